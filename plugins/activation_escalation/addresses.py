@@ -1,0 +1,54 @@
+"""Mail addresses: one at a time, and never guessed at."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+import idna
+
+from activation_escalation.settings.cleaning import trim
+
+_ATOM = r"[A-Za-z0-9!#$%&'*+/=?^_`{|}~\u00a1-\U0010ffff-]+"
+_LOCAL_PART = re.compile(rf"{_ATOM}(\.{_ATOM})*")
+_LABEL = r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?"
+_DOMAIN = re.compile(rf"({_LABEL}\.)+(?![0-9]+$){_LABEL}")
+_NAMED = re.compile(r"([^<>]*)<([^<>]*)>")
+
+
+class Mailbox(NamedTuple):
+    name: str
+    address: str
+
+
+def parse_address(text: str) -> str:
+    """The address as it goes on the wire. The ValueError says what is wrong without quoting it."""
+    address = trim(text)
+    if not address:
+        raise ValueError("the address is empty")
+    if address.count("@") > 1:
+        raise ValueError("the address is a list, or has a second '@'")
+    local, _, domain = address.partition("@")
+    invalid = ValueError("the address is not valid")
+    if len(address) > 254 or not address.isprintable() or "=?" in local or not _LOCAL_PART.fullmatch(local):
+        raise invalid
+    if not domain.isascii():
+        try:
+            # Python's own codec would turn faß.de into fass.de, which is another domain.
+            domain = idna.encode(domain, uts46=True).decode()
+        except UnicodeError:
+            raise invalid from None
+    if not _DOMAIN.fullmatch(domain.lower()):
+        raise invalid
+    return f"{unicodedata.normalize('NFC', local)}@{domain.lower()}"
+
+
+def split_mailbox(text: str) -> Mailbox:
+    """Take `Name <address>` or a bare address apart, without checking it."""
+    if named := _NAMED.fullmatch(trim(text)):
+        return Mailbox(named[1].strip().strip('"'), named[2])
+    return Mailbox("", text)
+
+
+def parse_mailbox(text: str) -> Mailbox:
+    name, address = split_mailbox(text)
+    return Mailbox(name, parse_address(address))

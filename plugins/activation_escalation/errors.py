@@ -1,0 +1,17 @@
+"""Errors whose message is one sentence that is safe to log."""
+
+
+class EscalationError(Exception):
+    """The root of every error that this package raises on purpose."""
+
+
+class SettingsError(EscalationError):
+    """A setting, a Connection or a statement file is wrong."""
+
+
+class Unreachable(EscalationError):
+    """A server could not be reached, or went away. Only this error is worth a retry."""
+
+
+class Busy(EscalationError):
+    """The application holds a lock that we need."""

@@ -1,0 +1,33 @@
+"""What may be written to logs and the ledger, where no address or key belongs."""
+
+import hashlib
+import re
+
+_ADDRESS = re.compile(r"[^\s<>]*@[^\s<>]*")
+_KEY = re.compile(r"[0-9A-Za-z_-]*[0-9a-fA-F]{24,}[0-9A-Za-z_-]*")
+
+
+def one_line(text: str) -> str:
+    """Turn line breaks and other control characters into single spaces."""
+    if text.isprintable():
+        return text
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
+
+
+def public_name(username: str) -> str:
+    """A user name fit for a log line. Many sites use addresses as names, so those are cut short."""
+    local, at, _ = username.partition("@")
+    return one_line(f"{local[:2]}… (at) …" if at else username)
+
+
+def scrub(text: str, *secrets: str) -> str:
+    """Make somebody else's words (a server's reply, an exception) fit for a log line."""
+    text = _ADDRESS.sub("[address]", " ".join(one_line(text[:2000]).split()))
+    for secret in filter(None, secrets):
+        text = text.replace(secret, "[hidden]")
+    return _KEY.sub("[key]", text)[:400]
+
+
+def digest(*parts: str) -> str:
+    """Lets a value be recognised later without being kept."""
+    return hashlib.sha256("\0".join(parts).encode()).hexdigest()[:32]

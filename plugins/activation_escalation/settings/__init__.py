@@ -1,0 +1,1 @@
+"""Reading, checking and ranking settings. No I/O."""

@@ -1,0 +1,97 @@
+"""The kinds of value that settings have, and the wording of a refusal."""
+
+import re
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
+
+from activation_escalation.errors import SettingsError
+from activation_escalation.settings.cleaning import keyed, show, suggest, trim, word
+from activation_escalation.settings.durations import parse_duration
+
+Duration = Annotated[timedelta | None, PlainValidator(parse_duration)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True)
+
+
+S = TypeVar("S", bound=Section)
+
+
+class BadSetting(SettingsError):
+    """Carries its key and reason apart, so that a form can put the reason beside the field."""
+
+    def __init__(self, key: str, value: object, source: str, reason: str) -> None:
+        stop = "" if reason.endswith("?") else "."
+        super().__init__(f"The setting {key} = {show(value)} in {source} is refused: {reason}{stop}")
+        self.key = key
+        self.reason = reason
+
+
+def read_section(model: type[S], raw: object, source: str) -> S:
+    try:
+        values = keyed(raw)
+    except ValueError as error:
+        raise SettingsError(f"The settings in {source} are refused: {error}.") from None
+    for key, value in values.items():
+        if key not in model.model_fields:
+            # A misplaced password must not reach the log.
+            shown = "[hidden]" if re.search("secret|passw|token|key", key) else value
+            reason = f"there is no such key; {suggest(key, model.model_fields)}"
+            raise BadSetting(show(key).strip('"'), shown, source, reason)
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = str(first["loc"][0])
+        raise BadSetting(key, values.get(key), source, first["msg"].removeprefix("Value error, ")) from None
+
+
+def text(value: object) -> str:
+    if not isinstance(value, str) or not trim(value) or not trim(value).isprintable():
+        raise ValueError("it must be one line of text")
+    return trim(value)
+
+
+def boolean(value: object) -> bool:
+    if word(value) in ("true", "yes", "on", "1"):
+        return True
+    if word(value) in ("false", "no", "off", "0", "", "none"):
+        return False
+    raise ValueError("it must be true or false")
+
+
+def whole_number(least: int, most: int) -> Callable[[object], int]:
+    def read(value: object) -> int:
+        digits = word(value).removesuffix(".0")
+        if re.fullmatch(r"[0-9]{1,12}|[0-9]{1,3}([ ,_][0-9]{3}){1,3}", digits):
+            number = int(re.sub("[ ,_]", "", digits))
+            if least <= number <= most:
+                return number
+        raise ValueError(f"it must be a whole number from {least} to {most:,}")
+
+    return read
+
+
+def one_of(*choices: str) -> Callable[[object], str]:
+    def read(value: object) -> str:
+        choice = re.sub("[ _]", "-", word(value))
+        if choice not in choices:
+            raise ValueError(suggest(choice, choices))
+        return choice
+
+    return read
+
+
+def listed(value: object) -> list[Any]:
+    """One value stands for a list of one."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+Text = Annotated[str, PlainValidator(text)]
+Boolean = Annotated[bool, PlainValidator(boolean)]

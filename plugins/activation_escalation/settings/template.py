@@ -1,0 +1,135 @@
+"""The `template` setting: a reminder's subject and bodies in sandboxed Jinja."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from itertools import product
+
+import jinja2
+from jinja2 import meta, nodes
+from jinja2.sandbox import ImmutableSandboxedEnvironment
+
+from activation_escalation.settings.cleaning import keyed, suggest
+
+MAX_CHARACTERS = 64_000
+
+_MOMENT = datetime(2030, 1, 15, tzinfo=UTC)
+_SAMPLE: dict[str, object] = {
+    "name": "Name",
+    "username": "username",
+    "activation_url": "https://example.org/activate",
+    "manager": "Manager",
+    "created_at": _MOMENT,
+    "purge_at": _MOMENT,
+    "purge_date": "15 January 2030",
+    "reminder": 1,
+    "reminders": 1,
+    "is_last": True,
+}
+# The sandbox stops a template reaching out, but not one that loops or builds a gigabyte of text.
+_FILTERS = (
+    "capitalize",
+    "default",
+    "d",
+    "e",
+    "escape",
+    "first",
+    "lower",
+    "title",
+    "trim",
+    "upper",
+    "urlencode",
+)
+_NODES = (
+    *(nodes.Output, nodes.TemplateData, nodes.Const, nodes.Name, nodes.Getattr, nodes.If, nodes.CondExpr),
+    *(nodes.Compare, nodes.Operand, nodes.And, nodes.Or, nodes.Not, nodes.Add, nodes.Sub, nodes.Concat),
+    *(nodes.Filter, nodes.Test, nodes.Call, nodes.Keyword, nodes.List, nodes.Tuple),
+)
+
+
+def _environment(*, html: bool) -> jinja2.Environment:
+    environment = ImmutableSandboxedEnvironment(autoescape=html, undefined=jinja2.StrictUndefined)
+    environment.globals.clear()
+    return environment
+
+
+_TEXT, _HTML = _environment(html=False), _environment(html=True)
+
+
+class Template:
+    """Raises ValueError for anything that could go wrong once mail is flowing."""
+
+    def __init__(self, value: object) -> None:
+        parts = {part: source for part, source in keyed(value).items() if source not in (None, "")}
+        for part in parts:
+            if part not in ("subject", "text", "html"):
+                raise ValueError(f"it has no part '{part}'; {suggest(part, ('subject', 'text', 'html'))}")
+        if not {"subject", "text"} <= parts.keys():
+            raise ValueError("it needs a subject and a text")
+        self.sources: dict[str, str] = parts
+        self._parts = {part: _compile(part, source) for part, source in parts.items()}
+        self.rehearse(purges=True)
+
+    def render(self, values: Mapping[str, object]) -> dict[str, str]:
+        rendered = {}
+        for part, template in self._parts.items():
+            try:
+                rendered[part] = template.render(values)
+            except (jinja2.TemplateError, TypeError, ValueError) as error:
+                raise ValueError(f"its {part} cannot be rendered: {error}") from None
+        return rendered
+
+    def rehearse(self, *, purges: bool, reminders: int = 2) -> None:
+        """Render every reminder for a made-up account, with a name and without."""
+        for number, name in product(range(1, reminders + 1), ("Name", "")):
+            values = _SAMPLE | {"name": name, "reminder": number, "reminders": reminders}
+            values["is_last"] = number == reminders
+            if not purges:
+                values |= {"purge_at": None, "purge_date": ""}
+            for part, body in self.render(values).items():
+                if part != "subject" and str(values["activation_url"]) not in body:
+                    raise ValueError(f"its {part} must show {{{{ activation_url }}}}")
+
+
+def _compile(part: str, source: object) -> jinja2.Template:
+    if not isinstance(source, str) or len(source) > MAX_CHARACTERS:
+        raise ValueError(f"its {part} must be text of at most {MAX_CHARACTERS:,} characters")
+    environment = _HTML if part == "html" else _TEXT
+    try:
+        tree = environment.parse(source)
+        for node in tree.find_all(nodes.Node):
+            if problem := _forbidden(node):
+                raise ValueError(f"line {node.lineno} of its {part} {problem}")
+        for name in sorted(meta.find_undeclared_variables(tree) - _SAMPLE.keys()):
+            raise ValueError(f"its {part} uses the unknown variable '{name}'; {suggest(name, _SAMPLE)}")
+        return environment.from_string(tree)
+    except jinja2.TemplateSyntaxError as error:
+        raise ValueError(f"line {error.lineno} of its {part} is not Jinja: {error.message}") from None
+    except (RecursionError, SyntaxError, MemoryError):
+        raise ValueError(f"its {part} is nested too deeply") from None
+
+
+def _forbidden(node: nodes.Node) -> str | None:
+    if not isinstance(node, _NODES):
+        return f"uses '{type(node).__name__.lower()}', but only values, conditions and filters are allowed"
+    if isinstance(node, nodes.Filter) and node.name not in _FILTERS:
+        return f"uses the filter '{node.name}'; {suggest(node.name, _FILTERS)}"
+    if isinstance(node, nodes.Getattr) and node.attr not in ("strftime", "year", "month", "day"):
+        return f"uses '.{node.attr}', but only a time's strftime, year, month and day are allowed"
+    return None
+
+
+DEFAULT = {
+    "subject": "{% if is_last and reminder > 1 %}Last reminder: please{% else %}Please{% endif %}"
+    " activate your account",
+    "text": """Hello{% if name %} {{ name }}{% endif %},
+
+You signed up as {{ username }}, but the account is not active yet.
+To activate it, open this link:
+
+{{ activation_url }}
+{% if purge_date %}
+If it is still not active on {{ purge_date }}, we will remove it.
+{% endif %}
+If you did not sign up, you need not do anything.
+""",
+}

@@ -1,0 +1,109 @@
+"""The Variable: what holds for the whole site."""
+
+import re
+from collections.abc import Mapping
+from datetime import timedelta
+from functools import cache
+from typing import Annotated, Any
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import PlainValidator
+
+from activation_escalation.addresses import Mailbox, parse_mailbox
+from activation_escalation.errors import SettingsError
+from activation_escalation.settings.cleaning import keyed, read_json, suggest, word
+from activation_escalation.settings.fields import (
+    Boolean,
+    Duration,
+    Section,
+    Text,
+    listed,
+    one_of,
+    read_section,
+    text,
+    whole_number,
+)
+
+NAME = "activation_escalation"
+SOURCE = f"the Variable '{NAME}'"
+
+_NEEDS = {
+    "matrix": ("timezone",),
+    "sql": ("statements",),
+    "django-registration": ("activation_url",),
+    "django-allauth": ("activation_url",),
+}
+
+
+@cache
+def _zones() -> dict[str, str]:
+    # PostgreSQL reads a name such as CET as a fixed offset, and would miss daylight saving.
+    return {name.lower(): name for name in available_timezones() if "/" in name or name in ("UTC", "GMT")}
+
+
+def _zone(value: object) -> ZoneInfo:
+    name = word(value).replace(" ", "_")
+    if name not in _zones():
+        close = suggest(name.title(), _zones().values())
+        hint = close if close.endswith("?") else "write one such as 'Australia/Sydney' or 'UTC'"
+        raise ValueError(f"it is not a time zone of the form Area/City; {hint}")
+    return ZoneInfo(_zones()[name])
+
+
+def _url_pattern(value: object) -> str:
+    pattern = re.sub(r"\{ *(key|id) *\}", lambda found: f"{{{found[1].lower()}}}", text(value), flags=re.I)
+    parts = urlsplit(pattern)
+    if parts.scheme not in ("http", "https") or not parts.netloc or " " in pattern or "{key}" not in pattern:
+        raise ValueError("it must be an http or https URL with {key} where the activation key goes")
+    if re.search("[{}]", re.sub(r"\{(key|id)\}", "", pattern)):
+        raise ValueError("only {key} and {id} may stand in braces")
+    return pattern
+
+
+def _seconds_between_mails(value: object) -> float | None:
+    if word(value) in ("off", "none", ""):
+        return None
+    rate = re.fullmatch(
+        r"([0-9]{1,9}(?:\.[0-9]+)?) ?(?:/|per|an?) ?(s|m|h)(?:ec|econd|in|inute|our)?", word(value)
+    )
+    if not rate or not float(rate[1]):
+        raise ValueError("write a rate such as '30 per minute' or '1/second', or 'off'")
+    seconds = {"s": 1, "m": 60, "h": 3600}[rate[2]] / float(rate[1])
+    if seconds > 60:
+        raise ValueError("the slowest rate is 1 per minute; use max_reminders to send less than that")
+    return seconds
+
+
+class Settings(Section):
+    application: Annotated[str, PlainValidator(one_of(*_NEEDS))] = "matrix"
+    timezone: Annotated[ZoneInfo, PlainValidator(_zone)] = ZoneInfo("UTC")
+    sender: Annotated[Mailbox | None, PlainValidator(lambda value: parse_mailbox(text(value)))] = None
+    accounts_conn_id: Text = "accounts_db"
+    smtp_conn_id: Text = "smtp_default"
+    smtp_connections: Annotated[int, PlainValidator(whole_number(1, 32))] = 1
+    send_rate: Annotated[float | None, PlainValidator(_seconds_between_mails)] = None
+    busy_wait: Duration = timedelta(minutes=35)
+    skip_idle_managers: Boolean = False
+
+    statements: Text = ""
+    activation_url: Annotated[str, PlainValidator(_url_pattern)] = ""
+    user_table: Text = ""
+    owned_tables: Annotated[
+        tuple[str, ...], PlainValidator(lambda value: tuple(map(text, listed(value))))
+    ] = ()
+    link_lifetime: Duration = None
+    secret_conn_id: Text = "django_secret_key"
+
+    # Read manager by manager, so that one bad entry fails one manager.
+    defaults: Any = None
+    managers: Annotated[Mapping[str, Any], PlainValidator(lambda value: keyed(value or {}, ids=True))] = {}
+
+
+def read_settings(variable: str | Mapping[str, Any]) -> Settings:
+    raw = read_json(variable, SOURCE) if isinstance(variable, str) else variable
+    settings = read_section(Settings, raw, SOURCE)
+    for key in _NEEDS[settings.application]:
+        if key not in settings.model_fields_set:
+            raise SettingsError(f"The application '{settings.application}' needs the key {key} in {SOURCE}.")
+    return settings
