@@ -1,0 +1,105 @@
+"""One session with the accounts database."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from typing import Any
+
+import psycopg
+from psycopg.rows import namedtuple_row
+
+from activation_escalation.errors import EscalationError, Unreachable
+from activation_escalation.privacy import scrub
+
+Connection = psycopg.Connection[Any]
+
+# TimeZone is left alone: Matrix's rollback triggers stamp history in the session's zone.
+# The keepalives make the server drop the locks of a worker whose machine has vanished.
+_SESSION = """
+    SET client_encoding = 'UTF8'; SET DateStyle = 'ISO'; SET IntervalStyle = 'postgres'; SET jit = off;
+    SET default_transaction_isolation = 'read committed';
+    SET lock_timeout = '30s'; SET statement_timeout = '10min';
+    SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3
+"""
+
+
+class Database:
+    def __init__(self, connection: Connection, *, read_only: bool = False) -> None:
+        self.connection = connection
+        self._cursor_numbers = itertools.count()
+        connection.autocommit = True
+        connection.execute(_SESSION)
+        if read_only:
+            connection.execute("SET default_transaction_read_only = on")
+
+    def run(self, command: str, /, **parameters: object) -> psycopg.Cursor[Any]:
+        """Run a command, planned for these very parameters. Rows are named tuples."""
+        cursor = self.connection.cursor(row_factory=namedtuple_row)
+        return cursor.execute(command, parameters, prepare=False)
+
+    def repeat(self, command: str, /, **parameters: object) -> psycopg.Cursor[Any]:
+        """Run a command that is run so often that its plan is worth keeping."""
+        cursor = self.connection.cursor(row_factory=namedtuple_row)
+        return cursor.execute(command, parameters, prepare=True)
+
+    def value(self, command: str, /, **parameters: object) -> Any:
+        row = self.run(command, **parameters).fetchone()
+        return row[0] if row else None
+
+    def now(self) -> datetime:
+        """The one clock that all workers agree on."""
+        moment: datetime = self.value("SELECT clock_timestamp()")
+        return moment.astimezone(UTC)
+
+    def transaction(self, *, undo: bool = False) -> Any:
+        return self.connection.transaction(force_rollback=undo)
+
+    def pages(self, query: str, size: int, /, **parameters: object) -> Iterator[list[Any]]:
+        """Page through a result that stays on the server, with no transaction left open."""
+        name = f"escalation_{next(self._cursor_numbers)}"
+        self.run(f"DECLARE {name} NO SCROLL CURSOR WITH HOLD FOR {query}", **parameters)
+        try:
+            while page := self.run(f"FETCH {size} FROM {name}").fetchall():
+                yield page
+                if len(page) < size:
+                    return
+        finally:
+            if not self.connection.closed:
+                self.run(f"CLOSE {name}")
+
+
+def array(values: Iterable[object]) -> str:
+    """An array literal of no set type, so that `id = ANY(:ids)` suits integer, text and uuid ids."""
+    texts = [str(value) for value in values]
+    if not all(map(str.isalnum, texts)):
+        texts = [text.replace("\\", "\\\\").replace('"', '\\"') for text in texts]
+    return '{"' + '","'.join(texts) + '"}' if texts else "{}"
+
+
+def cause(error: psycopg.Error) -> str:
+    """The error's first line only: the detail below it quotes rows."""
+    return scrub(error.diag.message_primary or str(error).strip().partition("\n")[0]).rstrip(".")
+
+
+def is_connection_lost(error: psycopg.Error) -> bool:
+    if error.sqlstate is None:
+        return isinstance(error, psycopg.OperationalError | psycopg.InterfaceError)
+    return error.sqlstate.startswith(("08", "57P", "25P03"))
+
+
+def is_about_rows(error: psycopg.Error) -> bool:
+    """Bad data, a constraint or a trigger: other accounts may well be fine."""
+    return (error.sqlstate or "").startswith(("21", "22", "23", "27", "P0"))
+
+
+@contextmanager
+def explained(conn_id: str) -> Iterator[None]:
+    """Turn psycopg's errors into one safe sentence."""
+    try:
+        yield
+    except psycopg.Error as error:
+        where = f"accounts database (Connection '{conn_id}')"
+        if is_connection_lost(error):
+            raise Unreachable(f"The {where} cannot be reached: {cause(error)}.") from None
+        raise EscalationError(f"The {where} refused a statement: {cause(error)}.") from None

@@ -1,0 +1,62 @@
+"""The `settings` table: a row of overrides for each manager that has any."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from psycopg.types.json import Jsonb
+
+from activation_escalation.errors import SettingsError
+from activation_escalation.ledger.ledger import Event, Ledger
+from activation_escalation.settings.cleaning import MAX_CHARACTERS, read_json, word
+from activation_escalation.settings.policy import TABLE, Policy
+
+_COLUMNS = tuple(Policy.model_fields)
+_JSON_COLUMNS = ("template", "actions")
+
+
+class SettingsTable:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._rows: dict[str, list[Any]] = {}
+        # As text, so that the limits on size and nesting apply before anything is parsed.
+        columns = ", ".join(f"left({column}::text, {MAX_CHARACTERS + 1}) AS {column}" for column in _COLUMNS)
+        if ledger.exists:
+            for row in ledger.db.run(f"SELECT manager_id, {columns} FROM activation_escalation.settings"):
+                self._rows.setdefault(word(row.manager_id), []).append(row)
+
+    @property
+    def manager_ids(self) -> set[str]:
+        return set(self._rows)
+
+    def texts(self, manager_id: str) -> dict[str, str]:
+        """The columns of the manager's row that are not NULL."""
+        rows = self._rows.get(word(manager_id), [])
+        if len(rows) > 1:
+            raise SettingsError(f"There are {len(rows)} rows for the manager {manager_id} in {TABLE}.")
+        return {key: value for row in rows for key in _COLUMNS if (value := getattr(row, key)) is not None}
+
+    def row(self, manager_id: str) -> dict[str, Any]:
+        return {
+            key: read_json(value, f"the column {key} of {TABLE}") if key in _JSON_COLUMNS else value
+            for key, value in self.texts(manager_id).items()
+        }
+
+    def save(self, manager_id: str, row: Mapping[str, Any], changes: Mapping[str, object]) -> None:
+        """Replace the manager's row, and record the changes in the ledger."""
+        db = self._ledger.db
+        values = {key: row.get(key) for key in _COLUMNS}
+        values |= {key: Jsonb(row[key]) for key in _JSON_COLUMNS if key in row}
+        spellings = [manager_id, *(old.manager_id for old in self._rows.get(word(manager_id), []))]
+        with db.transaction():
+            db.run("LOCK TABLE activation_escalation.settings IN SHARE ROW EXCLUSIVE MODE")
+            db.run(
+                "DELETE FROM activation_escalation.settings WHERE manager_id = ANY(%(ids)s)", ids=spellings
+            )
+            if row:
+                db.run(
+                    f"INSERT INTO activation_escalation.settings (manager_id, {', '.join(values)})"
+                    f" VALUES (%(manager_id)s, {', '.join(f'%({key})s' for key in values)})",
+                    manager_id=manager_id,
+                    **values,
+                )
+            self._ledger.record(manager_id, None, Event.SETTINGS_CHANGED, changes=changes)
