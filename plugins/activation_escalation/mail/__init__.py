@@ -1,0 +1,1 @@
+"""Composing reminders and delivering them over SMTP."""

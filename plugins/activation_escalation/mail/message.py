@@ -1,0 +1,88 @@
+"""A reminder, and its bytes on the wire.
+
+The bytes are put together from the standard library's encoders, because building an `EmailMessage`
+takes longer than sending it.
+"""
+
+import binascii
+from collections.abc import Callable
+from dataclasses import dataclass
+from email.header import Header
+from email.utils import formataddr, formatdate
+
+from activation_escalation.addresses import Mailbox
+from activation_escalation.model import Account
+from activation_escalation.privacy import digest, one_line
+
+# Quoted-printable text never holds "=_", so no body can imitate this.
+_BOUNDARY = "=_reminder"
+
+
+@dataclass(frozen=True, slots=True)
+class Envelope:
+    sender: Mailbox
+    reply_to: tuple[Mailbox, ...] = ()
+    copies: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Content:
+    subject: str
+    text: str
+    html: str = ""
+
+
+@dataclass(frozen=True)
+class OwnMail:
+    """What an application brings to a manager's reminders. Each part raises ValueError for an odd account."""
+
+    link: Callable[[Account], str]
+    envelope: Callable[[Account], Envelope] | None = None
+    content: Callable[[Account, str], Content] | None = None
+
+
+def to_bytes(envelope: Envelope, content: Content, recipient: str, identity: str) -> bytes:
+    """The same `identity` and recipient give the same Message-ID, so that a repeat can be recognised."""
+    lines = [
+        f"From: {_mailbox(envelope.sender)}",
+        f"To: {recipient}",
+        f"Subject: {_header_text(one_line(content.subject).strip())}",
+        f"Date: {formatdate(usegmt=True)}",
+        f"Message-ID: <{digest(identity, recipient)}@{envelope.sender.address.rpartition('@')[2]}>",
+        "Auto-Submitted: auto-generated",
+        "MIME-Version: 1.0",
+    ]
+    if envelope.reply_to:
+        lines.append("Reply-To: " + ",\r\n ".join(map(_mailbox, envelope.reply_to)))
+    parts = [_part(kind, body) for kind, body in (("plain", content.text), ("html", content.html)) if body]
+    if len(parts) == 1:
+        lines += [parts[0] if parts[0].endswith("\r\n") else parts[0] + "\r\n"]
+    else:
+        lines += [f'Content-Type: multipart/alternative; boundary="{_BOUNDARY}"', ""]
+        lines += [f"--{_BOUNDARY}\r\n{part}" for part in parts]
+        lines += [f"--{_BOUNDARY}--\r\n"]
+    return "\r\n".join(lines).encode()
+
+
+def _is_plain(text: str) -> bool:
+    return text.isascii() and len(text) <= 200 and "=?" not in text
+
+
+def _header_text(text: str) -> str:
+    return text if _is_plain(text) else Header(text, "utf-8", header_name="Subject").encode(linesep="\r\n")
+
+
+def _mailbox(mailbox: Mailbox) -> str:
+    name = one_line(mailbox.name).strip()
+    if not name:
+        return mailbox.address
+    if _is_plain(name) and mailbox.address.isascii():
+        return formataddr((name, mailbox.address))
+    encoded = Header(name, "utf-8", header_name="Reply-To").encode(linesep="\r\n")
+    return f"{encoded} <{mailbox.address}>"
+
+
+def _part(kind: str, body: str) -> str:
+    lines = body.replace("\r\n", "\n").replace("\r", "\n").encode(errors="replace")
+    encoded = binascii.b2a_qp(lines).decode().replace("\n", "\r\n")
+    return f"Content-Type: text/{kind}; charset=utf-8\r\nContent-Transfer-Encoding: quoted-printable\r\n\r\n{encoded}"

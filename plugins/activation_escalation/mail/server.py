@@ -1,0 +1,113 @@
+"""An SMTP Connection, read as Airflow's SMTP provider defines it, and logging in to it."""
+
+import smtplib
+import socket
+import ssl
+from collections.abc import Callable
+from typing import TypeVar
+
+from activation_escalation.errors import EscalationError, SettingsError, Unreachable
+from activation_escalation.model import Credentials
+from activation_escalation.privacy import scrub
+from activation_escalation.settings.cleaning import word
+from activation_escalation.settings.fields import BadSetting, boolean, one_of, whole_number
+
+T = TypeVar("T")
+
+
+class MailServer:
+    def __init__(self, credentials: Credentials) -> None:
+        self._credentials = credentials
+        self.host = credentials.host.strip()
+        if not self.host:
+            raise SettingsError(f"The Connection '{credentials.id}' names no host.")
+        self._starttls = not self._extra("disable_tls", boolean, False)
+        # With neither disabled the provider tries both at once, which no server allows. We go by the port.
+        self._implicit_tls = not self._extra("disable_ssl", boolean, False) and not (
+            self._starttls and credentials.port in (25, 587)
+        )
+        self.port = credentials.port or (465 if self._implicit_tls else 25)
+        self._timeout = self._extra("timeout", whole_number(1, 600), 30)
+        self._verify = self._extra("ssl_context", one_of("default", "none"), "default") == "default"
+        self._oauth = self._extra("auth_type", one_of("basic", "oauth2"), "basic") == "oauth2"
+        self._token = str(credentials.extra.get("access_token") or "")
+        self.from_email = str(credentials.extra.get("from_email") or "")
+        if self._oauth and not self._token:
+            raise SettingsError(
+                f"The Connection '{credentials.id}' uses oauth2, which needs an access_token."
+            )
+
+    def __str__(self) -> str:
+        return f"mail server {self.host}:{self.port} (Connection '{self._credentials.id}')"
+
+    def _extra(self, key: str, read: Callable[[object], T], default: T) -> T:
+        value = self._credentials.extra.get(key)
+        try:
+            return default if value is None or not word(value) else read(value)
+        except ValueError as error:
+            raise BadSetting(key, value, f"the Connection '{self._credentials.id}'", str(error)) from None
+
+    def connect(self) -> smtplib.SMTP:
+        client = None
+        try:
+            # Naming ourselves spares smtplib a DNS look-up that has no timeout.
+            name = socket.gethostname()
+            if self._implicit_tls:
+                client = smtplib.SMTP_SSL(
+                    self.host, self.port, name, timeout=self._timeout, context=self._tls()
+                )
+            else:
+                client = smtplib.SMTP(self.host, self.port, name, timeout=self._timeout)
+            self._greet(client)
+        except (OSError, UnicodeError) as error:
+            if client:
+                client.close()
+            raise self._explain(error) from None
+        return client
+
+    def _tls(self) -> ssl.SSLContext:
+        context = ssl.create_default_context()
+        if not self._verify:
+            context.check_hostname = False
+            context.verify_mode = ssl.CERT_NONE
+        return context
+
+    def _greet(self, client: smtplib.SMTP) -> None:
+        if "." not in client.local_hostname and client.sock:  # Servers may refuse a bare host name.
+            address = client.sock.getsockname()[0]
+            client.local_hostname = f"[IPv6:{address}]" if ":" in address else f"[{address}]"
+        client.ehlo_or_helo_if_needed()
+        if self._starttls and not self._implicit_tls:
+            client.starttls(context=self._tls())
+            client.ehlo_or_helo_if_needed()
+        login, password = self._credentials.login, self._credentials.password
+        if self._oauth:
+            answer = f"user={login or self.from_email}\x01auth=Bearer {self._token}\x01\x01"
+            client.auth("XOAUTH2", lambda challenge=None: "" if challenge else answer)
+        elif login and password:
+            client.login(login, password)
+
+    def _explain(self, error: Exception) -> EscalationError:
+        words = str(error)
+        if isinstance(error, smtplib.SMTPResponseException):
+            reply = error.smtp_error
+            words = (
+                f"{error.smtp_code} {reply.decode(errors='replace') if isinstance(reply, bytes) else reply}"
+            )
+        words = scrub(words, self._credentials.password, self._token).rstrip(".")
+        if isinstance(error, smtplib.SMTPAuthenticationError):
+            return EscalationError(f"The {self} refused the login: {words}.")
+        if isinstance(error, UnicodeError):
+            return SettingsError(f"The host, login and password of the {self} must be ASCII.")
+        if isinstance(error, ssl.SSLCertVerificationError):
+            return EscalationError(f"The certificate of the {self} is not trusted: {error.verify_message}.")
+        if isinstance(error, smtplib.SMTPNotSupportedError) or (
+            isinstance(error, ssl.SSLError) and not isinstance(error, ssl.SSLEOFError)
+        ):
+            return SettingsError(
+                f"The {self} does not offer the TLS or login asked for ({words}): check the extras "
+                "disable_ssl (implicit TLS) and disable_tls (STARTTLS)."
+            )
+        if isinstance(error, smtplib.SMTPResponseException) and error.smtp_code >= 500:
+            return EscalationError(f"The {self} refused the connection: {words}.")
+        return Unreachable(f"The {self} cannot be reached: {words}.")
