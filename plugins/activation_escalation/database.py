@@ -90,7 +90,12 @@ def is_connection_lost(error: psycopg.Error) -> bool:
 
 def is_about_rows(error: psycopg.Error) -> bool:
     """Bad data, a constraint or a trigger: other accounts may well be fine."""
-    return (error.sqlstate or "").startswith(("21", "22", "23", "27", "P0"))
+    state = error.sqlstate or ""
+    return isinstance(error, psycopg.DataError) or state.startswith(("21", "23", "27", "P0"))
+
+
+def is_about_locks(error: psycopg.Error) -> bool:
+    return error.sqlstate in ("55P03", "40P01", "40001")
 
 
 @contextmanager

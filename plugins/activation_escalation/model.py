@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from activation_escalation.privacy import digest, one_line, public_name
 
@@ -78,3 +78,10 @@ class Credentials:
 
 
 FindCredentials = Callable[[str], Credentials]
+
+
+class Finding(NamedTuple):
+    """One line about a set-up. A warning or an error says how to mend it."""
+
+    level: Literal["ok", "warning", "error"]
+    text: str

@@ -8,6 +8,7 @@ from activation_escalation.settings.policy import Policy
 
 RESEND = "resend"
 PURGE = "purge"
+END_OF_TIME = datetime(9000, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,11 +72,8 @@ class Timeline:
         return max(by_age, warned_at + self.policy.min_notice) if warned_at else None
 
     def reminder_times(self) -> list[datetime]:
-        """After each of these a reminder is due. `min_notice` adds one, or brings the first forward."""
-        times = [self.start + period for period in self.policy.resend_after]
-        if self.policy.min_notice and self.policy.purge_after:
-            times[:1] = [min([*times[:1], self.start + self.policy.purge_after])]
-        return times
+        """After each of these a reminder is due."""
+        return [self.start + period for period in self.policy.reminder_periods]
 
     def verdict(self, as_of: datetime, now: datetime) -> Verdict:
         """A step needs the run's own time to have reached it, and the wall clock not to have overtaken it."""
@@ -125,4 +123,4 @@ class Timeline:
 
 def trash_cutoff(keep_in_trash: timedelta | None, as_of: datetime) -> datetime:
     """What we trashed before this moment is due for deletion."""
-    return as_of - keep_in_trash if keep_in_trash else datetime(9000, 1, 1, tzinfo=UTC)
+    return as_of - keep_in_trash if keep_in_trash else END_OF_TIME

@@ -11,6 +11,7 @@ from activation_escalation.database import Database, array
 from activation_escalation.ledger import schema
 from activation_escalation.model import Account, History
 from activation_escalation.privacy import digest, public_name
+from activation_escalation.schedule import END_OF_TIME
 from activation_escalation.statements import beside
 
 SQL = beside(__file__, "ledger.sql")
@@ -57,9 +58,7 @@ class Ledger:
         schema.migrate(self.db)
         self.exists = True
 
-    def record(
-        self, manager_id: str, accounts: Iterable[Account] | None, event: Event, **detail: object
-    ) -> None:
+    def record(self, manager_id: str, accounts: Iterable[Account] | None, event: Event, **detail: object) -> None:
         """Add a row for each account, or with None one row for the manager itself."""
         self.db.repeat(
             SQL["record"],
@@ -102,8 +101,8 @@ class Ledger:
         self.db.run(SQL["add_to_trash"], manager_id=manager_id, accounts=_json(rows))
         self.record(manager_id, accounts, Event.TRASHED)
 
-    def count_trash(self, manager_id: str) -> int:
-        return int(self.db.value(SQL["count_trash"], manager_id=manager_id)) if self.exists else 0
+    def count_trash(self, manager_id: str, cutoff: datetime = END_OF_TIME) -> int:
+        return int(self.db.value(SQL["count_trash"], manager_id=manager_id, cutoff=cutoff)) if self.exists else 0
 
     def trashed_before(self, manager_id: str, cutoff: datetime, page_size: int) -> Iterator[list[Account]]:
         """Stand-ins with just an id and a name."""
@@ -111,11 +110,9 @@ class Ledger:
             for page in self.db.pages(SQL["trashed_before"], page_size, manager_id=manager_id, cutoff=cutoff):
                 yield [Account(row.id, row.username, cutoff) for row in page]
 
-    def receipts(self, manager_id: str, ids: Sequence[str], cutoff: datetime) -> dict[str, Any]:
+    def receipts(self, manager_id: str, ids: Sequence[str], cutoff: datetime = END_OF_TIME) -> dict[str, Any]:
         """What the store needs to delete or restore those of the accounts that we trashed before `cutoff`."""
-        return dict(
-            self.db.run(SQL["receipts"], manager_id=manager_id, ids=array(ids), cutoff=cutoff).fetchall()
-        )
+        return dict(self.db.run(SQL["receipts"], manager_id=manager_id, ids=array(ids), cutoff=cutoff).fetchall())
 
     def close_trash(self, manager_id: str, ids: Sequence[str], event: Event) -> None:
         """Take accounts off the trash list, and record how they left it."""

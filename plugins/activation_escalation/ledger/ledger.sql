@@ -43,7 +43,7 @@ WHERE manager_id = :manager_id AND trashed_at < :cutoff
 ORDER BY trashed_at DESC;
 
 -- name: count_trash
-SELECT count(*) FROM activation_escalation.trash WHERE manager_id = :manager_id;
+SELECT count(*) FROM activation_escalation.trash WHERE manager_id = :manager_id AND trashed_at < :cutoff;
 
 -- name: receipts
 SELECT entry.account_id, entry.receipt

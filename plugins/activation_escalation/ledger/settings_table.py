@@ -49,9 +49,7 @@ class SettingsTable:
         spellings = [manager_id, *(old.manager_id for old in self._rows.get(word(manager_id), []))]
         with db.transaction():
             db.run("LOCK TABLE activation_escalation.settings IN SHARE ROW EXCLUSIVE MODE")
-            db.run(
-                "DELETE FROM activation_escalation.settings WHERE manager_id = ANY(%(ids)s)", ids=spellings
-            )
+            db.run("DELETE FROM activation_escalation.settings WHERE manager_id = ANY(%(ids)s)", ids=spellings)
             if row:
                 db.run(
                     f"INSERT INTO activation_escalation.settings (manager_id, {', '.join(values)})"

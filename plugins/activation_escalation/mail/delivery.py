@@ -33,9 +33,7 @@ class Courier:
                     return reply
             except OSError as error:
                 timed_out = isinstance(error.__context__, TimeoutError)
-                reply = Reply(
-                    Fate.DEFERRED, "", "no reply in time" if timed_out else "the connection dropped"
-                )
+                reply = Reply(Fate.DEFERRED, "", "no reply in time" if timed_out else "the connection dropped")
                 if timed_out and self._body_sent:  # A slow server has probably taken it; do not pile on.
                     break
             self._drop()

@@ -23,6 +23,7 @@ class Envelope:
     sender: Mailbox
     reply_to: tuple[Mailbox, ...] = ()
     copies: tuple[str, ...] = ()
+    """Further recipients, not yet checked."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,4 +86,5 @@ def _mailbox(mailbox: Mailbox) -> str:
 def _part(kind: str, body: str) -> str:
     lines = body.replace("\r\n", "\n").replace("\r", "\n").encode(errors="replace")
     encoded = binascii.b2a_qp(lines).decode().replace("\n", "\r\n")
-    return f"Content-Type: text/{kind}; charset=utf-8\r\nContent-Transfer-Encoding: quoted-printable\r\n\r\n{encoded}"
+    headers = f"Content-Type: text/{kind}; charset=utf-8\r\nContent-Transfer-Encoding: quoted-printable"
+    return f"{headers}\r\n\r\n{encoded}"

@@ -33,9 +33,7 @@ _NO_MAILBOX_WORDS = re.compile(
     r"|(unknown|no such|invalid) (user|mailbox|recipient)|unrouteable address",
     re.IGNORECASE,
 )
-_OUR_FAULT_WORDS = re.compile(
-    r"sender|relay(ing)? (access|denied|not)|quota|limit|polic|auth|spam|block", re.I
-)
+_OUR_FAULT_WORDS = re.compile(r"sender|relay(ing)? (access|denied|not)|quota|limit|polic|auth|spam|block", re.I)
 
 
 def classify(stage: str, code: int, words: bytes) -> Reply:

@@ -33,9 +33,7 @@ class MailServer:
         self._token = str(credentials.extra.get("access_token") or "")
         self.from_email = str(credentials.extra.get("from_email") or "")
         if self._oauth and not self._token:
-            raise SettingsError(
-                f"The Connection '{credentials.id}' uses oauth2, which needs an access_token."
-            )
+            raise SettingsError(f"The Connection '{credentials.id}' uses oauth2, which needs an access_token.")
 
     def __str__(self) -> str:
         return f"mail server {self.host}:{self.port} (Connection '{self._credentials.id}')"
@@ -48,14 +46,12 @@ class MailServer:
             raise BadSetting(key, value, f"the Connection '{self._credentials.id}'", str(error)) from None
 
     def connect(self) -> smtplib.SMTP:
-        client = None
+        client: smtplib.SMTP | None = None
         try:
             # Naming ourselves spares smtplib a DNS look-up that has no timeout.
             name = socket.gethostname()
             if self._implicit_tls:
-                client = smtplib.SMTP_SSL(
-                    self.host, self.port, name, timeout=self._timeout, context=self._tls()
-                )
+                client = smtplib.SMTP_SSL(self.host, self.port, name, timeout=self._timeout, context=self._tls())
             else:
                 client = smtplib.SMTP(self.host, self.port, name, timeout=self._timeout)
             self._greet(client)
@@ -91,9 +87,7 @@ class MailServer:
         words = str(error)
         if isinstance(error, smtplib.SMTPResponseException):
             reply = error.smtp_error
-            words = (
-                f"{error.smtp_code} {reply.decode(errors='replace') if isinstance(reply, bytes) else reply}"
-            )
+            words = f"{error.smtp_code} {reply.decode(errors='replace') if isinstance(reply, bytes) else reply}"
         words = scrub(words, self._credentials.password, self._token).rstrip(".")
         if isinstance(error, smtplib.SMTPAuthenticationError):
             return EscalationError(f"The {self} refused the login: {words}.")

@@ -62,18 +62,14 @@ def keyed(value: object, *, ids: bool = False) -> dict[str, Any]:
 
 def read_json(text: str, source: str) -> Any:
     if len(text) > MAX_CHARACTERS:
-        raise SettingsError(
-            f"The text of {source} is longer than the limit of {MAX_CHARACTERS:,} characters."
-        )
+        raise SettingsError(f"The text of {source} is longer than the limit of {MAX_CHARACTERS:,} characters.")
     depth = 0
 
     def tidy(token: re.Match[str]) -> str:
         nonlocal depth
         depth += (token[0] in ("[", "{")) - (token[0] in ("]", "}"))
         if depth > MAX_DEPTH:
-            raise SettingsError(
-                f"The JSON of {source} is nested deeper than the limit of {MAX_DEPTH} levels."
-            )
+            raise SettingsError(f"The JSON of {source} is nested deeper than the limit of {MAX_DEPTH} levels.")
         return token[0] if trim(token[0]) else " "
 
     try:

@@ -9,15 +9,20 @@ from activation_escalation.settings.cleaning import word
 LONGEST = timedelta(days=36500)
 
 _UNITS = {"week": 604800, "day": 86400, "hour": 3600, "minute": 60, "second": 1}
-_SPELLINGS = {
-    spelling: seconds for unit, seconds in _UNITS.items() for spelling in (unit, unit + "s", unit[0])
-} | {"wk": 604800, "wks": 604800, "hr": 3600, "hrs": 3600, "min": 60, "mins": 60, "sec": 1, "secs": 1}
+_SPELLINGS = {spelling: seconds for unit, seconds in _UNITS.items() for spelling in (unit, unit + "s", unit[0])} | {
+    "wk": 604800,
+    "wks": 604800,
+    "hr": 3600,
+    "hrs": 3600,
+    "min": 60,
+    "mins": 60,
+    "sec": 1,
+    "secs": 1,
+}
 _OFF = {"", "off", "never", "none", "false"}
 _NUMBER = r"(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)"
 _PART = re.compile(rf"({_NUMBER}) ?([a-z]+)(?: ?(?:, ?)?(?:and )?(?=[0-9.])|$)")
-_ISO = re.compile(
-    rf"p(?:({_NUMBER})w)?(?:({_NUMBER})d)?(?:t(?=.)(?:({_NUMBER})h)?(?:({_NUMBER})m)?(?:({_NUMBER})s)?)?"
-)
+_ISO = re.compile(rf"p(?:({_NUMBER})w)?(?:({_NUMBER})d)?(?:t(?=.)(?:({_NUMBER})h)?(?:({_NUMBER})m)?(?:({_NUMBER})s)?)?")
 _NO_MONTHS = "months and years vary in length, so write days or weeks, such as '30 days'"
 _HOW = "write a number and a unit, such as '3 days', '36h' or 'P14D', or 'off'"
 

@@ -57,9 +57,7 @@ def _action_periods(value: object) -> dict[str, timedelta | None]:
 
 
 def _names(value: object) -> tuple[str, ...]:
-    return tuple(
-        name for item in listed(value) for name in re.findall(r"[^ ,]+", word(item)) if name != "none"
-    )
+    return tuple(name for item in listed(value) for name in re.findall(r"[^ ,]+", word(item)) if name != "none")
 
 
 def _template(value: object) -> Template | None:
@@ -80,6 +78,13 @@ class Policy(Section):
     template: Annotated[Template | None, PlainValidator(_template)] = None
     actions: Annotated[Mapping[str, timedelta | None], PlainValidator(_action_periods)] = {}
     purge_waits_for: Annotated[tuple[str, ...], PlainValidator(_names)] = ()
+
+    @property
+    def reminder_periods(self) -> tuple[timedelta, ...]:
+        """`min_notice` adds a reminder when the purge falls due, or brings the first forward to then."""
+        if self.min_notice and self.purge_after:
+            return (min([*self.resend_after[:1], self.purge_after]), *self.resend_after[1:])
+        return self.resend_after
 
     def describe(self, key: str) -> str:
         value = getattr(self, key)
@@ -139,10 +144,7 @@ def _own_periods(manager: Manager, overridden: set[str]) -> Policy:
     for key, held in manager.periods.items():
         if key in overridden or not word(held or ""):
             continue
-        if (
-            not re.fullmatch(r"-?[0-9]{1,12}(\.[0-9]*)?", word(held))
-            or float(word(held)) > LONGEST.total_seconds()
-        ):
+        if not re.fullmatch(r"-?[0-9]{1,12}(\.[0-9]*)?", word(held)) or float(word(held)) > LONGEST.total_seconds():
             raise BadSetting(key, held, APPLICATION, "it must be a number of seconds, up to 100 years")
         if (seconds := int(float(word(held)))) > 0:
             period = timedelta(seconds=seconds)
@@ -150,9 +152,7 @@ def _own_periods(manager: Manager, overridden: set[str]) -> Policy:
     return Policy.model_construct(**values)
 
 
-def _check_together(
-    policy: Policy, sources: Mapping[str, str], known_actions: Collection[str] | None
-) -> None:
+def _check_together(policy: Policy, sources: Mapping[str, str], known_actions: Collection[str] | None) -> None:
     def refuse(key: str, reason: str) -> BadSetting:
         return BadSetting(key, policy.describe(key), sources[key], reason)
 

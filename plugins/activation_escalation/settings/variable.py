@@ -64,9 +64,7 @@ def _url_pattern(value: object) -> str:
 def _seconds_between_mails(value: object) -> float | None:
     if word(value) in ("off", "none", ""):
         return None
-    rate = re.fullmatch(
-        r"([0-9]{1,9}(?:\.[0-9]+)?) ?(?:/|per|an?) ?(s|m|h)(?:ec|econd|in|inute|our)?", word(value)
-    )
+    rate = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?) ?(?:/|per|an?) ?(s|m|h)(?:ec|econd|in|inute|our)?", word(value))
     if not rate or not float(rate[1]):
         raise ValueError("write a rate such as '30 per minute' or '1/second', or 'off'")
     seconds = {"s": 1, "m": 60, "h": 3600}[rate[2]] / float(rate[1])
@@ -89,9 +87,7 @@ class Settings(Section):
     statements: Text = ""
     activation_url: Annotated[str, PlainValidator(_url_pattern)] = ""
     user_table: Text = ""
-    owned_tables: Annotated[
-        tuple[str, ...], PlainValidator(lambda value: tuple(map(text, listed(value))))
-    ] = ()
+    owned_tables: Annotated[tuple[str, ...], PlainValidator(lambda value: tuple(map(text, listed(value))))] = ()
     link_lifetime: Duration = None
     secret_conn_id: Text = "django_secret_key"
 

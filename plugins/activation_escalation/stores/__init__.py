@@ -1,0 +1,1 @@
+"""How each application keeps its pending accounts."""

@@ -1,0 +1,96 @@
+"""What the actions need from an application."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from activation_escalation.addresses import Mailbox
+from activation_escalation.database import Database
+from activation_escalation.mail.message import OwnMail
+from activation_escalation.model import Account, FindCredentials, Finding, Manager
+from activation_escalation.settings.variable import Settings
+
+Receipts = Mapping[str, Any]
+"""By account id, what a store noted when it trashed the account. It is kept as JSON."""
+
+
+class Query(NamedTuple):
+    text: str
+    parameters: Mapping[str, object]
+
+
+class Store(ABC):
+    """A store decides nothing and commits nothing. What changes an account runs in the caller's
+    transaction, after `lock` and a fresh reading."""
+
+    has_flag = False
+    """Otherwise only the ledger knows who was reminded."""
+    has_trash = False
+    """Otherwise a trashed account stays as it is in the application until it is deleted."""
+    renews_links = False
+    """Renewing may move the application's creation time, so the ledger keeps the true one."""
+
+    def __init__(self, db: Database, settings: Settings, find_credentials: FindCredentials) -> None:
+        self.db = db
+        self.settings = settings
+        self.find_credentials = find_credentials
+
+    @abstractmethod
+    def managers(self) -> list[Manager]: ...
+
+    @abstractmethod
+    def pending(self, manager: Manager) -> Query:
+        """A cheap query of `id`, `created` and `flagged` (NULL without a flag), for at least the
+        accounts created before `:created_before`."""
+
+    @abstractmethod
+    def count_pending(self, manager: Manager) -> int: ...
+
+    @abstractmethod
+    def accounts(self, manager: Manager, ids: Sequence[str]) -> list[Account]:
+        """Those that are pending now, with any reason to hold them. This is the re-check."""
+
+    @abstractmethod
+    def ids_named(self, manager: Manager, username: str) -> list[str]:
+        """At least the pending accounts with this name, in any letter case."""
+
+    @abstractmethod
+    def count_activated(self, manager: Manager, ids: Sequence[str]) -> int: ...
+
+    @abstractmethod
+    def own_mail(self, manager: Manager, sender: Mailbox | None, *, with_content: bool) -> OwnMail: ...
+
+    @abstractmethod
+    def explain_flag(self, choice: str) -> Finding:
+        """Which flag marks a reminded account, and why."""
+
+    @abstractmethod
+    def lock(self, manager: Manager, ids: Sequence[str]) -> set[str]:
+        """Lock the accounts' rows without waiting, and return the ids that we now hold."""
+
+    @abstractmethod
+    def shut_out_writers(self) -> None:
+        """Wait briefly for writes that row locks cannot see, and keep new ones out until the commit."""
+
+    @abstractmethod
+    def flag(self, manager: Manager, account: Account, choice: str) -> None: ...
+
+    def renew_link(self, manager: Manager, account: Account) -> None:
+        raise NotImplementedError
+
+    @abstractmethod
+    def trash(self, manager: Manager, ids: Sequence[str]) -> Receipts: ...
+
+    @abstractmethod
+    def in_trash(self, manager: Manager, receipts: Receipts) -> dict[str, str | None]:
+        """Those that are still where we put them, each with any reason to hold it."""
+
+    @abstractmethod
+    def restore(self, manager: Manager, receipts: Receipts) -> None: ...
+
+    @abstractmethod
+    def delete(self, manager: Manager, ids: Sequence[str]) -> None: ...
+
+    @abstractmethod
+    def inspect(self) -> Iterator[Finding]:
+        """What `check` reports about privileges and the application. Writes nothing."""

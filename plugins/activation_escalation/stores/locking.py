@@ -1,0 +1,35 @@
+"""Taking table locks without making the site wait, or deadlocking with it."""
+
+from collections.abc import Sequence
+
+import psycopg
+
+from activation_escalation.database import Database
+
+WAIT = "250ms"
+"""The site's writes queue behind a lock request, so this is time that they may lose."""
+
+
+class TableLocks:
+    def __init__(self, db: Database, tables: Sequence[str]) -> None:
+        self._db = db
+        self._tables = list(tables)
+
+    def take(self) -> None:
+        """Raises LockNotAvailable, which ends the transaction and so frees what was taken."""
+        if not self._tables:
+            return
+        # This mode stops no write, so it can wait the second that it takes for autovacuum to give way.
+        self._lock("3s", self._tables, "SHARE UPDATE EXCLUSIVE")
+        for place, table in enumerate(self._tables):
+            try:
+                # Whoever holds a later table may be waiting for an earlier one, so hardly wait for those.
+                self._lock("25ms" if place else WAIT, [table], "SHARE ROW EXCLUSIVE")
+            except psycopg.errors.LockNotAvailable:
+                self._tables.insert(0, self._tables.pop(place))
+                raise
+        self._db.run(f"SET LOCAL lock_timeout = '{WAIT}'")
+
+    def _lock(self, wait: str, tables: Sequence[str], mode: str) -> None:
+        self._db.run(f"SET LOCAL lock_timeout = '{wait}'")
+        self._db.run(f"LOCK TABLE {', '.join(tables)} IN {mode} MODE")

@@ -1,0 +1,26 @@
+-- name: tables_with_history
+SELECT DISTINCT relname FROM pg_trigger JOIN pg_class ON pg_class.oid = tgrelid
+WHERE tgname LIKE '%\_rb\_trg' AND pg_table_is_visible(tgrelid);
+
+-- name: missing_grants
+SELECT format('GRANT %s ON %s TO %I;', string_agg(privilege, ', '), name, current_user)
+FROM unnest(:tables::text[], :rights::text[]) AS needed(name, privilege)
+WHERE NOT has_table_privilege(to_regclass(name), privilege)
+GROUP BY name
+UNION ALL
+SELECT format('GRANT USAGE ON sq_ast_lnk_seq TO %I;', current_user)
+WHERE NOT has_sequence_privilege('sq_ast_lnk_seq', 'USAGE, UPDATE')
+UNION ALL
+SELECT format('GRANT TEMP ON DATABASE %I TO %I;', current_database(), current_user)
+WHERE :temp AND NOT has_database_privilege(current_database(), 'TEMP');
+
+-- name: manager
+SELECT status, (SELECT count(*) FROM sq_ast_lnk WHERE majorid = :parent AND link_type = 2) AS retyped
+FROM sq_ast WHERE assetid = :id;
+
+-- name: missing_indexes
+SELECT wanted.name, wanted.field
+FROM (VALUES ('sq_ast_attr_uniq_val', 'assetid'), ('sq_ast_lookup_remap', 'remap_url')) AS wanted(name, field)
+JOIN pg_class ON pg_class.oid = to_regclass(wanted.name) AND reltuples >= :rows
+JOIN pg_attribute ON attrelid = pg_class.oid AND attname = wanted.field
+WHERE NOT EXISTS (SELECT FROM pg_index WHERE indrelid = pg_class.oid AND indkey[0] = attnum);

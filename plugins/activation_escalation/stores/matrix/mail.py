@@ -1,0 +1,131 @@
+"""An Account Manager's own activation mail, from its `validation_email_format`."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+from urllib.parse import quote
+
+from activation_escalation.addresses import Mailbox, parse_address, split_mailbox
+from activation_escalation.database import Database, array
+from activation_escalation.errors import SettingsError
+from activation_escalation.mail.compose import need_sender
+from activation_escalation.mail.message import Content, Envelope, OwnMail
+from activation_escalation.model import Account
+from activation_escalation.stores.matrix.keywords import LINK, SQL, Keywords
+from activation_escalation.stores.matrix.values import MAX_BYTES, unescape, unserialise
+
+MAX_COPIES = 100
+
+_ENTRY = re.compile(r'(?:"[^"]*"|[^,])+')
+
+
+def read_own_mail(
+    db: Database, manager_id: str, keywords: Keywords, sender: Mailbox | None, *, with_content: bool
+) -> OwnMail:
+    if not (url := db.value(SQL["url"], id=manager_id)):
+        raise SettingsError("It has no URL, so its activation link would be dead: give it a web path in Matrix.")
+
+    def link(account: Account) -> str:
+        return f"{url}?action=validate&amid={quote(account.key, safe='')}"
+
+    try:
+        fields = unserialise(db.value(SQL["format"], id=manager_id, most=MAX_BYTES + 1) or b"")
+    except ValueError as error:
+        if not with_content:
+            return OwnMail(link)
+        raise _unusable(error) from None
+    try:
+        content = _content(fields, keywords) if with_content else None
+    except ValueError as error:
+        raise _unusable(error) from None
+    try:
+        return OwnMail(link, _envelope(db, fields, keywords, sender), content)
+    except ValueError as error:
+        raise SettingsError(f"Its validation mail cannot be addressed: {error}; mend it in Matrix.") from None
+
+
+def _unusable(error: ValueError) -> SettingsError:
+    return SettingsError(
+        f"Its validation mail cannot be used: {error}; mend it in Matrix, or give the manager a template setting."
+    )
+
+
+def _text(fields: Mapping[str, Any], key: str) -> str:
+    if isinstance(fields.get(key), dict):
+        raise ValueError(f"its {key} is a list")
+    return str(fields.get(key) or "")
+
+
+def _list(fields: Mapping[str, Any], key: str) -> list[str]:
+    value = fields.get(key)
+    return [str(item).strip() for item in (value.values() if isinstance(value, dict) else [value]) if item]
+
+
+def _entries(fields: Mapping[str, Any], key: str) -> list[str]:
+    """Split at commas before keywords are filled in, so that a name cannot add a recipient."""
+    return [entry for item in _list(fields, key) for entry in _ENTRY.findall(item) if entry.strip()]
+
+
+def _content(fields: Mapping[str, Any], keywords: Keywords) -> Callable[[Account, str], Content]:
+    if fields.get("inc_attachments") not in (None, False, "", "0", {}) and _list(fields, "attachments"):
+        raise ValueError("it has attachments, which are on Matrix's disk")
+    if _text(fields, "asset_to_send") not in ("", "0"):
+        raise ValueError("it sends a whole asset (asset_to_send), which only Matrix can render")
+    if _text(fields, "send_mail_to_type") == "1":
+        raise ValueError("it goes to the Matrix inbox only")
+    text, html = _text(fields, "text_format"), _text(fields, "html_format")
+    if not re.sub(r"<br */?>", "", html, flags=re.IGNORECASE).strip():
+        html = ""
+    if f"%{LINK}%" not in text + html:
+        raise ValueError(f"it does not show %{LINK}%")
+    parts = (
+        keywords.compile(_text(fields, "subject")),
+        keywords.compile(text),
+        keywords.compile(html, is_html=True),
+    )
+
+    def content(account: Account, link: str) -> Content:
+        values = {**account.attributes, LINK: link}
+        return Content(*(fill(values) for fill in parts))
+
+    return content
+
+
+def _envelope(
+    db: Database, fields: Mapping[str, Any], keywords: Keywords, fallback: Mailbox | None
+) -> Callable[[Account], Envelope]:
+    def users(ids: list[str]) -> list[Mailbox]:
+        rows = db.run(SQL["users_at_or_below"], ids=array(ids), most=MAX_COPIES + 1) if ids else ()
+        return [Mailbox(unescape(name), email) for name, email in rows]
+
+    def mailbox(header: str, text: str) -> Callable[[Account], Mailbox]:
+        if text.strip().isdigit() and (found := users([text.strip()])):
+            name, address = found[0]
+        else:
+            name, address = split_mailbox(text)
+        fill_name, fill_address = keywords.compile(name), keywords.compile(address)
+
+        def checked(values: Mapping[str, str]) -> str:
+            try:
+                return parse_address(fill_address(values))
+            except ValueError as error:
+                raise ValueError(f"in its {header}, {error}") from None
+
+        fixed = None if "%" in address else checked({})
+        return lambda account: Mailbox(fill_name(account.attributes), fixed or checked(account.attributes))
+
+    if _text(fields, "from").strip():
+        sender = mailbox("From", _text(fields, "from"))
+    else:
+        default = need_sender(fallback)
+        sender = lambda _account: default  # noqa: E731
+    reply_to = [mailbox("Reply-To", entry) for entry in _entries(fields, "reply_to")]
+    copies = [keywords.compile(split_mailbox(entry).address) for entry in _entries(fields, "to")]
+    fixed_copies = [user.address for user in users(_list(fields, "to_assetids"))]
+    if len(copies) + len(fixed_copies) > MAX_COPIES:
+        raise ValueError(f"it has more than the limit of {MAX_COPIES} extra recipients")
+    return lambda account: Envelope(
+        sender(account),
+        tuple(entry(account) for entry in reply_to),
+        (*(fill(account.attributes) for fill in copies), *fixed_copies),
+    )

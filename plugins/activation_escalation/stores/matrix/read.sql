@@ -1,0 +1,123 @@
+-- A subquery with OFFSET 0 pins the planner to the index on that one column. Left to choose, and with
+-- stale statistics, it may walk the whole pending group once for each account.
+
+-- name: installation
+-- A bare min(assetid) would walk the primary key instead of the index on type_code.
+SELECT current_setting('server_encoding') AS encoding,
+       EXISTS (SELECT FROM sq_pkg WHERE code_name = 'cms') AS is_stock,
+       to_regclass('sq_sch_idx') IS NOT NULL AS has_search,
+       (SELECT min(assetid || '') FROM sq_ast WHERE type_code = 'root_user') AS root,
+       (SELECT min(assetid || '') FROM sq_ast WHERE type_code = 'trash_folder') AS trash;
+
+-- name: user_attributes
+-- The public user and the system's own users are users by type, but nobody signs up as one.
+SELECT attribute.type_code, attribute.attrid, attribute.name, attribute.default_val
+FROM sq_ast_attr attribute
+JOIN sq_ast_typ_inhd kind ON kind.type_code = attribute.type_code AND kind.inhd_type_code = 'user'
+WHERE attribute.type NOT IN ('password', 'serialise')
+  AND attribute.type_code NOT IN (
+      SELECT type_code FROM sq_ast_typ_inhd WHERE inhd_type_code IN ('system_user', 'public_user'));
+
+-- name: managers
+SELECT manager.assetid AS id, convert_to(manager.name, getdatabaseencoding()) AS name, manager.status,
+       pending.minorid AS group_id, pending.link_type AS group_link_type,
+       (SELECT json_object_agg(attribute.name, coalesce(own.custom_val, attribute.default_val))
+        FROM sq_ast_attr attribute
+        LEFT JOIN sq_ast_attr_val own
+               ON own.assetid = manager.assetid AND own.attrid = attribute.attrid AND own.contextid = 0
+        WHERE attribute.type_code = manager.type_code
+          AND attribute.name IN ('use_email_validation', 'resend_validation_period', 'remove_account_period')
+       ) AS attributes,
+       (SELECT bool_and(position(:trash_treeid IN node.treeid) = 1)
+        FROM sq_ast_lnk link JOIN sq_ast_lnk_tree node USING (linkid) WHERE link.minorid = manager.assetid
+       ) AS is_trashed
+FROM sq_ast_typ_inhd kind
+CROSS JOIN LATERAL (SELECT * FROM sq_ast WHERE type_code = kind.type_code OFFSET 0) manager
+LEFT JOIN LATERAL (
+    SELECT * FROM (SELECT * FROM sq_ast_lnk WHERE majorid = manager.assetid OFFSET 0) link
+    WHERE value = 'pending_accounts' ORDER BY link_type <> 2, linkid LIMIT 1
+) pending ON true
+WHERE kind.inhd_type_code = 'page_account_manager'
+ORDER BY length(manager.assetid), manager.assetid;
+
+-- name: pending
+-- The comparison in local time only narrows the search. Its slack covers any change of the clocks.
+SELECT link.minorid::text AS id, asset.created AT TIME ZONE :zone AS created,
+       link.link_type = 2 OR EXISTS (
+           SELECT FROM (SELECT * FROM sq_ast_lnk WHERE minorid = link.minorid OFFSET 0) notice
+           WHERE notice.majorid = link.majorid AND notice.link_type = 8
+             AND notice.value = 'validation_email_resent') AS flagged
+FROM sq_ast_lnk link JOIN sq_ast asset ON asset.assetid = link.minorid
+WHERE link.majorid = :parent AND link.link_type < 8
+  AND asset.created < (:created_before::timestamptz AT TIME ZONE :zone) + interval '3 hours';
+
+-- name: count_pending
+SELECT count(*) FROM sq_ast_lnk WHERE majorid = :parent AND link_type < 8;
+
+-- name: accounts
+-- Those of the assets that hang under :parent (the pending group, or the trash), and every sign of life.
+-- The ids are hidden from the planner, so that one kept plan serves a single account or a thousand.
+WITH locked AS MATERIALIZED (
+    SELECT split_part(lockid, '.', 2) AS id FROM sq_lock
+    WHERE lockid LIKE 'asset.%' AND (expires IS NULL OR expires AT TIME ZONE :zone > statement_timestamp())
+)
+SELECT wanted.id, asset.type_code, asset.name, asset.created AT TIME ZONE :zone AS created,
+       above.linkid, above.link_type, above.key, above.flagged_at AT TIME ZONE :zone AS flagged_at,
+       (SELECT json_object_agg(attrid, custom_val)
+        FROM (SELECT * FROM sq_ast_attr_val WHERE assetid = wanted.id OFFSET 0) own
+        WHERE contextid = 0 AND custom_val IS NOT NULL) AS attributes,
+       CASE WHEN asset.status <> 2 THEN 'it is not Under Construction (status ' || asset.status || ')'
+            WHEN above.elsewhere IS NOT NULL THEN 'it is also linked under asset ' || above.elsewhere
+            WHEN above.links > 1 THEN 'it is linked into its group more than once'
+            WHEN below.has_strangers THEN 'it has a child other than its own inbox and workspace'
+            WHEN below.has_contents THEN 'it has something in its workspace'
+            WHEN above.link_is_locked THEN 'its link is locked'
+            WHEN below.is_locked OR wanted.id IN (SELECT id FROM locked) THEN 'it is locked in Matrix'
+            WHEN above.parent_is_locked THEN 'its group is locked in Matrix'
+       END AS held
+FROM unnest((SELECT :ids::text[])) AS wanted(id)
+CROSS JOIN LATERAL (SELECT * FROM sq_ast WHERE assetid = wanted.id OFFSET 0) asset
+CROSS JOIN LATERAL (
+    SELECT count(*) FILTER (WHERE is_home) AS links,
+           min(linkid) FILTER (WHERE is_home) AS linkid,
+           min(link_type) FILTER (WHERE is_home) AS link_type,
+           min(value) FILTER (WHERE is_home) AS key,
+           min(majorid) FILTER (WHERE link_type < 8 AND NOT is_home) AS elsewhere,
+           min(updated) FILTER (WHERE majorid = :parent
+               AND (link_type = 2 OR link_type = 8 AND value = 'validation_email_resent')) AS flagged_at,
+           bool_or(link.locked = '1') AS link_is_locked,
+           bool_or(majorid IN (SELECT id FROM locked)) AS parent_is_locked
+    FROM (SELECT *, majorid = :parent AND link_type < 8 AS is_home
+          FROM sq_ast_lnk WHERE minorid = wanted.id OFFSET 0) link
+) above
+CROSS JOIN LATERAL (
+    SELECT bool_or((SELECT type_code NOT IN ('inbox', 'workspace') FROM sq_ast WHERE assetid = child.minorid)
+               OR EXISTS (SELECT FROM (SELECT * FROM sq_ast_lnk WHERE minorid = child.minorid OFFSET 0) other
+                          WHERE other.link_type < 8 AND other.linkid <> child.linkid)) AS has_strangers,
+           bool_or(EXISTS (SELECT FROM sq_ast_lnk WHERE majorid = child.minorid OFFSET 0)
+               OR EXISTS (SELECT FROM sq_shdw_ast_lnk WHERE majorid = child.minorid OFFSET 0)) AS has_contents,
+           bool_or(child.minorid IN (SELECT id FROM locked)) AS is_locked
+    FROM (SELECT * FROM sq_ast_lnk WHERE majorid = wanted.id OFFSET 0) child
+    WHERE child.link_type < 8
+) below
+WHERE above.links > 0;
+
+-- name: ids_named
+SELECT DISTINCT assetid FROM sq_ast_attr_uniq_val WHERE lower(custom_val) IN (lower(:name), lower(:escaped));
+
+-- name: count_activated
+SELECT count(*) FROM unnest(:ids::text[]) AS wanted(id)
+WHERE (SELECT bool_and(majorid NOT IN (:parent, :trash))
+       FROM (SELECT * FROM sq_ast_lnk WHERE minorid = wanted.id OFFSET 0) link WHERE link_type < 8);
+
+-- name: is_locked
+SELECT EXISTS (
+    SELECT FROM sq_lock WHERE lockid = 'asset.' || :id || '.links'
+      AND (expires IS NULL OR expires AT TIME ZONE :zone > statement_timestamp()));
+
+-- name: children
+SELECT link.majorid, link.minorid, link.linkid
+FROM unnest(:ids::text[]) AS wanted(id),
+     LATERAL (SELECT * FROM sq_ast_lnk WHERE majorid = wanted.id OFFSET 0) link
+WHERE link.link_type < 8
+ORDER BY link.linkid;

@@ -1,0 +1,225 @@
+"""Pending accounts in Matrix's own tables."""
+
+import html
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+from activation_escalation.addresses import Mailbox
+from activation_escalation.database import Database, array
+from activation_escalation.errors import Busy, EscalationError, SettingsError
+from activation_escalation.mail.message import OwnMail
+from activation_escalation.model import Account, FindCredentials, Finding, Manager
+from activation_escalation.settings.variable import Settings
+from activation_escalation.statements import beside
+from activation_escalation.stores.base import Query, Receipts, Store
+from activation_escalation.stores.locking import TableLocks
+from activation_escalation.stores.matrix.inspection import inspect_privileges, inspect_site
+from activation_escalation.stores.matrix.keywords import Keywords
+from activation_escalation.stores.matrix.mail import read_own_mail
+from activation_escalation.stores.matrix.tree import Tree
+from activation_escalation.stores.matrix.values import unescape
+
+SQL = beside(__file__, "read.sql") | beside(__file__, "write.sql")
+
+
+class MatrixStore(Store):
+    has_flag = True
+    has_trash = True
+
+    def __init__(self, db: Database, settings: Settings, find_credentials: FindCredentials) -> None:
+        super().__init__(db, settings, find_credentials)
+        if not db.value("SELECT to_regclass('sq_ast_lnk')"):
+            raise SettingsError(
+                f"The database of the Connection '{settings.accounts_conn_id}' has no Matrix tables: "
+                "check the Connection, or the setting application."
+            )
+        self._site = db.run(SQL["installation"]).fetchall()[0]
+        if self._site.encoding not in ("UTF8", "SQL_ASCII"):
+            raise SettingsError(
+                f"The Matrix database is in the encoding {self._site.encoding}, which hides what character set "
+                "its text is in: only UTF8 and SQL_ASCII databases are supported."
+            )
+        self._tree = Tree(db, self._site.trash)
+        self._table_locks = TableLocks(db, ["sq_ast_attr_val", "sq_ast_lnk", "sq_ast_lnk_tree"])
+        self._common = {"zone": settings.timezone.key, "root": self._site.root, "trash": self._site.trash}
+        self._last_notice: dict[str, int] = {}
+
+    @cached_property
+    def _manager_rows(self) -> dict[str, Any]:
+        return {row.id: row for row in self.db.run(SQL["managers"], trash_treeid=self._tree.trash_treeid)}
+
+    @cached_property
+    def _user_types(self) -> dict[str, list[tuple[str, str, str]]]:
+        """For each type of user, the id, name and default of each attribute that may go into a mail."""
+        types = defaultdict(list)
+        for row in self.db.run(SQL["user_attributes"]):
+            types[row.type_code].append((str(row.attrid), row.name, row.default_val or ""))
+        return dict(types)
+
+    def _about(self, manager: Manager) -> dict[str, Any]:
+        return self._common | {"parent": self._manager_rows[manager.id].group_id}
+
+    def managers(self) -> list[Manager]:
+        return list(map(_manager, self._manager_rows.values()))
+
+    def pending(self, manager: Manager) -> Query:
+        return Query(SQL["pending"], self._about(manager))
+
+    def count_pending(self, manager: Manager) -> int:
+        return int(self.db.value(SQL["count_pending"], **self._about(manager)))
+
+    def accounts(self, manager: Manager, ids: Sequence[str]) -> list[Account]:
+        rows = self.db.repeat(SQL["accounts"], ids=array(ids), **self._about(manager)).fetchall()
+        return list(map(self._account, rows))
+
+    def _account(self, row: Any) -> Account:
+        stored = row.attributes or {}
+        attributes = {
+            name: unescape(stored.get(attrid, default))
+            for attrid, name, default in self._user_types.get(row.type_code, ())
+        }
+        held = row.held
+        if row.type_code not in self._user_types:
+            held = f"it is not a user but a {row.type_code}"
+        elif attributes.get("login_date", "").strip("-: "):
+            held = "it has logged in"
+        dead_link = None
+        if row.link_type == 4 or (row.link_type == 2 and self._site.is_stock):
+            dead_link = "Matrix cannot activate its type of pending link"
+        elif not row.key:
+            dead_link = "its pending link has no activation key"
+        return Account(
+            id=row.id,
+            username=attributes.get("username") or row.name,
+            created=row.created,
+            email=attributes.get("email", ""),
+            name=f"{attributes.get('first_name', '')} {attributes.get('last_name', '')}".strip(),
+            key=row.key or "",
+            attributes=attributes,
+            # Sign-up always stores a key, so a link without one is somebody's doing.
+            held=held or (None if row.key or row.link_type != 1 else "it was linked here without a key"),
+            flagged_at=row.flagged_at,
+            dead_link=dead_link,
+        )
+
+    def ids_named(self, manager: Manager, username: str) -> list[str]:
+        escaped = html.escape(username).replace("&#x27;", "'")
+        return [asset_id for (asset_id,) in self.db.run(SQL["ids_named"], name=username, escaped=escaped)]
+
+    def count_activated(self, manager: Manager, ids: Sequence[str]) -> int:
+        return int(self.db.value(SQL["count_activated"], ids=array(ids), **self._about(manager)))
+
+    def own_mail(self, manager: Manager, sender: Mailbox | None, *, with_content: bool) -> OwnMail:
+        if self._manager_rows[manager.id].group_link_type != 2:
+            raise SettingsError("Its link to its pending group is not TYPE_2, so Matrix activates nobody there.")
+        names = {name for attributes in self._user_types.values() for _, name, _ in attributes}
+        keywords = Keywords(self.db, names, self._site.root, self.db.now().astimezone(self.settings.timezone))
+        return read_own_mail(self.db, manager.id, keywords, sender, with_content=with_content)
+
+    def _retypes(self, choice: str) -> bool:
+        return choice == "retype" or (choice == "auto" and not self._site.is_stock)
+
+    def explain_flag(self, choice: str) -> Finding:
+        flag = "retype (TYPE_1 to TYPE_2)" if self._retypes(choice) else "notice (a NOTICE link)"
+        if choice == "retype" and self._site.is_stock:
+            return Finding(
+                "warning",
+                f"The reminded flag is forced to {flag} on stock Matrix, which cannot activate a TYPE_2 link: "
+                "every reminder kills the link that it carries. Set reminder_flag to auto.",
+            )
+        if choice != "auto":
+            why = "reminder_flag says so"
+        elif self._site.is_stock:
+            why = "this is stock Matrix, which activates TYPE_1 links only"
+        else:
+            why = "this is not stock Matrix (sq_pkg does not list cms)"
+        return Finding("ok", f"The reminded flag is {flag}, because {why}.")
+
+    def lock(self, manager: Manager, ids: Sequence[str]) -> set[str]:
+        return {asset_id for (asset_id,) in self.db.repeat(SQL["lock"], ids=array(ids)).fetchall()}
+
+    def shut_out_writers(self) -> None:
+        # With no foreign keys, only a table lock waits for a link that is inserted but not yet committed.
+        self._table_locks.take()
+        self.db.run("SET LOCAL enable_seqscan = off")  # Or a batch's time would grow with the site.
+        if self.db.value(SQL["is_locked"], id=self._site.trash, **self._common):
+            raise Busy("the trash is locked in Matrix")
+
+    def flag(self, manager: Manager, account: Account, choice: str) -> None:
+        about = self._about(manager) | {"id": account.id}
+        if self._retypes(choice):
+            self.db.repeat(SQL["retype"], **about)
+            return
+        for (linkid,) in self.db.repeat(SQL["add_notice"], since=self._last_notice.get(manager.id), **about):
+            self._last_notice[manager.id] = linkid
+
+    def trash(self, manager: Manager, ids: Sequence[str]) -> Receipts:
+        moves = self.db.run(SQL["link_to_trash"], ids=array(ids), **self._about(manager)).fetchall()
+        children = self._move(sorted(moves, key=lambda move: move.new_link), self._site.trash)
+        self.db.run(SQL["delete_urls"], assets=array([*ids, *children]))
+        return {move.id: {"link": move.new_link} for move in moves}
+
+    def _move(self, moves: Sequence[tuple[str, int, int]], parent_id: str) -> list[str]:
+        """Rehang users in the tree, each from its old link to its new. Returns their children's ids."""
+        children = self.db.run(SQL["children"], ids=array(user for user, _, _ in moves)).fetchall()
+        links_below = defaultdict(list)
+        for user, _, linkid in children:
+            links_below[user].append(linkid)
+        self._tree.cut([*(old for _, old, _ in moves), *(child.linkid for child in children)])
+        self._tree.graft(parent_id, {new: links_below[user] for user, _, new in moves})
+        return [child.minorid for child in children]
+
+    def in_trash(self, manager: Manager, receipts: Receipts) -> dict[str, str | None]:
+        rows = self.db.repeat(SQL["accounts"], ids=array(receipts), parent=self._site.trash, **self._common)
+        # Matrix makes a new link for every move, so another link means that someone else has moved it.
+        ours = [row for row in rows.fetchall() if row.linkid == receipts[row.id]["link"]]
+        return {row.id: self._account(row).held for row in ours}
+
+    def restore(self, manager: Manager, receipts: Receipts) -> None:
+        about = self._about(manager)
+        for user, receipt in receipts.items():
+            pending_link = self.db.value(SQL["unpark"], id=user, is_stock=self._site.is_stock, **about)
+            if pending_link is None:
+                raise EscalationError("The link that kept its activation key has been removed in Matrix.")
+            children = self._move([(user, receipt["link"], pending_link)], about["parent"])
+            gap = self.db.value(SQL["delete_link"], linkid=receipt["link"])
+            self._tree.close_gaps({about["trash"]: [gap]}, unordered=[about["trash"]])
+            self.db.run(SQL["add_urls"], parent=about["parent"], assets=array([user]))
+            self.db.run(SQL["add_urls"], parent=user, assets=array(children))
+
+    def delete(self, manager: Manager, ids: Sequence[str]) -> None:
+        about = self._about(manager) | {"ids": array(ids)}
+        children = self.db.run(SQL["children"], **about).fetchall()
+        about["assets"] = array([*ids, *(child.minorid for child in children)])
+        self.db.run(SQL["delete_url_leftovers"], **about)
+        gone = self.db.run(SQL["delete_links"], **about).fetchall()
+        self._tree.cut([linkid for links in gone for linkid in links.structural])
+        gaps = {links.parent: links.gaps for links in gone if links.parent}
+        self._tree.close_gaps(gaps, unordered=(about["parent"], about["trash"]))
+        self.db.run(SQL["delete_assets"], **about)
+        if self._site.has_search:
+            self.db.run(SQL["delete_search_rows"], **about)
+
+    def inspect(self) -> Iterator[Finding]:
+        yield from inspect_privileges(self.db)
+        groups = {row.id: row.group_id for row in self._manager_rows.values()}
+        active = [manager for manager in self.managers() if not manager.skipped]
+        yield from inspect_site(self.db, active, groups, is_stock=self._site.is_stock)
+
+
+def _manager(row: Any) -> Manager:
+    attributes = row.attributes or {}
+    skipped = None
+    if attributes.get("use_email_validation") != "1":
+        skipped = "it does not validate email"
+    elif row.is_trashed:
+        skipped = "it is in the trash"
+    elif not row.group_id:
+        skipped = "it has no pending group"
+    periods = {
+        "resend_after": attributes.get("resend_validation_period"),
+        "purge_after": attributes.get("remove_account_period"),
+    }
+    return Manager(row.id, unescape(row.name.decode(errors="replace")), periods, skipped)

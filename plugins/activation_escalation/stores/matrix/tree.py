@@ -1,0 +1,85 @@
+"""Matrix's bookkeeping beside its links: tree rows, `num_kids` and `sort_order`."""
+
+import json
+import string
+from collections.abc import Collection, Mapping, Sequence
+
+from activation_escalation.database import Database, array
+from activation_escalation.errors import EscalationError
+from activation_escalation.statements import beside
+
+SQL = beside(__file__, "tree.sql")
+DIGITS = string.digits + "=" + string.ascii_uppercase + string.ascii_lowercase + "~"
+MOST_LINKS_SHIFTED = 3000
+
+
+class Tree:
+    def __init__(self, db: Database, trash_id: str) -> None:
+        self._db = db
+        if not (positions := self._positions(trash_id)):
+            raise EscalationError("This Matrix database has no trash folder.")
+        self.trash_treeid = positions[0]
+        self._width = len(self.trash_treeid)  # The trash hangs right under the root.
+        self._next_child: dict[bytes, int] = {}
+
+    def cut(self, linkids: Sequence[int]) -> None:
+        """Remove the links' rows, in every place where they stand."""
+        for parent, lost in self._db.run(SQL["cut"], linkids=array(linkids), width=self._width).fetchall():
+            self._db.run(SQL["count_kids"], treeid=parent, change=-lost)
+
+    def graft(self, parent_id: str, branches: Mapping[int, Sequence[int]]) -> None:
+        """Add rows under each place of the parent: for each link, and below it for its childless children."""
+        rows = []
+        for parent in self._positions(parent_id):
+            first = self._reserve(parent, len(branches))
+            for number, (linkid, children) in enumerate(branches.items(), first):
+                treeid = parent.decode() + self._digits(number)
+                rows.append((treeid, linkid, len(children)))
+                rows += [(treeid + self._digits(place), child, 0) for place, child in enumerate(children)]
+            self._db.run(SQL["count_kids"], treeid=parent, change=len(branches))
+        if not rows:
+            raise EscalationError(f"The asset {parent_id} has no place in Matrix's tree.")
+        treeids, linkids, kids = map(array, zip(*rows, strict=True))
+        self._db.run(SQL["insert"], treeids=treeids, linkids=linkids, kids=kids)
+
+    def close_gaps(self, gaps: Mapping[str, Sequence[int]], unordered: Collection[str]) -> None:
+        """Make each parent's `sort_order` run without gaps again.
+
+        Shifting every later link after every batch is quadratic. So under the `unordered` parents,
+        whose order means nothing, a long tail stays put and its last links take the gaps instead.
+        """
+        shifted = []
+        for parent, places in gaps.items():
+            if parent in unordered and self._has_long_tail(parent, places[0]):
+                self._db.run(SQL["fill_gaps_from_the_end"], parent=parent, gaps=array(places))
+            else:
+                shifted.append({"id": parent, "gaps": places})
+        self._db.run(SQL["shift_into_gaps"], parents=json.dumps(shifted))
+
+    def _has_long_tail(self, parent: str, gap: int) -> bool:
+        later = self._db.value(SQL["count_later_links"], parent=parent, gap=gap, most=MOST_LINKS_SHIFTED + 1)
+        return bool(later > MOST_LINKS_SHIFTED)
+
+    def _positions(self, asset_id: str) -> list[bytes]:
+        return [treeid for (treeid,) in self._db.run(SQL["positions"], id=asset_id)]
+
+    def _reserve(self, parent: bytes, count: int) -> int:
+        last = self._db.value(SQL["last_descendant"], treeid=parent)
+        first = 0
+        if last:
+            for digit in last[len(parent) : len(parent) + self._width].decode():
+                first = first * len(DIGITS) + DIGITS.index(digit)
+            first += 1
+        # Rollback mode keys history by treeid and a time that is fixed for the connection: use none twice.
+        first = max(first, self._next_child.get(parent, 0))
+        if first + count > len(DIGITS) ** self._width:
+            raise EscalationError(f"Matrix's tree has no free id under {parent.decode()}.")
+        self._next_child[parent] = first + count
+        return first
+
+    def _digits(self, number: int) -> str:
+        digits = ""
+        while number:
+            number, digit = divmod(number, len(DIGITS))
+            digits = DIGITS[digit] + digits
+        return digits.rjust(self._width, "0")

@@ -1,0 +1,129 @@
+-- Matrix reads a time with a fraction of a second as 1970, so every time written here is cut to seconds.
+-- ANY(ARRAY(SELECT ...)) keeps the planner from weighing each of thousands of ids, which takes longer
+-- than using them.
+
+-- name: lock
+SELECT asset.assetid
+FROM unnest((SELECT :ids::text[])) AS wanted(id),
+     LATERAL (SELECT assetid FROM sq_ast WHERE assetid = wanted.id FOR UPDATE SKIP LOCKED) asset
+WHERE (SELECT count(*) FROM (SELECT FROM sq_ast_lnk WHERE minorid = wanted.id FOR UPDATE SKIP LOCKED) ours)
+    = (SELECT count(*) FROM sq_ast_lnk WHERE minorid = wanted.id);
+
+-- name: retype
+UPDATE sq_ast_lnk
+SET link_type = 2, updated = date_trunc('second', clock_timestamp() AT TIME ZONE :zone), updated_userid = :root
+WHERE linkid = ANY(ARRAY(
+    SELECT linkid FROM (SELECT * FROM sq_ast_lnk WHERE minorid = :id OFFSET 0) link
+    WHERE majorid = :parent AND link_type = 1));
+
+-- name: add_notice
+-- New links go last, so the last of the group is our previous notice (:since) or a link made after it.
+-- Only the first notice of a run has to search the whole group.
+INSERT INTO sq_ast_lnk (linkid, majorid, minorid, link_type, value, sort_order, updated, updated_userid)
+VALUES (
+    nextval('sq_ast_lnk_seq'), :parent::text, :id, 8, 'validation_email_resent',
+    1 + coalesce(
+        (SELECT max(sort_order)
+         FROM (SELECT * FROM sq_ast_lnk WHERE linkid BETWEEN (SELECT :since::int) AND 2147483647 OFFSET 0) recent
+         WHERE majorid = :parent::text),
+        (SELECT max(sort_order) FROM sq_ast_lnk WHERE majorid = (SELECT :parent::text))),
+    date_trunc('second', clock_timestamp() AT TIME ZONE :zone), :root)
+ON CONFLICT DO NOTHING
+RETURNING linkid;
+
+-- name: link_to_trash
+-- The pending link lives on as a notice. That keeps the key, which a restore needs, out of our tables.
+WITH parked AS (
+    UPDATE sq_ast_lnk SET link_type = 8, value = 'activation_escalation_trashed:' || link_type || ':' || value
+    WHERE linkid = ANY(ARRAY(
+        SELECT link.linkid FROM unnest(:ids::text[]) AS wanted(id),
+               LATERAL (SELECT * FROM sq_ast_lnk WHERE minorid = wanted.id OFFSET 0) link
+        WHERE link.majorid = :parent AND link.link_type < 8))
+    RETURNING minorid, linkid
+), added AS (
+    INSERT INTO sq_ast_lnk (linkid, majorid, minorid, link_type, value, sort_order, updated, updated_userid)
+    SELECT nextval('sq_ast_lnk_seq'), :trash::text, minorid, 2, '',
+           (SELECT coalesce(max(sort_order), -1) FROM sq_ast_lnk WHERE majorid = :trash::text)
+               + row_number() OVER (),
+           date_trunc('second', statement_timestamp() AT TIME ZONE :zone), :root
+    FROM parked
+    RETURNING minorid, linkid
+)
+SELECT minorid AS id, parked.linkid AS old_link, added.linkid AS new_link FROM parked JOIN added USING (minorid);
+
+-- name: unpark
+-- Stock Matrix activates TYPE_1 links only.
+UPDATE sq_ast_lnk
+SET link_type = CASE WHEN :is_stock THEN 1 ELSE split_part(value, ':', 2)::int END,
+    value = regexp_replace(value, '^[^:]*:[^:]*:', '')
+WHERE minorid = :id AND majorid = :parent AND link_type = 8
+  AND starts_with(value, 'activation_escalation_trashed:')
+RETURNING linkid;
+
+-- name: delete_link
+DELETE FROM sq_ast_lnk WHERE linkid = :linkid RETURNING sort_order;
+
+-- name: delete_urls
+DELETE FROM sq_ast_lookup WHERE assetid = ANY(ARRAY(SELECT unnest(:assets::text[])));
+
+-- name: add_urls
+-- As Matrix does it: each URL of the parent, followed by each path of the child.
+INSERT INTO sq_ast_lookup (url, http, https, assetid, root_urlid)
+SELECT base.url || '/' || path.path, base.http, base.https, path.assetid, base.root_urlid
+FROM sq_ast_lookup base, sq_ast_path path
+WHERE base.assetid = :parent AND path.assetid = ANY(:assets::text[])
+ON CONFLICT DO NOTHING;
+
+-- name: delete_url_leftovers
+-- The URLs went when the account was trashed. Another asset may have taken one of them since.
+WITH own AS (
+    SELECT base.url || '/' || path.path AS url, wanted.id
+    FROM sq_ast_lookup base, unnest(:ids::text[]) AS wanted(id),
+         LATERAL (SELECT path FROM sq_ast_path WHERE assetid = wanted.id OFFSET 0) path
+    WHERE base.assetid = :parent
+), free AS MATERIALIZED (
+    SELECT own.url || tail AS url
+    FROM own, unnest(ARRAY['', '/', '/workspace', '/workspace/']) AS tail
+    WHERE NOT EXISTS (SELECT FROM sq_ast_lookup WHERE url = own.url OFFSET 0)
+), remaps AS (
+    DELETE FROM sq_ast_lookup_remap
+    WHERE remap_url IN (SELECT scheme || url FROM free, unnest(ARRAY['http://', 'https://']) AS scheme)
+)
+DELETE FROM sq_ast_lookup_value WHERE url = ANY(ARRAY(SELECT url FROM free));
+
+-- name: delete_links
+-- Returns the gaps left in sort_order, for each parent that remains.
+WITH gone AS (
+    DELETE FROM sq_ast_lnk
+    WHERE minorid = ANY(ARRAY(SELECT unnest(:assets::text[])))
+       OR majorid = ANY(ARRAY(SELECT unnest(:assets::text[])))
+    RETURNING majorid, sort_order, linkid, link_type
+)
+SELECT CASE WHEN majorid IN (SELECT unnest(:assets::text[])) THEN NULL ELSE majorid END AS parent,
+       array_agg(sort_order ORDER BY sort_order) AS gaps,
+       coalesce(array_agg(linkid) FILTER (WHERE link_type < 8), '{}') AS structural
+FROM gone GROUP BY 1;
+
+-- name: delete_assets
+-- Messages that the user sent stay: they are in other people's inboxes.
+WITH doomed AS MATERIALIZED (SELECT unnest(:assets::text[]) AS id),
+users AS MATERIALIZED (SELECT unnest(:ids::text[]) AS id),
+attribute_values AS (DELETE FROM sq_ast_attr_val WHERE assetid = ANY(ARRAY(TABLE doomed))),
+unique_values AS (DELETE FROM sq_ast_attr_uniq_val WHERE assetid IN (TABLE doomed)),
+paths AS (DELETE FROM sq_ast_path WHERE assetid = ANY(ARRAY(TABLE doomed))),
+urls AS (DELETE FROM sq_ast_lookup WHERE assetid = ANY(ARRAY(TABLE doomed))),
+permissions AS (
+    DELETE FROM sq_ast_perm WHERE assetid = ANY(ARRAY(TABLE doomed)) OR userid = ANY(ARRAY(TABLE users))),
+roles AS (DELETE FROM sq_ast_role WHERE assetid IN (TABLE doomed) OR userid IN (TABLE users)),
+schemas AS (DELETE FROM sq_ast_mdata WHERE assetid = ANY(ARRAY(TABLE doomed))),
+metadata AS (DELETE FROM sq_ast_mdata_val WHERE assetid = ANY(ARRAY(TABLE doomed))),
+workflows AS (DELETE FROM sq_ast_wflow WHERE assetid = ANY(ARRAY(TABLE doomed))),
+shadow_links AS (DELETE FROM sq_shdw_ast_lnk WHERE majorid = ANY(ARRAY(TABLE users))),
+messages AS (
+    DELETE FROM sq_internal_msg WHERE assetid = ANY(ARRAY(TABLE doomed)) OR userto = ANY(ARRAY(TABLE users))),
+lapsed_locks AS (
+    DELETE FROM sq_lock WHERE lockid LIKE 'asset.%' AND (split_part(lockid, '.', 2) IN (TABLE doomed)) IS TRUE)
+DELETE FROM sq_ast WHERE assetid = ANY(ARRAY(TABLE doomed));
+
+-- name: delete_search_rows
+DELETE FROM sq_sch_idx WHERE assetid = ANY(ARRAY(SELECT unnest(:assets::text[])));
