@@ -1,0 +1,125 @@
+"""What a file of statements must hold, checked against the database before anything runs."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import psycopg
+
+from activation_escalation.database import Database, cause, is_connection_lost
+from activation_escalation.errors import SettingsError
+from activation_escalation.settings.cleaning import MAX_CHARACTERS, suggest
+from activation_escalation.statements import parse
+
+Statements = Mapping[str, list[str]]
+
+_REQUIRED = ("pending", "lock", "delete")
+_TRASH = ("trash", "in_trash", "restore")
+_CHANGES = ("flag", "renew", "trash", "restore", "delete")
+_COLUMNS = {  # Required, then optional.
+    "managers": (("id", "name"), ()),
+    "pending": (
+        ("id", "username", "email", "created"),
+        ("key", "activation_url", "name", "held", "reminded_at", "link_expires"),
+    ),
+    "in_trash": (("id",), ("held",)),
+    "activated": (("id",), ()),
+}
+_KNOWN = {*_REQUIRED, *_CHANGES, *_COLUMNS}
+TIMES = ("created", "reminded_at", "link_expires")
+_NO_ACCOUNTS = {"ids": "{}", "manager_id": None}
+
+
+def read_file(path: str) -> Statements:
+    try:
+        with Path(path).open(encoding="utf-8-sig") as file:
+            text = file.read(MAX_CHARACTERS + 1)
+    except (OSError, UnicodeError) as error:
+        reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
+        raise SettingsError(f"The file of statements {path} cannot be read: {reason}.") from None
+    if len(text) > MAX_CHARACTERS:
+        raise SettingsError(f"The file {path} is longer than the limit of {MAX_CHARACTERS:,} characters.")
+    return parse(text, path)
+
+
+class Contract:
+    def __init__(self, db: Database, statements: Statements, source: str) -> None:
+        self._db = db
+        self._statements = statements
+        self._source = source
+        self.columns: dict[str, dict[str, str]] = {}
+        """For each statement that only reads, the type of each column."""
+        self._check_names()
+        for name, commands in statements.items():
+            self._check_parameters(name, commands)
+            with self._blaming(name):
+                self._try(name, commands)
+        self._check_pending()
+
+    def refuse(self, name: str, problem: str) -> SettingsError:
+        stop = "" if problem.endswith("?") else "."
+        return SettingsError(f"The statement '{name}' in {self._source} {problem}{stop}")
+
+    def _check_names(self) -> None:
+        for name in self._statements.keys() - _KNOWN:
+            raise self.refuse(name, f"is unknown; {suggest(name, _KNOWN)}")
+        has_trash = any(name in self._statements for name in _TRASH)
+        for name in (*_REQUIRED, *(_TRASH if has_trash else ()), *self._statements):
+            if not self._statements.get(name):
+                together = " (trash, in_trash and restore come together)" if name in _TRASH else ""
+                raise self.refuse(name, f"is missing{together}")
+
+    def _check_parameters(self, name: str, commands: list[str]) -> None:
+        allowed: Collection[str] = {"managers": (), "pending": ("manager_id",)}.get(name, _NO_ACCOUNTS)
+        for command in commands:
+            used = set(re.findall(r"%\((\w+)\)s", command.replace("%%", "")))
+            for parameter in used.difference(allowed):
+                raise self.refuse(name, f"uses the unknown parameter :{parameter}; {suggest(parameter, allowed)}")
+            if "ids" in allowed and "ids" not in used and not _is_set_up(command):
+                raise self.refuse(name, "has a command without :ids, which would reach every account")
+            if name == "pending" and "managers" in self._statements and "manager_id" not in used:
+                raise self.refuse(name, "must use :manager_id, or each manager would mail every account")
+
+    def _try(self, name: str, commands: list[str]) -> None:
+        if name in _COLUMNS:
+            if len(commands) > 1:
+                raise self.refuse(name, "must be one query")
+            self._check_columns(name, self._db.run(f"SELECT * FROM ({commands[0]}) q LIMIT 0", **_NO_ACCOUNTS))
+            return
+        if name == "lock":
+            commands = [*commands[:-1], f"WITH q AS ({commands[-1]}) SELECT id FROM q"]
+        for command in commands:
+            if not _is_set_up(command):  # EXPLAIN checks names and privileges, and runs nothing.
+                self._db.run(f"EXPLAIN {command}", **_NO_ACCOUNTS)
+
+    def _check_columns(self, name: str, cursor: psycopg.Cursor[object]) -> None:
+        found = {column.name: column.type_display.partition("(")[0] for column in cursor.description or ()}
+        required, optional = _COLUMNS[name]
+        for column in required:
+            if column not in found:
+                raise self.refuse(name, f"lacks the column '{column}'; it returns {', '.join(found)}")
+        for column, kind in found.items():
+            if column not in (*required, *optional):
+                hint = suggest(column, (*required, *optional))
+                raise self.refuse(name, f"returns the unknown column '{column}'; {hint}")
+            if column in TIMES and not kind.startswith("timestamp"):
+                raise self.refuse(name, f"returns '{column}' as {kind}, but it must be a timestamp")
+        self.columns[name] = found
+
+    def _check_pending(self) -> None:
+        if "flag" in self._statements and "reminded_at" not in self.columns["pending"]:
+            raise self.refuse("pending", "lacks the column 'reminded_at', which shows what 'flag' has set")
+
+    @contextmanager
+    def _blaming(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except psycopg.Error as error:
+            if is_connection_lost(error):
+                raise
+            raise self.refuse(name, f"does not work: {cause(error)}") from None
+
+
+def _is_set_up(command: str) -> bool:
+    return command.split(maxsplit=1)[0].upper() in ("SET", "LOCK")

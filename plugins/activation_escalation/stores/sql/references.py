@@ -1,0 +1,95 @@
+"""The tables that refer to a user: those that go with the account, and those that hold it."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from activation_escalation.database import Database, array
+from activation_escalation.errors import SettingsError
+from activation_escalation.settings.cleaning import show, suggest, word
+from activation_escalation.statements import beside, identifier
+
+SQL = beside(__file__, "references.sql")
+
+
+def find_table(db: Database, name: str) -> Any:
+    table = db.run(SQL["table"], name=name.replace(" ", "")).fetchone()
+    if not table:
+        raise SettingsError(f"The user table {show(name)} does not exist: check the setting user_table.")
+    if len(table.primary_key) != 1:
+        raise SettingsError(f"The user table {table.name} needs a primary key of one column.")
+    return table
+
+
+def _plain(name: str) -> str:
+    return word(name).replace('"', "").removeprefix("public.")
+
+
+class References:
+    """Follows foreign keys from the user table down through the owned tables.
+
+    Any other table on the way holds the account, even if its key would cascade: nobody has said
+    that its rows may go.
+    """
+
+    def __init__(self, db: Database, users: Any, owned: Collection[str], built_in: Collection[str] = ()) -> None:
+        self._db = db
+        self._id = f"t0.{identifier(users.primary_key[0])}"
+        self._owned = set(map(_plain, [*owned, *built_in]))
+        self._seen: set[str] = set()
+        self._holders: list[tuple[str, str]] = []
+        self._deletes: list[str] = []
+        self._follow([users], [f"{self._id} = ANY(%(ids)s)"])
+        for name in set(map(_plain, owned)) - self._seen:
+            raise SettingsError(
+                f"The setting owned_tables lists {show(name)}, which has no foreign key to {users.name} "
+                f"or to an owned table; {suggest(name, self._seen)}"
+            )
+        # A row that a policy hid from us would not hold its user. This makes that an error instead.
+        db.run("SET row_security = off")
+
+    def _follow(self, path: list[Any], conditions: list[str]) -> None:
+        depth = len(path)
+        keys = self._db.run(SQL["foreign_keys"], oid=path[-1].oid).fetchall()
+        keys_of_table = Counter(key.oid for key in keys)
+        for key in keys:
+            table, column = _plain(key.name), _plain(f"{key.name}.{key.columns[0]}")
+            is_ambiguous = keys_of_table[key.oid] > 1
+            self._seen |= {table, column}
+            if is_ambiguous and table in self._owned:
+                raise SettingsError(
+                    f"The table {table} refers to {path[-1].name} in several ways, so owned_tables must "
+                    f"name the column that makes a row the account's own, as in '{column}'."
+                )
+            joins = [
+                f"t{depth}.{identifier(own)} = t{depth - 1}.{identifier(target)}"
+                for own, target in zip(key.columns, key.targets, strict=True)
+            ]
+            tables = [f"{step.name.replace('%', '%%')} t{place}" for place, step in enumerate([*path, key])]
+            where = " AND ".join([*conditions, *joins])
+            if self._owned & {table, column} and all(step.oid != key.oid for step in path):
+                self._follow([*path, key], [*conditions, *joins])
+                self._deletes.append(f"DELETE FROM {tables[-1]} USING {', '.join(tables[:-1])} WHERE {where}")
+            else:
+                query = f"SELECT {self._id}::text, {len(self._holders)} FROM {', '.join(tables)} WHERE {where}"
+                self._holders.append((column if is_ambiguous else table, query))
+
+    def holds(self, ids: Sequence[str]) -> dict[str, str]:
+        if not self._holders:
+            return {}
+        query = " UNION ".join(query for _, query in self._holders)
+        return {
+            account_id: f"the table {self._holders[number][0]} refers to it; "
+            "if such rows should go with the account, list that table in the setting owned_tables"
+            for account_id, number in self._db.run(f"{query} ORDER BY 2 DESC", ids=array(ids))
+        }
+
+    def delete_owned(self, ids: Sequence[str]) -> None:
+        for command in self._deletes:
+            self._db.run(command, ids=array(ids))
+
+    def rehearse(self) -> None:
+        """Fails where a privilege is missing."""
+        self.holds([])
+        for command in self._deletes:
+            self._db.run(f"EXPLAIN {command}", ids="{}")

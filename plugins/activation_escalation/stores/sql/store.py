@@ -1,0 +1,203 @@
+"""Pending accounts in any PostgreSQL application, through a file of named statements."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+from urllib.parse import quote
+
+import psycopg
+
+from activation_escalation.addresses import Mailbox
+from activation_escalation.database import Database, array
+from activation_escalation.errors import SettingsError
+from activation_escalation.mail.message import OwnMail
+from activation_escalation.model import Account, FindCredentials, Finding, Manager
+from activation_escalation.settings.variable import Settings
+from activation_escalation.stores.base import Query, Receipts, Store
+from activation_escalation.stores.sql.contract import Contract, Statements, read_file
+from activation_escalation.stores.sql.references import References, find_table
+
+ONLY_MANAGER = Manager("default", "Sign-ups")
+
+
+class SqlStore(Store):
+    def __init__(self, db: Database, settings: Settings, find_credentials: FindCredentials) -> None:
+        super().__init__(db, settings, find_credentials)
+        self._statements, source = self._read_statements()
+        self._contract = Contract(db, self._statements, source)
+        self._references = self._read_references()
+        self._columns = self._contract.columns["pending"]
+        self.has_flag = "flag" in self._statements
+        self.has_trash = "trash" in self._statements
+        self.renews_links = "renew" in self._statements
+        self._pending = f"({self._statements['pending'][0]}) pending WHERE pending.created IS NOT NULL"
+        text = ("id", "username", "email", "key", "activation_url", "name", "held")
+        fields = [f"{name if name in self._columns else 'NULL'}::text AS {name}" for name in text]
+        fields += [f"{self._time(name)} AS {name}" for name in ("created", "reminded_at")]
+        fields += [f"{self._time('link_expires')} < statement_timestamp() + interval '1 hour' AS is_expiring"]
+        self._accounts = f"SELECT {', '.join(fields)} FROM {self._pending} AND pending.id = ANY(%(ids)s)"
+
+    def _read_statements(self) -> tuple[Statements, str]:
+        return read_file(self.settings.statements), self.settings.statements
+
+    def _read_references(self) -> References | None:
+        if self.settings.user_table:
+            return References(self.db, find_table(self.db, self.settings.user_table), self.settings.owned_tables)
+        if self.settings.owned_tables:
+            raise SettingsError("The setting owned_tables needs the setting user_table.")
+        return None
+
+    def _time(self, column: str) -> str:
+        if self._columns.get(column) != "timestamp":
+            return column if column in self._columns else "NULL::timestamptz"
+        if "timezone" not in self.settings.model_fields_set:
+            raise self._contract.refuse("pending", f"returns '{column}' without a zone: add the setting timezone")
+        return f"({column} AT TIME ZONE %(zone)s)"
+
+    def _about(self, manager: Manager) -> dict[str, Any]:
+        return {"manager_id": manager.id, "zone": self.settings.timezone.key}
+
+    def _run(self, name: str, manager: Manager, ids: Sequence[str]) -> psycopg.Cursor[Any]:
+        cursors = [self.db.run(each, ids=array(ids), manager_id=manager.id) for each in self._statements[name]]
+        return cursors[-1]
+
+    def _change(self, name: str, manager: Manager, ids: Sequence[str]) -> None:
+        if (rows := self._run(name, manager, ids).rowcount) > len(ids):
+            raise self._contract.refuse(name, f"changed {rows} rows for {len(ids)} account(s), so it was undone")
+
+    def managers(self) -> list[Manager]:
+        if "managers" not in self._statements:
+            return [ONLY_MANAGER]
+        rows = self.db.run(self._statements["managers"][0]).fetchall()
+        if len({str(row.id) for row in rows}) < len(rows):
+            raise self._contract.refuse("managers", "returns an id twice")
+        return [Manager(str(row.id), str(row.name)) for row in rows]
+
+    def pending(self, manager: Manager) -> Query:
+        is_set = f"{self._time('reminded_at')} IS NOT NULL"
+        flagged = is_set if self.has_flag else f"nullif({is_set}, false)"
+        text = f"SELECT id::text, {self._time('created')} AS created, {flagged} AS flagged FROM {self._pending}"
+        return Query(f"{text} AND {self._time('created')} < %(created_before)s", self._about(manager))
+
+    def count_pending(self, manager: Manager) -> int:
+        return int(self.db.value(f"SELECT count(*) FROM {self._pending}", **self._about(manager)))
+
+    def _rows(self, manager: Manager, ids: Sequence[str]) -> list[Any]:
+        return self.db.run(self._accounts, ids=array(ids), **self._about(manager)).fetchall()
+
+    def _holds(self, ids: Sequence[str]) -> dict[str, str]:
+        return self._references.holds(ids) if self._references else {}
+
+    def accounts(self, manager: Manager, ids: Sequence[str]) -> list[Account]:
+        holds = self._holds(ids)
+        accounts: dict[str, Account] = {}
+        for row in self._rows(manager, ids):
+            twice = "the statement 'pending' returns it more than once" if row.id in accounts else None
+            accounts[row.id] = Account(
+                id=row.id,
+                username=row.username or "",
+                created=row.created,
+                email=row.email or "",
+                name=row.name or "",
+                key=row.activation_url or row.key or "",
+                held=twice or _reason(row.held) or holds.get(row.id),
+                flagged_at=row.reminded_at,
+                dead_link=None if self.renews_links else _dead_link(row),
+            )
+        return list(accounts.values())
+
+    def ids_named(self, manager: Manager, username: str) -> list[str]:
+        query = f"SELECT id::text FROM {self._pending} AND lower(username::text) = lower(%(name)s)"
+        return [account_id for (account_id,) in self.db.run(query, name=username, **self._about(manager))]
+
+    def count_activated(self, manager: Manager, ids: Sequence[str]) -> int:
+        if "activated" in self._statements:
+            return self._run("activated", manager, ids).rowcount
+        return len(ids) - len(self._rows(manager, ids))
+
+    def own_mail(self, manager: Manager, sender: Mailbox | None, *, with_content: bool) -> OwnMail:
+        if "activation_url" in self._columns:
+            return OwnMail(_whole_link)
+        if "key" not in self._columns or not self.settings.activation_url:
+            problem = "needs the column 'activation_url', or the column 'key' and the setting activation_url"
+            raise self._contract.refuse("pending", problem)
+        return OwnMail(lambda account: self._link(account, account.key))
+
+    def _link(self, account: Account, key: str) -> str:
+        return self.settings.activation_url.format(key=quote(key, safe=":"), id=quote(account.id, safe=""))
+
+    def explain_flag(self, choice: str) -> Finding:
+        if self.has_flag:
+            return Finding("ok", "The reminded flag is the one that the statement 'flag' sets.")
+        return Finding("ok", "The ledger alone records reminders, because the application has no flag for them.")
+
+    def lock(self, manager: Manager, ids: Sequence[str]) -> set[str]:
+        return {str(row.id) for row in self._run("lock", manager, ids)}
+
+    def shut_out_writers(self) -> None:
+        """The statement 'lock' takes whatever the application needs."""
+
+    def flag(self, manager: Manager, account: Account, choice: str) -> None:
+        self._change("flag", manager, [account.id])
+
+    def renew_link(self, manager: Manager, account: Account) -> None:
+        self._change("renew", manager, [account.id])
+        for row in self._rows(manager, [account.id]):
+            if problem := _dead_link(row):
+                raise ValueError(f"even after the statement 'renew', {problem}")
+
+    def trash(self, manager: Manager, ids: Sequence[str]) -> Receipts:
+        if self.has_trash:
+            self._change("trash", manager, ids)
+            if self._rows(manager, ids) or len(self.in_trash(manager, dict.fromkeys(ids))) < len(ids):
+                raise self._contract.refuse("trash", "must move accounts from 'pending' to 'in_trash'")
+        return {}
+
+    def in_trash(self, manager: Manager, receipts: Receipts) -> dict[str, str | None]:
+        ids = list(receipts)
+        if not self.has_trash:
+            return {account.id: account.held for account in self.accounts(manager, ids)}
+        holds = self._holds(ids)
+        return {
+            str(row.id): _reason(getattr(row, "held", None)) or holds.get(str(row.id))
+            for row in self._run("in_trash", manager, ids)
+            if str(row.id) in receipts
+        }
+
+    def restore(self, manager: Manager, receipts: Receipts) -> None:
+        if self.has_trash:
+            self._change("restore", manager, list(receipts))
+            if len(self._rows(manager, list(receipts))) < len(receipts):
+                raise self._contract.refuse("restore", "must make accounts 'pending' again")
+
+    def delete(self, manager: Manager, ids: Sequence[str]) -> None:
+        if self._references:
+            self._references.delete_owned(ids)
+        self._change("delete", manager, ids)
+        if self.in_trash(manager, dict.fromkeys(ids)):
+            raise self._contract.refuse("delete", "left accounts in place")
+
+    def inspect(self) -> Iterator[Finding]:
+        if self._references:
+            self._references.rehearse()
+        yield Finding("ok", f"The statements work, with the privileges they need: {', '.join(self._statements)}.")
+        if not self._references:
+            yield Finding("warning", "A foreign key that cascades would go unnoticed: add the setting user_table.")
+
+
+def _reason(held: object) -> str | None:
+    """The column `held` is a reason, or a boolean."""
+    if held in (None, "", False, "false"):
+        return None
+    return "the application's statement says so" if held in (True, "true") else str(held)
+
+
+def _dead_link(row: Any) -> str | None:
+    if not (row.activation_url or row.key):
+        return "it has no activation key"
+    return "its activation link has expired, or will within the hour" if row.is_expiring else None
+
+
+def _whole_link(account: Account) -> str:
+    if not account.key.startswith(("https://", "http://")) or len(account.key.split()) > 1:
+        raise ValueError("its activation_url is not a URL")
+    return account.key
