@@ -1,0 +1,140 @@
+"""The interface that every action is written against."""
+
+import logging
+import re
+import traceback
+from dataclasses import dataclass
+from datetime import datetime
+
+import psycopg
+
+from activation_escalation.actions.batches import IN_USE, Outcome, exclusive, patiently
+from activation_escalation.actions.job import Job
+from activation_escalation.actions.selection import due
+from activation_escalation.actions.site import log
+from activation_escalation.database import Connection, cause
+from activation_escalation.errors import Busy, EscalationError
+from activation_escalation.ledger.ledger import Event
+from activation_escalation.model import Account, FindCredentials, Manager
+from activation_escalation.privacy import scrub
+from activation_escalation.schedule import Timeline
+
+MOST_FAILURES_IN_A_ROW = 10
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an action may use while it handles one account."""
+
+    manager: Manager
+    run_id: str
+    connection: Connection
+    """The accounts database, inside the transaction that will record the action."""
+    credentials: FindCredentials
+    """Looks up an Airflow Connection by id."""
+    purge_at: datetime | None
+    """When the account will be purged, as far as that is known."""
+
+
+class Action:
+    """Something that is done once to each pending account of a certain age.
+
+    Set `name` and write `perform`. The age is the setting `actions: {name: period}`.
+    """
+
+    name: str = ""
+    locks_account = False
+    """Keep the site from activating the account during `perform`, which must then take under a second."""
+
+    @property
+    def task_id(self) -> str:
+        return self.name
+
+    def perform(self, account: Account, context: Context) -> None:
+        """If this raises, the transaction is undone and the next run tries the account again."""
+        raise NotImplementedError
+
+    def take_turn(self, job: Job) -> None:
+        try:
+            with job.turn():
+                self.run(job)
+        finally:
+            done = ", ".join(f"{count} {kind.replace('_', ' ')}" for kind, count in job.counts.items())
+            log.info("%s: %s%s.", job.manager, done or "nothing done", " (dry run)" if job.run.dry_run else "")
+
+    def run(self, job: Job) -> None:
+        """Handle all that is due for one manager. Resend and purge replace this loop with faster ones."""
+        failures_in_a_row = 0
+        for timeline in (timeline for page in due(job, self.name) for timeline in page):
+            if job.run.dry_run:
+                job.report(timeline.account, self.name, f"would get the action {self.name}")
+                continue
+            if failures_in_a_row == MOST_FAILURES_IN_A_ROW:
+                log.error("After %d failures in a row, the rest is left for the next run.", failures_in_a_row)
+                break
+            if job.is_out_of_time():
+                break
+            account, kind, text = self._attempt(job, timeline.account)
+            job.report(account, kind, text, logging.ERROR if kind == "failed" else logging.INFO)
+            failures_in_a_row = failures_in_a_row + 1 if kind == "failed" or text == IN_USE else 0
+        if job.counts["failed"]:
+            raise EscalationError(
+                f"The action {self.name} failed for {job.counts['failed']} account(s), which the next run tries again."
+            )
+
+    def _attempt(self, job: Job, account: Account) -> Outcome:
+        try:
+            return patiently(lambda: self._perform_once(job, account))
+        except Busy:
+            outcome = Outcome(account, "left", IN_USE)
+        except Exception as error:
+            if job.db.connection.closed and isinstance(error, psycopg.Error):
+                raise
+            outcome = Outcome(account, "failed", f"{self.name} failed: {_describe(error, account)}")
+        job.ledger.defer(job.manager.id, account, self.name, outcome.kind or "")
+        return outcome
+
+    def _perform_once(self, job: Job, account: Account) -> Outcome:
+        with exclusive(job.site) if self.locks_account else job.db.transaction():
+            # Undoing the savepoint frees the row locks, so that a slow action does not hold up the site.
+            with job.db.transaction(undo=not self.locks_account):
+                is_free = bool(job.store.lock(job.manager, [account.id]))
+            timeline = next(iter(job.recheck([account.id])), None)
+            if reason := no_longer_due(job, timeline, self.name):
+                return Outcome(account, "left", reason)
+            if not is_free or not timeline:
+                raise Busy(IN_USE)
+            context = Context(
+                job.manager,
+                job.ledger.run_id,
+                job.db.connection,
+                job.site.find_credentials,
+                timeline.purge_at(),
+            )
+            self.perform(timeline.account, context)
+            job.ledger.record(job.manager.id, [account], Event.ACTION, action=self.name)
+        return Outcome(account, self.name, f"got the action {self.name}")
+
+
+def no_longer_due(job: Job, fresh: Timeline | None, step: str) -> str | None:
+    """The verdict of a re-check, as a log line. None: go on."""
+    if not fresh:
+        return "left, because it is no longer pending"
+    verdict = job.verdict(fresh)
+    if verdict.held:
+        return f"held, because {verdict.held}"
+    return None if step in verdict.steps else f"left, because {step} is no longer due"
+
+
+def is_valid_name(name: object) -> bool:
+    return isinstance(name, str) and bool(re.fullmatch(r"[a-z][a-z0-9_]{0,49}", name))
+
+
+def _describe(error: Exception, account: Account) -> str:
+    """An exception's text may quote the account, so it is scrubbed, and no traceback is logged."""
+    if isinstance(error, EscalationError):
+        return str(error)
+    words = cause(error) if isinstance(error, psycopg.Error) else str(error)
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == "perform"]
+    place = f" ({frames[0].filename}, line {frames[0].lineno})" if frames else ""
+    return f"{type(error).__name__}: {scrub(words, account.key)}{place}"

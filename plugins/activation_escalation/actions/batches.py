@@ -1,0 +1,122 @@
+"""Changing accounts in transactions so short that the site does not notice them."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple, TypeVar
+
+import psycopg
+
+from activation_escalation.actions.job import Job
+from activation_escalation.actions.site import Site
+from activation_escalation.database import cause, is_about_locks, is_about_rows
+from activation_escalation.errors import Busy
+from activation_escalation.model import Account
+from activation_escalation.stores.locking import WAIT
+
+PAUSES = (0.1, 0.2, 0.4, 0.5, 1.0, 1.0, 1.0)
+"""Seconds between tries for a lock."""
+TARGET_SECONDS = 0.35
+FIRST_SIZE, SMALLEST_SIZE, LARGEST_SIZE = 250, 25, 1000
+
+T = TypeVar("T")
+
+
+class Outcome(NamedTuple):
+    account: Account
+    kind: str | None
+    text: str
+
+
+IN_USE = "left for the next run, because the site is writing to it"
+
+
+@contextmanager
+def exclusive(site: Site, *, statement_timeout: str = "20s") -> Iterator[None]:
+    """A transaction that the application's writers wait for."""
+    with site.db.transaction():
+        # The server ends the session of a worker that freezes while it holds the locks.
+        site.db.run(f"SET LOCAL lock_timeout = '{WAIT}'; SET LOCAL idle_in_transaction_session_timeout = '2s'")
+        site.store.shut_out_writers()
+        site.db.run(f"SET LOCAL statement_timeout = '{statement_timeout}'")
+        yield
+
+
+def patiently(attempt: Callable[[], T]) -> T:
+    """Raises Busy if the locks still cannot be had after a few seconds."""
+    pauses = iter(PAUSES)
+    while True:
+        try:
+            return attempt()
+        except (Busy, psycopg.Error) as error:
+            if isinstance(error, psycopg.Error) and not is_about_locks(error):
+                raise
+            if (pause := next(pauses, None)) is None:
+                raise error if isinstance(error, Busy) else Busy("the site has a write in progress") from None
+            time.sleep(pause)
+
+
+class Batches:
+    """Applies one kind of change, in batches sized to the database's speed."""
+
+    def __init__(self, job: Job, change: Callable[[Sequence[Account], set[str]], list[Outcome]]) -> None:
+        """`change` gets the accounts and the ids of those that we could lock."""
+        self._job = job
+        self._change = change
+        self._size = FIRST_SIZE
+
+    def apply(self, accounts: Sequence[Account]) -> Iterator[list[Outcome]]:
+        """Yields after each commit, and reports each outcome."""
+        for pause in (0.3, 0.7, None):
+            in_use: list[Account] = []
+            for outcomes in self._apply_once(accounts):
+                for account, kind, text in outcomes:
+                    if text == IN_USE and pause:
+                        in_use.append(account)
+                    else:
+                        self._job.report(account, kind, text, logging.ERROR if kind == "failed" else logging.INFO)
+                yield outcomes
+            if not (in_use and pause):
+                return
+            accounts = in_use
+            time.sleep(pause)
+
+    def _apply_once(self, accounts: Sequence[Account]) -> Iterator[list[Outcome]]:
+        queue = deque([accounts] if accounts else [])
+        while queue:
+            batch = queue.popleft()
+            if len(batch) > self._size:
+                queue.extendleft([batch[self._size :], batch[: self._size]])
+                continue
+            try:
+                outcomes = patiently(lambda: self._commit(batch))  # noqa: B023
+            except psycopg.Error as error:
+                if isinstance(error, psycopg.errors.QueryCanceled) and len(batch) > SMALLEST_SIZE:
+                    self._size = max(SMALLEST_SIZE, len(batch) // 2)
+                    queue.appendleft(batch)
+                elif not is_about_rows(error):
+                    raise
+                elif len(batch) > 1:  # Halve it until the odd account stands alone.
+                    queue.extendleft([batch[len(batch) // 2 :], batch[: len(batch) // 2]])
+                else:
+                    yield [_refusal(batch[0], error)]
+            else:
+                yield outcomes
+
+    def _commit(self, batch: Sequence[Account]) -> list[Outcome]:
+        job = self._job
+        with exclusive(job.site, statement_timeout="700ms" if len(batch) > SMALLEST_SIZE else "20s"):
+            began = time.monotonic()
+            outcomes = self._change(batch, job.store.lock(job.manager, [account.id for account in batch]))
+        seconds = time.monotonic() - began
+        if len(batch) == self._size or seconds > TARGET_SECONDS:
+            self._size = min(max(int(len(batch) * TARGET_SECONDS / seconds), SMALLEST_SIZE), LARGEST_SIZE)
+        return outcomes
+
+
+def _refusal(account: Account, error: psycopg.Error) -> Outcome:
+    if isinstance(error, psycopg.errors.ForeignKeyViolation):
+        return Outcome(account, "held", f"held, because the table {error.diag.table_name} refers to it")
+    return Outcome(account, "failed", f"failed, and is unchanged: {cause(error)}")

@@ -1,0 +1,122 @@
+"""One task's work on one manager: what it works with, and what it has done."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import psycopg
+
+from activation_escalation.actions.site import Site, log
+from activation_escalation.database import cause, is_about_rows
+from activation_escalation.errors import EscalationError
+from activation_escalation.model import Account, Manager
+from activation_escalation.privacy import one_line
+from activation_escalation.schedule import Timeline, Verdict
+from activation_escalation.settings.durations import format_duration
+from activation_escalation.settings.policy import ResolvedPolicy
+
+WORK_BUDGET = timedelta(minutes=30)
+"""Shorter than the default `busy_wait`, so that a task that waits its turn gets it."""
+
+_MANAGER_KEY = "hashtextextended('activation_escalation manager ' || %(id)s, 0)"
+
+
+@dataclass(frozen=True)
+class Run:
+    as_of: datetime | None = None
+    dry_run: bool = False
+    confirm_large_purge: bool = False
+    is_retry: bool = False
+    known_actions: Collection[str] | None = None
+
+
+class Job:
+    def __init__(self, site: Site, manager: Manager, run: Run, resolved: ResolvedPolicy | None = None) -> None:
+        self.site, self.db, self.store, self.ledger = site, site.db, site.store, site.ledger
+        self.manager = manager
+        self.run = run
+        resolved = resolved or site.policy(manager, run.known_actions)
+        self.policy, self.sources = resolved.policy, resolved.sources
+        self.counts: Counter[str] = Counter()
+        self._began, self._began_tick = self.db.now(), time.monotonic()
+        self._deadline = self._began + WORK_BUDGET
+        self.as_of = min(run.as_of or self._began, self._began).astimezone(UTC)
+
+    def now(self) -> datetime:
+        """The database's clock, without asking it each time."""
+        return self._began + timedelta(seconds=time.monotonic() - self._began_tick)
+
+    def local(self, moment: datetime) -> str:
+        return f"{moment.astimezone(self.site.settings.timezone):%Y-%m-%d %H:%M:%S %Z}"
+
+    def verdict(self, timeline: Timeline) -> Verdict:
+        return timeline.verdict(self.as_of, self.now())
+
+    def is_out_of_time(self) -> bool:
+        if late := self.now() > self._deadline:
+            log.warning(
+                "This task has worked for %s; the rest is left for the next run.",
+                format_duration(WORK_BUDGET),
+            )
+        return late
+
+    def report(self, account: Account, outcome: str | None, text: str, level: int = logging.INFO) -> None:
+        if outcome:
+            self.counts[outcome] += 1
+        log.log(level, "%s: %s", account, one_line(text))
+
+    def recheck(self, ids: Sequence[str]) -> list[Timeline]:
+        """Those that are pending at this moment, in the order given."""
+        accounts = {account.id: account for account in self.store.accounts(self.manager, ids)}
+        histories = self.ledger.histories(self.manager.id, ids)
+        if self.store.has_trash:
+            for account_id, history in histories.items():
+                history.taken_out |= history.trashed and account_id in accounts
+        return [Timeline(accounts[each], histories[each], self.policy) for each in ids if each in accounts]
+
+    def load(self, ids: Sequence[str]) -> list[Timeline]:
+        """Like `recheck`, outside a transaction: an account that cannot be read is held, alone."""
+        try:
+            return self.recheck(ids)
+        except psycopg.Error as error:
+            if not is_about_rows(error):
+                raise
+            if len(ids) > 1:
+                return self.load(ids[: len(ids) // 2]) + self.load(ids[len(ids) // 2 :])
+            unreadable = Account(ids[0], "?", self.now(), held=f"its data cannot be read: {cause(error)}")
+            return [Timeline(unreadable, self.ledger.histories(self.manager.id, ids)[ids[0]], self.policy)]
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Be the only task, of any run, that changes this manager's accounts."""
+        if self.run.dry_run:
+            yield
+            return
+        self._wait_for_turn()
+        self._deadline = self.now() + WORK_BUDGET
+        self.ledger.create()
+        try:
+            yield
+        finally:
+            if not self.db.connection.closed:
+                self.db.run(f"SELECT pg_advisory_unlock({_MANAGER_KEY})", id=self.manager.id)
+
+    def _wait_for_turn(self) -> None:
+        wait = self.site.settings.busy_wait or timedelta()
+        give_up_at = self.now() + wait
+        said = False
+        # Polling, because a statement that waits keeps a snapshot, which holds back the site's vacuum.
+        while not self.db.value(f"SELECT pg_try_advisory_lock({_MANAGER_KEY})", id=self.manager.id):
+            if self.now() >= give_up_at:
+                raise EscalationError(
+                    f"Another task is still working on it (busy_wait = {format_duration(wait)}); "
+                    "nothing is lost, and the next run goes on."
+                )
+            if not said:
+                log.info("%s is busy in another task; waiting up to %s.", self.manager, format_duration(wait))
+                said = True
+            time.sleep(0.2)

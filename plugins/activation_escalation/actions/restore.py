@@ -1,0 +1,30 @@
+"""Bringing an account back from our trash."""
+
+from activation_escalation.actions.batches import exclusive, patiently
+from activation_escalation.actions.site import Site
+from activation_escalation.errors import Busy, EscalationError
+from activation_escalation.ledger.ledger import Event
+from activation_escalation.model import Manager
+
+
+def restore(site: Site, manager: Manager, account_id: str) -> None:
+    """The account is pending again, with its old link, and its clock starts anew."""
+
+    def attempt() -> None:
+        with exclusive(site):
+            locked = site.store.lock(manager, [account_id])
+            receipts = site.ledger.receipts(manager.id, [account_id])
+            holds = site.store.in_trash(manager, receipts)
+            if account_id not in holds:
+                raise EscalationError("It is not in our trash any more.")
+            if holds[account_id] and site.store.has_trash:
+                raise EscalationError(f"It has to be moved by hand, because {holds[account_id]}.")
+            if not locked:
+                raise Busy("the site is writing to it")
+            site.store.restore(manager, receipts)
+            site.ledger.close_trash(manager.id, [account_id], Event.RESTORED)
+
+    try:
+        patiently(attempt)
+    except Busy as reason:
+        raise EscalationError(f"It cannot be restored just now, because {reason}: try again.") from None

@@ -1,0 +1,112 @@
+"""Finding accounts that may be due, without reading those that cannot be.
+
+The SQL here errs on the side of too many. `Timeline.verdict` decides.
+"""
+
+from collections.abc import Collection, Iterator
+from datetime import datetime, timedelta
+
+from activation_escalation.actions.job import Job
+from activation_escalation.schedule import PURGE, RESEND, Timeline
+
+PAGE_SIZE = 1000
+
+
+class Selection:
+    def __init__(self, job: Job, steps: Collection[str], moment: datetime) -> None:
+        self._job = job
+        self._steps = steps
+        self._moment = moment
+        self._cutoffs: list[datetime] = []
+        query = job.store.pending(job.manager)
+        self._parameters = {**query.parameters, "ledger_manager": job.manager.id}
+        self._pending = f"({query.text}) pending"
+        self._created = "pending.created"
+        if job.store.renews_links:
+            original = self._ledger("min((detail->>'created')::timestamptz)", "link_renewed")
+            self._created = f"least(pending.created, {original})"
+        self._maybe_due = " OR ".join(self._conditions()) or "false"
+
+    def _bind(self, value: object) -> str:
+        name = f"value_{len(self._parameters)}"
+        self._parameters[name] = value
+        return f"%({name})s"
+
+    def _ledger(self, aggregate: str, event: str, condition: str = "true") -> str:
+        """A fact about one account, from its rows since it was last deleted. The ledger's size plays no part."""
+        if not self._job.ledger.exists:
+            return "NULL"
+        rows = (
+            '(SELECT * FROM activation_escalation.ledger WHERE account_id = pending.id COLLATE "C" OFFSET 0)'
+            " entry WHERE manager_id = %(ledger_manager)s"
+        )
+        return (
+            f"(SELECT {aggregate} FROM {rows} AND event = '{event}' AND {condition}"
+            f" AND NOT EXISTS (SELECT FROM {rows.replace(' entry ', ' later ')}"
+            " AND later.event = 'deleted' AND later.id > entry.id))"
+        )
+
+    def _older_than(self, period: timedelta) -> str:
+        self._cutoffs.append(self._moment - period)
+        return f"{self._created} < {self._bind(self._cutoffs[-1])}"
+
+    def _conditions(self) -> Iterator[str]:
+        policy = self._job.policy
+        if PURGE in self._steps and policy.purge_after:
+            yield self._older_than(policy.purge_after)
+        if RESEND in self._steps:
+            sent = self._ledger("max((detail->>'reminder')::int)", "reminded")
+            for number, period in enumerate(policy.reminder_periods, 1):
+                unsent = f"coalesce({sent}, 0) < {number}"
+                # An unflagged account is always read: it may have been mailed, with the flag still owed.
+                unsent = f"coalesce(NOT pending.flagged, {unsent})" if number == 1 else unsent
+                yield f"({self._older_than(period)} AND {unsent})"
+        for name, action_period in policy.actions.items():
+            if name in self._steps and action_period:
+                if name in policy.purge_waits_for and policy.purge_after:
+                    action_period = min(action_period, policy.purge_after)
+                done = self._ledger("min(id)", "action", f"detail->>'action' = {self._bind(name)}")
+                yield f"({self._older_than(action_period)} AND {done} IS NULL)"
+
+    def _query(self, columns: str, *, due: bool) -> tuple[str, dict[str, object]]:
+        latest = self._job.now() + timedelta(days=36500)
+        if due and self._cutoffs and not self._job.store.renews_links:
+            latest = max(self._cutoffs)
+        condition = self._maybe_due if due else f"({self._maybe_due}) IS NOT TRUE"
+        return f"SELECT {columns} FROM {self._pending} WHERE {condition}", self._parameters | {"created_before": latest}
+
+    def count(self) -> int:
+        query, parameters = self._query("count(*)", due=True)
+        return int(self._job.db.value(query, **parameters))
+
+    def pages(self, *, queue: str | None = None, newest_first: bool = False) -> Iterator[list[Timeline]]:
+        """Those whom the action `queue` has deferred come last, so that they starve nobody."""
+        order = f"pending.created {'DESC' if newest_first else ''}, pending.id"
+        if queue and self._job.ledger.exists:
+            deferred_at = self._ledger("max(at)", "deferred", f"detail->>'action' = {self._bind(queue)}")
+            order = f"{deferred_at} NULLS FIRST, {order}"
+        query, parameters = self._query("pending.id", due=True)
+        return self._load(f"{query} ORDER BY {order}", parameters)
+
+    def others(self, most: int | None) -> Iterator[list[Timeline]]:
+        """Pending accounts that cannot be due."""
+        query, parameters = self._query("pending.id", due=False)
+        return self._load(f"{query} LIMIT {'ALL' if most is None else most}", parameters)
+
+    def ages(self, day_count: int) -> dict[int, int]:
+        """How many pending accounts are each number of whole days old. The last day stands for older ones too."""
+        age = f"floor(extract(epoch FROM {self._bind(self._moment)} - {self._created}) / 86400)"
+        query, parameters = self._query(f"least(greatest({age}, 0), {day_count - 1})::int AS days, count(*)", due=False)
+        return dict(self._job.db.run(f"{query} GROUP BY 1", **parameters).fetchall())
+
+    def _load(self, query: str, parameters: dict[str, object]) -> Iterator[list[Timeline]]:
+        for page in self._job.db.pages(query, PAGE_SIZE, **parameters):
+            yield self._job.load(list(dict.fromkeys(row.id for row in page)))
+
+
+def due(job: Job, step: str, *, newest_first: bool = False) -> Iterator[list[Timeline]]:
+    """Pages of the accounts for which the step is due. Held ones never get here."""
+    pages = Selection(job, [step], job.as_of).pages(queue=None if step == PURGE else step, newest_first=newest_first)
+    for page in pages:
+        if timelines := [timeline for timeline in page if step in job.verdict(timeline).steps]:
+            yield timelines

@@ -1,0 +1,94 @@
+"""One application's database, with its settings, store and ledger."""
+
+import logging
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+
+from activation_escalation.addresses import Mailbox, parse_mailbox
+from activation_escalation.database import Connection, Database, explained
+from activation_escalation.errors import SettingsError
+from activation_escalation.ledger.ledger import Ledger
+from activation_escalation.ledger.settings_table import SettingsTable
+from activation_escalation.mail.compose import Composer
+from activation_escalation.mail.server import MailServer
+from activation_escalation.model import FindCredentials, Manager
+from activation_escalation.settings.cleaning import show, word
+from activation_escalation.settings.policy import TABLE, Policy, ResolvedPolicy, resolve
+from activation_escalation.settings.variable import SOURCE, Settings
+from activation_escalation.stores.base import Store
+from activation_escalation.stores.matrix.store import MatrixStore
+from activation_escalation.stores.sql.django import AllauthStore, RegistrationStore
+from activation_escalation.stores.sql.store import SqlStore
+
+log = logging.getLogger("activation_escalation")
+
+_STORES: dict[str, type[Store]] = {
+    "matrix": MatrixStore,
+    "sql": SqlStore,
+    "django-registration": RegistrationStore,
+    "django-allauth": AllauthStore,
+}
+
+
+class Site:
+    def __init__(self, db: Database, settings: Settings, find_credentials: FindCredentials, run_id: str) -> None:
+        self.db = db
+        self.settings = settings
+        self.find_credentials = find_credentials
+        self.store = _STORES[settings.application](db, settings, find_credentials)
+        self.ledger = Ledger(db, run_id)
+
+    @cached_property
+    def settings_table(self) -> SettingsTable:
+        return SettingsTable(self.ledger)
+
+    @cached_property
+    def managers(self) -> dict[str, Manager]:
+        """By id, skipped ones too."""
+        return {manager.id: manager for manager in self.store.managers()}
+
+    @property
+    def active_managers(self) -> list[Manager]:
+        return [manager for manager in self.managers.values() if not manager.skipped]
+
+    def policy(self, manager: Manager, known_actions: Collection[str] | None = None) -> ResolvedPolicy:
+        return resolve(manager, self.settings, self.settings_table.row(manager.id), known_actions)
+
+    def stray_entries(self) -> Iterator[str]:
+        known = set(map(word, self.managers))
+        for source, ids in ((SOURCE, set(self.settings.managers)), (TABLE, self.settings_table.manager_ids)):
+            for stray in sorted(ids - known):
+                yield f"There is no manager {show(stray)}, so its entry in {source} does nothing: check the id."
+
+    def mail_server(self) -> MailServer:
+        return MailServer(self.find_credentials(self.settings.smtp_conn_id))
+
+    def composer(self, manager: Manager, policy: Policy, server: MailServer | None) -> Composer:
+        sender = self.settings.sender or self._sender_of(server)
+        own = self.store.own_mail(manager, sender, with_content=not policy.template)
+        return Composer(manager, own, policy.template, sender, self.settings.timezone)
+
+    def _sender_of(self, server: MailServer | None) -> Mailbox | None:
+        try:
+            return parse_mailbox(server.from_email) if server and server.from_email else None
+        except ValueError as error:
+            raise SettingsError(f"The from_email of the {server} is refused: {error}.") from None
+
+
+@contextmanager
+def open_site(
+    settings: Settings,
+    connect: Callable[[str], Connection],
+    find_credentials: FindCredentials,
+    *,
+    run_id: str = "",
+    read_only: bool = False,
+) -> Iterator[Site]:
+    """Closing the connection is what frees our locks, so a killed process leaves none."""
+    with explained(settings.accounts_conn_id):
+        connection = connect(settings.accounts_conn_id)
+        try:
+            yield Site(Database(connection, read_only=read_only), settings, find_credentials, run_id)
+        finally:
+            connection.close()

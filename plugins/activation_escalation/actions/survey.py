@@ -1,0 +1,103 @@
+"""What a run is about to do for one manager, and why it leaves the rest."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from activation_escalation.actions.job import Job
+from activation_escalation.actions.selection import Selection
+from activation_escalation.actions.site import log
+from activation_escalation.schedule import PURGE, RESEND, Timeline, trash_cutoff
+from activation_escalation.settings.durations import format_duration
+from activation_escalation.settings.policy import BUILT_IN, Policy
+
+MOST_YOUNG_ACCOUNTS_LISTED = 100
+
+
+@dataclass
+class Survey:
+    pending: int = 0
+    held: int = 0
+    due: dict[str, int] = field(default_factory=dict)
+    """By action, where there is something to do."""
+    to_delete: int = 0
+    """Accounts in our trash whose time is up."""
+
+    @property
+    def steps(self) -> list[str]:
+        return list(self.due | ({PURGE: 0} if self.to_delete else {}))
+
+    @property
+    def plan(self) -> str:
+        verbs = {RESEND: "to remind", PURGE: "to purge"}
+        parts = [f"{count} {verbs.get(step, f'for {step}')}" for step, count in self.due.items()]
+        parts += [f"{self.to_delete} to delete from the trash"] if self.to_delete else []
+        return ", ".join(parts) or "nothing due"
+
+    def __str__(self) -> str:
+        return f"{self.pending} pending, {self.held} held; {self.plan}"
+
+
+def timelines(job: Job, most_others: int | None) -> Iterator[Timeline]:
+    """Every account that may be due, and then so many of the rest."""
+    selection = Selection(job, [RESEND, PURGE, *job.policy.actions], job.as_of)
+    for page in selection.pages():
+        yield from page
+    if most_others != 0:
+        for page in selection.others(most_others):
+            yield from page
+
+
+def survey(job: Job, *, most_others: int | None = MOST_YOUNG_ACCOUNTS_LISTED, quiet: bool = False) -> Survey:
+    """Says why each account is left. The actions speak of the accounts that they take."""
+    found = Survey(pending=job.store.count_pending(job.manager))
+    if not job.store.has_trash:
+        found.pending = max(0, found.pending - job.ledger.count_trash(job.manager.id))
+    due = dict.fromkeys([RESEND, PURGE, *job.policy.actions], 0)
+    seen = 0
+    for timeline in timelines(job, most_others):
+        verdict = job.verdict(timeline)
+        seen += 1
+        found.held += bool(verdict.held)
+        for step in verdict.steps:
+            due[step] += 1
+        if not verdict.steps and not quiet:
+            job.report(timeline.account, None, why_left(job, timeline))
+    if most_others and not quiet and seen < found.pending:
+        log.info("%d more pending accounts are not due, and are not listed.", found.pending - seen)
+    found.due = {step: count for step, count in due.items() if count}
+    if job.policy.purge_after:
+        found.to_delete = job.ledger.count_trash(job.manager.id, trash_cutoff(job.policy.keep_in_trash, job.as_of))
+    return found
+
+
+def why_left(job: Job, timeline: Timeline) -> str:
+    if timeline.held:
+        return f"held, because {timeline.held}"
+    if timeline.history.trashed:
+        return "left in our trash"
+    facts = [f"not mailed, because {timeline.unmailable}"] if timeline.unmailable else []
+    facts += ["already reminded"] if timeline.reminders_sent else []
+    if upcoming := timeline.upcoming(job.now()):
+        step, moment = upcoming[0]
+        facts.append(f"{step} is due after {job.local(moment)}")
+    elif job.policy.purge_after:
+        facts.append("not purged, because min_notice asks for a warning first")
+    else:
+        facts.append("purge_after is off")
+    return "left: " + "; ".join(facts)
+
+
+def log_settings(job: Job) -> None:
+    policy = job.policy
+    for key in Policy.model_fields:
+        if key in ("resend_after", "purge_after") or job.sources[key] != BUILT_IN:
+            log.info("%s = %s, from %s.", key, policy.describe(key), job.sources[key])
+    if policy.reminder_periods:
+        flag = job.store.explain_flag(policy.reminder_flag)
+        log.log(logging.INFO if flag.level == "ok" else logging.WARNING, "%s", flag.text)
+    periods = {f"Reminder {number}": period for number, period in enumerate(policy.reminder_periods, 1)}
+    for step, period in {**periods, **policy.actions, "The purge": policy.purge_after}.items():
+        if period:
+            cutoff = job.local(job.as_of - period)
+            log.info("%s is for accounts created before %s (%s old).", step, cutoff, format_duration(period))

@@ -1,0 +1,80 @@
+"""Telling another system about an overdue account, as the Standard Webhooks convention has it."""
+
+import base64
+import hmac
+import json
+import logging
+import time
+from datetime import UTC, datetime
+from functools import cached_property
+
+import httpx
+
+from activation_escalation.actions.base import Action, Context
+from activation_escalation.errors import EscalationError, SettingsError
+from activation_escalation.model import Account, Credentials
+from activation_escalation.privacy import digest, scrub
+
+
+class Webhook(Action):
+    def __init__(self, conn_id: str = "webhook_default", *, name: str = "webhook", timeout: float = 10) -> None:
+        self.conn_id = conn_id
+        self.name = name
+        self.timeout = timeout
+        self._credentials: Credentials | None = None
+
+    @cached_property
+    def _client(self) -> httpx.Client:
+        logging.getLogger("httpx").setLevel(logging.WARNING)  # It logs URLs, whose path may be a secret.
+        return httpx.Client(follow_redirects=False, timeout=self.timeout)
+
+    def perform(self, account: Account, context: Context) -> None:
+        credentials = self._credentials = self._credentials or context.credentials(self.conn_id)
+        event = {
+            "type": "account.overdue",
+            "timestamp": datetime.now(UTC).isoformat(timespec="seconds"),
+            "data": {
+                "action": self.name,
+                "manager": {"id": context.manager.id, "name": context.manager.name},
+                "account": {"id": account.id, "username": account.username, "email": account.email.strip()},
+                "purge_at": context.purge_at.isoformat() if context.purge_at else None,
+            },
+        }
+        body = json.dumps(event).encode()
+        message_id = "msg_" + digest(self.name, context.manager.id, account.id, account.username)
+        stamp = str(int(time.time()))
+        signature = hmac.digest(_secret(credentials), f"{message_id}.{stamp}.".encode() + body, "sha256")
+        headers = {
+            "content-type": "application/json",
+            "webhook-id": message_id,
+            "webhook-timestamp": stamp,
+            "webhook-signature": "v1," + base64.b64encode(signature).decode(),
+        }
+        try:
+            # Streamed, so that a body of any size is never read.
+            with self._client.stream("POST", _url(credentials), content=body, headers=headers) as response:
+                if not response.is_success:
+                    raise EscalationError(f"the Connection '{self.conn_id}' answered {response.status_code}")
+        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            reason = f"{type(error).__name__} {scrub(str(error))}"
+            raise EscalationError(f"the Connection '{self.conn_id}' gave no answer: {reason}") from None
+
+
+def _url(credentials: Credentials) -> str:
+    """As Airflow's HTTP Connections have it: the host may be a whole URL, and the schema is the scheme."""
+    host = credentials.host.strip()
+    if not host:
+        raise SettingsError(f"the Connection '{credentials.id}' names no host")
+    url = httpx.URL(host if "://" in host else f"{credentials.schema or 'http'}://{host}")
+    return str(url.copy_with(port=credentials.port) if credentials.port else url)
+
+
+def _secret(credentials: Credentials) -> bytes:
+    text = credentials.password.strip().removeprefix("whsec_")
+    try:
+        secret = base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
+    except ValueError:
+        secret = b""
+    if not secret:
+        raise SettingsError(f"the password of the Connection '{credentials.id}' must be whsec_ and a base64 secret")
+    return secret
