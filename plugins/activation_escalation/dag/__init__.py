@@ -1,0 +1,1 @@
+"""The DAG, and everything else that knows Airflow's Connections and Variables."""

@@ -1,0 +1,126 @@
+"""The DAG's wiring."""
+
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from airflow.providers.standard.operators.empty import EmptyOperator
+from airflow.sdk import DAG, Param, TriggerRule, task, task_group
+
+from activation_escalation.actions.base import Action, is_valid_name
+from activation_escalation.actions.purge import Purge
+from activation_escalation.actions.resend import Resend
+from activation_escalation.dag import tasks
+from activation_escalation.dag.outcomes import COLUMNS, GROUP, SELECT
+from activation_escalation.settings.variable import NAME
+
+_LABEL = "{{ label }}"
+_DEFAULT_ARGS = {
+    # Only a lost connection is retried: every other error fails its task at once.
+    "retries": 2,
+    "retry_delay": timedelta(seconds=15),
+    # Room for waiting a turn (busy_wait) and then for a task's own half hour.
+    "execution_timeout": timedelta(minutes=75),
+}
+
+
+def _params() -> dict[str, Param]:
+    return {
+        "dry_run": Param(
+            False,
+            type="boolean",
+            title="Dry run",
+            description="Log what would be done. Send and write nothing.",
+        ),
+        "confirm_large_purge": Param(
+            False,
+            type="boolean",
+            title="Confirm a large purge",
+            description="Purge even where more accounts are due than purge_limit.",
+        ),
+        "managers": Param(
+            None,
+            type=["null", "array"],
+            title="Managers",
+            description="Limit the run to these manager ids, one on a line. Empty: all.",
+        ),
+    }
+
+
+def build_dag(
+    *,
+    actions: Sequence[Action] = (),
+    schedule: Any = "@hourly",
+    default_args: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> DAG:
+    """Make the DAG. `options` go to Airflow's `DAG`: `on_failure_callback`, `tags` and so on."""
+    _check(actions)
+    leaves = [Resend(), Purge(), *actions]
+    task_ids = {action.name: action.task_id for action in leaves}
+    defaults: dict[str, Any] = {
+        "description": "Remind accounts that were never activated, then remove them.",
+        "doc_md": Path(__file__).with_name("on_call.md").read_text(encoding="utf-8"),
+        "start_date": datetime(2020, 1, 1, tzinfo=UTC),
+        "catchup": False,
+        "is_paused_upon_creation": True,
+        # A run dated in the future holds a slot until it times out, so one slot is not enough.
+        "max_active_runs": 2,
+        "dagrun_timeout": timedelta(hours=3),
+        "params": _params(),
+    }
+    arguments = {**_DEFAULT_ARGS, **(default_args or {})}
+    with DAG(NAME, schedule=schedule, default_args=arguments, **defaults | options) as dag:
+
+        @task
+        def list_managers() -> list[tasks.Share]:
+            return tasks.list_managers(task_ids)
+
+        @task(task_id=SELECT, multiple_outputs=False, map_index_template=_LABEL)
+        def select_overdue(share: tasks.Share) -> dict[str, list[str]]:
+            return tasks.select_overdue(share, task_ids)
+
+        @task.branch(map_index_template=_LABEL)
+        def branch(share: tasks.Share, plan: dict[str, list[str]]) -> list[str]:
+            return tasks.branch(share, plan)
+
+        def leaf(action: Action) -> Any:
+            @task(task_id=action.task_id, map_index_template=_LABEL)
+            def act(share: tasks.Share, plan: dict[str, list[str]]) -> None:
+                tasks.act(share, plan, action, task_ids)
+
+            return act
+
+        @task(trigger_rule=TriggerRule.ALL_DONE)
+        def report() -> None:
+            tasks.report(task_ids)
+
+        @task_group(group_id=GROUP)
+        def manager(share: Any) -> Any:
+            plan: Any = select_overdue(share)
+            return branch(share, plan) >> [leaf(action)(share, plan) for action in leaves]
+
+        shares = list_managers()
+        manager.expand(share=shares)
+        summary = report()
+        # Airflow judges a run by its last tasks, and `report` runs whatever happened.
+        verdict = EmptyOperator(task_id="all_succeeded", trigger_rule=TriggerRule.NONE_FAILED)
+        for ending in (summary, verdict):
+            ending.set_upstream([shares, *dag.task_group_dict[GROUP]])
+        summary >> verdict
+    return dag
+
+
+def _check(actions: Sequence[Action]) -> None:
+    taken = {SELECT, "branch", *COLUMNS, Resend.name, Resend.task_id, Purge.name, Purge.task_id}
+    for action in actions:
+        if not isinstance(action, Action):
+            raise TypeError(f"actions takes instances of Action, not {action!r}.")
+        if not is_valid_name(action.name):
+            raise ValueError(f"{type(action).__name__} needs a name of lower-case letters, digits and '_'.")
+        if action.name in taken:
+            raise ValueError(f"The action name '{action.name}' is taken.")
+        if type(action).perform is Action.perform:
+            raise TypeError(f"{type(action).__name__} needs a method perform(account, context).")
+        taken.add(action.name)

@@ -1,0 +1,256 @@
+"""What each task of the DAG does."""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import Any, ParamSpec, TypedDict, TypeVar, cast
+
+from airflow.sdk import get_current_context
+from airflow.sdk.configuration import conf
+from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
+from airflow.sdk.observability import stats
+
+from activation_escalation.actions.base import Action
+from activation_escalation.actions.job import Job, Run
+from activation_escalation.actions.site import Site, log
+from activation_escalation.actions.survey import log_settings, survey
+from activation_escalation.dag import connections
+from activation_escalation.dag.outcomes import GROUP, SELECT, Outcome, summarise
+from activation_escalation.database import explained
+from activation_escalation.errors import EscalationError, SettingsError, Unreachable
+from activation_escalation.model import Manager
+from activation_escalation.schedule import PURGE, RESEND
+from activation_escalation.settings.cleaning import show, word
+from activation_escalation.settings.variable import NAME
+
+SHARES_WHEN_PACKED = 32
+
+P = ParamSpec("P")
+T = TypeVar("T")
+TaskIds = Mapping[str, str]
+"""Each action's task id, by its name."""
+
+
+class Share(TypedDict):
+    """One mapped task group's work: one manager, or several where Airflow cannot map them all."""
+
+    label: str
+    managers: list[str]
+    as_of: str
+
+
+def _plainly(task: Callable[P, T]) -> Callable[P, T]:
+    """Fail with one sentence, and let Airflow retry only what a retry can mend."""
+
+    @functools.wraps(task)
+    def guarded(*args: P.args, **kwargs: P.kwargs) -> T:
+        try:
+            return task(*args, **kwargs)
+        except EscalationError as error:
+            log.error("%s", error)
+            failure = Unreachable if isinstance(error, Unreachable) else AirflowFailException
+            raise failure(str(error)) from None
+
+    return guarded
+
+
+def _context(share: Share | None = None) -> dict[str, Any]:
+    context = cast(dict[str, Any], get_current_context())
+    if share:  # First, so that a task that fails or skips is labelled too.
+        context["label"] = share["label"]
+    return context
+
+
+def _run(context: Mapping[str, Any], as_of: datetime, task_ids: TaskIds) -> Run:
+    params = context["params"]
+    if params["dry_run"]:
+        log.info("This is a dry run: nothing is sent or written.")
+    custom = [name for name in task_ids if name not in (RESEND, PURGE)]
+    return Run(as_of, params["dry_run"], params["confirm_large_purge"], context["ti"].try_number > 1, custom)
+
+
+@_plainly
+def list_managers(task_ids: TaskIds) -> list[Share]:
+    context = _context()
+    with connections.site(run_id=context["run_id"], read_only=context["params"]["dry_run"]) as site:
+        as_of = min(context.get("logical_date") or context["dag_run"].run_after, site.db.now())
+        run = _run(context, as_of, task_ids)
+        log.info("This run works as of %s.", f"{as_of.astimezone(site.settings.timezone):%Y-%m-%d %H:%M:%S %Z}")
+        managers = _chosen(site, context["params"]["managers"])
+        if not run.dry_run:
+            site.ledger.create()
+            site.ledger.forget_deleted()
+        for warning in site.stray_entries():
+            log.warning("%s", warning)
+        idle = list(_idle(site, managers, run)) if site.settings.skip_idle_managers else []
+    idle_ids = {outcome["manager"] for outcome in idle}
+    busy = [manager for manager in managers if manager.id not in idle_ids]
+    context["ti"].xcom_push("names", {manager.id: str(manager) for manager in managers})
+    context["ti"].xcom_push("outcomes", {"of": idle})
+    log.info("%d manager(s) get tasks: %s.", len(busy), ", ".join(map(str, busy)) or "none")
+    return [Share(label=label, managers=ids, as_of=as_of.isoformat()) for label, ids in _shares(busy)]
+
+
+def _chosen(site: Site, wanted: Sequence[object] | None) -> list[Manager]:
+    ids = {word(part) for item in wanted or () for part in str(item).split(",")} - {""}
+    for stranger in sorted(ids - set(map(word, site.managers))):
+        raise SettingsError(f"The param managers names {show(stranger)}, but there is no such manager.")
+    managers = [manager for manager in site.managers.values() if not ids or word(manager.id) in ids]
+    for manager in managers:
+        if manager.skipped:
+            log.info("%s is skipped, because %s.", manager, manager.skipped)
+    return [manager for manager in managers if not manager.skipped]
+
+
+def _idle(site: Site, managers: Sequence[Manager], run: Run) -> Iterator[Outcome]:
+    for manager in managers:
+        try:
+            with explained(site.settings.accounts_conn_id):
+                job = Job(site, manager, run)
+                found = survey(job, most_others=0, quiet=True)
+                if found.steps:
+                    continue
+                if found.held:
+                    survey(job, most_others=0)
+        except EscalationError:
+            continue  # Its own task meets the same error, and turns red.
+        log.info("%s is idle: %s.", manager, found)
+        counts = {"pending": found.pending, "held": found.held}
+        yield Outcome(manager=manager.id, task=SELECT, counts=counts, error=None, then=[])
+
+
+def _shares(managers: Sequence[Manager]) -> list[tuple[str, list[str]]]:
+    most = conf.getint("core", "max_map_length", fallback=1024)
+    size = 1 if len(managers) <= most else -(-len(managers) // min(most, SHARES_WHEN_PACKED))
+    packs = [managers[start : start + size] for start in range(0, len(managers), size)]
+    return [
+        (
+            f"{pack[0]} and {len(pack) - 1} more" if pack[1:] else str(pack[0]),
+            [manager.id for manager in pack],
+        )
+        for pack in packs
+    ]
+
+
+def _for_each_manager(
+    share: Share, ids: Sequence[str], task: str, task_ids: TaskIds, work: Callable[[Job], list[str]]
+) -> list[Outcome]:
+    """`work` returns the tasks that are to follow. A manager's failure stops no other."""
+    context = _context(share)
+    run = _run(context, datetime.fromisoformat(share["as_of"]), task_ids)
+    outcomes: list[Outcome] = []
+    try:
+        with connections.site(run_id=context["run_id"], read_only=run.dry_run) as site:
+            for manager_id in ids:
+                outcomes.append(Outcome(manager=manager_id, task=task, counts={}, error=None, then=[]))
+                _work_on(site, run, outcomes[-1], work)
+    except EscalationError as error:
+        heard = {outcome["manager"] for outcome in outcomes}
+        outcomes += [
+            Outcome(manager=each, task=task, counts={}, error=str(error), then=[]) for each in ids if each not in heard
+        ]
+        raise
+    finally:
+        context["ti"].xcom_push("outcomes", {"of": outcomes})
+    return outcomes
+
+
+def _work_on(site: Site, run: Run, outcome: Outcome, work: Callable[[Job], list[str]]) -> None:
+    manager = site.managers.get(outcome["manager"])
+    if not manager or manager.skipped:
+        log.info(
+            "Manager %s is skipped, because %s.",
+            outcome["manager"],
+            manager.skipped if manager else "it is gone",
+        )
+        return
+    log.info("Manager %s", manager)
+    job = None
+    try:
+        with explained(site.settings.accounts_conn_id):
+            job = Job(site, manager, run)
+            outcome["then"] = work(job)
+    except EscalationError as error:
+        outcome["error"] = f"{manager}: {error}"
+        if isinstance(error, Unreachable):
+            raise Unreachable(outcome["error"]) from None
+    except BaseException as error:
+        outcome["error"] = f"{manager}: The task {outcome['task']} ended with {type(error).__name__}; see its log."
+        raise
+    finally:
+        outcome["counts"] = dict(job.counts) if job else {}
+        _emit_metrics(outcome, run)
+
+
+def _emit_metrics(outcome: Outcome, run: Run) -> None:
+    if not run.dry_run:
+        emit = stats.gauge if outcome["task"] == SELECT else stats.incr
+        for kind, count in outcome["counts"].items():
+            emit(f"{NAME}.{kind}", count, tags={"manager": outcome["manager"]})
+        if outcome["error"]:
+            stats.incr(f"{NAME}.manager_failed", tags={"manager": outcome["manager"]})
+
+
+def _raise_errors(outcomes: Sequence[Outcome]) -> None:
+    if errors := [outcome["error"] for outcome in outcomes if outcome["error"]]:
+        raise EscalationError(" ".join(errors))
+
+
+@_plainly
+def select_overdue(share: Share, task_ids: TaskIds) -> dict[str, list[str]]:
+    """Returns the managers that each leaf has work for."""
+
+    def select(job: Job) -> list[str]:
+        log_settings(job)
+        found = survey(job)
+        job.counts.update(pending=found.pending, held=found.held)
+        log.info("%s: %s.", job.manager, found)
+        return [task_ids[step] for step in found.steps]
+
+    outcomes = _for_each_manager(share, share["managers"], SELECT, task_ids, select)
+    if len(outcomes) == 1:
+        _raise_errors(outcomes)
+    plan: dict[str, list[str]] = {}
+    for outcome in outcomes:
+        if outcome["error"]:  # Failing here would stop the rest of the pack, so the report fails instead.
+            log.error("%s", outcome["error"])
+        for task in outcome["then"]:
+            plan.setdefault(task, []).append(outcome["manager"])
+    return plan
+
+
+def branch(share: Share, plan: Mapping[str, list[str]]) -> list[str]:
+    _context(share)
+    return [f"{GROUP}.{task}" for task in plan]
+
+
+@_plainly
+def act(share: Share, plan: Mapping[str, list[str]], action: Action, task_ids: TaskIds) -> None:
+    _context(share)
+    if action.task_id not in plan:  # Inside a mapped group, Airflow's branch skips nothing by itself.
+        raise AirflowSkipException("Nothing is due.")
+
+    def perform(job: Job) -> list[str]:
+        action.take_turn(job)
+        return []
+
+    _raise_errors(_for_each_manager(share, plan[action.task_id], action.task_id, task_ids, perform))
+
+
+@_plainly
+def report(task_ids: TaskIds) -> None:
+    context = _context()
+    ti = context["ti"]
+    names = ti.xcom_pull("list_managers", key="names")
+    if names is None:
+        raise EscalationError("The managers could not be listed, so no account was touched: see list_managers.")
+    tasks = ["list_managers", *(f"{GROUP}.{task}" for task in (SELECT, *task_ids.values()))]
+    outcomes = [outcome for pushed in ti.xcom_pull(tasks, key="outcomes") if pushed for outcome in pushed["of"]]
+    lines, problems = summarise(names, outcomes)
+    log.info("What this run would have done (dry run):" if context["params"]["dry_run"] else "What this run did:")
+    for line in lines:
+        log.info("%s", line)
+    for problem in (problem for each in problems.values() for problem in each):
+        log.error("%s", problem)
+    if problems:
+        raise EscalationError(f"{len(problems)} of {len(names)} manager(s) failed.")
