@@ -1,0 +1,1 @@
+"""Everything that the demo needs, on loopback: PostgreSQL, a mail server, a sample site and Airflow."""

@@ -1,0 +1,171 @@
+"""`activation-escalation demo`: every fact that it prints is read back from a server."""
+
+import json
+import signal
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import httpx
+import psycopg
+from rich import box
+from rich.console import Console
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+from activation_escalation.demo import sample_site
+from activation_escalation.demo.local_airflow import LocalAirflow
+from activation_escalation.demo.mail_sink import MailSink
+from activation_escalation.demo.postgres import embedded_postgres
+from activation_escalation.errors import EscalationError
+from activation_escalation.settings.variable import NAME
+
+console = Console(highlight=False, markup=False)
+
+_ACCOUNTS = """
+    SELECT username, extract(day FROM sample.clock() - created) || ' days',
+           CASE status WHEN 2 THEN 'Under Construction' ELSE 'Live' END, linked_under
+    FROM sample.accounts ORDER BY username
+"""
+_PERIODS = """
+    SELECT asset.name, max(custom_val::int / 86400) FILTER (WHERE field.name LIKE 'resend%'),
+           max(custom_val::int / 86400) FILTER (WHERE field.name LIKE 'remove%')
+    FROM sq_ast asset JOIN sq_ast_attr_val USING (assetid) JOIN sq_ast_attr field USING (attrid)
+    WHERE field.type = 'duration' GROUP BY 1 ORDER BY 1
+"""
+_LEDGER = """
+    SELECT username, string_agg(event, ', ' ORDER BY id) FROM activation_escalation.ledger GROUP BY 1 ORDER BY 1
+"""
+
+
+@contextmanager
+def _step(title: str) -> Iterator[None]:
+    began = time.monotonic()
+    with console.status(f"{title} ..."):
+        yield
+    console.print(f"✓ {title} ({time.monotonic() - began:.0f} s)", style="green")
+
+
+def _table(title: str, columns: list[str], rows: list[tuple[str, ...]]) -> None:
+    table = Table(*columns, title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*row)
+    console.print("", table)
+
+
+class Demo:
+    def __init__(self, stack: ExitStack) -> None:
+        with _step("Start PostgreSQL and a mail server, and build the sample site"):
+            postgres = stack.enter_context(embedded_postgres())
+            postgres.create("site")
+            self.site = stack.enter_context(postgres.connect("site"))
+            sample_site.load(self.site, *sample_site.FILES)
+            self.sink = MailSink()
+            stack.enter_context(self.sink.serving())
+            self.inbox_url = stack.enter_context(sample_site.serving(lambda: postgres.connect("site"), self.sink))
+        with _step("Set up Airflow"):
+            home = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="activation-escalation-airflow-")))
+            postgres.create("airflow")
+            self.airflow = LocalAirflow(home, postgres, "airflow", port=8080)
+            self.airflow.run("db", "migrate")
+            self.metadata = stack.enter_context(postgres.connect("airflow"))
+        self.connections = {"accounts_db": postgres.url("site", "postgres"), "smtp_default": self.sink.connection}
+
+    def tell(self) -> None:
+        self.airflow.configure(sample_site.SETTINGS, **self.connections)
+        console.print()
+        for name, resend, remove in self.site.execute(_PERIODS):
+            reminds = f"reminds after {resend} days" if resend else "never reminds"
+            console.print(f"The manager {name} {reminds}, and purges after {remove} days.")
+        before = self._show_accounts("Accounts before")
+        self._run_dag("Run the DAG through Airflow")
+        after = self._show_accounts("Accounts after")
+        _table("The ledger", ["user name", "what was done"], self.site.execute(_LEDGER).fetchall())
+        if not self.sink.received or not before - after:
+            raise EscalationError("The run should have reminded and purged someone, but did not.")
+        self._follow_link()
+        self._register_again(min(before - after))
+        self._run_again()
+
+    def _show_accounts(self, title: str) -> set[str]:
+        rows = self.site.execute(_ACCOUNTS).fetchall()
+        _table(title, ["user name", "age", "status", "linked under"], rows)
+        return {row[0] for row in rows}
+
+    def _run_dag(self, title: str) -> None:
+        with _step(title):
+            self.airflow.run("dags", "test", NAME)
+        ((state,),) = self.metadata.execute("SELECT state FROM dag_run ORDER BY id DESC LIMIT 1")
+        console.print(f"  Airflow records the run as: {state}")
+
+    def _account(self, username: str) -> str:
+        return next(", ".join(row[1:]) for row in self.site.execute(_ACCOUNTS) if row[0] == username)
+
+    def _follow_link(self) -> None:
+        mail = self.sink.received[0]
+        headers = "".join(f"{name}: {mail.message[name]}\n" for name in ("From", "To", "Subject"))
+        title = f"One of the {len(self.sink.received)} reminders, as received"
+        console.print(Panel(Text(f"{headers}\n{mail.body().strip()}"), title=title, expand=False))
+        username = mail.recipients[0].partition("@")[0]
+        status = httpx.get(mail.link, trust_env=False).raise_for_status().status_code
+        console.print(f"\n{username} follows that link (HTTP {status}), and is now: {self._account(username)}")
+
+    def _register_again(self, username: str) -> None:
+        try:
+            self.site.execute("SELECT sample.sign_up(sample.named('Join'), ARRAY[%s])", [username])
+        except psycopg.errors.UniqueViolation:
+            raise EscalationError(f"The purged name {username} is still taken.") from None
+        console.print(f"The purged name {username} is registered again, and is now: {self._account(username)}\n")
+
+    def _run_again(self) -> None:
+        def tally() -> tuple[int, int]:
+            ((rows,),) = self.site.execute("SELECT count(*) FROM activation_escalation.ledger")
+            return len(self.sink.received), rows
+
+        before = tally()
+        self._run_dag("Run the DAG a second time")
+        mails, rows = (now - then for now, then in zip(tally(), before, strict=True))
+        console.print(f"  It sent {mails} mails and added {rows} rows to the ledger.")
+        if mails or rows:
+            raise EscalationError("The second run should have done nothing.")
+
+    def serve(self, stack: ExitStack) -> None:
+        with _step("Store the Connections and the Variable in Airflow"):
+            file = self.airflow.home / "connections.json"
+            file.write_text(json.dumps(self.connections))
+            self.airflow.run("connections", "import", str(file))
+            settings = sample_site.SETTINGS | {"defaults": {"keep_in_trash": "7 days"}}
+            self.airflow.run("variables", "set", NAME, json.dumps(settings))
+        with _step("Start the scheduler and the UI"):
+            stack.enter_context(self.airflow.serving())
+        console.print(
+            f"\nAirflow:  {self.airflow.url}  (user admin, password {self.airflow.password})"
+            f"\nInbox:    {self.inbox_url}"
+            f"\n\nOpen Browse > Activation Escalation to see what is due, then switch on the DAG {NAME}."
+            "\nCtrl-C stops everything."
+        )
+        with suppress(KeyboardInterrupt):
+            while True:
+                time.sleep(3600)
+
+
+def main(*, ui: bool) -> None:
+    stop_signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+    def interrupt(*_: object) -> None:
+        for number in stop_signals:  # A second Ctrl-C must not cut the clean-up short.
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in stop_signals:
+        signal.signal(number, interrupt)
+    with ExitStack() as stack:
+        demo = Demo(stack)
+        if ui:
+            demo.serve(stack)
+        else:
+            demo.tell()
+    console.print("\n✓ Everything is stopped and removed.", style="green")
