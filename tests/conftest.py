@@ -1,0 +1,124 @@
+import itertools
+import logging
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from activation_escalation.actions import batches
+from activation_escalation.demo.local_airflow import LocalAirflow
+from activation_escalation.demo.postgres import embedded_postgres
+from support import recorded
+from support.airflow_under_test import AirflowUnderTest
+from support.apps import Matrix, Sql, SqlWithTrash
+from support.django_apps import Allauth, Django, Registration
+from support.smtp import ScriptedSink
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+class Databases:
+    """Fresh databases, cloned from templates that are built once."""
+
+    def __init__(self, postgres):
+        self.postgres = postgres
+        self._templates = set()
+        self._numbers = itertools.count()
+        self.clones = []
+
+    def clone(self, template, install, options=""):
+        if template not in self._templates:
+            self.postgres.create(template, options)
+            with self.postgres.connect(template) as connection:
+                install(connection)
+            self._templates.add(template)
+        self.clones.append(f"test_{next(self._numbers)}")
+        self.postgres.create(self.clones[-1], f"TEMPLATE {template}")
+        return self.clones[-1]
+
+    def drop_clones(self):
+        with self.postgres.connect() as connection:
+            while self.clones:
+                connection.execute(f"DROP DATABASE {self.clones.pop()} WITH (FORCE)")
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with embedded_postgres() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def all_databases(postgres):
+    return Databases(postgres)
+
+
+@pytest.fixture
+def databases(all_databases):
+    yield all_databases
+    all_databases.drop_clones()
+
+
+@pytest.fixture
+def sink():
+    server = ScriptedSink()
+    with server.serving():
+        yield server
+
+
+@pytest.fixture
+def log(caplog):
+    caplog.set_level(logging.INFO, "activation_escalation")
+    return caplog
+
+
+@pytest.fixture
+def _impatient(monkeypatch):
+    """Give up on a lock after two tries, not eight."""
+    monkeypatch.setattr(batches, "PAUSES", (0.01,))
+
+
+@pytest.fixture
+def make_app(postgres, databases, sink, tmp_path):
+    apps = []
+
+    def make(kind, template=None, install=None, options=""):
+        template = template or ("django" if issubclass(kind, Django) else kind.__name__.lower())
+        database = databases.clone(template, install or kind.install, options)
+        apps.append(kind(postgres, database, sink, *([tmp_path] if issubclass(kind, Sql) else [])))
+        return apps[-1]
+
+    yield make
+    for app in apps:
+        app.db.close()
+
+
+@pytest.fixture(params=[Matrix, Sql, SqlWithTrash, Registration, Allauth], ids=lambda kind: kind.__name__)
+def app(request, make_app):
+    return make_app(request.param)
+
+
+@pytest.fixture
+def matrix(make_app):
+    return make_app(Matrix)
+
+
+@pytest.fixture
+def make_recorded(make_app, postgres):
+    recorded.need_recordings()
+    return lambda dump: make_app(recorded.Recorded, f"recorded_{dump}", recorded.installer(postgres, dump))
+
+
+@pytest.fixture
+def make_airflow(postgres, databases, tmp_path):
+    """An Airflow that is set up for an application."""
+
+    def migrate(connection):
+        LocalAirflow(tmp_path / "template", postgres, connection.info.dbname).run("db", "migrate")
+
+    def make(app):
+        return AirflowUnderTest(tmp_path / "airflow", postgres, databases.clone("airflow", migrate), app)
+
+    return make

@@ -1,0 +1,1 @@
+"""Real servers and applications for the tests and benchmarks to run against."""

@@ -1,0 +1,236 @@
+"""Applications under test, each behind the same few verbs."""
+
+import json
+import re
+from contextlib import contextmanager
+from datetime import timedelta
+from pathlib import Path
+
+from activation_escalation.demo import sample_site
+from support.runner import Runner
+
+ROOT = Path(__file__).parents[2]
+PERIODS = {"resend_after": "3 days", "purge_after": "14 days"}
+
+
+def example(page, language, containing=""):
+    """A code block of the docs, so that what they show is what is tested."""
+    blocks = re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    return next(block for block in blocks if containing in block)
+
+
+class App(Runner):
+    """Reminds after 3 days and purges after 14, unless a test says otherwise."""
+
+    users_table = ""
+    times = ()
+    """The tables and columns that `wait` moves."""
+
+    def __init__(self, postgres, database, sink, **settings):
+        super().__init__(postgres.url(database), {"defaults": dict(PERIODS), **settings}, {})
+        self.connections["smtp_default"] = sink.connection
+        self.postgres, self.database, self.sink = postgres, database, sink
+        self.db = postgres.connect(database)
+
+    def set(self, **policy):
+        self.settings["defaults"].update(policy)
+
+    def sql(self, command, *parameters):
+        cursor = self.db.execute(command, parameters or None)
+        return cursor.fetchall() if cursor.description else []
+
+    def column(self, command, *parameters):
+        return [row[0] for row in self.sql(command, *parameters)]
+
+    def events(self, name):
+        return self.column(
+            "SELECT event FROM activation_escalation.ledger WHERE username = %s AND event <> 'link_renewed' ORDER BY id",
+            name,
+        )
+
+    def dump(self, schemas=("public", "activation_escalation")):
+        tables = self.column(
+            "SELECT format('%%I.%%I', schemaname, tablename) FROM pg_tables WHERE schemaname = ANY(%s)", list(schemas)
+        )
+        return {table: sorted(self.column(f"SELECT t::text FROM {table} t")) for table in tables}
+
+    def wait(self, **duration):
+        """Let time pass, by moving everything that is stored into the past."""
+        ours = (("activation_escalation.ledger", "at"), ("activation_escalation.trash", "trashed_at"))
+        has_ledger = self.column("SELECT to_regclass('activation_escalation.ledger')")[0]
+        time = timedelta(**duration)
+        for table, column in (*self.times, *(ours if has_ledger else ())):
+            self.sql(f"UPDATE {table} SET {column} = {column} - %s", time)
+        if has_ledger:
+            self.sql(
+                "UPDATE activation_escalation.ledger SET detail = jsonb_build_object('created',"
+                " (detail->>'created')::timestamptz - %s) WHERE event = 'link_renewed'",
+                time,
+            )
+
+    @contextmanager
+    def open_transaction(self, command, *parameters):
+        """Commits on leaving."""
+        with self.postgres.connect(self.database) as connection, connection.transaction():
+            connection.execute(command, parameters or None)
+            yield connection
+
+    def sabotage(self, name, body="RAISE 'this one is odd'"):
+        """Run `body` whenever the account's row is being deleted."""
+        table, condition = self.row_of(name)
+        self.sql(f"CREATE FUNCTION odd() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {body}; RETURN OLD; END $$")
+        self.sql(f"CREATE TRIGGER odd BEFORE DELETE ON {table} FOR EACH ROW WHEN ({condition}) EXECUTE FUNCTION odd()")
+
+    def row_of(self, name):
+        return self.users_table, f"OLD.username = '{name}'"
+
+    def names(self):
+        return self.column(f"SELECT username FROM {self.users_table} ORDER BY 1")
+
+    def set_email(self, name, address):
+        self.sql(f"UPDATE {self.users_table} SET email = %s WHERE username = %s", address, name)
+
+    def faults(self):
+        return []
+
+
+class Matrix(App):
+    times = (("sq_ast", "created"), ("sq_ast_lnk", "updated"))
+
+    def __init__(self, postgres, database, sink):
+        super().__init__(postgres, database, sink, **sample_site.SETTINGS)
+        self.manager = self.id("Join")
+
+    @staticmethod
+    def install(connection):
+        sample_site.load(connection, sample_site.TABLES, sample_site.FUNCTIONS, sample_site.EMPTY_SITE)
+        connection.execute("INSERT INTO sq_pkg VALUES ('cms'); SELECT sample.add_manager('Join', 'join', '0', '0')")
+
+    def id(self, name):
+        return self.column("SELECT sample.named(initcap(%s))", name)[0]
+
+    @property
+    def group(self):
+        return self.column("SELECT minorid FROM sq_ast_lnk WHERE majorid = %s", self.manager)[0]
+
+    def sign_up(self, *names, days=0, manager=None):
+        age = timedelta(days=days)
+        return self.column("SELECT sample.sign_up(%s, %s, %s)", manager or self.manager, list(names), age)[0]
+
+    def first_link(self, name):
+        (key,) = self.column("SELECT value FROM sq_ast_lnk WHERE minorid = %s AND link_type < 8", self.id(name))
+        return f"https://seeds.example.org/join?action=validate&amid={key}"
+
+    def follow(self, link):
+        self.sql("SELECT sample.activate(%s)", link.rpartition("amid=")[2])
+
+    def names(self):
+        return self.column("SELECT username FROM sample.accounts ORDER BY 1")
+
+    def is_active(self, name):
+        return self.column("SELECT linked_under FROM sample.accounts WHERE username = %s", name) == ["Members"]
+
+    def put(self, name, attribute, value):
+        self.sql("SELECT sample.set(%s, %s, %s)", self.id(name), attribute, value)
+
+    def set_email(self, name, address):
+        self.put(name, "email", address)
+
+    def activating(self, name):
+        """Only the new link is inserted so far."""
+        return self.open_transaction(
+            "INSERT INTO sq_ast_lnk (linkid, majorid, minorid, link_type, sort_order, updated, updated_userid)"
+            " VALUES (nextval('sq_ast_lnk_seq'), sample.named('Members'), %s, 1, 0, sample.clock(), '0')",
+            self.id(name),
+        )
+
+    def make_staff(self, name):
+        self.sql("SELECT sample.link(sample.named('Members'), %s)", self.id(name))
+
+    def activate_by_hand(self, name):
+        self.sql("UPDATE sq_ast SET status = 16 WHERE assetid = %s", self.id(name))
+
+    def ban(self, name):
+        self.sql("UPDATE sq_ast SET status = 1 WHERE assetid = %s", self.id(name))
+
+    def change_address(self, name):
+        self.set_email(name, f"new.{name}@example.org")
+
+    def row_of(self, name):
+        return "sq_ast", f"OLD.name = '{name.title()}'"
+
+    def faults(self):
+        return self.sql(Path(__file__).with_name("soundness.sql").read_text())
+
+
+class Sql(App):
+    """The example of docs/sql.md."""
+
+    users_table = "users"
+    times = (("users", "created_at"),)
+
+    def __init__(self, postgres, database, sink, folder):
+        settings = json.loads(example("sql.md", "json"))
+        self.file = folder / settings["statements"]
+        self.file.write_text(self.statements())
+        super().__init__(postgres, database, sink, **settings | {"statements": str(self.file)})
+
+    @staticmethod
+    def install(connection):
+        connection.execute(example("sql.md", "sql", "CREATE TABLE"))
+
+    def statements(self):
+        return example("sql.md", "sql", "name: pending")
+
+    def sign_up(self, *names, days=0):
+        self.sql(
+            "INSERT INTO users (username, email, token, created_at)"
+            " SELECT name, name || '@example.org', md5(random()::text), now() - %s FROM unnest(%s::text[]) name",
+            timedelta(days=days),
+            list(names),
+        )
+
+    def first_link(self, name):
+        return self.column("SELECT 'https://example.org/confirm/' || token FROM users WHERE username = %s", name)[0]
+
+    def follow(self, link):
+        self.sql("UPDATE users SET confirmed_at = now() WHERE 'https://example.org/confirm/' || token = %s", link)
+
+    def is_active(self, name):
+        return self.column("SELECT confirmed_at IS NOT NULL FROM users WHERE username = %s", name) == [True]
+
+    def activating(self, name):
+        return self.open_transaction("UPDATE users SET confirmed_at = now() WHERE username = %s", name)
+
+    def make_staff(self, name):
+        self.sql("UPDATE users SET is_admin = true WHERE username = %s", name)
+
+    def activate_by_hand(self, name):
+        self.follow(self.first_link(name))
+
+    def ban(self, name):
+        self.sql("UPDATE users SET last_login = now() WHERE username = %s", name)
+
+    def change_address(self, name):
+        self.sql("UPDATE users SET confirmed_at = NULL, last_login = now() WHERE username = %s", name)
+
+
+class SqlWithTrash(Sql):
+    """Every optional statement, uuid keys, and times without a zone."""
+
+    times = (("users", "created_at"), ("users", "reminded_at"))
+
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.settings["timezone"] = "UTC"
+
+    @staticmethod
+    def install(connection):
+        Sql.install(connection)
+        connection.execute(
+            "ALTER TABLE users DROP id, ADD id uuid PRIMARY KEY DEFAULT gen_random_uuid(), ADD reminded_at timestamptz,"
+            " ADD trashed_at timestamptz, ADD shop int DEFAULT 7, ALTER created_at TYPE timestamp"
+        )
+
+    def statements(self):
+        return Path(__file__).with_name("full_statements.sql").read_text()

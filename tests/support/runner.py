@@ -1,0 +1,98 @@
+"""Runs the DAG's work without Airflow, each task on a connection of its own."""
+
+import json
+import subprocess
+import sys
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import psycopg
+
+from activation_escalation.actions.job import Job, Run
+from activation_escalation.actions.purge import Purge
+from activation_escalation.actions.resend import Resend
+from activation_escalation.actions.site import open_site
+from activation_escalation.actions.survey import log_settings, survey
+from activation_escalation.errors import EscalationError
+from activation_escalation.model import Credentials
+from activation_escalation.settings.variable import read_settings
+
+
+@dataclass
+class Result:
+    counts: Counter = field(default_factory=Counter)
+    errors: list = field(default_factory=list)
+
+    @property
+    def error(self):
+        (error,) = self.errors
+        return str(error)
+
+
+@dataclass
+class Runner:
+    url: str
+    settings: dict
+    connections: dict
+    connect_options: dict = field(default_factory=dict)
+
+    def site(self, run_id="test", read_only=False):
+        def credentials(conn_id):
+            fields = {key: value for key, value in self.connections[conn_id].items() if key != "conn_type"}
+            return Credentials(conn_id, **fields)
+
+        return open_site(
+            read_settings(json.dumps(self.settings)),
+            lambda _conn_id: psycopg.connect(self.url, application_name="runner", **self.connect_options),
+            credentials,
+            run_id=run_id,
+            read_only=read_only,
+        )
+
+    def run(self, *, actions=(), run_id="test", **options):
+        """Like `attempt`, for a run that must end green. Returns its counts."""
+        result = self.attempt(actions=actions, run_id=run_id, **options)
+        assert not result.errors, result.errors
+        return result.counts
+
+    def attempt(self, *, actions=(), run_id="test", **options):
+        run = Run(known_actions=[action.name for action in actions], **options)
+        result = Result()
+
+        def task(work, manager=None):
+            job = None
+            try:
+                with self.site(run_id, run.dry_run) as site:
+                    job = manager and Job(site, manager, run)
+                    return work(job or site)
+            except EscalationError as error:
+                result.errors.append(error)
+                return []
+            finally:
+                result.counts += job.counts if job else Counter()
+
+        def list_managers(site):
+            if not run.dry_run:
+                site.ledger.create()
+            return site.active_managers
+
+        def select(job):
+            log_settings(job)
+            found = survey(job)
+            job.counts["held"] = found.held
+            return [action for action in (Resend(), Purge(), *actions) if action.name in found.steps]
+
+        for manager in task(list_managers):
+            for action in task(select, manager):
+                task(action.take_turn, manager)
+        return result
+
+    def start(self):
+        """Run in a process of its own, for a test to kill."""
+        fields = json.dumps([self.url, self.settings, self.connections])
+        return subprocess.Popen([sys.executable, "-m", __name__, fields], cwd=Path(__file__).parents[1])
+
+
+if __name__ == "__main__":
+    Runner(*json.loads(sys.argv[1])).run()
