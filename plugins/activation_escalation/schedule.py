@@ -48,8 +48,8 @@ class Timeline:
 
     @property
     def warned_at(self) -> datetime | None:
-        moment = self.history.first_reminded_at or self.account.flagged_at or self.found_dead_at
-        return moment.astimezone(UTC) if moment else None
+        moments = (self.history.first_reminded_at, self.account.flagged_at, self.found_dead_at)
+        return min((moment.astimezone(UTC) for moment in moments if moment), default=None)
 
     @property
     def held(self) -> str | None:

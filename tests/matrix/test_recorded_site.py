@@ -133,7 +133,7 @@ def test_restoring_puts_every_row_back(make_recorded):
     assert app.faults() == []
     with app.site() as site:
         for manager, account in app.sql("SELECT manager_id, account_id FROM activation_escalation.trash"):
-            restore(site, site.managers[manager], account)
+            restore(site, manager, account)
 
     assert app.faults() == []
     after = app.dump(["public"])

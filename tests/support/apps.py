@@ -44,7 +44,8 @@ class App(Runner):
 
     def events(self, name):
         return self.column(
-            "SELECT event FROM activation_escalation.ledger WHERE username = %s AND event <> 'link_renewed' ORDER BY id",
+            "SELECT event FROM activation_escalation.ledger "
+            " WHERE username = %s AND event <> 'link_renewed' ORDER BY id",
             name,
         )
 

@@ -155,8 +155,7 @@ class Allauth(Django):
         return self.open_transaction(f"UPDATE account_emailaddress SET verified = true WHERE {self._own_rows}", name)
 
     def activate_by_hand(self, name):
-        with self.activating(name):
-            pass
+        self.sql(f"UPDATE account_emailaddress SET verified = true WHERE {self._own_rows}", name)
 
     def ban(self, name):
         self._update(name, "is_active = false")

@@ -52,8 +52,12 @@ def inspect_privileges(db: Database) -> Iterator[Finding]:
 
 
 def inspect_site(
-    db: Database, managers: list[Manager], groups: Mapping[str, str], *, is_stock: bool
+    db: Database, managers: list[Manager], groups: Mapping[str, str], zone: str, *, is_stock: bool
 ) -> Iterator[Finding]:
+    if db.value(SQL["newest_asset_is_in_the_future"], zone=zone):
+        yield Finding(
+            "warning", f"Read in {zone}, the newest asset lies in the future. Set timezone to SQ_CONF_TIMEZONE."
+        )
     for manager in managers:
         facts = db.run(SQL["manager"], id=manager.id, parent=groups[manager.id]).fetchall()[0]
         if is_stock and facts.retyped:

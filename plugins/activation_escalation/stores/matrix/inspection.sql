@@ -14,6 +14,9 @@ UNION ALL
 SELECT format('GRANT TEMP ON DATABASE %I TO %I;', current_database(), current_user)
 WHERE :temp AND NOT has_database_privilege(current_database(), 'TEMP');
 
+-- name: newest_asset_is_in_the_future
+SELECT max(created) AT TIME ZONE :zone > now() + interval '10 minutes' FROM sq_ast;
+
 -- name: manager
 SELECT status, (SELECT count(*) FROM sq_ast_lnk WHERE majorid = :parent AND link_type = 2) AS retyped
 FROM sq_ast WHERE assetid = :id;

@@ -43,10 +43,9 @@ ORDER BY length(manager.assetid), manager.assetid;
 -- name: pending
 -- The comparison in local time only narrows the search. Its slack covers any change of the clocks.
 SELECT link.minorid::text AS id, asset.created AT TIME ZONE :zone AS created,
-       link.link_type = 2 OR EXISTS (
-           SELECT FROM (SELECT * FROM sq_ast_lnk WHERE minorid = link.minorid OFFSET 0) notice
-           WHERE notice.majorid = link.majorid AND notice.link_type = 8
-             AND notice.value = 'validation_email_resent') AS flagged
+       EXISTS (SELECT FROM (SELECT * FROM sq_ast_lnk WHERE minorid = link.minorid OFFSET 0) flag
+               WHERE flag.majorid = link.majorid
+                 AND (flag.link_type = 2 OR flag.link_type = 8 AND flag.value = 'validation_email_resent')) AS flagged
 FROM sq_ast_lnk link JOIN sq_ast asset ON asset.assetid = link.minorid
 WHERE link.majorid = :parent AND link.link_type < 8
   AND asset.created < (:created_before::timestamptz AT TIME ZONE :zone) + interval '3 hours';

@@ -206,7 +206,7 @@ class MatrixStore(Store):
         yield from inspect_privileges(self.db)
         groups = {row.id: row.group_id for row in self._manager_rows.values()}
         active = [manager for manager in self.managers() if not manager.skipped]
-        yield from inspect_site(self.db, active, groups, is_stock=self._site.is_stock)
+        yield from inspect_site(self.db, active, groups, self.settings.timezone.key, is_stock=self._site.is_stock)
 
 
 def _manager(row: Any) -> Manager:

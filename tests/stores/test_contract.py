@@ -1,0 +1,280 @@
+"""What every store must do. The first twelve tests are faults that other products have shipped."""
+
+import re
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from activation_escalation.actions import batches, selection
+from activation_escalation.actions.restore import restore
+from activation_escalation.demo.processes import wait_for
+from activation_escalation.errors import EscalationError
+from support.smtp import refusing
+
+TEMPLATE = {
+    "subject": "{{ reminder }} of {{ reminders }}{% if is_last %}, the last{% endif %}",
+    "text": "{{ activation_url }}\n{{ purge_at.strftime('%Y-%m-%d %H:%M%z') }}",
+}
+
+
+def restore_only_account(app):
+    ((manager, account),) = app.sql("SELECT manager_id, account_id FROM activation_escalation.trash")
+    with app.site() as site:
+        restore(site, manager, account)
+
+
+def test_the_reminders_link_activates_and_so_does_the_first_mails(app):
+    app.sign_up("ann", "bob", days=4)
+    first_link = app.first_link("bob")
+    app.run()
+    assert not app.is_active("ann")
+    app.follow(app.sink.to("ann")[0].link)
+    app.follow(first_link)
+    app.wait(days=30)
+    app.run()
+    assert (app.is_active("ann"), app.is_active("bob")) == (True, True)
+    assert app.faults() == []
+
+
+def test_each_message_goes_to_one_address_over_one_connection(app):
+    app.sign_up("ann", "bob", "cat", days=4)
+    app.run()
+    assert app.sink.names == ["ann", "bob", "cat"]
+    assert all(mail.recipients == [mail.message["To"]] for mail in app.sink.received)
+    assert len({mail.link for mail in app.sink.received}) == 3
+    assert len(app.sink.peers) == 1
+
+
+def test_one_odd_account_stops_nobody_else(app, log):
+    app.sign_up("ann", "odd", "cat", days=20)
+    app.sign_up("dan", "list", "eve", days=4)
+    app.sabotage("odd")
+    app.set_email("list", "one@example.org, two@example.org")
+    assert "refused to purge 1 account" in app.attempt().error
+    assert app.names() == ["dan", "eve", "list", "odd"]
+    assert app.sink.names == ["dan", "eve"]
+    assert "(odd): failed, and is unchanged: this one is odd" in log.text
+    assert "(list): not mailed, now or later: the address is a list" in log.text
+    assert app.faults() == []
+
+
+@pytest.mark.parametrize("sign", ["make_staff", "activate_by_hand", "ban"])
+def test_somebodys_real_account_is_never_taken(app, sign):
+    app.sign_up("ann", days=4)
+    app.sign_up("bob", "bot", days=20)
+    for name in ("ann", "bob"):
+        getattr(app, sign)(name)
+    app.run()
+    assert (app.names(), app.sink.names) == (["ann", "bob"], [])
+
+
+def test_an_old_user_who_changes_address_is_not_taken(app):
+    app.sign_up("ann")
+    app.follow(app.first_link("ann"))
+    app.wait(days=400)
+    app.change_address("ann")
+    app.run()
+    assert (app.names(), app.sink.names) == (["ann"], [])
+
+
+def test_held_accounts_fill_no_batch_and_count_toward_no_limit(app, monkeypatch):
+    monkeypatch.setattr(selection, "PAGE_SIZE", 2)
+    app.set(purge_limit=1, max_reminders=1)
+    for days, names in ((30, "abc"), (20, ["bot"]), (15, "def"), (9, "ghi"), (4, ["ann"])):
+        app.sign_up(*names, days=days)
+    for name in "abcdefghi":
+        app.make_staff(name)
+    assert app.run() == {"held": 9, "reminded": 1, "trashed": 1, "deleted": 1}
+    assert "bot" not in app.names()
+
+
+@pytest.mark.parametrize("period", [0, "0", "", None])
+def test_a_zero_or_empty_period_means_off(app, period):
+    app.set(resend_after=period, purge_after=period)
+    app.sign_up("ann", days=400)
+    app.run()
+    assert (app.names(), app.sink.names) == (["ann"], [])
+
+
+def test_an_outsized_purge_halts_until_it_is_confirmed(app):
+    app.set(purge_limit=2)
+    app.sign_up("ann", days=30)
+    app.sign_up("bob", "cat", days=20)
+    ten_days_ago = datetime.now(UTC) - timedelta(days=10)  # Then only one was due.
+    for options in ({}, {"dry_run": True}, {"as_of": ten_days_ago}):
+        assert re.search("3 accounts.*purge_limit = 2.*confirm_large_purge", app.attempt(**options).error)
+    assert len(app.names()) == 3
+    assert app.run(confirm_large_purge=True)["deleted"] == 3
+
+
+def test_nobody_is_deleted_without_a_ledger_row(app):
+    app.run()
+    app.sign_up("ann", days=20)
+    app.sql("ALTER TABLE activation_escalation.ledger ADD CONSTRAINT broken CHECK (event <> 'deleted')")
+    assert app.attempt().errors
+    assert app.names() == ["ann"]
+    app.sql("ALTER TABLE activation_escalation.ledger DROP CONSTRAINT broken")
+    app.run()
+    assert (app.names(), app.events("ann")) == ([], ["trashed", "deleted"])
+
+
+def test_a_purged_name_and_address_can_register_again(app):
+    app.sign_up("ann", days=4)
+    app.run()
+    app.wait(days=11)
+    app.run()
+    assert "ann@" not in str(app.dump())
+    app.sign_up("ann", days=4)
+    app.run()
+    assert (app.names(), app.sink.names) == (["ann"], ["ann", "ann"])
+
+
+def test_the_log_says_why_each_account_was_left(app, log):
+    app.sign_up("young", days=1)
+    app.sign_up("staff", days=20)
+    app.make_staff("staff")
+    app.run()
+    assert re.search(r"\(young\): left: reminder 1 is due after \d{4}", log.text)
+    assert re.search(r"\(staff\): held, because \w+", log.text)
+    assert "purge_after = 14 days, from defaults of the Variable" in log.text
+    assert "The purge is for accounts created before" in log.text
+
+
+@pytest.mark.parametrize(("age", "notice", "days_left"), [(4, None, 10), (13, "5 days", 5), (40, "5 days", 5)])
+def test_the_date_in_the_mail_is_kept(app, age, notice, days_left):
+    app.set(template=TEMPLATE, min_notice=notice)
+    app.sign_up("ann", days=age)
+    app.run()
+    promised = datetime.fromisoformat(app.sink.received[0].body().splitlines()[1])
+    assert abs(promised - datetime.now(UTC) - timedelta(days=days_left)) < timedelta(minutes=5)
+    app.wait(days=days_left, hours=-2)
+    app.run()
+    assert app.names() == ["ann"]
+    app.wait(hours=4)
+    app.run()
+    assert (app.names(), app.sink.names) == ([], ["ann"])
+
+
+@pytest.mark.usefixtures("_impatient")
+def test_an_activation_that_has_begun_wins(app, log):
+    app.sign_up("ann", "bot", days=20)
+    with app.activating("ann"):
+        app.run()
+        assert "left for the next run" in log.text
+    app.run()
+    assert (app.names(), app.events("ann")) == (["ann"], [])
+
+
+def test_an_activation_that_commits_while_we_wait_wins(app, monkeypatch):
+    app.sign_up("ann", "bot", days=20)
+    selected = []
+    apply = batches.Batches.apply
+    monkeypatch.setattr(batches.Batches, "apply", lambda self, batch: selected.append(batch) or apply(self, batch))
+    with ThreadPoolExecutor() as pool:
+        with app.activating("ann"):
+            run = pool.submit(app.run)
+            wait_for(lambda: selected, "the purge to select both")
+        assert run.result()["deleted"] == 1
+    assert len(selected[0]) == 2
+    assert (app.names(), app.events("ann")) == (["ann"], [])
+
+
+def test_the_site_can_write_while_we_talk_to_the_mail_server(app):
+    app.set(resend_after="1 day")
+    app.sign_up("ann", days=1.2)
+    app.sign_up("bob", days=1.1)
+
+    def activate_both(_address):
+        app.sql("SET lock_timeout = '100ms'")
+        app.activate_by_hand("ann")
+        app.activate_by_hand("bob")
+
+    app.sink.on_data = activate_both
+    app.run()
+    assert app.sink.names == ["ann"]  # The re-check spares Bob a link that he no longer needs.
+
+
+def test_a_dry_run_says_the_same_and_writes_nothing(app, log):
+    app.sign_up("ann", days=4)
+    app.sign_up("bot", days=20)
+    before = app.dump()
+    counts = app.run(dry_run=True)
+    assert (app.dump(), app.sink.attempts) == (before, [])
+    assert "(ann): would get reminder 1" in log.text
+    assert "(bot): would be deleted" in log.text
+    assert app.run() == counts == {"reminded": 1, "trashed": 1, "deleted": 1}
+    assert app.run() == {}
+
+
+def test_several_reminders_and_only_the_latest_after_downtime(app):
+    app.set(resend_after=["3 days", "6 days", "10 days"], template=TEMPLATE)
+    app.sign_up("ann", days=4)
+    app.sign_up("bob", days=7)
+    for days in (0, 0, 3, 0, 4, 0):
+        app.wait(days=days, minutes=1)
+        app.run()
+    subjects = {name: [mail.message["Subject"] for mail in app.sink.to(name)] for name in ("ann", "bob")}
+    assert subjects == {"ann": ["1 of 3", "2 of 3", "3 of 3, the last"], "bob": ["2 of 3", "3 of 3, the last"]}
+    app.follow(app.sink.to("ann")[-1].link)
+    assert app.is_active("ann")
+
+
+def test_min_notice_counts_from_a_dead_address_but_not_from_a_deferral(app):
+    app.set(resend_after="off", min_notice="2 days")
+    app.sign_up("dead", "later", days=20)
+    app.sink.on_rcpt = refusing({"dead": "550 5.1.1 No such user", "later": "451 4.3.0 Later"})
+    app.run()
+    assert app.names() == ["dead", "later"]
+    app.wait(days=3)
+    app.run()
+    assert app.names() == ["later"]
+
+
+def test_the_trash_keeps_an_account_for_its_time(app):
+    app.set(keep_in_trash="2 days")
+    app.sign_up("ann", days=20)
+    assert app.run() == {"trashed": 1}
+    assert app.faults() == []
+    app.wait(days=1)
+    assert app.run() == {}
+    app.wait(days=2)
+    assert app.run(dry_run=True) == app.run() == {"deleted": 1}
+    assert (app.names(), app.faults()) == ([], [])
+
+
+def test_a_restored_account_starts_anew_and_can_activate(app):
+    app.set(keep_in_trash="2 days")
+    app.sign_up("ann", days=20)
+    first_link = app.first_link("ann")
+    app.run()
+    restore_only_account(app)
+    assert app.run() == {}
+    app.wait(days=4)
+    assert app.run() == {"reminded": 1}
+    app.follow(first_link)
+    assert app.is_active("ann")
+    assert (app.events("ann"), app.faults()) == (["trashed", "restored", "reminded"], [])
+    with app.site() as site, pytest.raises(EscalationError, match="not in our trash"):
+        restore(site, site.active_managers[0].id, app.column("SELECT account_id FROM activation_escalation.ledger")[0])
+
+
+def test_an_account_that_comes_to_life_in_the_trash_is_not_deleted(app):
+    app.set(keep_in_trash="2 days")
+    app.sign_up("ann", "bob", days=20)
+    app.run()
+    app.make_staff("ann")
+    app.activate_by_hand("bob")
+    app.wait(days=30)
+    assert app.run()["deleted"] == 0
+    assert app.names() == ["ann", "bob"]
+
+
+def test_turning_the_purge_off_stops_deletions_from_the_trash(app):
+    app.set(keep_in_trash="2 days")
+    app.sign_up("ann", days=20)
+    app.run()
+    app.wait(days=3)
+    app.set(purge_after="off")
+    assert app.run() == {}
+    assert app.names() == ["ann"]

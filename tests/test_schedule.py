@@ -1,0 +1,64 @@
+from datetime import UTC, datetime, timedelta
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from activation_escalation.model import Account, History
+from activation_escalation.schedule import PURGE, RESEND, Timeline
+from activation_escalation.settings.policy import Policy
+
+BORN = datetime(2030, 1, 1, tzinfo=UTC)
+hours = st.integers(1, 60).map(lambda count: timedelta(hours=count))
+policies = st.builds(
+    Policy.model_construct,
+    resend_after=st.lists(hours, max_size=3, unique=True).map(sorted).map(tuple),
+    purge_after=st.none() | hours,
+    min_notice=st.none() | hours,
+)
+
+
+def timeline(policy, **account):
+    return Timeline(Account("1", "one", BORN, **account), History(), policy)
+
+
+def test_older_is_strict():
+    subject = timeline(Policy(resend_after="1 day", purge_after="2 days"))
+    day, tick = timedelta(days=1), timedelta(microseconds=1)
+    moments = [BORN + day, BORN + day + tick, BORN + 2 * day, BORN + 2 * day + tick]
+    assert [subject.verdict(moment, moment).steps for moment in moments] == [(), (RESEND,), (RESEND,), (PURGE,)]
+
+
+@given(policies, st.lists(st.tuples(hours, st.just(timedelta()) | hours), max_size=12))
+def test_no_sequence_of_runs_and_backfills_breaks_the_rules(policy, runs):
+    subject, now, sent = timeline(policy), BORN, []
+    for gap, lag in runs:
+        now += gap / 3
+        verdict = subject.verdict(now - lag, now)
+        if PURGE in verdict.steps:
+            assert verdict.steps == (PURGE,)
+            assert now - lag - BORN > policy.purge_after
+            assert not policy.min_notice or now - subject.history.first_reminded_at > policy.min_notice
+            break
+        if verdict.reminder:
+            assert verdict.reminder > max(sent, default=0)
+            assert now - lag - BORN > policy.reminder_periods[verdict.reminder - 1]
+            assert all(now - BORN <= later for later in policy.reminder_periods[verdict.reminder :])
+            sent.append(verdict.reminder)
+            subject.history.reminders = verdict.reminder
+            subject.history.first_reminded_at = subject.history.first_reminded_at or now
+            assert not policy.purge_after or subject.purge_at() >= now
+
+
+@given(policies, hours)
+def test_the_next_step_comes_when_it_was_said_to(policy, age):
+    subject, now = timeline(policy), BORN + age
+    for step, moment in subject.upcoming(now)[:1]:
+        after = max(now, moment + timedelta(seconds=1))
+        assert subject.verdict(after, after).steps == (PURGE if step == PURGE else RESEND,)
+        assert not subject.verdict(moment, max(now, moment)).steps
+
+
+@given(policies, hours)
+def test_nothing_is_due_for_a_held_account(policy, age):
+    verdict = timeline(policy, held="it is staff").verdict(BORN + age, BORN + age)
+    assert (verdict.steps, verdict.held) == ((), "it is staff")
