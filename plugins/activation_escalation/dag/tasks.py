@@ -23,7 +23,7 @@ from activation_escalation.schedule import PURGE, RESEND
 from activation_escalation.settings.cleaning import show, word
 from activation_escalation.settings.variable import NAME
 
-SHARES_WHEN_PACKED = 32
+SHARES_WHEN_PACKED = 8
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -75,7 +75,7 @@ def list_managers(task_ids: TaskIds) -> list[Share]:
     with connections.site(run_id=context["run_id"], read_only=context["params"]["dry_run"]) as site:
         as_of = min(context.get("logical_date") or context["dag_run"].run_after, site.db.now())
         run = _run(context, as_of, task_ids)
-        log.info("This run works as of %s.", f"{as_of.astimezone(site.settings.timezone):%Y-%m-%d %H:%M:%S %Z}")
+        log.info("This run works as of %s.", site.local(as_of))
         managers = _chosen(site, context["params"]["managers"])
         if not run.dry_run:
             site.ledger.create()
