@@ -15,9 +15,9 @@ from activation_escalation.database import cause, is_about_rows
 from activation_escalation.errors import EscalationError
 from activation_escalation.model import Account, Manager
 from activation_escalation.privacy import one_line
-from activation_escalation.schedule import Timeline, Verdict
+from activation_escalation.schedule import Timeline, Verdict, trash_cutoff
 from activation_escalation.settings.durations import format_duration
-from activation_escalation.settings.policy import ResolvedPolicy
+from activation_escalation.settings.policy import Policy, ResolvedPolicy
 
 WORK_BUDGET = timedelta(minutes=30)
 """Shorter than the default `busy_wait`, so that a task that waits its turn gets it."""
@@ -50,11 +50,13 @@ class Job:
         """The database's clock, without asking it each time."""
         return self._began + timedelta(seconds=time.monotonic() - self._began_tick)
 
-    def local(self, moment: datetime) -> str:
-        return f"{moment.astimezone(self.site.settings.timezone):%Y-%m-%d %H:%M:%S %Z}"
-
     def verdict(self, timeline: Timeline) -> Verdict:
         return timeline.verdict(self.as_of, self.now())
+
+    def count_to_delete(self, policy: Policy) -> int:
+        """Accounts in our trash whose time is up."""
+        cutoff = trash_cutoff(policy.keep_in_trash, self.as_of)
+        return self.ledger.count_trash(self.manager.id, cutoff) if policy.purge_after else 0
 
     def is_out_of_time(self) -> bool:
         if late := self.now() > self._deadline:

@@ -22,22 +22,22 @@ class Purge(Action):
     def run(self, job: Job) -> None:
         if not job.policy.purge_after:  # Turning purging off also stops deletions from the trash.
             return
-        halt = _halt(job)
+        halted = halt(job)
         if job.run.dry_run:
             _rehearse(job)
-        elif not halt:
+        elif not halted:
             try:
                 _purge(job)
             except Busy as reason:
                 job.counts["postponed"] += 1
                 log.warning("The rest of the purge is left for the next run, because %s.", reason)
-        if halt:
-            raise halt
+        if halted:
+            raise halted
         if job.counts["failed"]:
             raise EscalationError(f"The database refused to purge {job.counts['failed']} account(s), named above.")
 
 
-def _halt(job: Job) -> EscalationError | None:
+def halt(job: Job) -> EscalationError | None:
     """Counts by the wall clock, or a backfill would slip a large purge through hour by hour."""
     limit, now = job.policy.purge_limit, job.now()
     selection = Selection(job, [PURGE], now)
@@ -82,7 +82,7 @@ def _purge(job: Job) -> None:
 
 def _trashed(job: Job, account: Account) -> str:
     keep = job.policy.keep_in_trash
-    return f"trashed{f' for {format_duration(keep)}' if keep else ''} (created {job.local(account.created)})"
+    return f"trashed{f' for {format_duration(keep)}' if keep else ''} (created {job.site.local(account.created)})"
 
 
 def _trash(job: Job, accounts: Sequence[Account], locked: set[str]) -> list[Outcome]:

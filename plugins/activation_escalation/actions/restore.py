@@ -4,11 +4,13 @@ from activation_escalation.actions.batches import exclusive, patiently
 from activation_escalation.actions.site import Site
 from activation_escalation.errors import Busy, EscalationError
 from activation_escalation.ledger.ledger import Event
-from activation_escalation.model import Manager
 
 
-def restore(site: Site, manager: Manager, account_id: str) -> None:
+def restore(site: Site, manager_id: str, account_id: str) -> None:
     """The account is pending again, with its old link, and its clock starts anew."""
+    manager = site.managers.get(manager_id)
+    if not manager:
+        raise EscalationError("Its manager does not exist any more.")
 
     def attempt() -> None:
         with exclusive(site):

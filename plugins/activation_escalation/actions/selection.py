@@ -93,11 +93,19 @@ class Selection:
         query, parameters = self._query("pending.id", due=False)
         return self._load(f"{query} LIMIT {'ALL' if most is None else most}", parameters)
 
-    def ages(self, day_count: int) -> dict[int, int]:
-        """How many pending accounts are each number of whole days old. The last day stands for older ones too."""
-        age = f"floor(extract(epoch FROM {self._bind(self._moment)} - {self._created}) / 86400)"
-        query, parameters = self._query(f"least(greatest({age}, 0), {day_count - 1})::int AS days, count(*)", due=False)
-        return dict(self._job.db.run(f"{query} GROUP BY 1", **parameters).fetchall())
+    def count_reminded(self) -> int:
+        """Of the accounts that `others` gives."""
+        reminded = f"pending.flagged OR {self._ledger('min(id)', 'reminded')} IS NOT NULL"
+        query, parameters = self._query(f"count(*) FILTER (WHERE {reminded})", due=False)
+        return int(self._job.db.value(query, **parameters))
+
+    def count_by_age(self, width: timedelta, bins: int) -> list[int]:
+        """Of the accounts that `others` gives. The last bin takes all older ones too."""
+        age = f"extract(epoch FROM {self._bind(self._moment)} - {self._created})"
+        place = f"least(greatest(floor({age} / {width.total_seconds()}), 0), {bins - 1})::int"
+        query, parameters = self._query(f"{place} AS place, count(*)", due=False)
+        counts = dict(self._job.db.run(f"{query} GROUP BY 1", **parameters).fetchall())
+        return [counts.get(place, 0) for place in range(bins)]
 
     def _load(self, query: str, parameters: dict[str, object]) -> Iterator[list[Timeline]]:
         for page in self._job.db.pages(query, PAGE_SIZE, **parameters):

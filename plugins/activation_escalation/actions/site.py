@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from functools import cached_property
 
 from activation_escalation.addresses import Mailbox, parse_mailbox
@@ -54,6 +55,9 @@ class Site:
 
     def policy(self, manager: Manager, known_actions: Collection[str] | None = None) -> ResolvedPolicy:
         return resolve(manager, self.settings, self.settings_table.row(manager.id), known_actions)
+
+    def local(self, moment: datetime) -> str:
+        return f"{moment.astimezone(self.settings.timezone):%Y-%m-%d %H:%M:%S %Z}"
 
     def stray_entries(self) -> Iterator[str]:
         known = set(map(word, self.managers))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from activation_escalation.actions.job import Job
 from activation_escalation.actions.selection import Selection
 from activation_escalation.actions.site import log
-from activation_escalation.schedule import PURGE, RESEND, Timeline, trash_cutoff
+from activation_escalation.schedule import PURGE, RESEND, Timeline
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.policy import BUILT_IN, Policy
 
@@ -21,7 +21,6 @@ class Survey:
     due: dict[str, int] = field(default_factory=dict)
     """By action, where there is something to do."""
     to_delete: int = 0
-    """Accounts in our trash whose time is up."""
 
     @property
     def steps(self) -> list[str]:
@@ -66,8 +65,7 @@ def survey(job: Job, *, most_others: int | None = MOST_YOUNG_ACCOUNTS_LISTED, qu
     if most_others and not quiet and seen < found.pending:
         log.info("%d more pending accounts are not due, and are not listed.", found.pending - seen)
     found.due = {step: count for step, count in due.items() if count}
-    if job.policy.purge_after:
-        found.to_delete = job.ledger.count_trash(job.manager.id, trash_cutoff(job.policy.keep_in_trash, job.as_of))
+    found.to_delete = job.count_to_delete(job.policy)
     return found
 
 
@@ -80,7 +78,7 @@ def why_left(job: Job, timeline: Timeline) -> str:
     facts += ["already reminded"] if timeline.reminders_sent else []
     if upcoming := timeline.upcoming(job.now()):
         step, moment = upcoming[0]
-        facts.append(f"{step} is due after {job.local(moment)}")
+        facts.append(f"{step} is due after {job.site.local(moment)}")
     elif job.policy.purge_after:
         facts.append("not purged, because min_notice asks for a warning first")
     else:
@@ -99,5 +97,5 @@ def log_settings(job: Job) -> None:
     periods = {f"Reminder {number}": period for number, period in enumerate(policy.reminder_periods, 1)}
     for step, period in {**periods, **policy.actions, "The purge": policy.purge_after}.items():
         if period:
-            cutoff = job.local(job.as_of - period)
+            cutoff = job.site.local(job.as_of - period)
             log.info("%s is for accounts created before %s (%s old).", step, cutoff, format_duration(period))

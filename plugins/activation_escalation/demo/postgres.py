@@ -32,7 +32,7 @@ class Postgres:
         return f"{scheme}://postgres:{self.password}@{LOOPBACK}:{self.port}/{database}"
 
     def connect(self, database: str = "postgres") -> Connection:
-        return psycopg.connect(self.url(database), autocommit=True)
+        return psycopg.connect(self.url(database), autocommit=True, client_encoding="utf8")
 
     def create(self, database: str, options: str = "") -> None:
         with self.connect() as connection:

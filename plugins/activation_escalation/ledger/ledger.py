@@ -112,6 +112,8 @@ class Ledger:
 
     def receipts(self, manager_id: str, ids: Sequence[str], cutoff: datetime = END_OF_TIME) -> dict[str, Any]:
         """What the store needs to delete or restore those of the accounts that we trashed before `cutoff`."""
+        if not self.exists:
+            return {}
         return dict(self.db.run(SQL["receipts"], manager_id=manager_id, ids=array(ids), cutoff=cutoff).fetchall())
 
     def close_trash(self, manager_id: str, ids: Sequence[str], event: Event) -> None:

@@ -1,0 +1,5 @@
+import sys
+
+from activation_escalation.cli import main
+
+sys.exit(main())

@@ -1,0 +1,69 @@
+"""Trying a set-up without sending or writing anything."""
+
+from collections.abc import Collection, Iterator
+
+from activation_escalation.actions.job import Job, Run
+from activation_escalation.actions.purge import halt
+from activation_escalation.actions.site import Site
+from activation_escalation.actions.survey import survey
+from activation_escalation.database import explained
+from activation_escalation.errors import EscalationError
+from activation_escalation.ledger.records import missing_rights
+from activation_escalation.mail.message import to_bytes
+from activation_escalation.mail.server import MailServer
+from activation_escalation.model import Account, Finding, History
+from activation_escalation.schedule import Timeline
+
+
+def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding]:
+    settings = site.settings
+    yield Finding("ok", f"The Variable is valid, for the application {settings.application}.")
+    site.db.value("SELECT now() AT TIME ZONE %(zone)s", zone=settings.timezone.key)
+    yield Finding("ok", f"In the time zone {settings.timezone.key} it is now {site.local(site.db.now())}.")
+    yield Finding("ok", f"The database answers (Connection '{settings.accounts_conn_id}').")
+    problem = missing_rights(site.ledger)
+    yield Finding("error", problem) if problem else Finding("ok", "The role can keep the ledger.")
+    yield from site.store.inspect()
+    yield from (Finding("warning", stray) for stray in site.stray_entries())
+
+    server, server_problem = None, None
+    try:
+        server = site.mail_server()
+        server.connect().close()
+    except EscalationError as error:
+        server_problem = f"{error} Mend the Connection '{settings.smtp_conn_id}', or the server."
+    needs_mail = False
+    for manager in site.active_managers:
+        try:
+            with explained(settings.accounts_conn_id):
+                job = Job(site, manager, Run(dry_run=True, known_actions=known_actions))
+                needs_mail |= bool(job.policy.reminder_periods)
+                yield from _check_manager(job, server)
+        except EscalationError as error:
+            yield Finding("error", f"{manager}: {error}")
+    if not site.active_managers:
+        yield Finding("warning", "No manager validates email, so a run does nothing. Is this the right database?")
+    if server_problem:
+        yield Finding("error" if needs_mail else "warning", server_problem)
+    else:
+        yield Finding("ok", f"The {server} lets us in.")
+
+
+def _check_manager(job: Job, server: MailServer | None) -> Iterator[Finding]:
+    manager, policy = job.manager, job.policy
+    periods = ", ".join(f"{key} = {policy.describe(key)}" for key in ("resend_after", "purge_after"))
+    yield Finding("ok", f"{manager}: {periods}; {survey(job, most_others=0, quiet=True)}.")
+    if (flag := job.store.explain_flag(policy.reminder_flag)).level != "ok":
+        yield Finding(flag.level, f"{manager}: {flag.text}")
+    if policy.purge_after and (error := halt(job)):
+        yield Finding("warning", f"{manager}: {error}")
+    attributes = {"username": "sample", "email": "sample@example.org", "first_name": "Sam", "last_name": "Ple"}
+    account = Account("0", "sample", job.now(), attributes["email"], "Sam Ple", "https://example.org/", attributes)
+    try:
+        composer = job.site.composer(manager, policy, server)
+        envelope, content = composer.compose(Timeline(account, History(), policy), 1, job.now())
+        to_bytes(envelope, content, account.email, "trial")
+    except (EscalationError, ValueError) as problem:
+        yield Finding("error" if policy.reminder_periods else "warning", f"{manager}: {problem}")
+    else:
+        yield Finding("ok", f'{manager}: its mail renders, with the subject "{content.subject}".')

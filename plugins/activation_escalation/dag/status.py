@@ -1,0 +1,78 @@
+"""What Airflow's own database knows of the DAG. For the page and the command line: tasks may not read it."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from urllib.parse import quote
+
+from airflow.models import DagModel, DagRun, TaskInstance
+from airflow.models.dagbag import DBDagBag
+from airflow.utils.session import create_session
+from sqlalchemy import func, select
+
+from activation_escalation.actions.purge import Purge
+from activation_escalation.actions.resend import Resend
+from activation_escalation.dag.outcomes import GROUP, SELECT
+from activation_escalation.settings.durations import format_duration
+from activation_escalation.settings.variable import NAME
+
+_USUAL_GAP = timedelta(hours=1)
+
+
+@dataclass(frozen=True)
+class LastLogs:
+    """Paths in Airflow's UI."""
+
+    by_label: dict[str, str]
+    listing: str | None
+
+    def of(self, label: str) -> str | None:
+        """A manager without tasks of its own has its line in the listing's log."""
+        return self.by_label.get(label, self.listing)
+
+
+def custom_actions() -> list[str] | None:
+    """None until Airflow has parsed the DAG."""
+    with create_session() as session:
+        dag = DBDagBag().get_latest_version_of_dag(NAME, session=session)
+        if not dag:
+            return None
+        names = [task_id.removeprefix(f"{GROUP}.") for task_id in dag.task_ids if task_id.startswith(f"{GROUP}.")]
+    return [name for name in names if name not in (SELECT, "branch", Resend.task_id, Purge.task_id)]
+
+
+def warnings(now: datetime) -> list[str]:
+    with create_session() as session:
+        dag = session.get(DagModel, NAME)
+        if not dag or dag.is_stale:
+            return [f"Airflow does not have the DAG {NAME}: put its file in the DAGs folder."]
+        ours = DagRun.dag_id == NAME
+        succeeded_at = session.scalar(select(func.max(DagRun.end_date)).where(ours, DagRun.state == "success"))
+        ended = select(DagRun.state).where(ours, DagRun.end_date.is_not(None)).order_by(DagRun.end_date.desc())
+        scheduled = select(DagRun.run_after).where(ours, DagRun.run_type == "scheduled")
+        latest = session.scalars(scheduled.order_by(DagRun.run_after.desc()).limit(3)).all()
+        found = ["The DAG is paused, so nothing is reminded or purged."] if dag.is_paused else []
+        if session.scalar(ended.limit(1)) == "failed":
+            found.append("The last run failed. The log of its task report says why.")
+    # The smaller of two gaps, so that an outage does not pass for a slow schedule.
+    gap = min(latest[0] - latest[1], latest[1] - latest[2]) if len(latest) == 3 else _USUAL_GAP
+    if not succeeded_at:
+        found.append("The DAG has not succeeded yet.")
+    elif now - succeeded_at > gap + 2 * _USUAL_GAP:
+        hours = timedelta(hours=(now - succeeded_at) // timedelta(hours=1))
+        found.append(f"The DAG last succeeded {format_duration(hours)} ago.")
+    return found
+
+
+def last_logs() -> LastLogs:
+    with create_session() as session:
+        started = select(DagRun.run_id).where(DagRun.dag_id == NAME, DagRun.start_date.is_not(None))
+        run_id = session.scalar(started.order_by(DagRun.start_date.desc()).limit(1))
+        tasks = select(TaskInstance._rendered_map_index, TaskInstance.map_index).where(
+            TaskInstance.dag_id == NAME, TaskInstance.run_id == run_id, TaskInstance.task_id == f"{GROUP}.{SELECT}"
+        )
+        indexes = session.execute(tasks).all()
+    if not run_id:
+        return LastLogs({}, None)
+    base = f"dags/{NAME}/runs/{quote(run_id, safe=':+')}/tasks"
+    paths = {label: f"{base}/{GROUP}.{SELECT}/mapped/{index}" for label, index in indexes if label}
+    return LastLogs(paths, f"{base}/list_managers")

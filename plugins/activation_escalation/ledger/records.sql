@@ -1,0 +1,36 @@
+-- name: entries
+SELECT * FROM activation_escalation.ledger
+WHERE (:manager_id = '' OR manager_id = :manager_id) AND event <> 'link_renewed'
+  AND (:name = '' OR name_digest = :digest OR lower(username) = lower(:name)
+       OR :partly AND strpos(lower(username), lower(:name)) > 0)
+ORDER BY id DESC OFFSET :skip LIMIT :most;
+
+-- name: trash
+SELECT manager_id, account_id, username, trashed_at FROM activation_escalation.trash
+WHERE (:manager_id = '' OR manager_id = :manager_id)
+  AND (:name = '' OR name_digest = :digest OR lower(username) = lower(:name)
+       OR :partly AND strpos(lower(username), lower(:name)) > 0)
+ORDER BY trashed_at DESC, account_id OFFSET :skip LIMIT :most;
+
+-- name: reminded_by_day
+-- Each account once, on the day of its first reminder in the period. Those that we took have not activated.
+SELECT (at AT TIME ZONE :zone)::date AS day, count(*) AS reminded,
+       coalesce(array_agg(account_id) FILTER (WHERE (
+           SELECT event FROM activation_escalation.ledger
+           WHERE account_id = first.account_id AND manager_id = :manager_id
+             AND event IN ('trashed', 'deleted', 'restored', 'left_trash', 'reminded')
+           ORDER BY id + 0 DESC LIMIT 1) NOT IN ('trashed', 'deleted')), '{}') AS not_taken
+FROM (SELECT account_id, min(at) AS at FROM activation_escalation.ledger
+      WHERE event = 'reminded' AND manager_id = :manager_id AND at >= :since GROUP BY 1) first
+GROUP BY 1;
+
+-- name: missing_rights
+SELECT CASE WHEN pg_is_in_recovery() THEN 'The database is a read-only replica: point the Connection at the primary.'
+            WHEN schema.oid IS NULL AND NOT has_database_privilege(current_database(), 'CREATE') THEN format(
+                'The role cannot create our schema. Have a DBA run: CREATE SCHEMA activation_escalation AUTHORIZATION %I;',
+                current_user)
+            WHEN NOT has_schema_privilege(schema.oid, 'CREATE') OR EXISTS (
+                SELECT FROM pg_class WHERE relnamespace = schema.oid AND NOT pg_has_role(relowner, 'USAGE')) THEN format(
+                'The role %I must own the schema activation_escalation and its tables.', current_user)
+       END
+FROM (SELECT to_regnamespace('activation_escalation')::oid AS oid) schema;

@@ -1,0 +1,35 @@
+"""The Airflow plugin that mounts the page and links to it."""
+
+from typing import Any
+from urllib.parse import urlsplit
+
+from airflow.plugins_manager import AirflowPlugin
+from airflow.sdk.configuration import conf
+
+PREFIX = "/activation-escalation"
+
+
+def ui_root() -> str:
+    """Where Airflow's UI is served, with a closing slash."""
+    return urlsplit(conf.get("api", "base_url", fallback="") or "").path.rstrip("/") + "/"
+
+
+async def _page(scope: Any, receive: Any, send: Any) -> None:
+    # Every task loads every plugin, so the page itself loads only when somebody asks for it.
+    from activation_escalation.web.routes import app
+
+    await app(scope, receive, send)
+
+
+class EscalationPlugin(AirflowPlugin):
+    name = "activation_escalation"
+    fastapi_apps = [{"app": _page, "url_prefix": PREFIX, "name": "Activation Escalation"}]  # noqa: RUF012
+    external_views = [  # noqa: RUF012
+        {
+            "name": "Activation Escalation",
+            "href": f"{ui_root()}{PREFIX[1:]}/",
+            "destination": "nav",
+            "category": "browse",
+            "url_route": "activation-escalation",
+        }
+    ]

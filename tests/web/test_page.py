@@ -1,0 +1,168 @@
+"""The page, through Airflow's real UI and a browser. One Airflow serves all of it, because it is slow to start."""
+
+import os
+import re
+import shutil
+
+import httpx
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from support.airflow_under_test import DAG
+
+MARKUP = "<img src=x onerror=alert(1)>"
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not program:
+        pytest.skip("needs Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+
+
+def populate(matrix):
+    """Twelve days of sign-ups, of which some were reminded and some of those activated."""
+    matrix.set(keep_in_trash="7 days")
+    matrix.sql("SELECT sample.add_manager('Workshops', 'workshops', '0', '7 days')")
+    for day in range(12):
+        matrix.sign_up(*(f"user{day}_{number}" for number in range(4 + day * 5 % 7)), days=0.5)
+        matrix.wait(days=1)
+        matrix.run()
+        for mail in matrix.sink.received[::3]:
+            matrix.follow(mail.link)
+        matrix.sink.received.clear()
+    matrix.sign_up("odd", days=20)
+    matrix.put("odd", "username", MARKUP)
+    matrix.make_staff("odd")
+
+
+def test_an_operator_can_do_it_all_and_nobody_else_can(matrix, make_airflow, browser, tmp_path):
+    populate(matrix)
+    airflow = make_airflow(matrix)
+    with airflow.serving():
+        check_access(airflow, matrix)
+        page = browser.new_page(viewport={"width": 1360, "height": 760})
+        page.set_default_timeout(60_000)
+        requested = []
+        page.on("request", lambda request: requested.append(request.url))
+
+        def photograph(name):
+            page.screenshot(path=os.path.join(os.environ.get("SCREENSHOTS", tmp_path), f"{name}.png"))
+
+        frame = log_in_and_open(page, airflow)
+        change_a_period(frame, matrix, photograph)
+        run_the_dag(page, airflow)
+        see_the_effect_and_restore(page, frame, matrix, photograph)
+        assert [url for url in requested if not url.startswith((airflow.url, "data:", "blob:"))] == []
+
+
+def check_access(airflow, matrix):
+    base = f"{airflow.url}/activation-escalation"
+    manager = f"/managers/{matrix.manager}"
+    with httpx.Client(base_url=base, trust_env=False, timeout=60) as client:
+        for path in ("/", manager, "/held", "/history", "/trash", "/restore", "/docs", "/redoc", "/openapi.json"):
+            assert {client.request(method, path).status_code for method in ("GET", "POST", "HEAD")} <= {401, 403}
+        viewer, admin = ({"Cookie": f"_token={airflow.token(user)}"} for user in ("viewer", "admin"))
+        ours = {"Origin": airflow.url}
+        assert "needs edit access" in client.get(manager, headers=viewer).text
+        assert client.get("/openapi.json", headers=admin).status_code == 404
+        for path in (manager, "/restore"):
+            for headers in (
+                viewer | ours,
+                admin,
+                admin | {"Origin": "http://127.0.0.1:1"},
+                admin | {"Origin": "null"},
+                admin | ours | {"Sec-Fetch-Site": "same-site"},
+            ):
+                assert client.post(path, headers=headers, data={"purge_after": "1h"}).status_code == 403
+        unreviewed = client.post(manager, headers=admin | ours, data={"purge_after": "5d", "reviewed": "guess"})
+        assert "makes accounts due at once" in unreviewed.text
+        assert client.post(manager, headers=admin | ours, content=b"x" * 1_000_001).status_code == 413
+        assert client.post("/restore", headers=admin | ours, data={"manager": matrix.manager}).status_code == 409
+    assert matrix.sql("TABLE activation_escalation.settings") == []
+
+
+def open_from_the_navigation(page):
+    page.get_by_role("button", name="Browse").click()
+    page.get_by_role("menuitem").filter(has_text="Activation Escalation").click()
+
+
+def log_in_and_open(page, airflow):
+    page.goto(airflow.url)
+    page.locator("input[name=username]").fill("admin")
+    page.locator("input[name=password]").fill(airflow.password)
+    page.keyboard.press("Enter")
+    open_from_the_navigation(page)
+    frame = page.frame_locator("iframe")
+    expect(frame.get_by_text("The DAG is paused")).to_be_visible()
+    expect(frame.get_by_role("row", name="Workshops")).to_contain_text("7 daysfrom the manager's own attribute")
+    return frame
+
+
+def change_a_period(frame, matrix, photograph):
+    frame.get_by_role("link", name="Join").click()
+    activated = matrix.column("SELECT count(*) FROM sample.accounts WHERE status = 16")[0]
+    reminded = matrix.column("SELECT count(*) FROM activation_escalation.ledger WHERE event = 'reminded'")[0]
+    expect(frame.get_by_text(f"{activated} of {reminded} went on to activate")).to_be_visible()
+    expect(frame.get_by_role("img", name="Pending accounts by age")).to_contain_text("purge: 14 days")
+
+    frame.get_by_label("Purge after").fill("11")
+    frame.get_by_role("button", name="Review").click()
+    expect(frame.locator("#purge_after + .error")).to_contain_text("11 what?")
+    photograph("error")
+    frame.get_by_label("Purge after").fill(" 11 Days")
+    frame.get_by_role("button", name="Review").click()
+    old = "SELECT count(*) FROM sample.accounts WHERE created < sample.clock('11 days') AND status = 2"
+    expect(frame.get_by_role("status")).to_contain_text(f"{matrix.column(old)[0] - 1} to purge")  # One is held.
+    photograph("manager")
+    frame.get_by_role("button", name="Save").click()
+    expect(frame.get_by_text("The settings are saved")).to_be_visible()
+    assert matrix.sql("SELECT purge_after, resend_after FROM activation_escalation.settings") == [("11 days", None)]
+
+
+def run_the_dag(page, airflow):
+    page.goto(f"{airflow.url}/dags/{DAG}")
+    page.get_by_role("button", name="Trigger").first.click()
+    expect(page.get_by_text("Confirm a large purge")).to_be_visible()
+    page.get_by_role("dialog").get_by_role("button", name="Trigger").click()
+    assert {run.state for run in airflow.finished_runs(2)} == {"success"}  # Triggering also unpauses.
+
+
+def see_the_effect_and_restore(page, frame, matrix, photograph):
+    open_from_the_navigation(page)
+    expect(frame.get_by_role("row", name="Join")).to_contain_text("11 daysfrom the settings table")
+    expect(frame.get_by_role("alert")).to_have_count(0)
+    photograph("overview")
+    frame.get_by_role("row", name="Join").get_by_role("link", name="Logs").click()
+    expect(page.get_by_text(re.compile(r"Join \(\d+\): \d+ pending, 1 held"))).to_be_visible()
+    photograph("logs")
+
+    open_from_the_navigation(page)
+    frame.get_by_role("link", name="Held", exact=True).click()
+    expect(frame.get_by_role("row", name="also linked under")).to_contain_text(MARKUP)
+    expect(frame.locator("img")).to_have_count(0)
+    frame.get_by_role("link", name="History").click()
+    expect(frame.get_by_role("row", name="changed purge_after from unset to 11 days")).to_contain_text("page: admin")
+    photograph("history")
+    frame.get_by_role("link", name="Next").click()
+    expect(frame.get_by_role("link", name="Previous")).to_be_visible()
+
+    name = matrix.column("SELECT username FROM activation_escalation.trash")[0]
+    frame.get_by_role("link", name="Trash").click()
+    expect(frame.get_by_role("columnheader", name="Deleted after")).to_be_visible()
+    expect(frame.locator("html")).not_to_have_class(re.compile("dark"))
+    page.emulate_media(color_scheme="dark")
+    expect(frame.locator("html")).to_have_class(re.compile("dark"))
+    photograph("trash")
+    frame.get_by_label("User name").fill(name.upper())
+    frame.get_by_role("button", name="Search").click()
+    expect(frame.get_by_role("button", name="Restore")).to_have_count(1)
+    frame.get_by_role("button", name="Restore").click()
+    expect(frame.get_by_text("The account is restored")).to_be_visible()
+    matrix.follow(matrix.first_link(name))
+    assert (matrix.is_active(name), matrix.faults()) == (True, [])
