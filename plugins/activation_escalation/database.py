@@ -71,8 +71,8 @@ class Database:
 
 def array(values: Iterable[object]) -> str:
     """An array literal of no set type, so that `id = ANY(:ids)` suits integer, text and uuid ids."""
-    texts = [str(value) for value in values]
-    if not all(map(str.isalnum, texts)):
+    texts = list(map(str, values))
+    if "\\" in (joined := "".join(texts)) or '"' in joined:
         texts = [text.replace("\\", "\\\\").replace('"', '\\"') for text in texts]
     return '{"' + '","'.join(texts) + '"}' if texts else "{}"
 

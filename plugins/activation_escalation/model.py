@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple
 
 from activation_escalation.privacy import digest, one_line, public_name
+
+_EPOCH = datetime.fromtimestamp(0, UTC)
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +40,11 @@ class Account:
     flagged_at: datetime | None = None
     dead_link: str | None = None
     """Why its activation link would not work."""
+
+    @classmethod
+    def unread(cls, account_id: str, username: str = "?", held: str | None = None) -> "Account":
+        """Stands for an account of which little but the id is known."""
+        return cls(account_id, username, _EPOCH, held=held)
 
     @property
     def address_digest(self) -> str:

@@ -95,7 +95,7 @@ def test_a_dry_run_of_one_manager_writes_nothing(matrix, make_airflow):
     before = matrix.dump()
     run = make_airflow(matrix).test(dry_run=True, managers=[int(matrix.manager)])
     assert (run.state, matrix.dump(), matrix.sink.attempts) == ("success", before, [])
-    assert re.findall(r"\((\w+)\): would", run.output) in (["ann", "bot", "bot"], ["bot", "bot", "ann"])
+    assert sorted(re.findall(r"\((\w+)\): would", run.output)) == ["ann", "bot"]
 
 
 def test_an_unreachable_mail_server_is_retried_and_does_not_stop_the_purge(matrix, make_airflow):

@@ -33,5 +33,5 @@ def test_a_backfill_beside_the_hourly_run_ends_green_and_repeats_nothing(matrix,
     assert matrix.sink.names == [f"ann{hours}" for hours in range(1, 6)]
     assert (matrix.names(), matrix.faults()) == ([*matrix.sink.names, "young"], [])
     logs = "\n".join(run.output for run in runs)
-    assert logs.count("(ann1): got reminder 1") == logs.count("(bot1): deleted") == 1
+    assert logs.count("(ann1): got reminder 1") == logs.count("(bot1): trashed") == 1
     assert "@example.org" not in logs

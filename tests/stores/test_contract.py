@@ -54,7 +54,7 @@ def test_one_odd_account_stops_nobody_else(app, log):
     assert "refused to purge 1 account" in app.attempt().error
     assert app.names() == ["dan", "eve", "list", "odd"]
     assert app.sink.names == ["dan", "eve"]
-    assert "(odd): failed, and is unchanged: this one is odd" in log.text
+    assert re.search(r"\(odd\): trashed .*, and refused by the database: this one is odd", log.text)
     assert "(list): not mailed, now or later: the address is a list" in log.text
     assert app.faults() == []
 
@@ -202,7 +202,7 @@ def test_a_dry_run_says_the_same_and_writes_nothing(app, log):
     counts = app.run(dry_run=True)
     assert (app.dump(), app.sink.attempts) == (before, [])
     assert "(ann): would get reminder 1" in log.text
-    assert "(bot): would be deleted" in log.text
+    assert re.search(r"\(bot\): would be trashed \(created .*\), and deleted", log.text)
     assert app.run() == counts == {"reminded": 1, "trashed": 1, "deleted": 1}
     assert app.run() == {}
 

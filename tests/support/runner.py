@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import time
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,6 +24,8 @@ from activation_escalation.settings.variable import read_settings
 class Result:
     counts: Counter = field(default_factory=Counter)
     errors: list = field(default_factory=list)
+    seconds: Counter = field(default_factory=Counter)
+    """By the name of the function that does a task."""
 
     @property
     def error(self):
@@ -61,7 +64,7 @@ class Runner:
         result = Result()
 
         def task(work, manager=None):
-            job = None
+            job, began = None, time.perf_counter()
             try:
                 with self.site(run_id, run.dry_run) as site:
                     job = manager and Job(site, manager, run)
@@ -70,6 +73,7 @@ class Runner:
                 result.errors.append(error)
                 return []
             finally:
+                result.seconds[work.__name__] += time.perf_counter() - began
                 result.counts += job.counts if job else Counter()
 
         def list_managers(site):

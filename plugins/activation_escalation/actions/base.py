@@ -1,6 +1,5 @@
 """The interface that every action is written against."""
 
-import logging
 import re
 import traceback
 from dataclasses import dataclass
@@ -65,7 +64,7 @@ class Action:
     def run(self, job: Job) -> None:
         """Handle all that is due for one manager. Resend and purge replace this loop with faster ones."""
         failures_in_a_row = 0
-        for timeline in (timeline for page in due(job, self.name) for timeline in page):
+        for timeline in due(job, self.name):
             if job.run.dry_run:
                 job.report(timeline.account, self.name, f"would get the action {self.name}")
                 continue
@@ -75,7 +74,7 @@ class Action:
             if job.is_out_of_time():
                 break
             account, kind, text = self._attempt(job, timeline.account)
-            job.report(account, kind, text, logging.ERROR if kind == "failed" else logging.INFO)
+            job.report(account, kind, text)
             failures_in_a_row = failures_in_a_row + 1 if kind == "failed" or text == IN_USE else 0
         if job.counts["failed"]:
             raise EscalationError(
@@ -99,7 +98,7 @@ class Action:
             # Undoing the savepoint frees the row locks, so that a slow action does not hold up the site.
             with job.db.transaction(undo=not self.locks_account):
                 is_free = bool(job.store.lock(job.manager, [account.id]))
-            timeline = next(iter(job.recheck([account.id])), None)
+            timeline = next(iter(job.recheck([account.id], in_full=True)), None)
             if reason := no_longer_due(job, timeline, self.name):
                 return Outcome(account, "left", reason)
             if not is_free or not timeline:

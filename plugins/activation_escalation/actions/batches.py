@@ -1,6 +1,5 @@
 """Changing accounts in transactions so short that the site does not notice them."""
 
-import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -9,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import psycopg
 
-from activation_escalation.actions.job import Job
+from activation_escalation.actions.job import Job, halves
 from activation_escalation.actions.site import Site
 from activation_escalation.database import cause, is_about_locks, is_about_rows
 from activation_escalation.errors import Busy
@@ -68,20 +67,16 @@ class Batches:
         self._size = FIRST_SIZE
 
     def apply(self, accounts: Sequence[Account]) -> Iterator[list[Outcome]]:
-        """Yields after each commit, and reports each outcome."""
-        for pause in (0.3, 0.7, None):
+        """Yields after each commit. An account that the site is writing to is tried again twice."""
+        for pause in (0.3, 0.7):
             in_use: list[Account] = []
             for outcomes in self._apply_once(accounts):
-                for account, kind, text in outcomes:
-                    if text == IN_USE and pause:
-                        in_use.append(account)
-                    else:
-                        self._job.report(account, kind, text, logging.ERROR if kind == "failed" else logging.INFO)
-                yield outcomes
-            if not (in_use and pause):
+                in_use += [outcome.account for outcome in outcomes if outcome.text == IN_USE]
+                yield [outcome for outcome in outcomes if outcome.text != IN_USE]
+            if not (accounts := in_use):
                 return
-            accounts = in_use
             time.sleep(pause)
+        yield from self._apply_once(accounts)
 
     def _apply_once(self, accounts: Sequence[Account]) -> Iterator[list[Outcome]]:
         queue = deque([accounts] if accounts else [])
@@ -98,10 +93,10 @@ class Batches:
                     queue.appendleft(batch)
                 elif not is_about_rows(error):
                     raise
-                elif len(batch) > 1:  # Halve it until the odd account stands alone.
-                    queue.extendleft([batch[len(batch) // 2 :], batch[: len(batch) // 2]])
+                elif len(batch) > 1:
+                    queue.extendleft(reversed(halves(batch)))
                 else:
-                    yield [_refusal(batch[0], error)]
+                    yield [_refusal(self._job, batch[0], error)]
             else:
                 yield outcomes
 
@@ -116,7 +111,11 @@ class Batches:
         return outcomes
 
 
-def _refusal(account: Account, error: psycopg.Error) -> Outcome:
+def _refusal(job: Job, account: Account, error: psycopg.Error) -> Outcome:
+    for timeline in job.load([account.id]):
+        account = timeline.account
+        if timeline.held:
+            return Outcome(account, "left", f"held, because {timeline.held}")
     if isinstance(error, psycopg.errors.ForeignKeyViolation):
         return Outcome(account, "held", f"held, because the table {error.diag.table_name} refers to it")
-    return Outcome(account, "failed", f"failed, and is unchanged: {cause(error)}")
+    return Outcome(account, "failed", f"refused by the database: {cause(error)}")

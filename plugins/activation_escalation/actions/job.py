@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from typing import TypeVar
 
 import psycopg
 
@@ -23,6 +24,14 @@ WORK_BUDGET = timedelta(minutes=30)
 """Shorter than the default `busy_wait`, so that a task that waits its turn gets it."""
 
 _MANAGER_KEY = "hashtextextended('activation_escalation manager ' || %(id)s, 0)"
+
+
+T = TypeVar("T")
+
+
+def halves(items: Sequence[T]) -> tuple[Sequence[T], Sequence[T]]:
+    """Halving a batch that fails leaves the odd account alone in a few steps."""
+    return items[: len(items) // 2], items[len(items) // 2 :]
 
 
 @dataclass(frozen=True)
@@ -69,27 +78,27 @@ class Job:
     def report(self, account: Account, outcome: str | None, text: str, level: int = logging.INFO) -> None:
         if outcome:
             self.counts[outcome] += 1
-        log.log(level, "%s: %s", account, one_line(text))
+        log.log(logging.ERROR if outcome == "failed" else level, "%s: %s", account, one_line(text))
 
-    def recheck(self, ids: Sequence[str]) -> list[Timeline]:
+    def recheck(self, ids: Sequence[str], *, in_full: bool = False) -> list[Timeline]:
         """Those that are pending at this moment, in the order given."""
-        accounts = {account.id: account for account in self.store.accounts(self.manager, ids)}
+        accounts = {account.id: account for account in self.store.accounts(self.manager, ids, in_full=in_full)}
         histories = self.ledger.histories(self.manager.id, ids)
         if self.store.has_trash:
             for account_id, history in histories.items():
                 history.taken_out |= history.trashed and account_id in accounts
         return [Timeline(accounts[each], histories[each], self.policy) for each in ids if each in accounts]
 
-    def load(self, ids: Sequence[str]) -> list[Timeline]:
+    def load(self, ids: Sequence[str], *, in_full: bool = False) -> list[Timeline]:
         """Like `recheck`, outside a transaction: an account that cannot be read is held, alone."""
         try:
-            return self.recheck(ids)
+            return self.recheck(ids, in_full=in_full)
         except psycopg.Error as error:
             if not is_about_rows(error):
                 raise
             if len(ids) > 1:
-                return self.load(ids[: len(ids) // 2]) + self.load(ids[len(ids) // 2 :])
-            unreadable = Account(ids[0], "?", self.now(), held=f"its data cannot be read: {cause(error)}")
+                return [each for half in halves(ids) for each in self.load(half, in_full=in_full)]
+            unreadable = Account.unread(ids[0], held=f"its data cannot be read: {cause(error)}")
             return [Timeline(unreadable, self.ledger.histories(self.manager.id, ids)[ids[0]], self.policy)]
 
     @contextmanager

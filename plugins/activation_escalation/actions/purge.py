@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 
 from activation_escalation.actions.base import Action, no_longer_due
 from activation_escalation.actions.batches import IN_USE, Batches, Outcome
@@ -57,27 +58,48 @@ def _rehearse(job: Job) -> None:
     for page in job.ledger.trashed_before(job.manager.id, trash_cutoff(keep, job.as_of), PAGE_SIZE):
         for account, kind, text in _sort_trash(job, page, {account.id for account in page}):
             job.report(account, kind, "would be deleted" if kind == "deleted" else text)
-    for timelines in due(job, PURGE, newest_first=True):
-        for timeline in timelines:
-            job.report(timeline.account, "trashed", f"would be {_trashed(job, timeline.account)}")
-            if not keep:
-                job.report(timeline.account, "deleted", "would be deleted")
+    for timeline in due(job, PURGE):
+        text = f"would be {_trashed(job, timeline.account)}"
+        job.report(timeline.account, "trashed", text if keep else f"{text}, and deleted")
+        job.counts.update([] if keep else ["deleted"])
 
 
 def _purge(job: Job) -> None:
     keep = job.policy.keep_in_trash
     trash, delete = Batches(job, partial(_trash, job)), Batches(job, partial(_delete, job))
     for page in job.ledger.trashed_before(job.manager.id, trash_cutoff(keep, job.as_of), PAGE_SIZE):
-        list(delete.apply(page))
+        for outcome in chain.from_iterable(delete.apply(page)):
+            job.report(*outcome)
         if job.is_out_of_time():
             return
+    all_were_due = False
     # Newest first: fewer later siblings then have to move up.
-    for timelines in due(job, PURGE, newest_first=True):
-        for outcomes in trash.apply([timeline.account for timeline in timelines]):
-            if not keep:
-                list(delete.apply([outcome.account for outcome in outcomes if outcome.kind == "trashed"]))
+    for ids in Selection(job, [PURGE], job.as_of).ids(newest_first=True):
+        # Reading a page first keeps held accounts out of the batches. Within a run of due ones, the
+        # re-check alone will do.
+        if all_were_due:
+            accounts = [Account.unread(account_id) for account_id in ids]
+        else:
+            accounts = [timeline.account for timeline in job.load(ids) if PURGE in job.verdict(timeline).steps]
+        trashed_before = job.counts["trashed"]
+        for outcomes in trash.apply(accounts):
+            _finish(job, outcomes, None if keep else delete)
+        all_were_due = job.counts["trashed"] - trashed_before == len(ids)
         if job.is_out_of_time():
             return
+
+
+def _finish(job: Job, outcomes: list[Outcome], delete: Batches | None) -> None:
+    """Delete what has just been trashed, and give each account one line for both steps."""
+    unreported = {outcome.account.id: outcome for outcome in outcomes}
+    trashed = [outcome.account for outcome in outcomes if outcome.kind == "trashed"]
+    try:
+        for account, kind, text in chain.from_iterable(delete.apply(trashed) if delete else ()):
+            job.counts["trashed"] += 1
+            job.report(account, kind, f"{unreported.pop(account.id).text}, and {text}")
+    finally:
+        for outcome in unreported.values():
+            job.report(*outcome)
 
 
 def _trashed(job: Job, account: Account) -> str:
@@ -88,7 +110,8 @@ def _trashed(job: Job, account: Account) -> str:
 def _trash(job: Job, accounts: Sequence[Account], locked: set[str]) -> list[Outcome]:
     fresh = {timeline.account.id: timeline for timeline in job.recheck([account.id for account in accounts])}
     outcomes = []
-    for account in accounts:
+    for selected in accounts:
+        account = fresh[selected.id].account if selected.id in fresh else selected
         if reason := no_longer_due(job, fresh.get(account.id), PURGE):
             outcomes.append(Outcome(account, "left", reason))
         elif account.id not in locked:

@@ -2,8 +2,9 @@
 
 import logging
 import threading
+import time
+from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import replace
 
 import psycopg
 
@@ -12,7 +13,7 @@ from activation_escalation.actions.batches import IN_USE
 from activation_escalation.actions.job import Job
 from activation_escalation.addresses import parse_address
 from activation_escalation.database import cause, is_about_locks, is_about_rows, is_connection_lost
-from activation_escalation.errors import EscalationError, Unreachable
+from activation_escalation.errors import Busy, EscalationError, Unreachable
 from activation_escalation.ledger.ledger import Event
 from activation_escalation.mail.compose import Composer
 from activation_escalation.mail.delivery import Courier
@@ -22,14 +23,23 @@ from activation_escalation.model import Account
 from activation_escalation.schedule import RESEND, Timeline
 
 MOST_REFUSALS_IN_A_ROW = 10
+READ_AHEAD_SECONDS = 0.02
 
 
 class Reminders:
     """Holds `mutex` for the database, and neither it nor any lock while the mail server is talking."""
 
     def __init__(
-        self, job: Job, composer: Composer, mutex: AbstractContextManager[object], stopping: threading.Event
+        self,
+        job: Job,
+        composer: Composer,
+        mutex: AbstractContextManager[object],
+        stopping: threading.Event,
+        peek: Callable[[], Timeline | None],
     ) -> None:
+        self._peek = peek
+        self._read_ahead: dict[str, Account] = {}
+        self._read_ahead_expires = 0.0
         self._job = job
         self._composer = composer
         self._mutex = mutex
@@ -66,10 +76,21 @@ class Reminders:
             seconds = self._job.ledger.book_mail_slot(gap)
         return not self._stopping.wait(seconds)
 
-    def _fresh(self, timeline: Timeline) -> Timeline | None:
-        """The ledger need not be read again: while it is our turn, nobody else writes this account's."""
-        accounts = self._job.store.accounts(self._job.manager, [timeline.account.id])
-        return replace(timeline, account=accounts[0]) if accounts else None
+    def _fresh(self, timeline: Timeline, *, read_ahead: bool = False) -> Timeline | None:
+        """The ledger need not be read again: while it is our turn, nobody else writes this account's.
+
+        The re-check after one mail can read the next account too, which spares that one a query.
+        """
+        own_id = timeline.account.id
+        following = self._peek() if read_ahead else None
+        ids = [own_id, following.account.id] if following else [own_id]
+        if not read_ahead and own_id in self._read_ahead and time.monotonic() < self._read_ahead_expires:
+            found, self._read_ahead = self._read_ahead, {}
+        else:
+            found = {each.id: each for each in self._job.store.accounts(self._job.manager, ids, in_full=True)}
+            self._read_ahead = {key: account for key, account in found.items() if key != own_id}
+            self._read_ahead_expires = time.monotonic() + READ_AHEAD_SECONDS
+        return Timeline(found[own_id], timeline.history, timeline.policy) if own_id in found else None
 
     def _prepare(self, queued: Timeline) -> tuple[Timeline, int, str, Envelope, Content] | None:
         job, timeline = self._job, self._fresh(queued)
@@ -89,7 +110,7 @@ class Reminders:
                 timeline = self._renew(timeline)
             return timeline, number, recipient, *self._composer.compose(timeline, number, job.now())
         except (ValueError, psycopg.Error) as error:
-            if isinstance(error, psycopg.Error) and not (is_about_rows(error) or is_about_locks(error)):
+            if not _concerns_one_account(error):
                 raise
             reason = cause(error) if isinstance(error, psycopg.Error) else str(error)
             self._defer(queued.account, "deferred", "no mail could be made", f"not mailed: {reason}")
@@ -130,24 +151,22 @@ class Reminders:
                 raise
             # The mail has gone, so the ledger must say so, whatever became of the flag.
             record(flag_owed=True)
-            obstacle, failure = cause(error) if isinstance(error, psycopg.Error) else str(error), error
+            obstacle = cause(error) if isinstance(error, psycopg.Error) else str(error)
+            failure = None if _concerns_one_account(error) else error
         done = f"got reminder {number}" if number else "was mailed earlier"
         flag = f"its flag waits for the next run, because {obstacle}" if obstacle else "recorded as reminded"
         job.report(account, "reminded" if number else None, f"{done}; {flag}")
-        if failure and not (isinstance(failure, psycopg.Error) and (is_about_locks(failure) or is_about_rows(failure))):
+        if failure:
             raise failure
 
     def _set_flag(self, timeline: Timeline) -> str | None:
         """Returns what stands in the way."""
-        job = self._job
-        is_ours = job.store.lock(job.manager, [timeline.account.id])
-        fresh = self._fresh(timeline)
+        fresh = self._fresh(timeline, read_ahead=True)
         if not fresh or fresh.account.flagged_at:
             return None
-        if fresh.held or not is_ours:
-            return fresh.held or "the site is writing to it"
-        job.store.flag(job.manager, fresh.account, job.policy.reminder_flag)
-        return None
+        if not fresh.held:
+            self._job.store.flag(self._job.manager, fresh.account, self._job.policy.reminder_flag)
+        return fresh.held
 
     def _not_accepted(self, account: Account, reply: Reply) -> None:
         if reply.fate is Fate.DEAD:
@@ -197,6 +216,12 @@ class Reminders:
                 self._job.report(account, None, f"a copy of its reminder was not sent: {reply}", logging.WARNING)
             if reply.fate is Fate.STOP:
                 raise _stopped(reply)
+
+
+def _concerns_one_account(error: Exception) -> bool:
+    if isinstance(error, psycopg.Error):
+        return is_about_rows(error) or is_about_locks(error)
+    return isinstance(error, ValueError | Busy)
 
 
 def _stopped(reply: Reply) -> EscalationError:

@@ -1,8 +1,8 @@
 """Reminding overdue accounts, over one SMTP connection or several."""
 
 import threading
-from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 
 from activation_escalation.actions.base import Action
 from activation_escalation.actions.job import Job
@@ -40,9 +40,9 @@ class _Round:
         self._mutex = threading.Lock()  # The threads share the database session, which holds our turn.
         self._stopping = threading.Event()
         composer = job.site.composer(job.manager, job.policy, server)
-        self._reminders = Reminders(job, composer, self._mutex, self._stopping)
-        self._queue: Generator[Timeline, None, None] = (timeline for page in due(job, RESEND) for timeline in page)
-        self._handed_back: list[Timeline] = []
+        self._reminders = Reminders(job, composer, self._mutex, self._stopping, self._peek)
+        self._queue = due(job, RESEND)
+        self._waiting: list[Timeline] = []  # Taken off the queue, but in no thread's hands.
         self._threads = 1 if job.run.dry_run else job.site.settings.smtp_connections
         sent_before = job.ledger.reminded_in_this_run(job.manager.id) if job.run.is_retry else 0
         self._allowance = job.policy.max_reminders - sent_before
@@ -55,17 +55,25 @@ class _Round:
                         thread.result()
                 finally:  # On a time-out too, each thread first records the mail that it has in flight.
                     self._stopping.set()
-            if self._allowance <= 0 and next(self._queue, None):
+            if self._allowance <= 0 and self._fill():
                 limit = self._job.policy.max_reminders
                 log.warning("max_reminders = %d is reached; the rest wait for the next run.", limit)
         finally:
             self._queue.close()
 
+    def _fill(self) -> bool:
+        """Keeps one more account at hand than is needed, for `_peek`."""
+        self._waiting += islice(self._queue, max(0, 2 - len(self._waiting)))
+        return bool(self._waiting)
+
+    def _peek(self) -> Timeline | None:
+        return self._waiting[0] if self._waiting else None
+
     def _next(self) -> Timeline | None:
         with self._mutex:
             timeline = None
             if self._allowance > 0 and not self._stopping.is_set() and not self._job.is_out_of_time():
-                timeline = self._handed_back.pop() if self._handed_back else next(self._queue, None)
+                timeline = self._waiting.pop(0) if self._fill() else None
             if timeline:
                 self._allowance -= 1
             else:
@@ -96,5 +104,5 @@ class _Round:
         with self._mutex:
             self._threads -= 1
             self._allowance += 1
-            self._handed_back.append(timeline)
+            self._waiting.insert(0, timeline)
             return self._threads > 0

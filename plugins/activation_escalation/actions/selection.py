@@ -3,7 +3,7 @@
 The SQL here errs on the side of too many. `Timeline.verdict` decides.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Generator, Iterator
 from datetime import datetime, timedelta
 
 from activation_escalation.actions.job import Job
@@ -79,19 +79,23 @@ class Selection:
         query, parameters = self._query("count(*)", due=True)
         return int(self._job.db.value(query, **parameters))
 
-    def pages(self, *, queue: str | None = None, newest_first: bool = False) -> Iterator[list[Timeline]]:
+    def ids(self, *, queue: str | None = None, newest_first: bool = False) -> Iterator[list[str]]:
         """Those whom the action `queue` has deferred come last, so that they starve nobody."""
-        order = f"pending.created {'DESC' if newest_first else ''}, pending.id"
+        keys = ("pending.created", "length(pending.id)", "pending.id")
+        order = ", ".join(f"{key} DESC" if newest_first else key for key in keys)
         if queue and self._job.ledger.exists:
             deferred_at = self._ledger("max(at)", "deferred", f"detail->>'action' = {self._bind(queue)}")
             order = f"{deferred_at} NULLS FIRST, {order}"
         query, parameters = self._query("pending.id", due=True)
-        return self._load(f"{query} ORDER BY {order}", parameters)
+        return self._ids(f"{query} ORDER BY {order}", parameters)
 
-    def others(self, most: int | None) -> Iterator[list[Timeline]]:
+    def pages(self) -> Iterator[list[Timeline]]:
+        return map(self._job.load, self.ids())
+
+    def others(self, most: int) -> Iterator[list[Timeline]]:
         """Pending accounts that cannot be due."""
         query, parameters = self._query("pending.id", due=False)
-        return self._load(f"{query} LIMIT {'ALL' if most is None else most}", parameters)
+        return map(self._job.load, self._ids(f"{query} LIMIT {most}", parameters))
 
     def count_reminded(self) -> int:
         """Of the accounts that `others` gives."""
@@ -107,14 +111,14 @@ class Selection:
         counts = dict(self._job.db.run(f"{query} GROUP BY 1", **parameters).fetchall())
         return [counts.get(place, 0) for place in range(bins)]
 
-    def _load(self, query: str, parameters: dict[str, object]) -> Iterator[list[Timeline]]:
+    def _ids(self, query: str, parameters: dict[str, object]) -> Iterator[list[str]]:
         for page in self._job.db.pages(query, PAGE_SIZE, **parameters):
-            yield self._job.load(list(dict.fromkeys(row.id for row in page)))
+            yield list(dict.fromkeys(row.id for row in page))
 
 
-def due(job: Job, step: str, *, newest_first: bool = False) -> Iterator[list[Timeline]]:
-    """Pages of the accounts for which the step is due. Held ones never get here."""
-    pages = Selection(job, [step], job.as_of).pages(queue=None if step == PURGE else step, newest_first=newest_first)
-    for page in pages:
-        if timelines := [timeline for timeline in page if step in job.verdict(timeline).steps]:
-            yield timelines
+def due(job: Job, step: str) -> Generator[Timeline, None, None]:
+    """The accounts for which the step is due, in full. Held ones never get here."""
+    for ids in Selection(job, [step], job.as_of).ids(queue=step):
+        for timeline in job.load(ids, in_full=True):
+            if step in job.verdict(timeline).steps:
+                yield timeline

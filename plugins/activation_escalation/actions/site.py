@@ -57,7 +57,8 @@ class Site:
         return resolve(manager, self.settings, self.settings_table.row(manager.id), known_actions)
 
     def local(self, moment: datetime) -> str:
-        return f"{moment.astimezone(self.settings.timezone):%Y-%m-%d %H:%M:%S %Z}"
+        local = moment.astimezone(self.settings.timezone)
+        return f"{local.isoformat(' ')[:19]} {local.tzname()}"
 
     def stray_entries(self) -> Iterator[str]:
         known = set(map(word, self.managers))

@@ -37,17 +37,17 @@ class Survey:
         return f"{self.pending} pending, {self.held} held; {self.plan}"
 
 
-def timelines(job: Job, most_others: int | None) -> Iterator[Timeline]:
+def timelines(job: Job, most_others: int) -> Iterator[Timeline]:
     """Every account that may be due, and then so many of the rest."""
     selection = Selection(job, [RESEND, PURGE, *job.policy.actions], job.as_of)
     for page in selection.pages():
         yield from page
-    if most_others != 0:
+    if most_others:
         for page in selection.others(most_others):
             yield from page
 
 
-def survey(job: Job, *, most_others: int | None = MOST_YOUNG_ACCOUNTS_LISTED, quiet: bool = False) -> Survey:
+def survey(job: Job, *, most_others: int = MOST_YOUNG_ACCOUNTS_LISTED, quiet: bool = False) -> Survey:
     """Says why each account is left. The actions speak of the accounts that they take."""
     found = Survey(pending=job.store.count_pending(job.manager))
     if not job.store.has_trash:

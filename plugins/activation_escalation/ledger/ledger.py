@@ -98,17 +98,15 @@ class Ledger:
 
     def add_to_trash(self, manager_id: str, accounts: Sequence[Account], receipts: Mapping[str, Any]) -> None:
         rows = [_identity(account) | {"receipt": receipts.get(account.id, {})} for account in accounts]
-        self.db.run(SQL["add_to_trash"], manager_id=manager_id, accounts=_json(rows))
-        self.record(manager_id, accounts, Event.TRASHED)
+        self.db.run(SQL["add_to_trash"], manager_id=manager_id, accounts=_json(rows), run_id=self.run_id)
 
     def count_trash(self, manager_id: str, cutoff: datetime = END_OF_TIME) -> int:
         return int(self.db.value(SQL["count_trash"], manager_id=manager_id, cutoff=cutoff)) if self.exists else 0
 
     def trashed_before(self, manager_id: str, cutoff: datetime, page_size: int) -> Iterator[list[Account]]:
-        """Stand-ins with just an id and a name."""
         if self.exists:
             for page in self.db.pages(SQL["trashed_before"], page_size, manager_id=manager_id, cutoff=cutoff):
-                yield [Account(row.id, row.username, cutoff) for row in page]
+                yield [Account.unread(row.id, row.username) for row in page]
 
     def receipts(self, manager_id: str, ids: Sequence[str], cutoff: datetime = END_OF_TIME) -> dict[str, Any]:
         """What the store needs to delete or restore those of the accounts that we trashed before `cutoff`."""

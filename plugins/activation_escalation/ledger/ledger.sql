@@ -33,9 +33,14 @@ SET next_at = greatest(next_at, clock_timestamp()) + make_interval(secs => :gap)
 RETURNING extract(epoch FROM next_at - clock_timestamp())::float - :gap;
 
 -- name: add_to_trash
-INSERT INTO activation_escalation.trash (manager_id, account_id, username, name_digest, receipt)
-SELECT :manager_id, account.id, account.username, account.name_digest, account.receipt
-FROM json_to_recordset(:accounts::json) AS account(id text, username text, name_digest text, receipt jsonb);
+WITH added AS (
+    INSERT INTO activation_escalation.trash (manager_id, account_id, username, name_digest, receipt)
+    SELECT :manager_id, account.id, account.username, account.name_digest, account.receipt
+    FROM json_to_recordset(:accounts::json) AS account(id text, username text, name_digest text, receipt jsonb)
+    RETURNING *
+)
+INSERT INTO activation_escalation.ledger (run_id, manager_id, account_id, username, name_digest, event)
+SELECT :run_id, manager_id, account_id, username, name_digest, 'trashed' FROM added;
 
 -- name: trashed_before
 SELECT account_id AS id, username FROM activation_escalation.trash

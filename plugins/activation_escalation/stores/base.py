@@ -47,8 +47,11 @@ class Store(ABC):
     def count_pending(self, manager: Manager) -> int: ...
 
     @abstractmethod
-    def accounts(self, manager: Manager, ids: Sequence[str]) -> list[Account]:
-        """Those that are pending now, with any reason to hold them. This is the re-check."""
+    def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
+        """Those that are pending now, with any reason to hold them. This is the re-check.
+
+        Unless `in_full`, their `name` and `attributes` may be left out.
+        """
 
     @abstractmethod
     def ids_named(self, manager: Manager, username: str) -> list[str]:
@@ -73,7 +76,8 @@ class Store(ABC):
         """Wait briefly for writes that row locks cannot see, and keep new ones out until the commit."""
 
     @abstractmethod
-    def flag(self, manager: Manager, account: Account, choice: str) -> None: ...
+    def flag(self, manager: Manager, account: Account, choice: str) -> None:
+        """Takes its own locks. If the site holds one, it raises Busy or LockNotAvailable at once."""
 
     def renew_link(self, manager: Manager, account: Account) -> None:
         raise NotImplementedError

@@ -23,7 +23,7 @@ FROM sq_ast WHERE assetid = :id;
 
 -- name: missing_indexes
 SELECT wanted.name, wanted.field
-FROM (VALUES ('sq_ast_attr_uniq_val', 'assetid'), ('sq_ast_lookup_remap', 'remap_url')) AS wanted(name, field)
+FROM (VALUES ('sq_ast_attr_uniq_val', 'assetid')) AS wanted(name, field)
 JOIN pg_class ON pg_class.oid = to_regclass(wanted.name) AND reltuples >= :rows
 JOIN pg_attribute ON attrelid = pg_class.oid AND attname = wanted.field
 WHERE NOT EXISTS (SELECT FROM pg_index WHERE indrelid = pg_class.oid AND indkey[0] = attnum);

@@ -60,14 +60,16 @@ WITH locked AS MATERIALIZED (
     SELECT split_part(lockid, '.', 2) AS id FROM sq_lock
     WHERE lockid LIKE 'asset.%' AND (expires IS NULL OR expires AT TIME ZONE :zone > statement_timestamp())
 )
-SELECT wanted.id, asset.type_code, asset.name, asset.created AT TIME ZONE :zone AS created,
+SELECT wanted.id, asset.type_code, coalesce(own.username, asset.name) AS username, own.email, own.attributes,
+       asset.created AT TIME ZONE :zone AS created,
        above.linkid, above.link_type, above.key, above.flagged_at AT TIME ZONE :zone AS flagged_at,
-       (SELECT json_object_agg(attrid, custom_val)
-        FROM (SELECT * FROM sq_ast_attr_val WHERE assetid = wanted.id OFFSET 0) own
-        WHERE contextid = 0 AND custom_val IS NOT NULL) AS attributes,
-       CASE WHEN asset.status <> 2 THEN 'it is not Under Construction (status ' || asset.status || ')'
+       CASE WHEN asset.type_code <> ALL((SELECT :user_types::text[])::text[])
+                THEN 'it is not a user but a ' || asset.type_code
+            WHEN asset.status <> 2 THEN 'it is not Under Construction (status ' || asset.status || ')'
+            WHEN own.has_logged_in THEN 'it has logged in'
             WHEN above.elsewhere IS NOT NULL THEN 'it is also linked under asset ' || above.elsewhere
             WHEN above.links > 1 THEN 'it is linked into its group more than once'
+            WHEN above.link_type = 1 AND coalesce(above.key, '') = '' THEN 'it was linked here without a key'
             WHEN below.has_strangers THEN 'it has a child other than its own inbox and workspace'
             WHEN below.has_contents THEN 'it has something in its workspace'
             WHEN above.link_is_locked THEN 'its link is locked'
@@ -76,6 +78,15 @@ SELECT wanted.id, asset.type_code, asset.name, asset.created AT TIME ZONE :zone 
        END AS held
 FROM unnest((SELECT :ids::text[])) AS wanted(id)
 CROSS JOIN LATERAL (SELECT * FROM sq_ast WHERE assetid = wanted.id OFFSET 0) asset
+CROSS JOIN LATERAL (
+    SELECT min(custom_val) FILTER (WHERE attrid = ANY((SELECT :username::int[])::int[])) AS username,
+           min(custom_val) FILTER (WHERE attrid = ANY((SELECT :email::int[])::int[])) AS email,
+           bool_or(btrim(custom_val, '-: ') <> '')
+               FILTER (WHERE attrid = ANY((SELECT :login_date::int[])::int[])) AS has_logged_in,
+           json_object_agg(attrid, custom_val) FILTER (WHERE (SELECT :in_full::bool)) AS attributes
+    FROM (SELECT * FROM sq_ast_attr_val WHERE assetid = wanted.id OFFSET 0) stored
+    WHERE contextid = 0 AND custom_val IS NOT NULL
+) own
 CROSS JOIN LATERAL (
     SELECT count(*) FILTER (WHERE is_home) AS links,
            min(linkid) FILTER (WHERE is_home) AS linkid,

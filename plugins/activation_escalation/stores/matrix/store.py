@@ -2,7 +2,7 @@
 
 import html
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -70,39 +70,42 @@ class MatrixStore(Store):
     def count_pending(self, manager: Manager) -> int:
         return int(self.db.value(SQL["count_pending"], **self._about(manager)))
 
-    def accounts(self, manager: Manager, ids: Sequence[str]) -> list[Account]:
-        rows = self.db.repeat(SQL["accounts"], ids=array(ids), **self._about(manager)).fetchall()
-        return list(map(self._account, rows))
+    @cached_property
+    def _user_parameters(self) -> dict[str, str]:
+        attributes = [attribute for each in self._user_types.values() for attribute in each]
+        return {"user_types": array(self._user_types)} | {
+            wanted: array(attrid for attrid, name, _ in attributes if name == wanted)
+            for wanted in ("username", "email", "login_date")
+        }
+
+    def _rows_under(self, parent: str, ids: Iterable[str], *, in_full: bool = False) -> list[Any]:
+        about = {"ids": array(ids), "parent": parent, "zone": self.settings.timezone.key, "in_full": in_full}
+        return self.db.repeat(SQL["accounts"], **about, **self._user_parameters).fetchall()
+
+    def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
+        return list(map(self._account, self._rows_under(self._manager_rows[manager.id].group_id, ids, in_full=in_full)))
 
     def _account(self, row: Any) -> Account:
-        stored = row.attributes or {}
-        attributes = {
-            name: unescape(stored.get(attrid, default))
-            for attrid, name, default in self._user_types.get(row.type_code, ())
-        }
-        held = row.held
-        if row.type_code not in self._user_types:
-            held = f"it is not a user but a {row.type_code}"
-        elif attributes.get("login_date", "").strip("-: "):
-            held = "it has logged in"
-        dead_link = None
-        if row.link_type == 4 or (row.link_type == 2 and self._site.is_stock):
-            dead_link = "Matrix cannot activate its type of pending link"
-        elif not row.key:
-            dead_link = "its pending link has no activation key"
-        return Account(
-            id=row.id,
-            username=attributes.get("username") or row.name,
-            created=row.created,
-            email=attributes.get("email", ""),
-            name=f"{attributes.get('first_name', '')} {attributes.get('last_name', '')}".strip(),
+        account = Account(
+            row.id,
+            unescape(row.username),
+            row.created,
+            unescape(row.email or ""),
             key=row.key or "",
-            attributes=attributes,
-            # Sign-up always stores a key, so a link without one is somebody's doing.
-            held=held or (None if row.key or row.link_type != 1 else "it was linked here without a key"),
+            held=row.held,
             flagged_at=row.flagged_at,
-            dead_link=dead_link,
         )
+        if row.link_type == 4 or (row.link_type == 2 and self._site.is_stock):
+            account.dead_link = "Matrix cannot activate its type of pending link"
+        elif not row.key:
+            account.dead_link = "its pending link has no activation key"
+        if row.attributes:
+            account.attributes = values = {
+                name: unescape(row.attributes.get(attrid, default))
+                for attrid, name, default in self._user_types.get(row.type_code, ())
+            }
+            account.name = f"{values.get('first_name', '')} {values.get('last_name', '')}".strip()
+        return account
 
     def ids_named(self, manager: Manager, username: str) -> list[str]:
         escaped = html.escape(username).replace("&#x27;", "'")
@@ -172,10 +175,9 @@ class MatrixStore(Store):
         return [child.minorid for child in children]
 
     def in_trash(self, manager: Manager, receipts: Receipts) -> dict[str, str | None]:
-        rows = self.db.repeat(SQL["accounts"], ids=array(receipts), parent=self._site.trash, **self._common)
+        rows = self._rows_under(self._site.trash, receipts)
         # Matrix makes a new link for every move, so another link means that someone else has moved it.
-        ours = [row for row in rows.fetchall() if row.linkid == receipts[row.id]["link"]]
-        return {row.id: self._account(row).held for row in ours}
+        return {row.id: row.held for row in rows if row.linkid == receipts[row.id]["link"]}
 
     def restore(self, manager: Manager, receipts: Receipts) -> None:
         about = self._about(manager)

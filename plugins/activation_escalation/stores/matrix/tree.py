@@ -29,18 +29,18 @@ class Tree:
 
     def graft(self, parent_id: str, branches: Mapping[int, Sequence[int]]) -> None:
         """Add rows under each place of the parent: for each link, and below it for its childless children."""
-        rows = []
-        for parent in self._positions(parent_id):
-            first = self._reserve(parent, len(branches))
-            for number, (linkid, children) in enumerate(branches.items(), first):
-                treeid = parent.decode() + self._digits(number)
-                rows.append((treeid, linkid, len(children)))
-                rows += [(treeid + self._digits(place), child, 0) for place, child in enumerate(children)]
-            self._db.run(SQL["count_kids"], treeid=parent, change=len(branches))
-        if not rows:
+        if not (parents := self._positions(parent_id)):
             raise EscalationError(f"The asset {parent_id} has no place in Matrix's tree.")
-        treeids, linkids, kids = map(array, zip(*rows, strict=True))
-        self._db.run(SQL["insert"], treeids=treeids, linkids=linkids, kids=kids)
+        endings = [self._digits(place) for place in range(max(map(len, branches.values())))]
+        linkids = array(linkid for link, children in branches.items() for linkid in (link, *children))
+        kids = array(count for children in branches.values() for count in (len(children), *[0] * len(children)))
+        for parent in parents:
+            treeids = []
+            for number, children in enumerate(branches.values(), self._reserve(parent, len(branches))):
+                treeid = parent.decode() + self._digits(number)
+                treeids += [treeid, *[treeid + ending for ending in endings[: len(children)]]]
+            self._db.run(SQL["insert"], treeids=array(treeids), linkids=linkids, kids=kids)
+            self._db.run(SQL["count_kids"], treeid=parent, change=len(branches))
 
     def close_gaps(self, gaps: Mapping[str, Sequence[int]], unordered: Collection[str]) -> None:
         """Make each parent's `sort_order` run without gaps again.
@@ -50,15 +50,16 @@ class Tree:
         """
         shifted = []
         for parent, places in gaps.items():
-            if parent in unordered and self._has_long_tail(parent, places[0]):
+            later = self._count_later_links(parent, places[0]) if parent in unordered else None
+            if later and later > MOST_LINKS_SHIFTED:
                 self._db.run(SQL["fill_gaps_from_the_end"], parent=parent, gaps=array(places))
-            else:
+            elif later != 0:
                 shifted.append({"id": parent, "gaps": places})
-        self._db.run(SQL["shift_into_gaps"], parents=json.dumps(shifted))
+        if shifted:
+            self._db.run(SQL["shift_into_gaps"], parents=json.dumps(shifted))
 
-    def _has_long_tail(self, parent: str, gap: int) -> bool:
-        later = self._db.value(SQL["count_later_links"], parent=parent, gap=gap, most=MOST_LINKS_SHIFTED + 1)
-        return bool(later > MOST_LINKS_SHIFTED)
+    def _count_later_links(self, parent: str, gap: int) -> int:
+        return int(self._db.value(SQL["count_later_links"], parent=parent, gap=gap, most=MOST_LINKS_SHIFTED + 1))
 
     def _positions(self, asset_id: str) -> list[bytes]:
         return [treeid for (treeid,) in self._db.run(SQL["positions"], id=asset_id)]

@@ -3,31 +3,28 @@
 -- than using them.
 
 -- name: lock
-SELECT asset.assetid
-FROM unnest((SELECT :ids::text[])) AS wanted(id),
-     LATERAL (SELECT assetid FROM sq_ast WHERE assetid = wanted.id FOR UPDATE SKIP LOCKED) asset
-WHERE (SELECT count(*) FROM (SELECT FROM sq_ast_lnk WHERE minorid = wanted.id FOR UPDATE SKIP LOCKED) ours)
-    = (SELECT count(*) FROM sq_ast_lnk WHERE minorid = wanted.id);
+SELECT assetid FROM sq_ast WHERE assetid = ANY(ARRAY(SELECT unnest(:ids::text[]))) FOR UPDATE SKIP LOCKED;
 
 -- name: retype
 UPDATE sq_ast_lnk
 SET link_type = 2, updated = date_trunc('second', clock_timestamp() AT TIME ZONE :zone), updated_userid = :root
 WHERE linkid = ANY(ARRAY(
-    SELECT linkid FROM (SELECT * FROM sq_ast_lnk WHERE minorid = :id OFFSET 0) link
+    SELECT linkid FROM (SELECT * FROM sq_ast_lnk WHERE minorid = :id OFFSET 0 FOR UPDATE NOWAIT) link
     WHERE majorid = :parent AND link_type = 1));
 
 -- name: add_notice
 -- New links go last, so the last of the group is our previous notice (:since) or a link made after it.
 -- Only the first notice of a run has to search the whole group.
 INSERT INTO sq_ast_lnk (linkid, majorid, minorid, link_type, value, sort_order, updated, updated_userid)
-VALUES (
-    nextval('sq_ast_lnk_seq'), :parent::text, :id, 8, 'validation_email_resent',
-    1 + coalesce(
-        (SELECT max(sort_order)
-         FROM (SELECT * FROM sq_ast_lnk WHERE linkid BETWEEN (SELECT :since::int) AND 2147483647 OFFSET 0) recent
-         WHERE majorid = :parent::text),
-        (SELECT max(sort_order) FROM sq_ast_lnk WHERE majorid = (SELECT :parent::text))),
-    date_trunc('second', clock_timestamp() AT TIME ZONE :zone), :root)
+SELECT nextval('sq_ast_lnk_seq'), majorid, minorid, 8, 'validation_email_resent',
+       1 + coalesce(
+           (SELECT max(sort_order)
+            FROM (SELECT * FROM sq_ast_lnk WHERE linkid BETWEEN (SELECT :since::int) AND 2147483647 OFFSET 0) recent
+            WHERE majorid = pending.majorid),
+           (SELECT max(sort_order) FROM sq_ast_lnk WHERE majorid = pending.majorid)),
+       date_trunc('second', clock_timestamp() AT TIME ZONE :zone), :root
+FROM (SELECT * FROM sq_ast_lnk WHERE minorid = (SELECT :id::text) OFFSET 0 FOR UPDATE NOWAIT) pending
+WHERE majorid = (SELECT :parent::text) AND link_type < 8
 ON CONFLICT DO NOTHING
 RETURNING linkid;
 
@@ -81,25 +78,26 @@ WITH own AS (
     FROM sq_ast_lookup base, unnest(:ids::text[]) AS wanted(id),
          LATERAL (SELECT path FROM sq_ast_path WHERE assetid = wanted.id OFFSET 0) path
     WHERE base.assetid = :parent
-), free AS MATERIALIZED (
-    SELECT own.url || tail AS url
-    FROM own, unnest(ARRAY['', '/', '/workspace', '/workspace/']) AS tail
-    WHERE NOT EXISTS (SELECT FROM sq_ast_lookup WHERE url = own.url OFFSET 0)
+), urls AS MATERIALIZED (
+    SELECT own.url || tail AS url FROM own, unnest(ARRAY['', '/', '/workspace', '/workspace/']) AS tail
 ), remaps AS (
-    DELETE FROM sq_ast_lookup_remap
-    WHERE remap_url IN (SELECT scheme || url FROM free, unnest(ARRAY['http://', 'https://']) AS scheme)
+    DELETE FROM sq_ast_lookup_remap remap
+    WHERE split_part(remap_url, '://', 2) IN (TABLE urls)
+      AND NOT EXISTS (SELECT FROM sq_ast_lookup WHERE url = rtrim(split_part(remap.remap_url, '://', 2), '/') OFFSET 0)
 )
-DELETE FROM sq_ast_lookup_value WHERE url = ANY(ARRAY(SELECT url FROM free));
+DELETE FROM sq_ast_lookup_value value
+WHERE url = ANY(ARRAY(TABLE urls)) AND NOT EXISTS (SELECT FROM sq_ast_lookup WHERE url = rtrim(value.url, '/') OFFSET 0);
 
 -- name: delete_links
+-- An inbox or workspace with links of its own holds its account, so only users have any.
 -- Returns the gaps left in sort_order, for each parent that remains.
 WITH gone AS (
     DELETE FROM sq_ast_lnk
     WHERE minorid = ANY(ARRAY(SELECT unnest(:assets::text[])))
-       OR majorid = ANY(ARRAY(SELECT unnest(:assets::text[])))
+       OR majorid = ANY(ARRAY(SELECT unnest(:ids::text[])))
     RETURNING majorid, sort_order, linkid, link_type
 )
-SELECT CASE WHEN majorid IN (SELECT unnest(:assets::text[])) THEN NULL ELSE majorid END AS parent,
+SELECT CASE WHEN majorid IN (SELECT unnest(:ids::text[])) THEN NULL ELSE majorid END AS parent,
        array_agg(sort_order ORDER BY sort_order) AS gaps,
        coalesce(array_agg(linkid) FILTER (WHERE link_type < 8), '{}') AS structural
 FROM gone GROUP BY 1;

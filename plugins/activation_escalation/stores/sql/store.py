@@ -8,7 +8,7 @@ import psycopg
 
 from activation_escalation.addresses import Mailbox
 from activation_escalation.database import Database, array
-from activation_escalation.errors import SettingsError
+from activation_escalation.errors import Busy, SettingsError
 from activation_escalation.mail.message import OwnMail
 from activation_escalation.model import Account, FindCredentials, Finding, Manager
 from activation_escalation.settings.variable import Settings
@@ -87,7 +87,7 @@ class SqlStore(Store):
     def _holds(self, ids: Sequence[str]) -> dict[str, str]:
         return self._references.holds(ids) if self._references else {}
 
-    def accounts(self, manager: Manager, ids: Sequence[str]) -> list[Account]:
+    def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
         holds = self._holds(ids)
         accounts: dict[str, Account] = {}
         for row in self._rows(manager, ids):
@@ -137,6 +137,11 @@ class SqlStore(Store):
         """The statement 'lock' takes whatever the application needs."""
 
     def flag(self, manager: Manager, account: Account, choice: str) -> None:
+        is_ours = self.lock(manager, [account.id])
+        if not self._rows(manager, [account.id]):
+            return
+        if not is_ours:
+            raise Busy("the site is writing to it")
         self._change("flag", manager, [account.id])
 
     def renew_link(self, manager: Manager, account: Account) -> None:
