@@ -1,0 +1,1 @@
+"""`make bench`: our work and its baseline, side by side."""

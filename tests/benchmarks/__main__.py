@@ -1,0 +1,44 @@
+import argparse
+import os
+import platform
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from activation_escalation.demo.postgres import embedded_postgres
+from benchmarks.mail_server import MailServer
+from benchmarks.sites import Sites
+from benchmarks.trials import Trials
+
+COLUMNS = ("work", "ours", "baseline", "ratio", "target", "met", "statements", "peak memory", "all tasks")
+NAMES = ("purge", "remind", "slow", "scale", "signups", "select", "quiet")
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="make bench ARGS=")
+    parser.add_argument("trials", nargs="*", metavar="TRIAL", help=f"any of {', '.join(NAMES)}; the default is all")
+    chosen = parser.parse_args().trials or NAMES
+    if unknown := set(chosen) - set(NAMES):
+        parser.error(f"there is no trial {min(unknown)}; choose from {', '.join(NAMES)}")
+    console = Console(highlight=False, markup=False, width=None if os.isatty(1) else 200)
+    table = Table(*COLUMNS, box=box.MARKDOWN)
+
+    def progress(text):
+        console.print(f"  {text}", style="dim")
+
+    with embedded_postgres(durable=True) as postgres, MailServer().serving() as mail_server:
+        trials = Trials(Sites(postgres, mail_server, progress), mail_server, progress)
+        for name in chosen:
+            for work, ours, baseline, ratio, target, is_met in getattr(trials, name)():
+                costs = (f"{ours.statements:,}", f"{ours.megabytes:.0f} MB") if ours.megabytes else ()
+                times = f"{ours.seconds:.3g} s", f"{baseline.seconds:.3g} s"
+                costs += (f"{ours.all_tasks:.3g} s",) if ours.all_tasks else ()
+                table.add_row(work, *times, ratio, target, "yes" if is_met else "NO", *costs)
+                console.print(f"{work}: {times[0]} against {times[1]}, {ratio}")
+    console.print(table)
+    console.print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, fsync on.")
+
+
+if __name__ == "__main__":
+    main()
