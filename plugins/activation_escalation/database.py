@@ -18,7 +18,7 @@ Connection = psycopg.Connection[Any]
 # The keepalives make the server drop the locks of a worker whose machine has vanished.
 _SESSION = """
     SET client_encoding = 'UTF8'; SET DateStyle = 'ISO'; SET IntervalStyle = 'postgres'; SET jit = off;
-    SET default_transaction_isolation = 'read committed';
+    SET default_transaction_isolation = 'read committed'; SET cursor_tuple_fraction = 1;
     SET lock_timeout = '30s'; SET statement_timeout = '10min';
     SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3
 """

@@ -47,6 +47,10 @@ class Account:
         return cls(account_id, username, _EPOCH, held=held)
 
     @property
+    def is_unread(self) -> bool:
+        return self.created is _EPOCH
+
+    @property
     def address_digest(self) -> str:
         return digest(self.id, self.email.strip().lower())[:12]
 

@@ -13,7 +13,6 @@ from support.airflow_under_test import DAG, AirflowUnderTest
 
 SLOW_REPLY = 0.02
 CONNECTIONS = 8
-BIG_TABLES = ["sq_ast", "sq_ast_lnk", "sq_ast_attr_val", "ledger"]
 
 
 def at_most(limit, work, ours, baseline):
@@ -108,7 +107,8 @@ class Trials:
     def select(self):
         def scans():
             time.sleep(1.1)  # For the statistics to arrive.
-            return site.column("SELECT sum(seq_scan) FROM pg_stat_user_tables WHERE relname = ANY(%s)", BIG_TABLES)[0]
+            big = "relid IN (SELECT oid FROM pg_class WHERE reltuples >= 50000)"
+            return site.column(f"SELECT sum(seq_scan) FROM pg_stat_user_tables WHERE {big}")[0]
 
         def row(others, age):
             def pair():
@@ -122,7 +122,7 @@ class Trials:
             medians = self._medians(work, pair, times=5)
             before = scans()
             measuring.ours(site, {"resend": 10}, selection_only=True)
-            return at_most(5, f"{work} ({scans() - before} table scans)", *medians)
+            return at_most(5, f"{work} ({scans() - before} scans of big tables)", *medians)
 
         with self._sites.fresh(100_000) as site:
             self._sites.fill_to_a_million_assets(site)

@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from activation_escalation.demo.processes import free_port
+from activation_escalation.demo.processes import free_port, wait_for
 from activation_escalation.errors import Unreachable
 from support.smtp import DROP, refusing
 
@@ -117,6 +117,14 @@ def test_several_connections_send_side_by_side(three):
     three.sink.on_data = lambda _: all_in_flight.wait() and None
     three.run()
     assert (three.sink.names, len(three.sink.peers), three.faults()) == (["ann", "bob", "cat"], 3, [])
+
+
+def test_a_server_that_allows_fewer_connections_still_gets_every_mail(three, log):
+    three.settings["smtp_connections"] = 3
+    three.sink.most_connections = 1
+    three.sink.on_data = lambda _: wait_for(lambda: "one connection fewer" in log.text, "a refusal") and None
+    three.run()
+    assert (three.sink.names, len(three.sink.peers)) == (["ann", "bob", "cat"], 1)
 
 
 def test_the_rate_is_booked_in_the_database_for_all_workers(three):

@@ -152,15 +152,17 @@ def test_the_documented_privileges_are_enough_with_rollback_mode_too(matrix, mon
     assert matrix.column("SELECT count(*) FROM sq_rb_ast_lnk_tree WHERE eff_to IS NOT NULL") == [9]
 
 
-def test_sql_ascii_works_and_an_account_with_stray_bytes_is_held(make_app, log):
+def test_sql_ascii_works_and_an_account_with_stray_bytes_is_reported(make_app, log):
     matrix = make_app(Matrix, "ascii", options="ENCODING SQL_ASCII TEMPLATE template0")
-    _, odd = matrix.sign_up("ann", "odd", days=4)
+    _, odd_name, odd_address = matrix.sign_up("ann", "odd", "odder", days=4)
     matrix.sign_up("bøt", days=20)
     matrix.put("ann", "first_name", "Zoë 山")
-    matrix.sql("SELECT sample.set(%s, 'last_name', convert_from('\\xe9', 'SQL_ASCII'))", odd)
-    assert matrix.run() == {"reminded": 1, "held": 1, "trashed": 1, "deleted": 1}
-    assert "Hi Zoë 山," in matrix.sink.received[0].body()
-    assert f"account {odd} (?): held, because its data cannot be read" in log.text
+    for account, attribute in ((odd_name, "last_name"), (odd_address, "email")):
+        matrix.sql("SELECT sample.set(%s, %s, convert_from('\\xe9', 'SQL_ASCII'))", account, attribute)
+    assert matrix.run()["deleted"] == 1
+    assert [mail.body().splitlines()[0] for mail in matrix.sink.received] == ["Hi Zoë 山,"]
+    assert f"account {odd_name} (?): left, because its data cannot be read" in log.text
+    assert f"account {odd_address} (?): held, because its data cannot be read" in log.text
 
 
 def test_latin1_is_refused_by_name(make_app):

@@ -89,6 +89,15 @@ def test_held_accounts_fill_no_batch_and_count_toward_no_limit(app, monkeypatch)
     assert "bot" not in app.names()
 
 
+def test_a_held_account_in_the_midst_of_a_long_purge_is_left(app, monkeypatch, log):
+    monkeypatch.setattr(selection, "PAGE_SIZE", 2)
+    app.sign_up(*"abcdefgh", days=20)
+    app.make_staff("e")
+    assert app.run()["deleted"] == 7
+    assert app.names() == ["e"]
+    assert "(?)" not in log.text
+
+
 @pytest.mark.parametrize("period", [0, "0", "", None])
 def test_a_zero_or_empty_period_means_off(app, period):
     app.set(resend_after=period, purge_after=period)

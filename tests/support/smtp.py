@@ -15,6 +15,15 @@ class ScriptedSink(MailSink):
         self.on_mail = self.on_rcpt = self.on_data = self.after_data = None
         self.attempts = []
         self.peers = set()
+        self.most_connections = None
+        self._greeted = []
+
+    async def handle_EHLO(self, server, session, envelope, hostname, responses):
+        self._greeted.append(session)
+        if self.most_connections and len(self._greeted) > self.most_connections:
+            server.transport.abort()
+        session.host_name = hostname
+        return responses
 
     async def _ask(self, hook, server, address):
         reply = await asyncio.to_thread(hook, address) if hook else None

@@ -58,6 +58,9 @@ def test_an_operator_can_do_it_all_and_nobody_else_can(matrix, make_airflow, bro
         change_a_period(frame, matrix, photograph)
         run_the_dag(page, airflow)
         see_the_effect_and_restore(page, frame, matrix, photograph)
+        airflow.sql("UPDATE dag_run SET end_date = end_date - interval '2 days' RETURNING id")
+        frame.get_by_role("link", name="Overview").click()
+        expect(frame.get_by_role("alert")).to_have_text("The DAG last succeeded 2 days ago.")
         assert [url for url in requested if not url.startswith((airflow.url, "data:", "blob:"))] == []
 
 

@@ -7,7 +7,7 @@ from itertools import chain
 from activation_escalation.actions.base import Action, no_longer_due
 from activation_escalation.actions.batches import IN_USE, Batches, Outcome
 from activation_escalation.actions.job import Job
-from activation_escalation.actions.selection import PAGE_SIZE, Selection, due
+from activation_escalation.actions.selection import PAGE_SIZE, Selection
 from activation_escalation.actions.site import log
 from activation_escalation.errors import Busy, EscalationError
 from activation_escalation.ledger.ledger import Event
@@ -58,10 +58,15 @@ def _rehearse(job: Job) -> None:
     for page in job.ledger.trashed_before(job.manager.id, trash_cutoff(keep, job.as_of), PAGE_SIZE):
         for account, kind, text in _sort_trash(job, page, {account.id for account in page}):
             job.report(account, kind, "would be deleted" if kind == "deleted" else text)
-    for timeline in due(job, PURGE):
-        text = f"would be {_trashed(job, timeline.account)}"
-        job.report(timeline.account, "trashed", text if keep else f"{text}, and deleted")
-        job.counts.update([] if keep else ["deleted"])
+    for ids in Selection(job, [PURGE], job.as_of).ids(newest_first=True):
+        for account in _due_among(job, ids):
+            text = f"would be {_trashed(job, account)}"
+            job.report(account, "trashed", text if keep else f"{text}, and deleted")
+            job.counts.update([] if keep else ["deleted"])
+
+
+def _due_among(job: Job, ids: Sequence[str]) -> list[Account]:
+    return [timeline.account for timeline in job.load(ids) if PURGE in job.verdict(timeline).steps]
 
 
 def _purge(job: Job) -> None:
@@ -77,10 +82,7 @@ def _purge(job: Job) -> None:
     for ids in Selection(job, [PURGE], job.as_of).ids(newest_first=True):
         # Reading a page first keeps held accounts out of the batches. Within a run of due ones, the
         # re-check alone will do.
-        if all_were_due:
-            accounts = [Account.unread(account_id) for account_id in ids]
-        else:
-            accounts = [timeline.account for timeline in job.load(ids) if PURGE in job.verdict(timeline).steps]
+        accounts = list(map(Account.unread, ids)) if all_were_due else _due_among(job, ids)
         trashed_before = job.counts["trashed"]
         for outcomes in trash.apply(accounts):
             _finish(job, outcomes, None if keep else delete)
@@ -134,7 +136,9 @@ def _sort_trash(job: Job, accounts: Sequence[Account], locked: set[str]) -> list
         if account.id not in receipts:
             return Outcome(account, "left", "left, because it has been restored")
         if account.id not in holds:
-            return Outcome(account, "released", "left for good, because someone else took it out of our trash")
+            return Outcome(
+                account, "released", "left for good, because it has activated, or someone took it out of our trash"
+            )
         if holds[account.id]:
             return Outcome(account, "held", f"held in the trash, because {holds[account.id]}")
         return Outcome(account, "deleted", "deleted") if account.id in locked else Outcome(account, "left", IN_USE)

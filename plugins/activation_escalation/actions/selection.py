@@ -3,6 +3,7 @@
 The SQL here errs on the side of too many. `Timeline.verdict` decides.
 """
 
+import logging
 from collections.abc import Collection, Generator, Iterator
 from datetime import datetime, timedelta
 
@@ -122,3 +123,5 @@ def due(job: Job, step: str) -> Generator[Timeline, None, None]:
         for timeline in job.load(ids, in_full=True):
             if step in job.verdict(timeline).steps:
                 yield timeline
+            elif timeline.account.is_unread:  # The survey reads less, so it may not have seen this.
+                job.report(timeline.account, "left", f"left, because {timeline.held}", logging.WARNING)

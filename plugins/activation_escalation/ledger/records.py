@@ -14,7 +14,7 @@ _WORDING = {
     Event.FLAGGED: "flagged as reminded",
     Event.DEFERRED: "{action} put off ({reason})",
     Event.DEAD_ADDRESS: "address found dead ({reason})",
-    Event.LEFT_TRASH: "taken out of our trash by someone else",
+    Event.LEFT_TRASH: "activated, or taken out of our trash by someone else",
     Event.ACTION: "got the action {action}",
 }
 

@@ -41,12 +41,13 @@ WHERE kind.inhd_type_code = 'page_account_manager'
 ORDER BY length(manager.assetid), manager.assetid;
 
 -- name: pending
+-- Left to choose, the planner would hash every asset of the site.
 -- The comparison in local time only narrows the search. Its slack covers any change of the clocks.
 SELECT link.minorid::text AS id, asset.created AT TIME ZONE :zone AS created,
        EXISTS (SELECT FROM (SELECT * FROM sq_ast_lnk WHERE minorid = link.minorid OFFSET 0) flag
                WHERE flag.majorid = link.majorid
                  AND (flag.link_type = 2 OR flag.link_type = 8 AND flag.value = 'validation_email_resent')) AS flagged
-FROM sq_ast_lnk link JOIN sq_ast asset ON asset.assetid = link.minorid
+FROM sq_ast_lnk link, LATERAL (SELECT created FROM sq_ast WHERE assetid = link.minorid OFFSET 0) asset
 WHERE link.majorid = :parent AND link.link_type < 8
   AND asset.created < (:created_before::timestamptz AT TIME ZONE :zone) + interval '3 hours';
 
