@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, suppress
 from datetime import datetime
 from typing import TYPE_CHECKING
 
-from activation_escalation.errors import EscalationError
+from activation_escalation.errors import EscalationError, Unreachable
 from activation_escalation.privacy import one_line
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def _check(_arguments: argparse.Namespace) -> int:
             for finding in check(site, _custom_actions()):
                 say(*finding)
     except EscalationError as error:
-        say("error", str(error))
+        say("error", f"{error} Mend the Connection, or the server." if isinstance(error, Unreachable) else str(error))
     print(f"\n{levels.count('error')} error(s), {levels.count('warning')} warning(s). Nothing was sent or written.")
     return NO if "error" in levels else DONE
 

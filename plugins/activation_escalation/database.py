@@ -15,6 +15,7 @@ from activation_escalation.privacy import scrub
 Connection = psycopg.Connection[Any]
 
 # TimeZone is left alone: Matrix's rollback triggers stamp history in the session's zone.
+# Our cursors are read to the end, so they are planned for that.
 # The keepalives make the server drop the locks of a worker whose machine has vanished.
 _SESSION = """
     SET client_encoding = 'UTF8'; SET DateStyle = 'ISO'; SET IntervalStyle = 'postgres'; SET jit = off;
@@ -107,4 +108,5 @@ def explained(conn_id: str) -> Iterator[None]:
         where = f"accounts database (Connection '{conn_id}')"
         if is_connection_lost(error):
             raise Unreachable(f"The {where} cannot be reached: {cause(error)}.") from None
-        raise EscalationError(f"The {where} refused a statement: {cause(error)}.") from None
+        hint = "; have a DBA grant that to the role" if isinstance(error, psycopg.errors.InsufficientPrivilege) else ""
+        raise EscalationError(f"The {where} refused a statement: {cause(error)}{hint}.") from None

@@ -24,6 +24,12 @@ def test_a_later_migration_keeps_the_rows_and_an_older_release_refuses_it(matrix
     assert "upgrade the package" in matrix.attempt().error
 
 
+def test_migrations_are_numbered_without_gaps():
+    numbers = [int(file.name.partition("_")[0]) for file in schema.MIGRATIONS]
+    assert numbers == list(range(1, len(numbers) + 1))
+    assert numbers
+
+
 def test_a_deleted_account_is_forgotten_after_90_days(matrix):
     matrix.sign_up("bot", days=20)
     matrix.sign_up("ann", days=4)

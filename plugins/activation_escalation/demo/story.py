@@ -111,14 +111,14 @@ class Demo:
         console.print(Panel(Text(f"{headers}\n{mail.body().strip()}"), title=title, expand=False))
         username = mail.recipients[0].partition("@")[0]
         status = httpx.get(mail.link, trust_env=False).raise_for_status().status_code
-        console.print(f"\n{username} follows that link (HTTP {status}), and is now: {self._account(username)}")
+        console.print(f"\n{username} follows that link (HTTP {status}):\n  {self._account(username)}")
 
     def _register_again(self, username: str) -> None:
         try:
             self.site.execute("SELECT sample.sign_up(sample.named('Join'), ARRAY[%s])", [username])
         except psycopg.errors.UniqueViolation:
             raise EscalationError(f"The purged name {username} is still taken.") from None
-        console.print(f"The purged name {username} is registered again, and is now: {self._account(username)}\n")
+        console.print(f"The purged name {username} is registered again:\n  {self._account(username)}\n")
 
     def _run_again(self) -> None:
         def tally() -> tuple[int, int]:
