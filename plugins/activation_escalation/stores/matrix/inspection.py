@@ -69,7 +69,7 @@ def inspect_site(
         if is_stock and any((period or "").strip().strip("0.") for period in manager.periods.values()):
             yield Finding(
                 "warning",
-                f"Matrix's own job is still active on {manager}, and it deletes accounts that we hold. "
+                f"Matrix's own job is still active on {manager}, and it does not spare held accounts. "
                 "Move the periods to this package's settings, then set them to 0 in Matrix.",
             )
         if facts.status < 16:
