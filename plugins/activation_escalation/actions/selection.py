@@ -69,15 +69,19 @@ class Selection:
                 done = self._ledger("min(id)", "action", f"detail->>'action' = {self._bind(name)}")
                 yield f"({self._older_than(action_period)} AND {done} IS NULL)"
 
-    def _query(self, columns: str, *, due: bool) -> tuple[str, dict[str, object]]:
-        latest = self._job.now() + timedelta(days=36500)
-        if due and self._cutoffs and not self._job.store.renews_links:
-            latest = max(self._cutoffs)
-        condition = self._maybe_due if due else f"({self._maybe_due}) IS NOT TRUE"
-        return f"SELECT {columns} FROM {self._pending} WHERE {condition}", self._parameters | {"created_before": latest}
+    def _query(
+        self, columns: str, condition: str = "true", created_before: datetime | None = None
+    ) -> tuple[str, dict[str, object]]:
+        bound = {"created_before": created_before or self._job.now() + timedelta(days=36500)}
+        return f"SELECT {columns} FROM {self._pending} WHERE {condition}", self._parameters | bound
+
+    def _due_query(self, columns: str) -> tuple[str, dict[str, object]]:
+        # A renewed link moves the application's creation time past any cut-off.
+        latest = None if self._job.store.renews_links else max(self._cutoffs, default=None)
+        return self._query(columns, self._maybe_due, latest)
 
     def count(self) -> int:
-        query, parameters = self._query("count(*)", due=True)
+        query, parameters = self._due_query("count(*)")
         return int(self._job.db.value(query, **parameters))
 
     def ids(self, *, queue: str | None = None, newest_first: bool = False) -> Iterator[list[str]]:
@@ -87,7 +91,7 @@ class Selection:
         if queue and self._job.ledger.exists:
             deferred_at = self._ledger("max(at)", "deferred", f"detail->>'action' = {self._bind(queue)}")
             order = f"{deferred_at} NULLS FIRST, {order}"
-        query, parameters = self._query("pending.id", due=True)
+        query, parameters = self._due_query("pending.id")
         return self._ids(f"{query} ORDER BY {order}", parameters)
 
     def pages(self) -> Iterator[list[Timeline]]:
@@ -95,20 +99,20 @@ class Selection:
 
     def others(self, most: int) -> Iterator[list[Timeline]]:
         """Pending accounts that cannot be due."""
-        query, parameters = self._query("pending.id", due=False)
+        query, parameters = self._query("pending.id", f"({self._maybe_due}) IS NOT TRUE")
         return map(self._job.load, self._ids(f"{query} LIMIT {most}", parameters))
 
     def count_reminded(self) -> int:
-        """Of the accounts that `others` gives."""
+        """Of all pending accounts."""
         reminded = f"pending.flagged OR {self._ledger('min(id)', 'reminded')} IS NOT NULL"
-        query, parameters = self._query(f"count(*) FILTER (WHERE {reminded})", due=False)
+        query, parameters = self._query(f"count(*) FILTER (WHERE {reminded})")
         return int(self._job.db.value(query, **parameters))
 
     def count_by_age(self, width: timedelta, bins: int) -> list[int]:
-        """Of the accounts that `others` gives. The last bin takes all older ones too."""
+        """Of all pending accounts. The last bin takes all older ones too."""
         age = f"extract(epoch FROM {self._bind(self._moment)} - {self._created})"
         place = f"least(greatest(floor({age} / {width.total_seconds()}), 0), {bins - 1})::int"
-        query, parameters = self._query(f"{place} AS place, count(*)", due=False)
+        query, parameters = self._query(f"{place} AS place, count(*)")
         counts = dict(self._job.db.run(f"{query} GROUP BY 1", **parameters).fetchall())
         return [counts.get(place, 0) for place in range(bins)]
 
