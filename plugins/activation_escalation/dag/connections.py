@@ -1,9 +1,10 @@
 """Airflow's Variable and Connections, for tasks, the page and the command line alike."""
 
 import json
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import psycopg
 from airflow.providers.postgres.hooks.postgres import PostgresHook
@@ -39,23 +40,25 @@ def load_settings() -> Settings:
     return settings.model_copy(update={"statements": str(dags_folder / settings.statements)})
 
 
-def _connection(conn_id: str) -> Any:
+@contextmanager
+def _must_exist(conn_id: str) -> Iterator[None]:
     try:
-        return BaseHook.get_connection(conn_id)
+        yield
     except AirflowNotFoundException:
         raise SettingsError(f"The Connection '{conn_id}' does not exist: add it in Airflow.") from None
 
 
 def find_credentials(conn_id: str) -> Credentials:
-    found = _connection(conn_id)
+    with _must_exist(conn_id):
+        found = BaseHook.get_connection(conn_id)
     text = {field: getattr(found, field) or "" for field in ("host", "schema", "login", "password")}
     return Credentials(conn_id, port=found.port, extra=found.extra_dejson, **text)
 
 
 def _connect(conn_id: str) -> Connection:
-    found = _connection(conn_id)
     hook = PostgresHook(conn_id)
-    extra = _NETWORK_TIMEOUTS | found.extra_dejson
+    with _must_exist(conn_id):
+        extra = _NETWORK_TIMEOUTS | hook.connection.extra_dejson
     extra.pop("cursor", None)  # Meant for the Connection's other users.
     hook.connection.extra = json.dumps(extra)
     try:
