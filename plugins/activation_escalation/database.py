@@ -78,8 +78,10 @@ def array(values: Iterable[object]) -> str:
     return '{"' + '","'.join(texts) + '"}' if texts else "{}"
 
 
-def cause(error: psycopg.Error) -> str:
-    """The error's first line only: the detail below it quotes rows."""
+def cause(error: Exception) -> str:
+    """Of a database error, the first line only: the detail below it quotes rows."""
+    if not isinstance(error, psycopg.Error):
+        return str(error)
     return scrub(error.diag.message_primary or str(error).strip().partition("\n")[0]).rstrip(".")
 
 

@@ -90,7 +90,7 @@ class Action:
             if job.db.connection.closed and isinstance(error, psycopg.Error):
                 raise
             outcome = Outcome(account, "failed", f"{self.name} failed: {_describe(error, account)}")
-        job.ledger.defer(job.manager.id, account, self.name, outcome.kind or "")
+        job.ledger.defer(job.manager.id, account, self.name, outcome.kind)
         return outcome
 
     def _perform_once(self, job: Job, account: Account) -> Outcome:
@@ -133,7 +133,6 @@ def _describe(error: Exception, account: Account) -> str:
     """An exception's text may quote the account, so it is scrubbed, and no traceback is logged."""
     if isinstance(error, EscalationError):
         return str(error)
-    words = cause(error) if isinstance(error, psycopg.Error) else str(error)
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == "perform"]
     place = f" ({frames[0].filename}, line {frames[0].lineno})" if frames else ""
-    return f"{type(error).__name__}: {scrub(words, account.key)}{place}"
+    return f"{type(error).__name__}: {scrub(cause(error), account.key)}{place}"

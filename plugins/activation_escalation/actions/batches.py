@@ -17,6 +17,9 @@ from activation_escalation.stores.locking import WAIT
 
 PAUSES = (0.1, 0.2, 0.4, 0.5, 1.0, 1.0, 1.0)
 """Seconds between tries for a lock."""
+FROZEN_AFTER = "2s"
+"""The server ends the session of a worker that pauses for this long while it holds locks."""
+LONGEST_STATEMENT = "20s"
 TARGET_SECONDS = 0.35
 FIRST_SIZE, SMALLEST_SIZE, LARGEST_SIZE = 250, 25, 1000
 
@@ -25,7 +28,7 @@ T = TypeVar("T")
 
 class Outcome(NamedTuple):
     account: Account
-    kind: str | None
+    kind: str
     text: str
 
 
@@ -33,11 +36,12 @@ IN_USE = "left for the next run, because the site is writing to it"
 
 
 @contextmanager
-def exclusive(site: Site, *, statement_timeout: str = "20s") -> Iterator[None]:
+def exclusive(site: Site, *, statement_timeout: str = LONGEST_STATEMENT) -> Iterator[None]:
     """A transaction that the application's writers wait for."""
     with site.db.transaction():
-        # The server ends the session of a worker that freezes while it holds the locks.
-        site.db.run(f"SET LOCAL lock_timeout = '{WAIT}'; SET LOCAL idle_in_transaction_session_timeout = '2s'")
+        site.db.run(
+            f"SET LOCAL lock_timeout = '{WAIT}'; SET LOCAL idle_in_transaction_session_timeout = '{FROZEN_AFTER}'"
+        )
         site.store.shut_out_writers()
         site.db.run(f"SET LOCAL statement_timeout = '{statement_timeout}'")
         yield
@@ -102,7 +106,7 @@ class Batches:
 
     def _commit(self, batch: Sequence[Account]) -> list[Outcome]:
         job = self._job
-        with exclusive(job.site, statement_timeout="700ms" if len(batch) > SMALLEST_SIZE else "20s"):
+        with exclusive(job.site, statement_timeout="700ms" if len(batch) > SMALLEST_SIZE else LONGEST_STATEMENT):
             began = time.monotonic()
             outcomes = self._change(batch, job.store.lock(job.manager, [account.id for account in batch]))
         seconds = time.monotonic() - began

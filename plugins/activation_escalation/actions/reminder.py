@@ -112,8 +112,7 @@ class Reminders:
         except (ValueError, psycopg.Error) as error:
             if not _concerns_one_account(error):
                 raise
-            reason = cause(error) if isinstance(error, psycopg.Error) else str(error)
-            self._defer(queued.account, "deferred", "no mail could be made", f"not mailed: {reason}")
+            self._defer(queued.account, "deferred", "no mail could be made", f"not mailed: {cause(error)}")
             return None
 
     def _renew(self, timeline: Timeline) -> Timeline:
@@ -151,7 +150,7 @@ class Reminders:
                 raise
             # The mail has gone, so the ledger must say so, whatever became of the flag.
             record(flag_owed=True)
-            obstacle = cause(error) if isinstance(error, psycopg.Error) else str(error)
+            obstacle = cause(error)
             failure = None if _concerns_one_account(error) else error
         done = f"got reminder {number}" if number else "was mailed earlier"
         flag = f"its flag waits for the next run, because {obstacle}" if obstacle else "recorded as reminded"

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
 from activation_escalation.actions.base import Action
+from activation_escalation.actions.batches import FROZEN_AFTER
 from activation_escalation.actions.job import Job
 from activation_escalation.actions.reminder import Reminders
 from activation_escalation.actions.selection import due
@@ -25,7 +26,7 @@ class Resend(Action):
         if not job.run.dry_run:
             # A mail that we could not record would go out again in every run, so try the ledger first.
             job.ledger.record(job.manager.id, [], Event.REMINDED)
-            job.db.run("SET lock_timeout = '1s'; SET idle_in_transaction_session_timeout = '2s'")
+            job.db.run(f"SET lock_timeout = '1s'; SET idle_in_transaction_session_timeout = '{FROZEN_AFTER}'")
         _Round(job, server).send_all()
         if job.counts["failed"]:
             raise EscalationError(f"{job.counts['failed']} reminder(s) failed, as logged above.")

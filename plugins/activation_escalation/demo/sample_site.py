@@ -13,7 +13,7 @@ from activation_escalation.demo.mail_sink import MailSink
 from activation_escalation.demo.processes import LOOPBACK
 
 FILES = sorted(Path(__file__).with_name("sample").glob("*.sql"))
-TABLES, FUNCTIONS, EMPTY_SITE, ACCOUNTS = FILES
+TABLES, FUNCTIONS, EMPTY_SITE = FILES[:3]
 SETTINGS = {"timezone": "Australia/Sydney"}
 
 

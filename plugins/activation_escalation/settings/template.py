@@ -11,6 +11,7 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 from activation_escalation.settings.cleaning import keyed, suggest
 
 MAX_CHARACTERS = 64_000
+PARTS = ("subject", "text", "html")
 
 _MOMENT = datetime(2030, 1, 15, tzinfo=UTC)
 _SAMPLE: dict[str, object] = {
@@ -61,8 +62,8 @@ class Template:
     def __init__(self, value: object) -> None:
         parts = {part: source for part, source in keyed(value).items() if source not in (None, "")}
         for part in parts:
-            if part not in ("subject", "text", "html"):
-                raise ValueError(f"it has no part '{part}'; {suggest(part, ('subject', 'text', 'html'))}")
+            if part not in PARTS:
+                raise ValueError(f"it has no part '{part}'; {suggest(part, PARTS)}")
         if not {"subject", "text"} <= parts.keys():
             raise ValueError("it needs a subject and a text")
         self.sources: dict[str, str] = parts

@@ -17,8 +17,8 @@ from activation_escalation.settings.cleaning import keyed, read_json, trim
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.fields import BadSetting, read_section
 from activation_escalation.settings.policy import TABLE, Policy, ResolvedPolicy, resolve
+from activation_escalation.settings.template import PARTS
 
-_TEMPLATE_PARTS = ("subject", "text", "html")
 _LINES = tuple(key for key in Policy.model_fields if key != "template")
 
 
@@ -31,8 +31,8 @@ def stored_fields(site: Site, manager: Manager) -> dict[str, str]:
             objects[key] = keyed(read_json(texts.get(key, "{}"), TABLE))
         except (ValueError, SettingsError):
             objects[key] = {}
-    fields["actions"] = ", ".join(f"{name}: {period}" for name, period in objects["actions"].items())
-    return fields | {f"template_{part}": str(objects["template"].get(part) or "") for part in _TEMPLATE_PARTS}
+    fields["actions"] = _actions_line(objects["actions"])
+    return fields | {f"template_{part}": str(objects["template"].get(part) or "") for part in PARTS}
 
 
 class Proposal:
@@ -68,7 +68,7 @@ class Proposal:
             values["actions"] = {name: period for name, _, period in entries}
             if not all(colon for _, colon, _ in entries):
                 self.errors["actions"] = "write a name, a colon and a period, such as 'webhook: 7 days'"
-        parts = {part: self.fields[f"template_{part}"] for part in _TEMPLATE_PARTS}
+        parts = {part: self.fields[f"template_{part}"] for part in PARTS}
         if parts := {part: text for part, text in parts.items() if trim(text)}:
             values["template"] = parts
         return values
@@ -82,13 +82,13 @@ class Proposal:
     def changes(self) -> dict[str, tuple[str, str]]:
         """For the ledger, which must not hold a template's text: it may have addresses in it."""
         new = {key: self.row.get(key, "") for key in _LINES}
-        new["actions"] = ", ".join(f"{name}: {period}" for name, period in self.row.get("actions", {}).items())
+        new["actions"] = _actions_line(self.row.get("actions", {}))
         changes = {
             key: (self._stored[key] or "unset", str(value) or "unset")
             for key, value in new.items()
             if str(value) != self._stored[key]
         }
-        old = {part: text for part in _TEMPLATE_PARTS if (text := self._stored[f"template_{part}"])}
+        old = {part: text for part in PARTS if (text := self._stored[f"template_{part}"])}
         if old != self.row.get("template", {}):
             changes["template"] = ("a text" if old else "unset", "a new text" if "template" in self.row else "unset")
         return changes
@@ -109,6 +109,10 @@ class Proposal:
         if changes := self.changes:
             self._site.ledger.create()
             self._site.settings_table.save(self._manager.id, self.row, changes)
+
+
+def _actions_line(periods: Mapping[str, object]) -> str:
+    return ", ".join(f"{name}: {period}" for name, period in periods.items())
 
 
 def _tidy(key: str, policy: Policy) -> Any:
