@@ -1,6 +1,6 @@
 from datetime import UTC, datetime, timedelta
 
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from activation_escalation.model import Account, History
@@ -14,6 +14,8 @@ policies = st.builds(
     resend_after=st.lists(hours, max_size=3, unique=True).map(sorted).map(tuple),
     purge_after=st.none() | hours,
     min_notice=st.none() | hours,
+    grace=st.none() | hours,
+    remind_until=st.none() | hours,
 )
 
 
@@ -28,25 +30,37 @@ def test_older_is_strict():
     assert [subject.verdict(moment, moment).steps for moment in moments] == [(), (RESEND,), (RESEND,), (PURGE,)]
 
 
+@settings(max_examples=400)
 @given(policies, st.lists(st.tuples(hours, st.just(timedelta()) | hours), max_size=12))
-def test_no_sequence_of_runs_and_backfills_breaks_the_rules(policy, runs):
-    subject, now, sent = timeline(policy), BORN, []
+def test_no_sequence_of_runs_and_backfills_breaks_the_rules_or_a_date_that_was_mailed(policy, runs):
+    subject, now, sent, promised = timeline(policy), BORN, {}, BORN
+    periods, grace = policy.reminder_periods, policy.grace or timedelta()
     for gap, lag in runs:
         now += gap / 3
         verdict = subject.verdict(now - lag, now)
+        last = max(sent, default=0)
         if PURGE in verdict.steps:
             assert verdict.steps == (PURGE,)
             assert now - lag - BORN > policy.purge_after
-            assert not policy.min_notice or now - subject.history.first_reminded_at > policy.min_notice
+            assert not policy.min_notice or now - min(sent.values()) > policy.min_notice
+            assert not sent or now - sent[last] > min(grace, policy.purge_after - periods[last - 1])
+            assert now > promised
             break
-        if verdict.reminder:
-            assert verdict.reminder > max(sent, default=0)
-            assert now - lag - BORN > policy.reminder_periods[verdict.reminder - 1]
-            assert all(now - BORN <= later for later in policy.reminder_periods[verdict.reminder :])
-            sent.append(verdict.reminder)
-            subject.history.reminders = verdict.reminder
-            subject.history.first_reminded_at = subject.history.first_reminded_at or now
+        if number := verdict.reminder:
+            assert number > last
+            assert now - lag - BORN > periods[number - 1]
+            assert not sent or now - sent[last] > min(grace, periods[number - 1] - periods[last - 1])
+            assert (sent and grace) or all(now - BORN <= later for later in periods[number:])
+            assert not policy.remind_until or now - BORN <= policy.remind_until or (policy.min_notice and not sent)
+            sent[number] = now
+            subject = subject.after_reminder(number, now)
             assert not policy.purge_after or subject.purge_at() >= now
+            promised = max(promised, subject.forecast(now)[1] or BORN)
+
+
+@given(policies.filter(lambda policy: policy.purge_after and not policy.min_notice))
+def test_an_account_that_is_reminded_on_time_is_purged_by_its_age(policy):
+    assert timeline(policy).forecast(BORN)[1] == BORN + policy.purge_after
 
 
 @given(policies, hours)

@@ -1,10 +1,10 @@
 """One session with the accounts database."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import psycopg
 from psycopg.rows import namedtuple_row
@@ -23,11 +23,18 @@ _SESSION = """
     SET lock_timeout = '30s'; SET statement_timeout = '10min';
     SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3
 """
+_LOCK_KEY = "hashtextextended('activation_escalation ' || %(name)s, 0)"
+
+
+class Query(NamedTuple):
+    text: str
+    parameters: Mapping[str, object]
 
 
 class Database:
     def __init__(self, connection: Connection, *, read_only: bool = False) -> None:
         self.connection = connection
+        self.is_read_only = read_only
         self._cursor_numbers = itertools.count()
         connection.autocommit = True
         connection.execute(_SESSION)
@@ -55,6 +62,17 @@ class Database:
 
     def transaction(self, *, undo: bool = False) -> Any:
         return self.connection.transaction(force_rollback=undo)
+
+    def try_lock(self, name: str) -> bool:
+        """Take one of our advisory locks, until `unlock` or the end of the session."""
+        return bool(self.repeat(f"SELECT pg_try_advisory_lock({_LOCK_KEY})", name=name).fetchall()[0][0])
+
+    def unlock(self, name: str) -> None:
+        if not self.connection.closed:
+            self.repeat(f"SELECT pg_advisory_unlock({_LOCK_KEY})", name=name)
+
+    def lock_until_commit(self, name: str) -> None:
+        self.run(f"SELECT pg_advisory_xact_lock({_LOCK_KEY})", name=name)
 
     def pages(self, query: str, size: int, /, **parameters: object) -> Iterator[list[Any]]:
         """Page through a result that stays on the server, with no transaction left open."""

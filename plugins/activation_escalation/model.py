@@ -1,6 +1,6 @@
 """The records that every layer speaks in."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, Literal, NamedTuple
@@ -40,6 +40,13 @@ class Account:
     flagged_at: datetime | None = None
     dead_link: str | None = None
     """Why its activation link would not work."""
+    link_expires: datetime | None = None
+    link_mark: int | None = field(default=None, repr=False)
+    """Changes when the site replaces the link."""
+    asked_at: datetime | None = None
+    """When the site last sent it a link or a password reset."""
+    unmailable: str | None = None
+    """The application's reason not to write to it."""
 
     @classmethod
     def unread(cls, account_id: str, username: str = "?", held: str | None = None) -> "Account":
@@ -58,21 +65,68 @@ class Account:
         return f"account {one_line(self.id)} ({public_name(self.username)})"
 
 
+class Notice(NamedTuple):
+    """A reminder that was sent, or that counts as sent."""
+
+    number: int
+    at: datetime
+    address: str | None
+    """Its digest. Rows of format 1 have none."""
+    was_mailed: bool = True
+
+
+class DeadAddress(NamedTuple):
+    at: datetime
+    is_doubtful: bool = False
+    """The server was taking no other mail, so the fault may have been its own."""
+
+
+class Deferral(NamedTuple):
+    at: datetime
+    address: str | None
+    was_tried: bool
+    """A working server had its say on the address."""
+    is_ours: bool
+    """Nothing shows that the recipient was to blame."""
+
+
+class Sighting(NamedTuple):
+    """What we noted about a pending account that the application does not record."""
+
+    arrived_at: datetime | None = None
+    link_mark: int | None = None
+    asked_at: datetime | None = None
+
+
 @dataclass(slots=True)
 class History:
     """What the ledger knows of one account."""
 
-    reminders: int = 0
-    """The number of the latest reminder sent."""
-    first_reminded_at: datetime | None = None
+    notices: list[Notice] = field(default_factory=list)
+    deferrals: list[Deferral] = field(default_factory=list)
+    """Of the reminder that is still to go."""
     flag_owed: bool = False
-    dead_addresses: dict[str, datetime] = field(default_factory=dict)
+    dead_addresses: dict[str, DeadAddress] = field(default_factory=dict)
     created: datetime | None = None
     """The true creation time, where renewing the link has moved the application's own."""
-    trashed: bool = False
+    renewed_at: datetime | None = None
+    sighting: Sighting | None = None
+    trashed_at: datetime | None = None
     taken_out: bool = False
     restored_at: datetime | None = None
     actions: set[str] = field(default_factory=set)
+
+
+class Circumstances(NamedTuple):
+    """What the ledger knows of a manager's runs."""
+
+    read_at: datetime = _EPOCH
+    looked_at: datetime | None = None
+    """When a run with the purge on last took stock of its pending accounts."""
+    accepted_at: datetime | None = None
+    """When the mail server last accepted a reminder, of any manager."""
+    failures: Sequence[datetime] = ()
+    """When a run could not send its reminders, earliest first."""
 
 
 @dataclass(frozen=True, slots=True)

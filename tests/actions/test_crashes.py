@@ -72,7 +72,7 @@ def test_a_connection_dropped_at_any_statement_loses_nobody(make_app):
     for statement in itertools.count():
         reminded = f"ann{statement}"
         app.sign_up(reminded, days=4)
-        app.sign_up("bot", days=20)
+        app.sign_up_unseen("bot", days=20)
         numbers = cut_at(app, statement)
         errors = app.attempt().errors
         assert app.faults() == []

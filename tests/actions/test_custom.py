@@ -70,7 +70,7 @@ def test_the_purge_wins_unless_it_is_told_to_wait(matrix):
     matrix.sign_up("bot", days=20)
     assert matrix.run(actions=[Note()]) == {"trashed": 1, "deleted": 1}
     matrix.set(purge_waits_for=["note"])
-    matrix.sign_up("ann", days=20)
+    matrix.sign_up_unseen("ann", days=20)
     assert matrix.attempt(actions=[Note(lambda _: 1 / 0)]).counts == {"failed": 1}
     assert matrix.run(actions=[Note()]) == {"note": 1}
     assert matrix.run(actions=[Note()]) == {"trashed": 1, "deleted": 1}

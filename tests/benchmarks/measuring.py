@@ -15,7 +15,7 @@ from pathlib import Path
 import psycopg
 
 from activation_escalation.actions.job import Job, Run
-from activation_escalation.actions.survey import log_settings, survey
+from activation_escalation.actions.survey import select
 from activation_escalation.demo.processes import LOOPBACK
 from support.runner import Runner
 
@@ -73,8 +73,7 @@ def _selection(runner):
     with runner.site() as site:
         began = time.perf_counter()
         job = Job(site, site.active_managers[0], Run())
-        log_settings(job)
-        return Counter(survey(job).due), time.perf_counter() - began, 0
+        return Counter(select(job).due), time.perf_counter() - began, 0
 
 
 def _measure(work, url, settings, connections):

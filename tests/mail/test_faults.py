@@ -9,7 +9,7 @@ from support.smtp import DROP, refusing
 
 @pytest.fixture
 def three(matrix):
-    for days, name in ((6, "ann"), (5, "bob"), (4, "cat"), (20, "bot")):
+    for days, name in ((4, "ann"), (5, "bob"), (6, "cat"), (20, "bot")):
         matrix.sign_up(name, days=days)
     return matrix
 
@@ -62,7 +62,9 @@ def test_a_mended_address_is_tried(three):
 
 
 @pytest.mark.parametrize("stage", ["on_rcpt", "on_data"])
-@pytest.mark.parametrize("reply", ["550 5.4.5 Daily quota", "554 5.7.1 Refused", "530 Log in", "550 Relaying denied"])
+@pytest.mark.parametrize(
+    "reply", ["550 5.4.5 Daily quota", "454 4.7.1 Relay access denied", "530 Log in", "550 Relaying denied"]
+)
 def test_a_quota_or_policy_error_stops_the_mail_but_not_the_purge(three, stage, reply):
     setattr(three.sink, stage, refusing({"bob": reply, "cat": reply}))
     assert f"Sending has stopped, because the mail server says {reply}." == three.attempt().error

@@ -63,6 +63,7 @@ def test_a_group_that_stands_in_two_places(matrix):
 def test_sort_order_closes_up_with_a_long_tail_or_a_short_one(matrix, monkeypatch, most_shifted):
     monkeypatch.setattr(tree, "MOST_LINKS_SHIFTED", most_shifted)
     monkeypatch.setattr(batches, "FIRST_SIZE", 30)
+    matrix.set(grace="off")
     for turn in range(4):
         matrix.sign_up(*names(f"old{turn}_", 20), days=12)
         matrix.sign_up(*names(f"new{turn}_", 5))

@@ -108,14 +108,14 @@ def test_managers_that_are_trashed_or_do_not_validate_are_skipped(matrix):
 
 
 def test_matrixs_own_flag_is_the_first_reminder_and_starts_the_notice(matrix):
-    matrix.set(resend_after=["3 days", "10 days"], min_notice="12 days")
+    matrix.set(resend_after=["3 days", "10 days"], min_notice="14 days")
     (account,) = matrix.sign_up("ann", days=4)
     matrix.sql("SELECT sample.link(%s, %s, 8, 'validation_email_resent')", matrix.group, account)
     assert matrix.run() == {}
     matrix.wait(days=11)
     assert matrix.run() == {"reminded": 1}
     assert matrix.column("SELECT count(*) FROM sq_ast_lnk WHERE minorid = %s", account) == [2]
-    matrix.wait(days=2)
+    matrix.wait(days=3, hours=1)
     assert matrix.run()["deleted"] == 1
 
 

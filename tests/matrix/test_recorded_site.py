@@ -12,6 +12,11 @@ from support import recorded
 LOG_ROWS = "public.sq_internal_msg"
 
 
+def stored(app):
+    """All but the time of the last look, which every run moves."""
+    return str({table: rows for table, rows in app.dump().items() if table != "activation_escalation.looks"})
+
+
 def outcomes(app, log_text):
     remaining = app.column("SELECT assetid FROM sq_ast")
     for case in recorded.cases():
@@ -72,14 +77,14 @@ def test_the_dag_treats_every_recorded_case_as_specified(make_recorded, make_air
     assert list(outcomes(app, run.output)) == [case["ours"] for case in recorded.cases()]
     assert app.faults() == []
     assert_mails_are_matrixs_own(app)
-    everything = str(app.dump())
+    everything = stored(app)
     for case in recorded.cases():
         assert case["ours"] != "deleted" or f"{case['username']}@" not in everything
     assert not re.search(r"\w@example\.org|amid=", run.output + str(airflow.sql("SELECT value FROM xcom")))
 
     assert airflow.test().state == "success"
     assert len(app.sink.received) == 16
-    assert str(app.dump()) == everything
+    assert stored(app) == everything
     assert_rows_are_as_matrix_left_them(app, make_recorded("after"))
 
 

@@ -119,7 +119,7 @@ def test_an_outsized_purge_halts_until_it_is_confirmed(app):
 
 def test_nobody_is_deleted_without_a_ledger_row(app):
     app.run()
-    app.sign_up("ann", days=20)
+    app.sign_up_unseen("ann", days=20)
     app.sql("ALTER TABLE activation_escalation.ledger ADD CONSTRAINT broken CHECK (event <> 'deleted')")
     assert app.attempt().errors
     assert app.names() == ["ann"]
@@ -191,8 +191,8 @@ def test_an_activation_that_commits_while_we_wait_wins(app, monkeypatch):
 
 def test_the_site_can_write_while_we_talk_to_the_mail_server(app):
     app.set(resend_after="1 day")
-    app.sign_up("ann", days=1.2)
-    app.sign_up("bob", days=1.1)
+    app.sign_up("ann", days=1.1)
+    app.sign_up("bob", days=1.2)
 
     def activate_both(_address):
         app.sql("SET lock_timeout = '100ms'")
@@ -231,10 +231,10 @@ def test_several_reminders_and_only_the_latest_after_downtime(app):
 
 def test_min_notice_counts_from_a_dead_address_but_not_from_a_deferral(app):
     app.set(resend_after="off", min_notice="2 days")
-    app.sign_up("dead", "later", days=20)
+    app.sign_up("dead", "later", "fine", days=20)
     app.sink.on_rcpt = refusing({"dead": "550 5.1.1 No such user", "later": "451 4.3.0 Later"})
     app.run()
-    assert app.names() == ["dead", "later"]
+    assert app.names() == ["dead", "fine", "later"]
     app.wait(days=3)
     app.run()
     assert app.names() == ["later"]

@@ -90,6 +90,7 @@ def test_the_default_mail_gives_the_date_in_the_sites_zone(app, zone):
 def test_with_link_lifetime_an_expired_link_is_neither_renewed_nor_mailed(make_app, log):
     app = make_app(Registration)
     app.settings["link_lifetime"] = "2 days"
+    del app.settings["renew_links"]
     app.set(resend_after="1 day")
     app.sign_up("ann", days=1.5)
     app.sign_up("bob", days=4)

@@ -55,14 +55,22 @@ class App(Runner):
         )
         return {table: sorted(self.column(f"SELECT t::text FROM {table} t")) for table in tables}
 
+    def sign_up_unseen(self, *names, days):
+        """They signed up after the last run, and no run has happened since."""
+        self.sign_up(*names, days=days)
+        self.sql("UPDATE activation_escalation.looks SET at = at - %s", timedelta(days=days + 1))
+
     def wait(self, **duration):
         """Let time pass, by moving everything that is stored into the past."""
-        ours = (("activation_escalation.ledger", "at"), ("activation_escalation.trash", "trashed_at"))
-        has_ledger = self.column("SELECT to_regclass('activation_escalation.ledger')")[0]
+        ours = self.sql(
+            "SELECT table_schema || '.' || table_name, column_name FROM information_schema.columns"
+            " WHERE table_schema = 'activation_escalation' AND data_type LIKE 'timestamp%'"
+            " AND table_name <> 'mail_pace'"
+        )
         time = timedelta(**duration)
-        for table, column in (*self.times, *(ours if has_ledger else ())):
+        for table, column in (*self.times, *ours):
             self.sql(f"UPDATE {table} SET {column} = {column} - %s", time)
-        if has_ledger:
+        if ours:
             self.sql(
                 "UPDATE activation_escalation.ledger SET detail = jsonb_build_object('created',"
                 " (detail->>'created')::timestamptz - %s) WHERE event = 'link_renewed'",
@@ -129,7 +137,10 @@ class Matrix(App):
         return self.column("SELECT username FROM sample.accounts ORDER BY 1")
 
     def is_active(self, name):
-        return self.column("SELECT linked_under FROM sample.accounts WHERE username = %s", name) == ["Members"]
+        places = self.column(
+            "SELECT replace(linked_under, 'Resets, ', '') FROM sample.accounts WHERE username = %s", name
+        )
+        return places == ["Members"]
 
     def put(self, name, attribute, value):
         self.sql("SELECT sample.set(%s, %s, %s)", self.id(name), attribute, value)
@@ -144,6 +155,14 @@ class Matrix(App):
             " VALUES (nextval('sq_ast_lnk_seq'), sample.named('Members'), %s, 1, 0, sample.clock(), '0')",
             self.id(name),
         )
+
+    def ask_for_reset(self, name):
+        if not self.id("Resets"):
+            page = "sample.add(sample.named('Harbour Seed Swap'), 'page_password_reset', 'Reset')"
+            self.sql(f"SELECT sample.add({page}, 'user_group', 'Resets', NULL, 2, 'pending_accounts')")
+        about = self.id("Resets"), self.id(name)
+        self.sql("SELECT sample.unlink(linkid) FROM sq_ast_lnk WHERE (majorid, minorid) = (%s, %s)", *about)
+        self.sql("SELECT sample.link(%s, %s, 1, md5(%s))", *about, name)
 
     def make_staff(self, name):
         self.sql("SELECT sample.link(sample.named('Members'), %s)", self.id(name))
@@ -219,7 +238,7 @@ class Sql(App):
 class SqlWithTrash(Sql):
     """Every optional statement, uuid keys, and times without a zone."""
 
-    times = (("users", "created_at"), ("users", "reminded_at"))
+    times = (("users", "created_at"), ("users", "reminded_at"), ("users", "link_sent_at"))
 
     def __init__(self, *arguments):
         super().__init__(*arguments)
@@ -230,7 +249,8 @@ class SqlWithTrash(Sql):
         Sql.install(connection)
         connection.execute(
             "ALTER TABLE users DROP id, ADD id uuid PRIMARY KEY DEFAULT gen_random_uuid(), ADD reminded_at timestamptz,"
-            " ADD trashed_at timestamptz, ADD shop int DEFAULT 7, ALTER created_at TYPE timestamp"
+            " ADD trashed_at timestamptz, ADD shop int DEFAULT 7, ALTER created_at TYPE timestamp,"
+            " ADD link_sent_at timestamp"
         )
 
     def statements(self):

@@ -12,6 +12,7 @@ from django.core.management import call_command
 from django.db import connection as django_connection
 from django.test import Client
 from django.urls import include, path
+from django.utils.module_loading import import_string
 
 from support.apps import App, example
 
@@ -60,6 +61,7 @@ django.setup()
 urlpatterns = [
     path("accounts/", include("registration.backends.default.urls")),
     path("accounts/", include("allauth.urls")),
+    path("allauth/login/", import_string("allauth.account.views.login")),
 ]
 
 
@@ -72,7 +74,7 @@ def use(info):
 
 class Django(App):
     users_table = "auth_user"
-    times = (("auth_user", "date_joined"),)
+    times = (("auth_user", "date_joined"), ("account_emailconfirmation", "sent"))
 
     def __init__(self, postgres, database, sink):
         super().__init__(postgres, database, sink, **json.loads(example("django.md", "json", self.application)))

@@ -2,7 +2,7 @@
 SELECT 7 AS id, 'Shop' AS name;
 
 -- name: pending
-SELECT id, username, email, created_at AS created, reminded_at, is_admin AS held,
+SELECT id, username, email, created_at AS created, reminded_at, is_admin AS held, link_sent_at AS asked_at,
        'https://example.org/confirm/' || token AS activation_url
 FROM users
 WHERE shop = :manager_id AND confirmed_at IS NULL AND last_login IS NULL AND trashed_at IS NULL
@@ -19,7 +19,8 @@ UPDATE users SET reminded_at = now() WHERE id = ANY(:ids);
 UPDATE users SET trashed_at = now() WHERE id = ANY(:ids);
 
 -- name: in_trash
-SELECT id, is_admin AS held FROM users WHERE id = ANY(:ids) AND trashed_at IS NOT NULL AND confirmed_at IS NULL;
+SELECT id, is_admin AS held, link_sent_at AS asked_at
+FROM users WHERE id = ANY(:ids) AND trashed_at IS NOT NULL AND confirmed_at IS NULL;
 
 -- name: restore
 UPDATE users SET trashed_at = NULL WHERE id = ANY(:ids);

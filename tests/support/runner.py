@@ -14,7 +14,7 @@ from activation_escalation.actions.job import Job, Run
 from activation_escalation.actions.purge import Purge
 from activation_escalation.actions.resend import Resend
 from activation_escalation.actions.site import open_site
-from activation_escalation.actions.survey import log_settings, survey
+from activation_escalation.actions.survey import select
 from activation_escalation.errors import EscalationError
 from activation_escalation.model import Credentials
 from activation_escalation.settings.variable import read_settings
@@ -67,7 +67,9 @@ class Runner:
             job, began = None, time.perf_counter()
             try:
                 with self.site(run_id, run.dry_run) as site:
-                    job = manager and Job(site, manager, run)
+                    with site.failure_is_ours(manager.id if manager else ""):
+                        job = manager and Job(site, manager, run)
+                        assert site.managers
                     return work(job or site)
             except EscalationError as error:
                 result.errors.append(error)
@@ -81,14 +83,13 @@ class Runner:
                 site.ledger.create()
             return site.active_managers
 
-        def select(job):
-            log_settings(job)
-            found = survey(job)
+        def select_overdue(job):
+            found = select(job)
             job.counts["held"] = found.held
             return [action for action in (Resend(), Purge(), *actions) if action.name in found.steps]
 
         for manager in task(list_managers):
-            for action in task(select, manager):
+            for action in task(select_overdue, manager):
                 task(action.take_turn, manager)
         return result
 

@@ -4,6 +4,7 @@ import re
 import traceback
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import chain
 
 import psycopg
 
@@ -64,7 +65,7 @@ class Action:
     def run(self, job: Job) -> None:
         """Handle all that is due for one manager. Resend and purge replace this loop with faster ones."""
         failures_in_a_row = 0
-        for timeline in due(job, self.name):
+        for timeline in chain.from_iterable(due(job, self.name)):
             if job.run.dry_run:
                 job.report(timeline.account, self.name, f"would get the action {self.name}")
                 continue

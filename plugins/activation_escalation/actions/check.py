@@ -1,10 +1,12 @@
 """Trying a set-up without sending or writing anything."""
 
 from collections.abc import Collection, Iterator
+from datetime import timedelta
 
 from activation_escalation.actions.job import Job, Run
 from activation_escalation.actions.purge import halt
 from activation_escalation.actions.site import Site
+from activation_escalation.actions.surprises import surprises
 from activation_escalation.actions.survey import survey
 from activation_escalation.database import explained
 from activation_escalation.errors import EscalationError
@@ -52,13 +54,16 @@ def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding
 def _check_manager(job: Job, server: MailServer | None) -> Iterator[Finding]:
     manager, policy = job.manager, job.policy
     periods = ", ".join(f"{key} = {policy.describe(key)}" for key in ("resend_after", "purge_after"))
-    yield Finding("ok", f"{manager}: {periods}; {survey(job, most_others=0, quiet=True)}.")
+    found = survey(job, most_others=0, quiet=True)
+    yield Finding("ok", f"{manager}: {periods}; {found}.")
+    yield from (Finding("warning", f"{manager}: {surprise}") for surprise in surprises(job, found))
     if (flag := job.store.explain_flag(policy.reminder_flag)).level != "ok":
         yield Finding(flag.level, f"{manager}: {flag.text}")
     if policy.purge_after and (error := halt(job)):
         yield Finding("warning", f"{manager}: {error}")
     attributes = {"username": "sample", "email": "sample@example.org", "first_name": "Sam", "last_name": "Ple"}
     account = Account("0", "sample", job.now(), attributes["email"], "Sam Ple", "https://example.org/", attributes)
+    account.link_expires = job.now() + timedelta(days=1) if job.store.link_life(manager) else None
     try:
         composer = job.site.composer(manager, policy, server)
         envelope, content = composer.compose(Timeline(account, History(), policy), 1, job.now())

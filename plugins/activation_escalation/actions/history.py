@@ -63,8 +63,9 @@ def _pending(site: Site, username: str) -> Iterator[tuple[str, str, dict[str, An
         for timeline in job.load(ids):
             steps = [{"step": step, "after": moment} for step, moment in timeline.upcoming(job.now())]
             state = "held" if timeline.held else "pending"
+            reason = timeline.held or timeline.kept_by(job.now()) or timeline.unmailable
             yield (
                 manager.id,
                 timeline.account.id,
-                {"state": state, "reason": timeline.held or timeline.unmailable, "next": steps},
+                {"state": state, "reason": reason or timeline.account.unmailable, "next": steps},
             )

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
 from typing import TypeVar
 
 import psycopg
@@ -14,16 +15,16 @@ import psycopg
 from activation_escalation.actions.site import Site, log
 from activation_escalation.database import cause, is_about_rows
 from activation_escalation.errors import EscalationError
-from activation_escalation.model import Account, Manager
+from activation_escalation.ledger.pending import Pending
+from activation_escalation.model import Account, History, Manager
 from activation_escalation.privacy import one_line
 from activation_escalation.schedule import Timeline, Verdict, trash_cutoff
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.policy import Policy, ResolvedPolicy
+from activation_escalation.standing import newcomer_cutoff
 
 WORK_BUDGET = timedelta(minutes=30)
 """Shorter than the default `busy_wait`, so that a task that waits its turn gets it."""
-
-_MANAGER_KEY = "hashtextextended('activation_escalation manager ' || %(id)s, 0)"
 
 
 T = TypeVar("T")
@@ -51,9 +52,21 @@ class Job:
         resolved = resolved or site.policy(manager, run.known_actions)
         self.policy, self.sources = resolved.policy, resolved.sources
         self.counts: Counter[str] = Counter()
-        self._began, self._began_tick = self.db.now(), time.monotonic()
+        self.circumstances = self.ledger.circumstances(manager.id)
+        self._began, self._began_tick = self.circumstances.read_at, time.monotonic()
         self._deadline = self._began + WORK_BUDGET
         self.as_of = min(run.as_of or self._began, self._began).astimezone(UTC)
+
+    @cached_property
+    def pending(self) -> Pending:
+        return Pending(self.ledger, self.manager.id, self.store.pending(self.manager), renews=self.store.renews_links)
+
+    def take_stock(self) -> None:
+        """Note who is pending, so that a later run can tell who is new."""
+        if self.policy.purge_after and not self.run.dry_run:
+            looked_at = self.circumstances.looked_at
+            self.pending.take_stock(looked_at and newcomer_cutoff(self.policy, looked_at, self.now()))
+            self.circumstances = self.ledger.circumstances(self.manager.id)
 
     def now(self) -> datetime:
         """The database's clock, without asking it each time."""
@@ -86,8 +99,11 @@ class Job:
         histories = self.ledger.histories(self.manager.id, ids)
         if self.store.has_trash:
             for account_id, history in histories.items():
-                history.taken_out |= history.trashed and account_id in accounts
-        return [Timeline(accounts[each], histories[each], self.policy) for each in ids if each in accounts]
+                history.taken_out |= bool(history.trashed_at) and account_id in accounts
+        return [self.timeline(accounts[each], histories[each]) for each in ids if each in accounts]
+
+    def timeline(self, account: Account, history: History) -> Timeline:
+        return Timeline(account, history, self.policy, self.circumstances)
 
     def load(self, ids: Sequence[str], *, in_full: bool = False) -> list[Timeline]:
         """Like `recheck`, outside a transaction: an account that cannot be read is held, alone."""
@@ -99,7 +115,7 @@ class Job:
             if len(ids) > 1:
                 return [each for half in halves(ids) for each in self.load(half, in_full=in_full)]
             unreadable = Account.unread(ids[0], held=f"its data cannot be read: {cause(error)}")
-            return [Timeline(unreadable, self.ledger.histories(self.manager.id, ids)[ids[0]], self.policy)]
+            return [self.timeline(unreadable, self.ledger.histories(self.manager.id, ids)[ids[0]])]
 
     @contextmanager
     def turn(self) -> Iterator[None]:
@@ -110,18 +126,18 @@ class Job:
         self._wait_for_turn()
         self._deadline = self.now() + WORK_BUDGET
         self.ledger.create()
+        self.circumstances = self.ledger.circumstances(self.manager.id)
         try:
             yield
         finally:
-            if not self.db.connection.closed:
-                self.db.run(f"SELECT pg_advisory_unlock({_MANAGER_KEY})", id=self.manager.id)
+            self.db.unlock(f"manager {self.manager.id}")
 
     def _wait_for_turn(self) -> None:
         wait = self.site.settings.busy_wait or timedelta()
         give_up_at = self.now() + wait
         said = False
         # Polling, because a statement that waits keeps a snapshot, which holds back the site's vacuum.
-        while not self.db.value(f"SELECT pg_try_advisory_lock({_MANAGER_KEY})", id=self.manager.id):
+        while not self.db.try_lock(f"manager {self.manager.id}"):
             if self.now() >= give_up_at:
                 raise EscalationError(
                     f"Another task is still working on it (busy_wait = {format_duration(wait)}); "

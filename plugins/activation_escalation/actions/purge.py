@@ -12,7 +12,7 @@ from activation_escalation.actions.site import log
 from activation_escalation.errors import Busy, EscalationError
 from activation_escalation.ledger.ledger import Event
 from activation_escalation.model import Account
-from activation_escalation.schedule import PURGE, trash_cutoff
+from activation_escalation.schedule import INTEREST, PURGE, trash_cutoff
 from activation_escalation.settings.durations import format_duration
 
 
@@ -130,17 +130,21 @@ def _sort_trash(job: Job, accounts: Sequence[Account], locked: set[str]) -> list
     """Decide what becomes of accounts on our trash list. Changes nothing."""
     cutoff = trash_cutoff(job.policy.keep_in_trash, job.as_of)
     receipts = job.ledger.receipts(job.manager.id, [account.id for account in accounts], cutoff)
-    holds = job.store.in_trash(job.manager, receipts)
+    found = job.store.in_trash(job.manager, receipts)
+    histories = job.ledger.histories(job.manager.id, list(found))
 
     def outcome(account: Account) -> Outcome:
         if account.id not in receipts:
             return Outcome(account, "left", "left, because it has been restored")
-        if account.id not in holds:
+        if account.id not in found:
             return Outcome(
                 account, "released", "left for good, because it has activated, or someone took it out of our trash"
             )
-        if holds[account.id]:
-            return Outcome(account, "held", f"held in the trash, because {holds[account.id]}")
+        if reason := found[account.id].held:
+            return Outcome(account, "held", f"held in the trash, because {reason}")
+        until = job.timeline(found[account.id], histories[account.id]).kept_in_trash_until()
+        if until and until >= job.as_of:
+            return Outcome(account, "left", f"kept in the trash until {job.site.local(until)}, because {INTEREST}")
         return Outcome(account, "deleted", "deleted") if account.id in locked else Outcome(account, "left", IN_USE)
 
     return list(map(outcome, accounts))

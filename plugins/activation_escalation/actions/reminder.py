@@ -10,7 +10,9 @@ import psycopg
 
 from activation_escalation.actions.base import no_longer_due
 from activation_escalation.actions.batches import IN_USE
+from activation_escalation.actions.inboxes import Inboxes, inbox_digest
 from activation_escalation.actions.job import Job
+from activation_escalation.actions.refusals import Refusals, stopped
 from activation_escalation.addresses import parse_address
 from activation_escalation.database import cause, is_about_locks, is_about_rows, is_connection_lost
 from activation_escalation.errors import Busy, EscalationError, Unreachable
@@ -22,7 +24,6 @@ from activation_escalation.mail.replies import Fate, Reply
 from activation_escalation.model import Account
 from activation_escalation.schedule import RESEND, Timeline
 
-MOST_REFUSALS_IN_A_ROW = 10
 READ_AHEAD_SECONDS = 0.02
 
 
@@ -44,15 +45,17 @@ class Reminders:
         self._composer = composer
         self._mutex = mutex
         self._stopping = stopping
-        self._refusals_in_a_row = 0
+        self.refusals, self.inboxes = Refusals(job), Inboxes(job)
 
     def remind(self, courier: Courier, queued: Timeline) -> bool:
         """Returns whether a mail went out."""
         job = self._job
-        if not self._wait_for_slot():
+        with self._mutex:
+            spare_for = self.inboxes.reason_to_spare(queued.account)
+        if not spare_for and not self._wait_for_slot():
             return False
         with self._mutex:
-            if not (prepared := self._prepare(queued)):
+            if not (prepared := self._prepare(queued, spare_for)):
                 return False
             timeline, number, recipient, envelope, content = prepared
             if job.run.dry_run:
@@ -62,10 +65,10 @@ class Reminders:
         reply = courier.send(envelope, recipient, to_bytes(envelope, content, recipient, identity))
         with self._mutex:
             if reply.fate is not Fate.ACCEPTED:
-                self._not_accepted(timeline.account, reply)
+                self.refusals.refused(timeline, reply)
                 return False
-            self._refusals_in_a_row = 0
             self._flag(timeline, number)
+            self.refusals.accepted()
         self._send_copies(courier, timeline.account, envelope, content, identity, recipient)
         return True
 
@@ -90,9 +93,9 @@ class Reminders:
             found = {each.id: each for each in self._job.store.accounts(self._job.manager, ids, in_full=True)}
             self._read_ahead = {key: account for key, account in found.items() if key != own_id}
             self._read_ahead_expires = time.monotonic() + READ_AHEAD_SECONDS
-        return Timeline(found[own_id], timeline.history, timeline.policy) if own_id in found else None
+        return self._job.timeline(found[own_id], timeline.history) if own_id in found else None
 
-    def _prepare(self, queued: Timeline) -> tuple[Timeline, int, str, Envelope, Content] | None:
+    def _prepare(self, queued: Timeline, spare_for: str | None) -> tuple[Timeline, int, str, Envelope, Content] | None:
         job, timeline = self._job, self._fresh(queued)
         if (reason := no_longer_due(job, timeline, RESEND)) or not timeline:
             job.report(queued.account, "left", reason or "")
@@ -100,32 +103,48 @@ class Reminders:
         if not (number := job.verdict(timeline).reminder):
             self._flag(timeline, None)
             return None
+        if (timeline.account.email, timeline.account.unmailable) != (queued.account.email, queued.account.unmailable):
+            job.report(queued.account, "left", "left for the next run, because its address has just changed")
+            return None
+        if spare_for:
+            self._spare(timeline.account, number, spare_for)
+            return None
         try:
             recipient = parse_address(timeline.account.email)
         except ValueError as error:
-            self._dead_address(timeline.account, str(error), str(error))
+            self.refusals.dead(timeline, str(error), str(error))
             return None
         try:
             if job.store.renews_links and not job.run.dry_run:
                 timeline = self._renew(timeline)
             return timeline, number, recipient, *self._composer.compose(timeline, number, job.now())
+        except Busy as reason_to_wait:
+            job.report(queued.account, "left", str(reason_to_wait))
         except (ValueError, psycopg.Error) as error:
             if not _concerns_one_account(error):
                 raise
-            self._defer(queued.account, "deferred", "no mail could be made", f"not mailed: {cause(error)}")
-            return None
+            self.refusals.failed(timeline, "no mail could be made", cause(error))
+        return None
+
+    def _spare(self, account: Account, number: int, reason: str) -> None:
+        job = self._job
+        if not job.run.dry_run:
+            detail = {"reminder": number, "address": account.address_digest, "reason": reason}
+            job.ledger.record(job.manager.id, [account], Event.SPARED, **detail)
+        job.report(account, "spared", f"gets no reminder {number} and counts as warned, because {reason}")
 
     def _renew(self, timeline: Timeline) -> Timeline:
         job, account = self._job, timeline.account
         with job.db.transaction():
             is_ours = job.store.lock(job.manager, [account.id])
-            if reason := no_longer_due(job, self._fresh(timeline), RESEND) or (None if is_ours else IN_USE):
-                raise ValueError(reason)
+            fresh = self._fresh(timeline)
+            if reason := no_longer_due(job, fresh, RESEND) or (None if is_ours else IN_USE):
+                raise Busy(reason)
+            timeline = fresh or timeline
             job.store.renew_link(job.manager, account)
-            if not timeline.history.created:
-                job.ledger.record(job.manager.id, [account], Event.LINK_RENEWED, created=timeline.created.isoformat())
-            timeline.history.created = timeline.created
-            return self._fresh(timeline) or timeline
+            renewed = (self._fresh(timeline) or timeline).account
+            job.ledger.record_renewal(job.manager.id, renewed, timeline.created, timeline.asked_at)
+            return job.timeline(renewed, job.ledger.histories(job.manager.id, [account.id])[account.id])
 
     def _flag(self, timeline: Timeline, number: int | None) -> None:
         """Record reminder `number`, with the flag if it can be set. With None, only the flag is owed."""
@@ -136,7 +155,8 @@ class Reminders:
 
         def record(*, flag_owed: bool) -> None:
             if number:
-                job.ledger.record(job.manager.id, [account], Event.REMINDED, reminder=number, flag_owed=flag_owed)
+                detail = {"reminder": number, "address": account.address_digest, "inbox": inbox_digest(account)}
+                job.ledger.record(job.manager.id, [account], Event.REMINDED, flag_owed=flag_owed, **detail)
             elif not flag_owed:
                 job.ledger.record(job.manager.id, [account], Event.FLAGGED)
 
@@ -167,30 +187,6 @@ class Reminders:
             self._job.store.flag(self._job.manager, fresh.account, self._job.policy.reminder_flag)
         return fresh.held
 
-    def _not_accepted(self, account: Account, reply: Reply) -> None:
-        if reply.fate is Fate.DEAD:
-            self._dead_address(account, reply.code, f"the server says {reply}")
-        elif reply.fate is Fate.DEFERRED:
-            self._defer(account, "deferred", reply.code or reply.text, f"waits for the next run: {reply}")
-        else:
-            self._refusals_in_a_row += 1
-            self._defer(account, "failed", reply.code, f"not mailed: the server says {reply}")
-            if reply.fate is Fate.STOP or self._refusals_in_a_row >= MOST_REFUSALS_IN_A_ROW:
-                raise _stopped(reply)
-
-    def _dead_address(self, account: Account, recorded: str, logged: str) -> None:
-        job = self._job
-        if not job.run.dry_run:
-            job.ledger.record(
-                job.manager.id, [account], Event.DEAD_ADDRESS, digest=account.address_digest, reason=recorded
-            )
-        job.report(account, "dead_address", f"not mailed, now or later: {logged}", logging.WARNING)
-
-    def _defer(self, account: Account, outcome: str, recorded: str, logged: str) -> None:
-        if not self._job.run.dry_run:
-            self._job.ledger.defer(self._job.manager.id, account, RESEND, recorded)
-        self._job.report(account, outcome, logged, logging.WARNING)
-
     def _send_copies(
         self,
         courier: Courier,
@@ -210,18 +206,14 @@ class Reminders:
                 sent.add(address.lower())
                 reply = courier.send(envelope, address, to_bytes(envelope, content, address, identity))
             except (ValueError, Unreachable) as error:
-                reply = Reply(Fate.DEFERRED, "", str(error))
+                reply = Reply(Fate.UNCLEAR, "", str(error))
             if reply.fate is not Fate.ACCEPTED:
                 self._job.report(account, None, f"a copy of its reminder was not sent: {reply}", logging.WARNING)
             if reply.fate is Fate.STOP:
-                raise _stopped(reply)
+                raise stopped(reply)
 
 
 def _concerns_one_account(error: Exception) -> bool:
     if isinstance(error, psycopg.Error):
         return is_about_rows(error) or is_about_locks(error)
     return isinstance(error, ValueError | Busy)
-
-
-def _stopped(reply: Reply) -> EscalationError:
-    return EscalationError(f"Sending has stopped, because the mail server says {str(reply).rstrip('.')}.")

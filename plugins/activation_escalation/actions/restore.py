@@ -16,11 +16,10 @@ def restore(site: Site, manager_id: str, account_id: str) -> None:
         with exclusive(site):
             locked = site.store.lock(manager, [account_id])
             receipts = site.ledger.receipts(manager.id, [account_id])
-            holds = site.store.in_trash(manager, receipts)
-            if account_id not in holds:
+            if not (account := site.store.in_trash(manager, receipts).get(account_id)):
                 raise EscalationError("It is not in our trash any more.")
-            if holds[account_id] and site.store.has_trash:
-                raise EscalationError(f"It has to be moved by hand, because {holds[account_id]}.")
+            if account.held and site.store.has_trash:
+                raise EscalationError(f"It has to be moved by hand, because {account.held}.")
             if not locked:
                 raise Busy("the site is writing to it")
             site.store.restore(manager, receipts)

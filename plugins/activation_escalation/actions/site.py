@@ -2,13 +2,15 @@
 
 import logging
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from functools import cached_property
 
+import psycopg
+
 from activation_escalation.addresses import Mailbox, parse_mailbox
 from activation_escalation.database import Connection, Database, explained
-from activation_escalation.errors import SettingsError
+from activation_escalation.errors import EscalationError, SettingsError
 from activation_escalation.ledger.ledger import Ledger
 from activation_escalation.ledger.settings_table import SettingsTable
 from activation_escalation.mail.compose import Composer
@@ -37,8 +39,22 @@ class Site:
         self.db = db
         self.settings = settings
         self.find_credentials = find_credentials
-        self.store = _STORES[settings.application](db, settings, find_credentials)
         self.ledger = Ledger(db, run_id)
+
+    @cached_property
+    def store(self) -> Store:
+        return _STORES[self.settings.application](self.db, self.settings, self.find_credentials)
+
+    @contextmanager
+    def failure_is_ours(self, manager_id: str) -> Iterator[None]:
+        """A run that cannot get as far as its reminders has failed to send them."""
+        try:
+            yield
+        except (EscalationError, psycopg.Error):
+            if not self.db.is_read_only:
+                with suppress(psycopg.Error):  # Without a ledger there is nobody to be unfair to yet.
+                    self.ledger.note_mail_failure(manager_id)
+            raise
 
     @cached_property
     def settings_table(self) -> SettingsTable:
@@ -72,7 +88,7 @@ class Site:
     def composer(self, manager: Manager, policy: Policy, server: MailServer | None) -> Composer:
         sender = self.settings.sender or self._sender_of(server)
         own = self.store.own_mail(manager, sender, with_content=not policy.template)
-        return Composer(manager, own, policy.template, sender, self.settings.timezone)
+        return Composer(manager, own, policy.template, sender, self.settings)
 
     def _sender_of(self, server: MailServer | None) -> Mailbox | None:
         try:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from activation_escalation.actions.job import Job
 from activation_escalation.actions.selection import Selection
 from activation_escalation.actions.site import log
-from activation_escalation.schedule import PURGE, RESEND, Timeline
+from activation_escalation.schedule import PURGE, RESEND, UNWARNED, Timeline
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.policy import BUILT_IN, Policy
 
@@ -18,6 +18,10 @@ MOST_YOUNG_ACCOUNTS_LISTED = 100
 class Survey:
     pending: int = 0
     held: int = 0
+    kept: int = 0
+    """Old enough for the purge, but kept by a rule of the schedule."""
+    unwarned: int = 0
+    """Due for the purge, and never reminded."""
     due: dict[str, int] = field(default_factory=dict)
     """By action, where there is something to do."""
     to_delete: int = 0
@@ -34,7 +38,7 @@ class Survey:
         return ", ".join(parts) or "nothing due"
 
     def __str__(self) -> str:
-        return f"{self.pending} pending, {self.held} held; {self.plan}"
+        return f"{self.pending} pending, {self.held} held{f', {self.kept} kept' if self.kept else ''}; {self.plan}"
 
 
 def timelines(job: Job, most_others: int) -> Iterator[Timeline]:
@@ -58,9 +62,11 @@ def survey(job: Job, *, most_others: int = MOST_YOUNG_ACCOUNTS_LISTED, quiet: bo
         verdict = job.verdict(timeline)
         seen += 1
         found.held += bool(verdict.held)
+        found.kept += bool(kept := timeline.kept_by(job.now()))
+        found.unwarned += PURGE in verdict.steps and not timeline.reminders_sent
         for step in verdict.steps:
             due[step] += 1
-        if not verdict.steps and not quiet:
+        if (kept or not verdict.steps) and not quiet:
             job.report(timeline.account, None, why_left(job, timeline))
     if most_others and not quiet and seen < found.pending:
         log.info("%d more pending accounts are not due, and are not listed.", found.pending - seen)
@@ -72,24 +78,35 @@ def survey(job: Job, *, most_others: int = MOST_YOUNG_ACCOUNTS_LISTED, quiet: bo
 def why_left(job: Job, timeline: Timeline) -> str:
     if timeline.held:
         return f"held, because {timeline.held}"
-    if timeline.history.trashed:
+    if timeline.history.trashed_at:
         return "left in our trash"
-    facts = [f"not mailed, because {timeline.unmailable}"] if timeline.unmailable else []
-    facts += ["already reminded"] if timeline.reminders_sent else []
-    if upcoming := timeline.upcoming(job.now()):
+    rule = timeline.kept_by(now := job.now())
+    reason = timeline.unmailable or timeline.account.unmailable
+    facts = [f"kept, because {rule}"] if rule else []
+    facts += [f"not mailed, because {reason}"] if reason else []
+    facts += ["already reminded"] if timeline.reminders_sent and not reason else []
+    if upcoming := timeline.upcoming(now):
         step, moment = upcoming[0]
         facts.append(f"{step} is due after {job.site.local(moment)}")
-    elif job.policy.purge_after:
-        facts.append("not purged, because min_notice asks for a warning first")
-    else:
+    elif not job.policy.purge_after:
         facts.append("purge_after is off")
+    elif not rule:
+        facts.append(f"not purged, because {UNWARNED}")
     return "left: " + "; ".join(facts)
+
+
+def select(job: Job) -> Survey:
+    """The work of the task select_overdue."""
+    with job.site.failure_is_ours(job.manager.id):
+        log_settings(job)
+        job.take_stock()
+        return survey(job)
 
 
 def log_settings(job: Job) -> None:
     policy = job.policy
     for key in Policy.model_fields:
-        if key in ("resend_after", "purge_after") or job.sources[key] != BUILT_IN:
+        if key in ("resend_after", "purge_after", "grace") or job.sources[key] != BUILT_IN:
             log.info("%s = %s, from %s.", key, policy.describe(key), job.sources[key])
     if policy.reminder_periods:
         flag = job.store.explain_flag(policy.reminder_flag)

@@ -12,7 +12,7 @@ from activation_escalation.actions.base import Action, is_valid_name
 from activation_escalation.actions.purge import Purge
 from activation_escalation.actions.resend import Resend
 from activation_escalation.dag import tasks
-from activation_escalation.dag.outcomes import COLUMNS, GROUP, SELECT
+from activation_escalation.dag.outcomes import GROUP, RESERVED, SELECT
 from activation_escalation.settings.variable import NAME
 
 _LABEL = "{{ label }}"
@@ -113,7 +113,7 @@ def build_dag(
 
 
 def _check(actions: Sequence[Action]) -> None:
-    taken = {SELECT, "branch", *COLUMNS, Resend.name, Resend.task_id, Purge.name, Purge.task_id}
+    taken = {SELECT, "branch", *RESERVED, Resend.name, Resend.task_id, Purge.name, Purge.task_id}
     for action in actions:
         if not isinstance(action, Action):
             raise TypeError(f"actions takes instances of Action, not {action!r}.")

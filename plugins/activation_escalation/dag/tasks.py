@@ -13,11 +13,12 @@ from airflow.sdk.observability import stats
 from activation_escalation.actions.base import Action
 from activation_escalation.actions.job import Job, Run
 from activation_escalation.actions.site import Site, log
-from activation_escalation.actions.survey import log_settings, survey
+from activation_escalation.actions.survey import select, survey
 from activation_escalation.dag import connections
 from activation_escalation.dag.outcomes import GROUP, SELECT, Outcome, summarise
 from activation_escalation.database import explained
 from activation_escalation.errors import EscalationError, SettingsError, Unreachable
+from activation_escalation.ledger.ledger import ALL_MANAGERS
 from activation_escalation.model import Manager
 from activation_escalation.schedule import PURGE, RESEND
 from activation_escalation.settings.cleaning import show, word
@@ -76,7 +77,9 @@ def list_managers(task_ids: TaskIds) -> list[Share]:
         as_of = min(context.get("logical_date") or context["dag_run"].run_after, site.db.now())
         run = _run(context, as_of, task_ids)
         log.info("This run works as of %s.", site.local(as_of))
-        managers = _chosen(site, context["params"]["managers"])
+        with site.failure_is_ours(ALL_MANAGERS):
+            known = site.managers
+        managers = _chosen(known, context["params"]["managers"])
         if not run.dry_run:
             site.ledger.create()
             site.ledger.forget_deleted()
@@ -91,11 +94,11 @@ def list_managers(task_ids: TaskIds) -> list[Share]:
     return [Share(label=label, managers=ids, as_of=as_of.isoformat()) for label, ids in _shares(busy)]
 
 
-def _chosen(site: Site, wanted: Sequence[object] | None) -> list[Manager]:
+def _chosen(known: Mapping[str, Manager], wanted: Sequence[object] | None) -> list[Manager]:
     ids = {word(part) for item in wanted or () for part in str(item).split(",")} - {""}
-    for stranger in sorted(ids - set(map(word, site.managers))):
+    for stranger in sorted(ids - set(map(word, known))):
         raise SettingsError(f"The param managers names {show(stranger)}, but there is no such manager.")
-    managers = [manager for manager in site.managers.values() if not ids or word(manager.id) in ids]
+    managers = [manager for manager in known.values() if not ids or word(manager.id) in ids]
     for manager in managers:
         if manager.skipped:
             log.info("%s is skipped, because %s.", manager, manager.skipped)
@@ -107,15 +110,16 @@ def _idle(site: Site, managers: Sequence[Manager], run: Run) -> Iterator[Outcome
         try:
             with explained(site.settings.accounts_conn_id):
                 job = Job(site, manager, run)
+                job.take_stock()
                 found = survey(job, most_others=0, quiet=True)
                 if found.steps:
                     continue
-                if found.held:
+                if found.held or found.kept:
                     survey(job, most_others=0)
         except EscalationError:
             continue  # Its own task meets the same error, and turns red.
         log.info("%s is idle: %s.", manager, found)
-        counts = {"pending": found.pending, "held": found.held}
+        counts = {"pending": found.pending, "held": found.held, "kept": found.kept}
         yield Outcome(manager=manager.id, task=SELECT, counts=counts, error=None, then=[])
 
 
@@ -168,7 +172,8 @@ def _work_on(site: Site, run: Run, outcome: Outcome, work: Callable[[Job], list[
     job = None
     try:
         with explained(site.settings.accounts_conn_id):
-            job = Job(site, manager, run)
+            with site.failure_is_ours(manager.id):
+                job = Job(site, manager, run)
             outcome["then"] = work(job)
     except EscalationError as error:
         outcome["error"] = f"{manager}: {error}"
@@ -200,14 +205,13 @@ def _raise_errors(outcomes: Sequence[Outcome]) -> None:
 def select_overdue(share: Share, task_ids: TaskIds) -> dict[str, list[str]]:
     """Returns the managers that each leaf has work for."""
 
-    def select(job: Job) -> list[str]:
-        log_settings(job)
-        found = survey(job)
-        job.counts.update(pending=found.pending, held=found.held)
+    def work(job: Job) -> list[str]:
+        found = select(job)
+        job.counts.update(pending=found.pending, held=found.held, kept=found.kept)
         log.info("%s: %s.", job.manager, found)
         return [task_ids[step] for step in found.steps]
 
-    outcomes = _for_each_manager(share, share["managers"], SELECT, task_ids, select)
+    outcomes = _for_each_manager(share, share["managers"], SELECT, task_ids, work)
     if len(outcomes) == 1:
         _raise_errors(outcomes)
     plan: dict[str, list[str]] = {}

@@ -1,6 +1,7 @@
 """The record of what was done to each account, and the list of what we put in the trash."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
@@ -9,16 +10,19 @@ from typing import Any
 
 from activation_escalation.database import Database, array
 from activation_escalation.ledger import schema
-from activation_escalation.model import Account, History
+from activation_escalation.model import Account, Circumstances, DeadAddress, Deferral, History, Notice, Sighting
 from activation_escalation.privacy import digest, public_name
-from activation_escalation.schedule import END_OF_TIME
+from activation_escalation.schedule import END_OF_TIME, RESEND
 from activation_escalation.statements import beside
 
 SQL = beside(__file__, "ledger.sql")
+_ABSENT = beside(__file__, "absent.sql")
+ALL_MANAGERS = ""
 
 
 class Event(StrEnum):
     REMINDED = "reminded"
+    SPARED = "spared"
     FLAGGED = "flagged"
     LINK_RENEWED = "link_renewed"
     DEFERRED = "deferred"
@@ -47,16 +51,26 @@ def _json(value: object) -> str:
 
 
 class Ledger:
-    """Writes join the caller's transaction. Until the schema exists, reads find nothing."""
+    """Writes join the caller's transaction. Until a table exists, reads find nothing in it."""
 
     def __init__(self, db: Database, run_id: str) -> None:
         self.db = db
         self.run_id = run_id
-        self.exists = schema.installed_version(db) > 0
+        schema.installed_version(db)
+        self._absent = _ABSENT.keys() - schema.tables(db)
 
     def create(self) -> None:
         schema.migrate(self.db)
-        self.exists = True
+        self._absent = set()
+
+    def fitted(self, query: str) -> str:
+        """The query, with an empty stand-in for each table that is still to be created."""
+        for table in self._absent:
+            query = re.sub(rf"\bactivation_escalation\.{table}\b", f"({_ABSENT[table]})", query)
+        return query
+
+    def read(self, query: str, /, **parameters: object) -> list[Any]:
+        return self.db.run(self.fitted(query), **parameters).fetchall()
 
     def record(self, manager_id: str, accounts: Iterable[Account] | None, event: Event, **detail: object) -> None:
         """Add a row for each account, or with None one row for the manager itself."""
@@ -69,26 +83,62 @@ class Ledger:
             detail=_json(detail),
         )
 
-    def defer(self, manager_id: str, account: Account, action: str, reason: str) -> None:
-        """Send the account to the back of the queue. Only its latest deferral is kept."""
+    def defer(
+        self,
+        manager_id: str,
+        account: Account,
+        action: str,
+        reason: str,
+        since: datetime | None = None,
+        **detail: object,
+    ) -> None:
+        """Send the account to the back of the queue. Of its earlier deferrals, only the one at `since` is kept."""
         with self.db.transaction():
-            self.db.run(SQL["drop_deferral"], manager_id=manager_id, id=account.id, action=action)
-            self.record(manager_id, [account], Event.DEFERRED, action=action, reason=reason)
+            self.db.run(SQL["drop_deferrals"], manager_id=manager_id, id=account.id, action=action, since=since)
+            self.record(manager_id, [account], Event.DEFERRED, action=action, reason=reason, **detail)
+
+    def record_renewal(self, manager_id: str, account: Account, created: datetime, asked_at: datetime | None) -> None:
+        """Keeps what the renewal has overwritten, and that the account's new link is ours."""
+        about = {"manager_id": manager_id, "id": account.id}
+        self.db.repeat(SQL["supersede_renewal"], link_mark=account.link_mark, asked_at=asked_at, **about)
+        self.record(manager_id, [account], Event.LINK_RENEWED, created=created.isoformat())
 
     def histories(self, manager_id: str, ids: Sequence[str]) -> defaultdict[str, History]:
         histories: defaultdict[str, History] = defaultdict(History)
-        if self.exists:
-            for row in self.db.run(SQL["events"], manager_id=manager_id, ids=array(ids)).fetchall():
-                if row.event == Event.DELETED:  # The application may use the id again.
-                    histories.pop(row.account_id, None)
-                else:
-                    _replay(histories[row.account_id], row.event, row.at.astimezone(UTC), row.detail)
+        about = {"manager_id": manager_id, "ids": array(ids)}
+        for row in self.read(SQL["events"], **about):
+            if row.event == Event.DELETED:  # The application may use the id again.
+                histories.pop(row.account_id, None)
+            else:
+                _replay(histories[row.account_id], row.event, row.at.astimezone(UTC), row.detail)
+        for account_id, arrived_at, link_mark, asked_at in self.read(SQL["sightings"], **about):
+            histories[account_id].sighting = Sighting(_utc(arrived_at), link_mark, _utc(asked_at))
         return histories
 
+    def circumstances(self, manager_id: str) -> Circumstances:
+        ((now, looked_at, accepted_at, failures),) = self.read(SQL["circumstances"], manager_id=manager_id)
+        failures = [moment.astimezone(UTC) for moment in failures]
+        return Circumstances(now.astimezone(UTC), _utc(looked_at), _utc(accepted_at), failures)
+
+    def note_mail_failure(self, manager_id: str) -> datetime:
+        moment: datetime = self.db.value(SQL["note_mail_failure"], manager_id=manager_id)
+        return moment
+
+    def withdraw_mail_failure(self, manager_id: str, moment: datetime) -> None:
+        self.db.run(SQL["withdraw_mail_failure"], manager_id=manager_id, at=moment)
+
+    def doubted_since(self, manager_id: str, since: datetime | None) -> list[str]:
+        """The accounts whose address a server refused while it was taking no other mail."""
+        return [row.account_id for row in self.read(SQL["doubted_since"], manager_id=manager_id, since=since)]
+
+    def mails_to(self, inbox: str, since: datetime) -> int:
+        return int(self.db.repeat(self.fitted(SQL["mails_to"]), inbox=inbox, since=since).fetchall()[0][0])
+
+    def has_rows(self, manager_id: str) -> bool:
+        return bool(self.read(SQL["any_row"], manager_id=manager_id))
+
     def reminded_in_this_run(self, manager_id: str) -> int:
-        if not self.exists:
-            return 0
-        return int(self.db.value(SQL["reminded_in_run"], manager_id=manager_id, run_id=self.run_id))
+        return int(self.read(SQL["reminded_in_run"], manager_id=manager_id, run_id=self.run_id)[0][0])
 
     def forget_deleted(self) -> int:
         return self.db.run(SQL["forget_deleted"]).rowcount
@@ -101,18 +151,15 @@ class Ledger:
         self.db.run(SQL["add_to_trash"], manager_id=manager_id, accounts=_json(rows), run_id=self.run_id)
 
     def count_trash(self, manager_id: str, cutoff: datetime = END_OF_TIME) -> int:
-        return int(self.db.value(SQL["count_trash"], manager_id=manager_id, cutoff=cutoff)) if self.exists else 0
+        return int(self.read(SQL["count_trash"], manager_id=manager_id, cutoff=cutoff)[0][0])
 
     def trashed_before(self, manager_id: str, cutoff: datetime, page_size: int) -> Iterator[list[Account]]:
-        if self.exists:
-            for page in self.db.pages(SQL["trashed_before"], page_size, manager_id=manager_id, cutoff=cutoff):
-                yield [Account.unread(row.id, row.username) for row in page]
+        for page in self.db.pages(self.fitted(SQL["trashed_before"]), page_size, manager_id=manager_id, cutoff=cutoff):
+            yield [Account.unread(row.id, row.username) for row in page]
 
     def receipts(self, manager_id: str, ids: Sequence[str], cutoff: datetime = END_OF_TIME) -> dict[str, Any]:
         """What the store needs to delete or restore those of the accounts that we trashed before `cutoff`."""
-        if not self.exists:
-            return {}
-        return dict(self.db.run(SQL["receipts"], manager_id=manager_id, ids=array(ids), cutoff=cutoff).fetchall())
+        return dict(self.read(SQL["receipts"], manager_id=manager_id, ids=array(ids), cutoff=cutoff))
 
     def close_trash(self, manager_id: str, ids: Sequence[str], event: Event) -> None:
         """Take accounts off the trash list, and record how they left it."""
@@ -126,23 +173,34 @@ class Ledger:
             )
 
 
+def _utc(moment: datetime | None) -> datetime | None:
+    return moment and moment.astimezone(UTC)
+
+
 def _replay(history: History, event: str, at: datetime, detail: Mapping[str, Any]) -> None:
+    address = detail.get("address")
     match event:
-        case Event.REMINDED:
-            history.reminders = max(history.reminders, detail["reminder"])
-            history.first_reminded_at = history.first_reminded_at or at
-            history.flag_owed = detail.get("flag_owed", False)
+        case Event.REMINDED | Event.SPARED:
+            history.notices.append(Notice(detail["reminder"], at, address, event == Event.REMINDED))
+            history.deferrals = []
+            history.flag_owed = detail.get("flag_owed", history.flag_owed)
+        case Event.DEFERRED if detail["action"] == RESEND:
+            history.deferrals.append(Deferral(at, address, detail.get("tried", True), detail.get("ours", False)))
         case Event.FLAGGED:
             history.flag_owed = False
         case Event.LINK_RENEWED:
-            history.created = datetime.fromisoformat(detail["created"])
+            history.created, history.renewed_at = datetime.fromisoformat(detail["created"]), at
         case Event.DEAD_ADDRESS:
-            history.dead_addresses.setdefault(detail["digest"], at)
+            first = history.dead_addresses.get(detail["digest"], DeadAddress(at))
+            history.dead_addresses[detail["digest"]] = DeadAddress(first.at, detail.get("doubtful", False))
         case Event.TRASHED:
-            history.trashed = True
+            history.trashed_at = at
         case Event.RESTORED:
-            history.trashed, history.restored_at = False, at
+            history.trashed_at, history.restored_at = None, at
         case Event.LEFT_TRASH:
-            history.trashed, history.taken_out = False, True
+            history.trashed_at, history.taken_out = None, True
         case Event.ACTION:
             history.actions.add(detail["action"])
+    # Format 1 has a row for the first renewal only, but each of its later tries renewed the link too.
+    if history.renewed_at and not address and (event == Event.REMINDED or detail.get("action") == RESEND):
+        history.renewed_at = at

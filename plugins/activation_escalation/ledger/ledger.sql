@@ -7,16 +7,57 @@ FROM json_to_recordset(:accounts::json) AS account(id text, username text, name_
 -- OFFSET 0 keeps the planner on the account index, however stale the table's statistics are.
 SELECT entry.account_id, entry.event, entry.at, entry.detail
 FROM unnest(:ids::text[]) AS wanted(id),
-     LATERAL (SELECT * FROM activation_escalation.ledger WHERE account_id = wanted.id OFFSET 0) entry
+     LATERAL (SELECT * FROM activation_escalation.ledger l WHERE account_id = wanted.id OFFSET 0) entry
 WHERE entry.manager_id = :manager_id
 ORDER BY entry.id;
 
--- name: drop_deferral
+-- name: sightings
+SELECT seen.account_id, arrived_at, link_mark, asked_at
+FROM unnest(:ids::text[]) AS wanted(id), LATERAL (
+    SELECT * FROM activation_escalation.sightings s WHERE manager_id = :manager_id AND account_id = wanted.id LIMIT 1) seen;
+
+-- name: circumstances
+SELECT clock_timestamp(),
+       (SELECT at FROM activation_escalation.looks l WHERE manager_id = :manager_id) AS looked_at,
+       (SELECT max(at) FROM activation_escalation.ledger l WHERE event = 'reminded') AS accepted_at,
+       ARRAY(SELECT at FROM activation_escalation.mail_failures f WHERE manager_id IN (:manager_id, '') ORDER BY at);
+
+-- name: note_mail_failure
+INSERT INTO activation_escalation.mail_failures (manager_id) VALUES (:manager_id) RETURNING at;
+
+-- name: withdraw_mail_failure
+-- It also drops failures that two years of accepted mail have long since made good.
+DELETE FROM activation_escalation.mail_failures
+WHERE manager_id = :manager_id AND (at = :at OR at < (
+    SELECT max(at) - interval '2 years' FROM activation_escalation.ledger
+    WHERE event = 'reminded' AND manager_id = :manager_id));
+
+-- name: doubted_since
+SELECT DISTINCT account_id FROM activation_escalation.ledger l
+WHERE event = 'dead_address' AND manager_id = :manager_id AND detail->'doubtful' = 'true'
+  AND at >= coalesce(:since::timestamptz, '-infinity');
+
+-- name: mails_to
+SELECT count(*) FROM (SELECT at FROM activation_escalation.ledger l WHERE detail->>'inbox' = :inbox OFFSET 0) mail
+WHERE at > :since;
+
+-- name: any_row
+SELECT 1 FROM activation_escalation.ledger l WHERE manager_id = :manager_id AND account_id IS NOT NULL LIMIT 1;
+
+-- name: drop_deferrals
 DELETE FROM activation_escalation.ledger
-WHERE account_id = :id AND manager_id = :manager_id AND event = 'deferred' AND detail->>'action' = :action;
+WHERE account_id = :id AND manager_id = :manager_id AND event = 'deferred' AND detail->>'action' = :action
+  AND at IS DISTINCT FROM :since::timestamptz;
+
+-- name: supersede_renewal
+WITH earlier AS (
+    DELETE FROM activation_escalation.ledger WHERE account_id = :id AND manager_id = :manager_id AND event = 'link_renewed'
+)
+UPDATE activation_escalation.sightings SET link_mark = :link_mark, asked_at = :asked_at
+WHERE manager_id = :manager_id AND account_id = :id;
 
 -- name: reminded_in_run
-SELECT count(*) FROM activation_escalation.ledger
+SELECT count(*) FROM activation_escalation.ledger l
 WHERE event = 'reminded' AND manager_id = :manager_id AND run_id = :run_id;
 
 -- name: forget_deleted
@@ -43,17 +84,17 @@ INSERT INTO activation_escalation.ledger (run_id, manager_id, account_id, userna
 SELECT :run_id, manager_id, account_id, username, name_digest, 'trashed' FROM added;
 
 -- name: trashed_before
-SELECT account_id AS id, username FROM activation_escalation.trash
+SELECT account_id AS id, username FROM activation_escalation.trash t
 WHERE manager_id = :manager_id AND trashed_at < :cutoff
 ORDER BY trashed_at DESC;
 
 -- name: count_trash
-SELECT count(*) FROM activation_escalation.trash WHERE manager_id = :manager_id AND trashed_at < :cutoff;
+SELECT count(*) FROM activation_escalation.trash t WHERE manager_id = :manager_id AND trashed_at < :cutoff;
 
 -- name: receipts
 SELECT entry.account_id, entry.receipt
 FROM unnest(:ids::text[]) AS wanted(id),
-     LATERAL (SELECT * FROM activation_escalation.trash WHERE account_id = wanted.id OFFSET 0) entry
+     LATERAL (SELECT * FROM activation_escalation.trash t WHERE account_id = wanted.id OFFSET 0) entry
 WHERE entry.manager_id = :manager_id AND entry.trashed_at < :cutoff;
 
 -- name: close_trash

@@ -11,6 +11,7 @@ SQL = beside(__file__, "records.sql")
 
 _WORDING = {
     Event.REMINDED: "got reminder {reminder}",
+    Event.SPARED: "reminder {reminder} not sent, because {reason}",
     Event.FLAGGED: "flagged as reminded",
     Event.DEFERRED: "{action} put off ({reason})",
     Event.DEAD_ADDRESS: "address found dead ({reason})",
@@ -29,9 +30,7 @@ class Search:
 
 
 def _find(ledger: Ledger, statement: str, search: Search) -> list[Any]:
-    if not ledger.exists:
-        return []
-    return ledger.db.run(SQL[statement], **vars(search), digest=name_digest(search.name)).fetchall()
+    return ledger.read(SQL[statement], **vars(search), digest=name_digest(search.name))
 
 
 def entries(ledger: Ledger, search: Search) -> list[Any]:
@@ -44,9 +43,7 @@ def trash(ledger: Ledger, search: Search) -> list[Any]:
 
 
 def reminded_by_day(ledger: Ledger, manager_id: str, since: datetime) -> list[Any]:
-    if not ledger.exists:
-        return []
-    return ledger.db.run(SQL["reminded_by_day"], manager_id=manager_id, since=since, zone=str(since.tzinfo)).fetchall()
+    return ledger.read(SQL["reminded_by_day"], manager_id=manager_id, since=since, zone=str(since.tzinfo))
 
 
 def missing_rights(ledger: Ledger) -> str | None:

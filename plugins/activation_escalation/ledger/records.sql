@@ -1,12 +1,12 @@
 -- name: entries
-SELECT * FROM activation_escalation.ledger
+SELECT * FROM activation_escalation.ledger l
 WHERE (:manager_id = '' OR manager_id = :manager_id) AND event <> 'link_renewed'
   AND (:name = '' OR name_digest = :digest OR lower(username) = lower(:name)
        OR :partly AND strpos(lower(username), lower(:name)) > 0)
 ORDER BY id DESC OFFSET :skip LIMIT :most;
 
 -- name: trash
-SELECT manager_id, account_id, username, trashed_at FROM activation_escalation.trash
+SELECT manager_id, account_id, username, trashed_at FROM activation_escalation.trash t
 WHERE (:manager_id = '' OR manager_id = :manager_id)
   AND (:name = '' OR name_digest = :digest OR lower(username) = lower(:name)
        OR :partly AND strpos(lower(username), lower(:name)) > 0)
@@ -16,11 +16,11 @@ ORDER BY trashed_at DESC, account_id OFFSET :skip LIMIT :most;
 -- Each account once, on the day of its first reminder in the period. Those that we took have not activated.
 SELECT (at AT TIME ZONE :zone)::date AS day, count(*) AS reminded,
        coalesce(array_agg(account_id) FILTER (WHERE (
-           SELECT event FROM activation_escalation.ledger
+           SELECT event FROM activation_escalation.ledger l
            WHERE account_id = first.account_id AND manager_id = :manager_id
              AND event IN ('trashed', 'deleted', 'restored', 'left_trash', 'reminded')
            ORDER BY id + 0 DESC LIMIT 1) NOT IN ('trashed', 'deleted')), '{}') AS not_taken
-FROM (SELECT account_id, min(at) AS at FROM activation_escalation.ledger
+FROM (SELECT account_id, min(at) AS at FROM activation_escalation.ledger l
       WHERE event = 'reminded' AND manager_id = :manager_id AND at >= :since GROUP BY 1) first
 GROUP BY 1;
 

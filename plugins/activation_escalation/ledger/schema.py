@@ -28,7 +28,7 @@ def migrate(db: Database) -> None:
     if installed_version(db) == len(MIGRATIONS):
         return
     with db.transaction():
-        db.run("SELECT pg_advisory_xact_lock(hashtextextended('activation_escalation schema', 0))")
+        db.lock_until_commit("schema")
         # IF NOT EXISTS would need the right to create schemas even where a DBA has made this one.
         if not db.value("SELECT 1 FROM pg_namespace WHERE nspname = 'activation_escalation'"):
             db.run("CREATE SCHEMA activation_escalation")
@@ -40,3 +40,7 @@ def migrate(db: Database) -> None:
         for version, migration in enumerate(MIGRATIONS[done:], done + 1):
             db.connection.execute(migration.read_bytes())
             db.run("INSERT INTO activation_escalation.schema_version VALUES (%(version)s)", version=version)
+
+
+def tables(db: Database) -> set[str]:
+    return {name for (name,) in db.run("SELECT tablename FROM pg_tables WHERE schemaname = 'activation_escalation'")}

@@ -18,11 +18,12 @@ class SettingsTable:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._rows: dict[str, list[Any]] = {}
+        table = ledger.fitted("activation_escalation.settings s")
+        present = [column.name for column in ledger.db.run(f"SELECT * FROM {table} LIMIT 0").description or ()]
         # As text, so that the limits on size and nesting apply before anything is parsed.
-        columns = ", ".join(f"left({column}::text, {MAX_CHARACTERS + 1}) AS {column}" for column in _COLUMNS)
-        if ledger.exists:
-            for row in ledger.db.run(f"SELECT manager_id, {columns} FROM activation_escalation.settings"):
-                self._rows.setdefault(word(row.manager_id), []).append(row)
+        columns = ", ".join(f"left({key if key in present else 'NULL'}::text, %(most)s) AS {key}" for key in _COLUMNS)
+        for row in ledger.db.run(f"SELECT manager_id, {columns} FROM {table}", most=MAX_CHARACTERS + 1):
+            self._rows.setdefault(word(row.manager_id), []).append(row)
 
     @property
     def manager_ids(self) -> set[str]:

@@ -33,7 +33,7 @@ class Courier:
                     return reply
             except OSError as error:
                 timed_out = isinstance(error.__context__, TimeoutError)
-                reply = Reply(Fate.DEFERRED, "", "no reply in time" if timed_out else "the connection dropped")
+                reply = Reply(Fate.UNCLEAR, "", "no reply in time" if timed_out else "the connection dropped")
                 if timed_out and self._body_sent:  # A slow server has probably taken it; do not pile on.
                     break
             self._drop()
@@ -56,7 +56,7 @@ class Courier:
         option = ""
         if not message.isascii():  # Only an address can bring non-ASCII into a message.
             if not client.has_extn("smtputf8"):
-                return Reply(Fate.DEFERRED, "", "the address needs SMTPUTF8, which the server does not offer")
+                return Reply(Fate.UNCLEAR, "", "the address needs SMTPUTF8, which the server does not offer")
             client.command_encoding, option = "utf-8", " SMTPUTF8"
         commands = {"MAIL": f"FROM:<{envelope.sender.address}>{option}", "RCPT": f"TO:<{recipient}>"}
         for stage, argument in commands.items():

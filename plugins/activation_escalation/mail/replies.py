@@ -9,10 +9,11 @@ from activation_escalation.privacy import scrub
 
 class Fate(Enum):
     ACCEPTED = auto()
-    DEFERRED = auto()  # Try this account in the next run.
     DEAD = auto()  # The mailbox does not exist.
-    REFUSED = auto()  # This message is not wanted, for a reason that may not touch the others.
-    STOP = auto()  # Quota, policy or login: the others would fare no better.
+    DEFERRED = auto()  # The server objects to this recipient, perhaps not for good.
+    UNCLEAR = auto()  # It does not say who is to blame.
+    REFUSED = auto()  # It does not want this message, for a reason that may not touch the others.
+    STOP = auto()  # It objects to us, so the others would fare no better.
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,13 +28,23 @@ class Reply:
 
 
 _STATUS = re.compile(r"\s*#?([245]\.\d{1,3}\.\d{1,3})\b")
-_NO_MAILBOX = {"5.1.0", "5.1.1", "5.1.2", "5.1.3", "5.1.6", "5.1.10", "5.2.1"}
+_NO_MAILBOX = {"5.1.1", "5.1.2", "5.1.3", "5.1.6", "5.1.10"}
 _NO_MAILBOX_WORDS = re.compile(
-    r"(user|mailbox|recipient|address) (is )?(unknown|not found|unavailable|does not exist|disabled)"
-    r"|(unknown|no such|invalid) (user|mailbox|recipient)|unrouteable address",
-    re.IGNORECASE,
+    r"(user|mailbox|recipient|address|account) (is )?(unknown|not found|does not exist|disabled)|reach is disabled"
+    r"|(unknown|no such|invalid) (user|mailbox|recipient)|unrouteable address"
 )
-_OUR_FAULT_WORDS = re.compile(r"sender|relay(ing)? (access|denied|not)|quota|limit|polic|auth|spam|block", re.I)
+_BUSY_MAILBOX_WORDS = re.compile(
+    r"(mailbox|inbox)( is)? (full|quota|over quota)|over quota|recipient thread"
+    r"|you (tried to reach|are trying to contact)"
+)
+_RECIPIENT_WORDS = re.compile(r"recipient|mailbox|gr[ae]ylist")
+_OUR_STATUS = re.compile(r"[45]\.(1\.[78]|4\.5|3\.5|7\.(8|9|10|11|57))")
+_OUR_WORDS = re.compile(
+    r"sender|send ?as|client host|helo command|relay(ing)? (access|denied|not|limit)|(to|mail) relay"
+    r"|quota|throttl|rate.?limit|(sending|connections?|relay) (rate|limit)|too (much|many \w+) (mail )?from"
+    r"|authenticat|not authori[sz]ed|not logged in|starttls|tls (is )?required|\bspf\b|dkim|dmarc"
+    r"|identities failed|your ip|ip address|sending (is )?(paused|suspended)"
+)
 
 
 def classify(stage: str, code: int, words: bytes) -> Reply:
@@ -42,18 +53,20 @@ def classify(stage: str, code: int, words: bytes) -> Reply:
     found = _STATUS.match(text)
     status = found[1] if found else ""
     text = scrub(text[found.end() :] if found else text)
-    return Reply(_fate(stage, code, status, text), f"{code} {status}".strip(), text)
+    return Reply(_fate(stage, code, status, text.lower()), f"{code} {status}".strip(), text)
 
 
 def _fate(stage: str, code: int, status: str, text: str) -> Fate:
-    if 400 <= code < 500 or (status == "5.2.2" and stage == "RCPT"):  # A full mailbox may be emptied.
-        return Fate.DEFERRED
-    about_us = status.startswith(("5.7.", "5.3.0", "5.3.2", "5.4.5", "5.1.7", "5.1.8")) or code in (530, 535)
-    if stage == "RCPT" and not about_us:
-        if status in _NO_MAILBOX and "sender" not in text.lower():
-            return Fate.DEAD
-        if _NO_MAILBOX_WORDS.search(text) and not _OUR_FAULT_WORDS.search(text):
-            return Fate.DEAD
-    if about_us or stage == "MAIL" or _OUR_FAULT_WORDS.search(text):
+    """By whom the reply blames. Its first digit says little: Postfix refuses to relay with 454."""
+    if stage == "MAIL" or code in (530, 534, 535) or _OUR_STATUS.fullmatch(status):
         return Fate.STOP
-    return Fate.REFUSED
+    if _OUR_WORDS.search(text) and not _BUSY_MAILBOX_WORDS.search(text):
+        return Fate.STOP
+    if code >= 500 and stage == "RCPT" and (status in _NO_MAILBOX or _NO_MAILBOX_WORDS.search(text)):
+        return Fate.DEAD
+    subject = status.split(".")[1] if status else ""
+    if subject == "3" and not _BUSY_MAILBOX_WORDS.search(text):  # The server's own trouble, whoever it names.
+        return Fate.UNCLEAR if code < 500 or stage == "RCPT" else Fate.REFUSED
+    if subject in ("1", "2") or _RECIPIENT_WORDS.search(text) or _BUSY_MAILBOX_WORDS.search(text):
+        return Fate.DEFERRED
+    return Fate.REFUSED if code >= 500 and stage == "DATA" else Fate.UNCLEAR

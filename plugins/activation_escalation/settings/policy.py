@@ -24,6 +24,7 @@ from activation_escalation.settings.template import Template
 from activation_escalation.settings.variable import SOURCE, Settings
 
 MAX_REMINDERS_IN_A_LIST = 10
+DEFAULT_GRACE = timedelta(days=3)
 BUILT_IN = "the built-in default"
 APPLICATION = "the manager's own attribute"
 TABLE = "the settings table"
@@ -72,6 +73,8 @@ class Policy(Section):
     purge_after: Annotated[timedelta | None, PlainValidator(_purge_period)] = None
     keep_in_trash: Duration = None
     min_notice: Duration = None
+    grace: Duration = DEFAULT_GRACE
+    remind_until: Duration = None
     max_reminders: Count = 1000
     purge_limit: Count = 1000
     reminder_flag: Annotated[str, PlainValidator(one_of("auto", "retype", "notice"))] = "auto"
@@ -96,7 +99,7 @@ class Policy(Section):
             return ", ".join(value) or "none"
         if key == "template":
             return "set" if value else "none"
-        if key == "purge_after" or isinstance(value, timedelta):
+        if key in ("purge_after", "grace", "remind_until") or isinstance(value, timedelta):
             return format_duration(value)
         return "none" if value is None else str(value)
 

@@ -22,6 +22,9 @@ _SAMPLE: dict[str, object] = {
     "created_at": _MOMENT,
     "purge_at": _MOMENT,
     "purge_date": "15 January 2030",
+    "site_name": "example.org",
+    "link_expires_at": _MOMENT,
+    "link_expiry_date": "15 January 2030",
     "reminder": 1,
     "reminders": 1,
     "is_last": True,
@@ -117,20 +120,3 @@ def _forbidden(node: nodes.Node) -> str | None:
     if isinstance(node, nodes.Getattr) and node.attr not in ("strftime", "year", "month", "day"):
         return f"uses '.{node.attr}', but only a time's strftime, year, month and day are allowed"
     return None
-
-
-DEFAULT = {
-    "subject": "{% if is_last and reminder > 1 %}Last reminder: please{% else %}Please{% endif %}"
-    " activate your account",
-    "text": """Hello{% if name %} {{ name }}{% endif %},
-
-You signed up as {{ username }}, but the account is not active yet.
-To activate it, open this link:
-
-{{ activation_url }}
-{% if purge_date %}
-If it is still not active on {{ purge_date }}, we will remove it.
-{% endif %}
-If you did not sign up, you need not do anything.
-""",
-}

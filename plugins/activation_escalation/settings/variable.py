@@ -61,6 +61,12 @@ def _url_pattern(value: object) -> str:
     return pattern
 
 
+def _site_name(value: object) -> str:
+    if len(name := text(value)) > 200:
+        raise ValueError("it has at most 200 characters")
+    return name
+
+
 def _seconds_between_mails(value: object) -> float | None:
     if word(value) in ("off", "none", ""):
         return None
@@ -77,6 +83,7 @@ class Settings(Section):
     application: Annotated[str, PlainValidator(one_of(*_NEEDS))] = "matrix"
     timezone: Annotated[ZoneInfo, PlainValidator(_zone)] = ZoneInfo("UTC")
     sender: Annotated[Mailbox | None, PlainValidator(lambda value: parse_mailbox(text(value)))] = None
+    site_name: Annotated[str, PlainValidator(_site_name)] = ""
     accounts_conn_id: Text = "accounts_db"
     smtp_conn_id: Text = "smtp_default"
     smtp_connections: Annotated[int, PlainValidator(whole_number(1, 32))] = 1
@@ -89,6 +96,7 @@ class Settings(Section):
     user_table: Text = ""
     owned_tables: Annotated[tuple[str, ...], PlainValidator(lambda value: tuple(map(text, listed(value))))] = ()
     link_lifetime: Duration = None
+    renew_links: Boolean = False
     secret_conn_id: Text = "django_secret_key"
 
     # Read manager by manager, so that one bad entry fails one manager.

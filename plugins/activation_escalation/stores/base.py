@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 from activation_escalation.addresses import Mailbox
-from activation_escalation.database import Database
+from activation_escalation.database import Database, Query
 from activation_escalation.mail.message import OwnMail
 from activation_escalation.model import Account, FindCredentials, Finding, Manager
 from activation_escalation.settings.variable import Settings
@@ -14,9 +15,11 @@ Receipts = Mapping[str, Any]
 """By account id, what a store noted when it trashed the account. It is kept as JSON."""
 
 
-class Query(NamedTuple):
-    text: str
-    parameters: Mapping[str, object]
+class LinkLife(NamedTuple):
+    lasts: timedelta | None
+    """None where it is not known."""
+    is_renewed: bool
+    """Then it counts from the reminder, and otherwise from the sign-up."""
 
 
 class Store(ABC):
@@ -40,7 +43,7 @@ class Store(ABC):
 
     @abstractmethod
     def pending(self, manager: Manager) -> Query:
-        """A cheap query of `id`, `created` and `flagged` (NULL without a flag), for at least the
+        """A cheap query of `id`, `created`, `flagged`, `email` and `link_mark`, for at least the
         accounts created before `:created_before`."""
 
     @abstractmethod
@@ -59,6 +62,14 @@ class Store(ABC):
 
     @abstractmethod
     def count_activated(self, manager: Manager, ids: Sequence[str]) -> int: ...
+
+    @abstractmethod
+    def members_addresses(self, addresses: Sequence[str]) -> set[str]:
+        """Those of the addresses, which are in lower case, that an activated account has."""
+
+    def link_life(self, manager: Manager) -> LinkLife | None:
+        """None where links do not expire."""
+        return None
 
     @abstractmethod
     def own_mail(self, manager: Manager, sender: Mailbox | None, *, with_content: bool) -> OwnMail: ...
@@ -86,8 +97,8 @@ class Store(ABC):
     def trash(self, manager: Manager, ids: Sequence[str]) -> Receipts: ...
 
     @abstractmethod
-    def in_trash(self, manager: Manager, receipts: Receipts) -> dict[str, str | None]:
-        """Those that are still where we put them, each with any reason to hold it."""
+    def in_trash(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
+        """Those that are still where we put them, by id, each with any reason to hold it."""
 
     @abstractmethod
     def restore(self, manager: Manager, receipts: Receipts) -> None: ...

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 
 from activation_escalation.actions.job import Job
-from activation_escalation.actions.selection import Selection
 from activation_escalation.ledger.records import reminded_by_day
 from activation_escalation.settings.durations import format_duration
 
@@ -44,7 +43,7 @@ def ages(job: Job) -> Chart:
     cutoffs += [(job.policy.purge_after, "purge")] if job.policy.purge_after else []
     horizon = max((period for period, _ in cutoffs), default=20 * _DAY) * 1.3
     width = next(width for width in _WIDTHS if horizon / width < _MOST_BARS)
-    counts = Selection(job, [], job.now()).count_by_age(width, max(int(horizon / width) + 2, 8))
+    counts = job.pending.count_by_age(job.now(), width, max(int(horizon / width) + 2, 8))
     unit, name = (_HOUR, "hours") if width < _DAY else (_DAY, "days")
     bars = []
     for place, count in enumerate(counts):

@@ -7,7 +7,6 @@ from typing import Any
 
 from activation_escalation.actions.history import deletion_time
 from activation_escalation.actions.job import Job, Run
-from activation_escalation.actions.selection import Selection
 from activation_escalation.actions.site import Site
 from activation_escalation.actions.survey import Survey, survey, timelines
 from activation_escalation.errors import SettingsError
@@ -50,7 +49,7 @@ def _job(site: Site, manager: Manager, known_actions: Collection[str] | None = N
 def summary(site: Site, manager: Manager, known_actions: Collection[str] | None) -> Summary:
     job, problem = _job(site, manager, known_actions)
     found = survey(job, most_others=MOST_YOUNG_ACCOUNTS_READ, quiet=True)
-    reminded = Selection(job, [], job.now()).count_reminded()
+    reminded = job.pending.count_reminded()
     return Summary(manager, job, problem, found, reminded, site.ledger.count_trash(manager.id))
 
 

@@ -40,13 +40,25 @@ LEFT JOIN LATERAL (
 WHERE kind.inhd_type_code = 'page_account_manager'
 ORDER BY length(manager.assetid), manager.assetid;
 
+-- name: reset_groups
+-- "Forgot password" links the user under such a group, with a key.
+SELECT link.minorid
+FROM (SELECT 'page_password_reset' UNION SELECT type_code FROM sq_ast_typ_inhd WHERE inhd_type_code = 'page_password_reset')
+         AS kind(code),
+     LATERAL (SELECT * FROM sq_ast WHERE type_code = kind.code OFFSET 0) page,
+     LATERAL (SELECT * FROM sq_ast_lnk WHERE majorid = page.assetid OFFSET 0) link
+WHERE link.value = 'pending_accounts';
+
 -- name: pending
 -- Left to choose, the planner would hash every asset of the site.
 -- The comparison in local time only narrows the search. Its slack covers any change of the clocks.
 SELECT link.minorid::text AS id, asset.created AT TIME ZONE :zone AS created,
        EXISTS (SELECT FROM (SELECT * FROM sq_ast_lnk WHERE minorid = link.minorid OFFSET 0) flag
                WHERE flag.majorid = link.majorid
-                 AND (flag.link_type = 2 OR flag.link_type = 8 AND flag.value = 'validation_email_resent')) AS flagged
+                 AND (flag.link_type = 2 OR flag.link_type = 8 AND flag.value = 'validation_email_resent')) AS flagged,
+       (SELECT min(custom_val) FROM sq_ast_attr_val
+        WHERE assetid = link.minorid AND attrid + 0 = ANY(:email::int[]) AND contextid = 0) AS email,
+       NULL::int AS link_mark
 FROM sq_ast_lnk link, LATERAL (SELECT created FROM sq_ast WHERE assetid = link.minorid OFFSET 0) asset
 WHERE link.majorid = :parent AND link.link_type < 8
   AND asset.created < (:created_before::timestamptz AT TIME ZONE :zone) + interval '3 hours';
@@ -64,6 +76,7 @@ WITH locked AS MATERIALIZED (
 SELECT wanted.id, asset.type_code, coalesce(own.username, asset.name) AS username, own.email, own.attributes,
        asset.created AT TIME ZONE :zone AS created,
        above.linkid, above.link_type, above.key, above.flagged_at AT TIME ZONE :zone AS flagged_at,
+       above.asked_at AT TIME ZONE :zone AS asked_at,
        CASE WHEN asset.type_code <> ALL((SELECT :user_types::text[])::text[])
                 THEN 'it is not a user but a ' || asset.type_code
             WHEN asset.status <> 2 THEN 'it is not Under Construction (status ' || asset.status || ')'
@@ -93,12 +106,14 @@ CROSS JOIN LATERAL (
            min(linkid) FILTER (WHERE is_home) AS linkid,
            min(link_type) FILTER (WHERE is_home) AS link_type,
            min(value) FILTER (WHERE is_home) AS key,
-           min(majorid) FILTER (WHERE link_type < 8 AND NOT is_home) AS elsewhere,
+           min(majorid) FILTER (WHERE link_type < 8 AND NOT is_home AND NOT is_reset) AS elsewhere,
+           max(updated) FILTER (WHERE is_reset) AS asked_at,
            min(updated) FILTER (WHERE majorid = :parent
                AND (link_type = 2 OR link_type = 8 AND value = 'validation_email_resent')) AS flagged_at,
            bool_or(link.locked = '1') AS link_is_locked,
            bool_or(majorid IN (SELECT id FROM locked)) AS parent_is_locked
-    FROM (SELECT *, majorid = :parent AND link_type < 8 AS is_home
+    FROM (SELECT *, majorid = :parent AND link_type < 8 AS is_home,
+                 majorid = ANY((SELECT :reset_groups::text[])::text[]) AND link_type < 8 AS is_reset
           FROM sq_ast_lnk WHERE minorid = wanted.id OFFSET 0) link
 ) above
 CROSS JOIN LATERAL (
@@ -115,6 +130,13 @@ WHERE above.links > 0;
 
 -- name: ids_named
 SELECT DISTINCT assetid FROM sq_ast_attr_uniq_val WHERE lower(custom_val) IN (lower(:name), lower(:escaped));
+
+-- name: members_addresses
+SELECT DISTINCT lower(btrim(custom_val)) FROM (
+    SELECT * FROM sq_ast_attr_val
+    WHERE attrid = ANY(:email::int[]) AND contextid = 0 AND lower(btrim(custom_val)) = ANY(:addresses::text[]) OFFSET 0) own
+WHERE (SELECT status >= 16 FROM sq_ast WHERE assetid = own.assetid)
+  AND (SELECT bool_or(link_type < 8 AND majorid <> :trash) FROM sq_ast_lnk WHERE minorid = own.assetid);
 
 -- name: count_activated
 SELECT count(*) FROM unnest(:ids::text[]) AS wanted(id)

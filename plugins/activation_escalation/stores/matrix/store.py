@@ -7,13 +7,13 @@ from functools import cached_property
 from typing import Any
 
 from activation_escalation.addresses import Mailbox
-from activation_escalation.database import Database, array
+from activation_escalation.database import Database, Query, array
 from activation_escalation.errors import Busy, EscalationError, SettingsError
 from activation_escalation.mail.message import OwnMail
 from activation_escalation.model import Account, FindCredentials, Finding, Manager
 from activation_escalation.settings.variable import Settings
 from activation_escalation.statements import beside
-from activation_escalation.stores.base import Query, Receipts, Store
+from activation_escalation.stores.base import Receipts, Store
 from activation_escalation.stores.locking import TableLocks
 from activation_escalation.stores.matrix.inspection import inspect_privileges, inspect_site
 from activation_escalation.stores.matrix.keywords import Keywords
@@ -65,7 +65,7 @@ class MatrixStore(Store):
         return list(map(_manager, self._manager_rows.values()))
 
     def pending(self, manager: Manager) -> Query:
-        return Query(SQL["pending"], self._about(manager))
+        return Query(SQL["pending"], self._about(manager) | self._user_parameters)
 
     def count_pending(self, manager: Manager) -> int:
         return int(self.db.value(SQL["count_pending"], **self._about(manager)))
@@ -73,7 +73,8 @@ class MatrixStore(Store):
     @cached_property
     def _user_parameters(self) -> dict[str, str]:
         attributes = [attribute for each in self._user_types.values() for attribute in each]
-        return {"user_types": array(self._user_types)} | {
+        reset_groups = array(group for (group,) in self.db.run(SQL["reset_groups"]))
+        return {"user_types": array(self._user_types), "reset_groups": reset_groups} | {
             wanted: array(attrid for attrid, name, _ in attributes if name == wanted)
             for wanted in ("username", "email", "login_date")
         }
@@ -94,6 +95,7 @@ class MatrixStore(Store):
             key=row.key or "",
             held=row.held,
             flagged_at=row.flagged_at,
+            asked_at=row.asked_at,
         )
         if row.link_type == 4 or (row.link_type == 2 and self._site.is_stock):
             account.dead_link = "Matrix cannot activate its type of pending link"
@@ -113,6 +115,10 @@ class MatrixStore(Store):
 
     def count_activated(self, manager: Manager, ids: Sequence[str]) -> int:
         return int(self.db.value(SQL["count_activated"], ids=array(ids), **self._about(manager)))
+
+    def members_addresses(self, addresses: Sequence[str]) -> set[str]:
+        about = self._common | self._user_parameters
+        return {address for (address,) in self.db.run(SQL["members_addresses"], addresses=array(addresses), **about)}
 
     def own_mail(self, manager: Manager, sender: Mailbox | None, *, with_content: bool) -> OwnMail:
         if self._manager_rows[manager.id].group_link_type != 2:
@@ -170,14 +176,18 @@ class MatrixStore(Store):
         links_below = defaultdict(list)
         for user, _, linkid in children:
             links_below[user].append(linkid)
-        self._tree.cut([*(old for _, old, _ in moves), *(child.linkid for child in children)])
+        resets = self.db.run(SQL["delete_resets"], ids=array(user for user, _, _ in moves), **self._user_parameters)
+        gone = resets.fetchall()
+        old_links = [*(old for _, old, _ in moves), *(linkid for links in gone for linkid in links.structural)]
+        self._tree.cut([*old_links, *(child.linkid for child in children)])
+        self._tree.close_gaps({links.parent: links.gaps for links in gone}, unordered=())
         self._tree.graft(parent_id, {new: links_below[user] for user, _, new in moves})
         return [child.minorid for child in children]
 
-    def in_trash(self, manager: Manager, receipts: Receipts) -> dict[str, str | None]:
+    def in_trash(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
         rows = self._rows_under(self._site.trash, receipts)
         # Matrix makes a new link for every move, so another link means that someone else has moved it.
-        return {row.id: row.held for row in rows if row.linkid == receipts[row.id]["link"]}
+        return {row.id: self._account(row) for row in rows if row.linkid == receipts[row.id]["link"]}
 
     def restore(self, manager: Manager, receipts: Receipts) -> None:
         about = self._about(manager)

@@ -57,6 +57,16 @@ WHERE minorid = :id AND majorid = :parent AND link_type = 8
   AND starts_with(value, 'activation_escalation_trashed:')
 RETURNING linkid;
 
+-- name: delete_resets
+WITH gone AS (
+    DELETE FROM sq_ast_lnk
+    WHERE :reset_groups::text[] <> '{}' AND minorid = ANY(ARRAY(SELECT unnest(:ids::text[])))
+      AND majorid || '' = ANY(:reset_groups::text[]) AND link_type < 8
+    RETURNING majorid, sort_order, linkid
+)
+SELECT majorid AS parent, array_agg(sort_order ORDER BY sort_order) AS gaps, array_agg(linkid) AS structural
+FROM gone GROUP BY 1;
+
 -- name: delete_link
 DELETE FROM sq_ast_lnk WHERE linkid = :linkid RETURNING sort_order;
 

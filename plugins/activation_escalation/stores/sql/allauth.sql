@@ -3,7 +3,8 @@
 -- name: pending
 -- The key is the id of the address row, which is signed when the mail is made.
 SELECT u.{id} AS id, {username} AS username, address.email, u.date_joined AS created, {name} AS name,
-       address.id AS key,
+       address.id AS key, now() + {link_lifetime} AS link_expires,
+       (SELECT max(sent) FROM account_emailconfirmation WHERE email_address_id = address.id) AS asked_at,
        CASE WHEN {is_staff} THEN 'it is staff'
             WHEN NOT u.is_active THEN 'it has been deactivated'
             WHEN {is_social} THEN 'it has a social login'

@@ -21,13 +21,13 @@ _COLUMNS = {  # Required, then optional.
     "managers": (("id", "name"), ()),
     "pending": (
         ("id", "username", "email", "created"),
-        ("key", "activation_url", "name", "held", "reminded_at", "link_expires"),
+        ("key", "activation_url", "name", "held", "reminded_at", "link_expires", "asked_at", "unmailable"),
     ),
-    "in_trash": (("id",), ("held",)),
+    "in_trash": (("id",), ("held", "asked_at")),
     "activated": (("id",), ()),
 }
 _KNOWN = {*_REQUIRED, *_CHANGES, *_COLUMNS}
-TIMES = ("created", "reminded_at", "link_expires")
+TIMES = ("created", "reminded_at", "link_expires", "asked_at")
 _NO_ACCOUNTS = {"ids": "{}", "manager_id": None}
 
 

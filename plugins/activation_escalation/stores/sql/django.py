@@ -1,15 +1,19 @@
 """The two Django applications: ready-made statements, fitted to the site's user table."""
 
 import time
+from collections.abc import Sequence
+from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from activation_escalation.addresses import Mailbox
+from activation_escalation.database import array
 from activation_escalation.errors import SettingsError
 from activation_escalation.mail.message import OwnMail
 from activation_escalation.model import Manager
 from activation_escalation.statements import identifier, parse
+from activation_escalation.stores.base import LinkLife
 from activation_escalation.stores.locking import TableLocks
 from activation_escalation.stores.sql.contract import Statements
 from activation_escalation.stores.sql.references import References, find_table
@@ -22,6 +26,14 @@ _SOCIAL = "socialaccount_socialaccount"
 class DjangoStore(SqlStore):
     file: str
     own_tables: tuple[str, ...]
+    usual_lifetime: timedelta | None = None
+
+    @property
+    def _renews(self) -> bool:
+        return True
+
+    def link_life(self, manager: Manager) -> LinkLife:
+        return LinkLife(self.settings.link_lifetime or self.usual_lifetime, self._renews)
 
     @cached_property
     def _users(self) -> Any:
@@ -35,7 +47,7 @@ class DjangoStore(SqlStore):
             return [f"u.{column}" for column in columns if column in self._users.columns]
 
         user_id = identifier(self._users.primary_key[0])
-        lifetime = self.settings.link_lifetime
+        lifetime = self.settings.link_lifetime or self.usual_lifetime
         social = f"EXISTS (SELECT FROM {_SOCIAL} WHERE user_id = u.{user_id})"
         text = Path(__file__).with_name(self.file).read_text(encoding="utf-8")
         text = text.format(
@@ -49,7 +61,7 @@ class DjangoStore(SqlStore):
         )
         source = f"the ready-made set for {self.settings.application}"
         statements = parse(text, source)
-        if lifetime:
+        if not self._renews:
             statements.pop("renew", None)
         return statements, source
 
@@ -61,10 +73,23 @@ class RegistrationStore(DjangoStore):
     file = "registration.sql"
     own_tables = ("registration_registrationprofile", "registration_supervisedregistrationprofile")
 
+    @property
+    def _renews(self) -> bool:
+        if "renew_links" in self.settings.model_fields_set:
+            return self.settings.renew_links
+        return not self.settings.link_lifetime
+
 
 class AllauthStore(DjangoStore):
     file = "allauth.sql"
     own_tables = ("account_emailaddress", "account_emailconfirmation")
+    usual_lifetime = timedelta(days=3)
+
+    def members_addresses(self, addresses: Sequence[str]) -> set[str]:
+        query = (
+            "SELECT lower(email) FROM account_emailaddress WHERE verified AND lower(email) = ANY(%(wanted)s::text[])"
+        )
+        return {address for (address,) in self.db.run(query, wanted=array(addresses))}
 
     @cached_property
     def _table_locks(self) -> TableLocks:

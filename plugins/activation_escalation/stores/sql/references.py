@@ -33,7 +33,7 @@ class References:
     """
 
     def __init__(self, db: Database, users: Any, owned: Collection[str], built_in: Collection[str] = ()) -> None:
-        self._db = db
+        self._db, self._users = db, users
         self._id = f"t0.{identifier(users.primary_key[0])}"
         self._owned = set(map(_plain, [*owned, *built_in]))
         self._seen: set[str] = set()
@@ -83,6 +83,14 @@ class References:
             "if such rows should go with the account, list that table in the setting owned_tables"
             for account_id, number in self._db.run(f"{query} ORDER BY 2 DESC", ids=array(ids))
         }
+
+    def owners_of(self, addresses: Sequence[str]) -> dict[str, str]:
+        """By id, the users who have one of these addresses."""
+        if "email" not in self._users.columns:
+            return {}
+        address, users = "lower(btrim(t0.email::text))", self._users.name.replace("%", "%%")
+        query = f"SELECT {self._id}::text, {address} FROM {users} t0 WHERE {address} = ANY(%(addresses)s::text[])"
+        return dict(self._db.run(query, addresses=array(addresses)).fetchall())
 
     def delete_owned(self, ids: Sequence[str]) -> None:
         for command in self._deletes:

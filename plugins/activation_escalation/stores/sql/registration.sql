@@ -23,5 +23,5 @@ DELETE FROM {users} WHERE {id} = ANY(:ids);
 
 -- name: activated
 SELECT u.{id} AS id
-FROM {users} u JOIN registration_registrationprofile profile ON profile.user_id = u.{id}
+FROM {users} u LEFT JOIN registration_registrationprofile profile ON profile.user_id = u.{id}
 WHERE u.{id} = ANY(:ids) AND (profile.activated OR u.is_active);

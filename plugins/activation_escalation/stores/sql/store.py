@@ -7,13 +7,13 @@ from urllib.parse import quote
 import psycopg
 
 from activation_escalation.addresses import Mailbox
-from activation_escalation.database import Database, array
+from activation_escalation.database import Database, Query, array
 from activation_escalation.errors import Busy, SettingsError
 from activation_escalation.mail.message import OwnMail
 from activation_escalation.model import Account, FindCredentials, Finding, Manager
 from activation_escalation.settings.variable import Settings
-from activation_escalation.stores.base import Query, Receipts, Store
-from activation_escalation.stores.sql.contract import Contract, Statements, read_file
+from activation_escalation.stores.base import LinkLife, Receipts, Store
+from activation_escalation.stores.sql.contract import TIMES, Contract, Statements, read_file
 from activation_escalation.stores.sql.references import References, find_table
 
 ONLY_MANAGER = Manager("default", "Sign-ups")
@@ -30,9 +30,12 @@ class SqlStore(Store):
         self.has_trash = "trash" in self._statements
         self.renews_links = "renew" in self._statements
         self._pending = f"({self._statements['pending'][0]}) pending WHERE pending.created IS NOT NULL"
-        text = ("id", "username", "email", "key", "activation_url", "name", "held")
+        text = ("id", "username", "email", "key", "activation_url", "name", "held", "unmailable")
         fields = [f"{name if name in self._columns else 'NULL'}::text AS {name}" for name in text]
-        fields += [f"{self._time(name)} AS {name}" for name in ("created", "reminded_at")]
+        fields += [f"{self._time(name)} AS {name}" for name in TIMES]
+        link = next((f"{name}::text" for name in ("key", "activation_url") if name in self._columns), "NULL")
+        self._link_mark = f"hashtext(coalesce({link}, '')) AS link_mark"
+        fields.append(self._link_mark)
         fields += [f"{self._time('link_expires')} < statement_timestamp() + interval '1 hour' AS is_expiring"]
         self._accounts = f"SELECT {', '.join(fields)} FROM {self._pending} AND pending.id = ANY(%(ids)s)"
 
@@ -73,9 +76,9 @@ class SqlStore(Store):
         return [Manager(str(row.id), str(row.name)) for row in rows]
 
     def pending(self, manager: Manager) -> Query:
-        is_set = f"{self._time('reminded_at')} IS NOT NULL"
-        flagged = is_set if self.has_flag else f"nullif({is_set}, false)"
-        text = f"SELECT id::text, {self._time('created')} AS created, {flagged} AS flagged FROM {self._pending}"
+        flagged = f"{self._time('reminded_at')} IS NOT NULL AS flagged"
+        columns = f"id::text, {self._time('created')} AS created, {flagged}, email::text, {self._link_mark}"
+        text = f"SELECT {columns} FROM {self._pending}"
         return Query(f"{text} AND {self._time('created')} < %(created_before)s", self._about(manager))
 
     def count_pending(self, manager: Manager) -> int:
@@ -102,6 +105,10 @@ class SqlStore(Store):
                 held=twice or _reason(row.held) or holds.get(row.id),
                 flagged_at=row.reminded_at,
                 dead_link=None if self.renews_links else _dead_link(row),
+                link_expires=row.link_expires,
+                link_mark=row.link_mark,
+                asked_at=row.asked_at,
+                unmailable=_reason(row.unmailable),
             )
         return list(accounts.values())
 
@@ -113,6 +120,25 @@ class SqlStore(Store):
         if "activated" in self._statements:
             return self._run("activated", manager, ids).rowcount
         return len(ids) - len(self._rows(manager, ids))
+
+    def members_addresses(self, addresses: Sequence[str]) -> set[str]:
+        owners = self._references.owners_of(addresses) if self._references else {}
+        ids = set(owners)
+        for manager in self.managers() if ids else ():
+            if "activated" in self._statements:
+                ids &= {str(row.id) for row in self._run("activated", manager, list(owners))}
+                break
+            ids -= {row.id for row in self._rows(manager, list(ids))} | self.in_trash(
+                manager, dict.fromkeys(ids)
+            ).keys()
+        return {owners[each] for each in ids}
+
+    def link_life(self, manager: Manager) -> LinkLife | None:
+        if "link_expires" not in self._columns:
+            return None
+        query = f"SELECT min({self._time('link_expires')} - {self._time('created')}) FROM {self._pending}"
+        lasts = self.db.value(query, **self._about(manager))
+        return lasts and LinkLife(lasts, self.renews_links)
 
     def own_mail(self, manager: Manager, sender: Mailbox | None, *, with_content: bool) -> OwnMail:
         if "activation_url" in self._columns:
@@ -157,16 +183,17 @@ class SqlStore(Store):
                 raise self._contract.refuse("trash", "must move accounts from 'pending' to 'in_trash'")
         return {}
 
-    def in_trash(self, manager: Manager, receipts: Receipts) -> dict[str, str | None]:
+    def in_trash(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
         ids = list(receipts)
         if not self.has_trash:
-            return {account.id: account.held for account in self.accounts(manager, ids)}
-        holds = self._holds(ids)
-        return {
-            str(row.id): _reason(getattr(row, "held", None)) or holds.get(str(row.id))
-            for row in self._run("in_trash", manager, ids)
-            if str(row.id) in receipts
-        }
+            return {account.id: account for account in self.accounts(manager, ids)}
+        holds, found = self._holds(ids), {}
+        for row in self._run("in_trash", manager, ids):
+            account = Account.unread(str(row.id), held=_reason(getattr(row, "held", None)) or holds.get(str(row.id)))
+            if asked_at := getattr(row, "asked_at", None):
+                account.asked_at = asked_at if asked_at.tzinfo else asked_at.replace(tzinfo=self.settings.timezone)
+            found[account.id] = account
+        return {each: found[each] for each in ids if each in found}
 
     def restore(self, manager: Manager, receipts: Receipts) -> None:
         if self.has_trash:
@@ -190,7 +217,7 @@ class SqlStore(Store):
 
 
 def _reason(held: object) -> str | None:
-    """The column `held` is a reason, or a boolean."""
+    """The columns `held` and `unmailable` are a reason, or a boolean."""
     if held in (None, "", False, "false"):
         return None
     return "the application's statement says so" if held in (True, "true") else str(held)

@@ -1,0 +1,73 @@
+"""What a valid set-up would do that its operator may not expect."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+from activation_escalation.actions.job import Job
+from activation_escalation.actions.survey import Survey
+from activation_escalation.schedule import PURGE, RESEND
+from activation_escalation.settings.durations import format_duration
+
+_YEAR = timedelta(days=365)
+
+
+def surprises(job: Job, found: Survey) -> Iterator[str]:
+    yield from _first_run(job, found)
+    yield from _backlog(job)
+    yield from _silent_purge(job, found)
+    yield from _short_link(job)
+
+
+def _first_run(job: Job, found: Survey) -> Iterator[str]:
+    reminders, purges, policy = found.due.get(RESEND, 0), found.due.get(PURGE, 0), job.policy
+    if (reminders or purges) and not job.circumstances.looked_at and not job.ledger.has_rows(job.manager.id):
+        later = f" ({reminders - policy.max_reminders} more wait)" if reminders > policy.max_reminders else ""
+        yield (
+            f"The first run would remind {min(reminders, policy.max_reminders)} account(s){later} and purge {purges}. "
+            "A dry run lists them."
+        )
+
+
+def _backlog(job: Job) -> Iterator[str]:
+    policy = job.policy
+    mails_the_old = policy.reminder_periods and (
+        policy.min_notice if policy.purge_after else not policy.remind_until or policy.remind_until > _YEAR
+    )
+    if (mails_the_old or policy.purge_after) and (count := job.pending.count_created_before(job.now() - _YEAR)):
+        if not mails_the_old:
+            advice = "They are purged without a mail; keep_in_trash gives you a way back."
+        elif policy.purge_after:
+            advice = "min_notice has each of them mailed, whatever remind_until says, so lower max_reminders."
+        else:
+            advice = "Mail to such old addresses bounces or is taken for spam: set remind_until, such as '30 days'."
+        yield f"{count} pending account(s) are more than a year old. {advice}"
+
+
+def _silent_purge(job: Job, found: Survey) -> Iterator[str]:
+    policy = job.policy
+    if policy.purge_after and not policy.min_notice:
+        end = min(policy.purge_after, policy.remind_until or policy.purge_after)
+        if not any(period < end for period in policy.resend_after):
+            yield "Accounts are purged with no reminder before it: set an earlier resend_after, or min_notice."
+        elif found.unwarned:
+            yield f"{found.unwarned} account(s) would be purged with no reminder: min_notice mails them first."
+    if policy.remind_until and policy.resend_after and policy.remind_until <= policy.resend_after[-1]:
+        yield f"The reminder after {format_duration(policy.resend_after[-1])} never goes: it is past remind_until."
+
+
+def _short_link(job: Job) -> Iterator[str]:
+    policy, life = job.policy, job.store.link_life(job.manager)
+    if not (life and policy.reminder_periods and policy.purge_after):
+        return
+    if not life.lasts:
+        yield "The mail cannot say how long its link works: set link_lifetime, with renew_links true."
+        return
+    first = policy.reminder_periods[0]
+    dies = life.lasts + first if life.is_renewed else life.lasts
+    purge = max(policy.purge_after, first + (policy.min_notice or timedelta()))
+    if dies < purge:
+        yield (
+            f"The first reminder's link dies when the account is {format_duration(dies)} old, before the purge that "
+            f"its mail names ({format_duration(purge)}). Our own mail says so, and a template should show "
+            "link_expiry_date; or lengthen the site's links."
+        )
