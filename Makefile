@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml constraints.txt $(shell find plugins -type f ! -name '*.pyc')
 
-.PHONY: demo ui test test-install lint bench celery
+.PHONY: demo ui test test-install lint bench celery postfix
 
 demo: .venv/.demo
 	@$(BIN)/activation-escalation demo
@@ -26,6 +26,9 @@ bench: .venv/.test
 
 celery: .venv/.test .venv/.celery
 	$(BIN)/pytest tests/celery_trial.py -s
+
+postfix: .venv/.test
+	$(BIN)/pytest tests/postfix_trial.py
 
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'

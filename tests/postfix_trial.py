@@ -1,0 +1,42 @@
+"""`make postfix`: whose fault a refusal is, on a real Postfix."""
+
+import pytest
+
+from activation_escalation.demo.processes import wait_for
+from support.postfix import postfix
+
+THIRTY = [f"user{number:02}" for number in range(30)]
+
+
+@pytest.fixture
+def server(matrix):
+    with postfix() as server:
+        matrix.connections["smtp_default"] = server.connection
+        matrix.sign_up(*THIRTY, days=4)
+        yield server
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ({"mynetworks": "192.0.2.0/24"}, "454 4.7.1 <[address]>: Relay access denied"),
+        ({"mydestination": "example.org"}, "turned down 30 new addresses and accepted none"),
+    ],
+)
+def test_a_server_that_will_not_relay_costs_nobody_the_account(matrix, server, fault, message):
+    matrix.set(min_notice="7 days" if "mydestination" in fault else None)
+    with server.running(**fault):
+        for _ in range(2):
+            assert message in matrix.attempt().error
+            matrix.wait(days=11)
+    assert matrix.names() == THIRTY
+    with server.running():
+        assert matrix.run() == {"reminded": 30}
+        wait_for(lambda: server.delivered() == THIRTY, "Postfix's log", 20)
+
+
+def test_six_denied_recipients_leave_24_mails_in_one_run(matrix, server):
+    denied = ", ".join(f"{name}@example.org=REJECT" for name in THIRTY[::5])
+    with server.running(smtpd_recipient_restrictions=f"check_recipient_access inline:{{ {denied} }}"):
+        assert matrix.run() == {"reminded": 24, "deferred": 6}
+        wait_for(lambda: server.delivered() == sorted({*THIRTY} - {*THIRTY[::5]}), "Postfix's log", 20)
