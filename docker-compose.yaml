@@ -14,6 +14,8 @@ x-airflow: &airflow
     AIRFLOW__CORE__PARALLELISM: "4"
     AIRFLOW__CORE__LOAD_EXAMPLES: "false"
     AIRFLOW__CORE__EXECUTION_API_SERVER_URL: http://api-server:8080/execution/
+    # Left unset, each container would make a key of its own, and could not read what another has stored.
+    AIRFLOW__CORE__FERNET_KEY: Zm9yLWEtdHJpYWwtb24tbG9vcGJhY2stb25seS0wMTI=
     AIRFLOW__API_AUTH__JWT_SECRET: for-a-trial-on-loopback-only-for-a-trial-on-loopback-only-0123456789
     AIRFLOW_CONN_ACCOUNTS_DB: postgres://postgres:trial@postgres:5432/site
     AIRFLOW_CONN_SMTP_DEFAULT: smtp://mailpit:1025?disable_ssl=true&disable_tls=true

@@ -4,7 +4,7 @@ import logging
 import pytest
 from hypothesis import HealthCheck, settings
 
-from activation_escalation.actions import batches
+from activation_escalation.actions import batches, purge
 from activation_escalation.demo.local_airflow import LocalAirflow
 from activation_escalation.demo.postgres import embedded_postgres
 from support import recorded
@@ -78,6 +78,12 @@ def log(caplog):
 def _impatient(monkeypatch):
     """Give up on a lock after two tries, not eight."""
     monkeypatch.setattr(batches, "PAUSES", (0.01,))
+
+
+@pytest.fixture(autouse=True)
+def _no_settling(monkeypatch):
+    """Only runs in a process of their own, and the tests of the wait itself, take the five seconds."""
+    monkeypatch.setattr(purge, "SETTLING_SECONDS", 0)
 
 
 @pytest.fixture

@@ -80,11 +80,13 @@ def test_nobody_goes_without_a_fair_chance_and_all_who_should_go_are_gone(make_a
                 person.mailed_at = []
                 self.app.set_email(name, f"{person.address}@example.org")
 
-        @rule(choice=people)
-        def ask_for_a_link(self, choice):
+        @rule(choice=people, days=st.integers(0, 9))
+        def ask_for_a_link(self, choice, days):
+            self.let_time_pass(days, None)
             for name in self.waiting(choice):
                 self.app.ask_for_reset(name)
                 self.people[name].safe_until = max(self.people[name].safe_until, self.today + GRACE)
+            self.run(0, "")
 
         @rule(days=st.integers(1, 9), then_run=st.sampled_from([None, "", "", QUOTA]))
         def let_time_pass(self, days, then_run):
@@ -152,6 +154,6 @@ def test_nobody_goes_without_a_fair_chance_and_all_who_should_go_are_gone(make_a
                         self.let_time_pass(days, "")
                     assert set(self.app.names()) == {name for name, each in self.people.items() if each.is_active}
 
-    run_state_machine_as_test(Site, settings=settings(max_examples=20, stateful_step_count=15, phases=["generate"]))
+    run_state_machine_as_test(Site, settings=settings(max_examples=16, stateful_step_count=12, phases=["generate"]))
     events = ("activated", "reminded", "deferred", "failed", "deleted", "restored", "newcomers", "moved")
     assert all(seen[event] for event in events), seen

@@ -41,12 +41,16 @@ def _demo(arguments: argparse.Namespace) -> int:
 
 def _check(_arguments: argparse.Namespace) -> int:
     from activation_escalation.actions.check import check
+    from activation_escalation.model import ASK_A_DBA
 
     levels = []
 
     def say(level: str, text: str) -> None:
         levels.append(level)
-        print(f"{level if level == 'ok' else level.upper():8}{one_line(text)}", flush=True)
+        words, ask, commands = one_line(text).partition(ASK_A_DBA)
+        print(f"{level if level == 'ok' else level.upper():8}{words}{ask.rstrip()}", flush=True)
+        if commands:
+            print("", *commands.replace("; ", ";\n").splitlines(), "", sep="\n    ")
 
     try:
         with _site() as site:

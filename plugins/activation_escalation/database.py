@@ -16,12 +16,17 @@ Connection = psycopg.Connection[Any]
 
 # TimeZone is left alone: Matrix's rollback triggers stamp history in the session's zone.
 # Our cursors are read to the end, so they are planned for that.
+# A row that a policy hid from us would not hold its user, so row_security makes that an error.
+# A time-out of the role's would end the session during a mail, which then could not be recorded.
 # The keepalives make the server drop the locks of a worker whose machine has vanished.
 _SESSION = """
     SET client_encoding = 'UTF8'; SET DateStyle = 'ISO'; SET IntervalStyle = 'postgres'; SET jit = off;
     SET default_transaction_isolation = 'read committed'; SET cursor_tuple_fraction = 1;
     SET lock_timeout = '30s'; SET statement_timeout = '10min';
-    SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3
+    SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3;
+    SET row_security = off; SET idle_in_transaction_session_timeout = '10min';
+    SELECT set_config(name, '0', false) FROM unnest(ARRAY['idle_session_timeout', 'transaction_timeout']) AS name
+    WHERE current_setting(name, true) IS NOT NULL
 """
 _LOCK_KEY = "hashtextextended('activation_escalation ' || %(name)s, 0)"
 
@@ -100,7 +105,8 @@ def cause(error: Exception) -> str:
     """Of a database error, the first line only: the detail below it quotes rows."""
     if not isinstance(error, psycopg.Error):
         return str(error)
-    return scrub(error.diag.message_primary or str(error).strip().partition("\n")[0]).rstrip(".")
+    text = scrub(error.diag.message_primary or str(error).strip().partition("\n")[0]).rstrip(".")
+    return f"{text}, so the role needs BYPASSRLS" if error.diag.source_function == "check_enable_rls" else text
 
 
 def is_connection_lost(error: psycopg.Error) -> bool:
@@ -113,6 +119,10 @@ def is_about_rows(error: psycopg.Error) -> bool:
     """Bad data, a constraint or a trigger: other accounts may well be fine."""
     state = error.sqlstate or ""
     return isinstance(error, psycopg.DataError) or state.startswith(("21", "23", "27", "P0"))
+
+
+def lacks_privilege(error: psycopg.Error) -> bool:
+    return error.sqlstate == "42501" and error.diag.source_function != "check_enable_rls"
 
 
 def is_about_locks(error: psycopg.Error) -> bool:
@@ -128,5 +138,5 @@ def explained(conn_id: str) -> Iterator[None]:
         where = f"accounts database (Connection '{conn_id}')"
         if is_connection_lost(error):
             raise Unreachable(f"The {where} cannot be reached: {cause(error)}.") from None
-        hint = "; have a DBA grant that to the role" if isinstance(error, psycopg.errors.InsufficientPrivilege) else ""
+        hint = "; have a DBA grant that to the role" if lacks_privilege(error) else ""
         raise EscalationError(f"The {where} refused a statement: {cause(error)}{hint}.") from None

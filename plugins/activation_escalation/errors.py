@@ -13,5 +13,9 @@ class Unreachable(EscalationError):
     """A server could not be reached, or went away. Only this error is worth a retry."""
 
 
+class StopAction(EscalationError):
+    """The other side of an action wants no more requests, so the other accounts wait for the next run."""
+
+
 class Busy(EscalationError):
     """The application holds a lock that we need."""

@@ -47,6 +47,8 @@ class Account:
     """When the site last sent it a link or a password reset."""
     unmailable: str | None = None
     """The application's reason not to write to it."""
+    was_clicked: bool = False
+    """It is in the trash, with the first part of an activation that the trashing cut short."""
 
     @classmethod
     def unread(cls, account_id: str, username: str = "?", held: str | None = None) -> "Account":
@@ -143,6 +145,10 @@ class Credentials:
 
 
 FindCredentials = Callable[[str], Credentials]
+
+
+ASK_A_DBA = " Have a DBA run: "
+"""In a finding, what follows this is SQL to paste."""
 
 
 class Finding(NamedTuple):

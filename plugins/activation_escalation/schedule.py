@@ -200,6 +200,8 @@ class Cutoffs:
     remind_since: datetime | None
     """No reminder is due for an account whose clock started before this."""
     actions: dict[str, datetime]
+    with_undated: bool
+    """Accounts without a date are held, which only a survey of all steps reports."""
 
 
 def cutoffs(policy: Policy, steps: Collection[str], moment: datetime) -> Cutoffs:
@@ -214,6 +216,7 @@ def cutoffs(policy: Policy, steps: Collection[str], moment: datetime) -> Cutoffs
             for name, period in policy.actions.items()
             if period and name in steps
         },
+        with_undated=len(steps) > 1,
     )
 
 

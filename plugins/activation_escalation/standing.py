@@ -11,7 +11,8 @@ GIVE_UP_AFTER = timedelta(days=5)
 """As RFC 5321 has it for an address that keeps being deferred."""
 
 _ROUNDING = timedelta(seconds=1)
-_SIGN_UP_MAIL_WITHIN = timedelta(minutes=1)
+_SIGN_UP_TAKES = timedelta(minutes=1)
+"""At most, from its creation time to its commit and its own mail."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Standing:
         """The latest sign of interest."""
         sighting, told = self.history.sighting, self.account.asked_at
         moments = [sighting.asked_at] if sighting else []
-        if told and told > self.created + _SIGN_UP_MAIL_WITHIN and self._is_the_sites_doing(told):
+        if told and told > self.created + _SIGN_UP_TAKES and self._is_the_sites_doing(told):
             moments.append(told.astimezone(UTC))
         if sighting and len({sighting.link_mark, self.account.link_mark} - {None}) == 2:
             moments.append(self.circumstances.read_at)
@@ -128,4 +129,4 @@ class Standing:
 
 def newcomer_cutoff(policy: Policy, looked_at: datetime, now: datetime) -> datetime:
     """An account created before this, and not seen at `looked_at`, is a newcomer."""
-    return min(looked_at, now - (policy.purge_after or timedelta()))
+    return min(looked_at - _SIGN_UP_TAKES, now - (policy.purge_after or timedelta()))

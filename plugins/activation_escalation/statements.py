@@ -1,6 +1,7 @@
 """Files of named SQL statements: `-- name: x` starts one, and `:word` is a parameter."""
 
 import re
+from datetime import timedelta
 from functools import cache
 from pathlib import Path
 
@@ -50,3 +51,7 @@ def beside(module_file: str, name: str) -> dict[str, str]:
 def identifier(*parts: str) -> str:
     """Quote a table or column name for use in a translated command."""
     return ".".join('"' + part.replace('"', '""').replace("%", "%%") + '"' for part in parts)
+
+
+def interval(duration: timedelta | None) -> str:
+    return f"interval '{duration.total_seconds()} seconds'" if duration else "NULL::interval"

@@ -1,50 +1,33 @@
 import base64
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+import json
+from datetime import UTC, datetime, timedelta
 
 import pytest
 import standardwebhooks
 
 from activation_escalation import Webhook
+from support.http import http_server
 
 SECRET = "whsec_" + base64.b64encode(b"thirty-two bytes of test secret!").decode()
-SILENCE = 0
-
-
-class Receiver(BaseHTTPRequestHandler):
-    def do_POST(self):
-        body = self.rfile.read(int(self.headers["content-length"]))
-        self.server.calls.append((self.path, dict(self.headers), body))
-        if self.server.status == SILENCE:
-            self.server.closing.wait(60)
-            return
-        self.send_response(self.server.status)
-        self.send_header("Location", "/elsewhere")
-        self.end_headers()
-
-    def log_message(self, *_):
-        pass
+SILENCE = None
 
 
 @pytest.fixture
 def receiver(matrix):
-    with ThreadingHTTPServer(("127.0.0.1", 0), Receiver) as server:
-        server.calls, server.status, server.closing = [], 204, threading.Event()
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+    with http_server(lambda _: server.status and (server.status, None, {"Location": "/elsewhere"})) as server:
+        server.status = 204
         url = "http://127.0.0.1/hooks/private"
         matrix.connections["webhook_default"] = {"host": url, "port": server.server_port, "password": SECRET}
         matrix.set(resend_after="off", actions={"webhook": "5 days"})
         matrix.sign_up("ann", days=6)
         yield server
-        server.closing.set()
-        server.shutdown()
 
 
 def test_the_reference_library_verifies_what_is_posted_once(matrix, receiver, caplog):
     caplog.set_level("INFO")
     for _ in range(2):
         matrix.run(actions=[Webhook()])
-    ((path, headers, body),) = receiver.calls
+    ((_, path, headers, body),) = receiver.calls
     event = standardwebhooks.Webhook(SECRET).verify(body, headers)
     assert path == "/hooks/private"
     assert event["data"]["account"] == {"id": matrix.id("ann"), "username": "ann", "email": "ann@example.org"}
@@ -59,7 +42,27 @@ def test_a_failure_is_repeated_in_the_next_run_with_the_same_id(matrix, receiver
     receiver.status = 200
     matrix.run(actions=[Webhook()], run_id="next")
     first, second = receiver.calls
-    assert (first[0], first[1]["webhook-id"]) == (second[0], second[1]["webhook-id"])
+    assert (first.path, first.headers["webhook-id"]) == (second.path, second.headers["webhook-id"])
+    assert first.body == second.body
+    fell_due = datetime.fromisoformat(json.loads(first.body)["timestamp"])
+    assert abs(datetime.now(UTC) - fell_due - timedelta(days=1)) < timedelta(minutes=5)
+
+
+@pytest.mark.parametrize("status", [410, 429])
+def test_a_receiver_that_wants_no_more_gets_no_more(matrix, receiver, status):
+    receiver.status = status
+    matrix.sign_up("bob", "cat", days=6)
+    assert (
+        f"has stopped for this run, because the Connection 'webhook_default' answered {status}"
+        in matrix.attempt(actions=[Webhook()]).error
+    )
+    assert len(receiver.calls) == 1
+
+
+def test_a_short_secret_gets_a_warning(matrix, receiver, log):
+    matrix.connections["webhook_default"]["password"] = "pw"
+    assert matrix.run(actions=[Webhook()]) == {"webhook": 1}
+    assert "has under 24 bytes" in log.text
 
 
 def test_nothing_is_sent_unsigned(matrix, receiver, log):

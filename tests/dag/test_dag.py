@@ -72,7 +72,7 @@ def test_a_failed_manager_turns_the_run_red_while_the_others_finish(matrix, make
         airflow.env |= {f"AIRFLOW__METRICS__STATSD_{key}": value for key, value in metrics.items()}
         airflow.env["AIRFLOW__METRICS__METRICS_ALLOW_LIST"] = "^activation_escalation"
         run = airflow.test()
-        emitted = {statsd.recv(999).decode() for _ in range(6)}
+        emitted = {statsd.recv(999).decode() for _ in range(8)}
 
     join = f"Join ({matrix.manager})"
     assert run.state == "failed"

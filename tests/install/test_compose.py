@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from cryptography.fernet import Fernet
 
 from activation_escalation.demo.processes import LOOPBACK, wait_for
 from support.airflow_under_test import DAG, AirflowUnderTest
@@ -23,6 +24,8 @@ def test_it_fits_the_schema_and_is_pinned_checked_and_on_loopback():
         assert re.search(r":v?\d+\.\d+", service.get("image") or service["build"]["dockerfile_inline"].splitlines()[0])
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
         assert set(service.get("depends_on", {})) <= set(SERVICES)
+        if "build" in service:
+            Fernet(service["environment"]["AIRFLOW__CORE__FERNET_KEY"])
         assert "healthcheck" in service or name == "migrate"
 
 

@@ -11,6 +11,7 @@ import httpx
 import psutil
 import pytest
 
+from support.airflow_under_test import AirflowUnderTest
 from support.apps import ROOT
 
 pytestmark = pytest.mark.install
@@ -91,3 +92,22 @@ def listeners(process):
         return [each.laddr.ip for each in process.net_connections() if each.status == psutil.CONN_LISTEN]
     except (psutil.NoSuchProcess, psutil.AccessDenied):
         return []
+
+
+def test_it_installs_and_runs_at_the_versions_that_airflow_3_3_1_pins(tmp_path, matrix, postgres, databases):
+    floors = [
+        "apache-airflow==3.3.1",
+        *(f"apache-airflow-providers-{pin}" for pin in ("postgres==7.0.1", "smtp==3.0.3")),
+    ]
+    others = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if "apache-airflow" not in line]
+    (tmp_path / "others.txt").write_text("\n".join(others))
+    uv("venv", "--python", sys.executable, tmp_path / "env")
+    uv("pip", "install", "--python", tmp_path / "env", "--constraint", tmp_path / "others.txt", ROOT, *floors)
+    airflow = AirflowUnderTest(tmp_path / "airflow", postgres, databases.clone("empty", lambda _: None), matrix)
+    airflow.python = tmp_path / "env/bin/python"
+    airflow.run("db", "migrate")
+    matrix.sign_up("ann", days=4)
+    matrix.sign_up("bot", days=20)
+    result = airflow.cli("check")
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert (airflow.test().state, matrix.names(), matrix.sink.names) == ("success", ["ann"], ["ann"])

@@ -37,7 +37,7 @@ def test_a_deleted_account_is_forgotten_after_90_days(matrix):
     for days, remembered in ((89, ["trashed", "deleted"]), (2, [])):
         matrix.wait(days=days)
         with matrix.site() as site:
-            site.ledger.forget_deleted()
+            site.ledger.forget_departed()
         assert (matrix.events("bot"), matrix.events("ann")) == (remembered, ["reminded"])
 
 

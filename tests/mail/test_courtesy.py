@@ -6,7 +6,6 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from activation_escalation.actions.check import check
 from activation_escalation.actions.job import Job, Run
 from activation_escalation.actions.resend import Resend
 from support.apps import Sql
@@ -16,8 +15,7 @@ SPELLINGS = ["a.nn@gmail.com", " ANN@Gmail.com", "ann+1@gmail.com", "a.n.n+x@goo
 
 
 def warnings(app):
-    with app.site(read_only=True) as site:
-        return "\n".join(finding.text for finding in check(site, []) if finding.level != "ok")
+    return "\n".join(line for line in app.findings().splitlines() if not line.startswith("ok"))
 
 
 @pytest.mark.parametrize("connections", [1, 4])

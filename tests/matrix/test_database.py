@@ -15,25 +15,30 @@ from activation_escalation.stores.matrix import tree
 from support.apps import Matrix, example
 
 # History as rollback mode keeps it: keyed by a time that is fixed for the connection, in a temporary table.
+# A second update in one connection skips the columns of unique keys, which `content` stands for.
 ROLLBACK_MODE = """
     CREATE FUNCTION keep_history() RETURNS trigger LANGUAGE plpgsql AS $$
     DECLARE
         history text := replace(TG_TABLE_NAME, 'sq_', 'sq_rb_');
         key text := to_jsonb(coalesce(NEW, OLD))->>TG_ARGV[0];
+        is_second boolean;
     BEGIN
         CREATE TEMP TABLE IF NOT EXISTS stamp AS SELECT localtimestamp AS at;
-        EXECUTE format('UPDATE %I SET eff_to = (TABLE stamp) WHERE key = $1 AND eff_to IS NULL', history) USING key;
-        IF TG_OP = 'UPDATE' THEN
-            EXECUTE format('DELETE FROM %I WHERE key = $1 AND eff_from = (TABLE stamp)', history) USING key;
+        EXECUTE format('SELECT true FROM %I WHERE key = $1 AND eff_from = (TABLE stamp)', history)
+            INTO is_second USING key;
+        IF TG_OP = 'UPDATE' AND is_second THEN
+            RETURN NULL;
         END IF;
+        EXECUTE format('UPDATE %I SET eff_to = (TABLE stamp) WHERE key = $1 AND eff_to IS NULL', history) USING key;
         IF TG_OP <> 'DELETE' THEN
-            EXECUTE format('INSERT INTO %I SELECT $1, at FROM stamp', history) USING key;
+            EXECUTE format('INSERT INTO %I SELECT $1, at, NULL, $2 FROM stamp', history)
+                USING key, concat(to_jsonb(NEW)->>'link_type', to_jsonb(NEW)->>'value');
         END IF;
         RETURN NULL;
     END $$;
 """
 HISTORY = """
-    CREATE TABLE sq_rb_{0} (key text, eff_from timestamp, eff_to timestamp, PRIMARY KEY (key, eff_from));
+    CREATE TABLE sq_rb_{0} (key text, eff_from timestamp, eff_to timestamp, content text, PRIMARY KEY (key, eff_from));
     CREATE TRIGGER sq_{0}_rb_trg AFTER INSERT OR UPDATE OR DELETE ON sq_{0}
     FOR EACH ROW EXECUTE FUNCTION keep_history({1})
 """
@@ -151,6 +156,28 @@ def test_the_documented_privileges_are_enough_with_rollback_mode_too(matrix, mon
     assert matrix.run()["deleted"] == 3
     assert (matrix.sink.names, matrix.faults()) == (["ann"], [])
     assert matrix.column("SELECT count(*) FROM sq_rb_ast_lnk_tree WHERE eff_to IS NOT NULL") == [9]
+
+
+def test_rollback_history_equals_the_live_links(matrix, monkeypatch):
+    monkeypatch.setattr(batches, "FIRST_SIZE", 1)
+    matrix.sql(ROLLBACK_MODE + HISTORY.format("ast_lnk", "linkid"))
+    matrix.set(keep_in_trash="1 day")
+    matrix.sign_up("first", days=20)
+    matrix.run()
+    for name, days in (("young", 14.5), ("old", 15), ("older", 16)):  # So that trashing one shifts the others.
+        matrix.sign_up_unseen(name, days=days)
+    matrix.sql("UPDATE activation_escalation.trash SET trashed_at = trashed_at - interval '2 days'")
+    assert matrix.run() == {"trashed": 3, "deleted": 1}
+    live = "SELECT linkid::text, link_type || value FROM sq_ast_lnk WHERE minorid IN (SELECT id FROM sample.accounts)"
+    assert set(matrix.sql(live)) <= set(matrix.sql("SELECT key, content FROM sq_rb_ast_lnk WHERE eff_to IS NULL"))
+
+
+def test_a_role_with_no_privileges_is_told_all_of_them_at_once(matrix):
+    role = matrix.use_bare_role()
+    matrix.sql(matrix.attempt().error.partition("run: ")[2])
+    assert [finding.level for finding in findings(matrix)] == ["ok"]
+    matrix.sql(f"REVOKE INSERT ON sq_ast_path FROM {role}")  # The first release did not ask for it.
+    assert [finding.level for finding in findings(matrix)] == ["warning"]
 
 
 def test_sql_ascii_works_and_an_account_with_stray_bytes_is_reported(make_app, log):

@@ -106,3 +106,32 @@ def test_the_sender_falls_back_to_the_setting_and_is_needed(matrix):
     matrix.settings["sender"] = "Wéb <web@example.org>"
     matrix.run()
     assert matrix.sink.received[0].message["From"] == "Wéb <web@example.org>"
+
+
+@pytest.mark.parametrize("body", ["<p></p>", "<P class='x'>&nbsp;<br /></P>\n", "<div><span> </span></div>"])
+def test_an_html_body_that_shows_nothing_gives_a_text_mail(matrix, body):
+    set_format(matrix, {"html_format": body})
+    matrix.sign_up("ann", days=4)
+    matrix.run()
+    assert matrix.sink.received[0].message.get_content_type() == "text/plain"
+
+
+@pytest.mark.parametrize("where", ["site", "manager"])
+def test_activation_url_chooses_among_a_managers_hosts(matrix, where):
+    matrix.sql("INSERT INTO sq_ast_lookup VALUES ('e.example.org/join', '0', '1', %s, 2)", matrix.manager)
+    assert "several hosts (e.example.org, seeds.example.org)" in matrix.findings()
+    assert "its link is https://e.example.org/join?action=validate&amid=KEY" in matrix.findings()
+    url = {"activation_url": "https://seeds.example.org/join?action=validate&amid={key}"}
+    matrix.settings |= url if where == "site" else {"managers": {matrix.manager: url}}
+    assert "warning" not in matrix.findings()
+    matrix.sign_up("ann", days=4)
+    matrix.run()
+    assert matrix.sink.received[0].link == matrix.first_link("ann")
+
+
+def test_another_managers_page_is_not_mailed(matrix):
+    (other,) = matrix.column("SELECT sample.add_manager('Other', 'other', '0', '0')")
+    matrix.settings["activation_url"] = "https://seeds.example.org/join?action=validate&amid={key}"
+    matrix.sign_up("ann", days=4, manager=other)
+    assert "set activation_url for each manager" in matrix.attempt().error
+    assert matrix.sink.attempts == []

@@ -134,6 +134,8 @@ def test_restoring_puts_every_row_back(make_recorded):
     app = make_recorded("before")
     app.settings["managers"] = {manager: {"resend_after": "off", "keep_in_trash": "1 day"} for manager in (59, 73, 115)}
     before = app.dump(["public"])
+    links = "SELECT majorid, minorid, link_type, value FROM sq_ast_lnk"
+    links_before = set(app.sql(links))
     assert app.run()["trashed"] == 8
     assert app.faults() == []
     with app.site() as site:
@@ -146,5 +148,18 @@ def test_restoring_puts_every_row_back(make_recorded):
         "public.sq_ast_lnk",
         "public.sq_ast_lnk_tree",
     }
-    (mended,) = set(after["public.sq_ast_lnk"]) - set(before["public.sq_ast_lnk"])
-    assert ",72,162,1," in mended  # Its TYPE_2 link could not have been activated.
+    links_after = set(app.sql(links))
+    assert links_after - links_before == {("72", "162", 1, next(row[3] for row in links_before if row[1] == "162"))}
+    assert [row[1:3] for row in links_before - links_after] == [("162", 2)]  # It could not have been activated.
+
+
+def test_a_password_reset_is_a_sign_of_interest_and_its_link_goes_with_the_account(make_recorded, log):
+    app = make_recorded("before")
+    app.sql((recorded.FOLDER / "password_reset.sql").read_text())
+    app.run()
+    assert "a_purge" not in app.names()
+    assert "(a_reminded_purge): left: kept, because the site has sent it a new link or a password reset" in log.text
+    assert app.faults() == []
+    app.wait(days=3)
+    app.run()
+    assert (app.sql("SELECT 1 FROM sq_ast_lnk WHERE majorid = '9002'"), app.faults()) == ([], [])

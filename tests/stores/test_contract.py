@@ -1,6 +1,7 @@
 """What every store must do. The first twelve tests are faults that other products have shipped."""
 
 import re
+import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
@@ -54,7 +55,7 @@ def test_one_odd_account_stops_nobody_else(app, log):
     assert "refused to purge 1 account" in app.attempt().error
     assert app.names() == ["dan", "eve", "list", "odd"]
     assert app.sink.names == ["dan", "eve"]
-    assert re.search(r"\(odd\): trashed .*, and refused by the database: this one is odd", log.text)
+    assert re.search(r"(?s)\(odd\): trashed .*\(odd\): refused by the database: this one is odd", log.text)
     assert "(list): not mailed, now or later: the address is a list" in log.text
     assert app.faults() == []
 
@@ -287,3 +288,57 @@ def test_turning_the_purge_off_stops_deletions_from_the_trash(app):
     app.set(purge_after="off")
     assert app.run() == {}
     assert app.names() == ["ann"]
+
+
+def test_an_account_that_the_site_erases_or_activates_is_forgotten_in_time(app):
+    app.set(keep_in_trash="2 days")
+    app.sign_up("erased", "active", "waiting", days=4)
+    app.sign_up("trashed", days=20)
+    app.run()
+    for name in ("erased", "trashed"):
+        app.erase(name)
+    app.follow(app.sink.to("active")[0].link)
+    app.wait(days=3)
+    assert app.run() == {"erased": 1}
+    deleted = "SELECT username FROM activation_escalation.ledger WHERE detail->>'by' = 'someone else' ORDER BY 1"
+    assert (app.column(deleted), app.events("active")) == (["erased", "trashed"], ["reminded", "no_longer_pending"])
+    app.wait(days=91)
+    with app.site() as site:
+        site.ledger.forget_departed()
+    assert app.column("SELECT DISTINCT username FROM activation_escalation.ledger") == ["waiting"]
+
+
+def test_all_missing_privileges_are_named_at_once(app):
+    app.use_bare_role()
+    app.sign_up("ann", days=4)
+    app.sign_up("bot", days=20)
+    (error,) = [line for line in app.findings().splitlines() if line.startswith("error")]
+    app.sql(error.partition("run: ")[2])
+    assert "error" not in app.findings()
+    assert app.run() == {"reminded": 1, "trashed": 1, "deleted": 1}
+
+
+def test_a_setting_that_the_application_does_not_read_gets_a_warning(app):
+    assert "does not read" not in app.findings()
+    app.settings |= {"signing_salt": "x", "renew_links": True}
+    app.set(reminder_flag="notice")
+    assert len(re.findall("warning: The application .* does not read the setting", app.findings())) in (2, 3)
+
+
+def test_a_time_out_on_the_role_repeats_no_mail(app):
+    app.sign_up("ann", days=4)
+    for name in ("idle_session_timeout", "idle_in_transaction_session_timeout"):
+        app.sql(f"ALTER DATABASE {app.database} SET {name} = '400ms'")
+    app.sink.on_data = lambda _: time.sleep(0.6)
+    assert [app.run(), app.run()] == [{"reminded": 1}, {}]
+
+
+def test_check_warns_when_fifty_were_reminded_and_none_activated(matrix):
+    matrix.sign_up(*(f"user{number}" for number in range(49)), days=4)
+    matrix.run()
+    assert "may be dead" not in matrix.findings()
+    matrix.sign_up("ann", days=4)
+    matrix.run()
+    assert "None of the last 50 accounts that were reminded has activated" in matrix.findings()
+    matrix.follow(matrix.first_link("ann"))
+    assert "may be dead" not in matrix.findings()

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 
+from activation_escalation.actions.check import check
 from activation_escalation.demo import sample_site
 from support.runner import Runner
 
@@ -99,6 +100,20 @@ class App(Runner):
     def set_email(self, name, address):
         self.sql(f"UPDATE {self.users_table} SET email = %s WHERE username = %s", address, name)
 
+    def erase(self, name):
+        """As the site itself would."""
+        self.sql("DELETE FROM users WHERE username = %s", name)
+
+    def findings(self):
+        with self.site(read_only=True) as site:
+            return "\n".join(f"{finding.level}: {finding.text}" for finding in check(site, []))
+
+    def use_bare_role(self):
+        role = f"bare_{self.database}"
+        self.sql(f"CREATE ROLE {role} LOGIN PASSWORD 'x'; CREATE SCHEMA activation_escalation AUTHORIZATION {role}")
+        self.url = self.url.replace(f"postgres:{self.postgres.password}", f"{role}:x")
+        return role
+
     def faults(self):
         return []
 
@@ -131,7 +146,26 @@ class Matrix(App):
         return f"https://seeds.example.org/join?action=validate&amid={key}"
 
     def follow(self, link):
-        self.sql("SELECT sample.activate(%s)", link.rpartition("amid=")[2])
+        for _ in self.activation(link):
+            pass
+
+    def activation(self, link):
+        """As real Matrix does it: no lock, and a commit for each step. Yields between the steps."""
+        for linkid, group, user in self.sql(
+            "SELECT linkid, majorid, minorid FROM sample.link_with(%s)", link.rpartition("amid=")[2]
+        ):
+            yield "read the key"
+            (public,) = self.column("SELECT assetid FROM sq_ast WHERE type_code = 'public_user'")
+            (new,) = self.column("SELECT sample.insert_link(%s, %s, 1, '', %s)", self.id("Members"), user, public)
+            yield "inserted the link"
+            self.sql("SELECT sample.insert_tree_rows(%s)", new)
+            yield "inserted the tree rows"
+            unlink = "SELECT sample.unlink(linkid) FROM sq_ast_lnk WHERE "
+            if not self.sql(unlink + "linkid = %s", linkid):
+                return
+            self.sql(unlink + "(majorid, minorid, value) = (%s, %s, 'validation_email_resent')", group, user)
+            yield "deleted the pending link"
+            self.sql("UPDATE sq_ast SET status = 16 WHERE assetid = %s", user)
 
     def names(self):
         return self.column("SELECT username FROM sample.accounts ORDER BY 1")
@@ -155,6 +189,10 @@ class Matrix(App):
             " VALUES (nextval('sq_ast_lnk_seq'), sample.named('Members'), %s, 1, 0, sample.clock(), '0')",
             self.id(name),
         )
+
+    def erase(self, name):
+        with self.site() as site:
+            site.store.delete(site.active_managers[0], [self.id(name)])
 
     def ask_for_reset(self, name):
         if not self.id("Resets"):
@@ -202,6 +240,10 @@ class Sql(App):
     def statements(self):
         return example("sql.md", "sql", "name: pending")
 
+    def edit(self, old, new):
+        assert old in self.file.read_text()
+        self.file.write_text(self.file.read_text().replace(old, new))
+
     def sign_up(self, *names, days=0):
         self.sql(
             "INSERT INTO users (username, email, token, created_at)"
@@ -242,7 +284,7 @@ class SqlWithTrash(Sql):
 
     def __init__(self, *arguments):
         super().__init__(*arguments)
-        self.settings["timezone"] = "UTC"
+        self.settings["stored_timezone"] = "UTC"
 
     @staticmethod
     def install(connection):

@@ -6,6 +6,7 @@ from datetime import timedelta
 from urllib.parse import urlsplit
 
 import django
+from django.apps import apps
 from django.conf import settings
 from django.core import mail
 from django.core.management import call_command
@@ -97,6 +98,9 @@ class Django(App):
 
     def first_link(self, name):
         return self._first_links[name]
+
+    def erase(self, name):
+        apps.get_model("auth.User").objects.get(username=name).delete()
 
     def _update(self, name, change):
         self.sql(f"UPDATE auth_user SET {change} WHERE username = %s", name)

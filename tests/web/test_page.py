@@ -73,6 +73,7 @@ def check_access(airflow, matrix):
         viewer, admin = ({"Cookie": f"_token={airflow.token(user)}"} for user in ("viewer", "admin"))
         ours = {"Origin": airflow.url}
         assert "needs edit access" in client.get(manager, headers=viewer).text
+        assert "Due for the next run" in client.get(base, headers=viewer).text  # Without the closing slash.
         assert client.get("/openapi.json", headers=admin).status_code == 404
         for path in (manager, "/restore"):
             for headers in (

@@ -3,7 +3,7 @@
 import re
 import traceback
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import chain
 
 import psycopg
@@ -13,7 +13,7 @@ from activation_escalation.actions.job import Job
 from activation_escalation.actions.selection import due
 from activation_escalation.actions.site import log
 from activation_escalation.database import Connection, cause
-from activation_escalation.errors import Busy, EscalationError
+from activation_escalation.errors import Busy, EscalationError, StopAction
 from activation_escalation.ledger.ledger import Event
 from activation_escalation.model import Account, FindCredentials, Manager
 from activation_escalation.privacy import scrub
@@ -34,6 +34,8 @@ class Context:
     """Looks up an Airflow Connection by id."""
     purge_at: datetime | None
     """When the account will be purged, as far as that is known."""
+    due_at: datetime | None = None
+    """When the action fell due. It is the same in every try."""
 
 
 class Action:
@@ -91,6 +93,10 @@ class Action:
             if job.db.connection.closed and isinstance(error, psycopg.Error):
                 raise
             outcome = Outcome(account, "failed", f"{self.name} failed: {_describe(error, account)}")
+            if isinstance(error, StopAction):
+                job.ledger.defer(job.manager.id, account, self.name, outcome.kind)
+                job.report(*outcome)
+                raise EscalationError(f"The action {self.name} has stopped for this run, because {error}.") from None
         job.ledger.defer(job.manager.id, account, self.name, outcome.kind)
         return outcome
 
@@ -110,6 +116,7 @@ class Action:
                 job.db.connection,
                 job.site.find_credentials,
                 timeline.purge_at(),
+                timeline.start + (job.policy.actions[self.name] or timedelta()),
             )
             self.perform(timeline.account, context)
             job.ledger.record(job.manager.id, [account], Event.ACTION, action=self.name)

@@ -1,6 +1,7 @@
 """Trying a set-up without sending or writing anything."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from datetime import timedelta
 
 from activation_escalation.actions.job import Job, Run
@@ -25,8 +26,18 @@ def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding
     yield Finding("ok", f"The database answers (Connection '{settings.accounts_conn_id}').")
     problem = missing_rights(site.ledger)
     yield Finding("error", problem) if problem else Finding("ok", "The role can keep the ledger.")
-    yield from site.store.inspect()
-    yield from (Finding("warning", stray) for stray in site.stray_entries())
+    is_sound = True
+    try:
+        with explained(settings.accounts_conn_id):
+            for finding in site.store.inspect():
+                yield finding
+                if not (is_sound := finding.level != "error"):
+                    break
+            else:
+                yield from (Finding("warning", warning) for warning in site.warnings())
+    except EscalationError as error:
+        is_sound = False
+        yield Finding("error", str(error))
 
     server, server_problem = None, None
     try:
@@ -34,8 +45,8 @@ def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding
         server.connect().close()
     except EscalationError as error:
         server_problem = f"{error} Mend the Connection '{settings.smtp_conn_id}', or the server."
-    needs_mail = False
-    for manager in site.active_managers:
+    needs_mail = not is_sound
+    for manager in site.active_managers if is_sound else ():
         try:
             with explained(settings.accounts_conn_id):
                 job = Job(site, manager, Run(dry_run=True, known_actions=known_actions))
@@ -43,7 +54,7 @@ def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding
                 yield from _check_manager(job, server)
         except EscalationError as error:
             yield Finding("error", f"{manager}: {error}")
-    if not site.active_managers:
+    if is_sound and not site.active_managers:
         yield Finding("warning", "No manager validates email, so a run does nothing. Is this the right database?")
     if server_problem:
         yield Finding("error" if needs_mail else "warning", server_problem)
@@ -72,3 +83,8 @@ def _check_manager(job: Job, server: MailServer | None) -> Iterator[Finding]:
         yield Finding("error" if policy.reminder_periods else "warning", f"{manager}: {problem}")
     else:
         yield Finding("ok", f'{manager}: its mail renders, with the subject "{content.subject}".')
+        url = policy.activation_url or job.site.settings.activation_url
+        link = composer.link(replace(account, key="KEY")) if job.site.settings.application == "matrix" else url
+        if link:
+            yield Finding("ok", f"{manager}: its link is {link}")
+        yield from (Finding(level, f"{manager}: {text}") for level, text in job.store.inspect_link(manager, url))

@@ -1,7 +1,7 @@
 """The answer to "what happened to my account?"."""
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from activation_escalation.actions.job import Job, Run
@@ -17,10 +17,16 @@ def deletion_time(site: Site, entry: Any) -> datetime | None:
         policy = site.policy(manager).policy if manager and not manager.skipped else None
     except SettingsError:
         return None
-    if not policy or not policy.purge_after:
+    if not manager or not policy or not policy.purge_after:
         return None
     trashed_at: datetime = entry.trashed_at
-    return trashed_at + policy.keep_in_trash if policy.keep_in_trash else trashed_at
+    moments = [trashed_at + (policy.keep_in_trash or timedelta())]
+    job = Job(site, manager, Run())
+    receipts = {key: each.receipt for key, each in job.trash.entries([entry.account_id]).items()}
+    histories = site.ledger.histories(manager.id, [entry.account_id])
+    for account in site.store.in_trash(manager, receipts).values():
+        moments.append(job.timeline(account, histories[account.id]).kept_in_trash_until() or trashed_at)
+    return max(moments)
 
 
 def history(site: Site, username: str) -> list[dict[str, Any]]:

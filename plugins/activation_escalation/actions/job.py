@@ -5,7 +5,7 @@ import time
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from typing import TypeVar
@@ -16,6 +16,7 @@ from activation_escalation.actions.site import Site, log
 from activation_escalation.database import cause, is_about_rows
 from activation_escalation.errors import EscalationError
 from activation_escalation.ledger.pending import Pending
+from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account, History, Manager
 from activation_escalation.privacy import one_line
 from activation_escalation.schedule import Timeline, Verdict, trash_cutoff
@@ -49,6 +50,7 @@ class Job:
         self.site, self.db, self.store, self.ledger = site, site.db, site.store, site.ledger
         self.manager = manager
         self.run = run
+        self.trash = TrashList(site.ledger, manager.id)
         resolved = resolved or site.policy(manager, run.known_actions)
         self.policy, self.sources = resolved.policy, resolved.sources
         self.counts: Counter[str] = Counter()
@@ -62,10 +64,11 @@ class Job:
         return Pending(self.ledger, self.manager.id, self.store.pending(self.manager), renews=self.store.renews_links)
 
     def take_stock(self) -> None:
-        """Note who is pending, so that a later run can tell who is new."""
-        if self.policy.purge_after and not self.run.dry_run:
+        """Note who is pending, so that a later run can tell who is new and who has left."""
+        if not self.run.dry_run:
             looked_at = self.circumstances.looked_at
-            self.pending.take_stock(looked_at and newcomer_cutoff(self.policy, looked_at, self.now()))
+            cutoff = looked_at and newcomer_cutoff(self.policy, looked_at, self.now())
+            self.pending.take_stock(cutoff, self.store.erased, purges=bool(self.policy.purge_after))
             self.circumstances = self.ledger.circumstances(self.manager.id)
 
     def now(self) -> datetime:
@@ -78,7 +81,7 @@ class Job:
     def count_to_delete(self, policy: Policy) -> int:
         """Accounts in our trash whose time is up."""
         cutoff = trash_cutoff(policy.keep_in_trash, self.as_of)
-        return self.ledger.count_trash(self.manager.id, cutoff) if policy.purge_after else 0
+        return self.trash.count(cutoff) if policy.purge_after else 0
 
     def is_out_of_time(self) -> bool:
         if late := self.now() > self._deadline:
@@ -116,6 +119,15 @@ class Job:
                 return [each for half in halves(ids) for each in self.load(half, in_full=in_full)]
             unreadable = Account.unread(ids[0], held=f"its data cannot be read: {cause(error)}")
             return [self.timeline(unreadable, self.ledger.histories(self.manager.id, ids)[ids[0]])]
+
+    def renew_link(self, timeline: Timeline) -> Timeline:
+        """In the caller's transaction, with the account locked. Raises ValueError if the link is still dead."""
+        key = self.store.renew_link(self.manager, timeline.account)
+        if not (found := self.store.accounts(self.manager, [timeline.account.id], in_full=True)):
+            raise ValueError("renewing its link has made it cease to be pending")
+        account = replace(found[0], key=key or found[0].key)
+        self.ledger.record_renewal(self.manager.id, account, timeline.created, timeline.asked_at)
+        return self.timeline(account, self.ledger.histories(self.manager.id, [account.id])[account.id])
 
     @contextmanager
     def turn(self) -> Iterator[None]:

@@ -57,7 +57,18 @@ class Reminders:
         with self._mutex:
             if not (prepared := self._prepare(queued, spare_for)):
                 return False
-            timeline, number, recipient, envelope, content = prepared
+            timeline, number, recipient = prepared
+        if job.store.renews_links and not job.run.dry_run:
+            # Renewing may kill the link that the user has, so the server must first agree to take the new one.
+            reply = courier.offer(self._composer.envelope(timeline.account), recipient)
+            if reply.fate is not Fate.ACCEPTED:
+                with self._mutex:
+                    self.refusals.refused(timeline, reply)
+                return False
+        with self._mutex:
+            if not (composed := self._compose(timeline, number)):
+                return False
+            timeline, envelope, content = composed
             if job.run.dry_run:
                 job.report(timeline.account, "reminded", f"would get reminder {number}")
                 return True
@@ -95,7 +106,7 @@ class Reminders:
             self._read_ahead_expires = time.monotonic() + READ_AHEAD_SECONDS
         return self._job.timeline(found[own_id], timeline.history) if own_id in found else None
 
-    def _prepare(self, queued: Timeline, spare_for: str | None) -> tuple[Timeline, int, str, Envelope, Content] | None:
+    def _prepare(self, queued: Timeline, spare_for: str | None) -> tuple[Timeline, int, str] | None:
         job, timeline = self._job, self._fresh(queued)
         if (reason := no_longer_due(job, timeline, RESEND)) or not timeline:
             job.report(queued.account, "left", reason or "")
@@ -114,12 +125,16 @@ class Reminders:
         except ValueError as error:
             self.refusals.dead(timeline, str(error), str(error))
             return None
+        return timeline, number, recipient
+
+    def _compose(self, timeline: Timeline, number: int) -> tuple[Timeline, Envelope, Content] | None:
+        job = self._job
         try:
             if job.store.renews_links and not job.run.dry_run:
                 timeline = self._renew(timeline)
-            return timeline, number, recipient, *self._composer.compose(timeline, number, job.now())
+            return timeline, *self._composer.compose(timeline, number, job.now())
         except Busy as reason_to_wait:
-            job.report(queued.account, "left", str(reason_to_wait))
+            job.report(timeline.account, "left", str(reason_to_wait))
         except (ValueError, psycopg.Error) as error:
             if not _concerns_one_account(error):
                 raise
@@ -140,11 +155,7 @@ class Reminders:
             fresh = self._fresh(timeline)
             if reason := no_longer_due(job, fresh, RESEND) or (None if is_ours else IN_USE):
                 raise Busy(reason)
-            timeline = fresh or timeline
-            job.store.renew_link(job.manager, account)
-            renewed = (self._fresh(timeline) or timeline).account
-            job.ledger.record_renewal(job.manager.id, renewed, timeline.created, timeline.asked_at)
-            return job.timeline(renewed, job.ledger.histories(job.manager.id, [account.id])[account.id])
+            return job.renew_link(fresh or timeline)
 
     def _flag(self, timeline: Timeline, number: int | None) -> None:
         """Record reminder `number`, with the flag if it can be set. With None, only the flag is owed."""

@@ -5,9 +5,11 @@ from datetime import timedelta
 
 from activation_escalation.actions.job import Job
 from activation_escalation.actions.survey import Survey
+from activation_escalation.ledger.records import latest_reminded
 from activation_escalation.schedule import PURGE, RESEND
 from activation_escalation.settings.durations import format_duration
 
+ENOUGH_TO_JUDGE, REMINDERS_LOOKED_AT = 50, 500
 _YEAR = timedelta(days=365)
 
 
@@ -16,6 +18,18 @@ def surprises(job: Job, found: Survey) -> Iterator[str]:
     yield from _backlog(job)
     yield from _silent_purge(job, found)
     yield from _short_link(job)
+    yield from useless_reminders(job)
+
+
+def useless_reminders(job: Job) -> Iterator[str]:
+    """We cannot open a link ourselves, but a dead kind of link shows in what people do."""
+    reminded = latest_reminded(job.ledger, job.manager.id, REMINDERS_LOOKED_AT)
+    left_alone = [each.id for each in reminded if not each.is_taken]
+    if len(reminded) >= ENOUGH_TO_JUDGE and not job.store.count_activated(job.manager, left_alone):
+        yield (
+            f"None of the last {len(reminded)} accounts that were reminded has activated, so the link may be dead: "
+            "try one, and turn the purge off until it works."
+        )
 
 
 def _first_run(job: Job, found: Survey) -> Iterator[str]:

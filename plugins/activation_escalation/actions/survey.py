@@ -25,16 +25,18 @@ class Survey:
     due: dict[str, int] = field(default_factory=dict)
     """By action, where there is something to do."""
     to_delete: int = 0
+    has_unsettled_trash: bool = False
 
     @property
     def steps(self) -> list[str]:
-        return list(self.due | ({PURGE: 0} if self.to_delete else {}))
+        return list(self.due | ({PURGE: 0} if self.to_delete or self.has_unsettled_trash else {}))
 
     @property
     def plan(self) -> str:
         verbs = {RESEND: "to remind", PURGE: "to purge"}
         parts = [f"{count} {verbs.get(step, f'for {step}')}" for step, count in self.due.items()]
         parts += [f"{self.to_delete} to delete from the trash"] if self.to_delete else []
+        parts += ["a second look at the trash"] if self.has_unsettled_trash else []
         return ", ".join(parts) or "nothing due"
 
     def __str__(self) -> str:
@@ -55,7 +57,7 @@ def survey(job: Job, *, most_others: int = MOST_YOUNG_ACCOUNTS_LISTED, quiet: bo
     """Says why each account is left. The actions speak of the accounts that they take."""
     found = Survey(pending=job.store.count_pending(job.manager))
     if not job.store.has_trash:
-        found.pending = max(0, found.pending - job.ledger.count_trash(job.manager.id))
+        found.pending = max(0, found.pending - job.trash.count())
     due = dict.fromkeys([RESEND, PURGE, *job.policy.actions], 0)
     seen = 0
     for timeline in timelines(job, most_others):
@@ -72,6 +74,7 @@ def survey(job: Job, *, most_others: int = MOST_YOUNG_ACCOUNTS_LISTED, quiet: bo
         log.info("%d more pending accounts are not due, and are not listed.", found.pending - seen)
     found.due = {step: count for step, count in due.items() if count}
     found.to_delete = job.count_to_delete(job.policy)
+    found.has_unsettled_trash = bool(job.trash.last_unsettled())
     return found
 
 

@@ -5,15 +5,18 @@ import hmac
 import json
 import logging
 import time
-from datetime import UTC, datetime
+from datetime import UTC
 from functools import cached_property
 
 import httpx
 
 from activation_escalation.actions.base import Action, Context
-from activation_escalation.errors import EscalationError, SettingsError
+from activation_escalation.actions.site import log
+from activation_escalation.errors import EscalationError, SettingsError, StopAction
 from activation_escalation.model import Account, Credentials
 from activation_escalation.privacy import digest, scrub
+
+SHORTEST_SECRET = 24
 
 
 class Webhook(Action):
@@ -29,10 +32,17 @@ class Webhook(Action):
         return httpx.Client(follow_redirects=False, timeout=self.timeout)
 
     def perform(self, account: Account, context: Context) -> None:
-        credentials = self._credentials = self._credentials or context.credentials(self.conn_id)
+        if not (credentials := self._credentials):
+            credentials = self._credentials = context.credentials(self.conn_id)
+            if len(_secret(credentials)) < SHORTEST_SECRET:
+                log.warning(
+                    "The secret of the Connection '%s' has under %d bytes, so its signatures can be forged.",
+                    self.conn_id,
+                    SHORTEST_SECRET,
+                )
         event = {
             "type": "account.overdue",
-            "timestamp": datetime.now(UTC).isoformat(timespec="seconds"),
+            "timestamp": (context.due_at or account.created).astimezone(UTC).isoformat(timespec="seconds"),
             "data": {
                 "action": self.name,
                 "manager": {"id": context.manager.id, "name": context.manager.name},
@@ -54,7 +64,8 @@ class Webhook(Action):
             # Streamed, so that a body of any size is never read.
             with self._client.stream("POST", _url(credentials), content=body, headers=headers) as response:
                 if not response.is_success:
-                    raise EscalationError(f"the Connection '{self.conn_id}' answered {response.status_code}")
+                    failure = StopAction if response.status_code in (410, 429) else EscalationError
+                    raise failure(f"the Connection '{self.conn_id}' answered {response.status_code}")
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             reason = f"{type(error).__name__} {scrub(str(error))}"
             raise EscalationError(f"the Connection '{self.conn_id}' gave no answer: {reason}") from None

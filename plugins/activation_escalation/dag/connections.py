@@ -1,15 +1,17 @@
 """Airflow's Variable and Connections, for tasks, the page and the command line alike."""
 
 import json
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, suppress
+from copy import copy
+from functools import partial
 from pathlib import Path
-from typing import cast
+from typing import Any, TypeVar, cast
 
 import psycopg
 from airflow.providers.postgres.hooks.postgres import PostgresHook
-from airflow.sdk import BaseHook, Variable
-from airflow.sdk.configuration import conf
+from airflow.sdk import BaseHook, Variable, get_current_context
+from airflow.sdk.configuration import conf, initialize_secrets_backends
 from airflow.sdk.exceptions import AirflowNotFoundException
 
 from activation_escalation.actions.site import Site, open_site
@@ -18,6 +20,8 @@ from activation_escalation.errors import EscalationError, SettingsError
 from activation_escalation.model import Credentials
 from activation_escalation.privacy import scrub
 from activation_escalation.settings.variable import NAME, SOURCE, Settings, read_settings
+
+T = TypeVar("T")
 
 _NETWORK_TIMEOUTS = {
     "application_name": NAME,
@@ -29,46 +33,80 @@ _NETWORK_TIMEOUTS = {
 }
 
 
+def _from_workers_backend(look_up: Callable[[Any], T]) -> T | None:
+    """Tasks ask `[workers] secrets_backend` first, but outside a task Airflow does not ask it at all."""
+    if _task_context() or not conf.get("workers", "secrets_backend", fallback=""):
+        return None
+    try:
+        return look_up(initialize_secrets_backends(default_backends=[])[0])
+    except Exception:  # As Airflow does: this machine may not be let in there, and have the value elsewhere.
+        return None
+
+
+def _task_context() -> Any:
+    with suppress(RuntimeError):
+        return get_current_context()
+    return None
+
+
+def _folders_of_the_dag() -> Iterator[Path]:
+    """Where a file that it names may be. A bundle need not lie in the DAGs folder."""
+    yield Path(conf.get("core", "dags_folder")).expanduser()
+    if context := _task_context():
+        yield Path(context["dag"].fileloc).parent
+    else:
+        from activation_escalation.dag import status  # Only outside a task may Airflow's database be read.
+
+        yield from status.dag_folders()
+
+
 def load_settings() -> Settings:
-    variable = Variable.get(NAME, default=None)
+    variable = _from_workers_backend(lambda backend: backend.get_variable(NAME)) or Variable.get(NAME, default=None)
     if variable is None:
         raise SettingsError(f'Airflow does not have {SOURCE}: create it, for example as {{"timezone": "UTC"}}.')
     settings = read_settings(variable)
-    if not settings.statements:
+    if not isinstance(name := settings.statements, str) or not name:
         return settings
-    dags_folder = Path(conf.get("core", "dags_folder")).expanduser()
-    return settings.model_copy(update={"statements": str(dags_folder / settings.statements)})
+    path = next((folder / name for folder in _folders_of_the_dag() if (folder / name).exists()), None)
+    return settings.model_copy(update={"statements": str(path or next(_folders_of_the_dag()) / name)})
 
 
-@contextmanager
-def _must_exist(conn_id: str) -> Iterator[None]:
+def _connection(conn_id: str) -> Any:
     try:
-        yield
+        return _from_workers_backend(lambda backend: backend.get_connection(conn_id)) or BaseHook.get_connection(
+            conn_id
+        )
     except AirflowNotFoundException:
         raise SettingsError(f"The Connection '{conn_id}' does not exist: add it in Airflow.") from None
 
 
 def find_credentials(conn_id: str) -> Credentials:
-    with _must_exist(conn_id):
-        found = BaseHook.get_connection(conn_id)
+    found = _connection(conn_id)
     text = {field: getattr(found, field) or "" for field in ("host", "schema", "login", "password")}
     return Credentials(conn_id, port=found.port, extra=found.extra_dejson, **text)
 
 
-def _connect(conn_id: str) -> Connection:
-    hook = PostgresHook(conn_id)
-    with _must_exist(conn_id):
-        extra = _NETWORK_TIMEOUTS | hook.connection.extra_dejson
+def _connect(conn_id: str, found: Any) -> Connection:
+    extra = _NETWORK_TIMEOUTS | found.extra_dejson
     extra.pop("cursor", None)  # Meant for the Connection's other users.
+    hook = PostgresHook(conn_id, connection=copy(found))
     hook.connection.extra = json.dumps(extra)
     try:
         connection = hook.get_conn()
-    except psycopg.ProgrammingError as error:
-        raise SettingsError(f"The Connection '{conn_id}' is refused: {scrub(str(error))}.") from None
+    except psycopg.Error as error:
+        if found.conn_type not in ("postgres", "postgresql", "generic", None):
+            raise SettingsError(
+                f"The Connection '{conn_id}' is of the type {found.conn_type}, but only PostgreSQL is supported."
+            ) from None
+        if isinstance(error, psycopg.ProgrammingError):
+            raise SettingsError(f"The Connection '{conn_id}' is refused: {scrub(str(error))}.") from None
+        raise
     if not isinstance(cast(object, connection), psycopg.Connection):
         raise EscalationError("Airflow's Postgres provider is using psycopg2, but psycopg 3 is needed.")
     return cast(Connection, connection)
 
 
 def site(*, run_id: str = "", read_only: bool = False) -> AbstractContextManager[Site]:
-    return open_site(load_settings(), _connect, find_credentials, run_id=run_id, read_only=read_only)
+    settings = load_settings()
+    connect = partial(_connect, found=_connection(settings.accounts_conn_id))
+    return open_site(settings, connect, find_credentials, run_id=run_id, read_only=read_only)

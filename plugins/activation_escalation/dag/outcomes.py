@@ -8,10 +8,10 @@ GROUP = "manager"
 SELECT = "select_overdue"
 COLUMNS = (
     *("pending", "held", "reminded", "trashed", "deleted"),
-    *("kept", "spared", "deferred", "dead_address", "left", "released", "postponed", "failed"),
+    *("kept", "spared", "deferred", "dead_address", "left", "restored", "erased", "released", "postponed", "failed"),
 )
-RESERVED = set(COLUMNS) - {"kept", "spared"}
-"""The others were free as names of actions in the first release, so they stay free."""
+RESERVED = set(COLUMNS) - {"kept", "spared", "restored", "erased"}
+"""These four were free as names of actions in the first release, so they stay free."""
 _ALWAYS_SHOWN = COLUMNS[:5]
 
 

@@ -1,13 +1,19 @@
 """What Airflow's own database knows of the DAG. For the page and the command line: tasks may not read it."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 from airflow.models import DagModel, DagRun, TaskInstance
 from airflow.models.dagbag import DBDagBag
+from airflow.sdk.configuration import conf
 from airflow.utils.session import create_session
 from sqlalchemy import func, select
+from sqlalchemy.exc import SQLAlchemyError
 
 from activation_escalation.actions.purge import Purge
 from activation_escalation.actions.resend import Resend
@@ -38,6 +44,15 @@ def custom_actions() -> list[str] | None:
             return None
         names = [task_id.removeprefix(f"{GROUP}.") for task_id in dag.task_ids if task_id.startswith(f"{GROUP}.")]
     return [name for name in names if name not in (SELECT, "branch", Resend.task_id, Purge.task_id)]
+
+
+def dag_folders() -> Iterator[Path]:
+    """Where the DAG's file was when Airflow parsed it, and then each bundle that has a path on this machine."""
+    with suppress(SQLAlchemyError), create_session() as session:  # A worker may have no access to it.
+        if (dag := session.get(DagModel, NAME)) and dag.fileloc:
+            yield Path(dag.fileloc).parent
+    bundles: Any = conf.getjson("dag_processor", "dag_bundle_config_list", fallback=[])
+    yield from (Path(path) for bundle in bundles if (path := bundle.get("kwargs", {}).get("path")))
 
 
 def warnings(now: datetime) -> list[str]:

@@ -82,8 +82,8 @@ def list_managers(task_ids: TaskIds) -> list[Share]:
         managers = _chosen(known, context["params"]["managers"])
         if not run.dry_run:
             site.ledger.create()
-            site.ledger.forget_deleted()
-        for warning in site.stray_entries():
+            site.ledger.forget_departed()
+        for warning in site.warnings():
             log.warning("%s", warning)
         idle = list(_idle(site, managers, run)) if site.settings.skip_idle_managers else []
     idle_ids = {outcome["manager"] for outcome in idle}

@@ -3,7 +3,7 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Any
@@ -12,7 +12,7 @@ from activation_escalation.database import Database, array
 from activation_escalation.ledger import schema
 from activation_escalation.model import Account, Circumstances, DeadAddress, Deferral, History, Notice, Sighting
 from activation_escalation.privacy import digest, public_name
-from activation_escalation.schedule import END_OF_TIME, RESEND
+from activation_escalation.schedule import RESEND
 from activation_escalation.statements import beside
 
 SQL = beside(__file__, "ledger.sql")
@@ -31,6 +31,7 @@ class Event(StrEnum):
     RESTORED = "restored"
     LEFT_TRASH = "left_trash"
     DELETED = "deleted"
+    NO_LONGER_PENDING = "no_longer_pending"
     ACTION = "action"
     SETTINGS_CHANGED = "settings_changed"
 
@@ -40,12 +41,12 @@ def name_digest(username: str) -> str | None:
     return digest(username.strip().lower()) if "@" in username else None
 
 
-def _identity(account: Account) -> dict[str, Any]:
+def identity(account: Account) -> dict[str, Any]:
     name = account.username
     return {"id": account.id, "username": public_name(name), "name_digest": name_digest(name)}
 
 
-def _json(value: object) -> str:
+def as_json(value: object) -> str:
     # SQL_ASCII databases refuse \u escapes, but store UTF-8 as it comes.
     return json.dumps(value, ensure_ascii=False)
 
@@ -78,9 +79,9 @@ class Ledger:
             SQL["record"],
             run_id=self.run_id,
             manager_id=manager_id,
-            accounts=_json([{}] if accounts is None else list(map(_identity, accounts))),
+            accounts=as_json([{}] if accounts is None else list(map(identity, accounts))),
             event=event.value,
-            detail=_json(detail),
+            detail=as_json(detail),
         )
 
     def defer(
@@ -140,37 +141,16 @@ class Ledger:
     def reminded_in_this_run(self, manager_id: str) -> int:
         return int(self.read(SQL["reminded_in_run"], manager_id=manager_id, run_id=self.run_id)[0][0])
 
-    def forget_deleted(self) -> int:
-        return self.db.run(SQL["forget_deleted"]).rowcount
+    def record_departures(self, manager_id: str, ids: Iterable[str], event: Event, **detail: object) -> None:
+        """For accounts that the site no longer shows us, under the name that their last row has."""
+        about = {"run_id": self.run_id, "manager_id": manager_id, "event": event.value, "detail": as_json(detail)}
+        self.db.run(SQL["record_departures"], ids=array(ids), **about)
+
+    def forget_departed(self) -> int:
+        return self.db.run(SQL["forget_departed"]).rowcount
 
     def book_mail_slot(self, gap: float) -> float:
         return max(0.0, float(self.db.value(SQL["book_mail_slot"], gap=gap)))
-
-    def add_to_trash(self, manager_id: str, accounts: Sequence[Account], receipts: Mapping[str, Any]) -> None:
-        rows = [_identity(account) | {"receipt": receipts.get(account.id, {})} for account in accounts]
-        self.db.run(SQL["add_to_trash"], manager_id=manager_id, accounts=_json(rows), run_id=self.run_id)
-
-    def count_trash(self, manager_id: str, cutoff: datetime = END_OF_TIME) -> int:
-        return int(self.read(SQL["count_trash"], manager_id=manager_id, cutoff=cutoff)[0][0])
-
-    def trashed_before(self, manager_id: str, cutoff: datetime, page_size: int) -> Iterator[list[Account]]:
-        for page in self.db.pages(self.fitted(SQL["trashed_before"]), page_size, manager_id=manager_id, cutoff=cutoff):
-            yield [Account.unread(row.id, row.username) for row in page]
-
-    def receipts(self, manager_id: str, ids: Sequence[str], cutoff: datetime = END_OF_TIME) -> dict[str, Any]:
-        """What the store needs to delete or restore those of the accounts that we trashed before `cutoff`."""
-        return dict(self.read(SQL["receipts"], manager_id=manager_id, ids=array(ids), cutoff=cutoff))
-
-    def close_trash(self, manager_id: str, ids: Sequence[str], event: Event) -> None:
-        """Take accounts off the trash list, and record how they left it."""
-        if ids:
-            self.db.run(
-                SQL["close_trash"],
-                manager_id=manager_id,
-                ids=array(ids),
-                run_id=self.run_id,
-                event=event.value,
-            )
 
 
 def _utc(moment: datetime | None) -> datetime | None:

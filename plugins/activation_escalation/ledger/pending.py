@@ -1,11 +1,11 @@
 """A store's pending accounts beside the ledger: who may be due, and who is new."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
 from activation_escalation.database import Query, array
-from activation_escalation.ledger.ledger import Ledger
+from activation_escalation.ledger.ledger import Event, Ledger
 from activation_escalation.schedule import END_OF_TIME, Cutoffs
 from activation_escalation.statements import beside
 
@@ -37,6 +37,7 @@ class Pending:
                 # A renewed link moves the application's creation time past any cut-off.
                 "created_before": END_OF_TIME if self._renews else latest,
                 "purge_cutoff": cutoffs.purge,
+                "with_undated": cutoffs.with_undated,
                 "first_cutoff": max(cutoffs.reminders, default=None),
                 "reminder_cutoffs": _times(sorted(cutoffs.reminders)),
                 "remind_since": cutoffs.remind_since or "-infinity",
@@ -74,8 +75,15 @@ class Pending:
         counts = dict(self._db.run(self._statement("count_by_age"), **bound).fetchall())
         return [counts.get(place, 0) for place in range(bins)]
 
-    def take_stock(self, newcomer_cutoff: datetime | None) -> None:
-        """Note who is pending now. One not seen before, and created before the cut-off, is a newcomer."""
+    def take_stock(
+        self, newcomer_cutoff: datetime | None, erased: Callable[[list[str]], set[str]], *, purges: bool
+    ) -> None:
+        """Note who is pending, and who has left. One that is new, yet created before the cut-off, is a newcomer."""
+        manager_id = str(self._parameters["ledger_manager"])
         with self._db.transaction():
-            self._db.lock_until_commit(f"stock {self._parameters['ledger_manager']}")
-            self._db.run(self._statement("take_stock"), **self._bound(newcomer_cutoff=newcomer_cutoff))
+            self._db.lock_until_commit(f"stock {manager_id}")
+            bound = self._bound(newcomer_cutoff=newcomer_cutoff, purges=purges)
+            if left := [row.account_id for row in self._db.run(self._statement("take_stock"), **bound)]:
+                gone = erased(left)
+                self._ledger.record_departures(manager_id, gone, Event.DELETED, by="someone else")
+                self._ledger.record_departures(manager_id, set(left) - gone, Event.NO_LONGER_PENDING)

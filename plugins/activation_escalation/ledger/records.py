@@ -16,6 +16,7 @@ _WORDING = {
     Event.DEFERRED: "{action} put off ({reason})",
     Event.DEAD_ADDRESS: "address found dead ({reason})",
     Event.LEFT_TRASH: "activated, or taken out of our trash by someone else",
+    Event.NO_LONGER_PENDING: "no longer pending: it has activated, or the site has changed it",
     Event.ACTION: "got the action {action}",
 }
 
@@ -46,6 +47,15 @@ def reminded_by_day(ledger: Ledger, manager_id: str, since: datetime) -> list[An
     return ledger.read(SQL["reminded_by_day"], manager_id=manager_id, since=since, zone=str(since.tzinfo))
 
 
+def latest_reminded(ledger: Ledger, manager_id: str, most: int) -> list[Any]:
+    """Each with its `id`, and whether we have since taken it (`is_taken`)."""
+    return ledger.read(SQL["latest_reminded"], manager_id=manager_id, most=most)
+
+
+def trash_by_manager(ledger: Ledger) -> dict[str, int]:
+    return dict(ledger.read(SQL["trash_by_manager"]))
+
+
 def missing_rights(ledger: Ledger) -> str | None:
     problem: str | None = ledger.db.value(SQL["missing_rights"])
     return problem
@@ -55,4 +65,10 @@ def describe(entry: Any) -> str:
     if entry.event == Event.SETTINGS_CHANGED:
         changes = entry.detail["changes"].items()
         return "changed " + "; ".join(f"{key} from {old} to {new}" for key, (old, new) in changes)
+    if entry.event in (Event.DELETED, Event.RESTORED) and entry.detail:
+        return (
+            f"{entry.event} by {entry.detail['by']}"
+            if "by" in entry.detail
+            else f"restored, because {entry.detail['reason']}"
+        )
     return str(_WORDING.get(entry.event, entry.event).format_map(entry.detail))

@@ -24,6 +24,18 @@ FROM (SELECT account_id, min(at) AS at FROM activation_escalation.ledger l
       WHERE event = 'reminded' AND manager_id = :manager_id AND at >= :since GROUP BY 1) first
 GROUP BY 1;
 
+-- name: latest_reminded
+SELECT DISTINCT account_id AS id, (
+    SELECT event FROM activation_escalation.ledger l
+    WHERE account_id = latest.account_id AND manager_id = :manager_id
+      AND event IN ('trashed', 'deleted', 'restored', 'left_trash', 'reminded')
+    ORDER BY id + 0 DESC LIMIT 1) IN ('trashed', 'deleted') AS is_taken
+FROM (SELECT account_id FROM activation_escalation.ledger l
+      WHERE event = 'reminded' AND manager_id = :manager_id ORDER BY at DESC LIMIT :most) latest;
+
+-- name: trash_by_manager
+SELECT manager_id, count(*) FROM activation_escalation.trash t GROUP BY 1;
+
 -- name: missing_rights
 SELECT CASE WHEN pg_is_in_recovery() THEN 'The database is a read-only replica: point the Connection at the primary.'
             WHEN schema.oid IS NULL AND NOT has_database_privilege(current_database(), 'CREATE') THEN format(

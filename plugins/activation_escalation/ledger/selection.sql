@@ -12,6 +12,7 @@ FROM ({pending}) pending;
 -- name: may_be_due
 -- It rules out only what age and the latest row make certain. The schedule judges the rest.
 born < :purge_cutoff::timestamptz
+OR :with_undated AND pending.created IS NULL
 OR born < :first_cutoff::timestamptz AND (
     SELECT coalesce(
         (SELECT (detail->>'reminder')::int >= reached AND detail->'flag_owed' IS DISTINCT FROM 'true'
@@ -68,6 +69,7 @@ SELECT count(*) FROM ({dated}) pending WHERE born < :created_before;
 
 -- name: take_stock
 -- One statement, so that nobody turns up between noting who is here and judging who is new.
+-- Returns those who have left, and of whom the ledger has something.
 WITH present AS (
     SELECT id COLLATE "C" AS id, born, link_mark FROM ({dated}) pending
     UNION ALL
@@ -82,13 +84,18 @@ WITH present AS (
     DELETE FROM activation_escalation.sightings
     WHERE manager_id = :ledger_manager AND account_id = ANY(ARRAY(SELECT account_id FROM changed WHERE id IS NULL))
 ), look AS (
-    INSERT INTO activation_escalation.looks VALUES (:ledger_manager, statement_timestamp())
+    INSERT INTO activation_escalation.looks SELECT :ledger_manager, statement_timestamp() WHERE :purges
     ON CONFLICT (manager_id) DO UPDATE SET at = excluded.at
+), noted AS (
+    INSERT INTO activation_escalation.sightings AS seen (manager_id, account_id, arrived_at, link_mark)
+    SELECT DISTINCT ON (id) :ledger_manager, id,
+           CASE WHEN born < :newcomer_cutoff::timestamptz THEN statement_timestamp() END, link_mark
+    FROM changed WHERE id IS NOT NULL ORDER BY id, link_mark
+    ON CONFLICT (manager_id, account_id) DO UPDATE
+    SET link_mark = excluded.link_mark,
+        asked_at = CASE WHEN seen.link_mark IS NULL THEN seen.asked_at ELSE statement_timestamp() END
 )
-INSERT INTO activation_escalation.sightings AS seen (manager_id, account_id, arrived_at, link_mark)
-SELECT DISTINCT ON (id) :ledger_manager, id,
-       CASE WHEN born < :newcomer_cutoff::timestamptz THEN statement_timestamp() END, link_mark
-FROM changed WHERE id IS NOT NULL ORDER BY id, link_mark
-ON CONFLICT (manager_id, account_id) DO UPDATE
-SET link_mark = excluded.link_mark,
-    asked_at = CASE WHEN seen.link_mark IS NULL THEN seen.asked_at ELSE statement_timestamp() END;
+SELECT account_id FROM changed
+WHERE id IS NULL AND (
+    SELECT event FROM (SELECT * FROM activation_escalation.ledger l WHERE account_id = changed.account_id OFFSET 0) entry
+    WHERE manager_id = :ledger_manager ORDER BY entry.id DESC LIMIT 1) NOT IN ('deleted', 'left_trash');

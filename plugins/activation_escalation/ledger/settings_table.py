@@ -29,6 +29,10 @@ class SettingsTable:
     def manager_ids(self) -> set[str]:
         return set(self._rows)
 
+    @property
+    def keys_in_use(self) -> set[str]:
+        return {key for rows in self._rows.values() for row in rows for key in _COLUMNS if getattr(row, key)}
+
     def texts(self, manager_id: str) -> dict[str, str]:
         """The columns of the manager's row that are not NULL."""
         rows = self._rows.get(word(manager_id), [])

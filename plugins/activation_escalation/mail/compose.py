@@ -31,22 +31,22 @@ class Composer:
         settings: Settings,
     ) -> None:
         self._manager = manager
-        self._link = own.link
+        self.link = own.link
         self._zone, self._site_name = settings.timezone, settings.site_name
         self._own_content = None if template else own.content
         self._template = template or DEFAULT
         if own.envelope:
-            self._envelope = own.envelope
+            self.envelope = own.envelope
         else:
             plain = Envelope(need_sender(sender))
-            self._envelope = lambda _account: plain
+            self.envelope = lambda _account: plain
 
     def compose(self, timeline: Timeline, reminder: int, now: datetime) -> tuple[Envelope, Content]:
         """Raises ValueError if this one account's mail cannot be made."""
         account = _without_adverts(timeline.account)
-        link = self._link(account)
+        link = self.link(account)
         if self._own_content:
-            return self._envelope(account), self._own_content(account, link)
+            return self.envelope(account), self._own_content(account, link)
         later, purge_at = timeline.after_reminder(reminder, now).forecast(now)
         names = {"name": one_line(account.name).strip(), "username": one_line(account.username)}
         if self._template is DEFAULT:
@@ -66,7 +66,7 @@ class Composer:
                 "is_last": not later,
             }
         )
-        return self._envelope(account), Content(**parts)
+        return self.envelope(account), Content(**parts)
 
     def _dated(self, time_name: str, date_name: str, moment: datetime | None) -> dict[str, object]:
         local = moment and moment.astimezone(self._zone)

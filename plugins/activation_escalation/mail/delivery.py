@@ -18,8 +18,13 @@ class Courier:
         self._client: smtplib.SMTP | None = None
         self._body_sent = False
         self._dropped_in_a_row = 0
+        self._offered: tuple[str, str] | None = None
 
-    def send(self, envelope: Envelope, recipient: str, message: bytes) -> Reply:
+    def offer(self, envelope: Envelope, recipient: str) -> Reply:
+        """Ask whether the server would take a message. `send` then goes on from there."""
+        return self.send(envelope, recipient, None)
+
+    def send(self, envelope: Envelope, recipient: str, message: bytes | None) -> Reply:
         """Raises EscalationError if no connection can be had."""
         if self._dropped_in_a_row >= _MOST_MESSAGES_DROPPED_IN_A_ROW:
             raise Unreachable(f"The {self._server} keeps dropping the connection.")
@@ -50,11 +55,30 @@ class Courier:
     def _drop(self) -> None:
         if self._client:
             self._client.close()
-        self._client = None
+        self._client = self._offered = None
 
-    def _converse(self, client: smtplib.SMTP, envelope: Envelope, recipient: str, message: bytes) -> Reply:
+    def _converse(self, client: smtplib.SMTP, envelope: Envelope, recipient: str, message: bytes | None) -> Reply:
+        offered, self._offered = self._offered, None
+        if offered != (parties := (envelope.sender.address, recipient)):
+            if offered:
+                client.rset()
+            if refusal := self._open(client, envelope, recipient):
+                return refusal
+        if message is None:
+            self._offered = parties
+            return _ACCEPTED
+        self._body_sent = True
+        try:
+            code, words = client.data(message)
+        except smtplib.SMTPDataError as error:
+            code, words = error.smtp_code, error.smtp_error if isinstance(error.smtp_error, bytes) else b""
+        return _ACCEPTED if code == 250 else self._give_up(client, "DATA", code, words)
+
+    def _open(self, client: smtplib.SMTP, envelope: Envelope, recipient: str) -> Reply | None:
         option = ""
-        if not message.isascii():  # Only an address can bring non-ASCII into a message.
+        if not all(
+            each.isascii() for each in (recipient, *(box.address for box in (envelope.sender, *envelope.reply_to)))
+        ):
             if not client.has_extn("smtputf8"):
                 return Reply(Fate.UNCLEAR, "", "the address needs SMTPUTF8, which the server does not offer")
             client.command_encoding, option = "utf-8", " SMTPUTF8"
@@ -63,12 +87,7 @@ class Courier:
             code, words = client.docmd(stage, argument)
             if code not in (250, 251):
                 return self._give_up(client, stage, code, words)
-        self._body_sent = True
-        try:
-            code, words = client.data(message)
-        except smtplib.SMTPDataError as error:
-            code, words = error.smtp_code, error.smtp_error if isinstance(error.smtp_error, bytes) else b""
-        return _ACCEPTED if code == 250 else self._give_up(client, "DATA", code, words)
+        return None
 
     def _give_up(self, client: smtplib.SMTP, stage: str, code: int, words: bytes) -> Reply:
         try:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from email.header import Header
 from email.utils import formataddr, formatdate
+from urllib.parse import quote
 
 from activation_escalation.addresses import Mailbox
 from activation_escalation.model import Account
@@ -40,6 +41,10 @@ class OwnMail:
     link: Callable[[Account], str]
     envelope: Callable[[Account], Envelope] | None = None
     content: Callable[[Account, str], Content] | None = None
+
+
+def fill_link(pattern: str, account: Account, key: str | None = None) -> str:
+    return pattern.format(key=quote(key or account.key, safe=":"), id=quote(account.id, safe=""))
 
 
 def to_bytes(envelope: Envelope, content: Content, recipient: str, identity: str) -> bytes:

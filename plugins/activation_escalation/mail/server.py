@@ -3,16 +3,12 @@
 import smtplib
 import socket
 import ssl
-from collections.abc import Callable
-from typing import TypeVar
 
 from activation_escalation.errors import EscalationError, SettingsError, Unreachable
+from activation_escalation.mail.oauth import AccessToken
 from activation_escalation.model import Credentials
 from activation_escalation.privacy import scrub
-from activation_escalation.settings.cleaning import word
-from activation_escalation.settings.fields import BadSetting, boolean, one_of, whole_number
-
-T = TypeVar("T")
+from activation_escalation.settings.fields import boolean, extra, one_of, whole_number
 
 
 class MailServer:
@@ -21,29 +17,20 @@ class MailServer:
         self.host = credentials.host.strip()
         if not self.host:
             raise SettingsError(f"The Connection '{credentials.id}' names no host.")
-        self._starttls = not self._extra("disable_tls", boolean, False)
+        self._starttls = not extra(credentials, "disable_tls", boolean, False)
         # With neither disabled the provider tries both at once, which no server allows. We go by the port.
-        self._implicit_tls = not self._extra("disable_ssl", boolean, False) and not (
+        self._implicit_tls = not extra(credentials, "disable_ssl", boolean, False) and not (
             self._starttls and credentials.port in (25, 587)
         )
         self.port = credentials.port or (465 if self._implicit_tls else 25)
-        self._timeout = self._extra("timeout", whole_number(1, 600), 30)
-        self._verify = self._extra("ssl_context", one_of("default", "none"), "default") == "default"
-        self._oauth = self._extra("auth_type", one_of("basic", "oauth2"), "basic") == "oauth2"
-        self._token = str(credentials.extra.get("access_token") or "")
+        self._timeout = extra(credentials, "timeout", whole_number(1, 600), 30)
+        self._verify = extra(credentials, "ssl_context", one_of("default", "none"), "default") == "default"
+        is_oauth = extra(credentials, "auth_type", one_of("basic", "oauth2"), "basic") == "oauth2"
+        self._oauth = AccessToken(credentials, self._timeout) if is_oauth else None
         self.from_email = str(credentials.extra.get("from_email") or "")
-        if self._oauth and not self._token:
-            raise SettingsError(f"The Connection '{credentials.id}' uses oauth2, which needs an access_token.")
 
     def __str__(self) -> str:
         return f"mail server {self.host}:{self.port} (Connection '{self._credentials.id}')"
-
-    def _extra(self, key: str, read: Callable[[object], T], default: T) -> T:
-        value = self._credentials.extra.get(key)
-        try:
-            return default if value is None or not word(value) else read(value)
-        except ValueError as error:
-            raise BadSetting(key, value, f"the Connection '{self._credentials.id}'", str(error)) from None
 
     def connect(self) -> smtplib.SMTP:
         client: smtplib.SMTP | None = None
@@ -55,10 +42,10 @@ class MailServer:
             else:
                 client = smtplib.SMTP(self.host, self.port, name, timeout=self._timeout)
             self._greet(client)
-        except (OSError, UnicodeError) as error:
+        except (OSError, UnicodeError, EscalationError) as error:
             if client:
                 client.close()
-            raise self._explain(error) from None
+            raise error if isinstance(error, EscalationError) else self._explain(error) from None
         return client
 
     def _tls(self) -> ssl.SSLContext:
@@ -78,7 +65,7 @@ class MailServer:
             client.ehlo_or_helo_if_needed()
         login, password = self._credentials.login, self._credentials.password
         if self._oauth:
-            answer = f"user={login or self.from_email}\x01auth=Bearer {self._token}\x01\x01"
+            answer = f"user={login or self.from_email}\x01auth=Bearer {self._oauth.fresh()}\x01\x01"
             client.auth("XOAUTH2", lambda challenge=None: "" if challenge else answer)
         elif login and password:
             client.login(login, password)
@@ -88,7 +75,7 @@ class MailServer:
         if isinstance(error, smtplib.SMTPResponseException):
             reply = error.smtp_error
             words = f"{error.smtp_code} {reply.decode(errors='replace') if isinstance(reply, bytes) else reply}"
-        words = scrub(words, self._credentials.password, self._token).rstrip(".")
+        words = scrub(words, self._credentials.password, self._oauth.value if self._oauth else "").rstrip(".")
         if isinstance(error, smtplib.SMTPAuthenticationError):
             return EscalationError(f"The {self} refused the login: {words}.")
         if isinstance(error, UnicodeError):

@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 
 from activation_escalation.errors import SettingsError
+from activation_escalation.model import Credentials
 from activation_escalation.settings.cleaning import keyed, show, suggest, trim, word
 from activation_escalation.settings.durations import parse_duration
 
@@ -18,6 +19,7 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True)
 
 
+T = TypeVar("T")
 S = TypeVar("S", bound=Section)
 
 
@@ -48,6 +50,15 @@ def read_section(model: type[S], raw: object, source: str) -> S:
         first = error.errors()[0]
         key = str(first["loc"][0])
         raise BadSetting(key, values.get(key), source, first["msg"].removeprefix("Value error, ")) from None
+
+
+def extra(credentials: Credentials, key: str, read: Callable[[object], T], default: T) -> T:
+    """One of a Connection's extras."""
+    value = credentials.extra.get(key)
+    try:
+        return default if value is None or not word(value) else read(value)
+    except ValueError as error:
+        raise BadSetting(key, value, f"the Connection '{credentials.id}'", str(error)) from None
 
 
 def text(value: object) -> str:

@@ -21,7 +21,7 @@ from activation_escalation.settings.fields import (
     whole_number,
 )
 from activation_escalation.settings.template import Template
-from activation_escalation.settings.variable import SOURCE, Settings
+from activation_escalation.settings.variable import SOURCE, Settings, url_pattern
 
 MAX_REMINDERS_IN_A_LIST = 10
 DEFAULT_GRACE = timedelta(days=3)
@@ -61,6 +61,10 @@ def _names(value: object) -> tuple[str, ...]:
     return tuple(name for item in listed(value) for name in re.findall(r"[^ ,]+", word(item)) if name != "none")
 
 
+def _link(value: object) -> str:
+    return "" if word(value) in ("", "off", "none") else url_pattern(value)
+
+
 def _template(value: object) -> Template | None:
     return None if value is None or value == "off" else Template(value)
 
@@ -78,6 +82,7 @@ class Policy(Section):
     max_reminders: Count = 1000
     purge_limit: Count = 1000
     reminder_flag: Annotated[str, PlainValidator(one_of("auto", "retype", "notice"))] = "auto"
+    activation_url: Annotated[str, PlainValidator(_link)] = ""
     template: Annotated[Template | None, PlainValidator(_template)] = None
     actions: Annotated[Mapping[str, timedelta | None], PlainValidator(_action_periods)] = {}
     purge_waits_for: Annotated[tuple[str, ...], PlainValidator(_names)] = ()
@@ -101,7 +106,7 @@ class Policy(Section):
             return "set" if value else "none"
         if key in ("purge_after", "grace", "remind_until") or isinstance(value, timedelta):
             return format_duration(value)
-        return "none" if value is None else str(value)
+        return "none" if value in (None, "") else str(value)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from pydantic import PlainValidator
 
 from activation_escalation.addresses import Mailbox, parse_mailbox
 from activation_escalation.errors import SettingsError
-from activation_escalation.settings.cleaning import keyed, read_json, suggest, word
+from activation_escalation.settings.cleaning import keyed, read_json, suggest, trim, word
 from activation_escalation.settings.fields import (
     Boolean,
     Duration,
@@ -24,14 +24,20 @@ from activation_escalation.settings.fields import (
     text,
     whole_number,
 )
+from activation_escalation.statements import translate
 
 NAME = "activation_escalation"
 SOURCE = f"the Variable '{NAME}'"
 
+FOR_SOME_APPLICATIONS = frozenset(
+    {"stored_timezone", "statements", "activation_url", "hold_when", "signing_salt", "link_mode", "user_table"}
+    | {"owned_tables", "link_lifetime", "renew_links", "secret_conn_id", "reminder_flag"}
+)
 _NEEDS = {
     "matrix": ("timezone",),
     "sql": ("statements",),
     "django-registration": ("activation_url",),
+    "django-registration-redux": ("activation_url",),
     "django-allauth": ("activation_url",),
 }
 
@@ -51,7 +57,7 @@ def _zone(value: object) -> ZoneInfo:
     return ZoneInfo(_zones()[name])
 
 
-def _url_pattern(value: object) -> str:
+def url_pattern(value: object) -> str:
     pattern = re.sub(r"\{ *(key|id) *\}", lambda found: f"{{{found[1].lower()}}}", text(value), flags=re.I)
     parts = urlsplit(pattern)
     if parts.scheme not in ("http", "https") or not parts.netloc or " " in pattern or "{key}" not in pattern:
@@ -65,6 +71,22 @@ def _site_name(value: object) -> str:
     if len(name := text(value)) > 200:
         raise ValueError("it has at most 200 characters")
     return name
+
+
+def _statements(value: object) -> str | dict[str, str]:
+    if isinstance(value, str):
+        return text(value)
+    statements = {name: listed(body) for name, body in keyed(value).items()}
+    if not statements or not all(isinstance(line, str) for lines in statements.values() for line in lines):
+        raise ValueError('it must be a file name, or an object such as {"pending": "SELECT ..."}')
+    return {name: "\n".join(lines) for name, lines in statements.items()}
+
+
+def _condition(value: object) -> str:
+    commands = translate(re.sub(r"(?i)^where\b", "", trim(value))) if isinstance(value, str) else []
+    if len(commands) != 1 or re.search(r"%\(\w+\)s", commands[0].replace("%%", "")):
+        raise ValueError('it must be one SQL condition on the user\'s row u, such as "u.api_calls > 0"')
+    return commands[0]
 
 
 def _seconds_between_mails(value: object) -> float | None:
@@ -82,6 +104,7 @@ def _seconds_between_mails(value: object) -> float | None:
 class Settings(Section):
     application: Annotated[str, PlainValidator(one_of(*_NEEDS))] = "matrix"
     timezone: Annotated[ZoneInfo, PlainValidator(_zone)] = ZoneInfo("UTC")
+    stored_timezone: Annotated[ZoneInfo | None, PlainValidator(_zone)] = None
     sender: Annotated[Mailbox | None, PlainValidator(lambda value: parse_mailbox(text(value)))] = None
     site_name: Annotated[str, PlainValidator(_site_name)] = ""
     accounts_conn_id: Text = "accounts_db"
@@ -91,8 +114,11 @@ class Settings(Section):
     busy_wait: Duration = timedelta(minutes=35)
     skip_idle_managers: Boolean = False
 
-    statements: Text = ""
-    activation_url: Annotated[str, PlainValidator(_url_pattern)] = ""
+    statements: Annotated[str | Mapping[str, str], PlainValidator(_statements)] = ""
+    activation_url: Annotated[str, PlainValidator(url_pattern)] = ""
+    hold_when: Annotated[str, PlainValidator(_condition)] = ""
+    signing_salt: Text = ""
+    link_mode: Annotated[str, PlainValidator(one_of("auto", "signed", "stored", "code"))] = "auto"
     user_table: Text = ""
     owned_tables: Annotated[tuple[str, ...], PlainValidator(lambda value: tuple(map(text, listed(value))))] = ()
     link_lifetime: Duration = None
@@ -102,6 +128,10 @@ class Settings(Section):
     # Read manager by manager, so that one bad entry fails one manager.
     defaults: Any = None
     managers: Annotated[Mapping[str, Any], PlainValidator(lambda value: keyed(value or {}, ids=True))] = {}
+
+    @property
+    def stored_zone(self) -> ZoneInfo:
+        return self.stored_timezone or self.timezone
 
 
 def read_settings(variable: str | Mapping[str, Any]) -> Settings:

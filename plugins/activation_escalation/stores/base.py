@@ -33,6 +33,9 @@ class Store(ABC):
     renews_links = False
     """Renewing may move the application's creation time, so the ledger keeps the true one."""
 
+    reads: frozenset[str] = frozenset()
+    """Of the settings that are for some applications only, those that this one reads."""
+
     def __init__(self, db: Database, settings: Settings, find_credentials: FindCredentials) -> None:
         self.db = db
         self.settings = settings
@@ -72,7 +75,11 @@ class Store(ABC):
         return None
 
     @abstractmethod
-    def own_mail(self, manager: Manager, sender: Mailbox | None, *, with_content: bool) -> OwnMail: ...
+    def own_mail(self, manager: Manager, sender: Mailbox | None, url: str, *, with_content: bool) -> OwnMail:
+        """`url` is the setting activation_url, which may be empty."""
+
+    def inspect_link(self, manager: Manager, url: str) -> Iterator[Finding]:
+        yield from ()
 
     @abstractmethod
     def explain_flag(self, choice: str) -> Finding:
@@ -90,7 +97,8 @@ class Store(ABC):
     def flag(self, manager: Manager, account: Account, choice: str) -> None:
         """Takes its own locks. If the site holds one, it raises Busy or LockNotAvailable at once."""
 
-    def renew_link(self, manager: Manager, account: Account) -> None:
+    def renew_link(self, manager: Manager, account: Account) -> str | None:
+        """Returns the new key, where the application keeps only its hash."""
         raise NotImplementedError
 
     @abstractmethod
@@ -105,6 +113,10 @@ class Store(ABC):
 
     @abstractmethod
     def delete(self, manager: Manager, ids: Sequence[str]) -> None: ...
+
+    @abstractmethod
+    def erased(self, ids: Sequence[str]) -> set[str]:
+        """Those of the accounts that are known not to exist any more."""
 
     @abstractmethod
     def inspect(self) -> Iterator[Finding]:

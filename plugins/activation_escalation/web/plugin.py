@@ -21,9 +21,22 @@ async def _page(scope: Any, receive: Any, send: Any) -> None:
     await app(scope, receive, send)
 
 
+class _ClosingSlash:
+    """Without the slash, the address would not match our mount, and Airflow's UI would take it."""
+
+    def __init__(self, app: Any) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
+        if scope["type"] == "http" and scope["path"] in (PREFIX, scope.get("root_path", "") + PREFIX):
+            scope = scope | {"path": scope["path"] + "/"}
+        await self._app(scope, receive, send)
+
+
 class EscalationPlugin(AirflowPlugin):
     name = "activation_escalation"
     fastapi_apps = [{"app": _page, "url_prefix": PREFIX, "name": "Activation Escalation"}]  # noqa: RUF012
+    fastapi_root_middlewares = [{"middleware": _ClosingSlash, "name": "Activation Escalation"}]  # noqa: RUF012
     external_views = [  # noqa: RUF012
         {
             "name": "Activation Escalation",

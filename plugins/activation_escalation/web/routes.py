@@ -72,7 +72,7 @@ def overview(request: Request, page: PageNumber = 1) -> Response:
             "overview",
             summaries=[views.summary(site, manager, actions) for manager in managers[skip : skip + PAGE_SIZE]],
             skipped=[manager for manager in site.managers.values() if manager.skipped],
-            warnings=[*status.warnings(site.db.now()), *site.stray_entries()],
+            warnings=[*status.warnings(site.db.now()), *site.warnings()],
             logs=status.last_logs(),
             page=page,
             has_more=len(managers) > skip + PAGE_SIZE,

@@ -8,6 +8,7 @@ from typing import Any
 from activation_escalation.actions.history import deletion_time
 from activation_escalation.actions.job import Job, Run
 from activation_escalation.actions.site import Site
+from activation_escalation.actions.surprises import useless_reminders
 from activation_escalation.actions.survey import Survey, survey, timelines
 from activation_escalation.errors import SettingsError
 from activation_escalation.ledger import records
@@ -27,6 +28,7 @@ class Summary:
     found: Survey
     reminded: int
     trashed: int
+    warnings: list[str]
 
     @property
     def limits_in_the_way(self) -> list[str]:
@@ -50,7 +52,7 @@ def summary(site: Site, manager: Manager, known_actions: Collection[str] | None)
     job, problem = _job(site, manager, known_actions)
     found = survey(job, most_others=MOST_YOUNG_ACCOUNTS_READ, quiet=True)
     reminded = job.pending.count_reminded()
-    return Summary(manager, job, problem, found, reminded, site.ledger.count_trash(manager.id))
+    return Summary(manager, job, problem, found, reminded, job.trash.count(), list(useless_reminders(job)))
 
 
 def held(site: Site, search: records.Search) -> list[dict[str, Any]]:

@@ -33,19 +33,20 @@ $$;
 CREATE FUNCTION sample.next_place(parent text) RETURNS int LANGUAGE sql STABLE
 RETURN (SELECT coalesce(max(sort_order) + 1, 0) FROM sq_ast_lnk WHERE majorid = parent);
 
-CREATE FUNCTION sample.link(parent text, asset text, kind int DEFAULT 1, label text DEFAULT '') RETURNS void
-LANGUAGE plpgsql AS $$
+CREATE FUNCTION sample.insert_link(parent text, asset text, kind int, label text, author text) RETURNS int
+LANGUAGE sql AS $$
+    INSERT INTO sq_ast_lnk (linkid, majorid, minorid, link_type, value, sort_order, updated, updated_userid)
+    VALUES (nextval('sq_ast_lnk_seq'), parent, asset, kind, label, sample.next_place(parent), sample.clock(), author)
+    RETURNING linkid;
+$$;
+
+CREATE FUNCTION sample.insert_tree_rows(link int) RETURNS void LANGUAGE plpgsql AS $$
 DECLARE
-    link int := nextval('sq_ast_lnk_seq');
+    parent text := (SELECT majorid FROM sq_ast_lnk WHERE linkid = link AND link_type < 8);
     model bytea := (SELECT min(encode(treeid, 'escape'))::bytea FROM sq_ast_lnk JOIN sq_ast_lnk_tree USING (linkid)
-                    WHERE minorid = asset);
+                    WHERE minorid = (SELECT minorid FROM sq_ast_lnk WHERE linkid = link));
     place record;
 BEGIN
-    INSERT INTO sq_ast_lnk (linkid, majorid, minorid, link_type, value, sort_order, updated, updated_userid)
-    VALUES (link, parent, asset, kind, label, sample.next_place(parent), sample.clock(), '0');
-    IF kind = 8 THEN
-        RETURN;
-    END IF;
     FOR place IN SELECT * FROM sample.make_room(parent, 1) LOOP
         INSERT INTO sq_ast_lnk_tree
         SELECT sample.child(place.treeid, place.first), link,
@@ -54,6 +55,14 @@ BEGIN
         SELECT sample.child(place.treeid, place.first) || substring(treeid FROM length(model) + 1), linkid, num_kids
         FROM sq_ast_lnk_tree WHERE treeid > model AND treeid < model || '\xff';
     END LOOP;
+END $$;
+
+CREATE FUNCTION sample.link(parent text, asset text, kind int DEFAULT 1, label text DEFAULT '') RETURNS void
+LANGUAGE plpgsql AS $$
+DECLARE
+    link int := sample.insert_link(parent, asset, kind, label, '0');
+BEGIN
+    PERFORM sample.insert_tree_rows(link);
 END $$;
 
 CREATE FUNCTION sample.unlink(link int) RETURNS void LANGUAGE plpgsql AS $$
@@ -108,6 +117,7 @@ DECLARE
 BEGIN
     PERFORM sample.add(manager, 'user_group', 'Pending Accounts', 'pending', 2, 'pending_accounts'),
             sample.set(manager, 'use_email_validation', '1'),
+            sample.set(manager, 'create_location', format('a:1:{i:%s;i:1;}', sample.named('Members'))),
             sample.set(manager, 'resend_validation_period', extract(epoch FROM resend)::int::text),
             sample.set(manager, 'remove_account_period', extract(epoch FROM remove)::int::text),
             sample.set(manager, 'validation_email_format', sample.serialise(jsonb_build_object(
@@ -186,14 +196,19 @@ BEGIN
     RETURN ids;
 END $$;
 
--- Returns the user's id, or NULL for a key that does not work. Only stock Matrix refuses TYPE_2.
+-- The pending link that has this key. Only stock Matrix refuses TYPE_2.
+CREATE FUNCTION sample.link_with(key text) RETURNS SETOF sq_ast_lnk LANGUAGE sql STABLE AS $$
+    SELECT * FROM sq_ast_lnk
+    WHERE value = key AND majorid IN (SELECT minorid FROM sq_ast_lnk WHERE value = 'pending_accounts')
+      AND (link_type = 1 OR link_type = 2 AND NOT EXISTS (SELECT FROM sq_pkg WHERE code_name = 'cms'));
+$$;
+
+-- Returns the user's id, or NULL for a key that does not work.
 CREATE FUNCTION sample.activate(key text) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
     pending sq_ast_lnk;
 BEGIN
-    SELECT * INTO pending FROM sq_ast_lnk
-    WHERE value = key AND majorid IN (SELECT minorid FROM sq_ast_lnk WHERE value = 'pending_accounts')
-      AND (link_type = 1 OR link_type = 2 AND NOT EXISTS (SELECT FROM sq_pkg WHERE code_name = 'cms'));
+    SELECT * INTO pending FROM sample.link_with(key);
     IF FOUND THEN
         PERFORM sample.link(sample.named('Members'), pending.minorid);
         PERFORM sample.unlink(linkid) FROM sq_ast_lnk

@@ -9,6 +9,7 @@ INSERT INTO sq_ast_attr (type_code, name, type, default_val) VALUES
     ('page_account_manager', 'resend_validation_period', 'duration', '0'),
     ('page_account_manager', 'remove_account_period', 'duration', '0'),
     ('page_account_manager', 'validation_email_format', 'email_format', ''),
+    ('page_account_manager', 'create_location', 'serialise', 'a:0:{}'),
     ('user', 'username', 'text', ''), ('user', 'first_name', 'text', ''), ('user', 'last_name', 'text', ''),
     ('user', 'email', 'email', ''), ('user', 'password', 'password', ''), ('user', 'locale', 'text', ''),
     ('user', 'login_date', 'datetime', '---------- --:--:--');

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from activation_escalation.database import Database, array
-from activation_escalation.model import Finding, Manager
+from activation_escalation.model import ASK_A_DBA, Finding, Manager
 from activation_escalation.statements import beside
 
 SQL = beside(__file__, "inspection.sql")
@@ -11,7 +11,7 @@ ROWS_WORTH_AN_INDEX = 100_000
 
 _READ = ("sq_pkg", "sq_ast_attr", "sq_ast_typ_inhd")
 _DELETE = (
-    *("sq_ast_attr_val", "sq_ast_attr_uniq_val", "sq_ast_path", "sq_ast_lookup_value", "sq_ast_lookup_remap"),
+    *("sq_ast_attr_val", "sq_ast_attr_uniq_val", "sq_ast_lookup_value", "sq_ast_lookup_remap"),
     *("sq_ast_perm", "sq_ast_role", "sq_ast_mdata", "sq_ast_mdata_val", "sq_ast_wflow", "sq_shdw_ast_lnk"),
     *("sq_internal_msg", "sq_lock", "sq_sch_idx"),
 )
@@ -20,7 +20,7 @@ PRIVILEGES = {
     **dict.fromkeys(_DELETE, ("SELECT", "DELETE")),
     **dict.fromkeys(("sq_ast_lnk", "sq_ast_lnk_tree"), ("SELECT", "INSERT", "UPDATE", "DELETE")),
     "sq_ast": ("SELECT", "UPDATE", "DELETE"),  # UPDATE is what locking a row takes.
-    "sq_ast_lookup": ("SELECT", "INSERT", "DELETE"),
+    **dict.fromkeys(("sq_ast_lookup", "sq_ast_path"), ("SELECT", "INSERT", "DELETE")),
 }
 
 
@@ -38,8 +38,10 @@ def inspect_privileges(db: Database) -> Iterator[Finding]:
             SQL["missing_grants"], tables=array(tables), rights=array(rights), temp=bool(tables_with_history)
         )
     ]
-    if grants:
-        yield Finding("error", f"Privileges are missing. Have a DBA run: {' '.join(grants)}")
+    if grants and all(grant.startswith("GRANT INSERT ON sq_ast_path ") for grant in grants):
+        yield Finding("warning", f"An account whose web path has been taken cannot be restored.{ASK_A_DBA}{grants[0]}")
+    elif grants:
+        yield Finding("error", f"Privileges are missing.{ASK_A_DBA}{' '.join(grants)}")
     else:
         yield Finding("ok", "The role has every privilege that it needs on Matrix's tables.")
     if tables_with_history:

@@ -2,34 +2,51 @@
 
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import urlsplit
 
 from activation_escalation.addresses import Mailbox, parse_address, split_mailbox
 from activation_escalation.database import Database, array
 from activation_escalation.errors import SettingsError
 from activation_escalation.mail.compose import need_sender
-from activation_escalation.mail.message import Content, Envelope, OwnMail
+from activation_escalation.mail.message import Content, Envelope, OwnMail, fill_link
 from activation_escalation.model import Account
 from activation_escalation.stores.matrix.keywords import LINK, SQL, Keywords
 from activation_escalation.stores.matrix.values import MAX_BYTES, unescape, unserialise
 
 MAX_COPIES = 100
 
+_BLANK = re.compile(r"</?(p|br|div|span|font|b|i|strong|em|html|body)\b[^<>]*>|&nbsp;|&#160;|\s", re.IGNORECASE)
+"""What an editor leaves in a field that looks empty."""
 _ENTRY = re.compile(r'(?:"[^"]*"|[^,])+')
 
 
+def read_map(db: Database, manager_id: str, name: str) -> dict[Any, Any]:
+    """A PHP-serialised attribute. Raises ValueError with the reason."""
+    return unserialise(db.value(SQL["serialised"], id=manager_id, name=name, most=MAX_BYTES + 1) or b"")
+
+
+def _link_pattern(db: Database, manager_id: str, chosen: str) -> str:
+    if not chosen:
+        if not (url := db.value(SQL["url"], id=manager_id)):
+            raise SettingsError("It has no URL, so its activation link would be dead: give it a web path in Matrix.")
+        return f"{url.replace('{', '{{').replace('}', '}}')}?action=validate&amid={{key}}"
+    parts = urlsplit(chosen)
+    if other := db.value(SQL["other_manager_at"], id=manager_id, url=f"{parts.netloc.lower()}{parts.path}".rstrip("/")):
+        raise SettingsError(
+            f"Its activation_url is the page of the manager {other}, which does not know its keys: "
+            "set activation_url for each manager, under managers."
+        )
+    return chosen
+
+
 def read_own_mail(
-    db: Database, manager_id: str, keywords: Keywords, sender: Mailbox | None, *, with_content: bool
+    db: Database, manager_id: str, keywords: Keywords, sender: Mailbox | None, url: str, *, with_content: bool
 ) -> OwnMail:
-    if not (url := db.value(SQL["url"], id=manager_id)):
-        raise SettingsError("It has no URL, so its activation link would be dead: give it a web path in Matrix.")
-
-    def link(account: Account) -> str:
-        return f"{url}?action=validate&amid={quote(account.key, safe='')}"
-
+    link = partial(fill_link, _link_pattern(db, manager_id, url))
     try:
-        fields = unserialise(db.value(SQL["format"], id=manager_id, most=MAX_BYTES + 1) or b"")
+        fields = read_map(db, manager_id, "validation_email_format")
     except ValueError as error:
         if not with_content:
             return OwnMail(link)
@@ -74,7 +91,7 @@ def _content(fields: Mapping[str, Any], keywords: Keywords) -> Callable[[Account
     if _text(fields, "send_mail_to_type") == "1":
         raise ValueError("it goes to the Matrix inbox only")
     text, html = _text(fields, "text_format"), _text(fields, "html_format")
-    if not re.sub(r"<br */?>", "", html, flags=re.IGNORECASE).strip():
+    if not _BLANK.sub("", html):
         html = ""
     if f"%{LINK}%" not in text + html:
         raise ValueError(f"it does not show %{LINK}%")

@@ -1,7 +1,7 @@
--- name: format
+-- name: serialised
 SELECT convert_to(left(coalesce(own.custom_val, attribute.default_val, ''), :most), getdatabaseencoding())
 FROM sq_ast manager
-JOIN sq_ast_attr attribute ON attribute.type_code = manager.type_code AND attribute.name = 'validation_email_format'
+JOIN sq_ast_attr attribute ON attribute.type_code = manager.type_code AND attribute.name = :name
 LEFT JOIN sq_ast_attr_val own ON own.assetid = manager.assetid AND own.attrid = attribute.attrid AND own.contextid = 0
 WHERE manager.assetid = :id;
 
@@ -9,6 +9,13 @@ WHERE manager.assetid = :id;
 SELECT CASE WHEN https = '1' OR http = '0' THEN 'https://' ELSE 'http://' END || url
 FROM sq_ast_lookup WHERE assetid = :id
 ORDER BY https = '1' DESC, length(url), url LIMIT 1;
+
+-- name: hosts
+SELECT DISTINCT split_part(url, '/', 1) FROM sq_ast_lookup WHERE assetid = :id ORDER BY 1;
+
+-- name: other_manager_at
+SELECT asset.assetid FROM sq_ast_lookup JOIN sq_ast asset USING (assetid) JOIN sq_ast_typ_inhd kind USING (type_code)
+WHERE url = :url AND asset.assetid <> :id AND kind.inhd_type_code = 'page_account_manager';
 
 -- name: name
 SELECT name FROM sq_ast WHERE assetid = :id;

@@ -7,6 +7,7 @@ SELECT current_setting('server_encoding') AS encoding,
        EXISTS (SELECT FROM sq_pkg WHERE code_name = 'cms') AS is_stock,
        to_regclass('sq_sch_idx') IS NOT NULL AS has_search,
        (SELECT min(assetid || '') FROM sq_ast WHERE type_code = 'root_user') AS root,
+       (SELECT min(assetid || '') FROM sq_ast WHERE type_code = 'public_user') AS public,
        (SELECT min(assetid || '') FROM sq_ast WHERE type_code = 'trash_folder') AS trash;
 
 -- name: user_attributes
@@ -68,6 +69,7 @@ SELECT count(*) FROM sq_ast_lnk WHERE majorid = :parent AND link_type < 8;
 
 -- name: accounts
 -- Those of the assets that hang under :parent (the pending group, or the trash), and every sign of life.
+-- In the trash, a link that :clicker made from one of the :locations is the first commit of an activation.
 -- The ids are hidden from the planner, so that one kept plan serves a single account or a thousand.
 WITH locked AS MATERIALIZED (
     SELECT split_part(lockid, '.', 2) AS id FROM sq_lock
@@ -76,7 +78,7 @@ WITH locked AS MATERIALIZED (
 SELECT wanted.id, asset.type_code, coalesce(own.username, asset.name) AS username, own.email, own.attributes,
        asset.created AT TIME ZONE :zone AS created,
        above.linkid, above.link_type, above.key, above.flagged_at AT TIME ZONE :zone AS flagged_at,
-       above.asked_at AT TIME ZONE :zone AS asked_at,
+       above.asked_at AT TIME ZONE :zone AS asked_at, above.was_clicked,
        CASE WHEN asset.type_code <> ALL((SELECT :user_types::text[])::text[])
                 THEN 'it is not a user but a ' || asset.type_code
             WHEN asset.status <> 2 THEN 'it is not Under Construction (status ' || asset.status || ')'
@@ -106,14 +108,17 @@ CROSS JOIN LATERAL (
            min(linkid) FILTER (WHERE is_home) AS linkid,
            min(link_type) FILTER (WHERE is_home) AS link_type,
            min(value) FILTER (WHERE is_home) AS key,
-           min(majorid) FILTER (WHERE link_type < 8 AND NOT is_home AND NOT is_reset) AS elsewhere,
+           min(majorid) FILTER (WHERE link_type < 8 AND NOT is_home AND NOT is_reset AND NOT is_click) AS elsewhere,
+           bool_or(is_click AND NOT is_home AND NOT is_reset) AS was_clicked,
            max(updated) FILTER (WHERE is_reset) AS asked_at,
            min(updated) FILTER (WHERE majorid = :parent
                AND (link_type = 2 OR link_type = 8 AND value = 'validation_email_resent')) AS flagged_at,
            bool_or(link.locked = '1') AS link_is_locked,
            bool_or(majorid IN (SELECT id FROM locked)) AS parent_is_locked
     FROM (SELECT *, majorid = :parent AND link_type < 8 AS is_home,
-                 majorid = ANY((SELECT :reset_groups::text[])::text[]) AND link_type < 8 AS is_reset
+                 majorid = ANY((SELECT :reset_groups::text[])::text[]) AND link_type < 8 AS is_reset,
+                 link_type < 8 AND updated_userid = (SELECT :clicker::text)
+                     AND ((SELECT :locations::text[] = '{}') OR majorid = ANY((SELECT :locations::text[])::text[])) AS is_click
           FROM sq_ast_lnk WHERE minorid = wanted.id OFFSET 0) link
 ) above
 CROSS JOIN LATERAL (
@@ -138,6 +143,9 @@ SELECT DISTINCT lower(btrim(custom_val)) FROM (
 WHERE (SELECT status >= 16 FROM sq_ast WHERE assetid = own.assetid)
   AND (SELECT bool_or(link_type < 8 AND majorid <> :trash) FROM sq_ast_lnk WHERE minorid = own.assetid);
 
+-- name: existing
+SELECT assetid FROM sq_ast WHERE assetid = ANY(ARRAY(SELECT unnest(:ids::text[])));
+
 -- name: count_activated
 SELECT count(*) FROM unnest(:ids::text[]) AS wanted(id)
 WHERE (SELECT bool_and(majorid NOT IN (:parent, :trash))
@@ -147,10 +155,3 @@ WHERE (SELECT bool_and(majorid NOT IN (:parent, :trash))
 SELECT EXISTS (
     SELECT FROM sq_lock WHERE lockid = 'asset.' || :id || '.links'
       AND (expires IS NULL OR expires AT TIME ZONE :zone > statement_timestamp()));
-
--- name: children
-SELECT link.majorid, link.minorid, link.linkid
-FROM unnest(:ids::text[]) AS wanted(id),
-     LATERAL (SELECT * FROM sq_ast_lnk WHERE majorid = wanted.id OFFSET 0) link
-WHERE link.link_type < 8
-ORDER BY link.linkid;

@@ -6,9 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+import psycopg
+
 from activation_escalation.addresses import Mailbox
 from activation_escalation.database import Database, Query, array
-from activation_escalation.errors import Busy, EscalationError, SettingsError
+from activation_escalation.errors import Busy, SettingsError
 from activation_escalation.mail.message import OwnMail
 from activation_escalation.model import Account, FindCredentials, Finding, Manager
 from activation_escalation.settings.variable import Settings
@@ -16,8 +18,10 @@ from activation_escalation.statements import beside
 from activation_escalation.stores.base import Receipts, Store
 from activation_escalation.stores.locking import TableLocks
 from activation_escalation.stores.matrix.inspection import inspect_privileges, inspect_site
+from activation_escalation.stores.matrix.keywords import SQL as MAIL_SQL
 from activation_escalation.stores.matrix.keywords import Keywords
-from activation_escalation.stores.matrix.mail import read_own_mail
+from activation_escalation.stores.matrix.mail import read_map, read_own_mail
+from activation_escalation.stores.matrix.moves import Moves
 from activation_escalation.stores.matrix.tree import Tree
 from activation_escalation.stores.matrix.values import unescape
 
@@ -27,6 +31,7 @@ SQL = beside(__file__, "read.sql") | beside(__file__, "write.sql")
 class MatrixStore(Store):
     has_flag = True
     has_trash = True
+    reads = frozenset({"activation_url", "stored_timezone", "reminder_flag"})
 
     def __init__(self, db: Database, settings: Settings, find_credentials: FindCredentials) -> None:
         super().__init__(db, settings, find_credentials)
@@ -35,15 +40,21 @@ class MatrixStore(Store):
                 f"The database of the Connection '{settings.accounts_conn_id}' has no Matrix tables: "
                 "check the Connection, or the setting application."
             )
-        self._site = db.run(SQL["installation"]).fetchall()[0]
+        try:
+            self._site = db.run(SQL["installation"]).fetchall()[0]
+            self._tree = Tree(db, self._site.trash)
+        except psycopg.errors.InsufficientPrivilege:
+            for finding in inspect_privileges(db):
+                if finding.level == "error":
+                    raise SettingsError(finding.text) from None
+            raise
         if self._site.encoding not in ("UTF8", "SQL_ASCII"):
             raise SettingsError(
                 f"The Matrix database is in the encoding {self._site.encoding}, which hides what character set "
                 "its text is in: only UTF8 and SQL_ASCII databases are supported."
             )
-        self._tree = Tree(db, self._site.trash)
         self._table_locks = TableLocks(db, ["sq_ast_attr_val", "sq_ast_lnk", "sq_ast_lnk_tree"])
-        self._common = {"zone": settings.timezone.key, "root": self._site.root, "trash": self._site.trash}
+        self._common = {"zone": settings.stored_zone.key, "root": self._site.root, "trash": self._site.trash}
         self._last_notice: dict[str, int] = {}
 
     @cached_property
@@ -79,8 +90,17 @@ class MatrixStore(Store):
             for wanted in ("username", "email", "login_date")
         }
 
-    def _rows_under(self, parent: str, ids: Iterable[str], *, in_full: bool = False) -> list[Any]:
-        about = {"ids": array(ids), "parent": parent, "zone": self.settings.timezone.key, "in_full": in_full}
+    def _rows_under(
+        self,
+        parent: str,
+        ids: Iterable[str],
+        *,
+        in_full: bool = False,
+        clicker: str = "",
+        locations: Iterable[str] = (),
+    ) -> list[Any]:
+        about = {"ids": array(ids), "parent": parent, "zone": self._common["zone"], "in_full": in_full}
+        about |= {"clicker": clicker, "locations": array(locations)}
         return self.db.repeat(SQL["accounts"], **about, **self._user_parameters).fetchall()
 
     def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
@@ -96,6 +116,7 @@ class MatrixStore(Store):
             held=row.held,
             flagged_at=row.flagged_at,
             asked_at=row.asked_at,
+            was_clicked=bool(row.was_clicked),
         )
         if row.link_type == 4 or (row.link_type == 2 and self._site.is_stock):
             account.dead_link = "Matrix cannot activate its type of pending link"
@@ -120,12 +141,21 @@ class MatrixStore(Store):
         about = self._common | self._user_parameters
         return {address for (address,) in self.db.run(SQL["members_addresses"], addresses=array(addresses), **about)}
 
-    def own_mail(self, manager: Manager, sender: Mailbox | None, *, with_content: bool) -> OwnMail:
+    def own_mail(self, manager: Manager, sender: Mailbox | None, url: str, *, with_content: bool) -> OwnMail:
         if self._manager_rows[manager.id].group_link_type != 2:
             raise SettingsError("Its link to its pending group is not TYPE_2, so Matrix activates nobody there.")
         names = {name for attributes in self._user_types.values() for _, name, _ in attributes}
         keywords = Keywords(self.db, names, self._site.root, self.db.now().astimezone(self.settings.timezone))
-        return read_own_mail(self.db, manager.id, keywords, sender, with_content=with_content)
+        return read_own_mail(self.db, manager.id, keywords, sender, url, with_content=with_content)
+
+    def inspect_link(self, manager: Manager, url: str) -> Iterator[Finding]:
+        hosts = [host for (host,) in self.db.run(MAIL_SQL["hosts"], id=manager.id)]
+        if hosts[1:] and not url:
+            yield Finding(
+                "warning",
+                f"It has URLs on several hosts ({', '.join(hosts)}). If the link is not on the public one, "
+                "set activation_url for this manager.",
+            )
 
     def _retypes(self, choice: str) -> bool:
         return choice == "retype" or (choice == "auto" and not self._site.is_stock)
@@ -164,61 +194,36 @@ class MatrixStore(Store):
         for (linkid,) in self.db.repeat(SQL["add_notice"], since=self._last_notice.get(manager.id), **about):
             self._last_notice[manager.id] = linkid
 
-    def trash(self, manager: Manager, ids: Sequence[str]) -> Receipts:
-        moves = self.db.run(SQL["link_to_trash"], ids=array(ids), **self._about(manager)).fetchall()
-        children = self._move(sorted(moves, key=lambda move: move.new_link), self._site.trash)
-        self.db.run(SQL["delete_urls"], assets=array([*ids, *children]))
-        return {move.id: {"link": move.new_link} for move in moves}
+    def _moves(self, manager: Manager) -> Moves:
+        return Moves(self.db, self._tree, self._about(manager))
 
-    def _move(self, moves: Sequence[tuple[str, int, int]], parent_id: str) -> list[str]:
-        """Rehang users in the tree, each from its old link to its new. Returns their children's ids."""
-        children = self.db.run(SQL["children"], ids=array(user for user, _, _ in moves)).fetchall()
-        links_below = defaultdict(list)
-        for user, _, linkid in children:
-            links_below[user].append(linkid)
-        resets = self.db.run(SQL["delete_resets"], ids=array(user for user, _, _ in moves), **self._user_parameters)
-        gone = resets.fetchall()
-        old_links = [*(old for _, old, _ in moves), *(linkid for links in gone for linkid in links.structural)]
-        self._tree.cut([*old_links, *(child.linkid for child in children)])
-        self._tree.close_gaps({links.parent: links.gaps for links in gone}, unordered=())
-        self._tree.graft(parent_id, {new: links_below[user] for user, _, new in moves})
-        return [child.minorid for child in children]
+    def trash(self, manager: Manager, ids: Sequence[str]) -> Receipts:
+        return self._moves(manager).trash(ids)
 
     def in_trash(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
-        rows = self._rows_under(self._site.trash, receipts)
+        try:
+            locations = list(read_map(self.db, manager.id, "create_location"))
+        except ValueError:
+            locations = []
+        rows = self._rows_under(self._site.trash, receipts, clicker=self._site.public or "", locations=locations)
         # Matrix makes a new link for every move, so another link means that someone else has moved it.
         return {row.id: self._account(row) for row in rows if row.linkid == receipts[row.id]["link"]}
 
     def restore(self, manager: Manager, receipts: Receipts) -> None:
-        about = self._about(manager)
         for user, receipt in receipts.items():
-            pending_link = self.db.value(SQL["unpark"], id=user, is_stock=self._site.is_stock, **about)
-            if pending_link is None:
-                raise EscalationError("The link that kept its activation key has been removed in Matrix.")
-            children = self._move([(user, receipt["link"], pending_link)], about["parent"])
-            gap = self.db.value(SQL["delete_link"], linkid=receipt["link"])
-            self._tree.close_gaps({about["trash"]: [gap]}, unordered=[about["trash"]])
-            self.db.run(SQL["add_urls"], parent=about["parent"], assets=array([user]))
-            self.db.run(SQL["add_urls"], parent=user, assets=array(children))
+            self._moves(manager).restore(user, receipt, is_stock=self._site.is_stock)
 
     def delete(self, manager: Manager, ids: Sequence[str]) -> None:
-        about = self._about(manager) | {"ids": array(ids)}
-        children = self.db.run(SQL["children"], **about).fetchall()
-        about["assets"] = array([*ids, *(child.minorid for child in children)])
-        self.db.run(SQL["delete_url_leftovers"], **about)
-        gone = self.db.run(SQL["delete_links"], **about).fetchall()
-        self._tree.cut([linkid for links in gone for linkid in links.structural])
-        gaps = {links.parent: links.gaps for links in gone if links.parent}
-        self._tree.close_gaps(gaps, unordered=(about["parent"], about["trash"]))
-        self.db.run(SQL["delete_assets"], **about)
-        if self._site.has_search:
-            self.db.run(SQL["delete_search_rows"], **about)
+        self._moves(manager).delete(ids, has_search=self._site.has_search)
+
+    def erased(self, ids: Sequence[str]) -> set[str]:
+        return set(ids) - {asset_id for (asset_id,) in self.db.run(SQL["existing"], ids=array(ids))}
 
     def inspect(self) -> Iterator[Finding]:
         yield from inspect_privileges(self.db)
         groups = {row.id: row.group_id for row in self._manager_rows.values()}
         active = [manager for manager in self.managers() if not manager.skipped]
-        yield from inspect_site(self.db, active, groups, self.settings.timezone.key, is_stock=self._site.is_stock)
+        yield from inspect_site(self.db, active, groups, self.settings.stored_zone.key, is_stock=self._site.is_stock)
 
 
 def _manager(row: Any) -> Manager:

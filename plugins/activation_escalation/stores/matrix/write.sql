@@ -28,47 +28,40 @@ WHERE majorid = (SELECT :parent::text) AND link_type < 8
 ON CONFLICT DO NOTHING
 RETURNING linkid;
 
--- name: link_to_trash
--- The pending link lives on as a notice. That keeps the key, which a restore needs, out of our tables.
-WITH parked AS (
-    UPDATE sq_ast_lnk SET link_type = 8, value = 'activation_escalation_trashed:' || link_type || ':' || value
-    WHERE linkid = ANY(ARRAY(
-        SELECT link.linkid FROM unnest(:ids::text[]) AS wanted(id),
-               LATERAL (SELECT * FROM sq_ast_lnk WHERE minorid = wanted.id OFFSET 0) link
-        WHERE link.majorid = :parent AND link.link_type < 8))
-    RETURNING minorid, linkid
-), added AS (
-    INSERT INTO sq_ast_lnk (linkid, majorid, minorid, link_type, value, sort_order, updated, updated_userid)
-    SELECT nextval('sq_ast_lnk_seq'), :trash::text, minorid, 2, '',
-           (SELECT coalesce(max(sort_order), -1) FROM sq_ast_lnk WHERE majorid = :trash::text)
-               + row_number() OVER (),
-           date_trunc('second', statement_timestamp() AT TIME ZONE :zone), :root
-    FROM parked
-    RETURNING minorid, linkid
+-- name: unlink
+-- The users' places in the tree, and every link from their pending group. Links are replaced, never
+-- retyped: rollback mode does not record a change of key in a row that this connection has updated before.
+DELETE FROM sq_ast_lnk
+WHERE linkid = ANY(ARRAY(
+    SELECT link.linkid FROM unnest(:ids::text[]) AS wanted(id),
+           LATERAL (SELECT * FROM sq_ast_lnk WHERE minorid = wanted.id OFFSET 0) link
+    WHERE link.majorid = :parent OR link.link_type < 8))
+RETURNING minorid, majorid, linkid, link_type, value, sort_order, updated;
+
+-- name: link
+INSERT INTO sq_ast_lnk (linkid, majorid, minorid, link_type, value, sort_order, updated, updated_userid)
+SELECT nextval('sq_ast_lnk_seq'), :under::text, id, link_type, value,
+       (SELECT coalesce(max(sort_order), -1) FROM sq_ast_lnk WHERE majorid = :under::text) + place,
+       coalesce(:updated::timestamp, date_trunc('second', statement_timestamp() AT TIME ZONE :zone)), :root
+FROM unnest(:ids::text[], :types::int[], :values::text[]) WITH ORDINALITY AS link(id, link_type, value, place)
+RETURNING minorid, linkid;
+
+-- name: taken_paths
+-- Each of the user's paths that a sibling has now, with the first free one like it.
+WITH sibling AS (
+    SELECT path.path FROM sq_ast_lnk link, LATERAL (SELECT path FROM sq_ast_path WHERE assetid = link.minorid OFFSET 0) path
+    WHERE link.majorid = :parent AND link.link_type < 8 AND link.minorid <> :id
+      AND EXISTS (SELECT FROM sq_ast_path own JOIN sq_ast_path twin USING (path)
+                  WHERE own.assetid = :id AND twin.assetid <> :id)
 )
-SELECT minorid AS id, parked.linkid AS old_link, added.linkid AS new_link FROM parked JOIN added USING (minorid);
+SELECT own.path, (SELECT own.path || number FROM generate_series(2, 100000) AS number
+                  WHERE own.path || number NOT IN (TABLE sibling) LIMIT 1) AS free
+FROM sq_ast_path own WHERE own.assetid = :id AND own.path IN (TABLE sibling);
 
--- name: unpark
--- Stock Matrix activates TYPE_1 links only.
-UPDATE sq_ast_lnk
-SET link_type = CASE WHEN :is_stock THEN 1 ELSE split_part(value, ':', 2)::int END,
-    value = regexp_replace(value, '^[^:]*:[^:]*:', '')
-WHERE minorid = :id AND majorid = :parent AND link_type = 8
-  AND starts_with(value, 'activation_escalation_trashed:')
-RETURNING linkid;
-
--- name: delete_resets
-WITH gone AS (
-    DELETE FROM sq_ast_lnk
-    WHERE :reset_groups::text[] <> '{}' AND minorid = ANY(ARRAY(SELECT unnest(:ids::text[])))
-      AND majorid || '' = ANY(:reset_groups::text[]) AND link_type < 8
-    RETURNING majorid, sort_order, linkid
-)
-SELECT majorid AS parent, array_agg(sort_order ORDER BY sort_order) AS gaps, array_agg(linkid) AS structural
-FROM gone GROUP BY 1;
-
--- name: delete_link
-DELETE FROM sq_ast_lnk WHERE linkid = :linkid RETURNING sort_order;
+-- name: replace_path
+WITH old AS (DELETE FROM sq_ast_path WHERE assetid = :id AND path = :path RETURNING *)
+INSERT INTO sq_ast_path
+SELECT new.* FROM old, jsonb_populate_record(NULL::sq_ast_path, to_jsonb(old) || jsonb_build_object('path', :free::text)) new;
 
 -- name: delete_urls
 DELETE FROM sq_ast_lookup WHERE assetid = ANY(ARRAY(SELECT unnest(:assets::text[])));
@@ -135,3 +128,10 @@ DELETE FROM sq_ast WHERE assetid = ANY(ARRAY(TABLE doomed));
 
 -- name: delete_search_rows
 DELETE FROM sq_sch_idx WHERE assetid = ANY(ARRAY(SELECT unnest(:assets::text[])));
+
+-- name: children
+SELECT link.majorid, link.minorid, link.linkid
+FROM unnest(:ids::text[]) AS wanted(id),
+     LATERAL (SELECT * FROM sq_ast_lnk WHERE majorid = wanted.id OFFSET 0) link
+WHERE link.link_type < 8
+ORDER BY link.linkid;

@@ -1,5 +1,6 @@
 """What a file of statements must hold, checked against the database before anything runs."""
 
+import codecs
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -7,7 +8,7 @@ from pathlib import Path
 
 import psycopg
 
-from activation_escalation.database import Database, cause, is_connection_lost
+from activation_escalation.database import Database, cause, is_connection_lost, lacks_privilege
 from activation_escalation.errors import SettingsError
 from activation_escalation.settings.cleaning import MAX_CHARACTERS, suggest
 from activation_escalation.statements import parse
@@ -28,34 +29,56 @@ _COLUMNS = {  # Required, then optional.
 }
 _KNOWN = {*_REQUIRED, *_CHANGES, *_COLUMNS}
 TIMES = ("created", "reminded_at", "link_expires", "asked_at")
-_NO_ACCOUNTS = {"ids": "{}", "manager_id": None}
+_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+_UNNESTED_IDS = re.compile(r"(unnest\s*\(\s*%\(ids\)s)(?=\s*[,)])", re.IGNORECASE)
+NO_ACCOUNTS = {"ids": "{}", "manager_id": None}
 
 
 def read_file(path: str) -> Statements:
     try:
-        with Path(path).open(encoding="utf-8-sig") as file:
-            text = file.read(MAX_CHARACTERS + 1)
-    except (OSError, UnicodeError) as error:
-        reason = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
-        raise SettingsError(f"The file of statements {path} cannot be read: {reason}.") from None
-    if len(text) > MAX_CHARACTERS:
+        with Path(path).open("rb") as file:
+            data = file.read(4 * MAX_CHARACTERS + 5)
+        text = data.decode(next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig"))
+    except OSError as error:
+        raise SettingsError(
+            f"The file of statements {path} cannot be read: {error.strerror}. Put it beside the DAG's file, or, "
+            "where this machine has no DAG files, give statements as an object in the Variable."
+        ) from None
+    except UnicodeError:
+        text = "\0"
+    if len(text) > MAX_CHARACTERS or len(data) > 4 * MAX_CHARACTERS:
         raise SettingsError(f"The file {path} is longer than the limit of {MAX_CHARACTERS:,} characters.")
-    return parse(text, path)
+    if "\0" in text:
+        raise SettingsError(f"The file of statements {path} is neither UTF-8, nor UTF-16 with a byte-order mark.")
+    return parse(text.replace("\r\n", "\n").replace("\r", "\n"), path)
 
 
 class Contract:
     def __init__(self, db: Database, statements: Statements, source: str) -> None:
         self._db = db
-        self._statements = statements
+        self._statements = dict(statements)
         self._source = source
         self.columns: dict[str, dict[str, str]] = {}
         """For each statement that only reads, the type of each column."""
         self._check_names()
         for name, commands in statements.items():
             self._check_parameters(name, commands)
+
+    def try_all(self) -> Statements:
+        """Returns the statements as they are to be run. A missing privilege is left as psycopg's error."""
+        for name in sorted(self._statements, key=lambda name: name != "pending"):
+            if name != "pending":  # PostgreSQL cannot tell the type of an array that is only unnested.
+                cast = rf"\1::{self._id_type}[]"
+                self._statements[name] = [_UNNESTED_IDS.sub(cast, each) for each in self._statements[name]]
             with self._blaming(name):
-                self._try(name, commands)
+                self._try(name, self._statements[name])
         self._check_pending()
+        return self._statements
+
+    @property
+    def _id_type(self) -> str:
+        kind = self.columns["pending"]["id"]
+        return "text" if kind.isdigit() else kind  # An extension's type, such as citext, comes as a number.
 
     def refuse(self, name: str, problem: str) -> SettingsError:
         stop = "" if problem.endswith("?") else "."
@@ -71,12 +94,12 @@ class Contract:
                 raise self.refuse(name, f"is missing{together}")
 
     def _check_parameters(self, name: str, commands: list[str]) -> None:
-        allowed: Collection[str] = {"managers": (), "pending": ("manager_id",)}.get(name, _NO_ACCOUNTS)
+        allowed: Collection[str] = {"managers": (), "pending": ("manager_id",)}.get(name, NO_ACCOUNTS)
         for command in commands:
             used = set(re.findall(r"%\((\w+)\)s", command.replace("%%", "")))
             for parameter in used.difference(allowed):
                 raise self.refuse(name, f"uses the unknown parameter :{parameter}; {suggest(parameter, allowed)}")
-            if "ids" in allowed and "ids" not in used and not _is_set_up(command):
+            if "ids" in allowed and "ids" not in used and not is_set_up(command):
                 raise self.refuse(name, "has a command without :ids, which would reach every account")
             if name == "pending" and "managers" in self._statements and "manager_id" not in used:
                 raise self.refuse(name, "must use :manager_id, or each manager would mail every account")
@@ -85,13 +108,13 @@ class Contract:
         if name in _COLUMNS:
             if len(commands) > 1:
                 raise self.refuse(name, "must be one query")
-            self._check_columns(name, self._db.run(f"SELECT * FROM ({commands[0]}) q LIMIT 0", **_NO_ACCOUNTS))
+            self._check_columns(name, self._db.run(f"SELECT * FROM ({commands[0]}) q LIMIT 0", **NO_ACCOUNTS))
             return
         if name == "lock":
             commands = [*commands[:-1], f"WITH q AS ({commands[-1]}) SELECT id FROM q"]
         for command in commands:
-            if not _is_set_up(command):  # EXPLAIN checks names and privileges, and runs nothing.
-                self._db.run(f"EXPLAIN {command}", **_NO_ACCOUNTS)
+            if not is_set_up(command):  # EXPLAIN checks names and privileges, and runs nothing.
+                self._db.run(f"EXPLAIN {command}", **NO_ACCOUNTS)
 
     def _check_columns(self, name: str, cursor: psycopg.Cursor[object]) -> None:
         found = {column.name: column.type_display.partition("(")[0] for column in cursor.description or ()}
@@ -116,10 +139,10 @@ class Contract:
         try:
             yield
         except psycopg.Error as error:
-            if is_connection_lost(error):
+            if is_connection_lost(error) or lacks_privilege(error):
                 raise
             raise self.refuse(name, f"does not work: {cause(error)}") from None
 
 
-def _is_set_up(command: str) -> bool:
+def is_set_up(command: str) -> bool:
     return command.split(maxsplit=1)[0].upper() in ("SET", "LOCK")

@@ -1,7 +1,7 @@
 """The tables that refer to a user: those that go with the account, and those that hold it."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 from activation_escalation.database import Database, array
@@ -37,6 +37,7 @@ class References:
         self._id = f"t0.{identifier(users.primary_key[0])}"
         self._owned = set(map(_plain, [*owned, *built_in]))
         self._seen: set[str] = set()
+        self._covered = {users.oid}
         self._holders: list[tuple[str, str]] = []
         self._deletes: list[str] = []
         self._follow([users], [f"{self._id} = ANY(%(ids)s)"])
@@ -45,8 +46,6 @@ class References:
                 f"The setting owned_tables lists {show(name)}, which has no foreign key to {users.name} "
                 f"or to an owned table; {suggest(name, self._seen)}"
             )
-        # A row that a policy hid from us would not hold its user. This makes that an error instead.
-        db.run("SET row_security = off")
 
     def _follow(self, path: list[Any], conditions: list[str]) -> None:
         depth = len(path)
@@ -68,6 +67,7 @@ class References:
             tables = [f"{step.name.replace('%', '%%')} t{place}" for place, step in enumerate([*path, key])]
             where = " AND ".join([*conditions, *joins])
             if self._owned & {table, column} and all(step.oid != key.oid for step in path):
+                self._covered.add(key.oid)
                 self._follow([*path, key], [*conditions, *joins])
                 self._deletes.append(f"DELETE FROM {tables[-1]} USING {', '.join(tables[:-1])} WHERE {where}")
             else:
@@ -96,8 +96,15 @@ class References:
         for command in self._deletes:
             self._db.run(command, ids=array(ids))
 
-    def rehearse(self) -> None:
-        """Fails where a privilege is missing."""
-        self.holds([])
-        for command in self._deletes:
-            self._db.run(f"EXPLAIN {command}", ids="{}")
+    def existing(self, ids: Sequence[str]) -> set[str]:
+        query = f"SELECT {self._id}::text FROM {self._users.name.replace('%', '%%')} t0 WHERE {self._id} = ANY(%(ids)s)"
+        return {account_id for (account_id,) in self._db.run(query, ids=array(ids))}
+
+    @property
+    def commands(self) -> list[str]:
+        """All that is run on the tables that refer to a user."""
+        return [*(query for _, query in self._holders), *self._deletes]
+
+    def uncovered(self, oids: Iterable[int]) -> list[str]:
+        """Of the tables, those whose referring rows hold nobody."""
+        return [self._db.value("SELECT %(oid)s::oid::regclass::text", oid=oid) for oid in set(oids) - self._covered]

@@ -5,6 +5,12 @@ import hashlib
 import hmac
 import string
 
+from activation_escalation.database import Database
+from activation_escalation.errors import SettingsError
+from activation_escalation.model import Credentials
+from activation_escalation.settings.fields import boolean, extra
+
+_SESSION_SALT = "django.contrib.sessions.SessionStore"
 _BASE62 = string.digits + string.ascii_uppercase + string.ascii_lowercase
 
 
@@ -29,3 +35,20 @@ def sign(json_text: str, salt: str, secret: str, timestamp: int) -> str:
 def is_signed_with(signed: str, salt: str, secret: str) -> bool:
     text, _, signature = signed.rpartition(":")
     return signature == _signature(text, salt, secret)
+
+
+def django_secret(db: Database, credentials: Credentials) -> str:
+    """With the wrong secret every link would be dead. The site's live sessions show which is right."""
+    if not (secret := credentials.password.strip()):
+        raise SettingsError(f"The Connection '{credentials.id}' needs Django's SECRET_KEY as its password.")
+    is_readable = db.value("SELECT has_table_privilege(to_regclass('django_session'), 'SELECT')")
+    if is_readable and extra(credentials, "check_sessions", boolean, True):
+        query = "SELECT session_data FROM django_session WHERE expire_date > now() ORDER BY expire_date DESC LIMIT 20"
+        sessions = [data for (data,) in db.run(query)]
+        if sessions and not any(is_signed_with(data, _SESSION_SALT, secret) for data in sessions):
+            raise SettingsError(
+                f"The password of the Connection '{credentials.id}' is not the SECRET_KEY that signed the site's "
+                "sessions, so every mailed link would be dead. If the key has just been rotated, give the "
+                'Connection the extra {"check_sessions": false}.'
+            )
+    return secret

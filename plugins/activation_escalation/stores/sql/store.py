@@ -1,35 +1,47 @@
 """Pending accounts in any PostgreSQL application, through a file of named statements."""
 
+import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
-from urllib.parse import quote
 
 import psycopg
 
 from activation_escalation.addresses import Mailbox
 from activation_escalation.database import Database, Query, array
 from activation_escalation.errors import Busy, SettingsError
-from activation_escalation.mail.message import OwnMail
-from activation_escalation.model import Account, FindCredentials, Finding, Manager
-from activation_escalation.settings.variable import Settings
+from activation_escalation.mail.message import OwnMail, fill_link
+from activation_escalation.model import ASK_A_DBA, Account, FindCredentials, Finding, Manager
+from activation_escalation.settings.variable import SOURCE, Settings
+from activation_escalation.statements import translate
 from activation_escalation.stores.base import LinkLife, Receipts, Store
 from activation_escalation.stores.sql.contract import TIMES, Contract, Statements, read_file
+from activation_escalation.stores.sql.inspection import missing_grants, tables_deleted_from
 from activation_escalation.stores.sql.references import References, find_table
 
 ONLY_MANAGER = Manager("default", "Sign-ups")
+_USUALLY_UTC = "Rails and Laravel store UTC"
+UNDATED = "it has no creation date"
 
 
 class SqlStore(Store):
+    reads = frozenset({"statements", "activation_url", "user_table", "owned_tables", "stored_timezone"})
+
     def __init__(self, db: Database, settings: Settings, find_credentials: FindCredentials) -> None:
         super().__init__(db, settings, find_credentials)
         self._statements, source = self._read_statements()
         self._contract = Contract(db, self._statements, source)
         self._references = self._read_references()
+        try:
+            self._statements = self._contract.try_all()
+        except psycopg.errors.InsufficientPrivilege:
+            self._check_privileges()
+            raise
         self._columns = self._contract.columns["pending"]
         self.has_flag = "flag" in self._statements
         self.has_trash = "trash" in self._statements
         self.renews_links = "renew" in self._statements
-        self._pending = f"({self._statements['pending'][0]}) pending WHERE pending.created IS NOT NULL"
+        self._pending = f"({self._statements['pending'][0]}) pending WHERE true"
         text = ("id", "username", "email", "key", "activation_url", "name", "held", "unmailable")
         fields = [f"{name if name in self._columns else 'NULL'}::text AS {name}" for name in text]
         fields += [f"{self._time(name)} AS {name}" for name in TIMES]
@@ -40,7 +52,17 @@ class SqlStore(Store):
         self._accounts = f"SELECT {', '.join(fields)} FROM {self._pending} AND pending.id = ANY(%(ids)s)"
 
     def _read_statements(self) -> tuple[Statements, str]:
-        return read_file(self.settings.statements), self.settings.statements
+        if isinstance(given := self.settings.statements, str):
+            return read_file(given), given
+        return {name: translate(body) for name, body in given.items()}, f"statements of {SOURCE}"
+
+    def _commands(self) -> list[str]:
+        own = [command for commands in self._statements.values() for command in commands]
+        return own + (self._references.commands if self._references else [])
+
+    def _check_privileges(self) -> None:
+        if grants := missing_grants(self.db, self._commands()):
+            raise SettingsError(f"Privileges are missing.{ASK_A_DBA}{' '.join(grants)}")
 
     def _read_references(self) -> References | None:
         if self.settings.user_table:
@@ -52,20 +74,23 @@ class SqlStore(Store):
     def _time(self, column: str) -> str:
         if self._columns.get(column) != "timestamp":
             return column if column in self._columns else "NULL::timestamptz"
-        if "timezone" not in self.settings.model_fields_set:
-            raise self._contract.refuse("pending", f"returns '{column}' without a zone: add the setting timezone")
+        if not {"timezone", "stored_timezone"} & self.settings.model_fields_set:
+            problem = f"returns '{column}' without a zone: add the setting stored_timezone ({_USUALLY_UTC})"
+            raise self._contract.refuse("pending", problem)
         return f"({column} AT TIME ZONE %(zone)s)"
 
     def _about(self, manager: Manager) -> dict[str, Any]:
-        return {"manager_id": manager.id, "zone": self.settings.timezone.key}
+        return {"manager_id": manager.id, "zone": self.settings.stored_zone.key}
 
     def _run(self, name: str, manager: Manager, ids: Sequence[str]) -> psycopg.Cursor[Any]:
         cursors = [self.db.run(each, ids=array(ids), manager_id=manager.id) for each in self._statements[name]]
         return cursors[-1]
 
-    def _change(self, name: str, manager: Manager, ids: Sequence[str]) -> None:
-        if (rows := self._run(name, manager, ids).rowcount) > len(ids):
+    def _change(self, name: str, manager: Manager, ids: Sequence[str]) -> psycopg.Cursor[Any]:
+        cursor = self._run(name, manager, ids)
+        if (rows := cursor.rowcount) > len(ids):
             raise self._contract.refuse(name, f"changed {rows} rows for {len(ids)} account(s), so it was undone")
+        return cursor
 
     def managers(self) -> list[Manager]:
         if "managers" not in self._statements:
@@ -79,7 +104,9 @@ class SqlStore(Store):
         flagged = f"{self._time('reminded_at')} IS NOT NULL AS flagged"
         columns = f"id::text, {self._time('created')} AS created, {flagged}, email::text, {self._link_mark}"
         text = f"SELECT {columns} FROM {self._pending}"
-        return Query(f"{text} AND {self._time('created')} < %(created_before)s", self._about(manager))
+        return Query(
+            f"{text} AND ({self._time('created')} < %(created_before)s OR created IS NULL)", self._about(manager)
+        )
 
     def count_pending(self, manager: Manager) -> int:
         return int(self.db.value(f"SELECT count(*) FROM {self._pending}", **self._about(manager)))
@@ -94,6 +121,9 @@ class SqlStore(Store):
         holds = self._holds(ids)
         accounts: dict[str, Account] = {}
         for row in self._rows(manager, ids):
+            if not row.created:
+                accounts[row.id] = Account.unread(row.id, row.username or "", UNDATED)
+                continue
             twice = "the statement 'pending' returns it more than once" if row.id in accounts else None
             accounts[row.id] = Account(
                 id=row.id,
@@ -140,16 +170,15 @@ class SqlStore(Store):
         lasts = self.db.value(query, **self._about(manager))
         return lasts and LinkLife(lasts, self.renews_links)
 
-    def own_mail(self, manager: Manager, sender: Mailbox | None, *, with_content: bool) -> OwnMail:
-        if "activation_url" in self._columns:
+    def own_mail(self, manager: Manager, sender: Mailbox | None, url: str, *, with_content: bool) -> OwnMail:
+        returned = "".join(self._statements.get("renew", [""])[-1].lower().rpartition("returning")[1:])
+        columns = {*self._columns, *(re.findall(r"\w+", returned) if returned.startswith("returning") else ())}
+        if "activation_url" in columns:
             return OwnMail(_whole_link)
-        if "key" not in self._columns or not self.settings.activation_url:
+        if "key" not in columns or not url:
             problem = "needs the column 'activation_url', or the column 'key' and the setting activation_url"
             raise self._contract.refuse("pending", problem)
-        return OwnMail(lambda account: self._link(account, account.key))
-
-    def _link(self, account: Account, key: str) -> str:
-        return self.settings.activation_url.format(key=quote(key, safe=":"), id=quote(account.id, safe=""))
+        return OwnMail(partial(fill_link, url))
 
     def explain_flag(self, choice: str) -> Finding:
         if self.has_flag:
@@ -170,11 +199,18 @@ class SqlStore(Store):
             raise Busy("the site is writing to it")
         self._change("flag", manager, [account.id])
 
-    def renew_link(self, manager: Manager, account: Account) -> None:
-        self._change("renew", manager, [account.id])
+    def renew_link(self, manager: Manager, account: Account) -> str | None:
+        cursor = self._change("renew", manager, [account.id])
+        returned = {
+            name: value for row in (cursor if cursor.description else ()) for name, value in row._asdict().items()
+        }
+        key = returned.get("activation_url") or returned.get("key")
+        if not key and {"key", "activation_url"} & {column.name for column in cursor.description or ()}:
+            raise ValueError("the statement 'renew' returned no key for it")
         for row in self._rows(manager, [account.id]):
-            if problem := _dead_link(row):
+            if problem := _dead_link(row._replace(key=key or row.key)):
                 raise ValueError(f"even after the statement 'renew', {problem}")
+        return str(key) if key else None
 
     def trash(self, manager: Manager, ids: Sequence[str]) -> Receipts:
         if self.has_trash:
@@ -191,7 +227,7 @@ class SqlStore(Store):
         for row in self._run("in_trash", manager, ids):
             account = Account.unread(str(row.id), held=_reason(getattr(row, "held", None)) or holds.get(str(row.id)))
             if asked_at := getattr(row, "asked_at", None):
-                account.asked_at = asked_at if asked_at.tzinfo else asked_at.replace(tzinfo=self.settings.timezone)
+                account.asked_at = asked_at if asked_at.tzinfo else asked_at.replace(tzinfo=self.settings.stored_zone)
             found[account.id] = account
         return {each: found[each] for each in ids if each in found}
 
@@ -208,12 +244,30 @@ class SqlStore(Store):
         if self.in_trash(manager, dict.fromkeys(ids)):
             raise self._contract.refuse("delete", "left accounts in place")
 
+    def erased(self, ids: Sequence[str]) -> set[str]:
+        return set(ids) - self._references.existing(ids) if self._references else set()
+
     def inspect(self) -> Iterator[Finding]:
-        if self._references:
-            self._references.rehearse()
+        self._check_privileges()
+        self._holds([])
         yield Finding("ok", f"The statements work, with the privileges they need: {', '.join(self._statements)}.")
         if not self._references:
             yield Finding("warning", "A foreign key that cascades would go unnoticed: add the setting user_table.")
+        reached = tables_deleted_from(self.db, self._statements["delete"])
+        for table in self._references.uncovered(reached) if self._references else ():
+            yield Finding(
+                "warning",
+                f"The statement 'delete' removes rows of {table}, which user_table and owned_tables do not cover, so "
+                "a row that refers to one holds nobody and may be deleted too. If that is the user's parent row, "
+                "make it the user_table and key the statements on it.",
+            )
+        if "timestamp" in self._columns.values() and not self.settings.stored_timezone:
+            zone = self.settings.timezone.key
+            yield Finding(
+                "ok" if zone in ("UTC", "GMT", "Etc/UTC") else "warning",
+                f"Times without a zone are read in {zone}, the setting timezone. {_USUALLY_UTC}, whatever zone they "
+                "show, and a wrong zone purges hours early: say which it is with stored_timezone.",
+            )
 
 
 def _reason(held: object) -> str | None:

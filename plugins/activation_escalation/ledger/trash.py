@@ -1,0 +1,52 @@
+"""The list of what we put in one manager's trash."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+from activation_escalation.database import array
+from activation_escalation.ledger.ledger import Event, Ledger, as_json, identity
+from activation_escalation.model import Account
+from activation_escalation.schedule import END_OF_TIME
+from activation_escalation.statements import beside
+
+SQL = beside(__file__, "trash.sql")
+
+
+class TrashList:
+    """An entry is unsettled until we have looked for an activation that its trashing cut short."""
+
+    def __init__(self, ledger: Ledger, manager_id: str) -> None:
+        self._ledger, self._db = ledger, ledger.db
+        self._about: dict[str, Any] = {"manager_id": manager_id, "run_id": ledger.run_id}
+
+    def add(self, accounts: Sequence[Account], receipts: Mapping[str, Any], *, settled: bool) -> None:
+        mark = {} if settled else {"unsettled": True}
+        rows = [identity(account) | {"receipt": receipts.get(account.id, {}) | mark} for account in accounts]
+        self._db.run(SQL["add_to_trash"], accounts=as_json(rows), **self._about)
+
+    def count(self, cutoff: datetime = END_OF_TIME) -> int:
+        return int(self._ledger.read(SQL["count_trash"], cutoff=cutoff, **self._about)[0][0])
+
+    def last_unsettled(self) -> datetime | None:
+        moment: datetime | None = self._ledger.read(SQL["last_unsettled"], **self._about)[0][0]
+        return moment
+
+    def to_review(self, cutoff: datetime, page_size: int) -> Iterator[list[Account]]:
+        """The unsettled ones, and those trashed before `cutoff`."""
+        query = self._ledger.fitted(SQL["trash_to_review"])
+        for page in self._db.pages(query, page_size, cutoff=cutoff, **self._about):
+            yield [Account.unread(row.id, row.username) for row in page]
+
+    def entries(self, ids: Sequence[str]) -> dict[str, Any]:
+        """By id, each with its `trashed_at`, and the `receipt` that the store needs to delete or restore it."""
+        return {row.account_id: row for row in self._ledger.read(SQL["receipts"], ids=array(ids), **self._about)}
+
+    def settle(self, ids: Sequence[str]) -> None:
+        if ids:
+            self._db.run(SQL["settle"], ids=array(ids), **self._about)
+
+    def close(self, ids: Sequence[str], event: Event, **detail: object) -> None:
+        """Take accounts off the list, and record how they left it."""
+        if ids:
+            self._db.run(SQL["close_trash"], ids=array(ids), event=event.value, detail=as_json(detail), **self._about)

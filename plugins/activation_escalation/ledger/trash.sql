@@ -1,0 +1,42 @@
+-- name: add_to_trash
+WITH added AS (
+    INSERT INTO activation_escalation.trash (manager_id, account_id, username, name_digest, receipt)
+    SELECT :manager_id, account.id, account.username, account.name_digest, account.receipt
+    FROM json_to_recordset(:accounts::json) AS account(id text, username text, name_digest text, receipt jsonb)
+    RETURNING *
+)
+INSERT INTO activation_escalation.ledger (run_id, manager_id, account_id, username, name_digest, event)
+SELECT :run_id, manager_id, account_id, username, name_digest, 'trashed' FROM added;
+
+-- name: trash_to_review
+SELECT account_id AS id, username FROM activation_escalation.trash t
+WHERE manager_id = :manager_id AND (trashed_at < :cutoff OR receipt ? 'unsettled')
+ORDER BY trashed_at DESC;
+
+-- name: count_trash
+SELECT count(*) FROM activation_escalation.trash t WHERE manager_id = :manager_id AND trashed_at < :cutoff;
+
+-- name: last_unsettled
+SELECT max(trashed_at) FROM activation_escalation.trash t WHERE manager_id = :manager_id AND receipt ? 'unsettled';
+
+-- name: settle
+UPDATE activation_escalation.trash SET receipt = receipt - 'unsettled'
+WHERE account_id = ANY(:ids::text[]) AND manager_id || '' = :manager_id AND receipt ? 'unsettled';
+
+-- name: receipts
+SELECT entry.account_id, entry.receipt, entry.trashed_at
+FROM unnest(:ids::text[]) AS wanted(id),
+     LATERAL (SELECT * FROM activation_escalation.trash t WHERE account_id = wanted.id OFFSET 0) entry
+WHERE entry.manager_id = :manager_id;
+
+-- name: close_trash
+WITH closed AS (
+    DELETE FROM activation_escalation.trash
+    WHERE account_id = ANY(:ids::text[]) AND manager_id || '' = :manager_id  -- Not by the manager's index.
+    RETURNING *
+), unseen AS (
+    DELETE FROM activation_escalation.sightings
+    WHERE :event::text = 'deleted' AND manager_id = :manager_id AND account_id = ANY(:ids::text[])
+)
+INSERT INTO activation_escalation.ledger (run_id, manager_id, account_id, username, name_digest, event, detail)
+SELECT :run_id, manager_id, account_id, username, name_digest, :event, :detail::jsonb FROM closed;
