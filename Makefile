@@ -30,6 +30,9 @@ celery: .venv/.test .venv/.celery
 postfix: .venv/.test
 	$(BIN)/pytest tests/postfix_trial.py
 
+# The tests start Airflow dozens of times, perhaps where Python may not keep its bytecode.
+.venv/.test: export UV_COMPILE_BYTECODE = 1
+
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.11")'
 	@$(PYTHON) -m venv .venv

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import psycopg
 
+from activation_escalation.actions import purge
 from activation_escalation.actions.job import Job, Run
 from activation_escalation.actions.survey import select
 from activation_escalation.demo.processes import LOOPBACK
@@ -77,6 +78,7 @@ def _selection(runner):
 
 
 def _measure(work, url, settings, connections):
+    purge.SETTLING_SECONDS = 0
     logging.basicConfig(filename=os.devnull, level=logging.INFO)
     result, seconds, all_tasks = work(Runner(url, settings, connections, {"cursor_factory": Counting}))
     return Measure(seconds, Counting.statements, _peak_megabytes(), all_tasks, result)
