@@ -4,9 +4,10 @@ import logging
 import pytest
 from hypothesis import HealthCheck, settings
 
-from activation_escalation.actions import batches, purge
+from activation_escalation.actions import purge
 from activation_escalation.demo.local_airflow import LocalAirflow
 from activation_escalation.demo.postgres import embedded_postgres
+from activation_escalation.engine import batches
 from support import recorded
 from support.airflow_under_test import AirflowUnderTest
 from support.apps import Matrix, Sql, SqlWithTrash

@@ -15,7 +15,7 @@ def test_actions_and_the_dag_know_no_applications_tables():
 
 
 def test_the_lower_layers_and_the_command_line_load_neither_airflow_nor_django():
-    modules = ("cli", "actions.resend", "actions.purge", "actions.webhook", "actions.restore")
+    modules = ("cli", "actions.resend", "actions.purge", "actions.webhook", "operations.restore")
     script = "import sys\n" + "".join(f"import activation_escalation.{name}\n" for name in modules)
     script += "print({'airflow', 'django'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

@@ -11,7 +11,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
-from activation_escalation.actions.restore import restore
+from activation_escalation.operations.restore import restore
 from support.apps import Matrix
 from support.smtp import DROP
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import idna
 
-from activation_escalation.settings.cleaning import trim
+from activation_escalation.cleaning import trim
 
 _ATOM = r"[A-Za-z0-9!#$%&'*+/=?^_`{|}~\u00a1-\U0010ffff-]+"
 _LOCAL_PART = re.compile(rf"{_ATOM}(\.{_ATOM})*")

@@ -14,7 +14,7 @@ from activation_escalation.errors import EscalationError, Unreachable
 from activation_escalation.privacy import one_line
 
 if TYPE_CHECKING:
-    from activation_escalation.actions.site import Site
+    from activation_escalation.engine.site import Site
 
 DONE, NO, FAILED, INTERRUPTED = 0, 1, 3, 130
 
@@ -25,7 +25,7 @@ def _site(*, run_id: str = "", read_only: bool = True) -> AbstractContextManager
     # Only as a server does Airflow look for Connections and Variables in its own database.
     os.environ["_AIRFLOW_PROCESS_CONTEXT"] = "server"
     os.environ["AIRFLOW__LOGGING__LOGGING_LEVEL"] = "CRITICAL"  # Its log lines would go to our stdout.
-    from activation_escalation.dag import connections
+    from activation_escalation.hosting import connections
 
     return connections.site(run_id=run_id, read_only=read_only)
 
@@ -40,8 +40,8 @@ def _demo(arguments: argparse.Namespace) -> int:
 
 
 def _check(_arguments: argparse.Namespace) -> int:
-    from activation_escalation.actions.check import check
     from activation_escalation.model import ASK_A_DBA
+    from activation_escalation.operations.check import check
 
     levels = []
 
@@ -65,7 +65,7 @@ def _check(_arguments: argparse.Namespace) -> int:
 def _custom_actions() -> list[str] | None:
     from sqlalchemy.exc import SQLAlchemyError
 
-    from activation_escalation.dag import status
+    from activation_escalation.hosting import status
 
     with suppress(SQLAlchemyError):  # A worker may have no access to Airflow's database.
         return status.custom_actions()
@@ -73,7 +73,7 @@ def _custom_actions() -> list[str] | None:
 
 
 def _history(arguments: argparse.Namespace) -> int:
-    from activation_escalation.actions.history import history
+    from activation_escalation.operations.history import history
 
     with _site() as site:
         accounts = history(site, arguments.name)
@@ -95,8 +95,8 @@ def _history(arguments: argparse.Namespace) -> int:
 
 
 def _restore(arguments: argparse.Namespace) -> int:
-    from activation_escalation.actions.restore import restore
     from activation_escalation.ledger import records
+    from activation_escalation.operations.restore import restore
 
     with _site(run_id=f"command line: {getpass.getuser()}", read_only=False) as site:
         found = records.trash(site.ledger, records.Search(arguments.name))
@@ -113,7 +113,7 @@ def _restore(arguments: argparse.Namespace) -> int:
 
 
 def _name(text: str) -> str:
-    from activation_escalation.settings.cleaning import trim
+    from activation_escalation.cleaning import trim
 
     if not trim(text):
         raise argparse.ArgumentTypeError("it is empty")

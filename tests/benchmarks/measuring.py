@@ -15,9 +15,9 @@ from pathlib import Path
 import psycopg
 
 from activation_escalation.actions import purge
-from activation_escalation.actions.job import Job, Run
-from activation_escalation.actions.survey import select
 from activation_escalation.demo.processes import LOOPBACK
+from activation_escalation.engine.job import Job, Run
+from activation_escalation.engine.survey import select
 from support.runner import Runner
 
 BARE_DELETES = [

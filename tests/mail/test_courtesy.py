@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from activation_escalation.actions.job import Job, Run
 from activation_escalation.actions.resend import Resend
+from activation_escalation.engine.job import Job, Run
 from support.apps import Sql
 from support.django_apps import Allauth, Registration
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from activation_escalation import Action
-from activation_escalation.actions.history import history
-from activation_escalation.actions.restore import restore
 from activation_escalation.ledger import schema
+from activation_escalation.operations.history import history
+from activation_escalation.operations.restore import restore
 from support.apps import Matrix, SqlWithTrash
 from support.django_apps import Registration
 from support.smtp import refusing

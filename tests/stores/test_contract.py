@@ -7,10 +7,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from activation_escalation.actions import batches, selection
-from activation_escalation.actions.restore import restore
 from activation_escalation.demo.processes import wait_for
+from activation_escalation.engine import batches, selection
 from activation_escalation.errors import EscalationError
+from activation_escalation.operations.restore import restore
 from support.smtp import refusing
 
 TEMPLATE = {

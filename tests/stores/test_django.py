@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from django.test import override_settings
 
-from activation_escalation.actions.restore import restore
+from activation_escalation.operations.restore import restore
 from support.django_apps import SECRET_KEY, Allauth, Registration
 
 SOCIAL_LOGIN = """

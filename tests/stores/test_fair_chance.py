@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from django.test import Client, override_settings
 
-from activation_escalation.actions.history import history
 from activation_escalation.demo.processes import free_port
+from activation_escalation.operations.history import history
 from support.apps import Matrix, Sql, SqlWithTrash
 from support.django_apps import PASSWORD, Allauth, Registration
 

@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from activation_escalation.actions.restore import restore
 from activation_escalation.demo.processes import free_port
+from activation_escalation.operations.restore import restore
 from support.apps import Sql, SqlWithTrash, example
 
 

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 
-from activation_escalation.actions.check import check
 from activation_escalation.demo import sample_site
+from activation_escalation.operations.check import check
 from support.runner import Runner
 
 ROOT = Path(__file__).parents[2]

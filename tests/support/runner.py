@@ -10,11 +10,11 @@ from pathlib import Path
 
 import psycopg
 
-from activation_escalation.actions.job import Job, Run
 from activation_escalation.actions.purge import Purge
 from activation_escalation.actions.resend import Resend
-from activation_escalation.actions.site import open_site
-from activation_escalation.actions.survey import select
+from activation_escalation.engine.job import Job, Run
+from activation_escalation.engine.site import open_site
+from activation_escalation.engine.survey import select
 from activation_escalation.errors import EscalationError
 from activation_escalation.model import Credentials
 from activation_escalation.settings.variable import read_settings

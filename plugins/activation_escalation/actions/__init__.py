@@ -1,1 +1,1 @@
-"""What is done to accounts: finding those that are due, and each action."""
+"""What is done to accounts that are due."""

@@ -8,11 +8,11 @@ from itertools import chain
 
 import psycopg
 
-from activation_escalation.actions.batches import IN_USE, Outcome, exclusive, patiently
-from activation_escalation.actions.job import Job
-from activation_escalation.actions.selection import due
-from activation_escalation.actions.site import log
 from activation_escalation.database import Connection, cause
+from activation_escalation.engine.batches import IN_USE, Outcome, exclusive, patiently
+from activation_escalation.engine.job import Job
+from activation_escalation.engine.selection import due
+from activation_escalation.engine.site import log
 from activation_escalation.errors import Busy, EscalationError, StopAction
 from activation_escalation.ledger.ledger import Event
 from activation_escalation.model import Account, FindCredentials, Manager

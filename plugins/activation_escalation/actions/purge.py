@@ -8,11 +8,11 @@ from itertools import chain
 from time import sleep
 
 from activation_escalation.actions.base import Action, no_longer_due
-from activation_escalation.actions.batches import IN_USE, Batches, Outcome
-from activation_escalation.actions.job import Job
-from activation_escalation.actions.selection import PAGE_SIZE, Selection
-from activation_escalation.actions.site import log
-from activation_escalation.actions.trash import review, sort_trash
+from activation_escalation.engine.batches import IN_USE, Batches, Outcome
+from activation_escalation.engine.job import Job
+from activation_escalation.engine.selection import PAGE_SIZE, Selection
+from activation_escalation.engine.site import log
+from activation_escalation.engine.trash import review, sort_trash
 from activation_escalation.errors import Busy, EscalationError
 from activation_escalation.model import Account
 from activation_escalation.schedule import PURGE, trash_cutoff

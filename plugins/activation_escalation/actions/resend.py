@@ -9,11 +9,11 @@ from itertools import islice
 import psycopg
 
 from activation_escalation.actions.base import Action
-from activation_escalation.actions.batches import FROZEN_AFTER
-from activation_escalation.actions.job import Job
-from activation_escalation.actions.reminder import Reminders
-from activation_escalation.actions.selection import PAGE_SIZE, due, due_among
-from activation_escalation.actions.site import log
+from activation_escalation.engine.batches import FROZEN_AFTER
+from activation_escalation.engine.flags import Reminders
+from activation_escalation.engine.job import Job
+from activation_escalation.engine.selection import PAGE_SIZE, due, due_among
+from activation_escalation.engine.site import log
 from activation_escalation.errors import EscalationError, Unreachable
 from activation_escalation.ledger.ledger import Event
 from activation_escalation.mail.delivery import Courier

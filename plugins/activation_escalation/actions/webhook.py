@@ -11,7 +11,7 @@ from functools import cached_property
 import httpx
 
 from activation_escalation.actions.base import Action, Context
-from activation_escalation.actions.site import log
+from activation_escalation.engine.site import log
 from activation_escalation.errors import EscalationError, SettingsError, StopAction
 from activation_escalation.model import Account, Credentials
 from activation_escalation.privacy import digest, scrub

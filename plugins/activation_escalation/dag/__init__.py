@@ -1,1 +1,1 @@
-"""The DAG, and everything else that knows Airflow's Connections and Variables."""
+"""The DAG: its wiring, its tasks and their report."""

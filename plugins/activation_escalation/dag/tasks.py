@@ -11,17 +11,17 @@ from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 from airflow.sdk.observability import stats
 
 from activation_escalation.actions.base import Action
-from activation_escalation.actions.job import Job, Run
-from activation_escalation.actions.site import Site, log
-from activation_escalation.actions.survey import select, survey
-from activation_escalation.dag import connections
+from activation_escalation.cleaning import show, word
 from activation_escalation.dag.outcomes import GROUP, SELECT, Outcome, summarise
 from activation_escalation.database import explained
+from activation_escalation.engine.job import Job, Run
+from activation_escalation.engine.site import Site, log
+from activation_escalation.engine.survey import select, survey
 from activation_escalation.errors import EscalationError, SettingsError, Unreachable
+from activation_escalation.hosting import connections
 from activation_escalation.ledger.ledger import ALL_MANAGERS
 from activation_escalation.model import Manager
 from activation_escalation.schedule import PURGE, RESEND
-from activation_escalation.settings.cleaning import show, word
 from activation_escalation.settings.variable import NAME
 
 SHARES_WHEN_PACKED = 8

@@ -5,9 +5,9 @@ from typing import Any
 
 from psycopg.types.json import Jsonb
 
+from activation_escalation.cleaning import MAX_CHARACTERS, read_json, word
 from activation_escalation.errors import SettingsError
 from activation_escalation.ledger.ledger import Event, Ledger
-from activation_escalation.settings.cleaning import MAX_CHARACTERS, read_json, word
 from activation_escalation.settings.policy import TABLE, Policy
 
 _COLUMNS = tuple(Policy.model_fields)

@@ -7,9 +7,9 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 
+from activation_escalation.cleaning import keyed, show, suggest, trim, word
 from activation_escalation.errors import SettingsError
 from activation_escalation.model import Credentials
-from activation_escalation.settings.cleaning import keyed, show, suggest, trim, word
 from activation_escalation.settings.durations import parse_duration
 
 Duration = Annotated[timedelta | None, PlainValidator(parse_duration)]

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
+from activation_escalation.cleaning import keyed, read_json, suggest, trim, word
 from activation_escalation.model import Manager
-from activation_escalation.settings.cleaning import keyed, read_json, suggest, trim, word
 from activation_escalation.settings.durations import LONGEST, format_duration, parse_duration
 from activation_escalation.settings.fields import (
     BadSetting,

@@ -11,8 +11,8 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import PlainValidator
 
 from activation_escalation.addresses import Mailbox, parse_mailbox
+from activation_escalation.cleaning import keyed, read_json, suggest, trim, word
 from activation_escalation.errors import SettingsError
-from activation_escalation.settings.cleaning import keyed, read_json, suggest, trim, word
 from activation_escalation.settings.fields import (
     Boolean,
     Duration,

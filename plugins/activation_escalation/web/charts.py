@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import timedelta
 
-from activation_escalation.actions.job import Job
+from activation_escalation.engine.job import Job
 from activation_escalation.ledger.records import reminded_by_day
 from activation_escalation.settings.durations import format_duration
 

@@ -7,13 +7,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from activation_escalation.actions.job import Job, Run
-from activation_escalation.actions.site import Site
-from activation_escalation.actions.survey import Survey, timelines
+from activation_escalation.cleaning import keyed, read_json, trim
+from activation_escalation.engine.job import Job, Run
+from activation_escalation.engine.site import Site
+from activation_escalation.engine.survey import Survey, timelines
 from activation_escalation.errors import SettingsError
 from activation_escalation.model import Manager
 from activation_escalation.privacy import digest
-from activation_escalation.settings.cleaning import keyed, read_json, trim
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.fields import BadSetting, read_section
 from activation_escalation.settings.policy import TABLE, Policy, ResolvedPolicy, resolve

@@ -10,14 +10,14 @@ import jinja2
 from fastapi import Depends, FastAPI, HTTPException, Query, Request
 from fastapi.responses import HTMLResponse, RedirectResponse, Response
 
-from activation_escalation.actions.restore import restore
-from activation_escalation.actions.site import Site
-from activation_escalation.dag import connections, status
+from activation_escalation.cleaning import trim
+from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError, SettingsError
+from activation_escalation.hosting import connections, status
 from activation_escalation.ledger.records import Search
 from activation_escalation.model import Manager
+from activation_escalation.operations.restore import restore
 from activation_escalation.privacy import one_line
-from activation_escalation.settings.cleaning import trim
 from activation_escalation.settings.policy import resolve
 from activation_escalation.web import charts, views
 from activation_escalation.web.access import CanEdit, Editor, Form, may_read

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from activation_escalation.actions.history import deletion_time
-from activation_escalation.actions.job import Job, Run
-from activation_escalation.actions.site import Site
-from activation_escalation.actions.surprises import useless_reminders
-from activation_escalation.actions.survey import Survey, survey, timelines
+from activation_escalation.engine.job import Job, Run
+from activation_escalation.engine.site import Site
+from activation_escalation.engine.survey import Survey, survey, timelines
 from activation_escalation.errors import SettingsError
 from activation_escalation.ledger import records
 from activation_escalation.model import Manager
+from activation_escalation.operations.history import deletion_time
+from activation_escalation.operations.surprises import useless_reminders
 from activation_escalation.schedule import PURGE, RESEND
 from activation_escalation.settings.policy import Policy, ResolvedPolicy
 

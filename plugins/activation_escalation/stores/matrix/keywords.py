@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from datetime import datetime
 
+from activation_escalation.cleaning import show
 from activation_escalation.database import Database
 from activation_escalation.privacy import one_line
-from activation_escalation.settings.cleaning import show
 from activation_escalation.statements import beside
 from activation_escalation.stores.matrix.values import unescape
 

@@ -1,1 +1,1 @@
-"""Applications described by SQL statements: the user's own, and Django's."""
+"""Applications that are described by SQL statements."""

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import psycopg
 
+from activation_escalation.cleaning import MAX_CHARACTERS, suggest
 from activation_escalation.database import Database, cause, is_connection_lost, lacks_privilege
 from activation_escalation.errors import SettingsError
-from activation_escalation.settings.cleaning import MAX_CHARACTERS, suggest
 from activation_escalation.statements import parse
 
 Statements = Mapping[str, list[str]]

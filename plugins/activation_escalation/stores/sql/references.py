@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
+from activation_escalation.cleaning import show, suggest, word
 from activation_escalation.database import Database, array
 from activation_escalation.errors import SettingsError
-from activation_escalation.settings.cleaning import show, suggest, word
 from activation_escalation.statements import beside, identifier
 
 SQL = beside(__file__, "references.sql")

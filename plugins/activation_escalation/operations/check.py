@@ -4,17 +4,17 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from datetime import timedelta
 
-from activation_escalation.actions.job import Job, Run
 from activation_escalation.actions.purge import halt
-from activation_escalation.actions.site import Site
-from activation_escalation.actions.surprises import surprises
-from activation_escalation.actions.survey import survey
 from activation_escalation.database import explained
+from activation_escalation.engine.job import Job, Run
+from activation_escalation.engine.site import Site
+from activation_escalation.engine.survey import survey
 from activation_escalation.errors import EscalationError
 from activation_escalation.ledger.records import missing_rights
 from activation_escalation.mail.message import to_bytes
 from activation_escalation.mail.server import MailServer
 from activation_escalation.model import Account, Finding, History
+from activation_escalation.operations.surprises import surprises
 from activation_escalation.schedule import Timeline
 
 

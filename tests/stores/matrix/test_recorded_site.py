@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from activation_escalation.actions.restore import restore
 from activation_escalation.demo.mail_sink import Received
+from activation_escalation.operations.restore import restore
 from support import recorded
 
 LOG_ROWS = "public.sq_internal_msg"

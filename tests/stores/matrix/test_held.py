@@ -2,7 +2,7 @@
 
 import pytest
 
-from activation_escalation.actions import batches
+from activation_escalation.engine import batches
 
 WORKSPACE = "(SELECT minorid FROM sq_ast_lnk WHERE majorid = {id} ORDER BY sort_order DESC LIMIT 1)"
 LOCK = "INSERT INTO sq_lock VALUES ('asset.' || {} || '.links', '', '1', {})"

@@ -8,9 +8,9 @@ from datetime import UTC, datetime
 
 import pytest
 
-from activation_escalation.actions import batches
-from activation_escalation.actions.restore import restore
 from activation_escalation.demo.processes import wait_for
+from activation_escalation.engine import batches
+from activation_escalation.operations.restore import restore
 from activation_escalation.stores.matrix import tree
 from support.apps import Matrix, example
 

@@ -7,7 +7,7 @@ import logging
 from collections.abc import Collection, Generator, Iterator
 from datetime import datetime
 
-from activation_escalation.actions.job import Job
+from activation_escalation.engine.job import Job
 from activation_escalation.schedule import Timeline, cutoffs
 
 PAGE_SIZE = 1000

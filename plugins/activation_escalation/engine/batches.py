@@ -8,9 +8,9 @@ from typing import NamedTuple, TypeVar
 
 import psycopg
 
-from activation_escalation.actions.job import Job, halves
-from activation_escalation.actions.site import Site
 from activation_escalation.database import cause, is_about_locks, is_about_rows
+from activation_escalation.engine.job import Job, halves
+from activation_escalation.engine.site import Site
 from activation_escalation.errors import Busy
 from activation_escalation.model import Account
 from activation_escalation.stores.locking import WAIT

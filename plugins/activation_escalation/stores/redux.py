@@ -3,12 +3,12 @@
 from activation_escalation.model import Manager
 from activation_escalation.statements import interval
 from activation_escalation.stores.base import LinkLife
+from activation_escalation.stores.django import DjangoStore
 from activation_escalation.stores.sql.contract import Statements
-from activation_escalation.stores.sql.django import DjangoStore
 
 
 class RegistrationStore(DjangoStore):
-    file = "registration.sql"
+    file = "redux.sql"
     own_tables = ("registration_registrationprofile", "registration_supervisedregistrationprofile")
     if_missing = " That name means django-registration-redux: the package django-registration adds no table."
     reads = DjangoStore.reads | {"renew_links"}

@@ -14,9 +14,9 @@ from activation_escalation.mail.message import OwnMail, fill_link
 from activation_escalation.model import Finding, Manager
 from activation_escalation.statements import interval
 from activation_escalation.stores.base import LinkLife
+from activation_escalation.stores.django import DjangoStore
 from activation_escalation.stores.locking import TableLocks
 from activation_escalation.stores.sql.contract import Statements
-from activation_escalation.stores.sql.django import DjangoStore
 from activation_escalation.stores.sql.signing import django_secret, sign
 
 _SOCIAL = "socialaccount_socialaccount"

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from datetime import timedelta
 
-from activation_escalation.actions.job import Job
-from activation_escalation.actions.survey import Survey
+from activation_escalation.engine.job import Job
+from activation_escalation.engine.survey import Survey
 from activation_escalation.ledger.records import latest_reminded
 from activation_escalation.schedule import PURGE, RESEND
 from activation_escalation.settings.durations import format_duration

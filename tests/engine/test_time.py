@@ -4,8 +4,8 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
-from activation_escalation.actions import job
 from activation_escalation.demo.processes import wait_for
+from activation_escalation.engine import job
 
 
 def ago(days):

@@ -4,9 +4,9 @@ from contextlib import suppress
 
 import psycopg
 
-from activation_escalation.actions.batches import exclusive, patiently
-from activation_escalation.actions.job import Job, Run
-from activation_escalation.actions.site import Site
+from activation_escalation.engine.batches import exclusive, patiently
+from activation_escalation.engine.job import Job, Run
+from activation_escalation.engine.site import Site
 from activation_escalation.errors import Busy, EscalationError
 from activation_escalation.ledger.ledger import Event
 from activation_escalation.settings.policy import Policy, ResolvedPolicy

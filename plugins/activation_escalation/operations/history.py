@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import Any
 
-from activation_escalation.actions.job import Job, Run
-from activation_escalation.actions.site import Site
+from activation_escalation.engine.job import Job, Run
+from activation_escalation.engine.site import Site
 from activation_escalation.errors import SettingsError
 from activation_escalation.ledger import records
 

@@ -12,8 +12,8 @@ from typing import TypeVar
 
 import psycopg
 
-from activation_escalation.actions.site import Site, log
 from activation_escalation.database import cause, is_about_rows
+from activation_escalation.engine.site import Site, log
 from activation_escalation.errors import EscalationError
 from activation_escalation.ledger.pending import Pending
 from activation_escalation.ledger.trash import TrashList

@@ -9,12 +9,12 @@ from contextlib import AbstractContextManager
 import psycopg
 
 from activation_escalation.actions.base import no_longer_due
-from activation_escalation.actions.batches import IN_USE
-from activation_escalation.actions.inboxes import Inboxes, inbox_digest
-from activation_escalation.actions.job import Job
-from activation_escalation.actions.refusals import Refusals, stopped
 from activation_escalation.addresses import parse_address
 from activation_escalation.database import cause, is_about_locks, is_about_rows, is_connection_lost
+from activation_escalation.engine.batches import IN_USE
+from activation_escalation.engine.inboxes import Inboxes, inbox_digest
+from activation_escalation.engine.job import Job
+from activation_escalation.engine.refusals import Refusals, stopped
 from activation_escalation.errors import Busy, EscalationError, Unreachable
 from activation_escalation.ledger.ledger import Event
 from activation_escalation.mail.compose import Composer

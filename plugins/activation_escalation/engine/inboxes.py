@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from activation_escalation.actions.job import Job
 from activation_escalation.addresses import inbox_of
+from activation_escalation.cleaning import trim
+from activation_escalation.engine.job import Job
 from activation_escalation.model import Account
 from activation_escalation.privacy import digest, scrub
-from activation_escalation.settings.cleaning import trim
 from activation_escalation.settings.policy import DEFAULT_GRACE
 
 MOST_MAILS = 3

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 
-from activation_escalation.actions.batches import IN_USE, Outcome
-from activation_escalation.actions.job import Job
+from activation_escalation.engine.batches import IN_USE, Outcome
+from activation_escalation.engine.job import Job
 from activation_escalation.ledger.ledger import Event
 from activation_escalation.model import Account
 from activation_escalation.schedule import INTEREST

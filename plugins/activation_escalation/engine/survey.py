@@ -4,9 +4,9 @@ import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from activation_escalation.actions.job import Job
-from activation_escalation.actions.selection import Selection
-from activation_escalation.actions.site import log
+from activation_escalation.engine.job import Job
+from activation_escalation.engine.selection import Selection
+from activation_escalation.engine.site import log
 from activation_escalation.schedule import PURGE, RESEND, UNWARNED, Timeline
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.policy import BUILT_IN, Policy

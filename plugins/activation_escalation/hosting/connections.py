@@ -14,8 +14,8 @@ from airflow.sdk import BaseHook, Variable, get_current_context
 from airflow.sdk.configuration import conf, initialize_secrets_backends
 from airflow.sdk.exceptions import AirflowNotFoundException
 
-from activation_escalation.actions.site import Site, open_site
 from activation_escalation.database import Connection
+from activation_escalation.engine.site import Site, open_site
 from activation_escalation.errors import EscalationError, SettingsError
 from activation_escalation.model import Credentials
 from activation_escalation.privacy import scrub
@@ -55,7 +55,7 @@ def _folders_of_the_dag() -> Iterator[Path]:
     if context := _task_context():
         yield Path(context["dag"].fileloc).parent
     else:
-        from activation_escalation.dag import status  # Only outside a task may Airflow's database be read.
+        from activation_escalation.hosting import status  # Only outside a task may Airflow's database be read.
 
         yield from status.dag_folders()
 

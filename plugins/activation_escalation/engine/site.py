@@ -9,6 +9,7 @@ from functools import cached_property, partial
 import psycopg
 
 from activation_escalation.addresses import Mailbox, parse_mailbox
+from activation_escalation.cleaning import keyed, show, word
 from activation_escalation.database import Connection, Database, explained
 from activation_escalation.errors import EscalationError, SettingsError
 from activation_escalation.ledger import records
@@ -18,13 +19,12 @@ from activation_escalation.mail.compose import Composer
 from activation_escalation.mail.server import MailServer
 from activation_escalation.model import FindCredentials, Manager
 from activation_escalation.pooling import own_session
-from activation_escalation.settings.cleaning import keyed, show, word
 from activation_escalation.settings.policy import TABLE, Policy, ResolvedPolicy, resolve
 from activation_escalation.settings.variable import FOR_SOME_APPLICATIONS, SOURCE, Settings
+from activation_escalation.stores.allauth import AllauthStore
 from activation_escalation.stores.base import Store
 from activation_escalation.stores.matrix.store import MatrixStore
-from activation_escalation.stores.sql.allauth import AllauthStore
-from activation_escalation.stores.sql.redux import RegistrationStore
+from activation_escalation.stores.redux import RegistrationStore
 from activation_escalation.stores.sql.store import SqlStore
 
 log = logging.getLogger("activation_escalation")

@@ -2,7 +2,7 @@
 
 import logging
 
-from activation_escalation.actions.job import Job
+from activation_escalation.engine.job import Job
 from activation_escalation.errors import EscalationError
 from activation_escalation.ledger.ledger import Event
 from activation_escalation.mail.replies import Fate, Reply

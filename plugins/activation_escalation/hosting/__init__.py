@@ -1,0 +1,1 @@
+"""Airflow's Variable, Connections and run status. Nothing below this imports Airflow."""
