@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml constraints.txt $(shell find plugins -type f ! -name '*.pyc')
 
-.PHONY: demo ui test test-install lint bench celery postfix
+.PHONY: demo ui test test-slow test-install lint bench celery postfix
 
 demo: .venv/.demo
 	@$(BIN)/activation-escalation demo
@@ -11,7 +11,10 @@ ui: .venv/.demo
 	@exec $(BIN)/activation-escalation demo --ui
 
 test: .venv/.test
-	$(BIN)/pytest -n 2 -m 'not install' $(ARGS)
+	$(BIN)/pytest -n 2 -m 'not install and not slow' $(ARGS)
+
+test-slow: .venv/.test
+	$(BIN)/pytest -n 2 -m slow $(ARGS)
 
 test-install: .venv/.test
 	$(BIN)/pytest -n 2 -m install $(ARGS)
@@ -20,6 +23,7 @@ lint: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	PYTHONPATH=plugins $(BIN)/lint-imports --no-cache
 
 bench: .venv/.test
 	@cd tests && ../$(BIN)/python -m benchmarks $(ARGS)

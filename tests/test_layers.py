@@ -1,17 +1,29 @@
+"""import-linter, in `make lint`, holds the order of the layers. These hold what it cannot see."""
+
 import re
 import subprocess
 import sys
 
+import pytest
+
 from support.apps import ROOT
 
 PACKAGE = ROOT / "plugins/activation_escalation"
+OWNERS = {
+    r"\bsq_|\bmatrix\b": "stores/matrix/",
+    r"allauth|emailaddress|socialaccount": "stores/allauth.",
+    r"redux|registrationprofile": "stores/redux.",
+    r"auth_user": "stores/django.",
+    r"activation_escalation\.(ledger (l|entry|WHERE)|trash|settings |sightings)": "ledger/",
+}
 
 
-def test_actions_and_the_dag_know_no_applications_tables():
-    files = [file for folder in ("dag", "actions") for file in (PACKAGE / folder).glob("*.*")]
-    words = re.compile(r"\bsq_|auth_user|registration_|emailaddress|socialaccount")
-    assert len(files) > 10
-    assert [file.name for file in files if words.search(file.read_text())] == []
+@pytest.mark.parametrize("words", OWNERS)
+def test_only_its_own_module_names_an_application_or_our_tables(words):
+    texts = {str(file.relative_to(PACKAGE)): file.read_text() for file in PACKAGE.rglob("*.*") if file.suffix != ".pyc"}
+    naming = {name for name, text in texts.items() if re.search(words, text, re.IGNORECASE)}
+    assert naming
+    assert [name for name in naming if not name.startswith((OWNERS[words], "demo/", "stores/applications."))] == []
 
 
 def test_the_lower_layers_and_the_command_line_load_neither_airflow_nor_django():

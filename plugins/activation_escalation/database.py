@@ -14,7 +14,7 @@ from activation_escalation.privacy import scrub
 
 Connection = psycopg.Connection[Any]
 
-# TimeZone is left alone: Matrix's rollback triggers stamp history in the session's zone.
+# TimeZone is left alone: a site's triggers may stamp history in the session's zone.
 # Our cursors are read to the end, so they are planned for that.
 # A row that a policy hid from us would not hold its user, so row_security makes that an error.
 # A time-out of the role's would end the session during a mail, which then could not be recorded.

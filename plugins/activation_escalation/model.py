@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from activation_escalation.privacy import digest, one_line, public_name
@@ -145,6 +146,14 @@ class Credentials:
 
 
 FindCredentials = Callable[[str], Credentials]
+
+
+class Host(NamedTuple):
+    """What the layers that do not import Airflow get from it."""
+
+    connect: Callable[[str], Any]
+    find_credentials: FindCredentials
+    find_file: Callable[[str], Path] = Path
 
 
 ASK_A_DBA = " Have a DBA run: "

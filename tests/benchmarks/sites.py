@@ -53,6 +53,7 @@ class Sites:
         for start in range(0, accounts, 5000):
             self._progress(f"building a site: {start:,} of {accounts:,} accounts")
             site.sign_up(*(f"user{number}" for number in range(start, min(start + 5000, accounts))), days=5)
+        site.sql("DELETE FROM activation_escalation.looks")  # Or they would all be newcomers.
         site.sql("VACUUM ANALYZE")
         site.db.close()
 

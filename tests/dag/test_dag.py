@@ -130,6 +130,7 @@ def test_a_failed_listing_turns_the_run_red_with_its_cause(matrix, make_airflow,
     assert "hunter2" not in run.output
 
 
+@pytest.mark.slow
 def test_more_managers_than_airflow_maps_are_all_processed(matrix, make_airflow):
     matrix.sql("""
         SELECT sample.sign_up(sample.add_manager('M' || n, 'm' || n, '0', '0'), ARRAY['bot' || n], '20 days')
@@ -142,6 +143,7 @@ def test_more_managers_than_airflow_maps_are_all_processed(matrix, make_airflow)
     assert "1 of 1031 manager(s) failed" in run.output
 
 
+@pytest.mark.slow
 def test_idle_managers_can_be_skipped_but_a_broken_one_still_fails(matrix, make_airflow):
     broken = add_manager(matrix, "Broken")
     matrix.settings |= {"skip_idle_managers": True, "managers": {broken: {"purge_after": 14}}}

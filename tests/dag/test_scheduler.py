@@ -3,9 +3,12 @@
 import time
 from datetime import UTC, datetime, timedelta
 
+import pytest
+
 from support.airflow_under_test import DAG
 
 
+@pytest.mark.slow
 def test_a_backfill_beside_the_hourly_run_ends_green_and_repeats_nothing(matrix, make_airflow):
     for hours in range(1, 6):
         matrix.sign_up(f"ann{hours}", days=3 + hours / 24)

@@ -5,8 +5,8 @@ import pytest
 
 from activation_escalation.errors import SettingsError
 from activation_escalation.model import Manager
-from activation_escalation.settings.policy import Policy, resolve
-from activation_escalation.settings.variable import Settings, read_settings
+from activation_escalation.settings.precedence import resolve
+from activation_escalation.stores.applications import APPLICATIONS, read_settings
 from support.apps import ROOT, example
 
 DAY = 86400
@@ -112,6 +112,7 @@ def test_a_bad_variable_is_refused(text, message):
 
 def test_the_reference_covers_every_key_and_its_examples_are_valid():
     page = (ROOT / "docs/settings.md").read_text()
-    assert [key for key in (*Settings.model_fields, *Policy.model_fields) if f"`{key}`" not in page] == []
+    models = [model for each in APPLICATIONS.values() for model in (each.Options, each.Options.policy_model)]
+    assert [key for model in models for key in model.model_fields if f"`{key}`" not in page] == []
     assert resolve(Manager("59", ""), read_settings(example("settings.md", "json", "timezone"))).policy.resend_after
     assert policy(defaults=json.loads(example("settings.md", "json", "subject"))).policy.template

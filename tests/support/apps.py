@@ -192,7 +192,7 @@ class Matrix(App):
 
     def erase(self, name):
         with self.site() as site:
-            site.store.delete(site.active_managers[0], [self.id(name)])
+            site.store.remover.delete(site.active_managers[0], [self.id(name)])
 
     def ask_for_reset(self, name):
         if not self.id("Resets"):

@@ -10,14 +10,15 @@ from pathlib import Path
 
 import psycopg
 
+from activation_escalation.actions.base import EachAccount
 from activation_escalation.actions.purge import Purge
 from activation_escalation.actions.resend import Resend
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import open_site
 from activation_escalation.engine.survey import select
 from activation_escalation.errors import EscalationError
-from activation_escalation.model import Credentials
-from activation_escalation.settings.variable import read_settings
+from activation_escalation.model import Credentials, Host
+from activation_escalation.stores.applications import read_settings
 
 
 @dataclass
@@ -47,8 +48,7 @@ class Runner:
 
         return open_site(
             read_settings(json.dumps(self.settings)),
-            lambda _conn_id: psycopg.connect(self.url, application_name="runner", **self.connect_options),
-            credentials,
+            Host(lambda _: psycopg.connect(self.url, application_name="runner", **self.connect_options), credentials),
             run_id=run_id,
             read_only=read_only,
         )
@@ -59,17 +59,16 @@ class Runner:
         assert not result.errors, result.errors
         return result.counts
 
-    def attempt(self, *, actions=(), run_id="test", **options):
+    def attempt(self, *, actions=(), run_id="test", dry_run=False, **options):
         run = Run(known_actions=[action.name for action in actions], **options)
         result = Result()
 
         def task(work, manager=None):
             job, began = None, time.perf_counter()
             try:
-                with self.site(run_id, run.dry_run) as site:
-                    with site.failure_is_ours(manager.id if manager else ""):
+                with self.site(run_id, dry_run) as site:
+                    with site.failure_is_ours(manager and manager.id):
                         job = manager and Job(site, manager, run)
-                        assert site.managers
                     return work(job or site)
             except EscalationError as error:
                 result.errors.append(error)
@@ -79,14 +78,13 @@ class Runner:
                 result.counts += job.counts if job else Counter()
 
         def list_managers(site):
-            if not run.dry_run:
-                site.ledger.create()
+            site.begin_run()
             return site.active_managers
 
         def select_overdue(job):
             found = select(job)
             job.counts["held"] = found.held
-            return [action for action in (Resend(), Purge(), *actions) if action.name in found.steps]
+            return [action for action in (Resend(), Purge(), *map(EachAccount, actions)) if action.name in found.steps]
 
         for manager in task(list_managers):
             for action in task(select_overdue, manager):

@@ -41,6 +41,7 @@ def populate(matrix):
     matrix.make_staff("odd")
 
 
+@pytest.mark.slow
 def test_an_operator_can_do_it_all_and_nobody_else_can(matrix, make_airflow, browser, tmp_path):
     populate(matrix)
     airflow = make_airflow(matrix)

@@ -1,7 +1,8 @@
-"""The interface that every action is written against."""
+"""The two shapes of work: a `Step` has a manager's turn, and an `Action` handles one account."""
 
 import re
 import traceback
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import chain
@@ -17,7 +18,6 @@ from activation_escalation.errors import Busy, EscalationError, StopAction
 from activation_escalation.ledger.ledger import Event
 from activation_escalation.model import Account, FindCredentials, Manager
 from activation_escalation.privacy import scrub
-from activation_escalation.schedule import Timeline
 
 MOST_FAILURES_IN_A_ROW = 10
 
@@ -56,21 +56,47 @@ class Action:
         """If this raises, the transaction is undone and the next run tries the account again."""
         raise NotImplementedError
 
+
+class Step(ABC):
+    """A leaf of the DAG."""
+
+    name: str
+    task_id: str
+
+    @abstractmethod
+    def run(self, job: Job) -> None:
+        """Handle all that is due for one manager."""
+
+    @abstractmethod
+    def rehearse(self, job: Job) -> None:
+        """Log what `run` would do."""
+
     def take_turn(self, job: Job) -> None:
+        """On a read-only site, as in a dry run, `run` is never called."""
         try:
-            with job.turn():
-                self.run(job)
+            if job.db.is_read_only:
+                self.rehearse(job)
+            else:
+                with job.turn():
+                    self.run(job)
         finally:
             done = ", ".join(f"{count} {kind.replace('_', ' ')}" for kind, count in job.counts.items())
-            log.info("%s: %s%s.", job.manager, done or "nothing done", " (dry run)" if job.run.dry_run else "")
+            log.info("%s: %s%s.", job.manager, done or "nothing done", " (dry run)" if job.db.is_read_only else "")
+
+
+class EachAccount(Step):
+    """Performs an action."""
+
+    def __init__(self, action: Action) -> None:
+        self._action, self.name, self.task_id = action, action.name, action.task_id
+
+    def rehearse(self, job: Job) -> None:
+        for timeline in chain.from_iterable(due(job, self.name)):
+            job.report(timeline.account, self.name, f"would get the action {self.name}")
 
     def run(self, job: Job) -> None:
-        """Handle all that is due for one manager. Resend and purge replace this loop with faster ones."""
         failures_in_a_row = 0
         for timeline in chain.from_iterable(due(job, self.name)):
-            if job.run.dry_run:
-                job.report(timeline.account, self.name, f"would get the action {self.name}")
-                continue
             if failures_in_a_row == MOST_FAILURES_IN_A_ROW:
                 log.error("After %d failures in a row, the rest is left for the next run.", failures_in_a_row)
                 break
@@ -101,12 +127,12 @@ class Action:
         return outcome
 
     def _perform_once(self, job: Job, account: Account) -> Outcome:
-        with exclusive(job.site) if self.locks_account else job.db.transaction():
+        with exclusive(job.site) if self._action.locks_account else job.db.transaction():
             # Undoing the savepoint frees the row locks, so that a slow action does not hold up the site.
-            with job.db.transaction(undo=not self.locks_account):
-                is_free = bool(job.store.lock(job.manager, [account.id]))
+            with job.db.transaction(undo=not self._action.locks_account):
+                is_free = bool(job.store.remover.lock(job.manager, [account.id]))
             timeline = next(iter(job.recheck([account.id], in_full=True)), None)
-            if reason := no_longer_due(job, timeline, self.name):
+            if reason := job.no_longer_due(timeline, self.name):
                 return Outcome(account, "left", reason)
             if not is_free or not timeline:
                 raise Busy(IN_USE)
@@ -114,23 +140,13 @@ class Action:
                 job.manager,
                 job.ledger.run_id,
                 job.db.connection,
-                job.site.find_credentials,
+                job.site.host.find_credentials,
                 timeline.purge_at(),
                 timeline.start + (job.policy.actions[self.name] or timedelta()),
             )
-            self.perform(timeline.account, context)
+            self._action.perform(timeline.account, context)
             job.ledger.record(job.manager.id, [account], Event.ACTION, action=self.name)
         return Outcome(account, self.name, f"got the action {self.name}")
-
-
-def no_longer_due(job: Job, fresh: Timeline | None, step: str) -> str | None:
-    """The verdict of a re-check, as a log line. None: go on."""
-    if not fresh:
-        return "left, because it is no longer pending"
-    verdict = job.verdict(fresh)
-    if verdict.held:
-        return f"held, because {verdict.held}"
-    return None if step in verdict.steps else f"left, because {step} is no longer due"
 
 
 def is_valid_name(name: object) -> bool:

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import chain
 from time import sleep
 
-from activation_escalation.actions.base import Action, no_longer_due
+from activation_escalation.actions.base import Step
 from activation_escalation.engine.batches import IN_USE, Batches, Outcome
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.selection import PAGE_SIZE, Selection
@@ -22,27 +22,39 @@ SETTLING_SECONDS = 5.0
 _NEVER = datetime(1, 1, 2, tzinfo=UTC)
 
 
-class Purge(Action):
+class Purge(Step):
+    """Turning it off, or its halting, also stops deletions from the trash."""
+
     name = PURGE
     task_id = "trash_then_delete"
 
     def run(self, job: Job) -> None:
-        halted = halt(job) if job.policy.purge_after else None
-        # Turning the purge off, or its halting, also stops deletions from the trash.
-        goes_on = bool(job.policy.purge_after) and (job.run.dry_run or not halted)
-        cutoff = trash_cutoff(job.policy.keep_in_trash, job.as_of) if goes_on else _NEVER
-        if not job.run.dry_run:
-            with _postponing(job):
-                if goes_on:
-                    _trash_all(job)
-            with _postponing(job):
-                _review_trash(job, cutoff)
-        elif goes_on:
-            _rehearse(job, cutoff)
+        halted = halt(job)
+        goes_on = job.policy.purge_after and not halted
+        with _postponing(job):
+            if goes_on:
+                _trash_all(job)
+        with _postponing(job):
+            _review_trash(job, trash_cutoff(job.policy.keep_in_trash, job.as_of) if goes_on else _NEVER)
         if halted:
             raise halted
         if job.counts["failed"]:
             raise EscalationError(f"The database refused to purge {job.counts['failed']} account(s), named above.")
+
+    def rehearse(self, job: Job) -> None:
+        keep = job.policy.keep_in_trash
+        cutoff = trash_cutoff(keep, job.as_of) if job.policy.purge_after else _NEVER
+        for page in job.trash.to_review(cutoff, PAGE_SIZE):
+            for account, kind, text in sort_trash(job, page, {account.id for account in page}, cutoff):
+                if text:
+                    job.report(account, kind, f"would be {text}" if kind in ("deleted", "restored") else text)
+        for ids in Selection(job, [PURGE], job.as_of).ids(newest_first=True):
+            for account in _due_among(job, ids):
+                text = f"would be {_trashed(job, account)}"
+                job.report(account, "trashed", text if keep else f"{text}, and deleted")
+                job.counts.update([] if keep else ["deleted"])
+        if halted := halt(job):
+            raise halted
 
 
 def halt(job: Job) -> EscalationError | None:
@@ -67,19 +79,6 @@ def _postponing(job: Job) -> Iterator[None]:
     except Busy as reason:
         job.counts["postponed"] = 1
         log.warning("The rest of the purge is left for the next run, because %s.", reason)
-
-
-def _rehearse(job: Job, cutoff: datetime) -> None:
-    keep = job.policy.keep_in_trash
-    for page in job.trash.to_review(cutoff, PAGE_SIZE):
-        for account, kind, text in sort_trash(job, page, {account.id for account in page}, cutoff):
-            if text:
-                job.report(account, kind, "would be deleted" if kind == "deleted" else text)
-    for ids in Selection(job, [PURGE], job.as_of).ids(newest_first=True):
-        for account in _due_among(job, ids):
-            text = f"would be {_trashed(job, account)}"
-            job.report(account, "trashed", text if keep else f"{text}, and deleted")
-            job.counts.update([] if keep else ["deleted"])
 
 
 def _due_among(job: Job, ids: Sequence[str]) -> list[Account]:
@@ -125,13 +124,13 @@ def _trash(job: Job, accounts: Sequence[Account], locked: set[str]) -> list[Outc
     outcomes = []
     for selected in accounts:
         account = fresh[selected.id].account if selected.id in fresh else selected
-        if reason := no_longer_due(job, fresh.get(account.id), PURGE):
+        if reason := job.no_longer_due(fresh.get(account.id), PURGE):
             outcomes.append(Outcome(account, "left", reason))
         elif account.id not in locked:
             outcomes.append(Outcome(account, "left", IN_USE))
         else:
             outcomes.append(Outcome(account, "trashed", _trashed(job, account)))
     if taken := [outcome.account for outcome in outcomes if outcome.kind == "trashed"]:
-        receipts = job.store.trash(job.manager, [account.id for account in taken])
-        job.trash.add(taken, receipts, settled=not job.store.has_trash)
+        receipts = trash.put(job.manager, [account.id for account in taken]) if (trash := job.store.trash) else {}
+        job.trash.add(taken, receipts, settled=not trash)
     return outcomes

@@ -1,141 +1,192 @@
-"""Reminding overdue accounts, over one SMTP connection or several."""
+"""Reminding overdue accounts."""
 
-import threading
-from collections.abc import Generator, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from itertools import islice
+import logging
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
+from functools import partial
 
 import psycopg
 
-from activation_escalation.actions.base import Action
-from activation_escalation.engine.batches import FROZEN_AFTER
-from activation_escalation.engine.flags import Reminders
+from activation_escalation.actions.base import Step
+from activation_escalation.addresses import parse_address
+from activation_escalation.database import cause
+from activation_escalation.engine.batches import FROZEN_AFTER, IN_USE
+from activation_escalation.engine.flags import Flags, concerns_one_account
+from activation_escalation.engine.inboxes import Inboxes, inbox_digest
 from activation_escalation.engine.job import Job
+from activation_escalation.engine.queue import Queue
+from activation_escalation.engine.refusals import Refusals, stopped
 from activation_escalation.engine.selection import PAGE_SIZE, due, due_among
-from activation_escalation.engine.site import log
-from activation_escalation.errors import EscalationError, Unreachable
+from activation_escalation.errors import Busy, EscalationError, Unreachable
 from activation_escalation.ledger.ledger import Event
-from activation_escalation.mail.delivery import Courier
-from activation_escalation.mail.server import MailServer
+from activation_escalation.mail.channel import Channel, Delivery
+from activation_escalation.mail.replies import Fate, Reply
+from activation_escalation.model import Account
 from activation_escalation.schedule import RESEND, Timeline
 
 
-class Resend(Action):
+class Resend(Step):
     name = RESEND
     task_id = "resend_and_retype"
 
     def run(self, job: Job) -> None:
-        if job.run.dry_run:
-            _Round(job, job.site.mail_server()).send_all()
-        else:
-            # Noted first and withdrawn after, so that a task that is killed counts as a failure too. It also
-            # tries the ledger: a mail that we could not record would go out again in every run.
-            noted_at = job.ledger.note_mail_failure(job.manager.id)
-            job.ledger.record(job.manager.id, [], Event.REMINDED)
-            job.db.run(f"SET lock_timeout = '1s'; SET idle_in_transaction_session_timeout = '{FROZEN_AFTER}'")
-            _Round(job, job.site.mail_server()).send_all()
-            job.ledger.withdraw_mail_failure(job.manager.id, noted_at)
+        # Noted first and withdrawn after, so that a task that is killed counts as a failure too.
+        noted_at = job.ledger.note_mail_failure(job.manager.id)
+        # A mail that we could not record would go out again in every run, so try the ledger first.
+        job.ledger.record(job.manager.id, [], Event.REMINDED)
+        job.db.run(f"SET lock_timeout = '1s'; SET idle_in_transaction_session_timeout = '{FROZEN_AFTER}'")
+        Round(job).send_all()
+        job.ledger.withdraw_mail_failure(job.manager.id, noted_at)
         if job.counts["failed"]:
             raise EscalationError(f"{job.counts['failed']} reminder(s) failed, as logged above.")
 
+    def rehearse(self, job: Job) -> None:
+        inboxes, mails, channel = Inboxes(job), Counter[str](), job.site.channels(job.manager, job.policy)()
+        for page in due(job, RESEND, newest_first=True):
+            inboxes.look_up([timeline.account for timeline in page])
+            for timeline in page:
+                account, number = timeline.account, job.verdict(timeline).reminder
+                if job.counts["reminded"] >= job.policy.max_reminders:
+                    job.report(account, None, "would wait with the rest, because max_reminders is reached")
+                    return
+                if not number:
+                    job.report(account, None, "would get the flag that it is owed")
+                elif reason := inboxes.reason_to_spare(account, mails[inbox_digest(account)]):
+                    job.report(account, "spared", f"would get no reminder {number}, because {reason}")
+                elif fault := _address_fault(account):
+                    job.report(account, "dead_address", f"would not be mailed: {fault}")
+                else:
+                    try:
+                        channel.compose(timeline, number, job.now())
+                    except ValueError as error:
+                        if not job.store.renew:  # Renewing may be what gives it a link.
+                            job.report(account, "failed", f"would not be mailed: {error}")
+                            continue
+                    mails[inbox_digest(account)] += 1
+                    job.report(account, "reminded", f"would get reminder {number}")
 
-class _Round:
-    """Each connection has a thread that takes the next account from one queue."""
 
-    def __init__(self, job: Job, server: MailServer) -> None:
+class Round:
+    def __init__(self, job: Job) -> None:
         self._job = job
-        self._server = server
-        self._mutex = threading.Lock()  # The threads share the database session, which holds our turn.
-        self._stopping = threading.Event()
-        composer = job.site.composer(job.manager, job.policy, server)
-        self._reminders = Reminders(job, composer, self._mutex, self._stopping, self._peek)
-        self._refusals = self._reminders.refusals
-        self._waiting: list[Timeline] = []  # Taken off the queue, but in no thread's hands.
-        sent_before = job.ledger.reminded_in_this_run(job.manager.id) if job.run.is_retry else 0
-        self._allowance = job.policy.max_reminders - sent_before
+        self._open_channel: Callable[[], Channel] = job.site.channels(job.manager, job.policy)
+        self._inboxes, self._refusals, self._flags = Inboxes(job), Refusals(job), Flags(job)
+        self._queue = Queue(job, self._inboxes)
 
     def send_all(self) -> None:
         job, accepted_before = self._job, self._job.circumstances.accepted_at
         try:
-            self._send(due(job, RESEND, newest_first=True))
-            if self._refusals.server_works and self._allowance > 0:
+            with closing(due(job, RESEND, newest_first=True)) as pages:
+                self._queue.serve(pages, self._work)
+            if self._refusals.server_works and self._queue.allowance > 0:
                 ids = job.ledger.doubted_since(job.manager.id, accepted_before)
-                pages = (ids[start : start + PAGE_SIZE] for start in range(0, len(ids), PAGE_SIZE))
-                self._send(due_among(job, RESEND, page) for page in pages)
+                parts = (ids[start : start + PAGE_SIZE] for start in range(0, len(ids), PAGE_SIZE))
+                self._queue.serve(map(partial(due_among, job, RESEND), parts), self._work)
             self._refusals.finish()
         finally:
             with suppress(psycopg.Error):  # The error that got us here says more.
                 self._refusals.take_the_blame()
 
-    def _each(self, pages: Iterable[list[Timeline]]) -> Generator[Timeline, None, None]:
-        for page in pages:
-            self._reminders.inboxes.look_up([timeline.account for timeline in page])
-            yield from page
-
-    def _send(self, pages: Iterable[list[Timeline]]) -> None:
-        self._queue = self._each(pages)
-        self._threads = 1 if self._job.run.dry_run else self._job.site.settings.smtp_connections
-        try:
-            with ThreadPoolExecutor(self._threads) as pool:
-                try:
-                    for thread in [pool.submit(self._work) for _ in range(self._threads)]:
-                        thread.result()
-                except BaseException:  # On a time-out too, each thread first records the mail that it has in flight.
-                    self._stopping.set()
-                    raise
-            if self._allowance <= 0 and self._fill():
-                limit = self._job.policy.max_reminders
-                log.warning("max_reminders = %d is reached; the rest wait for the next run.", limit)
-        finally:
-            self._queue.close()
-
-    def _fill(self) -> bool:
-        """Keeps one more account at hand than is needed, for `_peek`."""
-        self._waiting += islice(self._queue, max(0, 2 - len(self._waiting)))
-        return bool(self._waiting)
-
-    def _peek(self) -> Timeline | None:
-        return self._waiting[0] if self._waiting else None
-
-    def _next(self) -> Timeline | None:
-        """Nobody overtakes an account whose inbox is in other hands, so an inbox's newest accounts go first."""
-        while True:
-            with self._mutex:
-                may_send = self._allowance > 0 and not self._stopping.is_set() and not self._refusals.is_full
-                if not may_send or self._job.is_out_of_time() or not self._fill():
-                    self._threads -= 1
-                    return None
-                if self._reminders.inboxes.claim(self._waiting[0].account):
-                    self._allowance -= 1
-                    return self._waiting.pop(0)
-            self._stopping.wait(0.01)
-
     def _work(self) -> None:
-        courier = Courier(self._server)
-        try:
-            while timeline := self._next():
+        with closing(self._open_channel()) as channel:
+            while not self._refusals.is_full and (queued := self._queue.take()):
                 was_mailed = False
                 try:
-                    was_mailed = self._reminders.remind(courier, timeline)
-                except Unreachable as error:
-                    if self._leave_to_others(timeline):
-                        log.warning("Going on with one connection fewer. %s", error)
-                        return
+                    was_mailed = self._needs_mail(queued) and self._remind(channel, queued)
+                except Unreachable:
+                    self._queue.put_back(queued)
                     raise
                 finally:
-                    with self._mutex:
-                        self._reminders.inboxes.release(timeline.account, was_mailed=was_mailed)
-                        self._allowance += not was_mailed
-        except BaseException:
-            self._stopping.set()
-            raise
-        finally:
-            courier.close()
+                    self._queue.finish(queued, was_mailed=was_mailed)
 
-    def _leave_to_others(self, timeline: Timeline) -> bool:
-        """A server may allow fewer connections than we were told to open."""
-        with self._mutex:
-            self._threads -= 1
-            self._waiting.insert(0, timeline)
-            return self._threads > 0
+    def _remind(self, channel: Channel, queued: Timeline) -> bool:
+        """For an account that has been taken: check again, compose, deliver, record. Says whether the mail went."""
+        job = self._job
+        try:
+            self._queue.wait_for_slot()
+            timeline, number = self._check_again(queued, self._flags.fresh(queued))
+            if job.store.renew:
+                # Renewing may kill the link that the user has, so the server must first agree to take the new one.
+                if not self._deliver(timeline, partial(channel.offer, timeline.account)):
+                    return False
+                timeline = self._renew(timeline)
+            reminder, *copies = channel.compose(timeline, number, job.now())
+        except Busy as reason:
+            job.report(queued.account, "left", str(reason))
+            return False
+        except (ValueError, psycopg.Error) as error:
+            if not concerns_one_account(error):
+                raise
+            self._refusals.failed(queued, "no mail could be made", cause(error))
+            return False
+        if not self._deliver(timeline, reminder):
+            return False
+        self._flags.record(timeline, number, following=self._queue.at_hand)
+        self._refusals.accepted()
+        self._send_copies(timeline.account, copies)
+        return True
+
+    def _needs_mail(self, timeline: Timeline) -> bool:
+        """If it does not, this records why."""
+        job, account, verdict = self._job, timeline.account, self._job.verdict(timeline)
+        if RESEND not in verdict.steps:
+            job.report(account, "left", "left, because resend is no longer due")
+        elif not verdict.reminder:
+            self._flags.record(timeline, 0, following=None)
+        elif reason := self._inboxes.reason_to_spare(account):
+            detail = {"reminder": verdict.reminder, "address": account.address_digest, "reason": reason}
+            job.ledger.record(job.manager.id, [account], Event.SPARED, **detail)
+            job.report(account, "spared", f"gets no reminder {verdict.reminder} and counts as warned, because {reason}")
+        elif fault := _address_fault(account):
+            self._refusals.dead(timeline, fault, fault)
+        else:
+            return True
+        return False
+
+    def _check_again(self, earlier: Timeline, fresh: Timeline | None) -> tuple[Timeline, int]:
+        """Raises Busy with the line for the log."""
+        if (reason := self._job.no_longer_due(fresh, RESEND)) or not fresh:
+            raise Busy(reason)
+        number = self._job.verdict(fresh).reminder
+        if not number or (fresh.account.email, fresh.account.unmailable) != (earlier.account.email, None):
+            raise Busy("left for the next run, because it has just changed")
+        return fresh, number
+
+    def _renew(self, timeline: Timeline) -> Timeline:
+        job, ids = self._job, [timeline.account.id]
+        with job.db.transaction():
+            is_ours = job.store.remover.lock(job.manager, ids)
+            fresh, _ = self._check_again(timeline, next(iter(job.recheck(ids)), None))
+            if not is_ours:
+                raise Busy(IN_USE)
+            return job.renew_link(fresh)
+
+    def _deliver(self, timeline: Timeline, delivery: Delivery) -> bool:
+        with self._queue.waiting():
+            reply = delivery()
+        if reply.fate is not Fate.ACCEPTED:
+            self._refusals.refused(timeline, reply)
+        return reply.fate is Fate.ACCEPTED
+
+    def _send_copies(self, account: Account, copies: Sequence[Delivery]) -> None:
+        """Copies are a courtesy: one that fails is logged, and never makes the account's own mail repeat."""
+        for copy in copies:
+            try:
+                self._queue.wait_for_slot()
+                with self._queue.waiting():
+                    reply = copy()
+            except (ValueError, Unreachable, Busy) as error:
+                reply = Reply(Fate.UNCLEAR, "", str(error))
+            if reply.fate is not Fate.ACCEPTED:
+                self._job.report(account, None, f"a copy of its reminder was not sent: {reply}", logging.WARNING)
+            if reply.fate is Fate.STOP:
+                raise stopped(reply)
+
+
+def _address_fault(account: Account) -> str | None:
+    try:
+        parse_address(account.email)
+    except ValueError as error:
+        return str(error)
+    return None

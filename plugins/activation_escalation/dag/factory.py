@@ -8,11 +8,12 @@ from typing import Any
 from airflow.providers.standard.operators.empty import EmptyOperator
 from airflow.sdk import DAG, Param, TriggerRule, task, task_group
 
-from activation_escalation.actions.base import Action, is_valid_name
+from activation_escalation.actions.base import Action, EachAccount, Step, is_valid_name
 from activation_escalation.actions.purge import Purge
 from activation_escalation.actions.resend import Resend
 from activation_escalation.dag import tasks
-from activation_escalation.dag.outcomes import GROUP, RESERVED, SELECT
+from activation_escalation.dag.outcomes import RESERVED
+from activation_escalation.hosting.names import GROUP, SELECT
 from activation_escalation.settings.variable import NAME
 
 _LABEL = "{{ label }}"
@@ -57,7 +58,7 @@ def build_dag(
 ) -> DAG:
     """Make the DAG. `options` go to Airflow's `DAG`: `on_failure_callback`, `tags` and so on."""
     _check(actions)
-    leaves = [Resend(), Purge(), *actions]
+    leaves = [Resend(), Purge(), *map(EachAccount, actions)]
     task_ids = {action.name: action.task_id for action in leaves}
     defaults: dict[str, Any] = {
         "description": "Remind accounts that were never activated, then remove them.",
@@ -85,7 +86,7 @@ def build_dag(
         def branch(share: tasks.Share, plan: dict[str, list[str]]) -> list[str]:
             return tasks.branch(share, plan)
 
-        def leaf(action: Action) -> Any:
+        def leaf(action: Step) -> Any:
             @task(task_id=action.task_id, map_index_template=_LABEL)
             def act(share: tasks.Share, plan: dict[str, list[str]]) -> None:
                 tasks.act(share, plan, action, task_ids)

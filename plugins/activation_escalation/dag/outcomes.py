@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import TypedDict
 
-GROUP = "manager"
-SELECT = "select_overdue"
+from activation_escalation.hosting.names import SELECT
+
 COLUMNS = (
     *("pending", "held", "reminded", "trashed", "deleted"),
     *("kept", "spared", "deferred", "dead_address", "left", "restored", "erased", "released", "postponed", "failed"),

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from datetime import datetime
 from typing import Any, ParamSpec, TypedDict, TypeVar, cast
 
@@ -10,16 +11,16 @@ from airflow.sdk.configuration import conf
 from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 from airflow.sdk.observability import stats
 
-from activation_escalation.actions.base import Action
+from activation_escalation.actions.base import Step
 from activation_escalation.cleaning import show, word
-from activation_escalation.dag.outcomes import GROUP, SELECT, Outcome, summarise
+from activation_escalation.dag.outcomes import Outcome, summarise
 from activation_escalation.database import explained
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import Site, log
 from activation_escalation.engine.survey import select, survey
 from activation_escalation.errors import EscalationError, SettingsError, Unreachable
 from activation_escalation.hosting import connections
-from activation_escalation.ledger.ledger import ALL_MANAGERS
+from activation_escalation.hosting.names import GROUP, SELECT
 from activation_escalation.model import Manager
 from activation_escalation.schedule import PURGE, RESEND
 from activation_escalation.settings.variable import NAME
@@ -63,28 +64,26 @@ def _context(share: Share | None = None) -> dict[str, Any]:
 
 
 def _run(context: Mapping[str, Any], as_of: datetime, task_ids: TaskIds) -> Run:
-    params = context["params"]
-    if params["dry_run"]:
-        log.info("This is a dry run: nothing is sent or written.")
     custom = [name for name in task_ids if name not in (RESEND, PURGE)]
-    return Run(as_of, params["dry_run"], params["confirm_large_purge"], context["ti"].try_number > 1, custom)
+    return Run(as_of, context["params"]["confirm_large_purge"], context["ti"].try_number > 1, custom)
+
+
+def _site(context: Mapping[str, Any]) -> AbstractContextManager[Site]:
+    """A dry run is a run on a read-only site."""
+    if read_only := context["params"]["dry_run"]:
+        log.info("This is a dry run: nothing is sent or written.")
+    return connections.site(run_id=context["run_id"], read_only=read_only)
 
 
 @_plainly
 def list_managers(task_ids: TaskIds) -> list[Share]:
     context = _context()
-    with connections.site(run_id=context["run_id"], read_only=context["params"]["dry_run"]) as site:
+    with _site(context) as site:
         as_of = min(context.get("logical_date") or context["dag_run"].run_after, site.db.now())
         run = _run(context, as_of, task_ids)
         log.info("This run works as of %s.", site.local(as_of))
-        with site.failure_is_ours(ALL_MANAGERS):
-            known = site.managers
-        managers = _chosen(known, context["params"]["managers"])
-        if not run.dry_run:
-            site.ledger.create()
-            site.ledger.forget_departed()
-        for warning in site.warnings():
-            log.warning("%s", warning)
+        site.begin_run()
+        managers = _chosen(site.managers, context["params"]["managers"])
         idle = list(_idle(site, managers, run)) if site.settings.skip_idle_managers else []
     idle_ids = {outcome["manager"] for outcome in idle}
     busy = [manager for manager in managers if manager.id not in idle_ids]
@@ -144,7 +143,7 @@ def _for_each_manager(
     run = _run(context, datetime.fromisoformat(share["as_of"]), task_ids)
     outcomes: list[Outcome] = []
     try:
-        with connections.site(run_id=context["run_id"], read_only=run.dry_run) as site:
+        with _site(context) as site:
             for manager_id in ids:
                 outcomes.append(Outcome(manager=manager_id, task=task, counts={}, error=None, then=[]))
                 _work_on(site, run, outcomes[-1], work)
@@ -184,16 +183,16 @@ def _work_on(site: Site, run: Run, outcome: Outcome, work: Callable[[Job], list[
         raise
     finally:
         outcome["counts"] = dict(job.counts) if job else {}
-        _emit_metrics(outcome, run)
+        if not site.db.is_read_only:
+            _emit_metrics(outcome)
 
 
-def _emit_metrics(outcome: Outcome, run: Run) -> None:
-    if not run.dry_run:
-        emit = stats.gauge if outcome["task"] == SELECT else stats.incr
-        for kind, count in outcome["counts"].items():
-            emit(f"{NAME}.{kind}", count, tags={"manager": outcome["manager"]})
-        if outcome["error"]:
-            stats.incr(f"{NAME}.manager_failed", tags={"manager": outcome["manager"]})
+def _emit_metrics(outcome: Outcome) -> None:
+    emit = stats.gauge if outcome["task"] == SELECT else stats.incr
+    for kind, count in outcome["counts"].items():
+        emit(f"{NAME}.{kind}", count, tags={"manager": outcome["manager"]})
+    if outcome["error"]:
+        stats.incr(f"{NAME}.manager_failed", tags={"manager": outcome["manager"]})
 
 
 def _raise_errors(outcomes: Sequence[Outcome]) -> None:
@@ -229,7 +228,7 @@ def branch(share: Share, plan: Mapping[str, list[str]]) -> list[str]:
 
 
 @_plainly
-def act(share: Share, plan: Mapping[str, list[str]], action: Action, task_ids: TaskIds) -> None:
+def act(share: Share, plan: Mapping[str, list[str]], action: Step, task_ids: TaskIds) -> None:
     _context(share)
     if action.task_id not in plan:  # Inside a mapped group, Airflow's branch skips nothing by itself.
         raise AirflowSkipException("Nothing is due.")

@@ -42,7 +42,7 @@ def exclusive(site: Site, *, statement_timeout: str = LONGEST_STATEMENT) -> Iter
         site.db.run(
             f"SET LOCAL lock_timeout = '{WAIT}'; SET LOCAL idle_in_transaction_session_timeout = '{FROZEN_AFTER}'"
         )
-        site.store.shut_out_writers()
+        site.store.remover.shut_out_writers()
         site.db.run(f"SET LOCAL statement_timeout = '{statement_timeout}'")
         yield
 
@@ -108,7 +108,7 @@ class Batches:
         job = self._job
         with exclusive(job.site, statement_timeout="700ms" if len(batch) > SMALLEST_SIZE else LONGEST_STATEMENT):
             began = time.monotonic()
-            outcomes = self._change(batch, job.store.lock(job.manager, [account.id for account in batch]))
+            outcomes = self._change(batch, job.store.remover.lock(job.manager, [account.id for account in batch]))
         seconds = time.monotonic() - began
         if len(batch) == self._size or seconds > TARGET_SECONDS:
             self._size = min(max(int(len(batch) * TARGET_SECONDS / seconds), SMALLEST_SIZE), LARGEST_SIZE)

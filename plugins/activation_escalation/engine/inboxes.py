@@ -1,6 +1,5 @@
 """Who is spared a reminder, so that nobody's inbox is flooded or asked about a stranger's account."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 from activation_escalation.addresses import inbox_of
@@ -29,36 +28,31 @@ class Inboxes:
         self._job = job
         self._members: set[str] = set()
         self._claimed: set[str] = set()
-        self._rehearsed: Counter[str] = Counter()
 
     def look_up(self, accounts: Sequence[Account]) -> None:
         """A page at a time, because few applications have an index for it."""
         if accounts:
-            self._members |= self._job.store.members_addresses(list(map(_spelling, accounts)))
+            self._members |= self._job.store.mailing.members_addresses(list(map(_spelling, accounts)))
 
     def claim(self, account: Account) -> bool:
         """Be the only one, of any thread or task, that counts and adds to this inbox's mail."""
         inbox = inbox_digest(account)
-        if inbox in self._claimed or not (self._job.run.dry_run or self._job.db.try_lock(f"inbox {inbox}")):
+        if inbox in self._claimed or not self._job.db.try_lock(f"inbox {inbox}"):
             return False
         self._claimed.add(inbox)
         return True
 
-    def release(self, account: Account, *, was_mailed: bool) -> None:
-        inbox = inbox_digest(account)
-        self._claimed.remove(inbox)
-        if self._job.run.dry_run:
-            self._rehearsed[inbox] += was_mailed
-        else:
-            self._job.db.unlock(f"inbox {inbox}")
+    def release(self, account: Account) -> None:
+        self._claimed.remove(inbox := inbox_digest(account))
+        self._job.db.unlock(f"inbox {inbox}")
 
-    def reason_to_spare(self, account: Account) -> str | None:
+    def reason_to_spare(self, account: Account, unrecorded_mails: int = 0) -> str | None:
         job, inbox = self._job, inbox_digest(account)
         if account.unmailable:
             return scrub(account.unmailable)
         if _spelling(account) in self._members:
             return "an activated account has its address"
         since = job.now() - (job.policy.grace or DEFAULT_GRACE)
-        if job.ledger.mails_to(inbox, since) + self._rehearsed[inbox] >= MOST_MAILS:
+        if job.ledger.mails_to(inbox, since) + unrecorded_mails >= MOST_MAILS:
             return f"its inbox has just had {MOST_MAILS} reminders"
         return None

@@ -8,20 +8,22 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import psycopg
 
 from activation_escalation.database import cause, is_about_rows
 from activation_escalation.engine.site import Site, log
 from activation_escalation.errors import EscalationError
+from activation_escalation.ledger.ledger import Event
 from activation_escalation.ledger.pending import Pending
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account, History, Manager
 from activation_escalation.privacy import one_line
 from activation_escalation.schedule import Timeline, Verdict, trash_cutoff
 from activation_escalation.settings.durations import format_duration
-from activation_escalation.settings.policy import Policy, ResolvedPolicy
+from activation_escalation.settings.policy import Policy
+from activation_escalation.settings.precedence import ResolvedPolicy
 from activation_escalation.standing import newcomer_cutoff
 
 WORK_BUDGET = timedelta(minutes=30)
@@ -39,7 +41,6 @@ def halves(items: Sequence[T]) -> tuple[Sequence[T], Sequence[T]]:
 @dataclass(frozen=True)
 class Run:
     as_of: datetime | None = None
-    dry_run: bool = False
     confirm_large_purge: bool = False
     is_retry: bool = False
     known_actions: Collection[str] | None = None
@@ -61,15 +62,22 @@ class Job:
 
     @cached_property
     def pending(self) -> Pending:
-        return Pending(self.ledger, self.manager.id, self.store.pending(self.manager), renews=self.store.renews_links)
+        return Pending(
+            self.ledger, self.manager.id, self.store.finder.pending(self.manager), renews=bool(self.store.renew)
+        )
 
     def take_stock(self) -> None:
         """Note who is pending, so that a later run can tell who is new and who has left."""
-        if not self.run.dry_run:
+        if not self.db.is_read_only:
             looked_at = self.circumstances.looked_at
             cutoff = looked_at and newcomer_cutoff(self.policy, looked_at, self.now())
-            self.pending.take_stock(cutoff, self.store.erased, purges=bool(self.policy.purge_after))
+            self.pending.take_stock(cutoff, self.store.finder.erased, purges=bool(self.policy.purge_after))
             self.circumstances = self.ledger.circumstances(self.manager.id)
+
+    @classmethod
+    def with_all_off(cls, site: Site, manager: Manager) -> "Job":
+        """For a manager whose settings may be bad."""
+        return cls(site, manager, Run(), ResolvedPolicy(site.settings.policy_model(), {}))
 
     def now(self) -> datetime:
         """The database's clock, without asking it each time."""
@@ -77,6 +85,15 @@ class Job:
 
     def verdict(self, timeline: Timeline) -> Verdict:
         return timeline.verdict(self.as_of, self.now())
+
+    def no_longer_due(self, fresh: Timeline | None, step: str) -> str | None:
+        """The verdict of a re-check, as a log line. None: go on."""
+        if not fresh:
+            return "left, because it is no longer pending"
+        verdict = self.verdict(fresh)
+        if verdict.held:
+            return f"held, because {verdict.held}"
+        return None if step in verdict.steps else f"left, because {step} is no longer due"
 
     def count_to_delete(self, policy: Policy) -> int:
         """Accounts in our trash whose time is up."""
@@ -98,12 +115,27 @@ class Job:
 
     def recheck(self, ids: Sequence[str], *, in_full: bool = False) -> list[Timeline]:
         """Those that are pending at this moment, in the order given."""
-        accounts = {account.id: account for account in self.store.accounts(self.manager, ids, in_full=in_full)}
+        accounts = {account.id: account for account in self.store.finder.accounts(self.manager, ids, in_full=in_full)}
         histories = self.ledger.histories(self.manager.id, ids)
-        if self.store.has_trash:
+        if self.store.trash:
             for account_id, history in histories.items():
                 history.taken_out |= bool(history.trashed_at) and account_id in accounts
         return [self.timeline(accounts[each], histories[each]) for each in ids if each in accounts]
+
+    def in_trash(self, ids: Sequence[str]) -> tuple[dict[str, Any], dict[str, Timeline]]:
+        """By id: their entries on our trash list, and those that are still as we left them."""
+        entries = self.trash.entries(ids)
+        if self.store.trash:
+            found = self.store.trash.find(self.manager, {key: entry.receipt for key, entry in entries.items()})
+        else:
+            found = {account.id: account for account in self.store.finder.accounts(self.manager, list(entries))}
+        histories = self.ledger.histories(self.manager.id, list(found))
+        return entries, {key: self.timeline(account, histories[key]) for key, account in found.items()}
+
+    def restore(self, ids: Sequence[str], **detail: object) -> None:
+        if self.store.trash and ids:
+            self.store.trash.restore(self.manager, {key: each.receipt for key, each in self.trash.entries(ids).items()})
+        self.trash.close(ids, Event.RESTORED, **detail)
 
     def timeline(self, account: Account, history: History) -> Timeline:
         return Timeline(account, history, self.policy, self.circumstances)
@@ -122,8 +154,8 @@ class Job:
 
     def renew_link(self, timeline: Timeline) -> Timeline:
         """In the caller's transaction, with the account locked. Raises ValueError if the link is still dead."""
-        key = self.store.renew_link(self.manager, timeline.account)
-        if not (found := self.store.accounts(self.manager, [timeline.account.id], in_full=True)):
+        key = self.store.renew(self.manager, timeline.account) if self.store.renew else None
+        if not (found := self.store.finder.accounts(self.manager, [timeline.account.id], in_full=True)):
             raise ValueError("renewing its link has made it cease to be pending")
         account = replace(found[0], key=key or found[0].key)
         self.ledger.record_renewal(self.manager.id, account, timeline.created, timeline.asked_at)
@@ -132,9 +164,6 @@ class Job:
     @contextmanager
     def turn(self) -> Iterator[None]:
         """Be the only task, of any run, that changes this manager's accounts."""
-        if self.run.dry_run:
-            yield
-            return
         self._wait_for_turn()
         self._deadline = self.now() + WORK_BUDGET
         self.ledger.create()

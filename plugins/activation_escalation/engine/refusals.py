@@ -65,9 +65,8 @@ class Refusals:
 
     def dead(self, timeline: Timeline, recorded: str, logged: str, *, doubtful: bool = False) -> None:
         job, account = self._job, timeline.account
-        if not job.run.dry_run:
-            detail = {"digest": account.address_digest, "reason": recorded, "doubtful": doubtful}
-            job.ledger.record(job.manager.id, [account], Event.DEAD_ADDRESS, **detail)
+        detail = {"digest": account.address_digest, "reason": recorded, "doubtful": doubtful}
+        job.ledger.record(job.manager.id, [account], Event.DEAD_ADDRESS, **detail)
         outlook = "until the server has accepted other mail" if doubtful else "now or later"
         job.report(account, "dead_address", f"not mailed, {outlook}: {logged}", logging.WARNING)
 
@@ -92,9 +91,8 @@ class Refusals:
 
     def _defer(self, timeline: Timeline, outcome: str, recorded: str, logged: str, **detail: bool) -> None:
         job, account = self._job, timeline.account
-        if not job.run.dry_run:
-            since, address = timeline.refused_since, account.address_digest
-            job.ledger.defer(job.manager.id, account, RESEND, recorded, since, address=address, **detail)
+        since, address = timeline.refused_since, account.address_digest
+        job.ledger.defer(job.manager.id, account, RESEND, recorded, since, address=address, **detail)
         job.report(account, outcome, logged, logging.WARNING)
 
 

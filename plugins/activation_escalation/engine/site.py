@@ -9,45 +9,44 @@ from functools import cached_property, partial
 import psycopg
 
 from activation_escalation.addresses import Mailbox, parse_mailbox
-from activation_escalation.cleaning import keyed, show, word
-from activation_escalation.database import Connection, Database, explained
+from activation_escalation.cleaning import show, word
+from activation_escalation.database import Database, explained
 from activation_escalation.errors import EscalationError, SettingsError
 from activation_escalation.ledger import records
-from activation_escalation.ledger.ledger import Ledger
+from activation_escalation.ledger.ledger import ALL_MANAGERS, Ledger
 from activation_escalation.ledger.settings_table import SettingsTable
+from activation_escalation.mail.channel import Channel, Post
 from activation_escalation.mail.compose import Composer
 from activation_escalation.mail.server import MailServer
-from activation_escalation.model import FindCredentials, Manager
+from activation_escalation.model import Host, Manager
 from activation_escalation.pooling import own_session
-from activation_escalation.settings.policy import TABLE, Policy, ResolvedPolicy, resolve
-from activation_escalation.settings.variable import FOR_SOME_APPLICATIONS, SOURCE, Settings
-from activation_escalation.stores.allauth import AllauthStore
+from activation_escalation.settings.policy import Policy
+from activation_escalation.settings.precedence import TABLE, ResolvedPolicy, resolve
+from activation_escalation.settings.variable import SOURCE, Settings
+from activation_escalation.stores.applications import APPLICATIONS
 from activation_escalation.stores.base import Store
-from activation_escalation.stores.matrix.store import MatrixStore
-from activation_escalation.stores.redux import RegistrationStore
-from activation_escalation.stores.sql.store import SqlStore
 
 log = logging.getLogger("activation_escalation")
 
-_STORES: dict[str, type[Store]] = {
-    "matrix": MatrixStore,
-    "sql": SqlStore,
-    "django-registration": RegistrationStore,
-    "django-registration-redux": RegistrationStore,
-    "django-allauth": AllauthStore,
-}
-
 
 class Site:
-    def __init__(self, db: Database, settings: Settings, find_credentials: FindCredentials, run_id: str) -> None:
-        self.db = db
-        self.settings = settings
-        self.find_credentials = find_credentials
+    """Read-only, it is what a dry run, the page and `check` work on. That is decided once, in `open_site`."""
+
+    def __init__(self, db: Database, settings: Settings, host: Host, run_id: str) -> None:
+        self.db, self.settings, self.host = db, settings, host
         self.ledger = Ledger(db, run_id)
 
     @cached_property
     def store(self) -> Store:
-        return _STORES[self.settings.application](self.db, self.settings, self.find_credentials)
+        return APPLICATIONS[self.settings.application](self.db, self.settings, self.host).open()
+
+    def begin_run(self) -> None:
+        with self.failure_is_ours(ALL_MANAGERS):
+            for warning in self.warnings():  # First, so that a wrong set-up is refused before anything is written.
+                log.warning("%s", warning)
+            if not self.db.is_read_only:
+                self.ledger.create()
+                self.ledger.forget_departed()
 
     @contextmanager
     def failure_is_ours(self, manager_id: str) -> Iterator[None]:
@@ -67,7 +66,7 @@ class Site:
     @cached_property
     def managers(self) -> dict[str, Manager]:
         """By id, skipped ones too."""
-        return {manager.id: manager for manager in self.store.managers()}
+        return {manager.id: manager for manager in self.store.finder.managers()}
 
     @property
     def active_managers(self) -> list[Manager]:
@@ -83,7 +82,8 @@ class Site:
     def warnings(self) -> Iterator[str]:
         """Settings that do nothing, and trash that nothing empties."""
         yield from self._stray_entries()
-        yield from self._unread_settings()
+        for key in self.settings.unread_keys(self.settings_table.keys_in_use):
+            yield f"The application {self.settings.application} does not read the setting {key}, so it does nothing."
         for manager_id, count in records.trash_by_manager(self.ledger).items():
             manager = self.managers.get(manager_id)
             if reason := manager.skipped if manager else "it does not exist any more":
@@ -92,15 +92,6 @@ class Site:
                     f"{manager or show(manager_id)} is skipped, because {reason}."
                 )
 
-    def _unread_settings(self) -> Iterator[str]:
-        keys = set(self.settings.model_fields_set)
-        for section in (self.settings.defaults, *self.settings.managers.values()):
-            with suppress(ValueError):  # Its manager's own task names that fault.
-                keys.update(keyed(section))
-        keys |= self.settings_table.keys_in_use
-        for key in sorted(keys & FOR_SOME_APPLICATIONS - self.store.reads):
-            yield f"The application {self.settings.application} does not read the setting {key}, so it does nothing."
-
     def _stray_entries(self) -> Iterator[str]:
         known = set(map(word, self.managers))
         for source, ids in ((SOURCE, set(self.settings.managers)), (TABLE, self.settings_table.manager_ids)):
@@ -108,12 +99,15 @@ class Site:
                 yield f"There is no manager {show(stray)}, so its entry in {source} does nothing: check the id."
 
     def mail_server(self) -> MailServer:
-        return MailServer(self.find_credentials(self.settings.smtp_conn_id))
+        return MailServer(self.host.find_credentials(self.settings.smtp_conn_id))
+
+    def channels(self, manager: Manager, policy: Policy) -> Callable[[], Channel]:
+        server = self.mail_server()
+        return partial(Post, self.composer(manager, policy, server), server)
 
     def composer(self, manager: Manager, policy: Policy, server: MailServer | None) -> Composer:
         sender = self.settings.sender or self._sender_of(server)
-        url = policy.activation_url or self.settings.activation_url
-        own = self.store.own_mail(manager, sender, url, with_content=not policy.template)
+        own = self.store.mailing.own_mail(manager, policy, sender)
         return Composer(manager, own, policy.template, sender, self.settings)
 
     def _sender_of(self, server: MailServer | None) -> Mailbox | None:
@@ -124,16 +118,9 @@ class Site:
 
 
 @contextmanager
-def open_site(
-    settings: Settings,
-    connect: Callable[[str], Connection],
-    find_credentials: FindCredentials,
-    *,
-    run_id: str = "",
-    read_only: bool = False,
-) -> Iterator[Site]:
+def open_site(settings: Settings, host: Host, *, run_id: str = "", read_only: bool = False) -> Iterator[Site]:
     """Closing the connection is what frees our locks, so a killed process leaves none."""
     with explained(conn_id := settings.accounts_conn_id):
-        connection = connect(conn_id)
-        with closing(connection), own_session(connection, partial(connect, conn_id), conn_id):
-            yield Site(Database(connection, read_only=read_only), settings, find_credentials, run_id)
+        connection = host.connect(conn_id)
+        with closing(connection), own_session(connection, partial(host.connect, conn_id), conn_id):
+            yield Site(Database(connection, read_only=read_only), settings, host, run_id)

@@ -9,7 +9,7 @@ from activation_escalation.engine.selection import Selection
 from activation_escalation.engine.site import log
 from activation_escalation.schedule import PURGE, RESEND, UNWARNED, Timeline
 from activation_escalation.settings.durations import format_duration
-from activation_escalation.settings.policy import BUILT_IN, Policy
+from activation_escalation.settings.precedence import BUILT_IN
 
 MOST_YOUNG_ACCOUNTS_LISTED = 100
 
@@ -55,8 +55,8 @@ def timelines(job: Job, most_others: int) -> Iterator[Timeline]:
 
 def survey(job: Job, *, most_others: int = MOST_YOUNG_ACCOUNTS_LISTED, quiet: bool = False) -> Survey:
     """Says why each account is left. The actions speak of the accounts that they take."""
-    found = Survey(pending=job.store.count_pending(job.manager))
-    if not job.store.has_trash:
+    found = Survey(pending=job.store.finder.count_pending(job.manager))
+    if not job.store.trash:
         found.pending = max(0, found.pending - job.trash.count())
     due = dict.fromkeys([RESEND, PURGE, *job.policy.actions], 0)
     seen = 0
@@ -108,11 +108,11 @@ def select(job: Job) -> Survey:
 
 def log_settings(job: Job) -> None:
     policy = job.policy
-    for key in Policy.model_fields:
+    for key in job.sources:
         if key in ("resend_after", "purge_after", "grace") or job.sources[key] != BUILT_IN:
             log.info("%s = %s, from %s.", key, policy.describe(key), job.sources[key])
-    if policy.reminder_periods:
-        flag = job.store.explain_flag(policy.reminder_flag)
+    if policy.reminder_periods and job.store.flag:
+        flag = job.store.flag.explain(policy)
         log.log(logging.INFO if flag.level == "ok" else logging.WARNING, "%s", flag.text)
     periods = {f"Reminder {number}": period for number, period in enumerate(policy.reminder_periods, 1)}
     for step, period in {**periods, **policy.actions, "The purge": policy.purge_after}.items():

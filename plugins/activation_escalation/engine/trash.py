@@ -15,19 +15,17 @@ CLICKED = "its link was clicked just as it was trashed"
 
 def sort_trash(job: Job, accounts: Sequence[Account], locked: set[str], cutoff: datetime) -> list[Outcome]:
     """Decides, and changes nothing. Those trashed before `cutoff` are due; one that just stays has no text."""
-    entries = job.trash.entries([account.id for account in accounts])
-    found = job.store.in_trash(job.manager, {key: entry.receipt for key, entry in entries.items()})
-    erased = job.store.erased(missing) if (missing := list(entries.keys() - found.keys())) else set()
-    histories = job.ledger.histories(job.manager.id, list(found))
+    entries, found = job.in_trash([account.id for account in accounts])
+    erased = job.store.finder.erased(missing) if (missing := list(entries.keys() - found.keys())) else set()
 
     def fate(account_id: str) -> tuple[str, str]:
         if account_id not in entries:
             return "left", "left, because it has been restored"
         if account_id in erased:
             return "erased", "was deleted by someone else"
-        if not (account := found.get(account_id)):
+        if account_id not in found:
             return "released", "left for good, because it has activated, or someone took it out of our trash"
-        is_due = entries[account_id].trashed_at < cutoff
+        account, is_due = found[account_id].account, entries[account_id].trashed_at < cutoff
         if account.held:
             return "held", f"held in the trash, because {account.held}"
         if (is_due or account.was_clicked) and account_id not in locked:
@@ -36,7 +34,7 @@ def sort_trash(job: Job, accounts: Sequence[Account], locked: set[str], cutoff: 
             return "restored", f"restored, because {CLICKED}; a second click works"
         if not is_due:
             return "stays", ""
-        until = job.timeline(account, histories[account_id]).kept_in_trash_until()
+        until = found[account_id].kept_in_trash_until()
         if until and until >= job.as_of:
             return "left", f"kept in the trash until {job.site.local(until)}, because {INTEREST}"
         return "deleted", "deleted"
@@ -49,11 +47,9 @@ def review(job: Job, accounts: Sequence[Account], locked: set[str], cutoff: date
     ids = defaultdict(list)
     for outcome in outcomes:
         ids[outcome.kind].append(outcome.account.id)
-    if ids["restored"]:
-        job.store.restore(job.manager, {key: each.receipt for key, each in job.trash.entries(ids["restored"]).items()})
+    job.restore(ids["restored"], reason=CLICKED)
     if ids["deleted"]:
-        job.store.delete(job.manager, ids["deleted"])
-    job.trash.close(ids["restored"], Event.RESTORED, reason=CLICKED)
+        job.store.remover.delete(job.manager, ids["deleted"])
     job.trash.close(ids["deleted"], Event.DELETED)
     job.trash.close(ids["erased"], Event.DELETED, by="someone else")
     job.trash.close(ids["released"], Event.LEFT_TRASH)

@@ -17,9 +17,10 @@ from airflow.sdk.exceptions import AirflowNotFoundException
 from activation_escalation.database import Connection
 from activation_escalation.engine.site import Site, open_site
 from activation_escalation.errors import EscalationError, SettingsError
-from activation_escalation.model import Credentials
+from activation_escalation.model import Credentials, Host
 from activation_escalation.privacy import scrub
-from activation_escalation.settings.variable import NAME, SOURCE, Settings, read_settings
+from activation_escalation.settings.variable import NAME, SOURCE, Settings
+from activation_escalation.stores.applications import read_settings
 
 T = TypeVar("T")
 
@@ -60,15 +61,16 @@ def _folders_of_the_dag() -> Iterator[Path]:
         yield from status.dag_folders()
 
 
+def _find_file(name: str) -> Path:
+    found = (folder / name for folder in _folders_of_the_dag() if (folder / name).exists())
+    return next(found, None) or next(_folders_of_the_dag()) / name
+
+
 def load_settings() -> Settings:
     variable = _from_workers_backend(lambda backend: backend.get_variable(NAME)) or Variable.get(NAME, default=None)
     if variable is None:
         raise SettingsError(f'Airflow does not have {SOURCE}: create it, for example as {{"timezone": "UTC"}}.')
-    settings = read_settings(variable)
-    if not isinstance(name := settings.statements, str) or not name:
-        return settings
-    path = next((folder / name for folder in _folders_of_the_dag() if (folder / name).exists()), None)
-    return settings.model_copy(update={"statements": str(path or next(_folders_of_the_dag()) / name)})
+    return read_settings(variable)
 
 
 def _connection(conn_id: str) -> Any:
@@ -109,4 +111,4 @@ def _connect(conn_id: str, found: Any) -> Connection:
 def site(*, run_id: str = "", read_only: bool = False) -> AbstractContextManager[Site]:
     settings = load_settings()
     connect = partial(_connect, found=_connection(settings.accounts_conn_id))
-    return open_site(settings, connect, find_credentials, run_id=run_id, read_only=read_only)
+    return open_site(settings, Host(connect, find_credentials, _find_file), run_id=run_id, read_only=read_only)

@@ -17,7 +17,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from activation_escalation.actions.purge import Purge
 from activation_escalation.actions.resend import Resend
-from activation_escalation.dag.outcomes import GROUP, SELECT
+from activation_escalation.hosting.names import GROUP, SELECT
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.variable import NAME
 

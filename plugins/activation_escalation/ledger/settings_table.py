@@ -8,9 +8,9 @@ from psycopg.types.json import Jsonb
 from activation_escalation.cleaning import MAX_CHARACTERS, read_json, word
 from activation_escalation.errors import SettingsError
 from activation_escalation.ledger.ledger import Event, Ledger
-from activation_escalation.settings.policy import TABLE, Policy
+from activation_escalation.settings.precedence import TABLE
+from activation_escalation.statements import identifier
 
-_COLUMNS = tuple(Policy.model_fields)
 _JSON_COLUMNS = ("template", "actions")
 
 
@@ -19,10 +19,12 @@ class SettingsTable:
         self._ledger = ledger
         self._rows: dict[str, list[Any]] = {}
         table = ledger.fitted("activation_escalation.settings s")
-        present = [column.name for column in ledger.db.run(f"SELECT * FROM {table} LIMIT 0").description or ()]
+        self._columns = [column.name for column in ledger.db.run(f"SELECT * FROM {table} LIMIT 0").description or ()][
+            1:
+        ]
         # As text, so that the limits on size and nesting apply before anything is parsed.
-        columns = ", ".join(f"left({key if key in present else 'NULL'}::text, %(most)s) AS {key}" for key in _COLUMNS)
-        for row in ledger.db.run(f"SELECT manager_id, {columns} FROM {table}", most=MAX_CHARACTERS + 1):
+        columns = "".join(f", left({key}::text, %(most)s) AS {key}" for key in map(identifier, self._columns))
+        for row in ledger.db.run(f"SELECT manager_id{columns} FROM {table}", most=MAX_CHARACTERS + 1):
             self._rows.setdefault(word(row.manager_id), []).append(row)
 
     @property
@@ -31,14 +33,14 @@ class SettingsTable:
 
     @property
     def keys_in_use(self) -> set[str]:
-        return {key for rows in self._rows.values() for row in rows for key in _COLUMNS if getattr(row, key)}
+        return {key for rows in self._rows.values() for row in rows for key in self._columns if getattr(row, key)}
 
     def texts(self, manager_id: str) -> dict[str, str]:
         """The columns of the manager's row that are not NULL."""
         rows = self._rows.get(word(manager_id), [])
         if len(rows) > 1:
             raise SettingsError(f"There are {len(rows)} rows for the manager {manager_id} in {TABLE}.")
-        return {key: value for row in rows for key in _COLUMNS if (value := getattr(row, key)) is not None}
+        return {key: value for row in rows for key in self._columns if (value := getattr(row, key)) is not None}
 
     def row(self, manager_id: str) -> dict[str, Any]:
         return {
@@ -49,8 +51,7 @@ class SettingsTable:
     def save(self, manager_id: str, row: Mapping[str, Any], changes: Mapping[str, object]) -> None:
         """Replace the manager's row, and record the changes in the ledger."""
         db = self._ledger.db
-        values = {key: row.get(key) for key in _COLUMNS}
-        values |= {key: Jsonb(row[key]) for key in _JSON_COLUMNS if key in row}
+        values = {key: Jsonb(value) if key in _JSON_COLUMNS else value for key, value in row.items()}
         spellings = [manager_id, *(old.manager_id for old in self._rows.get(word(manager_id), []))]
         with db.transaction():
             db.run("LOCK TABLE activation_escalation.settings IN SHARE ROW EXCLUSIVE MODE")

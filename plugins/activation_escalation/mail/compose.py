@@ -30,8 +30,8 @@ class Composer:
         sender: Mailbox | None,
         settings: Settings,
     ) -> None:
-        self._manager = manager
-        self.link = own.link
+        self.manager = manager
+        self.own = own
         self._zone, self._site_name = settings.timezone, settings.site_name
         self._own_content = None if template else own.content
         self._template = template or DEFAULT
@@ -44,7 +44,7 @@ class Composer:
     def compose(self, timeline: Timeline, reminder: int, now: datetime) -> tuple[Envelope, Content]:
         """Raises ValueError if this one account's mail cannot be made."""
         account = _without_adverts(timeline.account)
-        link = self.link(account)
+        link = self.own.link(account)
         if self._own_content:
             return self.envelope(account), self._own_content(account, link)
         later, purge_at = timeline.after_reminder(reminder, now).forecast(now)
@@ -56,7 +56,7 @@ class Composer:
             {
                 **names,
                 "activation_url": link,
-                "manager": one_line(self._manager.name),
+                "manager": one_line(self.manager.name),
                 "site_name": self._site_name or urlsplit(link).hostname,
                 "created_at": timeline.created.astimezone(self._zone),
                 **self._dated("purge_at", "purge_date", purge_at),

@@ -20,12 +20,8 @@ class Courier:
         self._dropped_in_a_row = 0
         self._offered: tuple[str, str] | None = None
 
-    def offer(self, envelope: Envelope, recipient: str) -> Reply:
-        """Ask whether the server would take a message. `send` then goes on from there."""
-        return self.send(envelope, recipient, None)
-
     def send(self, envelope: Envelope, recipient: str, message: bytes | None) -> Reply:
-        """Raises EscalationError if no connection can be had."""
+        """Without a message it only asks, and a later call goes on from there. Raises if it cannot connect."""
         if self._dropped_in_a_row >= _MOST_MESSAGES_DROPPED_IN_A_ROW:
             raise Unreachable(f"The {self._server} keeps dropping the connection.")
         for _attempt in range(2):

@@ -41,10 +41,16 @@ class OwnMail:
     link: Callable[[Account], str]
     envelope: Callable[[Account], Envelope] | None = None
     content: Callable[[Account, str], Content] | None = None
+    pattern: str = ""
+    """What the link looks like, for `check`."""
+    warning: str = ""
 
+    @classmethod
+    def at(cls, pattern: str, make_key: Callable[[Account], str] = lambda account: account.key) -> "OwnMail":
+        def link(account: Account) -> str:
+            return pattern.format(key=quote(make_key(account), safe=":"), id=quote(account.id, safe=""))
 
-def fill_link(pattern: str, account: Account, key: str | None = None) -> str:
-    return pattern.format(key=quote(key or account.key, safe=":"), id=quote(account.id, safe=""))
+        return cls(link, pattern=pattern)
 
 
 def to_bytes(envelope: Envelope, content: Content, recipient: str, identity: str) -> bytes:

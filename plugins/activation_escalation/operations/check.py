@@ -1,7 +1,6 @@
 """Trying a set-up without sending or writing anything."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
 from datetime import timedelta
 
 from activation_escalation.actions.purge import halt
@@ -29,12 +28,8 @@ def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding
     is_sound = True
     try:
         with explained(settings.accounts_conn_id):
-            for finding in site.store.inspect():
-                yield finding
-                if not (is_sound := finding.level != "error"):
-                    break
-            else:
-                yield from (Finding("warning", warning) for warning in site.warnings())
+            yield from site.store.inspect()
+            yield from (Finding("warning", warning) for warning in site.warnings())
     except EscalationError as error:
         is_sound = False
         yield Finding("error", str(error))
@@ -49,7 +44,7 @@ def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding
     for manager in site.active_managers if is_sound else ():
         try:
             with explained(settings.accounts_conn_id):
-                job = Job(site, manager, Run(dry_run=True, known_actions=known_actions))
+                job = Job(site, manager, Run(known_actions=known_actions))
                 needs_mail |= bool(job.policy.reminder_periods)
                 yield from _check_manager(job, server)
         except EscalationError as error:
@@ -68,13 +63,13 @@ def _check_manager(job: Job, server: MailServer | None) -> Iterator[Finding]:
     found = survey(job, most_others=0, quiet=True)
     yield Finding("ok", f"{manager}: {periods}; {found}.")
     yield from (Finding("warning", f"{manager}: {surprise}") for surprise in surprises(job, found))
-    if (flag := job.store.explain_flag(policy.reminder_flag)).level != "ok":
+    if job.store.flag and (flag := job.store.flag.explain(policy)).level != "ok":
         yield Finding(flag.level, f"{manager}: {flag.text}")
-    if policy.purge_after and (error := halt(job)):
+    if error := halt(job):
         yield Finding("warning", f"{manager}: {error}")
     attributes = {"username": "sample", "email": "sample@example.org", "first_name": "Sam", "last_name": "Ple"}
     account = Account("0", "sample", job.now(), attributes["email"], "Sam Ple", "https://example.org/", attributes)
-    account.link_expires = job.now() + timedelta(days=1) if job.store.link_life(manager) else None
+    account.link_expires = job.now() + timedelta(days=1) if job.store.mailing.link_life(manager) else None
     try:
         composer = job.site.composer(manager, policy, server)
         envelope, content = composer.compose(Timeline(account, History(), policy), 1, job.now())
@@ -83,8 +78,7 @@ def _check_manager(job: Job, server: MailServer | None) -> Iterator[Finding]:
         yield Finding("error" if policy.reminder_periods else "warning", f"{manager}: {problem}")
     else:
         yield Finding("ok", f'{manager}: its mail renders, with the subject "{content.subject}".')
-        url = policy.activation_url or job.site.settings.activation_url
-        link = composer.link(replace(account, key="KEY")) if job.site.settings.application == "matrix" else url
-        if link:
-            yield Finding("ok", f"{manager}: its link is {link}")
-        yield from (Finding(level, f"{manager}: {text}") for level, text in job.store.inspect_link(manager, url))
+        if pattern := composer.own.pattern:
+            yield Finding("ok", f"{manager}: its link is {pattern.format(key='KEY', id='ID')}")
+        if composer.own.warning:
+            yield Finding("warning", f"{manager}: {composer.own.warning}")

@@ -14,19 +14,14 @@ def deletion_time(site: Site, entry: Any) -> datetime | None:
     """When an account in our trash is due for deletion. None while its manager deletes nothing."""
     manager = site.managers.get(entry.manager_id)
     try:
-        policy = site.policy(manager).policy if manager and not manager.skipped else None
+        job = Job(site, manager, Run()) if manager and not manager.skipped else None
     except SettingsError:
         return None
-    if not manager or not policy or not policy.purge_after:
+    if not job or not job.policy.purge_after:
         return None
-    trashed_at: datetime = entry.trashed_at
-    moments = [trashed_at + (policy.keep_in_trash or timedelta())]
-    job = Job(site, manager, Run())
-    receipts = {key: each.receipt for key, each in job.trash.entries([entry.account_id]).items()}
-    histories = site.ledger.histories(manager.id, [entry.account_id])
-    for account in site.store.in_trash(manager, receipts).values():
-        moments.append(job.timeline(account, histories[account.id]).kept_in_trash_until() or trashed_at)
-    return max(moments)
+    by_age: datetime = entry.trashed_at + (job.policy.keep_in_trash or timedelta())
+    kept = [timeline.kept_in_trash_until() for timeline in job.in_trash([entry.account_id])[1].values()]
+    return max([by_age, *filter(None, kept)])
 
 
 def history(site: Site, username: str) -> list[dict[str, Any]]:
@@ -58,8 +53,8 @@ def history(site: Site, username: str) -> list[dict[str, Any]]:
 
 def _pending(site: Site, username: str) -> Iterator[tuple[str, str, dict[str, Any]]]:
     for manager in site.active_managers:
-        ids = site.store.ids_named(manager, username)
-        if not (accounts := site.store.accounts(manager, ids)):
+        ids = site.store.finder.ids_named(manager, username)
+        if not (accounts := site.store.finder.accounts(manager, ids)):
             continue
         try:
             job = Job(site, manager, Run())

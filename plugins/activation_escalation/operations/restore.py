@@ -5,11 +5,9 @@ from contextlib import suppress
 import psycopg
 
 from activation_escalation.engine.batches import exclusive, patiently
-from activation_escalation.engine.job import Job, Run
+from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import Busy, EscalationError
-from activation_escalation.ledger.ledger import Event
-from activation_escalation.settings.policy import Policy, ResolvedPolicy
 
 
 def restore(site: Site, manager_id: str, account_id: str) -> None:
@@ -18,21 +16,19 @@ def restore(site: Site, manager_id: str, account_id: str) -> None:
     if not manager:
         raise EscalationError("Its manager does not exist any more.")
     site.ledger.create()
-    job = Job(site, manager, Run(), ResolvedPolicy(Policy(), {}))  # Bad settings must not stand in the way.
+    job = Job.with_all_off(site, manager)
 
     def attempt() -> None:
         with exclusive(site):
-            locked = site.store.lock(manager, [account_id])
-            receipts = {key: entry.receipt for key, entry in job.trash.entries([account_id]).items()}
-            if not (account := site.store.in_trash(manager, receipts).get(account_id)):
+            locked = site.store.remover.lock(manager, [account_id])
+            if not (timeline := job.in_trash([account_id])[1].get(account_id)):
                 raise EscalationError("It is not in our trash any more.")
-            if account.held and site.store.has_trash:
-                raise EscalationError(f"It has to be moved by hand, because {account.held}.")
+            if timeline.account.held and site.store.trash:
+                raise EscalationError(f"It has to be moved by hand, because {timeline.account.held}.")
             if not locked:
                 raise Busy("the site is writing to it")
-            site.store.restore(manager, receipts)
-            job.trash.close([account_id], Event.RESTORED)
-            if site.store.renews_links:
+            job.restore([account_id])
+            if site.store.renew:
                 _revive_link(job, account_id)
 
     try:

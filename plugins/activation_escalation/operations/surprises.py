@@ -25,7 +25,7 @@ def useless_reminders(job: Job) -> Iterator[str]:
     """We cannot open a link ourselves, but a dead kind of link shows in what people do."""
     reminded = latest_reminded(job.ledger, job.manager.id, REMINDERS_LOOKED_AT)
     left_alone = [each.id for each in reminded if not each.is_taken]
-    if len(reminded) >= ENOUGH_TO_JUDGE and not job.store.count_activated(job.manager, left_alone):
+    if len(reminded) >= ENOUGH_TO_JUDGE and not job.store.finder.activated(job.manager, left_alone):
         yield (
             f"None of the last {len(reminded)} accounts that were reminded has activated, so the link may be dead: "
             "try one, and turn the purge off until it works."
@@ -70,7 +70,7 @@ def _silent_purge(job: Job, found: Survey) -> Iterator[str]:
 
 
 def _short_link(job: Job) -> Iterator[str]:
-    policy, life = job.policy, job.store.link_life(job.manager)
+    policy, life = job.policy, job.store.mailing.link_life(job.manager)
     if not (life and policy.reminder_periods and policy.purge_after):
         return
     if not life.lasts:

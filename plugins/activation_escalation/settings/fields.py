@@ -1,9 +1,10 @@
 """The kinds of value that settings have, and the wording of a refusal."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import timedelta
 from typing import Annotated, Any, TypeVar
+from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 
@@ -33,11 +34,15 @@ class BadSetting(SettingsError):
         self.reason = reason
 
 
-def read_section(model: type[S], raw: object, source: str) -> S:
+def read_keys(raw: object, source: str) -> dict[str, Any]:
     try:
-        values = keyed(raw)
+        return keyed(raw)
     except ValueError as error:
         raise SettingsError(f"The settings in {source} are refused: {error}.") from None
+
+
+def read_section(model: type[S], raw: object, source: str, ignore: Collection[str] = ()) -> S:
+    values = {key: value for key, value in read_keys(raw, source).items() if key not in ignore}
     for key, value in values.items():
         if key not in model.model_fields:
             # A misplaced password must not reach the log.
@@ -95,6 +100,16 @@ def one_of(*choices: str) -> Callable[[object], str]:
         return choice
 
     return read
+
+
+def url_pattern(value: object) -> str:
+    pattern = re.sub(r"\{ *(key|id) *\}", lambda found: f"{{{found[1].lower()}}}", text(value), flags=re.I)
+    parts = urlsplit(pattern)
+    if parts.scheme not in ("http", "https") or not parts.netloc or " " in pattern or "{key}" not in pattern:
+        raise ValueError("it must be an http or https URL with {key} where the activation key goes")
+    if re.search("[{}]", re.sub(r"\{(key|id)\}", "", pattern)):
+        raise ValueError("only {key} and {id} may stand in braces")
+    return pattern
 
 
 def listed(value: object) -> list[Any]:

@@ -1,45 +1,35 @@
 """The Variable: what holds for the whole site."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from datetime import timedelta
 from functools import cache
-from typing import Annotated, Any
-from urllib.parse import urlsplit
+from typing import Annotated, Any, ClassVar
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import PlainValidator
 
 from activation_escalation.addresses import Mailbox, parse_mailbox
-from activation_escalation.cleaning import keyed, read_json, suggest, trim, word
+from activation_escalation.cleaning import keyed, read_json, suggest, word
 from activation_escalation.errors import SettingsError
 from activation_escalation.settings.fields import (
+    BadSetting,
     Boolean,
     Duration,
     Section,
     Text,
-    listed,
     one_of,
+    read_keys,
     read_section,
     text,
+    url_pattern,
     whole_number,
 )
-from activation_escalation.statements import translate
+from activation_escalation.settings.policy import Policy
 
 NAME = "activation_escalation"
 SOURCE = f"the Variable '{NAME}'"
-
-FOR_SOME_APPLICATIONS = frozenset(
-    {"stored_timezone", "statements", "activation_url", "hold_when", "signing_salt", "link_mode", "user_table"}
-    | {"owned_tables", "link_lifetime", "renew_links", "secret_conn_id", "reminder_flag"}
-)
-_NEEDS = {
-    "matrix": ("timezone",),
-    "sql": ("statements",),
-    "django-registration": ("activation_url",),
-    "django-registration-redux": ("activation_url",),
-    "django-allauth": ("activation_url",),
-}
 
 
 @cache
@@ -57,36 +47,10 @@ def _zone(value: object) -> ZoneInfo:
     return ZoneInfo(_zones()[name])
 
 
-def url_pattern(value: object) -> str:
-    pattern = re.sub(r"\{ *(key|id) *\}", lambda found: f"{{{found[1].lower()}}}", text(value), flags=re.I)
-    parts = urlsplit(pattern)
-    if parts.scheme not in ("http", "https") or not parts.netloc or " " in pattern or "{key}" not in pattern:
-        raise ValueError("it must be an http or https URL with {key} where the activation key goes")
-    if re.search("[{}]", re.sub(r"\{(key|id)\}", "", pattern)):
-        raise ValueError("only {key} and {id} may stand in braces")
-    return pattern
-
-
 def _site_name(value: object) -> str:
     if len(name := text(value)) > 200:
         raise ValueError("it has at most 200 characters")
     return name
-
-
-def _statements(value: object) -> str | dict[str, str]:
-    if isinstance(value, str):
-        return text(value)
-    statements = {name: listed(body) for name, body in keyed(value).items()}
-    if not statements or not all(isinstance(line, str) for lines in statements.values() for line in lines):
-        raise ValueError('it must be a file name, or an object such as {"pending": "SELECT ..."}')
-    return {name: "\n".join(lines) for name, lines in statements.items()}
-
-
-def _condition(value: object) -> str:
-    commands = translate(re.sub(r"(?i)^where\b", "", trim(value))) if isinstance(value, str) else []
-    if len(commands) != 1 or re.search(r"%\(\w+\)s", commands[0].replace("%%", "")):
-        raise ValueError('it must be one SQL condition on the user\'s row u, such as "u.api_calls > 0"')
-    return commands[0]
 
 
 def _seconds_between_mails(value: object) -> float | None:
@@ -102,7 +66,14 @@ def _seconds_between_mails(value: object) -> float | None:
 
 
 class Settings(Section):
-    application: Annotated[str, PlainValidator(one_of(*_NEEDS))] = "matrix"
+    """What every application reads. Each adds its own keys in a subclass."""
+
+    needs: ClassVar[tuple[str, ...]] = ()
+    policy_model: ClassVar[type[Policy]] = Policy
+    _unread: frozenset[str] = frozenset()
+    _others_policy_keys: frozenset[str] = frozenset()
+
+    application: str = ""
     timezone: Annotated[ZoneInfo, PlainValidator(_zone)] = ZoneInfo("UTC")
     stored_timezone: Annotated[ZoneInfo | None, PlainValidator(_zone)] = None
     sender: Annotated[Mailbox | None, PlainValidator(lambda value: parse_mailbox(text(value)))] = None
@@ -113,17 +84,7 @@ class Settings(Section):
     send_rate: Annotated[float | None, PlainValidator(_seconds_between_mails)] = None
     busy_wait: Duration = timedelta(minutes=35)
     skip_idle_managers: Boolean = False
-
-    statements: Annotated[str | Mapping[str, str], PlainValidator(_statements)] = ""
     activation_url: Annotated[str, PlainValidator(url_pattern)] = ""
-    hold_when: Annotated[str, PlainValidator(_condition)] = ""
-    signing_salt: Text = ""
-    link_mode: Annotated[str, PlainValidator(one_of("auto", "signed", "stored", "code"))] = "auto"
-    user_table: Text = ""
-    owned_tables: Annotated[tuple[str, ...], PlainValidator(lambda value: tuple(map(text, listed(value))))] = ()
-    link_lifetime: Duration = None
-    renew_links: Boolean = False
-    secret_conn_id: Text = "django_secret_key"
 
     # Read manager by manager, so that one bad entry fails one manager.
     defaults: Any = None
@@ -133,11 +94,37 @@ class Settings(Section):
     def stored_zone(self) -> ZoneInfo:
         return self.stored_timezone or self.timezone
 
+    @property
+    def others_policy_keys(self) -> frozenset[str]:
+        """Per-manager keys that only other applications read."""
+        return self._others_policy_keys
 
-def read_settings(variable: str | Mapping[str, Any]) -> Settings:
+    def unread_keys(self, in_table: Collection[str]) -> list[str]:
+        """Those that are set, but are for another application."""
+        keys = set(in_table)
+        for section in (self.defaults, *self.managers.values()):
+            with suppress(ValueError):  # Its manager's own task names that fault.
+                keys.update(keyed(section))
+        return sorted(self._unread | keys & self._others_policy_keys)
+
+
+def read_variable(variable: str | Mapping[str, Any], models: Mapping[str, type[Settings]]) -> Settings:
+    """`models` has each application's, by name. The first is the default."""
     raw = read_json(variable, SOURCE) if isinstance(variable, str) else variable
-    settings = read_section(Settings, raw, SOURCE)
-    for key in _NEEDS[settings.application]:
-        if key not in settings.model_fields_set:
-            raise SettingsError(f"The application '{settings.application}' needs the key {key} in {SOURCE}.")
+    site_keys = {key for model in models.values() for key in model.model_fields}
+    given = read_keys(raw, SOURCE)
+    try:
+        name = one_of(*models)(given.get("application", next(iter(models))))
+    except ValueError as error:
+        raise BadSetting("application", given["application"], SOURCE, str(error)) from None
+    model = models[name]
+    unread = frozenset(given.keys() & site_keys - model.model_fields.keys())
+    settings = read_section(model, given | {"application": name}, SOURCE, unread)
+    for key in sorted(set(model.needs) - settings.model_fields_set):
+        raise SettingsError(f"The application '{name}' needs the key {key} in {SOURCE}.")
+    policy_keys = {key for each in models.values() for key in each.policy_model.model_fields}
+    settings._unread, settings._others_policy_keys = (
+        unread,
+        frozenset(policy_keys - model.policy_model.model_fields.keys()),
+    )
     return settings

@@ -1,71 +1,66 @@
-"""What the Django applications share: ready-made statements, fitted to the site's user table."""
+"""What the Django applications share: the user table, and signed values made without Django."""
 
-from functools import cached_property
-from pathlib import Path
-from typing import Any
+import base64
+import hashlib
+import hmac
+import string
 
-import psycopg
-
-from activation_escalation.database import cause, is_connection_lost, lacks_privilege
+from activation_escalation.database import Database
 from activation_escalation.errors import SettingsError
-from activation_escalation.statements import identifier, parse
-from activation_escalation.stores.sql.contract import Statements
-from activation_escalation.stores.sql.references import References, find_table
-from activation_escalation.stores.sql.store import SqlStore
+from activation_escalation.model import Credentials
+from activation_escalation.settings.fields import boolean, extra
+from activation_escalation.stores.sql.ready_made import ReadyMade
+
+_SESSION_SALT = "django.contrib.sessions.SessionStore"
+_BASE62 = string.digits + string.ascii_uppercase + string.ascii_lowercase
 
 
-class DjangoStore(SqlStore):
-    file: str
-    own_tables: tuple[str, ...]
-    if_missing = ""
-    """What it may mean that the first of its own tables does not exist."""
-    reads = frozenset({"activation_url", "user_table", "owned_tables", "hold_when", "link_lifetime", "stored_timezone"})
+class Django(ReadyMade):
+    users_table = "auth_user"
 
-    @cached_property
-    def _users(self) -> Any:
-        return find_table(self.db, self.settings.user_table or "auth_user")
-
-    def _has_table(self, name: str) -> bool:
-        return bool(self.db.value("SELECT to_regclass(%(name)s)", name=name))
-
-    def _words(self) -> dict[str, str]:
-        """What takes the place of the words in braces in its file."""
-
-        def present(*columns: str) -> list[str]:
-            return [f"u.{column}" for column in columns if column in self._users.columns]
-
-        return {
-            "users": self._users.name,
-            "id": identifier(self._users.primary_key[0]),
-            "username": [*present("username"), "u.email"][0],
-            "name": f"concat_ws(' ', {', '.join(present('first_name', 'last_name')) or 'NULL'})",
-            "is_staff": " OR ".join(present("is_staff", "is_superuser")) or "false",
+    def words(self) -> dict[str, str]:
+        return super().words() | {
+            "username": [*self.present("username"), "u.email"][0],
+            "name": f"concat_ws(' ', {', '.join(self.present('first_name', 'last_name')) or 'NULL'})",
+            "is_staff": " OR ".join(self.present("is_staff", "is_superuser")) or "false",
         }
 
-    def _read_statements(self) -> tuple[Statements, str]:
-        application, words = self.settings.application, self._words
-        if not self._has_table(self.own_tables[0]):
+
+def _base64(data: bytes) -> str:
+    return base64.urlsafe_b64encode(data).rstrip(b"=").decode()
+
+
+def _signature(text: str, salt: str, secret: str) -> str:
+    key = hashlib.sha256(f"{salt}signer{secret}".encode()).digest()
+    return _base64(hmac.digest(key, text.encode(), "sha256"))
+
+
+def sign(json_text: str, salt: str, secret: str, timestamp: int) -> str:
+    stamp = ""
+    while timestamp:
+        timestamp, digit = divmod(timestamp, len(_BASE62))
+        stamp = _BASE62[digit] + stamp
+    text = f"{_base64(json_text.encode())}:{stamp}"
+    return f"{text}:{_signature(text, salt, secret)}"
+
+
+def is_signed_with(signed: str, salt: str, secret: str) -> bool:
+    text, _, signature = signed.rpartition(":")
+    return signature == _signature(text, salt, secret)
+
+
+def django_secret(db: Database, credentials: Credentials) -> str:
+    """With the wrong secret every link would be dead. The site's live sessions show which is right."""
+    if not (secret := credentials.password.strip()):
+        raise SettingsError(f"The Connection '{credentials.id}' needs Django's SECRET_KEY as its password.")
+    is_readable = db.value("SELECT has_table_privilege(to_regclass('django_session'), 'SELECT')")
+    if is_readable and extra(credentials, "check_sessions", boolean, True):
+        query = "SELECT session_data FROM django_session WHERE expire_date > now() ORDER BY expire_date DESC LIMIT 20"
+        sessions = [data for (data,) in db.run(query)]
+        if sessions and not any(is_signed_with(data, _SESSION_SALT, secret) for data in sessions):
             raise SettingsError(
-                f"The database has no table {self.own_tables[0]}, so this site does not use {application}: "
-                f"check the Connection, or the setting application.{self.if_missing}"
+                f"The password of the Connection '{credentials.id}' is not the SECRET_KEY that signed the site's "
+                "sessions, so every mailed link would be dead. If the key has just been rotated, give the "
+                'Connection the extra {"check_sessions": false}.'
             )
-        text = Path(__file__).with_name(self.file).read_text(encoding="utf-8")
-        source = f"the ready-made set for {application}"
-        statements = parse(text.format(hold_when="{hold_when}", **words()), source)
-        statements["pending"] = [statements["pending"][0].replace("{hold_when}", self._hold_when())]
-        return statements, source
-
-    def _hold_when(self) -> str:
-        if not (condition := self.settings.hold_when):
-            return "false"
-        try:
-            self.db.run(f"EXPLAIN SELECT FROM {self._users.name} u WHERE ({condition})")
-        except psycopg.Error as error:
-            if is_connection_lost(error):
-                raise
-            if not lacks_privilege(error):  # That is reported together with all the others.
-                raise SettingsError(f"The setting hold_when does not work: {cause(error)}.") from None
-        return f"({condition})"
-
-    def _read_references(self) -> References:
-        return References(self.db, self._users, self.settings.owned_tables, self.own_tables)
+    return secret

@@ -61,7 +61,7 @@ def activations(job: Job) -> Chart:
     bars = []
     for day in (since.date() + number * _DAY for number in range(DAYS)):
         reminded = rows[day].reminded if day in rows else 0
-        activated = job.store.count_activated(job.manager, rows[day].not_taken) if reminded else 0
+        activated = len(job.store.finder.activated(job.manager, rows[day].not_taken)) if reminded else 0
         bars.append(
             Bar(f"{day.day} {day:%b}", f"{day}: {reminded} reminded, {activated} activated", reminded, activated)
         )

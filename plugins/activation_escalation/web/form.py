@@ -16,15 +16,19 @@ from activation_escalation.model import Manager
 from activation_escalation.privacy import digest
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.fields import BadSetting, read_section
-from activation_escalation.settings.policy import TABLE, Policy, ResolvedPolicy, resolve
+from activation_escalation.settings.policy import Policy
+from activation_escalation.settings.precedence import TABLE, ResolvedPolicy, resolve
 from activation_escalation.settings.template import PARTS
 
-_LINES = tuple(key for key in Policy.model_fields if key != "template")
+
+def line_fields(site: Site) -> dict[str, Any]:
+    """The settings that fit on one line, each with its `title` and `description`."""
+    return {key: field for key, field in site.settings.policy_model.model_fields.items() if field.title}
 
 
 def stored_fields(site: Site, manager: Manager) -> dict[str, str]:
     texts = site.settings_table.texts(manager.id)
-    fields = {key: texts.get(key, "") for key in _LINES}
+    fields = {key: texts.get(key, "") for key in line_fields(site)}
     objects = {}
     for key in ("template", "actions"):
         try:
@@ -41,7 +45,7 @@ class Proposal:
     def __init__(
         self, site: Site, manager: Manager, form: Mapping[str, str], known_actions: Collection[str] | None
     ) -> None:
-        self._site, self._manager = site, manager
+        self._site, self._manager, self._lines = site, manager, line_fields(site)
         self._stored = stored_fields(site, manager)
         self.fields = {key: form.get(key, value) for key, value in self._stored.items()}
         self.errors: dict[str, str] = {}
@@ -49,7 +53,7 @@ class Proposal:
         self.resolved: ResolvedPolicy | None = None
         for key, value in self._values().items():
             try:
-                self.row[key] = _tidy(key, read_section(Policy, {key: value}, TABLE))
+                self.row[key] = _tidy(key, read_section(site.settings.policy_model, {key: value}, TABLE))
             except SettingsError as error:
                 self.errors[key] = error.reason if isinstance(error, BadSetting) else str(error)
         if not self.errors:
@@ -57,12 +61,12 @@ class Proposal:
                 self.resolved = resolve(manager, site.settings, self.row, known_actions)
             except SettingsError as error:
                 key = error.key if isinstance(error, BadSetting) else ""
-                self.errors[key if key in Policy.model_fields else ""] = (
+                self.errors[key if key in site.settings.policy_model.model_fields else ""] = (
                     error.reason if isinstance(error, BadSetting) and key in self.row else str(error)
                 )
 
     def _values(self) -> dict[str, Any]:
-        values: dict[str, Any] = {key: self.fields[key] for key in _LINES if trim(self.fields[key])}
+        values: dict[str, Any] = {key: self.fields[key] for key in self._lines if trim(self.fields[key])}
         if "actions" in values:
             entries = [entry.partition(":") for entry in re.split("[,;]", values["actions"]) if trim(entry)]
             values["actions"] = {name: period for name, _, period in entries}
@@ -81,7 +85,7 @@ class Proposal:
     @property
     def changes(self) -> dict[str, tuple[str, str]]:
         """For the ledger, which must not hold a template's text: it may have addresses in it."""
-        new = {key: self.row.get(key, "") for key in _LINES}
+        new = {key: self.row.get(key, "") for key in self._lines}
         new["actions"] = _actions_line(self.row.get("actions", {}))
         changes = {
             key: (self._stored[key] or "unset", str(value) or "unset")

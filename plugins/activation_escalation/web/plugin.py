@@ -1,17 +1,10 @@
 """The Airflow plugin that mounts the page and links to it."""
 
 from typing import Any
-from urllib.parse import urlsplit
 
 from airflow.plugins_manager import AirflowPlugin
-from airflow.sdk.configuration import conf
 
-PREFIX = "/activation-escalation"
-
-
-def ui_root() -> str:
-    """Where Airflow's UI is served, with a closing slash."""
-    return urlsplit(conf.get("api", "base_url", fallback="") or "").path.rstrip("/") + "/"
+from activation_escalation.web.address import PREFIX, ui_root
 
 
 async def _page(scope: Any, receive: Any, send: Any) -> None:

@@ -18,11 +18,11 @@ from activation_escalation.ledger.records import Search
 from activation_escalation.model import Manager
 from activation_escalation.operations.restore import restore
 from activation_escalation.privacy import one_line
-from activation_escalation.settings.policy import resolve
+from activation_escalation.settings.precedence import resolve
 from activation_escalation.web import charts, views
 from activation_escalation.web.access import CanEdit, Editor, Form, may_read
-from activation_escalation.web.form import Proposal, stored_fields
-from activation_escalation.web.plugin import PREFIX, ui_root
+from activation_escalation.web.address import PREFIX, ui_root
+from activation_escalation.web.form import Proposal, line_fields, stored_fields
 
 PAGE_SIZE = 50
 
@@ -98,6 +98,7 @@ def _details(request: Request, site: Site, manager: Manager, can_edit: bool, pro
         site=site,
         summary=summary,
         inherited=inherited,
+        lines=line_fields(site),
         can_edit=can_edit,
         proposal=proposal,
         fields=proposal.fields if proposal else stored_fields(site, manager),

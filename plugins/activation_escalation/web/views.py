@@ -14,7 +14,6 @@ from activation_escalation.model import Manager
 from activation_escalation.operations.history import deletion_time
 from activation_escalation.operations.surprises import useless_reminders
 from activation_escalation.schedule import PURGE, RESEND
-from activation_escalation.settings.policy import Policy, ResolvedPolicy
 
 MOST_YOUNG_ACCOUNTS_READ = 10_000
 """Of those that are not due, for each manager. It bounds the time that a page takes."""
@@ -45,7 +44,7 @@ def _job(site: Site, manager: Manager, known_actions: Collection[str] | None = N
     try:
         return Job(site, manager, Run(known_actions=known_actions)), None
     except SettingsError as error:
-        return Job(site, manager, Run(), ResolvedPolicy(Policy(), {})), str(error)
+        return Job.with_all_off(site, manager), str(error)
 
 
 def summary(site: Site, manager: Manager, known_actions: Collection[str] | None) -> Summary:

@@ -10,6 +10,7 @@ import pytest
 
 from activation_escalation.demo.processes import wait_for
 from activation_escalation.engine import batches
+from activation_escalation.errors import SettingsError
 from activation_escalation.operations.restore import restore
 from activation_escalation.stores.matrix import tree
 from support.apps import Matrix, example
@@ -148,10 +149,11 @@ def test_the_documented_privileges_are_enough_with_rollback_mode_too(matrix, mon
     matrix.sign_up("ann", days=4)
     assert [finding.level for finding in findings(matrix)] == ["ok"]
     matrix.sql(ROLLBACK_MODE + HISTORY.format("ast_lnk", "linkid") + ";" + HISTORY.format("ast_lnk_tree", "treeid"))
-    missing, warning = findings(matrix)
-    assert "Rollback mode is on" in warning.text
+    with pytest.raises(SettingsError, match="Privileges are missing") as missing:
+        findings(matrix)
     assert "permission denied" in str(matrix.attempt().errors)
-    matrix.sql(missing.text.partition("run: ")[2])
+    matrix.sql(str(missing.value).partition("run: ")[2])
+    assert "Rollback mode is on" in findings(matrix)[1].text
     monkeypatch.setattr(batches, "FIRST_SIZE", 1)
     assert matrix.run()["deleted"] == 3
     assert (matrix.sink.names, matrix.faults()) == (["ann"], [])

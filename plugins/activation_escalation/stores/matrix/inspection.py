@@ -1,10 +1,12 @@
 """What `check` says about a Matrix database."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from activation_escalation.database import Database, array
-from activation_escalation.model import ASK_A_DBA, Finding, Manager
+from activation_escalation.errors import SettingsError
+from activation_escalation.model import ASK_A_DBA, Finding
 from activation_escalation.statements import beside
+from activation_escalation.stores.matrix.accounts import Accounts
 
 SQL = beside(__file__, "inspection.sql")
 ROWS_WORTH_AN_INDEX = 100_000
@@ -41,7 +43,7 @@ def inspect_privileges(db: Database) -> Iterator[Finding]:
     if grants and all(grant.startswith("GRANT INSERT ON sq_ast_path ") for grant in grants):
         yield Finding("warning", f"An account whose web path has been taken cannot be restored.{ASK_A_DBA}{grants[0]}")
     elif grants:
-        yield Finding("error", f"Privileges are missing.{ASK_A_DBA}{' '.join(grants)}")
+        raise SettingsError(f"Privileges are missing.{ASK_A_DBA}{' '.join(grants)}")
     else:
         yield Finding("ok", "The role has every privilege that it needs on Matrix's tables.")
     if tables_with_history:
@@ -53,15 +55,15 @@ def inspect_privileges(db: Database) -> Iterator[Finding]:
         )
 
 
-def inspect_site(
-    db: Database, managers: list[Manager], groups: Mapping[str, str], zone: str, *, is_stock: bool
-) -> Iterator[Finding]:
+def inspect(accounts: Accounts) -> Iterator[Finding]:
+    db, zone, is_stock = accounts.db, accounts.common["zone"], accounts.site.is_stock
+    yield from inspect_privileges(db)
     if db.value(SQL["newest_asset_is_in_the_future"], zone=zone):
         yield Finding(
             "warning", f"Read in {zone}, the newest asset lies in the future. Set timezone to SQ_CONF_TIMEZONE."
         )
-    for manager in managers:
-        facts = db.run(SQL["manager"], id=manager.id, parent=groups[manager.id]).fetchall()[0]
+    for manager in (each for each in accounts.managers() if not each.skipped):
+        facts = db.run(SQL["manager"], id=manager.id, **accounts.about(manager)).fetchall()[0]
         if is_stock and facts.retyped:
             yield Finding(
                 "warning",

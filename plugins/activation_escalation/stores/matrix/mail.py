@@ -1,8 +1,8 @@
 """An Account Manager's own activation mail, from its `validation_email_format`."""
 
 import re
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -10,8 +10,11 @@ from activation_escalation.addresses import Mailbox, parse_address, split_mailbo
 from activation_escalation.database import Database, array
 from activation_escalation.errors import SettingsError
 from activation_escalation.mail.compose import need_sender
-from activation_escalation.mail.message import Content, Envelope, OwnMail, fill_link
-from activation_escalation.model import Account
+from activation_escalation.mail.message import Content, Envelope, OwnMail
+from activation_escalation.model import Account, Manager
+from activation_escalation.settings.policy import Policy
+from activation_escalation.settings.variable import Settings
+from activation_escalation.stores.matrix.accounts import Accounts
 from activation_escalation.stores.matrix.keywords import LINK, SQL, Keywords
 from activation_escalation.stores.matrix.values import MAX_BYTES, unescape, unserialise
 
@@ -41,22 +44,46 @@ def _link_pattern(db: Database, manager_id: str, chosen: str) -> str:
     return chosen
 
 
-def read_own_mail(
-    db: Database, manager_id: str, keywords: Keywords, sender: Mailbox | None, url: str, *, with_content: bool
+class Mailing:
+    def __init__(self, accounts: Accounts, settings: Settings) -> None:
+        self._accounts, self._db, self._settings = accounts, accounts.db, settings
+
+    def own_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> OwnMail:
+        accounts, db = self._accounts, self._db
+        if accounts.manager_rows[manager.id].group_link_type != 2:
+            raise SettingsError("Its link to its pending group is not TYPE_2, so Matrix activates nobody there.")
+        chosen = policy.activation_url or self._settings.activation_url
+        own = OwnMail.at(_link_pattern(db, manager.id, chosen))
+        if len(hosts := [host for (host,) in db.run(SQL["hosts"], id=manager.id)]) > 1 and not chosen:
+            advice = "If the link is not on the public one, set activation_url for this manager."
+            own = replace(own, warning=f"It has URLs on several hosts ({', '.join(hosts)}). {advice}")
+        names = {name for attributes in accounts.user_types.values() for _, name, _ in attributes}
+        keywords = Keywords(db, names, accounts.site.root, db.now().astimezone(self._settings.timezone))
+        return _with_format(own, db, manager.id, keywords, sender, with_content=not policy.template)
+
+    def members_addresses(self, addresses: Sequence[str]) -> set[str]:
+        about = self._accounts.common | self._accounts.user_parameters
+        return {address for (address,) in self._db.run(SQL["members_addresses"], addresses=array(addresses), **about)}
+
+    def link_life(self, manager: Manager) -> None:
+        return None
+
+
+def _with_format(
+    own: OwnMail, db: Database, manager_id: str, keywords: Keywords, sender: Mailbox | None, *, with_content: bool
 ) -> OwnMail:
-    link = partial(fill_link, _link_pattern(db, manager_id, url))
     try:
         fields = read_map(db, manager_id, "validation_email_format")
     except ValueError as error:
         if not with_content:
-            return OwnMail(link)
+            return own
         raise _unusable(error) from None
     try:
         content = _content(fields, keywords) if with_content else None
     except ValueError as error:
         raise _unusable(error) from None
     try:
-        return OwnMail(link, _envelope(db, fields, keywords, sender), content)
+        return replace(own, envelope=_envelope(db, fields, keywords, sender), content=content)
     except ValueError as error:
         raise SettingsError(f"Its validation mail cannot be addressed: {error}; mend it in Matrix.") from None
 

@@ -36,3 +36,10 @@ JOIN sq_ast_attr attribute ON attribute.type_code = asset.type_code AND attribut
 JOIN sq_ast_attr_val own ON own.assetid = asset.assetid AND own.attrid = attribute.attrid AND own.contextid = 0
 WHERE own.custom_val <> ''
 LIMIT :most;
+
+-- name: members_addresses
+SELECT DISTINCT lower(btrim(custom_val)) FROM (
+    SELECT * FROM sq_ast_attr_val
+    WHERE attrid = ANY(:email::int[]) AND contextid = 0 AND lower(btrim(custom_val)) = ANY(:addresses::text[]) OFFSET 0) own
+WHERE (SELECT status >= 16 FROM sq_ast WHERE assetid = own.assetid)
+  AND (SELECT bool_or(link_type < 8 AND majorid <> :trash) FROM sq_ast_lnk WHERE minorid = own.assetid);

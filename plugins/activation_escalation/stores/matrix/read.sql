@@ -136,22 +136,10 @@ WHERE above.links > 0;
 -- name: ids_named
 SELECT DISTINCT assetid FROM sq_ast_attr_uniq_val WHERE lower(custom_val) IN (lower(:name), lower(:escaped));
 
--- name: members_addresses
-SELECT DISTINCT lower(btrim(custom_val)) FROM (
-    SELECT * FROM sq_ast_attr_val
-    WHERE attrid = ANY(:email::int[]) AND contextid = 0 AND lower(btrim(custom_val)) = ANY(:addresses::text[]) OFFSET 0) own
-WHERE (SELECT status >= 16 FROM sq_ast WHERE assetid = own.assetid)
-  AND (SELECT bool_or(link_type < 8 AND majorid <> :trash) FROM sq_ast_lnk WHERE minorid = own.assetid);
-
 -- name: existing
 SELECT assetid FROM sq_ast WHERE assetid = ANY(ARRAY(SELECT unnest(:ids::text[])));
 
--- name: count_activated
-SELECT count(*) FROM unnest(:ids::text[]) AS wanted(id)
+-- name: activated
+SELECT id FROM unnest(:ids::text[]) AS wanted(id)
 WHERE (SELECT bool_and(majorid NOT IN (:parent, :trash))
        FROM (SELECT * FROM sq_ast_lnk WHERE minorid = wanted.id OFFSET 0) link WHERE link_type < 8);
-
--- name: is_locked
-SELECT EXISTS (
-    SELECT FROM sq_lock WHERE lockid = 'asset.' || :id || '.links'
-      AND (expires IS NULL OR expires AT TIME ZONE :zone > statement_timestamp()));

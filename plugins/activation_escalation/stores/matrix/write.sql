@@ -135,3 +135,8 @@ FROM unnest(:ids::text[]) AS wanted(id),
      LATERAL (SELECT * FROM sq_ast_lnk WHERE majorid = wanted.id OFFSET 0) link
 WHERE link.link_type < 8
 ORDER BY link.linkid;
+
+-- name: is_locked
+SELECT EXISTS (
+    SELECT FROM sq_lock WHERE lockid = 'asset.' || :id || '.links'
+      AND (expires IS NULL OR expires AT TIME ZONE :zone > statement_timestamp()));

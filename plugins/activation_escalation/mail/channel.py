@@ -1,0 +1,55 @@
+"""How a reminder is composed and delivered. The rest of reminding is the same on every channel."""
+
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+from typing import Protocol
+
+from activation_escalation.addresses import parse_address
+from activation_escalation.cleaning import trim
+from activation_escalation.mail.compose import Composer
+from activation_escalation.mail.delivery import Courier
+from activation_escalation.mail.message import to_bytes
+from activation_escalation.mail.replies import Reply
+from activation_escalation.mail.server import MailServer
+from activation_escalation.model import Account
+from activation_escalation.schedule import Timeline
+
+Delivery = Callable[[], Reply]
+"""Hands one message over. It raises Unreachable if no connection can be had, and ValueError for a bad address."""
+
+
+class Channel(Protocol):
+    """One for each thread."""
+
+    def offer(self, account: Account) -> Reply:
+        """Ask whether a reminder would be taken."""
+
+    def compose(self, timeline: Timeline, number: int, now: datetime) -> list[Delivery]:
+        """The reminder, and then its copies. Raises ValueError if this one account's cannot be made."""
+
+    def close(self) -> None: ...
+
+
+class Post:
+    """Our own mail, over SMTP."""
+
+    def __init__(self, composer: Composer, server: MailServer) -> None:
+        self._composer, self._courier = composer, Courier(server)
+        self.close = self._courier.close
+
+    def offer(self, account: Account) -> Reply:
+        return self._courier.send(self._composer.envelope(account), parse_address(account.email), None)
+
+    def compose(self, timeline: Timeline, number: int, now: datetime) -> list[Delivery]:
+        envelope, content = self._composer.compose(timeline, number, now)
+        identity = f"{self._composer.manager.id} {timeline.account.id} {timeline.created.timestamp()} {number}"
+
+        def deliver(spelling: str) -> Reply:
+            recipient = parse_address(spelling)
+            return self._courier.send(envelope, recipient, to_bytes(envelope, content, recipient, identity))
+
+        recipients: dict[str, str] = {}
+        for spelling in (timeline.account.email, *envelope.copies):
+            recipients.setdefault(trim(spelling).lower(), spelling)
+        return [partial(deliver, spelling) for spelling in recipients.values()]

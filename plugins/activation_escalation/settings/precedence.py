@@ -1,0 +1,89 @@
+"""The settings in force for one manager, and where each came from."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from activation_escalation.cleaning import suggest, word
+from activation_escalation.model import Manager
+from activation_escalation.settings.durations import LONGEST, format_duration
+from activation_escalation.settings.fields import BadSetting, read_section
+from activation_escalation.settings.policy import Policy
+from activation_escalation.settings.variable import SOURCE, Settings
+
+BUILT_IN = "the built-in default"
+APPLICATION = "the manager's own attribute"
+TABLE = "the settings table"
+
+
+@dataclass(frozen=True)
+class ResolvedPolicy:
+    policy: Policy
+    sources: Mapping[str, str]
+
+
+def resolve(
+    manager: Manager,
+    settings: Settings,
+    table_row: Mapping[str, Any] | None = None,
+    known_actions: Collection[str] | None = None,
+) -> ResolvedPolicy:
+    """Rank the layers. `known_actions` is None where the DAG's actions cannot be known."""
+
+    def layer(raw: object, source: str) -> Policy:
+        return read_section(settings.policy_model, {} if raw is None else raw, source, settings.others_policy_keys)
+
+    entry, defaults = f"managers.{manager.id} of {SOURCE}", f"defaults of {SOURCE}"
+    from_entry, from_table = layer(settings.managers.get(word(manager.id)), entry), layer(table_row, TABLE)
+    layers = {  # Weakest first.
+        defaults: layer(settings.defaults, defaults),
+        APPLICATION: _own_periods(manager, from_entry.model_fields_set | from_table.model_fields_set),
+        entry: from_entry,
+        TABLE: from_table,
+    }
+    values: dict[str, Any] = {"actions": {}}
+    sources = dict.fromkeys(settings.policy_model.model_fields, BUILT_IN)
+    for source, given in layers.items():
+        for key in given.model_fields_set:
+            values[key] = {**values[key], **given.actions} if key == "actions" else getattr(given, key)
+            sources[key] = source
+    policy = settings.policy_model.model_construct(**values)
+    _check_together(policy, sources, known_actions)
+    return ResolvedPolicy(policy, sources)
+
+
+def _own_periods(manager: Manager, overridden: set[str]) -> Policy:
+    values: dict[str, Any] = {}
+    for key, held in manager.periods.items():
+        if key in overridden or not word(held or ""):
+            continue
+        if not re.fullmatch(r"-?[0-9]{1,12}(\.[0-9]*)?", word(held)) or float(word(held)) > LONGEST.total_seconds():
+            raise BadSetting(key, held, APPLICATION, "it must be a number of seconds, up to 100 years")
+        if (seconds := int(float(word(held)))) > 0:
+            period = timedelta(seconds=seconds)
+            values[key] = (period,) if key == "resend_after" else period
+    return Policy.model_construct(**values)
+
+
+def _check_together(policy: Policy, sources: Mapping[str, str], known_actions: Collection[str] | None) -> None:
+    def refuse(key: str, reason: str) -> BadSetting:
+        return BadSetting(key, policy.describe(key), sources[key], reason)
+
+    last = max(policy.resend_after, default=None)
+    if last and policy.purge_after and policy.purge_after <= last and sources["purge_after"] != APPLICATION:
+        reminder = f"{format_duration(last)}, from {sources['resend_after']}"
+        raise refuse("purge_after", f"it must be later than the last reminder ({reminder})")
+    for name, period in policy.actions.items():
+        if period and known_actions is not None and name not in known_actions:
+            hint = suggest(name, known_actions) if known_actions else "pass it to build_dag(actions=[...])"
+            raise refuse("actions", f"the DAG has no action '{name}'; {hint}")
+    for name in policy.purge_waits_for:
+        if name not in policy.actions:
+            raise refuse("purge_waits_for", f"'{name}' has no period under actions")
+    if policy.template:
+        try:
+            policy.template.rehearse(purges=bool(policy.purge_after), reminders=len(policy.resend_after) or 1)
+        except ValueError as error:
+            raise refuse("template", str(error)) from None

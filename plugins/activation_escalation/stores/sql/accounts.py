@@ -1,0 +1,134 @@
+"""Finding pending accounts through a set of named statements, and running the others."""
+
+from collections.abc import Sequence
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import psycopg
+
+from activation_escalation.database import Database, Query, array
+from activation_escalation.model import Account, Manager
+from activation_escalation.stores.sql.contract import TIMES, Contract
+from activation_escalation.stores.sql.references import References
+
+ONLY_MANAGER = Manager("default", "Sign-ups")
+USUALLY_UTC = "Rails and Laravel store UTC"
+
+
+class Accounts:
+    def __init__(self, db: Database, contract: Contract, references: References | None, zone: ZoneInfo | None) -> None:
+        """`zone` is that of times without one, if the settings say."""
+        self.db, self.references, self.zone, self.refuse = db, references, zone, contract.refuse
+        self.statements = contract.try_all()
+        self.columns = contract.columns["pending"]
+        self._pending = f"({self.statements['pending'][0]}) pending WHERE true"
+        text = ("id", "username", "email", "key", "activation_url", "name", "held", "unmailable")
+        fields = [f"{name if name in self.columns else 'NULL'}::text AS {name}" for name in text]
+        fields += [f"{self._time(name)} AS {name}" for name in TIMES]
+        link = next((f"{name}::text" for name in ("key", "activation_url") if name in self.columns), "NULL")
+        self._link_mark = f"hashtext(coalesce({link}, '')) AS link_mark"
+        fields.append(self._link_mark)
+        fields += [f"{self._time('link_expires')} < statement_timestamp() + interval '1 hour' AS is_expiring"]
+        self._accounts = f"SELECT {', '.join(fields)} FROM {self._pending} AND pending.id = ANY(%(ids)s)"
+
+    def _time(self, column: str) -> str:
+        if self.columns.get(column) != "timestamp":
+            return column if column in self.columns else "NULL::timestamptz"
+        if not self.zone:
+            problem = f"returns '{column}' without a zone: add the setting stored_timezone ({USUALLY_UTC})"
+            raise self.refuse("pending", problem)
+        return f"({column} AT TIME ZONE %(zone)s)"
+
+    def _about(self, manager: Manager) -> dict[str, Any]:
+        return {"manager_id": manager.id, "zone": str(self.zone)}
+
+    def run(self, name: str, manager: Manager, ids: Sequence[str]) -> psycopg.Cursor[Any]:
+        cursors = [self.db.run(each, ids=array(ids), manager_id=manager.id) for each in self.statements[name]]
+        return cursors[-1]
+
+    def change(self, name: str, manager: Manager, ids: Sequence[str]) -> psycopg.Cursor[Any]:
+        cursor = self.run(name, manager, ids)
+        if (rows := cursor.rowcount) > len(ids):
+            raise self.refuse(name, f"changed {rows} rows for {len(ids)} account(s), so it was undone")
+        return cursor
+
+    def managers(self) -> list[Manager]:
+        if "managers" not in self.statements:
+            return [ONLY_MANAGER]
+        rows = self.db.run(self.statements["managers"][0]).fetchall()
+        if len({str(row.id) for row in rows}) < len(rows):
+            raise self.refuse("managers", "returns an id twice")
+        return [Manager(str(row.id), str(row.name)) for row in rows]
+
+    def pending(self, manager: Manager) -> Query:
+        flagged = f"{self._time('reminded_at')} IS NOT NULL AS flagged"
+        columns = f"id::text, {self._time('created')} AS created, {flagged}, email::text, {self._link_mark}"
+        text = f"SELECT {columns} FROM {self._pending}"
+        return Query(
+            f"{text} AND ({self._time('created')} < %(created_before)s OR created IS NULL)", self._about(manager)
+        )
+
+    def count_pending(self, manager: Manager) -> int:
+        return int(self.db.value(f"SELECT count(*) FROM {self._pending}", **self._about(manager)))
+
+    def rows(self, manager: Manager, ids: Sequence[str]) -> list[Any]:
+        return self.db.run(self._accounts, ids=array(ids), **self._about(manager)).fetchall()
+
+    def holds(self, ids: Sequence[str]) -> dict[str, str]:
+        return self.references.holds(ids) if self.references else {}
+
+    def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
+        holds = self.holds(ids)
+        accounts: dict[str, Account] = {}
+        for row in self.rows(manager, ids):
+            if not row.created:
+                accounts[row.id] = Account.unread(row.id, row.username or "", "it has no creation date")
+                continue
+            twice = "the statement 'pending' returns it more than once" if row.id in accounts else None
+            accounts[row.id] = Account(
+                id=row.id,
+                username=row.username or "",
+                created=row.created,
+                email=row.email or "",
+                name=row.name or "",
+                key=row.activation_url or row.key or "",
+                held=twice or reason(row.held) or holds.get(row.id),
+                flagged_at=row.reminded_at,
+                dead_link=None if "renew" in self.statements else dead_link(row),
+                link_expires=row.link_expires,
+                link_mark=row.link_mark,
+                asked_at=row.asked_at,
+                unmailable=reason(row.unmailable),
+            )
+        return list(accounts.values())
+
+    def ids_named(self, manager: Manager, username: str) -> list[str]:
+        query = f"SELECT id::text FROM {self._pending} AND lower(username::text) = lower(%(name)s)"
+        return [account_id for (account_id,) in self.db.run(query, name=username, **self._about(manager))]
+
+    def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]:
+        if "activated" in self.statements:
+            return {str(row.id) for row in self.run("activated", manager, ids)}
+        waiting = [row for each in self.managers() for row in self.rows(each, ids)]
+        waiting += self.run("in_trash", manager, ids) if "in_trash" in self.statements else []
+        return set(ids) - {str(row.id) for row in waiting}
+
+    def erased(self, ids: Sequence[str]) -> set[str]:
+        return set(ids) - self.references.existing(ids) if self.references else set()
+
+    def shortest_link_life(self, manager: Manager) -> Any:
+        query = f"SELECT min({self._time('link_expires')} - {self._time('created')}) FROM {self._pending}"
+        return self.db.value(query, **self._about(manager))
+
+
+def reason(held: object) -> str | None:
+    """The columns `held` and `unmailable` are a reason, or a boolean."""
+    if held in (None, "", False, "false"):
+        return None
+    return "the application's statement says so" if held in (True, "true") else str(held)
+
+
+def dead_link(row: Any) -> str | None:
+    if not (row.activation_url or row.key):
+        return "it has no activation key"
+    return "its activation link has expired, or will within the hour" if row.is_expiring else None

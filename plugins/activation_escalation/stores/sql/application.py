@@ -1,0 +1,158 @@
+"""An application that is described by statements: the operator's own, or a ready-made set."""
+
+import re
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Annotated
+
+import psycopg
+from pydantic import PlainValidator
+
+from activation_escalation.addresses import Mailbox
+from activation_escalation.cleaning import keyed
+from activation_escalation.errors import SettingsError
+from activation_escalation.mail.message import OwnMail
+from activation_escalation.model import ASK_A_DBA, Account, Finding, Manager
+from activation_escalation.settings.fields import Text, listed, text
+from activation_escalation.settings.policy import Policy
+from activation_escalation.settings.variable import SOURCE
+from activation_escalation.statements import translate
+from activation_escalation.stores.base import Application, LinkLife, Store
+from activation_escalation.stores.sql import changes
+from activation_escalation.stores.sql.accounts import USUALLY_UTC, Accounts
+from activation_escalation.stores.sql.contract import Contract, Statements, read_file
+from activation_escalation.stores.sql.inspection import missing_grants, tables_deleted_from
+from activation_escalation.stores.sql.references import References, find_table
+
+
+class SqlApplication(Application):
+    class Options(Application.Options):
+        user_table: Text = ""
+        owned_tables: Annotated[tuple[str, ...], PlainValidator(lambda value: tuple(map(text, listed(value))))] = ()
+
+    settings: Options
+
+    @abstractmethod
+    def statements(self) -> tuple[Statements, str]:
+        """With a name for where they come from."""
+
+    @abstractmethod
+    def references(self) -> References | None: ...
+
+    def tables_to_lock(self) -> list[str]:
+        return []
+
+    def open(self) -> Store:
+        statements, source = self.statements()
+        contract, references = Contract(self.db, statements, source), self.references()
+        self._others = [
+            *(references.commands if references else ()),
+            *(f"LOCK {name}" for name in self.tables_to_lock()),
+        ]
+        is_zone_set = {"timezone", "stored_timezone"} & self.settings.model_fields_set
+        try:
+            accounts = Accounts(self.db, contract, references, self.settings.stored_zone if is_zone_set else None)
+        except psycopg.errors.InsufficientPrivilege:
+            self._check_privileges(statements)
+            raise
+        self.accounts = accounts
+        return Store(
+            accounts,
+            self,
+            changes.Remover(accounts, self.tables_to_lock()),
+            self.inspect,
+            changes.Flag(accounts) if "flag" in statements else None,
+            changes.Trash(accounts) if "trash" in statements else None,
+            partial(changes.renew, accounts) if "renew" in statements else None,
+        )
+
+    def own_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> OwnMail:
+        _, returning, returned = self.accounts.statements.get("renew", [""])[-1].lower().rpartition("returning")
+        columns = {*self.accounts.columns, *re.findall(r"\w+", returned if returning else "")}
+        if "activation_url" in columns:
+            return OwnMail(_whole_link)
+        if "key" not in columns or not (url := policy.activation_url or self.settings.activation_url):
+            problem = "needs the column 'activation_url', or the column 'key' and the setting activation_url"
+            raise self.accounts.refuse("pending", problem)
+        return OwnMail.at(url, self.key_maker())
+
+    def key_maker(self) -> Callable[[Account], str]:
+        """From the column `key` to what goes into the link."""
+        return lambda account: account.key
+
+    def members_addresses(self, addresses: Sequence[str]) -> set[str]:
+        accounts = self.accounts
+        owners = accounts.references.owners_of(addresses) if accounts.references else {}
+        return {
+            owners[each] for manager in accounts.managers()[:1] for each in accounts.activated(manager, list(owners))
+        }
+
+    def link_life(self, manager: Manager) -> LinkLife | None:
+        lasts = self.accounts.shortest_link_life(manager)
+        return LinkLife(lasts, "renew" in self.accounts.statements) if lasts else None
+
+    def _check_privileges(self, statements: Statements) -> None:
+        if grants := missing_grants(self.db, [*(each for body in statements.values() for each in body), *self._others]):
+            raise SettingsError(f"Privileges are missing.{ASK_A_DBA}{' '.join(grants)}")
+
+    def inspect(self) -> Iterator[Finding]:
+        statements, references = self.accounts.statements, self.accounts.references
+        self._check_privileges(statements)
+        self.accounts.holds([])
+        yield Finding("ok", f"The statements work, with the privileges they need: {', '.join(statements)}.")
+        if not references:
+            yield Finding("warning", "A foreign key that cascades would go unnoticed: add the setting user_table.")
+        reached = tables_deleted_from(self.db, statements["delete"])
+        for table in references.uncovered(reached) if references else ():
+            yield Finding(
+                "warning",
+                f"The statement 'delete' removes rows of {table}, which user_table and owned_tables do not cover, so "
+                "a row that refers to one holds nobody and may be deleted too. If that is the user's parent row, "
+                "make it the user_table and key the statements on it.",
+            )
+        if "timestamp" in self.accounts.columns.values() and not self.settings.stored_timezone:
+            zone = self.settings.timezone.key
+            yield Finding(
+                "ok" if zone in ("UTC", "GMT", "Etc/UTC") else "warning",
+                f"Times without a zone are read in {zone}, the setting timezone. {USUALLY_UTC}, whatever zone they "
+                "show, and a wrong zone purges hours early: say which it is with stored_timezone.",
+            )
+
+
+def _whole_link(account: Account) -> str:
+    if not account.key.startswith(("https://", "http://")) or len(account.key.split()) > 1:
+        raise ValueError("its activation_url is not a URL")
+    return account.key
+
+
+def _statements(value: object) -> str | dict[str, str]:
+    if isinstance(value, str):
+        return text(value)
+    statements = {name: listed(body) for name, body in keyed(value).items()}
+    if not statements or not all(isinstance(line, str) for lines in statements.values() for line in lines):
+        raise ValueError('it must be a file name, or an object such as {"pending": "SELECT ..."}')
+    return {name: "\n".join(lines) for name, lines in statements.items()}
+
+
+class OwnSql(SqlApplication):
+    names = ("sql",)
+
+    class Options(SqlApplication.Options):
+        needs = ("statements",)
+        statements: Annotated[str | Mapping[str, str], PlainValidator(_statements)] = ""
+
+    settings: Options
+
+    def statements(self) -> tuple[Statements, str]:
+        if isinstance(given := self.settings.statements, str):
+            path = str(self.host.find_file(given))
+            return read_file(path), path
+        return {name: translate(body) for name, body in given.items()}, f"statements of {SOURCE}"
+
+    def references(self) -> References | None:
+        if self.settings.user_table:
+            return References(self.db, find_table(self.db, self.settings.user_table), self.settings.owned_tables)
+        if self.settings.owned_tables:
+            raise SettingsError("The setting owned_tables needs the setting user_table.")
+        return None

@@ -1,0 +1,81 @@
+"""Running the statements that change accounts, and seeing that each did what it says."""
+
+from collections.abc import Sequence
+
+from activation_escalation.errors import Busy
+from activation_escalation.model import Account, Finding, Manager
+from activation_escalation.settings.policy import Policy
+from activation_escalation.stores.base import Receipts
+from activation_escalation.stores.locking import TableLocks
+from activation_escalation.stores.sql.accounts import Accounts, dead_link, reason
+
+
+class Trash:
+    def __init__(self, accounts: Accounts) -> None:
+        self._accounts = accounts
+
+    def put(self, manager: Manager, ids: Sequence[str]) -> Receipts:
+        self._accounts.change("trash", manager, ids)
+        if self._accounts.rows(manager, ids) or len(self.find(manager, dict.fromkeys(ids))) < len(ids):
+            raise self._accounts.refuse("trash", "must move accounts from 'pending' to 'in_trash'")
+        return {}
+
+    def find(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
+        holds, found = self._accounts.holds(list(receipts)), {}
+        for row in self._accounts.run("in_trash", manager, list(receipts)):
+            account = Account.unread(str(row.id), held=reason(getattr(row, "held", None)) or holds.get(str(row.id)))
+            if asked_at := getattr(row, "asked_at", None):
+                account.asked_at = asked_at.replace(tzinfo=asked_at.tzinfo or self._accounts.zone)
+            found[account.id] = account
+        return {each: found[each] for each in receipts if each in found}
+
+    def restore(self, manager: Manager, receipts: Receipts) -> None:
+        self._accounts.change("restore", manager, list(receipts))
+        if len(self._accounts.rows(manager, list(receipts))) < len(receipts):
+            raise self._accounts.refuse("restore", "must make accounts 'pending' again")
+
+
+class Remover:
+    def __init__(self, accounts: Accounts, tables_to_lock: Sequence[str]) -> None:
+        self._accounts = accounts
+        self.shut_out_writers = TableLocks(accounts.db, tables_to_lock).take
+
+    def lock(self, manager: Manager, ids: Sequence[str]) -> set[str]:
+        return {str(row.id) for row in self._accounts.run("lock", manager, ids)}
+
+    def delete(self, manager: Manager, ids: Sequence[str]) -> None:
+        accounts = self._accounts
+        if accounts.references:
+            accounts.references.delete_owned(ids)
+        accounts.change("delete", manager, ids)
+        has_trash = "trash" in accounts.statements
+        if Trash(accounts).find(manager, dict.fromkeys(ids)) if has_trash else accounts.rows(manager, ids):
+            raise accounts.refuse("delete", "left accounts in place")
+
+
+class Flag:
+    def __init__(self, accounts: Accounts) -> None:
+        self._accounts = accounts
+
+    def set(self, manager: Manager, account: Account, policy: Policy) -> None:
+        is_ours = self._accounts.run("lock", manager, [account.id]).rowcount
+        if not self._accounts.rows(manager, [account.id]):
+            return
+        if not is_ours:
+            raise Busy("the site is writing to it")
+        self._accounts.change("flag", manager, [account.id])
+
+    def explain(self, policy: Policy) -> Finding:
+        return Finding("ok", "The reminded flag is the one that the statement 'flag' sets.")
+
+
+def renew(accounts: Accounts, manager: Manager, account: Account) -> str | None:
+    cursor = accounts.change("renew", manager, [account.id])
+    names = [column.name for column in cursor.description or () if column.name in ("key", "activation_url")]
+    key = next((getattr(row, min(names)) for row in cursor), None) if names else None
+    if names and not key:
+        raise ValueError("the statement 'renew' returned no key for it")
+    for row in accounts.rows(manager, [account.id]):
+        if problem := dead_link(row._replace(key=key or row.key)):
+            raise ValueError(f"even after the statement 'renew', {problem}")
+    return str(key) if key else None
