@@ -11,10 +11,10 @@ ui: .venv/.demo
 	@exec $(BIN)/activation-escalation demo --ui
 
 test: .venv/.test
-	$(BIN)/pytest -n 2 -m 'not install and not slow' $(ARGS)
+	$(BIN)/pytest -n 2 -m 'not install' $(ARGS)
 
 test-slow: .venv/.test
-	$(BIN)/pytest -n 2 -m slow $(ARGS)
+	$(BIN)/pytest -n 2 -m slow --slow $(ARGS)
 
 test-install: .venv/.test
 	$(BIN)/pytest -n 2 -m install $(ARGS)

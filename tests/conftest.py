@@ -1,5 +1,6 @@
 import itertools
 import logging
+from functools import partial
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -12,12 +13,24 @@ from support import recorded
 from support.airflow_under_test import AirflowUnderTest
 from support.apps import Matrix, Sql, SqlWithTrash
 from support.django_apps import Allauth, Django, Registration
+from support.served_apps import BetterAuth, Devise, DjangoHmac, Served, Supabase
+from support.servers import Servers
 from support.smtp import ScriptedSink
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if item.get_closest_marker("slow") and not config.getoption("--slow"):
+            item.add_marker(pytest.mark.skip("needs Ruby, Node, a browser or a scheduler, or is long: make test-slow"))
 
 
 class Databases:
@@ -56,6 +69,12 @@ def all_databases(postgres):
     return Databases(postgres)
 
 
+@pytest.fixture(scope="session")
+def servers(postgres, tmp_path_factory):
+    with Servers(postgres, tmp_path_factory.mktemp("sites")) as running:
+        yield running
+
+
 @pytest.fixture
 def databases(all_databases):
     yield all_databases
@@ -88,13 +107,17 @@ def _no_settling(monkeypatch):
 
 
 @pytest.fixture
-def make_app(postgres, databases, sink, tmp_path):
+def make_app(postgres, databases, servers, sink, tmp_path):
     apps = []
 
     def make(kind, template=None, install=None, options=""):
         template = template or ("django" if issubclass(kind, Django) else kind.__name__.lower())
+        extras = [tmp_path] if issubclass(kind, Sql) else []
+        if issubclass(kind, Served):
+            extras = [servers.url(kind.program)]
+            install = partial(kind.migrate, *extras)
         database = databases.clone(template, install or kind.install, options)
-        apps.append(kind(postgres, database, sink, *([tmp_path] if issubclass(kind, Sql) else [])))
+        apps.append(kind(postgres, database, sink, *extras))
         return apps[-1]
 
     yield make
@@ -102,7 +125,13 @@ def make_app(postgres, databases, sink, tmp_path):
         app.db.close()
 
 
-@pytest.fixture(params=[Matrix, Sql, SqlWithTrash, Registration, Allauth], ids=lambda kind: kind.__name__)
+NEED_RUBY_OR_NODE = [pytest.param(kind, marks=pytest.mark.slow) for kind in (Devise, BetterAuth)]
+
+
+@pytest.fixture(
+    params=[Matrix, Sql, SqlWithTrash, Registration, Allauth, DjangoHmac, Supabase, *NEED_RUBY_OR_NODE],
+    ids=lambda kind: kind.__name__,
+)
 def app(request, make_app):
     return make_app(request.param)
 

@@ -13,6 +13,9 @@ OWNERS = {
     r"\bsq_|\bmatrix\b": "stores/matrix/",
     r"allauth|emailaddress|socialaccount": "stores/allauth.",
     r"redux|registrationprofile": "stores/redux.",
+    r"devise": "stores/devise.",
+    r"better.?auth": "stores/better_auth.",
+    r"one_time_tokens|auth\.users": "stores/supabase.",
     r"auth_user": "stores/django.",
     r"activation_escalation\.(ledger (l|entry|WHERE)|trash|settings |sightings)": "ledger/",
 }

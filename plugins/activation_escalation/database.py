@@ -11,6 +11,7 @@ from psycopg.rows import namedtuple_row
 
 from activation_escalation.errors import EscalationError, Unreachable
 from activation_escalation.privacy import scrub
+from activation_escalation.site_names import NAME
 
 Connection = psycopg.Connection[Any]
 
@@ -28,7 +29,7 @@ _SESSION = """
     SELECT set_config(name, '0', false) FROM unnest(ARRAY['idle_session_timeout', 'transaction_timeout']) AS name
     WHERE current_setting(name, true) IS NOT NULL
 """
-_LOCK_KEY = "hashtextextended('activation_escalation ' || %(name)s, 0)"
+_LOCK_KEY = "hashtextextended(%(name)s, 0)"
 
 
 class Query(NamedTuple):
@@ -37,8 +38,9 @@ class Query(NamedTuple):
 
 
 class Database:
-    def __init__(self, connection: Connection, *, read_only: bool = False) -> None:
+    def __init__(self, connection: Connection, *, read_only: bool = False, schema: str = NAME) -> None:
         self.connection = connection
+        self.schema = schema
         self.is_read_only = read_only
         self._cursor_numbers = itertools.count()
         connection.autocommit = True
@@ -70,14 +72,19 @@ class Database:
 
     def try_lock(self, name: str) -> bool:
         """Take one of our advisory locks, until `unlock` or the end of the session."""
-        return bool(self.repeat(f"SELECT pg_try_advisory_lock({_LOCK_KEY})", name=name).fetchall()[0][0])
+        return bool(
+            self.repeat(f"SELECT pg_try_advisory_lock({_LOCK_KEY})", name=f"{self.schema} {name}").fetchall()[0][0]
+        )
+
+    def lock(self, name: str) -> None:
+        self.repeat(f"SELECT pg_advisory_lock({_LOCK_KEY})", name=f"{self.schema} {name}")
 
     def unlock(self, name: str) -> None:
         if not self.connection.closed:
-            self.repeat(f"SELECT pg_advisory_unlock({_LOCK_KEY})", name=name)
+            self.repeat(f"SELECT pg_advisory_unlock({_LOCK_KEY})", name=f"{self.schema} {name}")
 
     def lock_until_commit(self, name: str) -> None:
-        self.run(f"SELECT pg_advisory_xact_lock({_LOCK_KEY})", name=name)
+        self.run(f"SELECT pg_advisory_xact_lock({_LOCK_KEY})", name=f"{self.schema} {name}")
 
     def pages(self, query: str, size: int, /, **parameters: object) -> Iterator[list[Any]]:
         """Page through a result that stays on the server, with no transaction left open."""

@@ -55,7 +55,7 @@ def test_no_reminder_goes_to_an_activated_accounts_address(app, log):
     app.follow(app.first_link("owner"))
     app.sign_up("stranger", "twin", "sibling", days=4)
     app.set_email("stranger", "Owner@example.org")
-    app.set_email("twin", "sibling@example.org")
+    app.set_email("twin", "sibling@Example.org")  # Some applications have a unique index on the spelling.
     assert app.run() == {"reminded": 2, "spared": 1}
     assert "(stranger): gets no reminder 1 and counts as warned, because an activated account has its" in log.text
     app.wait(days=11)

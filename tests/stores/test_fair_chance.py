@@ -10,6 +10,7 @@ from activation_escalation.demo.processes import free_port
 from activation_escalation.operations.history import history
 from support.apps import Matrix, Sql, SqlWithTrash
 from support.django_apps import PASSWORD, Allauth, Registration
+from support.served_apps import DjangoHmac
 
 DATED = {"subject": "{{ reminder }}", "text": "{{ activation_url }}\n{{ purge_at }}"}
 
@@ -186,7 +187,11 @@ def test_an_old_user_whose_address_row_is_made_at_the_first_login_is_a_newcomer(
 
 
 def ask_again(app):
-    if isinstance(app, Registration):
+    if isinstance(app, DjangoHmac):
+        pytest.skip("its tables keep no trace of a new link")
+    elif hasattr(app, "ask_again"):
+        app.ask_again("ann")
+    elif isinstance(app, Registration):
         assert Client().post("/accounts/activate/resend/", {"email": "ann@example.org"}).status_code == 200
     elif isinstance(app, Allauth):
         app.sql("INSERT INTO account_emailconfirmation SELECT id, now(), now(), 'key', id FROM account_emailaddress")

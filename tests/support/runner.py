@@ -18,6 +18,7 @@ from activation_escalation.engine.site import open_site
 from activation_escalation.engine.survey import select
 from activation_escalation.errors import EscalationError
 from activation_escalation.model import Credentials, Host
+from activation_escalation.site_names import NAME
 from activation_escalation.stores.applications import read_settings
 
 
@@ -40,6 +41,7 @@ class Runner:
     settings: dict
     connections: dict
     connect_options: dict = field(default_factory=dict)
+    name: str = NAME
 
     def site(self, run_id="test", read_only=False):
         def credentials(conn_id):
@@ -47,7 +49,7 @@ class Runner:
             return Credentials(conn_id, **fields)
 
         return open_site(
-            read_settings(json.dumps(self.settings)),
+            read_settings(json.dumps(self.settings), self.name),
             Host(lambda _: psycopg.connect(self.url, application_name="runner", **self.connect_options), credentials),
             run_id=run_id,
             read_only=read_only,

@@ -1,5 +1,6 @@
 """The page, through Airflow's real UI and a browser. One Airflow serves all of it, because it is slow to start."""
 
+import json
 import os
 import re
 import shutil
@@ -13,6 +14,15 @@ from support.airflow_under_test import DAG
 MARKUP = "<img src=x onerror=alert(1)>"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
+BY_DAG = """
+from airflow.api_fastapi.auth.managers.simple import simple_auth_manager
+
+
+class SimpleAuthManager(simple_auth_manager.SimpleAuthManager):
+    def is_authorized_dag(self, *, user, details=None, **more):
+        is_theirs = user.get_name() != "shopkeeper" or bool(details and str(details.id).endswith("_shop"))
+        return is_theirs and super().is_authorized_dag(user=user, details=details, **more)
+"""
 expect.set_options(timeout=60_000)
 
 
@@ -45,8 +55,10 @@ def populate(matrix):
 def test_an_operator_can_do_it_all_and_nobody_else_can(matrix, make_airflow, browser, tmp_path):
     populate(matrix)
     airflow = make_airflow(matrix)
+    add_a_shop(airflow, matrix)
     with airflow.serving():
         check_access(airflow, matrix)
+        check_that_each_site_has_its_own_page(airflow, matrix)
         page = browser.new_page(viewport={"width": 1360, "height": 760})
         page.set_default_timeout(60_000)
         requested = []
@@ -63,6 +75,30 @@ def test_an_operator_can_do_it_all_and_nobody_else_can(matrix, make_airflow, bro
         frame.get_by_role("link", name="Overview").click()
         expect(frame.get_by_role("alert")).to_have_text("The DAG last succeeded 2 days ago.")
         assert [url for url in requested if not url.startswith((airflow.url, "data:", "blob:"))] == []
+
+
+def add_a_shop(airflow, matrix):
+    airflow.dag_file.write_text(airflow.dag_file.read_text() + "shop = build_dag(site='shop')\n")
+    airflow.env["AIRFLOW_VAR_ACTIVATION_ESCALATION_SHOP"] = '{"timezone": "UTC", "defaults": {"purge_after": "99d"}}'
+    (airflow.home / "by_dag.py").write_text(BY_DAG)
+    passwords = dict.fromkeys(("admin", "viewer", "shopkeeper"), airflow.password)
+    (airflow.home / "passwords.json").write_text(json.dumps(passwords))
+    airflow.env["AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS"] += ",shopkeeper:admin"
+    airflow.env["AIRFLOW__CORE__AUTH_MANAGER"] = "by_dag.SimpleAuthManager"
+    airflow.env["PYTHONPATH"] = os.pathsep.join([str(airflow.home), *airflow.env.get("PYTHONPATH", "").split()])
+
+
+def check_that_each_site_has_its_own_page(airflow, matrix):
+    headers = {"Cookie": f"_token={airflow.token('shopkeeper')}", "Origin": airflow.url}
+    options = {"trust_env": False, "timeout": 60, "follow_redirects": True, "headers": headers}
+    with httpx.Client(base_url=f"{airflow.url}/activation-escalation", **options) as client:
+        entrance = client.get("/")
+        assert (entrance.status_code, entrance.url.path) == (200, "/activation-escalation/sites/shop/")
+        assert ("99 days" in entrance.text, "main site" in entrance.text) == (True, False)
+        assert "Nothing found" in client.get("/sites/shop/history").text
+        for path in ("/history", "/history?site=shop", "/sites/other/", f"/managers/{matrix.manager}"):
+            assert client.get(path).status_code == 403
+        assert client.post(f"/managers/{matrix.manager}", data={"purge_after": "1h"}).status_code == 403
 
 
 def check_access(airflow, matrix):

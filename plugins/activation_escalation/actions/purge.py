@@ -1,7 +1,7 @@
 """Trashing overdue accounts, and deleting them from the trash."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from datetime import UTC, datetime
 from functools import partial
 from itertools import chain
@@ -10,6 +10,7 @@ from time import sleep
 from activation_escalation.actions.base import Step
 from activation_escalation.engine.batches import IN_USE, Batches, Outcome
 from activation_escalation.engine.job import Job
+from activation_escalation.engine.removal import Removal
 from activation_escalation.engine.selection import PAGE_SIZE, Selection
 from activation_escalation.engine.site import log
 from activation_escalation.engine.trash import review, sort_trash
@@ -39,9 +40,12 @@ class Purge(Step):
         if halted:
             raise halted
         if job.counts["failed"]:
-            raise EscalationError(f"The database refused to purge {job.counts['failed']} account(s), named above.")
+            party = "site" if job.site.settings.delete_request else "database"
+            raise EscalationError(f"The {party} refused to purge {job.counts['failed']} account(s), named above.")
 
     def rehearse(self, job: Job) -> None:
+        if request := job.site.settings.delete_request:
+            job.site.api(request).close()  # A wrong Connection fails a dry run too.
         keep = job.policy.keep_in_trash
         cutoff = trash_cutoff(keep, job.as_of) if job.policy.purge_after else _NEVER
         for page in job.trash.to_review(cutoff, PAGE_SIZE):
@@ -105,13 +109,16 @@ def _review_trash(job: Job, cutoff: datetime) -> None:
     if trashed_at := job.trash.last_unsettled():
         passed = 0 if job.counts["trashed"] else (job.now() - trashed_at).total_seconds()
         sleep(max(0, SETTLING_SECONDS - passed))
-    batches = Batches(job, partial(review, job, cutoff=cutoff))
-    for page in job.trash.to_review(cutoff, PAGE_SIZE):
-        for outcome in chain.from_iterable(batches.apply(page)):
-            if outcome.text:
-                job.report(*outcome)
-        if job.is_out_of_time():
-            return
+    with ExitStack() as stack:
+        apply = Batches(job, partial(review, job, cutoff=cutoff)).apply
+        if request := job.site.settings.delete_request:
+            apply = Removal(job, stack.enter_context(closing(job.site.api(request))), cutoff).apply
+        for page in job.trash.to_review(cutoff, PAGE_SIZE):
+            for outcome in chain.from_iterable(apply(page)):
+                if outcome.text:
+                    job.report(*outcome)
+            if job.is_out_of_time():
+                return
 
 
 def _trashed(job: Job, account: Account) -> str:

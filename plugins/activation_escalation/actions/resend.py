@@ -123,6 +123,8 @@ class Round:
         if not self._deliver(timeline, reminder):
             return False
         self._flags.record(timeline, number, following=self._queue.at_hand)
+        if job.site.settings.resend_request:
+            job.own_the_new_link(timeline)
         self._refusals.accepted()
         self._send_copies(timeline.account, copies)
         return True
@@ -165,7 +167,9 @@ class Round:
     def _deliver(self, timeline: Timeline, delivery: Delivery) -> bool:
         with self._queue.waiting():
             reply = delivery()
-        if reply.fate is not Fate.ACCEPTED:
+        if self._queue.pace.must_repeat(too_many=reply.fate is Fate.TOO_FAST, retry_after=reply.retry_after):
+            self._queue.put_back(timeline)
+        elif reply.fate is not Fate.ACCEPTED:
             self._refusals.refused(timeline, reply)
         return reply.fate is Fate.ACCEPTED
 

@@ -15,6 +15,7 @@ from activation_escalation.engine.site import log
 from activation_escalation.errors import EscalationError, SettingsError, StopAction
 from activation_escalation.model import Account, Credentials
 from activation_escalation.privacy import digest, scrub
+from activation_escalation.site_api import base_url
 
 SHORTEST_SECRET = 24
 
@@ -62,22 +63,13 @@ class Webhook(Action):
         }
         try:
             # Streamed, so that a body of any size is never read.
-            with self._client.stream("POST", _url(credentials), content=body, headers=headers) as response:
+            with self._client.stream("POST", base_url(credentials), content=body, headers=headers) as response:
                 if not response.is_success:
                     failure = StopAction if response.status_code in (410, 429) else EscalationError
                     raise failure(f"the Connection '{self.conn_id}' answered {response.status_code}")
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             reason = f"{type(error).__name__} {scrub(str(error))}"
             raise EscalationError(f"the Connection '{self.conn_id}' gave no answer: {reason}") from None
-
-
-def _url(credentials: Credentials) -> str:
-    """As Airflow's HTTP Connections have it: the host may be a whole URL, and the schema is the scheme."""
-    host = credentials.host.strip()
-    if not host:
-        raise SettingsError(f"the Connection '{credentials.id}' names no host")
-    url = httpx.URL(host if "://" in host else f"{credentials.schema or 'http'}://{host}")
-    return str(url.copy_with(port=credentials.port) if credentials.port else url)
 
 
 def _secret(credentials: Credentials) -> bytes:

@@ -14,7 +14,7 @@ from activation_escalation.actions.resend import Resend
 from activation_escalation.dag import tasks
 from activation_escalation.dag.outcomes import RESERVED
 from activation_escalation.hosting.names import GROUP, SELECT
-from activation_escalation.settings.variable import NAME
+from activation_escalation.site_names import NAME, command, full_name
 
 _LABEL = "{{ label }}"
 _DEFAULT_ARGS = {
@@ -51,18 +51,24 @@ def _params() -> dict[str, Param]:
 
 def build_dag(
     *,
+    site: str | None = None,
     actions: Sequence[Action] = (),
     schedule: Any = "@hourly",
     default_args: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> DAG:
     """Make the DAG. `options` go to Airflow's `DAG`: `on_failure_callback`, `tags` and so on."""
+    try:
+        dag_id = full_name(site)
+    except ValueError as error:
+        raise ValueError(f"The site {site!r} is refused: {error}.") from None
     _check(actions)
     leaves = [Resend(), Purge(), *map(EachAccount, actions)]
     task_ids = {action.name: action.task_id for action in leaves}
+    on_call = Path(__file__).with_name("on_call.md").read_text(encoding="utf-8")
     defaults: dict[str, Any] = {
         "description": "Remind accounts that were never activated, then remove them.",
-        "doc_md": Path(__file__).with_name("on_call.md").read_text(encoding="utf-8"),
+        "doc_md": on_call.replace(NAME, dag_id).replace(command(NAME, "check"), command(dag_id, "check")),
         "start_date": datetime(2020, 1, 1, tzinfo=UTC),
         "catchup": False,
         "is_paused_upon_creation": True,
@@ -72,7 +78,7 @@ def build_dag(
         "params": _params(),
     }
     arguments = {**_DEFAULT_ARGS, **(default_args or {})}
-    with DAG(NAME, schedule=schedule, default_args=arguments, **defaults | options) as dag:
+    with DAG(dag_id, schedule=schedule, default_args=arguments, **defaults | options) as dag:
 
         @task
         def list_managers() -> list[tasks.Share]:

@@ -23,7 +23,6 @@ from activation_escalation.hosting import connections
 from activation_escalation.hosting.names import GROUP, SELECT
 from activation_escalation.model import Manager
 from activation_escalation.schedule import PURGE, RESEND
-from activation_escalation.settings.variable import NAME
 
 SHARES_WHEN_PACKED = 8
 
@@ -72,7 +71,7 @@ def _site(context: Mapping[str, Any]) -> AbstractContextManager[Site]:
     """A dry run is a run on a read-only site."""
     if read_only := context["params"]["dry_run"]:
         log.info("This is a dry run: nothing is sent or written.")
-    return connections.site(run_id=context["run_id"], read_only=read_only)
+    return connections.site(context["dag"].dag_id, run_id=context["run_id"], read_only=read_only)
 
 
 @_plainly
@@ -184,15 +183,15 @@ def _work_on(site: Site, run: Run, outcome: Outcome, work: Callable[[Job], list[
     finally:
         outcome["counts"] = dict(job.counts) if job else {}
         if not site.db.is_read_only:
-            _emit_metrics(outcome)
+            _emit_metrics(site.settings.full_name, outcome)
 
 
-def _emit_metrics(outcome: Outcome) -> None:
+def _emit_metrics(prefix: str, outcome: Outcome) -> None:
     emit = stats.gauge if outcome["task"] == SELECT else stats.incr
     for kind, count in outcome["counts"].items():
-        emit(f"{NAME}.{kind}", count, tags={"manager": outcome["manager"]})
+        emit(f"{prefix}.{kind}", count, tags={"manager": outcome["manager"]})
     if outcome["error"]:
-        stats.incr(f"{NAME}.manager_failed", tags={"manager": outcome["manager"]})
+        stats.incr(f"{prefix}.manager_failed", tags={"manager": outcome["manager"]})
 
 
 def _raise_errors(outcomes: Sequence[Outcome]) -> None:

@@ -62,9 +62,8 @@ class Job:
 
     @cached_property
     def pending(self) -> Pending:
-        return Pending(
-            self.ledger, self.manager.id, self.store.finder.pending(self.manager), renews=bool(self.store.renew)
-        )
+        renews = bool(self.store.renew or self.site.settings.resend_request)
+        return Pending(self.ledger, self.manager.id, self.store.finder.pending(self.manager), renews=renews)
 
     def take_stock(self) -> None:
         """Note who is pending, so that a later run can tell who is new and who has left."""
@@ -160,6 +159,20 @@ class Job:
         account = replace(found[0], key=key or found[0].key)
         self.ledger.record_renewal(self.manager.id, account, timeline.created, timeline.asked_at)
         return self.timeline(account, self.ledger.histories(self.manager.id, [account.id])[account.id])
+
+    def own_the_new_link(self, timeline: Timeline) -> None:
+        """The site has made one because we asked, so it is no sign of interest."""
+        for account in self.store.finder.accounts(self.manager, [timeline.account.id]):
+            self.ledger.record_renewal(self.manager.id, account, timeline.created, timeline.asked_at)
+
+    @contextmanager
+    def deciding(self) -> Iterator[None]:
+        """From a re-check to the change that follows from it. The lock is ours alone: the site never waits for it."""
+        self.db.lock(f"decision {self.manager.id}")
+        try:
+            yield
+        finally:
+            self.db.unlock(f"decision {self.manager.id}")
 
     @contextmanager
     def turn(self) -> Iterator[None]:

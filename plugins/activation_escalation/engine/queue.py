@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 from activation_escalation.engine.inboxes import Inboxes
 from activation_escalation.engine.job import Job
+from activation_escalation.engine.pace import Pace
 from activation_escalation.engine.site import log
 from activation_escalation.errors import Busy, Unreachable
 from activation_escalation.schedule import Timeline
@@ -18,6 +19,7 @@ class Queue:
 
     def __init__(self, job: Job, inboxes: Inboxes) -> None:
         self._job, self._inboxes = job, inboxes
+        self.pace = Pace(job, job.site.settings.resend_request)
         self._mutex = threading.Lock()
         self._stopping = threading.Event()
         self._pages: Iterator[list[Timeline]] = iter(())
@@ -96,9 +98,7 @@ class Queue:
             self._mutex.acquire()
 
     def wait_for_slot(self) -> None:
-        """Keeps to `send_rate`."""
-        if gap := self._job.site.settings.send_rate:
-            seconds = self._job.ledger.book_mail_slot(gap)
+        if seconds := self.pace.seconds_to_wait():
             with self.waiting():
                 if self._stopping.wait(seconds):
                     raise Busy("left for the next run, because sending has stopped")

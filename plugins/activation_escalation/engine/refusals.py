@@ -36,7 +36,7 @@ class Refusals:
         """Raises EscalationError if sending has to stop."""
         self._refused_in_a_row += reply.fate is Fate.REFUSED
         if reply.fate is Fate.STOP:
-            self.failed(timeline, reply.code, f"the server says {reply}")
+            self.failed(timeline, reply.code or reply.text, f"the server says {reply}")
         else:
             self._unsettled.append((timeline, reply))
         if self.server_works:
@@ -49,8 +49,9 @@ class Refusals:
         strangers = [reply for timeline, reply in self._unsettled if not timeline.refused_since]
         if len(strangers) >= SUSPICIOUS:
             raise EscalationError(
-                f"The mail server turned down {len(strangers)} new addresses and accepted none, so the fault is "
-                f"probably not theirs, and none is recorded as dead: it says {str(strangers[0]).rstrip('.')}."
+                f"The {strangers[0].speaker} turned down {len(strangers)} new addresses and accepted none, so the "
+                "fault is probably not theirs, and none is recorded as dead: "
+                f"it says {str(strangers[0]).rstrip('.')}."
             )
         self._settle_all()
 
@@ -97,4 +98,4 @@ class Refusals:
 
 
 def stopped(reply: Reply) -> EscalationError:
-    return EscalationError(f"Sending has stopped, because the mail server says {str(reply).rstrip('.')}.")
+    return EscalationError(f"Sending has stopped, because the {reply.speaker} says {str(reply).rstrip('.')}.")

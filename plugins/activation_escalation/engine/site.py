@@ -1,10 +1,11 @@
 """One application's database, with its settings, store and ledger."""
 
 import logging
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from datetime import datetime
 from functools import cached_property, partial
+from typing import Any
 
 import psycopg
 
@@ -15,14 +16,17 @@ from activation_escalation.errors import EscalationError, SettingsError
 from activation_escalation.ledger import records
 from activation_escalation.ledger.ledger import ALL_MANAGERS, Ledger
 from activation_escalation.ledger.settings_table import SettingsTable
-from activation_escalation.mail.channel import Channel, Post
+from activation_escalation.mail.channel import Channel, Post, SiteMail
 from activation_escalation.mail.compose import Composer
 from activation_escalation.mail.server import MailServer
 from activation_escalation.model import Host, Manager
 from activation_escalation.pooling import own_session
+from activation_escalation.settings.fields import BadSetting
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.precedence import TABLE, ResolvedPolicy, resolve
-from activation_escalation.settings.variable import SOURCE, Settings
+from activation_escalation.settings.request import Request
+from activation_escalation.settings.variable import Settings
+from activation_escalation.site_api import SiteApi
 from activation_escalation.stores.applications import APPLICATIONS
 from activation_escalation.stores.base import Store
 
@@ -73,7 +77,17 @@ class Site:
         return [manager for manager in self.managers.values() if not manager.skipped]
 
     def policy(self, manager: Manager, known_actions: Collection[str] | None = None) -> ResolvedPolicy:
-        return resolve(manager, self.settings, self.settings_table.row(manager.id), known_actions)
+        return self.resolve(manager, self.settings_table.row(manager.id), known_actions)
+
+    def resolve(
+        self, manager: Manager, row: Mapping[str, Any], known_actions: Collection[str] | None
+    ) -> ResolvedPolicy:
+        resolved = resolve(manager, self.settings, row, known_actions)
+        if resolved.policy.purge_after and (reason := self.store.purge_refusal):
+            raise BadSetting(
+                "purge_after", resolved.policy.describe("purge_after"), resolved.sources["purge_after"], reason
+            )
+        return resolved
 
     def local(self, moment: datetime) -> str:
         local = moment.astimezone(self.settings.timezone)
@@ -94,14 +108,25 @@ class Site:
 
     def _stray_entries(self) -> Iterator[str]:
         known = set(map(word, self.managers))
-        for source, ids in ((SOURCE, set(self.settings.managers)), (TABLE, self.settings_table.manager_ids)):
+        for source, ids in (
+            (self.settings.source, set(self.settings.managers)),
+            (TABLE, self.settings_table.manager_ids),
+        ):
             for stray in sorted(ids - known):
                 yield f"There is no manager {show(stray)}, so its entry in {source} does nothing: check the id."
 
     def mail_server(self) -> MailServer:
         return MailServer(self.host.find_credentials(self.settings.smtp_conn_id))
 
+    def api(self, request: Request) -> SiteApi:
+        return SiteApi(request, self.host.find_credentials(request.conn_id))
+
     def channels(self, manager: Manager, policy: Policy) -> Callable[[], Channel]:
+        if request := self.settings.resend_request:
+            credentials = self.host.find_credentials(
+                request.conn_id
+            )  # Here, because Airflow's look-up is not for threads.
+            return lambda: SiteMail(SiteApi(request, credentials))
         server = self.mail_server()
         return partial(Post, self.composer(manager, policy, server), server)
 
@@ -123,4 +148,4 @@ def open_site(settings: Settings, host: Host, *, run_id: str = "", read_only: bo
     with explained(conn_id := settings.accounts_conn_id):
         connection = host.connect(conn_id)
         with closing(connection), own_session(connection, partial(host.connect, conn_id), conn_id):
-            yield Site(Database(connection, read_only=read_only), settings, host, run_id)
+            yield Site(Database(connection, read_only=read_only, schema=settings.full_name), settings, host, run_id)

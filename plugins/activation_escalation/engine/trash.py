@@ -11,6 +11,8 @@ from activation_escalation.model import Account
 from activation_escalation.schedule import INTEREST
 
 CLICKED = "its link was clicked just as it was trashed"
+THE_SITE = "the site, at our request"
+BY_REQUEST = f"deleted by {THE_SITE}"
 
 
 def sort_trash(job: Job, accounts: Sequence[Account], locked: set[str], cutoff: datetime) -> list[Outcome]:
@@ -21,6 +23,8 @@ def sort_trash(job: Job, accounts: Sequence[Account], locked: set[str], cutoff: 
     def fate(account_id: str) -> tuple[str, str]:
         if account_id not in entries:
             return "left", "left, because it has been restored"
+        if account_id in erased and entries[account_id].receipt.get("requested"):
+            return "deleted", BY_REQUEST
         if account_id in erased:
             return "erased", "was deleted by someone else"
         if account_id not in found:
@@ -43,14 +47,16 @@ def sort_trash(job: Job, accounts: Sequence[Account], locked: set[str], cutoff: 
 
 
 def review(job: Job, accounts: Sequence[Account], locked: set[str], cutoff: datetime) -> list[Outcome]:
+    """Where the site is to delete, those whose outcome is "deleted" are only found fit for it."""
     outcomes = sort_trash(job, accounts, locked, cutoff)
     ids = defaultdict(list)
     for outcome in outcomes:
-        ids[outcome.kind].append(outcome.account.id)
+        ids["gone" if outcome.text == BY_REQUEST else outcome.kind].append(outcome.account.id)
     job.restore(ids["restored"], reason=CLICKED)
-    if ids["deleted"]:
+    if ids["deleted"] and not job.site.settings.delete_request:
         job.store.remover.delete(job.manager, ids["deleted"])
-    job.trash.close(ids["deleted"], Event.DELETED)
+        job.trash.close(ids["deleted"], Event.DELETED)
+    job.trash.close(ids["gone"], Event.DELETED, by=THE_SITE)
     job.trash.close(ids["erased"], Event.DELETED, by="someone else")
     job.trash.close(ids["released"], Event.LEFT_TRASH)
     job.trash.settle(ids["stays"] + ids["held"])

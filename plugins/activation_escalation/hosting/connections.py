@@ -19,7 +19,8 @@ from activation_escalation.engine.site import Site, open_site
 from activation_escalation.errors import EscalationError, SettingsError
 from activation_escalation.model import Credentials, Host
 from activation_escalation.privacy import scrub
-from activation_escalation.settings.variable import NAME, SOURCE, Settings
+from activation_escalation.settings.variable import source_of
+from activation_escalation.site_names import NAME, command
 from activation_escalation.stores.applications import read_settings
 
 T = TypeVar("T")
@@ -50,7 +51,7 @@ def _task_context() -> Any:
     return None
 
 
-def _folders_of_the_dag() -> Iterator[Path]:
+def _folders_of_the_dag(dag_id: str) -> Iterator[Path]:
     """Where a file that it names may be. A bundle need not lie in the DAGs folder."""
     yield Path(conf.get("core", "dags_folder")).expanduser()
     if context := _task_context():
@@ -58,19 +59,16 @@ def _folders_of_the_dag() -> Iterator[Path]:
     else:
         from activation_escalation.hosting import status  # Only outside a task may Airflow's database be read.
 
-        yield from status.dag_folders()
+        yield from status.dag_folders(dag_id)
 
 
-def _find_file(name: str) -> Path:
-    found = (folder / name for folder in _folders_of_the_dag() if (folder / name).exists())
-    return next(found, None) or next(_folders_of_the_dag()) / name
+def _find_file(dag_id: str, name: str) -> Path:
+    found = (folder / name for folder in _folders_of_the_dag(dag_id) if (folder / name).exists())
+    return next(found, None) or next(_folders_of_the_dag(dag_id)) / name
 
 
-def load_settings() -> Settings:
-    variable = _from_workers_backend(lambda backend: backend.get_variable(NAME)) or Variable.get(NAME, default=None)
-    if variable is None:
-        raise SettingsError(f'Airflow does not have {SOURCE}: create it, for example as {{"timezone": "UTC"}}.')
-    return read_settings(variable)
+def find_variable(name: str) -> Any:
+    return _from_workers_backend(lambda backend: backend.get_variable(name)) or Variable.get(name, default=None)
 
 
 def _connection(conn_id: str) -> Any:
@@ -108,7 +106,12 @@ def _connect(conn_id: str, found: Any) -> Connection:
     return cast(Connection, connection)
 
 
-def site(*, run_id: str = "", read_only: bool = False) -> AbstractContextManager[Site]:
-    settings = load_settings()
-    connect = partial(_connect, found=_connection(settings.accounts_conn_id))
-    return open_site(settings, Host(connect, find_credentials, _find_file), run_id=run_id, read_only=read_only)
+def host(name: str, accounts_conn_id: str) -> Host:
+    return Host(partial(_connect, found=_connection(accounts_conn_id)), find_credentials, partial(_find_file, name))
+
+
+def site(name: str, *, run_id: str = "", read_only: bool = False) -> AbstractContextManager[Site]:
+    if (variable := find_variable(name)) is None:
+        raise SettingsError(f"Airflow does not have {source_of(name)}: create it with {command(name, 'init --save')}.")
+    settings = read_settings(variable, name)
+    return open_site(settings, host(name, settings.accounts_conn_id), run_id=run_id, read_only=read_only)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from airflow.models import DagModel, DagRun, TaskInstance
+from airflow.models import DagModel, DagRun, TaskInstance, Variable
 from airflow.models.dagbag import DBDagBag
 from airflow.sdk.configuration import conf
 from airflow.utils.session import create_session
@@ -19,7 +19,7 @@ from activation_escalation.actions.purge import Purge
 from activation_escalation.actions.resend import Resend
 from activation_escalation.hosting.names import GROUP, SELECT
 from activation_escalation.settings.durations import format_duration
-from activation_escalation.settings.variable import NAME
+from activation_escalation.site_names import NAME
 
 _USUAL_GAP = timedelta(hours=1)
 
@@ -36,31 +36,31 @@ class LastLogs:
         return self.by_label.get(label, self.listing)
 
 
-def custom_actions() -> list[str] | None:
+def custom_actions(dag_id: str) -> list[str] | None:
     """None until Airflow has parsed the DAG."""
     with create_session() as session:
-        dag = DBDagBag().get_latest_version_of_dag(NAME, session=session)
+        dag = DBDagBag().get_latest_version_of_dag(dag_id, session=session)
         if not dag:
             return None
         names = [task_id.removeprefix(f"{GROUP}.") for task_id in dag.task_ids if task_id.startswith(f"{GROUP}.")]
     return [name for name in names if name not in (SELECT, "branch", Resend.task_id, Purge.task_id)]
 
 
-def dag_folders() -> Iterator[Path]:
+def dag_folders(dag_id: str) -> Iterator[Path]:
     """Where the DAG's file was when Airflow parsed it, and then each bundle that has a path on this machine."""
     with suppress(SQLAlchemyError), create_session() as session:  # A worker may have no access to it.
-        if (dag := session.get(DagModel, NAME)) and dag.fileloc:
+        if (dag := session.get(DagModel, dag_id)) and dag.fileloc:
             yield Path(dag.fileloc).parent
     bundles: Any = conf.getjson("dag_processor", "dag_bundle_config_list", fallback=[])
     yield from (Path(path) for bundle in bundles if (path := bundle.get("kwargs", {}).get("path")))
 
 
-def warnings(now: datetime) -> list[str]:
+def warnings(dag_id: str, now: datetime) -> list[str]:
     with create_session() as session:
-        dag = session.get(DagModel, NAME)
+        dag = session.get(DagModel, dag_id)
         if not dag or dag.is_stale:
-            return [f"Airflow does not have the DAG {NAME}: put its file in the DAGs folder."]
-        ours = DagRun.dag_id == NAME
+            return [f"Airflow does not have the DAG {dag_id}: put its file in the DAGs folder."]
+        ours = DagRun.dag_id == dag_id
         succeeded_at = session.scalar(select(func.max(DagRun.end_date)).where(ours, DagRun.state == "success"))
         ended = select(DagRun.state).where(ours, DagRun.end_date.is_not(None)).order_by(DagRun.end_date.desc())
         scheduled = select(DagRun.run_after).where(ours, DagRun.run_type == "scheduled")
@@ -78,16 +78,28 @@ def warnings(now: datetime) -> list[str]:
     return found
 
 
-def last_logs() -> LastLogs:
+def last_logs(dag_id: str) -> LastLogs:
     with create_session() as session:
-        started = select(DagRun.run_id).where(DagRun.dag_id == NAME, DagRun.start_date.is_not(None))
+        started = select(DagRun.run_id).where(DagRun.dag_id == dag_id, DagRun.start_date.is_not(None))
         run_id = session.scalar(started.order_by(DagRun.start_date.desc()).limit(1))
         tasks = select(TaskInstance._rendered_map_index, TaskInstance.map_index).where(
-            TaskInstance.dag_id == NAME, TaskInstance.run_id == run_id, TaskInstance.task_id == f"{GROUP}.{SELECT}"
+            TaskInstance.dag_id == dag_id, TaskInstance.run_id == run_id, TaskInstance.task_id == f"{GROUP}.{SELECT}"
         )
         indexes = session.execute(tasks).all()
     if not run_id:
         return LastLogs({}, None)
-    base = f"dags/{NAME}/runs/{quote(run_id, safe=':+')}/tasks"
+    base = f"dags/{dag_id}/runs/{quote(run_id, safe=':+')}/tasks"
     paths = {label: f"{base}/{GROUP}.{SELECT}/mapped/{index}" for label, index in indexes if label}
     return LastLogs(paths, f"{base}/list_managers")
+
+
+def dag_ids() -> list[str]:
+    """Of all sites."""
+    with create_session() as session:
+        named = DagModel.dag_id.startswith(f"{NAME}_", autoescape=True)
+        found = select(DagModel.dag_id).where((DagModel.dag_id == NAME) | named, ~DagModel.is_stale)
+        return sorted(session.scalars(found))
+
+
+def save_variable(name: str, text: str) -> None:
+    Variable.set(name, text)

@@ -19,3 +19,6 @@ SELECT '' AS manager_id, now() AS at WHERE false;
 
 -- name: mail_failures
 SELECT '' AS manager_id, now() AS at WHERE false;
+
+-- name: pauses
+SELECT '' AS conn_id, now() AS until WHERE false;

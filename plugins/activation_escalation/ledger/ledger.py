@@ -8,6 +8,8 @@ from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Any
 
+import psycopg
+
 from activation_escalation.database import Database, array
 from activation_escalation.ledger import schema
 from activation_escalation.model import Account, Circumstances, DeadAddress, Deferral, History, Notice, Sighting
@@ -65,17 +67,23 @@ class Ledger:
         self._absent = set()
 
     def fitted(self, query: str) -> str:
-        """The query, with an empty stand-in for each table that is still to be created."""
+        """The query for this site's schema, with an empty stand-in for each table that is still to be created."""
         for table in self._absent:
             query = re.sub(rf"\bactivation_escalation\.{table}\b", f"({_ABSENT[table]})", query)
-        return query
+        return schema.placed(self.db, query)
+
+    def run(self, command: str, /, **parameters: object) -> psycopg.Cursor[Any]:
+        return self.db.run(self.fitted(command), **parameters)
+
+    def repeat(self, command: str, /, **parameters: object) -> psycopg.Cursor[Any]:
+        return self.db.repeat(self.fitted(command), **parameters)
 
     def read(self, query: str, /, **parameters: object) -> list[Any]:
-        return self.db.run(self.fitted(query), **parameters).fetchall()
+        return self.run(query, **parameters).fetchall()
 
     def record(self, manager_id: str, accounts: Iterable[Account] | None, event: Event, **detail: object) -> None:
         """Add a row for each account, or with None one row for the manager itself."""
-        self.db.repeat(
+        self.repeat(
             SQL["record"],
             run_id=self.run_id,
             manager_id=manager_id,
@@ -95,13 +103,13 @@ class Ledger:
     ) -> None:
         """Send the account to the back of the queue. Of its earlier deferrals, only the one at `since` is kept."""
         with self.db.transaction():
-            self.db.run(SQL["drop_deferrals"], manager_id=manager_id, id=account.id, action=action, since=since)
+            self.run(SQL["drop_deferrals"], manager_id=manager_id, id=account.id, action=action, since=since)
             self.record(manager_id, [account], Event.DEFERRED, action=action, reason=reason, **detail)
 
     def record_renewal(self, manager_id: str, account: Account, created: datetime, asked_at: datetime | None) -> None:
         """Keeps what the renewal has overwritten, and that the account's new link is ours."""
         about = {"manager_id": manager_id, "id": account.id}
-        self.db.repeat(SQL["supersede_renewal"], link_mark=account.link_mark, asked_at=asked_at, **about)
+        self.repeat(SQL["supersede_renewal"], link_mark=account.link_mark, asked_at=asked_at, **about)
         self.record(manager_id, [account], Event.LINK_RENEWED, created=created.isoformat())
 
     def histories(self, manager_id: str, ids: Sequence[str]) -> defaultdict[str, History]:
@@ -122,18 +130,18 @@ class Ledger:
         return Circumstances(now.astimezone(UTC), _utc(looked_at), _utc(accepted_at), failures)
 
     def note_mail_failure(self, manager_id: str) -> datetime:
-        moment: datetime = self.db.value(SQL["note_mail_failure"], manager_id=manager_id)
+        moment: datetime = self.read(SQL["note_mail_failure"], manager_id=manager_id)[0][0]
         return moment
 
     def withdraw_mail_failure(self, manager_id: str, moment: datetime) -> None:
-        self.db.run(SQL["withdraw_mail_failure"], manager_id=manager_id, at=moment)
+        self.run(SQL["withdraw_mail_failure"], manager_id=manager_id, at=moment)
 
     def doubted_since(self, manager_id: str, since: datetime | None) -> list[str]:
         """The accounts whose address a server refused while it was taking no other mail."""
         return [row.account_id for row in self.read(SQL["doubted_since"], manager_id=manager_id, since=since)]
 
     def mails_to(self, inbox: str, since: datetime) -> int:
-        return int(self.db.repeat(self.fitted(SQL["mails_to"]), inbox=inbox, since=since).fetchall()[0][0])
+        return int(self.repeat(SQL["mails_to"], inbox=inbox, since=since).fetchall()[0][0])
 
     def has_rows(self, manager_id: str) -> bool:
         return bool(self.read(SQL["any_row"], manager_id=manager_id))
@@ -144,13 +152,20 @@ class Ledger:
     def record_departures(self, manager_id: str, ids: Iterable[str], event: Event, **detail: object) -> None:
         """For accounts that the site no longer shows us, under the name that their last row has."""
         about = {"run_id": self.run_id, "manager_id": manager_id, "event": event.value, "detail": as_json(detail)}
-        self.db.run(SQL["record_departures"], ids=array(ids), **about)
+        self.run(SQL["record_departures"], ids=array(ids), **about)
 
     def forget_departed(self) -> int:
-        return self.db.run(SQL["forget_departed"]).rowcount
+        return self.run(SQL["forget_departed"]).rowcount
 
-    def book_mail_slot(self, gap: float) -> float:
-        return max(0.0, float(self.db.value(SQL["book_mail_slot"], gap=gap)))
+    def book_mail_slot(self, gap: float, earliest: float) -> float:
+        return max(0.0, float(self.read(SQL["book_mail_slot"], gap=gap, earliest=earliest)[0][0]))
+
+    def pause(self, conn_id: str, seconds: float) -> None:
+        """No task of any run asks the site's API anything for that long."""
+        self.run(SQL["pause"], conn_id=conn_id, seconds=seconds)
+
+    def pause_left(self, conn_id: str) -> float:
+        return max(0.0, float(self.read(SQL["pause_left"], conn_id=conn_id)[0][0] or 0))
 
 
 def _utc(moment: datetime | None) -> datetime | None:

@@ -81,5 +81,12 @@ FROM unnest(:ids::text[]) AS wanted(id), LATERAL (
 -- name: book_mail_slot
 -- Returns the seconds to wait. One row serves all workers, so the rate holds across managers and runs.
 UPDATE activation_escalation.mail_pace
-SET next_at = greatest(next_at, clock_timestamp()) + make_interval(secs => :gap)
+SET next_at = greatest(next_at, clock_timestamp() + make_interval(secs => :earliest)) + make_interval(secs => :gap)
 RETURNING extract(epoch FROM next_at - clock_timestamp())::float - :gap;
+
+-- name: pause
+INSERT INTO activation_escalation.pauses AS pause VALUES (:conn_id, clock_timestamp() + make_interval(secs => :seconds))
+ON CONFLICT (conn_id) DO UPDATE SET until = greatest(pause.until, excluded.until);
+
+-- name: pause_left
+SELECT extract(epoch FROM max(until) - clock_timestamp()) FROM activation_escalation.pauses p WHERE conn_id = :conn_id;

@@ -63,6 +63,10 @@ class Pending:
         for page in self._db.pages(statement, size, **parameters):
             yield list(dict.fromkeys(row.id for row in page))
 
+    def others_with_address(self, account_id: str, address: str) -> bool:
+        bound = self._bound(account_id=account_id, address=address)
+        return bool(self._db.value(self._statement("others_with_address"), **bound))
+
     def count_reminded(self) -> int:
         return int(self._db.value(self._statement("count_reminded"), **self._bound()))
 

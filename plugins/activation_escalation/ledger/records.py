@@ -1,11 +1,13 @@
 """The ledger as people read it, on the page and the command line."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from activation_escalation.ledger.ledger import Event, Ledger, name_digest
-from activation_escalation.statements import beside
+from activation_escalation.ledger.ledger import Event, Ledger, as_json, identity, name_digest
+from activation_escalation.model import Account
+from activation_escalation.statements import beside, identifier
 
 SQL = beside(__file__, "records.sql")
 
@@ -57,8 +59,16 @@ def trash_by_manager(ledger: Ledger) -> dict[str, int]:
 
 
 def missing_rights(ledger: Ledger) -> str | None:
-    problem: str | None = ledger.db.value(SQL["missing_rights"])
+    problem: str | None = ledger.read(SQL["missing_rights"])[0][0]
     return problem
+
+
+def sites_with_our_accounts(ledger: Ledger, manager_id: str, accounts: Sequence[Account]) -> Iterator[str]:
+    """The schemas of other sites in this database whose ledger has one of these accounts."""
+    for (other,) in ledger.db.run(SQL["other_schemas"], schema=ledger.db.schema).fetchall():
+        query = SQL["has_accounts"].replace("{schema}", identifier(other))
+        if ledger.db.value(query, manager_id=manager_id, accounts=as_json(list(map(identity, accounts)))):
+            yield other
 
 
 def describe(entry: Any) -> str:

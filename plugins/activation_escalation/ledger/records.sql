@@ -46,3 +46,13 @@ SELECT CASE WHEN pg_is_in_recovery() THEN 'The database is a read-only replica: 
                 'The role %I must own the schema activation_escalation and its tables.', current_user)
        END
 FROM (SELECT to_regnamespace('activation_escalation')::oid AS oid) schema;
+
+-- name: other_schemas
+SELECT nspname FROM pg_class JOIN pg_namespace schema ON schema.oid = relnamespace
+WHERE relname = 'ledger' AND starts_with(nspname, 'activation_escalation') AND nspname <> :schema
+  AND has_schema_privilege(schema.oid, 'USAGE') AND has_table_privilege(pg_class.oid, 'SELECT');
+
+-- name: has_accounts
+SELECT 1 FROM json_to_recordset(:accounts::json) AS account(id text, username text)
+JOIN {schema}.ledger l ON account_id = account.id COLLATE "C" AND l.username = account.username
+WHERE manager_id = :manager_id LIMIT 1;

@@ -54,6 +54,9 @@ ORDER BY CASE WHEN :queue <> '' THEN (
 -- name: others
 SELECT id FROM ({dated}) pending WHERE ({may_be_due}) IS NOT TRUE LIMIT :most;
 
+-- name: others_with_address
+SELECT 1 FROM ({pending}) pending WHERE lower(btrim(email)) = :address AND id <> :account_id LIMIT 1;
+
 -- name: count_reminded
 SELECT count(*) FROM ({pending}) pending
 WHERE pending.flagged OR (

@@ -19,9 +19,8 @@ class SettingsTable:
         self._ledger = ledger
         self._rows: dict[str, list[Any]] = {}
         table = ledger.fitted("activation_escalation.settings s")
-        self._columns = [column.name for column in ledger.db.run(f"SELECT * FROM {table} LIMIT 0").description or ()][
-            1:
-        ]
+        described = ledger.db.run(f"SELECT * FROM {table} LIMIT 0").description or []
+        self._columns = [column.name for column in described[1:]]
         # As text, so that the limits on size and nesting apply before anything is parsed.
         columns = "".join(f", left({key}::text, %(most)s) AS {key}" for key in map(identifier, self._columns))
         for row in ledger.db.run(f"SELECT manager_id{columns} FROM {table}", most=MAX_CHARACTERS + 1):
@@ -50,17 +49,17 @@ class SettingsTable:
 
     def save(self, manager_id: str, row: Mapping[str, Any], changes: Mapping[str, object]) -> None:
         """Replace the manager's row, and record the changes in the ledger."""
-        db = self._ledger.db
+        ledger = self._ledger
         values = {key: Jsonb(value) if key in _JSON_COLUMNS else value for key, value in row.items()}
         spellings = [manager_id, *(old.manager_id for old in self._rows.get(word(manager_id), []))]
-        with db.transaction():
-            db.run("LOCK TABLE activation_escalation.settings IN SHARE ROW EXCLUSIVE MODE")
-            db.run("DELETE FROM activation_escalation.settings WHERE manager_id = ANY(%(ids)s)", ids=spellings)
+        with ledger.db.transaction():
+            ledger.run("LOCK TABLE activation_escalation.settings IN SHARE ROW EXCLUSIVE MODE")
+            ledger.run("DELETE FROM activation_escalation.settings WHERE manager_id = ANY(%(ids)s)", ids=spellings)
             if row:
-                db.run(
+                ledger.run(
                     f"INSERT INTO activation_escalation.settings (manager_id, {', '.join(values)})"
                     f" VALUES (%(manager_id)s, {', '.join(f'%({key})s' for key in values)})",
                     manager_id=manager_id,
                     **values,
                 )
-            self._ledger.record(manager_id, None, Event.SETTINGS_CHANGED, changes=changes)
+            ledger.record(manager_id, None, Event.SETTINGS_CHANGED, changes=changes)

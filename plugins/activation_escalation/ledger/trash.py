@@ -23,7 +23,7 @@ class TrashList:
     def add(self, accounts: Sequence[Account], receipts: Mapping[str, Any], *, settled: bool) -> None:
         mark = {} if settled else {"unsettled": True}
         rows = [identity(account) | {"receipt": receipts.get(account.id, {}) | mark} for account in accounts]
-        self._db.run(SQL["add_to_trash"], accounts=as_json(rows), **self._about)
+        self._ledger.run(SQL["add_to_trash"], accounts=as_json(rows), **self._about)
 
     def count(self, cutoff: datetime = END_OF_TIME) -> int:
         return int(self._ledger.read(SQL["count_trash"], cutoff=cutoff, **self._about)[0][0])
@@ -44,9 +44,15 @@ class TrashList:
 
     def settle(self, ids: Sequence[str]) -> None:
         if ids:
-            self._db.run(SQL["settle"], ids=array(ids), **self._about)
+            self._ledger.run(SQL["settle"], ids=array(ids), **self._about)
+
+    def note_request(self, account_id: str, *, is_open: bool) -> None:
+        """So that a task that is killed during the request leaves a trace of who asked for the deletion."""
+        self._ledger.run(SQL["note_request"], id=account_id, is_open=is_open, **self._about)
 
     def close(self, ids: Sequence[str], event: Event, **detail: object) -> None:
         """Take accounts off the list, and record how they left it."""
         if ids:
-            self._db.run(SQL["close_trash"], ids=array(ids), event=event.value, detail=as_json(detail), **self._about)
+            self._ledger.run(
+                SQL["close_trash"], ids=array(ids), event=event.value, detail=as_json(detail), **self._about
+            )

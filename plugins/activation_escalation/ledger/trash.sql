@@ -9,9 +9,10 @@ INSERT INTO activation_escalation.ledger (run_id, manager_id, account_id, userna
 SELECT :run_id, manager_id, account_id, username, name_digest, 'trashed' FROM added;
 
 -- name: trash_to_review
+-- Those that the site has failed to delete come last, so that they starve nobody.
 SELECT account_id AS id, username FROM activation_escalation.trash t
 WHERE manager_id = :manager_id AND (trashed_at < :cutoff OR receipt ? 'unsettled')
-ORDER BY trashed_at DESC;
+ORDER BY receipt->'tried' NULLS FIRST, trashed_at DESC;
 
 -- name: count_trash
 SELECT count(*) FROM activation_escalation.trash t WHERE manager_id = :manager_id AND trashed_at < :cutoff;
@@ -40,3 +41,8 @@ WITH closed AS (
 )
 INSERT INTO activation_escalation.ledger (run_id, manager_id, account_id, username, name_digest, event, detail)
 SELECT :run_id, manager_id, account_id, username, name_digest, :event, :detail::jsonb FROM closed;
+
+-- name: note_request
+UPDATE activation_escalation.trash
+SET receipt = receipt || jsonb_build_object('requested', :is_open::bool, 'tried', extract(epoch FROM clock_timestamp()))
+WHERE account_id = :id AND manager_id = :manager_id;

@@ -1,1 +1,1 @@
-"""Composing reminders and delivering them over SMTP."""
+"""Composing reminders and delivering them over SMTP, or through the site's API."""

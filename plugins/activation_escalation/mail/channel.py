@@ -10,10 +10,11 @@ from activation_escalation.cleaning import trim
 from activation_escalation.mail.compose import Composer
 from activation_escalation.mail.delivery import Courier
 from activation_escalation.mail.message import to_bytes
-from activation_escalation.mail.replies import Reply
+from activation_escalation.mail.replies import Fate, Reply
 from activation_escalation.mail.server import MailServer
 from activation_escalation.model import Account
 from activation_escalation.schedule import Timeline
+from activation_escalation.site_api import Answer, SiteApi
 
 Delivery = Callable[[], Reply]
 """Hands one message over. It raises Unreachable if no connection can be had, and ValueError for a bad address."""
@@ -53,3 +54,27 @@ class Post:
         for spelling in (timeline.account.email, *envelope.copies):
             recipients.setdefault(trim(spelling).lower(), spelling)
         return [partial(deliver, spelling) for spelling in recipients.values()]
+
+
+class SiteMail:
+    """The site's own mail, which its API is asked to send."""
+
+    def __init__(self, api: SiteApi) -> None:
+        self._api, self.close = api, api.close
+
+    def offer(self, account: Account) -> Reply:
+        return Reply(Fate.ACCEPTED)
+
+    def compose(self, timeline: Timeline, number: int, now: datetime) -> list[Delivery]:
+        ask = self._api.prepare(timeline.account)
+        return [lambda: self._judge(ask())]
+
+    def _judge(self, answer: Answer) -> Reply:
+        """No status says that the user is to blame."""
+        if answer.is_acceptance:
+            fate = Fate.ACCEPTED
+        elif answer.is_about_the_account:
+            fate = Fate.REFUSED
+        else:
+            fate = Fate.TOO_FAST if answer.status == 429 else Fate.STOP
+        return Reply(fate, str(answer.status or ""), answer.text, str(self._api), answer.retry_after)

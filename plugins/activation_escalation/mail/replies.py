@@ -14,6 +14,7 @@ class Fate(Enum):
     UNCLEAR = auto()  # It does not say who is to blame.
     REFUSED = auto()  # It does not want this message, for a reason that may not touch the others.
     STOP = auto()  # It objects to us, so the others would fare no better.
+    TOO_FAST = auto()  # It wants the same again after a pause.
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +23,8 @@ class Reply:
     code: str = ""
     """Such as "550 5.1.1". The ledger keeps only this: a server's words may quote the address."""
     text: str = ""
+    speaker: str = "mail server"
+    retry_after: float | None = None
 
     def __str__(self) -> str:
         return f"{self.code} {self.text}".strip()

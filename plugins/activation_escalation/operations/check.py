@@ -1,6 +1,7 @@
 """Trying a set-up without sending or writing anything."""
 
 from collections.abc import Collection, Iterator
+from contextlib import closing
 from datetime import timedelta
 
 from activation_escalation.actions.purge import halt
@@ -36,8 +37,9 @@ def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding
 
     server, server_problem = None, None
     try:
-        server = site.mail_server()
-        server.connect().close()
+        if not settings.resend_request:
+            server = site.mail_server()
+            server.connect().close()
     except EscalationError as error:
         server_problem = f"{error} Mend the Connection '{settings.smtp_conn_id}', or the server."
     needs_mail = not is_sound
@@ -53,8 +55,20 @@ def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding
         yield Finding("warning", "No manager validates email, so a run does nothing. Is this the right database?")
     if server_problem:
         yield Finding("error" if needs_mail else "warning", server_problem)
-    else:
+    elif server:
         yield Finding("ok", f"The {server} lets us in.")
+    yield from _check_requests(site)
+
+
+def _check_requests(site: Site) -> Iterator[Finding]:
+    for key in ("resend_request", "delete_request"):
+        if request := getattr(site.settings, key):
+            try:
+                with closing(site.api(request)) as api:
+                    api.knock()
+                yield Finding("ok", f"{key} is {request}, to the {api}. Only a real run can try it.")
+            except EscalationError as error:
+                yield Finding("error", f"{key}: {error}")
 
 
 def _check_manager(job: Job, server: MailServer | None) -> Iterator[Finding]:
@@ -67,6 +81,14 @@ def _check_manager(job: Job, server: MailServer | None) -> Iterator[Finding]:
         yield Finding(flag.level, f"{manager}: {flag.text}")
     if error := halt(job):
         yield Finding("warning", f"{manager}: {error}")
+    if not job.site.settings.resend_request:
+        yield from _check_mail(job, server)
+    elif policy.template:
+        yield Finding("warning", f"{manager}: With resend_request the site writes the mail, so template does nothing.")
+
+
+def _check_mail(job: Job, server: MailServer | None) -> Iterator[Finding]:
+    manager, policy = job.manager, job.policy
     attributes = {"username": "sample", "email": "sample@example.org", "first_name": "Sam", "last_name": "Ple"}
     account = Account("0", "sample", job.now(), attributes["email"], "Sam Ple", "https://example.org/", attributes)
     account.link_expires = job.now() + timedelta(days=1) if job.store.mailing.link_life(manager) else None

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from datetime import timedelta
+from itertools import islice
 
 from activation_escalation.engine.job import Job
+from activation_escalation.engine.selection import Selection
 from activation_escalation.engine.survey import Survey
-from activation_escalation.ledger.records import latest_reminded
+from activation_escalation.ledger.records import latest_reminded, sites_with_our_accounts
 from activation_escalation.schedule import PURGE, RESEND
 from activation_escalation.settings.durations import format_duration
 
@@ -19,6 +21,7 @@ def surprises(job: Job, found: Survey) -> Iterator[str]:
     yield from _silent_purge(job, found)
     yield from _short_link(job)
     yield from useless_reminders(job)
+    yield from _twin_site(job)
 
 
 def useless_reminders(job: Job) -> Iterator[str]:
@@ -39,6 +42,16 @@ def _first_run(job: Job, found: Survey) -> Iterator[str]:
         yield (
             f"The first run would remind {min(reminders, policy.max_reminders)} account(s){later} and purge {purges}. "
             "A dry run lists them."
+        )
+
+
+def _twin_site(job: Job) -> Iterator[str]:
+    pages = Selection(job, [RESEND, PURGE], job.now()).pages()
+    accounts = [timeline.account for page in islice(pages, 1) for timeline in page]
+    for schema in sites_with_our_accounts(job.ledger, job.manager.id, accounts):
+        yield (
+            f"The ledger of {schema} has some of the same accounts. Sites do not read each other's, so these people "
+            "would be mailed again: give each site its own accounts."
         )
 
 
@@ -71,10 +84,11 @@ def _silent_purge(job: Job, found: Survey) -> Iterator[str]:
 
 def _short_link(job: Job) -> Iterator[str]:
     policy, life = job.policy, job.store.mailing.link_life(job.manager)
-    if not (life and policy.reminder_periods and policy.purge_after):
+    if job.site.settings.resend_request or not (life and policy.reminder_periods and policy.purge_after):
         return
     if not life.lasts:
-        yield "The mail cannot say how long its link works: set link_lifetime, with renew_links true."
+        renewal = ", with renew_links true" if job.store.renew else ""
+        yield f"The mail cannot say how long its link works: set link_lifetime{renewal}."
         return
     first = policy.reminder_periods[0]
     dies = life.lasts + first if life.is_renewed else life.lasts

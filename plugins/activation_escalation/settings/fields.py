@@ -29,7 +29,9 @@ class BadSetting(SettingsError):
 
     def __init__(self, key: str, value: object, source: str, reason: str) -> None:
         stop = "" if reason.endswith("?") else "."
-        super().__init__(f"The setting {key} = {show(value)} in {source} is refused: {reason}{stop}")
+        # A misplaced password must not reach the log, and a request may carry one.
+        shown = "[hidden]" if re.search("secret(?!_conn)|passw|token(?!_url)|key|_request", key) else value
+        super().__init__(f"The setting {key} = {show(shown)} in {source} is refused: {reason}{stop}")
         self.key = key
         self.reason = reason
 
@@ -45,10 +47,8 @@ def read_section(model: type[S], raw: object, source: str, ignore: Collection[st
     values = {key: value for key, value in read_keys(raw, source).items() if key not in ignore}
     for key, value in values.items():
         if key not in model.model_fields:
-            # A misplaced password must not reach the log.
-            shown = "[hidden]" if re.search("secret|passw|token|key", key) else value
             reason = f"there is no such key; {suggest(key, model.model_fields)}"
-            raise BadSetting(show(key).strip('"'), shown, source, reason)
+            raise BadSetting(show(key).strip('"'), value, source, reason)
     try:
         return model.model_validate(values)
     except ValidationError as error:

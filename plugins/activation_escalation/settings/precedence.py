@@ -11,7 +11,7 @@ from activation_escalation.model import Manager
 from activation_escalation.settings.durations import LONGEST, format_duration
 from activation_escalation.settings.fields import BadSetting, read_section
 from activation_escalation.settings.policy import Policy
-from activation_escalation.settings.variable import SOURCE, Settings
+from activation_escalation.settings.variable import Settings
 
 BUILT_IN = "the built-in default"
 APPLICATION = "the manager's own attribute"
@@ -35,7 +35,7 @@ def resolve(
     def layer(raw: object, source: str) -> Policy:
         return read_section(settings.policy_model, {} if raw is None else raw, source, settings.others_policy_keys)
 
-    entry, defaults = f"managers.{manager.id} of {SOURCE}", f"defaults of {SOURCE}"
+    entry, defaults = f"managers.{manager.id} of {settings.source}", f"defaults of {settings.source}"
     from_entry, from_table = layer(settings.managers.get(word(manager.id)), entry), layer(table_row, TABLE)
     layers = {  # Weakest first.
         defaults: layer(settings.defaults, defaults),

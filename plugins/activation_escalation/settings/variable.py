@@ -27,9 +27,12 @@ from activation_escalation.settings.fields import (
     whole_number,
 )
 from activation_escalation.settings.policy import Policy
+from activation_escalation.settings.request import Request, read_request
+from activation_escalation.site_names import NAME
 
-NAME = "activation_escalation"
-SOURCE = f"the Variable '{NAME}'"
+
+def source_of(name: str) -> str:
+    return f"the Variable '{name}'"
 
 
 @cache
@@ -65,17 +68,21 @@ def _seconds_between_mails(value: object) -> float | None:
     return seconds
 
 
+Zone = Annotated[ZoneInfo | None, PlainValidator(_zone)]
+
+
 class Settings(Section):
     """What every application reads. Each adds its own keys in a subclass."""
 
     needs: ClassVar[tuple[str, ...]] = ()
     policy_model: ClassVar[type[Policy]] = Policy
+    _name: str = NAME
     _unread: frozenset[str] = frozenset()
     _others_policy_keys: frozenset[str] = frozenset()
 
     application: str = ""
     timezone: Annotated[ZoneInfo, PlainValidator(_zone)] = ZoneInfo("UTC")
-    stored_timezone: Annotated[ZoneInfo | None, PlainValidator(_zone)] = None
+    stored_timezone: Zone = None
     sender: Annotated[Mailbox | None, PlainValidator(lambda value: parse_mailbox(text(value)))] = None
     site_name: Annotated[str, PlainValidator(_site_name)] = ""
     accounts_conn_id: Text = "accounts_db"
@@ -86,9 +93,19 @@ class Settings(Section):
     skip_idle_managers: Boolean = False
     activation_url: Annotated[str, PlainValidator(url_pattern)] = ""
 
+    resend_request: Annotated[Request | None, PlainValidator(read_request)] = None
+    delete_request: Annotated[Request | None, PlainValidator(read_request)] = None
     # Read manager by manager, so that one bad entry fails one manager.
     defaults: Any = None
     managers: Annotated[Mapping[str, Any], PlainValidator(lambda value: keyed(value or {}, ids=True))] = {}
+
+    @property
+    def full_name(self) -> str:
+        return self._name
+
+    @property
+    def source(self) -> str:
+        return source_of(self._name)
 
     @property
     def stored_zone(self) -> ZoneInfo:
@@ -108,23 +125,21 @@ class Settings(Section):
         return sorted(self._unread | keys & self._others_policy_keys)
 
 
-def read_variable(variable: str | Mapping[str, Any], models: Mapping[str, type[Settings]]) -> Settings:
+def read_variable(variable: str | Mapping[str, Any], models: Mapping[str, type[Settings]], name: str) -> Settings:
     """`models` has each application's, by name. The first is the default."""
-    raw = read_json(variable, SOURCE) if isinstance(variable, str) else variable
-    site_keys = {key for model in models.values() for key in model.model_fields}
-    given = read_keys(raw, SOURCE)
+    source = source_of(name)
+    given = read_keys(read_json(variable, source) if isinstance(variable, str) else variable, source)
     try:
-        name = one_of(*models)(given.get("application", next(iter(models))))
+        application = one_of(*models)(given.get("application", next(iter(models))))
     except ValueError as error:
-        raise BadSetting("application", given["application"], SOURCE, str(error)) from None
-    model = models[name]
+        raise BadSetting("application", given["application"], source, str(error)) from None
+    model = models[application]
+    site_keys = {key for each in models.values() for key in each.model_fields}
     unread = frozenset(given.keys() & site_keys - model.model_fields.keys())
-    settings = read_section(model, given | {"application": name}, SOURCE, unread)
+    settings = read_section(model, given | {"application": application}, source, unread)
     for key in sorted(set(model.needs) - settings.model_fields_set):
-        raise SettingsError(f"The application '{name}' needs the key {key} in {SOURCE}.")
+        raise SettingsError(f"The application '{application}' needs the key {key} in {source}.")
     policy_keys = {key for each in models.values() for key in each.policy_model.model_fields}
-    settings._unread, settings._others_policy_keys = (
-        unread,
-        frozenset(policy_keys - model.policy_model.model_fields.keys()),
-    )
+    settings._name, settings._unread = name, unread
+    settings._others_policy_keys = frozenset(policy_keys - model.policy_model.model_fields.keys())
     return settings

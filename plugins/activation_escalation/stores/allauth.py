@@ -15,7 +15,7 @@ from activation_escalation.model import Account, Finding, Manager
 from activation_escalation.settings.fields import Text, one_of
 from activation_escalation.statements import interval
 from activation_escalation.stores.base import LinkLife
-from activation_escalation.stores.django import Django, django_secret, sign
+from activation_escalation.stores.django import SECRET_NOTE, Django, Signed, django_secret, sign
 
 _SOCIAL = "socialaccount_socialaccount"
 _NEWEST_HAVE_KEYS = """
@@ -32,9 +32,10 @@ _NO_LINK = {
 class Allauth(Django):
     names = ("django-allauth",)
     own_tables = ("account_emailaddress", "account_emailconfirmation")
+    link_path = "/accounts/confirm-email/{key}/"
+    notes = (SECRET_NOTE,)
 
-    class Options(Django.Options):
-        secret_conn_id: Text = "django_secret_key"
+    class Options(Signed):
         signing_salt: Text = "account"
         link_mode: Annotated[str, PlainValidator(one_of("auto", "signed", "stored", "code"))] = "auto"
 

@@ -4,13 +4,21 @@ from collections.abc import Mapping
 from typing import Any
 
 from activation_escalation.settings.variable import Settings, read_variable
+from activation_escalation.site_names import NAME
 from activation_escalation.stores.allauth import Allauth
+from activation_escalation.stores.base import Application
+from activation_escalation.stores.better_auth import BetterAuth
+from activation_escalation.stores.devise import Devise
+from activation_escalation.stores.django_hmac import DjangoHmac
 from activation_escalation.stores.matrix.application import Matrix
 from activation_escalation.stores.redux import Redux
 from activation_escalation.stores.sql.application import OwnSql
+from activation_escalation.stores.supabase import Supabase
 
-APPLICATIONS = {name: each for each in (Matrix, OwnSql, Redux, Allauth) for name in each.names}
+KINDS: tuple[type[Application], ...] = (Matrix, Redux, Allauth, Supabase, BetterAuth, Devise, DjangoHmac, OwnSql)
+"""The default first. `init` takes the first that it recognises, so the least certain come last."""
+APPLICATIONS = {name: each for each in KINDS for name in each.names}
 
 
-def read_settings(variable: str | Mapping[str, Any]) -> Settings:
-    return read_variable(variable, {name: each.Options for name, each in APPLICATIONS.items()})
+def read_settings(variable: str | Mapping[str, Any], name: str = NAME) -> Settings:
+    return read_variable(variable, {key: each.Options for key, each in APPLICATIONS.items()}, name)

@@ -6,7 +6,7 @@ after `Remover.lock` and a fresh reading.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -50,6 +50,9 @@ class Finder(Protocol):
 
     def erased(self, ids: Sequence[str]) -> set[str]:
         """Those of the accounts that are known not to exist any more."""
+
+    def is_gone(self, manager: Manager, account_id: str) -> bool:
+        """After the site was asked to delete it."""
 
 
 class Mailing(Protocol):
@@ -102,6 +105,19 @@ class Store:
     """Without one, a trashed account stays as it is in the application until it is deleted."""
     renew: Callable[[Manager, Account], str | None] | None = None
     """Makes a link work again, which may move the creation time. Returns the key if only its hash is kept."""
+    purge_refusal: str | None = None
+    """Why no account may be purged as things stand."""
+
+
+@dataclass
+class Recognition:
+    """What `init` makes of a database."""
+
+    evidence: str
+    settings: dict[str, Any] = field(default_factory=dict)
+    link: str | None = None
+    """The activation link's usual path, or "" where it is unknown. None where the application knows its own."""
+    notes: list[str] = field(default_factory=list)
 
 
 class Application(ABC):
@@ -111,6 +127,11 @@ class Application(ABC):
 
     class Options(Settings):
         """Its own settings."""
+
+    @classmethod
+    def recognise(cls, db: Database) -> "Recognition | None":
+        """For `init`: whether the database is this application's."""
+        return None
 
     def __init__(self, db: Database, settings: Any, host: Host) -> None:
         self.db, self.settings, self.host = db, settings, host

@@ -8,7 +8,7 @@ import string
 from activation_escalation.database import Database
 from activation_escalation.errors import SettingsError
 from activation_escalation.model import Credentials
-from activation_escalation.settings.fields import boolean, extra
+from activation_escalation.settings.fields import Text, boolean, extra
 from activation_escalation.stores.sql.ready_made import ReadyMade
 
 _SESSION_SALT = "django.contrib.sessions.SessionStore"
@@ -17,13 +17,21 @@ _BASE62 = string.digits + string.ascii_uppercase + string.ascii_lowercase
 
 class Django(ReadyMade):
     users_table = "auth_user"
+    marks = ("date_joined", "last_login", "is_active")
 
     def words(self) -> dict[str, str]:
         return super().words() | {
             "username": [*self.present("username"), "u.email"][0],
             "name": f"concat_ws(' ', {', '.join(self.present('first_name', 'last_name')) or 'NULL'})",
-            "is_staff": " OR ".join(self.present("is_staff", "is_superuser")) or "false",
+            "is_staff": self.any_of("", "is_staff", "is_superuser"),
         }
+
+
+class Signed(Django.Options):
+    secret_conn_id: Text = "django_secret_key"
+
+
+SECRET_NOTE = "Links are signed: add a Connection django_secret_key, of any type, with SECRET_KEY as its password."
 
 
 def _base64(data: bytes) -> str:

@@ -10,7 +10,9 @@ from activation_escalation.stores.django import Django
 class Redux(Django):
     names = ("django-registration-redux", "django-registration")
     own_tables = ("registration_registrationprofile", "registration_supervisedregistrationprofile")
-    if_missing = " That name means django-registration-redux: the package django-registration adds no table."
+    if_missing = " That name means django-registration-redux: the other package is django-registration-hmac."
+    link_path = "/accounts/activate/{key}/"
+    notes = ("Give ACCOUNT_ACTIVATION_DAYS as link_lifetime, with renew_links true, so that the mail can say it.",)
 
     class Options(Django.Options):
         renew_links: Boolean = False

@@ -1,32 +1,67 @@
 """Who may read and who may write."""
 
-from typing import Annotated, Any
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
 from urllib.parse import parse_qsl, urlsplit
 
 from airflow.api_fastapi.core_api.security import GetUserDep, requires_access_dag
 from airflow.sdk.configuration import conf
 from fastapi import Depends, HTTPException, Request
 
+from activation_escalation.hosting import status
 from activation_escalation.privacy import one_line
-from activation_escalation.settings.variable import NAME
+from activation_escalation.site_names import full_name
 
 MAX_FORM_BYTES = 1_000_000
 
-may_read = requires_access_dag("GET", param_dag_id=NAME)
-_may_edit = requires_access_dag("PUT", param_dag_id=NAME)
 
-
-def _can_edit(request: Request, user: GetUserDep) -> bool:
+def _site_name(request: Request) -> str:
     try:
-        _may_edit(request, user)
+        return full_name(request.path_params.get("site"))
+    except ValueError:
+        raise HTTPException(404) from None
+
+
+def may(method: Literal["GET", "PUT"], name: str, request: Request, user: Any) -> bool:
+    """Read, or edit, that site's DAG."""
+    try:
+        requires_access_dag(method, param_dag_id=name)(request, user)
     except HTTPException:
         return False
     return True
 
 
-def _editor(request: Request, user: GetUserDep) -> str:
+@dataclass(frozen=True)
+class Visit:
+    """A request by somebody who may see the site that it is for."""
+
+    request: Request
+    user: Any
+    name: str
+
+    @property
+    def can_edit(self) -> bool:
+        return may("PUT", self.name, self.request, self.user)
+
+
+def visible_sites(request: Request, user: Any) -> list[str]:
+    return [name for name in status.dag_ids() if may("GET", name, request, user)]
+
+
+def admit(request: Request, user: GetUserDep) -> Visit:
+    if not may("GET", name := _site_name(request), request, user):
+        raise HTTPException(403)
+    request.state.visit = visit = Visit(request, user, name)
+    return visit
+
+
+Visitor = Annotated[Visit, Depends(admit)]
+
+
+def _editor(request: Request, visit: Visitor) -> str:
     """The name for the ledger. Airflow's cookie is sent from other sites too, so the origin counts."""
-    _may_edit(request, user)
+    if not visit.can_edit:
+        raise HTTPException(403)
     if site := request.headers.get("sec-fetch-site"):
         is_ours = site == "same-origin"
     else:
@@ -34,7 +69,7 @@ def _editor(request: Request, user: GetUserDep) -> str:
         is_ours = request.headers.get("origin", "").partition("://")[2] in ours - {""}
     if not is_ours:
         raise HTTPException(403, "A change must come from Airflow's own pages.")
-    return "page: " + one_line(user.get_name()).replace("@", " (at) ")
+    return "page: " + one_line(visit.user.get_name()).replace("@", " (at) ")
 
 
 async def _form(request: Request) -> dict[str, str]:
@@ -47,6 +82,5 @@ async def _form(request: Request) -> dict[str, str]:
     return {key: value.replace("\0", "").replace("\r\n", "\n") for key, value in fields}
 
 
-CanEdit = Annotated[bool, Depends(_can_edit)]
 Editor = Annotated[str, Depends(_editor)]
 Form = Annotated[dict[str, str], Depends(_form)]

@@ -17,7 +17,7 @@ from activation_escalation.privacy import digest
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.fields import BadSetting, read_section
 from activation_escalation.settings.policy import Policy
-from activation_escalation.settings.precedence import TABLE, ResolvedPolicy, resolve
+from activation_escalation.settings.precedence import TABLE, ResolvedPolicy
 from activation_escalation.settings.template import PARTS
 
 
@@ -58,7 +58,7 @@ class Proposal:
                 self.errors[key] = error.reason if isinstance(error, BadSetting) else str(error)
         if not self.errors:
             try:
-                self.resolved = resolve(manager, site.settings, self.row, known_actions)
+                self.resolved = site.resolve(manager, self.row, known_actions)
             except SettingsError as error:
                 key = error.key if isinstance(error, BadSetting) else ""
                 self.errors[key if key in site.settings.policy_model.model_fields else ""] = (

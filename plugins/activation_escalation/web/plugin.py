@@ -9,7 +9,7 @@ from activation_escalation.web.address import PREFIX, ui_root
 
 async def _page(scope: Any, receive: Any, send: Any) -> None:
     # Every task loads every plugin, so the page itself loads only when somebody asks for it.
-    from activation_escalation.web.routes import app
+    from activation_escalation.web.app import app
 
     await app(scope, receive, send)
 

@@ -96,6 +96,9 @@ class Accounts:
     def erased(self, ids: Sequence[str]) -> set[str]:
         return set(ids) - {asset_id for (asset_id,) in self.db.run(SQL["existing"], ids=array(ids))}
 
+    def is_gone(self, manager: Manager, account_id: str) -> bool:
+        return bool(self.erased([account_id]))
+
 
 def _manager(row: Any) -> Manager:
     attributes = row.attributes or {}

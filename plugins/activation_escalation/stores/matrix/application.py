@@ -1,11 +1,13 @@
 """The Matrix CMS."""
 
 from functools import partial
+from typing import Any
 
 import psycopg
 
+from activation_escalation.database import Database
 from activation_escalation.errors import SettingsError
-from activation_escalation.stores.base import Application, Store
+from activation_escalation.stores.base import Application, Recognition, Store
 from activation_escalation.stores.matrix.accounts import Accounts
 from activation_escalation.stores.matrix.flag import Flag, MatrixPolicy
 from activation_escalation.stores.matrix.inspection import inspect, inspect_privileges
@@ -19,6 +21,22 @@ class Matrix(Application):
     class Options(Application.Options):
         needs = ("timezone",)
         policy_model = MatrixPolicy
+
+    @classmethod
+    def recognise(cls, db: Database) -> Recognition | None:
+        if not db.value("SELECT to_regclass('sq_ast_lnk')"):
+            return None
+        notes = [
+            "Guess: timezone must be SQ_CONF_TIMEZONE from Matrix's main.inc; give it with --timezone.",
+            "Each Account Manager's own periods apply, except where managers turns its purge off.",
+        ]
+        settings: dict[str, Any] = {}
+        try:  # A period that a manager holds itself beats the default.
+            settings["managers"] = {each.id: {"purge_after": "off"} for each in Accounts(db, "UTC").managers()}
+        except psycopg.errors.InsufficientPrivilege:
+            settings["defaults"] = {"purge_limit": 0}
+            notes.append("The managers cannot be read yet, so purge_limit = 0 halts their own purges instead.")
+        return Recognition("it has Matrix's table sq_ast_lnk", settings, notes=notes)
 
     def open(self) -> Store:
         db, settings = self.db, self.settings

@@ -16,8 +16,17 @@ USUALLY_UTC = "Rails and Laravel store UTC"
 
 
 class Accounts:
-    def __init__(self, db: Database, contract: Contract, references: References | None, zone: ZoneInfo | None) -> None:
+    def __init__(
+        self,
+        db: Database,
+        contract: Contract,
+        references: References | None,
+        zone: ZoneInfo | None,
+        *,
+        mails_stored_link: bool,
+    ) -> None:
         """`zone` is that of times without one, if the settings say."""
+        self._mails_stored_link = mails_stored_link
         self.db, self.references, self.zone, self.refuse = db, references, zone, contract.refuse
         self.statements = contract.try_all()
         self.columns = contract.columns["pending"]
@@ -94,7 +103,7 @@ class Accounts:
                 key=row.activation_url or row.key or "",
                 held=twice or reason(row.held) or holds.get(row.id),
                 flagged_at=row.reminded_at,
-                dead_link=None if "renew" in self.statements else dead_link(row),
+                dead_link=dead_link(row) if self._mails_stored_link else None,
                 link_expires=row.link_expires,
                 link_mark=row.link_mark,
                 asked_at=row.asked_at,
@@ -115,6 +124,15 @@ class Accounts:
 
     def erased(self, ids: Sequence[str]) -> set[str]:
         return set(ids) - self.references.existing(ids) if self.references else set()
+
+    def is_gone(self, manager: Manager, account_id: str) -> bool:
+        """Without `user_table` we can only see that none of the statements returns it."""
+        if self.references:
+            return bool(self.erased([account_id]))
+        others = (name for name in ("in_trash", "activated") if name in self.statements)
+        return not (
+            self.rows(manager, [account_id]) or any(self.run(name, manager, [account_id]).rowcount for name in others)
+        )
 
     def shortest_link_life(self, manager: Manager) -> Any:
         query = f"SELECT min({self._time('link_expires')} - {self._time('created')}) FROM {self._pending}"

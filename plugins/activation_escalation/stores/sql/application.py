@@ -11,17 +11,18 @@ from pydantic import PlainValidator
 
 from activation_escalation.addresses import Mailbox
 from activation_escalation.cleaning import keyed
+from activation_escalation.database import Database
 from activation_escalation.errors import SettingsError
 from activation_escalation.mail.message import OwnMail
 from activation_escalation.model import ASK_A_DBA, Account, Finding, Manager
 from activation_escalation.settings.fields import Text, listed, text
 from activation_escalation.settings.policy import Policy
-from activation_escalation.settings.variable import SOURCE
 from activation_escalation.statements import translate
-from activation_escalation.stores.base import Application, LinkLife, Store
+from activation_escalation.stores.base import Application, LinkLife, Recognition, Store
 from activation_escalation.stores.sql import changes
 from activation_escalation.stores.sql.accounts import USUALLY_UTC, Accounts
 from activation_escalation.stores.sql.contract import Contract, Statements, read_file
+from activation_escalation.stores.sql.drafting import draft
 from activation_escalation.stores.sql.inspection import missing_grants, tables_deleted_from
 from activation_escalation.stores.sql.references import References, find_table
 
@@ -43,16 +44,29 @@ class SqlApplication(Application):
     def tables_to_lock(self) -> list[str]:
         return []
 
+    def purge_refusal(self) -> str | None:
+        return None
+
     def open(self) -> Store:
-        statements, source = self.statements()
-        contract, references = Contract(self.db, statements, source), self.references()
+        settings, (given, source) = self.settings, self.statements()
+        # What the site is asked to do, no statement does.
+        unused = {"renew": settings.resend_request, "delete": settings.delete_request}
+        statements = {name: body for name, body in given.items() if not unused.get(name)}
+        contract, references = (
+            Contract(self.db, statements, source, deletes=not settings.delete_request),
+            self.references(),
+        )
+        if "trash" in statements and settings.delete_request and settings.delete_request.fields != {"id"}:
+            raise contract.refuse("in_trash", "gives only ids, so delete_request may use nothing but {id}")
         self._others = [
-            *(references.commands if references else ()),
+            *(references.commands(deletes="delete" in statements) if references else ()),
             *(f"LOCK {name}" for name in self.tables_to_lock()),
         ]
-        is_zone_set = {"timezone", "stored_timezone"} & self.settings.model_fields_set
+        zone = settings.stored_zone if settings.stored_timezone or "timezone" in settings.model_fields_set else None
+        is_stored = not settings.resend_request and "renew" not in statements
         try:
-            accounts = Accounts(self.db, contract, references, self.settings.stored_zone if is_zone_set else None)
+            accounts = Accounts(self.db, contract, references, zone, mails_stored_link=is_stored)
+            purge_refusal = self.purge_refusal()
         except psycopg.errors.InsufficientPrivilege:
             self._check_privileges(statements)
             raise
@@ -65,6 +79,7 @@ class SqlApplication(Application):
             changes.Flag(accounts) if "flag" in statements else None,
             changes.Trash(accounts) if "trash" in statements else None,
             partial(changes.renew, accounts) if "renew" in statements else None,
+            purge_refusal,
         )
 
     def own_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> OwnMail:
@@ -72,9 +87,13 @@ class SqlApplication(Application):
         columns = {*self.accounts.columns, *re.findall(r"\w+", returned if returning else "")}
         if "activation_url" in columns:
             return OwnMail(_whole_link)
-        if "key" not in columns or not (url := policy.activation_url or self.settings.activation_url):
+        if "key" not in columns:
             problem = "needs the column 'activation_url', or the column 'key' and the setting activation_url"
-            raise self.accounts.refuse("pending", problem)
+            raise self.accounts.refuse("pending", f"{problem}; or let the site send the mail, with resend_request")
+        if not (url := policy.activation_url or self.settings.activation_url):
+            raise SettingsError(
+                f"A reminder needs the key activation_url in {self.settings.source}, or else resend_request."
+            )
         return OwnMail.at(url, self.key_maker())
 
     def key_maker(self) -> Callable[[Account], str]:
@@ -103,7 +122,7 @@ class SqlApplication(Application):
         yield Finding("ok", f"The statements work, with the privileges they need: {', '.join(statements)}.")
         if not references:
             yield Finding("warning", "A foreign key that cascades would go unnoticed: add the setting user_table.")
-        reached = tables_deleted_from(self.db, statements["delete"])
+        reached = tables_deleted_from(self.db, statements.get("delete", ()))
         for table in references.uncovered(reached) if references else ():
             yield Finding(
                 "warning",
@@ -144,11 +163,15 @@ class OwnSql(SqlApplication):
 
     settings: Options
 
+    @classmethod
+    def recognise(cls, db: Database) -> Recognition | None:
+        return draft(db)
+
     def statements(self) -> tuple[Statements, str]:
         if isinstance(given := self.settings.statements, str):
             path = str(self.host.find_file(given))
             return read_file(path), path
-        return {name: translate(body) for name, body in given.items()}, f"statements of {SOURCE}"
+        return {name: translate(body) for name, body in given.items()}, f"statements of {self.settings.source}"
 
     def references(self) -> References | None:
         if self.settings.user_table:

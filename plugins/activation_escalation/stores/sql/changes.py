@@ -41,6 +41,8 @@ class Remover:
         self.shut_out_writers = TableLocks(accounts.db, tables_to_lock).take
 
     def lock(self, manager: Manager, ids: Sequence[str]) -> set[str]:
+        if "lock" not in self._accounts.statements:  # The site makes every change.
+            return set(ids)
         return {str(row.id) for row in self._accounts.run("lock", manager, ids)}
 
     def delete(self, manager: Manager, ids: Sequence[str]) -> None:

@@ -54,13 +54,13 @@ def read_file(path: str) -> Statements:
 
 
 class Contract:
-    def __init__(self, db: Database, statements: Statements, source: str) -> None:
+    def __init__(self, db: Database, statements: Statements, source: str, *, deletes: bool) -> None:
         self._db = db
         self._statements = dict(statements)
         self._source = source
         self.columns: dict[str, dict[str, str]] = {}
         """For each statement that only reads, the type of each column."""
-        self._check_names()
+        self._check_names(deletes)
         for name, commands in statements.items():
             self._check_parameters(name, commands)
 
@@ -84,11 +84,12 @@ class Contract:
         stop = "" if problem.endswith("?") else "."
         return SettingsError(f"The statement '{name}' in {self._source} {problem}{stop}")
 
-    def _check_names(self) -> None:
+    def _check_names(self, deletes: bool) -> None:
         for name in self._statements.keys() - _KNOWN:
             raise self.refuse(name, f"is unknown; {suggest(name, _KNOWN)}")
         has_trash = any(name in self._statements for name in _TRASH)
-        for name in (*_REQUIRED, *(_TRASH if has_trash else ()), *self._statements):
+        required = _REQUIRED if deletes else _REQUIRED[: 2 if self._statements.keys() & set(_CHANGES) else 1]
+        for name in (*required, *(_TRASH if has_trash else ()), *self._statements):
             if not self._statements.get(name):
                 together = " (trash, in_trash and restore come together)" if name in _TRASH else ""
                 raise self.refuse(name, f"is missing{together}")

@@ -1,50 +1,68 @@
 """What commands need and reach, found without running them."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import psycopg
 
-from activation_escalation.database import Database, array, is_connection_lost, lacks_privilege
+from activation_escalation.database import Database, array, is_connection_lost
 from activation_escalation.statements import beside
 from activation_escalation.stores.sql.contract import NO_ACCOUNTS, is_set_up
+from activation_escalation.stores.sql.references import look_up
 
 SQL = beside(__file__, "inspection.sql")
 _NAME = r'(?:(?:"[^"]+"|\w+)\.)?(?:"[^"]+"|\w+)'
 _WRITE = re.compile(rf"\b(insert|delete|update|lock)\s+(?:(?:into|from|table|only)\s+)*({_NAME})", re.IGNORECASE)
+_READ = re.compile(rf"(?:\b(?:from|join|using|into|update)|,)\s+({_NAME})", re.IGNORECASE)
 
 
 def missing_grants(db: Database, commands: Iterable[str]) -> list[str]:
-    """Preparing a command checks no privilege, but locks each table in a mode that shows how it is used."""
-    needed: defaultdict[str, set[str]] = defaultdict(set)
-    grants = []
+    needed = set()
     for command in commands:
         try:
             if is_set_up(command) or _is_denied(db, command):
-                for verb, table in _WRITE.findall(command):
-                    needed[table].add("UPDATE" if verb.upper() == "LOCK" else verb.upper())
-                for table, mode in () if is_set_up(command) else _locks_of(db, command):
-                    needed[table] |= {"SELECT", "UPDATE"} if mode == "RowShareLock" else {"SELECT"}
+                needed |= {*_writes(command), *(() if is_set_up(command) else _reads(db, command))}
         except psycopg.Error as error:
             if is_connection_lost(error):
                 raise
-            if lacks_privilege(error):  # Then it is the schema, which even reading the command needs.
-                schema = (error.diag.message_primary or "").split()[-1]
-                grants.append(db.value(SQL["grant_schema"], schema=schema))
-    pairs = [(table, right) for table, rights in needed.items() for right in rights]
-    if pairs and not grants:
-        tables, rights = map(array, zip(*pairs, strict=True))
-        grants += [grant for (grant,) in db.run(SQL["missing_grants"], tables=tables, rights=rights)]
-    return list(dict.fromkeys(grants))
+    pairs = [(table.oid, right) for name, right in needed if (table := _find(db, name))]
+    oids, rights = (array(pair[place] for pair in pairs) for place in (0, 1))
+    return [row.command for row in db.run(SQL["missing_grants"], oids=oids, rights=rights)]
+
+
+def _find(db: Database, name: str) -> Any:
+    with suppress(psycopg.errors.InsufficientPrivilege, psycopg.errors.InvalidName):
+        return look_up(db, name)
+    return None
+
+
+def _writes(command: str) -> Iterator[tuple[str, str]]:
+    for verb, table in _WRITE.findall(command):
+        yield table, "UPDATE" if verb.upper() == "LOCK" else verb.upper()
+        if verb.upper() == "INSERT" and re.search(r"(?i)\bdo\s+update\b", command):
+            yield table, "UPDATE"
+
+
+def _reads(db: Database, command: str) -> Iterator[tuple[str, str]]:
+    """Preparing a command checks no table's privilege, but locks each in a mode that shows how it is used."""
+    try:
+        locks = _locks_of(db, command)
+    except psycopg.errors.InsufficientPrivilege:  # It does check the schema's, so only the text is left to go by.
+        mode = "RowShareLock" if re.search(r"(?i)\bfor\s+update\b", command) else ""
+        locks = [(table, mode) for table in _READ.findall(command)]
+    for table, mode in locks:
+        yield table, "SELECT"
+        if mode == "RowShareLock":
+            yield table, "UPDATE"
 
 
 def _is_denied(db: Database, command: str) -> bool:
     try:
         db.run(f"EXPLAIN {command}", **NO_ACCOUNTS)
     except psycopg.Error as error:
-        if not lacks_privilege(error):
+        if error.sqlstate != "42501":
             raise
         return True
     return False

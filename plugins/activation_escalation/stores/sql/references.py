@@ -12,16 +12,25 @@ from activation_escalation.statements import beside, identifier
 SQL = beside(__file__, "references.sql")
 
 
+def look_up(db: Database, name: str) -> Any:
+    """Its `oid`, `name`, `primary_key`, and the type of each of its `columns`. It needs no privilege."""
+    return db.run(SQL["table"], name=name, bare=name.replace(" ", "")).fetchone()
+
+
+def keys_to(db: Database, table: Any) -> list[Any]:
+    """The foreign keys that refer to it."""
+    return db.run(SQL["foreign_keys"], oid=table.oid).fetchall()
+
+
 def find_table(db: Database, name: str) -> Any:
-    table = db.run(SQL["table"], name=name.replace(" ", "")).fetchone()
-    if not table:
+    if not (table := look_up(db, name)):
         raise SettingsError(f"The user table {show(name)} does not exist: check the setting user_table.")
     if len(table.primary_key) != 1:
         raise SettingsError(f"The user table {table.name} needs a primary key of one column.")
     return table
 
 
-def _plain(name: str) -> str:
+def plain(name: str) -> str:
     return word(name).replace('"', "").removeprefix("public.")
 
 
@@ -35,13 +44,13 @@ class References:
     def __init__(self, db: Database, users: Any, owned: Collection[str], built_in: Collection[str] = ()) -> None:
         self._db, self._users = db, users
         self._id = f"t0.{identifier(users.primary_key[0])}"
-        self._owned = set(map(_plain, [*owned, *built_in]))
+        self._owned = set(map(plain, [*owned, *built_in]))
         self._seen: set[str] = set()
         self._covered = {users.oid}
         self._holders: list[tuple[str, str]] = []
         self._deletes: list[str] = []
         self._follow([users], [f"{self._id} = ANY(%(ids)s)"])
-        for name in set(map(_plain, owned)) - self._seen:
+        for name in set(map(plain, owned)) - self._seen:
             raise SettingsError(
                 f"The setting owned_tables lists {show(name)}, which has no foreign key to {users.name} "
                 f"or to an owned table; {suggest(name, self._seen)}"
@@ -49,10 +58,10 @@ class References:
 
     def _follow(self, path: list[Any], conditions: list[str]) -> None:
         depth = len(path)
-        keys = self._db.run(SQL["foreign_keys"], oid=path[-1].oid).fetchall()
+        keys = keys_to(self._db, path[-1])
         keys_of_table = Counter(key.oid for key in keys)
         for key in keys:
-            table, column = _plain(key.name), _plain(f"{key.name}.{key.columns[0]}")
+            table, column = plain(key.name), plain(f"{key.name}.{key.columns[0]}")
             is_ambiguous = keys_of_table[key.oid] > 1
             self._seen |= {table, column}
             if is_ambiguous and table in self._owned:
@@ -100,11 +109,11 @@ class References:
         query = f"SELECT {self._id}::text FROM {self._users.name.replace('%', '%%')} t0 WHERE {self._id} = ANY(%(ids)s)"
         return {account_id for (account_id,) in self._db.run(query, ids=array(ids))}
 
-    @property
-    def commands(self) -> list[str]:
+    def commands(self, *, deletes: bool) -> list[str]:
         """All that is run on the tables that refer to a user."""
-        return [*(query for _, query in self._holders), *self._deletes]
+        return [*(query for _, query in self._holders), *(self._deletes if deletes else ())]
 
     def uncovered(self, oids: Iterable[int]) -> list[str]:
         """Of the tables, those whose referring rows hold nobody."""
-        return [self._db.value("SELECT %(oid)s::oid::regclass::text", oid=oid) for oid in set(oids) - self._covered]
+        names = [self._db.value("SELECT %(oid)s::oid::regclass::text", oid=oid) for oid in set(oids) - self._covered]
+        return [name for name in names if plain(name) not in self._owned]

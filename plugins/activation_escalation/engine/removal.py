@@ -1,0 +1,90 @@
+"""Having the site delete the accounts on our trash list, one request at a time."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime
+from functools import partial
+from itertools import chain, filterfalse
+
+from activation_escalation.cleaning import trim
+from activation_escalation.engine.batches import IN_USE, Batches, Outcome
+from activation_escalation.engine.job import Job
+from activation_escalation.engine.pace import Pace
+from activation_escalation.engine.trash import BY_REQUEST, THE_SITE, review
+from activation_escalation.errors import EscalationError
+from activation_escalation.ledger.ledger import Event
+from activation_escalation.model import Account
+from activation_escalation.site_api import Answer, SiteApi
+
+LOOKS = (0.0, 0.1, 0.4, 1.5)
+"""Seconds before each look for the account, because a site may answer before it commits."""
+MOST_FAILURES_IN_A_ROW = 10
+
+
+class Removal:
+    def __init__(self, job: Job, api: SiteApi, cutoff: datetime) -> None:
+        self._job, self._api = job, api
+        self._pace = Pace(job, api.request)
+        self._review = Batches(job, partial(review, job, cutoff=cutoff))
+        self._failures_in_a_row = 0
+
+    def apply(self, accounts: Sequence[Account]) -> Iterator[list[Outcome]]:
+        for outcomes in self._review.apply(accounts):
+            yield list(filterfalse(_is_fit, outcomes))
+            for fit in filter(_is_fit, outcomes):
+                yield [outcome := self._remove(fit.account)]
+                self._failures_in_a_row = self._failures_in_a_row + 1 if outcome.kind == "failed" else 0
+                if self._failures_in_a_row == MOST_FAILURES_IN_A_ROW:
+                    raise EscalationError(f"Deleting has stopped after {MOST_FAILURES_IN_A_ROW} failures in a row.")
+                if self._job.is_out_of_time():
+                    return
+
+    def _remove(self, account: Account) -> Outcome:
+        while True:
+            time.sleep(self._pace.seconds_to_wait())
+            with self._job.deciding():
+                outcome, answer = self._try(account)
+            if not answer:
+                return outcome
+            must_repeat = self._pace.must_repeat(too_many=answer.status == 429, retry_after=answer.retry_after)
+            if outcome.kind == "deleted" or answer.is_acceptance or answer.is_about_the_account:
+                return outcome
+            if not must_repeat:
+                self._job.report(*outcome)
+                raise EscalationError(f"Deleting has stopped, because the {self._api} says {answer}.")
+
+    def _try(self, account: Account) -> tuple[Outcome, Answer | None]:
+        """Check again under the site's locks, let go of them, ask, and look."""
+        job = self._job
+        try:
+            ask = self._prepare(account)
+        except ValueError as error:
+            return Outcome(account, "failed", f"not deleted: {error}"), None
+        (verdict,) = chain.from_iterable(self._review.apply([account]))
+        if not _is_fit(verdict) or not ask:
+            return Outcome(account, "left", IN_USE) if _is_fit(verdict) else verdict, None
+        job.trash.note_request(account.id, is_open=True)
+        answer = ask()
+        for pause in LOOKS if answer.is_acceptance else LOOKS[:1]:
+            time.sleep(pause)
+            if job.store.finder.is_gone(job.manager, account.id):
+                job.trash.close([account.id], Event.DELETED, by=THE_SITE)
+                return Outcome(account, "deleted", BY_REQUEST), answer
+        job.trash.note_request(account.id, is_open=answer.is_acceptance or not answer.status)
+        but = ", but the account is still there" if answer.is_acceptance else ""
+        return Outcome(account, "failed", f"not deleted: the site says {answer}{but}"), answer
+
+    def _prepare(self, listed: Account) -> Callable[[], Answer] | None:
+        job = self._job
+        if not (timeline := job.in_trash([listed.id])[1].get(listed.id)):
+            return None
+        address = trim(timeline.account.email).lower()
+        if self._api.request.fields == {"email"} and (
+            job.store.mailing.members_addresses([address]) or job.pending.others_with_address(listed.id, address)
+        ):
+            raise ValueError("another account has its address, and delete_request names it by nothing else")
+        return self._api.prepare(timeline.account)
+
+
+def _is_fit(outcome: Outcome) -> bool:
+    return outcome.kind == "deleted" and outcome.text != BY_REQUEST

@@ -1,0 +1,110 @@
+"""`resend_request` and `delete_request`: what to ask of the site's own API, and filling it in for an account."""
+
+import json
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from activation_escalation.cleaning import keyed, suggest, trim, word
+from activation_escalation.model import Account
+from activation_escalation.settings.fields import one_of, text
+
+_PARTS = ("conn_id", "method", "path", "json", "form")
+_FIELDS = ("id", "email", "username")
+_PLACE = re.compile(r"\{ *(\w+) *\}")
+
+
+@dataclass(frozen=True)
+class Request:
+    conn_id: str
+    method: str
+    path: str
+    json: Any = None
+    form: Any = None
+
+    def __str__(self) -> str:
+        """Without the query, which may hold a secret."""
+        return f"{self.method} {self.path.partition('?')[0]}"
+
+    @property
+    def fields(self) -> set[str]:
+        """The names in braces."""
+        names: list[str] = []
+        _each_text([self.path, self.json, self.form], lambda each: names.extend(_PLACE.findall(each)))
+        return {name.lower() for name in names}
+
+    def filled(self, account: Account) -> tuple[str, bytes | None, str | None]:
+        """The path, the body and its type. Raises ValueError if the request might reach somebody else."""
+
+        def value(place: re.Match[str]) -> str:
+            name = place[1].lower()
+            if not trim(found := getattr(account, name)):
+                raise ValueError(f"its {name} is empty")
+            return trim(found) if name == "email" else str(found)
+
+        def in_path(place: re.Match[str]) -> str:
+            if not value(place).strip("."):  # Servers resolve these even when they are escaped.
+                raise ValueError(f"its {place[1].lower()} is only dots, which cannot stand in a path")
+            return quote(value(place), safe="")
+
+        path = _PLACE.sub(in_path, self.path)
+        if self.form is not None:
+            form = _each_text(self.form, lambda each: _PLACE.sub(value, each))
+            pairs = {key: each if isinstance(each, str) else json.dumps(each) for key, each in form.items()}
+            return path, urlencode(pairs).encode(), "application/x-www-form-urlencoded"
+        if self.json is not None:
+            body = _each_text(self.json, lambda each: _PLACE.sub(value, each))
+            return path, json.dumps(body).encode(), "application/json"
+        return path, None, None
+
+
+def _each_text(value: Any, change: Callable[[str], object]) -> Any:
+    if isinstance(value, dict):
+        return {key: _each_text(each, change) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_each_text(each, change) for each in value]
+    return change(value) if isinstance(value, str) else value
+
+
+def read_request(value: object) -> Request | None:
+    if not isinstance(value, dict) and word(value) in ("", "off", "none"):
+        return None
+    parts = {key: part for key, part in keyed(value).items() if part is not None}
+    for key in parts.keys() - _PARTS:
+        raise ValueError(f"it has no part '{key}'; {suggest(key, _PARTS)}")
+
+    def part(key: str, read: Callable[[object], str]) -> str:
+        if key not in parts:
+            raise ValueError(f"it needs the part {key}")
+        try:
+            return read(parts[key])
+        except ValueError as error:
+            raise ValueError(f"for its {key}, {error}") from None
+
+    method = part("method", one_of("get", "post", "put", "patch", "delete")).upper()
+    request = Request(part("conn_id", text), method, part("path", _path), parts.get("json"), parts.get("form"))
+    _check_body(request)
+    return request
+
+
+def _path(value: object) -> str:
+    path = text(value)
+    if re.match(r"\w+://|//", path) or "#" in path:
+        raise ValueError("write a path such as /users/{id}: the host belongs in the Connection")
+    return "/" + path.removeprefix("/")
+
+
+def _check_body(request: Request) -> None:
+    if request.json is not None and request.form is not None:
+        raise ValueError("it has both json and form")
+    if not isinstance(request.json, dict | list | None):
+        raise ValueError('its json must be an object, such as {"email": "{email}"}')
+    form = {} if request.form is None else request.form
+    if not isinstance(form, dict) or any(isinstance(each, dict | list) for each in form.values()):
+        raise ValueError('its form must be an object of plain values, such as {"user[email]": "{email}"}')
+    for name in request.fields.difference(_FIELDS):
+        raise ValueError(f"there is no {{{name}}} to fill in; {suggest(name, _FIELDS)}")
+    if not request.fields:
+        raise ValueError("it must name the account, with {id}, {email} or {username}")

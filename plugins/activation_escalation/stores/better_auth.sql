@@ -1,0 +1,25 @@
+-- better-auth. Words in braces come from the tables' definitions.
+
+-- name: pending
+-- A member who changes address can become unverified again, and only the time of the last change shows that.
+SELECT u.id, {username} AS username, u.email, {createdAt} AS created, {name} AS name,
+       u.email AS key, now() + {link_lifetime} AS link_expires, {asked_at} AS asked_at,
+       CASE WHEN {has_session} THEN 'it has signed in'
+            WHEN {is_admin} THEN 'it is an administrator'
+            WHEN {is_banned} THEN 'it is banned'
+            WHEN {has_other_proof} OR (SELECT bool_and({providerId} = 'credential') FROM account WHERE {userId} = u.id) IS NOT TRUE
+                THEN 'it signs in by other means than a password'
+            WHEN {updatedAt} > {createdAt} + interval '1 minute' THEN 'it has been changed since it signed up'
+            WHEN {hold_when} THEN 'hold_when says so'
+       END AS held
+FROM {users} u
+WHERE NOT {emailVerified};
+
+-- name: lock
+SELECT id FROM {users} WHERE id = ANY(:ids) FOR UPDATE SKIP LOCKED;
+
+-- name: delete
+DELETE FROM {users} WHERE id = ANY(:ids);
+
+-- name: activated
+SELECT id FROM {users} u WHERE id = ANY(:ids) AND {emailVerified};
