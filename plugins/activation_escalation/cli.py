@@ -2,15 +2,16 @@
 
 import argparse
 import os
+import re
 import sys
 from importlib import import_module
 
-from activation_escalation.cleaning import trim
-from activation_escalation.errors import EscalationError
+from activation_escalation.cleaning import trim, word
+from activation_escalation.errors import EscalationError, NotFound
 from activation_escalation.privacy import one_line
 from activation_escalation.site_names import full_name
 
-FAILED, INTERRUPTED = 3, 130
+NOT_FOUND, FAILED, INTERRUPTED = 1, 3, 130
 _EXIT_CODES = "exit codes: 0 done; 1 a check failed, or no such account; 2 wrong usage; 3 the work could not be done"
 
 
@@ -18,6 +19,12 @@ def _text(text: str) -> str:
     if not trim(text):
         raise argparse.ArgumentTypeError("it is empty")
     return one_line(trim(text))
+
+
+def _count(text: str) -> int:
+    if not (digits := re.sub("[ ,_]", "", word(text))).isdecimal():
+        raise argparse.ArgumentTypeError("it must be a whole number")
+    return int(digits)
 
 
 def _site(text: str) -> str:
@@ -55,13 +62,35 @@ def _parser() -> argparse.ArgumentParser:
         init.add_argument(flag, type=_text, help=meaning)
     init.add_argument("--save", action="store_true", help="set the Variable, unless Airflow has one")
     init.add_argument("--overwrite", action="store_true", help="with --save: replace the one that it has")
-    command("check", "set_up.check", "try the settings, the database and the mail server; send and write nothing")
+    check = command("check", "set_up.check", "try the settings, the database and the mail server; write nothing")
+    check.add_argument("--send-to", metavar="ADDRESS", type=_text, help="also send one trial reminder there")
+    due = command("due", "accounts.show_due", "list the accounts with their next step, soonest first")
+    due.add_argument("--search", metavar="TEXT", type=_text, help="only user names that hold this")
+    due.add_argument(
+        "--step", type=word, choices=("reminder", "purge", "delete", "action", "none"), help="only this next step"
+    )
+    due.add_argument("--waiting", action="store_true", help="only those that wait for a reason")
+    formats = due.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print a JSON list")
+    formats.add_argument("--csv", action="store_true", help="print CSV")
     history = command("history", "accounts.show_history", "show what was done to an account, and what is due next")
     history.add_argument("--json", action="store_true", help="print a JSON list of accounts")
-    restore = command("restore", "accounts.bring_back", "bring an account back from our trash")
-    restore.add_argument("--id", help="the account's id, if several have the name")
-    for subparser in (history, restore):
+    keep = command("keep", "accounts.keep", "hold an account, so that no run mails or purges it")
+    keep.add_argument("--reason", metavar="TEXT", type=_text, required=True, help="for the ledger and the logs")
+    changes = (
+        keep,
+        command("release", "accounts.release", "end a keep; grace passes before any purge"),
+        command("remind", "accounts.remind", "send an account its next reminder now"),
+        command("restore", "accounts.bring_back", "bring an account back from our trash"),
+    )
+    confirm = command("confirm", "accounts.confirm", "let the next run go on with a halted purge")
+    confirm.add_argument("count", metavar="NUMBER", type=_count, help="how many accounts are due for purging")
+    for subparser in (history, *changes):
         subparser.add_argument("name", metavar="NAME", type=_text, help="the user name")
+    for subparser in changes:
+        subparser.add_argument("--id", type=_text, help="the account's id, if several have the name")
+    for subparser in (check, due, confirm, *changes):
+        subparser.add_argument("--manager", metavar="ID", type=_text, help="which manager's, if there are several")
     demo = command("demo", "demo.demo", "run the DAG on a throw-away sample site")
     demo.add_argument("--ui", action="store_true", help="keep it running, with a scheduler and Airflow's UI")
     return parser
@@ -78,6 +107,9 @@ def main() -> int:
         return int(getattr(import_module(f"activation_escalation.commands.{module}"), function)(arguments))
     except EscalationError as error:
         print(error, file=sys.stderr)
-        return FAILED
+        return NOT_FOUND if isinstance(error, NotFound) else FAILED
+    except BrokenPipeError:  # As after `| head`. Python would complain again on closing stdout.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
     except KeyboardInterrupt:
         return INTERRUPTED

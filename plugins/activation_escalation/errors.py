@@ -19,3 +19,7 @@ class StopAction(EscalationError):
 
 class Busy(EscalationError):
     """The application holds a lock that we need."""
+
+
+class NotFound(EscalationError):
+    """There is no such manager or account."""

@@ -48,6 +48,7 @@ class Account:
     """When the site last sent it a link or a password reset."""
     unmailable: str | None = None
     """The application's reason not to write to it."""
+    locale: str = ""
     was_clicked: bool = False
     """It is in the trash, with the first part of an activation that the trashing cut short."""
 
@@ -117,6 +118,9 @@ class History:
     trashed_at: datetime | None = None
     taken_out: bool = False
     restored_at: datetime | None = None
+    kept: str | None = None
+    """Who keeps it, and why."""
+    released_at: datetime | None = None
     actions: set[str] = field(default_factory=set)
 
 
@@ -130,6 +134,8 @@ class Circumstances(NamedTuple):
     """When the mail server last accepted a reminder, of any manager."""
     failures: Sequence[datetime] = ()
     """When a run could not send its reminders, earliest first."""
+    waits: Sequence[datetime] = ()
+    """When a run left its reminders for `send_between`, earliest first."""
 
 
 @dataclass(frozen=True, slots=True)

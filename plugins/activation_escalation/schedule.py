@@ -1,7 +1,7 @@
 """Which step is due for an account, and why not. No I/O."""
 
 from bisect import bisect_right
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
@@ -12,6 +12,8 @@ from activation_escalation.standing import Standing
 
 RESEND = "resend"
 PURGE = "purge"
+LONGEST_NIGHT = timedelta(days=2)
+"""A change of the clocks may skip one day's `send_between`."""
 END_OF_TIME = datetime(9000, 1, 1, tzinfo=UTC)
 
 ROOM = "grace leaves room after a reminder"
@@ -22,6 +24,9 @@ RESTARTED = "the site has moved its creation date forward, which is a sign of in
 NEW_ADDRESS = "its address has changed, and a reminder counts for the address it went to"
 NOTICE = "min_notice has not passed since its warning"
 UNWARNED = "min_notice asks for a warning first"
+HOURS = "reminders go only in the hours of send_between"
+RELEASED = "grace leaves room after a release"
+PUT_OFF = "the last try to send its reminder was turned down"
 UNPROVEN = "its dead address stands in for a warning only once the mail server has accepted other mail"
 
 
@@ -32,6 +37,8 @@ class Verdict:
     reminder: int = 0
     """The reminder to send, from 1. With RESEND due and 0 here, only the flag is still to be set."""
     held: str | None = None
+    waits: bool = False
+    """A reminder is due but for `send_between`."""
 
 
 @dataclass(frozen=True)
@@ -68,8 +75,22 @@ class Timeline(Standing):
     def _may_remind(self, moment: datetime) -> bool:
         policy = self.policy
         is_warning = policy.min_notice and policy.purge_after and not self._warned_at
-        return not self.unmailable and bool(
-            is_warning or not policy.remind_until or moment <= self.start + policy.remind_until
+        if self.unmailable or is_warning or not policy.remind_until:
+            return not self.unmailable
+        until = self.start + policy.remind_until
+        has_waited = any(self._has_waited(due_at, until) for due_at in self._spacing[0].values())
+        return moment <= (until + LONGEST_NIGHT if has_waited else until)
+
+    def _has_waited(self, due_at: datetime, deadline: datetime) -> bool:
+        """But for `send_between`, the reminder could have gone before the deadline."""
+        if not (hours := self.policy.send_between) or due_at >= deadline:
+            return False
+        now = self.circumstances.read_at
+        is_waiting = due_at < now <= deadline and not hours.includes(now)
+        return (
+            is_waiting
+            or hours.next_from(due_at) >= deadline
+            or _any_between(self.circumstances.waits, due_at, deadline)
         )
 
     @cached_property
@@ -85,12 +106,14 @@ class Timeline(Standing):
             bounds.append((room_until, ROOM))
         if policy.grace and self.asked_at:
             bounds.append((self.asked_at + policy.grace, INTEREST))
+        if policy.grace and self.history.released_at:
+            bounds.append((self.history.released_at + policy.grace, RELEASED))
         if policy.min_notice:
             if not self._warned_at:
                 return None, NEW_ADDRESS if self._has_moved else UNPROVEN if self._dead else UNWARNED
             bounds.append((self._warned_at + policy.min_notice, NOTICE))
         moment, rule = max(bounds, key=lambda bound: bound[0])
-        if policy.grace and times and (debt := self._debt(min(times.values()), moment)):
+        if times and (debt := self._debt(min(times.values()), moment)):
             return None, debt
         return moment, rule
 
@@ -98,11 +121,14 @@ class Timeline(Standing):
         """Why the reminder that fell due at `due_at` has to go before any purge."""
         if due_at >= purge_at or not self._may_remind(max(due_at, self.circumstances.read_at)):
             return None
+        if not self.policy.grace:
+            return HOURS if self._has_waited(due_at, purge_at) else None
         if not self._notices and (self._has_moved or self.history.dead_addresses.keys() - {self._address}):
             return NEW_ADDRESS
-        failures = self.circumstances.failures
-        has_failed = bisect_right(failures, due_at) < bisect_right(failures, purge_at)
-        return OUR_FAILURE if has_failed or any(each.is_ours for each in self._deferrals[-1:]) else None
+        has_failed = _any_between(self.circumstances.failures, due_at, purge_at)
+        if has_failed or any(each.is_ours for each in self._deferrals[-1:]):
+            return OUR_FAILURE
+        return HOURS if self._has_waited(due_at, purge_at) else None
 
     def purge_at(self) -> datetime | None:
         """After this moment it is purged. None if purging is off, or it must be reminded first."""
@@ -119,7 +145,7 @@ class Timeline(Standing):
     def kept_in_trash_until(self) -> datetime | None:
         """A sign of interest that came after the trashing puts the deletion off."""
         trashed_at, grace = self.history.trashed_at, self.policy.grace
-        signs = ((self.asked_at, grace), (self.created, self.policy.purge_after))
+        signs = ((self.asked_at, grace), (self.history.released_at, grace), (self.created, self.policy.purge_after))
         if not (trashed_at and grace):
             return None
         return max(
@@ -153,19 +179,48 @@ class Timeline(Standing):
             return Verdict((PURGE,) if purge_at < as_of else ())
         steps = tuple(name for name, moment in owed.items() if moment < as_of)
         if (reminder := self._next_reminder(now)) and reminder[1] < as_of:
+            if (hours := self.policy.send_between) and not hours.includes(now):
+                return Verdict(steps, waits=True)
             return Verdict((RESEND, *steps), reminder=reminder[0])
         if self.history.flag_owed and not self.account.flagged_at:
             return Verdict((RESEND, *steps))
         return Verdict(steps)
 
+    def verdict_by_hand(self, now: datetime) -> Verdict:
+        """Its next reminder, due or not. One that has had them all gets the last again."""
+        if self.held or self.history.trashed_at:
+            return Verdict(held=self.held)
+        times = self._spacing[0]
+        first_to_come = min(times, default=max(self.reminders_sent, 1))
+        return Verdict(
+            (RESEND,), max((number for number, moment in times.items() if moment < now), default=first_to_come)
+        )
+
     def forecast(self, now: datetime) -> tuple[list[tuple[int, datetime]], datetime | None]:
         """The reminders to come and the time of the purge, if runs go on and mail is accepted."""
         reminders, future = [], self
         while reminder := future._next_reminder(now):
-            reminders.append(reminder)
-            now = max(now, reminder[1])
-            future = future.after_reminder(reminder[0], now)
-        return reminders, future.purge_at()
+            number, moment = reminder
+            now = max(now, moment)
+            if (hours := self.policy.send_between) and not hours.includes(now):
+                now = moment = hours.next_from(now)
+            reminders.append((number, moment))
+            future = future.after_reminder(number, now)
+        purge_at = future.purge_at()
+        return reminders, max(purge_at, now) if purge_at and reminders else purge_at
+
+    def reason_to_wait(self, now: datetime) -> str | None:
+        """Why its next step is not where its age would put it."""
+        if reason := self.held or self.kept_by(now):
+            return reason
+        if not (reminder := self._next_reminder(now)) or self.account.unmailable:
+            return self.unmailable or self.account.unmailable or self._purge[1]
+        number, moment = reminder
+        if (hours := self.policy.send_between) and not hours.includes(max(moment, now)):
+            return HOURS
+        if moment > self.start + self.policy.reminder_periods[number - 1]:
+            return ROOM
+        return PUT_OFF if self._deferrals else NEWCOMER if self.start == self._arrived_at else None
 
     def upcoming(self, now: datetime) -> list[tuple[str, datetime]]:
         """The steps still to come, soonest first. A time in the past means the next run."""
@@ -191,6 +246,10 @@ class Timeline(Standing):
         }
 
 
+def _any_between(moments: Sequence[datetime], start: datetime, end: datetime) -> bool:
+    return bisect_right(moments, start) < bisect_right(moments, end)
+
+
 @dataclass(frozen=True)
 class Cutoffs:
     """No step is due for an account that was created after its cut-off. Every other rule only delays."""
@@ -207,10 +266,11 @@ class Cutoffs:
 def cutoffs(policy: Policy, steps: Collection[str], moment: datetime) -> Cutoffs:
     purge_after = policy.purge_after
     warns = policy.min_notice and purge_after
+    slack = LONGEST_NIGHT if policy.send_between else timedelta()
     return Cutoffs(
         moment - purge_after if purge_after and PURGE in steps else None,
         [moment - period for period in policy.reminder_periods if RESEND in steps],
-        moment - policy.remind_until if policy.remind_until and not warns else None,
+        moment - policy.remind_until - slack if policy.remind_until and not warns else None,
         {
             name: moment - (min(period, purge_after or period) if name in policy.purge_waits_for else period)
             for name, period in policy.actions.items()

@@ -117,7 +117,7 @@ class Standing:
     def held(self) -> str | None:
         if self.history.taken_out:
             return "someone else took it out of the trash"
-        return self.account.held
+        return self.history.kept or self.account.held
 
     @property
     def unmailable(self) -> str | None:

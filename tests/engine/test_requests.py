@@ -190,7 +190,7 @@ def test_a_kill_during_the_request_is_put_right_by_the_next_run(app):
     app.api.answer = lambda call: working(app)(call) and worker.kill()
     worker = app.start()
     worker.wait()
-    wait_for(lambda: not app.sql("SELECT FROM pg_locks WHERE locktype = 'advisory'"), "its locks to go")
+    wait_for(lambda: not app.sql("SELECT 1 FROM pg_locks WHERE locktype = 'advisory'"), "its locks to go")
     assert (app.run(), len(app.api.calls)) == ({"deleted": 1}, 1)
     with app.site() as site:
         assert history(site, "bot")[0]["events"][-1]["text"] == "deleted by the site, at our request"

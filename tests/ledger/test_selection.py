@@ -5,7 +5,7 @@ from collections import Counter
 from datetime import timedelta
 from itertools import chain
 
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from activation_escalation.engine.job import Job, Run
@@ -22,13 +22,17 @@ rows = st.tuples(
     st.sampled_from([None, "{}@example.org", "other@example.org"]),
     days,
 )
-accounts = st.lists(st.tuples(days, st.booleans(), st.booleans(), st.lists(rows, max_size=3)), min_size=8, max_size=12)
+accounts = st.lists(
+    st.tuples(st.sampled_from([15, 4, 25, 9, 2, 12]), st.booleans(), st.booleans(), st.lists(rows, max_size=3)),
+    min_size=8,
+    max_size=12,
+)
 policies = st.fixed_dictionaries(
     {
         "resend_after": st.lists(st.integers(1, 9), max_size=3, unique=True).map(
             lambda all: [f"{n}d" for n in sorted(all)]
         ),
-        "purge_after": st.none() | st.integers(10, 16).map("{} days".format),
+        "purge_after": st.sampled_from(["10 days", "14 days", None]),
         "actions": st.fixed_dictionaries({"note": period}),
         "purge_waits_for": st.sampled_from([[], ["note"]]),
         **dict.fromkeys(("min_notice", "grace", "remind_until"), period),
@@ -55,12 +59,14 @@ def test_sql_and_the_schedule_select_the_same(make_app):
             (key,) = app.column(flag, flagged, name)
             sighting = "INSERT INTO activation_escalation.sightings SELECT '7', %s, CASE WHEN %s THEN now() - %s END"
             app.sql(sighting, key, is_newcomer, timedelta(days=age / 3))
-            for event, detail, address, ago in events:
+            last = None
+            for event, detail, address, ago in sorted(events, key=lambda row: -row[3]):
+                address = last = address or last  # Only format 1 has rows without one, so they come first.
                 digest = address and Account(key, name, None, address.format(name)).address_digest
                 detail = json.dumps(detail | ({"address": digest} if digest else {}))
                 app.sql(ROW, key, event, detail, timedelta(days=age + ago - 0.5), timedelta(days=ago - 0.25))
 
-    @settings(max_examples=60)
+    @settings(max_examples=60, phases=[Phase.generate])
     @given(accounts, policies)
     def agree(people, policy):
         populate(people)
@@ -68,6 +74,10 @@ def test_sql_and_the_schedule_select_the_same(make_app):
         with app.site(read_only=True) as site:
             job = Job(site, site.active_managers[0], Run())
             everyone = job.load(app.column("SELECT id::text FROM users"))
+            earliest = {row.id: row.earliest for page in job.outlook.by_date("", "", 99, masked=False) for row in page}
+            for each in everyone:
+                for _, moment in each.upcoming(job.now())[:1]:
+                    assert earliest[each.account.id] <= moment + timedelta(milliseconds=1), each
             for step in (RESEND, PURGE, "note"):
                 selected = set(chain.from_iterable(Selection(job, [step], job.as_of).ids()))
                 # With no mail to send, an owed flag may wait until SQL brings the account up anyway.

@@ -77,6 +77,11 @@ class App(Runner):
                 " (detail->>'created')::timestamptz - %s) WHERE event = 'link_renewed'",
                 time,
             )
+            self.sql(
+                "UPDATE activation_escalation.ledger SET detail = detail || jsonb_build_object('as_of',"
+                " (detail->>'as_of')::timestamptz - %s) WHERE event = 'purge_confirmed'",
+                time,
+            )
 
     @contextmanager
     def open_transaction(self, command, *parameters):

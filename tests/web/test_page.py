@@ -1,5 +1,6 @@
 """The page, through Airflow's real UI and a browser. One Airflow serves all of it, because it is slow to start."""
 
+import csv
 import json
 import os
 import re
@@ -37,7 +38,7 @@ def browser():
 
 def populate(matrix):
     """Twelve days of sign-ups, of which some were reminded and some of those activated."""
-    matrix.set(keep_in_trash="7 days")
+    matrix.set(keep_in_trash="7 days", resend_after=["3 days", "8 days"])
     matrix.sql("SELECT sample.add_manager('Workshops', 'workshops', '0', '7 days')")
     for day in range(12):
         matrix.sign_up(*(f"user{day}_{number}" for number in range(4 + day * 5 % 7)), days=0.5)
@@ -46,9 +47,12 @@ def populate(matrix):
         for mail in matrix.sink.received[::3]:
             matrix.follow(mail.link)
         matrix.sink.received.clear()
+    matrix.run()
     matrix.sign_up("odd", days=20)
     matrix.put("odd", "username", MARKUP)
     matrix.make_staff("odd")
+    matrix.sign_up("asker", "anna@private.example", days=1)
+    matrix.set_email("anna@private.example", "anna@private.example")
 
 
 @pytest.mark.slow
@@ -59,18 +63,33 @@ def test_an_operator_can_do_it_all_and_nobody_else_can(matrix, make_airflow, bro
     with airflow.serving():
         check_access(airflow, matrix)
         check_that_each_site_has_its_own_page(airflow, matrix)
-        page = browser.new_page(viewport={"width": 1360, "height": 760})
+        page = browser.new_page(viewport={"width": 1360, "height": 900})
         page.set_default_timeout(60_000)
         requested = []
         page.on("request", lambda request: requested.append(request.url))
 
         def photograph(name):
-            page.screenshot(path=os.path.join(os.environ.get("SCREENSHOTS", tmp_path), f"{name}.png"))
+            """In both looks, and on a phone, where nothing may stick out."""
+            folder = os.environ.get("SCREENSHOTS", tmp_path)
+            page.screenshot(path=os.path.join(folder, f"{name}.png"))
+            if name not in ("logs", "trash"):
+                page.emulate_media(color_scheme="dark")
+                page.set_viewport_size({"width": 440, "height": 900})
+                expect(frame.locator("html")).to_have_class(re.compile("dark"))
+                page.screenshot(path=os.path.join(folder, f"{name}-narrow.png"))
+                assert frame.locator("html").evaluate("root => root.scrollWidth <= root.clientWidth"), name
+                page.emulate_media(color_scheme="light")
+                page.set_viewport_size({"width": 1360, "height": 900})
+                expect(frame.locator("html")).not_to_have_class(re.compile("dark"))
 
         frame = log_in_and_open(page, airflow)
         change_a_period(frame, matrix, photograph)
+        translate_and_see_the_mail(page, frame, matrix, photograph)
+        halt_and_confirm(page, frame, matrix, photograph)
         run_the_dag(page, airflow)
         see_the_effect_and_restore(page, frame, matrix, photograph)
+        page.emulate_media(color_scheme="light")
+        answer_two_requests_by_keyboard(page, frame, matrix, photograph)
         airflow.sql("UPDATE dag_run SET end_date = end_date - interval '2 days' RETURNING id")
         frame.get_by_role("link", name="Overview").click()
         expect(frame.get_by_role("alert")).to_have_text("The DAG last succeeded 2 days ago.")
@@ -89,7 +108,7 @@ def add_a_shop(airflow, matrix):
 
 
 def check_that_each_site_has_its_own_page(airflow, matrix):
-    headers = {"Cookie": f"_token={airflow.token('shopkeeper')}", "Origin": airflow.url}
+    headers = {"Authorization": f"Bearer {airflow.token('shopkeeper')}", "Origin": airflow.url}
     options = {"trust_env": False, "timeout": 60, "follow_redirects": True, "headers": headers}
     with httpx.Client(base_url=f"{airflow.url}/activation-escalation", **options) as client:
         entrance = client.get("/")
@@ -105,14 +124,27 @@ def check_access(airflow, matrix):
     base = f"{airflow.url}/activation-escalation"
     manager = f"/managers/{matrix.manager}"
     with httpx.Client(base_url=base, trust_env=False, timeout=60) as client:
-        for path in ("/", manager, "/held", "/history", "/trash", "/restore", "/docs", "/redoc", "/openapi.json"):
+        for path in (
+            "/",
+            manager,
+            "/held",
+            "/history",
+            "/trash",
+            "/restore",
+            "/due",
+            "/due.csv",
+            "/mail",
+            "/docs",
+            "/redoc",
+            "/openapi.json",
+        ):
             assert {client.request(method, path).status_code for method in ("GET", "POST", "HEAD")} <= {401, 403}
         viewer, admin = ({"Cookie": f"_token={airflow.token(user)}"} for user in ("viewer", "admin"))
         ours = {"Origin": airflow.url}
         assert "needs edit access" in client.get(manager, headers=viewer).text
         assert "Due for the next run" in client.get(base, headers=viewer).text  # Without the closing slash.
         assert client.get("/openapi.json", headers=admin).status_code == 404
-        for path in (manager, "/restore"):
+        for path in (manager, "/restore", "/keep", "/release", "/remind", "/purge"):
             for headers in (
                 viewer | ours,
                 admin,
@@ -121,7 +153,12 @@ def check_access(airflow, matrix):
                 admin | ours | {"Sec-Fetch-Site": "same-site"},
             ):
                 assert client.post(path, headers=headers, data={"purge_after": "1h"}).status_code == 403
-        unreviewed = client.post(manager, headers=admin | ours, data={"purge_after": "5d", "reviewed": "guess"})
+        about = f"manager={matrix.manager}&id={matrix.id('anna@private.example')}"
+        for path in ("/due?q=an", "/due.csv", f"/account?{about}"):
+            seen = [client.get(path, headers=user).raise_for_status().text for user in (viewer, admin)]
+            assert ["private.example" in text for text in seen] == [False, True]
+            assert "@example.org" not in seen[0]
+        unreviewed = client.post(manager, headers=admin | ours, data={"purge_after": "9d", "reviewed": "guess"})
         assert "makes accounts due at once" in unreviewed.text
         assert client.post(manager, headers=admin | ours, content=b"x" * 1_000_001).status_code == 413
         assert client.post("/restore", headers=admin | ours, data={"manager": matrix.manager}).status_code == 409
@@ -148,7 +185,8 @@ def log_in_and_open(page, airflow):
 def change_a_period(frame, matrix, photograph):
     frame.get_by_role("link", name="Join").click()
     activated = matrix.column("SELECT count(*) FROM sample.accounts WHERE status = 16")[0]
-    reminded = matrix.column("SELECT count(*) FROM activation_escalation.ledger WHERE event = 'reminded'")[0]
+    reminded = matrix.column("SELECT count(DISTINCT account_id) FROM activation_escalation.ledger")[0]
+    expect(frame.get_by_role("img", name=re.compile(r"After reminder \d: .* within 2 hours"))).to_have_count(2)
     expect(frame.get_by_text(f"{activated} of {reminded} went on to activate")).to_be_visible()
     expect(frame.get_by_role("img", name="Pending accounts by age")).to_contain_text("purge: 14 days")
 
@@ -164,6 +202,94 @@ def change_a_period(frame, matrix, photograph):
     frame.get_by_role("button", name="Save").click()
     expect(frame.get_by_text("The settings are saved")).to_be_visible()
     assert matrix.sql("SELECT purge_after, resend_after FROM activation_escalation.settings") == [("11 days", None)]
+
+
+def press(page, target, typing=""):
+    """Reach it with Tab alone, type, and press Enter."""
+    expect(target).to_be_visible()
+    for _ in range(200):
+        if target.evaluate("element => element.matches(':focus') && document.hasFocus()"):
+            page.keyboard.type(typing)
+            return page.keyboard.press("Enter")
+        page.keyboard.press("Tab")
+    raise AssertionError(f"The keyboard does not reach {target}.")
+
+
+def translate_and_see_the_mail(page, frame, matrix, photograph):
+    frame.get_by_text("Translations", exact=True).click()
+    added = frame.get_by_role("group", name="Add a language")
+    html = (
+        '<p style="color: teal">Hallo {{ name }}: {{ activation_url }}</p><script>document.body.append("ran")</script>'
+    )
+    for label, text in {
+        "Language": "DE-at",
+        "Subject": "Bitte aktivieren",
+        "Text": "Bis {{ purge_date }}",
+        "HTML": html,
+    }.items():
+        added.get_by_label(label, exact=True).fill(text)
+    frame.get_by_label("Send between").fill("9-5")
+    frame.get_by_role("button", name="Review").click()
+    expect(frame.locator("#send_between + .error")).to_contain_text("which half of the day")
+    expect(frame.locator("#translation1_text + .error")).to_contain_text("must show {{ activation_url }}")
+    frame.locator("#translation1_text").fill("Bis {{ purge_date }}: {{ activation_url }}")
+    photograph("translation")
+    frame.get_by_label("Send between").fill("8am to 8pm")
+    frame.get_by_role("button", name="Review").click()
+    press(page, frame.get_by_role("button", name="Save"))
+    expect(frame.get_by_text("Now 08:00-20:00, from the settings table")).to_be_visible()
+
+    press(page, frame.get_by_role("link", name="see the mail"))
+    expect(frame.locator("pre")).to_contain_text("amid=made-up-key")
+    frame.get_by_role("link", name="Reminder 2").click()
+    expect(frame.get_by_role("link", name="Reminder 2")).to_have_attribute("aria-current", "true")
+    frame.get_by_role("link", name="de_AT").click()
+    expect(frame.locator("pre")).to_contain_text(re.compile(r"Bis \d+\. \w+ \d{4}"))
+    mail = frame.frame_locator("iframe")
+    expect(mail.get_by_text("Hallo Sam Ple")).to_have_css("color", "rgb(0, 128, 128)")
+    assert "ran" not in mail.locator("body").inner_text()
+    photograph("mail")
+
+
+def halt_and_confirm(page, frame, matrix, photograph):
+    matrix.sql("UPDATE activation_escalation.settings SET purge_limit = 1")
+    frame.get_by_role("link", name="Overview").click()
+    press(page, frame.get_by_role("link", name="review the purge"))
+    count = frame.get_by_role("link", name="are due for purging").inner_text().split()[0]
+    press(page, frame.get_by_label("Type the number"), "99")
+    expect(frame.get_by_role("alert")).to_contain_text(f"{count} account(s) are due for purging, not 99")
+    photograph("purge")
+    press(page, frame.get_by_label("Type the number"), count)
+    expect(frame.get_by_role("status")).to_contain_text(f"at most {count} account(s)")
+
+
+def answer_two_requests_by_keyboard(page, frame, matrix, photograph):
+    frame.get_by_role("link", name="Next up").click()
+    expect(frame.get_by_role("columnheader", name="Waits because")).to_be_visible()
+    photograph("due")
+    frame.get_by_label("Next step").select_option("delete")
+    frame.get_by_role("button", name="Search").click()
+    trashed = matrix.column("SELECT count(*) FROM activation_escalation.trash")[0]
+    expect(frame.get_by_role("row")).to_have_count(trashed + 1)
+    with page.expect_download() as download:
+        press(page, frame.get_by_role("link", name="Download as CSV"))
+    assert [row["step"] for row in csv.DictReader(download.value.path().open(encoding="utf-8-sig"))] == [
+        "delete"
+    ] * trashed
+
+    page.set_viewport_size({"width": 440, "height": 900})
+    frame.get_by_label("Next step").select_option("")
+    press(page, frame.get_by_label("User name"), "ASK")
+    press(page, frame.get_by_role("link", name="asker"))
+    press(page, frame.get_by_role("button", name="Remind now"))
+    expect(frame.get_by_role("list", name="Timeline")).to_contain_text(re.compile("got reminder 1.*page: admin"))
+    assert len(matrix.sink.to("asker")) == 1
+    press(page, frame.get_by_label("Reason"), f"On holiday {MARKUP}")
+    expect(frame.get_by_text(f"Held, because an operator keeps it: On holiday {MARKUP}")).to_be_visible()
+    press(page, frame.get_by_role("button", name="Release"))
+    expect(frame.get_by_role("list", name="Timeline")).to_contain_text("next: purge")
+    page.set_viewport_size({"width": 1360, "height": 900})
+    photograph("account")
 
 
 def run_the_dag(page, airflow):
@@ -190,7 +316,7 @@ def see_the_effect_and_restore(page, frame, matrix, photograph):
     frame.get_by_role("link", name="History").click()
     expect(frame.get_by_role("row", name="changed purge_after from unset to 11 days")).to_contain_text("page: admin")
     photograph("history")
-    frame.get_by_role("link", name="Next").click()
+    frame.get_by_role("link", name="Next", exact=True).click()
     expect(frame.get_by_role("link", name="Previous")).to_be_visible()
 
     name = matrix.column("SELECT username FROM activation_escalation.trash")[0]

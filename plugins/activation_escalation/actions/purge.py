@@ -10,6 +10,7 @@ from time import sleep
 from activation_escalation.actions.base import Step
 from activation_escalation.engine.batches import IN_USE, Batches, Outcome
 from activation_escalation.engine.job import Job
+from activation_escalation.engine.limit import Leave, halted, leave_to_purge
 from activation_escalation.engine.removal import Removal
 from activation_escalation.engine.selection import PAGE_SIZE, Selection
 from activation_escalation.engine.site import log
@@ -30,15 +31,15 @@ class Purge(Step):
     task_id = "trash_then_delete"
 
     def run(self, job: Job) -> None:
-        halted = halt(job)
-        goes_on = job.policy.purge_after and not halted
+        leave = leave_to_purge(job)
+        goes_on = job.policy.purge_after and leave
         with _postponing(job):
             if goes_on:
-                _trash_all(job)
+                _trash_all(job, goes_on)
         with _postponing(job):
             _review_trash(job, trash_cutoff(job.policy.keep_in_trash, job.as_of) if goes_on else _NEVER)
-        if halted:
-            raise halted
+        if not leave:
+            raise halted(job)
         if job.counts["failed"]:
             party = "site" if job.site.settings.delete_request else "database"
             raise EscalationError(f"The {party} refused to purge {job.counts['failed']} account(s), named above.")
@@ -52,28 +53,15 @@ class Purge(Step):
             for account, kind, text in sort_trash(job, page, {account.id for account in page}, cutoff):
                 if text:
                     job.report(account, kind, f"would be {text}" if kind in ("deleted", "restored") else text)
+        leave = leave_to_purge(job)
+        job.as_of = leave.as_of if leave else job.as_of
         for ids in Selection(job, [PURGE], job.as_of).ids(newest_first=True):
             for account in _due_among(job, ids):
                 text = f"would be {_trashed(job, account)}"
                 job.report(account, "trashed", text if keep else f"{text}, and deleted")
                 job.counts.update([] if keep else ["deleted"])
-        if halted := halt(job):
-            raise halted
-
-
-def halt(job: Job) -> EscalationError | None:
-    """Counts by the wall clock, or a backfill would slip a large purge through hour by hour."""
-    limit, now = job.policy.purge_limit, job.now()
-    selection = Selection(job, [PURGE], now)
-    if job.run.confirm_large_purge or selection.count() <= limit:
-        return None
-    count = sum(PURGE in timeline.verdict(now, now).steps for page in selection.pages() for timeline in page)
-    if count <= limit:
-        return None
-    return EscalationError(
-        f"{count} accounts are due for purging, more than purge_limit = {limit}, so none is purged: look at them "
-        "in a dry run, then trigger the DAG with confirm_large_purge, or raise purge_limit."
-    )
+        if not leave:
+            raise halted(job)
 
 
 @contextmanager
@@ -89,7 +77,12 @@ def _due_among(job: Job, ids: Sequence[str]) -> list[Account]:
     return [timeline.account for timeline in job.load(ids) if PURGE in job.verdict(timeline).steps]
 
 
-def _trash_all(job: Job) -> None:
+def _trash_all(job: Job, leave: Leave) -> None:
+    if leave.most:
+        log.info(
+            "An operator has confirmed the purge of %d account(s), as of %s.", leave.most, job.site.local(leave.as_of)
+        )
+    job.as_of = leave.as_of
     batches, all_were_due = Batches(job, partial(_trash, job)), False
     # Newest first: fewer later siblings then have to move up.
     for ids in Selection(job, [PURGE], job.as_of).ids(newest_first=True):
@@ -97,7 +90,7 @@ def _trash_all(job: Job) -> None:
         # re-check alone will do.
         accounts = list(map(Account.unread, ids)) if all_were_due else _due_among(job, ids)
         trashed_before = job.counts["trashed"]
-        for outcome in chain.from_iterable(batches.apply(accounts)):
+        for outcome in chain.from_iterable(batches.apply(accounts[: leave.most and leave.most - trashed_before])):
             job.report(*outcome)
         all_were_due = job.counts["trashed"] - trashed_before == len(ids)
         if job.is_out_of_time():

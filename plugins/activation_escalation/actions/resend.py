@@ -33,10 +33,9 @@ class Resend(Step):
     def run(self, job: Job) -> None:
         # Noted first and withdrawn after, so that a task that is killed counts as a failure too.
         noted_at = job.ledger.note_mail_failure(job.manager.id)
-        # A mail that we could not record would go out again in every run, so try the ledger first.
-        job.ledger.record(job.manager.id, [], Event.REMINDED)
-        job.db.run(f"SET lock_timeout = '1s'; SET idle_in_transaction_session_timeout = '{FROZEN_AFTER}'")
         Round(job).send_all()
+        if (hours := job.policy.send_between) and not hours.includes(job.now()):  # They have ended meanwhile.
+            job.note_wait()
         job.ledger.withdraw_mail_failure(job.manager.id, noted_at)
         if job.counts["failed"]:
             raise EscalationError(f"{job.counts['failed']} reminder(s) failed, as logged above.")
@@ -54,7 +53,7 @@ class Resend(Step):
                     job.report(account, None, "would get the flag that it is owed")
                 elif reason := inboxes.reason_to_spare(account, mails[inbox_digest(account)]):
                     job.report(account, "spared", f"would get no reminder {number}, because {reason}")
-                elif fault := _address_fault(account):
+                elif fault := address_fault(account):
                     job.report(account, "dead_address", f"would not be mailed: {fault}")
                 else:
                     try:
@@ -70,6 +69,9 @@ class Resend(Step):
 class Round:
     def __init__(self, job: Job) -> None:
         self._job = job
+        # A mail that we could not record would go out again in every run, so try the ledger first.
+        job.ledger.record(job.manager.id, [], Event.REMINDED)
+        job.db.run(f"SET lock_timeout = '1s'; SET idle_in_transaction_session_timeout = '{FROZEN_AFTER}'")
         self._open_channel: Callable[[], Channel] = job.site.channels(job.manager, job.policy)
         self._inboxes, self._refusals, self._flags = Inboxes(job), Refusals(job), Flags(job)
         self._queue = Queue(job, self._inboxes)
@@ -87,6 +89,11 @@ class Round:
         finally:
             with suppress(psycopg.Error):  # The error that got us here says more.
                 self._refusals.take_the_blame()
+
+    def send_one(self, timeline: Timeline) -> None:
+        self._queue.allowance = 1
+        self._queue.serve([[timeline]], self._work)
+        self._refusals.finish()
 
     def _work(self) -> None:
         with closing(self._open_channel()) as channel:
@@ -133,14 +140,14 @@ class Round:
         """If it does not, this records why."""
         job, account, verdict = self._job, timeline.account, self._job.verdict(timeline)
         if RESEND not in verdict.steps:
-            job.report(account, "left", "left, because resend is no longer due")
+            job.report(account, "left", job.no_longer_due(timeline, RESEND) or "left for the next run")
         elif not verdict.reminder:
             self._flags.record(timeline, 0, following=None)
         elif reason := self._inboxes.reason_to_spare(account):
             detail = {"reminder": verdict.reminder, "address": account.address_digest, "reason": reason}
             job.ledger.record(job.manager.id, [account], Event.SPARED, **detail)
             job.report(account, "spared", f"gets no reminder {verdict.reminder} and counts as warned, because {reason}")
-        elif fault := _address_fault(account):
+        elif fault := address_fault(account):
             self._refusals.dead(timeline, fault, fault)
         else:
             return True
@@ -188,7 +195,7 @@ class Round:
                 raise stopped(reply)
 
 
-def _address_fault(account: Account) -> str | None:
+def address_fault(account: Account) -> str | None:
     try:
         parse_address(account.email)
     except ValueError as error:

@@ -3,12 +3,18 @@
 import json
 import sys
 from argparse import Namespace
+from collections.abc import Callable, Iterable
+from contextlib import closing
 from datetime import datetime
+from functools import partial
 
 from activation_escalation.commands.base import DONE, NO, reading, writing
+from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
-from activation_escalation.ledger import records
-from activation_escalation.operations.history import history
+from activation_escalation.model import Manager
+from activation_escalation.operations import by_hand
+from activation_escalation.operations.due import Entry, Wanted, as_csv, as_plain, due
+from activation_escalation.operations.history import history, the_one_named
 from activation_escalation.operations.restore import restore
 from activation_escalation.privacy import one_line
 
@@ -33,16 +39,76 @@ def show_history(arguments: Namespace) -> int:
     return DONE if accounts else NO
 
 
+def show_due(arguments: Namespace) -> int:
+    with reading(arguments) as site:
+        manager_id = site.manager(arguments.manager).id if arguments.manager else ""
+        with closing(
+            due(site, Wanted(arguments.search or "", manager_id, arguments.step or "", arguments.waiting))
+        ) as entries:
+            if arguments.csv:
+                sys.stdout.writelines(as_csv(entries))
+            elif arguments.json:
+                _print_json(entries)
+            else:
+                _print_lines(site, entries)
+    return DONE
+
+
+def _print_json(entries: Iterable[Entry]) -> None:
+    print("[", end="")
+    for place, entry in enumerate(entries):
+        print(",\n" if place else "\n", json.dumps(as_plain(entry)), end="")
+    print("\n]")
+
+
+def _print_lines(site: Site, entries: Iterable[Entry]) -> None:
+    now, line = site.db.now(), "{:25} {:12} {:24} {:9} {}"
+    print(line.format("AFTER", "NEXT STEP", "USER NAME", "MANAGER", "WAITS BECAUSE"))
+    for entry in entries:
+        when = "" if not entry.after else site.local(entry.after) if entry.after > now else "the next run"
+        print(
+            one_line(
+                line.format(when, entry.step or "none", entry.username, entry.manager_id, entry.reason or "")
+            ).rstrip()
+        )
+
+
 def bring_back(arguments: Namespace) -> int:
     with writing(arguments) as site:
-        found = records.trash(site.ledger, records.Search(arguments.name))
-        found = [entry for entry in found if arguments.id in (None, entry.account_id)]
-        if not found:
-            print(f"No account named '{arguments.name}' is in our trash. Try the command history.", file=sys.stderr)
-            return NO
-        if len(found) > 1:
-            ids = ", ".join(entry.account_id for entry in found)
-            raise EscalationError(f"Several accounts in our trash have that name: add --id with one of {ids}.")
-        restore(site, found[0].manager_id, found[0].account_id)
-    print(f"{arguments.name} (account {found[0].account_id}) is pending again, and its clock has restarted.")
+        manager_id, account_id = the_one_named(site, arguments.name, ["trashed"], arguments.id, arguments.manager)
+        restore(site, manager_id, account_id)
+    print(f"{arguments.name} (account {account_id}) is pending again, and its clock has restarted.")
+    return DONE
+
+
+def _on_one(arguments: Namespace, operation: Callable[[Site, Manager, str], str]) -> int:
+    with writing(arguments) as site:
+        states = ("pending", "held", "trashed")
+        manager_id, account_id = the_one_named(site, arguments.name, states, arguments.id, arguments.manager)
+        print(
+            one_line(
+                f"{arguments.name} (account {account_id}): {operation(site, site.manager(manager_id), account_id)}"
+            )
+        )
+    return DONE
+
+
+def keep(arguments: Namespace) -> int:
+    return _on_one(arguments, partial(by_hand.keep, reason=arguments.reason))
+
+
+def release(arguments: Namespace) -> int:
+    return _on_one(arguments, by_hand.release)
+
+
+def remind(arguments: Namespace) -> int:
+    return _on_one(arguments, by_hand.remind)
+
+
+def confirm(arguments: Namespace) -> int:
+    with writing(arguments) as site:
+        managers = [site.manager(arguments.manager)] if arguments.manager else site.active_managers
+        if len(managers) != 1:
+            raise EscalationError(f"There are {len(managers)} managers, so say which with --manager.")
+        print(by_hand.confirm_purge(site, managers[0], arguments.count))
     return DONE

@@ -84,9 +84,12 @@ def check(arguments: Namespace) -> int:
         with reading(arguments) as site:
             for finding in checking.check(site, _custom_actions(arguments.site)):
                 say(*finding)
+            if arguments.send_to:
+                say(*checking.trial_mail(site, arguments.send_to, arguments.manager))
     except EscalationError as error:
         say("error", f"{error} Mend the Connection, or the server." if isinstance(error, Unreachable) else str(error))
-    print(f"\n{levels.count('error')} error(s), {levels.count('warning')} warning(s). Nothing was sent or written.")
+    ending = "Nothing was written." if arguments.send_to else "Nothing was sent or written."
+    print(f"\n{levels.count('error')} error(s), {levels.count('warning')} warning(s). {ending}")
     return NO if "error" in levels else DONE
 
 

@@ -17,6 +17,7 @@ from rich.table import Table
 from rich.text import Text
 
 from activation_escalation.demo import sample_site
+from activation_escalation.demo.history import add_history
 from activation_escalation.demo.local_airflow import LocalAirflow
 from activation_escalation.demo.mail_sink import MailSink
 from activation_escalation.demo.postgres import embedded_postgres
@@ -133,11 +134,11 @@ class Demo:
             raise EscalationError("The second run should have done nothing.")
 
     def serve(self, stack: ExitStack) -> None:
-        with _step("Store the Connections and the Variable in Airflow"):
+        with _step("Add five weeks of history, and store the Connections and the Variable in Airflow"):
             file = self.airflow.home / "connections.json"
             file.write_text(json.dumps(self.connections))
             self.airflow.run("connections", "import", str(file))
-            settings = sample_site.SETTINGS | {"defaults": {"keep_in_trash": "7 days"}}
+            settings = add_history(self.site)
             self.airflow.run("variables", "set", NAME, json.dumps(settings))
         with _step("Start the scheduler and the UI"):
             stack.enter_context(self.airflow.serving())

@@ -106,7 +106,8 @@ class Batches:
 
     def _commit(self, batch: Sequence[Account]) -> list[Outcome]:
         job = self._job
-        with exclusive(job.site, statement_timeout="700ms" if len(batch) > SMALLEST_SIZE else LONGEST_STATEMENT):
+        timeout = "700ms" if len(batch) > SMALLEST_SIZE else LONGEST_STATEMENT
+        with job.deciding(), exclusive(job.site, statement_timeout=timeout):
             began = time.monotonic()
             outcomes = self._change(batch, job.store.remover.lock(job.manager, [account.id for account in batch]))
         seconds = time.monotonic() - began

@@ -18,6 +18,7 @@ READ_AHEAD_SECONDS = 0.02
 class Flags:
     def __init__(self, job: Job) -> None:
         self._job = job
+        self._last_kept = job.ledger.last_kept()
         self._read_ahead: dict[str, Account] = {}
         self._read_ahead_expires = 0.0
 
@@ -32,7 +33,9 @@ class Flags:
         return self._job.timeline(account, timeline.history) if account else None
 
     def fresh(self, timeline: Timeline) -> Timeline | None:
-        """The ledger need not be read again: while it is our turn, nobody else writes this account's."""
+        """While it is our turn, only `keep` writes to its ledger."""
+        if self._job.ledger.last_kept() != self._last_kept:
+            return next(iter(self._job.recheck([timeline.account.id], in_full=True)), None)
         return (self._take(timeline) if time.monotonic() < self._read_ahead_expires else None) or self._read(timeline)
 
     def record(self, timeline: Timeline, number: int, following: Timeline | None) -> None:

@@ -7,20 +7,21 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import psycopg
 
 from activation_escalation.database import cause, is_about_rows
 from activation_escalation.engine.site import Site, log
-from activation_escalation.errors import EscalationError
+from activation_escalation.errors import EscalationError, SettingsError
 from activation_escalation.ledger.ledger import Event
+from activation_escalation.ledger.outlook import Outlook
 from activation_escalation.ledger.pending import Pending
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account, History, Manager
 from activation_escalation.privacy import one_line
-from activation_escalation.schedule import Timeline, Verdict, trash_cutoff
+from activation_escalation.schedule import HOURS, RESEND, Timeline, Verdict, trash_cutoff
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.precedence import ResolvedPolicy
@@ -30,6 +31,7 @@ WORK_BUDGET = timedelta(minutes=30)
 """Shorter than the default `busy_wait`, so that a task that waits its turn gets it."""
 
 
+PATIENCE_OF_A_PERSON = timedelta(seconds=15)
 T = TypeVar("T")
 
 
@@ -44,6 +46,8 @@ class Run:
     confirm_large_purge: bool = False
     is_retry: bool = False
     known_actions: Collection[str] | None = None
+    by_hand: bool = False
+    """An operator wants one account reminded now."""
 
 
 class Job:
@@ -55,6 +59,7 @@ class Job:
         resolved = resolved or site.policy(manager, run.known_actions)
         self.policy, self.sources = resolved.policy, resolved.sources
         self.counts: Counter[str] = Counter()
+        self.last_report = ""
         self.circumstances = self.ledger.circumstances(manager.id)
         self._began, self._began_tick = self.circumstances.read_at, time.monotonic()
         self._deadline = self._began + WORK_BUDGET
@@ -65,12 +70,25 @@ class Job:
         renews = bool(self.store.renew or self.site.settings.resend_request)
         return Pending(self.ledger, self.manager.id, self.store.finder.pending(self.manager), renews=renews)
 
+    @cached_property
+    def outlook(self) -> Outlook:
+        queries = self.store.finder.pending(self.manager), self.store.finder.held(self.manager)
+        return Outlook(self.ledger, self.manager.id, queries, self.policy, self.now(), has_trash=bool(self.store.trash))
+
+    def note_wait(self) -> None:
+        """Reminders have been left for `send_between`, so no purge may overtake them."""
+        if not self.db.is_read_only:
+            longest = max(filter(None, (self.policy.purge_after, self.policy.remind_until, timedelta(days=1))))
+            self.ledger.note_wait(self.manager.id, longest + timedelta(days=30))
+
     def take_stock(self) -> None:
         """Note who is pending, so that a later run can tell who is new and who has left."""
         if not self.db.is_read_only:
-            looked_at = self.circumstances.looked_at
+            looked_at, finder = self.circumstances.looked_at, self.store.finder
             cutoff = looked_at and newcomer_cutoff(self.policy, looked_at, self.now())
-            self.pending.take_stock(cutoff, self.store.finder.erased, purges=bool(self.policy.purge_after))
+            self.pending.take_stock(
+                cutoff, finder.erased, partial(finder.activated, self.manager), purges=bool(self.policy.purge_after)
+            )
             self.circumstances = self.ledger.circumstances(self.manager.id)
 
     @classmethod
@@ -78,12 +96,22 @@ class Job:
         """For a manager whose settings may be bad."""
         return cls(site, manager, Run(), ResolvedPolicy(site.settings.policy_model(), {}))
 
+    @classmethod
+    def or_all_off(
+        cls, site: Site, manager: Manager, known_actions: Collection[str] | None = None
+    ) -> tuple["Job", str | None]:
+        """With what is wrong with its settings. Then everything is off, which is what its runs amount to."""
+        try:
+            return cls(site, manager, Run(known_actions=known_actions)), None
+        except SettingsError as error:
+            return cls.with_all_off(site, manager), str(error)
+
     def now(self) -> datetime:
         """The database's clock, without asking it each time."""
         return self._began + timedelta(seconds=time.monotonic() - self._began_tick)
 
     def verdict(self, timeline: Timeline) -> Verdict:
-        return timeline.verdict(self.as_of, self.now())
+        return timeline.verdict_by_hand(self.now()) if self.run.by_hand else timeline.verdict(self.as_of, self.now())
 
     def no_longer_due(self, fresh: Timeline | None, step: str) -> str | None:
         """The verdict of a re-check, as a log line. None: go on."""
@@ -92,6 +120,8 @@ class Job:
         verdict = self.verdict(fresh)
         if verdict.held:
             return f"held, because {verdict.held}"
+        if verdict.waits and step == RESEND:
+            return f"left, because {HOURS}"
         return None if step in verdict.steps else f"left, because {step} is no longer due"
 
     def count_to_delete(self, policy: Policy) -> int:
@@ -110,6 +140,7 @@ class Job:
     def report(self, account: Account, outcome: str | None, text: str, level: int = logging.INFO) -> None:
         if outcome:
             self.counts[outcome] += 1
+        self.last_report = text
         log.log(logging.ERROR if outcome == "failed" else level, "%s: %s", account, one_line(text))
 
     def recheck(self, ids: Sequence[str], *, in_full: bool = False) -> list[Timeline]:
@@ -130,6 +161,13 @@ class Job:
             found = {account.id: account for account in self.store.finder.accounts(self.manager, list(entries))}
         histories = self.ledger.histories(self.manager.id, list(found))
         return entries, {key: self.timeline(account, histories[key]) for key, account in found.items()}
+
+    def deletion_time(self, entry: Any, timeline: Timeline | None) -> datetime | None:
+        """Of an entry on our trash list. None while nothing would delete it."""
+        if not self.policy.purge_after or (timeline and (timeline.history.kept or timeline.account.held)):
+            return None
+        by_age: datetime = entry.trashed_at + (self.policy.keep_in_trash or timedelta())
+        return max(by_age, (timeline.kept_in_trash_until() if timeline else None) or by_age)
 
     def restore(self, ids: Sequence[str], **detail: object) -> None:
         if self.store.trash and ids:
@@ -167,7 +205,7 @@ class Job:
 
     @contextmanager
     def deciding(self) -> Iterator[None]:
-        """From a re-check to the change that follows from it. The lock is ours alone: the site never waits for it."""
+        """From a re-check to the change that follows, so that `keep` comes before or after. The site does not wait."""
         self.db.lock(f"decision {self.manager.id}")
         try:
             yield
@@ -187,11 +225,13 @@ class Job:
             self.db.unlock(f"manager {self.manager.id}")
 
     def _wait_for_turn(self) -> None:
-        wait = self.site.settings.busy_wait or timedelta()
+        wait = PATIENCE_OF_A_PERSON if self.run.by_hand else self.site.settings.busy_wait or timedelta()
         give_up_at = self.now() + wait
         said = False
         # Polling, because a statement that waits keeps a snapshot, which holds back the site's vacuum.
         while not self.db.try_lock(f"manager {self.manager.id}"):
+            if self.now() >= give_up_at and self.run.by_hand:
+                raise EscalationError("A run is working on its manager just now, so nothing was sent: try again.")
             if self.now() >= give_up_at:
                 raise EscalationError(
                     f"Another task is still working on it (busy_wait = {format_duration(wait)}); "

@@ -10,9 +10,9 @@ from typing import Any
 import psycopg
 
 from activation_escalation.addresses import Mailbox, parse_mailbox
-from activation_escalation.cleaning import show, word
+from activation_escalation.cleaning import show, suggest, word
 from activation_escalation.database import Database, explained
-from activation_escalation.errors import EscalationError, SettingsError
+from activation_escalation.errors import EscalationError, NotFound, SettingsError
 from activation_escalation.ledger import records
 from activation_escalation.ledger.ledger import ALL_MANAGERS, Ledger
 from activation_escalation.ledger.settings_table import SettingsTable
@@ -76,6 +76,15 @@ class Site:
     def active_managers(self) -> list[Manager]:
         return [manager for manager in self.managers.values() if not manager.skipped]
 
+    def manager(self, manager_id: str) -> Manager:
+        for manager in self.active_managers:
+            if word(manager.id) == word(manager_id):
+                return manager
+        ids = [manager.id for manager in self.active_managers]
+        raise NotFound(
+            f"No manager {show(manager_id)} takes part in runs; {suggest(manager_id, ids[:20]).rstrip('?')}."
+        )
+
     def policy(self, manager: Manager, known_actions: Collection[str] | None = None) -> ResolvedPolicy:
         return self.resolve(manager, self.settings_table.row(manager.id), known_actions)
 
@@ -118,6 +127,11 @@ class Site:
     def mail_server(self) -> MailServer:
         return MailServer(self.host.find_credentials(self.settings.smtp_conn_id))
 
+    def mail_server_if_any(self) -> MailServer | None:
+        with suppress(SettingsError):
+            return self.mail_server()
+        return None
+
     def api(self, request: Request) -> SiteApi:
         return SiteApi(request, self.host.find_credentials(request.conn_id))
 
@@ -133,7 +147,7 @@ class Site:
     def composer(self, manager: Manager, policy: Policy, server: MailServer | None) -> Composer:
         sender = self.settings.sender or self._sender_of(server)
         own = self.store.mailing.own_mail(manager, policy, sender)
-        return Composer(manager, own, policy.template, sender, self.settings)
+        return Composer(manager, own, policy, sender, self.settings)
 
     def _sender_of(self, server: MailServer | None) -> Mailbox | None:
         try:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.selection import Selection
 from activation_escalation.engine.site import log
-from activation_escalation.schedule import PURGE, RESEND, UNWARNED, Timeline
+from activation_escalation.schedule import HOURS, PURGE, RESEND, UNWARNED, Timeline
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.precedence import BUILT_IN
 
@@ -22,10 +22,13 @@ class Survey:
     """Old enough for the purge, but kept by a rule of the schedule."""
     unwarned: int = 0
     """Due for the purge, and never reminded."""
+    waiting: int = 0
+    """Due for a reminder, but for `send_between`."""
     due: dict[str, int] = field(default_factory=dict)
     """By action, where there is something to do."""
     to_delete: int = 0
     has_unsettled_trash: bool = False
+    is_upper_bound: bool = False
 
     @property
     def steps(self) -> list[str]:
@@ -34,10 +37,30 @@ class Survey:
     @property
     def plan(self) -> str:
         verbs = {RESEND: "to remind", PURGE: "to purge"}
-        parts = [f"{count} {verbs.get(step, f'for {step}')}" for step, count in self.due.items()]
+        up_to = "up to " if self.is_upper_bound else ""
+        parts = [f"{up_to}{count} {verbs.get(step, f'for {step}')}" for step, count in self.due.items()]
+        parts += [f"{self.waiting} waiting for send_between"] if self.waiting else []
         parts += [f"{self.to_delete} to delete from the trash"] if self.to_delete else []
         parts += ["a second look at the trash"] if self.has_unsettled_trash else []
         return ", ".join(parts) or "nothing due"
+
+    def add(self, job: Job, timeline: Timeline) -> bool:
+        """Counts an account. Says whether the actions leave it unmentioned."""
+        verdict, kept = job.verdict(timeline), timeline.kept_by(job.now())
+        self.held += bool(verdict.held)
+        self.kept += bool(kept)
+        self.waiting += verdict.waits
+        self.unwarned += PURGE in verdict.steps and not timeline.reminders_sent
+        for step in verdict.steps:
+            self.due[step] = self.due.get(step, 0) + 1
+        return bool(kept or not verdict.steps)
+
+    def finish(self, job: Job) -> None:
+        self.due = {
+            step: self.due[step] for step in (RESEND, PURGE, *job.policy.actions) if step in self.due
+        } | self.due
+        self.to_delete = job.count_to_delete(job.policy)
+        self.has_unsettled_trash = bool(job.trash.last_unsettled())
 
     def __str__(self) -> str:
         return f"{self.pending} pending, {self.held} held{f', {self.kept} kept' if self.kept else ''}; {self.plan}"
@@ -58,23 +81,16 @@ def survey(job: Job, *, most_others: int = MOST_YOUNG_ACCOUNTS_LISTED, quiet: bo
     found = Survey(pending=job.store.finder.count_pending(job.manager))
     if not job.store.trash:
         found.pending = max(0, found.pending - job.trash.count())
-    due = dict.fromkeys([RESEND, PURGE, *job.policy.actions], 0)
     seen = 0
     for timeline in timelines(job, most_others):
-        verdict = job.verdict(timeline)
         seen += 1
-        found.held += bool(verdict.held)
-        found.kept += bool(kept := timeline.kept_by(job.now()))
-        found.unwarned += PURGE in verdict.steps and not timeline.reminders_sent
-        for step in verdict.steps:
-            due[step] += 1
-        if (kept or not verdict.steps) and not quiet:
+        if found.add(job, timeline) and not quiet:
             job.report(timeline.account, None, why_left(job, timeline))
     if most_others and not quiet and seen < found.pending:
         log.info("%d more pending accounts are not due, and are not listed.", found.pending - seen)
-    found.due = {step: count for step, count in due.items() if count}
-    found.to_delete = job.count_to_delete(job.policy)
-    found.has_unsettled_trash = bool(job.trash.last_unsettled())
+    if found.waiting:
+        job.note_wait()
+    found.finish(job)
     return found
 
 
@@ -87,6 +103,7 @@ def why_left(job: Job, timeline: Timeline) -> str:
     reason = timeline.unmailable or timeline.account.unmailable
     facts = [f"kept, because {rule}"] if rule else []
     facts += [f"not mailed, because {reason}"] if reason else []
+    facts += [HOURS] if job.verdict(timeline).waits and rule != HOURS else []
     facts += ["already reminded"] if timeline.reminders_sent and not reason else []
     if upcoming := timeline.upcoming(now):
         step, moment = upcoming[0]

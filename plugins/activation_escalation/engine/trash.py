@@ -30,8 +30,8 @@ def sort_trash(job: Job, accounts: Sequence[Account], locked: set[str], cutoff: 
         if account_id not in found:
             return "released", "left for good, because it has activated, or someone took it out of our trash"
         account, is_due = found[account_id].account, entries[account_id].trashed_at < cutoff
-        if account.held:
-            return "held", f"held in the trash, because {account.held}"
+        if held := found[account_id].history.kept or account.held:
+            return "held", f"held in the trash, because {held}"
         if (is_due or account.was_clicked) and account_id not in locked:
             return "left", IN_USE
         if account.was_clicked:
@@ -58,6 +58,9 @@ def review(job: Job, accounts: Sequence[Account], locked: set[str], cutoff: date
         job.trash.close(ids["deleted"], Event.DELETED)
     job.trash.close(ids["gone"], Event.DELETED, by=THE_SITE)
     job.trash.close(ids["erased"], Event.DELETED, by="someone else")
-    job.trash.close(ids["released"], Event.LEFT_TRASH)
+    if ids["released"]:
+        members = job.store.finder.activated(job.manager, ids["released"])
+        job.trash.close(list(members), Event.LEFT_TRASH, activated=True)
+        job.trash.close(list(set(ids["released"]) - members), Event.LEFT_TRASH)
     job.trash.settle(ids["stays"] + ids["held"])
     return outcomes

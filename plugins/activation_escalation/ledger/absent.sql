@@ -22,3 +22,6 @@ SELECT '' AS manager_id, now() AS at WHERE false;
 
 -- name: pauses
 SELECT '' AS conn_id, now() AS until WHERE false;
+
+-- name: mail_waits
+SELECT '' AS manager_id, now() AS at WHERE false;

@@ -4,7 +4,7 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from typing import Any
 
@@ -35,6 +35,9 @@ class Event(StrEnum):
     DELETED = "deleted"
     NO_LONGER_PENDING = "no_longer_pending"
     ACTION = "action"
+    KEPT = "kept"
+    RELEASED = "released"
+    PURGE_CONFIRMED = "purge_confirmed"
     SETTINGS_CHANGED = "settings_changed"
 
 
@@ -125,9 +128,20 @@ class Ledger:
         return histories
 
     def circumstances(self, manager_id: str) -> Circumstances:
-        ((now, looked_at, accepted_at, failures),) = self.read(SQL["circumstances"], manager_id=manager_id)
-        failures = [moment.astimezone(UTC) for moment in failures]
-        return Circumstances(now.astimezone(UTC), _utc(looked_at), _utc(accepted_at), failures)
+        ((now, looked_at, accepted_at, *series),) = self.read(SQL["circumstances"], manager_id=manager_id)
+        failures, waits = ([moment.astimezone(UTC) for moment in moments] for moments in series)
+        return Circumstances(now.astimezone(UTC), _utc(looked_at), _utc(accepted_at), failures, waits)
+
+    def note_wait(self, manager_id: str, remember: timedelta) -> None:
+        self.run(SQL["note_wait"], manager_id=manager_id, remember=remember)
+
+    def last_kept(self) -> int:
+        """Grows whenever an operator keeps an account."""
+        return int(self.repeat(SQL["last_kept"]).fetchall()[0][0])
+
+    def confirmation(self, manager_id: str, lasts: timedelta) -> Any:
+        """Of a halted purge: the moment `as_of` which it counted, and how many it still covers (`rest`)."""
+        return next(iter(self.read(SQL["confirmation"], manager_id=manager_id, lasts=lasts)), None)
 
     def note_mail_failure(self, manager_id: str) -> datetime:
         moment: datetime = self.read(SQL["note_mail_failure"], manager_id=manager_id)[0][0]
@@ -149,10 +163,10 @@ class Ledger:
     def reminded_in_this_run(self, manager_id: str) -> int:
         return int(self.read(SQL["reminded_in_run"], manager_id=manager_id, run_id=self.run_id)[0][0])
 
-    def record_departures(self, manager_id: str, ids: Iterable[str], event: Event, **detail: object) -> None:
+    def record_as_known(self, manager_id: str, ids: Iterable[str], event: Event, **detail: object) -> None:
         """For accounts that the site no longer shows us, under the name that their last row has."""
         about = {"run_id": self.run_id, "manager_id": manager_id, "event": event.value, "detail": as_json(detail)}
-        self.run(SQL["record_departures"], ids=array(ids), **about)
+        self.run(SQL["record_as_known"], ids=array(ids), **about)
 
     def forget_departed(self) -> int:
         return self.run(SQL["forget_departed"]).rowcount
@@ -194,6 +208,10 @@ def _replay(history: History, event: str, at: datetime, detail: Mapping[str, Any
             history.trashed_at, history.restored_at = None, at
         case Event.LEFT_TRASH:
             history.trashed_at, history.taken_out = None, True
+        case Event.KEPT:
+            history.kept = f"an operator keeps it: {detail['reason']}"
+        case Event.RELEASED:
+            history.kept, history.released_at = None, at
         case Event.ACTION:
             history.actions.add(detail["action"])
     # Format 1 has a row for the first renewal only, but each of its later tries renewed the link too.

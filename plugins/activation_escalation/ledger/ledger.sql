@@ -20,7 +20,22 @@ FROM unnest(:ids::text[]) AS wanted(id), LATERAL (
 SELECT clock_timestamp(),
        (SELECT at FROM activation_escalation.looks l WHERE manager_id = :manager_id) AS looked_at,
        (SELECT max(at) FROM activation_escalation.ledger l WHERE event = 'reminded') AS accepted_at,
-       ARRAY(SELECT at FROM activation_escalation.mail_failures f WHERE manager_id IN (:manager_id, '') ORDER BY at);
+       ARRAY(SELECT at FROM activation_escalation.mail_failures f WHERE manager_id IN (:manager_id, '') ORDER BY at) AS failures,
+       ARRAY(SELECT at FROM activation_escalation.mail_waits w WHERE manager_id = :manager_id ORDER BY at) AS waits;
+
+-- name: note_wait
+WITH old AS (DELETE FROM activation_escalation.mail_waits WHERE manager_id = :manager_id AND at < now() - :remember)
+INSERT INTO activation_escalation.mail_waits (manager_id) VALUES (:manager_id);
+
+-- name: last_kept
+SELECT coalesce(max(id), 0) FROM activation_escalation.ledger l WHERE event = 'kept';
+
+-- name: confirmation
+SELECT (detail->>'as_of')::timestamptz AS as_of, (detail->>'count')::int - (
+    SELECT count(*) FROM activation_escalation.ledger l
+    WHERE id > confirmed.id AND manager_id = :manager_id AND event = 'trashed') AS rest
+FROM activation_escalation.ledger confirmed
+WHERE event = 'purge_confirmed' AND manager_id = :manager_id AND at > now() - :lasts ORDER BY id DESC LIMIT 1;
 
 -- name: note_mail_failure
 INSERT INTO activation_escalation.mail_failures (manager_id) VALUES (:manager_id) RETURNING at;
@@ -71,7 +86,7 @@ USING (SELECT * FROM activation_escalation.ledger WHERE event = 'deleted' AND at
                          WHERE (seen.manager_id, seen.account_id) = (departure.manager_id, departure.account_id))) ending
 WHERE entry.account_id = ending.account_id AND entry.manager_id = ending.manager_id AND entry.id <= ending.id;
 
--- name: record_departures
+-- name: record_as_known
 INSERT INTO activation_escalation.ledger (run_id, manager_id, account_id, username, name_digest, event, detail)
 SELECT :run_id, manager_id, account_id, username, name_digest, :event, :detail::jsonb
 FROM unnest(:ids::text[]) AS wanted(id), LATERAL (

@@ -1,7 +1,7 @@
 """A store's pending accounts beside the ledger: who may be due, and who is new."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 from activation_escalation.database import Query, array
@@ -10,6 +10,9 @@ from activation_escalation.schedule import END_OF_TIME, Cutoffs
 from activation_escalation.statements import beside
 
 SQL = beside(__file__, "selection.sql")
+
+
+Among = Callable[[list[str]], set[str]]
 
 
 def _times(moments: Sequence[datetime]) -> str:
@@ -25,7 +28,7 @@ class Pending:
 
     def _statement(self, name: str, direction: str = "") -> str:
         text = SQL[name].replace("{direction}", direction)
-        for part in ("dated", "may_be_due"):
+        for part in ("dated", "may_be_due", "address"):
             text = text.replace(f"{{{part}}}", SQL[part])
         return self._ledger.fitted(text).replace("{pending}", self._query.text)
 
@@ -67,21 +70,10 @@ class Pending:
         bound = self._bound(account_id=account_id, address=address)
         return bool(self._db.value(self._statement("others_with_address"), **bound))
 
-    def count_reminded(self) -> int:
-        return int(self._db.value(self._statement("count_reminded"), **self._bound()))
-
     def count_created_before(self, moment: datetime) -> int:
         return int(self._db.value(self._statement("count_older"), **self._bound(created_before=moment)))
 
-    def count_by_age(self, moment: datetime, width: timedelta, bins: int) -> list[int]:
-        """The last bin takes all older ones too."""
-        bound = self._bound(moment=moment, width=width.total_seconds(), bins=bins)
-        counts = dict(self._db.run(self._statement("count_by_age"), **bound).fetchall())
-        return [counts.get(place, 0) for place in range(bins)]
-
-    def take_stock(
-        self, newcomer_cutoff: datetime | None, erased: Callable[[list[str]], set[str]], *, purges: bool
-    ) -> None:
+    def take_stock(self, newcomer_cutoff: datetime | None, erased: Among, activated: Among, *, purges: bool) -> None:
         """Note who is pending, and who has left. One that is new, yet created before the cut-off, is a newcomer."""
         manager_id = str(self._parameters["ledger_manager"])
         with self._db.transaction():
@@ -89,5 +81,7 @@ class Pending:
             bound = self._bound(newcomer_cutoff=newcomer_cutoff, purges=purges)
             if left := [row.account_id for row in self._db.run(self._statement("take_stock"), **bound)]:
                 gone = erased(left)
-                self._ledger.record_departures(manager_id, gone, Event.DELETED, by="someone else")
-                self._ledger.record_departures(manager_id, set(left) - gone, Event.NO_LONGER_PENDING)
+                self._ledger.record_as_known(manager_id, gone, Event.DELETED, by="someone else")
+                members = activated(others := list(set(left) - gone))
+                self._ledger.record_as_known(manager_id, members, Event.NO_LONGER_PENDING, activated=True)
+                self._ledger.record_as_known(manager_id, set(others) - members, Event.NO_LONGER_PENDING)

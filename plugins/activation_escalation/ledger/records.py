@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
+from activation_escalation.database import array
 from activation_escalation.ledger.ledger import Event, Ledger, as_json, identity, name_digest
 from activation_escalation.model import Account
 from activation_escalation.statements import beside, identifier
@@ -18,8 +19,10 @@ _WORDING = {
     Event.DEFERRED: "{action} put off ({reason})",
     Event.DEAD_ADDRESS: "address found dead ({reason})",
     Event.LEFT_TRASH: "activated, or taken out of our trash by someone else",
-    Event.NO_LONGER_PENDING: "no longer pending: it has activated, or the site has changed it",
+    Event.NO_LONGER_PENDING: "no longer pending, because the site has changed it",
     Event.ACTION: "got the action {action}",
+    Event.KEPT: "kept: {reason}",
+    Event.PURGE_CONFIRMED: "confirmed a purge of {count} account(s)",
 }
 
 
@@ -30,10 +33,12 @@ class Search:
     manager_id: str = ""
     skip: int = 0
     most: int | None = None
+    masked: bool = False
+    """The reader may not see addresses."""
 
 
 def _find(ledger: Ledger, statement: str, search: Search) -> list[Any]:
-    return ledger.read(SQL[statement], **vars(search), digest=name_digest(search.name))
+    return ledger.read(SQL[statement], **vars(search), digest=None if search.masked else name_digest(search.name))
 
 
 def entries(ledger: Ledger, search: Search) -> list[Any]:
@@ -45,8 +50,18 @@ def trash(ledger: Ledger, search: Search) -> list[Any]:
     return _find(ledger, "trash", search)
 
 
-def reminded_by_day(ledger: Ledger, manager_id: str, since: datetime) -> list[Any]:
-    return ledger.read(SQL["reminded_by_day"], manager_id=manager_id, since=since, zone=str(since.tzinfo))
+def of_account(ledger: Ledger, manager_id: str, account_id: str) -> list[Any]:
+    """Oldest first."""
+    return ledger.read(SQL["of_account"], manager_id=manager_id, id=account_id)
+
+
+def reminded_since(ledger: Ledger, manager_id: str, since: datetime, delays: Sequence[timedelta]) -> list[Any]:
+    """Counts of `accounts` by the `day` of their first reminder, the bits of the `numbers` that they got, and
+    how many of the `delays` had passed since their last when a run saw that they had activated."""
+    seconds = array(delay.total_seconds() for delay in delays)
+    return ledger.read(
+        SQL["reminded_since"], manager_id=manager_id, since=since, zone=str(since.tzinfo), delays=seconds
+    )
 
 
 def latest_reminded(ledger: Ledger, manager_id: str, most: int) -> list[Any]:
@@ -75,6 +90,8 @@ def describe(entry: Any) -> str:
     if entry.event == Event.SETTINGS_CHANGED:
         changes = entry.detail["changes"].items()
         return "changed " + "; ".join(f"{key} from {old} to {new}" for key, (old, new) in changes)
+    if entry.detail.get("activated"):
+        return "seen to have activated"
     if entry.event in (Event.DELETED, Event.RESTORED) and entry.detail:
         return (
             f"{entry.event} by {entry.detail['by']}"

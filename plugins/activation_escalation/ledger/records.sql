@@ -12,17 +12,20 @@ WHERE (:manager_id = '' OR manager_id = :manager_id)
        OR :partly AND strpos(lower(username), lower(:name)) > 0)
 ORDER BY trashed_at DESC, account_id OFFSET :skip LIMIT :most;
 
--- name: reminded_by_day
--- Each account once, on the day of its first reminder in the period. Those that we took have not activated.
-SELECT (at AT TIME ZONE :zone)::date AS day, count(*) AS reminded,
-       coalesce(array_agg(account_id) FILTER (WHERE (
-           SELECT event FROM activation_escalation.ledger l
-           WHERE account_id = first.account_id AND manager_id = :manager_id
-             AND event IN ('trashed', 'deleted', 'restored', 'left_trash', 'reminded')
-           ORDER BY id + 0 DESC LIMIT 1) NOT IN ('trashed', 'deleted')), '{}') AS not_taken
-FROM (SELECT account_id, min(at) AS at FROM activation_escalation.ledger l
-      WHERE event = 'reminded' AND manager_id = :manager_id AND at >= :since GROUP BY 1) first
-GROUP BY 1;
+-- name: of_account
+SELECT * FROM activation_escalation.ledger l
+WHERE account_id = :id AND manager_id = :manager_id AND event <> 'link_renewed' ORDER BY id + 0;
+
+-- name: reminded_since
+SELECT (first_at AT TIME ZONE :zone)::date AS day, numbers, count(*) AS accounts,
+       width_bucket(date_part('epoch', activated_at - last_at), :delays::float[]) AS delay
+FROM (SELECT min(at) FILTER (WHERE event = 'reminded') AS first_at, max(at) FILTER (WHERE event = 'reminded') AS last_at,
+             bit_or(1 << (detail->>'reminder')::int) AS numbers, max(at) FILTER (WHERE event <> 'reminded') AS activated_at
+      FROM activation_escalation.ledger l
+      WHERE manager_id = :manager_id AND at >= :since
+        AND (event = 'reminded' OR event IN ('no_longer_pending', 'left_trash') AND detail ? 'activated')
+      GROUP BY account_id) account
+WHERE first_at IS NOT NULL GROUP BY 1, 2, 4;
 
 -- name: latest_reminded
 SELECT DISTINCT account_id AS id, (

@@ -9,6 +9,11 @@ SELECT pending.*, CASE WHEN :renews THEN least(pending.created, (
     WHERE manager_id = :ledger_manager AND event = 'link_renewed')) ELSE pending.created END AS born
 FROM ({pending}) pending;
 
+-- name: address
+-- As Account.address_digest has it.
+left(encode(sha256(convert_to(pending.id, getdatabaseencoding()) || '\x00'::bytea
+                   || convert_to(lower(btrim(coalesce(pending.email, ''))), getdatabaseencoding())), 'hex'), 12);
+
 -- name: may_be_due
 -- It rules out only what age and the latest row make certain. The schedule judges the rest.
 born < :purge_cutoff::timestamptz
@@ -16,9 +21,7 @@ OR :with_undated AND pending.created IS NULL
 OR born < :first_cutoff::timestamptz AND (
     SELECT coalesce(
         (SELECT (detail->>'reminder')::int >= reached AND detail->'flag_owed' IS DISTINCT FROM 'true'
-                AND coalesce(detail->>'address' = left(encode(sha256(convert_to(pending.id, getdatabaseencoding())
-                    || '\x00'::bytea || convert_to(lower(btrim(coalesce(pending.email, ''))), getdatabaseencoding())
-                    ), 'hex'), 12), true) AND event <> 'deleted' AND event <> 'flagged'
+                AND coalesce(detail->>'address' = {address}, true) AND event <> 'deleted' AND event <> 'flagged'
          FROM (SELECT * FROM activation_escalation.ledger l WHERE account_id = pending.id COLLATE "C" OFFSET 0) entry
          WHERE manager_id = :ledger_manager AND event IN ('reminded', 'spared', 'flagged', 'deleted')
          ORDER BY entry.id DESC LIMIT 1),
@@ -56,16 +59,6 @@ SELECT id FROM ({dated}) pending WHERE ({may_be_due}) IS NOT TRUE LIMIT :most;
 
 -- name: others_with_address
 SELECT 1 FROM ({pending}) pending WHERE lower(btrim(email)) = :address AND id <> :account_id LIMIT 1;
-
--- name: count_reminded
-SELECT count(*) FROM ({pending}) pending
-WHERE pending.flagged OR (
-    SELECT event FROM (SELECT * FROM activation_escalation.ledger l WHERE account_id = pending.id COLLATE "C" OFFSET 0) entry
-    WHERE manager_id = :ledger_manager AND event IN ('reminded', 'deleted') ORDER BY entry.id DESC LIMIT 1) = 'reminded';
-
--- name: count_by_age
-SELECT least(greatest(floor(extract(epoch FROM :moment - born) / :width), 0), :bins - 1)::int, count(*)
-FROM ({dated}) pending WHERE born IS NOT NULL GROUP BY 1;
 
 -- name: count_older
 SELECT count(*) FROM ({dated}) pending WHERE born < :created_before;

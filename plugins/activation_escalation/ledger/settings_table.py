@@ -11,7 +11,7 @@ from activation_escalation.ledger.ledger import Event, Ledger
 from activation_escalation.settings.precedence import TABLE
 from activation_escalation.statements import identifier
 
-_JSON_COLUMNS = ("template", "actions")
+_JSON_COLUMNS = ("template", "translations", "actions")
 
 
 class SettingsTable:

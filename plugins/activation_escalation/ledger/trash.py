@@ -39,7 +39,7 @@ class TrashList:
             yield [Account.unread(row.id, row.username) for row in page]
 
     def entries(self, ids: Sequence[str]) -> dict[str, Any]:
-        """By id, each with its `trashed_at`, and the `receipt` that the store needs to delete or restore it."""
+        """By id, each with its `username`, `trashed_at`, and the `receipt` that the store needs."""
         return {row.account_id: row for row in self._ledger.read(SQL["receipts"], ids=array(ids), **self._about)}
 
     def settle(self, ids: Sequence[str]) -> None:

@@ -25,7 +25,7 @@ UPDATE activation_escalation.trash SET receipt = receipt - 'unsettled'
 WHERE account_id = ANY(:ids::text[]) AND manager_id || '' = :manager_id AND receipt ? 'unsettled';
 
 -- name: receipts
-SELECT entry.account_id, entry.receipt, entry.trashed_at
+SELECT entry.account_id, entry.username, entry.receipt, entry.trashed_at
 FROM unnest(:ids::text[]) AS wanted(id),
      LATERAL (SELECT * FROM activation_escalation.trash t WHERE account_id = wanted.id OFFSET 0) entry
 WHERE entry.manager_id = :manager_id;

@@ -45,6 +45,8 @@ class Post:
     def compose(self, timeline: Timeline, number: int, now: datetime) -> list[Delivery]:
         envelope, content = self._composer.compose(timeline, number, now)
         identity = f"{self._composer.manager.id} {timeline.account.id} {timeline.created.timestamp()} {number}"
+        # Mail readers hide a message whose id they have seen, so one that is sent again on purpose needs another.
+        identity += "".join(" again" for notice in timeline.history.notices if notice.number == number)
 
         def deliver(spelling: str) -> Reply:
             recipient = parse_address(spelling)

@@ -1,5 +1,6 @@
 """Putting a manager's reminder together from its template, its own mail, or the default."""
 
+import re
 from dataclasses import replace
 from datetime import datetime
 from urllib.parse import urlsplit
@@ -11,7 +12,8 @@ from activation_escalation.mail.message import Content, Envelope, OwnMail
 from activation_escalation.model import Account, Manager
 from activation_escalation.privacy import one_line
 from activation_escalation.schedule import Timeline
-from activation_escalation.settings.template import Template
+from activation_escalation.settings.policy import Policy
+from activation_escalation.settings.translations import long_date, nearest, tag
 from activation_escalation.settings.variable import Settings
 
 
@@ -26,51 +28,61 @@ class Composer:
         self,
         manager: Manager,
         own: OwnMail,
-        template: Template | None,
+        policy: Policy,
         sender: Mailbox | None,
         settings: Settings,
     ) -> None:
         self.manager = manager
         self.own = own
         self._zone, self._site_name = settings.timezone, settings.site_name
-        self._own_content = None if template else own.content
-        self._template = template or DEFAULT
+        self._own_content = None if policy.template else own.content
+        self._template, self._translations = policy.template or DEFAULT, policy.translations
+        for template in (self._template, *self._translations.values()):
+            for name in sorted(template.extras.difference(own.extras)):
+                raise SettingsError(f"A template shows {name}, but the statement 'pending' has no such column.")
         if own.envelope:
             self.envelope = own.envelope
         else:
             plain = Envelope(need_sender(sender))
             self.envelope = lambda _account: plain
 
-    def compose(self, timeline: Timeline, reminder: int, now: datetime) -> tuple[Envelope, Content]:
-        """Raises ValueError if this one account's mail cannot be made."""
+    def compose(self, timeline: Timeline, reminder: int, now: datetime, link: str = "") -> tuple[Envelope, Content]:
+        """Raises ValueError if this one account's mail cannot be made. `link` takes the place of the real one."""
         account = _without_adverts(timeline.account)
-        link = self.own.link(account)
-        if self._own_content:
+        link, locale = link or self.own.link(account), tag(account.locale)
+        language = nearest(locale, self._translations)
+        if self._own_content and not language:
             return self.envelope(account), self._own_content(account, link)
+        template = self._translations[language] if language else self._template
         later, purge_at = timeline.after_reminder(reminder, now).forecast(now)
+        purge_at = purge_at and max(purge_at, now)
         names = {"name": one_line(account.name).strip(), "username": one_line(account.username)}
-        if self._template is DEFAULT:
+        if template is DEFAULT:
             names = {key: "" if holds_address(name) else name for key, name in names.items()}
         expires_at = account.link_expires and min(account.link_expires, purge_at or account.link_expires)
-        parts = self._template.render(
+
+        def dated(time_name: str, date_name: str, moment: datetime | None) -> dict[str, object]:
+            local = moment and moment.astimezone(self._zone)
+            date = long_date(local, *((locale, language) if language else ())) if local else ""
+            return {time_name: local, date_name: date}
+
+        parts = template.render(
             {
                 **names,
+                **{name: one_line(account.attributes.get(name, "")) for name in template.extras},
                 "activation_url": link,
                 "manager": one_line(self.manager.name),
                 "site_name": self._site_name or urlsplit(link).hostname,
+                "locale": locale,
                 "created_at": timeline.created.astimezone(self._zone),
-                **self._dated("purge_at", "purge_date", purge_at),
-                **self._dated("link_expires_at", "link_expiry_date", expires_at),
+                **dated("purge_at", "purge_date", purge_at),
+                **dated("link_expires_at", "link_expiry_date", expires_at),
                 "reminder": reminder,
                 "reminders": reminder + len(later),
                 "is_last": not later,
             }
         )
         return self.envelope(account), Content(**parts)
-
-    def _dated(self, time_name: str, date_name: str, moment: datetime | None) -> dict[str, object]:
-        local = moment and moment.astimezone(self._zone)
-        return {time_name: local, date_name: f"{local.day} {local:%B %Y}" if local else ""}
 
 
 def _without_adverts(account: Account) -> Account:
@@ -81,5 +93,8 @@ def _without_adverts(account: Account) -> Account:
     def cleaned(text: str) -> str:
         return "" if holds_link(text) else text
 
-    attributes = {key: text if key == "email" else cleaned(text) for key, text in account.attributes.items()}
+    attributes = {
+        key: text if re.fullmatch("email|extra_(.*_)?url", key) else cleaned(text)
+        for key, text in account.attributes.items()
+    }
     return replace(account, name=cleaned(account.name), username=cleaned(account.username), attributes=attributes)

@@ -13,8 +13,8 @@ _MOST_MESSAGES_DROPPED_IN_A_ROW = 5
 
 
 class Courier:
-    def __init__(self, server: MailServer) -> None:
-        self._server = server
+    def __init__(self, server: MailServer, tries: int = 2) -> None:
+        self._server, self._tries = server, tries
         self._client: smtplib.SMTP | None = None
         self._body_sent = False
         self._dropped_in_a_row = 0
@@ -24,7 +24,7 @@ class Courier:
         """Without a message it only asks, and a later call goes on from there. Raises if it cannot connect."""
         if self._dropped_in_a_row >= _MOST_MESSAGES_DROPPED_IN_A_ROW:
             raise Unreachable(f"The {self._server} keeps dropping the connection.")
-        for _attempt in range(2):
+        for _attempt in range(self._tries):
             self._client = self._client or self._server.connect()
             self._body_sent = False
             try:

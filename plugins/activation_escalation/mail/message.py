@@ -5,7 +5,7 @@ takes longer than sending it.
 """
 
 import binascii
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from email.header import Header
 from email.utils import formataddr, formatdate
@@ -44,6 +44,8 @@ class OwnMail:
     pattern: str = ""
     """What the link looks like, for `check`."""
     warning: str = ""
+    extras: Collection[str] = ()
+    """The template variables that its accounts have as attributes."""
 
     @classmethod
     def at(cls, pattern: str, make_key: Callable[[Account], str] = lambda account: account.key) -> "OwnMail":

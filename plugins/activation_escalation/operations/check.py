@@ -2,20 +2,19 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import closing
-from datetime import timedelta
+from functools import partial
 
-from activation_escalation.actions.purge import halt
 from activation_escalation.database import explained
 from activation_escalation.engine.job import Job, Run
+from activation_escalation.engine.limit import halted, leave_to_purge
 from activation_escalation.engine.site import Site
 from activation_escalation.engine.survey import survey
 from activation_escalation.errors import EscalationError
 from activation_escalation.ledger.records import missing_rights
 from activation_escalation.mail.message import to_bytes
-from activation_escalation.mail.server import MailServer
-from activation_escalation.model import Account, Finding, History
+from activation_escalation.model import Finding
+from activation_escalation.operations.preview import composer_of, sample, send_trial
 from activation_escalation.operations.surprises import surprises
-from activation_escalation.schedule import Timeline
 
 
 def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding]:
@@ -48,7 +47,7 @@ def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding
             with explained(settings.accounts_conn_id):
                 job = Job(site, manager, Run(known_actions=known_actions))
                 needs_mail |= bool(job.policy.reminder_periods)
-                yield from _check_manager(job, server)
+                yield from _check_manager(job)
         except EscalationError as error:
             yield Finding("error", f"{manager}: {error}")
     if is_sound and not site.active_managers:
@@ -71,7 +70,7 @@ def _check_requests(site: Site) -> Iterator[Finding]:
                 yield Finding("error", f"{key}: {error}")
 
 
-def _check_manager(job: Job, server: MailServer | None) -> Iterator[Finding]:
+def _check_manager(job: Job) -> Iterator[Finding]:
     manager, policy = job.manager, job.policy
     periods = ", ".join(f"{key} = {policy.describe(key)}" for key in ("resend_after", "purge_after"))
     found = survey(job, most_others=0, quiet=True)
@@ -79,23 +78,22 @@ def _check_manager(job: Job, server: MailServer | None) -> Iterator[Finding]:
     yield from (Finding("warning", f"{manager}: {surprise}") for surprise in surprises(job, found))
     if job.store.flag and (flag := job.store.flag.explain(policy)).level != "ok":
         yield Finding(flag.level, f"{manager}: {flag.text}")
-    if error := halt(job):
-        yield Finding("warning", f"{manager}: {error}")
+    if not leave_to_purge(job):
+        yield Finding("warning", f"{manager}: {halted(job)}")
     if not job.site.settings.resend_request:
-        yield from _check_mail(job, server)
-    elif policy.template:
-        yield Finding("warning", f"{manager}: With resend_request the site writes the mail, so template does nothing.")
+        yield from _check_mail(job)
+    elif policy.template or policy.translations:
+        yield Finding("warning", f"{manager}: With resend_request the site writes the mail, so no template is used.")
 
 
-def _check_mail(job: Job, server: MailServer | None) -> Iterator[Finding]:
+def _check_mail(job: Job) -> Iterator[Finding]:
     manager, policy = job.manager, job.policy
-    attributes = {"username": "sample", "email": "sample@example.org", "first_name": "Sam", "last_name": "Ple"}
-    account = Account("0", "sample", job.now(), attributes["email"], "Sam Ple", "https://example.org/", attributes)
-    account.link_expires = job.now() + timedelta(days=1) if job.store.mailing.link_life(manager) else None
     try:
-        composer = job.site.composer(manager, policy, server)
-        envelope, content = composer.compose(Timeline(account, History(), policy), 1, job.now())
-        to_bytes(envelope, content, account.email, "trial")
+        composer = composer_of(job)
+        envelope, content = sample(job, composer)
+        to_bytes(envelope, content, "sample@example.org", "trial")
+        for language in policy.translations:
+            sample(job, composer, locale=language)
     except (EscalationError, ValueError) as problem:
         yield Finding("error" if policy.reminder_periods else "warning", f"{manager}: {problem}")
     else:
@@ -104,3 +102,15 @@ def _check_mail(job: Job, server: MailServer | None) -> Iterator[Finding]:
             yield Finding("ok", f"{manager}: its link is {pattern.format(key='KEY', id='ID')}")
         if composer.own.warning:
             yield Finding("warning", f"{manager}: {composer.own.warning}")
+
+
+def trial_mail(site: Site, address: str, manager_id: str | None) -> Finding:
+    """Of the first manager that reminds, unless one is named."""
+    managers = [site.manager(manager_id)] if manager_id else site.active_managers
+    jobs = [job for job, problem in map(partial(Job.or_all_off, site), managers) if not problem]
+    try:
+        if not jobs:
+            raise EscalationError("No trial mail was sent, because no manager has valid settings.")
+        return Finding("ok", send_trial(max(jobs, key=lambda job: bool(job.policy.reminder_periods)), address))
+    except EscalationError as error:
+        return Finding("error", str(error))

@@ -1,72 +1,94 @@
 """The answer to "what happened to my account?"."""
 
-from collections.abc import Iterator
-from datetime import datetime, timedelta
+from collections.abc import Collection
+from datetime import datetime
 from typing import Any
 
-from activation_escalation.engine.job import Job, Run
+from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import Site
-from activation_escalation.errors import SettingsError
+from activation_escalation.errors import EscalationError, NotFound
 from activation_escalation.ledger import records
+from activation_escalation.ledger.trash import TrashList
+from activation_escalation.schedule import Timeline
 
 
 def deletion_time(site: Site, entry: Any) -> datetime | None:
-    """When an account in our trash is due for deletion. None while its manager deletes nothing."""
-    manager = site.managers.get(entry.manager_id)
-    try:
-        job = Job(site, manager, Run()) if manager and not manager.skipped else None
-    except SettingsError:
+    """When an account in our trash is due for deletion. None while nothing would delete it."""
+    if not (manager := site.managers.get(entry.manager_id)) or manager.skipped:
         return None
-    if not job or not job.policy.purge_after:
-        return None
-    by_age: datetime = entry.trashed_at + (job.policy.keep_in_trash or timedelta())
-    kept = [timeline.kept_in_trash_until() for timeline in job.in_trash([entry.account_id])[1].values()]
-    return max([by_age, *filter(None, kept)])
+    job, _ = Job.or_all_off(site, manager)
+    return job.deletion_time(entry, job.in_trash([entry.account_id])[1].get(entry.account_id))
 
 
 def history(site: Site, username: str) -> list[dict[str, Any]]:
     """One record for each account that has, or had, the name. It is what `history --json` prints."""
-    accounts: dict[tuple[str, str], dict[str, Any]] = {}
-
-    def record(manager_id: str, account_id: str) -> dict[str, Any]:
-        manager = site.managers.get(manager_id)
-        blank = {"id": account_id, "manager": {"id": manager_id, "name": manager.name if manager else None}}
-        return accounts.setdefault(
-            (manager_id, account_id), blank | {"state": "not pending", "reason": None, "events": [], "next": []}
-        )
-
     search = records.Search(username)
-    for entry in reversed(records.entries(site.ledger, search)):
-        found = record(entry.manager_id, entry.account_id)
-        found["events"].append(
-            {"at": entry.at, "event": entry.event, "text": records.describe(entry), "by": entry.run_id}
-        )
-        found["state"] = "deleted" if entry.event == "deleted" else "not pending"
-    for manager_id, account_id, facts in _pending(site, username):
-        record(manager_id, account_id).update(facts)
-    for entry in records.trash(site.ledger, search):
-        moment = deletion_time(site, entry)
-        steps = [{"step": "delete", "after": moment}] if moment else []
-        record(entry.manager_id, entry.account_id).update(state="trashed", next=steps)
-    return list(accounts.values())
-
-
-def _pending(site: Site, username: str) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    entries = list(reversed(records.entries(site.ledger, search)))
+    keys = [(entry.manager_id, entry.account_id) for entry in (*entries, *records.trash(site.ledger, search))]
     for manager in site.active_managers:
-        ids = site.store.finder.ids_named(manager, username)
-        if not (accounts := site.store.finder.accounts(manager, ids)):
-            continue
-        try:
-            job = Job(site, manager, Run())
-        except SettingsError as error:
-            yield from ((manager.id, each.id, {"state": "pending", "reason": str(error)}) for each in accounts)
-            continue
-        for timeline in job.load(ids):
-            steps = [{"step": step, "after": moment} for step, moment in timeline.upcoming(job.now())]
-            state = "held" if timeline.held else "pending"
-            reason = timeline.held or timeline.kept_by(job.now()) or timeline.unmailable
-            yield (
-                manager.id,
-                timeline.account.id,
-                {"state": state, "reason": reason or timeline.account.unmailable, "next": steps},
-            )
+        named = site.store.finder.accounts(manager, site.store.finder.ids_named(manager, username))
+        keys += [(manager.id, account.id) for account in named]
+    return [
+        story(site, *key, [entry for entry in entries if (entry.manager_id, entry.account_id) == key])[0]
+        for key in dict.fromkeys(keys)
+    ]
+
+
+def story(site: Site, manager_id: str, account_id: str, entries: list[Any]) -> tuple[dict[str, Any], Timeline | None]:
+    """One account's record from its rows in the ledger, with its timeline if it is pending or in our trash."""
+    manager = site.managers.get(manager_id)
+    record: dict[str, Any] = {
+        "id": account_id,
+        "manager": {"id": manager_id, "name": manager.name if manager else None},
+        "state": "deleted" if entries and entries[-1].event == "deleted" else "not pending",
+        "reason": None,
+        "events": [
+            {"at": each.at, "event": each.event, "text": records.describe(each), "by": each.run_id} for each in entries
+        ],
+        "next": [],
+    }
+    if not manager or manager.skipped:
+        is_listed = TrashList(site.ledger, manager_id).entries([account_id])
+        return record | ({"state": "trashed"} if is_listed else {}), None
+    job, problem = Job.or_all_off(site, manager)
+    listed, trashed = job.in_trash([account_id])
+    timeline = trashed.get(account_id) or next(iter(job.load([account_id])), None)
+    if listed and (trashed or not timeline):
+        moment = job.deletion_time(listed[account_id], timeline)
+        steps = [("delete", moment)] if moment else []
+        record |= {"state": "trashed", "reason": timeline and (timeline.history.kept or timeline.account.held)}
+    elif timeline:
+        steps = timeline.upcoming(job.now())
+        reason = timeline.held or problem or timeline.reason_to_wait(job.now())
+        record |= {"state": "held" if timeline.held else "pending", "reason": reason}
+    else:
+        steps = []
+    return record | {"next": [{"step": step, "after": moment} for step, moment in steps]}, timeline
+
+
+def the_one_named(
+    site: Site, username: str, states: Collection[str], account_id: str | None, manager_id: str | None
+) -> tuple[str, str]:
+    """Its manager's id, and its own. Of several, none is guessed at."""
+    found = [
+        (each["manager"]["id"], each["id"])
+        for each in history(site, username)
+        if each["state"] in states
+        and account_id in (None, each["id"])
+        and manager_id in (None, each["manager"]["id"])
+        and _still_has(site, each, username)
+    ]
+    if not found:
+        where = "is in our trash" if list(states) == ["trashed"] else "is pending or in our trash"
+        raise NotFound(f"No account named '{username}' {where}. Try the command history.")
+    if found[1:]:
+        choices = ", or ".join(f"--id {key} --manager {manager}" for manager, key in found)
+        raise EscalationError(f"Several accounts have that name, so nothing was done: add {choices}.")
+    return found[0]
+
+
+def _still_has(site: Site, record: dict[str, Any], username: str) -> bool:
+    """The ledger may know an account by a name that it has since given up."""
+    if record["state"] == "trashed":
+        return any(entry.account_id == record["id"] for entry in records.trash(site.ledger, records.Search(username)))
+    return record["id"] in site.store.finder.ids_named(site.managers[record["manager"]["id"]], username)

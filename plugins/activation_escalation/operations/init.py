@@ -110,9 +110,7 @@ def _add_mail(site: Site, draft: Draft, found: Recognition, given: Given) -> Non
 
 
 def _has_from_address(site: Site) -> bool:
-    with suppress(SettingsError):
-        return bool(site.mail_server().from_email)
-    return False
+    return bool((server := site.mail_server_if_any()) and server.from_email)
 
 
 def _try(site: Site, draft: Draft) -> None:

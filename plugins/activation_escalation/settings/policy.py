@@ -16,7 +16,9 @@ from activation_escalation.settings.fields import (
     url_pattern,
     whole_number,
 )
+from activation_escalation.settings.hours import Hours, parse_hours
 from activation_escalation.settings.template import Template
+from activation_escalation.settings.translations import read_translations
 
 MAX_REMINDERS_IN_A_LIST = 10
 DEFAULT_GRACE = timedelta(days=3)
@@ -84,12 +86,16 @@ class Policy(Section):
         default=DEFAULT_GRACE, title="Grace", description="The room after a reminder or a new link."
     )
     remind_until: Duration = Field(default=None, title="Remind until", description="Older accounts get no reminder.")
+    send_between: Annotated[Hours | None, PlainValidator(parse_hours)] = Field(
+        default=None, title="Send between", description="As in “08:00-20:00”, in the site's time zone."
+    )
     max_reminders: Count = Field(default=1000, title="Reminders in a run", description="The rest wait.")
     purge_limit: Count = Field(default=1000, title="Purge limit", description="With more due, the purge halts.")
     activation_url: Link = Field(default="", title="Activation link", description="With {key} where the key goes.")
     actions: ActionPeriods = Field(default={}, title="Actions", description="As in “webhook: 7 days”.")
     purge_waits_for: Names = Field(default=(), title="Purge waits for", description="Names of actions.")
     template: Annotated[Template | None, PlainValidator(_template)] = None
+    translations: Annotated[Mapping[str, Template], PlainValidator(read_translations)] = {}
 
     @property
     def reminder_periods(self) -> tuple[timedelta, ...]:
@@ -104,10 +110,12 @@ class Policy(Section):
             return ", ".join(map(format_duration, value)) or "off"
         if key == "actions":
             return ", ".join(f"{name}: {format_duration(period)}" for name, period in value.items()) or "none"
-        if key == "purge_waits_for":
+        if key in ("purge_waits_for", "translations"):
             return ", ".join(value) or "none"
         if key == "template":
             return "set" if value else "none"
         if key in ("purge_after", "grace", "remind_until") or isinstance(value, timedelta):
             return format_duration(value)
+        if key == "send_between":
+            return str(value or "off")
         return "none" if value in (None, "") else str(value)

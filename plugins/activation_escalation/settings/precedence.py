@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
@@ -49,6 +49,8 @@ def resolve(
         for key in given.model_fields_set:
             values[key] = {**values[key], **given.actions} if key == "actions" else getattr(given, key)
             sources[key] = source
+    if hours := values.get("send_between"):
+        values["send_between"] = replace(hours, zone=settings.timezone)
     policy = settings.policy_model.model_construct(**values)
     _check_together(policy, sources, known_actions)
     return ResolvedPolicy(policy, sources)
@@ -82,8 +84,11 @@ def _check_together(policy: Policy, sources: Mapping[str, str], known_actions: C
     for name in policy.purge_waits_for:
         if name not in policy.actions:
             raise refuse("purge_waits_for", f"'{name}' has no period under actions")
-    if policy.template:
+    for language, template in {"": policy.template, **policy.translations}.items():
         try:
-            policy.template.rehearse(purges=bool(policy.purge_after), reminders=len(policy.resend_after) or 1)
+            if template:
+                template.rehearse(purges=bool(policy.purge_after), reminders=len(policy.resend_after) or 1)
         except ValueError as error:
-            raise refuse("template", str(error)) from None
+            raise (
+                refuse("translations", f"in {language}, {error}") if language else refuse("template", str(error))
+            ) from None

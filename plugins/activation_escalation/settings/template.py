@@ -1,8 +1,9 @@
 """The `template` setting: a reminder's subject and bodies in sandboxed Jinja."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
-from itertools import product
+from itertools import accumulate, product
 
 import jinja2
 from jinja2 import meta, nodes
@@ -11,8 +12,11 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 from activation_escalation.cleaning import keyed, suggest
 
 MAX_CHARACTERS = 64_000
+MAX_RENDERED = 200_000
+EXTRA = re.compile(r"extra_[a-z0-9_]+")
 PARTS = ("subject", "text", "html")
 
+_TOO_LONG = f"it comes to more than the limit of {MAX_RENDERED:,} characters"
 _MOMENT = datetime(2030, 1, 15, tzinfo=UTC)
 _SAMPLE: dict[str, object] = {
     "name": "Name",
@@ -25,6 +29,7 @@ _SAMPLE: dict[str, object] = {
     "site_name": "example.org",
     "link_expires_at": _MOMENT,
     "link_expiry_date": "15 January 2030",
+    "locale": "en",
     "reminder": 1,
     "reminders": 1,
     "is_last": True,
@@ -70,14 +75,16 @@ class Template:
         if not {"subject", "text"} <= parts.keys():
             raise ValueError("it needs a subject and a text")
         self.sources: dict[str, str] = parts
-        self._parts = {part: _compile(part, source) for part, source in parts.items()}
+        self.extras: set[str] = set()
+        """The columns of the statement `pending` that it shows."""
+        self._parts = {part: _compile(part, source, self.extras) for part, source in parts.items()}
         self.rehearse(purges=True)
 
     def render(self, values: Mapping[str, object]) -> dict[str, str]:
         rendered = {}
         for part, template in self._parts.items():
             try:
-                rendered[part] = template.render(values)
+                rendered[part] = _bounded(template.generate(values))
             except (jinja2.TemplateError, TypeError, ValueError) as error:
                 raise ValueError(f"its {part} cannot be rendered: {error}") from None
         return rendered
@@ -85,7 +92,9 @@ class Template:
     def rehearse(self, *, purges: bool, reminders: int = 2) -> None:
         """Render every reminder for a made-up account, with a name and without."""
         for number, name in product(range(1, reminders + 1), ("Name", "")):
-            values = _SAMPLE | {"name": name, "reminder": number, "reminders": reminders}
+            values = (
+                _SAMPLE | dict.fromkeys(self.extras, name) | {"name": name, "reminder": number, "reminders": reminders}
+            )
             values["is_last"] = number == reminders
             if not purges:
                 values |= {"purge_at": None, "purge_date": ""}
@@ -94,7 +103,23 @@ class Template:
                     raise ValueError(f"its {part} must show {{{{ activation_url }}}}")
 
 
-def _compile(part: str, source: object) -> jinja2.Template:
+def _bounded(pieces: Iterable[str]) -> str:
+    kept, size = [], 0
+    for piece in pieces:
+        if (size := size + len(piece)) > MAX_RENDERED:
+            raise ValueError(_TOO_LONG)
+        kept.append(piece)
+    return "".join(kept)
+
+
+def _written_dates(tree: nodes.Template) -> Iterator[str]:
+    """What each format gives, in every branch, also those that a rehearsal does not take."""
+    for call in tree.find_all(nodes.Call):
+        for constant in call.find_all(nodes.Const):
+            yield _MOMENT.strftime(str(constant.value))
+
+
+def _compile(part: str, source: object, extras: set[str]) -> jinja2.Template:
     if not isinstance(source, str) or len(source) > MAX_CHARACTERS:
         raise ValueError(f"its {part} must be text of at most {MAX_CHARACTERS:,} characters")
     environment = _HTML if part == "html" else _TEXT
@@ -104,7 +129,11 @@ def _compile(part: str, source: object) -> jinja2.Template:
             if problem := _forbidden(node):
                 raise ValueError(f"line {node.lineno} of its {part} {problem}")
         for name in sorted(meta.find_undeclared_variables(tree) - _SAMPLE.keys()):
-            raise ValueError(f"its {part} uses the unknown variable '{name}'; {suggest(name, _SAMPLE)}")
+            if not EXTRA.fullmatch(name):
+                raise ValueError(f"its {part} uses the unknown variable '{name}'; {suggest(name, _SAMPLE)}")
+            extras.add(name)
+        if any(size > MAX_RENDERED for size in accumulate(map(len, _written_dates(tree)))):
+            raise ValueError(f"its {part} cannot be rendered: {_TOO_LONG}")
         return environment.from_string(tree)
     except jinja2.TemplateSyntaxError as error:
         raise ValueError(f"line {error.lineno} of its {part} is not Jinja: {error.message}") from None

@@ -2,7 +2,7 @@
 
 -- name: pending
 -- For a signed link the key is the id of the address row, which is signed when the mail is made.
-SELECT u.{id} AS id, {username} AS username, address.email, u.date_joined AS created, {name} AS name,
+SELECT u.{id} AS id, {username} AS username, address.email, u.date_joined AS created, {name} AS name, {locale} AS locale,
        {key} AS key, now() + {link_lifetime} AS link_expires, stored.sent AS asked_at,
        CASE WHEN {is_staff} THEN 'it is staff'
             WHEN NOT u.is_active THEN 'it has been deactivated'

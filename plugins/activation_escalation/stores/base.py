@@ -29,11 +29,17 @@ class LinkLife(NamedTuple):
 
 
 class Finder(Protocol):
+    most_judged: int | None
+    """Where finding the holds is costly, `held` looks only at so many of the oldest accounts."""
+
     def managers(self) -> list[Manager]: ...
 
     def pending(self, manager: Manager) -> Query:
-        """A cheap query of `id`, `created`, `flagged`, `email` and `link_mark`, for at least the
-        accounts created before `:created_before`."""
+        """A cheap query of `id`, `created`, `flagged`, `email`, `username`, `link_mark` and `is_held`, for at
+        least the accounts created before `:created_before`."""
+
+    def held(self, manager: Manager) -> Query:
+        """For the page: the `id` of those in the relation `pending` that are held, beyond what `is_held` says."""
 
     def count_pending(self, manager: Manager) -> int: ...
 

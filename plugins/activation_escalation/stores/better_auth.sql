@@ -2,7 +2,7 @@
 
 -- name: pending
 -- A member who changes address can become unverified again, and only the time of the last change shows that.
-SELECT u.id, {username} AS username, u.email, {createdAt} AS created, {name} AS name,
+SELECT u.id, {username} AS username, u.email, {createdAt} AS created, {name} AS name, {locale} AS locale,
        u.email AS key, now() + {link_lifetime} AS link_expires, {asked_at} AS asked_at,
        CASE WHEN {has_session} THEN 'it has signed in'
             WHEN {is_admin} THEN 'it is an administrator'

@@ -2,7 +2,7 @@
 
 -- name: pending
 -- A user who was never sent a link is older than the site's confirmable, or was made by hand.
-SELECT u.{id} AS id, {username} AS username, u.email, u.created_at AS created, {name} AS name,
+SELECT u.{id} AS id, {username} AS username, u.email, u.created_at AS created, {name} AS name, {locale} AS locale,
        u.confirmation_token AS key, u.confirmation_sent_at + {link_lifetime} AS link_expires, {asked_at} AS asked_at,
        CASE WHEN {has_signed_in} THEN 'it has signed in'
             WHEN {is_admin} THEN 'it is an administrator'

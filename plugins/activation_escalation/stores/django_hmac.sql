@@ -2,7 +2,7 @@
 
 -- name: pending
 -- The link would also let in someone who was banned before a first login. The admin's log shows most of those.
-SELECT u.{id} AS id, {username} AS username, u.email, u.date_joined AS created, {name} AS name,
+SELECT u.{id} AS id, {username} AS username, u.email, u.date_joined AS created, {name} AS name, {locale} AS locale,
        {username} AS key, now() + {link_lifetime} AS link_expires,
        CASE WHEN {is_staff} THEN 'it is staff'
             WHEN {has_no_password} THEN 'it has no password, so it did not sign up'

@@ -3,7 +3,7 @@
 -- name: pending
 -- An active user was activated by hand. An activated profile whose user is not active is banned, or
 -- awaits approval. Neither is pending.
-SELECT u.{id} AS id, {username} AS username, u.email, u.date_joined AS created, {name} AS name,
+SELECT u.{id} AS id, {username} AS username, u.email, u.date_joined AS created, {name} AS name, {locale} AS locale,
        profile.activation_key AS key, u.date_joined + {link_lifetime} AS link_expires,
        CASE WHEN {is_staff} THEN 'it is staff' WHEN {hold_when} THEN 'hold_when says so' END AS held
 FROM {users} u JOIN registration_registrationprofile profile ON profile.user_id = u.{id}

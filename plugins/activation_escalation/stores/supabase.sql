@@ -4,6 +4,7 @@
 -- The link's token is looked up in one_time_tokens.
 SELECT u.id, coalesce(nullif(u.raw_user_meta_data->>'username', ''), u.email) AS username, u.email, u.created_at AS created,
        coalesce(u.raw_user_meta_data->>'full_name', u.raw_user_meta_data->>'name') AS name,
+       coalesce(u.raw_user_meta_data->>'locale', u.raw_user_meta_data->>'language') AS locale,
        token.token_hash AS key, u.confirmation_sent_at + {link_lifetime} AS link_expires,
        greatest(u.confirmation_sent_at, u.recovery_sent_at) AS asked_at,
        CASE WHEN u.is_super_admin THEN 'it is an administrator'

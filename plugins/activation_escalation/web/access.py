@@ -1,6 +1,8 @@
 """Who may read and who may write."""
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, Literal
 from urllib.parse import parse_qsl, urlsplit
 
@@ -8,7 +10,8 @@ from airflow.api_fastapi.core_api.security import GetUserDep, requires_access_da
 from airflow.sdk.configuration import conf
 from fastapi import Depends, HTTPException, Request
 
-from activation_escalation.hosting import status
+from activation_escalation.engine.site import Site
+from activation_escalation.hosting import connections, status
 from activation_escalation.privacy import one_line
 from activation_escalation.site_names import full_name
 
@@ -39,9 +42,15 @@ class Visit:
     user: Any
     name: str
 
-    @property
+    @cached_property
     def can_edit(self) -> bool:
         return may("PUT", self.name, self.request, self.user)
+
+    def reading(self) -> AbstractContextManager[Site]:
+        return connections.site(self.name, read_only=True)
+
+    def writing(self, editor: str) -> AbstractContextManager[Site]:
+        return connections.site(self.name, run_id=editor)
 
 
 def visible_sites(request: Request, user: Any) -> list[str]:

@@ -1,16 +1,18 @@
-"""The numbers behind a manager's two pictures."""
+"""The numbers behind a manager's pictures."""
 
 from dataclasses import dataclass, field
 from datetime import timedelta
 
 from activation_escalation.engine.job import Job
-from activation_escalation.ledger.records import reminded_by_day
+from activation_escalation.ledger.records import reminded_since
+from activation_escalation.operations.tally import Tally
 from activation_escalation.settings.durations import format_duration
+from activation_escalation.settings.policy import MAX_REMINDERS_IN_A_LIST
 
 DAYS = 30
-_MOST_BARS = 30
 _HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
-_WIDTHS = (_HOUR, 6 * _HOUR, _DAY, 2 * _DAY, 7 * _DAY, 30 * _DAY, 365 * _DAY, 3650 * _DAY)
+DELAYS = {"within 2 hours": 0 * _HOUR, "within a day": 2 * _HOUR, "within 3 days": _DAY, "later": 3 * _DAY}
+"""Each with its start. Runs see an activation up to an hour after it."""
 
 
 @dataclass
@@ -37,32 +39,48 @@ class Chart:
         return sum(bar.part for bar in self.bars)
 
 
-def ages(job: Job) -> Chart:
-    reminders = job.policy.reminder_periods
+@dataclass
+class Effect:
+    """What followed one of the reminders."""
+
+    number: int
+    sent: int
+    activated: list[int]
+    """For each of the DELAYS."""
+
+
+def ages(tally: Tally) -> Chart:
+    policy, width = tally.job.policy, tally.age_step
+    reminders = policy.reminder_periods
     cutoffs = [(period, f"reminder {n}" if reminders[1:] else "reminder") for n, period in enumerate(reminders, 1)]
-    cutoffs += [(job.policy.purge_after, "purge")] if job.policy.purge_after else []
-    horizon = max((period for period, _ in cutoffs), default=20 * _DAY) * 1.3
-    width = next(width for width in _WIDTHS if horizon / width < _MOST_BARS)
-    counts = job.pending.count_by_age(job.now(), width, max(int(horizon / width) + 2, 8))
+    cutoffs += [(policy.purge_after, "purge")] if policy.purge_after else []
     unit, name = (_HOUR, "hours") if width < _DAY else (_DAY, "days")
     bars = []
-    for place, count in enumerate(counts):
-        start, is_last = place * width // unit, place == len(counts) - 1
+    for place, count in enumerate(tally.by_age):
+        start, is_last = place * width // unit, place == len(tally.by_age) - 1
         span = f"{start} {name} or more" if is_last else f"{start} to {start + width // unit} {name}"
         bars.append(Bar(f"{start}+" if is_last else str(start), f"{span}: {count}", count))
     marks = [(period / width, f"{step}: {format_duration(period)}") for period, step in cutoffs]
     return Chart(bars, f"age in {name}", marks)
 
 
-def activations(job: Job) -> Chart:
+def reminders(job: Job) -> tuple[Chart, list[Effect]]:
+    """By day, and by reminder. An activation counts for the last reminder before it."""
     midnight = job.now().astimezone(job.site.settings.timezone).replace(hour=0, minute=0, second=0, microsecond=0)
     since = midnight - (DAYS - 1) * _DAY
-    rows = {row.day: row for row in reminded_by_day(job.ledger, job.manager.id, since)}
+    rows = reminded_since(job.ledger, job.manager.id, since, list(DELAYS.values()))
     bars = []
     for day in (since.date() + number * _DAY for number in range(DAYS)):
-        reminded = rows[day].reminded if day in rows else 0
-        activated = len(job.store.finder.activated(job.manager, rows[day].not_taken)) if reminded else 0
+        reminded = sum(row.accounts for row in rows if row.day == day)
+        activated = sum(row.accounts for row in rows if row.day == day and row.delay)
         bars.append(
             Bar(f"{day.day} {day:%b}", f"{day}: {reminded} reminded, {activated} activated", reminded, activated)
         )
-    return Chart(bars, "day of the reminder")
+    effects = [Effect(number, 0, [0] * len(DELAYS)) for number in range(1, MAX_REMINDERS_IN_A_LIST + 1)]
+    for row in rows:
+        got = [effect for effect in effects if row.numbers >> effect.number & 1]
+        for effect in got:
+            effect.sent += row.accounts
+        if row.delay and got:
+            got[-1].activated[row.delay - 1] += row.accounts
+    return Chart(bars, "day of the first reminder"), [effect for effect in effects if effect.sent]

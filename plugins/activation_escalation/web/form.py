@@ -19,6 +19,9 @@ from activation_escalation.settings.fields import BadSetting, read_section
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.precedence import TABLE, ResolvedPolicy
 from activation_escalation.settings.template import PARTS
+from activation_escalation.settings.translations import read_translations, tag
+
+_SLOT = re.compile(r"translation([0-9]{1,3})_(language|subject|text|html)")
 
 
 def line_fields(site: Site) -> dict[str, Any]:
@@ -30,13 +33,30 @@ def stored_fields(site: Site, manager: Manager) -> dict[str, str]:
     texts = site.settings_table.texts(manager.id)
     fields = {key: texts.get(key, "") for key in line_fields(site)}
     objects = {}
-    for key in ("template", "actions"):
+    for key in ("template", "translations", "actions"):
         try:
             objects[key] = keyed(read_json(texts.get(key, "{}"), TABLE))
         except (ValueError, SettingsError):
             objects[key] = {}
     fields["actions"] = _actions_line(objects["actions"])
-    return fields | {f"template_{part}": str(objects["template"].get(part) or "") for part in PARTS}
+    for place, (language, parts) in enumerate(objects["translations"].items(), 1):
+        fields[f"translation{place}_language"] = tag(language) or language
+        fields |= _template_fields(f"translation{place}", parts if isinstance(parts, dict) else {})
+    return fields | _template_fields("template", objects["template"])
+
+
+def _template_fields(slot: str, parts: Mapping[str, object]) -> dict[str, str]:
+    return {f"{slot}_{part}": str(parts.get(part) or "") for part in PARTS}
+
+
+def _template_in(fields: Mapping[str, str], slot: str) -> dict[str, str]:
+    return {part: text for part in PARTS if trim(text := fields.get(f"{slot}_{part}", ""))}
+
+
+def translation_slots(fields: Mapping[str, str], *, spare: bool = False) -> list[str]:
+    """What the names of each translation's fields start with. The `spare` one is empty, for adding a language."""
+    numbers = {int(found[1]) for key, text in fields.items() if (found := _SLOT.fullmatch(key)) and trim(text)}
+    return [f"translation{number}" for number in sorted(numbers) + [max(numbers, default=0) + 1] * spare]
 
 
 class Proposal:
@@ -48,6 +68,7 @@ class Proposal:
         self._site, self._manager, self._lines = site, manager, line_fields(site)
         self._stored = stored_fields(site, manager)
         self.fields = {key: form.get(key, value) for key, value in self._stored.items()}
+        self.fields |= {key: value for key, value in form.items() if _SLOT.fullmatch(key)}
         self.errors: dict[str, str] = {}
         self.row: dict[str, Any] = {}
         self.resolved: ResolvedPolicy | None = None
@@ -72,10 +93,26 @@ class Proposal:
             values["actions"] = {name: period for name, _, period in entries}
             if not all(colon for _, colon, _ in entries):
                 self.errors["actions"] = "write a name, a colon and a period, such as 'webhook: 7 days'"
-        parts = {part: self.fields[f"template_{part}"] for part in PARTS}
-        if parts := {part: text for part, text in parts.items() if trim(text)}:
+        if parts := _template_in(self.fields, "template"):
             values["template"] = parts
+        if translations := self._translations():
+            values["translations"] = translations
         return values
+
+    def _translations(self) -> dict[str, dict[str, str]]:
+        """One by one, so that an error stands beside its own fields."""
+        translations: dict[str, dict[str, str]] = {}
+        for slot in translation_slots(self.fields):
+            language, parts = self.fields.get(f"{slot}_language", ""), _template_in(self.fields, slot)
+            try:
+                (name,) = read_translations({language: parts})
+                if name in translations:
+                    raise ValueError(f"there is already one for {name}")
+                translations[name] = parts
+            except ValueError as error:
+                is_about_text = str(error).startswith("in ")
+                self.errors[f"{slot}_text" if is_about_text else f"{slot}_language"] = str(error)
+        return translations
 
     @property
     def token(self) -> str:
@@ -92,7 +129,12 @@ class Proposal:
             for key, value in new.items()
             if str(value) != self._stored[key]
         }
-        old = {part: text for part in PARTS if (text := self._stored[f"template_{part}"])}
+        stored = self._stored
+        before = {stored[f"{slot}_language"]: _template_in(stored, slot) for slot in translation_slots(stored)}
+        if before != (after := self.row.get("translations", {})):
+            names = (f"{name} (a new text)" if before.get(name) != parts else name for name, parts in after.items())
+            changes["translations"] = (", ".join(before) or "unset", ", ".join(names) or "unset")
+        old = _template_in(stored, "template")
         if old != self.row.get("template", {}):
             changes["template"] = ("a text" if old else "unset", "a new text" if "template" in self.row else "unset")
         return changes
@@ -123,6 +165,8 @@ def _tidy(key: str, policy: Policy) -> Any:
     value = getattr(policy, key)
     if key == "template":
         return value.sources
+    if key == "translations":
+        return {language: template.sources for language, template in value.items()}
     if key == "actions":
         return {name: format_duration(period) for name, period in value.items()}
     return value if isinstance(value, int) else policy.describe(key)

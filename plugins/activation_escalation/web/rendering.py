@@ -3,16 +3,25 @@
 import secrets
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import jinja2
+from fastapi import Query
 from fastapi.responses import HTMLResponse, RedirectResponse, Response
 
 from activation_escalation.site_names import short_name
 from activation_escalation.web.access import Visit, visible_sites
 from activation_escalation.web.address import ui_root, url
 
-_NOTICES = {"saved": "The settings are saved. They apply from the next run.", "restored": "The account is restored."}
+PAGE_SIZE = 50
+PageNumber = Annotated[int, Query(ge=1, le=1_000_000)]
+_NOTICES = {
+    "saved": "The settings are saved. They apply from the next run.",
+    "restored": "The account is restored.",
+    "kept": "The account is kept.",
+    "released": "The account is released.",
+    "reminded": "The reminder has been sent.",
+}
 _templates = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
     autoescape=True,
@@ -35,7 +44,10 @@ def render(visit: Visit, template: str, status_code: int = 200, **values: Any) -
         sites=[(name, short_name(name), url(name)) for name in visible_sites(visit.request, visit.user)],
     )
     policy = f"default-src 'none'; style-src 'nonce-{nonce}'; script-src 'nonce-{nonce}'; form-action 'self'"
-    headers = {"Content-Security-Policy": f"{policy}; frame-ancestors 'self'", "Cache-Control": "no-store"}
+    headers = {
+        "Content-Security-Policy": f"{policy}; frame-src 'self'; frame-ancestors 'self'",
+        "Cache-Control": "no-store",
+    }
     return HTMLResponse(html, status_code, headers)
 
 

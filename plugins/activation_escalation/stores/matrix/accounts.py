@@ -13,9 +13,12 @@ from activation_escalation.stores.matrix.tree import Tree
 from activation_escalation.stores.matrix.values import unescape
 
 SQL = beside(__file__, "read.sql")
+_PLAINLY = {"in_full": False, "clicker": "", "locations": "{}"}
 
 
 class Accounts:
+    most_judged: int | None = 2500
+
     def __init__(self, db: Database, zone: str) -> None:
         self.db = db
         self.site = db.run(SQL["installation"]).fetchall()[0]
@@ -43,6 +46,11 @@ class Accounts:
     def pending(self, manager: Manager) -> Query:
         return Query(SQL["pending"], self.about(manager) | self.user_parameters)
 
+    def held(self, manager: Manager) -> Query:
+        oldest = f'(SELECT id COLLATE "default" FROM pending ORDER BY created LIMIT {self.most_judged})'
+        accounts = SQL["accounts"].replace("unnest((SELECT %(ids)s::text[]))", oldest)
+        return Query(f"SELECT id FROM ({accounts}) account WHERE held IS NOT NULL", _PLAINLY)
+
     def count_pending(self, manager: Manager) -> int:
         return int(self.db.value(SQL["count_pending"], **self.about(manager)))
 
@@ -56,7 +64,7 @@ class Accounts:
         }
 
     def under(self, parent: str, ids: Iterable[str], **more: object) -> list[Any]:
-        about = {"ids": array(ids), "parent": parent, "in_full": False, "clicker": "", "locations": "{}", **more}
+        about = {"ids": array(ids), "parent": parent, **_PLAINLY, **more}
         return self.db.repeat(SQL["accounts"], **about, **self.common, **self.user_parameters).fetchall()
 
     def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
@@ -83,6 +91,7 @@ class Accounts:
                 name: unescape(row.attributes.get(attrid, default))
                 for attrid, name, default in self.user_types.get(row.type_code, ())
             }
+            account.locale = values.get("locale", "")
             account.name = f"{values.get('first_name', '')} {values.get('last_name', '')}".strip()
         return account
 

@@ -59,7 +59,9 @@ SELECT link.minorid::text AS id, asset.created AT TIME ZONE :zone AS created,
                  AND (flag.link_type = 2 OR flag.link_type = 8 AND flag.value = 'validation_email_resent')) AS flagged,
        (SELECT min(custom_val) FROM sq_ast_attr_val
         WHERE assetid = link.minorid AND attrid + 0 = ANY(:email::int[]) AND contextid = 0) AS email,
-       NULL::int AS link_mark
+       (SELECT min(custom_val) FROM sq_ast_attr_val
+        WHERE assetid = link.minorid AND attrid + 0 = ANY(:username::int[]) AND contextid = 0) AS username,
+       NULL::int AS link_mark, false AS is_held
 FROM sq_ast_lnk link, LATERAL (SELECT created FROM sq_ast WHERE assetid = link.minorid OFFSET 0) asset
 WHERE link.majorid = :parent AND link.link_type < 8
   AND asset.created < (:created_before::timestamptz AT TIME ZONE :zone) + interval '3 hours';

@@ -8,14 +8,17 @@ import psycopg
 
 from activation_escalation.database import Database, Query, array
 from activation_escalation.model import Account, Manager
+from activation_escalation.settings.template import EXTRA
 from activation_escalation.stores.sql.contract import TIMES, Contract
-from activation_escalation.stores.sql.references import References
+from activation_escalation.stores.sql.references import NOBODY, References
 
 ONLY_MANAGER = Manager("default", "Sign-ups")
 USUALLY_UTC = "Rails and Laravel store UTC"
 
 
 class Accounts:
+    most_judged: int | None = None
+
     def __init__(
         self,
         db: Database,
@@ -31,8 +34,9 @@ class Accounts:
         self.statements = contract.try_all()
         self.columns = contract.columns["pending"]
         self._pending = f"({self.statements['pending'][0]}) pending WHERE true"
-        text = ("id", "username", "email", "key", "activation_url", "name", "held", "unmailable")
-        fields = [f"{name if name in self.columns else 'NULL'}::text AS {name}" for name in text]
+        text = ("id", "username", "email", "key", "activation_url", "name", "held", "unmailable", "locale")
+        self.extras = list(filter(EXTRA.fullmatch, self.columns))
+        fields = [f"{name if name in self.columns else 'NULL'}::text AS {name}" for name in (*text, *self.extras)]
         fields += [f"{self._time(name)} AS {name}" for name in TIMES]
         link = next((f"{name}::text" for name in ("key", "activation_url") if name in self.columns), "NULL")
         self._link_mark = f"hashtext(coalesce({link}, '')) AS link_mark"
@@ -72,10 +76,15 @@ class Accounts:
     def pending(self, manager: Manager) -> Query:
         flagged = f"{self._time('reminded_at')} IS NOT NULL AS flagged"
         columns = f"id::text, {self._time('created')} AS created, {flagged}, email::text, {self._link_mark}"
+        held = "coalesce(held::text, '') NOT IN ('', 'false')" if "held" in self.columns else "false"
+        columns += f", username::text, {held} OR created IS NULL AS is_held"
         text = f"SELECT {columns} FROM {self._pending}"
         return Query(
             f"{text} AND ({self._time('created')} < %(created_before)s OR created IS NULL)", self._about(manager)
         )
+
+    def held(self, manager: Manager) -> Query:
+        return Query(self.references.holding("pending") if self.references else NOBODY, {})
 
     def count_pending(self, manager: Manager) -> int:
         return int(self.db.value(f"SELECT count(*) FROM {self._pending}", **self._about(manager)))
@@ -108,6 +117,8 @@ class Accounts:
                 link_mark=row.link_mark,
                 asked_at=row.asked_at,
                 unmailable=reason(row.unmailable),
+                locale=row.locale or "",
+                attributes={name: getattr(row, name) or "" for name in self.extras},
             )
         return list(accounts.values())
 

@@ -3,6 +3,7 @@
 import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Annotated
 
@@ -86,7 +87,7 @@ class SqlApplication(Application):
         _, returning, returned = self.accounts.statements.get("renew", [""])[-1].lower().rpartition("returning")
         columns = {*self.accounts.columns, *re.findall(r"\w+", returned if returning else "")}
         if "activation_url" in columns:
-            return OwnMail(_whole_link)
+            return OwnMail(_whole_link, extras=self.accounts.extras)
         if "key" not in columns:
             problem = "needs the column 'activation_url', or the column 'key' and the setting activation_url"
             raise self.accounts.refuse("pending", f"{problem}; or let the site send the mail, with resend_request")
@@ -94,7 +95,7 @@ class SqlApplication(Application):
             raise SettingsError(
                 f"A reminder needs the key activation_url in {self.settings.source}, or else resend_request."
             )
-        return OwnMail.at(url, self.key_maker())
+        return replace(OwnMail.at(url, self.key_maker()), extras=self.accounts.extras)
 
     def key_maker(self) -> Callable[[Account], str]:
         """From the column `key` to what goes into the link."""

@@ -11,6 +11,7 @@ import psycopg
 from activation_escalation.cleaning import MAX_CHARACTERS, suggest
 from activation_escalation.database import Database, cause, is_connection_lost, lacks_privilege
 from activation_escalation.errors import SettingsError
+from activation_escalation.settings.template import EXTRA
 from activation_escalation.statements import parse
 
 Statements = Mapping[str, list[str]]
@@ -22,7 +23,7 @@ _COLUMNS = {  # Required, then optional.
     "managers": (("id", "name"), ()),
     "pending": (
         ("id", "username", "email", "created"),
-        ("key", "activation_url", "name", "held", "reminded_at", "link_expires", "asked_at", "unmailable"),
+        ("key", "activation_url", "name", "held", "reminded_at", "link_expires", "asked_at", "unmailable", "locale"),
     ),
     "in_trash": (("id",), ("held", "asked_at")),
     "activated": (("id",), ()),
@@ -124,7 +125,7 @@ class Contract:
             if column not in found:
                 raise self.refuse(name, f"lacks the column '{column}'; it returns {', '.join(found)}")
         for column, kind in found.items():
-            if column not in (*required, *optional):
+            if column not in (*required, *optional) and not (name == "pending" and EXTRA.fullmatch(column)):
                 hint = suggest(column, (*required, *optional))
                 raise self.refuse(name, f"returns the unknown column '{column}'; {hint}")
             if column in TIMES and not kind.startswith("timestamp"):

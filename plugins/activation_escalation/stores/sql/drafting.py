@@ -124,6 +124,8 @@ def _draft(users: _Table, email: str, tables: dict[int, _Table]) -> Recognition:
     shown = f"coalesce(u.{users.sql(username)}, {email})" if username else email
     lines.append(guess(f"  {shown} AS username,", f"{f'u.{username}' if username else 'the address'} is its user name"))
     lines += [guess(f"  u.{users.sql(name)} AS name,", f"u.{name} is the person's name")] if name else []
+    if locale := users.first(("(preferred)?(locale|language|lang)",), TEXT):
+        lines.append(guess(f"  u.{users.sql(locale)} AS locale,", f"u.{locale} is the person's language"))
     if token:
         meaning = f"u.{token} is the link's key as it is mailed; if it is only a hash, use resend_request"
         lines.append(guess(f"  u.{users.sql(token)} AS key,", meaning))

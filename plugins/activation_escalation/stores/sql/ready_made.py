@@ -90,7 +90,12 @@ class ReadyMade(SqlApplication):
 
     def words(self) -> dict[str, str]:
         """What takes the place of the words in braces in its file."""
-        return {"users": self.users.name, "id": identifier(self.users.primary_key[0]), "hold_when": "{hold_when}"}
+        return {
+            "users": self.users.name,
+            "id": identifier(self.users.primary_key[0]),
+            "locale": self.first_of("locale", "language", "lang"),
+            "hold_when": "{hold_when}",
+        }
 
     def looks_like_a_member(self) -> str | None:
         """Why its tables cannot tell a member from an abandoned sign-up."""

@@ -10,6 +10,7 @@ from activation_escalation.errors import SettingsError
 from activation_escalation.statements import beside, identifier
 
 SQL = beside(__file__, "references.sql")
+NOBODY = "SELECT '' AS id WHERE false"
 
 
 def look_up(db: Database, name: str) -> Any:
@@ -92,6 +93,13 @@ class References:
             "if such rows should go with the account, list that table in the setting owned_tables"
             for account_id, number in self._db.run(f"{query} ORDER BY 2 DESC", ids=array(ids))
         }
+
+    def holding(self, relation: str) -> str:
+        """A query of the text `id` of each row in the relation that is held."""
+        kind = self._users.columns[self._users.primary_key[0]]
+        key = f"{relation}.id::{'text' if kind.startswith('character') else kind}"
+        joins = [query.replace("= ANY(%(ids)s)", f"= {key}") for _, query in self._holders]
+        return " UNION ALL ".join(f"SELECT id FROM {relation} WHERE EXISTS ({join})" for join in joins) or NOBODY
 
     def owners_of(self, addresses: Sequence[str]) -> dict[str, str]:
         """By id, the users who have one of these addresses."""

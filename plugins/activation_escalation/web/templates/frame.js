@@ -7,11 +7,15 @@ const follow = () => {
 follow();
 if (parent !== window) {
   new MutationObserver(follow).observe(outer, { attributeFilter: ["class"] });
-  // The frame may not navigate its parent, so links into Airflow's UI go through its router.
+  // The frame may neither download nor navigate its parent, so the parent does both.
   addEventListener("click", (event) => {
-    const link = event.target.closest("a[data-airflow]");
+    const link = event.target.closest("a[data-airflow], a[data-download]");
     if (!link) return;
     event.preventDefault();
+    if ("download" in link.dataset) {
+      const twin = Object.assign(parent.document.createElement("a"), { href: link.href, download: "" });
+      return void parent.setTimeout(twin.click.bind(twin));
+    }
     parent.history.pushState(null, "", link.href);
     parent.dispatchEvent(new PopStateEvent("popstate"));
   });

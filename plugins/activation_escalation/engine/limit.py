@@ -1,0 +1,53 @@
+"""`purge_limit`: when a purge halts, and what a confirmation lets through."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from itertools import islice
+from typing import NamedTuple
+
+from activation_escalation.engine.job import Job
+from activation_escalation.engine.selection import Selection
+from activation_escalation.errors import EscalationError
+from activation_escalation.model import Account
+from activation_escalation.schedule import PURGE
+
+CONFIRMATION_LASTS = timedelta(days=1)
+
+
+class Leave(NamedTuple):
+    """To purge those that were due `as_of` then, and at `most` so many."""
+
+    as_of: datetime
+    most: int | None = None
+
+
+def due_for_purging(job: Job, as_of: datetime) -> Iterator[Account]:
+    for page in Selection(job, [PURGE], as_of).pages():
+        yield from (each.account for each in page if PURGE in each.verdict(as_of, job.now()).steps)
+
+
+def count_due(job: Job, as_of: datetime, most: int | None = None) -> int:
+    return sum(1 for _ in islice(due_for_purging(job, as_of), most))
+
+
+def leave_to_purge(job: Job) -> Leave | None:
+    """Counts by the wall clock, or a backfill would slip a large purge through hour by hour."""
+    limit, now = job.policy.purge_limit, job.now()
+    if (
+        job.run.confirm_large_purge
+        or Selection(job, [PURGE], now).count() <= limit
+        or count_due(job, now, limit + 1) <= limit
+    ):
+        return Leave(job.as_of)
+    confirmed = job.ledger.confirmation(job.manager.id, CONFIRMATION_LASTS)
+    if confirmed and confirmed.rest > 0 and 0 < count_due(job, confirmed.as_of, confirmed.rest + 1) <= confirmed.rest:
+        return Leave(min(job.as_of, confirmed.as_of), confirmed.rest)
+    return None
+
+
+def halted(job: Job) -> EscalationError:
+    return EscalationError(
+        f"{count_due(job, job.now())} accounts are due for purging, more than purge_limit = {job.policy.purge_limit}, "
+        "so none is purged: look at them, then confirm that number on the page, trigger the DAG with "
+        "confirm_large_purge, or raise purge_limit."
+    )

@@ -1,0 +1,60 @@
+"""The setting `translations`: a template for each language, and which one an account gets."""
+
+import re
+from collections.abc import Collection
+from datetime import datetime
+from functools import lru_cache
+from typing import Any
+
+from activation_escalation.cleaning import keyed, show, word
+from activation_escalation.settings.template import Template
+
+MOST_LANGUAGES = 100
+
+
+def tag(text: str) -> str:
+    """`pt_BR` for pt-br, pt_BR.UTF-8 and "pt-BR,pt;q=0.9". Empty for what is no language tag."""
+    found = re.fullmatch(
+        r"([a-z]{2,3})(?:[-_ ]([a-z]{4}))?(?:[-_ ]([a-z]{2}|[0-9]{3}))?(?:[-_.@,;].*)?", word(text[:100])
+    )
+    return "_".join(filter(None, (found[1], (found[2] or "").title(), (found[3] or "").upper()))) if found else ""
+
+
+@lru_cache(maxsize=1000)
+def _locale(name: str) -> Any:
+    from babel import Locale, UnknownLocaleError  # Slow to load, and few need it.
+
+    try:
+        return Locale.parse(name)
+    except (UnknownLocaleError, ValueError):
+        return None
+
+
+def read_translations(value: object) -> dict[str, Template]:
+    given = {} if value in (None, "off") else keyed(value)
+    if len(given) > MOST_LANGUAGES:
+        raise ValueError(f"it has at most {MOST_LANGUAGES} languages")
+    templates: dict[str, Template] = {}
+    for language, parts in given.items():
+        if tag(language).lower() != language or not _locale(tag(language)):
+            raise ValueError(f"there is no language {show(language)}; write one such as de or pt_BR")
+        try:
+            templates[tag(language)] = Template(parts)
+        except ValueError as error:
+            raise ValueError(f"in {tag(language)}, {error}") from None
+    return templates
+
+
+def nearest(locale: str, languages: Collection[str]) -> str | None:
+    language, *rest = locale.split("_")
+    candidates = (locale, *(f"{language}_{part}" for part in rest), language)
+    return next((each for each in candidates if each in languages), None)
+
+
+def long_date(moment: datetime, *locales: str) -> str:
+    """As the first of the locales that is known writes it. With none, as our own English mail does."""
+    if not (locale := next(filter(None, map(_locale, locales)), None)):
+        return f"{moment.day} {moment:%B %Y}"
+    from babel.dates import format_date
+
+    return format_date(moment.date(), "long", locale)

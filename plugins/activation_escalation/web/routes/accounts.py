@@ -1,0 +1,156 @@
+"""The lists of accounts, and one account with what can be done to it."""
+
+import re
+from collections.abc import Callable, Generator
+from functools import partial
+from itertools import chain
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, HTTPException
+from fastapi.responses import Response, StreamingResponse
+from starlette.background import BackgroundTask
+
+from activation_escalation.cleaning import trim
+from activation_escalation.engine.site import Site
+from activation_escalation.errors import EscalationError, NotFound
+from activation_escalation.ledger import records
+from activation_escalation.operations import by_hand
+from activation_escalation.operations.due import STEPS, Wanted, as_csv, due
+from activation_escalation.operations.history import story
+from activation_escalation.operations.restore import restore
+from activation_escalation.privacy import one_line, public_name
+from activation_escalation.web import views
+from activation_escalation.web.access import Editor, Form, Visit, Visitor
+from activation_escalation.web.rendering import PAGE_SIZE, PageNumber, redirect, render
+
+router = APIRouter()
+BYTE_ORDER_MARK = "\ufeff"
+"""Without it, spreadsheets guess the encoding."""
+
+
+def _search(visit: Visitor, q: str = "", manager: str = "", page: PageNumber = 1) -> records.Search:
+    skip = (page - 1) * PAGE_SIZE
+    return records.Search(one_line(trim(q)), True, one_line(manager), skip, PAGE_SIZE + 1, not visit.can_edit)
+
+
+Searched = Annotated[records.Search, Depends(_search)]
+
+
+def _wanted(search: Searched, step: str = "", waiting: bool = False) -> Wanted:
+    if step not in ("", *STEPS):
+        raise HTTPException(422, f"The step must be one of {', '.join(STEPS)}.")
+    return Wanted(search.name, search.manager_id, step, waiting, search.masked)
+
+
+Filtered = Annotated[Wanted, Depends(_wanted)]
+
+
+def _listing(
+    visit: Visit, name: str, search: records.Search, find: Callable[[Site], views.Rows], **more: Any
+) -> Response:
+    with visit.reading() as site:
+        rows = find(site)
+        paging = {"page": search.skip // PAGE_SIZE + 1, "has_more": len(rows) > PAGE_SIZE}
+        return render(
+            visit, name, 200, site=site, rows=rows[:PAGE_SIZE], search=search, now=site.db.now(), **paging, **more
+        )
+
+
+@router.get("/due")
+def next_up(visit: Visitor, search: Searched, wanted: Filtered) -> Response:
+    filters = {"step": wanted.step, "waiting": wanted.only_waiting}
+    return _listing(visit, "due", search, lambda site: views.next_up(site, wanted, search), filters=filters)
+
+
+@router.get("/due.csv")
+def download(visit: Visitor, wanted: Filtered) -> Response:
+    def pieces() -> Generator[str, None, None]:
+        with visit.reading() as site:
+            yield from as_csv(due(site, wanted))
+
+    stream = pieces()
+    first = next(stream)  # So that a broken set-up is an error, and not an empty file.
+    headers = {"Content-Disposition": 'attachment; filename="due.csv"', "Cache-Control": "no-store"}
+    return StreamingResponse(
+        chain([BYTE_ORDER_MARK, first], stream), 200, headers, "text/csv", BackgroundTask(stream.close)
+    )
+
+
+@router.get("/held")
+def held(visit: Visitor, search: Searched) -> Response:
+    return _listing(visit, "held", search, lambda site: views.held(site, search))
+
+
+@router.get("/history")
+def history(visit: Visitor, search: Searched) -> Response:
+    return _listing(visit, "history", search, lambda site: views.history(site, search))
+
+
+@router.get("/trash")
+def trash(visit: Visitor, search: Searched) -> Response:
+    return _listing(visit, "trash", search, lambda site: views.trash(site, search))
+
+
+def _account(visit: Visit, site: Site, manager_id: str, account_id: str, **more: Any) -> Response:
+    entries = records.of_account(site.ledger, manager_id, account_id)
+    record, timeline = story(site, manager_id, account_id, entries)
+    account = timeline.account if timeline and (timeline.account.username != "?" or not entries) else None
+    if not account and not entries:
+        raise NotFound("That account is not pending, and the ledger has nothing on it.")
+    name = account.username if account else entries[-1].username
+    return render(
+        visit,
+        "account",
+        409 if more else 200,
+        site=site,
+        record=record,
+        timeline=timeline,
+        name=name if visit.can_edit else public_name(name),
+        address=account.email if account and visit.can_edit else "",
+        now=site.db.now(),
+        **more,
+    )
+
+
+@router.get("/account")
+def account(visit: Visitor, manager: str, id: str) -> Response:
+    with visit.reading() as site:
+        return _account(visit, site, one_line(manager), one_line(id))
+
+
+def _change(visit: Visit, editor: str, form: dict[str, str], done: str, operation: Callable[..., object]) -> Response:
+    with visit.writing(editor) as site:
+        manager, account_id = site.manager(form.get("manager", "")), form.get("account", "")
+        try:
+            operation(site, manager, account_id)
+        except EscalationError as error:
+            return _account(
+                visit, site, manager.id, account_id, error=str(error), failed=done, reason=form.get("reason")
+            )
+    return redirect(visit, "account", manager=manager.id, id=account_id, done=done)
+
+
+@router.post("/keep")
+def keep(visit: Visitor, editor: Editor, form: Form) -> Response:
+    return _change(visit, editor, form, "kept", partial(by_hand.keep, reason=form.get("reason", "")))
+
+
+@router.post("/release")
+def release(visit: Visitor, editor: Editor, form: Form) -> Response:
+    return _change(visit, editor, form, "released", by_hand.release)
+
+
+@router.post("/remind")
+def remind(visit: Visitor, editor: Editor, form: Form) -> Response:
+    seen = int(form["seen"]) if re.fullmatch("[0-9]{1,6}", form.get("seen", "")) else None
+    return _change(visit, editor, form, "reminded", partial(by_hand.remind, reminders_seen=seen))
+
+
+@router.post("/restore")
+def restore_account(visit: Visitor, editor: Editor, form: Form) -> Response:
+    with visit.writing(editor) as site:
+        try:
+            restore(site, form.get("manager", ""), form.get("account", ""))
+        except EscalationError as error:
+            return render(visit, "problem", 409, problem=f"The account was not restored. {error}")
+    return redirect(visit, "account", manager=form["manager"], id=form["account"], done="restored")
