@@ -1,4 +1,4 @@
-"""`make postfix`: whose fault a refusal is, on a real Postfix."""
+"""`make postfix`: whose fault a refusal is, and pipelining, on a real Postfix."""
 
 import pytest
 
@@ -40,3 +40,20 @@ def test_six_denied_recipients_leave_24_mails_in_one_run(matrix, server):
     with server.running(smtpd_recipient_restrictions=f"check_recipient_access inline:{{ {denied} }}"):
         assert matrix.run() == {"reminded": 24, "deferred": 6}
         wait_for(lambda: server.delivered() == sorted({*THIRTY} - {*THIRTY[::5]}), "Postfix's log", 20)
+
+
+def test_postfix_accepts_our_pipelining_and_a_421_in_mid_group_blames_nobody_else(matrix, server):
+    replies = "{ user10@example.org = 421 4.3.2 Bye }, { user20@example.org = 550 5.1.1 No such user }"
+    strict = {"smtpd_data_restrictions": "reject_unauth_pipelining", "smtpd_forbid_unauth_pipelining": "yes"}
+    with server.running(smtpd_recipient_restrictions=f"check_recipient_access inline:{{ {replies} }}", **strict):
+        assert matrix.run() == {"reminded": 28, "deferred": 1, "dead_address": 1}
+        wait_for(lambda: server.delivered() == sorted({*THIRTY} - {"user10", "user20"}), "Postfix's log", 20)
+    assert (matrix.events("user10"), matrix.events("user20")) == (["deferred"], ["dead_address"])
+
+
+def test_a_postfix_that_hangs_up_after_a_few_errors_gets_each_mail_once(matrix, server):
+    denied = ", ".join(f"{name}@example.org=REJECT" for name in THIRTY[::3])
+    restrictions = f"check_recipient_access inline:{{ {denied} }}"
+    with server.running(smtpd_recipient_restrictions=restrictions, smtpd_hard_error_limit=3):
+        assert matrix.run() == {"reminded": 20, "deferred": 10}
+        wait_for(lambda: server.delivered() == sorted({*THIRTY} - {*THIRTY[::3]}), "Postfix's log", 20)

@@ -1,5 +1,6 @@
 """import-linter, in `make lint`, holds the order of the layers. These hold what it cannot see."""
 
+import os
 import re
 import subprocess
 import sys
@@ -34,3 +35,13 @@ def test_the_lower_layers_and_the_command_line_load_neither_airflow_nor_django()
     script = "import sys\n" + "".join(f"import activation_escalation.{name}\n" for name in modules)
     script += "print({'airflow', 'django'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_parsing_a_dag_file_loads_no_database_driver(tmp_path):
+    script = """if True:
+        import sys
+        from activation_escalation import Account, Action, Context, Webhook, build_dag
+        build_dag(actions=[Webhook()])
+        print(sorted({"psycopg", "psycopg2", "activation_escalation.settings"} & set(sys.modules)))"""
+    env = os.environ | {"AIRFLOW_HOME": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, "-c", script], text=True, env=env).splitlines()[-1] == "[]"

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from activation_escalation.actions.base import Action, Context
+    from activation_escalation.actions.custom import Action, Context
     from activation_escalation.actions.webhook import Webhook
     from activation_escalation.dag.factory import build_dag
     from activation_escalation.model import Account
@@ -17,8 +17,8 @@ __all__ = ["Account", "Action", "Context", "Webhook", "build_dag"]
 
 _MODULES = {
     "Account": "model",
-    "Action": "actions.base",
-    "Context": "actions.base",
+    "Action": "actions.custom",
+    "Context": "actions.custom",
     "Webhook": "actions.webhook",
     "build_dag": "dag.factory",
 }

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 import idna
@@ -24,6 +25,7 @@ class Mailbox(NamedTuple):
     address: str
 
 
+@lru_cache(maxsize=256)  # A reminder asks several times.
 def parse_address(text: str) -> str:
     """The address as it goes on the wire. The ValueError says what is wrong without quoting it."""
     address = trim(text)

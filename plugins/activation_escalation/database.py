@@ -83,6 +83,19 @@ class Database:
         if not self.connection.closed:
             self.repeat(f"SELECT pg_advisory_unlock({_LOCK_KEY})", name=f"{self.schema} {name}")
 
+    def try_locks(self, kind: str, names: Iterable[str]) -> list[str]:
+        """Returns those that it got."""
+        return [row.name for row in self._for_each("pg_try_advisory_lock", kind, names)]
+
+    def unlock_all(self, kind: str, names: Iterable[str]) -> None:
+        if not self.connection.closed:
+            self._for_each("pg_advisory_unlock", kind, names)
+
+    def _for_each(self, function: str, kind: str, names: Iterable[str]) -> list[Any]:
+        key = "hashtextextended(%(start)s || name, 0)"
+        query = f"SELECT name FROM unnest(%(names)s::text[]) AS name WHERE {function}({key})"
+        return self.repeat(query, names=array(names), start=f"{self.schema} {kind} ").fetchall()
+
     def lock_until_commit(self, name: str) -> None:
         self.run(f"SELECT pg_advisory_xact_lock({_LOCK_KEY})", name=f"{self.schema} {name}")
 

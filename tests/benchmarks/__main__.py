@@ -12,15 +12,21 @@ from benchmarks.sites import Sites
 from benchmarks.trials import Trials
 
 COLUMNS = ("work", "ours", "baseline", "ratio", "target", "met", "statements", "peak memory", "all tasks")
-NAMES = ("purge", "remind", "slow", "scale", "signups", "select", "quiet")
+NAMES = ("purge", "remind", "far", "pages", "parse", "scale", "signups", "select", "quiet")
+ONLY_WHEN_NAMED = ("million", "million_matrix")
 
 
 def main():
     parser = argparse.ArgumentParser(prog="make bench ARGS=")
-    parser.add_argument("trials", nargs="*", metavar="TRIAL", help=f"any of {', '.join(NAMES)}; the default is all")
+    parser.add_argument(
+        "trials",
+        nargs="*",
+        metavar="TRIAL",
+        help=f"by default {', '.join(NAMES)}; also {' and '.join(ONLY_WHEN_NAMED)}",
+    )
     chosen = parser.parse_args().trials or NAMES
-    if unknown := set(chosen) - set(NAMES):
-        parser.error(f"there is no trial {min(unknown)}; choose from {', '.join(NAMES)}")
+    if unknown := set(chosen) - {*NAMES, *ONLY_WHEN_NAMED}:
+        parser.error(f"there is no trial {min(unknown)}; choose from {', '.join(NAMES + ONLY_WHEN_NAMED)}")
     console = Console(highlight=False, markup=False, width=None if os.isatty(1) else 200)
     table = Table(*COLUMNS, box=box.MARKDOWN)
 
@@ -34,7 +40,7 @@ def main():
                 costs = (f"{ours.statements:,}", f"{ours.megabytes:.0f} MB") if ours.megabytes else ()
                 times = f"{ours.seconds:.3g} s", f"{baseline.seconds:.3g} s"
                 costs += (f"{ours.all_tasks:.3g} s",) if ours.all_tasks else ()
-                table.add_row(work, *times, ratio, target, "yes" if is_met else "NO", *costs)
+                table.add_row(work, *times, ratio, target, {True: "yes", False: "NO", None: ""}[is_met], *costs)
                 console.print(f"{work}: {times[0]} against {times[1]}, {ratio}")
     console.print(table)
     console.print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, fsync on.")

@@ -2,44 +2,54 @@
 
 import asyncio
 import multiprocessing
-from contextlib import contextmanager
-
-from aiosmtpd.controller import Controller
-from aiosmtpd.smtp import SMTP
+from contextlib import contextmanager, suppress
 
 from activation_escalation.demo.mail_sink import MailSink
-from activation_escalation.demo.processes import LOOPBACK
+from activation_escalation.demo.processes import LOOPBACK, free_port
+
+ROUND_TRIP = 0.02
 
 
-def _serve(sink, delay, pipe):
-    class Slow(SMTP):
-        async def push(self, status):
-            if delay.value and status[3:4] not in ("-", b"-"):
-                await asyncio.sleep(delay.value)
-            await super().push(status)
+async def _carry(reader, writer):
+    loop = asyncio.get_running_loop()
+    with suppress(OSError):
+        while data := await reader.read(65536):
+            loop.call_later(ROUND_TRIP / 2, writer.write, data)
+    loop.call_later(ROUND_TRIP, writer.close)
 
-    class SlowController(Controller):
-        def factory(self):
-            return Slow(self.handler, hostname="localhost")
 
-    SlowController(sink, LOOPBACK, sink.port, ready_timeout=30).start()
-    pipe.send("ready")
-    while pipe.recv():
-        pipe.send(sink.received)
-        sink.received = []
+def _serve(sink, far_port, pipe):
+    async def from_afar(reader, writer):
+        near_reader, near_writer = await asyncio.open_connection(LOOPBACK, sink.port)
+        await asyncio.gather(_carry(reader, near_writer), _carry(near_reader, writer))
+
+    async def main():
+        async with await asyncio.start_server(from_afar, LOOPBACK, far_port):
+            pipe.send("ready")
+            while await asyncio.to_thread(pipe.recv):
+                pipe.send(sink.received)
+                sink.received = []
+
+    with sink.serving():
+        asyncio.run(main())
 
 
 class MailServer:
+    """At `far_port` it is behind a line that delays every byte by half the round trip."""
+
     def __init__(self):
         self._context = multiprocessing.get_context("spawn")
         self._sink = MailSink()
-        self.port, self.connection = self._sink.port, self._sink.connection
-        self.delay = self._context.RawValue("d", 0)
+        self.port, self.far_port = self._sink.port, free_port()
+
+    @property
+    def connection(self):
+        return self._sink.connection
 
     @contextmanager
     def serving(self):
         self._pipe, theirs = self._context.Pipe()
-        process = self._context.Process(target=_serve, args=(self._sink, self.delay, theirs), daemon=True)
+        process = self._context.Process(target=_serve, args=(self._sink, self.far_port, theirs), daemon=True)
         process.start()
         self._pipe.recv()
         try:

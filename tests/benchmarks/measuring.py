@@ -6,6 +6,8 @@ import os
 import re
 import resource
 import smtplib
+import subprocess
+import sys
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -18,6 +20,7 @@ from activation_escalation.actions import purge
 from activation_escalation.demo.processes import LOOPBACK
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.survey import select
+from support.apps import ROOT
 from support.runner import Runner
 
 BARE_DELETES = [
@@ -70,26 +73,45 @@ def _whole_run(runner):
     return result.counts, result.seconds["take_turn"], result.seconds.total()
 
 
-def _selection(runner):
+def selection(runner):
     with runner.site() as site:
         began = time.perf_counter()
         job = Job(site, site.active_managers[0], Run())
         return Counter(select(job).due), time.perf_counter() - began, 0
 
 
-def _measure(work, url, settings, connections):
-    purge.SETTLING_SECONDS = 0
+def _measure(work, runner, waits):
+    if not waits:
+        purge.SETTLING_SECONDS = 0
     logging.basicConfig(filename=os.devnull, level=logging.INFO)
-    result, seconds, all_tasks = work(Runner(url, settings, connections, {"cursor_factory": Counting}))
+    runner.connect_options["cursor_factory"] = Counting
+    result, seconds, all_tasks = work(runner)
     return Measure(seconds, Counting.statements, _peak_megabytes(), all_tasks, result)
 
 
-def ours(site, expected, *, selection_only=False):
+def ours(site, expected, *, work=_whole_run, waits=False):
+    runner = Runner(site.url, site.settings, site.connections, site.connect_options)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        work = _selection if selection_only else _whole_run
-        measure = pool.submit(_measure, work, site.url, site.settings, site.connections).result()
+        measure = pool.submit(_measure, work, runner, waits).result()
     assert measure.result == expected, measure.result
     return measure
+
+
+def dag_import(home):
+    """Ours and an empty DAG, each in a fresh process, from the first import on."""
+
+    def measure(source):
+        script = f"import sys, time\nbegan = time.perf_counter()\n{source}\n"
+        script += "print(time.perf_counter() - began, *{'psycopg', 'psycopg2'} & set(sys.modules))"
+        output = subprocess.check_output(
+            [sys.executable, "-c", script], env=os.environ | {"AIRFLOW_HOME": home}, text=True
+        )
+        seconds, _, drivers = output.splitlines()[-1].partition(" ")
+        return Measure(float(seconds), result=drivers)
+
+    return measure((ROOT / "dags/pending_accounts.py").read_text()), measure(
+        "from airflow.sdk import DAG\nDAG('empty')"
+    )
 
 
 def bare_deletes(site):

@@ -1,9 +1,12 @@
 """Generated sites of the real shape."""
 
 import itertools
+import tempfile
 from contextlib import contextmanager
+from pathlib import Path
 
-from support.apps import Matrix
+from activation_escalation.engine.job import Job, Run
+from support.apps import Matrix, Sql
 
 PAGES = """
     WITH page AS MATERIALIZED (
@@ -30,6 +33,25 @@ ALL_REMINDED = """
     )
     INSERT INTO activation_escalation.ledger (run_id, manager_id, account_id, username, event, detail)
     SELECT 'earlier', %(manager)s, minorid, minorid, 'reminded', '{"reminder": 1}' FROM notice
+"""
+
+
+PLAIN_USERS = """
+    INSERT INTO users (username, email, token, created_at, confirmed_at, is_admin)
+    SELECT 'user' || n, 'user' || n || '@example.org', md5(n::text),
+           now() - interval '14 days' * (1 - n / %(users)s::float),
+           CASE WHEN n %% %(every)s > 0 THEN now() END, n %% (%(every)s * 500) = 0 AND %(every)s > 1
+    FROM generate_series(1, %(users)s) AS n
+"""
+A_PAST = """
+    INSERT INTO activation_escalation.ledger (at, run_id, manager_id, account_id, username, event, detail)
+    SELECT created_at + after, 'earlier', 'default', id, username, event, detail FROM users, LATERAL (VALUES
+        (interval '3 days', 'reminded', jsonb_build_object('reminder', 1, 'flag_owed', false, 'inbox', left(token, 20),
+            'address', left(encode(sha256(id::text::bytea || '\\x00' || email::bytea), 'hex'), 12))),
+        (CASE WHEN confirmed_at IS NOT NULL THEN interval '3 days 1 hour' END,
+         'no_longer_pending', '{"activated": true}')
+    ) AS happened(after, event, detail)
+    WHERE (confirmed_at IS NULL OR id % 50 = 1) AND created_at + after < now() - interval '1 hour' ORDER BY 1
 """
 
 
@@ -72,6 +94,31 @@ class Sites:
             site.db.close()
             with self.postgres.connect() as connection:
                 connection.execute(f"DROP DATABASE {database} WITH (FORCE)")
+
+    @contextmanager
+    def of_plain_users(self, users, pending):
+        """The docs' example. The pending are spread evenly over the table, and over 14 days."""
+        self._progress(f"building a table of {users:,} users")
+        self.postgres.create(database := f"trial_{next(self._numbers)}")
+        with tempfile.TemporaryDirectory() as folder:
+            site = Sql(self.postgres, database, self._mail_server, Path(folder))
+            site.set(max_reminders=10**6, purge_limit=10**6)
+            Sql.install(site.db)
+            site.db.execute(PLAIN_USERS, {"users": users, "every": users // pending})
+            with site.site() as opened:
+                opened.ledger.create()
+            site.sql("VACUUM ANALYZE")
+            with site.db:
+                yield site
+        with self.postgres.connect() as connection:
+            connection.execute(f"DROP DATABASE {database} WITH (FORCE)")
+
+    def add_a_past(self, site):
+        """As hourly runs leave it an hour after the last: all who were due are reminded, and some have activated."""
+        site.sql(A_PAST)
+        with site.site() as opened:
+            Job(opened, opened.active_managers[0], Run()).take_stock()
+        site.sql("VACUUM ANALYZE")
 
     def fill_to_a_million_assets(self, site):
         while (assets := site.column("SELECT last_value FROM sq_ast_seq")[0]) < 1_000_000:

@@ -3,21 +3,21 @@
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import median_low
 
-from benchmarks import measuring
+from benchmarks import measuring, pages
 from benchmarks.measuring import Measure
 from benchmarks.sites import ALL_REMINDED
 from support.airflow_under_test import DAG, AirflowUnderTest
 
-SLOW_REPLY = 0.02
 CONNECTIONS = 8
 
 
 def at_most(limit, work, ours, baseline):
     ratio = ours.seconds / baseline.seconds
-    return work, ours, baseline, f"{ratio:.1f}×", f"≤ {limit}×", ratio <= limit
+    return work, ours, baseline, f"{ratio:.2f}×", f"≤ {limit}×", ratio <= limit
 
 
 class Trials:
@@ -31,27 +31,29 @@ class Trials:
             pairs.append(pair())
         return [median_low(side) for side in zip(*pairs, strict=True)]
 
-    def _purge(self, site, accounts):
+    def _purge(self, site, accounts, **options):
         site.set(resend_after="off", purge_after="4 days")
-        return measuring.ours(site, {"trashed": accounts, "deleted": accounts})
+        return measuring.ours(site, {"trashed": accounts, "deleted": accounts}, **options)
 
-    def _purge_alone(self, accounts):
+    def _purge_alone(self, accounts, **options):
         with self._sites.fresh(accounts) as site:
-            return self._purge(site, accounts)
+            return self._purge(site, accounts, **options)
 
-    def _remind(self, accounts, connections=1):
+    def _remind(self, accounts, connections=1, port=None, flush=0):
         with self._sites.fresh(accounts) as site:
             site.settings["smtp_connections"] = connections
+            site.connections["smtp_default"]["port"] = port or self._mail.port
+            # PostgreSQL then sleeps so long before each flush of its log.
+            site.connect_options = {"options": f"-c commit_siblings=0 -c commit_delay={int(flush * 1e6)}"}
             measure = measuring.ours(site, {"reminded": accounts})
         mails = self._mail.take()
         assert len(mails) == accounts
         return measure, mails
 
-    def _remind_pair(self, accounts, connections=1):
-        ours, mails = self._remind(accounts, connections)
-        baseline = measuring.bare_smtplib(self._mail.port, mails)
+    def _bare(self, port, mails):
+        baseline = measuring.bare_smtplib(port, mails)
         self._mail.take()
-        return ours, baseline
+        return baseline
 
     def purge(self):
         def pair(accounts):
@@ -60,29 +62,75 @@ class Trials:
             return self._purge_alone(accounts), baseline
 
         for accounts in (1000, 10_000):
-            work = f"trash and delete {accounts:,}"
-            yield at_most(8, work, *self._medians(work, lambda accounts=accounts: pair(accounts)))
+            work = f"purge {accounts:,}, without the wait"
+            ours, baseline = self._medians(work, partial(pair, accounts))
+            yield at_most(5, work, ours, baseline)
+            yield f"purge {accounts:,}, with it", self._purge_alone(accounts, waits=True), baseline, "", "", None
 
     def remind(self):
-        for accounts in (1000, 10_000):
-            work = f"remind {accounts:,}"
-            yield at_most(4, work, *self._medians(work, lambda accounts=accounts: self._remind_pair(accounts)))
+        def three(accounts):
+            ours, mails = self._remind(accounts)
+            return ours, self._bare(self._mail.port, mails), self._remind(accounts, flush=0.005)[0]
 
-    def slow(self):
-        work = f"remind 1,000 at 20 ms a reply, on {CONNECTIONS} connections"
-        self._mail.delay.value = SLOW_REPLY
-        ours, baseline = self._medians(work, lambda: self._remind_pair(1000, CONNECTIONS), times=1)
-        self._mail.delay.value = 0
-        gain = baseline.seconds / ours.seconds
-        yield work, ours, baseline, f"{gain:.1f}× faster", "≥ 3×", gain >= 3
+        for accounts in (1000, 10_000):
+            work = f"remind {accounts:,} on loopback"
+            ours, baseline, with_slow_flush = self._medians(work, partial(three, accounts))
+            yield at_most(2.5, work, ours, baseline)
+            yield at_most(1.3, "the same, when a flush takes 5 ms", with_slow_flush, ours)
+
+    def far(self):
+        baseline = None
+        for connections, least in ((1, 1.7), (CONNECTIONS, 3)):
+            self._progress(work := f"remind 1,000, server 20 ms away, {connections} connection(s)")
+            ours, mails = self._remind(1000, connections, self._mail.far_port)
+            baseline = baseline or self._bare(self._mail.far_port, mails)
+            gain = baseline.seconds / ours.seconds
+            yield work, ours, baseline, f"{gain:.1f}× faster", f"≥ {least}×", gain >= least
+
+    def _growth(self, job, run, small, limit):
+        work = f"{job} {10 * small:,}, against {small:,}"
+        large, small = self._medians(work, lambda: (run(10 * small), run(small)), times=1)
+        time_ratio, memory = large.seconds / small.seconds, large.megabytes / small.megabytes
+        ratios = f"{time_ratio:.1f}×; memory {memory:.2f}×"
+        return work, large, small, ratios, f"≤ {limit}×; ≤ 1.25×", time_ratio <= limit and memory <= 1.25
 
     def scale(self):
-        for job, run in (("purge", self._purge_alone), ("remind", lambda accounts: self._remind(accounts)[0])):
-            work = f"{job} 100,000 against 10,000"
-            large, small = self._medians(work, lambda run=run: (run(100_000), run(10_000)), times=1)
-            time_ratio, memory = large.seconds / small.seconds, large.megabytes / small.megabytes
-            ratios = f"{time_ratio:.1f}×; memory {memory:.2f}×"
-            yield work, large, small, ratios, "≤ 12×; ≤ 1.25×", time_ratio <= 12 and memory <= 1.25
+        yield self._growth("purge", self._purge_alone, 10_000, 12)
+        yield self._growth("remind", lambda accounts: self._remind(accounts)[0], 10_000, 12)
+
+    def million(self):
+        def purge(accounts):
+            with self._sites.of_plain_users(accounts, accounts) as site:
+                site.sql("UPDATE users SET created_at = created_at - interval '5 days'; ANALYZE")
+                return self._purge(site, accounts)
+
+        yield self._growth("in a plain users table, purge", purge, 100_000, 11)
+
+    def million_matrix(self):
+        yield self._growth("in Matrix, purge", self._purge_alone, 100_000, 11)
+
+    def pages(self):
+        with self._sites.of_plain_users(1_000_000, 100_000) as site:
+            self._sites.add_a_past(site)
+            for name in pages.VIEWS:
+                work = f"{name}, at 100,000 pending among a million users"
+                yield at_most(3, work, *self._medians(work, partial(pages.pair, site, name), times=5))
+            ours = measuring.ours(site, {"lines": 100_001}, work=pages.whole_list)
+            yield "all 100,000 as CSV", ours, pages.bare_join(site), "", "", None
+
+    def parse(self):
+        with tempfile.TemporaryDirectory() as home:
+            measuring.dag_import(home)  # The first start writes Airflow's configuration.
+            ours, empty = self._medians("import the DAG file", partial(measuring.dag_import, home), times=7)
+        more, drivers = ours.seconds - empty.seconds, ours.result or "no driver"
+        yield (
+            "import the DAG file",
+            ours,
+            empty,
+            f"{more:+.2f} s; {drivers}",
+            "≤ 0.15 s more",
+            more <= 0.15 and not ours.result,
+        )
 
     def signups(self):
         def sign_up_while(site, prefix, goes_on):
@@ -112,7 +160,7 @@ class Trials:
 
         def row(others, age):
             def pair():
-                return measuring.ours(site, {"resend": 10}, selection_only=True), measuring.bare_selection(
+                return measuring.ours(site, {"resend": 10}, work=measuring.selection), measuring.bare_selection(
                     site, age, 10
                 )
 
@@ -121,7 +169,7 @@ class Trials:
             work = f"select 10 among 100,000 {others}, of a million assets"
             medians = self._medians(work, pair, times=5)
             before = scans()
-            measuring.ours(site, {"resend": 10}, selection_only=True)
+            measuring.ours(site, {"resend": 10}, work=measuring.selection)
             return at_most(5, f"{work} ({scans() - before} scans of big tables)", *medians)
 
         with self._sites.fresh(100_000) as site:

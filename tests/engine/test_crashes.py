@@ -1,13 +1,17 @@
 import itertools
+import os
+import signal
 import threading
 from collections import Counter
+from contextlib import suppress
 
 import psycopg
 import pytest
 
+from activation_escalation.demo.postgres import embedded_postgres
 from activation_escalation.demo.processes import wait_for
 from activation_escalation.errors import Unreachable
-from support.apps import Matrix
+from support.apps import Matrix, Sql
 
 
 def kill(worker):
@@ -86,3 +90,40 @@ def test_a_connection_dropped_at_any_statement_loses_nobody(make_app):
             break
         assert [type(error) for error in errors] == [Unreachable], errors
     assert statement > 50
+
+
+def test_a_crash_of_the_database_server_repeats_at_most_fifty_mails_and_loses_no_purge(sink, tmp_path):
+    def crash():
+        (process,) = app.column("SELECT pg_backend_pid()")
+        with postgres.connect() as witness:
+            os.kill(process, signal.SIGKILL)  # The server then throws away its shared memory, and recovers.
+            with pytest.raises(psycopg.OperationalError):
+                witness.execute("SELECT pg_sleep(60)")
+
+    def recover():
+        def connect():
+            with suppress(psycopg.OperationalError):
+                return postgres.connect()
+
+        app.db.close()
+        app.db = wait_for(connect, "the recovery")
+
+    with embedded_postgres() as postgres:
+        app = Sql(postgres, "postgres", sink, tmp_path)
+        Sql.install(app.db)
+        app.sql("ALTER SYSTEM SET wal_writer_delay = '10s'")
+        app.sql("SELECT pg_reload_conf()")
+        app.sign_up(*(f"user{number}" for number in range(150)), days=4)
+        app.sign_up("bot", days=20)
+        app.set(purge_after="off", remind_until="10 days")
+        sink.on_data = lambda _: crash() if len(sink.received) == 140 else None
+        assert app.attempt().errors
+        recover()
+        sink.on_data = None
+        app.set(purge_after="14 days")
+        app.run()
+        crash()
+        recover()
+        assert (len(set(sink.names)), app.events("bot")) == (150, ["trashed", "deleted"])
+        assert len(sink.names) <= 150 + 50
+        app.db.close()

@@ -102,4 +102,4 @@ def test_a_message_that_is_refused_ten_times_in_a_row_stops_the_sending(matrix):
     matrix.sign_up(*THIRTY, days=4)
     matrix.sink.on_data = lambda _: "554 5.7.1 Refused"
     assert matrix.attempt().error == "Sending has stopped, because the mail server says 554 5.7.1 Refused."
-    assert len(matrix.sink.attempts) == 10
+    assert len(matrix.sink.bodies) == 10

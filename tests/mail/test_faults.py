@@ -68,7 +68,11 @@ def test_a_mended_address_is_tried(three):
 def test_a_quota_or_policy_error_stops_the_mail_but_not_the_purge(three, stage, reply):
     setattr(three.sink, stage, refusing({"bob": reply, "cat": reply}))
     assert f"Sending has stopped, because the mail server says {reply}." == three.attempt().error
-    assert (len(three.sink.attempts), flagged(three), three.names()) == (2, ["ann"], ["ann", "bob", "cat"])
+    assert (len(three.sink.bodies if stage == "on_data" else three.sink.attempts), flagged(three), three.names()) == (
+        2,
+        ["ann"],
+        ["ann", "bob", "cat"],
+    )
     setattr(three.sink, stage, None)
     three.run()
     assert three.sink.names == ["ann", "bob", "cat"]

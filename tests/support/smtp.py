@@ -13,7 +13,7 @@ class ScriptedSink(MailSink):
     def __init__(self):
         super().__init__()
         self.on_mail = self.on_rcpt = self.on_data = self.after_data = None
-        self.attempts = []
+        self.attempts, self.bodies = [], []
         self.peers = set()
         self.most_connections = None
         self._greeted = []
@@ -22,8 +22,7 @@ class ScriptedSink(MailSink):
         self._greeted.append(session)
         if self.most_connections and len(self._greeted) > self.most_connections:
             server.transport.abort()
-        session.host_name = hostname
-        return responses
+        return await super().handle_EHLO(server, session, envelope, hostname, responses)
 
     async def _ask(self, hook, server, address):
         reply = await asyncio.to_thread(hook, address) if hook else None
@@ -45,6 +44,7 @@ class ScriptedSink(MailSink):
         return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
+        self.bodies += envelope.rcpt_tos
         if reply := await self._ask(self.on_data, server, envelope.rcpt_tos[0]):
             return reply
         self.peers.add(session.peer)

@@ -1,67 +1,30 @@
-"""The two shapes of work: a `Step` has a manager's turn, and an `Action` handles one account."""
+"""A `Step` has a manager's turn. `EachAccount` is the step that performs an `Action`, one account at a time."""
 
-import re
 import traceback
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 from itertools import chain
 
 import psycopg
 
-from activation_escalation.database import Connection, cause
+from activation_escalation.actions.custom import Action, Context
+from activation_escalation.database import cause
 from activation_escalation.engine.batches import IN_USE, Outcome, exclusive, patiently
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.selection import due
 from activation_escalation.engine.site import log
 from activation_escalation.errors import Busy, EscalationError, StopAction
 from activation_escalation.ledger.ledger import Event
-from activation_escalation.model import Account, FindCredentials, Manager
+from activation_escalation.model import Account
 from activation_escalation.privacy import scrub
 
 MOST_FAILURES_IN_A_ROW = 10
-
-
-@dataclass(frozen=True)
-class Context:
-    """What an action may use while it handles one account."""
-
-    manager: Manager
-    run_id: str
-    connection: Connection
-    """The accounts database, inside the transaction that will record the action."""
-    credentials: FindCredentials
-    """Looks up an Airflow Connection by id."""
-    purge_at: datetime | None
-    """When the account will be purged, as far as that is known."""
-    due_at: datetime | None = None
-    """When the action fell due. It is the same in every try."""
-
-
-class Action:
-    """Something that is done once to each pending account of a certain age.
-
-    Set `name` and write `perform`. The age is the setting `actions: {name: period}`.
-    """
-
-    name: str = ""
-    locks_account = False
-    """Keep the site from activating the account during `perform`, which must then take under a second."""
-
-    @property
-    def task_id(self) -> str:
-        return self.name
-
-    def perform(self, account: Account, context: Context) -> None:
-        """If this raises, the transaction is undone and the next run tries the account again."""
-        raise NotImplementedError
 
 
 class Step(ABC):
     """A leaf of the DAG."""
 
     name: str
-    task_id: str
 
     @abstractmethod
     def run(self, job: Job) -> None:
@@ -88,7 +51,7 @@ class EachAccount(Step):
     """Performs an action."""
 
     def __init__(self, action: Action) -> None:
-        self._action, self.name, self.task_id = action, action.name, action.task_id
+        self._action, self.name = action, action.name
 
     def rehearse(self, job: Job) -> None:
         for timeline in chain.from_iterable(due(job, self.name)):
@@ -147,10 +110,6 @@ class EachAccount(Step):
             self._action.perform(timeline.account, context)
             job.ledger.record(job.manager.id, [account], Event.ACTION, action=self.name)
         return Outcome(account, self.name, f"got the action {self.name}")
-
-
-def is_valid_name(name: object) -> bool:
-    return isinstance(name, str) and bool(re.fullmatch(r"[a-z][a-z0-9_]{0,49}", name))
 
 
 def _describe(error: Exception, account: Account) -> str:

@@ -28,7 +28,6 @@ class Purge(Step):
     """Turning it off, or its halting, also stops deletions from the trash."""
 
     name = PURGE
-    task_id = "trash_then_delete"
 
     def run(self, job: Job) -> None:
         leave = leave_to_purge(job)

@@ -16,6 +16,7 @@ from activation_escalation.engine.flags import Flags, concerns_one_account
 from activation_escalation.engine.inboxes import Inboxes, inbox_digest
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.queue import Queue
+from activation_escalation.engine.rechecks import Rechecks
 from activation_escalation.engine.refusals import Refusals, stopped
 from activation_escalation.engine.selection import PAGE_SIZE, due, due_among
 from activation_escalation.errors import Busy, EscalationError, Unreachable
@@ -28,7 +29,6 @@ from activation_escalation.schedule import RESEND, Timeline
 
 class Resend(Step):
     name = RESEND
-    task_id = "resend_and_retype"
 
     def run(self, job: Job) -> None:
         # Noted first and withdrawn after, so that a task that is killed counts as a failure too.
@@ -73,8 +73,10 @@ class Round:
         job.ledger.record(job.manager.id, [], Event.REMINDED)
         job.db.run(f"SET lock_timeout = '1s'; SET idle_in_transaction_session_timeout = '{FROZEN_AFTER}'")
         self._open_channel: Callable[[], Channel] = job.site.channels(job.manager, job.policy)
-        self._inboxes, self._refusals, self._flags = Inboxes(job), Refusals(job), Flags(job)
+        self._inboxes, self._refusals = Inboxes(job), Refusals(job)
         self._queue = Queue(job, self._inboxes)
+        self._rechecks = Rechecks(job, self._queue.upcoming)
+        self._flags = Flags(job, self._rechecks)
 
     def send_all(self) -> None:
         job, accepted_before = self._job, self._job.circumstances.accepted_at
@@ -112,13 +114,13 @@ class Round:
         job = self._job
         try:
             self._queue.wait_for_slot()
-            timeline, number = self._check_again(queued, self._flags.fresh(queued))
+            timeline, number = self._check_again(queued, self._rechecks.fresh(queued))
             if job.store.renew:
                 # Renewing may kill the link that the user has, so the server must first agree to take the new one.
                 if not self._deliver(timeline, partial(channel.offer, timeline.account)):
                     return False
                 timeline = self._renew(timeline)
-            reminder, *copies = channel.compose(timeline, number, job.now())
+            reminder, *copies = channel.compose(timeline, number, job.now(), self._queue.likely_next)
         except Busy as reason:
             job.report(queued.account, "left", str(reason))
             return False
@@ -129,7 +131,7 @@ class Round:
             return False
         if not self._deliver(timeline, reminder):
             return False
-        self._flags.record(timeline, number, following=self._queue.at_hand)
+        self._flags.record(timeline, number)
         if job.site.settings.resend_request:
             job.own_the_new_link(timeline)
         self._refusals.accepted()
@@ -142,7 +144,7 @@ class Round:
         if RESEND not in verdict.steps:
             job.report(account, "left", job.no_longer_due(timeline, RESEND) or "left for the next run")
         elif not verdict.reminder:
-            self._flags.record(timeline, 0, following=None)
+            self._flags.record(timeline, 0)
         elif reason := self._inboxes.reason_to_spare(account):
             detail = {"reminder": verdict.reminder, "address": account.address_digest, "reason": reason}
             job.ledger.record(job.manager.id, [account], Event.SPARED, **detail)
@@ -174,6 +176,7 @@ class Round:
     def _deliver(self, timeline: Timeline, delivery: Delivery) -> bool:
         with self._queue.waiting():
             reply = delivery()
+        self._rechecks.distrust()
         if self._queue.pace.must_repeat(too_many=reply.fate is Fate.TOO_FAST, retry_after=reply.retry_after):
             self._queue.put_back(timeline)
         elif reply.fate is not Fate.ACCEPTED:

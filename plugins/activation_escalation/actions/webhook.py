@@ -10,14 +10,13 @@ from functools import cached_property
 
 import httpx
 
-from activation_escalation.actions.base import Action, Context
-from activation_escalation.engine.site import log
+from activation_escalation.actions.custom import Action, Context
 from activation_escalation.errors import EscalationError, SettingsError, StopAction
 from activation_escalation.model import Account, Credentials
 from activation_escalation.privacy import digest, scrub
-from activation_escalation.site_api import base_url
 
 SHORTEST_SECRET = 24
+log = logging.getLogger("activation_escalation")
 
 
 class Webhook(Action):
@@ -33,6 +32,8 @@ class Webhook(Action):
         return httpx.Client(follow_redirects=False, timeout=self.timeout)
 
     def perform(self, account: Account, context: Context) -> None:
+        from activation_escalation.site_api import base_url  # Not while the DAG file is parsed.
+
         if not (credentials := self._credentials):
             credentials = self._credentials = context.credentials(self.conn_id)
             if len(_secret(credentials)) < SHORTEST_SECRET:

@@ -1,19 +1,17 @@
-"""The DAG's wiring."""
+"""The DAG's wiring. Airflow parses it all day, so what the tasks do is loaded only when one runs."""
 
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from airflow.providers.standard.operators.empty import EmptyOperator
 from airflow.sdk import DAG, Param, TriggerRule, task, task_group
 
-from activation_escalation.actions.base import Action, EachAccount, Step, is_valid_name
-from activation_escalation.actions.purge import Purge
-from activation_escalation.actions.resend import Resend
-from activation_escalation.dag import tasks
+from activation_escalation.actions.custom import Action, is_valid_name
 from activation_escalation.dag.outcomes import RESERVED
-from activation_escalation.hosting.names import GROUP, SELECT
+from activation_escalation.hosting.names import GROUP, LEAVES, SELECT
 from activation_escalation.site_names import NAME, command, full_name
 
 _LABEL = "{{ label }}"
@@ -24,6 +22,10 @@ _DEFAULT_ARGS = {
     # Room for waiting a turn (busy_wait) and then for a task's own half hour.
     "execution_timeout": timedelta(minutes=75),
 }
+
+
+def _tasks() -> Any:
+    return import_module("activation_escalation.dag.tasks")
 
 
 def _params() -> dict[str, Param]:
@@ -63,8 +65,7 @@ def build_dag(
     except ValueError as error:
         raise ValueError(f"The site {site!r} is refused: {error}.") from None
     _check(actions)
-    leaves = [Resend(), Purge(), *map(EachAccount, actions)]
-    task_ids = {action.name: action.task_id for action in leaves}
+    task_ids = LEAVES | {action.name: action.task_id for action in actions}
     on_call = Path(__file__).with_name("on_call.md").read_text(encoding="utf-8")
     defaults: dict[str, Any] = {
         "description": "Remind accounts that were never activated, then remove them.",
@@ -81,32 +82,32 @@ def build_dag(
     with DAG(dag_id, schedule=schedule, default_args=arguments, **defaults | options) as dag:
 
         @task
-        def list_managers() -> list[tasks.Share]:
-            return tasks.list_managers(task_ids)
+        def list_managers() -> Any:
+            return _tasks().list_managers(task_ids)
 
         @task(task_id=SELECT, multiple_outputs=False, map_index_template=_LABEL)
-        def select_overdue(share: tasks.Share) -> dict[str, list[str]]:
-            return tasks.select_overdue(share, task_ids)
+        def select_overdue(share: Any) -> Any:
+            return _tasks().select_overdue(share, task_ids)
 
         @task.branch(map_index_template=_LABEL)
-        def branch(share: tasks.Share, plan: dict[str, list[str]]) -> list[str]:
-            return tasks.branch(share, plan)
+        def branch(share: Any, plan: dict[str, list[str]]) -> Any:
+            return _tasks().branch(share, plan)
 
-        def leaf(action: Step) -> Any:
-            @task(task_id=action.task_id, map_index_template=_LABEL)
-            def act(share: tasks.Share, plan: dict[str, list[str]]) -> None:
-                tasks.act(share, plan, action, task_ids)
+        def leaf(name: str) -> Any:
+            @task(task_id=task_ids[name], map_index_template=_LABEL)
+            def act(share: Any, plan: dict[str, list[str]]) -> None:
+                _tasks().act(share, plan, name, actions, task_ids)
 
             return act
 
         @task(trigger_rule=TriggerRule.ALL_DONE)
         def report() -> None:
-            tasks.report(task_ids)
+            _tasks().report(task_ids)
 
         @task_group(group_id=GROUP)
         def manager(share: Any) -> Any:
             plan: Any = select_overdue(share)
-            return branch(share, plan) >> [leaf(action)(share, plan) for action in leaves]
+            return branch(share, plan) >> [leaf(name)(share, plan) for name in task_ids]
 
         shares = list_managers()
         manager.expand(share=shares)
@@ -120,7 +121,7 @@ def build_dag(
 
 
 def _check(actions: Sequence[Action]) -> None:
-    taken = {SELECT, "branch", *RESERVED, Resend.name, Resend.task_id, Purge.name, Purge.task_id}
+    taken = {SELECT, "branch", *RESERVED, *LEAVES, *LEAVES.values()}
     for action in actions:
         if not isinstance(action, Action):
             raise TypeError(f"actions takes instances of Action, not {action!r}.")

@@ -11,7 +11,10 @@ from airflow.sdk.configuration import conf
 from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 from airflow.sdk.observability import stats
 
-from activation_escalation.actions.base import Step
+from activation_escalation.actions.base import EachAccount
+from activation_escalation.actions.custom import Action
+from activation_escalation.actions.purge import Purge
+from activation_escalation.actions.resend import Resend
 from activation_escalation.cleaning import show, word
 from activation_escalation.dag.outcomes import Outcome, summarise
 from activation_escalation.database import explained
@@ -227,16 +230,18 @@ def branch(share: Share, plan: Mapping[str, list[str]]) -> list[str]:
 
 
 @_plainly
-def act(share: Share, plan: Mapping[str, list[str]], action: Step, task_ids: TaskIds) -> None:
+def act(share: Share, plan: Mapping[str, list[str]], name: str, actions: Sequence[Action], task_ids: TaskIds) -> None:
     _context(share)
-    if action.task_id not in plan:  # Inside a mapped group, Airflow's branch skips nothing by itself.
+    if (task_id := task_ids[name]) not in plan:  # Inside a mapped group, Airflow's branch skips nothing by itself.
         raise AirflowSkipException("Nothing is due.")
 
+    (step,) = (each for each in (Resend(), Purge(), *map(EachAccount, actions)) if each.name == name)
+
     def perform(job: Job) -> list[str]:
-        action.take_turn(job)
+        step.take_turn(job)
         return []
 
-    _raise_errors(_for_each_manager(share, plan[action.task_id], action.task_id, task_ids, perform))
+    _raise_errors(_for_each_manager(share, plan[task_id], task_id, task_ids, perform))
 
 
 @_plainly

@@ -36,6 +36,13 @@ class MailSink:
     def __init__(self) -> None:
         self.port = free_port()
         self.received: list[Received] = []
+        self.offers_pipelining = True
+
+    async def handle_EHLO(
+        self, server: Any, session: Any, envelope: Any, hostname: str, responses: list[str]
+    ) -> list[str]:
+        session.host_name = hostname
+        return [responses[0], *["250-PIPELINING"] * self.offers_pipelining, *responses[1:]]
 
     async def handle_DATA(self, server: Any, session: Any, envelope: Any) -> str:
         self.received.append(Received(envelope.mail_from, envelope.rcpt_tos, envelope.content))

@@ -1,67 +1,42 @@
-"""Reading an account again around its mail, and recording the reminder with the application's flag."""
+"""Recording a reminder, in one transaction with the application's flag."""
 
 import time
+from contextlib import nullcontext
+from typing import Any
 
 import psycopg
 
-from activation_escalation.database import cause, is_about_locks, is_about_rows, is_connection_lost
+from activation_escalation.database import Query, cause, is_about_locks, is_about_rows, is_connection_lost
 from activation_escalation.engine.inboxes import inbox_digest
 from activation_escalation.engine.job import Job
+from activation_escalation.engine.rechecks import Rechecks
 from activation_escalation.errors import Busy, EscalationError
 from activation_escalation.ledger.ledger import Event
 from activation_escalation.model import Account
 from activation_escalation.schedule import Timeline
 
-READ_AHEAD_SECONDS = 0.02
+MOST_UNFLUSHED, FLUSH_SECONDS = 50, 0.25
+"""A crash of the database server can lose the record of so many mails, which then go again."""
 
 
 class Flags:
-    def __init__(self, job: Job) -> None:
-        self._job = job
-        self._last_kept = job.ledger.last_kept()
-        self._read_ahead: dict[str, Account] = {}
-        self._read_ahead_expires = 0.0
+    def __init__(self, job: Job, rechecks: Rechecks) -> None:
+        self._job, self._rechecks = job, rechecks
+        self._unflushed, self._flush_at = 0, 0.0
 
-    def _read(self, timeline: Timeline, *others: Timeline) -> Timeline | None:
-        job, ids = self._job, [each.account.id for each in (timeline, *others)]
-        self._read_ahead = {each.id: each for each in job.store.finder.accounts(job.manager, ids, in_full=True)}
-        self._read_ahead_expires = time.monotonic() + READ_AHEAD_SECONDS
-        return self._take(timeline)
-
-    def _take(self, timeline: Timeline) -> Timeline | None:
-        account = self._read_ahead.pop(timeline.account.id, None)
-        return self._job.timeline(account, timeline.history) if account else None
-
-    def fresh(self, timeline: Timeline) -> Timeline | None:
-        """While it is our turn, only `keep` writes to its ledger."""
-        if self._job.ledger.last_kept() != self._last_kept:
-            return next(iter(self._job.recheck([timeline.account.id], in_full=True)), None)
-        return (self._take(timeline) if time.monotonic() < self._read_ahead_expires else None) or self._read(timeline)
-
-    def record(self, timeline: Timeline, number: int, following: Timeline | None) -> None:
-        """Record reminder `number`, with the flag if it can be set. With 0, only the flag is owed.
-
-        The re-check for the flag reads the `following` account too, which spares that one a query.
-        """
-        job, account = self._job, timeline.account
-
-        def write(*, flag_owed: bool) -> None:
-            if number:
-                detail = {"reminder": number, "address": account.address_digest, "inbox": inbox_digest(account)}
-                job.ledger.record(job.manager.id, [account], Event.REMINDED, flag_owed=flag_owed, **detail)
-            elif not flag_owed:
-                job.ledger.record(job.manager.id, [account], Event.FLAGGED)
-
-        failure = None
+    def record(self, timeline: Timeline, number: int) -> None:
+        """Record reminder `number`, with the flag if it can be set. With 0, only the flag is owed."""
+        job, account, obstacle, failure = self._job, timeline.account, None, None
         try:
-            with job.db.transaction():
-                obstacle = self._set_flag(timeline, following)
-                write(flag_owed=bool(obstacle))
+            if not (number and self._record_at_once(timeline, number)):
+                with job.db.transaction() if job.store.flag else nullcontext():
+                    obstacle = self._set_flag(timeline)
+                    self._write(account, number, flag_owed=bool(obstacle))
         except (psycopg.Error, EscalationError) as error:
             if isinstance(error, psycopg.Error) and is_connection_lost(error):
                 raise
             # The mail has gone, so the ledger must say so, whatever became of the flag.
-            write(flag_owed=True)
+            self._write(account, number, flag_owed=True)
             obstacle = cause(error)
             failure = None if concerns_one_account(error) else error
         done = f"got reminder {number}" if number else "was mailed earlier"
@@ -70,12 +45,41 @@ class Flags:
         if failure:
             raise failure
 
-    def _set_flag(self, timeline: Timeline, following: Timeline | None) -> str | None:
+    def _record_at_once(self, timeline: Timeline, number: int) -> bool:
+        """In one statement, which does nothing if anybody has committed since the account was read."""
+        job, account = self._job, timeline.account
+        if not job.store.flag or account.flagged_at or not self._rechecks.is_probably_unchanged(timeline):
+            return False
+        flag = job.store.flag.command(job.manager, account, job.policy)
+        return bool(flag and self._write(account, number, flag_owed=False, flag=flag))
+
+    def _write(self, account: Account, number: int, *, flag_owed: bool, flag: Query | None = None) -> Any:
+        job = self._job
+        if not number:
+            return None if flag_owed else job.ledger.record(job.manager.id, [account], Event.FLAGGED)
+        detail = {
+            "reminder": number,
+            "address": account.address_digest,
+            "inbox": inbox_digest(account),
+            "flag_owed": flag_owed,
+        }
+        flush = self._unflushed + 1 >= MOST_UNFLUSHED or time.monotonic() >= self._flush_at
+        written = job.ledger.record_reminder(
+            job.manager.id, account, detail, self._rechecks.snapshot, flag, flush=flush
+        )
+        self._rechecks.note_write(written)
+        if written and flush:
+            self._unflushed, self._flush_at = 0, time.monotonic() + FLUSH_SECONDS
+        elif written:
+            self._unflushed += 1
+        return written
+
+    def _set_flag(self, timeline: Timeline) -> str | None:
         """Returns what stands in the way."""
         job = self._job
         if not job.store.flag or timeline.account.flagged_at:
             return None
-        fresh = self._read(timeline, *filter(None, [following]))
+        fresh = self._rechecks.read(timeline)
         if not fresh or fresh.account.flagged_at:
             return None
         if not fresh.held:

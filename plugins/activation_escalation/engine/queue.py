@@ -5,12 +5,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import islice
 
 from activation_escalation.engine.inboxes import Inboxes
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.pace import Pace
 from activation_escalation.engine.site import log
 from activation_escalation.errors import Busy, Unreachable
+from activation_escalation.model import Account
 from activation_escalation.schedule import Timeline
 
 
@@ -25,6 +27,8 @@ class Queue:
         self._pages: Iterator[list[Timeline]] = iter(())
         self._line: deque[Timeline] = deque()
         self._threads = 0
+        is_slow = job.site.settings.send_rate or job.site.settings.resend_request
+        self._look_ahead = 0 if is_slow else 50
         sent_before = job.ledger.reminded_in_this_run(job.manager.id) if job.run.is_retry else 0
         self.allowance = job.policy.max_reminders - sent_before
 
@@ -38,6 +42,7 @@ class Queue:
             except BaseException:  # On a time-out too, each thread first records the mail that it has in flight.
                 self.stop()
                 raise
+        self._inboxes.unlock_idle()
         if self.allowance <= 0 and self._peek():
             log.warning(
                 "max_reminders = %d is reached; the rest wait for the next run.", self._job.policy.max_reminders
@@ -63,6 +68,18 @@ class Queue:
     def at_hand(self) -> Timeline | None:
         return self._line[0] if self._line else None
 
+    def upcoming(self, most: int) -> list[Timeline]:
+        return list(islice(self._line, most))
+
+    @property
+    def likely_next(self) -> Account | None:
+        """The account that this same connection will mail next, at once. A wrong guess costs a new connection."""
+        if self._threads > 1 or self.allowance <= 0 or not self._look_ahead or not (first := self.at_hand):
+            return None
+        return (
+            first.account if self._inboxes.is_ready_for(first.account) and self._job.verdict(first).reminder else None
+        )
+
     def _peek(self) -> Timeline | None:
         while not self._line and (page := next(self._pages, None)) is not None:
             self._inboxes.look_up([timeline.account for timeline in page])
@@ -74,7 +91,7 @@ class Queue:
         while self.allowance > 0 and not self._stopping.is_set() and (first := self._peek()):
             if self._job.is_out_of_time():
                 break
-            if self._inboxes.claim(first.account):
+            if self._inboxes.claim(first.account, (each.account for each in islice(self._line, self._look_ahead))):
                 self.allowance -= 1
                 return self._line.popleft()
             with self.waiting():
@@ -83,7 +100,7 @@ class Queue:
 
     def finish(self, timeline: Timeline, *, was_mailed: bool) -> None:
         self.allowance += not was_mailed
-        self._inboxes.release(timeline.account)
+        self._inboxes.release(timeline.account, was_mailed=was_mailed)
 
     def put_back(self, timeline: Timeline) -> None:
         self._line.appendleft(timeline)

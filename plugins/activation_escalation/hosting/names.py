@@ -2,3 +2,5 @@
 
 GROUP = "manager"
 SELECT = "select_overdue"
+LEAVES = {"resend": "resend_and_retype", "purge": "trash_then_delete"}
+"""The task id of each built-in step."""

@@ -15,9 +15,7 @@ from airflow.utils.session import create_session
 from sqlalchemy import func, select
 from sqlalchemy.exc import SQLAlchemyError
 
-from activation_escalation.actions.purge import Purge
-from activation_escalation.actions.resend import Resend
-from activation_escalation.hosting.names import GROUP, SELECT
+from activation_escalation.hosting.names import GROUP, LEAVES, SELECT
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.site_names import NAME
 
@@ -43,7 +41,7 @@ def custom_actions(dag_id: str) -> list[str] | None:
         if not dag:
             return None
         names = [task_id.removeprefix(f"{GROUP}.") for task_id in dag.task_ids if task_id.startswith(f"{GROUP}.")]
-    return [name for name in names if name not in (SELECT, "branch", Resend.task_id, Purge.task_id)]
+    return [name for name in names if name not in (SELECT, "branch", *LEAVES.values())]
 
 
 def dag_folders(dag_id: str) -> Iterator[Path]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import psycopg
 
-from activation_escalation.database import Database, array
+from activation_escalation.database import Database, Query, array
 from activation_escalation.ledger import schema
 from activation_escalation.model import Account, Circumstances, DeadAddress, Deferral, History, Notice, Sighting
 from activation_escalation.privacy import digest, public_name
@@ -95,6 +95,27 @@ class Ledger:
             detail=as_json(detail),
         )
 
+    def watch(self) -> Any:
+        """The `snapshot`, which changes when any transaction ends, and `last_kept`, which grows with each `keep`."""
+        return self.repeat(SQL["watch"]).fetchall()[0]
+
+    def record_reminder(
+        self,
+        manager_id: str,
+        account: Account,
+        detail: object,
+        snapshot: str | None,
+        flag: Query | None,
+        *,
+        flush: bool,
+    ) -> Any:
+        """With a `flag` to set as well, nothing is written or returned unless the snapshot is as expected."""
+        command = self.fitted(SQL["record_reminder"])
+        command = command.replace("{flag}", flag.text.replace("{condition}", "(TABLE world)") if flag else "SELECT")
+        about = {"run_id": self.run_id, "manager_id": manager_id, "detail": as_json(detail), **identity(account)}
+        about |= {"snapshot": snapshot, "flush": flush, "has_flag": bool(flag)}
+        return self.db.repeat(command, **{**(flag.parameters if flag else {}), **about}).fetchone()
+
     def defer(
         self,
         manager_id: str,
@@ -135,10 +156,6 @@ class Ledger:
     def note_wait(self, manager_id: str, remember: timedelta) -> None:
         self.run(SQL["note_wait"], manager_id=manager_id, remember=remember)
 
-    def last_kept(self) -> int:
-        """Grows whenever an operator keeps an account."""
-        return int(self.repeat(SQL["last_kept"]).fetchall()[0][0])
-
     def confirmation(self, manager_id: str, lasts: timedelta) -> Any:
         """Of a halted purge: the moment `as_of` which it counted, and how many it still covers (`rest`)."""
         return next(iter(self.read(SQL["confirmation"], manager_id=manager_id, lasts=lasts)), None)
@@ -154,8 +171,8 @@ class Ledger:
         """The accounts whose address a server refused while it was taking no other mail."""
         return [row.account_id for row in self.read(SQL["doubted_since"], manager_id=manager_id, since=since)]
 
-    def mails_to(self, inbox: str, since: datetime) -> int:
-        return int(self.repeat(SQL["mails_to"], inbox=inbox, since=since).fetchall()[0][0])
+    def mails_to(self, inboxes: Iterable[str], since: datetime) -> dict[str, int]:
+        return dict(self.repeat(SQL["mails_to"], inboxes=array(inboxes), since=since).fetchall())
 
     def has_rows(self, manager_id: str) -> bool:
         return bool(self.read(SQL["any_row"], manager_id=manager_id))

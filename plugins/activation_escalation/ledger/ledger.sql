@@ -27,9 +27,6 @@ SELECT clock_timestamp(),
 WITH old AS (DELETE FROM activation_escalation.mail_waits WHERE manager_id = :manager_id AND at < now() - :remember)
 INSERT INTO activation_escalation.mail_waits (manager_id) VALUES (:manager_id);
 
--- name: last_kept
-SELECT coalesce(max(id), 0) FROM activation_escalation.ledger l WHERE event = 'kept';
-
 -- name: confirmation
 SELECT (detail->>'as_of')::timestamptz AS as_of, (detail->>'count')::int - (
     SELECT count(*) FROM activation_escalation.ledger l
@@ -53,8 +50,25 @@ WHERE event = 'dead_address' AND manager_id = :manager_id AND detail->'doubtful'
   AND at >= coalesce(:since::timestamptz, '-infinity');
 
 -- name: mails_to
-SELECT count(*) FROM (SELECT at FROM activation_escalation.ledger l WHERE detail->>'inbox' = :inbox OFFSET 0) mail
-WHERE at > :since;
+SELECT inbox, (SELECT count(*) FROM (SELECT at FROM activation_escalation.ledger l WHERE detail->>'inbox' = inbox OFFSET 0) mail
+               WHERE at > :since)
+FROM unnest((SELECT :inboxes::text[])) AS inbox;
+
+-- name: watch
+-- The snapshot without its first part: the next transaction's number, and those that are running.
+SELECT substr(snapshot, strpos(snapshot, ':') + 1) AS snapshot,
+       (SELECT coalesce(max(id), 0) FROM activation_escalation.ledger l WHERE event = 'kept') AS last_kept
+FROM CAST(txid_current_snapshot() AS text) AS snapshot;
+
+-- name: record_reminder
+-- Unless :flush, the commit is seen at once and reaches the disk with a later one.
+WITH world AS (
+    SELECT substr(snapshot, strpos(snapshot, ':') + 1) = :snapshot FROM CAST(txid_current_snapshot() AS text) AS snapshot
+), flag AS ({flag})
+INSERT INTO activation_escalation.ledger (run_id, manager_id, account_id, username, name_digest, event, detail)
+SELECT :run_id, :manager_id, :id::text, :username, :name_digest, 'reminded', :detail::jsonb WHERE (TABLE world) OR NOT :has_flag
+RETURNING (TABLE world) AS was_expected, txid_current() AS transaction,
+          CASE WHEN NOT :flush THEN set_config('synchronous_commit', 'off', true) END AS setting;
 
 -- name: any_row
 SELECT 1 FROM activation_escalation.ledger l WHERE manager_id = :manager_id AND account_id IS NOT NULL LIMIT 1;

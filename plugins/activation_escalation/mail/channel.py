@@ -1,6 +1,7 @@
 """How a reminder is composed and delivered. The rest of reminding is the same on every channel."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 from functools import partial
 from typing import Protocol
@@ -8,7 +9,7 @@ from typing import Protocol
 from activation_escalation.addresses import parse_address
 from activation_escalation.cleaning import trim
 from activation_escalation.mail.compose import Composer
-from activation_escalation.mail.delivery import Courier
+from activation_escalation.mail.delivery import Courier, Parties
 from activation_escalation.mail.message import to_bytes
 from activation_escalation.mail.replies import Fate, Reply
 from activation_escalation.mail.server import MailServer
@@ -26,8 +27,13 @@ class Channel(Protocol):
     def offer(self, account: Account) -> Reply:
         """Ask whether a reminder would be taken."""
 
-    def compose(self, timeline: Timeline, number: int, now: datetime) -> list[Delivery]:
-        """The reminder, and then its copies. Raises ValueError if this one account's cannot be made."""
+    def compose(
+        self, timeline: Timeline, number: int, now: datetime, following: Account | None = None
+    ) -> list[Delivery]:
+        """The reminder, and then its copies. Raises ValueError if this one account's cannot be made.
+
+        `following` will probably be next, so the server may be told of it already.
+        """
 
     def close(self) -> None: ...
 
@@ -40,9 +46,14 @@ class Post:
         self.close = self._courier.close
 
     def offer(self, account: Account) -> Reply:
-        return self._courier.send(self._composer.envelope(account), parse_address(account.email), None)
+        return self._courier.send(self._parties(account), None)
 
-    def compose(self, timeline: Timeline, number: int, now: datetime) -> list[Delivery]:
+    def _parties(self, account: Account) -> Parties:
+        return Parties.of(self._composer.envelope(account), parse_address(account.email))
+
+    def compose(
+        self, timeline: Timeline, number: int, now: datetime, following: Account | None = None
+    ) -> list[Delivery]:
         envelope, content = self._composer.compose(timeline, number, now)
         identity = f"{self._composer.manager.id} {timeline.account.id} {timeline.created.timestamp()} {number}"
         # Mail readers hide a message whose id they have seen, so one that is sent again on purpose needs another.
@@ -50,11 +61,16 @@ class Post:
 
         def deliver(spelling: str) -> Reply:
             recipient = parse_address(spelling)
-            return self._courier.send(envelope, recipient, to_bytes(envelope, content, recipient, identity))
+            return self._courier.send(
+                Parties.of(envelope, recipient), to_bytes(envelope, content, recipient, identity), then
+            )
 
         recipients: dict[str, str] = {}
         for spelling in (timeline.account.email, *envelope.copies):
             recipients.setdefault(trim(spelling).lower(), spelling)
+        then = None
+        with suppress(ValueError):  # Its own turn will say what is wrong.
+            then = self._parties(following) if following and len(recipients) == 1 else None
         return [partial(deliver, spelling) for spelling in recipients.values()]
 
 
@@ -67,7 +83,9 @@ class SiteMail:
     def offer(self, account: Account) -> Reply:
         return Reply(Fate.ACCEPTED)
 
-    def compose(self, timeline: Timeline, number: int, now: datetime) -> list[Delivery]:
+    def compose(
+        self, timeline: Timeline, number: int, now: datetime, following: Account | None = None
+    ) -> list[Delivery]:
         ask = self._api.prepare(timeline.account)
         return [lambda: self._judge(ask())]
 

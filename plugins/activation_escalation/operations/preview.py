@@ -9,7 +9,7 @@ from activation_escalation.addresses import parse_address
 from activation_escalation.engine.job import Job
 from activation_escalation.errors import EscalationError
 from activation_escalation.mail.compose import Composer
-from activation_escalation.mail.delivery import Courier
+from activation_escalation.mail.delivery import Courier, Parties
 from activation_escalation.mail.message import Content, Envelope, to_bytes
 from activation_escalation.mail.replies import Fate
 from activation_escalation.model import Account, History
@@ -50,7 +50,7 @@ def send_trial(job: Job, address: str) -> str:
     envelope, content = sample(job, composer_of(job))
     message = to_bytes(envelope, replace(content, subject=f"[Trial] {content.subject}"), recipient, uuid4().hex)
     with closing(Courier(server := job.site.mail_server(), tries=1)) as courier:
-        reply = courier.send(envelope, recipient, message)
+        reply = courier.send(Parties.of(envelope, recipient), message)
     if reply.fate is not Fate.ACCEPTED:
         raise EscalationError(f"The {server} did not take the trial mail: {reply}.")
     return f"The {server} has accepted a trial mail of {job.manager}. Its link has a made-up key."

@@ -85,6 +85,9 @@ class Flag(Protocol):
     def set(self, manager: Manager, account: Account, policy: Policy) -> None:
         """Takes its own locks. If the site holds one, it raises Busy or LockNotAvailable at once."""
 
+    def command(self, manager: Manager, account: Account, policy: Policy) -> Query | None:
+        """What `set` does, if it fits in a WITH clause. It must do nothing unless `{condition}` is true."""
+
     def explain(self, policy: Policy) -> Finding:
         """Which flag marks a reminded account, and why."""
 

@@ -4,6 +4,7 @@ from typing import Annotated, cast
 
 from pydantic import Field, PlainValidator
 
+from activation_escalation.database import Query
 from activation_escalation.model import Account, Finding, Manager
 from activation_escalation.settings.fields import one_of
 from activation_escalation.settings.policy import Policy
@@ -25,12 +26,16 @@ class Flag:
     def _retypes(self, choice: str) -> bool:
         return choice == "retype" or (choice == "auto" and not self._is_stock)
 
+    def command(self, manager: Manager, account: Account, policy: Policy) -> Query:
+        name = "retype" if self._retypes(cast(MatrixPolicy, policy).reminder_flag) else "add_notice"
+        return Query(
+            SQL[name], self._accounts.about(manager) | {"id": account.id, "since": self._last_notice.get(manager.id)}
+        )
+
     def set(self, manager: Manager, account: Account, policy: Policy) -> None:
-        db, about = self._accounts.db, self._accounts.about(manager) | {"id": account.id}
-        if self._retypes(cast(MatrixPolicy, policy).reminder_flag):
-            db.repeat(SQL["retype"], **about)
-            return
-        for (linkid,) in db.repeat(SQL["add_notice"], since=self._last_notice.get(manager.id), **about):
+        text, parameters = self.command(manager, account, policy)
+        cursor = self._accounts.db.repeat(text.replace("{condition}", "true"), **parameters)
+        for (linkid,) in cursor if cursor.description else ():
             self._last_notice[manager.id] = linkid
 
     def explain(self, policy: Policy) -> Finding:

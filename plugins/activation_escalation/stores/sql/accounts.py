@@ -90,7 +90,8 @@ class Accounts:
         return int(self.db.value(f"SELECT count(*) FROM {self._pending}", **self._about(manager)))
 
     def rows(self, manager: Manager, ids: Sequence[str]) -> list[Any]:
-        return self.db.run(self._accounts, ids=array(ids), **self._about(manager)).fetchall()
+        run = self.db.repeat if len(ids) <= 2 else self.db.run  # The re-check before each mail.
+        return run(self._accounts, ids=array(ids), **self._about(manager)).fetchall()
 
     def holds(self, ids: Sequence[str]) -> dict[str, str]:
         return self.references.holds(ids) if self.references else {}

@@ -1,0 +1,50 @@
+"""What a custom action is written against. A DAG file imports this, so it loads no database driver."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from activation_escalation.model import Account, FindCredentials, Manager
+
+if TYPE_CHECKING:
+    from activation_escalation.database import Connection
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an action may use while it handles one account."""
+
+    manager: Manager
+    run_id: str
+    connection: "Connection"
+    """The accounts database, inside the transaction that will record the action."""
+    credentials: FindCredentials
+    """Looks up an Airflow Connection by id."""
+    purge_at: datetime | None
+    """When the account will be purged, as far as that is known."""
+    due_at: datetime | None = None
+    """When the action fell due. It is the same in every try."""
+
+
+class Action:
+    """Something that is done once to each pending account of a certain age.
+
+    Set `name` and write `perform`. The age is the setting `actions: {name: period}`.
+    """
+
+    name: str = ""
+    locks_account = False
+    """Keep the site from activating the account during `perform`, which must then take under a second."""
+
+    @property
+    def task_id(self) -> str:
+        return self.name
+
+    def perform(self, account: Account, context: Context) -> None:
+        """If this raises, the transaction is undone and the next run tries the account again."""
+        raise NotImplementedError
+
+
+def is_valid_name(name: object) -> bool:
+    return isinstance(name, str) and bool(re.fullmatch(r"[a-z][a-z0-9_]{0,49}", name))
