@@ -2,6 +2,8 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from activation_escalation.demo.processes import free_port
 
 
@@ -16,6 +18,7 @@ def test_check_passes_on_the_recorded_site_with_its_two_warnings(make_recorded, 
     assert (app.dump(), app.sink.attempts) == (before, [])
 
 
+@pytest.mark.slow
 def test_check_fails_and_says_what_to_mend(matrix, make_airflow):
     (other,) = matrix.column("SELECT sample.add_manager('Other', 'other', '0', '0')")
     matrix.settings |= {"managers": {other: {"purge_aftr": "3 days"}}, "timezone": "UTC"}
@@ -35,6 +38,7 @@ def test_check_fails_and_says_what_to_mend(matrix, make_airflow):
     assert (result.returncode, result.stdout, len(result.stderr.splitlines())) == (3, "", 1)
 
 
+@pytest.mark.slow
 def test_history_and_restore_with_the_variable_in_airflows_database(matrix, make_airflow):
     matrix.set(keep_in_trash="7 days")
     matrix.sign_up("ann", days=4)

@@ -12,7 +12,7 @@ from benchmarks.sites import Sites
 from benchmarks.trials import Trials
 
 COLUMNS = ("work", "ours", "baseline", "ratio", "target", "met", "statements", "peak memory", "all tasks")
-NAMES = ("purge", "remind", "far", "pages", "parse", "scale", "signups", "select", "quiet")
+NAMES = ("purge", "remind", "busy", "far", "pages", "parse", "scale", "signups", "select", "quiet")
 ONLY_WHEN_NAMED = ("million", "million_matrix")
 
 

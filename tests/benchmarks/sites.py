@@ -49,7 +49,7 @@ A_PAST = """
         (interval '3 days', 'reminded', jsonb_build_object('reminder', 1, 'flag_owed', false, 'inbox', left(token, 20),
             'address', left(encode(sha256(id::text::bytea || '\\x00' || email::bytea), 'hex'), 12))),
         (CASE WHEN confirmed_at IS NOT NULL THEN interval '3 days 1 hour' END,
-         'no_longer_pending', '{"activated": true}')
+         'no_longer_pending', '{}')
     ) AS happened(after, event, detail)
     WHERE (confirmed_at IS NULL OR id % 50 = 1) AND created_at + after < now() - interval '1 hour' ORDER BY 1
 """
@@ -118,6 +118,7 @@ class Sites:
         site.sql(A_PAST)
         with site.site() as opened:
             Job(opened, opened.active_managers[0], Run()).take_stock()
+            opened.ledger.note_activations("default", site.column("SELECT id FROM users WHERE id % 50 = 1"))
         site.sql("VACUUM ANALYZE")
 
     def fill_to_a_million_assets(self, site):

@@ -1,8 +1,10 @@
 """The rows of the benchmark. Each trial yields: work, ours, baseline, ratio, target, whether it is met."""
 
 import tempfile
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from statistics import median_low
@@ -18,6 +20,22 @@ CONNECTIONS = 8
 def at_most(limit, work, ours, baseline):
     ratio = ours.seconds / baseline.seconds
     return work, ours, baseline, f"{ratio:.2f}×", f"≤ {limit}×", ratio <= limit
+
+
+@contextmanager
+def committing(site):
+    def commit():
+        while not done.wait(0.005):
+            site.sql("SELECT txid_current()")
+
+    done = threading.Event()
+    with ThreadPoolExecutor() as pool:
+        work = pool.submit(commit)
+        try:
+            yield
+        finally:
+            done.set()
+            work.result()
 
 
 class Trials:
@@ -39,8 +57,8 @@ class Trials:
         with self._sites.fresh(accounts) as site:
             return self._purge(site, accounts, **options)
 
-    def _remind(self, accounts, connections=1, port=None, flush=0):
-        with self._sites.fresh(accounts) as site:
+    def _remind(self, accounts, connections=1, port=None, flush=0, is_busy=False):
+        with self._sites.fresh(accounts) as site, committing(site) if is_busy else nullcontext():
             site.settings["smtp_connections"] = connections
             site.connections["smtp_default"]["port"] = port or self._mail.port
             # PostgreSQL then sleeps so long before each flush of its log.
@@ -77,6 +95,15 @@ class Trials:
             ours, baseline, with_slow_flush = self._medians(work, partial(three, accounts))
             yield at_most(2.5, work, ours, baseline)
             yield at_most(1.3, "the same, when a flush takes 5 ms", with_slow_flush, ours)
+
+    def busy(self):
+        def pair():
+            ours, mails = self._remind(1000, is_busy=True)
+            return ours, self._bare(self._mail.port, mails)
+
+        work = "remind 1,000 while the site commits 200 times a second"
+        ours, baseline = self._medians(work, pair)
+        yield work, ours, baseline, f"{ours.seconds / baseline.seconds:.2f}×", "", None
 
     def far(self):
         baseline = None

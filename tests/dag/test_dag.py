@@ -98,6 +98,7 @@ def test_a_dry_run_of_one_manager_writes_nothing(matrix, make_airflow):
     assert sorted(re.findall(r"\((\w+)\): would", run.output)) == ["ann", "bot"]
 
 
+@pytest.mark.slow
 def test_an_unreachable_mail_server_is_retried_and_does_not_stop_the_purge(matrix, make_airflow):
     matrix.sign_up("ann", days=4)
     matrix.sign_up("bot", days=20)
@@ -118,6 +119,7 @@ def test_an_unreachable_mail_server_is_retried_and_does_not_stop_the_purge(matri
         ("postgres://nobody:hunter2@127.0.0.1:{port}/site", "(Connection 'accounts_db') cannot be reached"),
     ],
 )
+@pytest.mark.slow
 def test_a_failed_listing_turns_the_run_red_with_its_cause(matrix, make_airflow, database, cause):
     airflow = make_airflow(matrix)
     airflow.dag_file.write_text(QUICK_RETRY)
@@ -159,6 +161,7 @@ def test_idle_managers_can_be_skipped_but_a_broken_one_still_fails(matrix, make_
     assert airflow.test().state == "success"
 
 
+@pytest.mark.slow
 def test_the_docs_custom_action_runs_on_the_docs_sql_application(make_app, make_airflow):
     app = make_app(Sql)
     app.sql("CREATE TABLE follow_ups (username text, manager text)")

@@ -70,6 +70,7 @@ def cut_at(app, statement):
     return numbers
 
 
+@pytest.mark.slow
 def test_a_connection_dropped_at_any_statement_loses_nobody(make_app):
     app = make_app(Matrix)
     app.run()

@@ -48,6 +48,7 @@ def test_check_warns_of_two_sites_on_the_same_accounts(sites):
     assert "The ledger of activation_escalation_shop has some of the same accounts" in main.findings()
 
 
+@pytest.mark.slow
 def test_a_named_dag_reads_its_own_variable_and_the_commands_follow(sites, make_airflow):
     main, shop = sites
     airflow = make_airflow(main)

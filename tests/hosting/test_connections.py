@@ -2,9 +2,12 @@
 
 import json
 
+import pytest
+
 from support.apps import Sql
 
 
+@pytest.mark.slow
 def test_a_bundle_outside_the_dags_folder_and_a_workers_secrets_backend(make_app, make_airflow, tmp_path):
     app = make_app(Sql)
     app.sign_up("ann", days=4)

@@ -3,11 +3,13 @@
 import itertools
 import smtplib
 from collections import Counter
+from contextlib import ExitStack
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from activation_escalation.engine import rechecks
 from support.smtp import DROP
 
 NAMES = list("abcdef")
@@ -81,3 +83,23 @@ def test_one_that_activates_after_its_envelope_has_gone_gets_nothing(matrix):
     matrix.sink.on_data = lambda _: matrix.activate_by_hand("bob")
     assert matrix.run() == {"reminded": 2, "left": 1}
     assert (matrix.sink.names, [bool(mail.link) for mail in matrix.sink.received]) == (["ann", "cat"], [True, True])
+
+
+@pytest.mark.parametrize("began_before", [False, True])
+def test_accounts_that_were_read_ahead_are_read_again_once_anybody_commits(app, began_before, monkeypatch):
+    monkeypatch.setattr(rechecks, "OLDEST_SECONDS", 60)
+    monkeypatch.setattr(rechecks, "FRESH_SECONDS", 60)
+    names = [f"user{number:02}" for number in range(14)]
+    for place, name in enumerate(names):
+        app.sign_up(name, days=4 + place / 100)
+    with ExitStack() as activation:
+        if began_before:
+            activation.enter_context(app.activating("user11"))
+
+        def activate(address):
+            if address.startswith("user10"):
+                activation.close() if began_before else app.activate_by_hand("user11")
+
+        app.sink.on_data = activate
+        app.run()
+    assert app.sink.names == [name for name in names if name != "user11"]

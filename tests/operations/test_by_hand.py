@@ -191,6 +191,7 @@ def test_a_confirmation_covers_no_larger_purge_and_lapses(matrix, change):
     assert ("purge_limit" in matrix.attempt().error, len(matrix.names())) == (True, 3)
 
 
+@pytest.mark.slow
 def test_the_commands(matrix, make_airflow):
     matrix.set(purge_limit=0)
     matrix.sign_up("ann", "=cmd", days=1)

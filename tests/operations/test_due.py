@@ -18,7 +18,9 @@ from support.apps import Sql, SqlWithTrash
 
 def listed(app, **wanted):
     with app.site(read_only=True) as site:
-        return [(each.username, each.step, each.reason) for each in due(site, Wanted(**wanted), page_size=2)]
+        entries = list(due(site, Wanted(**wanted), page_size=2))
+        assert list(due(site, Wanted(**wanted), page_size=2, head_start=3)) == entries
+    return [(each.username, each.step, each.reason) for each in entries]
 
 
 def populate(app):
@@ -134,4 +136,4 @@ def test_an_activation_counts_for_the_last_reminder_before_it_and_a_ban_for_none
     with app.site(read_only=True) as site:
         by_day, effects = charts.reminders(Job(site, site.active_managers[0], Run()))
     assert effects == [charts.Effect(1, 5, [1, 0, 1, 0]), charts.Effect(2, 2, [0, 1, 0, 0])]
-    assert (by_day.total, by_day.part_total) == (5, 3)
+    assert (by_day.total, by_day.part_total) == (7, 3)

@@ -111,6 +111,7 @@ def test_a_role_that_cannot_read_matrix_gets_its_grants_and_no_purge(matrix):
     assert ("purge_limit = 0" in matrix.attempt().error, matrix.names()) == (True, ["old"])
 
 
+@pytest.mark.slow
 def test_three_commands_set_a_site_up_and_nothing_is_overwritten_unasked(make_app, make_airflow):
     app = make_app(Supabase)
     airflow = make_airflow(app)

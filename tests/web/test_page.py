@@ -185,9 +185,9 @@ def log_in_and_open(page, airflow):
 def change_a_period(frame, matrix, photograph):
     frame.get_by_role("link", name="Join").click()
     activated = matrix.column("SELECT count(*) FROM sample.accounts WHERE status = 16")[0]
-    reminded = matrix.column("SELECT count(DISTINCT account_id) FROM activation_escalation.ledger")[0]
+    reminded = matrix.column("SELECT count(*) FROM activation_escalation.ledger WHERE event = 'reminded'")[0]
     expect(frame.get_by_role("img", name=re.compile(r"After reminder \d: .* within 2 hours"))).to_have_count(2)
-    expect(frame.get_by_text(f"{activated} of {reminded} went on to activate")).to_be_visible()
+    expect(frame.get_by_text(f"{activated} of {reminded} reminders were followed by")).to_be_visible()
     expect(frame.get_by_role("img", name="Pending accounts by age")).to_contain_text("purge: 14 days")
 
     frame.get_by_label("Purge after").fill("11")

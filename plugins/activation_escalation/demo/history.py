@@ -27,6 +27,8 @@ def add_history(connection: Connection) -> dict[str, Any]:
     site = Site(Database(connection), read_settings(settings), Host(lambda _: connection, Credentials), "")
     site.ledger.create()
     sample_site.load(connection, Path(__file__).with_name("history.sql"))
+    members = connection.execute("SELECT id FROM happening WHERE event = 'no_longer_pending'")
+    site.ledger.note_activations(join, [key for (key,) in members])
     gone = [key for (key,) in connection.execute("SELECT id FROM happening WHERE event = 'deleted'")]
     with exclusive(site):
         site.store.remover.delete(site.managers[join], gone)

@@ -17,7 +17,7 @@ SELECT * FROM (
     LATERAL (VALUES
         ('reminded', '{"reminder": 1}', interval '3 days'),
         ('reminded', '{"reminder": 2}', CASE WHEN helped_by IS DISTINCT FROM 1 THEN interval '10 days' END),
-        ('no_longer_pending', '{"activated": true}', clicks),
+        ('no_longer_pending', '{}', clicks),
         ('trashed', '{}', CASE WHEN clicks IS NULL AND age > '16 days' THEN interval '14 days' END),
         ('deleted', '{}', CASE WHEN clicks IS NULL AND age > '16 days' THEN interval '14 days 1 second' END)
     ) AS step(event, detail, after)) planned

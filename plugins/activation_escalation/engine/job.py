@@ -67,13 +67,24 @@ class Job:
 
     @cached_property
     def pending(self) -> Pending:
-        renews = bool(self.store.renew or self.site.settings.resend_request)
-        return Pending(self.ledger, self.manager.id, self.store.finder.pending(self.manager), renews=renews)
+        return Pending(self.ledger, self.manager.id, self.store.finder.pending(self.manager), renews=self._renews)
+
+    @property
+    def _renews(self) -> bool:
+        return bool(self.store.renew or self.site.settings.resend_request)
 
     @cached_property
     def outlook(self) -> Outlook:
         queries = self.store.finder.pending(self.manager), self.store.finder.held(self.manager)
-        return Outlook(self.ledger, self.manager.id, queries, self.policy, self.now(), has_trash=bool(self.store.trash))
+        return Outlook(
+            self.ledger,
+            self.manager.id,
+            queries,
+            self.policy,
+            self.now(),
+            has_trash=bool(self.store.trash),
+            renews=self._renews,
+        )
 
     def note_wait(self) -> None:
         """Reminders have been left for `send_between`, so no purge may overtake them."""

@@ -58,9 +58,8 @@ def review(job: Job, accounts: Sequence[Account], locked: set[str], cutoff: date
         job.trash.close(ids["deleted"], Event.DELETED)
     job.trash.close(ids["gone"], Event.DELETED, by=THE_SITE)
     job.trash.close(ids["erased"], Event.DELETED, by="someone else")
-    if ids["released"]:
-        members = job.store.finder.activated(job.manager, ids["released"])
-        job.trash.close(list(members), Event.LEFT_TRASH, activated=True)
-        job.trash.close(list(set(ids["released"]) - members), Event.LEFT_TRASH)
+    if released := ids["released"]:
+        job.trash.close(released, Event.LEFT_TRASH)
+        job.ledger.note_activations(job.manager.id, job.store.finder.activated(job.manager, released))
     job.trash.settle(ids["stays"] + ids["held"])
     return outcomes

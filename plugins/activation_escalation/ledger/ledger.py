@@ -143,7 +143,7 @@ class Ledger:
             if row.event == Event.DELETED:  # The application may use the id again.
                 histories.pop(row.account_id, None)
             else:
-                _replay(histories[row.account_id], row.event, row.at.astimezone(UTC), row.detail)
+                _replay(histories[row.account_id], row.event, row.at.astimezone(UTC), row.detail or {})
         for account_id, arrived_at, link_mark, asked_at in self.read(SQL["sightings"], **about):
             histories[account_id].sighting = Sighting(_utc(arrived_at), link_mark, _utc(asked_at))
         return histories
@@ -184,6 +184,9 @@ class Ledger:
         """For accounts that the site no longer shows us, under the name that their last row has."""
         about = {"run_id": self.run_id, "manager_id": manager_id, "event": event.value, "detail": as_json(detail)}
         self.run(SQL["record_as_known"], ids=array(ids), **about)
+
+    def note_activations(self, manager_id: str, ids: Iterable[str]) -> None:
+        self.run(SQL["note_activations"], manager_id=manager_id, ids=array(ids))
 
     def forget_departed(self) -> int:
         return self.run(SQL["forget_departed"]).rowcount

@@ -5,7 +5,7 @@ FROM json_to_recordset(:accounts::json) AS account(id text, username text, name_
 
 -- name: events
 -- OFFSET 0 keeps the planner on the account index, however stale the table's statistics are.
-SELECT entry.account_id, entry.event, entry.at, entry.detail
+SELECT entry.account_id, entry.event, entry.at, nullif(entry.detail, '{}') AS detail
 FROM unnest(:ids::text[]) AS wanted(id),
      LATERAL (SELECT * FROM activation_escalation.ledger l WHERE account_id = wanted.id OFFSET 0) entry
 WHERE entry.manager_id = :manager_id
@@ -106,6 +106,17 @@ SELECT :run_id, manager_id, account_id, username, name_digest, :event, :detail::
 FROM unnest(:ids::text[]) AS wanted(id), LATERAL (
     SELECT * FROM (SELECT * FROM activation_escalation.ledger WHERE account_id = wanted.id OFFSET 0) entry
     WHERE manager_id = :manager_id ORDER BY entry.id DESC LIMIT 1) latest;
+
+-- name: note_activations
+-- On the rows that have just recorded their leaving, so that the page's pictures need no join.
+UPDATE activation_escalation.ledger departure
+SET detail = '{"activated": true}' || coalesce((
+    SELECT jsonb_build_object('after_reminder', detail->'reminder', 'seconds', date_part('epoch', departure.at - at))
+    FROM (SELECT * FROM activation_escalation.ledger WHERE account_id = departure.account_id OFFSET 0) entry
+    WHERE manager_id = :manager_id AND event = 'reminded' ORDER BY id DESC LIMIT 1), '{}')
+WHERE id = ANY(ARRAY(SELECT (SELECT max(id + 0) FROM activation_escalation.ledger WHERE account_id = wanted.id AND manager_id = :manager_id)
+                     FROM unnest(:ids::text[]) AS wanted(id)))
+  AND event IN ('left_trash', 'no_longer_pending') AND detail = '{}';
 
 -- name: book_mail_slot
 -- Returns the seconds to wait. One row serves all workers, so the rate holds across managers and runs.

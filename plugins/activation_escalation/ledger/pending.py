@@ -82,6 +82,5 @@ class Pending:
             if left := [row.account_id for row in self._db.run(self._statement("take_stock"), **bound)]:
                 gone = erased(left)
                 self._ledger.record_as_known(manager_id, gone, Event.DELETED, by="someone else")
-                members = activated(others := list(set(left) - gone))
-                self._ledger.record_as_known(manager_id, members, Event.NO_LONGER_PENDING, activated=True)
-                self._ledger.record_as_known(manager_id, set(others) - members, Event.NO_LONGER_PENDING)
+                self._ledger.record_as_known(manager_id, others := list(set(left) - gone), Event.NO_LONGER_PENDING)
+                self._ledger.note_activations(manager_id, activated(others))

@@ -55,13 +55,14 @@ def of_account(ledger: Ledger, manager_id: str, account_id: str) -> list[Any]:
     return ledger.read(SQL["of_account"], manager_id=manager_id, id=account_id)
 
 
-def reminded_since(ledger: Ledger, manager_id: str, since: datetime, delays: Sequence[timedelta]) -> list[Any]:
-    """Counts of `accounts` by the `day` of their first reminder, the bits of the `numbers` that they got, and
-    how many of the `delays` had passed since their last when a run saw that they had activated."""
-    seconds = array(delay.total_seconds() for delay in delays)
-    return ledger.read(
-        SQL["reminded_since"], manager_id=manager_id, since=since, zone=str(since.tzinfo), delays=seconds
-    )
+def reminded_since(
+    ledger: Ledger, manager_id: str, midnights: Sequence[datetime], delays: Sequence[timedelta]
+) -> list[Any]:
+    """Counts of `accounts` by the `day` and `number` of a reminder: with no `delay` those that got it, and with one
+    those that activated after it. Days and delays are counted from 1."""
+    days, seconds = array(each.isoformat() for each in midnights), array(each.total_seconds() for each in delays)
+    rows = ledger.read(SQL["reminded_since"], manager_id=manager_id, midnights=days, delays=seconds)
+    return [row for row in rows if row.day]
 
 
 def latest_reminded(ledger: Ledger, manager_id: str, most: int) -> list[Any]:

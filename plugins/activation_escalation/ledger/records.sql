@@ -17,15 +17,15 @@ SELECT * FROM activation_escalation.ledger l
 WHERE account_id = :id AND manager_id = :manager_id AND event <> 'link_renewed' ORDER BY id + 0;
 
 -- name: reminded_since
-SELECT (first_at AT TIME ZONE :zone)::date AS day, numbers, count(*) AS accounts,
-       width_bucket(date_part('epoch', activated_at - last_at), :delays::float[]) AS delay
-FROM (SELECT min(at) FILTER (WHERE event = 'reminded') AS first_at, max(at) FILTER (WHERE event = 'reminded') AS last_at,
-             bit_or(1 << (detail->>'reminder')::int) AS numbers, max(at) FILTER (WHERE event <> 'reminded') AS activated_at
+SELECT width_bucket(at, :midnights::timestamptz[]) AS day, (detail->'reminder')::int AS number, NULL AS delay, count(*) AS accounts
+FROM activation_escalation.ledger l
+WHERE event = 'reminded' AND manager_id = :manager_id AND at >= (:midnights::timestamptz[])[1] GROUP BY 1, 2
+UNION ALL
+SELECT width_bucket(at - make_interval(secs => seconds), :midnights::timestamptz[]), number, width_bucket(seconds, :delays::float[]), count(*)
+FROM (SELECT at, (detail->'seconds')::float AS seconds, (detail->'after_reminder')::int AS number
       FROM activation_escalation.ledger l
-      WHERE manager_id = :manager_id AND at >= :since
-        AND (event = 'reminded' OR event IN ('no_longer_pending', 'left_trash') AND detail ? 'activated')
-      GROUP BY account_id) account
-WHERE first_at IS NOT NULL GROUP BY 1, 2, 4;
+      WHERE event IN ('left_trash', 'no_longer_pending') AND manager_id = :manager_id AND at >= (:midnights::timestamptz[])[1]) departure
+GROUP BY 1, 2, 3;
 
 -- name: latest_reminded
 SELECT DISTINCT account_id AS id, (

@@ -18,7 +18,7 @@ from activation_escalation.engine.limit import leave_to_purge
 from activation_escalation.engine.site import Site
 from activation_escalation.model import Manager
 from activation_escalation.privacy import one_line, public_name
-from activation_escalation.schedule import INTEREST, PURGE, Timeline
+from activation_escalation.schedule import END_OF_TIME, INTEREST, PURGE, Timeline
 
 STEPS = ("reminder", "purge", "delete", "action", "none")
 _NEVER = float("inf")
@@ -51,13 +51,15 @@ class _Reader:
         self._job, self._problem = Job.or_all_off(site, manager)
         self._wanted = wanted
 
-    def pages(self, size: int) -> Iterator[tuple[float, "_Reader", list[Any]]]:
+    def pages(self, size: int, head_start: int) -> Iterator[tuple[float, "_Reader", list[Any]]]:
         """Each with a time before which none of its accounts, or those of later pages, has a step."""
         wanted = self._wanted
-        for page in self._job.outlook.by_date(wanted.name, wanted.step, size, masked=wanted.masked):
-            if not page[0].earliest and wanted.step not in ("", "none"):
+        for page in self._job.outlook.by_date(
+            wanted.name, wanted.step, size, masked=wanted.masked, head_start=head_start
+        ):
+            if page[0].earliest == END_OF_TIME and wanted.step not in ("", "none"):
                 return
-            yield page[0].earliest.timestamp() if page[0].earliest else _NEVER, self, page
+            yield _NEVER if page[0].earliest == END_OF_TIME else page[0].earliest.timestamp(), self, page
 
     def entries(self, page: list[Any]) -> Iterator[Entry]:
         job, wanted = self._job, self._wanted
@@ -97,10 +99,12 @@ class _Reader:
         )
 
 
-def due(site: Site, wanted: Wanted, page_size: int = 1000) -> Generator[Entry, None, None]:
+def due(site: Site, wanted: Wanted, page_size: int = 1000, head_start: int = 0) -> Generator[Entry, None, None]:
     """SQL sorts by the earliest that a step can be. One that the schedule puts later waits on disk for its place."""
     managers = [manager for manager in site.active_managers if wanted.manager_id in ("", manager.id)]
-    pages = heapq.merge(*(_Reader(site, each, wanted).pages(page_size) for each in managers), key=lambda page: page[0])
+    pages = heapq.merge(
+        *(_Reader(site, each, wanted).pages(page_size, head_start) for each in managers), key=lambda page: page[0]
+    )
     with closing(sqlite3.connect("", check_same_thread=False)) as waiting:
         waiting.executescript("CREATE TABLE entry (at, fields); CREATE INDEX by_time ON entry (at)")
 

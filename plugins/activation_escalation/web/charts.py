@@ -7,7 +7,6 @@ from activation_escalation.engine.job import Job
 from activation_escalation.ledger.records import reminded_since
 from activation_escalation.operations.tally import Tally
 from activation_escalation.settings.durations import format_duration
-from activation_escalation.settings.policy import MAX_REMINDERS_IN_A_LIST
 
 DAYS = 30
 _HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
@@ -67,20 +66,17 @@ def ages(tally: Tally) -> Chart:
 def reminders(job: Job) -> tuple[Chart, list[Effect]]:
     """By day, and by reminder. An activation counts for the last reminder before it."""
     midnight = job.now().astimezone(job.site.settings.timezone).replace(hour=0, minute=0, second=0, microsecond=0)
-    since = midnight - (DAYS - 1) * _DAY
-    rows = reminded_since(job.ledger, job.manager.id, since, list(DELAYS.values()))
-    bars = []
-    for day in (since.date() + number * _DAY for number in range(DAYS)):
-        reminded = sum(row.accounts for row in rows if row.day == day)
-        activated = sum(row.accounts for row in rows if row.day == day and row.delay)
-        bars.append(
-            Bar(f"{day.day} {day:%b}", f"{day}: {reminded} reminded, {activated} activated", reminded, activated)
-        )
-    effects = [Effect(number, 0, [0] * len(DELAYS)) for number in range(1, MAX_REMINDERS_IN_A_LIST + 1)]
-    for row in rows:
-        got = [effect for effect in effects if row.numbers >> effect.number & 1]
-        for effect in got:
+    midnights = [midnight - back * _DAY for back in reversed(range(DAYS))]
+    bars = [Bar(f"{day.day} {day:%b}", "", 0) for day in midnights]
+    effects: dict[int, Effect] = {}
+    for row in reminded_since(job.ledger, job.manager.id, midnights, list(DELAYS.values())):
+        effect = effects.setdefault(row.number, Effect(row.number, 0, [0] * len(DELAYS)))
+        if row.delay is None:
             effect.sent += row.accounts
-        if row.delay and got:
-            got[-1].activated[row.delay - 1] += row.accounts
-    return Chart(bars, "day of the first reminder"), [effect for effect in effects if effect.sent]
+            bars[row.day - 1].value += row.accounts
+        else:
+            effect.activated[row.delay - 1] += row.accounts
+            bars[row.day - 1].part += row.accounts
+    for bar in bars:
+        bar.title = f"{bar.label}: {bar.value} reminded, {bar.part} activated"
+    return Chart(bars, "day of the reminder"), [effects[number] for number in sorted(effects) if effects[number].sent]

@@ -38,7 +38,7 @@ def held(site: Site, search: records.Search) -> Rows:
 
 
 def next_up(site: Site, wanted: Wanted, search: records.Search) -> Rows:
-    with closing(due(site, wanted, page_size=200)) as entries:
+    with closing(due(site, wanted, page_size=100, head_start=search.skip + 1000)) as entries:
         page = islice(entries, search.skip, search.skip + (search.most or 0))
         return [entry._asdict() | {"account_id": entry.id} for entry in page]
 

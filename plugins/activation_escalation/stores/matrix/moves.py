@@ -113,7 +113,8 @@ class Moves:
     def delete(self, manager: Manager, ids: Sequence[str]) -> None:
         group = self._group(manager)
         children = self._run("children", ids=array(ids)).fetchall()
-        doomed = {"ids": array(ids), "assets": array([*ids, *(child.minorid for child in children)])}
+        # Each index scan sorts its array, which takes one pass if it is in order.
+        doomed = {"ids": array(sorted(ids)), "assets": array(sorted([*ids, *(child.minorid for child in children)]))}
         self._run("delete_url_leftovers", parent=group, **doomed)
         gone = self._run("delete_links", **doomed).fetchall()
         self._tree.cut([linkid for links in gone for linkid in links.structural])
