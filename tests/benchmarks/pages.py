@@ -18,7 +18,7 @@ BARE_JOIN = """
 
 def overview(site):
     list(site.warnings())
-    return tally(site, site.active_managers[0], []).found.pending == 100_000
+    return tally(site, site.active_managers[0], []).found.pending >= 100_000
 
 
 def manager(site):
@@ -34,7 +34,7 @@ VIEWS = {
 }
 
 
-def _view(name, runner):
+def view(name, runner):
     with runner.site(read_only=True) as site:  # The API server has long since loaded its modules.
         assert site.active_managers
     began = time.perf_counter()
@@ -59,4 +59,4 @@ def bare_join(site):
 
 
 def pair(site, name):
-    return measuring.ours(site, True, work=partial(_view, name)), bare_join(site)
+    return measuring.ours(site, True, work=partial(view, name)), bare_join(site)

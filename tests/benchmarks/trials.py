@@ -207,6 +207,9 @@ class Trials:
             site.sql("DELETE FROM sq_ast_lnk WHERE link_type = 8 AND minorid = ANY(%s)", due)
             site.sql("DELETE FROM activation_escalation.ledger WHERE account_id = ANY(%s)", due)
             yield row("already reminded", "3 days")
+            for name in ("the overview", "the due list"):
+                ours = measuring.ours(site, True, work=partial(pages.view, name))
+                yield f"{name} of that Matrix site", ours, measuring.bare_selection(site, "3 days", 10), "", "", None
 
     def quiet(self):
         def hour():

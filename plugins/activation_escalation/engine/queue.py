@@ -4,7 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 
 from activation_escalation.engine.inboxes import Inboxes
@@ -35,14 +35,15 @@ class Queue:
     def serve(self, pages: Iterable[list[Timeline]], work: Callable[[], None]) -> None:
         """Run `work` in each thread, until it has nothing more to `take`."""
         self._pages, self._threads = iter(pages), self._job.site.settings.smtp_connections
-        with ThreadPoolExecutor(self._threads) as pool:
+        with ExitStack() as stack:
+            stack.callback(self._inboxes.unlock_idle)
+            pool = stack.enter_context(ThreadPoolExecutor(self._threads))
             try:
                 for thread in [pool.submit(self._serve_one, work) for _ in range(self._threads)]:
                     thread.result()
             except BaseException:  # On a time-out too, each thread first records the mail that it has in flight.
                 self.stop()
                 raise
-        self._inboxes.unlock_idle()
         if self.allowance <= 0 and self._peek():
             log.warning(
                 "max_reminders = %d is reached; the rest wait for the next run.", self._job.policy.max_reminders
