@@ -185,6 +185,15 @@ def test_each_account_is_checked_again_and_the_site_is_not_blocked(app):
     assert (len(app.api.calls), len(app.names())) == (2, 3)
 
 
+@pytest.mark.parametrize("knows_the_table", [True, False])
+def test_a_site_that_refuses_because_the_account_has_just_activated_is_right(app, knows_the_table):
+    if not knows_the_table:
+        del app.settings["user_table"]
+    app.sign_up("ann", days=20)
+    app.api.answer = lambda _: app.activate_by_hand("ann") or 409
+    assert (app.run(), app.events("ann")) == ({"trashed": 1, "released": 1}, ["trashed", "left_trash"])
+
+
 def test_a_kill_during_the_request_is_put_right_by_the_next_run(app):
     app.sign_up("bot", days=20)
     app.api.answer = lambda call: working(app)(call) and worker.kill()

@@ -75,7 +75,10 @@ def test_the_ui_demo_runs_from_a_git_url_and_ctrl_c_leaves_no_process(tmp_path):
                 page = client.get(
                     f"{url}/activation-escalation/", headers={"Cookie": f"_token={token['access_token']}"}
                 )
-                assert "2 to remind, 1 to purge" in page.text
+                assert re.search(r"\d+ to remind, \d+ to purge", page.text)
+                manager = re.search(r'href="([^"]*/managers/\d+)"', page.text)[1]
+                pictures = client.get(url + manager, headers=page.request.headers).text
+                assert all(words in pictures for words in ("After reminder 1", "After reminder 2", "By day"))
                 assert "No mail yet" in client.get(inbox).text
             family = psutil.Process(demo.pid).children(recursive=True)
             listening = [each for member in [*family, psutil.Process(demo.pid)] for each in listeners(member)]

@@ -84,6 +84,7 @@ def test_managers_are_merged_and_the_held_list_pages_across_them(matrix):
 
 def test_a_viewer_neither_sees_nor_finds_an_address(make_app):
     app = make_app(Sql)
+    app.edit("'it is an administrator'", "username || ' is an administrator'")
     app.sign_up("annabel@secret.org", "staff@secret.org")
     app.make_staff("staff@secret.org")
     with app.site(read_only=True) as site:

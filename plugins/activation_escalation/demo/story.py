@@ -40,6 +40,8 @@ _PERIODS = """
 _LEDGER = """
     SELECT username, string_agg(event, ', ' ORDER BY id) FROM activation_escalation.ledger GROUP BY 1 ORDER BY 1
 """
+_LAST_ROW = "SELECT max(id) FROM activation_escalation.ledger"
+_ROWS_AFTER = "SELECT username, event FROM activation_escalation.ledger WHERE id > %s"
 
 
 @contextmanager
@@ -122,16 +124,14 @@ class Demo:
         console.print(f"The purged name {username} is registered again:\n  {self._account(username)}\n")
 
     def _run_again(self) -> None:
-        def tally() -> tuple[int, int]:
-            ((rows,),) = self.site.execute("SELECT count(*) FROM activation_escalation.ledger")
-            return len(self.sink.received), rows
-
-        before = tally()
+        mails, ((last,),) = len(self.sink.received), self.site.execute(_LAST_ROW)
         self._run_dag("Run the DAG a second time")
-        mails, rows = (now - then for now, then in zip(tally(), before, strict=True))
-        console.print(f"  It sent {mails} mails and added {rows} rows to the ledger.")
-        if mails or rows:
-            raise EscalationError("The second run should have done nothing.")
+        mails = len(self.sink.received) - mails
+        rows = self.site.execute(_ROWS_AFTER, [last]).fetchall()
+        noted = ", ".join(f"{username} {event.replace('_', ' ')}" for username, event in rows) or "nothing"
+        console.print(f"  It sent {mails} mails, and noted only this: {noted}.")
+        if mails or any(event != "no_longer_pending" for _, event in rows):
+            raise EscalationError("The second run should have changed no account.")
 
     def serve(self, stack: ExitStack) -> None:
         with _step("Add five weeks of history, and store the Connections and the Variable in Airflow"):

@@ -65,14 +65,26 @@ class Removal:
             return Outcome(account, "left", IN_USE) if _is_fit(verdict) else verdict, None
         job.trash.note_request(account.id, is_open=True)
         answer = ask()
-        for pause in LOOKS if answer.is_acceptance else LOOKS[:1]:
-            time.sleep(pause)
-            if job.store.finder.is_gone(job.manager, account.id):
-                job.trash.close([account.id], Event.DELETED, by=THE_SITE)
-                return Outcome(account, "deleted", BY_REQUEST), answer
+        if self._has_gone(account, answer):
+            job.trash.close([account.id], Event.DELETED, by=THE_SITE)
+            return Outcome(account, "deleted", BY_REQUEST), answer
         job.trash.note_request(account.id, is_open=answer.is_acceptance or not answer.status)
+        if answer.is_about_the_account:  # The site may have refused because it has just activated.
+            (verdict,) = chain.from_iterable(self._review.apply([account]))
+            if not _is_fit(verdict):
+                return verdict, answer
         but = ", but the account is still there" if answer.is_acceptance else ""
         return Outcome(account, "failed", f"not deleted: the site says {answer}{but}"), answer
+
+    def _has_gone(self, account: Account, answer: Answer) -> bool:
+        finder = self._job.store.finder
+        if not answer.is_acceptance:
+            return bool(finder.erased([account.id]))
+        for pause in LOOKS:
+            time.sleep(pause)
+            if finder.is_gone(self._job.manager, account.id):
+                return True
+        return False
 
     def _prepare(self, listed: Account) -> Callable[[], Answer] | None:
         job = self._job

@@ -8,6 +8,7 @@ import psycopg
 
 from activation_escalation.database import Database, Query, array
 from activation_escalation.model import Account, Manager
+from activation_escalation.privacy import scrub
 from activation_escalation.settings.template import EXTRA
 from activation_escalation.stores.sql.contract import TIMES, Contract
 from activation_escalation.stores.sql.references import NOBODY, References
@@ -155,7 +156,7 @@ def reason(held: object) -> str | None:
     """The columns `held` and `unmailable` are a reason, or a boolean."""
     if held in (None, "", False, "false"):
         return None
-    return "the application's statement says so" if held in (True, "true") else str(held)
+    return "the application's statement says so" if held in (True, "true") else scrub(str(held))
 
 
 def dead_link(row: Any) -> str | None:
