@@ -50,8 +50,14 @@ class Flags:
         job, account = self._job, timeline.account
         if not job.store.flag or account.flagged_at or not self._rechecks.is_probably_unchanged(timeline):
             return False
+        if self._is_time_to_flush:  # `Flag.set` then runs now and again, and may note where the next flags go.
+            return False
         flag = job.store.flag.command(job.manager, account, job.policy)
         return bool(flag and self._write(account, number, flag_owed=False, flag=flag))
+
+    @property
+    def _is_time_to_flush(self) -> bool:
+        return self._unflushed + 1 >= MOST_UNFLUSHED or time.monotonic() >= self._flush_at
 
     def _write(self, account: Account, number: int, *, flag_owed: bool, flag: Query | None = None) -> Any:
         job = self._job
@@ -63,7 +69,7 @@ class Flags:
             "inbox": inbox_digest(account),
             "flag_owed": flag_owed,
         }
-        flush = self._unflushed + 1 >= MOST_UNFLUSHED or time.monotonic() >= self._flush_at
+        flush = self._is_time_to_flush
         written = job.ledger.record_reminder(
             job.manager.id, account, detail, self._rechecks.snapshot, flag, flush=flush
         )
