@@ -8,6 +8,7 @@ from importlib import import_module
 
 from activation_escalation.cleaning import trim, word
 from activation_escalation.errors import EscalationError, NotFound
+from activation_escalation.model import NEXT_STEPS
 from activation_escalation.privacy import one_line
 from activation_escalation.site_names import full_name
 
@@ -66,9 +67,7 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("--send-to", metavar="ADDRESS", type=_text, help="also send one trial reminder there")
     due = command("due", "accounts.show_due", "list the accounts with their next step, soonest first")
     due.add_argument("--search", metavar="TEXT", type=_text, help="only user names that hold this")
-    due.add_argument(
-        "--step", type=word, choices=("reminder", "purge", "delete", "action", "none"), help="only this next step"
-    )
+    due.add_argument("--step", type=word, choices=NEXT_STEPS, help="only this next step")
     due.add_argument("--waiting", action="store_true", help="only those that wait for a reason")
     formats = due.add_mutually_exclusive_group()
     formats.add_argument("--json", action="store_true", help="print a JSON list")

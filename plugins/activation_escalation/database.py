@@ -29,7 +29,6 @@ _SESSION = """
     SELECT set_config(name, '0', false) FROM unnest(ARRAY['idle_session_timeout', 'transaction_timeout']) AS name
     WHERE current_setting(name, true) IS NOT NULL
 """
-_LOCK_KEY = "hashtextextended(%(name)s, 0)"
 
 
 class Query(NamedTuple):
@@ -70,34 +69,24 @@ class Database:
     def transaction(self, *, undo: bool = False) -> Any:
         return self.connection.transaction(force_rollback=undo)
 
-    def try_lock(self, name: str) -> bool:
-        """Take one of our advisory locks, until `unlock` or the end of the session."""
-        return bool(
-            self.repeat(f"SELECT pg_try_advisory_lock({_LOCK_KEY})", name=f"{self.schema} {name}").fetchall()[0][0]
-        )
+    def try_locks(self, names: Iterable[str]) -> list[str]:
+        """Take some of our advisory locks, until `unlock` or the end of the session. Returns those that it got."""
+        return [row.name for row in self._for_each("pg_try_advisory_lock", names) if row.answer]
 
     def lock(self, name: str) -> None:
-        self.repeat(f"SELECT pg_advisory_lock({_LOCK_KEY})", name=f"{self.schema} {name}")
-
-    def unlock(self, name: str) -> None:
-        if not self.connection.closed:
-            self.repeat(f"SELECT pg_advisory_unlock({_LOCK_KEY})", name=f"{self.schema} {name}")
-
-    def try_locks(self, kind: str, names: Iterable[str]) -> list[str]:
-        """Returns those that it got."""
-        return [row.name for row in self._for_each("pg_try_advisory_lock", kind, names)]
-
-    def unlock_all(self, kind: str, names: Iterable[str]) -> None:
-        if not self.connection.closed:
-            self._for_each("pg_advisory_unlock", kind, names)
-
-    def _for_each(self, function: str, kind: str, names: Iterable[str]) -> list[Any]:
-        key = "hashtextextended(%(start)s || name, 0)"
-        query = f"SELECT name FROM unnest(%(names)s::text[]) AS name WHERE {function}({key})"
-        return self.repeat(query, names=array(names), start=f"{self.schema} {kind} ").fetchall()
+        self._for_each("pg_advisory_lock", [name])
 
     def lock_until_commit(self, name: str) -> None:
-        self.run(f"SELECT pg_advisory_xact_lock({_LOCK_KEY})", name=f"{self.schema} {name}")
+        self._for_each("pg_advisory_xact_lock", [name])
+
+    def unlock(self, *names: str) -> None:
+        if not self.connection.closed:
+            self._for_each("pg_advisory_unlock", names)
+
+    def _for_each(self, function: str, names: Iterable[str]) -> list[Any]:
+        key = "hashtextextended(%(start)s || name, 0)"
+        query = f"SELECT name, {function}({key}) AS answer FROM unnest(%(names)s::text[]) AS name"
+        return self.repeat(query, names=array(names), start=f"{self.schema} ").fetchall()
 
     def pages(self, query: str, size: int, /, **parameters: object) -> Iterator[list[Any]]:
         """Page through a result that stays on the server, with no transaction left open."""

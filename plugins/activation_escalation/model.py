@@ -6,9 +6,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from activation_escalation.errors import SettingsError
 from activation_escalation.privacy import digest, one_line, public_name
 
+NEXT_STEPS = ("reminder", "purge", "delete", "action", "none")
+"""The kinds by which the list of who is next can be filtered."""
 _EPOCH = datetime.fromtimestamp(0, UTC)
+_NO_NAME = "?"
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,13 +57,17 @@ class Account:
     """It is in the trash, with the first part of an activation that the trashing cut short."""
 
     @classmethod
-    def unread(cls, account_id: str, username: str = "?", held: str | None = None) -> "Account":
+    def unread(cls, account_id: str, username: str = _NO_NAME, held: str | None = None) -> "Account":
         """Stands for an account of which little but the id is known."""
         return cls(account_id, username, _EPOCH, held=held)
 
     @property
     def is_unread(self) -> bool:
         return self.created is _EPOCH
+
+    @property
+    def is_nameless(self) -> bool:
+        return self.is_unread and self.username == _NO_NAME
 
     @property
     def address_digest(self) -> str:
@@ -150,6 +158,11 @@ class Credentials:
     password: str = field(default="", repr=False)
     extra: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
+    def secret(self, what: str) -> str:
+        if not (secret := self.password.strip()):
+            raise SettingsError(f"The Connection '{self.id}' needs {what} as its password.")
+        return secret
+
 
 FindCredentials = Callable[[str], Credentials]
 
@@ -164,6 +177,12 @@ class Host(NamedTuple):
 
 ASK_A_DBA = " Have a DBA run: "
 """In a finding, what follows this is SQL to paste."""
+
+
+def words_and_sql(text: str) -> tuple[str, list[str]]:
+    """A finding's own words, and each command that it asks a DBA to run."""
+    words, ask, commands = text.partition(ASK_A_DBA)
+    return words + ask.rstrip(), commands.replace("; ", ";\n").splitlines()
 
 
 class Finding(NamedTuple):

@@ -13,7 +13,7 @@ from activation_escalation.commands.base import DONE, NO, reading
 from activation_escalation.engine.site import open_site
 from activation_escalation.errors import EscalationError, Unreachable
 from activation_escalation.hosting import connections, status
-from activation_escalation.model import ASK_A_DBA
+from activation_escalation.model import words_and_sql
 from activation_escalation.operations import check as checking
 from activation_escalation.operations import init as drafting
 from activation_escalation.privacy import one_line
@@ -75,10 +75,10 @@ def check(arguments: Namespace) -> int:
 
     def say(level: str, text: str) -> None:
         levels.append(level)
-        words, ask, commands = one_line(text).partition(ASK_A_DBA)
-        print(f"{level if level == 'ok' else level.upper():8}{words}{ask.rstrip()}", flush=True)
+        words, commands = words_and_sql(one_line(text))
+        print(f"{level if level == 'ok' else level.upper():8}{words}", flush=True)
         if commands:
-            print("", *commands.replace("; ", ";\n").splitlines(), "", sep="\n    ")
+            print("", *commands, "", sep="\n    ")
 
     try:
         with reading(arguments) as site:

@@ -12,6 +12,7 @@ from activation_escalation.privacy import digest, scrub
 from activation_escalation.settings.policy import DEFAULT_GRACE
 
 MOST_MAILS = 3
+_LOCK = "inbox "
 
 
 def inbox_digest(account: Account) -> str:
@@ -51,7 +52,7 @@ class Inboxes:
         if (inbox := inbox_digest(account)) not in self._mails:
             self.unlock_idle()
             wanted = {inbox, *map(inbox_digest, upcoming)} - self._mails.keys()
-            locked = self._job.db.try_locks("inbox", wanted)
+            locked = [name.removeprefix(_LOCK) for name in self._job.db.try_locks(_LOCK + each for each in wanted)]
             self._mails |= self._job.ledger.mails_to(locked, self._since())
         if inbox not in self._mails:
             self.unlock_idle()  # Or two tasks could wait for each other.
@@ -67,7 +68,7 @@ class Inboxes:
     def unlock_idle(self) -> None:
         if idle := self._mails.keys() - self._claimed:
             self._mails = {inbox: self._mails[inbox] for inbox in self._claimed}
-            self._job.db.unlock_all("inbox", idle)
+            self._job.db.unlock(*(_LOCK + each for each in idle))
 
     def is_ready_for(self, account: Account) -> bool:
         """It can be claimed at once, and will not be spared."""

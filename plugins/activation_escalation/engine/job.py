@@ -240,7 +240,7 @@ class Job:
         give_up_at = self.now() + wait
         said = False
         # Polling, because a statement that waits keeps a snapshot, which holds back the site's vacuum.
-        while not self.db.try_lock(f"manager {self.manager.id}"):
+        while not self.db.try_locks([f"manager {self.manager.id}"]):
             if self.now() >= give_up_at and self.run.by_hand:
                 raise EscalationError("A run is working on its manager just now, so nothing was sent: try again.")
             if self.now() >= give_up_at:

@@ -1,14 +1,12 @@
 """`purge_limit`: when a purge halts, and what a confirmation lets through."""
 
-from collections.abc import Iterator
 from datetime import datetime, timedelta
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.selection import Selection
 from activation_escalation.errors import EscalationError
-from activation_escalation.model import Account
 from activation_escalation.schedule import PURGE
 
 CONFIRMATION_LASTS = timedelta(days=1)
@@ -21,13 +19,9 @@ class Leave(NamedTuple):
     most: int | None = None
 
 
-def due_for_purging(job: Job, as_of: datetime) -> Iterator[Account]:
-    for page in Selection(job, [PURGE], as_of).pages():
-        yield from (each.account for each in page if PURGE in each.verdict(as_of, job.now()).steps)
-
-
 def count_due(job: Job, as_of: datetime, most: int | None = None) -> int:
-    return sum(1 for _ in islice(due_for_purging(job, as_of), most))
+    timelines = chain.from_iterable(Selection(job, [PURGE], as_of).pages())
+    return sum(islice((1 for each in timelines if PURGE in each.verdict(as_of, job.now()).steps), most))
 
 
 def leave_to_purge(job: Job) -> Leave | None:

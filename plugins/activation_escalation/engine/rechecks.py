@@ -24,7 +24,7 @@ class Rechecks:
         self._job, self._upcoming = job, upcoming
         self._kept_before = job.ledger.watch().last_kept
         self._timelines: dict[str, Timeline | None] = {}
-        self._snapshot: str | None = None
+        self.snapshot: str | None = None
         """What it will be, if nobody else commits."""
         self._read_at = self._looked_at = 0.0
         self._served = 0
@@ -35,8 +35,8 @@ class Rechecks:
         job, seen = self._job, self._job.ledger.watch()
         wanted = [timeline, *self._upcoming(min(2 * self._served, MOST_READ_AHEAD) or 1)]
         ids = [each.account.id for each in wanted]
-        self._is_calm, self._snapshot, self._served, self._timelines = (
-            seen.snapshot == self._snapshot,
+        self._is_calm, self.snapshot, self._served, self._timelines = (
+            seen.snapshot == self.snapshot,
             seen.snapshot,
             0,
             {},
@@ -63,20 +63,16 @@ class Rechecks:
         self._served += 1
         return self._timelines[timeline.account.id]
 
-    @property
-    def snapshot(self) -> str | None:
-        return self._snapshot
-
     def is_probably_unchanged(self, timeline: Timeline) -> bool:
         return self._is_calm and self._has(timeline) and self._timelines[timeline.account.id] is timeline
 
     def note_write(self, written: Any) -> None:
         """Of our own, which says whether the snapshot `was_expected`, and has its `transaction`'s number."""
-        next_number, _, running = (self._snapshot or "").partition(":")
+        next_number, _, running = (self.snapshot or "").partition(":")
         if written and written.was_expected and str(written.transaction) == next_number:
-            self._snapshot, self._looked_at = f"{written.transaction + 1}:{running}", time.monotonic()
+            self.snapshot, self._looked_at = f"{written.transaction + 1}:{running}", time.monotonic()
         else:
-            self._snapshot, self._is_calm = None, False
+            self.snapshot, self._is_calm = None, False
 
     def distrust(self) -> None:
         """A mail has gone since the last look."""

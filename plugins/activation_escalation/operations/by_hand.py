@@ -30,7 +30,7 @@ def _read(job: Job, account_id: str) -> tuple[Timeline, bool]:
 
 
 def _record(job: Job, account: Account, event: Event, **detail: object) -> None:
-    if account.is_unread and account.username == "?":
+    if account.is_nameless:
         job.ledger.record_as_known(job.manager.id, [account.id], event, **detail)
     else:
         job.ledger.record(job.manager.id, [account], event, **detail)

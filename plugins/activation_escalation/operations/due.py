@@ -16,11 +16,10 @@ from typing import Any, NamedTuple
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.limit import leave_to_purge
 from activation_escalation.engine.site import Site
-from activation_escalation.model import Manager
+from activation_escalation.model import NEXT_STEPS, Manager
 from activation_escalation.privacy import one_line, public_name
 from activation_escalation.schedule import END_OF_TIME, INTEREST, PURGE, Timeline
 
-STEPS = ("reminder", "purge", "delete", "action", "none")
 _NEVER = float("inf")
 
 
@@ -69,7 +68,8 @@ class _Reader:
             entries += [self._trashed(listed[key], timeline) for key, timeline in found.items()]
         for entry in entries:
             kind = (entry.step or "none").partition(" ")[0]
-            if wanted.step in ("", kind if kind in STEPS else "action") and (entry.reason or not wanted.only_waiting):
+            kind = kind if kind in NEXT_STEPS else "action"
+            if wanted.step in ("", kind) and (entry.reason or not wanted.only_waiting):
                 yield entry._replace(username=public_name(entry.username), email="") if wanted.masked else entry
 
     @cached_property

@@ -11,7 +11,7 @@ from activation_escalation.database import explained
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError, SettingsError
 from activation_escalation.ledger.records import missing_rights
-from activation_escalation.model import ASK_A_DBA
+from activation_escalation.model import ASK_A_DBA, words_and_sql
 from activation_escalation.settings.fields import one_of
 from activation_escalation.settings.variable import Settings
 from activation_escalation.stores.applications import APPLICATIONS, KINDS, read_settings
@@ -144,4 +144,4 @@ def _grants(site: Site, settings: Settings) -> Iterator[str]:
     except EscalationError as error:
         texts.append(str(error))
     for text in texts:
-        yield from text.partition(ASK_A_DBA)[2].replace("; ", ";\n").splitlines()
+        yield from words_and_sql(text)[1]

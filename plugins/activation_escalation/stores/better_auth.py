@@ -5,7 +5,6 @@ from collections.abc import Callable
 from datetime import timedelta
 from zoneinfo import ZoneInfo
 
-from activation_escalation.errors import SettingsError
 from activation_escalation.model import Account, Manager
 from activation_escalation.settings.fields import Boolean, Text
 from activation_escalation.settings.variable import Zone
@@ -64,9 +63,7 @@ class BetterAuth(ReadyMade):
     def key_maker(self) -> Callable[[Account], str]:
         import jwt
 
-        credentials = self.host.find_credentials(self.settings.secret_conn_id)
-        if not (secret := credentials.password.strip()):
-            raise SettingsError(f"The Connection '{credentials.id}' needs better-auth's secret as its password.")
+        secret = self.host.find_credentials(self.settings.secret_conn_id).secret("better-auth's secret")
         seconds = int((self.settings.link_lifetime or USUAL_LIFETIME).total_seconds())
 
         def key(account: Account) -> str:

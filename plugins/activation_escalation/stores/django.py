@@ -59,8 +59,7 @@ def is_signed_with(signed: str, salt: str, secret: str) -> bool:
 
 def django_secret(db: Database, credentials: Credentials) -> str:
     """With the wrong secret every link would be dead. The site's live sessions show which is right."""
-    if not (secret := credentials.password.strip()):
-        raise SettingsError(f"The Connection '{credentials.id}' needs Django's SECRET_KEY as its password.")
+    secret = credentials.secret("Django's SECRET_KEY")
     is_readable = db.value("SELECT has_table_privilege(to_regclass('django_session'), 'SELECT')")
     if is_readable and extra(credentials, "check_sessions", boolean, True):
         query = "SELECT session_data FROM django_session WHERE expire_date > now() ORDER BY expire_date DESC LIMIT 20"

@@ -14,8 +14,9 @@ from activation_escalation.cleaning import trim
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError, NotFound
 from activation_escalation.ledger import records
+from activation_escalation.model import NEXT_STEPS
 from activation_escalation.operations import by_hand
-from activation_escalation.operations.due import STEPS, Wanted, as_csv, due
+from activation_escalation.operations.due import Wanted, as_csv, due
 from activation_escalation.operations.history import story
 from activation_escalation.operations.restore import restore
 from activation_escalation.privacy import one_line, public_name
@@ -37,8 +38,8 @@ Searched = Annotated[records.Search, Depends(_search)]
 
 
 def _wanted(search: Searched, step: str = "", waiting: bool = False) -> Wanted:
-    if step not in ("", *STEPS):
-        raise HTTPException(422, f"The step must be one of {', '.join(STEPS)}.")
+    if step not in ("", *NEXT_STEPS):
+        raise HTTPException(422, f"The step must be one of {', '.join(NEXT_STEPS)}.")
     return Wanted(search.name, search.manager_id, step, waiting, search.masked)
 
 
@@ -94,7 +95,7 @@ def trash(visit: Visitor, search: Searched) -> Response:
 def _account(visit: Visit, site: Site, manager_id: str, account_id: str, **more: Any) -> Response:
     entries = records.of_account(site.ledger, manager_id, account_id)
     record, timeline = story(site, manager_id, account_id, entries)
-    account = timeline.account if timeline and (timeline.account.username != "?" or not entries) else None
+    account = timeline.account if timeline and not (timeline.account.is_nameless and entries) else None
     if not account and not entries:
         raise NotFound("That account is not pending, and the ledger has nothing on it.")
     name = account.username if account else entries[-1].username
