@@ -29,6 +29,12 @@ _SESSION = """
     SELECT set_config(name, '0', false) FROM unnest(ARRAY['idle_session_timeout', 'transaction_timeout']) AS name
     WHERE current_setting(name, true) IS NOT NULL
 """
+# Hashing beats sorting 100,000 rows, and the planner overrates the cost of passing our narrow rows between workers.
+# A hash that workers share could outgrow the 64 MB of shared memory that a container has.
+_WIDE = """
+    SET LOCAL work_mem = '32MB'; SET LOCAL enable_mergejoin = off;
+    SET LOCAL parallel_tuple_cost = 0.005; SET LOCAL enable_parallel_hash = off
+"""
 
 
 class Query(NamedTuple):
@@ -68,6 +74,12 @@ class Database:
 
     def transaction(self, *, undo: bool = False) -> Any:
         return self.connection.transaction(force_rollback=undo)
+
+    def read_widely(self, query: str, /, **parameters: object) -> list[Any]:
+        """For a query over all accounts, which somebody is waiting for."""
+        with self.transaction():
+            self.run(_WIDE)
+            return self.run(query, **parameters).fetchall()
 
     def try_locks(self, names: Iterable[str]) -> list[str]:
         """Take some of our advisory locks, until `unlock` or the end of the session. Returns those that it got."""

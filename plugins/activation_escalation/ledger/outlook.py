@@ -56,13 +56,9 @@ class Outlook:
         return text.replace("{held}", self._held.text).replace("{pending}", self._pending.text)
 
     def _quickly(self, name: str, /, **more: object) -> list[Any]:
-        db = self._ledger.db
         is_large = self._ledger.read(SQL["is_large"], **self._parameters, most=MOST_ADDRESSES_COMPARED)[0][0]
-        with db.transaction():
-            db.run("SET LOCAL work_mem = '32MB'; SET LOCAL enable_mergejoin = off")  # Sorting 100,000 costs more.
-            return db.run(
-                self._statement(name), **self._parameters | {"compares_addresses": not is_large} | more
-            ).fetchall()
+        parameters = self._parameters | {"compares_addresses": not is_large} | more
+        return self._ledger.db.read_widely(self._statement(name), **parameters)
 
     def tally(self, width: timedelta, bins: int, most: int) -> list[Any]:
         """Counts for each `bin` of age, with the `ids` that may be due: all, or one more than `most`."""

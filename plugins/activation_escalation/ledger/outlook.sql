@@ -2,7 +2,8 @@
 
 -- name: common
 WITH pending AS (
-    SELECT id COLLATE "C" AS id, created, flagged, email, is_held FROM ({pending}) pending
+    SELECT id COLLATE "C" AS id, created, flagged, CASE WHEN :compares_addresses THEN email END AS email, is_held
+    FROM ({pending}) pending
     WHERE :name = '' OR strpos(lower(CASE WHEN :masked AND strpos(username, '@') > 0 THEN left(username, 2) ELSE username END),
                                lower(:name)) > 0
 ), odd AS (

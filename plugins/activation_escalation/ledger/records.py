@@ -61,7 +61,9 @@ def reminded_since(
     """Counts of `accounts` by the `day` and `number` of a reminder: with no `delay` those that got it, and with one
     those that activated after it. Days and delays are counted from 1."""
     days, seconds = array(each.isoformat() for each in midnights), array(each.total_seconds() for each in delays)
-    rows = ledger.read(SQL["reminded_since"], manager_id=manager_id, midnights=days, delays=seconds)
+    rows = ledger.db.read_widely(
+        ledger.fitted(SQL["reminded_since"]), manager_id=manager_id, midnights=days, delays=seconds
+    )
     return [row for row in rows if row.day]
 
 
