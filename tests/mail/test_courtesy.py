@@ -119,6 +119,24 @@ def test_the_default_mail_says_which_site_it_is_from_and_how_long_its_link_works
 
 
 @pytest.mark.parametrize(
+    ("typed", "shown"),
+    [
+        ("Seed\u00a0Swap\u202fClub\u3000Oslo", "Seed Swap Club Oslo"),
+        ("کتاب\u200cخانه", "کتاب\u200cخانه"),
+        ("Studio 👩\u200d🎨", "Studio 👩\u200d🎨"),
+    ],
+)
+def test_the_site_and_its_sender_may_be_named_in_any_script(make_app, typed, shown):
+    app = make_app(Registration)
+    app.settings |= {"site_name": typed, "sender": f"{typed} <web@example.org>"}
+    app.sign_up("ann", days=4)
+    app.run()
+    (mail,) = app.sink.to("ann")
+    assert mail.message["Subject"] == f"Please activate your account at {shown}"
+    assert mail.message["From"].addresses[0].display_name == shown
+
+
+@pytest.mark.parametrize(
     "advert",
     ["Win at https://spam.example/x", "WWW.spam.example", "spam-casino.com", "ｓｐａｍ．ｒｕ", "me@spam.example"],
 )

@@ -99,6 +99,8 @@ def test_a_bad_entry_is_refused_for_its_manager_alone(entry, message):
         ('{"timezone": "UTC", "sender": "nobody"}', "sender.*not valid"),
         ('{"timezone": "UTC", "password": "hunter2"}', r"password = .\[hidden\]"),
         ('{"timezone": "UTC", "site_name": "One\\nTwo"}', "site_name .* one line of text"),
+        ('{"timezone": "UTC", "smtp_conn_id": "smtp\\u00a0two"}', "smtp_conn_id .* invisible character U.00A0"),
+        ('{"timezone": "UTC", "sender": "web\\u200dmaster@example.org"}', "sender.*not valid"),
         ('{"timezone": "UTC", "send_rate": 30}', "30 per minute"),
         ('{"application": "django-allauth", "activation_url": "https://example.org/"}', "{key}"),
         pytest.param("[" * 100_000, "10 levels", id="deep"),

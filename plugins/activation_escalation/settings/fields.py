@@ -1,6 +1,7 @@
 """The kinds of value that settings have, and the wording of a refusal."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection
 from datetime import timedelta
 from typing import Annotated, Any, TypeVar
@@ -14,6 +15,9 @@ from activation_escalation.model import Credentials
 from activation_escalation.settings.durations import parse_duration
 
 Duration = Annotated[timedelta | None, PlainValidator(parse_duration)]
+
+# Persian, the scripts of India and emoji are spelt with these.
+_JOINERS = "\u200c\u200d"
 
 
 class Section(BaseModel):
@@ -66,10 +70,19 @@ def extra(credentials: Credentials, key: str, read: Callable[[object], T], defau
         raise BadSetting(key, value, f"the Connection '{credentials.id}'", str(error)) from None
 
 
-def text(value: object) -> str:
-    if not isinstance(value, str) or not trim(value) or not trim(value).isprintable():
+def text(value: object, allowed: str = "") -> str:
+    if not isinstance(value, str) or not (line := trim(value)):
         raise ValueError("it must be one line of text")
-    return trim(value)
+    if unseen := next((each for each in line if not each.isprintable() and each not in allowed), None):
+        raise ValueError(f"it must be one line of text, without the invisible character U+{ord(unseen):04X}")
+    return line
+
+
+def prose(value: object) -> str:
+    """Text for people to read, where any space will do. In an id, a URL or a salt each character counts."""
+    if isinstance(value, str):
+        value = "".join(" " if unicodedata.category(each) == "Zs" else each for each in value)
+    return text(value, allowed=_JOINERS)
 
 
 def boolean(value: object) -> bool:

@@ -20,9 +20,9 @@ from activation_escalation.settings.fields import (
     Section,
     Text,
     one_of,
+    prose,
     read_keys,
     read_section,
-    text,
     url_pattern,
     whole_number,
 )
@@ -51,7 +51,7 @@ def _zone(value: object) -> ZoneInfo:
 
 
 def _site_name(value: object) -> str:
-    if len(name := text(value)) > 200:
+    if len(name := prose(value)) > 200:
         raise ValueError("it has at most 200 characters")
     return name
 
@@ -83,7 +83,7 @@ class Settings(Section):
     application: str = ""
     timezone: Annotated[ZoneInfo, PlainValidator(_zone)] = ZoneInfo("UTC")
     stored_timezone: Zone = None
-    sender: Annotated[Mailbox | None, PlainValidator(lambda value: parse_mailbox(text(value)))] = None
+    sender: Annotated[Mailbox | None, PlainValidator(lambda value: parse_mailbox(prose(value)))] = None
     site_name: Annotated[str, PlainValidator(_site_name)] = ""
     accounts_conn_id: Text = "accounts_db"
     smtp_conn_id: Text = "smtp_default"
