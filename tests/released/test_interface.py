@@ -1,8 +1,10 @@
-"""The public interface as it was released. Names may be added to the product, but none of these may go."""
+"""The public interface as commits 3f90cb7 and 81a82c7 released it. Names may be added, but none of these may go."""
 
+import csv
 import dataclasses
 import inspect
 import json
+import re
 import subprocess
 import sys
 
@@ -13,6 +15,8 @@ from activation_escalation.ledger.ledger import Event
 from activation_escalation.model import Credentials, Manager
 from activation_escalation.settings.precedence import resolve
 from activation_escalation.stores.applications import read_settings
+from support.apps import SqlWithTrash
+from support.smtp import refusing
 
 VARIABLES = "name username manager activation_url purge_date purge_at created_at.year reminder reminders is_last"
 POLICY = {
@@ -95,3 +99,107 @@ def test_the_commands_their_exit_codes_and_their_json(matrix, make_airflow):
     assert {"step", "after"} <= account["next"][0].keys()
     commands = (["restore", "ann", "--id", ann], ["history", "nobody"], ["history"], ["demo", "--ui", "--help"])
     assert [airflow.cli(*command).returncode for command in commands] == [0, 1, 2, 0]
+
+
+# Added by 81a82c7.
+
+VARIABLES_5 = "site_name link_expiry_date link_expires_at locale extra_plan activation_url"
+TEMPLATE_5 = dict.fromkeys(("subject", "text", "html"), " ".join(f"{{{{ {name} }}}}" for name in VARIABLES_5.split()))
+POLICY_5 = {
+    **{"grace": "2 days", "remind_until": "30 days", "send_between": "08:00-20:00"},
+    **{"activation_url": "https://example.org/{id}/{key}", "translations": {"de": TEMPLATE_5, "pt_BR": TEMPLATE_5}},
+}
+SITE_5 = {
+    "stored_timezone": "UTC",
+    "site_name": "Shop",
+    "resend_request": {"conn_id": "a", "method": "POST", "path": "/resend/{username}", "json": {"email": "{email}"}},
+    "delete_request": {"conn_id": "a", "method": "DELETE", "path": "/users/{id}", "form": {"id": "{id}"}},
+}
+READY_MADE = {"hold_when": "u.id = 1", "link_lifetime": "7 days", "user_table": "a", "owned_tables": ["b"]}
+SIGNED = {"secret_conn_id": "c", "signing_salt": "salt"}
+APPLICATIONS = {
+    "matrix": {},
+    "sql": {"statements": {"pending": "SELECT 1", "lock": "SELECT :ids", "delete": "SELECT :ids"}},
+    "django-registration-redux": READY_MADE | {"renew_links": True},
+    "django-registration-hmac": READY_MADE | SIGNED | {"verification_required": True},
+    "django-allauth": READY_MADE | SIGNED | {"link_mode": "signed"},
+    "devise": READY_MADE | {"renew_links": False, "verification_required": True},
+    "better-auth": READY_MADE | {"secret_conn_id": "c", "verification_required": True},
+    "supabase": READY_MADE,
+}
+ONE_ACCOUNT = "NAME --id --manager"
+COMMANDS = {
+    "init": "--save --overwrite --url --sender --timezone --application --conn-id",
+    "check": "--send-to --manager",
+    "history": "NAME --json",
+    "due": "--json --csv --search --step reminder purge delete action none --waiting --manager",
+    "keep": f"{ONE_ACCOUNT} --reason",
+    **dict.fromkeys(("release", "remind", "restore"), ONE_ACCOUNT),
+    "confirm": "NUMBER --manager",
+}
+PAGES = "/ /due /due.csv /held /history /trash /account /mail /purge /managers/{manager_id}"
+NAMED_SITE = """
+import json
+from activation_escalation import build_dag
+from activation_escalation.web.app import app
+pages = [path for path, methods in app.openapi()["paths"].items() if "get" in methods]
+print(json.dumps([build_dag(site="shop").dag_id, pages]))
+"""
+
+
+def test_what_was_added_to_the_context_the_ledger_and_the_settings_table(matrix):
+    assert "due_at" in fields(package.Context)
+    assert {"spared", "no_longer_pending", "kept", "released", "purge_confirmed"} <= set(Event)
+    matrix.run()
+    assert matrix.sql(f"SELECT {', '.join(POLICY_5)} FROM activation_escalation.settings") == []
+
+
+@pytest.mark.parametrize("application", APPLICATIONS)
+def test_every_added_application_setting_and_template_variable(application):
+    keys, policy = SITE_5 | APPLICATIONS[application], POLICY_5 | {"template": TEMPLATE_5}
+    layers = {"defaults": POLICY | policy, "managers": {"59": policy}}
+    settings = read_settings(json.dumps({"application": application, "timezone": "UTC"} | keys | layers))
+    assert keys.keys() <= settings.model_fields_set
+    sources = resolve(Manager("59", "Join"), settings).sources
+    assert all("managers.59" in sources[key] for key in policy)
+
+
+@pytest.mark.parametrize("mode", ["auto", "signed", "stored", "code"])
+def test_the_link_modes(mode):
+    assert read_settings(json.dumps({"application": "django-allauth", "link_mode": mode})).link_mode == mode
+
+
+def test_a_named_sites_dag_and_the_pages_routes(tmp_path):
+    command = [sys.executable, "-c", NAMED_SITE]
+    output = subprocess.check_output(command, env={"AIRFLOW_HOME": str(tmp_path)}, text=True)
+    dag_id, pages = json.loads(output.splitlines()[-1])
+    assert dag_id == "activation_escalation_shop"
+    assert {site + page for site in ("", "/sites/{site}") for page in PAGES.split()} <= set(pages)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_commands_and_their_flags(command):
+    output = subprocess.check_output([sys.executable, "-m", "activation_escalation", command, "--help"], text=True)
+    usage = output.partition("\n\n")[0]
+    assert {"--site", *COMMANDS[command].split()} <= set(re.findall(r"[\w-]+", usage))
+
+
+def test_the_json_and_csv_of_due(matrix, make_airflow):
+    (ann,) = matrix.sign_up("ann")
+    airflow = make_airflow(matrix)
+    (entry,) = json.loads(airflow.cli("due", "--json").stdout)
+    header, row = csv.reader(airflow.cli("due", "--csv").stdout.splitlines())
+    assert header[:7] == ["manager_id", "id", "username", "email", "step", "after", "reason"]
+    assert row[:7] == [matrix.manager, ann, "ann", "ann@example.org", "reminder 1", entry["after"], ""]
+    assert [entry[key] for key in header[:7]] == [*row[:6], None]
+
+
+def test_the_outcomes_that_name_the_counters(make_app):
+    app = make_app(SqlWithTrash)
+    app.settings["user_table"] = "users"
+    app.sign_up("member", "ann", "twin", "full", "gone", days=4)
+    app.sign_up("old", days=20)
+    app.activate_by_hand("member")
+    app.set_email("twin", "member@example.org")
+    app.sink.on_rcpt = refusing({"full": "452 4.2.2 Full", "gone": "550 5.1.1 No such user"})
+    assert {"reminded", "spared", "deferred", "dead_address", "trashed", "deleted"} <= app.run().keys()

@@ -1,8 +1,6 @@
-"""What commit 3f90cb7 stored opens whole. The dumps beside this file were made by its code."""
+"""What commit 3f90cb7 stored opens whole. The dumps in format_1 were made by its code."""
 
 from concurrent.futures import ThreadPoolExecutor
-from datetime import datetime
-from pathlib import Path
 
 import pytest
 
@@ -10,19 +8,8 @@ from activation_escalation import Action
 from activation_escalation.ledger import schema
 from activation_escalation.operations.history import history
 from activation_escalation.operations.restore import restore
-from support.apps import Matrix, SqlWithTrash
-from support.django_apps import Registration
+from released.dumps import DUMPS, KEYS, load
 from support.smtp import refusing
-
-HERE = Path(__file__).parent
-DUMPS = {Matrix: "matrix", SqlWithTrash: "sql", Registration: "redux"}
-KEYS = {
-    Matrix: "SELECT 'amid=' || substring(value FROM '[0-9a-f]{32}') FROM sq_ast_lnk"
-    " WHERE minorid = sample.named('Trashed') AND value <> ''",
-    SqlWithTrash: "SELECT 'https://example.org/confirm/' || token FROM users WHERE username = 'trashed'",
-    Registration: "SELECT '/accounts/activate/' || activation_key || '/' FROM registration_registrationprofile"
-    " JOIN auth_user ON auth_user.id = user_id WHERE username = 'trashed'",
-}
 
 
 class Note(Action):
@@ -35,13 +22,7 @@ class Note(Action):
 @pytest.fixture(params=DUMPS, ids=DUMPS.values())
 def old(request, make_app):
     app = make_app(request.param)
-    if request.param is Matrix:
-        app.sql("TRUNCATE " + ", ".join(app.dump(["public"])))
-    rows = (HERE / f"{DUMPS[request.param]}.sql").read_text()
-    app.sql((HERE / "schema.sql").read_text() + rows)
-    stored_at = datetime.fromisoformat(rows.partition("\n")[0].split()[-1])
-    app.wait(seconds=int((stored_at - app.column("SELECT now()")[0]).total_seconds()))
-    app.settings["defaults"] = {}
+    load(app, "format_1", DUMPS[request.param])
     app.sink.on_rcpt = refusing({"deferred": "452 4.2.2 Full"})
     return app
 
