@@ -9,6 +9,7 @@ from activation_escalation.actions import purge
 from activation_escalation.demo.local_airflow import LocalAirflow
 from activation_escalation.demo.postgres import embedded_postgres
 from activation_escalation.engine import batches
+from activation_escalation.ledger import plans
 from support import recorded
 from support.airflow_under_test import AirflowUnderTest
 from support.apps import Matrix, Sql, SqlWithTrash
@@ -98,6 +99,11 @@ def log(caplog):
 def _impatient(monkeypatch):
     """Give up on a lock after two tries, not eight."""
     monkeypatch.setattr(batches, "PAUSES", (0.01,))
+
+
+@pytest.fixture
+def _small_pages(monkeypatch):
+    monkeypatch.setattr(plans, "PAGE_SIZE", 2)
 
 
 @pytest.fixture(autouse=True)

@@ -18,7 +18,7 @@ OWNERS = {
     r"better.?auth": "stores/better_auth.",
     r"one_time_tokens|auth\.users": "stores/supabase.",
     r"auth_user": "stores/django.",
-    r"activation_escalation\.(ledger (l|entry|WHERE)|trash|settings |sightings)": "ledger/",
+    r"activation_escalation\.(ledger (l|entry|WHERE)|trash|settings |plans|stocktakes)": "ledger/",
 }
 
 

@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from activation_escalation.model import Account, History
+from activation_escalation.model import Account, History, Sighting
 from activation_escalation.schedule import PURGE, RESEND, Timeline
 from activation_escalation.settings.policy import Policy
 
@@ -20,21 +20,22 @@ policies = st.builds(
 
 
 def timeline(policy, **account):
-    return Timeline(Account("1", "one", BORN, **account), History(), policy)
+    return Timeline(Account("1", "one", BORN, **account), History(Sighting(first_seen=BORN)), policy)
 
 
 def test_older_is_strict():
     subject = timeline(Policy(resend_after="1 day", purge_after="2 days"))
     day, tick = timedelta(days=1), timedelta(microseconds=1)
-    moments = [BORN + day, BORN + day + tick, BORN + 2 * day, BORN + 2 * day + tick]
-    assert [subject.verdict(moment, moment).steps for moment in moments] == [(), (RESEND,), (RESEND,), (PURGE,)]
+    assert [subject.verdict(moment, moment).steps for moment in (BORN + day, BORN + day + tick)] == [(), (RESEND,)]
+    subject = subject.after_reminder(1, BORN + day)
+    assert [subject.verdict(at, at).steps for at in (BORN + 2 * day, BORN + 2 * day + tick)] == [(), (PURGE,)]
 
 
 @settings(max_examples=400)
 @given(policies, st.lists(st.tuples(hours, st.just(timedelta()) | hours), max_size=12))
 def test_no_sequence_of_runs_and_backfills_breaks_the_rules_or_a_date_that_was_mailed(policy, runs):
     subject, now, sent, promised = timeline(policy), BORN, {}, BORN
-    periods, grace = policy.reminder_periods, policy.grace or timedelta()
+    periods, grace = policy.allowed_reminders, policy.grace or timedelta()
     for gap, lag in runs:
         now += gap / 3
         verdict = subject.verdict(now - lag, now)
@@ -44,17 +45,22 @@ def test_no_sequence_of_runs_and_backfills_breaks_the_rules_or_a_date_that_was_m
             assert now - lag - BORN > policy.purge_after
             assert not policy.min_notice or now - min(sent.values()) > policy.min_notice
             assert not sent or now - sent[last] > min(grace, policy.purge_after - periods[last - 1])
-            assert now > promised
+            assert now > promised or not grace
+            assert last == len(periods) or not (grace or policy.min_notice)
             break
         if number := verdict.reminder:
             assert number > last
             assert now - lag - BORN > periods[number - 1]
             assert not sent or now - sent[last] > min(grace, periods[number - 1] - periods[last - 1])
             assert (sent and grace) or all(now - BORN <= later for later in periods[number:])
-            assert not policy.remind_until or now - BORN <= policy.remind_until or (policy.min_notice and not sent)
+            assert (
+                not policy.remind_until
+                or now - BORN <= policy.remind_until
+                or (policy.purge_after and (grace or policy.min_notice))
+            )
             sent[number] = now
             subject = subject.after_reminder(number, now)
-            assert not policy.purge_after or subject.purge_at() >= now
+            assert not policy.purge_after or subject.forecast(now)[1] >= now
             promised = max(promised, subject.forecast(now)[1] or BORN)
 
 

@@ -1,6 +1,6 @@
-"""Sign-ups, imports, activations, outages, failures and runs in any order, against PostgreSQL.
+"""Random months on a site, judged by someone who sees only the site and its mail server.
 
-The test keeps its own account of what each person is owed, on a clock of its own that counts days.
+It never reads our tables or asks our schedule. Its clock counts days.
 """
 
 from collections import Counter
@@ -11,138 +11,211 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
-from activation_escalation.operations.restore import restore
-from support.apps import Matrix
+from activation_escalation.operations import by_hand
+from support.apps import Matrix, Sql, SqlWithTrash
 from support.smtp import DROP
 
 TEMPLATE = {"subject": "{{ reminder }}", "text": "{{ activation_url }}\n{{ purge_at }}"}
-FIRST, PURGE, GRACE, NOTICE = 3, 14, 3, 2
-QUOTA = "454 4.7.0 Daily quota exceeded"
-people = st.integers(0, 99)
+GRACE = 3
+UNKNOWN, FULL = "550 5.1.1 No such user", "452 4.2.2 Mailbox full"
+DENIED = "554 5.7.1 Recipient address rejected: Access denied"
+FAULTS = [UNKNOWN, DENIED, "451 4.7.500 Server busy", "454 4.7.0 Daily quota exceeded", "535 5.7.8 Bad login", DROP]
+"""What a broken server says to everybody."""
+BAD_ADDRESSES = {"gone": UNKNOWN, "full": FULL}
+"""What a sound server says to an address that starts so."""
+choices = st.integers(0, 99)
 
 
 @dataclass
 class Person:
     link: str
     address: str
-    start: float
-    is_seen: bool = False
+    signed_up: float
     is_import: bool = False
-    is_active: bool = False
-    is_taken: bool = False
-    is_owed_a_mail: bool = False
+    was_member: bool = False
+    is_held: bool = False
+    is_backlog: bool = False
+    is_gone: bool = False
     mailed_at: list = field(default_factory=list)
-    """To the present address."""
+    """To the present address, as `refused_in` is."""
+    refused_in: list = field(default_factory=list)
+    """The numbers of the runs in which the server blamed the recipient."""
     safe_until: float = 0
 
+    @property
+    def must_stay(self):
+        return self.was_member or self.is_held or self.is_import
 
-def test_nobody_goes_without_a_fair_chance_and_all_who_should_go_are_gone(make_app, sink):
+
+def test_nobody_goes_without_a_true_ground_and_all_who_should_go_are_gone(make_app, sink):
     seen = Counter()
 
-    class Site(RuleBasedStateMachine):
-        @initialize(keep=st.sampled_from([None, "3 days"]), notice=st.booleans(), stock=st.booleans())
-        def start(self, keep, notice, stock):
-            self.app, self.notice = make_app(Matrix), notice
-            self.app.set(resend_after=["3 days", "8 days"], keep_in_trash=keep, template=TEMPLATE)
-            self.app.set(min_notice="2 days" if notice else None)
-            self.app.sql("DELETE FROM sq_pkg WHERE NOT %s", stock)
-            self.people, self.today, self.last_run, self.mails_read = {}, 0, None, 0
+    class Months(RuleBasedStateMachine):
+        @initialize(kind=st.sampled_from([Matrix, Sql, SqlWithTrash]), keep=st.sampled_from([None, "6 days"]))
+        def start(self, kind, keep):
+            self.app = make_app(kind)
+            if kind is SqlWithTrash:
+                self.app.settings["user_table"] = "users"
+            self.app.set(keep_in_trash=keep, template=TEMPLATE)
+            self.change_settings([3, 8], 14, None, 1000)
+            self.people, self.today, self.runs, self.accepted_in, self.fault = {}, 0, 0, [], None
+            self.has_purged = False
             sink.received.clear()
-            self.sign_up([4, 12, 16])
+            sink.on_rcpt = self.answer
+            for age in (20, 2, 2, 12, 20):
+                self.add_person("user", age)
+            self.run(0)
+            self.click(1)
 
-        def waiting(self, choice):
-            names = [name for name, each in self.people.items() if not (each.is_active or each.is_taken)]
-            return names[choice % len(names) :][:1] if names else []
+        def add_person(self, kind, age=0, **facts):
+            name = f"{kind}{len(self.people)}"
+            self.app.sign_up(name, days=age + 0.01)
+            self.people[name] = Person(self.app.first_link(name), name, self.today - age - 0.01, **facts)
 
-        @rule(ages=st.lists(st.sampled_from([0, 2, 5, 7, 12, 13, 18, 400]), min_size=1, max_size=3))
-        def sign_up(self, ages):
-            """One that is older than the last run has been imported."""
-            for age in ages:
-                name, start = f"user{len(self.people)}", self.today - age - 0.5
-                self.app.sign_up(name, days=age + 0.5)
-                is_import = self.last_run is not None and start < self.last_run
-                self.people[name] = Person(self.app.first_link(name), name, start, is_import=is_import)
+        def pick(self, choice, *, members=False):
+            names = [name for name, each in self.people.items() if not each.is_gone and each.was_member == members]
+            return [(name, self.people[name]) for name in names[choice % len(names) :][:1]] if names else []
 
-        @rule(choice=people)
-        def follow_link(self, choice):
-            name = list(self.people)[choice % len(self.people)]
-            self.app.follow(self.people[name].link)
-            self.people[name].is_active = self.app.is_active(name)
-            seen["activated"] += self.people[name].is_active
-
-        @rule(choice=people)
-        def change_address(self, choice):
-            for name in self.waiting(choice):
-                person = self.people[name]
-                person.address += "x"
-                person.is_owed_a_mail |= bool(person.mailed_at)
-                seen["moved"] += bool(person.mailed_at)
-                person.mailed_at = []
-                self.app.set_email(name, f"{person.address}@example.org")
-
-        @rule(choice=people, days=st.integers(0, 9))
-        def ask_for_a_link(self, choice, days):
-            self.let_time_pass(days, None)
-            for name in self.waiting(choice):
-                self.app.ask_for_reset(name)
-                self.people[name].safe_until = max(self.people[name].safe_until, self.today + GRACE)
-            self.run(0, "")
-
-        @rule(days=st.integers(1, 9), then_run=st.sampled_from([None, "", "", QUOTA]))
-        def let_time_pass(self, days, then_run):
-            self.app.wait(days=days)
-            self.today += days
-            if then_run is not None:
-                self.run(0, then_run)
-
-        @rule(lag=st.sampled_from([0, 0, 2, 7, -3]), reply=st.sampled_from(["", "451 Later", QUOTA, DROP]))
-        def run(self, lag, reply):
-            sink.on_data = lambda _: reply
-            result = self.app.attempt(as_of=datetime.now(UTC) - timedelta(days=lag))
-            assert reply or not result.errors
-            seen.update(result.counts)
-            self.last_run = self.today
+        def answer(self, address):
+            local = address.partition("@")[0]
+            reply = self.fault or BAD_ADDRESSES.get(local[:4])
             for person in self.people.values():
-                if person.is_import and not person.is_seen and self.today - person.start > PURGE:
-                    person.start = self.today
-                    seen["newcomers"] += 1
-                person.is_seen = True
-                if reply == QUOTA and lag <= 0 and not person.mailed_at and FIRST < self.today - person.start < PURGE:
-                    person.is_owed_a_mail = True
-            self.read_the_mail()
-            self.see_who_was_taken()
+                if person.address == local and reply in (UNKNOWN, FULL, DENIED):
+                    person.refused_in.append(self.runs)
+            return reply
 
-        def read_the_mail(self):
-            for mail in sink.received[self.mails_read :]:
-                (person,) = [each for each in self.people.values() if mail.recipients[0].startswith(f"{each.address}@")]
-                assert not person.mailed_at or self.today - person.mailed_at[-1] >= GRACE
-                promised = (datetime.fromisoformat(mail.body().splitlines()[1]) - datetime.now(UTC)) / timedelta(days=1)
-                person.safe_until = max(person.safe_until, self.today + max(GRACE, promised - 0.01))
-                person.mailed_at.append(self.today)
-                person.is_owed_a_mail = False
-            self.mails_read = len(sink.received)
+        # What people do.
 
-        def see_who_was_taken(self):
-            for name, person in self.people.items():
-                if not person.is_taken and self.app.events(name)[-1:] in (["trashed"], ["deleted"]):
-                    person.is_taken = True
-                    assert not person.is_active
-                    assert not person.is_owed_a_mail
-                    assert self.today >= max(person.start + PURGE, person.safe_until)
-                    assert not self.notice or self.today - person.mailed_at[0] >= NOTICE
+        @rule(kinds=st.lists(st.sampled_from(["user", "user", "gone", "full"]), min_size=1, max_size=2))
+        def sign_up(self, kinds):
+            for kind in kinds:
+                self.add_person(kind)
 
         @rule()
-        def run_and_restore(self):
-            self.run(0, "")
-            for account, name in self.app.sql("SELECT account_id, username FROM activation_escalation.trash LIMIT 1"):
-                with self.app.site() as site:
-                    restore(site, site.active_managers[0].id, account)
-                self.people[name].is_taken, self.people[name].start = False, self.today
-                seen["restored"] += 1
+        def import_an_old_account(self):
+            self.add_person("user", 400, is_import=True)
+
+        @rule(choice=choices)
+        def click(self, choice):
+            for name, person in self.pick(choice):
+                self.app.follow(person.link)
+                person.was_member = self.app.is_active(name)
+                seen["activated"] += person.was_member
+
+        @rule(choice=choices)
+        def verify_again(self, choice):
+            """It leaves no trace of having been a member, so only a run in between can tell."""
+            for name, person in self.pick(choice, members=True):
+                if not isinstance(self.app, Matrix) and self.today - person.signed_up > 1:
+                    self.run(0)
+                    self.app.sql("UPDATE users SET confirmed_at = NULL WHERE username = %s", name)
+                    seen["verified again"] += 1
+
+        @rule(choice=choices)
+        def change_address(self, choice):
+            for name, person in self.pick(choice):
+                person.address, person.mailed_at, person.refused_in = f"new{person.address}", [], []
+                person.is_backlog = False
+                self.app.set_email(name, f"{person.address}@example.org")
+                seen["changed address"] += 1
+
+        @rule(choice=choices)
+        def ask_for_a_link(self, choice):
+            for name, person in self.pick(choice):
+                if isinstance(self.app, Matrix):
+                    self.app.ask_for_reset(name)
+                elif isinstance(self.app, SqlWithTrash):
+                    self.app.sql("UPDATE users SET link_sent_at = now() WHERE username = %s", name)
+                else:
+                    return
+                person.safe_until = max(person.safe_until, self.today + GRACE)
+
+        # What operators do.
+
+        @rule(choice=choices)
+        def hold_or_let_go(self, choice):
+            for name, person in self.pick(choice):
+                if person.is_import:
+                    return
+                if not isinstance(self.app, Matrix):
+                    self.app.sql("UPDATE users SET is_admin = NOT is_admin WHERE username = %s", name)
+                elif person.is_held:
+                    self.app.by_hand(by_hand.release, name)
+                else:
+                    self.app.by_hand(by_hand.keep, name, "asked")
+                person.is_held = not person.is_held
+                seen["held"] += 1
+
+        @rule(
+            reminders=st.sampled_from([[3, 8], [3], [5], []]),
+            purge=st.sampled_from([10, 14, 30, None]),
+            notice=st.sampled_from([None, None, 2]),
+            most=st.sampled_from([1000, 1]),
+        )
+        def change_settings(self, reminders, purge, notice, most):
+            self.reminders, self.purge, self.notice = reminders, purge, notice
+            self.app.set(resend_after=[f"{days}d" for days in reminders], max_reminders=most)
+            self.app.set(purge_after=purge and f"{purge}d", min_notice=notice and f"{notice}d")
+
+        # Time, and the mail server.
+
+        @rule(fault=st.sampled_from([None, None, None, *FAULTS]))
+        def break_or_mend_the_server(self, fault):
+            self.fault = fault
+
+        @rule(
+            gaps=st.lists(st.sampled_from([1, 2, 4, 7, 20]), min_size=1, max_size=3), lag=st.sampled_from([0, 0, 2, -3])
+        )
+        def let_time_pass(self, gaps, lag):
+            for days in gaps:
+                self.app.wait(days=days)
+                self.today += days
+                self.run(lag)
+
+        @rule(weeks=st.integers(2, 3))
+        def one_sign_up_a_week(self, weeks):
+            for _ in range(weeks):
+                self.add_person("user")
+                self.let_time_pass([4, 3], 0)
+
+        def run(self, lag):
+            self.runs += 1
+            mails_before = len(sink.received)
+            if self.purge and not self.has_purged:
+                self.has_purged = True
+                for person in self.people.values():
+                    person.is_backlog = self.today - person.signed_up > self.purge and not person.is_held
+            seen.update(self.app.attempt(as_of=datetime.now(UTC) - timedelta(days=lag)).counts)
+            for mail in sink.received[mails_before:]:
+                self.read(mail)
+            for name in self.people.keys() - self.app.names():
+                if not self.people[name].is_gone:
+                    self.judge_deletion(self.people[name])
+
+        def read(self, mail):
+            (person,) = [each for each in self.people.values() if mail.recipients[0].startswith(f"{each.address}@")]
+            assert not person.must_stay
+            person.mailed_at.append(self.today)
+            self.accepted_in.append(self.runs)
+            if (date := mail.body().splitlines()[1]) != "None":
+                days_left = (datetime.fromisoformat(date) - datetime.now(UTC)) / timedelta(days=1)
+                person.safe_until = max(person.safe_until, self.today + days_left - 0.01)
+
+        def judge_deletion(self, person):
+            person.is_gone = True
+            assert not person.must_stay
+            assert self.today >= max(person.signed_up + self.purge, person.safe_until)
+            grounds = {
+                "mailed": person.mailed_at and self.today - person.mailed_at[0] >= (self.notice or 0),
+                "dead": person.refused_in and max(self.accepted_in, default=0) >= person.refused_in[0],
+                "no reminders": not self.reminders and not self.notice,
+                "backlog": person.is_backlog and not self.notice,
+            }
+            assert any(grounds.values()), person
+            seen.update(ground for ground, is_true in grounds.items() if is_true)
 
         @invariant()
-        def promises_hold(self):
-            assert all(self.people[name].is_taken for name in set(self.people) - set(self.app.names()))
+        def nobody_gets_a_mail_twice_and_the_site_is_sound(self):
             mails = [(mail.recipients[0], mail.message["Subject"]) for mail in sink.received]
             assert len(mails) == len(set(mails))
             assert self.app.faults() == []
@@ -150,10 +223,14 @@ def test_nobody_goes_without_a_fair_chance_and_all_who_should_go_are_gone(make_a
         def teardown(self):
             if hasattr(self, "app"):
                 with self.app.db:
-                    for days in (1, 15, 4, 4):
-                        self.let_time_pass(days, "")
-                    assert set(self.app.names()) == {name for name, each in self.people.items() if each.is_active}
+                    stay = {name for name, each in self.people.items() if each.must_stay}
+                    earlier, self.fault = set(self.people), None
+                    self.change_settings([3], 14, None, 1000)
+                    for days in (4, 4, 4, 30, 4, 4):
+                        self.add_person("user")  # Mail to it shows that the server works.
+                        self.let_time_pass([days], 0)
+                    assert earlier.intersection(self.app.names()) == stay
 
-    run_state_machine_as_test(Site, settings=settings(max_examples=16, stateful_step_count=12, phases=["generate"]))
-    events = ("activated", "reminded", "deferred", "failed", "deleted", "restored", "newcomers", "moved")
-    assert all(seen[event] for event in events), seen
+    run_state_machine_as_test(Months, settings=settings(max_examples=16, stateful_step_count=14, phases=["generate"]))
+    events = ("activated", "verified again", "changed address", "held", "restored", "deferred", "failed")
+    assert [event for event in (*events, "mailed", "dead", "no reminders", "backlog") if not seen[event]] == []

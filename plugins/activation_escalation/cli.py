@@ -78,7 +78,7 @@ def _parser() -> argparse.ArgumentParser:
     keep.add_argument("--reason", metavar="TEXT", type=_text, required=True, help="for the ledger and the logs")
     changes = (
         keep,
-        command("release", "accounts.release", "end a keep; grace passes before any purge"),
+        command("release", "accounts.release", "end a keep, or the hold on a former member"),
         command("remind", "accounts.remind", "send an account its next reminder now"),
         command("restore", "accounts.bring_back", "bring an account back from our trash"),
     )

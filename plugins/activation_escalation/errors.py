@@ -21,5 +21,9 @@ class Busy(EscalationError):
     """The application holds a lock that we need."""
 
 
+class SettingsChanged(EscalationError):
+    """They are no longer those that the task began with, so it leaves the rest for the next run."""
+
+
 class NotFound(EscalationError):
     """There is no such manager or account."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from enum import Enum, auto
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -55,6 +56,8 @@ class Account:
     locale: str = ""
     was_clicked: bool = False
     """It is in the trash, with the first part of an activation that the trashing cut short."""
+    has_new_address: bool = False
+    """It is in a trash that does not show its address, only that this has changed."""
 
     @classmethod
     def unread(cls, account_id: str, username: str = _NO_NAME, held: str | None = None) -> "Account":
@@ -74,7 +77,16 @@ class Account:
         return digest(self.id, self.email.strip().lower())[:12]
 
     def __str__(self) -> str:
-        return f"account {one_line(self.id)} ({public_name(self.username)})"
+        return f"account {public_name(self.id)} ({public_name(self.username)})"
+
+
+class Delivery(Enum):
+    """What became of a reminder."""
+
+    MAILED = auto()
+    FLAGGED = auto()  # The application has flagged the account, so it has sent the first reminder itself.
+    SPARED = auto()  # We chose not to write.
+    UNMAILABLE = auto()  # The site told us not to write.
 
 
 class Notice(NamedTuple):
@@ -84,7 +96,7 @@ class Notice(NamedTuple):
     at: datetime
     address: str | None
     """Its digest. Rows of format 1 have none."""
-    was_mailed: bool = True
+    delivery: Delivery = Delivery.MAILED
 
 
 class DeadAddress(NamedTuple):
@@ -98,52 +110,77 @@ class Deferral(NamedTuple):
     address: str | None
     was_tried: bool
     """A working server had its say on the address."""
-    is_ours: bool
-    """Nothing shows that the recipient was to blame."""
 
 
 class Sighting(NamedTuple):
-    """What we noted about a pending account that the application does not record."""
+    """What we remember of a pending account, because the application does not record it or may clear it."""
 
-    arrived_at: datetime | None = None
+    first_seen: datetime
+    created: datetime | None = None
+    address: str | None = None
+    """Its digest."""
+    address_changed_at: datetime | None = None
     link_mark: int | None = None
     asked_at: datetime | None = None
+    flagged_at: datetime | None = None
+    turned_up_at: datetime | None = None
+    """When we found it pending, if it had been something else before."""
+    backlog_at: datetime | None = None
+    """The time of its manager's first purge, if it was overdue by then."""
 
 
 @dataclass(slots=True)
 class History:
-    """What the ledger knows of one account."""
+    """What our tables know of one account."""
 
+    sighting: Sighting | None = None
     notices: list[Notice] = field(default_factory=list)
     deferrals: list[Deferral] = field(default_factory=list)
     """Of the reminder that is still to go."""
+    promised_until: datetime | None = None
+    """The latest date for the purge that a reminder has named."""
     flag_owed: bool = False
     dead_addresses: dict[str, DeadAddress] = field(default_factory=dict)
+    waived_at: datetime | None = None
     created: datetime | None = None
     """The true creation time, where renewing the link has moved the application's own."""
     renewed_at: datetime | None = None
-    sighting: Sighting | None = None
+    activated_at: datetime | None = None
     trashed_at: datetime | None = None
-    taken_out: bool = False
+    trash_ground: str | None = None
+    is_trashed_in_place: bool = False
+    """The application had no trash, so the account is only on our list."""
+    taken_out_at: datetime | None = None
     restored_at: datetime | None = None
-    kept: str | None = None
-    """Who keeps it, and why."""
+    keeps: dict[str, str] = field(default_factory=dict)
+    """The operator's reason, by the id of the manager under which the account was kept."""
+    turned_up: dict[str, datetime] = field(default_factory=dict)
+    """When it was found to be a former member, by the id of the manager that found it."""
     released_at: datetime | None = None
     actions: set[str] = field(default_factory=set)
 
+    @property
+    def kept(self) -> str | None:
+        return next((f"an operator keeps it: {reason}" for reason in self.keeps.values()), None)
+
+    @property
+    def is_in_stores_trash(self) -> bool:
+        return bool(self.trashed_at) and not self.is_trashed_in_place
+
 
 class Circumstances(NamedTuple):
-    """What the ledger knows of a manager's runs."""
+    """What our tables know of a manager's runs."""
 
     read_at: datetime = _EPOCH
     looked_at: datetime | None = None
-    """When a run with the purge on last took stock of its pending accounts."""
+    """When we last took stock of its pending accounts."""
     accepted_at: datetime | None = None
     """When the mail server last accepted a reminder, of any manager."""
-    failures: Sequence[datetime] = ()
-    """When a run could not send its reminders, earliest first."""
-    waits: Sequence[datetime] = ()
-    """When a run left its reminders for `send_between`, earliest first."""
+    backlog_at: datetime | None = None
+    """The time of its first run with the purge on."""
+    is_backlog_marked: bool = False
+    excused_at: Sequence[datetime] = ()
+    """From the upgrade of format 5 until the backlog is marked: when that release had put reminders off."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -173,6 +210,7 @@ class Host(NamedTuple):
     connect: Callable[[str], Any]
     find_credentials: FindCredentials
     find_file: Callable[[str], Path] = Path
+    variable_has_changed: Callable[[], bool] = lambda: False
 
 
 ASK_A_DBA = " Have a DBA run: "

@@ -31,3 +31,8 @@ def scrub(text: str, *secrets: str) -> str:
 def digest(*parts: str) -> str:
     """Lets a value be recognised later without being kept."""
     return hashlib.sha256("\0".join(parts).encode()).hexdigest()[:32]
+
+
+def name_digest(username: str) -> str | None:
+    """Lets a user name that is an address be looked up, although our tables do not hold it."""
+    return digest(username.strip().lower()) if "@" in username else None

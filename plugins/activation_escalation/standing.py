@@ -1,101 +1,218 @@
-"""Where an account stands: when its clock started, and what its address has had. No I/O."""
+"""Where an account stands: when its clock started, whether it is held, and what its address has had. No I/O."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
-from activation_escalation.model import Account, Circumstances, DeadAddress, Deferral, History, Notice
+from activation_escalation.model import (
+    Account,
+    Circumstances,
+    DeadAddress,
+    Deferral,
+    Delivery,
+    History,
+    Notice,
+    Sighting,
+)
 from activation_escalation.settings.policy import Policy
 
 GIVE_UP_AFTER = timedelta(days=5)
 """As RFC 5321 has it for an address that keeps being deferred."""
+UNREACHABLE = "unreachable"
+FORMER_MEMBER = "it may be a former member or an import, since it was not pending before; release starts its clock"
+TAKEN_OUT = "someone else took it out of the trash; release starts its clock"
 
 _ROUNDING = timedelta(seconds=1)
-_SIGN_UP_TAKES = timedelta(minutes=1)
-"""At most, from its creation time to its commit and its own mail."""
+_OWN_MAIL_TAKES = timedelta(minutes=1)
+"""A link that the site sends this soon after a sign-up is the sign-up's own, and no sign of interest."""
+_SIGN_UP_MAY_TAKE = timedelta(days=1)
+"""From its creation time until it is pending. It leaves room for a wrong time zone."""
+
+
+def latest(*moments: datetime | None) -> datetime | None:
+    return max(filter(None, moments), default=None)
 
 
 @dataclass(frozen=True)
 class Standing:
-    """All times are UTC, so that ages are real time."""
+    """It adds what the account shows now to what we remember of it. All times are UTC, so that ages are real time."""
 
     account: Account
     history: History
     policy: Policy
     circumstances: Circumstances = Circumstances()  # noqa: RUF009
 
+    @cached_property
+    def _remembered(self) -> Sighting:
+        return self.history.sighting or Sighting(first_seen=self.circumstances.read_at)
+
+    @cached_property
+    def sighting(self) -> Sighting:
+        """What to remember from now on."""
+        return Sighting(
+            first_seen=self._remembered.first_seen,
+            created=self._remembered.created if self.account.is_unread else self.created,
+            address=self.address,
+            address_changed_at=self._address_changed_at,
+            link_mark=self._remembered.link_mark if self.account.link_mark is None else self.account.link_mark,
+            asked_at=self.asked_at,
+            flagged_at=self._flagged_at,
+            turned_up_at=self._turned_up_here_at,
+            backlog_at=self._backlog_at,
+        )
+
     # The clock.
 
-    def _is_the_sites_doing(self, moment: datetime) -> bool:
+    def _is_after_our_renewal(self, moment: datetime) -> bool:
         """Renewing a link moves the application's times too, but only up to the moment of the renewal."""
         return not self.history.renewed_at or moment > self.history.renewed_at + _ROUNDING
 
     @cached_property
     def created(self) -> datetime:
+        if self.account.is_unread:
+            return self._remembered.created or self.account.created
         created = self.account.created.astimezone(UTC)
-        if self.policy.grace and self._is_the_sites_doing(created):
-            return created
-        return min(created, self.history.created or created)
-
-    @cached_property
-    def _arrived_at(self) -> datetime | None:
-        """When we first saw it, if it was overdue by then and had not been there at the look before."""
-        if not self.policy.grace:
-            return None
-        if self.history.sighting:
-            return self.history.sighting.arrived_at
-        now, looked_at = self.circumstances.read_at, self.circumstances.looked_at
-        return now if looked_at and self.created < newcomer_cutoff(self.policy, looked_at, now) else None
+        return created if self._is_after_our_renewal(created) else min(created, self.history.created or created)
 
     @cached_property
     def start(self) -> datetime:
-        return max(filter(None, (self.created, self.history.restored_at, self._arrived_at)))
+        """Its age counts from here."""
+        history = self.history
+        released_at = history.released_at if self.turned_up_at or history.taken_out_at else None
+        return latest(self.created, history.restored_at, self.turned_up_at, released_at) or self.created
 
     @cached_property
     def asked_at(self) -> datetime | None:
-        """The latest sign of interest."""
-        sighting, told = self.history.sighting, self.account.asked_at
-        moments = [sighting.asked_at] if sighting else []
-        if told and told > self.created + _SIGN_UP_TAKES and self._is_the_sites_doing(told):
-            moments.append(told.astimezone(UTC))
-        if sighting and len({sighting.link_mark, self.account.link_mark} - {None}) == 2:
-            moments.append(self.circumstances.read_at)
-        return max(filter(None, moments), default=None)
+        """When the site last sent it a new link or a password reset."""
+        remembered, told = self._remembered, self.account.asked_at
+        is_news = told and told > self.created + _OWN_MAIL_TAKES and self._is_after_our_renewal(told)
+        marks = remembered.link_mark, self.account.link_mark
+        has_new_link = None not in marks and marks[0] != marks[1]
+        return latest(
+            remembered.asked_at,
+            told.astimezone(UTC) if told and is_news else None,
+            self.circumstances.read_at if has_new_link else None,
+        )
+
+    @cached_property
+    def _backlog_at(self) -> datetime | None:
+        circumstances, purge_after = self.circumstances, self.policy.purge_after
+        if circumstances.is_backlog_marked:
+            return self._remembered.backlog_at
+        if not purge_after or self.held or self.deferrals:
+            return None
+        first_purge, overdue_at = circumstances.backlog_at or circumstances.read_at, self.start + purge_after
+        is_excused = any(self.start < moment <= overdue_at for moment in circumstances.excused_at)
+        return first_purge if overdue_at < first_purge and not is_excused else None
+
+    # Holds.
+
+    @cached_property
+    def _turned_up_here_at(self) -> datetime | None:
+        looked_at, is_new = self.circumstances.looked_at, not self.history.sighting
+        was_something_else = self.history.activated_at or (
+            is_new and looked_at and self.created < looked_at - _SIGN_UP_MAY_TAKE
+        )
+        return self._remembered.turned_up_at or (self.circumstances.read_at if was_something_else else None)
+
+    @cached_property
+    def turned_up_at(self) -> datetime | None:
+        """When we found it pending, under any manager, although it had been something else before."""
+        return latest(self._turned_up_here_at, *self.history.turned_up.values()) if self.policy.grace else None
+
+    def _awaits_release(self, since: datetime | None) -> bool:
+        released_at = self.history.released_at
+        return bool(since and not (released_at and released_at > since))
+
+    @property
+    def is_former_member(self) -> bool:
+        return self._awaits_release(self.turned_up_at)
+
+    @cached_property
+    def releasable_hold(self) -> str | None:
+        """The reason for a hold that an operator can end."""
+        if self.history.kept:
+            return self.history.kept
+        if self._awaits_release(self.history.taken_out_at):
+            return TAKEN_OUT
+        return FORMER_MEMBER if self.is_former_member and self.policy.newcomers == "hold" else None
+
+    @property
+    def held(self) -> str | None:
+        return self.history.kept or self.account.held or self.releasable_hold
 
     # What its present address has had.
 
     @cached_property
-    def _has_moved(self) -> bool:
-        """Then a flag, or a notice that names no address, was for an earlier one."""
-        return any(each.address and each.address != self._address for each in self.history.notices)
+    def address(self) -> str | None:
+        """Its digest."""
+        if self.account.has_new_address:
+            return "unknown"
+        return self._remembered.address if self.account.is_unread else self.account.address_digest
 
     @cached_property
-    def _address(self) -> str:
-        return self.account.address_digest
+    def _address_changed_at(self) -> datetime | None:
+        if self._remembered.address in (None, self.address):
+            return self._remembered.address_changed_at
+        return self.circumstances.read_at
+
+    def _is_present_address(self, address: str | None) -> bool:
+        """An address that was not recorded, or cannot be read, is taken to be the same."""
+        return address is None or self.address is None or address == self.address
 
     @cached_property
-    def _notices(self) -> list[Notice]:
-        if self._has_moved:
-            return [notice for notice in self.history.notices if notice.address == self._address]
-        flag = [Notice(1, self.account.flagged_at.astimezone(UTC), None, False)] if self.account.flagged_at else []
-        return flag + self.history.notices
+    def address_has_changed(self) -> bool:
+        earlier = [*(notice.address for notice in self.history.notices), *self.history.dead_addresses]
+        return bool(self._address_changed_at) or not all(map(self._is_present_address, earlier))
+
+    @cached_property
+    def _flagged_at(self) -> datetime | None:
+        if self.history.is_in_stores_trash or self.account.is_unread:
+            return self._remembered.flagged_at
+        return self.account.flagged_at and self.account.flagged_at.astimezone(UTC)
+
+    @property
+    def site_forbids_mail(self) -> bool:
+        """A store's trash does not show this, so there it stays as it was at the trashing."""
+        history = self.history
+        return bool(self.account.unmailable or (history.is_in_stores_trash and history.trash_ground == UNREACHABLE))
+
+    @cached_property
+    def notices(self) -> list[Notice]:
+        """Those that count. The application's flag names no address, so it counts only until the address changes."""
+        flag = [Notice(1, self._flagged_at, None, Delivery.FLAGGED)] if self._flagged_at else []
+        activated_at = self.history.activated_at
+        return [
+            notice
+            for notice in flag + self.history.notices
+            if (self._is_present_address(notice.address) if notice.address else not self.address_has_changed)
+            and (notice.delivery is not Delivery.UNMAILABLE or self.site_forbids_mail)
+            and (not activated_at or notice.at > activated_at)
+        ]
 
     @cached_property
     def reminders_sent(self) -> int:
-        return max((notice.number for notice in self._notices), default=0)
+        return max((notice.number for notice in self.notices), default=0)
 
     @property
-    def _deferrals(self) -> list[Deferral]:
-        return [each for each in self.history.deferrals if each.address in (None, self._address)]
+    def was_reminded(self) -> bool:
+        return any(notice.delivery in (Delivery.MAILED, Delivery.FLAGGED) for notice in self.notices)
 
     @property
-    def _dead(self) -> DeadAddress | None:
-        return self.history.dead_addresses.get(self._address) if self.history.dead_addresses else None
+    def deferrals(self) -> list[Deferral]:
+        return [each for each in self.history.deferrals if self._is_present_address(each.address)]
+
+    @property
+    def dead_address(self) -> DeadAddress | None:
+        dead = self.history.dead_addresses
+        return next((each for address, each in dead.items() if self._is_present_address(address)), None)
 
     @property
     def refused_since(self) -> datetime | None:
         """When the mail server first turned this reminder down."""
-        return self._dead.at if self._dead else next((each.at for each in self._deferrals if each.was_tried), None)
+        if self.dead_address:
+            return self.dead_address.at
+        return next((each.at for each in self.deferrals if each.was_tried), None)
 
     @property
     def server_has_worked_since(self) -> bool:
@@ -106,27 +223,20 @@ class Standing:
     def is_hopeless(self, now: datetime) -> bool:
         """One more refusal makes its address dead."""
         since = self.refused_since
-        return bool(since and self.server_has_worked_since and (self._dead or now - since >= GIVE_UP_AFTER))
-
-    @cached_property
-    def _warned_at(self) -> datetime | None:
-        dead = [self._dead.at] if self._dead and not self._dead.is_doubtful else []
-        return min([notice.at for notice in self._notices] + dead, default=None)
+        return bool(since and self.server_has_worked_since and (self.dead_address or now - since >= GIVE_UP_AFTER))
 
     @property
-    def held(self) -> str | None:
-        if self.history.taken_out:
-            return "someone else took it out of the trash"
-        return self.history.kept or self.account.held
+    def proven_dead_at(self) -> datetime | None:
+        return dead.at if (dead := self.dead_address) and not dead.is_doubtful else None
+
+    @cached_property
+    def warned_at(self) -> datetime | None:
+        """`min_notice` counts from here."""
+        return min(filter(None, (self.proven_dead_at, *(notice.at for notice in self.notices))), default=None)
 
     @property
     def unmailable(self) -> str | None:
         # An address that a server in doubtful health refused gets one more try when that server works.
-        if (dead := self._dead) and not (dead.is_doubtful and self.server_has_worked_since):
+        if (dead := self.dead_address) and not (dead.is_doubtful and self.server_has_worked_since):
             return "its address is dead"
         return self.account.dead_link
-
-
-def newcomer_cutoff(policy: Policy, looked_at: datetime, now: datetime) -> datetime:
-    """An account created before this, and not seen at `looked_at`, is a newcomer."""
-    return min(looked_at - _SIGN_UP_TAKES, now - (policy.purge_after or timedelta()))

@@ -4,7 +4,7 @@ import time
 from functools import partial
 
 from activation_escalation.ledger.records import Search
-from activation_escalation.operations.due import Wanted, as_csv, due
+from activation_escalation.operations.due import NextUp, Wanted, as_csv, due
 from activation_escalation.operations.tally import tally
 from activation_escalation.web import charts, views
 from benchmarks import measuring
@@ -29,8 +29,8 @@ def manager(site):
 VIEWS = {
     "the overview": overview,
     "a manager's page": manager,
-    "the due list": lambda site: len(views.next_up(site, Wanted(), Search(most=51))) == 51,
-    "the held list": lambda site: len(views.held(site, Search(most=51))) == 51,
+    "the due list": lambda site: len(views.next_up(NextUp(site, Wanted()), Search(most=51))) == 51,
+    "the held list": lambda site: len(views.next_up(NextUp(site, Wanted(only_held=True)), Search(most=51))) == 51,
 }
 
 

@@ -75,7 +75,7 @@ class Sites:
         for start in range(0, accounts, 5000):
             self._progress(f"building a site: {start:,} of {accounts:,} accounts")
             site.sign_up(*(f"user{number}" for number in range(start, min(start + 5000, accounts))), days=5)
-        site.sql("DELETE FROM activation_escalation.looks")  # Or they would all be newcomers.
+        site.sql("DELETE FROM activation_escalation.stocktakes")  # Or they would all be former members.
         site.sql("VACUUM ANALYZE")
         site.db.close()
 
@@ -117,7 +117,7 @@ class Sites:
         """As hourly runs leave it an hour after the last: all who were due are reminded, and some have activated."""
         site.sql(A_PAST)
         with site.site() as opened:
-            Job(opened, opened.active_managers[0], Run()).take_stock()
+            Job(opened, opened.active_managers[0], Run()).planner.take_stock()
             opened.ledger.note_activations("default", site.column("SELECT id FROM users WHERE id % 50 = 1"))
         site.sql("VACUUM ANALYZE")
 

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
 from activation_escalation.demo.processes import wait_for
-from activation_escalation.engine import job
+from activation_escalation.engine import clock, job
 
 
 def ago(days):
@@ -57,6 +57,6 @@ def test_a_run_dated_in_the_future_takes_nothing_early(matrix):
 
 def test_a_task_stops_when_its_time_is_up(matrix, monkeypatch, log):
     matrix.sign_up("ann", days=4)
-    monkeypatch.setattr(job, "WORK_BUDGET", timedelta())
+    monkeypatch.setattr(clock, "WORK_BUDGET", timedelta())
     assert matrix.run() == {}
     assert "left for the next run" in log.text

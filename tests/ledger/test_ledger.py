@@ -36,15 +36,14 @@ def test_a_deleted_account_is_forgotten_after_90_days(matrix):
     matrix.run()
     for days, remembered in ((89, ["trashed", "deleted"]), (2, [])):
         matrix.wait(days=days)
-        with matrix.site() as site:
-            site.ledger.forget_departed()
+        matrix.forget()
         assert (matrix.events("bot"), matrix.events("ann")) == (remembered, ["reminded"])
 
 
 def test_a_row_written_as_the_docs_show_wins(matrix, log):
     matrix.run()
     matrix.sql(example("settings.md", "sql").replace("'59'", f"' {matrix.manager}'"))
-    matrix.sign_up("ann", days=20)
+    matrix.sign_up_unseen("ann", days=20)
     assert matrix.run() == {"reminded": 1}
     assert "purge_after = 21 days, from the settings table" in log.text
     matrix.sql("UPDATE activation_escalation.settings SET purge_after = '14'")
@@ -53,7 +52,7 @@ def test_a_row_written_as_the_docs_show_wins(matrix, log):
 
 def test_no_mail_goes_out_that_could_not_be_recorded(matrix):
     matrix.run()
-    matrix.sign_up("ann", days=4)
+    matrix.sign_up_unseen("ann", days=4)
     matrix.connect_options = {"options": "-c default_transaction_read_only=on"}
     assert "read-only" in matrix.attempt().error
     assert matrix.sink.attempts == []

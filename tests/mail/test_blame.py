@@ -50,8 +50,8 @@ def test_a_few_refusals_by_a_server_that_takes_nothing_warn_nobody_and_get_one_m
     assert matrix.run() == {"dead_address": 1}
     matrix.wait(days=30)
     assert matrix.run() == {}
-    assert "kept, because its dead address stands in for a warning only once" in log.text
-    matrix.sign_up("bob", days=4)
+    assert "the mail server has not yet shown that it accepts other mail" in log.text
+    matrix.sign_up_unseen("bob", days=4)
     matrix.sink.on_rcpt = None if is_mended else matrix.sink.on_rcpt
     for _ in range(2):
         matrix.run()
@@ -80,7 +80,7 @@ def test_an_address_that_is_put_off_for_five_days_while_other_mail_goes_is_dead(
     matrix.sign_up("ann", days=4)
     matrix.sink.on_rcpt = refusing({"ann": reply})
     for day in range(6):
-        matrix.sign_up(f"other{day}", days=3.5)
+        matrix.sign_up_unseen(f"other{day}", days=3.5)
         matrix.run()
         assert dead(matrix) == (["ann"] if day == 5 else [])
         matrix.wait(days=1)

@@ -129,4 +129,4 @@ def test_outside_the_hours_reminders_wait_in_a_green_run_and_the_purge_waits_for
     assert (entry.step, "send_between" in entry.reason) == ("reminder 1", True)
     assert abs(entry.after - datetime.now(UTC) - timedelta(hours=2)) < timedelta(minutes=2)
     app.set(send_between=hours(-1, 1))
-    assert (app.run(), app.sql("TABLE activation_escalation.mail_failures")) == ({"reminded": 1}, [])
+    assert app.run() == {"reminded": 1}

@@ -9,9 +9,10 @@ import pytest
 
 from activation_escalation.actions import purge
 from activation_escalation.demo.processes import wait_for
-from activation_escalation.engine import job as jobs
-from activation_escalation.engine import selection
+from activation_escalation.engine import locks
+from activation_escalation.engine.batches import Batches
 from activation_escalation.errors import EscalationError, NotFound
+from activation_escalation.ledger import plans
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.history import history, the_one_named
 from support.apps import Sql
@@ -55,10 +56,14 @@ def test_keep_wins_against_a_purge_that_has_already_trashed_it(app, monkeypatch)
 
 def test_keep_wins_against_a_purge_that_has_selected_it(matrix, monkeypatch):
     matrix.sign_up("ann", "bot", days=20)
-    due_among = purge._due_among
-    monkeypatch.setattr(
-        purge, "_due_among", lambda *given: (due_among(*given), do(matrix, by_hand.keep, "ann", "no"))[0]
-    )
+    apply = Batches.apply
+
+    def keep_first(batches, accounts):
+        if len(accounts) == 2:
+            do(matrix, by_hand.keep, "ann", "no")
+        return apply(batches, accounts)
+
+    monkeypatch.setattr(Batches, "apply", keep_first)
     matrix.run()
     assert (matrix.names(), matrix.events("ann")) == (["ann"], ["kept"])
 
@@ -133,7 +138,7 @@ def test_what_stops_a_run_stops_a_reminder_by_hand(matrix, obstacle, words):
 
 
 def test_a_double_click_or_a_run_at_work_gives_one_mail(matrix, monkeypatch):
-    monkeypatch.setattr(jobs, "PATIENCE_OF_A_PERSON", timedelta())
+    monkeypatch.setattr(locks, "PATIENCE_OF_A_PERSON", timedelta())
     matrix.sign_up("ann", days=4)
     may_go = threading.Event()
     matrix.sink.on_data = lambda _: may_go.wait(30) and None
@@ -168,7 +173,7 @@ def test_a_name_that_several_have_is_never_guessed_at_and_a_former_name_finds_no
 
 
 def test_a_confirmation_covers_its_number_once_and_not_those_that_fall_due_later(matrix, monkeypatch):
-    monkeypatch.setattr(selection, "PAGE_SIZE", 2)
+    monkeypatch.setattr(plans, "PAGE_SIZE", 2)
     matrix.set(purge_limit=1, resend_after="off")
     matrix.sign_up("a", "b", "c", days=20)
     matrix.sign_up("later", "too", days=14 - 1 / 24)

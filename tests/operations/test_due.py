@@ -7,20 +7,47 @@ from collections import deque
 
 import pytest
 
+from activation_escalation.engine import planner
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.survey import survey
 from activation_escalation.ledger.records import Search
 from activation_escalation.operations import by_hand, tally
-from activation_escalation.operations.due import Entry, Wanted, as_csv, due
+from activation_escalation.operations.due import Entry, NextUp, Wanted, as_csv, due
+from activation_escalation.operations.restore import restore
+from activation_escalation.plan import plan_of
 from activation_escalation.web import charts, views
+from activation_escalation.web.form import Proposal
 from support.apps import Sql, SqlWithTrash
 
 
 def listed(app, **wanted):
     with app.site(read_only=True) as site:
-        entries = list(due(site, Wanted(**wanted), page_size=2))
-        assert list(due(site, Wanted(**wanted), page_size=2, head_start=3)) == entries
-    return [(each.username, each.step, each.reason) for each in entries]
+        return [(each.username, each.step, each.reason) for each in due(site, Wanted(**wanted))]
+
+
+def take_stock(app):
+    with app.site() as site:
+        site.ledger.create()
+        for manager in site.active_managers:
+            Job(site, manager, Run()).planner.take_stock()
+
+
+def held_names(site, masked=False, **paging):
+    return [
+        row["username"] for row in views.next_up(NextUp(site, Wanted(masked=masked, only_held=True)), Search(**paging))
+    ]
+
+
+@pytest.fixture(params=["stored", "on the fly"])
+def plans_of(request):
+    """Both ways to a list must give the same one."""
+
+    def prepare(app):
+        take_stock(app)
+        if request.param == "on the fly":
+            app.set(max_reminders=999)
+
+    return prepare
 
 
 def populate(app):
@@ -33,8 +60,9 @@ def populate(app):
     app.sign_up("young", days=0.5)
 
 
-def test_each_account_has_its_next_step_soonest_first_and_the_counts_agree(app):
+def test_each_account_has_its_next_step_soonest_first_and_the_counts_agree(app, plans_of):
     populate(app)
+    plans_of(app)
     *moving, held = listed(app)
     assert moving == [
         ("due", "reminder 1", None),
@@ -46,9 +74,9 @@ def test_each_account_has_its_next_step_soonest_first_and_the_counts_agree(app):
     assert (held[:2], bool(held[2])) == (("staff", None), True)
     with app.site(read_only=True) as site:
         counted = tally.tally(site, manager := site.active_managers[0], [])
-        assert counted.found == survey(Job(site, manager, Run()), quiet=True)
-        assert (counted.reminded, counted.trashed, sum(counted.by_age)) == (2, 1, 5)
-        assert [row["username"] for row in views.held(site, Search(most=9))] == ["staff"]
+        assert counted.found == survey(Job(site, manager, Run(is_dry=True)))
+        assert (counted.found.reminded, counted.trashed, charts.ages(counted).total) == (2, 1, 5)
+        assert held_names(site) == ["staff"]
 
 
 @pytest.mark.parametrize(
@@ -65,8 +93,9 @@ def test_each_account_has_its_next_step_soonest_first_and_the_counts_agree(app):
         ({"manager_id": "other"}, []),
     ],
 )
-def test_filters(matrix, wanted, names):
+def test_filters(matrix, wanted, names, plans_of):
     populate(matrix)
+    plans_of(matrix)
     assert [name for name, _, _ in listed(matrix, **wanted)] == names
 
 
@@ -78,28 +107,79 @@ def test_managers_are_merged_and_the_held_list_pages_across_them(matrix):
     with matrix.site() as site:
         for each in list(due(site, Wanted())):
             by_hand.keep(site, site.manager(each.manager_id), each.id, "asked")
-        pages = [[row["username"][-1] for row in views.held(site, Search(skip=skip, most=4))] for skip in (0, 2, 6)]
-    assert list(map("".join, pages)) == ["0361", "6124", "57"]
+        pages = [[name[-1] for name in held_names(site, skip=skip, most=4)] for skip in (0, 2, 6)]
+    assert list(map("".join, pages)) == ["0123", "2345", "67"]
 
 
-def test_a_viewer_neither_sees_nor_finds_an_address(make_app):
+def test_a_viewer_neither_sees_nor_finds_an_address(make_app, plans_of):
     app = make_app(Sql)
     app.edit("'it is an administrator'", "username || ' is an administrator'")
     app.sign_up("annabel@secret.org", "staff@secret.org")
     app.make_staff("staff@secret.org")
+    plans_of(app)
     with app.site(read_only=True) as site:
-        seen = [*due(site, Wanted(masked=True)), *views.held(site, Search(most=9, masked=True))]
+        seen = [*due(site, Wanted(masked=True)), *held_names(site, masked=True)]
     assert (len(seen), "secret" in str(seen)) == (3, False)
     assert (len(listed(app, name="secret")), listed(app, name="secret", masked=True)) == (2, [])
 
 
-def test_a_count_that_is_not_exact_says_so_and_a_reference_holds_in_sql_too(make_app, monkeypatch):
-    monkeypatch.setattr(tally, "MOST_JUDGED", 2)
+def test_the_counts_are_exact_however_many_are_due(make_app, plans_of):
     app = make_app(Sql)
-    app.sign_up("a", "b", "c", "author", days=4)
+    app.sign_up(*(f"user{number}" for number in range(1100)), days=4)
     app.sql("CREATE TABLE posts (author int REFERENCES users); INSERT INTO posts VALUES (4), (4)")
+    plans_of(app)
     with app.site(read_only=True) as site:
-        assert str(tally.tally(site, site.active_managers[0], []).found) == "4 pending, 1 held; up to 3 to remind"
+        assert str(tally.tally(site, site.active_managers[0], []).found) == "1100 pending, 1 held; 1099 to remind"
+
+
+def test_the_list_is_as_of_the_last_run_but_what_an_operator_does_shows_at_once(app):
+    app.set(keep_in_trash="2 days", resend_after=["3 days", "10 days"])
+    app.sign_up("bot", days=20)
+    app.sign_up("ann", days=1)
+    app.run()
+    app.sign_up("new")
+
+    def steps():
+        return {name: step for name, step, _ in listed(app)}
+
+    assert steps() == {"bot": "delete", "ann": "reminder 1"}
+    for operation, arguments, step in (
+        (by_hand.keep, ["asked"], None),
+        (by_hand.release, [], "reminder 1"),
+        (by_hand.remind, [], "reminder 2"),
+    ):
+        app.by_hand(operation, "ann", *arguments)
+        assert steps()["ann"] == step
+    app.by_hand(lambda site, manager, key: restore(site, manager.id, key), "bot")
+    assert steps() == {"bot": "reminder 1", "ann": "reminder 2"}
+    with app.site() as site:
+        assert NextUp(site, Wanted()).as_of < site.db.now()
+        Proposal(site, site.active_managers[0], {"resend_after": "off"}, []).save()
+    with app.site(read_only=True) as site:
+        assert NextUp(site, Wanted()).as_of
+    assert steps() == dict.fromkeys(["ann", "bot", "new"], "purge")
+
+
+def test_a_quiet_run_judges_only_the_held_and_writes_no_plan(app, monkeypatch):
+    app.sign_up("ann", "staff", days=4)
+    app.sign_up("young")
+    app.make_staff("staff")
+    app.run()
+    app.run()
+    versions, judged = "SELECT xmin::text, xmax::text FROM activation_escalation.plans ORDER BY account_id", []
+    before = app.sql(versions)
+    monkeypatch.setattr(
+        planner, "plan_of", lambda each, now: judged.append(each.account.username) or plan_of(each, now)
+    )
+    app.run()
+    assert (judged, app.sql(versions)) == (["staff"], before)
+
+
+def test_a_plan_that_is_wrong_purges_nobody(app):
+    app.sign_up("ann", days=1)
+    app.run()
+    app.sql("UPDATE activation_escalation.plans SET due_steps = '{purge,resend}', due_at = 'epoch'")
+    assert (app.run(), app.names(), app.sink.names) == ({"left": 1}, ["ann"], [])
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", "\r=1", " \n=1", "＝1", '"=1', "a;=1"])
@@ -111,14 +191,14 @@ def test_a_cell_never_becomes_a_formula(text):
     assert len(written.splitlines()) == 2
 
 
-def test_memory_does_not_grow_with_the_list_even_if_all_come_later_than_sql_thinks(make_app):
+def test_memory_does_not_grow_with_the_list(make_app):
     app, peaks = make_app(Sql), []
-    app.edit("AS created", "AS created, now() AS asked_at")
-    for numbers in (range(1000), range(1000, 5000)):
-        app.sign_up(*(f"user{number}" for number in numbers), days=20)
+    for numbers in (range(2000), range(2000, 6000)):
+        app.sign_up(*(f"user{number}" for number in numbers))
+        take_stock(app)
         with app.site(read_only=True) as site:
             tracemalloc.start()
-            deque(as_csv(due(site, Wanted(), page_size=100)), maxlen=1)
+            deque(as_csv(due(site, Wanted())), maxlen=1)
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
     assert peaks[1] < 1.3 * peaks[0]

@@ -11,6 +11,7 @@ from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import Wanted, due
 from activation_escalation.operations.history import history
 from activation_escalation.operations.restore import restore
+from activation_escalation.schedule import END_OF_TIME
 from released.dumps import DUMPS, KEYS, load
 from support.apps import SqlWithTrash
 from support.smtp import refusing
@@ -21,15 +22,15 @@ ACCOUNTS = {
     # It has the address of the account that activated.
     "spared": ("pending", ["spared"], "reminder 2"),
     "dead": ("pending", ["dead_address"], "purge"),
-    # It was refused while the server took no other mail.
-    "doubtful": ("pending", ["dead_address"], "purge"),
+    # It was refused while the server took no other mail, which is no ground for a purge.
+    "doubtful": ("pending", ["dead_address"], None),
     "deferred": ("pending", ["deferred"], "reminder 1"),
     # It is past purge_after and was never mailed: the server was down while its reminder was due.
     "failed": ("pending", [], "reminder 2"),
     # It is past purge_after, but the site sent it a new link 18 hours ago.
     "asked": ("pending", ["reminded", "reminded"], "purge"),
-    # It is 40 days old, and turned up 30 hours ago.
-    "newcomer": ("pending", [], "reminder 1"),
+    # It is 40 days old, and turned up 30 hours ago, so it was not pending all along.
+    "newcomer": ("held", [], None),
     "kept": ("held", ["reminded", "kept"], None),
     "released": ("pending", ["reminded", "reminded", "kept", "released"], "purge"),
     # It is 60 days old, and was held at every run.
@@ -41,7 +42,7 @@ ACCOUNTS = {
 """The state, the events and the next step of each."""
 PURGES = {
     **{"asked": 1.25, "released": 1.5, "failed": 2, "twice": 2.5, "reminded": 9},
-    **{"spared": 9.5, "dead": 9.5, "deferred": 9.5, "doubtful": 10.5, "newcomer": 12.75, "restored": 13.5},
+    **{"spared": 9.5, "dead": 9.5, "deferred": 9.5, "doubtful": 10.5, "restored": 13.5},
 }
 """The release's own forecast, in days from the moment of storing."""
 BACKLOG = ["old1", "old2", "old3", "old4", "old5"]
@@ -107,7 +108,7 @@ def ledger(app):
 def too_early(app):
     """Those whose purge is forecast sooner than the release had it."""
     purges = {
-        name: next(step["after"] for step in account["next"] if step["step"] == "purge")
+        name: next((step["after"] for step in account["next"] if step["step"] == "purge"), END_OF_TIME)
         for name, account in look_up(app, *PURGES).items()
     }
     return {name: at for name, at in purges.items() if at < app.stored_at + timedelta(days=PURGES[name], minutes=-1)}
@@ -149,7 +150,7 @@ def test_everybody_is_purged_in_the_end_and_nobody_early(old):
     old.wait(days=3)
     old.run()
     assert sorted(old.column(purged)) == sorted(PURGES)
-    assert states(old, "kept", "staff") == {"kept": "held", "staff": "held"}
+    assert set(states(old, "kept", "staff", "newcomer").values()) == {"held"}
     assert (old.is_active("activated"), old.faults()) == (True, [])
 
 

@@ -11,7 +11,7 @@ import sys
 import pytest
 
 import activation_escalation as package
-from activation_escalation.ledger.ledger import Event
+from activation_escalation.ledger.events import Event
 from activation_escalation.model import Credentials, Manager
 from activation_escalation.settings.precedence import resolve
 from activation_escalation.stores.applications import read_settings

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from activation_escalation.model import Account, Circumstances, History
+from activation_escalation.model import Account, Circumstances, History, Sighting
 from activation_escalation.schedule import PURGE, Timeline
 from activation_escalation.settings.hours import parse_hours
 from activation_escalation.settings.policy import Policy
@@ -69,13 +69,12 @@ def test_waiting_costs_nobody_a_reminder(start, length, first, gap, grace, more)
         remind_until=more and first + more,
         send_between=hours,
     )
-    now, waits = datetime(2030, 3, 29, 0, 20, tzinfo=UTC), []
-    subject = Timeline(Account("1", "one", now - timedelta(minutes=7)), History(), policy)
+    now = datetime(2030, 3, 29, 0, 20, tzinfo=UTC)
+    subject = Timeline(Account("1", "one", now - timedelta(minutes=7)), History(Sighting(first_seen=now)), policy)
     while PURGE not in (verdict := subject.verdict(now, now)).steps:
-        waits += [now] * verdict.waits
         if verdict.reminder:
             assert hours.includes(now)
             subject = subject.after_reminder(1, now)
         now += timedelta(hours=1)
-        subject = replace(subject, circumstances=Circumstances(now, waits=waits))
+        subject = replace(subject, circumstances=Circumstances(now))
     assert len(subject.history.notices) == 1

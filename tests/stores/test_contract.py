@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from activation_escalation.demo.processes import wait_for
-from activation_escalation.engine import batches, selection
+from activation_escalation.engine import batches
 from activation_escalation.errors import EscalationError
 from activation_escalation.operations.restore import restore
 from support.smtp import refusing
@@ -79,8 +79,8 @@ def test_an_old_user_who_changes_address_is_not_taken(app):
     assert (app.names(), app.sink.names) == (["ann"], [])
 
 
-def test_held_accounts_fill_no_batch_and_count_toward_no_limit(app, monkeypatch):
-    monkeypatch.setattr(selection, "PAGE_SIZE", 2)
+@pytest.mark.usefixtures("_small_pages")
+def test_held_accounts_fill_no_batch_and_count_toward_no_limit(app):
     app.set(purge_limit=1, max_reminders=1)
     for days, names in ((30, "abc"), (20, ["bot"]), (15, "def"), (9, "ghi"), (4, ["ann"])):
         app.sign_up(*names, days=days)
@@ -90,8 +90,8 @@ def test_held_accounts_fill_no_batch_and_count_toward_no_limit(app, monkeypatch)
     assert "bot" not in app.names()
 
 
-def test_a_held_account_in_the_midst_of_a_long_purge_is_left(app, monkeypatch, log):
-    monkeypatch.setattr(selection, "PAGE_SIZE", 2)
+@pytest.mark.usefixtures("_small_pages")
+def test_a_held_account_in_the_midst_of_a_long_purge_is_left(app, log):
     app.sign_up(*"abcdefgh", days=20)
     app.make_staff("e")
     assert app.run()["deleted"] == 7
@@ -119,8 +119,8 @@ def test_an_outsized_purge_halts_until_it_is_confirmed(app):
 
 
 def test_nobody_is_deleted_without_a_ledger_row(app):
-    app.run()
-    app.sign_up_unseen("ann", days=20)
+    app.forget()
+    app.sign_up("ann", days=20)
     app.sql("ALTER TABLE activation_escalation.ledger ADD CONSTRAINT broken CHECK (event <> 'deleted')")
     assert app.attempt().errors
     assert app.names() == ["ann"]
@@ -135,7 +135,7 @@ def test_a_purged_name_and_address_can_register_again(app):
     app.wait(days=11)
     app.run()
     assert "ann@" not in str(app.dump())
-    app.sign_up("ann", days=4)
+    app.sign_up_unseen("ann", days=4)
     app.run()
     assert (app.names(), app.sink.names) == (["ann"], ["ann", "ann"])
 
@@ -173,7 +173,7 @@ def test_an_activation_that_has_begun_wins(app, log):
         app.run()
         assert "left for the next run" in log.text
     app.run()
-    assert (app.names(), app.events("ann")) == (["ann"], [])
+    assert (app.names(), set(app.events("ann")) - {"no_longer_pending"}) == (["ann"], set())
 
 
 def test_an_activation_that_commits_while_we_wait_wins(app, monkeypatch):
@@ -212,7 +212,7 @@ def test_a_dry_run_says_the_same_and_writes_nothing(app, log):
     counts = app.run(dry_run=True)
     assert (app.dump(), app.sink.attempts) == (before, [])
     assert "(ann): would get reminder 1" in log.text
-    assert re.search(r"\(bot\): would be trashed \(created .*\), and deleted", log.text)
+    assert re.search(r"\(bot\): would be trashed \(created .*; ground: backlog\), and deleted", log.text)
     assert app.run() == counts == {"reminded": 1, "trashed": 1, "deleted": 1}
     assert app.run() == {}
 
@@ -303,8 +303,7 @@ def test_an_account_that_the_site_erases_or_activates_is_forgotten_in_time(app):
     deleted = "SELECT username FROM activation_escalation.ledger WHERE detail->>'by' = 'someone else' ORDER BY 1"
     assert (app.column(deleted), app.events("active")) == (["erased", "trashed"], ["reminded", "no_longer_pending"])
     app.wait(days=91)
-    with app.site() as site:
-        site.ledger.forget_departed()
+    app.forget()
     assert app.column("SELECT DISTINCT username FROM activation_escalation.ledger") == ["waiting"]
 
 
@@ -337,7 +336,7 @@ def test_check_warns_when_fifty_were_reminded_and_none_activated(matrix):
     matrix.sign_up(*(f"user{number}" for number in range(49)), days=4)
     matrix.run()
     assert "may be dead" not in matrix.findings()
-    matrix.sign_up("ann", days=4)
+    matrix.sign_up_unseen("ann", days=4)
     matrix.run()
     assert "None of the last 50 accounts that were reminded has activated" in matrix.findings()
     matrix.follow(matrix.first_link("ann"))

@@ -1,4 +1,4 @@
-"""The five rules of grace, on every store."""
+"""The waits before a purge, on every store."""
 
 import re
 from datetime import UTC, datetime, timedelta
@@ -7,7 +7,7 @@ import pytest
 from django.test import Client, override_settings
 
 from activation_escalation.demo.processes import free_port
-from activation_escalation.operations.history import history
+from activation_escalation.operations import by_hand
 from support.apps import Matrix, Sql, SqlWithTrash
 from support.django_apps import PASSWORD, Allauth, Registration
 from support.served_apps import DjangoHmac
@@ -15,14 +15,9 @@ from support.served_apps import DjangoHmac
 DATED = {"subject": "{{ reminder }}", "text": "{{ activation_url }}\n{{ purge_at }}"}
 
 
-def look_up(app, name):
-    with app.site(read_only=True) as site:
-        return history(site, name)[-1]
-
-
 def assert_purged_after(app, name, days, log=None, rule=""):
     """History, a dry run and the runs themselves all agree on the day."""
-    step = look_up(app, name)["next"][-1]
+    step = app.story(name)["next"][-1]
     assert step["step"] == "purge"
     assert abs(step["after"] - datetime.now(UTC) - timedelta(days=days)) < timedelta(minutes=5)
     app.wait(days=days, minutes=-10)
@@ -30,8 +25,8 @@ def assert_purged_after(app, name, days, log=None, rule=""):
     app.run()
     assert name in app.names()
     if rule:
-        assert re.search(rf"\({name}\): left: kept, because .*{rule}", log.text)
-        assert rule in look_up(app, name)["reason"]
+        assert re.search(rf"\({name}\): left: overdue, but it waits, because .*{rule}", log.text)
+        assert rule in app.story(name)["reason"]
     app.wait(minutes=20)
     assert app.run(dry_run=True)["trashed"]
     app.run()
@@ -91,16 +86,17 @@ def break_mail(app, fault):
 
 
 def outage(app, fault, log):
-    app.sign_up("ann", days=3.1)
-    app.sign_up("bot", days=20)
+    app.sign_up("ann", days=1)
+    app.run()
+    app.wait(days=2.1)
     mend = break_mail(app, fault)
     for days in (5, 7, 0):
         assert app.attempt().errors
         app.wait(days=days)
     mend()
     app.run()
-    assert (app.names(), app.sink.names) == (["ann"], ["ann"])  # The other was overdue before the failure.
-    assert "(ann): left: kept, because we could not send its reminder" in log.text
+    assert (app.names(), app.sink.names) == (["ann"], ["ann"])
+    assert "(ann): left: overdue, but it waits, because" in log.text
     assert_purged_after(app, "ann", 3)
 
 
@@ -111,8 +107,6 @@ def test_our_failure_is_not_theirs(app, log):
 @pytest.mark.parametrize("fault", ["template", "statements", "535 5.7.8 Bad login", "454 4.7.1 Relay access denied"])
 def test_each_kind_of_failure_is_ours(make_app, fault, log):
     app = make_app(Sql)
-    with app.site() as site:
-        site.ledger.create()
     outage(app, fault, log)
 
 
@@ -122,7 +116,7 @@ def test_a_reply_that_blames_nobody_keeps_the_account_in_a_green_run(matrix, log
     matrix.run()
     matrix.wait(days=11)
     assert matrix.run() == {"deferred": 1}
-    assert "our failure" in look_up(matrix, "ann")["reason"]
+    assert "turned down" in matrix.story("ann")["reason"]
 
 
 def test_a_task_that_is_killed_has_failed_too(matrix):
@@ -135,17 +129,20 @@ def test_a_task_that_is_killed_has_failed_too(matrix):
     assert matrix.run() == {"reminded": 1}
 
 
-def test_waiting_behind_max_reminders_and_downtime_are_no_failure(app):
+def test_after_downtime_or_a_wait_behind_max_reminders_people_are_reminded_first(app):
     app.set(max_reminders=1)
     app.sign_up("ann", "bob", days=4)
     app.run()
     app.sign_up("cat")
     app.wait(days=15)
-    assert app.run() == {"trashed": 3, "deleted": 3}
+    app.set(max_reminders=2)
+    assert app.run(dry_run=True) == app.run() == {"reminded": 2, "trashed": 1, "deleted": 1}
+    assert app.sink.names == ["ann", "bob", "cat"]
+    assert_purged_after(app, "cat", 3)
 
 
-def test_an_import_starts_its_clock_when_it_is_first_seen(app, log):
-    app.set(purge_limit=0)
+def test_with_restart_an_import_starts_its_clock_when_it_is_first_seen(app, log):
+    app.set(purge_limit=0, newcomers=" Restart")
     app.run()
     app.wait(days=30)
     app.sign_up("ann", days=400)
@@ -164,14 +161,14 @@ def test_an_import_between_the_selection_and_the_purge_is_a_newcomer_too(matrix)
     assert matrix.names() == ["ann", "imported"]
 
 
-def test_one_that_was_held_or_left_is_no_newcomer(make_app):
-    app = make_app(Sql)
-    app.set(purge_limit=0)
-    app.sign_up("held", "left", days=20)
-    app.make_staff("held")
-    assert app.attempt().errors
-    app.sql("UPDATE users SET is_admin = false")
-    assert app.run(confirm_large_purge=True)["deleted"] == 2
+def test_one_that_was_held_at_the_first_purge_is_no_backlog(app):
+    app.sign_up("ann", "bot", days=20)
+    app.by_hand(by_hand.keep, "ann", "asked")
+    app.run()
+    app.by_hand(by_hand.release, "ann")
+    app.wait(days=4)
+    assert app.run() == {"reminded": 1}
+    assert_purged_after(app, "ann", 3)
 
 
 def test_an_old_user_whose_address_row_is_made_at_the_first_login_is_a_newcomer(make_app):
@@ -182,8 +179,8 @@ def test_an_old_user_whose_address_row_is_made_at_the_first_login_is_a_newcomer(
     with override_settings(AUTHENTICATION_BACKENDS=["allauth.account.auth_backends.AuthenticationBackend"]):
         Client().post("/allauth/login/", {"login": "ann", "password": PASSWORD})
     assert app.column("SELECT verified FROM account_emailaddress") == [False]
-    assert app.run() == {}
-    assert "newcomer" in look_up(app, "ann")["reason"]
+    assert app.run() == {"held": 1}
+    assert "former member" in app.story("ann")["reason"]
 
 
 def ask_again(app):
@@ -216,11 +213,13 @@ def test_a_new_link_is_a_sign_of_interest(app, in_trash, log):
         app.run()
         assert_purged_after(app, "ann", 3, log, "sign of interest")
     else:
+        assert app.run(dry_run=True) == app.run() == {"restored": 1}
+        app.wait(days=3, minutes=-10)
+        assert app.run() == {}
+        app.wait(minutes=20)
         app.run()
-        app.wait(days=2)
-        assert app.run() == {"left": 1}
-        app.wait(days=2)
-        assert (app.run(), app.faults()) == ({"deleted": 1}, [])
+        app.wait(hours=2)
+        assert (app.run(), app.faults(), app.sink.names) == ({"deleted": 1}, [], ["ann"])
 
 
 def test_a_new_link_that_no_run_has_seen_yet_counts(make_app):
@@ -269,7 +268,7 @@ def test_a_reminder_counts_for_the_address_it_went_to(app, notice, days, age_at_
     assert_purged_after(app, "ann", days)
 
 
-def test_grace_off_turns_the_first_four_rules_off(make_app):
+def test_grace_off_turns_the_waits_off(make_app):
     app = make_app(Sql)
     app.set(grace="off")
     app.sign_up("late", days=13.9)

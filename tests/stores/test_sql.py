@@ -76,7 +76,7 @@ def test_an_id_that_is_used_again_has_no_history(app):
     app.wait(days=11)
     app.run()
     app.sql("ALTER SEQUENCE users_id_seq RESTART")
-    app.sign_up("zoe", days=4)
+    app.sign_up_unseen("zoe", days=4)
     app.run()
     assert "zoe" in app.sink.names
 
@@ -135,7 +135,9 @@ def test_a_delete_that_reaches_past_the_guard_is_warned_of_and_the_docs_way_hold
     assert "removes rows" not in app.findings()
     assert app.run() == {"held": 3}
     app.sql("DELETE FROM posts")
-    assert app.run() == {"reminded": 1, "trashed": 1, "deleted": 1}
+    assert app.run() == {"reminded": 2}
+    app.wait(days=4)
+    assert app.run()["deleted"] == 1
 
 
 def test_an_account_without_a_date_is_held(app, log):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from activation_escalation.demo import sample_site
 from activation_escalation.operations.check import check
+from activation_escalation.operations.history import history
 from support.runner import Runner
 
 ROOT = Path(__file__).parents[2]
@@ -59,7 +60,13 @@ class App(Runner):
     def sign_up_unseen(self, *names, days):
         """They signed up after the last run, and no run has happened since."""
         self.sign_up(*names, days=days)
-        self.sql("UPDATE activation_escalation.looks SET at = at - %s", timedelta(days=days + 1))
+        if self.column("SELECT to_regclass('activation_escalation.stocktakes')")[0]:
+            self.sql("UPDATE activation_escalation.stocktakes SET at = at - %s", timedelta(days=days + 1))
+
+    def forget(self):
+        """As every run does first."""
+        with self.site() as site:
+            site.begin_run()
 
     def wait(self, **duration):
         """Let time pass, by moving everything that is stored into the past."""
@@ -80,6 +87,11 @@ class App(Runner):
             self.sql(
                 "UPDATE activation_escalation.ledger SET detail = detail || jsonb_build_object('as_of',"
                 " (detail->>'as_of')::timestamptz - %s) WHERE event = 'purge_confirmed'",
+                time,
+            )
+            self.sql(
+                "UPDATE activation_escalation.ledger SET detail = detail || jsonb_build_object('purge_at',"
+                " (detail->>'purge_at')::timestamptz - %s) WHERE detail->>'purge_at' IS NOT NULL",
                 time,
             )
 
@@ -108,6 +120,16 @@ class App(Runner):
     def erase(self, name):
         """As the site itself would."""
         self.sql("DELETE FROM users WHERE username = %s", name)
+
+    def story(self, name):
+        """What `history` says of the latest account with that name."""
+        with self.site(read_only=True) as site:
+            return history(site, name)[-1]
+
+    def by_hand(self, operation, name, *arguments, **options):
+        account = self.story(name)
+        with self.site() as site:
+            return operation(site, site.manager(account["manager"]["id"]), account["id"], *arguments, **options)
 
     def findings(self):
         with self.site(read_only=True) as site:

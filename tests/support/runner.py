@@ -48,9 +48,13 @@ class Runner:
             fields = {key: value for key, value in self.connections[conn_id].items() if key != "conn_type"}
             return Credentials(conn_id, **fields)
 
+        def connect(_conn_id):
+            return psycopg.connect(self.url, application_name="runner", **self.connect_options)
+
+        variable = json.dumps(self.settings)
         return open_site(
-            read_settings(json.dumps(self.settings), self.name),
-            Host(lambda _: psycopg.connect(self.url, application_name="runner", **self.connect_options), credentials),
+            read_settings(variable, self.name),
+            Host(connect, credentials, variable_has_changed=lambda: json.dumps(self.settings) != variable),
             run_id=run_id,
             read_only=read_only,
         )
@@ -62,22 +66,21 @@ class Runner:
         return result.counts
 
     def attempt(self, *, actions=(), run_id="test", dry_run=False, **options):
-        run = Run(known_actions=[action.name for action in actions], **options)
+        run = Run(known_actions=[action.name for action in actions], is_dry=dry_run, **options)
         result = Result()
 
         def task(work, manager=None):
             job, began = None, time.perf_counter()
             try:
                 with self.site(run_id, dry_run) as site:
-                    with site.failure_is_ours(manager and manager.id):
-                        job = manager and Job(site, manager, run)
+                    job = manager and Job(site, site.managers[manager.id], run)
                     return work(job or site)
             except EscalationError as error:
                 result.errors.append(error)
                 return []
             finally:
                 result.seconds[work.__name__] += time.perf_counter() - began
-                result.counts += job.counts if job else Counter()
+                result.counts += job.report.counts if job else Counter()
 
         def list_managers(site):
             site.begin_run()
@@ -85,7 +88,7 @@ class Runner:
 
         def select_overdue(job):
             found = select(job)
-            job.counts["held"] = found.held
+            job.report.counts["held"] = found.held
             return [action for action in (Resend(), Purge(), *map(EachAccount, actions)) if action.name in found.steps]
 
         for manager in task(list_managers):

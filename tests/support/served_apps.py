@@ -52,6 +52,9 @@ class Served(App):
             if table == self.users_table:
                 command = f"UPDATE {table} SET {column} = {column} - %s WHERE username = ANY(%s)"
                 self.sql(command, timedelta(days=days), list(names))
+            elif table == "account":
+                command = f'UPDATE account SET {column} = u."createdAt" FROM "user" u WHERE u.id = "userId"'
+                self.sql(f"{command} AND username = ANY(%s)", list(names))
 
     def first_link(self, name):
         return self._first_links[name]
@@ -78,7 +81,9 @@ class Served(App):
 class Devise(Served):
     program, page, example = servers.devise, "applications.md", '"devise"'
     users_table = "users"
-    times = tuple(("users", column) for column in ("created_at", "confirmation_sent_at", "reset_password_sent_at"))
+    times = tuple(
+        ("users", column) for column in ("created_at", "updated_at", "confirmation_sent_at", "reset_password_sent_at")
+    )
     is_confirmed, confirm = "confirmed_at IS NOT NULL", "confirmed_at = now()"
 
     def register(self, name, address):
@@ -101,7 +106,12 @@ class Devise(Served):
 class BetterAuth(Served):
     program, page, example = servers.better_auth, "applications.md", '"better-auth"'
     users_table = '"user"'
-    times = (('"user"', '"createdAt"'), ('"user"', '"updatedAt"'), ("verification", '"createdAt"'))
+    times = (
+        ('"user"', '"createdAt"'),
+        ('"user"', '"updatedAt"'),
+        ("verification", '"createdAt"'),
+        ("account", '"updatedAt"'),
+    )
     is_confirmed, confirm = '"emailVerified"', '"emailVerified" = true'
 
     def __init__(self, *arguments):

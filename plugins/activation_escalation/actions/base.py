@@ -13,8 +13,8 @@ from activation_escalation.engine.batches import IN_USE, Outcome, exclusive, pat
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.selection import due
 from activation_escalation.engine.site import log
-from activation_escalation.errors import Busy, EscalationError, StopAction
-from activation_escalation.ledger.ledger import Event
+from activation_escalation.errors import Busy, EscalationError, SettingsChanged, StopAction
+from activation_escalation.ledger.events import Event
 from activation_escalation.model import Account
 from activation_escalation.privacy import scrub
 
@@ -37,14 +37,18 @@ class Step(ABC):
     def take_turn(self, job: Job) -> None:
         """On a read-only site, as in a dry run, `run` is never called."""
         try:
-            if job.db.is_read_only:
+            if job.site.db.is_read_only:
                 self.rehearse(job)
             else:
                 with job.turn():
+                    job.site.insist_on_same_settings(job.manager)
                     self.run(job)
+        except SettingsChanged as reason:
+            job.report.counts["postponed"] = 1
+            log.warning("The rest is left for the next run, because %s.", reason)
         finally:
-            done = ", ".join(f"{count} {kind.replace('_', ' ')}" for kind, count in job.counts.items())
-            log.info("%s: %s%s.", job.manager, done or "nothing done", " (dry run)" if job.db.is_read_only else "")
+            done = ", ".join(f"{count} {kind.replace('_', ' ')}" for kind, count in job.report.counts.items())
+            log.info("%s: %s%s.", job.manager, done or "nothing done", " (dry run)" if job.site.db.is_read_only else "")
 
 
 class EachAccount(Step):
@@ -54,23 +58,27 @@ class EachAccount(Step):
         self._action, self.name = action, action.name
 
     def rehearse(self, job: Job) -> None:
-        for timeline in chain.from_iterable(due(job, self.name)):
-            job.report(timeline.account, self.name, f"would get the action {self.name}")
+        for timeline in chain.from_iterable(
+            due(job.planner.plans, job.reader, job.report, self.name, newest_first=False)
+        ):
+            job.report.add(timeline.account, self.name, f"would get the action {self.name}")
 
     def run(self, job: Job) -> None:
         failures_in_a_row = 0
-        for timeline in chain.from_iterable(due(job, self.name)):
+        for timeline in chain.from_iterable(
+            due(job.planner.plans, job.reader, job.report, self.name, newest_first=False)
+        ):
             if failures_in_a_row == MOST_FAILURES_IN_A_ROW:
                 log.error("After %d failures in a row, the rest is left for the next run.", failures_in_a_row)
                 break
-            if job.is_out_of_time():
+            if job.clock.is_out_of_time():
                 break
             account, kind, text = self._attempt(job, timeline.account)
-            job.report(account, kind, text)
+            job.report.add(account, kind, text)
             failures_in_a_row = failures_in_a_row + 1 if kind == "failed" or text == IN_USE else 0
-        if job.counts["failed"]:
+        if failed := job.report.counts["failed"]:
             raise EscalationError(
-                f"The action {self.name} failed for {job.counts['failed']} account(s), which the next run tries again."
+                f"The action {self.name} failed for {failed} account(s), which the next run tries again."
             )
 
     def _attempt(self, job: Job, account: Account) -> Outcome:
@@ -79,36 +87,36 @@ class EachAccount(Step):
         except Busy:
             outcome = Outcome(account, "left", IN_USE)
         except Exception as error:
-            if job.db.connection.closed and isinstance(error, psycopg.Error):
+            if job.site.db.connection.closed and isinstance(error, psycopg.Error):
                 raise
             outcome = Outcome(account, "failed", f"{self.name} failed: {_describe(error, account)}")
             if isinstance(error, StopAction):
-                job.ledger.defer(job.manager.id, account, self.name, outcome.kind)
-                job.report(*outcome)
+                job.site.ledger.defer(job.manager.id, account, self.name, outcome.kind)
+                job.report.add(*outcome)
                 raise EscalationError(f"The action {self.name} has stopped for this run, because {error}.") from None
-        job.ledger.defer(job.manager.id, account, self.name, outcome.kind)
+        job.site.ledger.defer(job.manager.id, account, self.name, outcome.kind)
         return outcome
 
     def _perform_once(self, job: Job, account: Account) -> Outcome:
-        with exclusive(job.site) if self._action.locks_account else job.db.transaction():
+        with exclusive(job.site) if self._action.locks_account else job.site.db.transaction():
             # Undoing the savepoint frees the row locks, so that a slow action does not hold up the site.
-            with job.db.transaction(undo=not self._action.locks_account):
-                is_free = bool(job.store.remover.lock(job.manager, [account.id]))
-            timeline = next(iter(job.recheck([account.id], in_full=True)), None)
-            if reason := job.no_longer_due(timeline, self.name):
+            with job.site.db.transaction(undo=not self._action.locks_account):
+                is_free = bool(job.site.store.remover.lock(job.manager, [account.id]))
+            timeline = next(iter(job.reader.recheck([account.id], in_full=True)), None)
+            if reason := job.reader.reason_to_leave(timeline, self.name):
                 return Outcome(account, "left", reason)
             if not is_free or not timeline:
                 raise Busy(IN_USE)
             context = Context(
                 job.manager,
-                job.ledger.run_id,
-                job.db.connection,
+                job.site.ledger.run_id,
+                job.site.db.connection,
                 job.site.host.find_credentials,
-                timeline.purge_at(),
+                timeline.forecast(job.clock.now())[1],
                 timeline.start + (job.policy.actions[self.name] or timedelta()),
             )
             self._action.perform(timeline.account, context)
-            job.ledger.record(job.manager.id, [account], Event.ACTION, action=self.name)
+            job.site.ledger.record(job.manager.id, [account], Event.ACTION, action=self.name)
         return Outcome(account, self.name, f"got the action {self.name}")
 
 

@@ -4,7 +4,6 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable
-from contextlib import closing
 from datetime import datetime
 from functools import partial
 
@@ -13,7 +12,7 @@ from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
 from activation_escalation.model import Manager
 from activation_escalation.operations import by_hand
-from activation_escalation.operations.due import Entry, Wanted, as_csv, as_plain, due
+from activation_escalation.operations.due import Entry, NextUp, Wanted, as_csv, as_plain
 from activation_escalation.operations.history import history, the_one_named
 from activation_escalation.operations.restore import restore
 from activation_escalation.privacy import one_line
@@ -42,15 +41,16 @@ def show_history(arguments: Namespace) -> int:
 def show_due(arguments: Namespace) -> int:
     with reading(arguments) as site:
         manager_id = site.manager(arguments.manager).id if arguments.manager else ""
-        with closing(
-            due(site, Wanted(arguments.search or "", manager_id, arguments.step or "", arguments.waiting))
-        ) as entries:
-            if arguments.csv:
-                sys.stdout.writelines(as_csv(entries))
-            elif arguments.json:
-                _print_json(entries)
-            else:
-                _print_lines(site, entries)
+        next_up = NextUp(site, Wanted(arguments.search or "", manager_id, arguments.step or "", arguments.waiting))
+        entries = (entry for entry, _ in next_up.rows())
+        if arguments.csv:
+            sys.stdout.writelines(as_csv(entries))
+        elif arguments.json:
+            _print_json(entries)
+        else:
+            _print_lines(site, entries)
+        if next_up.as_of:
+            print(f"This list is as of the last run, at {site.local(next_up.as_of)}.", file=sys.stderr)
     return DONE
 
 

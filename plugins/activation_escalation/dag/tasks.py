@@ -20,7 +20,7 @@ from activation_escalation.dag.outcomes import Outcome, summarise
 from activation_escalation.database import explained
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import Site, log
-from activation_escalation.engine.survey import select, survey
+from activation_escalation.engine.survey import log_who_is_left, select, take_stock
 from activation_escalation.errors import EscalationError, SettingsError, Unreachable
 from activation_escalation.hosting import connections
 from activation_escalation.hosting.names import GROUP, SELECT
@@ -67,7 +67,8 @@ def _context(share: Share | None = None) -> dict[str, Any]:
 
 def _run(context: Mapping[str, Any], as_of: datetime, task_ids: TaskIds) -> Run:
     custom = [name for name in task_ids if name not in (RESEND, PURGE)]
-    return Run(as_of, context["params"]["confirm_large_purge"], context["ti"].try_number > 1, custom)
+    params = context["params"]
+    return Run(as_of, params["confirm_large_purge"], context["ti"].try_number > 1, custom, is_dry=params["dry_run"])
 
 
 def _site(context: Mapping[str, Any]) -> AbstractContextManager[Site]:
@@ -111,17 +112,13 @@ def _idle(site: Site, managers: Sequence[Manager], run: Run) -> Iterator[Outcome
         try:
             with explained(site.settings.accounts_conn_id):
                 job = Job(site, manager, run)
-                job.take_stock()
-                found = survey(job, most_others=0, quiet=True)
-                if found.steps:
+                if (found := take_stock(job)).steps:
                     continue
-                if found.held or found.kept:
-                    survey(job, most_others=0)
+                log_who_is_left(job, found, most_young=0)
         except EscalationError:
             continue  # Its own task meets the same error, and turns red.
         log.info("%s is idle: %s.", manager, found)
-        counts = {"pending": found.pending, "held": found.held, "kept": found.kept}
-        yield Outcome(manager=manager.id, task=SELECT, counts=counts, error=None, then=[])
+        yield Outcome(manager=manager.id, task=SELECT, counts=found.gauges, error=None, then=[])
 
 
 def _shares(managers: Sequence[Manager]) -> list[tuple[str, list[str]]]:
@@ -173,8 +170,7 @@ def _work_on(site: Site, run: Run, outcome: Outcome, work: Callable[[Job], list[
     job = None
     try:
         with explained(site.settings.accounts_conn_id):
-            with site.failure_is_ours(manager.id):
-                job = Job(site, manager, run)
+            job = Job(site, manager, run)
             outcome["then"] = work(job)
     except EscalationError as error:
         outcome["error"] = f"{manager}: {error}"
@@ -184,7 +180,7 @@ def _work_on(site: Site, run: Run, outcome: Outcome, work: Callable[[Job], list[
         outcome["error"] = f"{manager}: The task {outcome['task']} ended with {type(error).__name__}; see its log."
         raise
     finally:
-        outcome["counts"] = dict(job.counts) if job else {}
+        outcome["counts"] = dict(job.report.counts) if job else {}
         if not site.db.is_read_only:
             _emit_metrics(site.settings.full_name, outcome)
 
@@ -208,7 +204,7 @@ def select_overdue(share: Share, task_ids: TaskIds) -> dict[str, list[str]]:
 
     def work(job: Job) -> list[str]:
         found = select(job)
-        job.counts.update(pending=found.pending, held=found.held, kept=found.kept)
+        job.report.counts.update(found.gauges)
         log.info("%s: %s.", job.manager, found)
         return [task_ids[step] for step in found.steps]
 

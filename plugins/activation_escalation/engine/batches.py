@@ -9,7 +9,8 @@ from typing import NamedTuple, TypeVar
 import psycopg
 
 from activation_escalation.database import cause, is_about_locks, is_about_rows
-from activation_escalation.engine.job import Job, halves
+from activation_escalation.engine.locks import Locks
+from activation_escalation.engine.reader import Reader, halves
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import Busy
 from activation_escalation.model import Account
@@ -64,10 +65,11 @@ def patiently(attempt: Callable[[], T]) -> T:
 class Batches:
     """Applies one kind of change, in batches sized to the database's speed."""
 
-    def __init__(self, job: Job, change: Callable[[Sequence[Account], set[str]], list[Outcome]]) -> None:
-        """`change` gets the accounts and the ids of those that we could lock."""
-        self._job = job
-        self._change = change
+    def __init__(
+        self, site: Site, reader: Reader, locks: Locks, change: Callable[[Sequence[Account], set[str]], list[Outcome]]
+    ) -> None:
+        """`change` gets the accounts and the ids that we could lock. It may leave the last ones for the next batch."""
+        self._site, self._reader, self._locks, self._change = site, reader, locks, change
         self._size = FIRST_SIZE
 
     def apply(self, accounts: Sequence[Account]) -> Iterator[list[Outcome]]:
@@ -100,24 +102,28 @@ class Batches:
                 elif len(batch) > 1:
                     queue.extendleft(reversed(halves(batch)))
                 else:
-                    yield [_refusal(self._job, batch[0], error)]
+                    yield [_refusal(self._reader, batch[0], error)]
             else:
+                if rest := batch[len(outcomes) :]:
+                    queue.appendleft(rest)
                 yield outcomes
 
     def _commit(self, batch: Sequence[Account]) -> list[Outcome]:
-        job = self._job
+        site, manager = self._site, self._reader.manager
         timeout = "700ms" if len(batch) > SMALLEST_SIZE else LONGEST_STATEMENT
-        with job.deciding(), exclusive(job.site, statement_timeout=timeout):
-            began = time.monotonic()
-            outcomes = self._change(batch, job.store.remover.lock(job.manager, [account.id for account in batch]))
+        with self._locks.deciding():
+            site.insist_on_same_settings(manager)
+            with exclusive(site, statement_timeout=timeout):
+                began = time.monotonic()
+                outcomes = self._change(batch, site.store.remover.lock(manager, [account.id for account in batch]))
         seconds = time.monotonic() - began
         if len(batch) == self._size or seconds > TARGET_SECONDS:
-            self._size = min(max(int(len(batch) * TARGET_SECONDS / seconds), SMALLEST_SIZE), LARGEST_SIZE)
+            self._size = min(max(int(len(outcomes) * TARGET_SECONDS / seconds), SMALLEST_SIZE), LARGEST_SIZE)
         return outcomes
 
 
-def _refusal(job: Job, account: Account, error: psycopg.Error) -> Outcome:
-    for timeline in job.load([account.id]):
+def _refusal(reader: Reader, account: Account, error: psycopg.Error) -> Outcome:
+    for timeline in reader.load([account.id]):
         account = timeline.account
         if timeline.held:
             return Outcome(account, "left", f"held, because {timeline.held}")

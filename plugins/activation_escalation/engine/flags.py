@@ -2,6 +2,7 @@
 
 import time
 from contextlib import nullcontext
+from datetime import datetime
 from typing import Any
 
 import psycopg
@@ -11,7 +12,7 @@ from activation_escalation.engine.inboxes import inbox_digest
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.rechecks import Rechecks
 from activation_escalation.errors import Busy, EscalationError
-from activation_escalation.ledger.ledger import Event
+from activation_escalation.ledger.events import Event
 from activation_escalation.model import Account
 from activation_escalation.schedule import Timeline
 
@@ -24,12 +25,13 @@ class Flags:
         self._job, self._rechecks = job, rechecks
         self._unflushed, self._flush_at = 0, 0.0
 
-    def record(self, timeline: Timeline, number: int) -> None:
+    def record(self, timeline: Timeline, number: int, promised: datetime | None = None) -> None:
         """Record reminder `number`, with the flag if it can be set. With 0, only the flag is owed."""
         job, account, obstacle, failure = self._job, timeline.account, None, None
+        self._promised = promised
         try:
             if not (number and self._record_at_once(timeline, number)):
-                with job.db.transaction() if job.store.flag else nullcontext():
+                with job.site.db.transaction() if job.site.store.flag else nullcontext():
                     obstacle = self._set_flag(timeline)
                     self._write(account, number, flag_owed=bool(obstacle))
         except (psycopg.Error, EscalationError) as error:
@@ -41,18 +43,18 @@ class Flags:
             failure = None if concerns_one_account(error) else error
         done = f"got reminder {number}" if number else "was mailed earlier"
         flag = f"its flag waits for the next run, because {obstacle}" if obstacle else "recorded as reminded"
-        job.report(account, "reminded" if number else None, f"{done}; {flag}")
+        job.report.add(account, "reminded" if number else None, f"{done}; {flag}")
         if failure:
             raise failure
 
     def _record_at_once(self, timeline: Timeline, number: int) -> bool:
         """In one statement, which does nothing if anybody has committed since the account was read."""
         job, account = self._job, timeline.account
-        if not job.store.flag or account.flagged_at or not self._rechecks.is_probably_unchanged(timeline):
+        if not job.site.store.flag or account.flagged_at or not self._rechecks.is_probably_unchanged(timeline):
             return False
         if self._is_time_to_flush:  # `Flag.set` then runs now and again, and may note where the next flags go.
             return False
-        flag = job.store.flag.command(job.manager, account, job.policy)
+        flag = job.site.store.flag.command(job.manager, account, job.policy)
         return bool(flag and self._write(account, number, flag_owed=False, flag=flag))
 
     @property
@@ -62,15 +64,16 @@ class Flags:
     def _write(self, account: Account, number: int, *, flag_owed: bool, flag: Query | None = None) -> Any:
         job = self._job
         if not number:
-            return None if flag_owed else job.ledger.record(job.manager.id, [account], Event.FLAGGED)
+            return None if flag_owed else job.site.ledger.record(job.manager.id, [account], Event.FLAGGED)
         detail = {
             "reminder": number,
             "address": account.address_digest,
             "inbox": inbox_digest(account),
             "flag_owed": flag_owed,
+            "purge_at": self._promised,
         }
         flush = self._is_time_to_flush
-        written = job.ledger.record_reminder(
+        written = job.site.ledger.record_reminder(
             job.manager.id, account, detail, self._rechecks.snapshot, flag, flush=flush
         )
         self._rechecks.note_write(written)
@@ -83,13 +86,13 @@ class Flags:
     def _set_flag(self, timeline: Timeline) -> str | None:
         """Returns what stands in the way."""
         job = self._job
-        if not job.store.flag or timeline.account.flagged_at:
+        if not job.site.store.flag or timeline.account.flagged_at:
             return None
         fresh = self._rechecks.read(timeline)
         if not fresh or fresh.account.flagged_at:
             return None
         if not fresh.held:
-            job.store.flag.set(job.manager, fresh.account, job.policy)
+            job.site.store.flag.set(job.manager, fresh.account, job.policy)
         return fresh.held
 
 

@@ -42,7 +42,9 @@ class Inboxes:
     def look_up(self, accounts: Sequence[Account]) -> None:
         """A page at a time, because few applications have an index for it."""
         if accounts:
-            self._members |= self._job.store.mailing.members_addresses(list(map(_spelling, accounts)))
+            self._members |= self._job.site.store.mailing.members_addresses(
+                list(map(_spelling, accounts)), self._job.manager
+            )
 
     def claim(self, account: Account, upcoming: Iterable[Account]) -> bool:
         """Be the only one, of any thread or task, that counts and adds to this inbox's mail.
@@ -52,8 +54,8 @@ class Inboxes:
         if (inbox := inbox_digest(account)) not in self._mails:
             self.unlock_idle()
             wanted = {inbox, *map(inbox_digest, upcoming)} - self._mails.keys()
-            locked = [name.removeprefix(_LOCK) for name in self._job.db.try_locks(_LOCK + each for each in wanted)]
-            self._mails |= self._job.ledger.mails_to(locked, self._since())
+            locked = [name.removeprefix(_LOCK) for name in self._job.site.db.try_locks(_LOCK + each for each in wanted)]
+            self._mails |= self._job.site.ledger.mails_to(locked, self._since())
         if inbox not in self._mails:
             self.unlock_idle()  # Or two tasks could wait for each other.
         if inbox in self._claimed or inbox not in self._mails:
@@ -68,7 +70,7 @@ class Inboxes:
     def unlock_idle(self) -> None:
         if idle := self._mails.keys() - self._claimed:
             self._mails = {inbox: self._mails[inbox] for inbox in self._claimed}
-            self._job.db.unlock(*(_LOCK + each for each in idle))
+            self._job.site.db.unlock(*(_LOCK + each for each in idle))
 
     def is_ready_for(self, account: Account) -> bool:
         """It can be claimed at once, and will not be spared."""
@@ -76,7 +78,7 @@ class Inboxes:
         return inbox in self._mails and inbox not in self._claimed and not self.reason_to_spare(account)
 
     def _since(self) -> datetime:
-        return self._job.now() - (self._job.policy.grace or DEFAULT_GRACE)
+        return self._job.clock.now() - (self._job.policy.grace or DEFAULT_GRACE)
 
     def reason_to_spare(self, account: Account, unrecorded_mails: int = 0) -> str | None:
         if account.unmailable:
@@ -84,7 +86,7 @@ class Inboxes:
         if _spelling(account) in self._members:
             return "an activated account has its address"
         inbox = inbox_digest(account)
-        mails = self._mails if inbox in self._mails else self._job.ledger.mails_to([inbox], self._since())
+        mails = self._mails if inbox in self._mails else self._job.site.ledger.mails_to([inbox], self._since())
         if mails[inbox] + unrecorded_mails >= MOST_MAILS:
             return f"its inbox has just had {MOST_MAILS} reminders"
         return None

@@ -21,20 +21,20 @@ class Pace:
     def seconds_to_wait(self) -> float:
         """Books the next slot. Raises EscalationError where the wait is too long for a task."""
         job, gap = self._job, self._job.site.settings.send_rate
-        pause = job.ledger.pause_left(self._conn_id) if self._conn_id else 0.0
+        pause = job.site.ledger.pause_left(self._conn_id) if self._conn_id else 0.0
         if pause > LONGEST_WAIT:
-            until = job.site.local(job.now() + timedelta(seconds=pause))
+            until = job.site.local(job.clock.now() + timedelta(seconds=pause))
             raise EscalationError(
                 f"The site's API wants no request before {until}, so the rest waits for a run after that."
             )
-        return max(pause, job.ledger.book_mail_slot(gap, pause) if gap else 0.0)
+        return max(pause, job.site.ledger.book_mail_slot(gap, pause) if gap else 0.0)
 
     def must_repeat(self, *, too_many: bool, retry_after: float | None) -> bool:
         """Takes note of an answer. The same request is to be made again after a 429."""
         self._pauses_in_a_row = self._pauses_in_a_row + 1 if too_many else 0
         if too_many or retry_after:
             seconds = max(USUAL_PAUSE if retry_after is None else retry_after, 1.0)
-            self._job.ledger.pause(self._conn_id, seconds)
+            self._job.site.ledger.pause(self._conn_id, seconds)
             log.warning("The site's API asks for a pause of %.0f second(s).", seconds)
         if self._pauses_in_a_row >= MOST_PAUSES_IN_A_ROW:
             raise EscalationError(

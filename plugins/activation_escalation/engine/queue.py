@@ -29,7 +29,7 @@ class Queue:
         self._threads = 0
         is_slow = job.site.settings.send_rate or job.site.settings.resend_request
         self._look_ahead = 0 if is_slow else 50
-        sent_before = job.ledger.reminded_in_this_run(job.manager.id) if job.run.is_retry else 0
+        sent_before = job.site.ledger.reminded_in_this_run(job.manager.id) if job.run.is_retry else 0
         self.allowance = job.policy.max_reminders - sent_before
 
     def serve(self, pages: Iterable[list[Timeline]], work: Callable[[], None]) -> None:
@@ -78,7 +78,9 @@ class Queue:
         if self._threads > 1 or self.allowance <= 0 or not self._look_ahead or not (first := self.at_hand):
             return None
         return (
-            first.account if self._inboxes.is_ready_for(first.account) and self._job.verdict(first).reminder else None
+            first.account
+            if self._inboxes.is_ready_for(first.account) and self._job.reader.verdict(first).reminder
+            else None
         )
 
     def _peek(self) -> Timeline | None:
@@ -90,7 +92,7 @@ class Queue:
     def take(self) -> Timeline | None:
         """Nobody overtakes an account whose inbox is in other hands, so an inbox's newest accounts go first."""
         while self.allowance > 0 and not self._stopping.is_set() and (first := self._peek()):
-            if self._job.is_out_of_time():
+            if self._job.clock.is_out_of_time():
                 break
             if self._inboxes.claim(first.account, (each.account for each in islice(self._line, self._look_ahead))):
                 self.allowance -= 1

@@ -22,7 +22,7 @@ OLDEST_SECONDS = 0.5
 class Rechecks:
     def __init__(self, job: Job, upcoming: Callable[[int], list[Timeline]]) -> None:
         self._job, self._upcoming = job, upcoming
-        self._kept_before = job.ledger.watch().last_kept
+        self._kept_before = job.site.ledger.watch().last_kept
         self._timelines: dict[str, Timeline | None] = {}
         self.snapshot: str | None = None
         """What it will be, if nobody else commits."""
@@ -32,7 +32,7 @@ class Rechecks:
 
     def read(self, timeline: Timeline) -> Timeline | None:
         """None if it is no longer pending. It reads ahead twice as far as was of use the last time."""
-        job, seen = self._job, self._job.ledger.watch()
+        job, seen = self._job, self._job.site.ledger.watch()
         wanted = [timeline, *self._upcoming(min(2 * self._served, MOST_READ_AHEAD) or 1)]
         ids = [each.account.id for each in wanted]
         self._is_calm, self.snapshot, self._served, self._timelines = (
@@ -42,17 +42,19 @@ class Rechecks:
             {},
         )
         if seen.last_kept == self._kept_before:  # While it is our turn, only `keep` adds to an account's history.
-            accounts = {each.id: each for each in job.store.finder.accounts(job.manager, ids, in_full=True)}
+            accounts = {each.id: each for each in job.site.store.finder.accounts(job.manager, ids, in_full=True)}
             self._timelines = {key: self._with(each, accounts.get(key)) for key, each in zip(ids, wanted, strict=True)}
         else:
-            self._timelines = dict.fromkeys(ids) | {each.account.id: each for each in job.recheck(ids, in_full=True)}
+            self._timelines = dict.fromkeys(ids) | {
+                each.account.id: each for each in job.reader.recheck(ids, in_full=True)
+            }
         self._read_at = self._looked_at = time.monotonic()
         return self._timelines[timeline.account.id]
 
     def _with(self, earlier: Timeline, account: Account | None) -> Timeline | None:
         if account == earlier.account:
             return earlier
-        return self._job.timeline(account, earlier.history) if account else None
+        return self._job.reader.timeline(account, earlier.history) if account else None
 
     def _has(self, timeline: Timeline) -> bool:
         return timeline.account.id in self._timelines and time.monotonic() < self._read_at + OLDEST_SECONDS

@@ -4,7 +4,7 @@ import logging
 
 from activation_escalation.engine.job import Job
 from activation_escalation.errors import EscalationError
-from activation_escalation.ledger.ledger import Event
+from activation_escalation.ledger.events import Event
 from activation_escalation.mail.replies import Fate, Reply
 from activation_escalation.schedule import RESEND, Timeline
 
@@ -29,7 +29,7 @@ class Refusals:
     def accepted(self) -> None:
         self._refused_in_a_row = 0
         self.server_works = True
-        self._job.circumstances = self._job.circumstances._replace(accepted_at=self._job.now())
+        self._job.reader.circumstances = self._job.reader.circumstances._replace(accepted_at=self._job.clock.now())
         self._settle_all()
 
     def refused(self, timeline: Timeline, reply: Reply) -> None:
@@ -62,39 +62,38 @@ class Refusals:
             self.failed(timeline, reply.code or reply.text, f"the server says {reply}")
 
     def failed(self, timeline: Timeline, recorded: str, logged: str) -> None:
-        self._defer(timeline, "failed", recorded, f"not mailed: {logged}", tried=False, ours=True)
+        self._defer(timeline, "failed", recorded, f"not mailed: {logged}", tried=False)
 
     def dead(self, timeline: Timeline, recorded: str, logged: str, *, doubtful: bool = False) -> None:
         job, account = self._job, timeline.account
         detail = {"digest": account.address_digest, "reason": recorded, "doubtful": doubtful}
-        job.ledger.record(job.manager.id, [account], Event.DEAD_ADDRESS, **detail)
+        job.site.ledger.record(job.manager.id, [account], Event.DEAD_ADDRESS, **detail)
         outlook = "until the server has accepted other mail" if doubtful else "now or later"
-        job.report(account, "dead_address", f"not mailed, {outlook}: {logged}", logging.WARNING)
+        job.report.add(account, "dead_address", f"not mailed, {outlook}: {logged}", logging.WARNING)
 
     def _settle_all(self) -> None:
         unsettled, self._unsettled = self._unsettled, []
         for earlier, reply in unsettled:
-            self._settle(self._job.timeline(earlier.account, earlier.history), reply)
+            self._settle(self._job.reader.timeline(earlier.account, earlier.history), reply)
 
     def _settle(self, timeline: Timeline, reply: Reply) -> None:
         recorded = reply.code or reply.text
         if reply.fate is Fate.DEAD:
             is_proven = self.server_works or timeline.server_has_worked_since
             self.dead(timeline, recorded, f"the server says {reply}", doubtful=not is_proven)
-        elif timeline.is_hopeless(self._job.now()):
+        elif timeline.is_hopeless(self._job.clock.now()):
             since = timeline.refused_since and self._job.site.local(timeline.refused_since)
             self.dead(timeline, recorded, f"the server has taken other mail, but not this since {since}: {reply}")
         elif reply.fate is Fate.REFUSED:
-            self._defer(timeline, "failed", recorded, f"not mailed: the server says {reply}", tried=True, ours=True)
+            self._defer(timeline, "failed", recorded, f"not mailed: the server says {reply}", tried=True)
         else:
-            ours = reply.fate is Fate.UNCLEAR
-            self._defer(timeline, "deferred", recorded, f"waits for the next run: {reply}", tried=True, ours=ours)
+            self._defer(timeline, "deferred", recorded, f"waits for the next run: {reply}", tried=True)
 
     def _defer(self, timeline: Timeline, outcome: str, recorded: str, logged: str, **detail: bool) -> None:
         job, account = self._job, timeline.account
         since, address = timeline.refused_since, account.address_digest
-        job.ledger.defer(job.manager.id, account, RESEND, recorded, since, address=address, **detail)
-        job.report(account, outcome, logged, logging.WARNING)
+        job.site.ledger.defer(job.manager.id, account, RESEND, recorded, since, address=address, **detail)
+        job.report.add(account, outcome, logged, logging.WARNING)
 
 
 def stopped(reply: Reply) -> EscalationError:

@@ -2,17 +2,15 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from datetime import datetime
-from functools import partial
 from itertools import chain, filterfalse
 
 from activation_escalation.cleaning import trim
 from activation_escalation.engine.batches import IN_USE, Batches, Outcome
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.pace import Pace
-from activation_escalation.engine.trash import BY_REQUEST, THE_SITE, review
+from activation_escalation.engine.trash import BY_REQUEST, THE_SITE
 from activation_escalation.errors import EscalationError
-from activation_escalation.ledger.ledger import Event
+from activation_escalation.ledger.events import Event
 from activation_escalation.model import Account
 from activation_escalation.site_api import Answer, SiteApi
 
@@ -22,10 +20,10 @@ MOST_FAILURES_IN_A_ROW = 10
 
 
 class Removal:
-    def __init__(self, job: Job, api: SiteApi, cutoff: datetime) -> None:
+    def __init__(self, job: Job, api: SiteApi, review: Batches) -> None:
         self._job, self._api = job, api
         self._pace = Pace(job, api.request)
-        self._review = Batches(job, partial(review, job, cutoff=cutoff))
+        self._review = review
         self._failures_in_a_row = 0
 
     def apply(self, accounts: Sequence[Account]) -> Iterator[list[Outcome]]:
@@ -36,13 +34,13 @@ class Removal:
                 self._failures_in_a_row = self._failures_in_a_row + 1 if outcome.kind == "failed" else 0
                 if self._failures_in_a_row == MOST_FAILURES_IN_A_ROW:
                     raise EscalationError(f"Deleting has stopped after {MOST_FAILURES_IN_A_ROW} failures in a row.")
-                if self._job.is_out_of_time():
+                if self._job.clock.is_out_of_time():
                     return
 
     def _remove(self, account: Account) -> Outcome:
         while True:
             time.sleep(self._pace.seconds_to_wait())
-            with self._job.deciding():
+            with self._job.locks.deciding():
                 outcome, answer = self._try(account)
             if not answer:
                 return outcome
@@ -50,7 +48,7 @@ class Removal:
             if outcome.kind == "deleted" or answer.is_acceptance or answer.is_about_the_account:
                 return outcome
             if not must_repeat:
-                self._job.report(*outcome)
+                self._job.report.add(*outcome)
                 raise EscalationError(f"Deleting has stopped, because the {self._api} says {answer}.")
 
     def _try(self, account: Account) -> tuple[Outcome, Answer | None]:
@@ -77,7 +75,7 @@ class Removal:
         return Outcome(account, "failed", f"not deleted: the site says {answer}{but}"), answer
 
     def _has_gone(self, account: Account, answer: Answer) -> bool:
-        finder = self._job.store.finder
+        finder = self._job.site.store.finder
         if not answer.is_acceptance:
             return bool(finder.erased([account.id]))
         for pause in LOOKS:
@@ -88,11 +86,12 @@ class Removal:
 
     def _prepare(self, listed: Account) -> Callable[[], Answer] | None:
         job = self._job
-        if not (timeline := job.in_trash([listed.id])[1].get(listed.id)):
+        if not (timeline := next(iter(job.reader.recheck_trash([listed.id])), None)):
             return None
         address = trim(timeline.account.email).lower()
         if self._api.request.fields == {"email"} and (
-            job.store.mailing.members_addresses([address]) or job.pending.others_with_address(listed.id, address)
+            job.site.store.mailing.members_addresses([address], None)
+            or set(job.site.store.finder.ids_matching(job.manager, address)) - {listed.id}
         ):
             raise ValueError("another account has its address, and delete_request names it by nothing else")
         return self._api.prepare(timeline.account)

@@ -1,47 +1,26 @@
-"""Finding the accounts that are due, without reading those that cannot be.
-
-The ledger's SQL errs on the side of too many. `Timeline.verdict` decides.
-"""
+"""The accounts for which a step is due: the plans name candidates, and the schedule judges each as it is now."""
 
 import logging
-from collections.abc import Collection, Generator, Iterator
-from datetime import datetime
+from collections.abc import Generator, Sequence
 
-from activation_escalation.engine.job import Job
-from activation_escalation.schedule import Timeline, cutoffs
-
-PAGE_SIZE = 1000
-
-
-class Selection:
-    def __init__(self, job: Job, steps: Collection[str], moment: datetime) -> None:
-        self._job = job
-        self._cutoffs = cutoffs(job.policy, steps, moment)
-
-    def count(self) -> int:
-        return self._job.pending.count(self._cutoffs)
-
-    def ids(self, *, queue: str = "", newest_first: bool = False) -> Iterator[list[str]]:
-        return self._job.pending.ids(self._cutoffs, PAGE_SIZE, queue=queue, newest_first=newest_first)
-
-    def pages(self) -> Iterator[list[Timeline]]:
-        return map(self._job.load, self.ids())
-
-    def others(self, most: int) -> Iterator[list[Timeline]]:
-        """Pending accounts that cannot be due."""
-        return map(self._job.load, self._job.pending.others(self._cutoffs, PAGE_SIZE, most))
+from activation_escalation.engine.plans import Plans
+from activation_escalation.engine.reader import Reader
+from activation_escalation.engine.report import Report
+from activation_escalation.schedule import Timeline
 
 
-def due_among(job: Job, step: str, ids: list[str]) -> list[Timeline]:
+def due_among(reader: Reader, report: Report, step: str, ids: Sequence[str]) -> list[Timeline]:
     """In full. Held ones never get here."""
-    timelines = job.load(ids, in_full=True)
+    timelines = reader.load(ids, in_full=True)
     for timeline in timelines:
-        if timeline.account.is_unread:  # The survey reads less, so it may not have seen this.
-            job.report(timeline.account, "left", f"left, because {timeline.held}", logging.WARNING)
-    return [timeline for timeline in timelines if step in job.verdict(timeline).steps]
+        if timeline.account.is_unread:  # Taking stock reads less, so it may not have seen this.
+            report.add(timeline.account, "left", f"left, because {timeline.held}", logging.WARNING)
+    return [timeline for timeline in timelines if step in reader.verdict(timeline).steps]
 
 
-def due(job: Job, step: str, *, newest_first: bool = False) -> Generator[list[Timeline], None, None]:
+def due(
+    plans: Plans, reader: Reader, report: Report, step: str, *, newest_first: bool
+) -> Generator[list[Timeline], None, None]:
     """Pages of the accounts for which the step is due."""
-    for ids in Selection(job, [step], job.as_of).ids(queue=step, newest_first=newest_first):
-        yield due_among(job, step, ids)
+    for ids in plans.candidates(step, reader.clock.as_of, newest_first=newest_first):
+        yield due_among(reader, report, step, ids)

@@ -7,14 +7,12 @@ from datetime import datetime
 from functools import cached_property, partial
 from typing import Any
 
-import psycopg
-
 from activation_escalation.addresses import Mailbox, parse_mailbox
 from activation_escalation.cleaning import show, suggest, word
 from activation_escalation.database import Database, explained
-from activation_escalation.errors import EscalationError, NotFound, SettingsError
+from activation_escalation.errors import NotFound, SettingsChanged, SettingsError
 from activation_escalation.ledger import records
-from activation_escalation.ledger.ledger import ALL_MANAGERS, Ledger
+from activation_escalation.ledger.ledger import Ledger
 from activation_escalation.ledger.settings_table import SettingsTable
 from activation_escalation.mail.channel import Channel, Post, SiteMail
 from activation_escalation.mail.compose import Composer
@@ -45,23 +43,20 @@ class Site:
         return APPLICATIONS[self.settings.application](self.db, self.settings, self.host).open()
 
     def begin_run(self) -> None:
-        with self.failure_is_ours(ALL_MANAGERS):
-            for warning in self.warnings():  # First, so that a wrong set-up is refused before anything is written.
-                log.warning("%s", warning)
-            if not self.db.is_read_only:
-                self.ledger.create()
-                self.ledger.forget_departed()
+        for warning in self.warnings():  # First, so that a wrong set-up is refused before anything is written.
+            log.warning("%s", warning)
+        if not self.db.is_read_only:
+            self.ledger.create()
+            self.ledger.forget_departed(self.managers.values())
 
-    @contextmanager
-    def failure_is_ours(self, manager_id: str) -> Iterator[None]:
-        """A run that cannot get as far as its reminders has failed to send them."""
-        try:
-            yield
-        except (EscalationError, psycopg.Error):
-            if not self.db.is_read_only:
-                with suppress(psycopg.Error):  # Without a ledger there is nobody to be unfair to yet.
-                    self.ledger.note_mail_failure(manager_id)
-            raise
+    def insist_on_same_settings(self, manager: Manager) -> None:
+        """Reads again every place that the manager's settings come from. Raises SettingsChanged."""
+        if (
+            self.host.variable_has_changed()
+            or SettingsTable(self.ledger).texts(manager.id) != self.settings_table.texts(manager.id)
+            or manager not in self.store.finder.managers()
+        ):
+            raise SettingsChanged("its settings have just changed")
 
     @cached_property
     def settings_table(self) -> SettingsTable:

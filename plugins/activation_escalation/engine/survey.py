@@ -1,13 +1,17 @@
 """What a run is about to do for one manager, and why it leaves the rest."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 
 from activation_escalation.engine.job import Job
-from activation_escalation.engine.selection import Selection
-from activation_escalation.engine.site import log
-from activation_escalation.schedule import HOURS, PURGE, RESEND, UNWARNED, Timeline
+from activation_escalation.engine.site import Site, log
+from activation_escalation.ledger.plans import Filter, PlanTable
+from activation_escalation.model import Account
+from activation_escalation.plan import Plan
+from activation_escalation.schedule import HOURS, PURGE, RESEND, trash_cutoff
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.precedence import BUILT_IN
 
@@ -17,122 +21,130 @@ MOST_YOUNG_ACCOUNTS_LISTED = 100
 @dataclass
 class Survey:
     pending: int = 0
+    reminded: int = 0
     held: int = 0
-    kept: int = 0
-    """Old enough for the purge, but kept by a rule of the schedule."""
+    overdue: int = 0
+    """Old enough for the purge, but waiting."""
     unwarned: int = 0
     """Due for the purge, and never reminded."""
-    waiting: int = 0
+    outside_hours: int = 0
     """Due for a reminder, but for `send_between`."""
     due: dict[str, int] = field(default_factory=dict)
-    """By action, where there is something to do."""
+    """By step, where there is something to do."""
     to_delete: int = 0
     has_unsettled_trash: bool = False
-    is_upper_bound: bool = False
 
     @property
     def steps(self) -> list[str]:
         return list(self.due | ({PURGE: 0} if self.to_delete or self.has_unsettled_trash else {}))
 
     @property
-    def plan(self) -> str:
+    def work(self) -> str:
         verbs = {RESEND: "to remind", PURGE: "to purge"}
-        up_to = "up to " if self.is_upper_bound else ""
-        parts = [f"{up_to}{count} {verbs.get(step, f'for {step}')}" for step, count in self.due.items()]
-        parts += [f"{self.waiting} waiting for send_between"] if self.waiting else []
+        parts = [f"{count} {verbs.get(step, f'for {step}')}" for step, count in self.due.items()]
+        parts += [f"{self.outside_hours} waiting for send_between"] if self.outside_hours else []
         parts += [f"{self.to_delete} to delete from the trash"] if self.to_delete else []
         parts += ["a second look at the trash"] if self.has_unsettled_trash else []
         return ", ".join(parts) or "nothing due"
 
-    def add(self, job: Job, timeline: Timeline) -> bool:
-        """Counts an account. Says whether the actions leave it unmentioned."""
-        verdict, kept = job.verdict(timeline), timeline.kept_by(job.now())
-        self.held += bool(verdict.held)
-        self.kept += bool(kept)
-        self.waiting += verdict.waits
-        self.unwarned += PURGE in verdict.steps and not timeline.reminders_sent
-        for step in verdict.steps:
-            self.due[step] = self.due.get(step, 0) + 1
-        return bool(kept or not verdict.steps)
-
-    def finish(self, job: Job) -> None:
-        self.due = {
-            step: self.due[step] for step in (RESEND, PURGE, *job.policy.actions) if step in self.due
-        } | self.due
-        self.to_delete = job.count_to_delete(job.policy)
-        self.has_unsettled_trash = bool(job.trash.last_unsettled())
+    @property
+    def gauges(self) -> dict[str, int]:
+        """By their released names."""
+        return {"pending": self.pending, "held": self.held, "kept": self.overdue}
 
     def __str__(self) -> str:
-        return f"{self.pending} pending, {self.held} held{f', {self.kept} kept' if self.kept else ''}; {self.plan}"
+        overdue = f", {self.overdue} overdue but waiting" if self.overdue else ""
+        return f"{self.pending} pending, {self.held} held{overdue}; {self.work}"
 
 
-def timelines(job: Job, most_others: int) -> Iterator[Timeline]:
-    """Every account that may be due, and then so many of the rest."""
-    selection = Selection(job, [RESEND, PURGE, *job.policy.actions], job.as_of)
-    for page in selection.pages():
-        yield from page
-    if most_others:
-        for page in selection.others(most_others):
-            yield from page
-
-
-def survey(job: Job, *, most_others: int = MOST_YOUNG_ACCOUNTS_LISTED, quiet: bool = False) -> Survey:
-    """Says why each account is left. The actions speak of the accounts that they take."""
-    found = Survey(pending=job.store.finder.count_pending(job.manager))
-    if not job.store.trash:
-        found.pending = max(0, found.pending - job.trash.count())
-    seen = 0
-    for timeline in timelines(job, most_others):
-        seen += 1
-        if found.add(job, timeline) and not quiet:
-            job.report(timeline.account, None, why_left(job, timeline))
-    if most_others and not quiet and seen < found.pending:
-        log.info("%d more pending accounts are not due, and are not listed.", found.pending - seen)
-    if found.waiting:
-        job.note_wait()
-    found.finish(job)
+def survey(job: Job) -> Survey:
+    found, due, as_of = Survey(), Counter[str](), job.clock.as_of
+    for group in job.planner.plans.groups(as_of):
+        if not group.is_trashed:
+            found.pending += group.accounts
+            found.reminded += group.accounts * group.was_reminded
+            found.held += group.accounts * group.is_held
+            found.overdue += group.accounts * group.is_overdue
+            found.unwarned += group.accounts * (PURGE in group.due_steps and not group.was_reminded)
+            found.outside_hours += group.accounts * (group.waits_for_hours and RESEND not in group.due_steps)
+            due.update(dict.fromkeys(group.due_steps, group.accounts))
+    found.due = {step: due[step] for step in (RESEND, PURGE, *job.policy.actions) if due[step]}
+    if job.policy.purge_after:
+        found.to_delete = job.trash.count(trash_cutoff(job.policy.keep_in_trash, as_of))
+    found.has_unsettled_trash = bool(job.trash.last_unsettled())
     return found
 
 
-def why_left(job: Job, timeline: Timeline) -> str:
-    if timeline.held:
-        return f"held, because {timeline.held}"
-    if timeline.history.trashed_at:
-        return "left in our trash"
-    rule = timeline.kept_by(now := job.now())
-    reason = timeline.unmailable or timeline.account.unmailable
-    facts = [f"kept, because {rule}"] if rule else []
-    facts += [f"not mailed, because {reason}"] if reason else []
-    facts += [HOURS] if job.verdict(timeline).waits and rule != HOURS else []
-    facts += ["already reminded"] if timeline.reminders_sent and not reason else []
-    if upcoming := timeline.upcoming(now):
-        step, moment = upcoming[0]
-        facts.append(f"{step} is due after {job.site.local(moment)}")
-    elif not job.policy.purge_after:
-        facts.append("purge_after is off")
-    elif not rule:
-        facts.append(f"not purged, because {UNWARNED}")
-    return "left: " + "; ".join(facts)
+def take_stock(job: Job) -> Survey:
+    if not job.site.db.is_read_only:
+        job.planner.take_stock()
+    for warning in missed_hours(job.site, job.planner.table):
+        log.warning("%s", warning)
+    return survey(job)
+
+
+def missed_hours(site: Site, table: PlanTable) -> Iterator[str]:
+    stocktake = table.stocktake()
+    if stocktake and (since := stocktake.outside_hours_since) and stocktake.at - since > timedelta(hours=23):
+        yield (
+            f"Every run since {site.local(since)} has been outside the hours of send_between, so no reminder has gone, "
+            "and nobody who needs one is purged: change the DAG's schedule, or those hours."
+        )
 
 
 def select(job: Job) -> Survey:
     """The work of the task select_overdue."""
-    with job.site.failure_is_ours(job.manager.id):
-        log_settings(job)
-        job.take_stock()
-        return survey(job)
+    _log_settings(job)
+    found = take_stock(job)
+    log_who_is_left(job, found, MOST_YOUNG_ACCOUNTS_LISTED)
+    return found
 
 
-def log_settings(job: Job) -> None:
-    policy = job.policy
+def log_who_is_left(job: Job, found: Survey, most_young: int) -> None:
+    """Names all that are held or wait, and so many of the others. The steps speak of the accounts that they take."""
+    plans, as_of, due = job.planner.plans, job.clock.as_of, sum(found.due.values())
+
+    def is_notable(plan: Plan) -> bool:
+        return plan.is_held or plan.is_overdue or plan.waits_for_hours
+
+    def say(plan: Plan) -> None:
+        job.report.add(Account.unread(plan.account_id, plan.username), None, _why_left(job.site, plan, as_of))
+
+    if found.held or found.overdue or found.outside_hours:
+        for plan in filter(is_notable, plans.listing(Filter(only_waiting=True))):
+            say(plan)
+    listed = 0
+    for plan in plans.listing(Filter(), due + found.overdue + found.outside_hours + most_young if most_young else 0):
+        if listed < most_young and not (is_notable(plan) or plan.is_due(as_of) or plan.is_trashed):
+            listed += 1
+            say(plan)
+    if most_young and listed == most_young:
+        log.info("Of the accounts that are not due yet, only the next %d are listed.", most_young)
+
+
+def _why_left(site: Site, plan: Plan, as_of: datetime) -> str:
+    if plan.is_held:
+        return f"held, because {plan.reason}"
+    facts = [f"overdue, but it waits, because {plan.reason}" if plan.is_overdue else plan.reason] if plan.reason else []
+    facts += [HOURS] if plan.waits_for_hours and plan.reason != HOURS else []
+    facts += ["already reminded"] if plan.was_reminded else []
+    if plan.step_at:
+        facts.append(f"{plan.step} is due {'now' if plan.step_at < as_of else f'after {site.local(plan.step_at)}'}")
+    elif not plan.reason:
+        facts.append("purge_after is off")
+    return "left: " + "; ".join(facts)
+
+
+def _log_settings(job: Job) -> None:
+    policy, flag = job.policy, job.site.store.flag
     for key in job.sources:
         if key in ("resend_after", "purge_after", "grace") or job.sources[key] != BUILT_IN:
             log.info("%s = %s, from %s.", key, policy.describe(key), job.sources[key])
-    if policy.reminder_periods and job.store.flag:
-        flag = job.store.flag.explain(policy)
-        log.log(logging.INFO if flag.level == "ok" else logging.WARNING, "%s", flag.text)
+    if policy.reminder_periods and flag:
+        finding = flag.explain(policy)
+        log.log(logging.INFO if finding.level == "ok" else logging.WARNING, "%s", finding.text)
     periods = {f"Reminder {number}": period for number, period in enumerate(policy.reminder_periods, 1)}
     for step, period in {**periods, **policy.actions, "The purge": policy.purge_after}.items():
         if period:
-            cutoff = job.site.local(job.as_of - period)
+            cutoff = job.site.local(job.clock.as_of - period)
             log.info("%s is for accounts created before %s (%s old).", step, cutoff, format_duration(period))

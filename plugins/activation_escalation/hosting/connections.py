@@ -114,4 +114,7 @@ def site(name: str, *, run_id: str = "", read_only: bool = False) -> AbstractCon
     if (variable := find_variable(name)) is None:
         raise SettingsError(f"Airflow does not have {source_of(name)}: create it with {command(name, 'init --save')}.")
     settings = read_settings(variable, name)
-    return open_site(settings, host(name, settings.accounts_conn_id), run_id=run_id, read_only=read_only)
+    airflow = host(name, settings.accounts_conn_id)._replace(
+        variable_has_changed=lambda: find_variable(name) != variable
+    )
+    return open_site(settings, airflow, run_id=run_id, read_only=read_only)

@@ -1,4 +1,18 @@
 -- What stands in for each table until a real run has created it, so that reading needs no migration.
+-- Until their upgrade, the first two are read from the tables of format 5, as 006_plans.sql will read them.
+
+-- name: plans
+SELECT account_id, manager_id, coalesce(look.at, now()) - interval '48 hours' AS first_seen, NULL::timestamptz AS created,
+       NULL::text AS address, NULL::timestamptz AS address_changed_at, link_mark, asked_at, NULL::timestamptz AS flagged_at,
+       arrived_at AS turned_up_at, NULL::timestamptz AS backlog_at
+FROM activation_escalation.sightings seen LEFT JOIN activation_escalation.looks look USING (manager_id);
+
+-- name: stocktakes
+SELECT manager_id, at, NULL::text AS settings, at AS backlog_at, false AS is_backlog_marked,
+       ARRAY(SELECT at FROM activation_escalation.mail_failures failure WHERE manager_id IN (look.manager_id, '')
+             UNION SELECT at FROM activation_escalation.mail_waits wait WHERE manager_id = look.manager_id) AS excused_at,
+       NULL::timestamptz AS outside_hours_since
+FROM activation_escalation.looks look;
 
 -- name: ledger
 SELECT 0::bigint AS id, now() AS at, '' AS run_id, '' AS manager_id, '' AS account_id, '' AS username,

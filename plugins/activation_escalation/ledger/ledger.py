@@ -3,47 +3,22 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import UTC, datetime, timedelta
-from enum import StrEnum
 from typing import Any
 
 import psycopg
 
 from activation_escalation.database import Database, Query, array
 from activation_escalation.ledger import schema
-from activation_escalation.model import Account, Circumstances, DeadAddress, Deferral, History, Notice, Sighting
-from activation_escalation.privacy import digest, public_name
-from activation_escalation.schedule import RESEND
+from activation_escalation.ledger.events import Event, replay
+from activation_escalation.model import Account, Circumstances, History, Manager, Sighting
+from activation_escalation.privacy import name_digest, public_name
 from activation_escalation.statements import beside
 
 SQL = beside(__file__, "ledger.sql")
 _ABSENT = beside(__file__, "absent.sql")
-ALL_MANAGERS = ""
-
-
-class Event(StrEnum):
-    REMINDED = "reminded"
-    SPARED = "spared"
-    FLAGGED = "flagged"
-    LINK_RENEWED = "link_renewed"
-    DEFERRED = "deferred"
-    DEAD_ADDRESS = "dead_address"
-    TRASHED = "trashed"
-    RESTORED = "restored"
-    LEFT_TRASH = "left_trash"
-    DELETED = "deleted"
-    NO_LONGER_PENDING = "no_longer_pending"
-    ACTION = "action"
-    KEPT = "kept"
-    RELEASED = "released"
-    PURGE_CONFIRMED = "purge_confirmed"
-    SETTINGS_CHANGED = "settings_changed"
-
-
-def name_digest(username: str) -> str | None:
-    """Lets a user name that is an address be looked up, although the ledger does not hold it."""
-    return digest(username.strip().lower()) if "@" in username else None
+REMEMBER_FOR = timedelta(days=90)
 
 
 def identity(account: Account) -> dict[str, Any]:
@@ -53,7 +28,7 @@ def identity(account: Account) -> dict[str, Any]:
 
 def as_json(value: object) -> str:
     # SQL_ASCII databases refuse \u escapes, but store UTF-8 as it comes.
-    return json.dumps(value, ensure_ascii=False)
+    return json.dumps(value, ensure_ascii=False, default=datetime.isoformat)
 
 
 class Ledger:
@@ -62,15 +37,16 @@ class Ledger:
     def __init__(self, db: Database, run_id: str) -> None:
         self.db = db
         self.run_id = run_id
-        schema.installed_version(db)
-        self._absent = _ABSENT.keys() - schema.tables(db)
+        is_current = schema.installed_version(db) == len(schema.MIGRATIONS)
+        present = set(_ABSENT) if is_current else schema.tables(db)
+        self._absent = [table for table in _ABSENT if table not in present]
 
     def create(self) -> None:
         schema.migrate(self.db)
-        self._absent = set()
+        self._absent = []
 
     def fitted(self, query: str) -> str:
-        """The query for this site's schema, with an empty stand-in for each table that is still to be created."""
+        """The query for this site's schema, with a stand-in for each table that is still to be created."""
         for table in self._absent:
             query = re.sub(rf"\bactivation_escalation\.{table}\b", f"({_ABSENT[table]})", query)
         return schema.placed(self.db, query)
@@ -86,11 +62,15 @@ class Ledger:
 
     def record(self, manager_id: str, accounts: Iterable[Account] | None, event: Event, **detail: object) -> None:
         """Add a row for each account, or with None one row for the manager itself."""
+        rows = [{}] if accounts is None else list(map(identity, accounts))
+        self.record_identities(manager_id, rows, event, **detail)
+
+    def record_identities(self, manager_id: str, rows: list[dict[str, Any]], event: Event, **detail: object) -> None:
         self.repeat(
             SQL["record"],
             run_id=self.run_id,
             manager_id=manager_id,
-            accounts=as_json([{}] if accounts is None else list(map(identity, accounts))),
+            accounts=as_json(rows),
             event=event.value,
             detail=as_json(detail),
         )
@@ -137,35 +117,20 @@ class Ledger:
         self.record(manager_id, [account], Event.LINK_RENEWED, created=created.isoformat())
 
     def histories(self, manager_id: str, ids: Sequence[str]) -> defaultdict[str, History]:
-        histories: defaultdict[str, History] = defaultdict(History)
-        about = {"manager_id": manager_id, "ids": array(ids)}
-        for row in self.read(SQL["events"], **about):
-            if row.event == Event.DELETED:  # The application may use the id again.
-                histories.pop(row.account_id, None)
-            else:
-                _replay(histories[row.account_id], row.event, row.at.astimezone(UTC), row.detail or {})
-        for account_id, arrived_at, link_mark, asked_at in self.read(SQL["sightings"], **about):
-            histories[account_id].sighting = Sighting(_utc(arrived_at), link_mark, _utc(asked_at))
+        histories = replay(manager_id, self.read(SQL["events"], ids=array(ids)))
+        for account_id, *sighting in self.read(SQL["sightings"], manager_id=manager_id, ids=array(ids)):
+            histories[account_id].sighting = Sighting(*_in_utc(sighting))
         return histories
 
     def circumstances(self, manager_id: str) -> Circumstances:
-        ((now, looked_at, accepted_at, *series),) = self.read(SQL["circumstances"], manager_id=manager_id)
-        failures, waits = ([moment.astimezone(UTC) for moment in moments] for moments in series)
-        return Circumstances(now.astimezone(UTC), _utc(looked_at), _utc(accepted_at), failures, waits)
+        return Circumstances(*_in_utc(self.read(SQL["circumstances"], manager_id=manager_id)[0]))
 
-    def note_wait(self, manager_id: str, remember: timedelta) -> None:
-        self.run(SQL["note_wait"], manager_id=manager_id, remember=remember)
+    def last_row(self) -> int:
+        return int(self.read(SQL["last_row"])[0][0])
 
     def confirmation(self, manager_id: str, lasts: timedelta) -> Any:
         """Of a halted purge: the moment `as_of` which it counted, and how many it still covers (`rest`)."""
         return next(iter(self.read(SQL["confirmation"], manager_id=manager_id, lasts=lasts)), None)
-
-    def note_mail_failure(self, manager_id: str) -> datetime:
-        moment: datetime = self.read(SQL["note_mail_failure"], manager_id=manager_id)[0][0]
-        return moment
-
-    def withdraw_mail_failure(self, manager_id: str, moment: datetime) -> None:
-        self.run(SQL["withdraw_mail_failure"], manager_id=manager_id, at=moment)
 
     def doubted_since(self, manager_id: str, since: datetime | None) -> list[str]:
         """The accounts whose address a server refused while it was taking no other mail."""
@@ -180,16 +145,18 @@ class Ledger:
     def reminded_in_this_run(self, manager_id: str) -> int:
         return int(self.read(SQL["reminded_in_run"], manager_id=manager_id, run_id=self.run_id)[0][0])
 
-    def record_as_known(self, manager_id: str, ids: Iterable[str], event: Event, **detail: object) -> None:
-        """For accounts that the site no longer shows us, under the name that their last row has."""
-        about = {"run_id": self.run_id, "manager_id": manager_id, "event": event.value, "detail": as_json(detail)}
-        self.run(SQL["record_as_known"], ids=array(ids), **about)
-
     def note_activations(self, manager_id: str, ids: Iterable[str]) -> None:
         self.run(SQL["note_activations"], manager_id=manager_id, ids=array(ids))
 
-    def forget_departed(self) -> int:
-        return self.run(SQL["forget_departed"]).rowcount
+    def hide_ids(self, manager_id: str, deleted: Iterable[str]) -> None:
+        """An id that is an address leaves our tables with its account."""
+        if addresses := [each for each in deleted if "@" in each]:
+            self.run(SQL["hide_ids"], manager_id=manager_id, ids=array(addresses))
+
+    def forget_departed(self, managers: Collection[Manager]) -> None:
+        known, active = array(each.id for each in managers), array(each.id for each in managers if not each.skipped)
+        for name in ("forget_removed_managers", "forget_deleted", "forget_departed"):
+            self.run(SQL[name], after=REMEMBER_FOR, known=known, active=active)
 
     def book_mail_slot(self, gap: float, earliest: float) -> float:
         return max(0.0, float(self.read(SQL["book_mail_slot"], gap=gap, earliest=earliest)[0][0]))
@@ -202,38 +169,5 @@ class Ledger:
         return max(0.0, float(self.read(SQL["pause_left"], conn_id=conn_id)[0][0] or 0))
 
 
-def _utc(moment: datetime | None) -> datetime | None:
-    return moment and moment.astimezone(UTC)
-
-
-def _replay(history: History, event: str, at: datetime, detail: Mapping[str, Any]) -> None:
-    address = detail.get("address")
-    match event:
-        case Event.REMINDED | Event.SPARED:
-            history.notices.append(Notice(detail["reminder"], at, address, event == Event.REMINDED))
-            history.deferrals = []
-            history.flag_owed = detail.get("flag_owed", history.flag_owed)
-        case Event.DEFERRED if detail["action"] == RESEND:
-            history.deferrals.append(Deferral(at, address, detail.get("tried", True), detail.get("ours", False)))
-        case Event.FLAGGED:
-            history.flag_owed = False
-        case Event.LINK_RENEWED:
-            history.created, history.renewed_at = datetime.fromisoformat(detail["created"]), at
-        case Event.DEAD_ADDRESS:
-            first = history.dead_addresses.get(detail["digest"], DeadAddress(at))
-            history.dead_addresses[detail["digest"]] = DeadAddress(first.at, detail.get("doubtful", False))
-        case Event.TRASHED:
-            history.trashed_at = at
-        case Event.RESTORED:
-            history.trashed_at, history.restored_at = None, at
-        case Event.LEFT_TRASH:
-            history.trashed_at, history.taken_out = None, True
-        case Event.KEPT:
-            history.kept = f"an operator keeps it: {detail['reason']}"
-        case Event.RELEASED:
-            history.kept, history.released_at = None, at
-        case Event.ACTION:
-            history.actions.add(detail["action"])
-    # Format 1 has a row for the first renewal only, but each of its later tries renewed the link too.
-    if history.renewed_at and not address and (event == Event.REMINDED or detail.get("action") == RESEND):
-        history.renewed_at = at
+def _in_utc(row: Iterable[Any]) -> list[Any]:
+    return [value.astimezone(UTC) if isinstance(value, datetime) else value for value in row]

@@ -5,27 +5,25 @@ FROM json_to_recordset(:accounts::json) AS account(id text, username text, name_
 
 -- name: events
 -- OFFSET 0 keeps the planner on the account index, however stale the table's statistics are.
-SELECT entry.account_id, entry.event, entry.at, nullif(entry.detail, '{}') AS detail
+SELECT entry.account_id, entry.manager_id, entry.event, entry.at, nullif(entry.detail, '{}') AS detail
 FROM unnest(:ids::text[]) AS wanted(id),
      LATERAL (SELECT * FROM activation_escalation.ledger l WHERE account_id = wanted.id OFFSET 0) entry
-WHERE entry.manager_id = :manager_id
 ORDER BY entry.id;
 
 -- name: sightings
-SELECT seen.account_id, arrived_at, link_mark, asked_at
-FROM unnest(:ids::text[]) AS wanted(id), LATERAL (
-    SELECT * FROM activation_escalation.sightings s WHERE manager_id = :manager_id AND account_id = wanted.id LIMIT 1) seen;
+SELECT account_id, first_seen, created, address, address_changed_at, link_mark, asked_at, flagged_at, turned_up_at, backlog_at
+FROM unnest(:ids::text[]) AS wanted(id),
+     LATERAL (SELECT * FROM activation_escalation.plans p WHERE account_id = wanted.id OFFSET 0) plan
+WHERE manager_id = :manager_id;
 
 -- name: circumstances
-SELECT clock_timestamp(),
-       (SELECT at FROM activation_escalation.looks l WHERE manager_id = :manager_id) AS looked_at,
+SELECT clock_timestamp() AS read_at, stocktake.at AS looked_at,
        (SELECT max(at) FROM activation_escalation.ledger l WHERE event = 'reminded') AS accepted_at,
-       ARRAY(SELECT at FROM activation_escalation.mail_failures f WHERE manager_id IN (:manager_id, '') ORDER BY at) AS failures,
-       ARRAY(SELECT at FROM activation_escalation.mail_waits w WHERE manager_id = :manager_id ORDER BY at) AS waits;
+       backlog_at, is_backlog_marked IS TRUE AS is_backlog_marked, coalesce(excused_at, '{}') AS excused_at
+FROM (SELECT) always LEFT JOIN activation_escalation.stocktakes stocktake ON manager_id = :manager_id;
 
--- name: note_wait
-WITH old AS (DELETE FROM activation_escalation.mail_waits WHERE manager_id = :manager_id AND at < now() - :remember)
-INSERT INTO activation_escalation.mail_waits (manager_id) VALUES (:manager_id);
+-- name: last_row
+SELECT coalesce(max(id), 0) FROM activation_escalation.ledger l;
 
 -- name: confirmation
 SELECT (detail->>'as_of')::timestamptz AS as_of, (detail->>'count')::int - (
@@ -33,16 +31,6 @@ SELECT (detail->>'as_of')::timestamptz AS as_of, (detail->>'count')::int - (
     WHERE id > confirmed.id AND manager_id = :manager_id AND event = 'trashed') AS rest
 FROM activation_escalation.ledger confirmed
 WHERE event = 'purge_confirmed' AND manager_id = :manager_id AND at > now() - :lasts ORDER BY id DESC LIMIT 1;
-
--- name: note_mail_failure
-INSERT INTO activation_escalation.mail_failures (manager_id) VALUES (:manager_id) RETURNING at;
-
--- name: withdraw_mail_failure
--- It also drops failures that two years of accepted mail have long since made good.
-DELETE FROM activation_escalation.mail_failures
-WHERE manager_id = :manager_id AND (at = :at OR at < (
-    SELECT max(at) - interval '2 years' FROM activation_escalation.ledger
-    WHERE event = 'reminded' AND manager_id = :manager_id));
 
 -- name: doubted_since
 SELECT DISTINCT account_id FROM activation_escalation.ledger l
@@ -82,30 +70,40 @@ WHERE account_id = :id AND manager_id = :manager_id AND event = 'deferred' AND d
 WITH earlier AS (
     DELETE FROM activation_escalation.ledger WHERE account_id = :id AND manager_id = :manager_id AND event = 'link_renewed'
 )
-UPDATE activation_escalation.sightings SET link_mark = :link_mark, asked_at = :asked_at
+UPDATE activation_escalation.plans SET link_mark = :link_mark, asked_at = :asked_at
 WHERE manager_id = :manager_id AND account_id = :id;
 
 -- name: reminded_in_run
 SELECT count(*) FROM activation_escalation.ledger l
 WHERE event = 'reminded' AND manager_id = :manager_id AND run_id = :run_id;
 
--- name: forget_departed
--- One that is pending again, or in our trash, has a sighting.
-DELETE FROM activation_escalation.ledger entry
-USING (SELECT * FROM activation_escalation.ledger WHERE event = 'deleted' AND at < now() - interval '90 days'
-       UNION ALL
-       SELECT * FROM activation_escalation.ledger departure
-       WHERE event IN ('left_trash', 'no_longer_pending') AND at < now() - interval '90 days'
-         AND NOT EXISTS (SELECT FROM activation_escalation.sightings seen
-                         WHERE (seen.manager_id, seen.account_id) = (departure.manager_id, departure.account_id))) ending
-WHERE entry.account_id = ending.account_id AND entry.manager_id = ending.manager_id AND entry.id <= ending.id;
+-- name: forget_removed_managers
+-- It waits until each manager has taken stock, because a new one may have taken over the accounts.
+WITH removed AS (
+    DELETE FROM activation_escalation.stocktakes
+    WHERE manager_id <> ALL(:known::text[]) AND coalesce(at, '-infinity') < now() - :after
+      AND :active::text[] <@ ARRAY(SELECT manager_id FROM activation_escalation.stocktakes WHERE at IS NOT NULL)
+    RETURNING manager_id
+)
+DELETE FROM activation_escalation.plans WHERE manager_id = ANY(ARRAY(TABLE removed));
 
--- name: record_as_known
-INSERT INTO activation_escalation.ledger (run_id, manager_id, account_id, username, name_digest, event, detail)
-SELECT :run_id, manager_id, account_id, username, name_digest, :event, :detail::jsonb
-FROM unnest(:ids::text[]) AS wanted(id), LATERAL (
-    SELECT * FROM (SELECT * FROM activation_escalation.ledger WHERE account_id = wanted.id OFFSET 0) entry
-    WHERE manager_id = :manager_id ORDER BY entry.id DESC LIMIT 1) latest;
+-- name: forget_deleted
+-- Up to the deletion only, because the application may have given the id to a new account.
+DELETE FROM activation_escalation.ledger entry USING activation_escalation.ledger deletion
+WHERE deletion.event = 'deleted' AND deletion.at < now() - :after
+  AND entry.account_id = deletion.account_id AND entry.manager_id = deletion.manager_id AND entry.id <= deletion.id;
+
+-- name: forget_departed
+DELETE FROM activation_escalation.ledger entry
+WHERE at < now() - :after AND account_id IS NOT NULL
+  AND NOT EXISTS (SELECT FROM activation_escalation.plans WHERE account_id = entry.account_id)
+  AND NOT EXISTS (SELECT FROM activation_escalation.trash WHERE account_id = entry.account_id)
+  AND NOT EXISTS (SELECT FROM activation_escalation.ledger WHERE account_id = entry.account_id AND at >= now() - :after);
+
+-- name: hide_ids
+UPDATE activation_escalation.ledger
+SET account_id = left(encode(sha256(convert_to(account_id, getdatabaseencoding())), 'hex'), 16)
+WHERE account_id = ANY(:ids::text[]) AND manager_id = :manager_id;
 
 -- name: note_activations
 -- On the rows that have just recorded their leaving, so that the page's pictures need no join.

@@ -6,8 +6,10 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from activation_escalation.database import array
-from activation_escalation.ledger.ledger import Event, Ledger, as_json, identity, name_digest
+from activation_escalation.ledger.events import Event
+from activation_escalation.ledger.ledger import Ledger, as_json, identity
 from activation_escalation.model import Account
+from activation_escalation.privacy import name_digest
 from activation_escalation.statements import beside, identifier
 
 SQL = beside(__file__, "records.sql")
@@ -20,6 +22,8 @@ _WORDING = {
     Event.DEAD_ADDRESS: "address found dead ({reason})",
     Event.LEFT_TRASH: "activated, or taken out of our trash by someone else",
     Event.NO_LONGER_PENDING: "no longer pending, because the site has changed it",
+    Event.FORMER_MEMBER: "turned up as pending, although it was something else before",
+    Event.WAIVED: "an operator chose to purge it without a reminder",
     Event.ACTION: "got the action {action}",
     Event.KEPT: "kept: {reason}",
     Event.PURGE_CONFIRMED: "confirmed a purge of {count} account(s)",
@@ -93,6 +97,8 @@ def describe(entry: Any) -> str:
     if entry.event == Event.SETTINGS_CHANGED:
         changes = entry.detail["changes"].items()
         return "changed " + "; ".join(f"{key} from {old} to {new}" for key, (old, new) in changes)
+    if "ground" in entry.detail:
+        return f"trashed, on the ground {entry.detail['ground']}"
     if entry.detail.get("activated"):
         return "seen to have activated"
     if entry.event in (Event.DELETED, Event.RESTORED) and entry.detail:

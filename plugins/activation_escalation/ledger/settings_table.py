@@ -7,7 +7,8 @@ from psycopg.types.json import Jsonb
 
 from activation_escalation.cleaning import MAX_CHARACTERS, read_json, word
 from activation_escalation.errors import SettingsError
-from activation_escalation.ledger.ledger import Event, Ledger
+from activation_escalation.ledger.events import Event
+from activation_escalation.ledger.ledger import Ledger
 from activation_escalation.settings.precedence import TABLE
 from activation_escalation.statements import identifier
 

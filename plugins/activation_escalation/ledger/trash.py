@@ -5,7 +5,9 @@ from datetime import datetime
 from typing import Any
 
 from activation_escalation.database import array
-from activation_escalation.ledger.ledger import Event, Ledger, as_json, identity
+from activation_escalation.ledger.events import Event
+from activation_escalation.ledger.ledger import Ledger, as_json, identity
+from activation_escalation.ledger.plans import PAGE_SIZE
 from activation_escalation.model import Account
 from activation_escalation.schedule import END_OF_TIME
 from activation_escalation.statements import beside
@@ -14,15 +16,21 @@ SQL = beside(__file__, "trash.sql")
 
 
 class TrashList:
-    """An entry is unsettled until we have looked for an activation that its trashing cut short."""
+    """An entry is unsettled while it needs a second look: just after its trashing, or because it has changed."""
 
     def __init__(self, ledger: Ledger, manager_id: str) -> None:
         self._ledger, self._db = ledger, ledger.db
         self._about: dict[str, Any] = {"manager_id": manager_id, "run_id": ledger.run_id}
 
-    def add(self, accounts: Sequence[Account], receipts: Mapping[str, Any], *, settled: bool) -> None:
-        mark = {} if settled else {"unsettled": True}
-        rows = [identity(account) | {"receipt": receipts.get(account.id, {}) | mark} for account in accounts]
+    def add(self, accounts: Sequence[tuple[Account, str]], receipts: Mapping[str, Any] | None) -> None:
+        """Each comes with its ground. Without `receipts` the application has no trash, and they stay where they are."""
+        rows = []
+        for account, ground in accounts:
+            if receipts is None:
+                receipt, detail = {}, {"ground": ground, "in_place": True}
+            else:
+                receipt, detail = receipts[account.id] | {"unsettled": True}, {"ground": ground}
+            rows.append(identity(account) | {"receipt": receipt, "detail": detail})
         self._ledger.run(SQL["add_to_trash"], accounts=as_json(rows), **self._about)
 
     def count(self, cutoff: datetime = END_OF_TIME) -> int:
@@ -32,10 +40,10 @@ class TrashList:
         moment: datetime | None = self._ledger.read(SQL["last_unsettled"], **self._about)[0][0]
         return moment
 
-    def to_review(self, cutoff: datetime, page_size: int) -> Iterator[list[Account]]:
+    def to_review(self, cutoff: datetime = END_OF_TIME) -> Iterator[list[Account]]:
         """The unsettled ones, and those trashed before `cutoff`."""
         query = self._ledger.fitted(SQL["trash_to_review"])
-        for page in self._db.pages(query, page_size, cutoff=cutoff, **self._about):
+        for page in self._db.pages(query, PAGE_SIZE, cutoff=cutoff, **self._about):
             yield [Account.unread(row.id, row.username) for row in page]
 
     def entries(self, ids: Sequence[str]) -> dict[str, Any]:
@@ -45,6 +53,10 @@ class TrashList:
     def settle(self, ids: Sequence[str]) -> None:
         if ids:
             self._ledger.run(SQL["settle"], ids=array(ids), **self._about)
+
+    def unsettle(self, ids: Sequence[str]) -> None:
+        if ids:
+            self._ledger.run(SQL["unsettle"], ids=array(ids), **self._about)
 
     def note_request(self, account_id: str, *, is_open: bool) -> None:
         """So that a task that is killed during the request leaves a trace of who asked for the deletion."""
@@ -56,3 +68,5 @@ class TrashList:
             self._ledger.run(
                 SQL["close_trash"], ids=array(ids), event=event.value, detail=as_json(detail), **self._about
             )
+        if event is Event.DELETED:
+            self._ledger.hide_ids(self._about["manager_id"], ids)

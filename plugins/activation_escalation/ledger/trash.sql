@@ -1,12 +1,13 @@
 -- name: add_to_trash
-WITH added AS (
+WITH account AS (
+    SELECT * FROM json_to_recordset(:accounts::json) AS given(id text, username text, name_digest text, receipt jsonb, detail jsonb)
+), added AS (
     INSERT INTO activation_escalation.trash (manager_id, account_id, username, name_digest, receipt)
     SELECT :manager_id, account.id, account.username, account.name_digest, account.receipt
-    FROM json_to_recordset(:accounts::json) AS account(id text, username text, name_digest text, receipt jsonb)
-    RETURNING *
+    FROM account
 )
-INSERT INTO activation_escalation.ledger (run_id, manager_id, account_id, username, name_digest, event)
-SELECT :run_id, manager_id, account_id, username, name_digest, 'trashed' FROM added;
+INSERT INTO activation_escalation.ledger (run_id, manager_id, account_id, username, name_digest, event, detail)
+SELECT :run_id, :manager_id, id, username, name_digest, 'trashed', detail FROM account;
 
 -- name: trash_to_review
 -- Those that the site has failed to delete come last, so that they starve nobody.
@@ -24,8 +25,12 @@ SELECT max(trashed_at) FROM activation_escalation.trash t WHERE manager_id = :ma
 UPDATE activation_escalation.trash SET receipt = receipt - 'unsettled'
 WHERE account_id = ANY(:ids::text[]) AND manager_id || '' = :manager_id AND receipt ? 'unsettled';
 
+-- name: unsettle
+UPDATE activation_escalation.trash SET receipt = receipt || '{"unsettled": true}'
+WHERE account_id = ANY(:ids::text[]) AND manager_id || '' = :manager_id AND NOT receipt ? 'unsettled';
+
 -- name: receipts
-SELECT entry.account_id, entry.username, entry.receipt, entry.trashed_at
+SELECT entry.account_id, entry.username, entry.name_digest, entry.receipt, entry.trashed_at
 FROM unnest(:ids::text[]) AS wanted(id),
      LATERAL (SELECT * FROM activation_escalation.trash t WHERE account_id = wanted.id OFFSET 0) entry
 WHERE entry.manager_id = :manager_id;
@@ -35,9 +40,9 @@ WITH closed AS (
     DELETE FROM activation_escalation.trash
     WHERE account_id = ANY(:ids::text[]) AND manager_id || '' = :manager_id  -- Not by the manager's index.
     RETURNING *
-), unseen AS (
-    DELETE FROM activation_escalation.sightings
-    WHERE :event::text = 'deleted' AND manager_id = :manager_id AND account_id = ANY(:ids::text[])
+), plans AS (
+    DELETE FROM activation_escalation.plans
+    WHERE :event::text = 'deleted' AND manager_id || '' = :manager_id AND account_id = ANY(:ids::text[])
 )
 INSERT INTO activation_escalation.ledger (run_id, manager_id, account_id, username, name_digest, event, detail)
 SELECT :run_id, manager_id, account_id, username, name_digest, :event, :detail::jsonb FROM closed;

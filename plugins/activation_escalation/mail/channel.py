@@ -29,8 +29,8 @@ class Channel(Protocol):
 
     def compose(
         self, timeline: Timeline, number: int, now: datetime, following: Account | None = None
-    ) -> list[Delivery]:
-        """The reminder, and then its copies. Raises ValueError if this one account's cannot be made.
+    ) -> tuple[list[Delivery], datetime | None]:
+        """The reminder and its copies, and its date. Raises ValueError if this one account's cannot be made.
 
         `following` will probably be next, so the server may be told of it already.
         """
@@ -53,7 +53,7 @@ class Post:
 
     def compose(
         self, timeline: Timeline, number: int, now: datetime, following: Account | None = None
-    ) -> list[Delivery]:
+    ) -> tuple[list[Delivery], datetime | None]:
         envelope, content = self._composer.compose(timeline, number, now)
         identity = f"{self._composer.manager.id} {timeline.account.id} {timeline.created.timestamp()} {number}"
         # Mail readers hide a message whose id they have seen, so one that is sent again on purpose needs another.
@@ -71,7 +71,7 @@ class Post:
         then = None
         with suppress(ValueError):  # Its own turn will say what is wrong.
             then = self._parties(following) if following and len(recipients) == 1 else None
-        return [partial(deliver, spelling) for spelling in recipients.values()]
+        return [partial(deliver, spelling) for spelling in recipients.values()], content.purge_at
 
 
 class SiteMail:
@@ -85,9 +85,9 @@ class SiteMail:
 
     def compose(
         self, timeline: Timeline, number: int, now: datetime, following: Account | None = None
-    ) -> list[Delivery]:
+    ) -> tuple[list[Delivery], datetime | None]:
         ask = self._api.prepare(timeline.account)
-        return [lambda: self._judge(ask())]
+        return [lambda: self._judge(ask())], None
 
     def _judge(self, answer: Answer) -> Reply:
         """No status says that the user is to blame."""

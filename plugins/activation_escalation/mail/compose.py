@@ -82,7 +82,7 @@ class Composer:
                 "is_last": not later,
             }
         )
-        return self.envelope(account), Content(**parts)
+        return self.envelope(account), Content(**parts, purge_at=purge_at if template.names_the_purge else None)
 
 
 def _without_adverts(account: Account) -> Account:

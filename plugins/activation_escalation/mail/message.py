@@ -6,7 +6,8 @@ takes longer than sending it.
 
 import binascii
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from email.header import Header
 from email.utils import formataddr, formatdate
 from urllib.parse import quote
@@ -32,6 +33,8 @@ class Content:
     subject: str
     text: str
     html: str = ""
+    purge_at: datetime | None = field(default=None, kw_only=True)
+    """The time of the purge, if the text names it."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """What an operator does to one account, or to a halted purge. Each returns a sentence that says what was done."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 
 from activation_escalation.actions.resend import Round, address_fault
@@ -7,9 +9,11 @@ from activation_escalation.cleaning import trim
 from activation_escalation.engine.inboxes import Inboxes
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.limit import count_due
+from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
-from activation_escalation.ledger.ledger import Event
+from activation_escalation.ledger.events import Event
+from activation_escalation.ledger.ledger import identity
 from activation_escalation.model import Account, Manager
 from activation_escalation.operations.restore import restore
 from activation_escalation.privacy import scrub
@@ -20,32 +24,36 @@ LONGEST_REASON = 300
 COUNT_LASTS = timedelta(hours=1)
 
 
-def _read(job: Job, account_id: str) -> tuple[Timeline, bool]:
-    """With whether it is in our trash."""
-    if timeline := job.in_trash([account_id])[1].get(account_id):
-        return timeline, True
-    for timeline in job.load([account_id], in_full=True):
-        return timeline, False
-    raise EscalationError("It is not pending: it has activated, or has been deleted.")
+def _find(reader: Reader, account_id: str) -> Timeline:
+    if not (timeline := reader.find([account_id], in_full=True).get(account_id)):
+        raise EscalationError("It is not pending: it has activated, or has been deleted.")
+    return timeline
+
+
+@contextmanager
+def _changing(site: Site, manager: Manager, account_id: str) -> Iterator[tuple[Job, Timeline]]:
+    """Between two batches of any purge. What we see of the account is noted first, and its plan is renewed after."""
+    site.ledger.create()
+    job, _ = Job.or_all_off(site, manager)
+    with job.locks.deciding():
+        job.planner.replan([account_id])
+        yield job, _find(job.reader, account_id)
+        job.planner.replan([account_id])
 
 
 def _record(job: Job, account: Account, event: Event, **detail: object) -> None:
-    if account.is_nameless:
-        job.ledger.record_as_known(job.manager.id, [account.id], event, **detail)
-    else:
-        job.ledger.record(job.manager.id, [account], event, **detail)
+    """A trash may hide the user name, but our list has its digest."""
+    entry = job.trash.entries([account.id]).get(account.id)
+    known = {"name_digest": entry.name_digest} if entry else {}
+    job.site.ledger.record_identities(job.manager.id, [identity(account) | known], event, **detail)
 
 
 def keep(site: Site, manager: Manager, account_id: str, reason: str) -> str:
     if not 0 < len(trim(reason)) <= LONGEST_REASON:
         raise EscalationError(f"A reason is needed, of at most {LONGEST_REASON} characters.")
-    site.ledger.create()
-    job = Job.with_all_off(site, manager)
-    site.db.run("SET lock_timeout = '10min'")  # The decision in hand may be a request to the site.
-    with job.deciding():
-        timeline, is_trashed = _read(job, account_id)
+    with _changing(site, manager, account_id) as (job, timeline):
         _record(job, timeline.account, Event.KEPT, reason=scrub(trim(reason)))
-        if not is_trashed:
+        if not timeline.is_trashed:
             return "It is kept: no run mails or purges it until it is released."
         try:
             restore(site, manager.id, account_id)
@@ -55,13 +63,15 @@ def keep(site: Site, manager: Manager, account_id: str, reason: str) -> str:
 
 
 def release(site: Site, manager: Manager, account_id: str) -> str:
-    job, _ = Job.or_all_off(site, manager)
-    with job.deciding():
-        if not (timeline := _read(job, account_id)[0]).history.kept:
-            raise EscalationError(
-                "Nobody keeps it" + (f"; it is held because {timeline.held}." if timeline.held else ".")
-            )
+    with _changing(site, manager, account_id) as (job, timeline):
+        if not timeline.releasable_hold:
+            held = f"; it is held because {timeline.held}" if timeline.held else ""
+            raise EscalationError(f"Nobody keeps it{held}.")
+        if not timeline.is_trashed:  # Someone may have taken it out of the trash since the last run.
+            job.trash.close([account_id], Event.LEFT_TRASH)
         _record(job, timeline.account, Event.RELEASED)
+    if timeline.turned_up_at or timeline.history.taken_out_at:
+        return "It is released, and its clock starts now."
     grace = job.policy.grace
     return f"It is released, and not purged for {format_duration(grace)} at least." if grace else "It is released."
 
@@ -70,15 +80,16 @@ def remind(site: Site, manager: Manager, account_id: str, *, reminders_seen: int
     """`reminders_seen` is how many the operator saw that it has had, so that a double click sends one mail."""
     job = Job(site, manager, Run(by_hand=True))
     with job.turn():
-        timeline, is_trashed = _read(job, account_id)
+        job.planner.replan([account_id])  # Renewing its link may wipe out a sign of interest.
+        timeline = _find(job.reader, account_id)
         if reminders_seen not in (None, len(timeline.history.notices)):
             raise EscalationError("It has just had a reminder, so no other was sent.")
-        if obstacle := "it is in our trash: restore it first" if is_trashed else _obstacle(job, timeline):
+        if obstacle := "it is in our trash: restore it first" if timeline.is_trashed else _obstacle(job, timeline):
             raise EscalationError(f"No reminder was sent, because {obstacle}.")
-        number = job.verdict(timeline).reminder
+        number = job.reader.verdict(timeline).reminder
         Round(job).send_one(timeline)
-    if not job.counts["reminded"]:
-        raise EscalationError(f"No reminder was sent ({job.last_report}).")
+    if not job.report.counts["reminded"]:
+        raise EscalationError(f"No reminder was sent ({job.report.last_line}).")
     return f"Reminder {number} has been sent."
 
 
@@ -91,8 +102,10 @@ def _obstacle(job: Job, timeline: Timeline) -> str | None:
 def confirm_purge(site: Site, manager: Manager, count: int, counted_at: datetime | None = None) -> str:
     """The number must be that of the accounts that were due when the operator looked."""
     job = Job(site, manager, Run())
-    as_of = counted_at if counted_at and job.as_of - COUNT_LASTS < counted_at < job.as_of else job.as_of
-    if not (due := count_due(job, as_of)):
+    as_of = (
+        counted_at if counted_at and job.clock.as_of - COUNT_LASTS < counted_at < job.clock.as_of else job.clock.as_of
+    )
+    if not (due := count_due(job.planner.plans, job.reader, as_of)):
         raise EscalationError("No account is due for purging, so there is nothing to confirm.")
     if due != count:
         raise EscalationError(f"{due} account(s) are due for purging, not {count}, so nothing is confirmed.")

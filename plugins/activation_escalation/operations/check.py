@@ -6,7 +6,7 @@ from functools import partial
 
 from activation_escalation.database import explained
 from activation_escalation.engine.job import Job, Run
-from activation_escalation.engine.limit import halted, leave_to_purge
+from activation_escalation.engine.limit import halted, permit_to_purge
 from activation_escalation.engine.site import Site
 from activation_escalation.engine.survey import survey
 from activation_escalation.errors import EscalationError
@@ -45,7 +45,7 @@ def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding
     for manager in site.active_managers if is_sound else ():
         try:
             with explained(settings.accounts_conn_id):
-                job = Job(site, manager, Run(known_actions=known_actions))
+                job = Job(site, manager, Run(known_actions=known_actions, is_dry=True))
                 needs_mail |= bool(job.policy.reminder_periods)
                 yield from _check_manager(job)
         except EscalationError as error:
@@ -73,12 +73,12 @@ def _check_requests(site: Site) -> Iterator[Finding]:
 def _check_manager(job: Job) -> Iterator[Finding]:
     manager, policy = job.manager, job.policy
     periods = ", ".join(f"{key} = {policy.describe(key)}" for key in ("resend_after", "purge_after"))
-    found = survey(job, most_others=0, quiet=True)
+    found = survey(job)
     yield Finding("ok", f"{manager}: {periods}; {found}.")
     yield from (Finding("warning", f"{manager}: {surprise}") for surprise in surprises(job, found))
-    if job.store.flag and (flag := job.store.flag.explain(policy)).level != "ok":
+    if job.site.store.flag and (flag := job.site.store.flag.explain(policy)).level != "ok":
         yield Finding(flag.level, f"{manager}: {flag.text}")
-    if not leave_to_purge(job):
+    if not permit_to_purge(job):
         yield Finding("warning", f"{manager}: {halted(job)}")
     if not job.site.settings.resend_request:
         yield from _check_mail(job)

@@ -9,7 +9,7 @@ from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError, NotFound
 from activation_escalation.ledger import records
 from activation_escalation.ledger.trash import TrashList
-from activation_escalation.schedule import Timeline
+from activation_escalation.schedule import DELETE, Timeline
 
 
 def deletion_time(site: Site, entry: Any) -> datetime | None:
@@ -17,7 +17,8 @@ def deletion_time(site: Site, entry: Any) -> datetime | None:
     if not (manager := site.managers.get(entry.manager_id)) or manager.skipped:
         return None
     job, _ = Job.or_all_off(site, manager)
-    return job.deletion_time(entry, job.in_trash([entry.account_id])[1].get(entry.account_id))
+    timeline = job.reader.find([entry.account_id]).get(entry.account_id)
+    return dict(timeline.upcoming(job.clock.now())).get(DELETE) if timeline else None
 
 
 def history(site: Site, username: str) -> list[dict[str, Any]]:
@@ -51,19 +52,14 @@ def story(site: Site, manager_id: str, account_id: str, entries: list[Any]) -> t
         is_listed = TrashList(site.ledger, manager_id).entries([account_id])
         return record | ({"state": "trashed"} if is_listed else {}), None
     job, problem = Job.or_all_off(site, manager)
-    listed, trashed = job.in_trash([account_id])
-    timeline = trashed.get(account_id) or next(iter(job.load([account_id])), None)
-    if listed and (trashed or not timeline):
-        moment = job.deletion_time(listed[account_id], timeline)
-        steps = [("delete", moment)] if moment else []
-        record |= {"state": "trashed", "reason": timeline and (timeline.history.kept or timeline.account.held)}
-    elif timeline:
-        steps = timeline.upcoming(job.now())
-        reason = timeline.held or problem or timeline.reason_to_wait(job.now())
-        record |= {"state": "held" if timeline.held else "pending", "reason": reason}
-    else:
-        steps = []
-    return record | {"next": [{"step": step, "after": moment} for step, moment in steps]}, timeline
+    if not (timeline := job.reader.find([account_id]).get(account_id)):
+        return record | ({"state": "trashed"} if job.trash.entries([account_id]) else {}), None
+    now = job.clock.now()
+    return record | {
+        "state": "trashed" if timeline.is_trashed else "held" if timeline.held else "pending",
+        "reason": timeline.held or problem or timeline.reason_to_wait(now),
+        "next": [{"step": step, "after": moment} for step, moment in timeline.upcoming(now)],
+    }, timeline
 
 
 def the_one_named(

@@ -27,7 +27,7 @@ def composer_of(job: Job) -> Composer:
 
 def sample(job: Job, composer: Composer, number: int = 1, locale: str = "") -> tuple[Envelope, Content]:
     """As it would go out now. The key is never signed, so the link opens nobody's account."""
-    now, life = job.now(), job.store.mailing.link_life(job.manager)
+    now, life = job.clock.now(), job.site.store.mailing.link_life(job.manager)
     age = job.policy.reminder_periods[number - 1] if job.policy.reminder_periods else timedelta()
     attributes = {"username": "sample", "email": "sample@example.org", "first_name": "Sam", "last_name": "Ple"}
     attributes |= {name: f"({name})" for name in composer.own.extras}

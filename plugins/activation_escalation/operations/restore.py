@@ -4,8 +4,11 @@ from contextlib import suppress
 
 import psycopg
 
+from activation_escalation.engine import trash
 from activation_escalation.engine.batches import exclusive, patiently
 from activation_escalation.engine.job import Job
+from activation_escalation.engine.links import renew_link
+from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import Busy, EscalationError
 
@@ -16,31 +19,33 @@ def restore(site: Site, manager_id: str, account_id: str) -> None:
     if not manager:
         raise EscalationError("Its manager does not exist any more.")
     site.ledger.create()
-    job = Job.with_all_off(site, manager)
+    job, _ = Job.or_all_off(site, manager)
 
     def attempt() -> None:
         with exclusive(site):
             locked = site.store.remover.lock(manager, [account_id])
-            if not (timeline := job.in_trash([account_id])[1].get(account_id)):
+            if not (timeline := next(iter(job.reader.recheck_trash([account_id])), None)):
                 raise EscalationError("It is not in our trash any more.")
-            if timeline.account.held and site.store.trash:
+            if timeline.account.held and site.store.trash and timeline.history.is_in_stores_trash:
                 raise EscalationError(f"It has to be moved by hand, because {timeline.account.held}.")
             if not locked:
                 raise Busy("the site is writing to it")
-            job.restore([account_id])
+            trash.restore(site, manager, timeline)
             if site.store.renew:
-                _revive_link(job, account_id)
+                _revive_link(site, job.reader, account_id)
 
-    try:
-        patiently(attempt)
-    except Busy as reason:
-        raise EscalationError(f"It cannot be restored just now, because {reason}: try again.") from None
+    with job.locks.deciding():  # A request to delete it may be under way.
+        try:
+            patiently(attempt)
+        except Busy as reason:
+            raise EscalationError(f"It cannot be restored just now, because {reason}: try again.") from None
+        job.planner.replan([account_id])
 
 
-def _revive_link(job: Job, account_id: str) -> None:
+def _revive_link(site: Site, reader: Reader, account_id: str) -> None:
     """A renewal that makes another key is undone: nobody has that key, and the old one may still work."""
-    for timeline in job.recheck([account_id]):
-        with suppress(ValueError), job.db.transaction():
-            renewed = job.renew_link(timeline).account
+    for timeline in reader.recheck([account_id]):
+        with suppress(ValueError), site.db.transaction():
+            renewed = renew_link(site, reader, timeline).account
             if (renewed.key, renewed.link_mark) != (timeline.account.key, timeline.account.link_mark):
                 raise psycopg.Rollback

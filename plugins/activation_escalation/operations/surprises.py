@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from datetime import timedelta
-from itertools import islice
 
 from activation_escalation.engine.job import Job
-from activation_escalation.engine.selection import Selection
-from activation_escalation.engine.survey import Survey
+from activation_escalation.engine.site import Site
+from activation_escalation.engine.survey import Survey, missed_hours
+from activation_escalation.ledger.plans import Filter
 from activation_escalation.ledger.records import latest_reminded, sites_with_our_accounts
+from activation_escalation.model import Account, Manager
 from activation_escalation.schedule import PURGE, RESEND
 from activation_escalation.settings.durations import format_duration
 
@@ -20,15 +21,16 @@ def surprises(job: Job, found: Survey) -> Iterator[str]:
     yield from _backlog(job)
     yield from _silent_purge(job, found)
     yield from _short_link(job)
-    yield from useless_reminders(job)
+    yield from useless_reminders(job.site, job.manager)
+    yield from missed_hours(job.site, job.planner.table)
     yield from _twin_site(job)
 
 
-def useless_reminders(job: Job) -> Iterator[str]:
+def useless_reminders(site: Site, manager: Manager) -> Iterator[str]:
     """We cannot open a link ourselves, but a dead kind of link shows in what people do."""
-    reminded = latest_reminded(job.ledger, job.manager.id, REMINDERS_LOOKED_AT)
+    reminded = latest_reminded(site.ledger, manager.id, REMINDERS_LOOKED_AT)
     left_alone = [each.id for each in reminded if not each.is_taken]
-    if len(reminded) >= ENOUGH_TO_JUDGE and not job.store.finder.activated(job.manager, left_alone):
+    if len(reminded) >= ENOUGH_TO_JUDGE and not site.store.finder.activated(manager, left_alone):
         yield (
             f"None of the last {len(reminded)} accounts that were reminded has activated, so the link may be dead: "
             "try one, and turn the purge off until it works."
@@ -37,7 +39,11 @@ def useless_reminders(job: Job) -> Iterator[str]:
 
 def _first_run(job: Job, found: Survey) -> Iterator[str]:
     reminders, purges, policy = found.due.get(RESEND, 0), found.due.get(PURGE, 0), job.policy
-    if (reminders or purges) and not job.circumstances.looked_at and not job.ledger.has_rows(job.manager.id):
+    if (
+        (reminders or purges)
+        and not job.reader.circumstances.backlog_at
+        and not job.site.ledger.has_rows(job.manager.id)
+    ):
         later = f" ({reminders - policy.max_reminders} more wait)" if reminders > policy.max_reminders else ""
         yield (
             f"The first run would remind {min(reminders, policy.max_reminders)} account(s){later} and purge {purges}. "
@@ -46,9 +52,8 @@ def _first_run(job: Job, found: Survey) -> Iterator[str]:
 
 
 def _twin_site(job: Job) -> Iterator[str]:
-    pages = Selection(job, [RESEND, PURGE], job.now()).pages()
-    accounts = [timeline.account for page in islice(pages, 1) for timeline in page]
-    for schema in sites_with_our_accounts(job.ledger, job.manager.id, accounts):
+    accounts = [Account.unread(plan.account_id, plan.username) for plan in job.planner.plans.listing(Filter(), 1000)]
+    for schema in sites_with_our_accounts(job.site.ledger, job.manager.id, accounts):
         yield (
             f"The ledger of {schema} has some of the same accounts. Sites do not read each other's, so these people "
             "would be mailed again: give each site its own accounts."
@@ -60,7 +65,7 @@ def _backlog(job: Job) -> Iterator[str]:
     mails_the_old = policy.reminder_periods and (
         policy.min_notice if policy.purge_after else not policy.remind_until or policy.remind_until > _YEAR
     )
-    if (mails_the_old or policy.purge_after) and (count := job.pending.count_created_before(job.now() - _YEAR)):
+    if (mails_the_old or policy.purge_after) and (count := job.planner.plans.ages(job.clock.now(), _YEAR, 2)[1]):
         if not mails_the_old:
             advice = "They are purged without a mail; keep_in_trash gives you a way back."
         elif policy.purge_after:
@@ -83,11 +88,11 @@ def _silent_purge(job: Job, found: Survey) -> Iterator[str]:
 
 
 def _short_link(job: Job) -> Iterator[str]:
-    policy, life = job.policy, job.store.mailing.link_life(job.manager)
+    policy, life = job.policy, job.site.store.mailing.link_life(job.manager)
     if job.site.settings.resend_request or not (life and policy.reminder_periods and policy.purge_after):
         return
     if not life.lasts:
-        renewal = ", with renew_links true" if job.store.renew else ""
+        renewal = ", with renew_links true" if job.site.store.renew else ""
         yield f"The mail cannot say how long its link works: set link_lifetime{renewal}."
         return
     first = policy.reminder_periods[0]

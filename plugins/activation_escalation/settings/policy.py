@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from datetime import timedelta
+from functools import cached_property
 from typing import Annotated
 
 from pydantic import Field, PlainValidator
@@ -13,6 +14,7 @@ from activation_escalation.settings.fields import (
     Duration,
     Section,
     listed,
+    one_of,
     url_pattern,
     whole_number,
 )
@@ -89,6 +91,9 @@ class Policy(Section):
     send_between: Annotated[Hours | None, PlainValidator(parse_hours)] = Field(
         default=None, title="Send between", description="As in “08:00-20:00”, in the site's time zone."
     )
+    newcomers: Annotated[str, PlainValidator(one_of("hold", "restart"))] = Field(
+        default="hold", title="Newcomers", description="Old accounts that turn up as pending: “hold” or “restart”."
+    )
     max_reminders: Count = Field(default=1000, title="Reminders in a run", description="The rest wait.")
     purge_limit: Count = Field(default=1000, title="Purge limit", description="With more due, the purge halts.")
     activation_url: Link = Field(default="", title="Activation link", description="With {key} where the key goes.")
@@ -103,6 +108,13 @@ class Policy(Section):
         if self.min_notice and self.purge_after:
             return (min([*self.resend_after[:1], self.purge_after]), *self.resend_after[1:])
         return self.resend_after
+
+    @cached_property
+    def allowed_reminders(self) -> tuple[timedelta, ...]:
+        """Those that come before the purge and `remind_until`. The warning that `min_notice` asks for always may."""
+        end = min(filter(None, (self.purge_after, self.remind_until)), default=timedelta.max)
+        in_time = tuple(period for period in self.reminder_periods if period < end)
+        return in_time or (self.reminder_periods[:1] if self.min_notice and self.purge_after else ())
 
     def describe(self, key: str) -> str:
         value = getattr(self, key)

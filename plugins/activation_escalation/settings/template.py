@@ -75,9 +75,11 @@ class Template:
         if not {"subject", "text"} <= parts.keys():
             raise ValueError("it needs a subject and a text")
         self.sources: dict[str, str] = parts
-        self.extras: set[str] = set()
+        variables: set[str] = set()
+        self._parts = {part: _compile(part, source, variables) for part, source in parts.items()}
+        self.extras = variables - _SAMPLE.keys()
         """The columns of the statement `pending` that it shows."""
-        self._parts = {part: _compile(part, source, self.extras) for part, source in parts.items()}
+        self.names_the_purge = bool(variables & {"purge_at", "purge_date"})
         self.rehearse(purges=True)
 
     def render(self, values: Mapping[str, object]) -> dict[str, str]:
@@ -119,7 +121,7 @@ def _written_dates(tree: nodes.Template) -> Iterator[str]:
             yield _MOMENT.strftime(str(constant.value))
 
 
-def _compile(part: str, source: object, extras: set[str]) -> jinja2.Template:
+def _compile(part: str, source: object, variables: set[str]) -> jinja2.Template:
     if not isinstance(source, str) or len(source) > MAX_CHARACTERS:
         raise ValueError(f"its {part} must be text of at most {MAX_CHARACTERS:,} characters")
     environment = _HTML if part == "html" else _TEXT
@@ -128,10 +130,10 @@ def _compile(part: str, source: object, extras: set[str]) -> jinja2.Template:
         for node in tree.find_all(nodes.Node):
             if problem := _forbidden(node):
                 raise ValueError(f"line {node.lineno} of its {part} {problem}")
-        for name in sorted(meta.find_undeclared_variables(tree) - _SAMPLE.keys()):
-            if not EXTRA.fullmatch(name):
+        for name in sorted(meta.find_undeclared_variables(tree)):
+            if name not in _SAMPLE and not EXTRA.fullmatch(name):
                 raise ValueError(f"its {part} uses the unknown variable '{name}'; {suggest(name, _SAMPLE)}")
-            extras.add(name)
+            variables.add(name)
         if any(size > MAX_RENDERED for size in accumulate(map(len, _written_dates(tree)))):
             raise ValueError(f"its {part} cannot be rendered: {_TOO_LONG}")
         return environment.from_string(tree)

@@ -29,17 +29,14 @@ class LinkLife(NamedTuple):
 
 
 class Finder(Protocol):
-    most_judged: int | None
-    """Where finding the holds is costly, `held` looks only at so many of the oldest accounts."""
-
-    def managers(self) -> list[Manager]: ...
+    def managers(self) -> list[Manager]:
+        """As they are now."""
 
     def pending(self, manager: Manager) -> Query:
-        """A cheap query of `id`, `created`, `flagged`, `email`, `username`, `link_mark` and `is_held`, for at
-        least the accounts created before `:created_before`."""
+        """A query of the text `id` of each pending account."""
 
-    def held(self, manager: Manager) -> Query:
-        """For the page: the `id` of those in the relation `pending` that are held, beyond what `is_held` says."""
+    def marks(self, manager: Manager) -> Query:
+        """Like `pending`, with a number `mark` that changes whenever `accounts` would show something else."""
 
     def count_pending(self, manager: Manager) -> int: ...
 
@@ -51,6 +48,9 @@ class Finder(Protocol):
 
     def ids_named(self, manager: Manager, username: str) -> list[str]:
         """At least the pending accounts with this name, in any letter case."""
+
+    def ids_matching(self, manager: Manager, text: str) -> list[str]:
+        """The pending accounts that have this address, or whose user name is an address that holds the text."""
 
     def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]: ...
 
@@ -64,8 +64,8 @@ class Finder(Protocol):
 class Mailing(Protocol):
     def own_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> OwnMail: ...
 
-    def members_addresses(self, addresses: Sequence[str]) -> set[str]:
-        """Those of the addresses, which are in lower case, that an activated account has."""
+    def members_addresses(self, addresses: Sequence[str], manager: Manager | None) -> set[str]:
+        """Those of the addresses, which are in lower case, that an activated account has: of that manager, or any."""
 
     def link_life(self, manager: Manager) -> LinkLife | None:
         """None where links do not expire."""
@@ -93,7 +93,8 @@ class Flag(Protocol):
 
 
 class Trash(Protocol):
-    def put(self, manager: Manager, ids: Sequence[str]) -> Receipts: ...
+    def put(self, manager: Manager, ids: Sequence[str]) -> Receipts:
+        """Returns a receipt for each."""
 
     def find(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
         """Those that are still where we put them, by id, each with any reason to hold it."""

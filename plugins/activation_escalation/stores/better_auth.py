@@ -40,6 +40,8 @@ class BetterAuth(ReadyMade):
             return identifier(column_like(look_up(self.db, "account"), column) or column)
 
         resets = f"SELECT max({spelt('createdAt')}) FROM verification WHERE value = u.id::text"
+        # Completing a password reset removes its row, and only the time of the new password is left to show it.
+        new_password = f"(SELECT max({spelt('updatedAt')}) FROM account WHERE {spelt('userId')} = u.id)"
         has_session = f"EXISTS (SELECT FROM session WHERE {spelt('userId')} = u.id)"
         return super().words() | {
             **{mark: self.present(mark)[0] for mark in self.marks},
@@ -47,7 +49,7 @@ class BetterAuth(ReadyMade):
             "username": self.first_of("username", "email"),
             "name": self.first_of("name"),
             "link_lifetime": interval(self.link_life().lasts),
-            "asked_at": f"({resets})" if self.has_table("verification") else "NULL::timestamptz",
+            "asked_at": f"greatest(({resets}), {new_password})" if self.has_table("verification") else new_password,
             "has_session": has_session if self.has_table("session") else "false",
             "is_admin": self.any_of("::text LIKE '%admin%'", "role"),
             "is_banned": self.any_of("", "banned"),

@@ -31,6 +31,8 @@ class Devise(ReadyMade):
     def words(self) -> dict[str, str]:
         has_zone = "without" not in self.users.columns["confirmation_sent_at"]
         signs_in = self.any_of(" IS NOT NULL", "last_sign_in_at", "current_sign_in_at", "remember_created_at")
+        # Completing a password reset clears its time, and only updated_at is left to show it.
+        signs_of_interest = self.present("confirmation_sent_at", "reset_password_sent_at", "updated_at")
         return super().words() | {
             "username": self.first_of("username", "login", "email"),
             "name": self.first_of("name", "full_name", "first_name"),
@@ -40,7 +42,7 @@ class Devise(ReadyMade):
             "is_social": self.any_of("::text NOT IN ('', 'email')", "provider"),
             "is_locked": self.any_of(" IS NOT NULL", "locked_at"),
             "is_moving": self.any_of(" <> ''", "unconfirmed_email"),
-            "asked_at": f"greatest({', '.join(self.present('confirmation_sent_at', 'reset_password_sent_at'))})",
+            "asked_at": f"greatest({', '.join(signs_of_interest)})",
             "link_lifetime": interval(self.settings.link_lifetime),
             "now": "now()" if has_zone else f"now() AT TIME ZONE '{self.settings.stored_zone.key}'",
         }

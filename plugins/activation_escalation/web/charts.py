@@ -10,6 +10,8 @@ from activation_escalation.settings.durations import format_duration
 
 DAYS = 30
 _HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
+_BAR_WIDTHS = (_HOUR, 6 * _HOUR, _DAY, 2 * _DAY, 7 * _DAY, 30 * _DAY, 365 * _DAY, 3650 * _DAY)
+_MOST_BARS = 30
 DELAYS = {"within 2 hours": 0 * _HOUR, "within a day": 2 * _HOUR, "within 3 days": _DAY, "later": 3 * _DAY}
 """Each with its start. Runs see an activation up to an hour after it."""
 
@@ -49,14 +51,17 @@ class Effect:
 
 
 def ages(tally: Tally) -> Chart:
-    policy, width = tally.job.policy, tally.age_step
+    policy = tally.job.policy
+    horizon = max(filter(None, (*policy.reminder_periods, policy.purge_after)), default=20 * _DAY) * 1.3
+    width = next(width for width in _BAR_WIDTHS if horizon / width < _MOST_BARS)
+    by_age = tally.job.planner.plans.ages(tally.job.clock.now(), width, max(int(horizon / width) + 2, 8))
     reminders = policy.reminder_periods
     cutoffs = [(period, f"reminder {n}" if reminders[1:] else "reminder") for n, period in enumerate(reminders, 1)]
     cutoffs += [(policy.purge_after, "purge")] if policy.purge_after else []
     unit, name = (_HOUR, "hours") if width < _DAY else (_DAY, "days")
     bars = []
-    for place, count in enumerate(tally.by_age):
-        start, is_last = place * width // unit, place == len(tally.by_age) - 1
+    for place, count in enumerate(by_age):
+        start, is_last = place * width // unit, place == len(by_age) - 1
         span = f"{start} {name} or more" if is_last else f"{start} to {start + width // unit} {name}"
         bars.append(Bar(f"{start}+" if is_last else str(start), f"{span}: {count}", count))
     marks = [(period / width, f"{step}: {format_duration(period)}") for period, step in cutoffs]
@@ -65,11 +70,11 @@ def ages(tally: Tally) -> Chart:
 
 def reminders(job: Job) -> tuple[Chart, list[Effect]]:
     """By day, and by reminder. An activation counts for the last reminder before it."""
-    midnight = job.now().astimezone(job.site.settings.timezone).replace(hour=0, minute=0, second=0, microsecond=0)
+    midnight = job.clock.now().astimezone(job.site.settings.timezone).replace(hour=0, minute=0, second=0, microsecond=0)
     midnights = [midnight - back * _DAY for back in reversed(range(DAYS))]
     bars = [Bar(f"{day.day} {day:%b}", "", 0) for day in midnights]
     effects: dict[int, Effect] = {}
-    for row in reminded_since(job.ledger, job.manager.id, midnights, list(DELAYS.values())):
+    for row in reminded_since(job.site.ledger, job.manager.id, midnights, list(DELAYS.values())):
         effect = effects.setdefault(row.number, Effect(row.number, 0, [0] * len(DELAYS)))
         if row.delay is None:
             effect.sent += row.accounts

@@ -5,15 +5,17 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 from activation_escalation.cleaning import keyed, read_json, trim
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import Site
-from activation_escalation.engine.survey import Survey, timelines
+from activation_escalation.engine.survey import Survey
 from activation_escalation.errors import SettingsError
 from activation_escalation.model import Manager
 from activation_escalation.privacy import digest
+from activation_escalation.schedule import DELETE, Timeline
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.fields import BadSetting, read_section
 from activation_escalation.settings.policy import Policy
@@ -147,14 +149,26 @@ class Proposal:
         except SettingsError:
             current = Policy()  # Its runs fail, so nothing is due.
         due: Counter[str] = Counter()
-        for timeline in timelines(job, most_others=0):
-            due.update(set(job.verdict(timeline).steps) - set(job.verdict(replace(timeline, policy=current)).steps))
-        return Survey(due=dict(due), to_delete=max(0, job.count_to_delete(job.policy) - job.count_to_delete(current)))
+        now = job.clock.now()
+        for timeline in job.planner.everyone():
+            due.update(_due_steps(timeline, now) - _due_steps(replace(timeline, policy=current), now))
+        to_delete = due.pop(DELETE, 0)
+        return Survey(due=dict(due), to_delete=to_delete)
 
     def save(self) -> None:
+        """Once this returns, no purge goes on by the old settings, and the page shows the effect of the new ones."""
         if changes := self.changes:
             self._site.ledger.create()
-            self._site.settings_table.save(self._manager.id, self.row, changes)
+            job = Job(self._site, self._manager, Run(), self.resolved)
+            with job.locks.deciding():
+                self._site.settings_table.save(self._manager.id, self.row, changes)
+            job.planner.take_stock(is_run=False)
+
+
+def _due_steps(timeline: Timeline, now: datetime) -> set[str]:
+    if timeline.is_trashed:
+        return {step for step, moment in timeline.upcoming(now) if step == DELETE and moment < now}
+    return set(timeline.verdict(now, now).steps)
 
 
 def _actions_line(periods: Mapping[str, object]) -> str:

@@ -163,7 +163,7 @@ def test_the_documented_privileges_are_enough_with_rollback_mode_too(matrix, mon
 def test_rollback_history_equals_the_live_links(matrix, monkeypatch):
     monkeypatch.setattr(batches, "FIRST_SIZE", 1)
     matrix.sql(ROLLBACK_MODE + HISTORY.format("ast_lnk", "linkid"))
-    matrix.set(keep_in_trash="1 day")
+    matrix.set(keep_in_trash="1 day", resend_after="off")
     matrix.sign_up("first", days=20)
     matrix.run()
     for name, days in (("young", 14.5), ("old", 15), ("older", 16)):  # So that trashing one shifts the others.

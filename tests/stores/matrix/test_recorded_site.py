@@ -13,8 +13,8 @@ LOG_ROWS = "public.sq_internal_msg"
 
 
 def stored(app):
-    """All but the time of the last look, which every run moves."""
-    return str({table: rows for table, rows in app.dump().items() if table != "activation_escalation.looks"})
+    """All but the plans, which a run may bring up to date."""
+    return str({table: rows for table, rows in app.dump().items() if not table.endswith((".plans", ".stocktakes"))})
 
 
 def outcomes(app, log_text):
@@ -158,7 +158,10 @@ def test_a_password_reset_is_a_sign_of_interest_and_its_link_goes_with_the_accou
     app.sql((recorded.FOLDER / "password_reset.sql").read_text())
     app.run()
     assert "a_purge" not in app.names()
-    assert "(a_reminded_purge): left: kept, because the site has sent it a new link or a password reset" in log.text
+    assert (
+        "(a_reminded_purge): left: overdue, but it waits, because the site has sent it a new link or a password reset"
+        in log.text
+    )
     assert app.faults() == []
     app.wait(days=3)
     app.run()

@@ -17,8 +17,6 @@ _PLAINLY = {"in_full": False, "clicker": "", "locations": "{}"}
 
 
 class Accounts:
-    most_judged: int | None = 2500
-
     def __init__(self, db: Database, zone: str) -> None:
         self.db = db
         self.site = db.run(SQL["installation"]).fetchall()[0]
@@ -27,6 +25,9 @@ class Accounts:
 
     @cached_property
     def manager_rows(self) -> dict[str, Any]:
+        return self._read_managers()
+
+    def _read_managers(self) -> dict[str, Any]:
         return {row.id: row for row in self.db.run(SQL["managers"], trash_treeid=self.tree.trash_treeid)}
 
     @cached_property
@@ -41,15 +42,16 @@ class Accounts:
         return self.common | {"parent": self.manager_rows[manager.id].group_id}
 
     def managers(self) -> list[Manager]:
+        self.manager_rows = self._read_managers()
         return list(map(_manager, self.manager_rows.values()))
 
     def pending(self, manager: Manager) -> Query:
-        return Query(SQL["pending"], self.about(manager) | self.user_parameters)
+        return Query(SQL["pending"], self.about(manager))
 
-    def held(self, manager: Manager) -> Query:
-        oldest = f'(SELECT id COLLATE "default" FROM pending ORDER BY created LIMIT {self.most_judged})'
-        accounts = SQL["accounts"].replace("unnest((SELECT %(ids)s::text[]))", oldest)
-        return Query(f"SELECT id FROM ({accounts}) account WHERE held IS NOT NULL", _PLAINLY)
+    def marks(self, manager: Manager) -> Query:
+        accounts = SQL["accounts"].replace("unnest((SELECT %(ids)s::text[]))", f"({SQL['pending']})")
+        query = f"SELECT id, hashtext(account::text) AS mark FROM ({accounts}) account"
+        return Query(query, self.about(manager) | self.user_parameters | _PLAINLY)
 
     def count_pending(self, manager: Manager) -> int:
         return int(self.db.value(SQL["count_pending"], **self.about(manager)))
@@ -98,6 +100,10 @@ class Accounts:
     def ids_named(self, manager: Manager, username: str) -> list[str]:
         escaped = html.escape(username).replace("&#x27;", "'")
         return [asset_id for (asset_id,) in self.db.run(SQL["ids_named"], name=username, escaped=escaped)]
+
+    def ids_matching(self, manager: Manager, text: str) -> list[str]:
+        found = self.db.run(SQL["ids_matching"], text=text, **self.about(manager), **self.user_parameters)
+        return [asset_id for (asset_id,) in found]
 
     def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]:
         return {asset_id for (asset_id,) in self.db.run(SQL["activated"], ids=array(ids), **self.about(manager))}

@@ -30,6 +30,14 @@ def read_map(db: Database, manager_id: str, name: str) -> dict[Any, Any]:
     return unserialise(db.value(SQL["serialised"], id=manager_id, name=name, most=MAX_BYTES + 1) or b"")
 
 
+def create_locations(db: Database, manager_id: str) -> list[str]:
+    """The groups that the manager puts activated users in. Empty where that cannot be told."""
+    try:
+        return list(map(str, read_map(db, manager_id, "create_location")))
+    except ValueError:
+        return []
+
+
 def _link_pattern(db: Database, manager_id: str, chosen: str) -> str:
     if not chosen:
         if not (url := db.value(SQL["url"], id=manager_id)):
@@ -61,8 +69,9 @@ class Mailing:
         keywords = Keywords(db, names, accounts.site.root, db.now().astimezone(self._settings.timezone))
         return _with_format(own, db, manager.id, keywords, sender, with_content=not policy.template)
 
-    def members_addresses(self, addresses: Sequence[str]) -> set[str]:
-        about = self._accounts.common | self._accounts.user_parameters
+    def members_addresses(self, addresses: Sequence[str], manager: Manager | None) -> set[str]:
+        locations = array(create_locations(self._db, manager.id) if manager else ())
+        about = self._accounts.common | self._accounts.user_parameters | {"locations": locations}
         return {address for (address,) in self._db.run(SQL["members_addresses"], addresses=array(addresses), **about)}
 
     def link_life(self, manager: Manager) -> None:

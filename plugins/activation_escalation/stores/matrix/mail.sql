@@ -42,4 +42,5 @@ SELECT DISTINCT lower(btrim(custom_val)) FROM (
     SELECT * FROM sq_ast_attr_val
     WHERE attrid = ANY(:email::int[]) AND contextid = 0 AND lower(btrim(custom_val)) = ANY(:addresses::text[]) OFFSET 0) own
 WHERE (SELECT status >= 16 FROM sq_ast WHERE assetid = own.assetid)
-  AND (SELECT bool_or(link_type < 8 AND majorid <> :trash) FROM sq_ast_lnk WHERE minorid = own.assetid);
+  AND (SELECT bool_or(link_type < 8 AND majorid <> :trash AND (:locations::text[] = '{}' OR majorid = ANY(:locations::text[])))
+       FROM sq_ast_lnk WHERE minorid = own.assetid);

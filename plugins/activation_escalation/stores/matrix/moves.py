@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from activation_escalation.database import array
@@ -11,7 +12,7 @@ from activation_escalation.statements import beside
 from activation_escalation.stores.base import Receipts
 from activation_escalation.stores.locking import TableLocks
 from activation_escalation.stores.matrix.accounts import Accounts
-from activation_escalation.stores.matrix.mail import read_map
+from activation_escalation.stores.matrix.mail import create_locations
 
 SQL = beside(__file__, "write.sql")
 KEPT = "activation_escalation_trashed"
@@ -81,13 +82,12 @@ class Moves:
         return receipts
 
     def find(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
-        try:
-            locations = array(read_map(self._db, manager.id, "create_location"))
-        except ValueError:
-            locations = "{}"
+        locations = array(create_locations(self._db, manager.id))
         rows = self._accounts.under(self._site.trash, receipts, clicker=self._site.public or "", locations=locations)
         # Matrix makes a new link for every move, so another link means that someone else has moved it.
-        return {row.id: self._accounts.account(row) for row in rows if row.linkid == receipts[row.id]["link"]}
+        ours = [self._accounts.account(row) for row in rows if row.linkid == receipts[row.id]["link"]]
+        # What the link from the trash looks like says nothing of the activation link.
+        return {account.id: replace(account, dead_link=None, flagged_at=None) for account in ours}
 
     def restore(self, manager: Manager, receipts: Receipts) -> None:
         for user, receipt in receipts.items():

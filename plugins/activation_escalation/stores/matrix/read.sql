@@ -51,20 +51,7 @@ FROM (SELECT 'page_password_reset' UNION SELECT type_code FROM sq_ast_typ_inhd W
 WHERE link.value = 'pending_accounts';
 
 -- name: pending
--- Left to choose, the planner would hash every asset of the site.
--- The comparison in local time only narrows the search. Its slack covers any change of the clocks.
-SELECT link.minorid::text AS id, asset.created AT TIME ZONE :zone AS created,
-       EXISTS (SELECT FROM (SELECT * FROM sq_ast_lnk WHERE minorid = link.minorid OFFSET 0) flag
-               WHERE flag.majorid = link.majorid
-                 AND (flag.link_type = 2 OR flag.link_type = 8 AND flag.value = 'validation_email_resent')) AS flagged,
-       (SELECT min(custom_val) FROM sq_ast_attr_val
-        WHERE assetid = link.minorid AND attrid + 0 = ANY(:email::int[]) AND contextid = 0) AS email,
-       (SELECT min(custom_val) FROM sq_ast_attr_val
-        WHERE assetid = link.minorid AND attrid + 0 = ANY(:username::int[]) AND contextid = 0) AS username,
-       NULL::int AS link_mark, false AS is_held
-FROM sq_ast_lnk link, LATERAL (SELECT created FROM sq_ast WHERE assetid = link.minorid OFFSET 0) asset
-WHERE link.majorid = :parent AND link.link_type < 8
-  AND asset.created < (:created_before::timestamptz AT TIME ZONE :zone) + interval '3 hours';
+SELECT minorid::text AS id FROM sq_ast_lnk WHERE majorid = :parent AND link_type < 8;
 
 -- name: count_pending
 SELECT count(*) FROM sq_ast_lnk WHERE majorid = :parent AND link_type < 8;
@@ -137,6 +124,13 @@ WHERE above.links > 0;
 
 -- name: ids_named
 SELECT DISTINCT assetid FROM sq_ast_attr_uniq_val WHERE lower(custom_val) IN (lower(:name), lower(:escaped));
+
+-- name: ids_matching
+SELECT DISTINCT assetid FROM sq_ast_attr_val own
+WHERE contextid = 0 AND strpos(custom_val, '@') > 0
+  AND (attrid = ANY(:username::int[]) AND strpos(lower(custom_val), lower(:text)) > 0
+       OR attrid = ANY(:email::int[]) AND lower(btrim(custom_val)) = lower(:text))
+  AND EXISTS (SELECT FROM sq_ast_lnk WHERE minorid = own.assetid AND majorid = :parent AND link_type < 8);
 
 -- name: existing
 SELECT assetid FROM sq_ast WHERE assetid = ANY(ARRAY(SELECT unnest(:ids::text[])));

@@ -11,6 +11,7 @@ from activation_escalation.model import Account, Manager
 from activation_escalation.privacy import scrub
 from activation_escalation.settings.template import EXTRA
 from activation_escalation.stores.sql.contract import TIMES, Contract
+from activation_escalation.stores.sql.inspection import is_volatile
 from activation_escalation.stores.sql.references import NOBODY, References
 
 ONLY_MANAGER = Manager("default", "Sign-ups")
@@ -18,8 +19,6 @@ USUALLY_UTC = "Rails and Laravel store UTC"
 
 
 class Accounts:
-    most_judged: int | None = None
-
     def __init__(
         self,
         db: Database,
@@ -40,10 +39,14 @@ class Accounts:
         fields = [f"{name if name in self.columns else 'NULL'}::text AS {name}" for name in (*text, *self.extras)]
         fields += [f"{self._time(name)} AS {name}" for name in TIMES]
         link = next((f"{name}::text" for name in ("key", "activation_url") if name in self.columns), "NULL")
-        self._link_mark = f"hashtext(coalesce({link}, '')) AS link_mark"
-        fields.append(self._link_mark)
+        # A link that is made from the time of day changes by itself, so its changes show nobody's interest.
+        self.link_is_volatile = is_volatile(db, f"SELECT {link} FROM {self._pending}")
+        fields += [
+            "NULL::int AS link_mark" if self.link_is_volatile else f"hashtext(coalesce({link}, '')) AS link_mark"
+        ]
         fields += [f"{self._time('link_expires')} < statement_timestamp() + interval '1 hour' AS is_expiring"]
-        self._accounts = f"SELECT {', '.join(fields)} FROM {self._pending} AND pending.id = ANY(%(ids)s)"
+        self._all_accounts = f"SELECT {', '.join(fields)} FROM {self._pending}"
+        self._accounts = f"{self._all_accounts} AND pending.id = ANY(%(ids)s)"
 
     def _time(self, column: str) -> str:
         if self.columns.get(column) != "timestamp":
@@ -75,17 +78,17 @@ class Accounts:
         return [Manager(str(row.id), str(row.name)) for row in rows]
 
     def pending(self, manager: Manager) -> Query:
-        flagged = f"{self._time('reminded_at')} IS NOT NULL AS flagged"
-        columns = f"id::text, {self._time('created')} AS created, {flagged}, email::text, {self._link_mark}"
-        held = "coalesce(held::text, '') NOT IN ('', 'false')" if "held" in self.columns else "false"
-        columns += f", username::text, {held} OR created IS NULL AS is_held"
-        text = f"SELECT {columns} FROM {self._pending}"
-        return Query(
-            f"{text} AND ({self._time('created')} < %(created_before)s OR created IS NULL)", self._about(manager)
-        )
+        return Query(f"SELECT id::text FROM {self._pending}", self._about(manager))
 
-    def held(self, manager: Manager) -> Query:
-        return Query(self.references.holding("pending") if self.references else NOBODY, {})
+    def marks(self, manager: Manager) -> Query:
+        has_link = "coalesce(activation_url, key, '') <> ''"
+        shown = f"username, email, created, held, unmailable, reminded_at, asked_at, link_mark, is_expiring, {has_link}"
+        held = self.references.holding("marked") if self.references else NOBODY
+        return Query(
+            f"WITH marked AS (SELECT id, hashtext(ROW({shown})::text) AS mark FROM ({self._all_accounts}) account)"
+            f" SELECT * FROM marked UNION ALL SELECT id, 1 FROM ({held}) held",
+            self._about(manager),
+        )
 
     def count_pending(self, manager: Manager) -> int:
         return int(self.db.value(f"SELECT count(*) FROM {self._pending}", **self._about(manager)))
@@ -127,6 +130,11 @@ class Accounts:
     def ids_named(self, manager: Manager, username: str) -> list[str]:
         query = f"SELECT id::text FROM {self._pending} AND lower(username::text) = lower(%(name)s)"
         return [account_id for (account_id,) in self.db.run(query, name=username, **self._about(manager))]
+
+    def ids_matching(self, manager: Manager, text: str) -> list[str]:
+        by_name = "strpos(username::text, '@') > 0 AND strpos(lower(username::text), lower(%(text)s)) > 0"
+        query = f"SELECT id::text FROM {self._pending} AND ({by_name} OR lower(btrim(email::text)) = lower(%(text)s))"
+        return [account_id for (account_id,) in self.db.run(query, text=text, **self._about(manager))]
 
     def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]:
         if "activated" in self.statements:

@@ -101,12 +101,14 @@ class SqlApplication(Application):
         """From the column `key` to what goes into the link."""
         return lambda account: account.key
 
-    def members_addresses(self, addresses: Sequence[str]) -> set[str]:
-        accounts = self.accounts
-        owners = accounts.references.owners_of(addresses) if accounts.references else {}
-        return {
-            owners[each] for manager in accounts.managers()[:1] for each in accounts.activated(manager, list(owners))
-        }
+    def members_addresses(self, addresses: Sequence[str], manager: Manager | None) -> set[str]:
+        accounts, managers = self.accounts, self.accounts.managers()
+        knows_whose = len(managers) == 1 or "%(manager_id)s" in "".join(accounts.statements.get("activated", ()))
+        if not accounts.references or (manager and not knows_whose):
+            return set()
+        owners = accounts.references.owners_of(addresses)
+        asked = [manager] if manager else managers if knows_whose else managers[:1]
+        return {owners[key] for each in asked for key in accounts.activated(each, list(owners))}
 
     def link_life(self, manager: Manager) -> LinkLife | None:
         lasts = self.accounts.shortest_link_life(manager)
@@ -121,6 +123,10 @@ class SqlApplication(Application):
         self._check_privileges(statements)
         self.accounts.holds([])
         yield Finding("ok", f"The statements work, with the privileges they need: {', '.join(statements)}.")
+        if self.accounts.link_is_volatile:
+            yield Finding(
+                "ok", "The link in 'pending' is made from the clock, so only asked_at can show a sign of interest."
+            )
         if not references:
             yield Finding("warning", "A foreign key that cascades would go unnoticed: add the setting user_table.")
         reached = tables_deleted_from(self.db, statements.get("delete", ()))

@@ -1,9 +1,11 @@
 """Running the statements that change accounts, and seeing that each did what it says."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from activation_escalation.errors import Busy
 from activation_escalation.model import Account, Finding, Manager
+from activation_escalation.privacy import digest
 from activation_escalation.settings.policy import Policy
 from activation_escalation.stores.base import Receipts
 from activation_escalation.stores.locking import TableLocks
@@ -15,19 +17,39 @@ class Trash:
         self._accounts = accounts
 
     def put(self, manager: Manager, ids: Sequence[str]) -> Receipts:
+        """The receipts hold what the trash shows of each, because 'trash' itself may have changed that."""
         self._accounts.change("trash", manager, ids)
-        if self._accounts.rows(manager, ids) or len(self.find(manager, dict.fromkeys(ids))) < len(ids):
+        rows, addresses = self._rows(manager, ids), self._addresses(ids)
+        if self._accounts.rows(manager, ids) or len(rows) < len(ids):
             raise self._accounts.refuse("trash", "must move accounts from 'pending' to 'in_trash'")
-        return {}
+        return {key: self._shown(row, addresses.get(key)) for key, row in rows.items()}
 
     def find(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
-        holds, found = self._accounts.holds(list(receipts)), {}
-        for row in self._accounts.run("in_trash", manager, list(receipts)):
-            account = Account.unread(str(row.id), held=reason(getattr(row, "held", None)) or holds.get(str(row.id)))
-            if asked_at := getattr(row, "asked_at", None):
+        ids, found = list(receipts), {}
+        holds, addresses = self._accounts.holds(ids), self._addresses(ids)
+        for key, row in self._rows(manager, ids).items():
+            found[key] = account = Account.unread(key, held=reason(getattr(row, "held", None)) or holds.get(key))
+            before, now = receipts[key] or {}, self._shown(row, addresses.get(key))
+            account.has_new_address = bool(now["address"]) and before.get("address") not in (None, now["address"])
+            if (asked_at := getattr(row, "asked_at", None)) and before.get("asked_at") != now["asked_at"]:
                 account.asked_at = asked_at.replace(tzinfo=asked_at.tzinfo or self._accounts.zone)
-            found[account.id] = account
-        return {each: found[each] for each in receipts if each in found}
+        return found
+
+    def _rows(self, manager: Manager, ids: Sequence[str]) -> dict[str, Any]:
+        rows = {str(row.id): row for row in self._accounts.run("in_trash", manager, ids)}
+        return {each: rows[each] for each in ids if each in rows}
+
+    def _addresses(self, ids: Sequence[str]) -> dict[str, str]:
+        references = self._accounts.references
+        return references.addresses_of(ids) if references else {}
+
+    @staticmethod
+    def _shown(row: Any, address_in_user_table: str | None) -> dict[str, str | None]:
+        address, asked_at = getattr(row, "email", address_in_user_table), getattr(row, "asked_at", None)
+        return {
+            "address": address and digest(str(row.id), address.strip().lower())[:12],
+            "asked_at": asked_at and asked_at.isoformat(),
+        }
 
     def restore(self, manager: Manager, receipts: Receipts) -> None:
         self._accounts.change("restore", manager, list(receipts))

@@ -25,7 +25,7 @@ _COLUMNS = {  # Required, then optional.
         ("id", "username", "email", "created"),
         ("key", "activation_url", "name", "held", "reminded_at", "link_expires", "asked_at", "unmailable", "locale"),
     ),
-    "in_trash": (("id",), ("held", "asked_at")),
+    "in_trash": (("id",), ("held", "asked_at", "email")),
     "activated": (("id",), ()),
 }
 _KNOWN = {*_REQUIRED, *_CHANGES, *_COLUMNS}

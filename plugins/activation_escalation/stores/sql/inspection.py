@@ -16,6 +16,11 @@ SQL = beside(__file__, "inspection.sql")
 _NAME = r'(?:(?:"[^"]+"|\w+)\.)?(?:"[^"]+"|\w+)'
 _WRITE = re.compile(rf"\b(insert|delete|update|lock)\s+(?:(?:into|from|table|only)\s+)*({_NAME})", re.IGNORECASE)
 _READ = re.compile(rf"(?:\b(?:from|join|using|into|update)|,)\s+({_NAME})", re.IGNORECASE)
+_CLOCK_OR_CHANCE = re.compile(
+    r"\b(now|timeofday|(clock|statement|transaction)_timestamp|random|gen_random_\w+)\s*\("
+    r"|\b(current_(date|time|timestamp)|localtime|localtimestamp)\b",
+    re.IGNORECASE,
+)
 
 
 def missing_grants(db: Database, commands: Iterable[str]) -> list[str]:
@@ -75,16 +80,24 @@ def _locks_of(db: Database, command: str) -> list[Any]:
         return db.run(SQL["own_locks"]).fetchall()
 
 
+def _plan_nodes(db: Database, command: str) -> Iterator[dict[str, Any]]:
+    nodes = [db.value(f"EXPLAIN (VERBOSE, FORMAT JSON) {command}", **NO_ACCOUNTS)[0]["Plan"]]
+    while nodes:
+        yield (node := nodes.pop())
+        nodes += node.get("Plans", [])
+
+
 def tables_deleted_from(db: Database, commands: Iterable[str]) -> Iterator[int]:
     """Their oids."""
     for command in commands:
-        plans = (
-            []
-            if is_set_up(command)
-            else [db.value(f"EXPLAIN (VERBOSE, FORMAT JSON) {command}", **NO_ACCOUNTS)[0]["Plan"]]
-        )
-        while plans:
-            plan = plans.pop()
-            plans += plan.get("Plans", [])
-            if plan.get("Operation") == "Delete":
-                yield db.value(SQL["oid"], schema=plan["Schema"], name=plan["Relation Name"])
+        for node in () if is_set_up(command) else _plan_nodes(db, command):
+            if node.get("Operation") == "Delete":
+                yield db.value(SQL["oid"], schema=node["Schema"], name=node["Relation Name"])
+
+
+def is_volatile(db: Database, query: str) -> bool:
+    """Whether what it returns is made from the clock or from chance, by itself or in a function that it calls."""
+    outputs = " ".join(output for node in _plan_nodes(db, query) for output in node.get("Output", ()))
+    called = array(re.findall(r'(\w+)"?\(', outputs))
+    sources = [source for (source,) in db.run(SQL["function_sources"], names=called)]
+    return bool(_CLOCK_OR_CHANCE.search(" ".join([outputs, *sources])))

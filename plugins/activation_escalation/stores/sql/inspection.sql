@@ -23,3 +23,6 @@ ORDER BY 1;
 
 -- name: oid
 SELECT format('%I.%I', :schema::text, :name::text)::regclass::oid;
+
+-- name: function_sources
+SELECT prosrc FROM pg_proc WHERE proname = ANY(:names::name[]) AND pronamespace <> 'pg_catalog'::regnamespace;

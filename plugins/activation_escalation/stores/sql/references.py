@@ -109,6 +109,13 @@ class References:
         query = f"SELECT {self._id}::text, {address} FROM {users} t0 WHERE {address} = ANY(%(addresses)s::text[])"
         return dict(self._db.run(query, addresses=array(addresses)).fetchall())
 
+    def addresses_of(self, ids: Sequence[str]) -> dict[str, str]:
+        if "email" not in self._users.columns:
+            return {}
+        users = self._users.name.replace("%", "%%")
+        query = f"SELECT {self._id}::text, t0.email::text FROM {users} t0 WHERE {self._id} = ANY(%(ids)s)"
+        return dict(self._db.run(query, ids=array(ids)).fetchall())
+
     def delete_owned(self, ids: Sequence[str]) -> None:
         for command in self._deletes:
             self._db.run(command, ids=array(ids))

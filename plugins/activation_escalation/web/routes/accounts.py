@@ -16,7 +16,7 @@ from activation_escalation.errors import EscalationError, NotFound
 from activation_escalation.ledger import records
 from activation_escalation.model import NEXT_STEPS
 from activation_escalation.operations import by_hand
-from activation_escalation.operations.due import Wanted, as_csv, due
+from activation_escalation.operations.due import NextUp, Wanted, as_csv, due
 from activation_escalation.operations.history import story
 from activation_escalation.operations.restore import restore
 from activation_escalation.privacy import one_line, public_name
@@ -46,21 +46,22 @@ def _wanted(search: Searched, step: str = "", waiting: bool = False) -> Wanted:
 Filtered = Annotated[Wanted, Depends(_wanted)]
 
 
-def _listing(
-    visit: Visit, name: str, search: records.Search, find: Callable[[Site], views.Rows], **more: Any
-) -> Response:
+def _listing(visit: Visit, site: Site, name: str, search: records.Search, rows: views.Rows, **more: Any) -> Response:
+    paging = {"page": search.skip // PAGE_SIZE + 1, "has_more": len(rows) > PAGE_SIZE}
+    return render(
+        visit, name, 200, site=site, rows=rows[:PAGE_SIZE], search=search, now=site.db.now(), **paging, **more
+    )
+
+
+def _plans(visit: Visit, name: str, search: records.Search, wanted: Wanted, **more: Any) -> Response:
     with visit.reading() as site:
-        rows = find(site)
-        paging = {"page": search.skip // PAGE_SIZE + 1, "has_more": len(rows) > PAGE_SIZE}
-        return render(
-            visit, name, 200, site=site, rows=rows[:PAGE_SIZE], search=search, now=site.db.now(), **paging, **more
-        )
+        listing = NextUp(site, wanted)
+        return _listing(visit, site, name, search, views.next_up(listing, search), as_of=listing.as_of, **more)
 
 
 @router.get("/due")
 def next_up(visit: Visitor, search: Searched, wanted: Filtered) -> Response:
-    filters = {"step": wanted.step, "waiting": wanted.only_waiting}
-    return _listing(visit, "due", search, lambda site: views.next_up(site, wanted, search), filters=filters)
+    return _plans(visit, "due", search, wanted, filters={"step": wanted.step, "waiting": wanted.only_waiting})
 
 
 @router.get("/due.csv")
@@ -79,17 +80,19 @@ def download(visit: Visitor, wanted: Filtered) -> Response:
 
 @router.get("/held")
 def held(visit: Visitor, search: Searched) -> Response:
-    return _listing(visit, "held", search, lambda site: views.held(site, search))
+    return _plans(visit, "held", search, Wanted(search.name, search.manager_id, masked=search.masked, only_held=True))
 
 
 @router.get("/history")
 def history(visit: Visitor, search: Searched) -> Response:
-    return _listing(visit, "history", search, lambda site: views.history(site, search))
+    with visit.reading() as site:
+        return _listing(visit, site, "history", search, views.history(site, search))
 
 
 @router.get("/trash")
 def trash(visit: Visitor, search: Searched) -> Response:
-    return _listing(visit, "trash", search, lambda site: views.trash(site, search))
+    with visit.reading() as site:
+        return _listing(visit, site, "trash", search, views.trash(site, search))
 
 
 def _account(visit: Visit, site: Site, manager_id: str, account_id: str, **more: Any) -> Response:

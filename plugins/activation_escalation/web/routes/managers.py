@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse, Response
 
 from activation_escalation.engine.job import Job, Run
-from activation_escalation.engine.limit import count_due, leave_to_purge
+from activation_escalation.engine.limit import count_due, permit_to_purge
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError, SettingsError
 from activation_escalation.hosting import status
@@ -37,6 +37,7 @@ def overview(visit: Visitor, page: PageNumber = 1) -> Response:
         return render(
             visit,
             "overview",
+            site=site,
             summaries=[tally(site, manager, actions) for manager in managers[skip : skip + PAGE_SIZE]],
             skipped=[manager for manager in site.managers.values() if manager.skipped],
             warnings=[*status.warnings(visit.name, site.db.now()), *site.warnings()],
@@ -106,8 +107,8 @@ def preview(
 
 def _halted_purge(visit: Visit, site: Site, manager: Manager, error: str = "") -> Response:
     job = Job(site, manager, Run())
-    leave, count = leave_to_purge(job), count_due(job, job.as_of)
-    return render(visit, "purge", 409 if error else 200, job=job, leave=leave, count=count, error=error)
+    permit, count = permit_to_purge(job), count_due(job.planner.plans, job.reader, job.clock.as_of)
+    return render(visit, "purge", 409 if error else 200, job=job, permit=permit, count=count, error=error)
 
 
 @router.get("/purge")

@@ -1,0 +1,30 @@
+"""The time, as one task sees it."""
+
+import time
+from datetime import UTC, datetime, timedelta
+
+from activation_escalation.engine.site import log
+from activation_escalation.settings.durations import format_duration
+
+WORK_BUDGET = timedelta(minutes=30)
+"""Shorter than the default `busy_wait`, so that a task that waits its turn gets it."""
+
+
+class Clock:
+    def __init__(self, database_time: datetime, run_time: datetime | None) -> None:
+        self._began, self._began_tick = database_time, time.monotonic()
+        self.as_of = min(run_time or database_time, database_time).astimezone(UTC)
+        """The run's own time. A backfill's lies in the past, and none lies in the future."""
+        self.start_work()
+
+    def now(self) -> datetime:
+        """The database's clock, without asking it each time."""
+        return self._began + timedelta(seconds=time.monotonic() - self._began_tick)
+
+    def start_work(self) -> None:
+        self._deadline = self.now() + WORK_BUDGET
+
+    def is_out_of_time(self) -> bool:
+        if late := self.now() > self._deadline:
+            log.warning("This task has worked for %s; the rest is left for the next run.", format_duration(WORK_BUDGET))
+        return late

@@ -1,0 +1,64 @@
+"""The advisory locks by which tasks and operators take turns on one manager. The site never waits for them."""
+
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from datetime import timedelta
+
+from activation_escalation.database import Database
+from activation_escalation.engine.site import log
+from activation_escalation.errors import EscalationError
+from activation_escalation.model import Manager
+from activation_escalation.settings.durations import format_duration
+
+PATIENCE_OF_A_PERSON = timedelta(seconds=15)
+
+
+class Locks:
+    def __init__(self, db: Database, manager: Manager) -> None:
+        self._db, self._manager = db, manager
+
+    @contextmanager
+    def turn(self, busy_wait: timedelta | None, *, by_hand: bool = False) -> Iterator[None]:
+        """Be the only task, of any run, that changes this manager's accounts."""
+        name, wait = f"manager {self._manager.id}", PATIENCE_OF_A_PERSON if by_hand else busy_wait or timedelta()
+        if not self._db.try_locks([name]):
+            log.info("%s is busy in another task; waiting up to %s.", self._manager, format_duration(wait))
+            if not self._poll(name, wait):
+                raise EscalationError(
+                    "A run is working on its manager just now, so nothing was sent: try again."
+                    if by_hand
+                    else f"Another task is still working on it (busy_wait = {format_duration(wait)}); "
+                    "nothing is lost, and the next run goes on."
+                )
+        try:
+            yield
+        finally:
+            self._db.unlock(name)
+
+    def _poll(self, name: str, wait: timedelta) -> bool:
+        """A statement that waits for long would keep a snapshot, which holds back the site's vacuum."""
+        give_up_at = time.monotonic() + wait.total_seconds()
+        while time.monotonic() < give_up_at:
+            time.sleep(0.2)
+            if self._db.try_locks([name]):
+                return True
+        return False
+
+    def deciding(self) -> AbstractContextManager[None]:
+        """Held from a re-check to the change that follows, so that what an operator does comes before or after."""
+        return self._holding(f"decision {self._manager.id}")
+
+    def taking_stock(self) -> AbstractContextManager[None]:
+        return self._holding(f"stock {self._manager.id}")
+
+    @contextmanager
+    def _holding(self, name: str) -> Iterator[None]:
+        if not self._db.try_locks([name]):
+            with self._db.transaction():
+                self._db.run("SET LOCAL lock_timeout = '10min'")  # Its holder may be waiting for the site's API.
+                self._db.lock(name)
+        try:
+            yield
+        finally:
+            self._db.unlock(name)

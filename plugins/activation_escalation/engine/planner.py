@@ -1,0 +1,131 @@
+"""Keeping a manager's plans up to date.
+
+A plan only finds candidates. The re-check decides what is done, so a stale plan can make a step late, never wrong.
+"""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import psycopg
+
+from activation_escalation.database import Query, is_about_rows
+from activation_escalation.engine.locks import Locks
+from activation_escalation.engine.plans import PlanList, Plans
+from activation_escalation.engine.reader import Reader
+from activation_escalation.engine.site import Site
+from activation_escalation.ledger.events import Event
+from activation_escalation.ledger.plans import PlanTable
+from activation_escalation.ledger.trash import TrashList
+from activation_escalation.plan import plan_of
+from activation_escalation.privacy import digest
+from activation_escalation.schedule import Timeline
+
+
+class Planner:
+    def __init__(self, site: Site, reader: Reader, locks: Locks, *, is_dry_run: bool) -> None:
+        self._site, self._reader, self._locks, self._is_dry_run = site, reader, locks, is_dry_run
+        self._manager, self._ledger = reader.manager, site.ledger
+        self.table = PlanTable(site.ledger, reader.manager.id)
+
+    @cached_property
+    def _settings_digest(self) -> str:
+        policy = self._reader.policy
+        return digest(self._site.settings.timezone.key, *map(policy.describe, type(policy).model_fields))
+
+    @cached_property
+    def as_of(self) -> datetime | None:
+        """The time of the stored plans. None in a dry run, and until a run has made them by these very settings."""
+        stocktake = None if self._is_dry_run else self.table.stocktake()
+        return stocktake.at if stocktake and stocktake.settings == self._settings_digest else None
+
+    @cached_property
+    def plans(self) -> Plans:
+        if self.as_of:
+            return self.table
+        return PlanList([plan_of(timeline, self._reader.clock.now()) for timeline in self.everyone()])
+
+    def everyone(self) -> Iterator[Timeline]:
+        """All that are pending or in our trash, read from the application."""
+        for ids in self.table.everyone(self._site.store.finder.pending(self._manager)):
+            yield from self._reader.find(ids).values()
+
+    def take_stock(self, *, is_run: bool = True) -> None:
+        """Judge those that are new, changed, held or due, or all of them if the settings have changed."""
+        reader, policy = self._reader, self._reader.policy
+        with self._locks.taking_stock():
+            reader.read_circumstances()
+            began, last = reader.circumstances.read_at, self.table.stocktake()
+            finds_backlog = bool(policy.purge_after) and not reader.circumstances.is_backlog_marked
+            self.table.begin_stocktake(self._settings_digest)
+            for marks in self._to_judge(began, finds_backlog or not last or last.settings != self._settings_digest):
+                self._replan(marks)
+            if finds_backlog and is_run:
+                self.table.mark_backlog(began)
+            is_outside_hours = is_run and bool(policy.send_between and not policy.send_between.includes(began))
+            self.table.end_stocktake(began, self._settings_digest, is_outside_hours=is_outside_hours)
+        reader.read_circumstances()
+
+    def _to_judge(self, now: datetime, everyone: bool) -> Iterator[dict[str, int | None]]:
+        finder = self._site.store.finder
+        try:
+            yield from self.table.to_judge(finder.marks(self._manager), now, everyone=everyone)
+        except psycopg.Error as error:
+            if not is_about_rows(error):
+                raise
+            # One account cannot be read. Without marks all are judged, and that one is held alone.
+            text, parameters = finder.pending(self._manager)
+            unmarked = Query(f"SELECT id, NULL::int AS mark FROM ({text}) pending", parameters)
+            yield from self.table.to_judge(unmarked, now, everyone=True)
+
+    def replan(self, ids: Iterable[str]) -> None:
+        self._replan(dict.fromkeys(ids))
+
+    def replan_touched(self, last_row: int) -> None:
+        """Those that have a row in the ledger after that one."""
+        for ids in self.table.touched_since(last_row):
+            self.replan(ids)
+
+    def _replan(self, marks: Mapping[str, int | None]) -> None:
+        trash, ids = TrashList(self._ledger, self._manager.id), list(marks)
+        with self._locks.deciding():
+            found, listed = self._reader.find(ids), trash.entries(ids)
+            with self._site.db.transaction():
+                self.save(list(found.values()), marks)
+                trash.unsettle([each for each in listed if self._needs_second_look(found.get(each))])
+                self._note_departures(self.table.remove([each for each in ids if each not in found]), listed)
+
+    def save(self, timelines: Sequence[Timeline], marks: Mapping[str, int | None] | None = None) -> None:
+        now = self._reader.clock.now()
+        self.table.save([(each.sighting, plan_of(each, now)) for each in timelines], marks or {})
+        # The ledger's row is what follows a former member to another manager.
+        if turned_up := [each.account for each in timelines if each.is_former_member and not _is_on_record(each)]:
+            self._ledger.record(self._manager.id, turned_up, Event.FORMER_MEMBER)
+
+    def _needs_second_look(self, timeline: Timeline | None) -> bool:
+        """Of an entry on our trash list."""
+        if not timeline or not timeline.is_trashed:
+            return True
+        is_clicked = timeline.account.was_clicked and not timeline.held_in_trash
+        return is_clicked or bool(timeline.reason_to_restore(self._reader.clock.now()))
+
+    def _note_departures(self, removed: Sequence[Any], listed: Collection[str]) -> None:
+        """The purge records those on our trash list. Those with no row in the ledger get one only if they activated."""
+        recorded = (Event.DELETED, Event.LEFT_TRASH)
+        rows = [row for row in removed if row.id not in listed and row.last_event not in recorded]
+        if not rows:
+            return
+        finder, manager_id = self._site.store.finder, self._manager.id
+        erased = finder.erased([row.id for row in rows])
+        activated = finder.activated(self._manager, [row.id for row in rows if row.id not in erased])
+        known = [row._asdict() for row in rows if row.last_event or row.id in activated]
+        deleted, left = [row for row in known if row["id"] in erased], [row for row in known if row["id"] not in erased]
+        self._ledger.record_identities(manager_id, deleted, Event.DELETED, by="someone else")
+        self._ledger.record_identities(manager_id, left, Event.NO_LONGER_PENDING)
+        self._ledger.note_activations(manager_id, activated)
+        self._ledger.hide_ids(manager_id, erased)
+
+
+def _is_on_record(former_member: Timeline) -> bool:
+    return former_member.turned_up_at in former_member.history.turned_up.values()

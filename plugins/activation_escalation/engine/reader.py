@@ -1,0 +1,101 @@
+"""Reading a manager's accounts as they are now, and asking the schedule about them. It writes nothing."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import psycopg
+
+from activation_escalation.database import cause, is_about_rows
+from activation_escalation.engine.clock import Clock
+from activation_escalation.engine.site import Site
+from activation_escalation.ledger.trash import TrashList
+from activation_escalation.model import Account, History, Manager
+from activation_escalation.schedule import HOURS, RESEND, Timeline, Verdict
+from activation_escalation.settings.policy import Policy
+
+T = TypeVar("T")
+
+
+def halves(items: Sequence[T]) -> tuple[Sequence[T], Sequence[T]]:
+    """Halving a batch that fails leaves the odd account alone in a few steps."""
+    return items[: len(items) // 2], items[len(items) // 2 :]
+
+
+class Reader:
+    def __init__(self, site: Site, manager: Manager, policy: Policy, clock: Clock, *, by_hand: bool = False) -> None:
+        self._site, self._by_hand = site, by_hand
+        self.manager, self.policy, self.clock = manager, policy, clock
+        self.read_circumstances()
+
+    def read_circumstances(self) -> None:
+        self.circumstances = self._site.ledger.circumstances(self.manager.id)
+
+    def timelines(self, accounts: Sequence[Account]) -> list[Timeline]:
+        histories = self._site.ledger.histories(self.manager.id, [account.id for account in accounts])
+        return [self.timeline(account, histories[account.id]) for account in accounts]
+
+    def timeline(self, account: Account, history: History) -> Timeline:
+        return Timeline(account, history, self.policy, self.circumstances._replace(read_at=self.clock.now()))
+
+    def recheck(self, ids: Sequence[str], *, in_full: bool = False) -> list[Timeline]:
+        """Those that the application shows as pending at this moment, in the order given."""
+        store = self._site.store
+        accounts = {account.id: account for account in store.finder.accounts(self.manager, ids, in_full=in_full)}
+        timelines = self.timelines([accounts[each] for each in ids if each in accounts])
+        for history in (each.history for each in timelines):
+            if store.trash and history.is_in_stores_trash:  # So someone has taken it out, and no run has noted that.
+                history.trashed_at, history.taken_out_at = None, self.clock.now()
+        return timelines
+
+    def recheck_trash(self, ids: Sequence[str]) -> list[Timeline]:
+        """Those that are on our trash list, and still as we left them."""
+        store, entries = self._site.store, TrashList(self._site.ledger, self.manager.id).entries(ids)
+        if not entries:
+            return []
+        histories = self._site.ledger.histories(self.manager.id, list(entries))
+        moved = {key: entries[key].receipt for key in entries if store.trash and histories[key].is_in_stores_trash}
+        accounts = list(store.trash.find(self.manager, moved).values()) if store.trash and moved else []
+        if in_place := [key for key in entries if key not in moved]:
+            accounts += store.finder.accounts(self.manager, in_place)
+        for account in accounts:
+            if account.is_nameless:
+                account.username = entries[account.id].username
+        return [self.timeline(account, histories[account.id]) for account in accounts]
+
+    def load(self, ids: Sequence[str], *, in_full: bool = False) -> list[Timeline]:
+        """Like `recheck`, outside a transaction: an account that cannot be read is held, alone."""
+        return self._each_that_can_be_read(lambda some: self.recheck(some, in_full=in_full), ids)
+
+    def find(self, ids: Sequence[str], *, in_full: bool = False) -> dict[str, Timeline]:
+        """By id, those that are pending or in our trash."""
+        found = {each.account.id: each for each in self.load(ids, in_full=in_full)}
+        if others := [each for each in ids if each not in found]:
+            found |= {each.account.id: each for each in self._each_that_can_be_read(self.recheck_trash, others)}
+        return found
+
+    def _each_that_can_be_read(
+        self, read: Callable[[Sequence[str]], list[Timeline]], ids: Sequence[str]
+    ) -> list[Timeline]:
+        try:
+            return read(ids)
+        except psycopg.Error as error:
+            if not is_about_rows(error):
+                raise
+            if len(ids) > 1:
+                return [each for half in halves(ids) for each in self._each_that_can_be_read(read, half)]
+            return self.timelines([Account.unread(ids[0], held=f"its data cannot be read: {cause(error)}")])
+
+    def verdict(self, timeline: Timeline) -> Verdict:
+        now = self.clock.now()
+        return timeline.verdict_by_hand(now) if self._by_hand else timeline.verdict(self.clock.as_of, now)
+
+    def reason_to_leave(self, fresh: Timeline | None, step: str) -> str | None:
+        """The verdict of a re-check, as a line for the log. None means that the step is still due."""
+        if not fresh:
+            return "left, because it is no longer pending"
+        verdict = self.verdict(fresh)
+        if verdict.held:
+            return f"held, because {verdict.held}"
+        if verdict.waits and step == RESEND:
+            return f"left, because {HOURS}"
+        return None if step in verdict.steps else f"left, because {step} is no longer due"

@@ -1,0 +1,95 @@
+"""The ledger's events, and what an account's rows add up to."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Any
+
+from activation_escalation.model import DeadAddress, Deferral, Delivery, History, Notice
+from activation_escalation.schedule import RESEND
+from activation_escalation.standing import latest
+
+
+class Event(StrEnum):
+    REMINDED = "reminded"
+    SPARED = "spared"
+    FLAGGED = "flagged"
+    LINK_RENEWED = "link_renewed"
+    DEFERRED = "deferred"
+    DEAD_ADDRESS = "dead_address"
+    WAIVED = "waived"
+    TRASHED = "trashed"
+    RESTORED = "restored"
+    LEFT_TRASH = "left_trash"
+    DELETED = "deleted"
+    NO_LONGER_PENDING = "no_longer_pending"
+    FORMER_MEMBER = "former_member"
+    ACTION = "action"
+    KEPT = "kept"
+    RELEASED = "released"
+    PURGE_CONFIRMED = "purge_confirmed"
+    SETTINGS_CHANGED = "settings_changed"
+
+
+def replay(manager_id: str, rows: Iterable[Any]) -> defaultdict[str, History]:
+    """By account id. The rows come oldest first, and of another manager's rows only the holds count."""
+    histories: defaultdict[str, History] = defaultdict(History)
+    for row in rows:
+        at, detail = row.at.astimezone(UTC), row.detail or {}
+        if row.manager_id == manager_id and row.event == Event.DELETED:  # The application may use the id again.
+            histories.pop(row.account_id, None)
+            continue
+        history = histories[row.account_id]
+        if row.event == Event.KEPT:
+            history.keeps[row.manager_id] = detail["reason"]
+        elif row.event == Event.FORMER_MEMBER:
+            history.turned_up[row.manager_id] = at
+        elif row.manager_id == manager_id:
+            _apply(history, row.event, at, detail)
+        elif row.event in (Event.RELEASED, Event.DELETED):
+            # Two managers may give one id to different people, so this ends only that manager's own holds.
+            history.keeps.pop(row.manager_id, None)
+            history.turned_up.pop(row.manager_id, None)
+    return histories
+
+
+def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]) -> None:
+    address = detail.get("address")
+    match event:
+        case Event.REMINDED | Event.SPARED:
+            unsent = Delivery.UNMAILABLE if detail.get("unmailable") else Delivery.SPARED
+            delivery = Delivery.MAILED if event == Event.REMINDED else unsent
+            history.notices.append(Notice(detail["reminder"], at, address, delivery))
+            history.deferrals = []
+            history.flag_owed = detail.get("flag_owed", history.flag_owed)
+            if promised := detail.get("purge_at"):
+                history.promised_until = latest(history.promised_until, datetime.fromisoformat(promised))
+        case Event.DEFERRED if detail["action"] == RESEND:
+            history.deferrals.append(Deferral(at, address, detail.get("tried", True)))
+        case Event.FLAGGED:
+            history.flag_owed = False
+        case Event.LINK_RENEWED:
+            history.created, history.renewed_at = datetime.fromisoformat(detail["created"]), at
+        case Event.DEAD_ADDRESS:
+            first = history.dead_addresses.get(detail["digest"], DeadAddress(at))
+            history.dead_addresses[detail["digest"]] = DeadAddress(first.at, detail.get("doubtful", False))
+        case Event.WAIVED:
+            history.waived_at = at
+        case Event.TRASHED:
+            history.trashed_at, history.trash_ground = at, detail.get("ground")
+            history.is_trashed_in_place = detail.get("in_place", False)
+        case Event.RESTORED:
+            history.trashed_at = None
+            history.restored_at = history.restored_at if detail.get("keeps_clock") else at
+        case Event.LEFT_TRASH:
+            history.trashed_at, history.taken_out_at = None, at
+        case Event.RELEASED:
+            history.keeps, history.released_at = {}, at
+        case Event.ACTION:
+            history.actions.add(detail["action"])
+    if detail.get("activated"):  # Its address has worked, whatever a server said before.
+        history.activated_at, history.waived_at, history.dead_addresses, history.deferrals = at, None, {}, []
+    # Format 1 has a row for the first renewal only, but each of its later tries renewed the link too.
+    if history.renewed_at and not address and (event == Event.REMINDED or detail.get("action") == RESEND):
+        history.renewed_at = at

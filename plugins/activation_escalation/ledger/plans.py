@@ -1,0 +1,117 @@
+"""The table of plans: one row for each account of a manager that is pending or in our trash."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from activation_escalation.database import Query, array
+from activation_escalation.ledger.ledger import Ledger, as_json
+from activation_escalation.model import Sighting
+from activation_escalation.plan import Plan
+from activation_escalation.schedule import PURGE
+from activation_escalation.statements import beside
+
+SQL = beside(__file__, "plans.sql")
+PAGE_SIZE = 1000
+_ASSIGNMENTS = ", ".join(f"{name} = excluded.{name}" for name in sorted({"mark", *Sighting._fields, *Plan._fields}))
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Which plans a list shows."""
+
+    name: str = ""
+    also_ids: Collection[str] = ()
+    """Those that match the name by something that our tables do not hold."""
+    step_kind: str = ""
+    only_held: bool = False
+    only_waiting: bool = False
+    halted_at: datetime | None = None
+    """A purge that was due before this moment waits, because the purge has halted."""
+
+    def matches(self, plan: Plan) -> bool:
+        """As the query `listing` does."""
+        is_halted = self.halted_at and plan.step == PURGE and plan.step_at and plan.step_at < self.halted_at
+        return bool(
+            (self.name.lower() in plan.username.lower() or plan.account_id in self.also_ids)
+            and self.step_kind in ("", plan.step_kind)
+            and (plan.is_held or not self.only_held)
+            and (plan.reason or not plan.step or is_halted or not self.only_waiting)
+        )
+
+
+class PlanTable:
+    def __init__(self, ledger: Ledger, manager_id: str) -> None:
+        self._ledger, self._manager_id = ledger, manager_id
+
+    def _run(self, name: str, /, **parameters: object) -> Any:
+        return self._ledger.run(SQL[name], plan_manager=self._manager_id, **parameters)
+
+    def _pages(self, query: str, /, **parameters: object) -> Iterator[list[Any]]:
+        return self._ledger.db.pages(query, PAGE_SIZE, plan_manager=self._manager_id, **parameters)
+
+    def _ids(self, query: str, /, **parameters: object) -> Iterator[list[str]]:
+        return ([row.id for row in page] for page in self._pages(query, **parameters))
+
+    # Taking stock.
+
+    def stocktake(self) -> Any:
+        """The last one: `at`, the digest of its `settings`, and `outside_hours_since`. None before the first."""
+        return self._run("stocktake").fetchone()
+
+    def begin_stocktake(self, settings: str) -> None:
+        self._run("begin_stocktake", settings=settings)
+
+    def end_stocktake(self, at: datetime, settings: str, *, is_outside_hours: bool) -> None:
+        self._run("end_stocktake", at=at, settings=settings, is_outside_hours=is_outside_hours)
+
+    def mark_backlog(self, at: datetime) -> None:
+        self._run("mark_backlog", at=at)
+
+    def everyone(self, pending: Query) -> Iterator[list[str]]:
+        """Pages of the ids of those that are pending or on our trash list."""
+        return self._ids(self._ledger.fitted(SQL["everyone"]).replace("{pending}", pending.text), **pending.parameters)
+
+    def to_judge(self, marks: Query, now: datetime, *, everyone: bool) -> Iterator[dict[str, int | None]]:
+        """Pages of marks, by account id."""
+        query = self._ledger.fitted(SQL["to_judge"]).replace("{marks}", marks.text)
+        return map(dict, self._pages(query, now=now, everyone=everyone, **marks.parameters))
+
+    def touched_since(self, last_row: int) -> Iterator[list[str]]:
+        """Pages of the ids of those that have a later row in the ledger."""
+        return self._ids(self._ledger.fitted(SQL["touched"]), last_row=last_row)
+
+    def save(self, plans: Sequence[tuple[Sighting, Plan]], marks: Mapping[str, int | None]) -> None:
+        rows = [
+            {"manager_id": self._manager_id, "mark": marks.get(plan.account_id), **sighting._asdict(), **plan._asdict()}
+            for sighting, plan in plans
+        ]
+        if rows:
+            self._ledger.run(SQL["save"].replace("{assignments}", _ASSIGNMENTS), rows=as_json(rows))
+
+    def remove(self, ids: Collection[str]) -> list[Any]:
+        """Returns each with its `id`, `username`, `name_digest`, and its `last_event` in the ledger."""
+        return list(self._run("remove", ids=array(ids))) if ids else []
+
+    # Reading. `engine/plans.py` has the same for plans that are made on the fly.
+
+    def groups(self, moment: datetime) -> list[Any]:
+        """How many `accounts` there are of each kind, with the `due_steps` as of that moment."""
+        return list(self._run("groups", moment=moment))
+
+    def ages(self, now: datetime, width: timedelta, bins: int) -> list[int]:
+        """How many pending accounts there are of each age. The last bin takes all older ones too."""
+        counts = dict(self._run("ages", now=now, seconds=width.total_seconds(), last=bins - 1).fetchall())
+        return [counts.get(place, 0) for place in range(bins)]
+
+    def candidates(self, step: str, moment: datetime, *, newest_first: bool = True) -> Iterator[list[str]]:
+        """Pages of the ids of those for which the step seems due."""
+        query = self._ledger.fitted(SQL["candidates"]).replace("{order}", "DESC" if newest_first else "ASC")
+        return self._ids(query, step=step, moment=moment)
+
+    def listing(self, wanted: Filter, most: int | None = None) -> Iterator[Plan]:
+        """Soonest first."""
+        query = self._ledger.fitted(SQL["listing"]).replace("{plan}", ", ".join(Plan._fields))
+        for page in self._pages(query, **vars(wanted) | {"also_ids": array(wanted.also_ids)}, most=most):
+            yield from map(Plan._make, page)

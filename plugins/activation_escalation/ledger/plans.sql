@@ -1,0 +1,82 @@
+-- The table of plans. {pending} and {marks} are queries of the store's.
+
+-- name: stocktake
+SELECT at, settings, outside_hours_since FROM activation_escalation.stocktakes s WHERE manager_id = :plan_manager;
+
+-- name: begin_stocktake
+-- If it is cut short, the plans were made by two sets of settings, so they must pass for neither.
+INSERT INTO activation_escalation.stocktakes AS stocktake (manager_id) VALUES (:plan_manager)
+ON CONFLICT (manager_id) DO UPDATE SET settings = NULL WHERE stocktake.settings <> :settings;
+
+-- name: end_stocktake
+UPDATE activation_escalation.stocktakes
+SET at = :at, settings = :settings,
+    outside_hours_since = CASE WHEN :is_outside_hours THEN coalesce(outside_hours_since, :at) END
+WHERE manager_id = :plan_manager;
+
+-- name: mark_backlog
+UPDATE activation_escalation.stocktakes SET backlog_at = coalesce(backlog_at, :at), is_backlog_marked = true, excused_at = '{}'
+WHERE manager_id = :plan_manager;
+
+-- name: everyone
+SELECT id COLLATE "C" AS id FROM ({pending}) pending
+UNION SELECT account_id FROM activation_escalation.trash t WHERE manager_id = :plan_manager;
+
+-- name: to_judge
+-- Those that are new, have changed, have left, or whose time has come.
+SELECT coalesce(site.id, plan.account_id) AS id, site.mark
+FROM (SELECT id COLLATE "C" AS id, sum(mark) AS mark
+      FROM (SELECT id, mark FROM ({marks}) marks
+            UNION ALL SELECT account_id, 0 FROM activation_escalation.trash WHERE manager_id = :plan_manager) parts
+      GROUP BY 1) site
+FULL JOIN (SELECT * FROM activation_escalation.plans WHERE manager_id = :plan_manager) plan ON plan.account_id = site.id
+WHERE :everyone OR (site.mark = plan.mark) IS NOT TRUE OR plan.judge_at < :now;
+
+-- name: touched
+SELECT DISTINCT account_id AS id FROM activation_escalation.ledger entry JOIN activation_escalation.plans USING (account_id, manager_id)
+WHERE entry.id > :last_row AND manager_id = :plan_manager;
+
+-- name: save
+-- A row that has not changed is not written, so that a quiet hour costs the site's database nothing.
+INSERT INTO activation_escalation.plans
+SELECT new.* FROM json_populate_recordset(NULL::activation_escalation.plans, :rows::json) new
+WHERE new IS DISTINCT FROM (
+    SELECT old FROM activation_escalation.plans old WHERE account_id = new.account_id AND manager_id = new.manager_id)
+ON CONFLICT (account_id, manager_id) DO UPDATE SET {assignments};
+
+-- name: remove
+WITH removed AS (
+    DELETE FROM activation_escalation.plans WHERE account_id = ANY(:ids::text[]) AND manager_id || '' = :plan_manager
+    RETURNING account_id, username, name_digest
+)
+SELECT removed.account_id AS id, coalesce(removed.username, latest.username) AS username,
+       coalesce(removed.name_digest, latest.name_digest) AS name_digest, latest.event AS last_event
+FROM removed LEFT JOIN LATERAL (
+    SELECT * FROM (SELECT * FROM activation_escalation.ledger WHERE account_id = removed.account_id OFFSET 0) entry
+    WHERE manager_id = :plan_manager ORDER BY id DESC LIMIT 1) latest ON true;
+
+-- name: groups
+SELECT is_held, is_trashed, is_overdue, waits_for_hours, was_reminded,
+       CASE WHEN due_at < :moment THEN due_steps ELSE '{}' END AS due_steps, count(*) AS accounts
+FROM activation_escalation.plans WHERE manager_id = :plan_manager GROUP BY 1, 2, 3, 4, 5, 6;
+
+-- name: ages
+SELECT least(greatest(floor(date_part('epoch', :now - created) / :seconds), 0), :last)::int AS bin, count(*) AS accounts
+FROM activation_escalation.plans WHERE manager_id = :plan_manager AND NOT is_trashed AND created IS NOT NULL GROUP BY 1;
+
+-- name: candidates
+-- Those whom the step has put off come last, so that they starve nobody.
+SELECT account_id AS id FROM activation_escalation.plans plan
+WHERE manager_id = :plan_manager AND due_at < :moment AND :step = ANY(due_steps)
+ORDER BY (SELECT max(at) FROM (SELECT * FROM activation_escalation.ledger WHERE account_id = plan.account_id OFFSET 0) entry
+          WHERE manager_id = :plan_manager AND event = 'deferred' AND detail->>'action' = :step) NULLS FIRST,
+         created {order}, length(account_id) {order}, account_id {order};
+
+-- name: listing
+SELECT {plan} FROM activation_escalation.plans
+WHERE manager_id = :plan_manager
+  AND (:name = '' OR strpos(lower(username), lower(:name)) > 0 OR account_id IN (SELECT unnest(:also_ids::text[])))
+  AND :step_kind IN ('', step_kind)
+  AND (NOT :only_held OR is_held)
+  AND (NOT :only_waiting OR reason IS NOT NULL OR step IS NULL OR step = 'purge' AND step_at < :halted_at::timestamptz)
+ORDER BY step_at, account_id LIMIT :most;
