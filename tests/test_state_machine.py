@@ -159,9 +159,10 @@ def test_nobody_goes_without_a_true_ground_and_all_who_should_go_are_gone(make_a
 
         # Time, and the mail server.
 
-        @rule(fault=st.sampled_from([None, None, None, *FAULTS]))
+        @rule(fault=st.sampled_from([None, None, *FAULTS]))
         def break_or_mend_the_server(self, fault):
             self.fault = fault
+            self.one_sign_up_a_week(1)
 
         @rule(
             gaps=st.lists(st.sampled_from([1, 2, 4, 7, 20]), min_size=1, max_size=3), lag=st.sampled_from([0, 0, 2, -3])
@@ -185,7 +186,8 @@ def test_nobody_goes_without_a_true_ground_and_all_who_should_go_are_gone(make_a
                 self.has_purged = True
                 for person in self.people.values():
                     person.is_backlog = self.today - person.signed_up > self.purge and not person.is_held
-            seen.update(self.app.attempt(as_of=datetime.now(UTC) - timedelta(days=lag)).counts)
+            result = self.app.attempt(as_of=datetime.now(UTC) - timedelta(days=lag))
+            seen.update(result.counts, red=len(result.errors))
             for mail in sink.received[mails_before:]:
                 self.read(mail)
             for name in self.people.keys() - self.app.names():
@@ -232,5 +234,5 @@ def test_nobody_goes_without_a_true_ground_and_all_who_should_go_are_gone(make_a
                     assert earlier.intersection(self.app.names()) == stay
 
     run_state_machine_as_test(Months, settings=settings(max_examples=16, stateful_step_count=14, phases=["generate"]))
-    events = ("activated", "verified again", "changed address", "held", "restored", "deferred", "failed")
+    events = ("activated", "verified again", "changed address", "held", "restored", "deferred", "red")
     assert [event for event in (*events, "mailed", "dead", "no reminders", "backlog") if not seen[event]] == []

@@ -50,6 +50,9 @@ def plan_of(timeline: Timeline, now: datetime) -> Plan:
     unlisted += [each.at for each in timeline.forecast(now)[0][:1]] if account.unmailable else []
     due_at = None if is_left_alone else min(filter(None, (step_at, *unlisted)), default=None)
     then = max(now, due_at) + _TICK if due_at else None
+    due_steps = list(timeline.verdict(then, then).steps) if then else []
+    if step == RESTORE and timeline.is_trashed:
+        due_steps, due_at = [RESTORE], EVERY_RUN
     turning_points = [each for each in (timeline.overdue_at, reminder and reminder.at) if each and each > now]
     judge_at = min(filter(None, (due_at, *turning_points)), default=None)
     return Plan(
@@ -61,7 +64,7 @@ def plan_of(timeline: Timeline, now: datetime) -> Plan:
         step_kind=kind if kind in (*NEXT_STEPS, RESTORE) else "action",
         step_at=step_at,
         reason=timeline.reason_to_wait(now),
-        due_steps=list(timeline.verdict(then, then).steps) if then else [],
+        due_steps=due_steps,
         due_at=due_at,
         judge_at=EVERY_RUN if is_left_alone or (timeline.dead_address and not timeline.proven_dead_at) else judge_at,
         is_held=bool(timeline.held) and not timeline.is_trashed,

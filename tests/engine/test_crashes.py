@@ -73,6 +73,7 @@ def cut_at(app, statement):
 @pytest.mark.slow
 def test_a_connection_dropped_at_any_statement_loses_nobody(make_app):
     app = make_app(Matrix)
+    app.set(remind_until="10 days")
     app.run()
     for statement in itertools.count():
         reminded = f"ann{statement}"

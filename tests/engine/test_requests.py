@@ -2,16 +2,20 @@
 
 import json
 import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
+from functools import partial
 from urllib.parse import parse_qs, unquote
 
 import pytest
 
 from activation_escalation.demo.processes import free_port, wait_for
 from activation_escalation.engine import pace, removal
-from activation_escalation.errors import Unreachable
+from activation_escalation.errors import EscalationError, Unreachable
+from activation_escalation.operations import by_hand
 from activation_escalation.operations.history import history
+from activation_escalation.operations.restore import restore
 from support.apps import Matrix, Sql, SqlWithTrash, example
 from support.http import http_server
 
@@ -203,6 +207,31 @@ def test_a_kill_during_the_request_is_put_right_by_the_next_run(app):
     assert (app.run(), len(app.api.calls)) == ({"deleted": 1}, 1)
     with app.site() as site:
         assert history(site, "bot")[0]["events"][-1]["text"] == "deleted by the site, at our request"
+
+
+@pytest.mark.parametrize(
+    "operation", [partial(by_hand.keep, reason="asked"), lambda site, manager, key: restore(site, manager.id, key)]
+)
+def test_keep_and_restore_wait_for_a_request_that_is_under_way(app, operation):
+    app.sign_up("ann", days=20)
+    waiting = "SELECT 1 FROM pg_locks WHERE locktype = 'advisory' AND NOT granted"
+
+    def answer(call):
+        attempts.append(pool.submit(app.by_hand, operation, "ann"))
+        wait_for(lambda: attempts[0].done() or app.sql(waiting), "the operator")
+        return working(app)(call)
+
+    app.api.answer, attempts = answer, []
+    with ThreadPoolExecutor() as pool:
+        app.run()
+    assert (isinstance(attempts[0].exception(), EscalationError), app.events("ann")) == (True, ["trashed", "deleted"])
+
+
+def test_no_request_follows_once_the_purge_is_turned_off(app):
+    app.sign_up("a", "b", "c", days=20)
+    off = "INSERT INTO activation_escalation.settings (manager_id, purge_after) VALUES ('default', 'off')"
+    app.api.answer = lambda call: app.sql(off) or working(app)(call)
+    assert app.run() == {"trashed": 3, "deleted": 1, "postponed": 1}
 
 
 @pytest.mark.parametrize("days", [4, 20])

@@ -112,7 +112,7 @@ def test_the_default_mail_says_which_site_it_is_from_and_how_long_its_link_works
     assert f'<a href="{mail.link}">' in mail.body("html")
     app.settings |= {"site_name": "Seeds & <Co>", "link_lifetime": "30 days"}
     assert "link dies" not in warnings(app)
-    app.sign_up("bob", days=4)
+    app.sign_up_unseen("bob", days=4)
     app.run()
     assert app.sink.to("bob")[0].message["Subject"] == "Please activate your account at Seeds & <Co>"
     assert "Seeds &amp; &lt;Co&gt;" in app.sink.to("bob")[0].body("html")

@@ -190,6 +190,25 @@ def test_an_activation_that_commits_while_we_wait_wins(app, monkeypatch):
     assert (app.names(), app.events("ann")) == (["ann"], [])
 
 
+@pytest.mark.usefixtures("_impatient")
+def test_an_activation_that_has_begun_wins_at_deletion_too(app):
+    app.set(keep_in_trash="1 day")
+    app.sign_up("ann", days=20)
+    app.run()
+    app.wait(days=2)
+    with app.activating("ann"):
+        assert not app.run()["deleted"]
+    app.run()
+    assert app.names() == ["ann"]
+
+
+def test_an_address_that_changes_during_a_round_waits_for_the_next(app):
+    app.sign_up("ann", days=4)
+    app.sign_up("bob", days=5)
+    app.sink.on_data = lambda _: app.set_email("bob", "new@example.org")
+    assert [app.run(), app.run(), app.sink.names] == [{"reminded": 1, "left": 1}, {"reminded": 1}, ["ann", "new"]]
+
+
 def test_the_site_can_write_while_we_talk_to_the_mail_server(app):
     app.set(resend_after="1 day")
     app.sign_up("ann", days=1.1)

@@ -27,6 +27,8 @@ def test_an_unknown_table_holds_a_user_until_it_is_listed(app, rule, log):
     assert "(ann): held, because the table shop_profile refers to it" in log.text
     assert "owned_tables" in log.text
     app.settings["owned_tables"] = ["Shop_profile "]
+    assert app.run() == {"reminded": 1}
+    app.wait(days=4)
     app.run()
     assert (app.names(), app.sql('TABLE "Shop_profile"')) == ([], [])
 

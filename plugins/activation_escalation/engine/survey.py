@@ -60,7 +60,9 @@ class Survey:
 def survey(job: Job) -> Survey:
     found, due, as_of = Survey(), Counter[str](), job.clock.as_of
     for group in job.planner.plans.groups(as_of):
-        if not group.is_trashed:
+        if group.is_trashed:
+            found.has_unsettled_trash |= bool(group.due_steps)
+        else:
             found.pending += group.accounts
             found.reminded += group.accounts * group.was_reminded
             found.held += group.accounts * group.is_held
@@ -71,7 +73,7 @@ def survey(job: Job) -> Survey:
     found.due = {step: due[step] for step in (RESEND, PURGE, *job.policy.actions) if due[step]}
     if job.policy.purge_after:
         found.to_delete = job.trash.count(trash_cutoff(job.policy.keep_in_trash, as_of))
-    found.has_unsettled_trash = bool(job.trash.last_unsettled())
+    found.has_unsettled_trash |= bool(job.trash.last_unsettled())
     return found
 
 

@@ -55,7 +55,10 @@ def test_a_click_that_had_only_read_the_key_is_found_in_the_trash(matrix, keep, 
     monkeypatch.setattr("activation_escalation.ledger.plans.PAGE_SIZE", 1)
     assert matrix.run() == {"trashed": 2, "restored": 1} | ({} if keep else {"deleted": 1})
     assert waits == [5]  # Once for the task, though it had two batches.
-    assert story(matrix, "ann") == ["trashed", "restored, because its link was clicked just as it was trashed"]
+    assert story(matrix, "ann") == [
+        "trashed, on the ground backlog",
+        "restored, because its link was clicked just as it was trashed",
+    ]
     assert matrix.faults() == []
     matrix.follow(link)
     assert (matrix.is_active("ann"), matrix.faults(), matrix.run()) == (True, [], {})
