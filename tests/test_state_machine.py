@@ -23,6 +23,7 @@ FAULTS = [UNKNOWN, DENIED, "451 4.7.500 Server busy", "454 4.7.0 Daily quota exc
 """What a broken server says to everybody."""
 BAD_ADDRESSES = {"gone": UNKNOWN, "full": FULL}
 """What a sound server says to an address that starts so."""
+REMINDERS = st.sampled_from([[3, 8], [3], [5], []])
 choices = st.integers(0, 99)
 
 
@@ -51,13 +52,17 @@ def test_nobody_goes_without_a_true_ground_and_all_who_should_go_are_gone(make_a
     seen = Counter()
 
     class Months(RuleBasedStateMachine):
-        @initialize(kind=st.sampled_from([Matrix, Sql, SqlWithTrash]), keep=st.sampled_from([None, "6 days"]))
-        def start(self, kind, keep):
+        @initialize(
+            kind=st.sampled_from([Matrix, Sql, SqlWithTrash]),
+            keep=st.sampled_from([None, "6 days"]),
+            reminders=REMINDERS,
+        )
+        def start(self, kind, keep, reminders):
             self.app = make_app(kind)
             if kind is SqlWithTrash:
                 self.app.settings["user_table"] = "users"
             self.app.set(keep_in_trash=keep, template=TEMPLATE)
-            self.change_settings([3, 8], 14, None, 1000)
+            self.change_settings(reminders, 14, None, 1000)
             self.people, self.today, self.runs, self.accepted_in, self.fault = {}, 0, 0, [], None
             self.has_purged = False
             sink.received.clear()
@@ -147,7 +152,7 @@ def test_nobody_goes_without_a_true_ground_and_all_who_should_go_are_gone(make_a
                 seen["held"] += 1
 
         @rule(
-            reminders=st.sampled_from([[3, 8], [3], [5], []]),
+            reminders=REMINDERS,
             purge=st.sampled_from([10, 14, 30, None]),
             notice=st.sampled_from([None, None, 2]),
             most=st.sampled_from([1000, 1]),
