@@ -20,7 +20,7 @@ def server(matrix):
     ("fault", "message"),
     [
         ({"mynetworks": "192.0.2.0/24"}, "454 4.7.1 <[address]>: Relay access denied"),
-        ({"mydestination": "example.org"}, "turned down 30 new addresses and accepted none"),
+        ({"mydestination": "example.org"}, "turned down 30 different addresses"),
     ],
 )
 def test_a_server_that_will_not_relay_costs_nobody_the_account(matrix, server, fault, message):
@@ -57,3 +57,23 @@ def test_a_postfix_that_hangs_up_after_a_few_errors_gets_each_mail_once(matrix, 
     with server.running(smtpd_recipient_restrictions=restrictions, smtpd_hard_error_limit=3):
         assert matrix.run() == {"reminded": 20, "deferred": 10}
         wait_for(lambda: server.delivered() == sorted({*THIRTY} - {*THIRTY[::3]}), "Postfix's log", 20)
+
+
+def test_a_recipient_that_postfix_is_slow_to_judge_repeats_nobody_elses_mail(matrix, server):
+    matrix.connections["smtp_default"]["extra"]["timeout"] = 2
+    slow = "check_recipient_access inline:{ { user10@example.org = sleep 4 } }"
+    with server.running(smtpd_recipient_restrictions=slow):
+        assert [matrix.run()["reminded"] for _ in range(3)] == [29, 0, 0]
+        wait_for(lambda: len(server.delivered()) >= 29, "Postfix's log", 20)
+    assert server.delivered() == sorted({*THIRTY} - {"user10"})
+
+
+def test_a_small_site_that_postfix_denies_is_red_by_the_tenth_and_loses_nobody(matrix):
+    with postfix() as server, server.running(smtpd_recipient_restrictions="permit_sasl_authenticated, reject"):
+        matrix.connections["smtp_default"], red_at = server.connection, []
+        for day in range(20):
+            matrix.sign_up(f"early{day}", f"late{day}")
+            matrix.wait(days=1, minutes=1)
+            result = matrix.attempt()
+            red_at += [result.counts["deferred"]] if result.errors else []
+    assert (red_at, len(matrix.names())) == (list(range(10, 37, 2)), 40)

@@ -48,6 +48,14 @@ def parse_address(text: str) -> str:
     return f"{unicodedata.normalize('NFC', local)}@{domain.lower()}"
 
 
+def address_fault(text: str) -> str | None:
+    try:
+        parse_address(text)
+    except ValueError as error:
+        return str(error)
+    return None
+
+
 def split_mailbox(text: str) -> Mailbox:
     """Take `Name <address>` or a bare address apart, without checking it."""
     if named := _NAMED.fullmatch(trim(text)):

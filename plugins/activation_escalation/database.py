@@ -20,6 +20,7 @@ Connection = psycopg.Connection[Any]
 # A row that a policy hid from us would not hold its user, so row_security makes that an error.
 # A time-out of the role's would end the session during a mail, which then could not be recorded.
 # The keepalives make the server drop the locks of a worker whose machine has vanished.
+# Our commits wait for the disk, or a crash of the server would repeat mails.
 _SESSION = """
     SET client_encoding = 'UTF8'; SET DateStyle = 'ISO'; SET IntervalStyle = 'postgres'; SET jit = off;
     SET default_transaction_isolation = 'read committed'; SET cursor_tuple_fraction = 1;
@@ -27,7 +28,8 @@ _SESSION = """
     SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3;
     SET row_security = off; SET idle_in_transaction_session_timeout = '10min';
     SELECT set_config(name, '0', false) FROM unnest(ARRAY['idle_session_timeout', 'transaction_timeout']) AS name
-    WHERE current_setting(name, true) IS NOT NULL
+    WHERE current_setting(name, true) IS NOT NULL;
+    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'
 """
 # Hashing beats sorting 100,000 rows, and the planner overrates the cost of passing our narrow rows between workers.
 # A hash that workers share could outgrow the 64 MB of shared memory that a container has.

@@ -7,6 +7,7 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from activation_escalation.cleaning import trim
 from activation_escalation.errors import SettingsError
 from activation_escalation.privacy import digest, one_line, public_name
 
@@ -73,6 +74,10 @@ class Account:
         return self.is_unread and self.username == _NO_NAME
 
     @property
+    def plain_address(self) -> str:
+        return trim(self.email).lower()
+
+    @property
     def address_digest(self) -> str:
         return digest(self.id, self.email.strip().lower())[:12]
 
@@ -99,17 +104,15 @@ class Notice(NamedTuple):
     delivery: Delivery = Delivery.MAILED
 
 
-class DeadAddress(NamedTuple):
-    at: datetime
-    is_doubtful: bool = False
-    """The server was taking no other mail, so the fault may have been its own."""
-
-
 class Deferral(NamedTuple):
+    """A try at a reminder that did not end in its acceptance."""
+
     at: datetime
     address: str | None
-    was_tried: bool
-    """A working server had its say on the address."""
+    blames_recipient: bool = False
+    server_worked: bool = False
+    """The server accepted other mail in the same run."""
+    may_have_gone: bool = False
 
 
 class Sighting(NamedTuple):
@@ -140,7 +143,8 @@ class History:
     promised_until: datetime | None = None
     """The latest date for the purge that a reminder has named."""
     flag_owed: bool = False
-    dead_addresses: dict[str, DeadAddress] = field(default_factory=dict)
+    dead_addresses: dict[str, datetime] = field(default_factory=dict)
+    """When each was proven dead, by its digest."""
     waived_at: datetime | None = None
     created: datetime | None = None
     """The true creation time, where renewing the link has moved the application's own."""
@@ -174,8 +178,6 @@ class Circumstances(NamedTuple):
     read_at: datetime = _EPOCH
     looked_at: datetime | None = None
     """When we last took stock of its pending accounts."""
-    accepted_at: datetime | None = None
-    """When the mail server last accepted a reminder, of any manager."""
     backlog_at: datetime | None = None
     """The time of its first run with the purge on."""
     is_backlog_marked: bool = False

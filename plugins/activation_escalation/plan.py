@@ -66,7 +66,7 @@ def plan_of(timeline: Timeline, now: datetime) -> Plan:
         reason=timeline.reason_to_wait(now),
         due_steps=due_steps,
         due_at=due_at,
-        judge_at=EVERY_RUN if is_left_alone or (timeline.dead_address and not timeline.proven_dead_at) else judge_at,
+        judge_at=EVERY_RUN if is_left_alone else judge_at,
         is_held=bool(timeline.held) and not timeline.is_trashed,
         is_trashed=timeline.is_trashed,
         is_overdue=not timeline.is_trashed and bool(timeline.reason_for_late_purge(now)),

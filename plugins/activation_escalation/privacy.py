@@ -28,6 +28,12 @@ def scrub(text: str, *secrets: str) -> str:
     return _KEY.sub("[key]", text)[:400]
 
 
+def without_pieces_of(link: str, text: str) -> str:
+    """A server may quote any part of a link, in any encoding. So each word that shares six characters with it goes."""
+    pieces = {link[start : start + 6] for start in range(len(link) - 5)}
+    return " ".join("[link]" if any(piece in word for piece in pieces) else word for word in text.split())
+
+
 def digest(*parts: str) -> str:
     """Lets a value be recognised later without being kept."""
     return hashlib.sha256("\0".join(parts).encode()).hexdigest()[:32]

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from activation_escalation.model import Delivery, Notice
-from activation_escalation.standing import UNREACHABLE, Standing
+from activation_escalation.standing import UNCERTAIN, UNREACHABLE, Standing
 
 RESEND = "resend"
 PURGE = "purge"
@@ -23,7 +23,6 @@ END_OF_TIME = datetime(9000, 1, 1, tzinfo=UTC)
 NOT_REMINDED = "it has to be reminded first"
 NEW_ADDRESS = "its address has changed, and a reminder counts for the address it went to"
 PUT_OFF = "the last try to send its reminder was turned down"
-UNPROVEN = "its address was refused, but the mail server has not yet shown that it accepts other mail"
 HOURS = "reminders go only in the hours of send_between"
 ROOM = "grace leaves room after a reminder"
 PROMISED = "its reminder named a later date"
@@ -85,7 +84,7 @@ class Timeline(Standing):
             if Delivery.MAILED in last or Delivery.FLAGGED in last:
                 return Ground.REMINDED
             return Ground.SPARED if Delivery.SPARED in last else Ground.UNREACHABLE
-        if self.proven_dead_at or self.site_forbids_mail or self.account.dead_link:
+        if self.unreachable or self.site_forbids_mail:
             return Ground.UNREACHABLE
         if self._is_waived:
             return Ground.WAIVED
@@ -114,8 +113,8 @@ class Timeline(Standing):
         return bool(waived_at and not (changed_at and changed_at > waived_at))
 
     def _why_it_has_no_ground(self) -> str:
-        if self.dead_address:
-            return UNPROVEN
+        if self.has_had_all_its_tries:
+            return UNCERTAIN
         if self.deferrals:
             return PUT_OFF
         if self._is_outside_hours(self.circumstances.read_at):
@@ -154,7 +153,7 @@ class Timeline(Standing):
 
     def _may_remind(self, moment: datetime) -> bool:
         policy = self.policy
-        if self.unmailable or self._is_waived:
+        if self.unreachable or self.has_had_all_its_tries or self._is_waived:
             return False
         if not policy.remind_until or (policy.purge_after and not self.purge_at()):
             return True
@@ -300,7 +299,7 @@ class Timeline(Standing):
         if reason := self.held or self.reason_for_late_purge(now):
             return reason
         if not (reminder := self.next_reminder(now)) or self.account.unmailable:
-            return self.unmailable or self.account.unmailable or self._purge.reason
+            return self.unreachable or self.account.unmailable or self._purge.reason
         if self._is_outside_hours(max(reminder.at, now)):
             return HOURS
         if reminder.at > self.start + self.policy.reminder_periods[reminder.number - 1]:

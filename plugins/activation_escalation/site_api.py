@@ -34,6 +34,7 @@ class Answer(NamedTuple):
     """0 where none came."""
     text: str
     retry_after: float | None = None
+    was_sent: bool = True
 
     def __str__(self) -> str:
         return f"{self.status or ''} {self.text}".strip()
@@ -45,7 +46,12 @@ class Answer(NamedTuple):
     @property
     def is_about_the_account(self) -> bool:
         """Otherwise the requests for other accounts would fare no better."""
-        return self.status in (400, 404, 409, 410, 422, 423)
+        return self.status in (400, 404, 409, 410, 422, 423, 500)
+
+    @property
+    def may_have_worked(self) -> bool:
+        """The site may have done what we asked before it redirected us, or before a time-out."""
+        return self.status == 504 or 300 <= self.status < 400 or (not self.status and self.was_sent)
 
 
 def base_url(credentials: Credentials) -> str:
@@ -155,7 +161,7 @@ class SiteApi:
             ) as response:
                 status, headers = response.status_code, response.headers
         except exceptions.SSLError:
-            return Answer(0, "nothing, because TLS failed or its certificate is not trusted")
+            return Answer(0, "nothing, because TLS failed or its certificate is not trusted", was_sent=False)
         except exceptions.RequestException as error:  # Its text quotes the URL.
             if error.args and isinstance(error.args[0], MaxRetryError):
                 raise Unreachable(f"The {self} cannot be reached.") from None

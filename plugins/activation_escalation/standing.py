@@ -7,7 +7,6 @@ from functools import cached_property
 from activation_escalation.model import (
     Account,
     Circumstances,
-    DeadAddress,
     Deferral,
     Delivery,
     History,
@@ -16,8 +15,8 @@ from activation_escalation.model import (
 )
 from activation_escalation.settings.policy import Policy
 
-GIVE_UP_AFTER = timedelta(days=5)
-"""As RFC 5321 has it for an address that keeps being deferred."""
+MOST_UNCERTAIN_TRIES = 3
+UNCERTAIN = "its reminder may have gone three times, but no try was confirmed; remind sends it by hand"
 UNREACHABLE = "unreachable"
 FORMER_MEMBER = "it may be a former member or an import, since it was not pending before; release starts its clock"
 TAKEN_OUT = "someone else took it out of the trash; release starts its clock"
@@ -203,31 +202,9 @@ class Standing:
         return [each for each in self.history.deferrals if self._is_present_address(each.address)]
 
     @property
-    def dead_address(self) -> DeadAddress | None:
-        dead = self.history.dead_addresses
-        return next((each for address, each in dead.items() if self._is_present_address(address)), None)
-
-    @property
-    def refused_since(self) -> datetime | None:
-        """When the mail server first turned this reminder down."""
-        if self.dead_address:
-            return self.dead_address.at
-        return next((each.at for each in self.deferrals if each.was_tried), None)
-
-    @property
-    def server_has_worked_since(self) -> bool:
-        """It has accepted other mail after turning this reminder down."""
-        since, accepted_at = self.refused_since, self.circumstances.accepted_at
-        return bool(since and accepted_at and accepted_at > since)
-
-    def is_hopeless(self, now: datetime) -> bool:
-        """One more refusal makes its address dead."""
-        since = self.refused_since
-        return bool(since and self.server_has_worked_since and (self.dead_address or now - since >= GIVE_UP_AFTER))
-
-    @property
     def proven_dead_at(self) -> datetime | None:
-        return dead.at if (dead := self.dead_address) and not dead.is_doubtful else None
+        dead = self.history.dead_addresses
+        return next((moment for address, moment in dead.items() if self._is_present_address(address)), None)
 
     @cached_property
     def warned_at(self) -> datetime | None:
@@ -235,8 +212,9 @@ class Standing:
         return min(filter(None, (self.proven_dead_at, *(notice.at for notice in self.notices))), default=None)
 
     @property
-    def unmailable(self) -> str | None:
-        # An address that a server in doubtful health refused gets one more try when that server works.
-        if (dead := self.dead_address) and not (dead.is_doubtful and self.server_has_worked_since):
-            return "its address is dead"
-        return self.account.dead_link
+    def unreachable(self) -> str | None:
+        return "its address is dead" if self.proven_dead_at else self.account.dead_link
+
+    @property
+    def has_had_all_its_tries(self) -> bool:
+        return sum(each.may_have_gone for each in self.deferrals) >= MOST_UNCERTAIN_TRIES

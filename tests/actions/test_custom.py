@@ -2,6 +2,7 @@ import psycopg
 import pytest
 
 from activation_escalation import Action
+from support.apps import SqlWithTrash
 
 
 class Note(Action):
@@ -92,3 +93,32 @@ def test_the_site_waits_only_for_an_action_that_asks_for_locks(app, locks):
     app.sign_up("ann", days=6)
     app.run(actions=[action])
     assert bool(blocked) == locks
+
+
+@pytest.mark.usefixtures("_impatient")
+@pytest.mark.parametrize("step", ["action", "flag"])
+def test_a_table_lock_that_cannot_be_had_is_waited_for_only_briefly(make_app, step):
+    app = make_app(SqlWithTrash)
+    app.set(actions={"note": "5 days"}, resend_after="3 days" if step == "flag" else "off")
+    app.edit("IN ROW SHARE MODE;", "IN SHARE MODE;")
+    app.sign_up("ann", days=6 if step == "action" else 4)
+    app.sign_up("young")
+    waits = []
+
+    class Cursor(psycopg.Cursor):
+        def execute(self, query, *arguments, **options):
+            if str(query).startswith("LOCK TABLE users"):
+                waits.append(super().execute("SHOW lock_timeout").fetchone()[0])
+                assert waits[-1] == "250ms"
+            return super().execute(query, *arguments, **options)
+
+    app.connect_options = {"cursor_factory": Cursor}
+    with app.activating("young"):
+        app.run(actions=[Note()])
+    assert set(waits) == {"250ms"}
+
+
+def test_an_action_that_keeps_failing_for_one_account_turns_only_one_run_red(matrix):
+    matrix.sign_up("ann", "odd", days=6)
+    action = Note(lambda account: 1 / (account.username == "ann"))
+    assert [len(matrix.attempt(actions=[action]).errors) for _ in range(2)] == [1, 0]

@@ -77,7 +77,7 @@ def test_a_connection_dropped_at_any_statement_loses_nobody(make_app):
     app.run()
     for statement in itertools.count():
         reminded = f"ann{statement}"
-        app.sign_up(reminded, days=4)
+        app.sign_up_unseen(reminded, days=4)
         app.sign_up_unseen("bot", days=20)
         numbers = cut_at(app, statement)
         errors = app.attempt().errors
@@ -94,7 +94,7 @@ def test_a_connection_dropped_at_any_statement_loses_nobody(make_app):
     assert statement > 50
 
 
-def test_a_crash_of_the_database_server_repeats_at_most_fifty_mails_and_loses_no_purge(sink, tmp_path):
+def test_a_crash_of_the_database_server_repeats_at_most_one_mail_and_loses_no_purge(sink, tmp_path):
     def crash():
         (process,) = app.column("SELECT pg_backend_pid()")
         with postgres.connect() as witness:
@@ -114,11 +114,13 @@ def test_a_crash_of_the_database_server_repeats_at_most_fifty_mails_and_loses_no
         app = Sql(postgres, "postgres", sink, tmp_path)
         Sql.install(app.db)
         app.sql("ALTER SYSTEM SET wal_writer_delay = '10s'")
+        app.sql("ALTER SYSTEM SET synchronous_commit = off")
         app.sql("SELECT pg_reload_conf()")
-        app.sign_up(*(f"user{number}" for number in range(150)), days=4)
+        app.sign_up(*(f"user{number}" for number in range(40)), days=4)
         app.sign_up("bot", days=20)
+        app.sql("CHECKPOINT")
         app.set(purge_after="off", remind_until="10 days")
-        sink.on_data = lambda _: crash() if len(sink.received) == 140 else None
+        sink.on_data = lambda _: crash() if len(sink.received) == 30 else None
         assert app.attempt().errors
         recover()
         sink.on_data = None
@@ -126,6 +128,6 @@ def test_a_crash_of_the_database_server_repeats_at_most_fifty_mails_and_loses_no
         app.run()
         crash()
         recover()
-        assert (len(set(sink.names)), app.events("bot")) == (150, ["trashed", "deleted"])
-        assert len(sink.names) <= 150 + 50
+        assert (len(set(sink.names)), app.events("bot")) == (40, ["trashed", "deleted"])
+        assert len(sink.names) <= 40 + 1
         app.db.close()

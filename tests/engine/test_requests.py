@@ -16,6 +16,7 @@ from activation_escalation.errors import EscalationError, Unreachable
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.history import history
 from activation_escalation.operations.restore import restore
+from activation_escalation.stores.sql.accounts import Accounts
 from support.apps import Matrix, Sql, SqlWithTrash, example
 from support.http import http_server
 
@@ -124,8 +125,59 @@ def test_an_address_that_another_account_has_deletes_nobody(app, other_is_member
     app.set_email("other", "BOT@example.org")
     if other_is_member:
         app.activate_by_hand("other")
-    assert (bool(app.attempt().errors), app.api.calls) == (True, [])
+    assert (app.run()["held"], app.api.calls) == (1, [])
     assert "another account has its address" in log.text
+
+
+def test_accounts_that_share_an_address_block_nobody_and_a_page_takes_one_look_up(app, monkeypatch):
+    monkeypatch.setattr(removal, "LOOK_UP_LASTS", 600)
+    look_up, look_ups = Accounts.shared_addresses, []
+    monkeypatch.setattr(Accounts, "shared_addresses", lambda *given: look_ups.append(1) or look_up(*given))
+    app.settings["delete_request"]["path"] = "/admin/users/{email}"
+    app.api.answer = lambda call: (
+        app.sql("DELETE FROM users WHERE email = %s", unquote(call.path.split("/")[-1])) or 204
+    )
+    app.sign_up("a", "b", days=20)
+    app.sign_up(*(f"twin{number:02}" for number in range(12)), "z", days=20)
+    app.sql("UPDATE users SET email = 'pair' || id % 6 || '@example.org' WHERE username LIKE 'twin%'")
+    assert (app.run(), look_ups) == ({"trashed": 15, "deleted": 3, "held": 12}, [1])
+
+
+def test_a_sign_up_that_takes_the_address_during_a_long_purge_is_seen(app, monkeypatch):
+    monkeypatch.setattr(removal, "LOOK_UP_LASTS", 0)
+    app.settings["delete_request"]["path"] = "/admin/users/{email}"
+
+    def answer(call):
+        app.sql("DELETE FROM users WHERE email = %s", unquote(call.path.split("/")[-1]))
+        app.sql("INSERT INTO users (username, email) SELECT 'new', email FROM users")
+        return 204
+
+    app.api.answer = answer
+    app.sign_up("a", "b", days=20)
+    assert app.run() == {"trashed": 2, "deleted": 1, "held": 1}
+
+
+@pytest.mark.parametrize("answer", [(302, None, {"Location": "/done"}), None])
+def test_a_request_that_may_have_mailed_is_made_three_times_at_most(app, answer):
+    app.connections["site_api"]["extra"] = {"timeout": "0.2"}
+    app.api.answer = lambda _: answer
+    app.sign_up("ann", days=4)
+    for _ in range(6):
+        app.attempt()
+        app.wait(days=5)
+    assert (asked_to_mail(app), app.names()) == (["ann"] * 3, ["ann"])
+
+
+@pytest.mark.parametrize("status", [400, 500])
+def test_an_account_that_the_site_always_refuses_is_never_dead_and_turns_one_run_red(app, status):
+    app.api.answer = lambda call: status if b"odd" in call.body else working(app)(call)
+    app.sign_up("odd", days=4)
+    red = []
+    for number in range(6):
+        app.sign_up_unseen(f"other{number}", days=4)
+        red.append(bool(app.attempt().errors))
+        app.wait(days=3)
+    assert (red, app.story("odd")["state"]) == ([True] + [False] * 5, "pending")
 
 
 @pytest.mark.parametrize("answer", [401, 403, 404, 422, 500, 503, (302, None, {"Location": "/login"}), None])
@@ -136,10 +188,10 @@ def test_a_failure_is_ours_and_costs_nobody_their_account(app, answer, log):
     app.sign_up("bot", days=20)
     errors = app.attempt().errors
     assert [type(error) is Unreachable for error in errors] == [False, False]  # Or Airflow would repeat it at once.
-    assert len(app.api.calls) == (3 if answer in (404, 422) else 2)
+    assert len(app.api.calls) == (2 if answer in (401, 403, 503) else 3)
     app.wait(days=12)
     assert app.attempt().errors
-    assert (app.names(), app.events("bot")) == (["ann", "bob", "bot"], ["trashed"])
+    assert (app.names(), app.story("bot")["state"]) == (["ann", "bob", "bot"], "trashed")
     app.api.answer = working(app)
     assert app.run() == {"reminded": 2, "deleted": 1}
     assert TOKEN not in log.text + str(errors)
@@ -149,8 +201,7 @@ def test_an_account_that_the_site_chokes_on_starves_nobody(app):
     app.sign_up("ann", "odd", days=4)
     app.sign_up("bot", "worse", days=20)
     app.api.answer = lambda call: 500 if b"odd" in call.body or call.path.endswith("/4") else working(app)(call)
-    for _ in range(2):
-        assert app.attempt().errors
+    assert [len(app.attempt().errors) for _ in range(2)] == [2, 0]
     assert ("ann" in asked_to_mail(app), app.names()) == (True, ["ann", "odd", "worse"])
 
 
@@ -168,7 +219,7 @@ def test_a_2xx_that_deleted_nothing_ends_red_and_is_not_recorded(app, knows_the_
     app.api.answer = lambda _: 200
     app.sign_up("bot", days=20)
     assert "refused to purge 1" in app.attempt().error
-    assert (app.events("bot"), "200 OK, but the account is still there" in log.text) == (["trashed"], True)
+    assert (app.events("bot"), "200 OK, but the account is still there" in log.text) == (["trashed", "deferred"], True)
     app.api.answer = working(app)
     assert app.run() == {"deleted": 1}
 

@@ -57,7 +57,7 @@ def test_no_reminder_goes_to_an_activated_accounts_address(app, log):
     app.set_email("stranger", "Owner@example.org")
     app.set_email("twin", "sibling@Example.org")  # Some applications have a unique index on the spelling.
     assert app.run() == {"reminded": 2, "spared": 1}
-    assert "(stranger): gets no reminder 1 and counts as warned, because an activated account has its" in log.text
+    assert "(stranger): gets no reminder 1, because an activated account has its" in log.text
     app.wait(days=11)
     app.run()
     assert (app.names(), app.sink.names) == (["owner"], ["sibling", "sibling"])

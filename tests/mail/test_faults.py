@@ -29,6 +29,9 @@ def once(name, reply):
 def test_a_closed_connection_is_reopened(three, stage, reply):
     setattr(three.sink, stage, once("bob", reply))
     three.run()
+    if (stage, reply) == ("on_data", DROP):  # It may have gone, so only the next run tries again.
+        assert three.sink.names == flagged(three) == ["ann", "cat"]
+        three.run()
     assert three.sink.names == flagged(three) == ["ann", "bob", "cat"]
 
 
@@ -91,9 +94,9 @@ def test_an_account_that_is_never_accepted_starves_nobody(three, reply):
 def test_max_reminders_holds_for_the_run_even_across_a_retry(three, connections, log):
     three.settings["smtp_connections"] = connections
     three.set(max_reminders=2)
-    assert three.run()["reminded"] == 2
+    assert three.run(run_id="first")["reminded"] == 2
     assert "max_reminders = 2 is reached" in log.text
-    assert three.run(is_retry=True)["reminded"] == 0
+    assert three.run(run_id="first", is_retry=True)["reminded"] == 0
     assert three.run(run_id="next")["reminded"] == 1
 
 
@@ -114,7 +117,7 @@ def test_a_server_that_goes_silent_times_out(three, log):
     finally:
         wake.set()
     assert flagged(three) == ["ann", "cat"]
-    assert "(bob): waits for the next run: no reply in time" in log.text
+    assert "(bob): may have been mailed: no reply in time" in log.text
 
 
 def test_several_connections_send_side_by_side(three):

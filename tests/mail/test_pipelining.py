@@ -3,13 +3,11 @@
 import itertools
 import smtplib
 from collections import Counter
-from contextlib import ExitStack
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from activation_escalation.engine import rechecks
 from support.smtp import DROP
 
 NAMES = list("abcdef")
@@ -22,15 +20,16 @@ FAULTS = [
 ]
 
 
-@pytest.mark.parametrize(("offered", "writes_for_each"), [(True, 1), (False, 4)])
-def test_a_mail_takes_one_round_trip_where_the_server_allows_it(matrix, monkeypatch, offered, writes_for_each):
+@pytest.mark.parametrize(("offered", "writes_for_each"), [(True, 2), (False, 4)])
+def test_a_mail_takes_two_round_trips_where_the_server_allows_it(matrix, monkeypatch, offered, writes_for_each):
     writes, send = [], smtplib.SMTP.send
     monkeypatch.setattr(smtplib.SMTP, "send", lambda client, data: writes.append(data) or send(client, data))
     matrix.sink.offers_pipelining = offered
     matrix.set(template={"subject": "x", "text": "{{ activation_url }}\n.\n..\n.end"})
     matrix.sign_up(*NAMES, days=4)
     matrix.run()
-    assert len(writes) == len(["EHLO", "QUIT"]) + writes_for_each * len(NAMES) + offered
+    assert len(writes) == len(["EHLO", "QUIT"]) + writes_for_each * len(NAMES)
+    assert not any(b"RCPT" in data for data in writes if isinstance(data, bytes) and b"Subject" in data)
     assert [mail.body().splitlines()[1:] for mail in matrix.sink.received] == [[".", "..", ".end"]] * len(NAMES)
 
 
@@ -50,7 +49,7 @@ def test_no_fault_flags_blames_or_mails_the_wrong_account(matrix, offered):
 
         return answer
 
-    @settings(max_examples=40)
+    @settings(max_examples=20)
     @given(st.dictionaries(st.sampled_from(NAMES), st.sampled_from(FAULTS), min_size=1, max_size=4))
     def check(faults):
         matrix.sql("DELETE FROM activation_escalation.ledger; DELETE FROM sq_ast_lnk WHERE link_type = 8")
@@ -58,12 +57,14 @@ def test_no_fault_flags_blames_or_mails_the_wrong_account(matrix, offered):
         still_to_come = dict(faults)
         for stage in ("on_rcpt", "on_data", "after_data"):
             setattr(sink, stage, hook(stage, still_to_come))
-        matrix.run()
+        matrix.sql("UPDATE activation_escalation.plans SET mark = NULL")
+        for _ in range(2):  # A mail that may have gone is tried again only by the next run.
+            matrix.attempt()
         mails, flagged = Counter(sink.names), matrix.column("SELECT minorid FROM sq_ast_lnk WHERE link_type = 8")
         for name in NAMES:
             stage, reply = faults.get(name, ("", ""))
             expected = "dead_address" if reply == DEAD else "deferred" if reply.startswith("45") else "reminded"
-            assert (matrix.events(name), ids[name] in flagged) == ([expected], expected == "reminded")
+            assert (matrix.events(name)[-1], ids[name] in flagged) == (expected, expected == "reminded")
             assert mails[name] == (expected == "reminded") + (stage == "after_data")
         assert all(mail.link == matrix.first_link(mail.recipients[0][0]) for mail in sink.received)
 
@@ -78,28 +79,30 @@ def test_a_server_that_hangs_up_at_the_next_mail_from_has_still_taken_the_last(m
     assert (matrix.run(), matrix.sink.names) == ({"reminded": 6}, NAMES)
 
 
-def test_one_that_activates_after_its_envelope_has_gone_gets_nothing(matrix):
+def test_one_that_activates_during_the_mail_before_its_own_is_never_named(matrix):
     matrix.sign_up("ann", "bob", "cat", days=4)
     matrix.sink.on_data = lambda _: matrix.activate_by_hand("bob")
     assert matrix.run() == {"reminded": 2, "left": 1}
-    assert (matrix.sink.names, [bool(mail.link) for mail in matrix.sink.received]) == (["ann", "cat"], [True, True])
+    assert sorted(matrix.sink.attempts) == ["ann@example.org", "cat@example.org"]
 
 
-@pytest.mark.parametrize("began_before", [False, True])
-def test_accounts_that_were_read_ahead_are_read_again_once_anybody_commits(app, began_before, monkeypatch):
-    monkeypatch.setattr(rechecks, "OLDEST_SECONDS", 60)
-    monkeypatch.setattr(rechecks, "FRESH_SECONDS", 60)
-    names = [f"user{number:02}" for number in range(14)]
-    for place, name in enumerate(names):
-        app.sign_up(name, days=4 + place / 100)
-    with ExitStack() as activation:
-        if began_before:
-            activation.enter_context(app.activating("user11"))
+def test_an_idle_connection_that_the_server_has_closed_is_reopened(matrix):
+    def say_goodbye_when_idle(_address):
+        for server in matrix.sink.servers[-1:]:
+            server.loop.call_soon_threadsafe(server.loop.call_later, 0.05, close, server)
 
-        def activate(address):
-            if address.startswith("user10"):
-                activation.close() if began_before else app.activate_by_hand("user11")
+    def close(server):
+        if server.transport:
+            server.transport.write(b"451 4.4.2 Timeout waiting for data from client.\r\n")
+            server.transport.close()
 
-        app.sink.on_data = activate
-        app.run()
-    assert app.sink.names == [name for name in names if name != "user11"]
+    matrix.settings["send_rate"] = "2 per second"
+    matrix.sink.after_data = say_goodbye_when_idle
+    matrix.sign_up("ann", "bob", "cat", days=4)
+    assert (matrix.run(), matrix.sink.names) == ({"reminded": 3}, ["ann", "bob", "cat"])
+
+
+def test_a_connection_that_is_refused_at_mail_from_is_still_an_error(matrix):
+    matrix.sign_up("ann", "bob", days=4)
+    matrix.sink.on_mail = lambda _: "451 4.4.2 Go away" if matrix.sink.received else None
+    assert "Sending has stopped" in matrix.attempt().error

@@ -26,6 +26,7 @@ DEAD     RCPT Postfix   556 5.1.10 <a@example.org>: Recipient address rejected: 
 DEFERRED RCPT Postfix   554 5.7.1 <ann@example.org>: Recipient address rejected: Access denied
 DEFERRED RCPT Postfix   450 4.1.2 <ann@example.org>: Recipient address rejected: Domain not found
 DEFERRED RCPT Postfix   450 4.1.1 <ann@example.org>: Recipient address rejected: unverified address: in progress
+DEFERRED RCPT Postfix   554 5.2.2 <a@example.org>: Recipient address rejected: Quota exceeded (mailbox for user is full)
 UNCLEAR  RCPT Postfix   451 4.3.0 <ann@example.org>: Temporary lookup failure
 UNCLEAR  DATA Postfix   451 4.3.0 Error: queue file write error
 REFUSED  DATA Postfix   552 5.3.4 Error: message file too big
@@ -50,6 +51,10 @@ STOP     MAIL Microsoft 530 5.7.57 SMTP; Client was not authenticated to send an
 STOP     DATA Microsoft 554 5.2.0 STOREDRV.Submission.Exception:SubmissionQuotaExceededException
 STOP     RCPT Microsoft 550 5.7.1 Unable to relay
 STOP     RCPT Microsoft 550 5.1.0 Sender denied
+STOP     DATA Microsoft 554 5.2.2 mailbox full; STOREDRV.Submission.Exception:QuotaExceededException
+STOP     DATA Microsoft 554 5.2.252 Mailbox is not allowed to do that
+UNCLEAR  RCPT Microsoft 451 4.7.500 Server busy. Please try again later
+STOP     RCPT Microsoft 452 4.5.3 Too many recipients
 DEAD     RCPT Microsoft 550 5.1.1 Bad destination mailbox address
 DEFERRED DATA Microsoft 432 4.3.2 STOREDRV.Deliver; recipient thread limit exceeded
 DEFERRED RCPT Microsoft 550 5.4.1 Recipient address rejected: Access denied

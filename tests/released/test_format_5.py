@@ -23,7 +23,7 @@ ACCOUNTS = {
     "spared": ("pending", ["spared"], "reminder 2"),
     "dead": ("pending", ["dead_address"], "purge"),
     # It was refused while the server took no other mail, which is no ground for a purge.
-    "doubtful": ("pending", ["dead_address"], None),
+    "doubtful": ("pending", ["dead_address"], "reminder 1"),
     "deferred": ("pending", ["deferred"], "reminder 1"),
     # It is past purge_after and was never mailed: the server was down while its reminder was due.
     "failed": ("pending", [], "reminder 2"),
@@ -121,7 +121,7 @@ def test_history_due_and_a_dry_run_work_before_anything_is_migrated(old):
     assert {name: entry.step for name, entry in next_up(old).items()} == steps
     assert too_early(old) == {}
     counts = old.run(dry_run=True)
-    assert (counts["reminded"], counts["trashed"], counts["deleted"]) == (2, 0, 0)
+    assert (counts["reminded"], counts["trashed"], counts["deleted"]) == (3, 0, 0)  # Failed, deferred, doubtful.
     assert (old.dump(), old.sink.attempts) == (before, [])
 
 
@@ -139,7 +139,7 @@ def test_no_row_is_lost_and_nobody_is_reminded_again_held_or_due_sooner(old):
 
 
 def test_everybody_is_purged_in_the_end_and_nobody_early(old):
-    purged = "SELECT username FROM activation_escalation.ledger WHERE event = 'trashed' AND run_id = 'test'"
+    purged = "SELECT username FROM activation_escalation.ledger WHERE event = 'trashed' AND run_id ~ '^test '"
     old.run()
     passed = 0
     for day in sorted(set(PURGES.values())):
@@ -239,6 +239,16 @@ def test_a_halted_backlog_stays_halted_and_unmailed_until_it_is_confirmed(halted
             by_hand.confirm_purge(site, site.active_managers[0], 5)
     halted.run(confirm_large_purge=how == "confirm_large_purge")
     assert (states(halted, *BACKLOG), halted.sink.attempts) == (dict.fromkeys(BACKLOG, "trashed"), [])
+
+
+def test_one_that_the_release_had_failed_to_mail_is_no_backlog(halted):
+    failed_at = "SELECT '', created_at + interval '5 days' FROM users WHERE username = 'old1'"
+    halted.sql(f"INSERT INTO activation_escalation.mail_failures {failed_at}")
+    halted.sql("UPDATE activation_escalation.settings SET remind_until = 'off'")
+    for dry_run in (True, False):
+        counts = halted.run(confirm_large_purge=True, dry_run=dry_run)
+        assert (counts["reminded"], counts["trashed"]) == (1, 4)
+    assert halted.sink.names == ["old1"]
 
 
 def test_a_halted_backlog_can_be_confirmed_before_any_run(halted):

@@ -11,6 +11,7 @@ from activation_escalation.demo.processes import wait_for
 from activation_escalation.engine import batches
 from activation_escalation.errors import EscalationError
 from activation_escalation.operations.restore import restore
+from support.apps import Matrix
 from support.smtp import refusing
 
 TEMPLATE = {
@@ -57,7 +58,7 @@ def test_one_odd_account_stops_nobody_else(app, log):
     assert app.sink.names == ["dan", "eve"]
     assert re.search(r"(?s)\(odd\): trashed .*\(odd\): refused by the database: this one is odd", log.text)
     assert "(list): not mailed, now or later: the address is a list" in log.text
-    assert app.faults() == []
+    assert (app.faults(), app.run()) == ([], {"failed": 1})  # Others were deleted, so it is that account's own trouble.
 
 
 @pytest.mark.parametrize("sign", ["make_staff", "activate_by_hand", "ban"])
@@ -126,7 +127,7 @@ def test_nobody_is_deleted_without_a_ledger_row(app):
     assert app.names() == ["ann"]
     app.sql("ALTER TABLE activation_escalation.ledger DROP CONSTRAINT broken")
     app.run()
-    assert (app.names(), app.events("ann")) == ([], ["trashed", "deleted"])
+    assert (app.names(), app.events("ann")) == ([], ["trashed", "deferred", "deleted"])
 
 
 def test_a_purged_name_and_address_can_register_again(app):
@@ -197,7 +198,7 @@ def test_an_activation_that_has_begun_wins_at_deletion_too(app):
     app.run()
     app.wait(days=2)
     with app.activating("ann"):
-        assert not app.run()["deleted"]
+        assert app.run() == ({"postponed": 1} if isinstance(app, Matrix) else {"left": 1})
     app.run()
     assert app.names() == ["ann"]
 
@@ -341,6 +342,21 @@ def test_a_setting_that_the_application_does_not_read_gets_a_warning(app):
     app.settings |= {"signing_salt": "x", "renew_links": True}
     app.set(reminder_flag="notice")
     assert len(re.findall("warning: The application .* does not read the setting", app.findings())) in (2, 3)
+
+
+def test_a_publication_of_all_tables_stops_nothing(app):
+    tables = (
+        "SELECT oid::regclass::text FROM pg_class WHERE relkind = 'r' AND relnamespace::regnamespace::text = ANY(%s)"
+    )
+    for table in app.column(tables, ["public", "auth"]):
+        app.sql(f"ALTER TABLE {table} REPLICA IDENTITY FULL")
+    app.sql("CREATE PUBLICATION capture FOR ALL TABLES")
+    app.settings["send_rate"] = "100 per second"
+    app.sign_up("ann", days=4)
+    app.sign_up("bot", days=20)
+    assert app.run() == {"reminded": 1, "trashed": 1, "deleted": 1}
+    no_key = f"{tables} AND NOT EXISTS (SELECT FROM pg_constraint WHERE conrelid = pg_class.oid AND contype = 'p')"
+    assert app.column(no_key, ["activation_escalation"]) == []
 
 
 def test_a_time_out_on_the_role_repeats_no_mail(app):

@@ -102,6 +102,23 @@ def test_with_min_notice_the_backlog_and_no_reminder_are_no_grounds(matrix, sett
     assert matrix.run() == {"reminded": 1}
 
 
+def test_with_min_notice_a_backlog_that_had_only_its_first_reminder_gets_the_last(make_app):
+    app = make_app(SqlWithTrash)
+    app.set(min_notice="2 days", resend_after=["3 days", "10 days"])
+    app.sign_up("ann", days=20)
+    app.sql("UPDATE users SET reminded_at = now() - interval '17 days'")
+    assert app.run() == {"reminded": 1}
+
+
+def test_one_of_the_backlog_that_a_longer_period_saves_needs_a_new_ground(matrix):
+    matrix.set(purge_limit=0, max_reminders=0)
+    matrix.sign_up("ann", days=20)
+    assert matrix.attempt().errors
+    matrix.set(purge_after="30 days", purge_limit=1, max_reminders=1)
+    matrix.wait(days=11)
+    assert matrix.run() == {"reminded": 1}
+
+
 def test_when_a_hold_ends_the_reminder_comes_first(sql):
     sql.sql("CREATE TABLE profiles (user_id int REFERENCES users)")
     sql.sign_up("ann")
@@ -451,6 +468,7 @@ def test_one_that_is_moved_out_of_the_trash_is_safe_after_90_days_and_can_be_rel
     app.set(keep_in_trash="5 days", grace="off")
     trash_ann(app)
     app.sql("UPDATE users SET trashed_at = NULL")
+    assert app.story("ann")["state"] == "held"
     run_every(app, 50, 4)
     assert "someone else took it out of the trash" in app.story("ann")["reason"]
     app.by_hand(by_hand.release, "ann")
@@ -458,6 +476,16 @@ def test_one_that_is_moved_out_of_the_trash_is_safe_after_90_days_and_can_be_rel
     assert app.story("ann")["state"] == "pending"
     run_every(app, 0.2, 1)
     assert app.story("ann")["state"] == "trashed"
+
+
+def test_a_second_look_deletes_nobody_while_the_purge_is_off(sql):
+    sql.set(keep_in_trash="1 day")
+    sql.sign_up("ann", "bot", days=20)
+    sql.run()
+    sql.activate_by_hand("ann")
+    sql.set(purge_after="off")
+    sql.wait(days=2)
+    assert sql.run() == {"released": 1}
 
 
 def test_trash_statements_that_are_added_later_purge_those_on_our_list(make_app):

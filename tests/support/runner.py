@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
+from uuid import uuid4
 
 import psycopg
 
@@ -59,13 +60,14 @@ class Runner:
             read_only=read_only,
         )
 
-    def run(self, *, actions=(), run_id="test", **options):
+    def run(self, **options):
         """Like `attempt`, for a run that must end green. Returns its counts."""
-        result = self.attempt(actions=actions, run_id=run_id, **options)
+        result = self.attempt(**options)
         assert not result.errors, result.errors
         return result.counts
 
-    def attempt(self, *, actions=(), run_id="test", dry_run=False, **options):
+    def attempt(self, *, actions=(), run_id=None, dry_run=False, **options):
+        run_id = run_id or f"test {uuid4()}"
         run = Run(known_actions=[action.name for action in actions], is_dry=dry_run, **options)
         result = Result()
 

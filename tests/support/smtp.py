@@ -15,14 +15,15 @@ class ScriptedSink(MailSink):
         self.on_mail = self.on_rcpt = self.on_data = self.after_data = None
         self.attempts, self.bodies = [], []
         self.peers = set()
-        self.most_connections = None
-        self._greeted = []
+        self.most_connections, self.offers_smtputf8 = None, True
+        self.servers = []
 
     async def handle_EHLO(self, server, session, envelope, hostname, responses):
-        self._greeted.append(session)
-        if self.most_connections and len(self._greeted) > self.most_connections:
+        self.servers.append(server)
+        if self.most_connections and len(self.servers) > self.most_connections:
             server.transport.abort()
-        return await super().handle_EHLO(server, session, envelope, hostname, responses)
+        offers = await super().handle_EHLO(server, session, envelope, hostname, responses)
+        return [offer for offer in offers if self.offers_smtputf8 or "SMTPUTF8" not in offer]
 
     async def _ask(self, hook, server, address):
         reply = await asyncio.to_thread(hook, address) if hook else None

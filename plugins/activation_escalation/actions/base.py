@@ -9,7 +9,7 @@ import psycopg
 
 from activation_escalation.actions.custom import Action, Context
 from activation_escalation.database import cause
-from activation_escalation.engine.batches import IN_USE, Outcome, exclusive, patiently
+from activation_escalation.engine.batches import IN_USE, Outcome, brief, exclusive, patiently
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.selection import due
 from activation_escalation.engine.site import log
@@ -25,6 +25,8 @@ class Step(ABC):
     """A leaf of the DAG."""
 
     name: str
+    success: Event
+    """What the ledger records when it has worked for an account."""
 
     @abstractmethod
     def run(self, job: Job) -> None:
@@ -34,15 +36,20 @@ class Step(ABC):
     def rehearse(self, job: Job) -> None:
         """Log what `run` would do."""
 
+    @abstractmethod
+    def failure(self, job: Job, accounts: int) -> str:
+        """The error for a run in which it has failed for so many."""
+
     def take_turn(self, job: Job) -> None:
         """On a read-only site, as in a dry run, `run` is never called."""
         try:
             if job.site.db.is_read_only:
                 self.rehearse(job)
             else:
-                with job.turn():
+                with job.turn() as last_row:
                     job.site.insist_on_same_settings(job.manager)
                     self.run(job)
+                    self._end_red_for_new_failures(job, last_row)
         except SettingsChanged as reason:
             job.report.counts["postponed"] = 1
             log.warning("The rest is left for the next run, because %s.", reason)
@@ -50,9 +57,19 @@ class Step(ABC):
             done = ", ".join(f"{count} {kind.replace('_', ' ')}" for kind, count in job.report.counts.items())
             log.info("%s: %s%s.", job.manager, done or "nothing done", " (dry run)" if job.site.db.is_read_only else "")
 
+    def _end_red_for_new_failures(self, job: Job, last_row: int) -> None:
+        """One account that keeps failing while others succeed must not keep the runs red."""
+        if not (failed := job.report.failed_ids):
+            return
+        if job.site.ledger.own_troubles(job.manager.id, failed, self.name, self.success, last_row) < len(failed):
+            raise EscalationError(self.failure(job, len(failed)))
+        log.warning("%d account(s) have failed again, while others succeed. The run goes on without them.", len(failed))
+
 
 class EachAccount(Step):
     """Performs an action."""
+
+    success = Event.ACTION
 
     def __init__(self, action: Action) -> None:
         self._action, self.name = action, action.name
@@ -76,10 +93,9 @@ class EachAccount(Step):
             account, kind, text = self._attempt(job, timeline.account)
             job.report.add(account, kind, text)
             failures_in_a_row = failures_in_a_row + 1 if kind == "failed" or text == IN_USE else 0
-        if failed := job.report.counts["failed"]:
-            raise EscalationError(
-                f"The action {self.name} failed for {failed} account(s), which the next run tries again."
-            )
+
+    def failure(self, job: Job, accounts: int) -> str:
+        return f"The action {self.name} failed for {accounts} account(s), which the next run tries again."
 
     def _attempt(self, job: Job, account: Account) -> Outcome:
         try:
@@ -100,7 +116,7 @@ class EachAccount(Step):
     def _perform_once(self, job: Job, account: Account) -> Outcome:
         with exclusive(job.site) if self._action.locks_account else job.site.db.transaction():
             # Undoing the savepoint frees the row locks, so that a slow action does not hold up the site.
-            with job.site.db.transaction(undo=not self._action.locks_account):
+            with brief(job.site.db, undo=not self._action.locks_account):
                 is_free = bool(job.site.store.remover.lock(job.manager, [account.id]))
             timeline = next(iter(job.reader.recheck([account.id], in_full=True)), None)
             if reason := job.reader.reason_to_leave(timeline, self.name):

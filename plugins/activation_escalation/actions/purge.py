@@ -15,7 +15,8 @@ from activation_escalation.engine.removal import Removal
 from activation_escalation.engine.report import Report
 from activation_escalation.engine.site import Site, log
 from activation_escalation.engine.trash import Review
-from activation_escalation.errors import Busy, EscalationError
+from activation_escalation.errors import Busy
+from activation_escalation.ledger.events import Event
 from activation_escalation.model import Account
 from activation_escalation.schedule import PURGE, Timeline, trash_cutoff
 from activation_escalation.settings.durations import format_duration
@@ -28,6 +29,7 @@ class Purge(Step):
     """Turning it off, or its halting, also stops deletions from the trash."""
 
     name = PURGE
+    success = Event.DELETED
 
     def run(self, job: Job) -> None:
         permit = permit_to_purge(job)
@@ -38,9 +40,10 @@ class Purge(Step):
             _review_trash(job, _deletion_cutoff(job) if permit else _NEVER)
         if not permit:
             raise halted(job)
-        if failed := job.report.counts["failed"]:
-            party = "site" if job.site.settings.delete_request else "database"
-            raise EscalationError(f"The {party} refused to purge {failed} account(s), named above.")
+
+    def failure(self, job: Job, accounts: int) -> str:
+        party = "site" if job.site.settings.delete_request else "database"
+        return f"The {party} refused to purge {accounts} account(s), named above."
 
     def rehearse(self, job: Job) -> None:
         if request := job.site.settings.delete_request:
@@ -71,6 +74,12 @@ def _postponing(report: Report) -> Iterator[None]:
         log.warning("The rest of the purge is left for the next run, because %s.", reason)
 
 
+def _note(job: Job, outcome: Outcome) -> None:
+    job.report.add(*outcome)
+    if outcome.kind == "failed":
+        job.site.ledger.defer(job.manager.id, outcome.account, PURGE, "refused")
+
+
 def _deletion_cutoff(job: Job) -> datetime:
     return trash_cutoff(job.policy.keep_in_trash, job.clock.as_of) if job.policy.purge_after else _NEVER
 
@@ -84,7 +93,7 @@ def _trash_all(job: Job, permit: Permit) -> None:
     # They come newest first, so fewer later siblings have to move up in the application's tree.
     for ids in job.planner.plans.candidates(PURGE, permit.as_of):
         for outcome in chain.from_iterable(batches.apply(list(map(Account.unread, ids)))):
-            job.report.add(*outcome)
+            _note(job, outcome)
         if job.clock.is_out_of_time():
             return
 
@@ -126,12 +135,11 @@ def _review_trash(job: Job, cutoff: datetime) -> None:
         sleep(max(0, SETTLING_SECONDS - passed))
     with ExitStack() as stack:
         review = Batches(job.site, job.reader, job.locks, Review(job.site, job.reader, cutoff).carry_out)
-        apply = review.apply
-        if request := job.site.settings.delete_request:
-            apply = Removal(job, stack.enter_context(closing(job.site.api(request))), review).apply
+        request = job.site.settings.delete_request
+        removal = Removal(job, stack.enter_context(closing(job.site.api(request))), review) if request else None
         for page in job.trash.to_review(cutoff):
-            for outcome in chain.from_iterable(apply(page)):
+            for outcome in chain.from_iterable((removal or review).apply(page)):
                 if outcome.text:
-                    job.report.add(*outcome)
-            if job.clock.is_out_of_time():
+                    _note(job, outcome)
+            if job.clock.is_out_of_time() or (removal and removal.has_given_up):
                 return

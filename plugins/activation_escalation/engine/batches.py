@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import psycopg
 
-from activation_escalation.database import cause, is_about_locks, is_about_rows
+from activation_escalation.database import Database, cause, is_about_locks, is_about_rows
 from activation_escalation.engine.locks import Locks
 from activation_escalation.engine.reader import Reader, halves
 from activation_escalation.engine.site import Site
@@ -37,12 +37,17 @@ IN_USE = "left for the next run, because the site is writing to it"
 
 
 @contextmanager
+def brief(db: Database, *, undo: bool = False) -> Iterator[None]:
+    """A transaction that takes locks of the site's, so it may neither wait for them nor keep them for long."""
+    with db.transaction(undo=undo):
+        db.run(f"SET LOCAL lock_timeout = '{WAIT}'; SET LOCAL idle_in_transaction_session_timeout = '{FROZEN_AFTER}'")
+        yield
+
+
+@contextmanager
 def exclusive(site: Site, *, statement_timeout: str = LONGEST_STATEMENT) -> Iterator[None]:
     """A transaction that the application's writers wait for."""
-    with site.db.transaction():
-        site.db.run(
-            f"SET LOCAL lock_timeout = '{WAIT}'; SET LOCAL idle_in_transaction_session_timeout = '{FROZEN_AFTER}'"
-        )
+    with brief(site.db):
         site.store.remover.shut_out_writers()
         site.db.run(f"SET LOCAL statement_timeout = '{statement_timeout}'")
         yield

@@ -54,15 +54,18 @@ class Job:
             return cls(site, manager, Run(), ResolvedPolicy(site.settings.policy_model(), {})), str(error)
 
     @contextmanager
-    def turn(self) -> Iterator[None]:
-        """Be the only task that changes this manager's accounts, and leave their plans up to date."""
+    def turn(self) -> Iterator[int]:
+        """Be the only task that changes this manager's accounts, and leave their plans up to date.
+
+        It gives the number of the ledger's last row before the turn.
+        """
         with self.locks.turn(self.site.settings.busy_wait, by_hand=self.run.by_hand):
             self.clock.start_work()
             self.site.ledger.create()
             self.reader.read_circumstances()
             last_row = self.site.ledger.last_row()
             try:
-                yield
+                yield last_row
             finally:
                 with suppress(psycopg.Error):  # The next run judges them again anyway.
                     self.planner.replan_touched(last_row)

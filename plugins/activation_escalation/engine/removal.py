@@ -1,13 +1,13 @@
 """Having the site delete the accounts on our trash list, one request at a time."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain, filterfalse
 
-from activation_escalation.cleaning import trim
 from activation_escalation.engine.batches import IN_USE, Batches, Outcome
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.pace import Pace
+from activation_escalation.engine.site import log
 from activation_escalation.engine.trash import BY_REQUEST, THE_SITE
 from activation_escalation.errors import EscalationError
 from activation_escalation.ledger.events import Event
@@ -17,24 +17,34 @@ from activation_escalation.site_api import Answer, SiteApi
 LOOKS = (0.0, 0.1, 0.4, 1.5)
 """Seconds before each look for the account, because a site may answer before it commits."""
 MOST_FAILURES_IN_A_ROW = 10
+LOOK_UP_LASTS = 5.0
+"""Seconds for which we trust that no other account has taken an address. Looking may read the whole user table."""
+SHARED = "held in the trash, because another account has its address, and delete_request names it by nothing else"
 
 
 class Removal:
     def __init__(self, job: Job, api: SiteApi, review: Batches) -> None:
-        self._job, self._api = job, api
-        self._pace = Pace(job, api.request)
-        self._review = review
+        self._job, self._api, self._review = job, api, review
+        self._pace = Pace(job.site, job.clock, api.request)
         self._failures_in_a_row = 0
+        self._page: list[str] = []
+        self._is_shared: dict[str, bool] = {}
+        self._looked_at = 0.0
+
+    @property
+    def has_given_up(self) -> bool:
+        return self._failures_in_a_row >= MOST_FAILURES_IN_A_ROW
 
     def apply(self, accounts: Sequence[Account]) -> Iterator[list[Outcome]]:
+        self._page = [account.id for account in accounts]
         for outcomes in self._review.apply(accounts):
             yield list(filterfalse(_is_fit, outcomes))
             for fit in filter(_is_fit, outcomes):
                 yield [outcome := self._remove(fit.account)]
                 self._failures_in_a_row = self._failures_in_a_row + 1 if outcome.kind == "failed" else 0
-                if self._failures_in_a_row == MOST_FAILURES_IN_A_ROW:
-                    raise EscalationError(f"Deleting has stopped after {MOST_FAILURES_IN_A_ROW} failures in a row.")
-                if self._job.clock.is_out_of_time():
+                if self.has_given_up:
+                    log.error("After %d failures in a row, the rest is left for the next run.", MOST_FAILURES_IN_A_ROW)
+                if self.has_given_up or self._job.clock.is_out_of_time():
                     return
 
     def _remove(self, account: Account) -> Outcome:
@@ -54,8 +64,11 @@ class Removal:
     def _try(self, account: Account) -> tuple[Outcome, Answer | None]:
         """Check again under the site's locks, let go of them, ask, and look."""
         job = self._job
+        found = next((each.account for each in job.reader.recheck_trash([account.id])), None)
+        if found and self._api.request.fields == {"email"} and self._shares_its_address(found):
+            return Outcome(account, "held", SHARED), None
         try:
-            ask = self._prepare(account)
+            ask = found and self._api.prepare(found)
         except ValueError as error:
             return Outcome(account, "failed", f"not deleted: {error}"), None
         (verdict,) = chain.from_iterable(self._review.apply([account]))
@@ -84,17 +97,15 @@ class Removal:
                 return True
         return False
 
-    def _prepare(self, listed: Account) -> Callable[[], Answer] | None:
-        job = self._job
-        if not (timeline := next(iter(job.reader.recheck_trash([listed.id])), None)):
-            return None
-        address = trim(timeline.account.email).lower()
-        if self._api.request.fields == {"email"} and (
-            job.site.store.mailing.members_addresses([address], None)
-            or set(job.site.store.finder.ids_matching(job.manager, address)) - {listed.id}
-        ):
-            raise ValueError("another account has its address, and delete_request names it by nothing else")
-        return self._api.prepare(timeline.account)
+    def _shares_its_address(self, account: Account) -> bool:
+        """One look-up serves a whole page."""
+        store, address = self._job.site.store, account.plain_address
+        if address not in self._is_shared or time.monotonic() > self._looked_at + LOOK_UP_LASTS:
+            addresses = [address, *(each.account.plain_address for each in self._job.reader.recheck_trash(self._page))]
+            shared = store.finder.shared_addresses(addresses)
+            shared |= store.mailing.members_addresses(addresses, self._job.manager)
+            self._is_shared, self._looked_at = {each: each in shared for each in addresses}, time.monotonic()
+        return self._is_shared[address]
 
 
 def _is_fit(outcome: Outcome) -> bool:

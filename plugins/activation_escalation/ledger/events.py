@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Any
 
-from activation_escalation.model import DeadAddress, Deferral, Delivery, History, Notice
+from activation_escalation.model import Deferral, Delivery, History, Notice
 from activation_escalation.schedule import RESEND
 from activation_escalation.standing import latest
 
@@ -54,6 +54,11 @@ def replay(manager_id: str, rows: Iterable[Any]) -> defaultdict[str, History]:
     return histories
 
 
+def _is_weak_proof(detail: Mapping[str, Any]) -> bool:
+    """Format 5, whose rows have `doubtful`, also called an address dead after refusals that blamed nobody."""
+    return "doubtful" in detail and (detail["doubtful"] or detail["reason"].startswith("4"))
+
+
 def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]) -> None:
     address = detail.get("address")
     match event:
@@ -66,14 +71,16 @@ def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]
             if promised := detail.get("purge_at"):
                 history.promised_until = latest(history.promised_until, datetime.fromisoformat(promised))
         case Event.DEFERRED if detail["action"] == RESEND:
-            history.deferrals.append(Deferral(at, address, detail.get("tried", True)))
+            facts = (bool(detail.get(key)) for key in ("blames_recipient", "server_worked", "may_have_gone"))
+            history.deferrals.append(Deferral(at, address, *facts))
         case Event.FLAGGED:
             history.flag_owed = False
         case Event.LINK_RENEWED:
             history.created, history.renewed_at = datetime.fromisoformat(detail["created"]), at
+        case Event.DEAD_ADDRESS if _is_weak_proof(detail):
+            history.deferrals.append(Deferral(at, detail["digest"]))
         case Event.DEAD_ADDRESS:
-            first = history.dead_addresses.get(detail["digest"], DeadAddress(at))
-            history.dead_addresses[detail["digest"]] = DeadAddress(first.at, detail.get("doubtful", False))
+            history.dead_addresses.setdefault(detail["digest"], at)
         case Event.WAIVED:
             history.waived_at = at
         case Event.TRASHED:

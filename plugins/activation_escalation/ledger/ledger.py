@@ -9,7 +9,7 @@ from typing import Any
 
 import psycopg
 
-from activation_escalation.database import Database, Query, array
+from activation_escalation.database import Database, array
 from activation_escalation.ledger import schema
 from activation_escalation.ledger.events import Event, replay
 from activation_escalation.model import Account, Circumstances, History, Manager, Sighting
@@ -19,6 +19,8 @@ from activation_escalation.statements import beside
 SQL = beside(__file__, "ledger.sql")
 _ABSENT = beside(__file__, "absent.sql")
 REMEMBER_FOR = timedelta(days=90)
+LONGEST_RUN = timedelta(hours=3)
+"""An operator's rows all have the same run_id, so that alone does not show one run."""
 
 
 def identity(account: Account) -> dict[str, Any]:
@@ -75,40 +77,23 @@ class Ledger:
             detail=as_json(detail),
         )
 
-    def watch(self) -> Any:
-        """The `snapshot`, which changes when any transaction ends, and `last_kept`, which grows with each `keep`."""
-        return self.repeat(SQL["watch"]).fetchall()[0]
-
-    def record_reminder(
-        self,
-        manager_id: str,
-        account: Account,
-        detail: object,
-        snapshot: str | None,
-        flag: Query | None,
-        *,
-        flush: bool,
-    ) -> Any:
-        """With a `flag` to set as well, nothing is written or returned unless the snapshot is as expected."""
-        command = self.fitted(SQL["record_reminder"])
-        command = command.replace("{flag}", flag.text.replace("{condition}", "(TABLE world)") if flag else "SELECT")
-        about = {"run_id": self.run_id, "manager_id": manager_id, "detail": as_json(detail), **identity(account)}
-        about |= {"snapshot": snapshot, "flush": flush, "has_flag": bool(flag)}
-        return self.db.repeat(command, **{**(flag.parameters if flag else {}), **about}).fetchone()
-
     def defer(
         self,
         manager_id: str,
         account: Account,
         action: str,
         reason: str,
-        since: datetime | None = None,
+        keep: Iterable[datetime] = (),
         **detail: object,
     ) -> None:
-        """Send the account to the back of the queue. Of its earlier deferrals, only the one at `since` is kept."""
+        """Send the account to the back of the queue. Of its earlier deferrals, the first and those at `keep` stay."""
         with self.db.transaction():
-            self.run(SQL["drop_deferrals"], manager_id=manager_id, id=account.id, action=action, since=since)
+            self.run(SQL["drop_deferrals"], manager_id=manager_id, id=account.id, action=action, keep=array(keep))
             self.record(manager_id, [account], Event.DEFERRED, action=action, reason=reason, **detail)
+
+    def own_troubles(self, manager_id: str, ids: Iterable[str], step: str, success: Event, last_row: int) -> int:
+        about = {"manager_id": manager_id, "step": step, "success": success.value, "last_row": last_row}
+        return int(self.read(SQL["own_troubles"], ids=array(ids), **about)[0][0])
 
     def record_renewal(self, manager_id: str, account: Account, created: datetime, asked_at: datetime | None) -> None:
         """Keeps what the renewal has overwritten, and that the account's new link is ours."""
@@ -132,12 +117,16 @@ class Ledger:
         """Of a halted purge: the moment `as_of` which it counted, and how many it still covers (`rest`)."""
         return next(iter(self.read(SQL["confirmation"], manager_id=manager_id, lasts=lasts)), None)
 
-    def doubted_since(self, manager_id: str, since: datetime | None) -> list[str]:
-        """The accounts whose address a server refused while it was taking no other mail."""
-        return [row.account_id for row in self.read(SQL["doubted_since"], manager_id=manager_id, since=since)]
+    def last_acceptance(self) -> Any:
+        """The last reminder that the server took, for any manager: its time `at`, and whether it `is_in_this_run`."""
+        return self.run(SQL["last_acceptance"], run_id=self.run_id, longest_run=LONGEST_RUN).fetchone()
 
-    def mails_to(self, inboxes: Iterable[str], since: datetime) -> dict[str, int]:
-        return dict(self.repeat(SQL["mails_to"], inboxes=array(inboxes), since=since).fetchall())
+    def turned_down(self, since: datetime | None) -> int:
+        """How many different inboxes the server has refused for the first time."""
+        return int(self.read(SQL["turned_down"], since=since)[0][0])
+
+    def mails_to(self, inbox: str, since: datetime) -> int:
+        return int(self.repeat(SQL["mails_to"], inbox=inbox, since=since).fetchall()[0][0])
 
     def has_rows(self, manager_id: str) -> bool:
         return bool(self.read(SQL["any_row"], manager_id=manager_id))

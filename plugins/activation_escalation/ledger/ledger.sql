@@ -18,7 +18,6 @@ WHERE manager_id = :manager_id;
 
 -- name: circumstances
 SELECT clock_timestamp() AS read_at, stocktake.at AS looked_at,
-       (SELECT max(at) FROM activation_escalation.ledger l WHERE event = 'reminded') AS accepted_at,
        backlog_at, is_backlog_marked IS TRUE AS is_backlog_marked, coalesce(excused_at, '{}') AS excused_at
 FROM (SELECT) always LEFT JOIN activation_escalation.stocktakes stocktake ON manager_id = :manager_id;
 
@@ -32,39 +31,38 @@ SELECT (detail->>'as_of')::timestamptz AS as_of, (detail->>'count')::int - (
 FROM activation_escalation.ledger confirmed
 WHERE event = 'purge_confirmed' AND manager_id = :manager_id AND at > now() - :lasts ORDER BY id DESC LIMIT 1;
 
--- name: doubted_since
-SELECT DISTINCT account_id FROM activation_escalation.ledger l
-WHERE event = 'dead_address' AND manager_id = :manager_id AND detail->'doubtful' = 'true'
-  AND at >= coalesce(:since::timestamptz, '-infinity');
+-- name: last_acceptance
+SELECT at, run_id = :run_id AND at > now() - :longest_run AS is_in_this_run
+FROM activation_escalation.ledger l WHERE event = 'reminded' ORDER BY at DESC LIMIT 1;
+
+-- name: turned_down
+SELECT count(DISTINCT detail->'turned_down') FROM activation_escalation.ledger l
+WHERE detail ? 'turned_down' AND at > coalesce(:since::timestamptz, '-infinity');
 
 -- name: mails_to
-SELECT inbox, (SELECT count(*) FROM (SELECT at FROM activation_escalation.ledger l WHERE detail->>'inbox' = inbox OFFSET 0) mail
-               WHERE at > :since)
-FROM unnest((SELECT :inboxes::text[])) AS inbox;
+-- OFFSET 0 keeps the planner on the index of inboxes.
+SELECT count(*) FROM (SELECT at FROM activation_escalation.ledger l WHERE detail->>'inbox' = :inbox OFFSET 0) mail WHERE at > :since;
 
--- name: watch
--- The snapshot without its first part: the next transaction's number, and those that are running.
-SELECT substr(snapshot, strpos(snapshot, ':') + 1) AS snapshot,
-       (SELECT coalesce(max(id), 0) FROM activation_escalation.ledger l WHERE event = 'kept') AS last_kept
-FROM CAST(txid_current_snapshot() AS text) AS snapshot;
-
--- name: record_reminder
--- Unless :flush, the commit is seen at once and reaches the disk with a later one.
-WITH world AS (
-    SELECT substr(snapshot, strpos(snapshot, ':') + 1) = :snapshot FROM CAST(txid_current_snapshot() AS text) AS snapshot
-), flag AS ({flag})
-INSERT INTO activation_escalation.ledger (run_id, manager_id, account_id, username, name_digest, event, detail)
-SELECT :run_id, :manager_id, :id::text, :username, :name_digest, 'reminded', :detail::jsonb WHERE (TABLE world) OR NOT :has_flag
-RETURNING (TABLE world) AS was_expected, txid_current() AS transaction,
-          CASE WHEN NOT :flush THEN set_config('synchronous_commit', 'off', true) END AS setting;
+-- name: own_troubles
+-- Those for which the step had failed before this task, while it has worked for others in that run or since.
+SELECT count(DISTINCT failure.account_id) FROM activation_escalation.ledger failure, (
+    SELECT id, run_id FROM activation_escalation.ledger
+    WHERE event = :success AND (event = 'reminded' OR manager_id = :manager_id)
+      AND coalesce(detail->>'action', :step) = :step AND detail->>'by' IS DISTINCT FROM 'someone else'
+    ORDER BY id DESC LIMIT 1) success
+WHERE failure.account_id = ANY(:ids::text[]) AND failure.manager_id = :manager_id AND failure.id <= :last_row
+  AND failure.event = 'deferred' AND failure.detail->>'action' = :step
+  AND (success.id > failure.id OR success.run_id = failure.run_id);
 
 -- name: any_row
 SELECT 1 FROM activation_escalation.ledger l WHERE manager_id = :manager_id AND account_id IS NOT NULL LIMIT 1;
 
 -- name: drop_deferrals
-DELETE FROM activation_escalation.ledger
-WHERE account_id = :id AND manager_id = :manager_id AND event = 'deferred' AND detail->>'action' = :action
-  AND at IS DISTINCT FROM :since::timestamptz;
+DELETE FROM activation_escalation.ledger WHERE id IN (
+    SELECT id FROM activation_escalation.ledger
+    WHERE account_id = :id AND manager_id = :manager_id AND event = 'deferred' AND detail->>'action' = :action
+    ORDER BY id OFFSET 1)
+  AND at <> ALL(:keep::timestamptz[]);
 
 -- name: supersede_renewal
 WITH earlier AS (

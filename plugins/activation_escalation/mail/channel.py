@@ -1,10 +1,10 @@
 """How a reminder is composed and delivered. The rest of reminding is the same on every channel."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from activation_escalation.addresses import parse_address
 from activation_escalation.cleaning import trim
@@ -14,11 +14,19 @@ from activation_escalation.mail.message import to_bytes
 from activation_escalation.mail.replies import Fate, Reply
 from activation_escalation.mail.server import MailServer
 from activation_escalation.model import Account
+from activation_escalation.privacy import without_pieces_of
 from activation_escalation.schedule import Timeline
 from activation_escalation.site_api import Answer, SiteApi
 
-Delivery = Callable[[], Reply]
+Sending = Callable[[], Reply]
 """Hands one message over. It raises Unreachable if no connection can be had, and ValueError for a bad address."""
+
+
+class Letter(NamedTuple):
+    send: Sending
+    copies: Sequence[Sending] = ()
+    purge_at: datetime | None = None
+    """The time of the purge, if the mail names it."""
 
 
 class Channel(Protocol):
@@ -27,13 +35,8 @@ class Channel(Protocol):
     def offer(self, account: Account) -> Reply:
         """Ask whether a reminder would be taken."""
 
-    def compose(
-        self, timeline: Timeline, number: int, now: datetime, following: Account | None = None
-    ) -> tuple[list[Delivery], datetime | None]:
-        """The reminder and its copies, and its date. Raises ValueError if this one account's cannot be made.
-
-        `following` will probably be next, so the server may be told of it already.
-        """
+    def compose(self, timeline: Timeline, number: int, now: datetime) -> Letter:
+        """Raises ValueError if this one account's reminder cannot be made."""
 
     def close(self) -> None: ...
 
@@ -46,32 +49,26 @@ class Post:
         self.close = self._courier.close
 
     def offer(self, account: Account) -> Reply:
-        return self._courier.send(self._parties(account), None)
+        return self._courier.send(Parties.of(self._composer.envelope(account), parse_address(account.email)), None)
 
-    def _parties(self, account: Account) -> Parties:
-        return Parties.of(self._composer.envelope(account), parse_address(account.email))
-
-    def compose(
-        self, timeline: Timeline, number: int, now: datetime, following: Account | None = None
-    ) -> tuple[list[Delivery], datetime | None]:
+    def compose(self, timeline: Timeline, number: int, now: datetime) -> Letter:
         envelope, content = self._composer.compose(timeline, number, now)
         identity = f"{self._composer.manager.id} {timeline.account.id} {timeline.created.timestamp()} {number}"
         # Mail readers hide a message whose id they have seen, so one that is sent again on purpose needs another.
         identity += "".join(" again" for notice in timeline.history.notices if notice.number == number)
 
-        def deliver(spelling: str) -> Reply:
+        def send(spelling: str) -> Reply:
             recipient = parse_address(spelling)
-            return self._courier.send(
-                Parties.of(envelope, recipient), to_bytes(envelope, content, recipient, identity), then
+            reply = self._courier.send(
+                Parties.of(envelope, recipient), to_bytes(envelope, content, recipient, identity)
             )
+            return replace(reply, text=without_pieces_of(content.link, reply.text))
 
         recipients: dict[str, str] = {}
         for spelling in (timeline.account.email, *envelope.copies):
             recipients.setdefault(trim(spelling).lower(), spelling)
-        then = None
-        with suppress(ValueError):  # Its own turn will say what is wrong.
-            then = self._parties(following) if following and len(recipients) == 1 else None
-        return [partial(deliver, spelling) for spelling in recipients.values()], content.purge_at
+        own, *copies = (partial(send, spelling) for spelling in recipients.values())
+        return Letter(own, copies, content.purge_at)
 
 
 class SiteMail:
@@ -83,11 +80,9 @@ class SiteMail:
     def offer(self, account: Account) -> Reply:
         return Reply(Fate.ACCEPTED)
 
-    def compose(
-        self, timeline: Timeline, number: int, now: datetime, following: Account | None = None
-    ) -> tuple[list[Delivery], datetime | None]:
+    def compose(self, timeline: Timeline, number: int, now: datetime) -> Letter:
         ask = self._api.prepare(timeline.account)
-        return [lambda: self._judge(ask())], None
+        return Letter(lambda: self._judge(ask()))
 
     def _judge(self, answer: Answer) -> Reply:
         """No status says that the user is to blame."""
@@ -95,6 +90,8 @@ class SiteMail:
             fate = Fate.ACCEPTED
         elif answer.is_about_the_account:
             fate = Fate.REFUSED
+        elif answer.may_have_worked:
+            fate = Fate.UNCERTAIN
         else:
             fate = Fate.TOO_FAST if answer.status == 429 else Fate.STOP
         return Reply(fate, str(answer.status or ""), answer.text, str(self._api), answer.retry_after)

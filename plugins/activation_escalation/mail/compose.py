@@ -52,7 +52,7 @@ class Composer:
         link, locale = link or self.own.link(account), tag(account.locale)
         language = nearest(locale, self._translations)
         if self._own_content and not language:
-            return self.envelope(account), self._own_content(account, link)
+            return self.envelope(account), replace(self._own_content(account, link), link=link)
         template = self._translations[language] if language else self._template
         later, purge_at = timeline.after_reminder(reminder, now).forecast(now)
         purge_at = purge_at and max(purge_at, now)
@@ -82,7 +82,9 @@ class Composer:
                 "is_last": not later,
             }
         )
-        return self.envelope(account), Content(**parts, purge_at=purge_at if template.names_the_purge else None)
+        return self.envelope(account), Content(
+            **parts, link=link, purge_at=purge_at if template.names_the_purge else None
+        )
 
 
 def _without_adverts(account: Account) -> Account:

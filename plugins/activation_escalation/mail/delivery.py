@@ -1,7 +1,7 @@
-"""Sending messages over one SMTP connection, which is reused, and reopened when it drops.
+"""Sending one message at a time over an SMTP connection, which is reused, and reopened when it drops.
 
-Where the server offers PIPELINING (RFC 2920), MAIL, RCPT and DATA go in one write, behind the end of the
-message before if there is one. A message itself never goes until its own three replies have been read.
+Where the server offers PIPELINING (RFC 2920), MAIL, RCPT and DATA go in one write. Nothing follows a message until
+its reply has been read, because Postfix holds that reply back while it judges a further recipient.
 """
 
 import smtplib
@@ -40,90 +40,79 @@ class Courier:
     def __init__(self, server: MailServer, tries: int = 2) -> None:
         self._server, self._tries = server, tries
         self._client: smtplib.SMTP | None = None
-        self._body_sent = False
         self._dropped_in_a_row = 0
-        self._begun: Parties | None = None
-        """Their DATA has been sent, so the server takes whatever comes next for their message."""
-        self._has_replies_unread = False
+        self._awaited: Parties | None = None
+        """The server has answered their DATA, so it takes whatever comes next for their message."""
 
-    def send(self, parties: Parties, message: bytes | None, following: Parties | None = None) -> Reply:
+    def send(self, parties: Parties, message: bytes | None) -> Reply:
         """Without a message it only asks, and a later call goes on from there. Raises if it cannot connect."""
         if self._dropped_in_a_row >= _MOST_MESSAGES_DROPPED_IN_A_ROW:
             raise Unreachable(f"The {self._server} keeps dropping the connection.")
         for _attempt in range(self._tries):
-            if self._begun not in (None, parties):
-                self._drop()  # The only way to call a message off after DATA.
-            self._client = self._client or self._server.connect()
-            self._body_sent = False
-            try:
-                reply = self._converse(self._client, parties, message, following)
-                if not reply.code.startswith("421"):
-                    self._dropped_in_a_row = 0
-                    return reply
-            except OSError as error:
-                timed_out = isinstance(error.__context__, TimeoutError)
-                reply = Reply(Fate.UNCLEAR, "", "no reply in time" if timed_out else "the connection dropped")
-                if timed_out and self._body_sent:  # A slow server has probably taken it; do not pile on.
-                    break
-            self._drop()
-        self._drop()
+            if self._awaited not in (None, parties):
+                self._hang_up()  # The only way to call a message off after DATA.
+            is_reused = bool(self._client)
+            client = self._client = self._client or self._server.connect()
+            reply = _ACCEPTED if self._awaited else self._open(client, parties, is_reused)
+            if reply is _ACCEPTED and message is not None:
+                reply = self._hand_over(client, message)
+            if self._client or reply.fate not in (Fate.UNCLEAR, Fate.STOP):
+                self._dropped_in_a_row = 0
+                return reply
         self._dropped_in_a_row += 1
         return reply
 
-    def close(self) -> None:
-        if self._client and not self._begun:
-            with suppress(OSError):
-                self._client.quit()
-        self._drop()
-
-    def _drop(self) -> None:
-        if self._client:
-            self._client.close()
-        self._client, self._begun, self._has_replies_unread = None, None, False
-
-    def _converse(
-        self, client: smtplib.SMTP, parties: Parties, message: bytes | None, following: Parties | None
-    ) -> Reply:
+    def _open(self, client: smtplib.SMTP, parties: Parties, is_reused: bool) -> Reply:
+        """Up to the server's go-ahead for the message. The first refusal counts: the others follow from it."""
         if not (parties.is_ascii or client.has_extn("smtputf8")):
             return Reply(Fate.UNCLEAR, "", "the address needs SMTPUTF8, which the server does not offer")
-        pipelines = client.has_extn("pipelining")
-        if pipelines and not self._begun:
-            self._begin(client, b"", parties)
-        if (not self._begun or self._has_replies_unread) and (refusal := self._open(client, parties)):
-            return refusal
-        if message is None:
-            return _ACCEPTED
-        self._body_sent, self._begun = True, None
-        body = message.replace(b"\n.", b"\n..") + b".\r\n"
-        if pipelines and following and following.is_ascii:
-            self._begin(client, body, following)
-        else:
-            client.send(body)
-        code, words = client.getreply()
-        return _ACCEPTED if code == 250 else classify("DATA", code, words)
-
-    def _begin(self, client: smtplib.SMTP, before: bytes, parties: Parties) -> None:
-        client.send(before + b"".join(parties.commands().values()))
-        self._begun, self._has_replies_unread = parties, True
-
-    def _open(self, client: smtplib.SMTP, parties: Parties) -> Reply | None:
-        """Up to the server's go-ahead for the message. The first refusal counts: the others follow from it."""
-        were_sent, refusal, code = self._has_replies_unread, None, 0
-        self._begun, self._has_replies_unread = None, False
+        commands, pipelines, refusal = parties.commands(), client.has_extn("pipelining"), None
         try:
-            for stage, command in parties.commands().items():
-                if refusal and (not were_sent or code == 421):
-                    break
-                if not were_sent:
+            if pipelines:
+                client.send(b"".join(commands.values()))
+            for stage, command in commands.items():
+                if not pipelines:
                     client.send(command)
                 code, words = client.getreply()
                 refusal = refusal or (None if code in _GOOD[stage] else classify(stage, code, words))
+                # What seems to answer MAIL may be the farewell of a server that closed the idle connection.
+                if refusal and (code in (354, 421) or (stage == "MAIL" and is_reused)):
+                    self._hang_up()
+                    return refusal
+                if refusal and not pipelines:
+                    break
             if not refusal:
-                self._begun = parties
-            elif code in (354, 421) or client.rset()[0] != 250:  # After 354 it would take anything for a message.
-                self._drop()
-        except OSError:
-            if not refusal:
-                raise
-            self._drop()
-        return refusal
+                self._awaited = parties
+            elif client.rset()[0] != 250:
+                self._hang_up()
+        except OSError as error:
+            self._hang_up()
+            return refusal or Reply(Fate.UNCLEAR, "", _silence(error))
+        return refusal or _ACCEPTED
+
+    def _hand_over(self, client: smtplib.SMTP, message: bytes) -> Reply:
+        self._awaited = None
+        try:
+            client.send(message.replace(b"\n.", b"\n..") + b".\r\n")
+            code, words = client.getreply()
+        except OSError as error:
+            self._hang_up()
+            return Reply(Fate.UNCERTAIN, "", _silence(error))
+        if code == 421:
+            self._hang_up()
+        return _ACCEPTED if code == 250 else classify("DATA", code, words)
+
+    def close(self) -> None:
+        if self._client and not self._awaited:
+            with suppress(OSError):
+                self._client.quit()
+        self._hang_up()
+
+    def _hang_up(self) -> None:
+        if self._client:
+            self._client.close()
+        self._client = self._awaited = None
+
+
+def _silence(error: OSError) -> str:
+    return "no reply in time" if isinstance(error.__context__, TimeoutError) else "the connection dropped"

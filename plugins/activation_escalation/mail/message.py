@@ -33,6 +33,7 @@ class Content:
     subject: str
     text: str
     html: str = ""
+    link: str = field(default="", kw_only=True)
     purge_at: datetime | None = field(default=None, kw_only=True)
     """The time of the purge, if the text names it."""
 

@@ -13,6 +13,7 @@ class Fate(Enum):
     DEFERRED = auto()  # The server objects to this recipient, perhaps not for good.
     UNCLEAR = auto()  # It does not say who is to blame.
     REFUSED = auto()  # It does not want this message, for a reason that may not touch the others.
+    UNCERTAIN = auto()  # It has the message, and has not said whether it took it.
     STOP = auto()  # It objects to us, so the others would fare no better.
     TOO_FAST = auto()  # It wants the same again after a pause.
 
@@ -29,6 +30,10 @@ class Reply:
     def __str__(self) -> str:
         return f"{self.code} {self.text}".strip()
 
+    @property
+    def blames_recipient(self) -> bool:
+        return self.fate in (Fate.DEAD, Fate.DEFERRED)
+
 
 _STATUS = re.compile(r"\s*#?([245]\.\d{1,3}\.\d{1,3})\b")
 _NO_MAILBOX = {"5.1.1", "5.1.2", "5.1.3", "5.1.6", "5.1.10"}
@@ -37,11 +42,13 @@ _NO_MAILBOX_WORDS = re.compile(
     r"|(unknown|no such|invalid) (user|mailbox|recipient)|unrouteable address"
 )
 _BUSY_MAILBOX_WORDS = re.compile(
-    r"(mailbox|inbox)( is)? (full|quota|over quota)|over quota|recipient thread"
+    r"(mailbox|inbox)\b.{0,20}\b(full|quota)|over quota|recipient address rejected.{0,20}quota|recipient thread"
     r"|you (tried to reach|are trying to contact)"
 )
 _RECIPIENT_WORDS = re.compile(r"recipient|mailbox|gr[ae]ylist")
-_OUR_STATUS = re.compile(r"[45]\.(1\.[78]|4\.5|3\.5|7\.(8|9|10|11|57))")
+_OUR_STATUS = re.compile(r"[45]\.(1\.[78]|4\.5|3\.5|5\.3|2\.25\d|7\.(8|9|10|11|57))")
+_OUR_MAILBOX = "storedrv.submission"
+"""Microsoft 365 marks trouble with the sender's own mailbox so, even where the words are "mailbox full"."""
 _OUR_WORDS = re.compile(
     r"sender|send ?as|client host|helo command|relay(ing)? (access|denied|not|limit)|(to|mail) relay"
     r"|quota|throttl|rate.?limit|(sending|connections?|relay) (rate|limit)|too (much|many \w+) (mail )?from"
@@ -61,7 +68,7 @@ def classify(stage: str, code: int, words: bytes) -> Reply:
 
 def _fate(stage: str, code: int, status: str, text: str) -> Fate:
     """By whom the reply blames. Its first digit says little: Postfix refuses to relay with 454."""
-    if stage == "MAIL" or code in (530, 534, 535) or _OUR_STATUS.fullmatch(status):
+    if stage == "MAIL" or code in (530, 534, 535) or _OUR_STATUS.fullmatch(status) or _OUR_MAILBOX in text:
         return Fate.STOP
     if _OUR_WORDS.search(text) and not _BUSY_MAILBOX_WORDS.search(text):
         return Fate.STOP

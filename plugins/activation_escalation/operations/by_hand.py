@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 
-from activation_escalation.actions.resend import Round, address_fault
+from activation_escalation.addresses import address_fault
 from activation_escalation.cleaning import trim
 from activation_escalation.engine.inboxes import Inboxes
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.limit import count_due
 from activation_escalation.engine.reader import Reader
+from activation_escalation.engine.round import Round
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
 from activation_escalation.ledger.events import Event
@@ -87,16 +88,16 @@ def remind(site: Site, manager: Manager, account_id: str, *, reminders_seen: int
         if obstacle := "it is in our trash: restore it first" if timeline.is_trashed else _obstacle(job, timeline):
             raise EscalationError(f"No reminder was sent, because {obstacle}.")
         number = job.reader.verdict(timeline).reminder
-        Round(job).send_one(timeline)
+        Round(site, job.reader, job.report, [[timeline]], most_mails=1).send()
     if not job.report.counts["reminded"]:
         raise EscalationError(f"No reminder was sent ({job.report.last_line}).")
     return f"Reminder {number} has been sent."
 
 
 def _obstacle(job: Job, timeline: Timeline) -> str | None:
-    inboxes, account = Inboxes(job), timeline.account
+    inboxes, account = Inboxes(job.site, job.reader), timeline.account
     inboxes.look_up([account])
-    return timeline.held or timeline.unmailable or address_fault(account) or inboxes.reason_to_spare(account)
+    return timeline.held or timeline.unreachable or address_fault(account.email) or inboxes.reason_to_spare(account)
 
 
 def confirm_purge(site: Site, manager: Manager, count: int, counted_at: datetime | None = None) -> str:

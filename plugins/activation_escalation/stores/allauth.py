@@ -70,7 +70,7 @@ class Allauth(Django):
         # Django's foreign keys are deferred, so a social login being added has not locked the user yet.
         return [_SOCIAL] if self.has_table(_SOCIAL) else []
 
-    def members_addresses(self, addresses: Sequence[str], manager: Manager | None) -> set[str]:
+    def members_addresses(self, addresses: Sequence[str], manager: Manager) -> set[str]:
         query = "SELECT lower(email) FROM account_emailaddress WHERE verified AND lower(email) = ANY(%(all)s::text[])"
         return {address for (address,) in self.db.run(query, all=array(addresses))}
 

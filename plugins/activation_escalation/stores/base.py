@@ -52,6 +52,9 @@ class Finder(Protocol):
     def ids_matching(self, manager: Manager, text: str) -> list[str]:
         """The pending accounts that have this address, or whose user name is an address that holds the text."""
 
+    def shared_addresses(self, addresses: Sequence[str]) -> set[str]:
+        """Those of the addresses, which are in lower case, that more than one account has."""
+
     def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]: ...
 
     def erased(self, ids: Sequence[str]) -> set[str]:
@@ -64,8 +67,8 @@ class Finder(Protocol):
 class Mailing(Protocol):
     def own_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> OwnMail: ...
 
-    def members_addresses(self, addresses: Sequence[str], manager: Manager | None) -> set[str]:
-        """Those of the addresses, which are in lower case, that an activated account has: of that manager, or any."""
+    def members_addresses(self, addresses: Sequence[str], manager: Manager) -> set[str]:
+        """Those of the addresses, which are in lower case, that an activated account of the manager has."""
 
     def link_life(self, manager: Manager) -> LinkLife | None:
         """None where links do not expire."""
@@ -84,9 +87,6 @@ class Remover(Protocol):
 class Flag(Protocol):
     def set(self, manager: Manager, account: Account, policy: Policy) -> None:
         """Takes its own locks. If the site holds one, it raises Busy or LockNotAvailable at once."""
-
-    def command(self, manager: Manager, account: Account, policy: Policy) -> Query | None:
-        """What `set` does, if it fits in a WITH clause. It must do nothing unless `{condition}` is true."""
 
     def explain(self, policy: Policy) -> Finding:
         """Which flag marks a reminded account, and why."""

@@ -75,4 +75,5 @@ WHERE account_id LIKE '%@%' AND EXISTS (
 
 DROP TABLE activation_escalation.sightings, activation_escalation.looks,
            activation_escalation.mail_failures, activation_escalation.mail_waits;
-DROP INDEX activation_escalation.ledger_odd;
+DROP INDEX activation_escalation.ledger_odd, activation_escalation.ledger_kept;
+CREATE INDEX ledger_turned_down ON activation_escalation.ledger (at) WHERE detail ? 'turned_down';

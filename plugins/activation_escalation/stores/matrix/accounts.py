@@ -105,6 +105,10 @@ class Accounts:
         found = self.db.run(SQL["ids_matching"], text=text, **self.about(manager), **self.user_parameters)
         return [asset_id for (asset_id,) in found]
 
+    def shared_addresses(self, addresses: Sequence[str]) -> set[str]:
+        found = self.db.run(SQL["shared_addresses"], addresses=array(addresses), **self.user_parameters)
+        return {address for (address,) in found}
+
     def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]:
         return {asset_id for (asset_id,) in self.db.run(SQL["activated"], ids=array(ids), **self.about(manager))}
 

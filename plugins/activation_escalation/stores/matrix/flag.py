@@ -4,7 +4,6 @@ from typing import Annotated, cast
 
 from pydantic import Field, PlainValidator
 
-from activation_escalation.database import Query
 from activation_escalation.model import Account, Finding, Manager
 from activation_escalation.settings.fields import one_of
 from activation_escalation.settings.policy import Policy
@@ -26,15 +25,10 @@ class Flag:
     def _retypes(self, choice: str) -> bool:
         return choice == "retype" or (choice == "auto" and not self._is_stock)
 
-    def command(self, manager: Manager, account: Account, policy: Policy) -> Query:
-        name = "retype" if self._retypes(cast(MatrixPolicy, policy).reminder_flag) else "add_notice"
-        return Query(
-            SQL[name], self._accounts.about(manager) | {"id": account.id, "since": self._last_notice.get(manager.id)}
-        )
-
     def set(self, manager: Manager, account: Account, policy: Policy) -> None:
-        text, parameters = self.command(manager, account, policy)
-        cursor = self._accounts.db.repeat(text.replace("{condition}", "true"), **parameters)
+        name = "retype" if self._retypes(cast(MatrixPolicy, policy).reminder_flag) else "add_notice"
+        about = self._accounts.about(manager) | {"id": account.id, "since": self._last_notice.get(manager.id)}
+        cursor = self._accounts.db.repeat(SQL[name], **about)
         for (linkid,) in cursor if cursor.description else ():
             self._last_notice[manager.id] = linkid
 

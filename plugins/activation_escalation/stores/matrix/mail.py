@@ -69,8 +69,8 @@ class Mailing:
         keywords = Keywords(db, names, accounts.site.root, db.now().astimezone(self._settings.timezone))
         return _with_format(own, db, manager.id, keywords, sender, with_content=not policy.template)
 
-    def members_addresses(self, addresses: Sequence[str], manager: Manager | None) -> set[str]:
-        locations = array(create_locations(self._db, manager.id) if manager else ())
+    def members_addresses(self, addresses: Sequence[str], manager: Manager) -> set[str]:
+        locations = array(create_locations(self._db, manager.id))
         about = self._accounts.common | self._accounts.user_parameters | {"locations": locations}
         return {address for (address,) in self._db.run(SQL["members_addresses"], addresses=array(addresses), **about)}
 

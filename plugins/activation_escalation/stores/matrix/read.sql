@@ -132,6 +132,11 @@ WHERE contextid = 0 AND strpos(custom_val, '@') > 0
        OR attrid = ANY(:email::int[]) AND lower(btrim(custom_val)) = lower(:text))
   AND EXISTS (SELECT FROM sq_ast_lnk WHERE minorid = own.assetid AND majorid = :parent AND link_type < 8);
 
+-- name: shared_addresses
+SELECT lower(btrim(custom_val)) FROM sq_ast_attr_val
+WHERE attrid = ANY(:email::int[]) AND contextid = 0 AND lower(btrim(custom_val)) = ANY(:addresses::text[])
+GROUP BY 1 HAVING count(*) > 1;
+
 -- name: existing
 SELECT assetid FROM sq_ast WHERE assetid = ANY(ARRAY(SELECT unnest(:ids::text[])));
 

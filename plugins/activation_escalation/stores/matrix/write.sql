@@ -9,7 +9,7 @@ SELECT assetid FROM sq_ast WHERE assetid = ANY(ARRAY(SELECT unnest(:ids::text[])
 UPDATE sq_ast_lnk
 SET link_type = 2, updated = date_trunc('second', clock_timestamp() AT TIME ZONE :zone), updated_userid = :root
 WHERE linkid = ANY(ARRAY(
-    SELECT linkid FROM (SELECT * FROM sq_ast_lnk WHERE minorid = :id::text AND {condition} OFFSET 0 FOR UPDATE NOWAIT) link
+    SELECT linkid FROM (SELECT * FROM sq_ast_lnk WHERE minorid = :id::text OFFSET 0 FOR UPDATE NOWAIT) link
     WHERE majorid = :parent AND link_type = 1));
 
 -- name: add_notice
@@ -23,7 +23,7 @@ SELECT nextval('sq_ast_lnk_seq'), majorid, minorid, 8, 'validation_email_resent'
             WHERE majorid = pending.majorid),
            (SELECT max(sort_order) FROM sq_ast_lnk WHERE majorid = pending.majorid)),
        date_trunc('second', clock_timestamp() AT TIME ZONE :zone), :root
-FROM (SELECT * FROM sq_ast_lnk WHERE minorid = (SELECT :id::text) AND {condition} OFFSET 0 FOR UPDATE NOWAIT) pending
+FROM (SELECT * FROM sq_ast_lnk WHERE minorid = (SELECT :id::text) OFFSET 0 FOR UPDATE NOWAIT) pending
 WHERE majorid = (SELECT :parent::text) AND link_type < 8
 ON CONFLICT DO NOTHING
 RETURNING linkid;

@@ -1,5 +1,6 @@
 """Finding pending accounts through a set of named statements, and running the others."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -135,6 +136,15 @@ class Accounts:
         by_name = "strpos(username::text, '@') > 0 AND strpos(lower(username::text), lower(%(text)s)) > 0"
         query = f"SELECT id::text FROM {self._pending} AND ({by_name} OR lower(btrim(email::text)) = lower(%(text)s))"
         return [account_id for (account_id,) in self.db.run(query, text=text, **self._about(manager))]
+
+    def shared_addresses(self, addresses: Sequence[str]) -> set[str]:
+        """Without an address in `user_table`, only pending accounts can be seen."""
+        owners = self.references.owners_of(addresses) if self.references else {}
+        address = "lower(btrim(email::text))"
+        query = f"SELECT id::text, {address} FROM {self._pending} AND {address} = ANY(%(addresses)s::text[])"
+        for manager in () if owners else self.managers():
+            owners |= dict(self.db.run(query, addresses=array(addresses), **self._about(manager)).fetchall())
+        return {each for each, count in Counter(owners.values()).items() if count > 1}
 
     def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]:
         if "activated" in self.statements:

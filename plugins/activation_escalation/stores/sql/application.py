@@ -101,14 +101,13 @@ class SqlApplication(Application):
         """From the column `key` to what goes into the link."""
         return lambda account: account.key
 
-    def members_addresses(self, addresses: Sequence[str], manager: Manager | None) -> set[str]:
-        accounts, managers = self.accounts, self.accounts.managers()
-        knows_whose = len(managers) == 1 or "%(manager_id)s" in "".join(accounts.statements.get("activated", ()))
-        if not accounts.references or (manager and not knows_whose):
+    def members_addresses(self, addresses: Sequence[str], manager: Manager) -> set[str]:
+        accounts = self.accounts
+        is_by_manager = "%(manager_id)s" in "".join(accounts.statements.get("activated", ()))
+        if not accounts.references or not (is_by_manager or len(accounts.managers()) == 1):
             return set()
         owners = accounts.references.owners_of(addresses)
-        asked = [manager] if manager else managers if knows_whose else managers[:1]
-        return {owners[key] for each in asked for key in accounts.activated(each, list(owners))}
+        return {owners[each] for each in accounts.activated(manager, list(owners))}
 
     def link_life(self, manager: Manager) -> LinkLife | None:
         lasts = self.accounts.shortest_link_life(manager)

@@ -89,9 +89,6 @@ class Flag:
             raise Busy("the site is writing to it")
         self._accounts.change("flag", manager, [account.id])
 
-    def command(self, manager: Manager, account: Account, policy: Policy) -> None:
-        return None
-
     def explain(self, policy: Policy) -> Finding:
         return Finding("ok", "The reminded flag is the one that the statement 'flag' sets.")
 
