@@ -57,6 +57,8 @@ class Account:
     locale: str = ""
     was_clicked: bool = False
     """It is in the trash, with the first part of an activation that the trashing cut short."""
+    is_member: bool = False
+    """It has been made a member, although it is still listed as pending."""
     has_new_address: bool = False
     """It is in a trash that does not show its address, only that this has changed."""
 
@@ -126,6 +128,7 @@ class Sighting(NamedTuple):
     link_mark: int | None = None
     asked_at: datetime | None = None
     flagged_at: datetime | None = None
+    is_member: bool = False
     turned_up_at: datetime | None = None
     """When we found it pending, if it had been something else before."""
     backlog_at: datetime | None = None

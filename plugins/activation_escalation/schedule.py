@@ -88,6 +88,8 @@ class Timeline(Standing):
             return Ground.UNREACHABLE
         if self._is_waived:
             return Ground.WAIVED
+        if self.was_trashed_by_older_release and not self.address_has_changed:
+            return Ground.BACKLOG
         if not policy.min_notice:
             if not reminders or (self._was_too_old_to_remind and not self.address_has_changed):
                 return Ground.NO_REMINDER
@@ -190,6 +192,8 @@ class Timeline(Standing):
         waits = [
             (self.start + policy.purge_after, NEWCOMER if self.turned_up_at else MOVED_FORWARD if was_moved else None)
         ]
+        # A run does not purge on a ground that it has only just recorded, so that it does what its dry run says.
+        waits += [(moment, None) for moment in (self.proven_dead_at, *(each.at for each in self.notices)) if moment]
         if policy.grace:
             # It waits for the later reminders whether or not they go, so that the date in a mail holds.
             mails = [self._last_mail, *self._reminders_after_last_mail] if self._last_mail else []
@@ -201,7 +205,7 @@ class Timeline(Standing):
             )
             waits += [(moment + policy.grace, reason) for moment, reason in signs if moment]
             waits += [(history.promised_until, PROMISED)] if history.promised_until else []
-        if policy.min_notice and not self._is_waived:
+        if policy.min_notice and not (self._is_waived or self.was_trashed_by_older_release):
             if not self.warned_at:
                 return Wait(None, UNWARNED)
             waits.append((self.warned_at + policy.min_notice, NOTICE))

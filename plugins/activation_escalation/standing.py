@@ -50,12 +50,13 @@ class Standing:
         """What to remember from now on."""
         return Sighting(
             first_seen=self._remembered.first_seen,
-            created=self._remembered.created if self.account.is_unread else self.created,
+            created=None if self.created is self.account.created and self.account.is_unread else self.created,
             address=self.address,
             address_changed_at=self._address_changed_at,
             link_mark=self._remembered.link_mark if self.account.link_mark is None else self.account.link_mark,
             asked_at=self.asked_at,
             flagged_at=self._flagged_at,
+            is_member=self._remembered.is_member if self.account.is_unread else self.account.is_member,
             turned_up_at=self._turned_up_here_at,
             backlog_at=self._backlog_at,
         )
@@ -69,9 +70,19 @@ class Standing:
     @cached_property
     def created(self) -> datetime:
         if self.account.is_unread:
-            return self._remembered.created or self.account.created
+            return self._remembered.created or self._latest_possible_creation or self.account.created
         created = self.account.created.astimezone(UTC)
         return created if self._is_after_our_renewal(created) else min(created, self.history.created or created)
+
+    @property
+    def was_trashed_by_older_release(self) -> bool:
+        """That release recorded no ground, and nothing of what a store's trash hides."""
+        return bool(self.history.trashed_at) and not self.history.trash_ground
+
+    @property
+    def _latest_possible_creation(self) -> datetime | None:
+        trashed_at, purge_after = self.history.trashed_at, self.policy.purge_after
+        return trashed_at - purge_after if trashed_at and purge_after else None
 
     @cached_property
     def start(self) -> datetime:
@@ -109,15 +120,14 @@ class Standing:
     @cached_property
     def _turned_up_here_at(self) -> datetime | None:
         looked_at, is_new = self.circumstances.looked_at, not self.history.sighting
-        was_something_else = self.history.activated_at or (
-            is_new and looked_at and self.created < looked_at - _SIGN_UP_MAY_TAKE
-        )
+        was_member = self.history.activated_at or (self._remembered.is_member and not self.account.is_member)
+        was_something_else = was_member or (is_new and looked_at and self.created < looked_at - _SIGN_UP_MAY_TAKE)
         return self._remembered.turned_up_at or (self.circumstances.read_at if was_something_else else None)
 
     @cached_property
     def turned_up_at(self) -> datetime | None:
         """When we found it pending, under any manager, although it had been something else before."""
-        return latest(self._turned_up_here_at, *self.history.turned_up.values()) if self.policy.grace else None
+        return (self._turned_up_here_at or latest(*self.history.turned_up.values())) if self.policy.grace else None
 
     def _awaits_release(self, since: datetime | None) -> bool:
         released_at = self.history.released_at
@@ -180,13 +190,13 @@ class Standing:
     def notices(self) -> list[Notice]:
         """Those that count. The application's flag names no address, so it counts only until the address changes."""
         flag = [Notice(1, self._flagged_at, None, Delivery.FLAGGED)] if self._flagged_at else []
-        activated_at = self.history.activated_at
+        pending_since = latest(self.history.activated_at, self.turned_up_at)
         return [
             notice
             for notice in flag + self.history.notices
             if (self._is_present_address(notice.address) if notice.address else not self.address_has_changed)
             and (notice.delivery is not Delivery.UNMAILABLE or self.site_forbids_mail)
-            and (not activated_at or notice.at > activated_at)
+            and (not pending_since or notice.at > pending_since)
         ]
 
     @cached_property

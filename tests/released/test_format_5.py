@@ -202,6 +202,16 @@ def test_a_trashed_account_is_deleted_in_its_time(old):
     assert ("trashed" in old.names(), old.faults()) == (False, [])
 
 
+def test_what_the_release_trashed_is_restored_by_a_longer_period_and_by_nothing_else(old):
+    old.sql("UPDATE activation_escalation.settings SET min_notice = '1 day'")
+    old.sql("DELETE FROM activation_escalation.ledger WHERE username = 'trashed' AND event = 'reminded'")
+    old.run()
+    assert states(old, "trashed") == {"trashed": "trashed"}
+    old.sql("UPDATE activation_escalation.settings SET purge_after = '90 days'")
+    old.run()
+    assert states(old, "trashed") == {"trashed": "pending"}
+
+
 def test_the_settings_table_still_holds(old):
     expected = {
         **{"resend_after": "3 days, 10 days", "purge_after": "14 days", "keep_in_trash": "7 days"},

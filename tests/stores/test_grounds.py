@@ -125,6 +125,8 @@ def test_when_a_hold_ends_the_reminder_comes_first(sql):
     sql.sql("INSERT INTO profiles SELECT id FROM users")
     run_every(sql, 5, 3)
     sql.settings["owned_tables"] = ["profiles"]
+    with sql.site(read_only=True) as site:
+        assert [entry.step for entry in due(site, Wanted())] == ["reminder 1"]
     assert sql.run() == {"reminded": 1}
     run_every(sql, 2.9, 1)
     assert sql.names() == ["ann"]
@@ -325,6 +327,46 @@ def test_one_whom_we_saw_activate_is_held_however_young(sql, age):
     sql.by_hand(by_hand.release, "ann")
     run_every(sql, 15, 1)
     assert (sql.names(), sql.sink.names) == (["ann"], ["ann"])  # The reminder of its first time does not count.
+
+
+@pytest.mark.parametrize(
+    ("sign", "undoing"),
+    [
+        ("activate_by_hand", "UPDATE sq_ast SET status = 2 WHERE name = 'Ann'"),
+        ("make_staff", "SELECT sample.unlink(linkid) FROM sq_ast_lnk WHERE majorid = sample.named('Members')"),
+    ],
+)
+def test_a_matrix_user_who_was_made_a_member_by_hand_stays_held_when_that_is_undone(matrix, sign, undoing):
+    matrix.sign_up("ann", days=4)
+    matrix.run()
+    getattr(matrix, sign)("ann")
+    run_every(matrix, 300, 1)
+    matrix.sql(undoing)
+    assert (matrix.run(), matrix.events("ann")) == ({"held": 1}, ["reminded", "former_member"])
+
+
+def test_the_flag_of_a_former_members_first_time_is_no_reminder(make_app):
+    app = make_app(SqlWithTrash)
+    app.set(newcomers="restart")
+    app.sign_up("ann", days=4)
+    app.run()
+    app.activate_by_hand("ann")
+    run_every(app, 100, 2)
+    app.sql("UPDATE users SET confirmed_at = NULL, email = 'new@example.org'")
+    run_every(app, 15, 2)
+    assert (app.names(), app.sink.names) == (["ann"], ["ann", "new"])
+
+
+def test_a_ground_that_a_run_records_is_used_only_by_the_next_as_its_dry_run_says(sql):
+    sql.sign_up("member", "twin", "bot", days=1)
+    sql.by_hand(by_hand.remind, "bot")
+    sql.run()
+    sql.activate_by_hand("member")
+    sql.set_email("member", "twin@example.org")
+    sql.wait(days=20)
+    as_of = datetime.now(UTC)
+    assert sql.run(dry_run=True) == sql.run(as_of=as_of) == {"spared": 1, "trashed": 1, "deleted": 1}
+    assert sql.run() == {"trashed": 1, "deleted": 1}
 
 
 def test_a_sign_up_that_a_run_just_missed_is_no_former_member(app):

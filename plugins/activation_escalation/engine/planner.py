@@ -32,7 +32,7 @@ class Planner:
     @cached_property
     def _settings_digest(self) -> str:
         policy = self._reader.policy
-        return digest(self._site.settings.timezone.key, *map(policy.describe, type(policy).model_fields))
+        return digest(self._site.settings.digest, *map(policy.describe, type(policy).model_fields))
 
     @cached_property
     def as_of(self) -> datetime | None:
@@ -128,4 +128,5 @@ class Planner:
 
 
 def _is_on_record(former_member: Timeline) -> bool:
-    return former_member.turned_up_at in former_member.history.turned_up.values()
+    since = former_member.turned_up_at
+    return any(since and moment >= since for moment in former_member.history.turned_up.values())

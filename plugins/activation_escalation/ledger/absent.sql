@@ -4,7 +4,7 @@
 -- name: plans
 SELECT account_id, manager_id, coalesce(look.at, now()) - interval '48 hours' AS first_seen, NULL::timestamptz AS created,
        NULL::text AS address, NULL::timestamptz AS address_changed_at, link_mark, asked_at, NULL::timestamptz AS flagged_at,
-       arrived_at AS turned_up_at, NULL::timestamptz AS backlog_at
+       false AS is_member, arrived_at AS turned_up_at, NULL::timestamptz AS backlog_at
 FROM activation_escalation.sightings seen LEFT JOIN activation_escalation.looks look USING (manager_id);
 
 -- name: stocktakes

@@ -11,7 +11,8 @@ FROM unnest(:ids::text[]) AS wanted(id),
 ORDER BY entry.id;
 
 -- name: sightings
-SELECT account_id, first_seen, created, address, address_changed_at, link_mark, asked_at, flagged_at, turned_up_at, backlog_at
+SELECT account_id, first_seen, created, address, address_changed_at, link_mark, asked_at, flagged_at,
+       is_member, turned_up_at, backlog_at
 FROM unnest(:ids::text[]) AS wanted(id),
      LATERAL (SELECT * FROM activation_escalation.plans p WHERE account_id = wanted.id OFFSET 0) plan
 WHERE manager_id = :manager_id;

@@ -13,6 +13,7 @@ from pydantic import PlainValidator
 from activation_escalation.addresses import Mailbox, parse_mailbox
 from activation_escalation.cleaning import keyed, read_json, suggest, word
 from activation_escalation.errors import SettingsError
+from activation_escalation.privacy import digest
 from activation_escalation.settings.fields import (
     BadSetting,
     Boolean,
@@ -77,6 +78,7 @@ class Settings(Section):
     needs: ClassVar[tuple[str, ...]] = ()
     policy_model: ClassVar[type[Policy]] = Policy
     _name: str = NAME
+    _digest: str = ""
     _unread: frozenset[str] = frozenset()
     _others_policy_keys: frozenset[str] = frozenset()
 
@@ -102,6 +104,11 @@ class Settings(Section):
     @property
     def full_name(self) -> str:
         return self._name
+
+    @property
+    def digest(self) -> str:
+        """It changes with anything in the Variable."""
+        return self._digest
 
     @property
     def source(self) -> str:
@@ -140,6 +147,6 @@ def read_variable(variable: str | Mapping[str, Any], models: Mapping[str, type[S
     for key in sorted(set(model.needs) - settings.model_fields_set):
         raise SettingsError(f"The application '{application}' needs the key {key} in {source}.")
     policy_keys = {key for each in models.values() for key in each.policy_model.model_fields}
-    settings._name, settings._unread = name, unread
+    settings._name, settings._unread, settings._digest = name, unread, digest(repr(given))
     settings._others_policy_keys = frozenset(policy_keys - model.policy_model.model_fields.keys())
     return settings

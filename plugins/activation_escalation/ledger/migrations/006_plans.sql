@@ -18,6 +18,7 @@ CREATE TABLE activation_escalation.plans (
     link_mark          integer,
     asked_at           timestamptz,
     flagged_at         timestamptz,
+    is_member          boolean NOT NULL DEFAULT false,
     turned_up_at       timestamptz,
     backlog_at         timestamptz,
     -- What the schedule says.

@@ -82,6 +82,7 @@ class Accounts:
             held=row.held,
             flagged_at=row.flagged_at,
             asked_at=row.asked_at,
+            is_member=bool(row.is_member),
             was_clicked=bool(row.was_clicked),
         )
         if row.link_type == 4 or (row.link_type == 2 and self.site.is_stock):

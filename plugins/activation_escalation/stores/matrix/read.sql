@@ -68,6 +68,7 @@ SELECT wanted.id, asset.type_code, coalesce(own.username, asset.name) AS usernam
        asset.created AT TIME ZONE :zone AS created,
        above.linkid, above.link_type, above.key, above.flagged_at AT TIME ZONE :zone AS flagged_at,
        above.asked_at AT TIME ZONE :zone AS asked_at, above.was_clicked,
+       asset.status >= 16 OR own.has_logged_in OR above.elsewhere IS NOT NULL AS is_member,
        CASE WHEN asset.type_code <> ALL((SELECT :user_types::text[])::text[])
                 THEN 'it is not a user but a ' || asset.type_code
             WHEN asset.status <> 2 THEN 'it is not Under Construction (status ' || asset.status || ')'
