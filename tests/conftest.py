@@ -5,11 +5,11 @@ from functools import partial
 import pytest
 from hypothesis import HealthCheck, settings
 
-from activation_escalation.actions import purge
 from activation_escalation.demo.local_airflow import LocalAirflow
 from activation_escalation.demo.postgres import embedded_postgres
 from activation_escalation.engine import batches
 from activation_escalation.ledger import plans
+from activation_escalation.purging import step as purge
 from support import recorded
 from support.airflow_under_test import AirflowUnderTest
 from support.apps import Matrix, Sql, SqlWithTrash

@@ -11,13 +11,13 @@ from support.apps import ROOT
 
 PACKAGE = ROOT / "plugins/activation_escalation"
 OWNERS = {
-    r"\bsq_|\bmatrix\b": "stores/matrix/",
-    r"allauth|emailaddress|socialaccount": "stores/allauth.",
-    r"redux|registrationprofile": "stores/redux.",
-    r"devise": "stores/devise.",
-    r"better.?auth": "stores/better_auth.",
-    r"one_time_tokens|auth\.users": "stores/supabase.",
-    r"auth_user": "stores/django.",
+    r"\bsq_|\bmatrix\b": "applications/matrix/",
+    r"allauth|emailaddress|socialaccount": "applications/allauth.",
+    r"redux|registrationprofile": "applications/redux.",
+    r"devise": "applications/devise.",
+    r"better.?auth": "applications/better_auth.",
+    r"one_time_tokens|auth\.users": "applications/supabase.",
+    r"auth_user": "applications/django.",
     r"activation_escalation\.(ledger (l|entry|WHERE)|trash|settings |plans|stocktakes)": "ledger/",
 }
 
@@ -27,11 +27,11 @@ def test_only_its_own_module_names_an_application_or_our_tables(words):
     texts = {str(file.relative_to(PACKAGE)): file.read_text() for file in PACKAGE.rglob("*.*") if file.suffix != ".pyc"}
     naming = {name for name, text in texts.items() if re.search(words, text, re.IGNORECASE)}
     assert naming
-    assert [name for name in naming if not name.startswith((OWNERS[words], "demo/", "stores/applications."))] == []
+    assert [name for name in naming if not name.startswith((OWNERS[words], "demo/", "applications/known."))] == []
 
 
 def test_the_lower_layers_and_the_command_line_load_neither_airflow_nor_django():
-    modules = ("cli", "actions.resend", "actions.purge", "actions.webhook", "operations.restore")
+    modules = ("cli.arguments", "reminding.step", "purging.step", "actions.webhook", "operations.restore")
     script = "import sys\n" + "".join(f"import activation_escalation.{name}\n" for name in modules)
     script += "print({'airflow', 'django'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

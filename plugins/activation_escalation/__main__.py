@@ -1,5 +1,5 @@
 import sys
 
-from activation_escalation.cli import main
+from activation_escalation.cli.arguments import main
 
 sys.exit(main())

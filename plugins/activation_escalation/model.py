@@ -7,9 +7,9 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from activation_escalation.cleaning import trim
 from activation_escalation.errors import SettingsError
-from activation_escalation.privacy import digest, one_line, public_name
+from activation_escalation.text.cleaning import trim
+from activation_escalation.text.privacy import digest, one_line, public_name
 
 NEXT_STEPS = ("reminder", "purge", "delete", "action", "none")
 """The kinds by which the list of who is next can be filtered."""

@@ -11,11 +11,12 @@ from urllib.parse import parse_qs, unquote
 import pytest
 
 from activation_escalation.demo.processes import free_port, wait_for
-from activation_escalation.engine import pace, removal
+from activation_escalation.engine import pace
 from activation_escalation.errors import EscalationError, Unreachable
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.history import history
 from activation_escalation.operations.restore import restore
+from activation_escalation.purging import by_request as removal
 from activation_escalation.stores.sql.accounts import Accounts
 from support.apps import Matrix, Sql, SqlWithTrash, example
 from support.http import http_server

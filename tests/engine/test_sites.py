@@ -6,7 +6,7 @@ import json
 import pytest
 
 from activation_escalation.engine.job import Job, Run
-from activation_escalation.site_names import full_name
+from activation_escalation.text.site_names import full_name
 from support.apps import Sql
 from support.runner import Runner
 

@@ -7,7 +7,6 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from activation_escalation.actions import purge
 from activation_escalation.demo.processes import wait_for
 from activation_escalation.engine import locks
 from activation_escalation.engine.batches import Batches
@@ -15,6 +14,7 @@ from activation_escalation.errors import EscalationError, NotFound
 from activation_escalation.ledger import plans
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.history import history, the_one_named
+from activation_escalation.purging import step as purge
 from support.apps import Sql
 from support.smtp import refusing
 

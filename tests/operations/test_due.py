@@ -14,7 +14,7 @@ from activation_escalation.ledger.records import Search
 from activation_escalation.operations import by_hand, tally
 from activation_escalation.operations.due import Entry, NextUp, Wanted, as_csv, due
 from activation_escalation.operations.restore import restore
-from activation_escalation.plan import plan_of
+from activation_escalation.schedule.plan import plan_of
 from activation_escalation.web import charts, views
 from activation_escalation.web.form import Proposal
 from support.apps import Sql, SqlWithTrash

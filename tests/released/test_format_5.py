@@ -11,7 +11,7 @@ from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import Wanted, due
 from activation_escalation.operations.history import history
 from activation_escalation.operations.restore import restore
-from activation_escalation.schedule import END_OF_TIME
+from activation_escalation.schedule.timeline import END_OF_TIME
 from released.dumps import DUMPS, KEYS, load
 from support.apps import SqlWithTrash
 from support.smtp import refusing

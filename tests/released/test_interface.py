@@ -11,10 +11,10 @@ import sys
 import pytest
 
 import activation_escalation as package
+from activation_escalation.applications.known import read_settings
 from activation_escalation.ledger.events import Event
 from activation_escalation.model import Credentials, Manager
 from activation_escalation.settings.precedence import resolve
-from activation_escalation.stores.applications import read_settings
 from support.apps import SqlWithTrash
 from support.smtp import refusing
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from activation_escalation.model import Account, Circumstances, History, Sighting
-from activation_escalation.schedule import PURGE, Timeline
+from activation_escalation.schedule.timeline import PURGE, Timeline
 from activation_escalation.settings.hours import parse_hours
 from activation_escalation.settings.policy import Policy
 

@@ -1,7 +1,7 @@
 import pytest
 
+from activation_escalation.applications.known import read_settings
 from activation_escalation.errors import SettingsError
-from activation_escalation.stores.applications import read_settings
 
 CLEAN = {"conn_id": "api", "method": "DELETE", "path": "/users/{id}"}
 

@@ -3,10 +3,10 @@ from datetime import timedelta
 
 import pytest
 
+from activation_escalation.applications.known import APPLICATIONS, read_settings
 from activation_escalation.errors import SettingsError
 from activation_escalation.model import Manager
 from activation_escalation.settings.precedence import resolve
-from activation_escalation.stores.applications import APPLICATIONS, read_settings
 from support.apps import ROOT, example
 
 DAY = 86400

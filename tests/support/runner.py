@@ -11,16 +11,16 @@ from uuid import uuid4
 
 import psycopg
 
-from activation_escalation.actions.base import EachAccount
-from activation_escalation.actions.purge import Purge
-from activation_escalation.actions.resend import Resend
+from activation_escalation.actions.step import EachAccount
+from activation_escalation.applications.known import read_settings
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import open_site
 from activation_escalation.engine.survey import select
 from activation_escalation.errors import EscalationError
 from activation_escalation.model import Credentials, Host
-from activation_escalation.site_names import NAME
-from activation_escalation.stores.applications import read_settings
+from activation_escalation.purging.step import Purge
+from activation_escalation.reminding.step import Resend
+from activation_escalation.text.site_names import NAME
 
 
 @dataclass

@@ -1,1 +1,1 @@
-"""What is done to accounts that are due."""
+"""Custom actions and the webhook, and the step that performs them."""

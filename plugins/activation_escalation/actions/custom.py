@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from activation_escalation.model import Account, FindCredentials, Manager
 
 if TYPE_CHECKING:
-    from activation_escalation.database import Connection
+    from activation_escalation.database.session import Connection
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import httpx
 from activation_escalation.actions.custom import Action, Context
 from activation_escalation.errors import EscalationError, SettingsError, StopAction
 from activation_escalation.model import Account, Credentials
-from activation_escalation.privacy import digest, scrub
+from activation_escalation.text.privacy import digest, scrub
 
 SHORTEST_SECRET = 24
 log = logging.getLogger("activation_escalation")
@@ -32,7 +32,7 @@ class Webhook(Action):
         return httpx.Client(follow_redirects=False, timeout=self.timeout)
 
     def perform(self, account: Account, context: Context) -> None:
-        from activation_escalation.site_api import base_url  # Not while the DAG file is parsed.
+        from activation_escalation.mail.site_api import base_url  # Not while the DAG file is parsed.
 
         if not (credentials := self._credentials):
             credentials = self._credentials = context.credentials(self.conn_id)

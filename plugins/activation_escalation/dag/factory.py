@@ -12,7 +12,7 @@ from airflow.sdk import DAG, Param, TriggerRule, task, task_group
 from activation_escalation.actions.custom import Action, is_valid_name
 from activation_escalation.dag.outcomes import RESERVED
 from activation_escalation.hosting.names import GROUP, LEAVES, SELECT
-from activation_escalation.site_names import NAME, command, full_name
+from activation_escalation.text.site_names import NAME, command, full_name
 
 _LABEL = "{{ label }}"
 _DEFAULT_ARGS = {

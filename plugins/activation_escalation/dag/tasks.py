@@ -11,13 +11,10 @@ from airflow.sdk.configuration import conf
 from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 from airflow.sdk.observability import stats
 
-from activation_escalation.actions.base import EachAccount
 from activation_escalation.actions.custom import Action
-from activation_escalation.actions.purge import Purge
-from activation_escalation.actions.resend import Resend
-from activation_escalation.cleaning import show, word
+from activation_escalation.actions.step import EachAccount
 from activation_escalation.dag.outcomes import Outcome, summarise
-from activation_escalation.database import explained
+from activation_escalation.database.session import explained
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import Site, log
 from activation_escalation.engine.survey import log_who_is_left, select, take_stock
@@ -25,7 +22,10 @@ from activation_escalation.errors import EscalationError, SettingsError, Unreach
 from activation_escalation.hosting import connections
 from activation_escalation.hosting.names import GROUP, SELECT
 from activation_escalation.model import Manager
-from activation_escalation.schedule import PURGE, RESEND
+from activation_escalation.purging.step import Purge
+from activation_escalation.reminding.step import Resend
+from activation_escalation.schedule.timeline import PURGE, RESEND
+from activation_escalation.text.cleaning import show, word
 
 SHARES_WHEN_PACKED = 8
 

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from activation_escalation.database import Connection, Database
+from activation_escalation.applications.known import read_settings
+from activation_escalation.database.session import Connection, Database
 from activation_escalation.demo import sample_site
 from activation_escalation.engine.batches import exclusive
 from activation_escalation.engine.site import Site
 from activation_escalation.model import Credentials, Host
-from activation_escalation.stores.applications import read_settings
 
 _GERMAN = {
     "subject": "Bitte aktivieren Sie Ihr Konto",

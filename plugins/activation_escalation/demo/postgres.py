@@ -15,7 +15,7 @@ from typing import Any
 
 import psycopg
 
-from activation_escalation.database import Connection
+from activation_escalation.database.session import Connection
 from activation_escalation.demo.processes import LOOPBACK, free_port, wait_for
 from activation_escalation.errors import EscalationError
 

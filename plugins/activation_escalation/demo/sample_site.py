@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
-from activation_escalation.database import Connection
+from activation_escalation.database.session import Connection
 from activation_escalation.demo.mail_sink import MailSink
 from activation_escalation.demo.processes import LOOPBACK
 

@@ -22,7 +22,7 @@ from activation_escalation.demo.local_airflow import LocalAirflow
 from activation_escalation.demo.mail_sink import MailSink
 from activation_escalation.demo.postgres import embedded_postgres
 from activation_escalation.errors import EscalationError
-from activation_escalation.site_names import NAME
+from activation_escalation.text.site_names import NAME
 
 console = Console(highlight=False, markup=False)
 

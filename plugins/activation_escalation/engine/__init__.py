@@ -1,1 +1,1 @@
-"""What every step works with: a site, a manager's turn, the selection, batches and the queue of reminders."""
+"""What all steps share: a site, a manager's turn, the plans, and batches."""

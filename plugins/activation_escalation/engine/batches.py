@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import psycopg
 
-from activation_escalation.database import Database, cause, is_about_locks, is_about_rows
+from activation_escalation.database.session import Database, cause, is_about_locks, is_about_rows
 from activation_escalation.engine.locks import Locks
 from activation_escalation.engine.reader import Reader, halves
 from activation_escalation.engine.site import Site

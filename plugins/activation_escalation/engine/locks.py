@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from datetime import timedelta
 
-from activation_escalation.database import Database
+from activation_escalation.database.session import Database
 from activation_escalation.engine.site import log
 from activation_escalation.errors import EscalationError
 from activation_escalation.model import Manager

@@ -10,7 +10,7 @@ from typing import Any
 
 import psycopg
 
-from activation_escalation.database import Query, is_about_rows
+from activation_escalation.database.session import Query, is_about_rows
 from activation_escalation.engine.locks import Locks
 from activation_escalation.engine.plans import PlanList, Plans
 from activation_escalation.engine.reader import Reader
@@ -18,9 +18,9 @@ from activation_escalation.engine.site import Site
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.plans import PlanTable
 from activation_escalation.ledger.trash import TrashList
-from activation_escalation.plan import plan_of
-from activation_escalation.privacy import digest
-from activation_escalation.schedule import Timeline
+from activation_escalation.schedule.plan import plan_of
+from activation_escalation.schedule.timeline import Timeline
+from activation_escalation.text.privacy import digest
 
 
 class Planner:

@@ -7,8 +7,8 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from activation_escalation.ledger.plans import PAGE_SIZE, Filter, PlanTable
-from activation_escalation.plan import EVERY_RUN, Plan
-from activation_escalation.schedule import END_OF_TIME
+from activation_escalation.schedule.plan import EVERY_RUN, Plan
+from activation_escalation.schedule.timeline import END_OF_TIME
 
 
 class Group(NamedTuple):

@@ -5,12 +5,12 @@ from typing import TypeVar
 
 import psycopg
 
-from activation_escalation.database import cause, is_about_rows
+from activation_escalation.database.session import cause, is_about_rows
 from activation_escalation.engine.clock import Clock
 from activation_escalation.engine.site import Site
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account, History, Manager
-from activation_escalation.schedule import HOURS, RESEND, Timeline, Verdict
+from activation_escalation.schedule.timeline import HOURS, RESEND, Timeline, Verdict
 from activation_escalation.settings.policy import Policy
 
 T = TypeVar("T")

@@ -5,7 +5,7 @@ from collections import Counter
 
 from activation_escalation.engine.site import log
 from activation_escalation.model import Account
-from activation_escalation.privacy import one_line
+from activation_escalation.text.privacy import one_line
 
 
 class Report:

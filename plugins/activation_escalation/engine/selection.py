@@ -6,7 +6,7 @@ from collections.abc import Generator, Sequence
 from activation_escalation.engine.plans import Plans
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.report import Report
-from activation_escalation.schedule import Timeline
+from activation_escalation.schedule.timeline import Timeline
 
 
 def due_among(reader: Reader, report: Report, step: str, ids: Sequence[str]) -> list[Timeline]:

@@ -7,9 +7,9 @@ from datetime import datetime
 from functools import cached_property, partial
 from typing import Any
 
-from activation_escalation.addresses import Mailbox, parse_mailbox
-from activation_escalation.cleaning import show, suggest, word
-from activation_escalation.database import Database, explained
+from activation_escalation.applications.known import APPLICATIONS
+from activation_escalation.database.pooling import own_session
+from activation_escalation.database.session import Database, explained
 from activation_escalation.errors import NotFound, SettingsChanged, SettingsError
 from activation_escalation.ledger import records
 from activation_escalation.ledger.ledger import Ledger
@@ -17,16 +17,16 @@ from activation_escalation.ledger.settings_table import SettingsTable
 from activation_escalation.mail.channel import Channel, Post, SiteMail
 from activation_escalation.mail.compose import Composer
 from activation_escalation.mail.server import MailServer
+from activation_escalation.mail.site_api import SiteApi
 from activation_escalation.model import Host, Manager
-from activation_escalation.pooling import own_session
 from activation_escalation.settings.fields import BadSetting
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.precedence import TABLE, ResolvedPolicy, resolve
 from activation_escalation.settings.request import Request
 from activation_escalation.settings.variable import Settings
-from activation_escalation.site_api import SiteApi
-from activation_escalation.stores.applications import APPLICATIONS
 from activation_escalation.stores.base import Store
+from activation_escalation.text.addresses import Mailbox, parse_mailbox
+from activation_escalation.text.cleaning import show, suggest, word
 
 log = logging.getLogger("activation_escalation")
 

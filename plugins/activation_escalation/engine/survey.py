@@ -10,8 +10,8 @@ from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import Site, log
 from activation_escalation.ledger.plans import Filter, PlanTable
 from activation_escalation.model import Account
-from activation_escalation.plan import Plan
-from activation_escalation.schedule import HOURS, PURGE, RESEND, trash_cutoff
+from activation_escalation.schedule.plan import Plan
+from activation_escalation.schedule.timeline import HOURS, PURGE, RESEND, trash_cutoff
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.precedence import BUILT_IN
 

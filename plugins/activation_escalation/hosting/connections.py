@@ -14,14 +14,14 @@ from airflow.sdk import BaseHook, Variable, get_current_context
 from airflow.sdk.configuration import conf, initialize_secrets_backends
 from airflow.sdk.exceptions import AirflowNotFoundException
 
-from activation_escalation.database import Connection
+from activation_escalation.applications.known import read_settings
+from activation_escalation.database.session import Connection
 from activation_escalation.engine.site import Site, open_site
 from activation_escalation.errors import EscalationError, SettingsError
 from activation_escalation.model import Credentials, Host
-from activation_escalation.privacy import scrub
 from activation_escalation.settings.variable import source_of
-from activation_escalation.site_names import NAME, command
-from activation_escalation.stores.applications import read_settings
+from activation_escalation.text.privacy import scrub
+from activation_escalation.text.site_names import NAME, command
 
 T = TypeVar("T")
 

@@ -17,7 +17,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from activation_escalation.hosting.names import GROUP, LEAVES, SELECT
 from activation_escalation.settings.durations import format_duration
-from activation_escalation.site_names import NAME
+from activation_escalation.text.site_names import NAME
 
 _USUAL_GAP = timedelta(hours=1)
 

@@ -7,8 +7,8 @@ from enum import StrEnum
 from typing import Any
 
 from activation_escalation.model import Deferral, Delivery, History, Notice
-from activation_escalation.schedule import RESEND
-from activation_escalation.standing import latest
+from activation_escalation.schedule.standing import latest
+from activation_escalation.schedule.timeline import RESEND
 
 
 class Event(StrEnum):

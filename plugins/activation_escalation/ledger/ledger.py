@@ -9,12 +9,12 @@ from typing import Any
 
 import psycopg
 
-from activation_escalation.database import Database, array
+from activation_escalation.database.session import Database, array
+from activation_escalation.database.statements import beside
 from activation_escalation.ledger import schema
 from activation_escalation.ledger.events import Event, replay
 from activation_escalation.model import Account, Circumstances, History, Manager, Sighting
-from activation_escalation.privacy import name_digest, public_name
-from activation_escalation.statements import beside
+from activation_escalation.text.privacy import name_digest, public_name
 
 SQL = beside(__file__, "ledger.sql")
 _ABSENT = beside(__file__, "absent.sql")

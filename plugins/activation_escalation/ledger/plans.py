@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-from activation_escalation.database import Query, array
+from activation_escalation.database.session import Query, array
+from activation_escalation.database.statements import beside
 from activation_escalation.ledger.ledger import Ledger, as_json
 from activation_escalation.model import Sighting
-from activation_escalation.plan import Plan
-from activation_escalation.schedule import PURGE
-from activation_escalation.statements import beside
+from activation_escalation.schedule.plan import Plan
+from activation_escalation.schedule.timeline import PURGE
 
 SQL = beside(__file__, "plans.sql")
 PAGE_SIZE = 1000

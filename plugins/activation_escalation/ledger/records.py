@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-from activation_escalation.database import array
+from activation_escalation.database.session import array
+from activation_escalation.database.statements import beside, identifier
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.ledger import Ledger, as_json, identity
 from activation_escalation.model import Account
-from activation_escalation.privacy import name_digest
-from activation_escalation.statements import beside, identifier
+from activation_escalation.text.privacy import name_digest
 
 SQL = beside(__file__, "records.sql")
 

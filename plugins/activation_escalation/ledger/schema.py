@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from activation_escalation.database import Database
+from activation_escalation.database.session import Database
 from activation_escalation.errors import EscalationError
-from activation_escalation.site_names import NAME
+from activation_escalation.text.site_names import NAME
 
 MIGRATIONS = sorted(Path(__file__).with_name("migrations").glob("[0-9]*.sql"))
 

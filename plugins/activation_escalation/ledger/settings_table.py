@@ -5,12 +5,12 @@ from typing import Any
 
 from psycopg.types.json import Jsonb
 
-from activation_escalation.cleaning import MAX_CHARACTERS, read_json, word
+from activation_escalation.database.statements import identifier
 from activation_escalation.errors import SettingsError
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.ledger import Ledger
 from activation_escalation.settings.precedence import TABLE
-from activation_escalation.statements import identifier
+from activation_escalation.text.cleaning import MAX_CHARACTERS, read_json, word
 
 _JSON_COLUMNS = ("template", "translations", "actions")
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-from activation_escalation.database import array
+from activation_escalation.database.session import array
+from activation_escalation.database.statements import beside
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.ledger import Ledger, as_json, identity
 from activation_escalation.ledger.plans import PAGE_SIZE
 from activation_escalation.model import Account
-from activation_escalation.schedule import END_OF_TIME
-from activation_escalation.statements import beside
+from activation_escalation.schedule.timeline import END_OF_TIME
 
 SQL = beside(__file__, "trash.sql")
 

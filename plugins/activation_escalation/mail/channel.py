@@ -6,17 +6,17 @@ from datetime import datetime
 from functools import partial
 from typing import NamedTuple, Protocol
 
-from activation_escalation.addresses import parse_address
-from activation_escalation.cleaning import trim
 from activation_escalation.mail.compose import Composer
 from activation_escalation.mail.delivery import Courier, Parties
 from activation_escalation.mail.message import to_bytes
 from activation_escalation.mail.replies import Fate, Reply
 from activation_escalation.mail.server import MailServer
+from activation_escalation.mail.site_api import Answer, SiteApi
 from activation_escalation.model import Account
-from activation_escalation.privacy import without_pieces_of
-from activation_escalation.schedule import Timeline
-from activation_escalation.site_api import Answer, SiteApi
+from activation_escalation.schedule.timeline import Timeline
+from activation_escalation.text.addresses import parse_address
+from activation_escalation.text.cleaning import trim
+from activation_escalation.text.privacy import without_pieces_of
 
 Sending = Callable[[], Reply]
 """Hands one message over. It raises Unreachable if no connection can be had, and ValueError for a bad address."""

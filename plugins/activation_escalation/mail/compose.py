@@ -5,16 +5,16 @@ from dataclasses import replace
 from datetime import datetime
 from urllib.parse import urlsplit
 
-from activation_escalation.addresses import Mailbox, holds_address, holds_link
 from activation_escalation.errors import SettingsError
 from activation_escalation.mail.default import DEFAULT
 from activation_escalation.mail.message import Content, Envelope, OwnMail
 from activation_escalation.model import Account, Manager
-from activation_escalation.privacy import one_line
-from activation_escalation.schedule import Timeline
+from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.translations import long_date, nearest, tag
 from activation_escalation.settings.variable import Settings
+from activation_escalation.text.addresses import Mailbox, holds_address, holds_link
+from activation_escalation.text.privacy import one_line
 
 
 def need_sender(sender: Mailbox | None) -> Mailbox:

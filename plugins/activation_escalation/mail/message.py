@@ -12,9 +12,9 @@ from email.header import Header
 from email.utils import formataddr, formatdate
 from urllib.parse import quote
 
-from activation_escalation.addresses import Mailbox
 from activation_escalation.model import Account
-from activation_escalation.privacy import digest, one_line
+from activation_escalation.text.addresses import Mailbox
+from activation_escalation.text.privacy import digest, one_line
 
 # Quoted-printable text never holds "=_", so no body can imitate this.
 _BOUNDARY = "=_reminder"

@@ -7,8 +7,8 @@ from urllib.parse import quote, urlsplit
 
 from activation_escalation.errors import EscalationError, SettingsError, Unreachable
 from activation_escalation.model import Credentials
-from activation_escalation.privacy import scrub
 from activation_escalation.settings.fields import extra, text
+from activation_escalation.text.privacy import scrub
 
 _SPARE_SECONDS = 60
 

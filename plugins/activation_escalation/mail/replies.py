@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from activation_escalation.privacy import scrub
+from activation_escalation.text.privacy import scrub
 
 
 class Fate(Enum):

@@ -7,8 +7,8 @@ import ssl
 from activation_escalation.errors import EscalationError, SettingsError, Unreachable
 from activation_escalation.mail.oauth import AccessToken
 from activation_escalation.model import Credentials
-from activation_escalation.privacy import scrub
 from activation_escalation.settings.fields import boolean, extra, one_of, whole_number
+from activation_escalation.text.privacy import scrub
 
 
 class MailServer:

@@ -4,22 +4,22 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 
-from activation_escalation.addresses import address_fault
-from activation_escalation.cleaning import trim
-from activation_escalation.engine.inboxes import Inboxes
 from activation_escalation.engine.job import Job, Run
-from activation_escalation.engine.limit import count_due
 from activation_escalation.engine.reader import Reader
-from activation_escalation.engine.round import Round
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.ledger import identity
 from activation_escalation.model import Account, Manager
 from activation_escalation.operations.restore import restore
-from activation_escalation.privacy import scrub
-from activation_escalation.schedule import Timeline
+from activation_escalation.purging.limit import count_due
+from activation_escalation.reminding.inboxes import Inboxes
+from activation_escalation.reminding.round import Round
+from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.settings.durations import format_duration
+from activation_escalation.text.addresses import address_fault
+from activation_escalation.text.cleaning import trim
+from activation_escalation.text.privacy import scrub
 
 LONGEST_REASON = 300
 COUNT_LASTS = timedelta(hours=1)

@@ -4,9 +4,8 @@ from collections.abc import Collection, Iterator
 from contextlib import closing
 from functools import partial
 
-from activation_escalation.database import explained
+from activation_escalation.database.session import explained
 from activation_escalation.engine.job import Job, Run
-from activation_escalation.engine.limit import halted, permit_to_purge
 from activation_escalation.engine.site import Site
 from activation_escalation.engine.survey import survey
 from activation_escalation.errors import EscalationError
@@ -15,6 +14,7 @@ from activation_escalation.mail.message import to_bytes
 from activation_escalation.model import Finding
 from activation_escalation.operations.preview import composer_of, sample, send_trial
 from activation_escalation.operations.surprises import surprises
+from activation_escalation.purging.limit import halted, permit_to_purge
 
 
 def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding]:

@@ -11,14 +11,14 @@ from itertools import islice
 from typing import NamedTuple
 
 from activation_escalation.engine.job import Job
-from activation_escalation.engine.limit import permit_to_purge
 from activation_escalation.engine.plans import soonest_first
 from activation_escalation.engine.site import Site
 from activation_escalation.ledger.plans import PAGE_SIZE, Filter
 from activation_escalation.model import Manager
-from activation_escalation.plan import Plan
-from activation_escalation.privacy import one_line, public_name
-from activation_escalation.schedule import PURGE
+from activation_escalation.purging.limit import permit_to_purge
+from activation_escalation.schedule.plan import Plan
+from activation_escalation.schedule.timeline import PURGE
+from activation_escalation.text.privacy import one_line, public_name
 
 
 @dataclass(frozen=True)

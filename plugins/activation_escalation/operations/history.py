@@ -9,7 +9,7 @@ from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError, NotFound
 from activation_escalation.ledger import records
 from activation_escalation.ledger.trash import TrashList
-from activation_escalation.schedule import DELETE, Timeline
+from activation_escalation.schedule.timeline import DELETE, Timeline
 
 
 def deletion_time(site: Site, entry: Any) -> datetime | None:

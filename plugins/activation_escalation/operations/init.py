@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import urlsplit
 
-from activation_escalation.cleaning import trim
-from activation_escalation.database import explained
+from activation_escalation.applications.known import APPLICATIONS, KINDS, read_settings
+from activation_escalation.database.session import explained
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError, SettingsError
 from activation_escalation.ledger.records import missing_rights
 from activation_escalation.model import ASK_A_DBA, words_and_sql
 from activation_escalation.settings.fields import one_of
 from activation_escalation.settings.variable import Settings
-from activation_escalation.stores.applications import APPLICATIONS, KINDS, read_settings
 from activation_escalation.stores.base import Recognition
+from activation_escalation.text.cleaning import trim
 
 ROLE = "escalation"
 _POWERLESS = "pg_signal_backend"

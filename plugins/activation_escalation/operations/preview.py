@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import timedelta
 from uuid import uuid4
 
-from activation_escalation.addresses import parse_address
 from activation_escalation.engine.job import Job
 from activation_escalation.errors import EscalationError
 from activation_escalation.mail.compose import Composer
@@ -13,7 +12,8 @@ from activation_escalation.mail.delivery import Courier, Parties
 from activation_escalation.mail.message import Content, Envelope, to_bytes
 from activation_escalation.mail.replies import Fate
 from activation_escalation.model import Account, History
-from activation_escalation.schedule import Timeline
+from activation_escalation.schedule.timeline import Timeline
+from activation_escalation.text.addresses import parse_address
 
 KEY = "made-up-key"
 

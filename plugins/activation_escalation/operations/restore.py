@@ -4,13 +4,13 @@ from contextlib import suppress
 
 import psycopg
 
-from activation_escalation.engine import trash
 from activation_escalation.engine.batches import exclusive, patiently
 from activation_escalation.engine.job import Job
-from activation_escalation.engine.links import renew_link
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import Busy, EscalationError
+from activation_escalation.purging import review as trash
+from activation_escalation.reminding.links import renew_link
 
 
 def restore(site: Site, manager_id: str, account_id: str) -> None:

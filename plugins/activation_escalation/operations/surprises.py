@@ -9,7 +9,7 @@ from activation_escalation.engine.survey import Survey, missed_hours
 from activation_escalation.ledger.plans import Filter
 from activation_escalation.ledger.records import latest_reminded, sites_with_our_accounts
 from activation_escalation.model import Account, Manager
-from activation_escalation.schedule import PURGE, RESEND
+from activation_escalation.schedule.timeline import PURGE, RESEND
 from activation_escalation.settings.durations import format_duration
 
 ENOUGH_TO_JUDGE, REMINDERS_LOOKED_AT = 50, 500

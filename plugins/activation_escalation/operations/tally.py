@@ -8,7 +8,7 @@ from activation_escalation.engine.site import Site
 from activation_escalation.engine.survey import Survey, missed_hours, survey
 from activation_escalation.model import Manager
 from activation_escalation.operations.surprises import useless_reminders
-from activation_escalation.schedule import PURGE, RESEND
+from activation_escalation.schedule.timeline import PURGE, RESEND
 
 
 @dataclass

@@ -4,7 +4,7 @@ import re
 from datetime import timedelta
 from fractions import Fraction
 
-from activation_escalation.cleaning import word
+from activation_escalation.text.cleaning import word
 
 LONGEST = timedelta(days=36500)
 

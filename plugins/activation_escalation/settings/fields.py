@@ -9,10 +9,10 @@ from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 
-from activation_escalation.cleaning import keyed, show, suggest, trim, word
 from activation_escalation.errors import SettingsError
 from activation_escalation.model import Credentials
 from activation_escalation.settings.durations import parse_duration
+from activation_escalation.text.cleaning import keyed, show, suggest, trim, word
 
 Duration = Annotated[timedelta | None, PlainValidator(parse_duration)]
 

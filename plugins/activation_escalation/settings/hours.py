@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 from itertools import count, pairwise
 
-from activation_escalation.cleaning import word
+from activation_escalation.text.cleaning import word
 
 _DAY, _SHORTEST = 24 * 60, 60
 _TIME = r"([0-9]{1,2})(?:[:.h]?([0-9]{2})(?::00)?)? ?(?:h|([ap])\.?m\.?)?"

@@ -8,7 +8,6 @@ from typing import Annotated
 
 from pydantic import Field, PlainValidator
 
-from activation_escalation.cleaning import keyed, read_json, trim, word
 from activation_escalation.settings.durations import format_duration, parse_duration
 from activation_escalation.settings.fields import (
     Duration,
@@ -21,6 +20,7 @@ from activation_escalation.settings.fields import (
 from activation_escalation.settings.hours import Hours, parse_hours
 from activation_escalation.settings.template import Template
 from activation_escalation.settings.translations import read_translations
+from activation_escalation.text.cleaning import keyed, read_json, trim, word
 
 MAX_REMINDERS_IN_A_LIST = 10
 DEFAULT_GRACE = timedelta(days=3)

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
-from activation_escalation.cleaning import suggest, word
 from activation_escalation.model import Manager
 from activation_escalation.settings.durations import LONGEST, format_duration
 from activation_escalation.settings.fields import BadSetting, read_section
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.variable import Settings
+from activation_escalation.text.cleaning import suggest, word
 
 BUILT_IN = "the built-in default"
 APPLICATION = "the manager's own attribute"

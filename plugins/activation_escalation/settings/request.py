@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from activation_escalation.cleaning import keyed, suggest, trim, word
 from activation_escalation.model import Account
 from activation_escalation.settings.fields import one_of, text
+from activation_escalation.text.cleaning import keyed, suggest, trim, word
 
 _PARTS = ("conn_id", "method", "path", "json", "form")
 _FIELDS = ("id", "email", "username")

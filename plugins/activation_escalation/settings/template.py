@@ -9,7 +9,7 @@ import jinja2
 from jinja2 import meta, nodes
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
-from activation_escalation.cleaning import keyed, suggest
+from activation_escalation.text.cleaning import keyed, suggest
 
 MAX_CHARACTERS = 64_000
 MAX_RENDERED = 200_000

@@ -6,8 +6,8 @@ from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
-from activation_escalation.cleaning import keyed, show, word
 from activation_escalation.settings.template import Template
+from activation_escalation.text.cleaning import keyed, show, word
 
 MOST_LANGUAGES = 100
 

@@ -10,10 +10,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import PlainValidator
 
-from activation_escalation.addresses import Mailbox, parse_mailbox
-from activation_escalation.cleaning import keyed, read_json, suggest, word
 from activation_escalation.errors import SettingsError
-from activation_escalation.privacy import digest
 from activation_escalation.settings.fields import (
     BadSetting,
     Boolean,
@@ -29,7 +26,10 @@ from activation_escalation.settings.fields import (
 )
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.request import Request, read_request
-from activation_escalation.site_names import NAME
+from activation_escalation.text.addresses import Mailbox, parse_mailbox
+from activation_escalation.text.cleaning import keyed, read_json, suggest, word
+from activation_escalation.text.privacy import digest
+from activation_escalation.text.site_names import NAME
 
 
 def source_of(name: str) -> str:

@@ -1,1 +1,1 @@
-"""How each application keeps its pending accounts."""
+"""What the engine needs from an application, and the store that SQL statements describe."""

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-from activation_escalation.addresses import Mailbox
-from activation_escalation.database import Database, Query
+from activation_escalation.database.session import Database, Query
 from activation_escalation.mail.message import OwnMail
 from activation_escalation.model import Account, Finding, Host, Manager
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.variable import Settings
+from activation_escalation.text.addresses import Mailbox
 
 Receipts = Mapping[str, Any]
 """By account id, what a store noted when it trashed the account. It is kept as JSON."""

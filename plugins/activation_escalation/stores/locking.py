@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import psycopg
 
-from activation_escalation.database import Database
+from activation_escalation.database.session import Database
 
 WAIT = "250ms"
 """The site's writes queue behind a lock request, so this is time that they may lose."""

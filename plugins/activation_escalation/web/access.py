@@ -12,8 +12,8 @@ from fastapi import Depends, HTTPException, Request
 
 from activation_escalation.engine.site import Site
 from activation_escalation.hosting import connections, status
-from activation_escalation.privacy import one_line
-from activation_escalation.site_names import full_name
+from activation_escalation.text.privacy import one_line
+from activation_escalation.text.site_names import full_name
 
 MAX_FORM_BYTES = 1_000_000
 

@@ -4,7 +4,7 @@ from urllib.parse import quote, urlencode, urlsplit
 
 from airflow.sdk.configuration import conf
 
-from activation_escalation.site_names import NAME, short_name
+from activation_escalation.text.site_names import NAME, short_name
 
 PREFIX = "/activation-escalation"
 

@@ -5,7 +5,7 @@ from fastapi import Depends, FastAPI, HTTPException, Request
 from fastapi.responses import RedirectResponse, Response
 
 from activation_escalation.errors import EscalationError, NotFound
-from activation_escalation.site_names import NAME, command
+from activation_escalation.text.site_names import NAME, command
 from activation_escalation.web.access import Visitor, admit, visible_sites
 from activation_escalation.web.address import url
 from activation_escalation.web.rendering import PageNumber, render

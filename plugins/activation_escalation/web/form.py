@@ -8,20 +8,20 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from activation_escalation.cleaning import keyed, read_json, trim
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import Site
 from activation_escalation.engine.survey import Survey
 from activation_escalation.errors import SettingsError
 from activation_escalation.model import Manager
-from activation_escalation.privacy import digest
-from activation_escalation.schedule import DELETE, Timeline
+from activation_escalation.schedule.timeline import DELETE, Timeline
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.fields import BadSetting, read_section
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.precedence import TABLE, ResolvedPolicy
 from activation_escalation.settings.template import PARTS
 from activation_escalation.settings.translations import read_translations, tag
+from activation_escalation.text.cleaning import keyed, read_json, trim
+from activation_escalation.text.privacy import digest
 
 _SLOT = re.compile(r"translation([0-9]{1,3})_(language|subject|text|html)")
 

@@ -9,7 +9,7 @@ import jinja2
 from fastapi import Query
 from fastapi.responses import HTMLResponse, RedirectResponse, Response
 
-from activation_escalation.site_names import short_name
+from activation_escalation.text.site_names import short_name
 from activation_escalation.web.access import Visit, visible_sites
 from activation_escalation.web.address import ui_root, url
 

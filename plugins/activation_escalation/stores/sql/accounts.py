@@ -7,13 +7,13 @@ from zoneinfo import ZoneInfo
 
 import psycopg
 
-from activation_escalation.database import Database, Query, array
+from activation_escalation.database.session import Database, Query, array
 from activation_escalation.model import Account, Manager
-from activation_escalation.privacy import scrub
 from activation_escalation.settings.template import EXTRA
 from activation_escalation.stores.sql.contract import TIMES, Contract
 from activation_escalation.stores.sql.inspection import is_volatile
 from activation_escalation.stores.sql.references import NOBODY, References
+from activation_escalation.text.privacy import scrub
 
 ONLY_MANAGER = Manager("default", "Sign-ups")
 USUALLY_UTC = "Rails and Laravel store UTC"

@@ -10,15 +10,13 @@ from typing import Annotated
 import psycopg
 from pydantic import PlainValidator
 
-from activation_escalation.addresses import Mailbox
-from activation_escalation.cleaning import keyed
-from activation_escalation.database import Database
+from activation_escalation.database.session import Database
+from activation_escalation.database.statements import translate
 from activation_escalation.errors import SettingsError
 from activation_escalation.mail.message import OwnMail
 from activation_escalation.model import ASK_A_DBA, Account, Finding, Manager
 from activation_escalation.settings.fields import Text, listed, text
 from activation_escalation.settings.policy import Policy
-from activation_escalation.statements import translate
 from activation_escalation.stores.base import Application, LinkLife, Recognition, Store
 from activation_escalation.stores.sql import changes
 from activation_escalation.stores.sql.accounts import USUALLY_UTC, Accounts
@@ -26,6 +24,8 @@ from activation_escalation.stores.sql.contract import Contract, Statements, read
 from activation_escalation.stores.sql.drafting import draft
 from activation_escalation.stores.sql.inspection import missing_grants, tables_deleted_from
 from activation_escalation.stores.sql.references import References, find_table
+from activation_escalation.text.addresses import Mailbox
+from activation_escalation.text.cleaning import keyed
 
 
 class SqlApplication(Application):

@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from activation_escalation.database import Database, array
-from activation_escalation.statements import beside
+from activation_escalation.database.session import Database, array
+from activation_escalation.database.statements import beside
 from activation_escalation.stores.base import Recognition
 from activation_escalation.stores.sql.references import keys_to, plain
 

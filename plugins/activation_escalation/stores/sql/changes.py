@@ -5,11 +5,11 @@ from typing import Any
 
 from activation_escalation.errors import Busy
 from activation_escalation.model import Account, Finding, Manager
-from activation_escalation.privacy import digest
 from activation_escalation.settings.policy import Policy
 from activation_escalation.stores.base import Receipts
 from activation_escalation.stores.locking import TableLocks
 from activation_escalation.stores.sql.accounts import Accounts, dead_link, reason
+from activation_escalation.text.privacy import digest
 
 
 class Trash:

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import psycopg
 
-from activation_escalation.cleaning import MAX_CHARACTERS, suggest
-from activation_escalation.database import Database, cause, is_connection_lost, lacks_privilege
+from activation_escalation.database.session import Database, cause, is_connection_lost, lacks_privilege
+from activation_escalation.database.statements import parse
 from activation_escalation.errors import SettingsError
 from activation_escalation.settings.template import EXTRA
-from activation_escalation.statements import parse
+from activation_escalation.text.cleaning import MAX_CHARACTERS, suggest
 
 Statements = Mapping[str, list[str]]
 

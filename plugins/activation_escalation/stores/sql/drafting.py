@@ -6,11 +6,11 @@ from typing import Any
 
 import psycopg
 
-from activation_escalation.database import Database
-from activation_escalation.privacy import one_line
+from activation_escalation.database.session import Database
 from activation_escalation.stores.base import Recognition
 from activation_escalation.stores.sql.catalog import all_tables, describe_references, names_parent, quoted, squeezed
 from activation_escalation.stores.sql.references import keys_to
+from activation_escalation.text.privacy import one_line
 
 TEXT, TIME, FLAG, NUMBER = "text|character|citext|enum|uuid", "timestamp|date$", "boolean", "smallint|integer|bigint"
 # Names are matched whole, in lower case and without underscores. Earlier patterns win.

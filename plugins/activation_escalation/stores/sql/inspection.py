@@ -7,8 +7,8 @@ from typing import Any
 
 import psycopg
 
-from activation_escalation.database import Database, array, is_connection_lost
-from activation_escalation.statements import beside
+from activation_escalation.database.session import Database, array, is_connection_lost
+from activation_escalation.database.statements import beside
 from activation_escalation.stores.sql.contract import NO_ACCOUNTS, is_set_up
 from activation_escalation.stores.sql.references import look_up
 

@@ -9,16 +9,16 @@ from typing import Annotated, Any, ClassVar
 import psycopg
 from pydantic import PlainValidator
 
-from activation_escalation.cleaning import trim
-from activation_escalation.database import Database, cause, is_connection_lost, lacks_privilege
+from activation_escalation.database.session import Database, cause, is_connection_lost, lacks_privilege
+from activation_escalation.database.statements import identifier, parse, translate
 from activation_escalation.errors import SettingsError
 from activation_escalation.settings.fields import Duration
-from activation_escalation.statements import identifier, parse, translate
 from activation_escalation.stores.base import Recognition
 from activation_escalation.stores.sql.application import SqlApplication
 from activation_escalation.stores.sql.catalog import all_tables, column_like, describe_references
 from activation_escalation.stores.sql.contract import Statements
 from activation_escalation.stores.sql.references import References, find_table, look_up
+from activation_escalation.text.cleaning import trim
 
 
 def _condition(value: object) -> str:

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
-from activation_escalation.cleaning import show, suggest, word
-from activation_escalation.database import Database, array
+from activation_escalation.database.session import Database, array
+from activation_escalation.database.statements import beside, identifier
 from activation_escalation.errors import SettingsError
-from activation_escalation.statements import beside, identifier
+from activation_escalation.text.cleaning import show, suggest, word
 
 SQL = beside(__file__, "references.sql")
 NOBODY = "SELECT '' AS id WHERE false"

@@ -10,7 +10,6 @@ from fastapi import APIRouter, Depends, HTTPException
 from fastapi.responses import Response, StreamingResponse
 from starlette.background import BackgroundTask
 
-from activation_escalation.cleaning import trim
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError, NotFound
 from activation_escalation.ledger import records
@@ -19,7 +18,8 @@ from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import NextUp, Wanted, as_csv, due
 from activation_escalation.operations.history import story
 from activation_escalation.operations.restore import restore
-from activation_escalation.privacy import one_line, public_name
+from activation_escalation.text.cleaning import trim
+from activation_escalation.text.privacy import one_line, public_name
 from activation_escalation.web import views
 from activation_escalation.web.access import Editor, Form, Visit, Visitor
 from activation_escalation.web.rendering import PAGE_SIZE, PageNumber, redirect, render

@@ -8,7 +8,6 @@ from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse, Response
 
 from activation_escalation.engine.job import Job, Run
-from activation_escalation.engine.limit import count_due, permit_to_purge
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError, SettingsError
 from activation_escalation.hosting import status
@@ -16,6 +15,7 @@ from activation_escalation.model import Manager
 from activation_escalation.operations.by_hand import confirm_purge
 from activation_escalation.operations.preview import composer_of, sample
 from activation_escalation.operations.tally import tally
+from activation_escalation.purging.limit import count_due, permit_to_purge
 from activation_escalation.settings.fields import whole_number
 from activation_escalation.settings.precedence import resolve
 from activation_escalation.web import charts

@@ -1,0 +1,102 @@
+"""django-allauth, whose links are signed, or stored, or not links at all but codes."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from datetime import timedelta
+from functools import cached_property
+from typing import Annotated
+
+import psycopg
+from pydantic import PlainValidator
+
+from activation_escalation.applications.django import SECRET_NOTE, Django, Signed, django_secret, sign
+from activation_escalation.database.session import array
+from activation_escalation.database.statements import interval
+from activation_escalation.errors import SettingsError
+from activation_escalation.model import Account, Finding, Manager
+from activation_escalation.settings.fields import Text, one_of
+from activation_escalation.stores.base import LinkLife
+
+_SOCIAL = "socialaccount_socialaccount"
+_NEWEST_HAVE_KEYS = """
+    SELECT EXISTS (SELECT FROM account_emailconfirmation WHERE email_address_id = address.id)
+    FROM account_emailaddress address WHERE NOT verified ORDER BY id DESC LIMIT 20
+"""
+_NO_LINK = {
+    "code": "With link_mode code the site has no link to mail: set resend_after and min_notice to off.",
+    "unclear": "Some of the newest sign-ups have a stored key and some do not, so a link might be dead: set link_mode "
+    "to stored if ACCOUNT_EMAIL_CONFIRMATION_HMAC is False, and otherwise to signed.",
+}
+
+
+class Allauth(Django):
+    names = ("django-allauth",)
+    own_tables = ("account_emailaddress", "account_emailconfirmation")
+    link_path = "/accounts/confirm-email/{key}/"
+    notes = (SECRET_NOTE,)
+
+    class Options(Signed):
+        signing_salt: Text = "account"
+        link_mode: Annotated[str, PlainValidator(one_of("auto", "signed", "stored", "code"))] = "auto"
+
+    settings: Options
+
+    @cached_property
+    def _mode(self) -> str:
+        if self.settings.link_mode != "auto":
+            return self.settings.link_mode
+        try:
+            have_keys = [has_key for (has_key,) in self.db.run(_NEWEST_HAVE_KEYS)]
+        except psycopg.errors.InsufficientPrivilege:  # Then the statements fail too, and name all that any mode needs.
+            return "stored"
+        return "signed" if not any(have_keys) else "stored" if have_keys[0] else "unclear"
+
+    def link_life(self, manager: Manager | None = None) -> LinkLife:
+        return LinkLife(self.settings.link_lifetime or timedelta(days=3), is_renewed=True)
+
+    def words(self) -> dict[str, str]:
+        words = super().words()
+        social = f"EXISTS (SELECT FROM {_SOCIAL} WHERE user_id = u.{words['id']})"
+        return words | {
+            "is_social": social if self.has_table(_SOCIAL) else "false",
+            "key": "stored.key" if self._mode == "stored" else "address.id",
+            "link_lifetime": interval(self.link_life().lasts),
+        }
+
+    def renews(self) -> bool:
+        return self._mode == "stored"
+
+    def tables_to_lock(self) -> list[str]:
+        # Django's foreign keys are deferred, so a social login being added has not locked the user yet.
+        return [_SOCIAL] if self.has_table(_SOCIAL) else []
+
+    def members_addresses(self, addresses: Sequence[str], manager: Manager) -> set[str]:
+        query = "SELECT lower(email) FROM account_emailaddress WHERE verified AND lower(email) = ANY(%(all)s::text[])"
+        return {address for (address,) in self.db.run(query, all=array(addresses))}
+
+    def key_maker(self) -> Callable[[Account], str]:
+        if self._mode in _NO_LINK:
+            raise SettingsError(_NO_LINK[self._mode])
+        if self._mode == "stored":
+            return super().key_maker()
+        secret = django_secret(self.db, self.host.find_credentials(self.settings.secret_conn_id))
+        return lambda account: sign(account.key, self.settings.signing_salt, secret, int(time.time()))
+
+    def inspect(self) -> Iterator[Finding]:
+        yield from super().inspect()
+        if self._mode == "signed":
+            yield Finding(
+                "ok",
+                f"Links are signed, with the salt '{self.settings.signing_salt}'. If the site sets "
+                "ACCOUNT_SALT, give it as signing_salt. A site that verifies by code has no link.",
+            )
+        elif self._mode == "stored":
+            yield Finding("ok", "Links carry the keys that allauth stores, and a reminder renews them.")
+        verified = f"{self.users.name} u JOIN account_emailaddress a ON user_id = u.{self.words()['id']} AND verified"
+        share = self.db.value(f"SELECT avg((last_login IS NULL)::int) FROM {verified}")
+        if share and share > 0.5 and not self.settings.hold_when:
+            yield Finding(
+                "warning",
+                f"{share:.0%} of the verified users have no last_login, as behind a token API, so an unverified "
+                "member looks like an abandoned sign-up and would be purged: hold such users with hold_when.",
+            )

@@ -1,0 +1,136 @@
+"""Finding pending accounts in Matrix's own tables."""
+
+import html
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+from activation_escalation.applications.matrix.tree import Tree
+from activation_escalation.applications.matrix.values import unescape
+from activation_escalation.database.session import Database, Query, array
+from activation_escalation.database.statements import beside
+from activation_escalation.model import Account, Manager
+
+SQL = beside(__file__, "read.sql")
+_PLAINLY = {"in_full": False, "clicker": "", "locations": "{}"}
+
+
+class Accounts:
+    def __init__(self, db: Database, zone: str) -> None:
+        self.db = db
+        self.site = db.run(SQL["installation"]).fetchall()[0]
+        self.tree = Tree(db, self.site.trash)
+        self.common = {"zone": zone, "root": self.site.root, "trash": self.site.trash}
+
+    @cached_property
+    def manager_rows(self) -> dict[str, Any]:
+        return self._read_managers()
+
+    def _read_managers(self) -> dict[str, Any]:
+        return {row.id: row for row in self.db.run(SQL["managers"], trash_treeid=self.tree.trash_treeid)}
+
+    @cached_property
+    def user_types(self) -> dict[str, list[tuple[str, str, str]]]:
+        """For each type of user, the id, name and default of each attribute that may go into a mail."""
+        types = defaultdict(list)
+        for row in self.db.run(SQL["user_attributes"]):
+            types[row.type_code].append((str(row.attrid), row.name, row.default_val or ""))
+        return dict(types)
+
+    def about(self, manager: Manager) -> dict[str, Any]:
+        return self.common | {"parent": self.manager_rows[manager.id].group_id}
+
+    def managers(self) -> list[Manager]:
+        self.manager_rows = self._read_managers()
+        return list(map(_manager, self.manager_rows.values()))
+
+    def pending(self, manager: Manager) -> Query:
+        return Query(SQL["pending"], self.about(manager))
+
+    def marks(self, manager: Manager) -> Query:
+        accounts = SQL["accounts"].replace("unnest((SELECT %(ids)s::text[]))", f"({SQL['pending']})")
+        query = f"SELECT id, hashtext(account::text) AS mark FROM ({accounts}) account"
+        return Query(query, self.about(manager) | self.user_parameters | _PLAINLY)
+
+    def count_pending(self, manager: Manager) -> int:
+        return int(self.db.value(SQL["count_pending"], **self.about(manager)))
+
+    @cached_property
+    def user_parameters(self) -> dict[str, str]:
+        attributes = [attribute for each in self.user_types.values() for attribute in each]
+        reset_groups = array(group for (group,) in self.db.run(SQL["reset_groups"]))
+        return {"user_types": array(self.user_types), "reset_groups": reset_groups} | {
+            wanted: array(attrid for attrid, name, _ in attributes if name == wanted)
+            for wanted in ("username", "email", "login_date")
+        }
+
+    def under(self, parent: str, ids: Iterable[str], **more: object) -> list[Any]:
+        about = {"ids": array(ids), "parent": parent, **_PLAINLY, **more}
+        return self.db.repeat(SQL["accounts"], **about, **self.common, **self.user_parameters).fetchall()
+
+    def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
+        return list(map(self.account, self.under(self.manager_rows[manager.id].group_id, ids, in_full=in_full)))
+
+    def account(self, row: Any) -> Account:
+        account = Account(
+            row.id,
+            unescape(row.username),
+            row.created,
+            unescape(row.email or ""),
+            key=row.key or "",
+            held=row.held,
+            flagged_at=row.flagged_at,
+            asked_at=row.asked_at,
+            is_member=bool(row.is_member),
+            was_clicked=bool(row.was_clicked),
+        )
+        if row.link_type == 4 or (row.link_type == 2 and self.site.is_stock):
+            account.dead_link = "Matrix cannot activate its type of pending link"
+        elif not row.key:
+            account.dead_link = "its pending link has no activation key"
+        if row.attributes:
+            account.attributes = values = {
+                name: unescape(row.attributes.get(attrid, default))
+                for attrid, name, default in self.user_types.get(row.type_code, ())
+            }
+            account.locale = values.get("locale", "")
+            account.name = f"{values.get('first_name', '')} {values.get('last_name', '')}".strip()
+        return account
+
+    def ids_named(self, manager: Manager, username: str) -> list[str]:
+        escaped = html.escape(username).replace("&#x27;", "'")
+        return [asset_id for (asset_id,) in self.db.run(SQL["ids_named"], name=username, escaped=escaped)]
+
+    def ids_matching(self, manager: Manager, text: str) -> list[str]:
+        found = self.db.run(SQL["ids_matching"], text=text, **self.about(manager), **self.user_parameters)
+        return [asset_id for (asset_id,) in found]
+
+    def shared_addresses(self, addresses: Sequence[str]) -> set[str]:
+        found = self.db.run(SQL["shared_addresses"], addresses=array(addresses), **self.user_parameters)
+        return {address for (address,) in found}
+
+    def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]:
+        return {asset_id for (asset_id,) in self.db.run(SQL["activated"], ids=array(ids), **self.about(manager))}
+
+    def erased(self, ids: Sequence[str]) -> set[str]:
+        return set(ids) - {asset_id for (asset_id,) in self.db.run(SQL["existing"], ids=array(ids))}
+
+    def is_gone(self, manager: Manager, account_id: str) -> bool:
+        return bool(self.erased([account_id]))
+
+
+def _manager(row: Any) -> Manager:
+    attributes = row.attributes or {}
+    skipped = None
+    if attributes.get("use_email_validation") != "1":
+        skipped = "it does not validate email"
+    elif row.is_trashed:
+        skipped = "it is in the trash"
+    elif not row.group_id:
+        skipped = "it has no pending group"
+    periods = {
+        "resend_after": attributes.get("resend_validation_period"),
+        "purge_after": attributes.get("remove_account_period"),
+    }
+    return Manager(row.id, unescape(row.name.decode(errors="replace")), periods, skipped)

@@ -1,0 +1,59 @@
+"""The Matrix CMS."""
+
+from functools import partial
+from typing import Any
+
+import psycopg
+
+from activation_escalation.applications.matrix.accounts import Accounts
+from activation_escalation.applications.matrix.flag import Flag, MatrixPolicy
+from activation_escalation.applications.matrix.inspection import inspect, inspect_privileges
+from activation_escalation.applications.matrix.mail import Mailing
+from activation_escalation.applications.matrix.moves import Moves
+from activation_escalation.database.session import Database
+from activation_escalation.errors import SettingsError
+from activation_escalation.stores.base import Application, Recognition, Store
+
+
+class Matrix(Application):
+    names = ("matrix",)
+
+    class Options(Application.Options):
+        needs = ("timezone",)
+        policy_model = MatrixPolicy
+
+    @classmethod
+    def recognise(cls, db: Database) -> Recognition | None:
+        if not db.value("SELECT to_regclass('sq_ast_lnk')"):
+            return None
+        notes = [
+            "Guess: timezone must be SQ_CONF_TIMEZONE from Matrix's main.inc; give it with --timezone.",
+            "Each Account Manager's own periods apply, except where managers turns its purge off.",
+        ]
+        settings: dict[str, Any] = {}
+        try:  # A period that a manager holds itself beats the default.
+            settings["managers"] = {each.id: {"purge_after": "off"} for each in Accounts(db, "UTC").managers()}
+        except psycopg.errors.InsufficientPrivilege:
+            settings["defaults"] = {"purge_limit": 0}
+            notes.append("The managers cannot be read yet, so purge_limit = 0 halts their own purges instead.")
+        return Recognition("it has Matrix's table sq_ast_lnk", settings, notes=notes)
+
+    def open(self) -> Store:
+        db, settings = self.db, self.settings
+        if not db.value("SELECT to_regclass('sq_ast_lnk')"):
+            raise SettingsError(
+                f"The database of the Connection '{settings.accounts_conn_id}' has no Matrix tables: "
+                "check the Connection, or the setting application."
+            )
+        try:
+            accounts = Accounts(db, settings.stored_zone.key)
+        except psycopg.errors.InsufficientPrivilege:
+            list(inspect_privileges(db))  # Which names all that is missing.
+            raise
+        if accounts.site.encoding not in ("UTF8", "SQL_ASCII"):
+            raise SettingsError(
+                f"The Matrix database is in the encoding {accounts.site.encoding}, which hides what character set "
+                "its text is in: only UTF8 and SQL_ASCII databases are supported."
+            )
+        moves = Moves(accounts)
+        return Store(accounts, Mailing(accounts, settings), moves, partial(inspect, accounts), Flag(accounts), moves)

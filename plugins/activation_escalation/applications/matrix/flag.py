@@ -1,0 +1,50 @@
+"""Marking a reminded account in Matrix: by a NOTICE link, or by the type of its pending link."""
+
+from typing import Annotated, cast
+
+from pydantic import Field, PlainValidator
+
+from activation_escalation.applications.matrix.accounts import Accounts
+from activation_escalation.applications.matrix.moves import SQL
+from activation_escalation.model import Account, Finding, Manager
+from activation_escalation.settings.fields import one_of
+from activation_escalation.settings.policy import Policy
+
+
+class MatrixPolicy(Policy):
+    reminder_flag: Annotated[str, PlainValidator(one_of("auto", "retype", "notice"))] = Field(
+        default="auto", title="Reminded flag", description="“auto”, “notice” or “retype”."
+    )
+
+
+class Flag:
+    def __init__(self, accounts: Accounts) -> None:
+        self._accounts, self._is_stock = accounts, accounts.site.is_stock
+        self._last_notice: dict[str, int] = {}
+
+    def _retypes(self, choice: str) -> bool:
+        return choice == "retype" or (choice == "auto" and not self._is_stock)
+
+    def set(self, manager: Manager, account: Account, policy: Policy) -> None:
+        name = "retype" if self._retypes(cast(MatrixPolicy, policy).reminder_flag) else "add_notice"
+        about = self._accounts.about(manager) | {"id": account.id, "since": self._last_notice.get(manager.id)}
+        cursor = self._accounts.db.repeat(SQL[name], **about)
+        for (linkid,) in cursor if cursor.description else ():
+            self._last_notice[manager.id] = linkid
+
+    def explain(self, policy: Policy) -> Finding:
+        choice = cast(MatrixPolicy, policy).reminder_flag
+        flag = "retype (TYPE_1 to TYPE_2)" if self._retypes(choice) else "notice (a NOTICE link)"
+        if choice == "retype" and self._is_stock:
+            return Finding(
+                "warning",
+                f"The reminded flag is forced to {flag} on stock Matrix, which cannot activate a TYPE_2 link: "
+                "every reminder kills the link that it carries. Set reminder_flag to auto.",
+            )
+        if choice != "auto":
+            why = "reminder_flag says so"
+        elif self._is_stock:
+            why = "this is stock Matrix, which activates TYPE_1 links only"
+        else:
+            why = "this is not stock Matrix (sq_pkg does not list cms)"
+        return Finding("ok", f"The reminded flag is {flag}, because {why}.")

@@ -1,0 +1,86 @@
+"""What `check` says about a Matrix database."""
+
+from collections.abc import Iterator
+
+from activation_escalation.applications.matrix.accounts import Accounts
+from activation_escalation.database.session import Database, array
+from activation_escalation.database.statements import beside
+from activation_escalation.errors import SettingsError
+from activation_escalation.model import ASK_A_DBA, Finding
+
+SQL = beside(__file__, "inspection.sql")
+ROWS_WORTH_AN_INDEX = 100_000
+
+_READ = ("sq_pkg", "sq_ast_attr", "sq_ast_typ_inhd")
+_DELETE = (
+    *("sq_ast_attr_val", "sq_ast_attr_uniq_val", "sq_ast_lookup_value", "sq_ast_lookup_remap"),
+    *("sq_ast_perm", "sq_ast_role", "sq_ast_mdata", "sq_ast_mdata_val", "sq_ast_wflow", "sq_shdw_ast_lnk"),
+    *("sq_internal_msg", "sq_lock", "sq_sch_idx"),
+)
+PRIVILEGES = {
+    **dict.fromkeys(_READ, ("SELECT",)),
+    **dict.fromkeys(_DELETE, ("SELECT", "DELETE")),
+    **dict.fromkeys(("sq_ast_lnk", "sq_ast_lnk_tree"), ("SELECT", "INSERT", "UPDATE", "DELETE")),
+    "sq_ast": ("SELECT", "UPDATE", "DELETE"),  # UPDATE is what locking a row takes.
+    **dict.fromkeys(("sq_ast_lookup", "sq_ast_path"), ("SELECT", "INSERT", "DELETE")),
+}
+
+
+def inspect_privileges(db: Database) -> Iterator[Finding]:
+    tables_with_history = [table for (table,) in db.run(SQL["tables_with_history"])]
+    needed = PRIVILEGES | {
+        table.replace("sq_", "sq_rb_", 1): ("SELECT", "INSERT", "UPDATE", "DELETE")
+        for table in tables_with_history
+        if table in PRIVILEGES and table not in _READ
+    }
+    tables, rights = zip(*((table, right) for table, rights in needed.items() for right in rights), strict=True)
+    grants = [
+        grant
+        for (grant,) in db.run(
+            SQL["missing_grants"], tables=array(tables), rights=array(rights), temp=bool(tables_with_history)
+        )
+    ]
+    if grants and all(grant.startswith("GRANT INSERT ON sq_ast_path ") for grant in grants):
+        yield Finding("warning", f"An account whose web path has been taken cannot be restored.{ASK_A_DBA}{grants[0]}")
+    elif grants:
+        raise SettingsError(f"Privileges are missing.{ASK_A_DBA}{' '.join(grants)}")
+    else:
+        yield Finding("ok", "The role has every privilege that it needs on Matrix's tables.")
+    if tables_with_history:
+        zone = db.value("SHOW TimeZone")
+        yield Finding(
+            "warning",
+            "Rollback mode is on, so deleted accounts stay in the sq_rb_ tables until Matrix prunes them. "
+            f"History is stamped in {zone}; if Matrix's own connections get another zone, give this role that one.",
+        )
+
+
+def inspect(accounts: Accounts) -> Iterator[Finding]:
+    db, zone, is_stock = accounts.db, accounts.common["zone"], accounts.site.is_stock
+    yield from inspect_privileges(db)
+    if db.value(SQL["newest_asset_is_in_the_future"], zone=zone):
+        yield Finding(
+            "warning", f"Read in {zone}, the newest asset lies in the future. Set timezone to SQ_CONF_TIMEZONE."
+        )
+    for manager in (each for each in accounts.managers() if not each.skipped):
+        facts = db.run(SQL["manager"], id=manager.id, **accounts.about(manager)).fetchall()[0]
+        if is_stock and facts.retyped:
+            yield Finding(
+                "warning",
+                f"{manager} has {facts.retyped} pending link(s) of TYPE_2, which stock Matrix cannot activate. "
+                "They get no mail and are purged in time; change a link to TYPE_1 to make it work again.",
+            )
+        if is_stock and any((period or "").strip().strip("0.") for period in manager.periods.values()):
+            yield Finding(
+                "warning",
+                f"Matrix's own job is still active on {manager}, and it does not spare held accounts. "
+                "Move the periods to this package's settings, then set them to 0 in Matrix.",
+            )
+        if facts.status < 16:
+            yield Finding("warning", f"{manager} is not Live, so the public cannot open its links. Make it Live.")
+    for table, column in db.run(SQL["missing_indexes"], rows=ROWS_WORTH_AN_INDEX):
+        yield Finding(
+            "warning",
+            f"Each batch of a purge reads all of {table}. This would spare that: "
+            f"CREATE INDEX CONCURRENTLY ON {table} ({column});",
+        )

@@ -1,0 +1,184 @@
+"""An Account Manager's own activation mail, from its `validation_email_format`."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+from urllib.parse import urlsplit
+
+from activation_escalation.applications.matrix.accounts import Accounts
+from activation_escalation.applications.matrix.keywords import LINK, SQL, Keywords
+from activation_escalation.applications.matrix.values import MAX_BYTES, unescape, unserialise
+from activation_escalation.database.session import Database, array
+from activation_escalation.errors import SettingsError
+from activation_escalation.mail.compose import need_sender
+from activation_escalation.mail.message import Content, Envelope, OwnMail
+from activation_escalation.model import Account, Manager
+from activation_escalation.settings.policy import Policy
+from activation_escalation.settings.variable import Settings
+from activation_escalation.text.addresses import Mailbox, parse_address, split_mailbox
+
+MAX_COPIES = 100
+
+_BLANK = re.compile(r"</?(p|br|div|span|font|b|i|strong|em|html|body)\b[^<>]*>|&nbsp;|&#160;|\s", re.IGNORECASE)
+"""What an editor leaves in a field that looks empty."""
+_ENTRY = re.compile(r'(?:"[^"]*"|[^,])+')
+
+
+def read_map(db: Database, manager_id: str, name: str) -> dict[Any, Any]:
+    """A PHP-serialised attribute. Raises ValueError with the reason."""
+    return unserialise(db.value(SQL["serialised"], id=manager_id, name=name, most=MAX_BYTES + 1) or b"")
+
+
+def create_locations(db: Database, manager_id: str) -> list[str]:
+    """The groups that the manager puts activated users in. Empty where that cannot be told."""
+    try:
+        return list(map(str, read_map(db, manager_id, "create_location")))
+    except ValueError:
+        return []
+
+
+def _link_pattern(db: Database, manager_id: str, chosen: str) -> str:
+    if not chosen:
+        if not (url := db.value(SQL["url"], id=manager_id)):
+            raise SettingsError("It has no URL, so its activation link would be dead: give it a web path in Matrix.")
+        return f"{url.replace('{', '{{').replace('}', '}}')}?action=validate&amid={{key}}"
+    parts = urlsplit(chosen)
+    if other := db.value(SQL["other_manager_at"], id=manager_id, url=f"{parts.netloc.lower()}{parts.path}".rstrip("/")):
+        raise SettingsError(
+            f"Its activation_url is the page of the manager {other}, which does not know its keys: "
+            "set activation_url for each manager, under managers."
+        )
+    return chosen
+
+
+class Mailing:
+    def __init__(self, accounts: Accounts, settings: Settings) -> None:
+        self._accounts, self._db, self._settings = accounts, accounts.db, settings
+
+    def own_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> OwnMail:
+        accounts, db = self._accounts, self._db
+        if accounts.manager_rows[manager.id].group_link_type != 2:
+            raise SettingsError("Its link to its pending group is not TYPE_2, so Matrix activates nobody there.")
+        chosen = policy.activation_url or self._settings.activation_url
+        own = OwnMail.at(_link_pattern(db, manager.id, chosen))
+        if len(hosts := [host for (host,) in db.run(SQL["hosts"], id=manager.id)]) > 1 and not chosen:
+            advice = "If the link is not on the public one, set activation_url for this manager."
+            own = replace(own, warning=f"It has URLs on several hosts ({', '.join(hosts)}). {advice}")
+        names = {name for attributes in accounts.user_types.values() for _, name, _ in attributes}
+        keywords = Keywords(db, names, accounts.site.root, db.now().astimezone(self._settings.timezone))
+        return _with_format(own, db, manager.id, keywords, sender, with_content=not policy.template)
+
+    def members_addresses(self, addresses: Sequence[str], manager: Manager) -> set[str]:
+        locations = array(create_locations(self._db, manager.id))
+        about = self._accounts.common | self._accounts.user_parameters | {"locations": locations}
+        return {address for (address,) in self._db.run(SQL["members_addresses"], addresses=array(addresses), **about)}
+
+    def link_life(self, manager: Manager) -> None:
+        return None
+
+
+def _with_format(
+    own: OwnMail, db: Database, manager_id: str, keywords: Keywords, sender: Mailbox | None, *, with_content: bool
+) -> OwnMail:
+    try:
+        fields = read_map(db, manager_id, "validation_email_format")
+    except ValueError as error:
+        if not with_content:
+            return own
+        raise _unusable(error) from None
+    try:
+        content = _content(fields, keywords) if with_content else None
+    except ValueError as error:
+        raise _unusable(error) from None
+    try:
+        return replace(own, envelope=_envelope(db, fields, keywords, sender), content=content)
+    except ValueError as error:
+        raise SettingsError(f"Its validation mail cannot be addressed: {error}; mend it in Matrix.") from None
+
+
+def _unusable(error: ValueError) -> SettingsError:
+    return SettingsError(
+        f"Its validation mail cannot be used: {error}; mend it in Matrix, or give the manager a template setting."
+    )
+
+
+def _text(fields: Mapping[str, Any], key: str) -> str:
+    if isinstance(fields.get(key), dict):
+        raise ValueError(f"its {key} is a list")
+    return str(fields.get(key) or "")
+
+
+def _list(fields: Mapping[str, Any], key: str) -> list[str]:
+    value = fields.get(key)
+    return [str(item).strip() for item in (value.values() if isinstance(value, dict) else [value]) if item]
+
+
+def _entries(fields: Mapping[str, Any], key: str) -> list[str]:
+    """Split at commas before keywords are filled in, so that a name cannot add a recipient."""
+    return [entry for item in _list(fields, key) for entry in _ENTRY.findall(item) if entry.strip()]
+
+
+def _content(fields: Mapping[str, Any], keywords: Keywords) -> Callable[[Account, str], Content]:
+    if fields.get("inc_attachments") not in (None, False, "", "0", {}) and _list(fields, "attachments"):
+        raise ValueError("it has attachments, which are on Matrix's disk")
+    if _text(fields, "asset_to_send") not in ("", "0"):
+        raise ValueError("it sends a whole asset (asset_to_send), which only Matrix can render")
+    if _text(fields, "send_mail_to_type") == "1":
+        raise ValueError("it goes to the Matrix inbox only")
+    text, html = _text(fields, "text_format"), _text(fields, "html_format")
+    if not _BLANK.sub("", html):
+        html = ""
+    if f"%{LINK}%" not in text + html:
+        raise ValueError(f"it does not show %{LINK}%")
+    parts = (
+        keywords.compile(_text(fields, "subject")),
+        keywords.compile(text),
+        keywords.compile(html, is_html=True),
+    )
+
+    def content(account: Account, link: str) -> Content:
+        values = {**account.attributes, LINK: link}
+        return Content(*(fill(values) for fill in parts))
+
+    return content
+
+
+def _envelope(
+    db: Database, fields: Mapping[str, Any], keywords: Keywords, fallback: Mailbox | None
+) -> Callable[[Account], Envelope]:
+    def users(ids: list[str]) -> list[Mailbox]:
+        rows = db.run(SQL["users_at_or_below"], ids=array(ids), most=MAX_COPIES + 1) if ids else ()
+        return [Mailbox(unescape(name), email) for name, email in rows]
+
+    def mailbox(header: str, text: str) -> Callable[[Account], Mailbox]:
+        if text.strip().isdigit() and (found := users([text.strip()])):
+            name, address = found[0]
+        else:
+            name, address = split_mailbox(text)
+        fill_name, fill_address = keywords.compile(name), keywords.compile(address)
+
+        def checked(values: Mapping[str, str]) -> str:
+            try:
+                return parse_address(fill_address(values))
+            except ValueError as error:
+                raise ValueError(f"in its {header}, {error}") from None
+
+        fixed = None if "%" in address else checked({})
+        return lambda account: Mailbox(fill_name(account.attributes), fixed or checked(account.attributes))
+
+    if _text(fields, "from").strip():
+        sender = mailbox("From", _text(fields, "from"))
+    else:
+        default = need_sender(fallback)
+        sender = lambda _account: default  # noqa: E731
+    reply_to = [mailbox("Reply-To", entry) for entry in _entries(fields, "reply_to")]
+    copies = [keywords.compile(split_mailbox(entry).address) for entry in _entries(fields, "to")]
+    fixed_copies = [user.address for user in users(_list(fields, "to_assetids"))]
+    if len(copies) + len(fixed_copies) > MAX_COPIES:
+        raise ValueError(f"it has more than the limit of {MAX_COPIES} extra recipients")
+    return lambda account: Envelope(
+        sender(account),
+        tuple(entry(account) for entry in reply_to),
+        (*(fill(account.attributes) for fill in copies), *fixed_copies),
+    )

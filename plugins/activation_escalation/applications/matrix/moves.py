@@ -1,0 +1,125 @@
+"""Moving users between their pending group and the trash, and deleting them."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from activation_escalation.applications.matrix.accounts import Accounts
+from activation_escalation.applications.matrix.mail import create_locations
+from activation_escalation.database.session import array
+from activation_escalation.database.statements import beside
+from activation_escalation.errors import Busy, EscalationError
+from activation_escalation.model import Account, Manager
+from activation_escalation.stores.base import Receipts
+from activation_escalation.stores.locking import TableLocks
+
+SQL = beside(__file__, "write.sql")
+KEPT = "activation_escalation_trashed"
+"""Starts the value that keeps a trashed user's link type and key, so that no key is in our tables.
+
+It is on the link from the trash. Format 1 had it on a NOTICE from the group.
+"""
+RESENT = "validation_email_resent"
+
+
+class Moves:
+    def __init__(self, accounts: Accounts) -> None:
+        self._accounts, self._db, self._tree, self._site = accounts, accounts.db, accounts.tree, accounts.site
+        self._table_locks = TableLocks(self._db, ["sq_ast_attr_val", "sq_ast_lnk", "sq_ast_lnk_tree"])
+
+    def _run(self, name: str, **parameters: object) -> Any:
+        return self._db.run(SQL[name], **self._accounts.common, **parameters)
+
+    def _group(self, manager: Manager) -> str:
+        return str(self._accounts.about(manager)["parent"])
+
+    def shut_out_writers(self) -> None:
+        # With no foreign keys, only a table lock waits for a link that is inserted but not yet committed.
+        self._table_locks.take()
+        self._db.run("SET LOCAL enable_seqscan = off")  # Or a batch's time would grow with the site.
+        if self._run("is_locked", id=self._site.trash).fetchone()[0]:
+            raise Busy("the trash is locked in Matrix")
+
+    def lock(self, manager: Manager, ids: Sequence[str]) -> set[str]:
+        return {asset_id for (asset_id,) in self._db.repeat(SQL["lock"], ids=array(ids)).fetchall()}
+
+    def _unlink(self, group: str, ids: Sequence[str]) -> tuple[list[Any], list[Any]]:
+        """Take users out of the tree. Returns their old links, and the links to their children."""
+        children = self._run("children", ids=array(ids)).fetchall()
+        links = self._run("unlink", parent=group, ids=array(ids)).fetchall()
+        self._tree.cut([*(link.linkid for link in links if link.link_type < 8), *(each.linkid for each in children)])
+        gaps = defaultdict(list)
+        for link in sorted(links, key=lambda link: link.sort_order):
+            gaps[link.majorid].append(link.sort_order)
+        self._tree.close_gaps(gaps, unordered=(group, self._site.trash))
+        return links, children
+
+    def _link(self, parent: str, links: Sequence[tuple[str, int, str]], updated: str | None = None) -> dict[str, int]:
+        ids, types, values = map(array, zip(*links, strict=True))
+        return dict(self._run("link", under=parent, ids=ids, types=types, values=values, updated=updated).fetchall())
+
+    def _hang(self, parent: str, links: Sequence[tuple[str, int, str]], children: Sequence[Any]) -> dict[str, int]:
+        linkids = self._link(parent, links)
+        below = defaultdict(list)
+        for child in children:
+            below[child.majorid].append(child.linkid)
+        self._tree.graft(parent, {linkid: below[user] for user, linkid in linkids.items()})
+        return linkids
+
+    def put(self, manager: Manager, ids: Sequence[str]) -> Receipts:
+        """No link from the group stays, or Matrix's re-send form would mail its value as the key."""
+        links, children = self._unlink(group := self._group(manager), ids)
+        own = [link for link in links if link.majorid == group]
+        kept = [(each.minorid, 2, f"{KEPT}:{each.link_type}:{each.value or ''}") for each in own if each.link_type < 8]
+        receipts: dict[str, Any] = {
+            user: {"link": link} for user, link in self._hang(self._site.trash, kept, children).items()
+        }
+        for link in own:
+            if link.value == RESENT:
+                receipts[link.minorid]["flagged"] = link.updated.isoformat()
+        self._run("delete_urls", assets=array([*ids, *(child.minorid for child in children)]))
+        return receipts
+
+    def find(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
+        locations = array(create_locations(self._db, manager.id))
+        rows = self._accounts.under(self._site.trash, receipts, clicker=self._site.public or "", locations=locations)
+        # Matrix makes a new link for every move, so another link means that someone else has moved it.
+        ours = [self._accounts.account(row) for row in rows if row.linkid == receipts[row.id]["link"]]
+        # What the link from the trash looks like says nothing of the activation link.
+        return {account.id: replace(account, dead_link=None, flagged_at=None) for account in ours}
+
+    def restore(self, manager: Manager, receipts: Receipts) -> None:
+        for user, receipt in receipts.items():
+            self._restore(self._group(manager), user, receipt)
+
+    def _restore(self, group: str, user: str, receipt: Mapping[str, Any]) -> None:
+        """The link of an activation that was cut short goes too: with it, a second click would fail."""
+        links, children = self._unlink(group, [user])
+        kept = next((link.value for link in links if (link.value or "").startswith(f"{KEPT}:")), None)
+        if not kept:
+            raise EscalationError("The link that kept its activation key has been changed in Matrix.")
+        _, old_type, key = kept.split(":", 2)
+        link_type = 1 if self._site.is_stock else int(old_type)  # Stock Matrix activates TYPE_1 links only.
+        self._hang(group, [(user, link_type, key)], children)
+        flagged = next((link.updated.isoformat() for link in links if link.value == RESENT), receipt.get("flagged"))
+        if flagged:
+            self._link(group, [(user, 8, RESENT)], flagged)
+        for path, free in self._run("taken_paths", parent=group, id=user).fetchall():
+            self._run("replace_path", id=user, path=path, free=free)
+        self._run("add_urls", parent=group, assets=array([user]))
+        self._run("add_urls", parent=user, assets=array(child.minorid for child in children))
+
+    def delete(self, manager: Manager, ids: Sequence[str]) -> None:
+        group = self._group(manager)
+        children = self._run("children", ids=array(ids)).fetchall()
+        # Each index scan sorts its array, which takes one pass if it is in order.
+        doomed = {"ids": array(sorted(ids)), "assets": array(sorted([*ids, *(child.minorid for child in children)]))}
+        self._run("delete_url_leftovers", parent=group, **doomed)
+        gone = self._run("delete_links", **doomed).fetchall()
+        self._tree.cut([linkid for links in gone for linkid in links.structural])
+        gaps = {links.parent: links.gaps for links in gone if links.parent}
+        self._tree.close_gaps(gaps, unordered=(group, self._site.trash))
+        self._run("delete_assets", **doomed)
+        if self._site.has_search:
+            self._run("delete_search_rows", **doomed)

@@ -1,0 +1,1 @@
+"""The command line. `arguments.py` loads a command only when it is called."""

@@ -1,0 +1,114 @@
+"""The commands that are about accounts."""
+
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from functools import partial
+
+from activation_escalation.cli.base import DONE, NO, reading, writing
+from activation_escalation.engine.site import Site
+from activation_escalation.errors import EscalationError
+from activation_escalation.model import Manager
+from activation_escalation.operations import by_hand
+from activation_escalation.operations.due import Entry, NextUp, Wanted, as_csv, as_plain
+from activation_escalation.operations.history import history, the_one_named
+from activation_escalation.operations.restore import restore
+from activation_escalation.text.privacy import one_line
+
+
+def show_history(arguments: Namespace) -> int:
+    with reading(arguments) as site:
+        accounts = history(site, arguments.name)
+    if arguments.json:
+        print(json.dumps(accounts, indent=2, default=datetime.isoformat))
+        return DONE if accounts else NO
+    for account in accounts:
+        manager, reason = account["manager"], f" ({account['reason']})" if account["reason"] else ""
+        where = f"manager {manager['name'] or 'unknown'} ({manager['id']})"
+        lines = [f"{arguments.name} is account {account['id']} of {where}: {account['state']}{reason}"]
+        lines += [f"  {site.local(event['at'])}  {event['text']}  [{event['by']}]" for event in account["events"]]
+        lines += [
+            f"  next: {step['step']}, in the first run after {site.local(step['after'])}" for step in account["next"]
+        ]
+        print("\n".join(map(one_line, lines)))
+    if not accounts:
+        print(f"'{arguments.name}' is not pending, and the ledger has nothing on that name.", file=sys.stderr)
+    return DONE if accounts else NO
+
+
+def show_due(arguments: Namespace) -> int:
+    with reading(arguments) as site:
+        manager_id = site.manager(arguments.manager).id if arguments.manager else ""
+        next_up = NextUp(site, Wanted(arguments.search or "", manager_id, arguments.step or "", arguments.waiting))
+        entries = (entry for entry, _ in next_up.rows())
+        if arguments.csv:
+            sys.stdout.writelines(as_csv(entries))
+        elif arguments.json:
+            _print_json(entries)
+        else:
+            _print_lines(site, entries)
+        if next_up.as_of:
+            print(f"This list is as of the last run, at {site.local(next_up.as_of)}.", file=sys.stderr)
+    return DONE
+
+
+def _print_json(entries: Iterable[Entry]) -> None:
+    print("[", end="")
+    for place, entry in enumerate(entries):
+        print(",\n" if place else "\n", json.dumps(as_plain(entry)), end="")
+    print("\n]")
+
+
+def _print_lines(site: Site, entries: Iterable[Entry]) -> None:
+    now, line = site.db.now(), "{:25} {:12} {:24} {:9} {}"
+    print(line.format("AFTER", "NEXT STEP", "USER NAME", "MANAGER", "WAITS BECAUSE"))
+    for entry in entries:
+        when = "" if not entry.after else site.local(entry.after) if entry.after > now else "the next run"
+        print(
+            one_line(
+                line.format(when, entry.step or "none", entry.username, entry.manager_id, entry.reason or "")
+            ).rstrip()
+        )
+
+
+def bring_back(arguments: Namespace) -> int:
+    with writing(arguments) as site:
+        manager_id, account_id = the_one_named(site, arguments.name, ["trashed"], arguments.id, arguments.manager)
+        restore(site, manager_id, account_id)
+    print(f"{arguments.name} (account {account_id}) is pending again, and its clock has restarted.")
+    return DONE
+
+
+def _on_one(arguments: Namespace, operation: Callable[[Site, Manager, str], str]) -> int:
+    with writing(arguments) as site:
+        states = ("pending", "held", "trashed")
+        manager_id, account_id = the_one_named(site, arguments.name, states, arguments.id, arguments.manager)
+        print(
+            one_line(
+                f"{arguments.name} (account {account_id}): {operation(site, site.manager(manager_id), account_id)}"
+            )
+        )
+    return DONE
+
+
+def keep(arguments: Namespace) -> int:
+    return _on_one(arguments, partial(by_hand.keep, reason=arguments.reason))
+
+
+def release(arguments: Namespace) -> int:
+    return _on_one(arguments, by_hand.release)
+
+
+def remind(arguments: Namespace) -> int:
+    return _on_one(arguments, by_hand.remind)
+
+
+def confirm(arguments: Namespace) -> int:
+    with writing(arguments) as site:
+        managers = [site.manager(arguments.manager)] if arguments.manager else site.active_managers
+        if len(managers) != 1:
+            raise EscalationError(f"There are {len(managers)} managers, so say which with --manager.")
+        print(by_hand.confirm_purge(site, managers[0], arguments.count))
+    return DONE

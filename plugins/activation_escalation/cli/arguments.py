@@ -1,0 +1,114 @@
+"""The command line's arguments. A command is loaded only when it is called, because Airflow takes seconds to load."""
+
+import argparse
+import os
+import re
+import sys
+from importlib import import_module
+
+from activation_escalation.errors import EscalationError, NotFound
+from activation_escalation.model import NEXT_STEPS
+from activation_escalation.text.cleaning import trim, word
+from activation_escalation.text.privacy import one_line
+from activation_escalation.text.site_names import full_name
+
+NOT_FOUND, FAILED, INTERRUPTED = 1, 3, 130
+_EXIT_CODES = "exit codes: 0 done; 1 a check failed, or no such account; 2 wrong usage; 3 the work could not be done"
+
+
+def _text(text: str) -> str:
+    if not trim(text):
+        raise argparse.ArgumentTypeError("it is empty")
+    return one_line(trim(text))
+
+
+def _count(text: str) -> int:
+    if not (digits := re.sub("[ ,_]", "", word(text))).isdecimal():
+        raise argparse.ArgumentTypeError("it must be a whole number")
+    return int(digits)
+
+
+def _site(text: str) -> str:
+    try:
+        return full_name(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="activation-escalation",
+        description="Look after the DAG that reminds, and later removes, accounts that were never activated. "
+        "It uses Airflow's own Connections and Variables.",
+        epilog=_EXIT_CODES,
+    )
+    which_site = "the name that build_dag(site=...) was given"
+    parser.add_argument("--site", type=_site, default="", help=which_site)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, function: str, summary: str) -> argparse.ArgumentParser:
+        subparser = commands.add_parser(name, help=summary, description=summary, epilog=_EXIT_CODES)
+        subparser.set_defaults(function=function)
+        subparser.add_argument("--site", type=_site, default=argparse.SUPPRESS, help=which_site)
+        return subparser
+
+    init = command("init", "set_up.init", "find out which application the database belongs to, and draft the Variable")
+    for flag, meaning in (
+        ("--url", "the site's address, or its whole activation link with {key}"),
+        ("--sender", "the reminders' From address"),
+        ("--timezone", "such as Europe/Oslo; by default the database's"),
+        ("--application", "which one to look for"),
+        ("--conn-id", "the Postgres Connection; by default accounts_db"),
+    ):
+        init.add_argument(flag, type=_text, help=meaning)
+    init.add_argument("--save", action="store_true", help="set the Variable, unless Airflow has one")
+    init.add_argument("--overwrite", action="store_true", help="with --save: replace the one that it has")
+    check = command("check", "set_up.check", "try the settings, the database and the mail server; write nothing")
+    check.add_argument("--send-to", metavar="ADDRESS", type=_text, help="also send one trial reminder there")
+    due = command("due", "accounts.show_due", "list the accounts with their next step, soonest first")
+    due.add_argument("--search", metavar="TEXT", type=_text, help="only user names that hold this")
+    due.add_argument("--step", type=word, choices=NEXT_STEPS, help="only this next step")
+    due.add_argument("--waiting", action="store_true", help="only those that wait for a reason")
+    formats = due.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print a JSON list")
+    formats.add_argument("--csv", action="store_true", help="print CSV")
+    history = command("history", "accounts.show_history", "show what was done to an account, and what is due next")
+    history.add_argument("--json", action="store_true", help="print a JSON list of accounts")
+    keep = command("keep", "accounts.keep", "hold an account, so that no run mails or purges it")
+    keep.add_argument("--reason", metavar="TEXT", type=_text, required=True, help="for the ledger and the logs")
+    changes = (
+        keep,
+        command("release", "accounts.release", "end a keep, or the hold on a former member"),
+        command("remind", "accounts.remind", "send an account its next reminder now"),
+        command("restore", "accounts.bring_back", "bring an account back from our trash"),
+    )
+    confirm = command("confirm", "accounts.confirm", "let the next run go on with a halted purge")
+    confirm.add_argument("count", metavar="NUMBER", type=_count, help="how many accounts are due for purging")
+    for subparser in (history, *changes):
+        subparser.add_argument("name", metavar="NAME", type=_text, help="the user name")
+    for subparser in changes:
+        subparser.add_argument("--id", type=_text, help="the account's id, if several have the name")
+    for subparser in (check, due, confirm, *changes):
+        subparser.add_argument("--manager", metavar="ID", type=_text, help="which manager's, if there are several")
+    demo = command("demo", "demo.demo", "run the DAG on a throw-away sample site")
+    demo.add_argument("--ui", action="store_true", help="keep it running, with a scheduler and Airflow's UI")
+    return parser
+
+
+def main() -> int:
+    arguments = _parser().parse_args()
+    module, _, function = arguments.function.partition(".")
+    if module != "demo":
+        # Only as a server does Airflow look for Connections and Variables in its own database.
+        os.environ["_AIRFLOW_PROCESS_CONTEXT"] = "server"
+        os.environ["AIRFLOW__LOGGING__LOGGING_LEVEL"] = "CRITICAL"  # Its log lines would go to our stdout.
+    try:
+        return int(getattr(import_module(f"activation_escalation.cli.{module}"), function)(arguments))
+    except EscalationError as error:
+        print(error, file=sys.stderr)
+        return NOT_FOUND if isinstance(error, NotFound) else FAILED
+    except BrokenPipeError:  # As after `| head`. Python would complain again on closing stdout.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        return INTERRUPTED

@@ -1,0 +1,99 @@
+"""The commands `init` and `check`."""
+
+import json
+import shutil
+import sys
+import textwrap
+from argparse import Namespace
+from contextlib import suppress
+
+from sqlalchemy.exc import SQLAlchemyError
+
+from activation_escalation.cli.base import DONE, NO, reading
+from activation_escalation.engine.site import open_site
+from activation_escalation.errors import EscalationError, Unreachable
+from activation_escalation.hosting import connections, status
+from activation_escalation.model import words_and_sql
+from activation_escalation.operations import check as checking
+from activation_escalation.operations import init as drafting
+from activation_escalation.settings.variable import Settings, read_variable, source_of
+from activation_escalation.text.privacy import one_line
+from activation_escalation.text.site_names import command
+
+
+def _tell(text: str, first: str = "") -> None:
+    width = min(shutil.get_terminal_size().columns, 110) if sys.stderr.isatty() else 10_000
+    indent = " " * len(first)
+    lines = textwrap.wrap(one_line(text), width, initial_indent=first, subsequent_indent=indent, break_on_hyphens=False)
+    print(*lines, sep="\n", file=sys.stderr)
+
+
+def init(arguments: Namespace) -> int:
+    name, given = (
+        arguments.site,
+        drafting.Given(arguments.url, arguments.sender, arguments.timezone, arguments.application),
+    )
+    start = read_variable(
+        {"accounts_conn_id": arguments.conn_id} if arguments.conn_id else {}, {"unknown": Settings}, name
+    )
+    with open_site(start, connections.host(name, start.accounts_conn_id), read_only=True) as site:
+        draft = drafting.init(site, given)
+    print(text := json.dumps(draft.variable, indent=2, ensure_ascii=False), flush=True)
+    print(file=sys.stderr)
+    _tell(draft.finding)
+    for note in [*draft.notes, "The purge is off. Set purge_after when a dry run lists the right accounts."]:
+        _tell(note, "  - ")
+    print(file=sys.stderr)
+    if draft.role_is_enough:
+        _tell("The Connection's role is a superuser. A role of its own would need only this:")
+    else:
+        _tell("Have a DBA run:" if draft.grants else "The role needs no further GRANT.")
+    print(*(f"    {grant}" for grant in draft.grants), "", sep="\n", file=sys.stderr)
+    if not arguments.save:
+        _tell(f"Next: add --save, or edit this and store it as {source_of(name)}. Then run {command(name, 'check')}.")
+        return DONE
+    _save(name, text, overwrite=arguments.overwrite)
+    _tell(f"Saved as {source_of(name)}. Next: {command(name, 'check')}")
+    return DONE
+
+
+def _save(name: str, text: str, *, overwrite: bool) -> None:
+    if connections.find_variable(name) not in (None, text) and not overwrite:
+        raise EscalationError(f"Airflow already has {source_of(name)}, so nothing is saved. --overwrite replaces it.")
+    try:
+        status.save_variable(name, text)
+    except SQLAlchemyError:
+        raise EscalationError("Airflow's own database cannot be written from here, so nothing is saved.") from None
+    if connections.find_variable(name) != text:
+        raise EscalationError(
+            f"It is saved, but the environment or a secrets backend has {source_of(name)} too, and that one wins."
+        )
+
+
+def check(arguments: Namespace) -> int:
+    levels = []
+
+    def say(level: str, text: str) -> None:
+        levels.append(level)
+        words, commands = words_and_sql(one_line(text))
+        print(f"{level if level == 'ok' else level.upper():8}{words}", flush=True)
+        if commands:
+            print("", *commands, "", sep="\n    ")
+
+    try:
+        with reading(arguments) as site:
+            for finding in checking.check(site, _custom_actions(arguments.site)):
+                say(*finding)
+            if arguments.send_to:
+                say(*checking.trial_mail(site, arguments.send_to, arguments.manager))
+    except EscalationError as error:
+        say("error", f"{error} Mend the Connection, or the server." if isinstance(error, Unreachable) else str(error))
+    ending = "Nothing was written." if arguments.send_to else "Nothing was sent or written."
+    print(f"\n{levels.count('error')} error(s), {levels.count('warning')} warning(s). {ending}")
+    return NO if "error" in levels else DONE
+
+
+def _custom_actions(dag_id: str) -> list[str] | None:
+    with suppress(SQLAlchemyError):  # A worker may have no access to Airflow's database.
+        return status.custom_actions(dag_id)
+    return None

@@ -1,1 +1,0 @@
-"""What each command does and prints. `cli.py` loads one only when it is called."""

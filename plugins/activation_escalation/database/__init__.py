@@ -1,0 +1,1 @@
+"""Our session with the accounts database."""

@@ -1,0 +1,165 @@
+"""One session with the accounts database."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+import psycopg
+from psycopg.rows import namedtuple_row
+
+from activation_escalation.errors import EscalationError, Unreachable
+from activation_escalation.text.privacy import scrub
+from activation_escalation.text.site_names import NAME
+
+Connection = psycopg.Connection[Any]
+
+# TimeZone is left alone: a site's triggers may stamp history in the session's zone.
+# Our cursors are read to the end, so they are planned for that.
+# A row that a policy hid from us would not hold its user, so row_security makes that an error.
+# A time-out of the role's would end the session during a mail, which then could not be recorded.
+# The keepalives make the server drop the locks of a worker whose machine has vanished.
+# Our commits wait for the disk, or a crash of the server would repeat mails.
+_SESSION = """
+    SET client_encoding = 'UTF8'; SET DateStyle = 'ISO'; SET IntervalStyle = 'postgres'; SET jit = off;
+    SET default_transaction_isolation = 'read committed'; SET cursor_tuple_fraction = 1;
+    SET lock_timeout = '30s'; SET statement_timeout = '10min';
+    SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3;
+    SET row_security = off; SET idle_in_transaction_session_timeout = '10min';
+    SELECT set_config(name, '0', false) FROM unnest(ARRAY['idle_session_timeout', 'transaction_timeout']) AS name
+    WHERE current_setting(name, true) IS NOT NULL;
+    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'
+"""
+# Hashing beats sorting 100,000 rows, and the planner overrates the cost of passing our narrow rows between workers.
+# A hash that workers share could outgrow the 64 MB of shared memory that a container has.
+_WIDE = """
+    SET LOCAL work_mem = '32MB'; SET LOCAL enable_mergejoin = off;
+    SET LOCAL parallel_tuple_cost = 0.005; SET LOCAL enable_parallel_hash = off
+"""
+
+
+class Query(NamedTuple):
+    text: str
+    parameters: Mapping[str, object]
+
+
+class Database:
+    def __init__(self, connection: Connection, *, read_only: bool = False, schema: str = NAME) -> None:
+        self.connection = connection
+        self.schema = schema
+        self.is_read_only = read_only
+        self._cursor_numbers = itertools.count()
+        connection.autocommit = True
+        connection.execute(_SESSION)
+        if read_only:
+            connection.execute("SET default_transaction_read_only = on")
+
+    def run(self, command: str, /, **parameters: object) -> psycopg.Cursor[Any]:
+        """Run a command, planned for these very parameters. Rows are named tuples."""
+        cursor = self.connection.cursor(row_factory=namedtuple_row)
+        return cursor.execute(command, parameters, prepare=False)
+
+    def repeat(self, command: str, /, **parameters: object) -> psycopg.Cursor[Any]:
+        """Run a command that is run so often that its plan is worth keeping."""
+        cursor = self.connection.cursor(row_factory=namedtuple_row)
+        return cursor.execute(command, parameters, prepare=True)
+
+    def value(self, command: str, /, **parameters: object) -> Any:
+        row = self.run(command, **parameters).fetchone()
+        return row[0] if row else None
+
+    def now(self) -> datetime:
+        """The one clock that all workers agree on."""
+        moment: datetime = self.value("SELECT clock_timestamp()")
+        return moment.astimezone(UTC)
+
+    def transaction(self, *, undo: bool = False) -> Any:
+        return self.connection.transaction(force_rollback=undo)
+
+    def read_widely(self, query: str, /, **parameters: object) -> list[Any]:
+        """For a query over all accounts, which somebody is waiting for."""
+        with self.transaction():
+            self.run(_WIDE)
+            return self.run(query, **parameters).fetchall()
+
+    def try_locks(self, names: Iterable[str]) -> list[str]:
+        """Take some of our advisory locks, until `unlock` or the end of the session. Returns those that it got."""
+        return [row.name for row in self._for_each("pg_try_advisory_lock", names) if row.answer]
+
+    def lock(self, name: str) -> None:
+        self._for_each("pg_advisory_lock", [name])
+
+    def lock_until_commit(self, name: str) -> None:
+        self._for_each("pg_advisory_xact_lock", [name])
+
+    def unlock(self, *names: str) -> None:
+        if not self.connection.closed:
+            self._for_each("pg_advisory_unlock", names)
+
+    def _for_each(self, function: str, names: Iterable[str]) -> list[Any]:
+        key = "hashtextextended(%(start)s || name, 0)"
+        query = f"SELECT name, {function}({key}) AS answer FROM unnest(%(names)s::text[]) AS name"
+        return self.repeat(query, names=array(names), start=f"{self.schema} ").fetchall()
+
+    def pages(self, query: str, size: int, /, **parameters: object) -> Iterator[list[Any]]:
+        """Page through a result that stays on the server, with no transaction left open."""
+        name = f"escalation_{next(self._cursor_numbers)}"
+        self.run(f"DECLARE {name} NO SCROLL CURSOR WITH HOLD FOR {query}", **parameters)
+        try:
+            while page := self.run(f"FETCH {size} FROM {name}").fetchall():
+                yield page
+                if len(page) < size:
+                    return
+        finally:
+            if not self.connection.closed:
+                self.run(f"CLOSE {name}")
+
+
+def array(values: Iterable[object]) -> str:
+    """An array literal of no set type, so that `id = ANY(:ids)` suits integer, text and uuid ids."""
+    texts = list(map(str, values))
+    if "\\" in (joined := "".join(texts)) or '"' in joined:
+        texts = [text.replace("\\", "\\\\").replace('"', '\\"') for text in texts]
+    return '{"' + '","'.join(texts) + '"}' if texts else "{}"
+
+
+def cause(error: Exception) -> str:
+    """Of a database error, the first line only: the detail below it quotes rows."""
+    if not isinstance(error, psycopg.Error):
+        return str(error)
+    text = scrub(error.diag.message_primary or str(error).strip().partition("\n")[0]).rstrip(".")
+    return f"{text}, so the role needs BYPASSRLS" if error.diag.source_function == "check_enable_rls" else text
+
+
+def is_connection_lost(error: psycopg.Error) -> bool:
+    if error.sqlstate is None:
+        return isinstance(error, psycopg.OperationalError | psycopg.InterfaceError)
+    return error.sqlstate.startswith(("08", "57P", "25P03"))
+
+
+def is_about_rows(error: psycopg.Error) -> bool:
+    """Bad data, a constraint or a trigger: other accounts may well be fine."""
+    state = error.sqlstate or ""
+    return isinstance(error, psycopg.DataError) or state.startswith(("21", "23", "27", "P0"))
+
+
+def lacks_privilege(error: psycopg.Error) -> bool:
+    return error.sqlstate == "42501" and error.diag.source_function != "check_enable_rls"
+
+
+def is_about_locks(error: psycopg.Error) -> bool:
+    return error.sqlstate in ("55P03", "40P01", "40001")
+
+
+@contextmanager
+def explained(conn_id: str) -> Iterator[None]:
+    """Turn psycopg's errors into one safe sentence."""
+    try:
+        yield
+    except psycopg.Error as error:
+        where = f"accounts database (Connection '{conn_id}')"
+        if is_connection_lost(error):
+            raise Unreachable(f"The {where} cannot be reached: {cause(error)}.") from None
+        hint = "; have a DBA grant that to the role" if lacks_privilege(error) else ""
+        raise EscalationError(f"The {where} refused a statement: {cause(error)}{hint}.") from None

@@ -1,0 +1,51 @@
+"""What a leaf of the DAG does for one manager, and what every leaf does around that."""
+
+from abc import ABC, abstractmethod
+
+from activation_escalation.engine.job import Job
+from activation_escalation.engine.site import log
+from activation_escalation.errors import EscalationError, SettingsChanged
+from activation_escalation.ledger.events import Event
+
+
+class Step(ABC):
+    name: str
+    success: Event
+    """What the ledger records when it has worked for an account."""
+
+    @abstractmethod
+    def run(self, job: Job) -> None:
+        """Handle all that is due for one manager."""
+
+    @abstractmethod
+    def rehearse(self, job: Job) -> None:
+        """Log what `run` would do."""
+
+    @abstractmethod
+    def failure(self, job: Job, accounts: int) -> str:
+        """The error for a run in which it has failed for so many."""
+
+    def take_turn(self, job: Job) -> None:
+        """On a read-only site, as in a dry run, `run` is never called."""
+        try:
+            if job.site.db.is_read_only:
+                self.rehearse(job)
+            else:
+                with job.turn() as last_row:
+                    job.site.insist_on_same_settings(job.manager)
+                    self.run(job)
+                    self._end_red_for_new_failures(job, last_row)
+        except SettingsChanged as reason:
+            job.report.counts["postponed"] = 1
+            log.warning("The rest is left for the next run, because %s.", reason)
+        finally:
+            done = ", ".join(f"{count} {kind.replace('_', ' ')}" for kind, count in job.report.counts.items())
+            log.info("%s: %s%s.", job.manager, done or "nothing done", " (dry run)" if job.site.db.is_read_only else "")
+
+    def _end_red_for_new_failures(self, job: Job, last_row: int) -> None:
+        """One account that keeps failing while others succeed must not keep the runs red."""
+        if not (failed := job.report.failed_ids):
+            return
+        if job.site.ledger.own_troubles(job.manager.id, failed, self.name, self.success, last_row) < len(failed):
+            raise EscalationError(self.failure(job, len(failed)))
+        log.warning("%d account(s) have failed again, while others succeed. The run goes on without them.", len(failed))

@@ -1,0 +1,191 @@
+"""Asking the site's own API, through an HTTP Connection as Airflow's HTTP provider reads it."""
+
+import base64
+import logging
+import re
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from functools import partial
+from http.client import responses
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+
+from activation_escalation.errors import SettingsError, Unreachable
+from activation_escalation.model import Account, Credentials
+from activation_escalation.settings.fields import boolean, extra
+from activation_escalation.settings.request import Request
+from activation_escalation.text.cleaning import word
+
+LONGEST_PAUSE = 7 * 86400
+_OPTIONS = (
+    *("stream", "cert", "proxies", "proxy", "timeout", "verify", "verify_ssl", "allow_redirects", "max_redirects"),
+    *("trust_env", "check_response", "srv_lookup"),
+)
+"""Every other extra is a header."""
+
+
+class Answer(NamedTuple):
+    """It has nothing that the site wrote, which may quote a token or an address."""
+
+    status: int
+    """0 where none came."""
+    text: str
+    retry_after: float | None = None
+    was_sent: bool = True
+
+    def __str__(self) -> str:
+        return f"{self.status or ''} {self.text}".strip()
+
+    @property
+    def is_acceptance(self) -> bool:
+        return 200 <= self.status < 300
+
+    @property
+    def is_about_the_account(self) -> bool:
+        """Otherwise the requests for other accounts would fare no better."""
+        return self.status in (400, 404, 409, 410, 422, 423, 500)
+
+    @property
+    def may_have_worked(self) -> bool:
+        """The site may have done what we asked before it redirected us, or before a time-out."""
+        return self.status == 504 or 300 <= self.status < 400 or (not self.status and self.was_sent)
+
+
+def base_url(credentials: Credentials) -> str:
+    """The host may be a whole URL, and the schema is the scheme."""
+    if not (host := credentials.host.strip()):
+        raise SettingsError(f"The Connection '{credentials.id}' names no host.")
+    with suppress(ValueError):
+        parts = urlsplit(host if "://" in host else f"{credentials.schema.strip() or 'http'}://{host}")
+        if credentials.port:
+            parts = parts._replace(netloc=f"{re.sub(r':[0-9]*$', '', parts.netloc)}:{credentials.port}")
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
+            return parts.geturl()
+    raise SettingsError(f"The host and schema of the Connection '{credentials.id}' make no http or https URL.")
+
+
+def _seconds(value: object) -> float:
+    if not re.fullmatch(r"[0-9]{1,3}(\.[0-9]+)?", word(value)) or not 0 < float(word(value)) <= 600:
+        raise ValueError("it must be a number of seconds, up to 600")
+    return float(word(value))
+
+
+def _verification(value: object) -> Any:
+    with suppress(ValueError):
+        return boolean(value)
+    return str(value).strip()  # A file of authorities.
+
+
+def _headers(credentials: Credentials) -> dict[str, str]:
+    headers = {"accept": "application/json"}
+    if credentials.login:
+        headers["authorization"] = (
+            "Basic " + base64.b64encode(f"{credentials.login}:{credentials.password}".encode()).decode()
+        )
+    elif token := re.sub(r"(?i)^bearer\s+", "", credentials.password.strip()):
+        headers["authorization"] = f"Bearer {token}"
+    headers |= {
+        key.strip().lower(): str(each).strip() for key, each in credentials.extra.items() if key not in _OPTIONS
+    }
+    if not all(re.fullmatch(r"[!-9;-~]+", key) and re.fullmatch("[ -~]*", each) for key, each in headers.items()):
+        raise SettingsError(
+            f"The password and extras of the Connection '{credentials.id}' become headers, so each must be one "
+            "line of ASCII."
+        )
+    return headers
+
+
+class SiteApi:
+    def __init__(self, request: Request, credentials: Credentials) -> None:
+        import requests  # Slow to load, and few need it.
+
+        logging.getLogger("urllib3").setLevel(logging.ERROR)  # It logs URLs, which may hold an address.
+        self.request, self.url = request, base_url(credentials).rstrip("/")
+        self.timeout = extra(credentials, "timeout", _seconds, 30.0)
+        self._session = session = requests.Session()
+        session.headers.update(_headers(credentials))
+        session.auth = lambda prepared: prepared  # Or a .netrc file would replace our header.
+        session.trust_env = extra(credentials, "trust_env", boolean, True)
+        given = credentials.extra
+        self._options: dict[str, Any] = {
+            "verify": extra(credentials, "verify" if "verify" in given else "verify_ssl", _verification, True),
+            "cert": tuple(cert) if isinstance(cert := given.get("cert"), list) else cert,
+            "proxies": given.get("proxies", given.get("proxy")),
+        }
+        if not isinstance(self._options["proxies"], dict | None):
+            raise SettingsError(f"The extra proxies of the Connection '{credentials.id}' must be an object.")
+        self.close = session.close
+
+    def __str__(self) -> str:
+        return f"site's API at {urlsplit(self.url).netloc.rpartition('@')[2]} (Connection '{self.request.conn_id}')"
+
+    def prepare(self, account: Account) -> Callable[[], Answer]:
+        """Raises ValueError for an account that cannot be named in the request."""
+        return partial(self._ask, self.request.method, *self.request.filled(account))
+
+    def knock(self) -> None:
+        """Raises Unreachable unless the site takes a connection. Nothing is asked of it."""
+        from requests.utils import get_environ_proxies
+
+        if self._options["proxies"] or (self._session.trust_env and get_environ_proxies(self.url)):
+            return
+        parts = urlsplit(self.url)
+        try:
+            socket.create_connection(
+                (parts.hostname, parts.port or (443 if parts.scheme == "https" else 80)), self.timeout
+            ).close()
+        except OSError as error:
+            raise Unreachable(f"The {self} cannot be reached: {error}.") from None
+
+    def _ask(self, method: str, path: str, body: bytes | None, kind: str | None) -> Answer:
+        """Raises Unreachable only where nothing was sent, because Airflow retries that at once."""
+        from requests import exceptions
+        from urllib3.exceptions import MaxRetryError
+
+        self._session.cookies.clear()  # One account's session must not colour the next request.
+        try:
+            # Streamed, so that a body of any size is never read.
+            with self._session.request(
+                method,
+                self.url + path,
+                data=body,
+                headers={"content-type": kind} if kind and "content-type" not in self._session.headers else {},
+                timeout=self.timeout,
+                allow_redirects=False,
+                hooks={"response": _without_location},
+                stream=True,
+                **self._options,
+            ) as response:
+                status, headers = response.status_code, response.headers
+        except exceptions.SSLError:
+            return Answer(0, "nothing, because TLS failed or its certificate is not trusted", was_sent=False)
+        except exceptions.RequestException as error:  # Its text quotes the URL.
+            if error.args and isinstance(error.args[0], MaxRetryError):
+                raise Unreachable(f"The {self} cannot be reached.") from None
+            late = f"nothing within {self.timeout:g} seconds"
+            return Answer(0, late if isinstance(error, exceptions.Timeout) else "nothing, and the connection ended")
+        except OSError:
+            raise SettingsError(f"A file that the extra cert or verify names for the {self} cannot be read.") from None
+        text = responses.get(status, "") + (", and redirects are not followed" if 300 <= status < 400 else "")
+        return Answer(status, text, _retry_after(headers.get("retry-after") or headers.get("x-retry-after")))
+
+
+def _without_location(response: Any, **_options: object) -> None:
+    """Even where it follows none, requests would read a redirect's body and parse its target."""
+    response.headers.pop("location", None)
+
+
+def _retry_after(header: str | None) -> float | None:
+    """It is a number of seconds, or a date."""
+    try:
+        if re.fullmatch(r"[0-9]+(\.[0-9]+)?", (header or "").strip()):
+            seconds = float(header or "")
+        else:
+            moment = parsedate_to_datetime(header or "")
+            seconds = (moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.now(UTC)).total_seconds()
+    except ValueError:
+        return None
+    return min(max(seconds, 0), LONGEST_PAUSE)

@@ -1,0 +1,1 @@
+"""The step that reminds, with the parts that only it uses."""

@@ -1,0 +1,53 @@
+"""Who is spared a reminder, so that nobody's inbox is flooded or asked about a stranger's account."""
+
+from collections.abc import Sequence
+
+from activation_escalation.engine.reader import Reader
+from activation_escalation.engine.site import Site
+from activation_escalation.model import Account
+from activation_escalation.settings.policy import DEFAULT_GRACE
+from activation_escalation.text.addresses import inbox_of
+from activation_escalation.text.privacy import digest, scrub
+
+MOST_MAILS = 3
+
+
+def inbox_digest(account: Account) -> str:
+    try:
+        return digest("inbox", inbox_of(account.email))[:20]
+    except ValueError:  # It gets no mail, so it shares nothing.
+        return digest("account", account.id)[:20]
+
+
+class Inboxes:
+    def __init__(self, site: Site, reader: Reader) -> None:
+        self._site, self._reader = site, reader
+        self._members: set[str] = set()
+        self._claimed: set[str] = set()
+
+    def look_up(self, accounts: Sequence[Account]) -> None:
+        """Which addresses belong to members. A page at a time, because few applications have an index for it."""
+        if addresses := [account.plain_address for account in accounts]:
+            self._members |= self._site.store.mailing.members_addresses(addresses, self._reader.manager)
+
+    def claim(self, account: Account) -> bool:
+        """Be the only one, of any thread or task, that counts and adds to this inbox's mail."""
+        lock = f"inbox {inbox_digest(account)}"
+        if lock in self._claimed or not self._site.db.try_locks([lock]):
+            return False
+        self._claimed.add(lock)
+        return True
+
+    def release(self, account: Account) -> None:
+        self._claimed.remove(lock := f"inbox {inbox_digest(account)}")
+        self._site.db.unlock(lock)
+
+    def reason_to_spare(self, account: Account, unrecorded_mails: int = 0) -> str | None:
+        if account.unmailable:
+            return scrub(account.unmailable)
+        if account.plain_address in self._members:
+            return "an activated account has its address"
+        since = self._reader.clock.now() - (self._reader.policy.grace or DEFAULT_GRACE)
+        if self._site.ledger.mails_to(inbox_digest(account), since) + unrecorded_mails >= MOST_MAILS:
+            return f"its inbox has just had {MOST_MAILS} reminders"
+        return None

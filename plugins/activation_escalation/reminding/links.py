@@ -1,0 +1,23 @@
+"""Renewing an account's link, in a way that is not taken for a sign of the user's interest."""
+
+from dataclasses import replace
+
+from activation_escalation.engine.reader import Reader
+from activation_escalation.engine.site import Site
+from activation_escalation.schedule.timeline import Timeline
+
+
+def renew_link(site: Site, reader: Reader, timeline: Timeline) -> Timeline:
+    """In the caller's transaction, with the account locked. Raises ValueError if the link is still dead."""
+    key = site.store.renew(reader.manager, timeline.account) if site.store.renew else None
+    if not (found := site.store.finder.accounts(reader.manager, [timeline.account.id], in_full=True)):
+        raise ValueError("renewing its link has made it cease to be pending")
+    account = replace(found[0], key=key or found[0].key)
+    site.ledger.record_renewal(reader.manager.id, account, timeline.created, timeline.asked_at)
+    return reader.timelines([account])[0]
+
+
+def note_link_as_ours(site: Site, reader: Reader, timeline: Timeline) -> None:
+    """The site has made a new one because we asked it to."""
+    for account in site.store.finder.accounts(reader.manager, [timeline.account.id]):
+        site.ledger.record_renewal(reader.manager.id, account, timeline.created, timeline.asked_at)

@@ -1,0 +1,95 @@
+"""The accounts that wait for a reminder, shared by a thread for each connection."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+from activation_escalation.engine.clock import Clock
+from activation_escalation.engine.site import log
+from activation_escalation.errors import Busy, Unreachable
+from activation_escalation.reminding.inboxes import Inboxes
+from activation_escalation.schedule.timeline import Timeline
+
+
+class Queue:
+    """The threads share the database session, which holds our turn. So one runs at a time, but for `waiting`."""
+
+    def __init__(self, pages: Iterable[list[Timeline]], inboxes: Inboxes, clock: Clock, most_mails: int) -> None:
+        self._pages, self._inboxes, self._clock, self._mails_left = iter(pages), inboxes, clock, most_mails
+        self._mutex = threading.Lock()
+        self._stopping = threading.Event()
+        self._line: deque[Timeline] = deque()
+        self._threads = 0
+
+    def serve(self, work: Callable[[], None], threads: int) -> None:
+        """Run `work` in each thread, until it has nothing more to `take`."""
+        self._threads = threads
+        with ThreadPoolExecutor(threads) as pool:
+            try:
+                for thread in [pool.submit(self._serve_one, work) for _ in range(threads)]:
+                    thread.result()
+            except BaseException:  # On a time-out too, each thread first records the mail that it has in flight.
+                self.stop()
+                raise
+
+    def _serve_one(self, work: Callable[[], None]) -> None:
+        with self._mutex:
+            try:
+                work()
+            except BaseException as error:
+                # A server may allow fewer connections than we were told to open.
+                if not isinstance(error, Unreachable) or self._threads == 1:
+                    self.stop()
+                    raise
+                log.warning("Going on with one connection fewer. %s", error)
+            finally:
+                self._threads -= 1
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    @property
+    def is_cut_short_by_its_limit(self) -> bool:
+        return self._mails_left <= 0 and bool(self._peek())
+
+    def _peek(self) -> Timeline | None:
+        while not self._line and (page := next(self._pages, None)) is not None:
+            self._inboxes.look_up([timeline.account for timeline in page])
+            self._line += page
+        return self._line[0] if self._line else None
+
+    def take(self) -> Timeline | None:
+        """Nobody overtakes an account whose inbox is in other hands, so an inbox's newest accounts go first."""
+        while self._mails_left > 0 and not self._stopping.is_set() and (first := self._peek()):
+            if self._clock.is_out_of_time():
+                break
+            if self._inboxes.claim(first.account):
+                self._mails_left -= 1
+                return self._line.popleft()
+            with self.waiting():
+                self._stopping.wait(0.01)
+        return None
+
+    def finish(self, timeline: Timeline, *, was_mailed: bool) -> None:
+        self._mails_left += not was_mailed
+        self._inboxes.release(timeline.account)
+
+    def put_back(self, timeline: Timeline) -> None:
+        self._line.appendleft(timeline)
+
+    @contextmanager
+    def waiting(self) -> Iterator[None]:
+        """Let the other threads run meanwhile. Nothing in it may use the database."""
+        self._mutex.release()
+        try:
+            yield
+        finally:
+            self._mutex.acquire()
+
+    def pause(self, seconds: float) -> None:
+        if seconds:
+            with self.waiting():
+                if self._stopping.wait(seconds):
+                    raise Busy("left for the next run, because sending has stopped")

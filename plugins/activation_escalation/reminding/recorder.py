@@ -1,0 +1,65 @@
+"""Recording a reminder, in one transaction with the application's flag."""
+
+from contextlib import nullcontext
+from datetime import datetime
+
+import psycopg
+
+from activation_escalation.database.session import cause, is_about_locks, is_about_rows, is_connection_lost
+from activation_escalation.engine.batches import brief
+from activation_escalation.engine.reader import Reader
+from activation_escalation.engine.report import Report
+from activation_escalation.engine.site import Site
+from activation_escalation.errors import Busy, EscalationError
+from activation_escalation.ledger.events import Event
+from activation_escalation.model import Account
+from activation_escalation.reminding.inboxes import inbox_digest
+
+
+class Recorder:
+    def __init__(self, site: Site, reader: Reader, report: Report) -> None:
+        self._site, self._manager, self._policy, self._report = site, reader.manager, reader.policy, report
+
+    def record(self, account: Account, number: int, purge_at: datetime | None = None) -> None:
+        """Record reminder `number`, with the flag if it can be set. With 0, only the flag is owed."""
+        needs_flag, failure = self._site.store.flag and not account.flagged_at, None
+        try:
+            with brief(self._site.db) if needs_flag else nullcontext():
+                obstacle = self._set_flag(account) if needs_flag else None
+                self._write(account, number, purge_at, flag_owed=bool(obstacle))
+        except (psycopg.Error, EscalationError) as error:
+            if isinstance(error, psycopg.Error) and is_connection_lost(error):
+                raise
+            # The mail has gone, so the ledger must say so, whatever became of the flag.
+            self._write(account, number, purge_at, flag_owed=True)
+            obstacle, failure = cause(error), None if concerns_one_account(error) else error
+        done = f"got reminder {number}" if number else "was mailed earlier"
+        flag = f"its flag waits for the next run, because {obstacle}" if obstacle else "recorded as reminded"
+        self._report.add(account, "reminded" if number else None, f"{done}; {flag}")
+        if failure:
+            raise failure
+
+    def _set_flag(self, account: Account) -> str | None:
+        """Returns what stands in the way. The account may have activated while its mail went."""
+        store = self._site.store
+        for fresh in store.finder.accounts(self._manager, [account.id]):
+            if fresh.held:
+                return fresh.held
+            if store.flag and not fresh.flagged_at:
+                store.flag.set(self._manager, fresh, self._policy)
+        return None
+
+    def _write(self, account: Account, number: int, purge_at: datetime | None, *, flag_owed: bool) -> None:
+        if number:
+            detail = {"address": account.address_digest, "inbox": inbox_digest(account), "purge_at": purge_at}
+            self._site.ledger.record(
+                self._manager.id, [account], Event.REMINDED, reminder=number, flag_owed=flag_owed, **detail
+            )
+        elif not flag_owed:
+            self._site.ledger.record(self._manager.id, [account], Event.FLAGGED)
+
+
+def concerns_one_account(error: Exception) -> bool:
+    if isinstance(error, psycopg.Error):
+        return is_about_rows(error) or is_about_locks(error)
+    return isinstance(error, ValueError | Busy)

@@ -1,0 +1,56 @@
+"""The step that reminds overdue accounts."""
+
+from collections import Counter
+from collections.abc import Generator
+from contextlib import closing
+
+from activation_escalation.engine.job import Job
+from activation_escalation.engine.selection import due
+from activation_escalation.engine.step import Step
+from activation_escalation.ledger.events import Event
+from activation_escalation.reminding.inboxes import Inboxes, inbox_digest
+from activation_escalation.reminding.round import Round
+from activation_escalation.schedule.timeline import RESEND, Timeline
+from activation_escalation.text.addresses import address_fault
+
+
+class Resend(Step):
+    name = RESEND
+    success = Event.REMINDED
+
+    def _due(self, job: Job) -> Generator[list[Timeline], None, None]:
+        return due(job.planner.plans, job.reader, job.report, RESEND, newest_first=True)
+
+    def run(self, job: Job) -> None:
+        sent_before = job.site.ledger.reminded_in_this_run(job.manager.id) if job.run.is_retry else 0
+        with closing(self._due(job)) as pages:
+            Round(job.site, job.reader, job.report, pages, job.policy.max_reminders - sent_before).send()
+
+    def failure(self, job: Job, accounts: int) -> str:
+        return f"{accounts} reminder(s) failed, as logged above."
+
+    def rehearse(self, job: Job) -> None:
+        site, report = job.site, job.report
+        inboxes, mails, channel = Inboxes(site, job.reader), Counter[str](), site.channels(job.manager, job.policy)()
+        for page in self._due(job):
+            inboxes.look_up([timeline.account for timeline in page])
+            for timeline in page:
+                account, number = timeline.account, job.reader.verdict(timeline).reminder
+                if report.counts["reminded"] >= job.policy.max_reminders:
+                    report.add(account, None, "would wait with the rest, because max_reminders is reached")
+                    return
+                if not number:
+                    report.add(account, None, "would get the flag that it is owed")
+                elif reason := inboxes.reason_to_spare(account, mails[inbox_digest(account)]):
+                    report.add(account, "spared", f"would get no reminder {number}, because {reason}")
+                elif fault := address_fault(account.email):
+                    report.add(account, "dead_address", f"would not be mailed: {fault}")
+                else:
+                    try:
+                        channel.compose(timeline, number, job.clock.now())
+                    except ValueError as error:
+                        if not site.store.renew:  # Renewing may be what gives it a link.
+                            report.add(account, "failed", f"would not be mailed: {error}")
+                            continue
+                    mails[inbox_digest(account)] += 1
+                    report.add(account, "reminded", f"would get reminder {number}")

@@ -1,0 +1,1 @@
+"""The rules: what is due for an account, and why not. No I/O."""

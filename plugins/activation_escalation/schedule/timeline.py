@@ -1,0 +1,343 @@
+"""Which step is due for an account, and why not. No I/O.
+
+An account is purged when it is overdue, is not held, has a ground, and every wait has passed.
+"""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple
+
+from activation_escalation.model import Delivery, Notice
+from activation_escalation.schedule.standing import UNCERTAIN, UNREACHABLE, Standing
+
+RESEND = "resend"
+PURGE = "purge"
+DELETE = "delete"
+RESTORE = "restore"
+LONGEST_NIGHT = timedelta(days=2)
+"""A change of the clocks may skip one day's `send_between`."""
+END_OF_TIME = datetime(9000, 1, 1, tzinfo=UTC)
+
+NOT_REMINDED = "it has to be reminded first"
+NEW_ADDRESS = "its address has changed, and a reminder counts for the address it went to"
+PUT_OFF = "the last try to send its reminder was turned down"
+HOURS = "reminders go only in the hours of send_between"
+ROOM = "grace leaves room after a reminder"
+PROMISED = "its reminder named a later date"
+INTEREST = "the site has sent it a new link or a password reset, which is a sign of interest"
+CHANGED_ADDRESS = "its address has changed, which is a sign of interest"
+MOVED_FORWARD = "the site has moved its creation date forward, which is a sign of interest"
+NEWCOMER = "it is a newcomer, whose clock started when we first saw it or when it was released"
+RELEASED = "grace leaves room after a release"
+NOTICE = "min_notice has not passed since its warning"
+UNWARNED = "min_notice asks for a warning first"
+
+
+class Ground(StrEnum):
+    """Why an overdue account may go."""
+
+    REMINDED = "reminded"
+    UNREACHABLE = UNREACHABLE
+    SPARED = "spared"
+    NO_REMINDER = "no_reminder"
+    BACKLOG = "backlog"
+    WAIVED = "waived"
+    AGE = "age"
+    """With `grace` off, no other ground is needed."""
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    steps: tuple[str, ...] = ()
+    """The names of the steps that are due."""
+    reminder: int = 0
+    """The reminder to send, from 1. With RESEND due and 0 here, only the flag is still to be set."""
+    held: str | None = None
+    waits: bool = False
+    """A reminder is due but for `send_between`."""
+
+
+class Wait(NamedTuple):
+    until: datetime | None
+    """None while no end can be named."""
+    reason: str | None
+
+
+class Reminder(NamedTuple):
+    number: int
+    at: datetime
+
+
+@dataclass(frozen=True)
+class Timeline(Standing):
+    """One account's future under a policy."""
+
+    # The ground.
+
+    @cached_property
+    def ground(self) -> Ground | None:
+        policy, reminders = self.policy, len(self.policy.allowed_reminders)
+        if self.notices and (self.reminders_sent >= reminders or self._was_too_old_to_remind):
+            last = [notice.delivery for notice in self.notices if notice.number == self.reminders_sent]
+            if Delivery.MAILED in last or Delivery.FLAGGED in last:
+                return Ground.REMINDED
+            return Ground.SPARED if Delivery.SPARED in last else Ground.UNREACHABLE
+        if self.unreachable or self.site_forbids_mail:
+            return Ground.UNREACHABLE
+        if self._is_waived:
+            return Ground.WAIVED
+        if self.was_trashed_by_older_release and not self.address_has_changed:
+            return Ground.BACKLOG
+        if not policy.min_notice:
+            if not reminders or (self._was_too_old_to_remind and not self.address_has_changed):
+                return Ground.NO_REMINDER
+            if self._is_backlog and not self.address_has_changed:
+                return Ground.BACKLOG
+        return None if policy.grace or policy.min_notice or policy.send_between else Ground.AGE
+
+    @property
+    def _was_too_old_to_remind(self) -> bool:
+        """When we first saw it."""
+        until = self.policy.remind_until
+        return bool(until and self.sighting.first_seen > self.start + until)
+
+    @property
+    def _is_backlog(self) -> bool:
+        """A longer period or a later start ends that."""
+        backlog_at, purge_after = self.sighting.backlog_at, self.policy.purge_after
+        return bool(backlog_at and purge_after and self.start + purge_after < backlog_at)
+
+    @property
+    def _is_waived(self) -> bool:
+        waived_at, changed_at = self.history.waived_at, self.sighting.address_changed_at
+        return bool(waived_at and not (changed_at and changed_at > waived_at))
+
+    def _why_it_has_no_ground(self) -> str:
+        if self.has_had_all_its_tries:
+            return UNCERTAIN
+        if self.deferrals:
+            return PUT_OFF
+        if self._is_outside_hours(self.circumstances.read_at):
+            return HOURS
+        return NEW_ADDRESS if self.address_has_changed else NOT_REMINDED
+
+    # Reminders.
+
+    def _room_after(self, number: int, next_step: timedelta) -> timedelta:
+        """It is `grace`, or the gap that the settings leave between that reminder and the next step if shorter."""
+        periods, grace = self.policy.reminder_periods, self.policy.grace or timedelta()
+        return max(timedelta(), min(grace, next_step - periods[:number][-1])) if periods else grace
+
+    @cached_property
+    def _last_mail(self) -> Reminder | None:
+        mails = [Reminder(each.number, each.at) for each in self.notices if each.delivery is Delivery.MAILED]
+        return mails[-1] if mails else None
+
+    @cached_property
+    def _reminders_after_last_mail(self) -> list[Reminder]:
+        """Each is due by the account's age, but leaves room after the one before it."""
+        reminders, previous = [], self._last_mail
+        for number, period in enumerate(self.policy.allowed_reminders, 1):
+            if not previous:
+                reminders.append(Reminder(number, self.start + period))
+            elif number > previous.number:
+                room_ends = previous.at + self._room_after(previous.number, period)
+                reminders.append(previous := Reminder(number, max(self.start + period, room_ends)))
+        return reminders
+
+    def _reminder_to_send(self, now: datetime) -> Reminder | None:
+        """Of those not yet sent: the latest that the clock has reached, or else the first to come."""
+        unsent = [each for each in self._reminders_after_last_mail if each.number > self.reminders_sent]
+        reached = [each for each in unsent if each.at < now]
+        return reached[-1] if reached else next(iter(unsent), None)
+
+    def _may_remind(self, moment: datetime) -> bool:
+        policy = self.policy
+        if self.unreachable or self.has_had_all_its_tries or self._is_waived:
+            return False
+        if not policy.remind_until or (policy.purge_after and not self.purge_at()):
+            return True
+        night = LONGEST_NIGHT if policy.send_between and not self._was_too_old_to_remind else timedelta()
+        return moment <= self.start + policy.remind_until + night
+
+    def next_reminder(self, now: datetime) -> Reminder | None:
+        if not (reminder := self._reminder_to_send(now)):
+            return None
+        goes_at, purge_at = max(reminder.at, now), self.purge_at()
+        return reminder if (not purge_at or goes_at <= purge_at) and self._may_remind(goes_at) else None
+
+    def _is_outside_hours(self, moment: datetime) -> bool:
+        return bool(self.policy.send_between and not self.policy.send_between.includes(moment))
+
+    def after_reminder(self, number: int, moment: datetime) -> "Timeline":
+        notice = Notice(
+            number, moment, self.address, Delivery.UNMAILABLE if self.site_forbids_mail else Delivery.MAILED
+        )
+        history = replace(self.history, sighting=self.sighting, notices=[*self.history.notices, notice], deferrals=[])
+        return replace(self, history=history)
+
+    # The purge.
+
+    @cached_property
+    def _purge(self) -> Wait:
+        """The longest of its waits."""
+        policy, history = self.policy, self.history
+        if not policy.purge_after:
+            return Wait(None, None)
+        if not self.ground:
+            return Wait(None, self._why_it_has_no_ground())
+        was_moved = history.created and self.created > history.created
+        waits = [
+            (self.start + policy.purge_after, NEWCOMER if self.turned_up_at else MOVED_FORWARD if was_moved else None)
+        ]
+        # A run does not purge on a ground that it has only just recorded, so that it does what its dry run says.
+        waits += [(moment, None) for moment in (self.proven_dead_at, *(each.at for each in self.notices)) if moment]
+        if policy.grace:
+            # It waits for the later reminders whether or not they go, so that the date in a mail holds.
+            mails = [self._last_mail, *self._reminders_after_last_mail] if self._last_mail else []
+            waits += [(each.at + self._room_after(each.number, policy.purge_after), ROOM) for each in mails]
+            signs = (
+                (self.asked_at, INTEREST),
+                (self.sighting.address_changed_at, CHANGED_ADDRESS),
+                (history.released_at, RELEASED),
+            )
+            waits += [(moment + policy.grace, reason) for moment, reason in signs if moment]
+            waits += [(history.promised_until, PROMISED)] if history.promised_until else []
+        if policy.min_notice and not (self._is_waived or self.was_trashed_by_older_release):
+            if not self.warned_at:
+                return Wait(None, UNWARNED)
+            waits.append((self.warned_at + policy.min_notice, NOTICE))
+        return Wait(*max(waits, key=lambda wait: wait[0]))
+
+    def purge_at(self) -> datetime | None:
+        """After this moment it is purged. None if purging is off, or it must be reminded first."""
+        return self._purge.until
+
+    @property
+    def overdue_at(self) -> datetime | None:
+        """When its age alone would have it purged."""
+        born = self.history.restored_at or self.history.created or self.created
+        return born + self.policy.purge_after if self.policy.purge_after else None
+
+    def reason_for_late_purge(self, now: datetime) -> str | None:
+        """Why it stays, if it is overdue and not held."""
+        if self.held or not self.overdue_at or self.overdue_at >= now:
+            return None
+        until, reason = self._purge
+        return reason if not until or until >= now else None
+
+    # The trash.
+
+    @property
+    def is_trashed(self) -> bool:
+        return bool(self.history.trashed_at)
+
+    @property
+    def held_in_trash(self) -> str | None:
+        return self.history.kept or self.account.held
+
+    def reason_to_restore(self, now: datetime) -> str | None:
+        """Why it would not be trashed today. While the purge is off, the trash is left as it is."""
+        if not self.policy.purge_after or self.held_in_trash or PURGE in self._verdict_if_pending(now, now).steps:
+            return None
+        return self.held or self.reason_for_late_purge(now) or "it would not be purged today"
+
+    def deletion_at(self) -> datetime | None:
+        """None while nothing would delete it."""
+        if not (self.history.trashed_at and self.policy.purge_after) or self.held_in_trash:
+            return None
+        return self.history.trashed_at + (self.policy.keep_in_trash or timedelta())
+
+    # What is due, and what is to come.
+
+    def verdict(self, as_of: datetime, now: datetime) -> Verdict:
+        """A step needs the run's own time to have reached it, and the wall clock not to have overtaken it."""
+        return Verdict(held=self.held) if self.is_trashed else self._verdict_if_pending(as_of, now)
+
+    def _verdict_if_pending(self, as_of: datetime, now: datetime) -> Verdict:
+        if held := self.held:
+            return Verdict(held=held)
+        purge_at = self.purge_at()
+        owed = self._actions_owed()
+        if purge_at and purge_at < now:
+            if awaited := [name for name in owed if name in self.policy.purge_waits_for]:
+                return Verdict(tuple(name for name in awaited if min(owed[name], purge_at) < as_of))
+            return Verdict((PURGE,) if purge_at < as_of else ())
+        steps = tuple(name for name, moment in owed.items() if moment < as_of)
+        if (reminder := self.next_reminder(now)) and reminder.at < as_of:
+            if self._is_outside_hours(now):
+                return Verdict(steps, waits=True)
+            return Verdict((RESEND, *steps), reminder=reminder.number)
+        return Verdict((RESEND, *steps) if self.is_owed_a_flag else steps)
+
+    @property
+    def is_owed_a_flag(self) -> bool:
+        return self.history.flag_owed and not self.account.flagged_at
+
+    def verdict_by_hand(self, now: datetime) -> Verdict:
+        """Its next reminder, due or not. One that has had them all gets the last again."""
+        if self.held or self.is_trashed:
+            return Verdict(held=self.held)
+        reminder = self._reminder_to_send(now)
+        return Verdict((RESEND,), reminder.number if reminder else max(self.reminders_sent, 1))
+
+    def forecast(self, now: datetime) -> tuple[list[Reminder], datetime | None]:
+        """The reminders to come and the time of the purge, if runs go on and mail is accepted."""
+        reminders, future = [], self
+        while reminder := future.next_reminder(now):
+            now = max(now, reminder.at)
+            if (hours := self.policy.send_between) and not hours.includes(now):
+                now = hours.next_from(now)
+                reminder = Reminder(reminder.number, now)
+            reminders.append(reminder)
+            future = future.after_reminder(reminder.number, now)
+        purge_at = future.purge_at()
+        return reminders, max(purge_at, now) if purge_at and reminders else purge_at
+
+    def reason_to_wait(self, now: datetime) -> str | None:
+        """Why its next step is not where its age would put it."""
+        if self.is_trashed:
+            return self.held_in_trash or self.reason_to_restore(now)
+        if reason := self.held or self.reason_for_late_purge(now):
+            return reason
+        if not (reminder := self.next_reminder(now)) or self.account.unmailable:
+            return self.unreachable or self.account.unmailable or self._purge.reason
+        if self._is_outside_hours(max(reminder.at, now)):
+            return HOURS
+        if reminder.at > self.start + self.policy.reminder_periods[reminder.number - 1]:
+            return ROOM
+        return PUT_OFF if self.deferrals else NEWCOMER if self.turned_up_at else None
+
+    def upcoming(self, now: datetime) -> list[tuple[str, datetime]]:
+        """The steps still to come, soonest first. A time in the past means the next run."""
+        if self.is_trashed:
+            if self.reason_to_restore(now):
+                return [(RESTORE, now)]
+            return [(DELETE, moment)] if (moment := self.deletion_at()) else []
+        if self.held:
+            return []
+        reminders, purge_at = self.forecast(now)
+        steps = list(self._actions_owed().items())
+        steps += [(f"reminder {number}", moment) for number, moment in reminders if not self.account.unmailable]
+        if purge_at:
+            steps = [
+                (name, min(moment, purge_at))
+                for name, moment in steps
+                if max(moment, now) <= purge_at or name in self.policy.purge_waits_for
+            ]
+            steps.append((PURGE, purge_at))
+        return sorted(steps, key=lambda step: step[1])
+
+    def _actions_owed(self) -> dict[str, datetime]:
+        return {
+            name: self.start + period
+            for name, period in self.policy.actions.items()
+            if period and name not in self.history.actions
+        }
+
+
+def trash_cutoff(keep_in_trash: timedelta | None, as_of: datetime) -> datetime:
+    """What we trashed before this moment is due for deletion."""
+    return as_of - keep_in_trash if keep_in_trash else END_OF_TIME

@@ -1,0 +1,84 @@
+"""Text as people type or paste it."""
+
+import difflib
+import json
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from activation_escalation.errors import SettingsError
+from activation_escalation.text.privacy import scrub
+
+MAX_CHARACTERS = 1_000_000
+MAX_DEPTH = 10
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
+# The closing quote is optional so that an unclosed string is passed over once, not once per quote.
+_JSON_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"?|[\[\]{}]|[^\x00-\x7f]', re.DOTALL)
+
+
+def trim(text: str) -> str:
+    return text.translate(_INVISIBLE).strip()
+
+
+def word(value: object) -> str:
+    """A key, an id or a keyword, whatever its case and spacing."""
+    return " ".join(unicodedata.normalize("NFKC", trim(str(value))).split()).lower()
+
+
+def show(value: object) -> str:
+    """A value as an error message quotes it."""
+    text = scrub(json.dumps(value, ensure_ascii=False, default=str))
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def suggest(name: str, known: Collection[str]) -> str:
+    if close := difflib.get_close_matches(name[:100], list(known), n=1):
+        return f"did you mean '{close[0]}'?"
+    return f"choose from {', '.join(sorted(known))}" if known else "there is none to choose from"
+
+
+class JsonObject(dict[str, Any]):
+    """Remembers repeated keys, so that only the part of the settings that holds one fails."""
+
+    def __init__(self, pairs: list[tuple[str, Any]]) -> None:
+        super().__init__(pairs)
+        self.pairs = pairs
+
+
+def keyed(value: object, *, ids: bool = False) -> dict[str, Any]:
+    """An object with its keys cleaned."""
+    if not isinstance(value, Mapping):
+        raise ValueError('it must be an object, such as {"key": "value"}')
+    result: dict[str, Any] = {}
+    for key, item in value.pairs if isinstance(value, JsonObject) else value.items():
+        name = word(key) if ids else re.sub(r"[ -]", "_", word(key))
+        if name in result:
+            raise ValueError(f"the key {show(name)} stands twice")
+        result[name] = item
+    return result
+
+
+def read_json(text: str, source: str) -> Any:
+    if len(text) > MAX_CHARACTERS:
+        raise SettingsError(f"The text of {source} is longer than the limit of {MAX_CHARACTERS:,} characters.")
+    depth = 0
+
+    def tidy(token: re.Match[str]) -> str:
+        nonlocal depth
+        depth += (token[0] in ("[", "{")) - (token[0] in ("]", "}"))
+        if depth > MAX_DEPTH:
+            raise SettingsError(f"The JSON of {source} is nested deeper than the limit of {MAX_DEPTH} levels.")
+        return token[0] if trim(token[0]) else " "
+
+    try:
+        return json.loads(_JSON_TOKEN.sub(tidy, text), object_pairs_hook=JsonObject, strict=False)
+    except json.JSONDecodeError as error:
+        curly = ' (use straight quotes, ")' if text[error.pos : error.pos + 1] in ("“", "”", "'") else ""
+        raise SettingsError(
+            f"The text of {source} is not JSON: {error.msg.lower()} "
+            f"at line {error.lineno}, column {error.colno}{curly}."
+        ) from None
+    except ValueError:
+        raise SettingsError(f"The JSON of {source} holds a number that is far too long.") from None

@@ -1,0 +1,25 @@
+"""A site's full name is its DAG's id, its Variable, its schema, and the start of its locks and metrics."""
+
+import re
+
+from activation_escalation.text.cleaning import word
+
+NAME = "activation_escalation"
+"""That of the site without a name of its own."""
+
+
+def full_name(site: str | None) -> str:
+    """Raises ValueError. The limit on length is PostgreSQL's, for a schema."""
+    short = re.sub("[ -]", "_", word(site or ""))
+    if not re.fullmatch("[a-z0-9_]{0,41}", short):
+        raise ValueError("a site's name has up to 41 letters, digits and '_'")
+    return f"{NAME}_{short}" if short else NAME
+
+
+def short_name(name: str) -> str:
+    return name.removeprefix(NAME).removeprefix("_")
+
+
+def command(name: str, words: str) -> str:
+    """One of our commands, as it is typed for that site."""
+    return f"activation-escalation {words}" + (f" --site {short_name(name)}" if name != NAME else "")
