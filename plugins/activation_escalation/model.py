@@ -111,6 +111,8 @@ class Deferral(NamedTuple):
 
     at: datetime
     address: str | None
+    reply: str = ""
+    """Its code, such as "450 4.2.0"."""
     blames_recipient: bool = False
     server_worked: bool = False
     """The server accepted other mail in the same run."""

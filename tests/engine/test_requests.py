@@ -158,7 +158,7 @@ def test_a_sign_up_that_takes_the_address_during_a_long_purge_is_seen(app, monke
     assert app.run() == {"trashed": 2, "deleted": 1, "held": 1}
 
 
-@pytest.mark.parametrize("answer", [(302, None, {"Location": "/done"}), None])
+@pytest.mark.parametrize("answer", [(302, None, {"Location": "/done"}), 502, None])
 def test_a_request_that_may_have_mailed_is_made_three_times_at_most(app, answer):
     app.connections["site_api"]["extra"] = {"timeout": "0.2"}
     app.api.answer = lambda _: answer
@@ -169,7 +169,7 @@ def test_a_request_that_may_have_mailed_is_made_three_times_at_most(app, answer)
     assert (asked_to_mail(app), app.names()) == (["ann"] * 3, ["ann"])
 
 
-@pytest.mark.parametrize("status", [400, 500])
+@pytest.mark.parametrize("status", [400, 403, 500])
 def test_an_account_that_the_site_always_refuses_is_never_dead_and_turns_one_run_red(app, status):
     app.api.answer = lambda call: status if b"odd" in call.body else working(app)(call)
     app.sign_up("odd", days=4)
@@ -189,7 +189,7 @@ def test_a_failure_is_ours_and_costs_nobody_their_account(app, answer, log):
     app.sign_up("bot", days=20)
     errors = app.attempt().errors
     assert [type(error) is Unreachable for error in errors] == [False, False]  # Or Airflow would repeat it at once.
-    assert len(app.api.calls) == (2 if answer in (401, 403, 503) else 3)
+    assert len(app.api.calls) == (2 if answer in (401, 503) else 3)
     app.wait(days=12)
     assert app.attempt().errors
     assert (app.names(), app.story("bot")["state"]) == (["ann", "bob", "bot"], "trashed")

@@ -35,6 +35,8 @@ STOP     RCPT Exim      550 Sender verify failed
 STOP     RCPT Exim      451 Could not complete sender verify callout
 STOP     RCPT Exim      550 [SPF] 192.0.2.1 is not allowed to send mail from example.org
 DEAD     RCPT Exim      550 Unrouteable address
+DEFERRED RCPT Exim      552 5.2.2 Quota exceeded
+DEFERRED RCPT Exim      452 4.2.2 <ann@example.org> Recipient quota exceeded
 UNCLEAR  RCPT Exim      451 Temporary local problem - please try later
 UNCLEAR  RCPT Exim      550 Administrative prohibition
 UNCLEAR  DATA Exim      451 Error while writing spool file

@@ -125,6 +125,37 @@ def test_less_than_the_whole_proof_makes_no_address_dead(matrix, reply, gaps):
     assert dead(matrix) == []
 
 
+@pytest.mark.parametrize("reply", [UNKNOWN, "450 4.1.2 Domain not found"])
+def test_a_server_that_breaks_in_the_middle_of_a_run_is_red_and_costs_nobody_the_account(matrix, reply):
+    matrix.sign_up(*THIRTY, days=4)
+    matrix.sink.on_rcpt = lambda _: reply if matrix.sink.received else None
+    for _ in range(4):
+        assert "turned down 29 different addresses" in matrix.attempt().error
+        matrix.wait(days=5)
+    assert (dead(matrix), len(matrix.names())) == ([], 29)
+
+
+def test_an_outage_and_a_greylisting_do_not_add_up(matrix):
+    matrix.sign_up("ann", days=4)
+    matrix.sink.on_rcpt = lambda _: "450 4.1.2 Domain not found"
+    for _ in range(3):
+        matrix.run()
+        matrix.wait(days=3)
+    matrix.sink.on_rcpt = refusing({"ann": "450 4.2.0 Greylisted"})
+    days_with_other_mail(matrix, [1])
+    matrix.sink.on_rcpt = lambda _: UNKNOWN
+    assert (matrix.run(), dead(matrix)) == ({"deferred": 1}, [])
+
+
+def test_mails_that_may_have_gone_fill_an_inbox_but_spare_nobody(matrix):
+    matrix.sign_up(*THIRTY[:5], days=4)
+    for name in THIRTY[:5]:
+        matrix.set_email(name, f"ann+{name}@example.org")
+    matrix.sink.after_data = lambda _: DROP
+    counts = [matrix.attempt().counts for _ in range(3)]
+    assert (len(matrix.sink.received), counts[-1]) == (3, {"left": 5})
+
+
 def test_an_address_that_needs_smtputf8_is_never_dead_for_the_servers_lack_of_it(matrix):
     matrix.sign_up("zoe", days=4)
     matrix.set_email("zoe", "zoë@example.org")
@@ -202,7 +233,7 @@ def test_an_address_that_is_put_off_for_five_days_while_other_mail_goes_is_dead(
         matrix.run()
         assert dead(matrix) == (["ann"] if day == 5 else [])
         matrix.wait(days=1)
-    assert matrix.events("ann") == ["deferred"] * 4 + ["dead_address"]
+    assert matrix.events("ann") == ["deferred"] * 3 + ["dead_address"]
     matrix.wait(days=5)
     matrix.run()
     assert "ann" not in matrix.names()

@@ -72,7 +72,7 @@ def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]
                 history.promised_until = latest(history.promised_until, datetime.fromisoformat(promised))
         case Event.DEFERRED if detail["action"] == RESEND:
             facts = (bool(detail.get(key)) for key in ("blames_recipient", "server_worked", "may_have_gone"))
-            history.deferrals.append(Deferral(at, address, *facts))
+            history.deferrals.append(Deferral(at, address, detail["reason"], *facts))
         case Event.FLAGGED:
             history.flag_owed = False
         case Event.LINK_RENEWED:

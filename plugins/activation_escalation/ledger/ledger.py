@@ -125,8 +125,9 @@ class Ledger:
         """How many different inboxes the server has refused for the first time."""
         return int(self.read(SQL["turned_down"], since=since)[0][0])
 
-    def mails_to(self, inbox: str, since: datetime) -> int:
-        return int(self.repeat(SQL["mails_to"], inbox=inbox, since=since).fetchall()[0][0])
+    def mails_to(self, inbox: str, since: datetime) -> Any:
+        """How many were `accepted`, and how many are `possible` with those that may have gone."""
+        return self.repeat(SQL["mails_to"], inbox=inbox, since=since).fetchone()
 
     def has_rows(self, manager_id: str) -> bool:
         return bool(self.read(SQL["any_row"], manager_id=manager_id))

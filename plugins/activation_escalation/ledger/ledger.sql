@@ -42,7 +42,8 @@ WHERE detail ? 'turned_down' AND at > coalesce(:since::timestamptz, '-infinity')
 
 -- name: mails_to
 -- OFFSET 0 keeps the planner on the index of inboxes.
-SELECT count(*) FROM (SELECT at FROM activation_escalation.ledger l WHERE detail->>'inbox' = :inbox OFFSET 0) mail WHERE at > :since;
+SELECT count(*) FILTER (WHERE event = 'reminded') AS accepted, count(*) AS possible
+FROM (SELECT at, event FROM activation_escalation.ledger l WHERE detail->>'inbox' = :inbox OFFSET 0) mail WHERE at > :since;
 
 -- name: own_troubles
 -- Those for which the step had failed before this task, while it has worked for others in that run or since.

@@ -70,7 +70,8 @@ def _fate(stage: str, code: int, status: str, text: str) -> Fate:
     """By whom the reply blames. Its first digit says little: Postfix refuses to relay with 454."""
     if stage == "MAIL" or code in (530, 534, 535) or _OUR_STATUS.fullmatch(status) or _OUR_MAILBOX in text:
         return Fate.STOP
-    if _OUR_WORDS.search(text) and not _BUSY_MAILBOX_WORDS.search(text):
+    is_full = stage == "RCPT" and status.endswith(".2.2") and "sender" not in text
+    if _OUR_WORDS.search(text) and not (is_full or _BUSY_MAILBOX_WORDS.search(text)):
         return Fate.STOP
     if code >= 500 and stage == "RCPT" and (status in _NO_MAILBOX or _NO_MAILBOX_WORDS.search(text)):
         return Fate.DEAD

@@ -46,12 +46,12 @@ class Answer(NamedTuple):
     @property
     def is_about_the_account(self) -> bool:
         """Otherwise the requests for other accounts would fare no better."""
-        return self.status in (400, 404, 409, 410, 422, 423, 500)
+        return self.status in (400, 403, 404, 409, 410, 422, 423, 500)
 
     @property
     def may_have_worked(self) -> bool:
-        """The site may have done what we asked before it redirected us, or before a time-out."""
-        return self.status == 504 or 300 <= self.status < 400 or (not self.status and self.was_sent)
+        """The site may have done what we asked before it redirected us, or before we or a proxy gave up."""
+        return self.status in (502, 504) or 300 <= self.status < 400 or (not self.status and self.was_sent)
 
 
 def base_url(credentials: Credentials) -> str:

@@ -1,6 +1,7 @@
 """Who is spared a reminder, so that nobody's inbox is flooded or asked about a stranger's account."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
@@ -47,7 +48,14 @@ class Inboxes:
             return scrub(account.unmailable)
         if account.plain_address in self._members:
             return "an activated account has its address"
-        since = self._reader.clock.now() - (self._reader.policy.grace or DEFAULT_GRACE)
-        if self._site.ledger.mails_to(inbox_digest(account), since) + unrecorded_mails >= MOST_MAILS:
+        if self._recent_mails(account).accepted + unrecorded_mails >= MOST_MAILS:
             return f"its inbox has just had {MOST_MAILS} reminders"
         return None
+
+    def may_be_full(self, account: Account) -> bool:
+        """Mails that may have gone fill an inbox too. They are no ground for a purge, so the account only waits."""
+        return bool(self._recent_mails(account).possible >= MOST_MAILS)
+
+    def _recent_mails(self, account: Account) -> Any:
+        since = self._reader.clock.now() - (self._reader.policy.grace or DEFAULT_GRACE)
+        return self._site.ledger.mails_to(inbox_digest(account), since)

@@ -1,7 +1,7 @@
 """What a refusal proves. A server's words count against an address only if that server also accepts other mail."""
 
 import logging
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from activation_escalation.engine.report import Report
 from activation_escalation.errors import EscalationError
@@ -21,7 +21,7 @@ MOST_REFUSALS_IN_A_ROW = 1000
 
 
 class Refusals:
-    """It keeps refusals back until the server has accepted a mail in this run, or the sending ends."""
+    """It keeps refusals back that blame a recipient until the server accepts a mail, or the sending ends."""
 
     def __init__(self, ledger: Ledger, manager_id: str, report: Report) -> None:
         self._ledger, self._manager_id, self._report = ledger, manager_id, report
@@ -42,16 +42,25 @@ class Refusals:
     def refused(self, timeline: Timeline, reply: Reply) -> None:
         """Raises EscalationError if the server objects to us."""
         self._since_acceptance.append(reply)
-        if reply.blames_recipient and not ((last := self._ledger.last_acceptance()) and last.is_in_this_run):
+        if reply.blames_recipient:
             self._unsettled.append((timeline, reply))
         else:
-            self._settle(timeline, reply)
+            self._record(timeline, reply, server_worked=False)
         if reply.fate is Fate.STOP:
             raise stopped(reply)
 
     def settle(self) -> None:
-        while self._unsettled:
-            self._settle(*self._unsettled.pop())
+        """After an acceptance, and when the sending ends."""
+        unsettled, self._unsettled = self._unsettled, []
+        last = self._ledger.last_acceptance() if unsettled else None
+        # A server may break in the middle of a run, so its earlier mail does not vouch for a flood of new refusals.
+        is_flood = bool(self._since_acceptance) and sum(not each.deferrals for each, _ in unsettled) > SUSPICIOUS
+        for timeline, reply in unsettled:
+            server_worked = bool(last and last.is_in_this_run and not is_flood)
+            if last and _proves_address_dead(timeline, reply, last.at, server_worked=server_worked):
+                self.dead(timeline.account, reply.code, f"the server says {reply}")
+            else:
+                self._record(timeline, reply, server_worked=server_worked)
 
     def check_health(self) -> None:
         """Raises EscalationError if the server seems to be at fault. Other runs and managers count too."""
@@ -67,50 +76,59 @@ class Refusals:
             if self.is_pointless_to_go_on or not (last and last.is_in_this_run):
                 raise EscalationError(f"The {uncertain.speaker} did not say whether the reminder went: {uncertain}.")
 
-    def _settle(self, timeline: Timeline, reply: Reply) -> None:
-        account, last = timeline.account, self._ledger.last_acceptance()
-        this = Deferral(
-            timeline.circumstances.read_at,
-            account.address_digest,
-            blames_recipient=reply.blames_recipient,
-            server_worked=bool(last and last.is_in_this_run),
-            may_have_gone=reply.fate is Fate.UNCERTAIN,
-        )
-        blames = [each for each in (*timeline.deferrals, this) if each.blames_recipient]
-        first_of_each_day = list({each.at.date(): each for each in reversed(blames)}.values())[::-1]
-        if this.blames_recipient and last and (blames[0].server_worked or last.at > blames[0].at):
-            is_lasting = len(first_of_each_day) >= DAYS_OF_REFUSALS and this.at - blames[0].at >= SPREAD
-            if reply.fate is Fate.DEAD or is_lasting:
-                self.dead(account, reply.code, f"the server says {reply}")
-                return
-        evidence = [*timeline.deferrals[:1], *first_of_each_day[:DAYS_OF_REFUSALS]]
-        evidence += [each for each in timeline.deferrals if each.may_have_gone]
-        detail = {key: value for key, value in this._asdict().items() if value and key != "at"}
-        if not timeline.deferrals and not (this.blames_recipient and this.server_worked):
-            detail["turned_down"] = inbox_digest(account)
-        keep = [each.at for each in evidence]
-        self._ledger.defer(self._manager_id, account, RESEND, reply.code or reply.text, keep, **detail)
+    def _record(self, timeline: Timeline, reply: Reply, *, server_worked: bool) -> None:
+        account, may_have_gone = timeline.account, reply.fate is Fate.UNCERTAIN
+        facts = {
+            "blames_recipient": reply.blames_recipient,
+            "server_worked": server_worked,
+            "may_have_gone": may_have_gone,
+            "inbox": may_have_gone and inbox_digest(account),
+            "turned_down": not timeline.deferrals and not server_worked and inbox_digest(account),
+        }
+        self._defer(timeline, reply.code or reply.text, **{key: fact for key, fact in facts.items() if fact})
         if reply.fate in (Fate.REFUSED, Fate.STOP):
             self._report.add(account, "failed", f"not mailed: the server says {reply}")
         else:
-            what = "may have been mailed" if this.may_have_gone else "waits for the next run"
+            what = "may have been mailed" if may_have_gone else "waits for the next run"
             self._report.add(account, "deferred", f"{what}: {reply}", logging.WARNING)
 
     def cannot_be_made(self, timeline: Timeline, why: str) -> None:
-        account, keep = (
-            timeline.account,
-            [each.at for each in timeline.deferrals if each.blames_recipient or each.may_have_gone],
-        )
-        self._ledger.defer(
-            self._manager_id, account, RESEND, "no mail could be made", keep, address=account.address_digest
-        )
-        self._report.add(account, "failed", f"not mailed: {why}")
+        self._defer(timeline, "no mail could be made")
+        self._report.add(timeline.account, "failed", f"not mailed: {why}")
+
+    def _defer(self, timeline: Timeline, reason: str, **facts: object) -> None:
+        """Of the earlier tries, the ledger keeps the first, and those that count toward a limit."""
+        account, earlier = timeline.account, timeline.deferrals
+        keep = [*earlier[:1], *(each for each in earlier if each.may_have_gone)]
+        for reply in {each.reply for each in earlier}:
+            keep += _first_of_each_day(earlier, reply)[: DAYS_OF_REFUSALS - 1]
+        moments = [each.at for each in keep]
+        self._ledger.defer(self._manager_id, account, RESEND, reason, moments, address=account.address_digest, **facts)
 
     def dead(self, account: Account, recorded: str, logged: str) -> None:
         self._ledger.record(
             self._manager_id, [account], Event.DEAD_ADDRESS, digest=account.address_digest, reason=recorded
         )
         self._report.add(account, "dead_address", f"not mailed, now or later: {logged}", logging.WARNING)
+
+
+def _first_of_each_day(deferrals: list[Deferral], reply_code: str) -> list[Deferral]:
+    """Of the tries at which the server blamed the recipient with that code."""
+    by_day: dict[object, Deferral] = {}
+    for each in deferrals:
+        if each.blames_recipient and each.reply == reply_code:
+            by_day.setdefault(each.at.date(), each)
+    return list(by_day.values())
+
+
+def _proves_address_dead(timeline: Timeline, reply: Reply, last_acceptance: datetime, *, server_worked: bool) -> bool:
+    """Only replies with the same code add up: an outage and a greylisting are two different stories."""
+    now = timeline.circumstances.read_at
+    this = Deferral(now, timeline.address, reply.code, blames_recipient=True, server_worked=server_worked)
+    days = _first_of_each_day([*timeline.deferrals, this], reply.code)
+    if not (server_worked or days[0].server_worked or last_acceptance > days[0].at):
+        return False
+    return reply.fate is Fate.DEAD or (len(days) >= DAYS_OF_REFUSALS and now - days[0].at >= SPREAD)
 
 
 def stopped(reply: Reply) -> EscalationError:

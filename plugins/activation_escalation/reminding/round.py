@@ -106,6 +106,8 @@ class Round:
             self._report.add(account, "spared", f"gets no reminder {number}, because {reason}")
         elif fault := address_fault(account.email):
             self._refusals.dead(account, fault, fault)
+        elif self._inboxes.may_be_full(account):
+            self._report.add(account, "left", "left for later, because its inbox may just have had three reminders")
         else:
             return True
         return False
