@@ -18,7 +18,7 @@ import psycopg
 
 from activation_escalation.demo.processes import LOOPBACK
 from activation_escalation.engine.job import Job, Run
-from activation_escalation.engine.survey import select
+from activation_escalation.engine.stocktake import select
 from activation_escalation.purging import step as purge
 from support.apps import ROOT
 from support.runner import Runner

@@ -23,7 +23,7 @@ def overview(site):
 
 def manager(site):
     counted = tally(site, site.active_managers[0], [])
-    return charts.ages(counted).total == 100_000 and charts.reminders(counted.job)[0].part_total > 0
+    return charts.ages(counted).total == 100_000 and charts.reminders(site, counted.manager)[0].part_total > 0
 
 
 VIEWS = {

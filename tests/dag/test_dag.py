@@ -32,6 +32,8 @@ assert (dag.schedule, dag.catchup, dag.is_paused_upon_creation) == ("@hourly", F
 assert dag.dagrun_timeout and all(task.execution_timeout for task in dag.tasks)
 assert all(task_id.rpartition(".")[2] in dag.doc_md for task_id in dag.task_ids if task_id[-4:] not in ("anch", "eded"))
 assert all(dag.params.get_param(name).description for name in ("dry_run", "confirm_large_purge", "managers"))
+assert all(task.doc_md for task in dag.tasks)
+assert sum(len(task.downstream_task_ids) for task in dag.tasks) == 8
 print(*sorted(dag.task_ids))
 for actions in ([Webhook], [Webhook(name="purge")], [Webhook(), Webhook()], [Webhook(name="A b")], [Action()]):
     try:

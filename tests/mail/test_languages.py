@@ -103,7 +103,8 @@ def test_a_preview_signs_nothing_and_knows_which_reminder_it_is(make_app):
     app.set(resend_after=["3 days", "10 days"])
     with app.site(read_only=True) as site:
         job = Job(site, site.active_managers[0], Run())
-        first, last = (sample(job, composer_of(job), number)[1] for number in (1, 2))
+        composer = composer_of(site, job.manager, job.policy)
+        first, last = (sample(site, job.policy, composer, number)[1] for number in (1, 2))
     assert ("activation_key=made-up-key\n" in first.text, first.subject[:6], last.subject[:4]) == (
         True,
         "Please",

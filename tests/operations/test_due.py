@@ -74,7 +74,8 @@ def test_each_account_has_its_next_step_soonest_first_and_the_counts_agree(app, 
     assert (held[:2], bool(held[2])) == (("staff", None), True)
     with app.site(read_only=True) as site:
         counted = tally.tally(site, manager := site.active_managers[0], [])
-        assert counted.found == survey(Job(site, manager, Run(is_dry=True)))
+        job = Job(site, manager, Run(is_dry=True))
+        assert counted.found == survey(job.planner.plans, job.trash, job.policy, job.clock.as_of)
         assert (counted.found.reminded, counted.trashed, charts.ages(counted).total) == (2, 1, 5)
         assert held_names(site) == ["staff"]
 
@@ -215,6 +216,6 @@ def test_an_activation_counts_for_the_last_reminder_before_it_and_a_ban_for_none
             app.activate_by_hand(name)
         app.ban("banned")
     with app.site(read_only=True) as site:
-        by_day, effects = charts.reminders(Job(site, site.active_managers[0], Run()))
+        by_day, effects = charts.reminders(site, site.active_managers[0])
     assert effects == [charts.Effect(1, 5, [1, 0, 1, 0]), charts.Effect(2, 2, [0, 1, 0, 0])]
     assert (by_day.total, by_day.part_total) == (7, 3)

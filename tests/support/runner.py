@@ -15,7 +15,7 @@ from activation_escalation.actions.step import EachAccount
 from activation_escalation.applications.known import read_settings
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import open_site
-from activation_escalation.engine.survey import select
+from activation_escalation.engine.stocktake import select
 from activation_escalation.errors import EscalationError
 from activation_escalation.model import Credentials, Host
 from activation_escalation.purging.step import Purge

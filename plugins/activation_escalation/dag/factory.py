@@ -15,6 +15,13 @@ from activation_escalation.hosting.names import GROUP, LEAVES, SELECT
 from activation_escalation.text.site_names import NAME, command, full_name
 
 _LABEL = "{{ label }}"
+_DOCS = {
+    SELECT: "Finds out which of the manager's accounts are due for a step. Its log says why the others are left.",
+    "resend": "Mails the reminders that are due, and flags each account once the mail server has accepted its mail.",
+    "purge": "Moves overdue accounts to the trash, and deletes those whose time in the trash is up.",
+}
+_ACTION_DOC = "Runs the action `{}` once for each account that is old enough."
+_VERDICT_DOC = "It does no work. It makes the run red if any task before it failed."
 _DEFAULT_ARGS = {
     # Only a lost connection is retried: every other error fails its task at once.
     "retries": 2,
@@ -81,42 +88,39 @@ def build_dag(
     arguments = {**_DEFAULT_ARGS, **(default_args or {})}
     with DAG(dag_id, schedule=schedule, default_args=arguments, **defaults | options) as dag:
 
-        @task
+        @task(doc_md="Lists the managers (sign-up forms) that validate email. Each gets a group of tasks.")
         def list_managers() -> Any:
             return _tasks().list_managers(task_ids)
 
-        @task(task_id=SELECT, multiple_outputs=False, map_index_template=_LABEL)
+        @task(task_id=SELECT, multiple_outputs=False, map_index_template=_LABEL, doc_md=_DOCS[SELECT])
         def select_overdue(share: Any) -> Any:
             return _tasks().select_overdue(share, task_ids)
 
-        @task.branch(map_index_template=_LABEL)
-        def branch(share: Any, plan: dict[str, list[str]]) -> Any:
-            return _tasks().branch(share, plan)
+        @task.branch(map_index_template=_LABEL, doc_md="Chooses the steps that have something to do.")
+        def branch() -> Any:
+            return _tasks().branch()
 
         def leaf(name: str) -> Any:
-            @task(task_id=task_ids[name], map_index_template=_LABEL)
-            def act(share: Any, plan: dict[str, list[str]]) -> None:
-                _tasks().act(share, plan, name, actions, task_ids)
+            @task(task_id=task_ids[name], map_index_template=_LABEL, doc_md=_DOCS.get(name, _ACTION_DOC.format(name)))
+            def act() -> None:
+                _tasks().act(name, actions, task_ids)
 
-            return act
+            return act()
 
-        @task(trigger_rule=TriggerRule.ALL_DONE)
+        @task(trigger_rule=TriggerRule.ALL_DONE, doc_md="One table of what the run did, and each failure. Start here.")
         def report() -> None:
             _tasks().report(task_ids)
 
+        # Each argument would draw an edge, so the later tasks fetch what select_overdue found by themselves.
         @task_group(group_id=GROUP)
-        def manager(share: Any) -> Any:
-            plan: Any = select_overdue(share)
-            return branch(share, plan) >> [leaf(name)(share, plan) for name in task_ids]
+        def manager(share: Any) -> None:
+            select_overdue(share) >> branch() >> [leaf(name) for name in task_ids]
 
-        shares = list_managers()
-        manager.expand(share=shares)
-        summary = report()
+        manager.expand(share=list_managers())
         # Airflow judges a run by its last tasks, and `report` runs whatever happened.
-        verdict = EmptyOperator(task_id="all_succeeded", trigger_rule=TriggerRule.NONE_FAILED)
-        for ending in (summary, verdict):
-            ending.set_upstream([shares, *dag.task_group_dict[GROUP]])
-        summary >> verdict
+        verdict = EmptyOperator(task_id="all_succeeded", trigger_rule=TriggerRule.NONE_FAILED, doc_md=_VERDICT_DOC)
+        for ending in (report(), verdict):
+            ending.set_upstream([dag.get_task(f"{GROUP}.{task_id}") for task_id in task_ids.values()])
     return dag
 
 

@@ -17,7 +17,7 @@ from activation_escalation.dag.outcomes import Outcome, summarise
 from activation_escalation.database.session import explained
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import Site, log
-from activation_escalation.engine.survey import log_who_is_left, select, take_stock
+from activation_escalation.engine.stocktake import log_who_is_left, select, take_stock
 from activation_escalation.errors import EscalationError, SettingsError, Unreachable
 from activation_escalation.hosting import connections
 from activation_escalation.hosting.names import GROUP, SELECT
@@ -199,8 +199,8 @@ def _raise_errors(outcomes: Sequence[Outcome]) -> None:
 
 
 @_plainly
-def select_overdue(share: Share, task_ids: TaskIds) -> dict[str, list[str]]:
-    """Returns the managers that each leaf has work for."""
+def select_overdue(share: Share, task_ids: TaskIds) -> dict[str, object]:
+    """Returns its share, and the managers that each leaf has work for."""
 
     def work(job: Job) -> list[str]:
         found = select(job)
@@ -211,24 +211,31 @@ def select_overdue(share: Share, task_ids: TaskIds) -> dict[str, list[str]]:
     outcomes = _for_each_manager(share, share["managers"], SELECT, task_ids, work)
     if len(outcomes) == 1:
         _raise_errors(outcomes)
-    plan: dict[str, list[str]] = {}
+    work_by_leaf: dict[str, list[str]] = {}
     for outcome in outcomes:
         if outcome["error"]:  # Failing here would stop the rest of the pack, so the report fails instead.
             log.error("%s", outcome["error"])
         for task in outcome["then"]:
-            plan.setdefault(task, []).append(outcome["manager"])
-    return plan
+            work_by_leaf.setdefault(task, []).append(outcome["manager"])
+    return {"share": share, "leaves": work_by_leaf}
 
 
-def branch(share: Share, plan: Mapping[str, list[str]]) -> list[str]:
-    _context(share)
-    return [f"{GROUP}.{task}" for task in plan]
+def _selection() -> tuple[Share, dict[str, list[str]]]:
+    """What select_overdue returned in this task's own group."""
+    ti = _context()["ti"]
+    selection = ti.xcom_pull(f"{GROUP}.{SELECT}", map_indexes=ti.map_index)
+    _context(selection["share"])
+    return selection["share"], selection["leaves"]
+
+
+def branch() -> list[str]:
+    return [f"{GROUP}.{task}" for task in _selection()[1]]
 
 
 @_plainly
-def act(share: Share, plan: Mapping[str, list[str]], name: str, actions: Sequence[Action], task_ids: TaskIds) -> None:
-    _context(share)
-    if (task_id := task_ids[name]) not in plan:  # Inside a mapped group, Airflow's branch skips nothing by itself.
+def act(name: str, actions: Sequence[Action], task_ids: TaskIds) -> None:
+    share, leaves = _selection()
+    if (task_id := task_ids[name]) not in leaves:  # Inside a mapped group, Airflow's branch skips nothing by itself.
         raise AirflowSkipException("Nothing is due.")
 
     (step,) = (each for each in (Resend(), Purge(), *map(EachAccount, actions)) if each.name == name)
@@ -237,7 +244,7 @@ def act(share: Share, plan: Mapping[str, list[str]], name: str, actions: Sequenc
         step.take_turn(job)
         return []
 
-    _raise_errors(_for_each_manager(share, plan[task_id], task_id, task_ids, perform))
+    _raise_errors(_for_each_manager(share, leaves[task_id], task_id, task_ids, perform))
 
 
 @_plainly

@@ -1,4 +1,6 @@
-"""The parts that one task works with on one manager. A step hands each of its functions those that it needs."""
+"""The parts that one task works with on one manager. Only a step or an operation has them all: it hands
+its own parts just those that they need.
+"""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress

@@ -1,21 +1,13 @@
-"""What a run is about to do for one manager, and why it leaves the rest."""
+"""A manager's counts: who is pending, and what is due."""
 
-import logging
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import datetime
 
-from activation_escalation.engine.job import Job
-from activation_escalation.engine.site import Site, log
-from activation_escalation.ledger.plans import Filter, PlanTable
-from activation_escalation.model import Account
-from activation_escalation.schedule.plan import Plan
-from activation_escalation.schedule.timeline import HOURS, PURGE, RESEND, trash_cutoff
-from activation_escalation.settings.durations import format_duration
-from activation_escalation.settings.precedence import BUILT_IN
-
-MOST_YOUNG_ACCOUNTS_LISTED = 100
+from activation_escalation.engine.plans import Plans
+from activation_escalation.ledger.trash import TrashList
+from activation_escalation.schedule.timeline import PURGE, RESEND, trash_cutoff
+from activation_escalation.settings.policy import Policy
 
 
 @dataclass
@@ -57,9 +49,9 @@ class Survey:
         return f"{self.pending} pending, {self.held} held{overdue}; {self.work}"
 
 
-def survey(job: Job) -> Survey:
-    found, due, as_of = Survey(), Counter[str](), job.clock.as_of
-    for group in job.planner.plans.groups(as_of):
+def survey(plans: Plans, trash: TrashList, policy: Policy, as_of: datetime) -> Survey:
+    found, due = Survey(), Counter[str]()
+    for group in plans.groups(as_of):
         if group.is_trashed:
             found.has_unsettled_trash |= bool(group.due_steps)
         else:
@@ -70,83 +62,8 @@ def survey(job: Job) -> Survey:
             found.unwarned += group.accounts * (PURGE in group.due_steps and not group.was_reminded)
             found.outside_hours += group.accounts * (group.waits_for_hours and RESEND not in group.due_steps)
             due.update(dict.fromkeys(group.due_steps, group.accounts))
-    found.due = {step: due[step] for step in (RESEND, PURGE, *job.policy.actions) if due[step]}
-    if job.policy.purge_after:
-        found.to_delete = job.trash.count(trash_cutoff(job.policy.keep_in_trash, as_of))
-    found.has_unsettled_trash |= bool(job.trash.last_unsettled())
+    found.due = {step: due[step] for step in (RESEND, PURGE, *policy.actions) if due[step]}
+    if policy.purge_after:
+        found.to_delete = trash.count(trash_cutoff(policy.keep_in_trash, as_of))
+    found.has_unsettled_trash |= bool(trash.last_unsettled())
     return found
-
-
-def take_stock(job: Job) -> Survey:
-    if not job.site.db.is_read_only:
-        job.planner.take_stock()
-    for warning in missed_hours(job.site, job.planner.table):
-        log.warning("%s", warning)
-    return survey(job)
-
-
-def missed_hours(site: Site, table: PlanTable) -> Iterator[str]:
-    stocktake = table.stocktake()
-    if stocktake and (since := stocktake.outside_hours_since) and stocktake.at - since > timedelta(hours=23):
-        yield (
-            f"Every run since {site.local(since)} has been outside the hours of send_between, so no reminder has gone, "
-            "and nobody who needs one is purged: change the DAG's schedule, or those hours."
-        )
-
-
-def select(job: Job) -> Survey:
-    """The work of the task select_overdue."""
-    _log_settings(job)
-    found = take_stock(job)
-    log_who_is_left(job, found, MOST_YOUNG_ACCOUNTS_LISTED)
-    return found
-
-
-def log_who_is_left(job: Job, found: Survey, most_young: int) -> None:
-    """Names all that are held or wait, and so many of the others. The steps speak of the accounts that they take."""
-    plans, as_of, due = job.planner.plans, job.clock.as_of, sum(found.due.values())
-
-    def is_notable(plan: Plan) -> bool:
-        return plan.is_held or plan.is_overdue or plan.waits_for_hours
-
-    def say(plan: Plan) -> None:
-        job.report.add(Account.unread(plan.account_id, plan.username), None, _why_left(job.site, plan, as_of))
-
-    if found.held or found.overdue or found.outside_hours:
-        for plan in filter(is_notable, plans.listing(Filter(only_waiting=True))):
-            say(plan)
-    listed = 0
-    for plan in plans.listing(Filter(), due + found.overdue + found.outside_hours + most_young if most_young else 0):
-        if listed < most_young and not (is_notable(plan) or plan.is_due(as_of) or plan.is_trashed):
-            listed += 1
-            say(plan)
-    if most_young and listed == most_young:
-        log.info("Of the accounts that are not due yet, only the next %d are listed.", most_young)
-
-
-def _why_left(site: Site, plan: Plan, as_of: datetime) -> str:
-    if plan.is_held:
-        return f"held, because {plan.reason}"
-    facts = [f"overdue, but it waits, because {plan.reason}" if plan.is_overdue else plan.reason] if plan.reason else []
-    facts += [HOURS] if plan.waits_for_hours and plan.reason != HOURS else []
-    facts += ["already reminded"] if plan.was_reminded else []
-    if plan.step_at:
-        facts.append(f"{plan.step} is due {'now' if plan.step_at < as_of else f'after {site.local(plan.step_at)}'}")
-    elif not plan.reason:
-        facts.append("purge_after is off")
-    return "left: " + "; ".join(facts)
-
-
-def _log_settings(job: Job) -> None:
-    policy, flag = job.policy, job.site.store.flag
-    for key in job.sources:
-        if key in ("resend_after", "purge_after", "grace") or job.sources[key] != BUILT_IN:
-            log.info("%s = %s, from %s.", key, policy.describe(key), job.sources[key])
-    if policy.reminder_periods and flag:
-        finding = flag.explain(policy)
-        log.log(logging.INFO if finding.level == "ok" else logging.WARNING, "%s", finding.text)
-    periods = {f"Reminder {number}": period for number, period in enumerate(policy.reminder_periods, 1)}
-    for step, period in {**periods, **policy.actions, "The purge": policy.purge_after}.items():
-        if period:
-            cutoff = job.site.local(job.clock.as_of - period)
-            log.info("%s is for accounts created before %s (%s old).", step, cutoff, format_duration(period))

@@ -47,17 +47,17 @@ class Ledger:
         schema.migrate(self.db)
         self._absent = []
 
-    def fitted(self, query: str) -> str:
+    def for_site(self, query: str) -> str:
         """The query for this site's schema, with a stand-in for each table that is still to be created."""
         for table in self._absent:
             query = re.sub(rf"\bactivation_escalation\.{table}\b", f"({_ABSENT[table]})", query)
-        return schema.placed(self.db, query)
+        return schema.for_site(self.db, query)
 
     def run(self, command: str, /, **parameters: object) -> psycopg.Cursor[Any]:
-        return self.db.run(self.fitted(command), **parameters)
+        return self.db.run(self.for_site(command), **parameters)
 
     def repeat(self, command: str, /, **parameters: object) -> psycopg.Cursor[Any]:
-        return self.db.repeat(self.fitted(command), **parameters)
+        return self.db.repeat(self.for_site(command), **parameters)
 
     def read(self, query: str, /, **parameters: object) -> list[Any]:
         return self.run(query, **parameters).fetchall()

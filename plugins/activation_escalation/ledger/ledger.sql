@@ -1,10 +1,12 @@
+-- A subquery with OFFSET 0 is planned by itself. That keeps it on the index of its one condition, however stale the
+-- table's statistics are.
+
 -- name: record
 INSERT INTO activation_escalation.ledger (run_id, manager_id, account_id, username, name_digest, event, detail)
 SELECT :run_id, :manager_id, account.id, account.username, account.name_digest, :event, :detail::jsonb
 FROM json_to_recordset(:accounts::json) AS account(id text, username text, name_digest text);
 
 -- name: events
--- OFFSET 0 keeps the planner on the account index, however stale the table's statistics are.
 SELECT entry.account_id, entry.manager_id, entry.event, entry.at, nullif(entry.detail, '{}') AS detail
 FROM unnest(:ids::text[]) AS wanted(id),
      LATERAL (SELECT * FROM activation_escalation.ledger l WHERE account_id = wanted.id OFFSET 0) entry
@@ -41,7 +43,6 @@ SELECT count(DISTINCT detail->'turned_down') FROM activation_escalation.ledger l
 WHERE detail ? 'turned_down' AND at > coalesce(:since::timestamptz, '-infinity');
 
 -- name: mails_to
--- OFFSET 0 keeps the planner on the index of inboxes.
 SELECT count(*) FILTER (WHERE event = 'reminded') AS accepted, count(*) AS possible
 FROM (SELECT at, event FROM activation_escalation.ledger l WHERE detail->>'inbox' = :inbox OFFSET 0) mail WHERE at > :since;
 
@@ -106,15 +107,16 @@ SET account_id = left(encode(sha256(convert_to(account_id, getdatabaseencoding()
 WHERE account_id = ANY(:ids::text[]) AND manager_id = :manager_id;
 
 -- name: note_activations
--- On the rows that have just recorded their leaving, so that the page's pictures need no join.
+-- Adds to the row that has just recorded an account's leaving: that it activated, and how long after which reminder.
 UPDATE activation_escalation.ledger departure
 SET detail = '{"activated": true}' || coalesce((
     SELECT jsonb_build_object('after_reminder', detail->'reminder', 'seconds', date_part('epoch', departure.at - at))
     FROM (SELECT * FROM activation_escalation.ledger WHERE account_id = departure.account_id OFFSET 0) entry
     WHERE manager_id = :manager_id AND event = 'reminded' ORDER BY id DESC LIMIT 1), '{}')
-WHERE id = ANY(ARRAY(SELECT (SELECT max(id + 0) FROM activation_escalation.ledger WHERE account_id = wanted.id AND manager_id = :manager_id)
-                     FROM unnest(:ids::text[]) AS wanted(id)))
-  AND event IN ('left_trash', 'no_longer_pending') AND detail = '{}';
+WHERE account_id = ANY(:ids::text[]) AND manager_id = :manager_id
+  AND event IN ('left_trash', 'no_longer_pending') AND detail = '{}'
+  AND NOT EXISTS (SELECT FROM activation_escalation.ledger later
+                  WHERE account_id = departure.account_id AND manager_id = :manager_id AND id > departure.id);
 
 -- name: book_mail_slot
 -- Returns the seconds to wait. One row serves all workers, so the rate holds across managers and runs.

@@ -71,16 +71,18 @@ class PlanTable:
 
     def everyone(self, pending: Query) -> Iterator[list[str]]:
         """Pages of the ids of those that are pending or on our trash list."""
-        return self._ids(self._ledger.fitted(SQL["everyone"]).replace("{pending}", pending.text), **pending.parameters)
+        return self._ids(
+            self._ledger.for_site(SQL["everyone"]).replace("{pending}", pending.text), **pending.parameters
+        )
 
     def to_judge(self, marks: Query, now: datetime, *, everyone: bool) -> Iterator[dict[str, int | None]]:
         """Pages of marks, by account id."""
-        query = self._ledger.fitted(SQL["to_judge"]).replace("{marks}", marks.text)
+        query = self._ledger.for_site(SQL["to_judge"]).replace("{marks}", marks.text)
         return map(dict, self._pages(query, now=now, everyone=everyone, **marks.parameters))
 
     def touched_since(self, last_row: int) -> Iterator[list[str]]:
         """Pages of the ids of those that have a later row in the ledger."""
-        return self._ids(self._ledger.fitted(SQL["touched"]), last_row=last_row)
+        return self._ids(self._ledger.for_site(SQL["touched"]), last_row=last_row)
 
     def save(self, plans: Sequence[tuple[Sighting, Plan]], marks: Mapping[str, int | None]) -> None:
         rows = [
@@ -107,11 +109,11 @@ class PlanTable:
 
     def candidates(self, step: str, moment: datetime, *, newest_first: bool = True) -> Iterator[list[str]]:
         """Pages of the ids of those for which the step seems due."""
-        query = self._ledger.fitted(SQL["candidates"]).replace("{order}", "DESC" if newest_first else "ASC")
+        query = self._ledger.for_site(SQL["candidates"]).replace("{order}", "DESC" if newest_first else "ASC")
         return self._ids(query, step=step, moment=moment)
 
     def listing(self, wanted: Filter, most: int | None = None) -> Iterator[Plan]:
         """Soonest first."""
-        query = self._ledger.fitted(SQL["listing"]).replace("{plan}", ", ".join(Plan._fields))
+        query = self._ledger.for_site(SQL["listing"]).replace("{plan}", ", ".join(Plan._fields))
         for page in self._pages(query, **vars(wanted) | {"also_ids": array(wanted.also_ids)}, most=most):
             yield from map(Plan._make, page)

@@ -45,6 +45,7 @@ WHERE new IS DISTINCT FROM (
 ON CONFLICT (account_id, manager_id) DO UPDATE SET {assignments};
 
 -- name: remove
+-- trash.sql explains `manager_id || ''`.
 WITH removed AS (
     DELETE FROM activation_escalation.plans WHERE account_id = ANY(:ids::text[]) AND manager_id || '' = :plan_manager
     RETURNING account_id, username, name_digest

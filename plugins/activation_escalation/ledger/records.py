@@ -66,7 +66,7 @@ def reminded_since(
     those that activated after it. Days and delays are counted from 1."""
     days, seconds = array(each.isoformat() for each in midnights), array(each.total_seconds() for each in delays)
     rows = ledger.db.read_widely(
-        ledger.fitted(SQL["reminded_since"]), manager_id=manager_id, midnights=days, delays=seconds
+        ledger.for_site(SQL["reminded_since"]), manager_id=manager_id, midnights=days, delays=seconds
     )
     return [row for row in rows if row.day]
 

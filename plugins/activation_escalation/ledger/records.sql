@@ -14,9 +14,10 @@ ORDER BY trashed_at DESC, account_id OFFSET :skip LIMIT :most;
 
 -- name: of_account
 SELECT * FROM activation_escalation.ledger l
-WHERE account_id = :id AND manager_id = :manager_id AND event <> 'link_renewed' ORDER BY id + 0;
+WHERE account_id = :id AND manager_id = :manager_id AND event <> 'link_renewed' ORDER BY id;
 
 -- name: reminded_since
+-- First the reminders of each day, and then the activations, each counted on the day of the reminder before it.
 SELECT width_bucket(at, :midnights::timestamptz[]) AS day, (detail->'reminder')::int AS number, NULL AS delay, count(*) AS accounts
 FROM activation_escalation.ledger l
 WHERE event = 'reminded' AND manager_id = :manager_id AND at >= (:midnights::timestamptz[])[1] GROUP BY 1, 2
@@ -28,13 +29,14 @@ FROM (SELECT at, (detail->'seconds')::float AS seconds, (detail->'after_reminder
 GROUP BY 1, 2, 3;
 
 -- name: latest_reminded
-SELECT DISTINCT account_id AS id, (
-    SELECT event FROM activation_escalation.ledger l
-    WHERE account_id = latest.account_id AND manager_id = :manager_id
-      AND event IN ('trashed', 'deleted', 'restored', 'left_trash', 'reminded')
-    ORDER BY id + 0 DESC LIMIT 1) IN ('trashed', 'deleted') AS is_taken
+SELECT account_id AS id, EXISTS (
+    SELECT FROM activation_escalation.ledger deletion
+    WHERE account_id = latest.account_id AND manager_id = :manager_id AND event = 'deleted'
+    UNION ALL
+    SELECT FROM activation_escalation.trash t WHERE account_id = latest.account_id AND manager_id = :manager_id) AS is_taken
 FROM (SELECT account_id FROM activation_escalation.ledger l
-      WHERE event = 'reminded' AND manager_id = :manager_id ORDER BY at DESC LIMIT :most) latest;
+      WHERE event = 'reminded' AND manager_id = :manager_id ORDER BY at DESC LIMIT :most) latest
+GROUP BY account_id;
 
 -- name: trash_by_manager
 SELECT manager_id, count(*) FROM activation_escalation.trash t GROUP BY 1;

@@ -9,7 +9,7 @@ from activation_escalation.text.site_names import NAME
 MIGRATIONS = sorted(Path(__file__).with_name("migrations").glob("[0-9]*.sql"))
 
 
-def placed(db: Database, text: str) -> str:
+def for_site(db: Database, text: str) -> str:
     """Our SQL is written for the site without a name. Each other site has a schema of its own."""
     return text.replace(NAME, db.schema)
 
@@ -46,5 +46,5 @@ def migrate(db: Database) -> None:
         )
         done = installed_version(db)
         for version, migration in enumerate(MIGRATIONS[done:], done + 1):
-            db.connection.execute(placed(db, migration.read_text(encoding="utf-8")))
+            db.connection.execute(for_site(db, migration.read_text(encoding="utf-8")))
             db.run(f"INSERT INTO {db.schema}.schema_version VALUES (%(version)s)", version=version)

@@ -19,7 +19,7 @@ class SettingsTable:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
         self._rows: dict[str, list[Any]] = {}
-        table = ledger.fitted("activation_escalation.settings s")
+        table = ledger.for_site("activation_escalation.settings s")
         described = ledger.db.run(f"SELECT * FROM {table} LIMIT 0").description or []
         self._columns = [column.name for column in described[1:]]
         # As text, so that the limits on size and nesting apply before anything is parsed.

@@ -42,7 +42,7 @@ class TrashList:
 
     def to_review(self, cutoff: datetime = END_OF_TIME) -> Iterator[list[Account]]:
         """The unsettled ones, and those trashed before `cutoff`."""
-        query = self._ledger.fitted(SQL["trash_to_review"])
+        query = self._ledger.for_site(SQL["trash_to_review"])
         for page in self._db.pages(query, PAGE_SIZE, cutoff=cutoff, **self._about):
             yield [Account.unread(row.id, row.username) for row in page]
 

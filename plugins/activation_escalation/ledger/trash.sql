@@ -1,3 +1,6 @@
+-- `manager_id || ''` hides that condition from the planner. With stale statistics it would otherwise read all of the
+-- manager's rows for each batch, instead of looking up the ids.
+
 -- name: add_to_trash
 WITH account AS (
     SELECT * FROM json_to_recordset(:accounts::json) AS given(id text, username text, name_digest text, receipt jsonb, detail jsonb)
@@ -38,7 +41,7 @@ WHERE entry.manager_id = :manager_id;
 -- name: close_trash
 WITH closed AS (
     DELETE FROM activation_escalation.trash
-    WHERE account_id = ANY(:ids::text[]) AND manager_id || '' = :manager_id  -- Not by the manager's index.
+    WHERE account_id = ANY(:ids::text[]) AND manager_id || '' = :manager_id
     RETURNING *
 ), plans AS (
     DELETE FROM activation_escalation.plans

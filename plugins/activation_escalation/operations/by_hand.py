@@ -10,9 +10,10 @@ from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.ledger import identity
+from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account, Manager
 from activation_escalation.operations.restore import restore
-from activation_escalation.purging.limit import count_due
+from activation_escalation.purging.limit import limit_of
 from activation_escalation.reminding.inboxes import Inboxes
 from activation_escalation.reminding.round import Round
 from activation_escalation.schedule.timeline import Timeline
@@ -42,18 +43,18 @@ def _changing(site: Site, manager: Manager, account_id: str) -> Iterator[tuple[J
         job.planner.replan([account_id])
 
 
-def _record(job: Job, account: Account, event: Event, **detail: object) -> None:
+def _record(site: Site, manager: Manager, account: Account, event: Event, **detail: object) -> None:
     """A trash may hide the user name, but our list has its digest."""
-    entry = job.trash.entries([account.id]).get(account.id)
+    entry = TrashList(site.ledger, manager.id).entries([account.id]).get(account.id)
     known = {"name_digest": entry.name_digest} if entry else {}
-    job.site.ledger.record_identities(job.manager.id, [identity(account) | known], event, **detail)
+    site.ledger.record_identities(manager.id, [identity(account) | known], event, **detail)
 
 
 def keep(site: Site, manager: Manager, account_id: str, reason: str) -> str:
     if not 0 < len(trim(reason)) <= LONGEST_REASON:
         raise EscalationError(f"A reason is needed, of at most {LONGEST_REASON} characters.")
-    with _changing(site, manager, account_id) as (job, timeline):
-        _record(job, timeline.account, Event.KEPT, reason=scrub(trim(reason)))
+    with _changing(site, manager, account_id) as (_, timeline):
+        _record(site, manager, timeline.account, Event.KEPT, reason=scrub(trim(reason)))
         if not timeline.is_trashed:
             return "It is kept: no run mails or purges it until it is released."
         try:
@@ -70,7 +71,7 @@ def release(site: Site, manager: Manager, account_id: str) -> str:
             raise EscalationError(f"Nobody keeps it{held}.")
         if not timeline.is_trashed:  # Someone may have taken it out of the trash since the last run.
             job.trash.close([account_id], Event.LEFT_TRASH)
-        _record(job, timeline.account, Event.RELEASED)
+        _record(site, manager, timeline.account, Event.RELEASED)
     if timeline.turned_up_at or timeline.history.taken_out_at:
         return "It is released, and its clock starts now."
     grace = job.policy.grace
@@ -85,7 +86,11 @@ def remind(site: Site, manager: Manager, account_id: str, *, reminders_seen: int
         timeline = _find(job.reader, account_id)
         if reminders_seen not in (None, len(timeline.history.notices)):
             raise EscalationError("It has just had a reminder, so no other was sent.")
-        if obstacle := "it is in our trash: restore it first" if timeline.is_trashed else _obstacle(job, timeline):
+        if (
+            obstacle := "it is in our trash: restore it first"
+            if timeline.is_trashed
+            else _obstacle(Inboxes(site, job.reader), timeline)
+        ):
             raise EscalationError(f"No reminder was sent, because {obstacle}.")
         number = job.reader.verdict(timeline).reminder
         Round(site, job.reader, job.report, [[timeline]], most_mails=1).send()
@@ -94,8 +99,8 @@ def remind(site: Site, manager: Manager, account_id: str, *, reminders_seen: int
     return f"Reminder {number} has been sent."
 
 
-def _obstacle(job: Job, timeline: Timeline) -> str | None:
-    inboxes, account = Inboxes(job.site, job.reader), timeline.account
+def _obstacle(inboxes: Inboxes, timeline: Timeline) -> str | None:
+    account = timeline.account
     inboxes.look_up([account])
     return timeline.held or timeline.unreachable or address_fault(account.email) or inboxes.reason_to_spare(account)
 
@@ -106,7 +111,7 @@ def confirm_purge(site: Site, manager: Manager, count: int, counted_at: datetime
     as_of = (
         counted_at if counted_at and job.clock.as_of - COUNT_LASTS < counted_at < job.clock.as_of else job.clock.as_of
     )
-    if not (due := count_due(job.planner.plans, job.reader, as_of)):
+    if not (due := limit_of(job).count_due(as_of)):
         raise EscalationError("No account is due for purging, so there is nothing to confirm.")
     if due != count:
         raise EscalationError(f"{due} account(s) are due for purging, not {count}, so nothing is confirmed.")

@@ -14,7 +14,7 @@ from activation_escalation.mail.message import to_bytes
 from activation_escalation.model import Finding
 from activation_escalation.operations.preview import composer_of, sample, send_trial
 from activation_escalation.operations.surprises import surprises
-from activation_escalation.purging.limit import halted, permit_to_purge
+from activation_escalation.purging.limit import limit_of
 
 
 def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding]:
@@ -73,13 +73,13 @@ def _check_requests(site: Site) -> Iterator[Finding]:
 def _check_manager(job: Job) -> Iterator[Finding]:
     manager, policy = job.manager, job.policy
     periods = ", ".join(f"{key} = {policy.describe(key)}" for key in ("resend_after", "purge_after"))
-    found = survey(job)
+    found = survey(job.planner.plans, job.trash, job.policy, job.clock.as_of)
     yield Finding("ok", f"{manager}: {periods}; {found}.")
     yield from (Finding("warning", f"{manager}: {surprise}") for surprise in surprises(job, found))
     if job.site.store.flag and (flag := job.site.store.flag.explain(policy)).level != "ok":
         yield Finding(flag.level, f"{manager}: {flag.text}")
-    if not permit_to_purge(job):
-        yield Finding("warning", f"{manager}: {halted(job)}")
+    if not (limit := limit_of(job)).permit():
+        yield Finding("warning", f"{manager}: {limit.halted()}")
     if not job.site.settings.resend_request:
         yield from _check_mail(job)
     elif policy.template or policy.translations:
@@ -89,11 +89,11 @@ def _check_manager(job: Job) -> Iterator[Finding]:
 def _check_mail(job: Job) -> Iterator[Finding]:
     manager, policy = job.manager, job.policy
     try:
-        composer = composer_of(job)
-        envelope, content = sample(job, composer)
+        composer = composer_of(job.site, job.manager, policy)
+        envelope, content = sample(job.site, policy, composer)
         to_bytes(envelope, content, "sample@example.org", "trial")
         for language in policy.translations:
-            sample(job, composer, locale=language)
+            sample(job.site, policy, composer, locale=language)
     except (EscalationError, ValueError) as problem:
         yield Finding("error" if policy.reminder_periods else "warning", f"{manager}: {problem}")
     else:
@@ -111,6 +111,7 @@ def trial_mail(site: Site, address: str, manager_id: str | None) -> Finding:
     try:
         if not jobs:
             raise EscalationError("No trial mail was sent, because no manager has valid settings.")
-        return Finding("ok", send_trial(max(jobs, key=lambda job: bool(job.policy.reminder_periods)), address))
+        job = max(jobs, key=lambda job: bool(job.policy.reminder_periods))
+        return Finding("ok", send_trial(site, job.manager, job.policy, address))
     except EscalationError as error:
         return Finding("error", str(error))

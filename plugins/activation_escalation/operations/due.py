@@ -15,7 +15,7 @@ from activation_escalation.engine.plans import soonest_first
 from activation_escalation.engine.site import Site
 from activation_escalation.ledger.plans import PAGE_SIZE, Filter
 from activation_escalation.model import Manager
-from activation_escalation.purging.limit import permit_to_purge
+from activation_escalation.purging.limit import limit_of
 from activation_escalation.schedule.plan import Plan
 from activation_escalation.schedule.timeline import PURGE
 from activation_escalation.text.privacy import one_line, public_name
@@ -48,7 +48,7 @@ class _ManagersList:
     def __init__(self, site: Site, manager: Manager, wanted: Wanted) -> None:
         self.job, self._problem = Job.or_all_off(site, manager)
         self._site, self._wanted = site, wanted
-        self._halted_at = None if wanted.only_held or permit_to_purge(self.job) else self.job.clock.now()
+        self._halted_at = None if wanted.only_held or limit_of(self.job).permit() else self.job.clock.now()
 
     def plans(self, most: int | None) -> Iterator[tuple[Plan, "_ManagersList"]]:
         wanted, finder = self._wanted, self._site.store.finder

@@ -5,30 +5,33 @@ from dataclasses import replace
 from datetime import timedelta
 from uuid import uuid4
 
-from activation_escalation.engine.job import Job
+from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
 from activation_escalation.mail.compose import Composer
 from activation_escalation.mail.delivery import Courier, Parties
 from activation_escalation.mail.message import Content, Envelope, to_bytes
 from activation_escalation.mail.replies import Fate
-from activation_escalation.model import Account, History
+from activation_escalation.model import Account, History, Manager, Sighting
 from activation_escalation.schedule.timeline import Timeline
+from activation_escalation.settings.policy import Policy
 from activation_escalation.text.addresses import parse_address
 
 KEY = "made-up-key"
 
 
-def composer_of(job: Job) -> Composer:
-    if job.site.settings.resend_request:
+def composer_of(site: Site, manager: Manager, policy: Policy) -> Composer:
+    if site.settings.resend_request:
         raise EscalationError("With resend_request the site writes and sends the mail, so we have none to show.")
-    server = None if job.site.settings.sender else job.site.mail_server_if_any()
-    return job.site.composer(job.manager, job.policy, server)
+    server = None if site.settings.sender else site.mail_server_if_any()
+    return site.composer(manager, policy, server)
 
 
-def sample(job: Job, composer: Composer, number: int = 1, locale: str = "") -> tuple[Envelope, Content]:
+def sample(
+    site: Site, policy: Policy, composer: Composer, number: int = 1, locale: str = ""
+) -> tuple[Envelope, Content]:
     """As it would go out now. The key is never signed, so the link opens nobody's account."""
-    now, life = job.clock.now(), job.site.store.mailing.link_life(job.manager)
-    age = job.policy.reminder_periods[number - 1] if job.policy.reminder_periods else timedelta()
+    now, life = site.db.now(), site.store.mailing.link_life(composer.manager)
+    age = policy.reminder_periods[number - 1] if policy.reminder_periods else timedelta()
     attributes = {"username": "sample", "email": "sample@example.org", "first_name": "Sam", "last_name": "Ple"}
     attributes |= {name: f"({name})" for name in composer.own.extras}
     account = Account("0", "sample", now - age, attributes["email"], "Sam Ple", KEY, attributes, locale=locale)
@@ -36,21 +39,23 @@ def sample(job: Job, composer: Composer, number: int = 1, locale: str = "") -> t
         account.link_expires = (now if life.is_renewed else account.created) + life.lasts
     link = (composer.own.pattern or "https://example.org/{key}").format(key=KEY, id=account.id)
     try:
-        return composer.compose(Timeline(account, History(), job.policy), number, now, link)
+        return composer.compose(
+            Timeline(account, History(Sighting(first_seen=account.created)), policy), number, now, link
+        )
     except ValueError as error:
         raise EscalationError(f"Its mail cannot be made: {error}.") from None
 
 
-def send_trial(job: Job, address: str) -> str:
+def send_trial(site: Site, manager: Manager, policy: Policy, address: str) -> str:
     """One mail to that address alone. Nothing is written."""
     try:
         recipient = parse_address(address)
     except ValueError as error:
         raise EscalationError(f"No trial mail was sent, because {error}.") from None
-    envelope, content = sample(job, composer_of(job))
+    envelope, content = sample(site, policy, composer_of(site, manager, policy))
     message = to_bytes(envelope, replace(content, subject=f"[Trial] {content.subject}"), recipient, uuid4().hex)
-    with closing(Courier(server := job.site.mail_server(), tries=1)) as courier:
+    with closing(Courier(server := site.mail_server(), tries=1)) as courier:
         reply = courier.send(Parties.of(envelope, recipient), message)
     if reply.fate is not Fate.ACCEPTED:
         raise EscalationError(f"The {server} did not take the trial mail: {reply}.")
-    return f"The {server} has accepted a trial mail of {job.manager}. Its link has a made-up key."
+    return f"The {server} has accepted a trial mail of {manager}. Its link has a made-up key."

@@ -5,7 +5,8 @@ from datetime import timedelta
 
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import Site
-from activation_escalation.engine.survey import Survey, missed_hours
+from activation_escalation.engine.stocktake import missed_hours
+from activation_escalation.engine.survey import Survey
 from activation_escalation.ledger.plans import Filter
 from activation_escalation.ledger.records import latest_reminded, sites_with_our_accounts
 from activation_escalation.model import Account, Manager

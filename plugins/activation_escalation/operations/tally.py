@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import Site
-from activation_escalation.engine.survey import Survey, missed_hours, survey
+from activation_escalation.engine.stocktake import missed_hours
+from activation_escalation.engine.survey import Survey, survey
 from activation_escalation.model import Manager
 from activation_escalation.operations.surprises import useless_reminders
 from activation_escalation.schedule.timeline import PURGE, RESEND
@@ -32,4 +33,11 @@ class Tally:
 def tally(site: Site, manager: Manager, known_actions: Collection[str] | None) -> Tally:
     job, problem = Job.or_all_off(site, manager, known_actions)
     warnings = [*useless_reminders(site, manager), *missed_hours(site, job.planner.table)]
-    return Tally(manager, job, problem, survey(job), job.trash.count(), warnings)
+    return Tally(
+        manager,
+        job,
+        problem,
+        survey(job.planner.plans, job.trash, job.policy, job.clock.as_of),
+        job.trash.count(),
+        warnings,
+    )

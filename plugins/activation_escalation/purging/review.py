@@ -92,7 +92,7 @@ class Review:
         return Decision(Fate.DELETE, Outcome(account, "deleted", "deleted"), timeline)
 
     def carry_out(self, accounts: Sequence[Account], locked: set[str]) -> list[Outcome]:
-        """Where the site is to delete, those whose outcome is "deleted" are only found fit for it."""
+        """Where the site is to delete, those whose outcome is "deleted" are only cleared for that."""
         decisions, ids = [], defaultdict[Fate, list[str]](list)
         for decision in self.decide(accounts, locked):
             decisions.append(decision)

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from datetime import timedelta
 
-from activation_escalation.engine.job import Job
+from activation_escalation.engine.site import Site
 from activation_escalation.ledger.records import reminded_since
+from activation_escalation.model import Manager
 from activation_escalation.operations.tally import Tally
 from activation_escalation.settings.durations import format_duration
 
@@ -68,13 +69,13 @@ def ages(tally: Tally) -> Chart:
     return Chart(bars, f"age in {name}", marks)
 
 
-def reminders(job: Job) -> tuple[Chart, list[Effect]]:
+def reminders(site: Site, manager: Manager) -> tuple[Chart, list[Effect]]:
     """By day, and by reminder. An activation counts for the last reminder before it."""
-    midnight = job.clock.now().astimezone(job.site.settings.timezone).replace(hour=0, minute=0, second=0, microsecond=0)
+    midnight = site.db.now().astimezone(site.settings.timezone).replace(hour=0, minute=0, second=0, microsecond=0)
     midnights = [midnight - back * _DAY for back in reversed(range(DAYS))]
     bars = [Bar(f"{day.day} {day:%b}", "", 0) for day in midnights]
     effects: dict[int, Effect] = {}
-    for row in reminded_since(job.site.ledger, job.manager.id, midnights, list(DELAYS.values())):
+    for row in reminded_since(site.ledger, manager.id, midnights, list(DELAYS.values())):
         effect = effects.setdefault(row.number, Effect(row.number, 0, [0] * len(DELAYS)))
         if row.delay is None:
             effect.sent += row.accounts

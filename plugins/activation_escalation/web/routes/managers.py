@@ -15,7 +15,7 @@ from activation_escalation.model import Manager
 from activation_escalation.operations.by_hand import confirm_purge
 from activation_escalation.operations.preview import composer_of, sample
 from activation_escalation.operations.tally import tally
-from activation_escalation.purging.limit import count_due, permit_to_purge
+from activation_escalation.purging.limit import limit_of
 from activation_escalation.settings.fields import whole_number
 from activation_escalation.settings.precedence import resolve
 from activation_escalation.web import charts
@@ -52,7 +52,7 @@ def _details(visit: Visit, site: Site, manager: Manager, proposal: Proposal | No
     inherited = None
     with suppress(SettingsError):
         inherited = resolve(manager, site.settings)
-    by_day, effects = charts.reminders(summary.job)
+    by_day, effects = charts.reminders(site, manager)
     fields = proposal.fields if proposal else stored_fields(site, manager)
     return render(
         visit,
@@ -97,7 +97,8 @@ def preview(
     with visit.reading() as site:
         job = Job(site, site.manager(manager), Run())
         count = len(job.policy.reminder_periods) or 1
-        envelope, content = sample(job, composer_of(job), number := min(reminder, count), language)
+        number = min(reminder, count)
+        envelope, content = sample(site, job.policy, composer_of(site, job.manager, job.policy), number, language)
         if bare:
             return HTMLResponse(content.html, headers={"Content-Security-Policy": _INERT, "Cache-Control": "no-store"})
         return render(
@@ -107,7 +108,7 @@ def preview(
 
 def _halted_purge(visit: Visit, site: Site, manager: Manager, error: str = "") -> Response:
     job = Job(site, manager, Run())
-    permit, count = permit_to_purge(job), count_due(job.planner.plans, job.reader, job.clock.as_of)
+    permit, count = limit_of(job).permit(), limit_of(job).count_due(job.clock.as_of)
     return render(visit, "purge", 409 if error else 200, job=job, permit=permit, count=count, error=error)
 
 
