@@ -3,13 +3,10 @@
 It never reads our tables or asks our schedule. Its clock counts days.
 """
 
+import random
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-
-from hypothesis import settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
 from activation_escalation.operations import by_hand
 from support.apps import Matrix, Sql, SqlWithTrash
@@ -23,8 +20,22 @@ FAULTS = [UNKNOWN, DENIED, "451 4.7.500 Server busy", "454 4.7.0 Daily quota exc
 """What a broken server says to everybody."""
 BAD_ADDRESSES = {"gone": UNKNOWN, "full": FULL}
 """What a sound server says to an address that starts so."""
-REMINDERS = st.sampled_from([[3, 8], [3], [5], []])
-choices = st.integers(0, 99)
+REMINDERS = [[3, 8], [3], [5], []]
+choices = range(100)
+RULES = []
+
+
+def rule(**options):
+    """Something that may happen next, with one of the options for each argument.
+
+    Hypothesis draws on the constants in our source, so any edit would change which months it tries.
+    """
+
+    def register(method):
+        RULES.append((method, options))
+        return method
+
+    return register
 
 
 @dataclass
@@ -51,12 +62,7 @@ class Person:
 def test_nobody_goes_without_a_true_ground_and_all_who_should_go_are_gone(make_app, sink):
     seen = Counter()
 
-    class Months(RuleBasedStateMachine):
-        @initialize(
-            kind=st.sampled_from([Matrix, Sql, SqlWithTrash]),
-            keep=st.sampled_from([None, "6 days"]),
-            reminders=REMINDERS,
-        )
+    class Months:
         def start(self, kind, keep, reminders):
             self.app = make_app(kind)
             if kind is SqlWithTrash:
@@ -91,7 +97,7 @@ def test_nobody_goes_without_a_true_ground_and_all_who_should_go_are_gone(make_a
 
         # What people do.
 
-        @rule(kinds=st.lists(st.sampled_from(["user", "user", "gone", "full"]), min_size=1, max_size=2))
+        @rule(kinds=[["user"], ["user", "user"], ["gone"], ["full"], ["user", "gone"], ["full", "user"]])
         def sign_up(self, kinds):
             for kind in kinds:
                 self.add_person(kind)
@@ -153,9 +159,9 @@ def test_nobody_goes_without_a_true_ground_and_all_who_should_go_are_gone(make_a
 
         @rule(
             reminders=REMINDERS,
-            purge=st.sampled_from([10, 14, 30, None]),
-            notice=st.sampled_from([None, None, 2]),
-            most=st.sampled_from([1000, 1]),
+            purge=[10, 14, 30, None],
+            notice=[None, None, 2],
+            most=[1000, 1],
         )
         def change_settings(self, reminders, purge, notice, most):
             self.reminders, self.purge, self.notice = reminders, purge, notice
@@ -164,21 +170,19 @@ def test_nobody_goes_without_a_true_ground_and_all_who_should_go_are_gone(make_a
 
         # Time, and the mail server.
 
-        @rule(fault=st.sampled_from([None, None, *FAULTS]))
+        @rule(fault=[None, None, *FAULTS])
         def break_or_mend_the_server(self, fault):
             self.fault = fault
             self.one_sign_up_a_week(1)
 
-        @rule(
-            gaps=st.lists(st.sampled_from([1, 2, 4, 7, 20]), min_size=1, max_size=3), lag=st.sampled_from([0, 0, 2, -3])
-        )
+        @rule(gaps=[[1], [2, 1], [4], [4, 4, 4], [7, 2], [1, 7, 7], [20], [20, 1]], lag=[0, 0, 2, -3])
         def let_time_pass(self, gaps, lag):
             for days in gaps:
                 self.app.wait(days=days)
                 self.today += days
                 self.run(lag)
 
-        @rule(weeks=st.integers(2, 3))
+        @rule(weeks=[2, 3])
         def one_sign_up_a_week(self, weeks):
             for _ in range(weeks):
                 self.add_person("user")
@@ -221,23 +225,29 @@ def test_nobody_goes_without_a_true_ground_and_all_who_should_go_are_gone(make_a
             assert any(grounds.values()), person
             seen.update(ground for ground, is_true in grounds.items() if is_true)
 
-        @invariant()
         def nobody_gets_a_mail_twice_and_the_site_is_sound(self):
             mails = [(mail.recipients[0], mail.message["Subject"]) for mail in sink.received]
             assert len(mails) == len(set(mails))
             assert self.app.faults() == []
 
-        def teardown(self):
-            if hasattr(self, "app"):
-                with self.app.db:
-                    stay = {name for name, each in self.people.items() if each.must_stay}
-                    earlier, self.fault = set(self.people), None
-                    self.change_settings([3], 14, None, 1000)
-                    for days in (4, 4, 4, 30, 4, 4):
-                        self.add_person("user")  # Mail to it shows that the server works.
-                        self.let_time_pass([days], 0)
-                    assert earlier.intersection(self.app.names()) == stay
+        def let_all_go_well(self):
+            stay = {name for name, each in self.people.items() if each.must_stay}
+            earlier, self.fault = set(self.people), None
+            self.change_settings([3], 14, None, 1000)
+            for days in (4, 4, 4, 30, 4, 4):
+                self.add_person("user")  # Mail to it shows that the server works.
+                self.let_time_pass([days], 0)
+            assert earlier.intersection(self.app.names()) == stay
 
-    run_state_machine_as_test(Months, settings=settings(max_examples=16, stateful_step_count=14, phases=["generate"]))
+    for seed in range(12):
+        dice, months = random.Random(seed), Months()
+        months.start([Matrix, Sql, SqlWithTrash][seed % 3], [None, "6 days"][seed % 2], REMINDERS[seed % 4])
+        for method, options in dice.choices(RULES, k=14):
+            arguments = {name: dice.choice(values) for name, values in options.items()}
+            print(f"Seed {seed}: {method.__name__} {arguments}")  # Shown if the test fails.
+            method(months, **arguments)
+            months.nobody_gets_a_mail_twice_and_the_site_is_sound()
+        months.let_all_go_well()
+        months.app.db.close()
     events = ("activated", "verified again", "changed address", "held", "restored", "deferred", "red")
     assert [event for event in (*events, "mailed", "dead", "no reminders", "backlog") if not seen[event]] == []

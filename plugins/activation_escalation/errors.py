@@ -21,8 +21,20 @@ class Busy(EscalationError):
     """The application holds a lock that we need."""
 
 
-class SettingsChanged(EscalationError):
-    """They are no longer those that the task began with, so it leaves the rest for the next run."""
+class Interrupted(EscalationError):
+    """The task leaves the rest of its work for a later run, and stays green."""
+
+
+class SettingsChanged(Interrupted):
+    """They are no longer those that the task began with."""
+
+
+class Stopped(Interrupted):
+    """An operator has stopped the site."""
+
+
+class Halted(EscalationError):
+    """Nothing has failed, but an operator must decide how to go on. The task ends red."""
 
 
 class NotFound(EscalationError):

@@ -151,6 +151,8 @@ class History:
     dead_addresses: dict[str, datetime] = field(default_factory=dict)
     """When each was proven dead, by its digest."""
     waived_at: datetime | None = None
+    is_cleared_of_wave: bool = False
+    """It signed up in a wave, and an operator chose to send its reminders."""
     created: datetime | None = None
     """The true creation time, where renewing the link has moved the application's own."""
     renewed_at: datetime | None = None
@@ -167,6 +169,10 @@ class History:
     """When it was found to be a former member, by the id of the manager that found it."""
     released_at: datetime | None = None
     actions: set[str] = field(default_factory=set)
+
+    @property
+    def is_wave_decided(self) -> bool:
+        return self.is_cleared_of_wave or bool(self.waived_at)
 
     @property
     def kept(self) -> str | None:
@@ -218,6 +224,8 @@ class Host(NamedTuple):
     find_credentials: FindCredentials
     find_file: Callable[[str], Path] = Path
     variable_has_changed: Callable[[], bool] = lambda: False
+    page: str = "/activation-escalation/"
+    """The address of this site's page, with a closing slash."""
 
 
 ASK_A_DBA = " Have a DBA run: "

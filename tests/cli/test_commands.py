@@ -1,9 +1,12 @@
 import json
+import re
+import shlex
 import subprocess
 import sys
 
 import pytest
 
+from activation_escalation.cli.arguments import EXAMPLES, _parser
 from activation_escalation.demo.processes import free_port
 
 
@@ -55,6 +58,51 @@ def test_history_and_restore_with_the_variable_in_airflows_database(matrix, make
     text = airflow.cli("history", "ann").stdout
     assert all(words in text for words in (": pending", "restored  [command line", "next: purge, in the first run"))
     assert airflow.cli("history", "an").returncode == 1
+
+
+@pytest.mark.slow
+def test_an_operator_tries_stops_and_decides_from_the_command_line(matrix, make_airflow):
+    matrix.sql("SELECT sample.add_manager('Other', 'other', '0', '0')")
+    matrix.set(purge_limit=1, wave_limit=2)
+    (ann,) = matrix.sign_up("ann", days=8)
+    matrix.sign_up("old1", "old2", days=20)
+    matrix.sign_up("bot1", "bot2", "bot3", days=4)
+    airflow = make_airflow(matrix)
+    cli, before = airflow.cli, matrix.dump()
+    trial = cli("due", "--json", "--set", "Purge_After = 7 days", "--set", "resend_after=off")
+    assert {row["username"]: row["step"] for row in json.loads(trial.stdout)}["ann"] == "purge"
+    assert (
+        "purge_after = 7 days; 6 pending, 0 held; 3 to remind, 3 to purge"
+        in cli("check", "--set", "purge_after=7d").stdout
+    )
+    refusal = cli("due", "--set", "purge_after=2 days")
+    assert (refusal.returncode, "in --set is refused: it must be later" in refusal.stderr) == (3, True)
+    assert matrix.dump() == before
+
+    matrix.attempt()
+    status = cli("status", "--json")
+    assert (status.returncode, {item["kind"] for item in json.loads(status.stdout)}) == (1, {"halted_purge", "wave"})
+    assert f"{airflow.url}/activation-escalation/wave?manager={matrix.manager}" in status.stdout
+    assert re.findall(r"backlog +(\w+)", cli("confirm").stdout) == ["old2", "old1"]
+    assert "3  example.org" in cli("wave").stdout
+    assert [cli(*words).returncode for words in (["confirm", "2"], ["wave", "--waive", "3"], ["status"])] == [0, 0, 0]
+    assert "got reminder 1" in cli("history", "--id", ann).stdout
+
+    airflow.env["AIRFLOW_VAR_ACTIVATION_ESCALATION"] += " oops"
+    assert cli("stop", "--reason", "a typo").returncode == 0
+    assert re.search("a typo.*is not JSON", cli("status").stdout, re.DOTALL)
+    assert matrix.run() == {"postponed": 1}
+
+
+def test_each_commands_help_has_examples_that_it_accepts(capsys):
+    for name, examples in EXAMPLES.items():
+        with pytest.raises(SystemExit):
+            _parser().parse_args([name, "--help"])
+        shown = capsys.readouterr().out
+        assert all(_parser().parse_args(shlex.split(each)) and each in shown for each in examples)
+    with pytest.raises(SystemExit):
+        _parser().parse_args(["--version"])
+    assert re.fullmatch(r"activation-escalation \d+\.\d+\.\d+\n", capsys.readouterr().out)
 
 
 def test_wrong_usage_exits_with_2():

@@ -10,6 +10,7 @@ import pytest
 
 from activation_escalation.dag.outcomes import summarise
 from activation_escalation.demo.processes import LOOPBACK, free_port
+from support.airflow_under_test import DAG
 from support.apps import Sql, example
 
 QUICK_RETRY = """# An Airflow DAG.
@@ -34,6 +35,11 @@ assert all(task_id.rpartition(".")[2] in dag.doc_md for task_id in dag.task_ids 
 assert all(dag.params.get_param(name).description for name in ("dry_run", "confirm_large_purge", "managers"))
 assert all(task.doc_md for task in dag.tasks)
 assert sum(len(task.downstream_task_ids) for task in dag.tasks) == 8
+assert "Unpause on trigger" in dag.params.get_param("dry_run").description
+trial = build_dag(site="shop", dry_run=True, schedule="@daily")
+assert trial.dag_id == "activation_escalation_shop.dry_run"
+assert (trial.schedule, trial.is_paused_upon_creation) == (None, False)
+assert trial.task_ids == dag.task_ids and "`activation-escalation stop --site shop`" in build_dag(site="shop").doc_md
 print(*sorted(dag.task_ids))
 for actions in ([Webhook], [Webhook(name="purge")], [Webhook(), Webhook()], [Webhook(name="A b")], [Action()]):
     try:
@@ -74,7 +80,7 @@ def test_a_failed_manager_turns_the_run_red_while_the_others_finish(matrix, make
         airflow.env |= {f"AIRFLOW__METRICS__STATSD_{key}": value for key, value in metrics.items()}
         airflow.env["AIRFLOW__METRICS__METRICS_ALLOW_LIST"] = "^activation_escalation"
         run = airflow.test()
-        emitted = {statsd.recv(999).decode() for _ in range(8)}
+        emitted = {statsd.recv(999).decode() for _ in range(9)}
 
     join = f"Join ({matrix.manager})"
     assert run.state == "failed"
@@ -87,15 +93,19 @@ def test_a_failed_manager_turns_the_run_red_while_the_others_finish(matrix, make
     assert (matrix.sink.names, matrix.names()) == (["ann"], ["ann", "safe"])
     assert airflow.sql("SELECT max(try_number) FROM task_instance") == [(1,)]
     assert (airflow.home / "alerted").exists()
+    assert "airflow.activation_escalation.needs_you:1|g" in emitted
     assert {"airflow.activation_escalation.reminded:1|c", "airflow.activation_escalation.manager_failed:1|c"} <= emitted
 
 
-def test_a_dry_run_of_one_manager_writes_nothing(matrix, make_airflow):
+@pytest.mark.parametrize(
+    ("dag", "dry_run"), [pytest.param(DAG, True, marks=pytest.mark.slow), (f"{DAG}.dry_run", False)]
+)
+def test_a_dry_run_of_one_manager_writes_nothing(matrix, make_airflow, dag, dry_run):
     matrix.sign_up("other", days=20, manager=add_manager(matrix, "Other"))
     matrix.sign_up("ann", days=4)
     matrix.sign_up("bot", days=20)
     before = matrix.dump()
-    run = make_airflow(matrix).test(dry_run=True, managers=[int(matrix.manager)])
+    run = make_airflow(matrix).test(dag=dag, dry_run=dry_run, managers=[int(matrix.manager)])
     assert (run.state, matrix.dump(), matrix.sink.attempts) == ("success", before, [])
     assert sorted(re.findall(r"\((\w+)\): would", run.output)) == ["ann", "bot"]
 
@@ -180,6 +190,29 @@ def test_the_docs_custom_action_runs_on_the_docs_sql_application(make_app, make_
     run = airflow.test()
     assert (run.state, run.tasks["follow_up", "Sign-ups (default)"]) == ("success", "success")
     assert (app.sql("TABLE follow_ups"), app.sink.names) == ([("ann", "Sign-ups")], ["ann"])
+
+
+@pytest.mark.slow
+def test_a_refused_variable_is_told_once_and_a_dry_run_or_a_stop_hides_no_failure(matrix, make_airflow):
+    matrix.settings["notify"] = ["ops@example.net"]
+    matrix.set(max_reminders="many")
+    airflow = make_airflow(matrix)
+    assert airflow.test().state == "failed"
+    matrix.set(max_reminders=5)
+    matrix.settings["timezone"] = "Mars"
+    airflow.reconfigure()
+    assert [airflow.test().state for _ in range(2)] == ["failed"] * 2
+    first, second = (mail.body() for mail in matrix.sink.to("ops"))
+    assert ("max_reminders" in first, "Mars" in second, "OVER" in second) == (True, True, False)
+    matrix.settings["timezone"] = "Australia/Sydney"
+    matrix.sign_up("ann", days=4)
+    airflow.reconfigure()
+    assert airflow.test(dry_run=True).state == "success"
+    airflow.cli("stop")
+    stopped = airflow.test()
+    assert (stopped.state, matrix.sink.to("ann")) == ("success", [])
+    assert f"Resume it at {airflow.url}/activation-escalation/" in stopped.output
+    assert [(need.kind, need.manager_id) for need in matrix.needs()] == [("failed", matrix.manager), ("stopped", "")]
 
 
 def test_the_report_names_a_task_that_was_killed():

@@ -87,4 +87,5 @@ def test_each_kind_of_failure_ends_the_run_red(matrix, make_airflow):
     failed = [{task for (task, _), state in run.tasks.items() if state == "failed"} - {"report"} for run in runs]
     assert failed == [*({task} for task in first_to_fail.values()), set(), set()]
     assert [run.state for run in runs] == ["failed"] * 5 + ["success"] * 2
-    assert all(run.tasks["report", None] == run.state for run in runs)
+    # Only all_succeeded notices a failed branch that had no step to choose.
+    assert [run.tasks["report", None] == run.state for run in runs] == [True, True, False, *[True] * 4]

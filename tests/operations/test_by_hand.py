@@ -105,7 +105,7 @@ def test_a_reminder_by_hand_works_and_no_run_repeats_it(app):
     assert app.is_active("ann")
 
 
-def test_it_is_the_next_reminder_also_at_night_and_leaves_room_before_the_purge(matrix):
+def test_it_is_the_reminder_that_is_due_also_at_night_and_leaves_room_before_the_purge(matrix):
     night = datetime.now(UTC) + timedelta(hours=3)
     matrix.settings |= {"timezone": "UTC", "stored_timezone": "Australia/Sydney"}
     matrix.set(
@@ -113,8 +113,21 @@ def test_it_is_the_next_reminder_also_at_night_and_leaves_room_before_the_purge(
     )
     matrix.sign_up("young", days=1)
     matrix.sign_up("old", days=20)
-    assert [do(matrix, by_hand.remind, name)[9] for name in ("young", "young", "old")] == ["1", "2", "3"]
+    assert [do(matrix, by_hand.remind, name)[9] for name in ("young", "young", "old")] == ["1", "1", "3"]
     assert matrix.run() == {}
+
+
+def test_a_lost_mail_is_repeated_and_the_last_warning_still_goes_on_its_day(matrix):
+    matrix.set(resend_after=["3 days", "10 days"])
+    matrix.sign_up("ann", days=3.5)
+    matrix.run()
+    matrix.wait(days=1)
+    assert do(matrix, by_hand.remind, "ann") == "Reminder 1 has been sent."
+    matrix.wait(days=5)
+    assert matrix.run() == {}
+    matrix.wait(days=1)
+    assert matrix.run() == {"reminded": 1}
+    assert len({mail.message["Message-ID"] for mail in matrix.sink.to("ann")}) == 3
 
 
 @pytest.mark.parametrize(
@@ -177,7 +190,7 @@ def test_a_confirmation_covers_its_number_once_and_not_those_that_fall_due_later
     matrix.set(purge_limit=1, resend_after="off")
     matrix.sign_up("a", "b", "c", days=20)
     matrix.sign_up("later", "too", days=14 - 1 / 24)
-    assert "confirm that number on the page" in matrix.attempt().error
+    assert "confirm their number at /activation-escalation/purge" in matrix.attempt().error
     with pytest.raises(EscalationError, match=r"3 account\(s\) are due for purging, not 4"):
         confirm(matrix, 4)
     confirm(matrix, 3)

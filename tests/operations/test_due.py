@@ -13,6 +13,7 @@ from activation_escalation.engine.survey import survey
 from activation_escalation.ledger.records import Search
 from activation_escalation.operations import by_hand, tally
 from activation_escalation.operations.due import Entry, NextUp, Wanted, as_csv, due
+from activation_escalation.operations.history import history
 from activation_escalation.operations.restore import restore
 from activation_escalation.schedule.plan import plan_of
 from activation_escalation.web import charts, views
@@ -219,3 +220,27 @@ def test_an_activation_counts_for_the_last_reminder_before_it_and_a_ban_for_none
         by_day, effects = charts.reminders(site, site.active_managers[0])
     assert effects == [charts.Effect(1, 5, [1, 0, 1, 0]), charts.Effect(2, 2, [0, 1, 0, 0])]
     assert (by_day.total, by_day.part_total) == (7, 3)
+
+
+def test_an_account_is_found_by_its_address_while_pending_trashed_and_deleted(app):
+    app.set(keep_in_trash="1 day")
+    app.sign_up("ann", "other", days=4)
+    app.sign_up("unmailed", days=20)
+    assert app.story("ANN@example.org")["state"] == "pending"
+    app.run()
+    assert app.story("unmailed@example.org")["state"] == "trashed"
+    for days, state in ((11, "trashed"), (2, "deleted")):
+        app.wait(days=days)
+        app.run()
+        with app.site(read_only=True) as site:
+            assert [each["state"] for each in history(site, "ann@example.org")] == [state]
+            assert history(site, "ann+else@example.org") == []
+
+
+def test_a_name_cannot_reverse_a_log_line_and_long_runs_of_left_accounts_fold(matrix, log):
+    matrix.sign_up(*(f"user{number}" for number in range(9)), days=1)
+    matrix.put("user0", "username", "a\u202ennA")
+    matrix.run()
+    lines = [line for line in log.messages if ": left" in line or line.startswith("::")]
+    assert [place for place, line in enumerate(lines) if line.startswith("::")] == [5, 10]
+    assert (lines[-1], "(annA)" in log.text) == ("::endgroup::", True)

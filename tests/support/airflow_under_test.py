@@ -35,9 +35,9 @@ class AirflowUnderTest(LocalAirflow):
         with self._postgres.connect(self._database) as connection:
             return connection.execute(command, parameters or None).fetchall()
 
-    def test(self, *arguments, **params):
+    def test(self, *arguments, dag=DAG, **params):
         """`airflow dags test`."""
-        _, output = self.run("dags", "test", DAG, *arguments, "--conf", json.dumps(params), check=False)
+        _, output = self.run("dags", "test", dag, *arguments, "--conf", json.dumps(params), check=False)
         runs = self.sql("SELECT run_id FROM dag_run ORDER BY id DESC LIMIT 1")
         assert runs, output
         return self.dag_run(runs[0][0], output)
@@ -46,7 +46,7 @@ class AirflowUnderTest(LocalAirflow):
         ((state,),) = self.sql("SELECT state FROM dag_run WHERE run_id = %s", run_id)
         rows = self.sql("SELECT task_id, rendered_map_index, state FROM task_instance WHERE run_id = %s", run_id)
         if output is None:
-            files = sorted(self.home.glob(f"logs/dag_id={DAG}/run_id={run_id}/**/*.log"))
+            files = sorted(self.home.glob(f"logs/dag_id=*/run_id={run_id}/**/*.log"))
             lines = [line for file in files for line in file.read_text().splitlines()]
             output = "\n".join(json.loads(line)["event"] for line in lines)
         return DagRun(state, {(task.removeprefix("manager."), label): state for task, label, state in rows}, output)

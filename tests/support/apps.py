@@ -9,6 +9,7 @@ from pathlib import Path
 from activation_escalation.demo import sample_site
 from activation_escalation.operations.check import check
 from activation_escalation.operations.history import history
+from activation_escalation.operations.needs import needs
 from support.runner import Runner
 
 ROOT = Path(__file__).parents[2]
@@ -78,6 +79,13 @@ class App(Runner):
         time = timedelta(**duration)
         for table, column in (*self.times, *ours):
             self.sql(f"UPDATE {table} SET {column} = {column} - %s", time)
+        if ("activation_escalation.last_runs", "as_of") in ours:
+            self.sql(
+                "WITH old AS (DELETE FROM activation_escalation.days RETURNING *)"
+                " INSERT INTO activation_escalation.days"
+                " SELECT manager_id, day - %s, sign_ups FROM (SELECT * FROM old ORDER BY day) sorted",
+                time.days,
+            )
         if ours:
             self.sql(
                 "UPDATE activation_escalation.ledger SET detail = jsonb_build_object('created',"
@@ -134,6 +142,10 @@ class App(Runner):
     def findings(self):
         with self.site(read_only=True) as site:
             return "\n".join(f"{finding.level}: {finding.text}" for finding in check(site, []))
+
+    def needs(self):
+        with self.site(read_only=True) as site:
+            return needs(site).items
 
     def use_bare_role(self):
         role = f"bare_{self.database}"

@@ -16,8 +16,11 @@ from activation_escalation.applications.known import read_settings
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import open_site
 from activation_escalation.engine.stocktake import select
-from activation_escalation.errors import EscalationError
+from activation_escalation.errors import EscalationError, Halted
+from activation_escalation.ledger import last_runs
 from activation_escalation.model import Credentials, Host
+from activation_escalation.operations.needs import needs
+from activation_escalation.operations.telling import mail_listeners, tell
 from activation_escalation.purging.step import Purge
 from activation_escalation.reminding.step import Resend
 from activation_escalation.text.site_names import NAME
@@ -66,7 +69,8 @@ class Runner:
         assert not result.errors, result.errors
         return result.counts
 
-    def attempt(self, *, actions=(), run_id=None, dry_run=False, **options):
+    def attempt(self, *, actions=(), run_id=None, dry_run=False, listeners=None, **options):
+        """With `listeners`, even none, it also records the result and tells of what needs the operator."""
         run_id = run_id or f"test {uuid4()}"
         run = Run(known_actions=[action.name for action in actions], is_dry=dry_run, **options)
         result = Result()
@@ -93,9 +97,20 @@ class Runner:
             job.report.counts["held"] = found.held
             return [action for action in (Resend(), Purge(), *map(EachAccount, actions)) if action.name in found.steps]
 
+        def report(site):
+            last_runs.save(site.ledger, results, min(run.as_of or site.db.now(), site.db.now()))
+            tell(site, lambda: needs(site), [*mail_listeners(site), *listeners])
+
+        results = [last_runs.Result("", {}, None, False, "report")]
         for manager in task(list_managers):
+            earlier = len(result.errors)
             for action in task(select_overdue, manager):
                 task(action.take_turn, manager)
+            failures = [str(error) for error in result.errors[earlier:] if not isinstance(error, Halted)]
+            has_halted = len(failures) < len(result.errors[earlier:])
+            results.append(last_runs.Result(manager.id, {}, " ".join(failures) or None, has_halted, "report"))
+        if listeners is not None:
+            task(report)
         return result
 
     def start(self):

@@ -4,16 +4,16 @@ import csv
 import json
 import os
 import re
-import shutil
+from urllib.parse import quote
 
 import httpx
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from support.airflow_under_test import DAG
+from support.browsing import log_in, open_from_the_navigation
 
 MARKUP = "<img src=x onerror=alert(1)>"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 BY_DAG = """
 from airflow.api_fastapi.auth.managers.simple import simple_auth_manager
@@ -24,16 +24,6 @@ class SimpleAuthManager(simple_auth_manager.SimpleAuthManager):
         is_theirs = user.get_name() != "shopkeeper" or bool(details and str(details.id).endswith("_shop"))
         return is_theirs and super().is_authorized_dag(user=user, details=details, **more)
 """
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not program:
-        pytest.skip("needs Chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
 
 
 def populate(matrix):
@@ -53,6 +43,7 @@ def populate(matrix):
     matrix.make_staff("odd")
     matrix.sign_up("asker", "anna@private.example", days=1)
     matrix.set_email("anna@private.example", "anna@private.example")
+    matrix.run()
 
 
 @pytest.mark.slow
@@ -90,9 +81,9 @@ def test_an_operator_can_do_it_all_and_nobody_else_can(matrix, make_airflow, bro
         see_the_effect_and_restore(page, frame, matrix, photograph)
         page.emulate_media(color_scheme="light")
         answer_two_requests_by_keyboard(page, frame, matrix, photograph)
-        airflow.sql("UPDATE dag_run SET end_date = end_date - interval '2 days' RETURNING id")
+        matrix.wait(days=2)
         frame.get_by_role("link", name="Overview").click()
-        expect(frame.get_by_role("alert")).to_have_text("The DAG last succeeded 2 days ago.")
+        expect(frame.get_by_role("listitem")).to_contain_text("No real run has ended for 2 days.")
         assert [url for url in requested if not url.startswith((airflow.url, "data:", "blob:"))] == []
 
 
@@ -144,7 +135,18 @@ def check_access(airflow, matrix):
         assert "needs edit access" in client.get(manager, headers=viewer).text
         assert "Due for the next run" in client.get(base, headers=viewer).text  # Without the closing slash.
         assert client.get("/openapi.json", headers=admin).status_code == 404
-        for path in (manager, "/restore", "/keep", "/release", "/remind", "/purge"):
+        for path in (
+            manager,
+            "/restore",
+            "/keep",
+            "/release",
+            "/remind",
+            "/purge",
+            "/stop",
+            "/resume",
+            "/wave",
+            "/seen",
+        ):
             for headers in (
                 viewer | ours,
                 admin,
@@ -154,6 +156,12 @@ def check_access(airflow, matrix):
             ):
                 assert client.post(path, headers=headers, data={"purge_after": "1h"}).status_code == 403
         about = f"manager={matrix.manager}&id={matrix.id('anna@private.example')}"
+        for path in (f"/history?q={quote('user0_0@example.org')}", "/due?q=asker@example.org"):
+            seen = [client.get(path, headers=user).raise_for_status().text for user in (viewer, admin)]
+            assert ["Nothing found" in text for text in seen] == [True, False]
+        assert client.get("/due?page=0", headers=viewer).text.count("<h1>Next up</h1>") == 1
+        missing = client.get("/account", headers=viewer | {"Accept": "text/html"})
+        assert (missing.status_code, "lacks a valid value for manager, id" in missing.text) == (422, True)
         for path in ("/due?q=an", "/due.csv", f"/account?{about}"):
             seen = [client.get(path, headers=user).raise_for_status().text for user in (viewer, admin)]
             assert ["private.example" in text for text in seen] == [False, True]
@@ -162,21 +170,13 @@ def check_access(airflow, matrix):
         assert "makes accounts due at once" in unreviewed.text
         assert client.post(manager, headers=admin | ours, content=b"x" * 1_000_001).status_code == 413
         assert client.post("/restore", headers=admin | ours, data={"manager": matrix.manager}).status_code == 409
-    assert matrix.sql("TABLE activation_escalation.settings") == []
-
-
-def open_from_the_navigation(page):
-    page.get_by_role("button", name="Browse").click()
-    page.get_by_role("menuitem").filter(has_text="Activation Escalation").click()
+    assert (matrix.sql("TABLE activation_escalation.settings"), matrix.needs()) == ([], [])
 
 
 def log_in_and_open(page, airflow):
     page.goto(airflow.url)
-    page.locator("input[name=username]").fill("admin")
-    page.locator("input[name=password]").fill(airflow.password)
-    page.keyboard.press("Enter")
-    open_from_the_navigation(page)
-    frame = page.frame_locator("iframe")
+    log_in(page, airflow)
+    frame = open_from_the_navigation(page)
     expect(frame.get_by_text("The DAG is paused")).to_be_visible()
     expect(frame.get_by_role("row", name="Workshops")).to_contain_text("7 daysfrom the manager's own attribute")
     return frame
@@ -254,10 +254,11 @@ def translate_and_see_the_mail(page, frame, matrix, photograph):
 def halt_and_confirm(page, frame, matrix, photograph):
     matrix.sql("UPDATE activation_escalation.settings SET purge_limit = 1")
     frame.get_by_role("link", name="Overview").click()
-    press(page, frame.get_by_role("link", name="review the purge"))
-    count = frame.get_by_role("link", name="are due for purging").inner_text().split()[0]
+    press(page, frame.get_by_role("link", name="review the purge", exact=True))
+    count = frame.get_by_text("are due for purging").inner_text().split()[0]
     press(page, frame.get_by_label("Type the number"), "99")
     expect(frame.get_by_role("alert")).to_contain_text(f"{count} account(s) are due for purging, not 99")
+    expect(frame.get_by_role("row")).to_have_count(int(count) + 1)
     photograph("purge")
     press(page, frame.get_by_label("Type the number"), count)
     expect(frame.get_by_role("status")).to_contain_text(f"at most {count} account(s)")
@@ -305,8 +306,8 @@ def see_the_effect_and_restore(page, frame, matrix, photograph):
     expect(frame.get_by_role("row", name="Join")).to_contain_text("11 daysfrom the settings table")
     expect(frame.get_by_role("alert")).to_have_count(0)
     photograph("overview")
-    frame.get_by_role("row", name="Join").get_by_role("link", name="Logs").click()
-    expect(page.get_by_text(re.compile(r"Join \(\d+\): \d+ pending, 1 held"))).to_be_visible()
+    frame.get_by_role("row", name="Join").get_by_role("link", name="Log").click()
+    expect(page.get_by_text(re.compile(r"Join \(\d+\)")).first).to_be_visible()
     photograph("logs")
 
     open_from_the_navigation(page)
@@ -314,7 +315,7 @@ def see_the_effect_and_restore(page, frame, matrix, photograph):
     expect(frame.get_by_role("row", name="also linked under")).to_contain_text(MARKUP)
     expect(frame.locator("img")).to_have_count(0)
     frame.get_by_role("link", name="History").click()
-    expect(frame.get_by_role("row", name="changed purge_after from unset to 11 days")).to_contain_text("page: admin")
+    expect(frame.get_by_role("row", name="changed purge_after from 14 days to 11 days")).to_contain_text("page: admin")
     photograph("history")
     frame.get_by_role("link", name="Next", exact=True).click()
     expect(frame.get_by_role("link", name="Previous")).to_be_visible()

@@ -45,6 +45,7 @@ class EachAccount(Step):
                 break
             if job.clock.is_out_of_time():
                 break
+            job.site.insist_on_not_being_stopped()
             account, kind, text = self._attempt(job, timeline.account)
             job.report.add(account, kind, text)
             failures_in_a_row = failures_in_a_row + 1 if kind == "failed" or text == IN_USE else 0

@@ -7,39 +7,42 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from functools import partial
 
-from activation_escalation.cli.base import DONE, NO, reading, writing
+from activation_escalation.cli.base import DONE, NO, reading, try_settings, writing
 from activation_escalation.engine.site import Site
-from activation_escalation.errors import EscalationError
 from activation_escalation.model import Manager
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import Entry, NextUp, Wanted, as_csv, as_plain
-from activation_escalation.operations.history import history, the_one_named
+from activation_escalation.operations.history import history, history_by_id, is_chosen, the_one_named
 from activation_escalation.operations.restore import restore
 from activation_escalation.text.privacy import one_line
 
 
 def show_history(arguments: Namespace) -> int:
     with reading(arguments) as site:
-        accounts = history(site, arguments.name)
+        accounts = history(site, arguments.name) if arguments.name else history_by_id(site, arguments.id)
+    accounts = [each for each in accounts if is_chosen(each, arguments.id, arguments.manager)]
+    name = arguments.name or f"The id {arguments.id}"
     if arguments.json:
         print(json.dumps(accounts, indent=2, default=datetime.isoformat))
         return DONE if accounts else NO
     for account in accounts:
         manager, reason = account["manager"], f" ({account['reason']})" if account["reason"] else ""
         where = f"manager {manager['name'] or 'unknown'} ({manager['id']})"
-        lines = [f"{arguments.name} is account {account['id']} of {where}: {account['state']}{reason}"]
+        lines = [f"{name} is account {account['id']} of {where}: {account['state']}{reason}"]
         lines += [f"  {site.local(event['at'])}  {event['text']}  [{event['by']}]" for event in account["events"]]
         lines += [
             f"  next: {step['step']}, in the first run after {site.local(step['after'])}" for step in account["next"]
         ]
         print("\n".join(map(one_line, lines)))
     if not accounts:
-        print(f"'{arguments.name}' is not pending, and the ledger has nothing on that name.", file=sys.stderr)
+        print(f"{name} is not pending, and the ledger has nothing on it.", file=sys.stderr)
     return DONE if accounts else NO
 
 
 def show_due(arguments: Namespace) -> int:
     with reading(arguments) as site:
+        if trial := try_settings(site, arguments):
+            print(trial, file=sys.stderr)
         manager_id = site.manager(arguments.manager).id if arguments.manager else ""
         next_up = NextUp(site, Wanted(arguments.search or "", manager_id, arguments.step or "", arguments.waiting))
         entries = (entry for entry, _ in next_up.rows())
@@ -103,12 +106,3 @@ def release(arguments: Namespace) -> int:
 
 def remind(arguments: Namespace) -> int:
     return _on_one(arguments, by_hand.remind)
-
-
-def confirm(arguments: Namespace) -> int:
-    with writing(arguments) as site:
-        managers = [site.manager(arguments.manager)] if arguments.manager else site.active_managers
-        if len(managers) != 1:
-            raise EscalationError(f"There are {len(managers)} managers, so say which with --manager.")
-        print(by_hand.confirm_purge(site, managers[0], arguments.count))
-    return DONE

@@ -4,7 +4,9 @@ import argparse
 import os
 import re
 import sys
+from datetime import date
 from importlib import import_module
+from importlib.metadata import PackageNotFoundError, version
 
 from activation_escalation.errors import EscalationError, NotFound
 from activation_escalation.model import NEXT_STEPS
@@ -13,7 +15,28 @@ from activation_escalation.text.privacy import one_line
 from activation_escalation.text.site_names import full_name
 
 NOT_FOUND, FAILED, INTERRUPTED = 1, 3, 130
-_EXIT_CODES = "exit codes: 0 done; 1 a check failed, or no such account; 2 wrong usage; 3 the work could not be done"
+PROGRAM = "activation-escalation"
+_EXIT_CODES = """exit codes:
+  0  done
+  1  a check failed, something needs you, or there is no such account
+  2  wrong usage
+  3  the work could not be done"""
+EXAMPLES = {
+    "init": ["init --save --url https://example.org"],
+    "check": ["check --send-to me@example.org", 'check --set "purge_after=14 days"'],
+    "status": ["status", "status --json"],
+    "stop": ['stop --reason "the links are dead"'],
+    "resume": ["resume"],
+    "confirm": ["confirm", "confirm 1250"],
+    "wave": ["wave", "wave --waive 1500"],
+    "due": ["due --step purge", 'due --set "purge_after=14 days" --csv'],
+    "history": ["history banksia", "history banksia@example.org", "history --id 1234"],
+    "keep": ['keep banksia --reason "away until March"'],
+    "release": ["release banksia"],
+    "remind": ["remind banksia"],
+    "restore": ["restore banksia"],
+    "demo": ["demo --ui"],
+}
 
 
 def _text(text: str) -> str:
@@ -28,6 +51,27 @@ def _count(text: str) -> int:
     return int(digits)
 
 
+def _day(text: str) -> date:
+    try:
+        return date.fromisoformat(word(text))
+    except ValueError:
+        raise argparse.ArgumentTypeError("write it as in 2026-03-31") from None
+
+
+def _setting(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals or not trim(key):
+        raise argparse.ArgumentTypeError('write a key, "=" and a value, as in "purge_after=14 days"')
+    return key, trim(value)
+
+
+def _version() -> str:
+    try:
+        return version(PROGRAM)
+    except PackageNotFoundError:
+        return "(copied into the plugins folder, so it has no version number)"
+
+
 def _site(text: str) -> str:
     try:
         return full_name(text)
@@ -37,17 +81,26 @@ def _site(text: str) -> str:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="activation-escalation",
-        description="Look after the DAG that reminds, and later removes, accounts that were never activated. "
+        prog=PROGRAM,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        description="Look after the DAG that reminds, and later removes, accounts that were never activated.\n"
         "It uses Airflow's own Connections and Variables.",
         epilog=_EXIT_CODES,
     )
     which_site = "the name that build_dag(site=...) was given"
     parser.add_argument("--site", type=_site, default="", help=which_site)
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {_version()}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, function: str, summary: str) -> argparse.ArgumentParser:
-        subparser = commands.add_parser(name, help=summary, description=summary, epilog=_EXIT_CODES)
+        examples = "".join(f"  {PROGRAM} {example}\n" for example in EXAMPLES[name])
+        subparser = commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=f"example:\n{examples}\n{_EXIT_CODES}",
+            formatter_class=parser.formatter_class,
+        )
         subparser.set_defaults(function=function)
         subparser.add_argument("--site", type=_site, default=argparse.SUPPRESS, help=which_site)
         return subparser
@@ -65,8 +118,21 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("--overwrite", action="store_true", help="with --save: replace the one that it has")
     check = command("check", "set_up.check", "try the settings, the database and the mail server; write nothing")
     check.add_argument("--send-to", metavar="ADDRESS", type=_text, help="also send one trial reminder there")
+    status = command("status", "oversight.status", "list what needs you; exit with 1 if anything does")
+    status.add_argument("--json", action="store_true", help="print a JSON list")
+    status.add_argument("--seen", action="store_true", help="first mark the former members as seen; they stay held")
+    stop = command("stop", "oversight.stop", "stop all mail and all changes to accounts, whatever the settings say")
+    stop.add_argument("--reason", metavar="TEXT", type=trim, help="for the ledger and the logs")
+    command("resume", "oversight.resume", "end a stop")
+    confirm = command("confirm", "oversight.confirm", "show a halted purge, or let the next run go on with it")
+    confirm.add_argument("count", metavar="NUMBER", nargs="?", type=_count, help="how many are due for purging")
+    wave = command("wave", "oversight.wave", "show a wave of sign-ups, or decide what becomes of its reminders")
+    decisions = wave.add_mutually_exclusive_group()
+    decisions.add_argument("--send", metavar="NUMBER", type=_count, help="remind the wave of so many accounts")
+    decisions.add_argument("--waive", metavar="NUMBER", type=_count, help="purge it at the usual age, with no reminder")
+    wave.add_argument("--day", type=_day, help="which day's, if two waves have the same number")
     due = command("due", "accounts.show_due", "list the accounts with their next step, soonest first")
-    due.add_argument("--search", metavar="TEXT", type=_text, help="only user names that hold this")
+    due.add_argument("--search", metavar="TEXT", type=_text, help="a part of the user name, or a whole address")
     due.add_argument("--step", type=word, choices=NEXT_STEPS, help="only this next step")
     due.add_argument("--waiting", action="store_true", help="only those that wait for a reason")
     formats = due.add_mutually_exclusive_group()
@@ -79,16 +145,19 @@ def _parser() -> argparse.ArgumentParser:
     changes = (
         keep,
         command("release", "accounts.release", "end a keep, or the hold on a former member"),
-        command("remind", "accounts.remind", "send an account its next reminder now"),
+        command("remind", "accounts.remind", "send an account its reminder now, or the last one again"),
         command("restore", "accounts.bring_back", "bring an account back from our trash"),
     )
-    confirm = command("confirm", "accounts.confirm", "let the next run go on with a halted purge")
-    confirm.add_argument("count", metavar="NUMBER", type=_count, help="how many accounts are due for purging")
-    for subparser in (history, *changes):
-        subparser.add_argument("name", metavar="NAME", type=_text, help="the user name")
+    history.add_argument("name", metavar="NAME", nargs="?", type=_text, help="the user name, or the address")
+    history.set_defaults(refuse=history.error)
     for subparser in changes:
+        subparser.add_argument("name", metavar="NAME", type=_text, help="the user name")
+    for subparser in (check, due):
+        meaning = "try a manager's setting without saving it; may be repeated"
+        subparser.add_argument("--set", metavar="KEY=VALUE", type=_setting, action="append", help=meaning)
+    for subparser in (history, *changes):
         subparser.add_argument("--id", type=_text, help="the account's id, if several have the name")
-    for subparser in (check, due, confirm, *changes):
+    for subparser in (check, due, confirm, wave, history, *changes):
         subparser.add_argument("--manager", metavar="ID", type=_text, help="which manager's, if there are several")
     demo = command("demo", "demo.demo", "run the DAG on a throw-away sample site")
     demo.add_argument("--ui", action="store_true", help="keep it running, with a scheduler and Airflow's UI")
@@ -97,6 +166,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main() -> int:
     arguments = _parser().parse_args()
+    if "refuse" in arguments and not (arguments.name or arguments.id):
+        arguments.refuse("give a NAME, or --id")
     module, _, function = arguments.function.partition(".")
     if module != "demo":
         # Only as a server does Airflow look for Connections and Variables in its own database.

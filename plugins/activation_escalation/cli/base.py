@@ -6,13 +6,34 @@ from contextlib import AbstractContextManager
 
 from activation_escalation.engine.site import Site
 from activation_escalation.hosting import connections
+from activation_escalation.model import Manager
+from activation_escalation.settings.fields import read_keys
+from activation_escalation.settings.precedence import TRIAL
+from activation_escalation.text.cleaning import JsonObject, read_json
 
 DONE, NO = 0, 1
 
 
-def reading(arguments: Namespace) -> AbstractContextManager[Site]:
-    return connections.site(arguments.site, read_only=True)
+def reading(arguments: Namespace, *, despite_errors: bool = False) -> AbstractContextManager[Site]:
+    return connections.site(arguments.site, read_only=True, despite_errors=despite_errors)
 
 
-def writing(arguments: Namespace) -> AbstractContextManager[Site]:
-    return connections.site(arguments.site, run_id=f"command line: {getpass.getuser().replace('@', ' (at) ')}")
+def writing(arguments: Namespace, *, despite_errors: bool = False) -> AbstractContextManager[Site]:
+    who = f"command line: {getpass.getuser().replace('@', ' (at) ')}"
+    return connections.site(arguments.site, run_id=who, despite_errors=despite_errors)
+
+
+def chosen_managers(site: Site, arguments: Namespace) -> list[Manager]:
+    return [site.manager(arguments.manager)] if arguments.manager else site.active_managers
+
+
+def try_settings(site: Site, arguments: Namespace) -> str | None:
+    """Applies `--set`, and returns a sentence that says so."""
+    if not arguments.set:
+        return None
+    pairs = [(key, read_json(value, TRIAL) if value.startswith("{") else value) for key, value in arguments.set]
+    managers = chosen_managers(site, arguments)
+    site.try_out(managers, values := read_keys(JsonObject(pairs), TRIAL))
+    for manager in managers:
+        site.policy(manager)  # Raises if the new values do not suit the others.
+    return f"This is with {', '.join(values)} from --set, which is not saved."

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from sqlalchemy.exc import SQLAlchemyError
 
-from activation_escalation.cli.base import DONE, NO, reading
+from activation_escalation.cli.base import DONE, NO, reading, try_settings
 from activation_escalation.engine.site import open_site
 from activation_escalation.errors import EscalationError, Unreachable
 from activation_escalation.hosting import connections, status
@@ -82,6 +82,10 @@ def check(arguments: Namespace) -> int:
 
     try:
         with reading(arguments) as site:
+            if trial := try_settings(site, arguments):
+                say("ok", trial)
+            if stop := site.ledger.stop():
+                say("warning", f"The site was stopped {stop}, so runs do nothing until you resume it.")
             for finding in checking.check(site, _custom_actions(arguments.site)):
                 say(*finding)
             if arguments.send_to:

@@ -1,8 +1,10 @@
 """The DAG's wiring. Airflow parses it all day, so what the tasks do is loaded only when one runs."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from importlib import import_module
+from inspect import isclass
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +13,9 @@ from airflow.sdk import DAG, Param, TriggerRule, task, task_group
 
 from activation_escalation.actions.custom import Action, is_valid_name
 from activation_escalation.dag.outcomes import RESERVED
+from activation_escalation.hosting.address import url
 from activation_escalation.hosting.names import GROUP, LEAVES, SELECT
-from activation_escalation.text.site_names import NAME, command, full_name
+from activation_escalation.text.site_names import DRY_RUN, NAME, command, full_name
 
 _LABEL = "{{ label }}"
 _DOCS = {
@@ -35,14 +38,18 @@ def _tasks() -> Any:
     return import_module("activation_escalation.dag.tasks")
 
 
+def _dry_run_param(name: str) -> Param:
+    return Param(
+        False,
+        type="boolean",
+        title="Dry run",
+        description="Log what would be done. Send and write nothing. WARNING: if this DAG is paused, "
+        f"“Unpause on trigger” also starts a REAL run at once. To try things safely, trigger {name}{DRY_RUN} instead.",
+    )
+
+
 def _params() -> dict[str, Param]:
     return {
-        "dry_run": Param(
-            False,
-            type="boolean",
-            title="Dry run",
-            description="Log what would be done. Send and write nothing.",
-        ),
         "confirm_large_purge": Param(
             False,
             type="boolean",
@@ -62,31 +69,45 @@ def build_dag(
     *,
     site: str | None = None,
     actions: Sequence[Action] = (),
+    notifiers: Sequence[Callable[[Any], object]] = (),
+    dry_run: bool = False,
     schedule: Any = "@hourly",
     default_args: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> DAG:
-    """Make the DAG. `options` go to Airflow's `DAG`: `on_failure_callback`, `tags` and so on."""
+    """Make the DAG. `options` go to Airflow's `DAG`: `on_failure_callback`, `tags` and so on.
+
+    With `dry_run` it is the site's second DAG, which has no schedule and can only rehearse.
+    """
     try:
-        dag_id = full_name(site)
+        name = full_name(site)
     except ValueError as error:
         raise ValueError(f"The site {site!r} is refused: {error}.") from None
     _check(actions)
+    if not isinstance(notifiers, Sequence) or not all(callable(each) and not isclass(each) for each in notifiers):
+        raise TypeError(f"notifiers takes a list of Airflow notifiers, not {notifiers!r}.")
     task_ids = LEAVES | {action.name: action.task_id for action in actions}
-    on_call = Path(__file__).with_name("on_call.md").read_text(encoding="utf-8")
     defaults: dict[str, Any] = {
         "description": "Remind accounts that were never activated, then remove them.",
-        "doc_md": on_call.replace(NAME, dag_id).replace(command(NAME, "check"), command(dag_id, "check")),
+        "doc_md": _manual("on_call.md", name),
         "start_date": datetime(2020, 1, 1, tzinfo=UTC),
         "catchup": False,
         "is_paused_upon_creation": True,
         # A run dated in the future holds a slot until it times out, so one slot is not enough.
         "max_active_runs": 2,
         "dagrun_timeout": timedelta(hours=3),
-        "params": _params(),
+        "params": {"dry_run": _dry_run_param(name), **_params()},
     }
+    if dry_run:
+        schedule = None
+        defaults |= {
+            "description": "Show what a run would do. It sends and changes nothing.",
+            "doc_md": _manual("dry_run.md", name),
+            "is_paused_upon_creation": False,
+            "params": _params(),
+        }
     arguments = {**_DEFAULT_ARGS, **(default_args or {})}
-    with DAG(dag_id, schedule=schedule, default_args=arguments, **defaults | options) as dag:
+    with DAG(name + DRY_RUN * bool(dry_run), schedule=schedule, default_args=arguments, **defaults | options) as dag:
 
         @task(doc_md="Lists the managers (sign-up forms) that validate email. Each gets a group of tasks.")
         def list_managers() -> Any:
@@ -100,21 +121,21 @@ def build_dag(
         def branch() -> Any:
             return _tasks().branch()
 
-        def leaf(name: str) -> Any:
-            @task(task_id=task_ids[name], map_index_template=_LABEL, doc_md=_DOCS.get(name, _ACTION_DOC.format(name)))
+        def leaf(step: str) -> Any:
+            @task(task_id=task_ids[step], map_index_template=_LABEL, doc_md=_DOCS.get(step, _ACTION_DOC.format(step)))
             def act() -> None:
-                _tasks().act(name, actions, task_ids)
+                _tasks().act(step, actions, task_ids)
 
             return act()
 
         @task(trigger_rule=TriggerRule.ALL_DONE, doc_md="One table of what the run did, and each failure. Start here.")
         def report() -> None:
-            _tasks().report(task_ids)
+            import_module("activation_escalation.dag.reporting").report(task_ids, notifiers)
 
         # Each argument would draw an edge, so the later tasks fetch what select_overdue found by themselves.
         @task_group(group_id=GROUP)
         def manager(share: Any) -> None:
-            select_overdue(share) >> branch() >> [leaf(name) for name in task_ids]
+            select_overdue(share) >> branch() >> [leaf(step) for step in task_ids]
 
         manager.expand(share=list_managers())
         # Airflow judges a run by its last tasks, and `report` runs whatever happened.
@@ -122,6 +143,13 @@ def build_dag(
         for ending in (report(), verdict):
             ending.set_upstream([dag.get_task(f"{GROUP}.{task_id}") for task_id in task_ids.values()])
     return dag
+
+
+def _manual(file: str, name: str) -> str:
+    """For the site with that full name."""
+    text = Path(__file__).with_name(file).read_text(encoding="utf-8").replace(NAME, name)
+    text = re.sub("`activation-escalation ([^`]+)`", lambda found: f"`{command(name, found[1])}`", text)
+    return text.replace("(PAGE)", f"({url(name)})")
 
 
 def _check(actions: Sequence[Action]) -> None:

@@ -1,10 +1,10 @@
 """What tasks tell the report, and the table that it makes of it. Ids and counts only."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
-from typing import TypedDict
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple, NotRequired, TypedDict
 
-from activation_escalation.hosting.names import SELECT
+from activation_escalation.hosting.names import GROUP, SELECT
 
 COLUMNS = (
     *("pending", "held", "reminded", "trashed", "deleted"),
@@ -22,32 +22,74 @@ class Outcome(TypedDict):
     error: str | None
     then: list[str]
     """The tasks that this one has chosen, and that owe an outcome in turn."""
+    has_halted: NotRequired[bool]
+    """Its error only asks for a decision."""
+    map_index: NotRequired[int]
+
+
+def _of_each_manager(names: Mapping[str, str], outcomes: Iterable[Outcome]) -> dict[str, list[Outcome]]:
+    """A task that was killed has left no outcome, so it gets one here."""
+    found: dict[str, list[Outcome]] = {manager_id: [] for manager_id in names}
+    for outcome in outcomes:
+        found[outcome["manager"]].append(outcome)
+    for manager_id, heard in found.items():
+        owed = {SELECT, *(task for each in heard for task in each["then"])} - {each["task"] for each in heard}
+        for task in sorted(owed):
+            error = f"{names[manager_id]}: The task {task} did not finish; see its log."
+            killed = Outcome(manager=manager_id, task=task, counts={}, error=error, then=[])
+            heard.append(killed | {"map_index": heard[0].get("map_index", -1) if heard else -1})
+    return found
+
+
+class Result(NamedTuple):
+    """One manager's part of a run."""
+
+    counts: Counter[str]
+    failures: list[str]
+    halts: list[str]
+    task: str
+    """The one whose log matters, as the address of that log names it."""
+
+
+def results(names: Mapping[str, str], outcomes: Iterable[Outcome]) -> dict[str, Result]:
+    return {manager_id: _result(each) for manager_id, each in _of_each_manager(names, outcomes).items()}
+
+
+def _result(outcomes: list[Outcome]) -> Result:
+    def weight(each: Outcome) -> tuple[bool, bool, bool]:
+        return bool(each["error"]) and not each.get("has_halted"), bool(each["error"]), each["task"] != SELECT
+
+    chief = max(outcomes, key=weight)
+    if (index := chief.get("map_index", -1)) >= 0:
+        task = f"{GROUP}.{chief['task']}/mapped/{index}"
+    else:
+        task = "report" if chief["error"] else "list_managers"
+    return Result(
+        sum((Counter(each["counts"]) for each in outcomes), Counter[str]()),
+        [each["error"] for each in outcomes if each["error"] and not each.get("has_halted")],
+        [each["error"] for each in outcomes if each["error"] and each.get("has_halted")],
+        task,
+    )
 
 
 def summarise(names: Mapping[str, str], outcomes: Iterable[Outcome]) -> tuple[list[str], dict[str, list[str]]]:
     """The table's lines, and the problems of each manager that has any."""
-    counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    owed = {manager_id: {SELECT} for manager_id in names}
-    heard: defaultdict[str, set[str]] = defaultdict(set)
-    problems = defaultdict(list)
-    for outcome in outcomes:
-        manager_id = outcome["manager"]
-        counts[manager_id].update(outcome["counts"])
-        owed.get(manager_id, set()).update(outcome["then"])
-        heard[manager_id].add(outcome["task"])
-        if outcome["error"]:
-            problems[manager_id].append(outcome["error"])
-    for manager_id, name in names.items():
-        for task in sorted(owed[manager_id] - heard[manager_id]):
-            problems[manager_id].append(f"{name}: The task {task} did not finish; see its log.")
+    found = results(names, outcomes)
+    counts = {manager_id: each.counts for manager_id, each in found.items()}
+    problems = {key: each.failures + each.halts for key, each in found.items() if each.failures or each.halts}
+
+    def verdict(some: Collection[Result]) -> str:
+        return (
+            "FAILED" if any(each.failures for each in some) else "HALTED" if any(each.halts for each in some) else "ok"
+        )
 
     total = sum(counts.values(), Counter[str]())
     columns = [column for column in dict.fromkeys([*COLUMNS, *total]) if column in _ALWAYS_SHOWN or total[column]]
     rows = [["manager", *(column.replace("_", " ") for column in columns), "result"]]
     for manager_id, name in names.items():
-        result = "FAILED" if manager_id in problems else "ok"
+        result = verdict([found[manager_id]])
         rows.append([name, *(str(counts[manager_id][column]) for column in columns), result])
-    rows.append(["all", *(str(total[column]) for column in columns), "FAILED" if problems else "ok"])
+    rows.append(["all", *(str(total[column]) for column in columns), verdict(found.values())])
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
     lines = [" | ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:]), row[-1]]) for row in rows]
-    return lines, dict(problems)
+    return lines, problems

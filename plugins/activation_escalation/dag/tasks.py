@@ -1,25 +1,22 @@
-"""What each task of the DAG does."""
+"""What the tasks before the report do."""
 
-import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
 from datetime import datetime
-from typing import Any, ParamSpec, TypedDict, TypeVar, cast
+from typing import Any, TypedDict
 
-from airflow.sdk import get_current_context
 from airflow.sdk.configuration import conf
-from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
+from airflow.sdk.exceptions import AirflowSkipException
 from airflow.sdk.observability import stats
 
 from activation_escalation.actions.custom import Action
 from activation_escalation.actions.step import EachAccount
-from activation_escalation.dag.outcomes import Outcome, summarise
+from activation_escalation.dag.context import TaskIds, current, is_dry, plainly, site_of, time_of_run
+from activation_escalation.dag.outcomes import Outcome
 from activation_escalation.database.session import explained
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import Site, log
 from activation_escalation.engine.stocktake import log_who_is_left, select, take_stock
-from activation_escalation.errors import EscalationError, SettingsError, Unreachable
-from activation_escalation.hosting import connections
+from activation_escalation.errors import EscalationError, Halted, SettingsError, Unreachable
 from activation_escalation.hosting.names import GROUP, SELECT
 from activation_escalation.model import Manager
 from activation_escalation.purging.step import Purge
@@ -28,11 +25,6 @@ from activation_escalation.schedule.timeline import PURGE, RESEND
 from activation_escalation.text.cleaning import show, word
 
 SHARES_WHEN_PACKED = 8
-
-P = ParamSpec("P")
-T = TypeVar("T")
-TaskIds = Mapping[str, str]
-"""Each action's task id, by its name."""
 
 
 class Share(TypedDict):
@@ -43,23 +35,8 @@ class Share(TypedDict):
     as_of: str
 
 
-def _plainly(task: Callable[P, T]) -> Callable[P, T]:
-    """Fail with one sentence, and let Airflow retry only what a retry can mend."""
-
-    @functools.wraps(task)
-    def guarded(*args: P.args, **kwargs: P.kwargs) -> T:
-        try:
-            return task(*args, **kwargs)
-        except EscalationError as error:
-            log.error("%s", error)
-            failure = Unreachable if isinstance(error, Unreachable) else AirflowFailException
-            raise failure(str(error)) from None
-
-    return guarded
-
-
 def _context(share: Share | None = None) -> dict[str, Any]:
-    context = cast(dict[str, Any], get_current_context())
+    context = current()
     if share:  # First, so that a task that fails or skips is labelled too.
         context["label"] = share["label"]
     return context
@@ -68,21 +45,22 @@ def _context(share: Share | None = None) -> dict[str, Any]:
 def _run(context: Mapping[str, Any], as_of: datetime, task_ids: TaskIds) -> Run:
     custom = [name for name in task_ids if name not in (RESEND, PURGE)]
     params = context["params"]
-    return Run(as_of, params["confirm_large_purge"], context["ti"].try_number > 1, custom, is_dry=params["dry_run"])
+    return Run(as_of, params["confirm_large_purge"], context["ti"].try_number > 1, custom, is_dry=is_dry(context))
 
 
-def _site(context: Mapping[str, Any]) -> AbstractContextManager[Site]:
-    """A dry run is a run on a read-only site."""
-    if read_only := context["params"]["dry_run"]:
-        log.info("This is a dry run: nothing is sent or written.")
-    return connections.site(context["dag"].dag_id, run_id=context["run_id"], read_only=read_only)
-
-
-@_plainly
+@plainly
 def list_managers(task_ids: TaskIds) -> list[Share]:
     context = _context()
-    with _site(context) as site:
-        as_of = min(context.get("logical_date") or context["dag_run"].run_after, site.db.now())
+    try:
+        return _list_managers(context, task_ids)
+    except EscalationError as error:
+        context["ti"].xcom_push("error", str(error))
+        raise
+
+
+def _list_managers(context: Mapping[str, Any], task_ids: TaskIds) -> list[Share]:
+    with site_of(context) as site:
+        as_of = time_of_run(context, site.db.now())
         run = _run(context, as_of, task_ids)
         log.info("This run works as of %s.", site.local(as_of))
         site.begin_run()
@@ -142,7 +120,7 @@ def _for_each_manager(
     run = _run(context, datetime.fromisoformat(share["as_of"]), task_ids)
     outcomes: list[Outcome] = []
     try:
-        with _site(context) as site:
+        with site_of(context) as site:
             for manager_id in ids:
                 outcomes.append(Outcome(manager=manager_id, task=task, counts={}, error=None, then=[]))
                 _work_on(site, run, outcomes[-1], work)
@@ -153,7 +131,9 @@ def _for_each_manager(
         ]
         raise
     finally:
-        context["ti"].xcom_push("outcomes", {"of": outcomes})
+        context["ti"].xcom_push(
+            "outcomes", {"of": [each | {"map_index": context["ti"].map_index} for each in outcomes]}
+        )
     return outcomes
 
 
@@ -173,7 +153,7 @@ def _work_on(site: Site, run: Run, outcome: Outcome, work: Callable[[Job], list[
             job = Job(site, manager, run)
             outcome["then"] = work(job)
     except EscalationError as error:
-        outcome["error"] = f"{manager}: {error}"
+        outcome["error"], outcome["has_halted"] = f"{manager}: {error}", isinstance(error, Halted)
         if isinstance(error, Unreachable):
             raise Unreachable(outcome["error"]) from None
     except BaseException as error:
@@ -198,7 +178,7 @@ def _raise_errors(outcomes: Sequence[Outcome]) -> None:
         raise EscalationError(" ".join(errors))
 
 
-@_plainly
+@plainly
 def select_overdue(share: Share, task_ids: TaskIds) -> dict[str, object]:
     """Returns its share, and the managers that each leaf has work for."""
 
@@ -206,6 +186,12 @@ def select_overdue(share: Share, task_ids: TaskIds) -> dict[str, object]:
         found = select(job)
         job.report.counts.update(found.gauges)
         log.info("%s: %s.", job.manager, found)
+        if (stop := job.site.ledger.stop()) and job.run.is_dry:
+            log.warning("The site was stopped %s. This dry run shows what would happen once it is resumed.", stop)
+        elif stop:
+            log.warning("Nothing is done, because the site was stopped %s. Resume it at %s", stop, job.site.page())
+            job.report.counts["postponed"] = 1
+            return []
         return [task_ids[step] for step in found.steps]
 
     outcomes = _for_each_manager(share, share["managers"], SELECT, task_ids, work)
@@ -232,7 +218,7 @@ def branch() -> list[str]:
     return [f"{GROUP}.{task}" for task in _selection()[1]]
 
 
-@_plainly
+@plainly
 def act(name: str, actions: Sequence[Action], task_ids: TaskIds) -> None:
     share, leaves = _selection()
     if (task_id := task_ids[name]) not in leaves:  # Inside a mapped group, Airflow's branch skips nothing by itself.
@@ -245,22 +231,3 @@ def act(name: str, actions: Sequence[Action], task_ids: TaskIds) -> None:
         return []
 
     _raise_errors(_for_each_manager(share, leaves[task_id], task_id, task_ids, perform))
-
-
-@_plainly
-def report(task_ids: TaskIds) -> None:
-    context = _context()
-    ti = context["ti"]
-    names = ti.xcom_pull("list_managers", key="names")
-    if names is None:
-        raise EscalationError("The managers could not be listed, so no account was touched: see list_managers.")
-    tasks = ["list_managers", *(f"{GROUP}.{task}" for task in (SELECT, *task_ids.values()))]
-    outcomes = [outcome for pushed in ti.xcom_pull(tasks, key="outcomes") if pushed for outcome in pushed["of"]]
-    lines, problems = summarise(names, outcomes)
-    log.info("What this run would have done (dry run):" if context["params"]["dry_run"] else "What this run did:")
-    for line in lines:
-        log.info("%s", line)
-    for problem in (problem for each in problems.values() for problem in each):
-        log.error("%s", problem)
-    if problems:
-        raise EscalationError(f"{len(problems)} of {len(names)} manager(s) failed.")

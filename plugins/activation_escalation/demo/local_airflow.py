@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import shlex
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping
@@ -16,7 +17,12 @@ from activation_escalation.demo.postgres import Postgres
 from activation_escalation.demo.processes import LOOPBACK, end, free_port, wait_for
 from activation_escalation.errors import EscalationError
 
-DAG_FILE = "# An Airflow DAG.\nfrom activation_escalation import build_dag\n\ndag = build_dag()\n"
+DAG_FILE = """# An Airflow DAG.
+from activation_escalation import build_dag
+
+dag = build_dag()
+dry_run = build_dag(dry_run=True)
+"""
 
 
 class LocalAirflow:
@@ -51,6 +57,15 @@ class LocalAirflow:
         self.env["AIRFLOW_VAR_ACTIVATION_ESCALATION"] = json.dumps(settings)
         for name, value in connections.items():
             self.env[f"AIRFLOW_CONN_{name.upper()}"] = value if isinstance(value, str) else json.dumps(value)
+
+    def write_shell_file(self) -> Path:
+        """A shell that reads it uses this Airflow, and finds our command."""
+        exports = [
+            f"export {key}={shlex.quote(value)}\n" for key, value in self.env.items() if key.startswith("AIRFLOW")
+        ]
+        file = self.home / "use-demo.sh"
+        file.write_text("".join(exports) + f'export PATH={shlex.quote(str(Path(self.python).parent))}:"$PATH"\n')
+        return file
 
     @contextmanager
     def started(self, *arguments: str, log: str = "") -> Iterator[subprocess.Popen[bytes]]:

@@ -146,7 +146,11 @@ class Demo:
             f"\nAirflow:  {self.airflow.url}  (user admin, password {self.airflow.password})"
             f"\nInbox:    {self.inbox_url}"
             f"\n\nOpen Browse > Activation Escalation to see what is due, then switch on the DAG {NAME}."
-            "\nCtrl-C stops everything."
+            "\n\nTo point the command line at this demo, run this in another terminal:"
+            f"\n    . {self.airflow.write_shell_file()}"
+            "\n    activation-escalation status"
+            "\n\nCtrl-C stops everything.",
+            soft_wrap=True,
         )
         with suppress(KeyboardInterrupt):
             while True:

@@ -117,6 +117,7 @@ class Batches:
         site, manager = self._site, self._reader.manager
         timeout = "700ms" if len(batch) > SMALLEST_SIZE else LONGEST_STATEMENT
         with self._locks.deciding():
+            site.insist_on_not_being_stopped()
             site.insist_on_same_settings(manager)
             with exclusive(site, statement_timeout=timeout):
                 began = time.monotonic()

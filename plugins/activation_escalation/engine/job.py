@@ -68,6 +68,8 @@ class Job:
             last_row = self.site.ledger.last_row()
             try:
                 yield last_row
-            finally:
-                with suppress(psycopg.Error):  # The next run judges them again anyway.
+            except BaseException:
+                with suppress(psycopg.Error):  # The error that got us here says more.
                     self.planner.replan_touched(last_row)
+                raise
+            self.planner.replan_touched(last_row)

@@ -63,6 +63,8 @@ class Planner:
                 self._replan(marks)
             if finds_backlog and is_run:
                 self.table.mark_backlog(began)
+            zone = self._site.settings.timezone
+            self.table.remember_days(zone, began.astimezone(zone).date())
             is_outside_hours = is_run and bool(policy.send_between and not policy.send_between.includes(began))
             self.table.end_stocktake(began, self._settings_digest, is_outside_hours=is_outside_hours)
         reader.read_circumstances()

@@ -1,14 +1,15 @@
 """A manager's plans for those who read them: from our table, or made on the fly where the table cannot serve."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from itertools import islice
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
-from activation_escalation.ledger.plans import PAGE_SIZE, Filter, PlanTable
+from activation_escalation.ledger.plans import PAGE_SIZE, Filter, PlanTable, SignUpDay
 from activation_escalation.schedule.plan import EVERY_RUN, Plan
-from activation_escalation.schedule.timeline import END_OF_TIME
+from activation_escalation.schedule.timeline import END_OF_TIME, RESEND
 
 
 class Group(NamedTuple):
@@ -56,6 +57,19 @@ class PlanList:
 
     def listing(self, wanted: Filter, most: int | None = None) -> Iterator[Plan]:
         return islice(filter(wanted.matches, self._plans), most)
+
+    def count(self, wanted: Filter) -> int:
+        return sum(map(wanted.matches, self._plans))
+
+    def sign_up_days(self, zone: ZoneInfo, moment: datetime) -> list[SignUpDay]:
+        reminders_by_day: defaultdict[date, list[datetime | None]] = defaultdict(list)
+        for plan in self._plans:
+            if day := plan.wave_day(zone):
+                reminders_by_day[day].append(plan.due_at if RESEND in plan.due_steps else None)
+        return [
+            SignUpDay(day, len(times), min(filter(None, times), default=None), sum(at < moment for at in times if at))
+            for day, times in reminders_by_day.items()
+        ]
 
 
 Plans = PlanTable | PlanList

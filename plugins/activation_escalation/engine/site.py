@@ -1,7 +1,7 @@
 """One application's database, with its settings, store and ledger."""
 
 import logging
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from datetime import datetime
 from functools import cached_property, partial
@@ -10,8 +10,8 @@ from typing import Any
 from activation_escalation.applications.known import APPLICATIONS
 from activation_escalation.database.pooling import own_session
 from activation_escalation.database.session import Database, explained
-from activation_escalation.errors import NotFound, SettingsChanged, SettingsError
-from activation_escalation.ledger import records
+from activation_escalation.errors import NotFound, SettingsChanged, SettingsError, Stopped
+from activation_escalation.ledger import records, totals
 from activation_escalation.ledger.ledger import Ledger
 from activation_escalation.ledger.settings_table import SettingsTable
 from activation_escalation.mail.channel import Channel, Post, SiteMail
@@ -19,14 +19,15 @@ from activation_escalation.mail.compose import Composer
 from activation_escalation.mail.server import MailServer
 from activation_escalation.mail.site_api import SiteApi
 from activation_escalation.model import Host, Manager
-from activation_escalation.settings.fields import BadSetting
+from activation_escalation.settings.fields import BadSetting, read_section
 from activation_escalation.settings.policy import Policy
-from activation_escalation.settings.precedence import TABLE, ResolvedPolicy, resolve
+from activation_escalation.settings.precedence import TABLE, TRIAL, ResolvedPolicy, resolve
 from activation_escalation.settings.request import Request
 from activation_escalation.settings.variable import Settings
 from activation_escalation.stores.base import Store
 from activation_escalation.text.addresses import Mailbox, parse_mailbox
 from activation_escalation.text.cleaning import show, suggest, word
+from activation_escalation.text.site_names import link
 
 log = logging.getLogger("activation_escalation")
 
@@ -37,9 +38,12 @@ class Site:
     def __init__(self, db: Database, settings: Settings, host: Host, run_id: str) -> None:
         self.db, self.settings, self.host = db, settings, host
         self.ledger = Ledger(db, run_id)
+        self._trials: dict[str, Mapping[str, Any]] = {}
 
     @cached_property
     def store(self) -> Store:
+        if self.settings.problem:
+            raise SettingsError(self.settings.problem)
         return APPLICATIONS[self.settings.application](self.db, self.settings, self.host).open()
 
     def begin_run(self) -> None:
@@ -47,7 +51,16 @@ class Site:
             log.warning("%s", warning)
         if not self.db.is_read_only:
             self.ledger.create()
+            totals.add_up(self.ledger, self.settings.timezone)
             self.ledger.forget_departed(self.managers.values())
+
+    def insist_on_not_being_stopped(self) -> None:
+        """Raises Stopped. Each step asks before each mail, batch or action."""
+        if stop := self.ledger.stop():
+            raise Stopped(f"the site has been stopped {stop}")
+
+    def page(self, *parts: str, **query: object) -> str:
+        return link(self.host.page, *parts, **query)
 
     def insist_on_same_settings(self, manager: Manager) -> None:
         """Reads again every place that the manager's settings come from. Raises SettingsChanged."""
@@ -83,10 +96,15 @@ class Site:
     def policy(self, manager: Manager, known_actions: Collection[str] | None = None) -> ResolvedPolicy:
         return self.resolve(manager, self.settings_table.row(manager.id), known_actions)
 
+    def try_out(self, managers: Iterable[Manager], values: Mapping[str, Any]) -> None:
+        """From now on, these settings beat the managers' own. Nothing is saved."""
+        read_section(self.settings.policy_model, values, TRIAL)
+        self._trials = {manager.id: values for manager in managers}
+
     def resolve(
         self, manager: Manager, row: Mapping[str, Any], known_actions: Collection[str] | None
     ) -> ResolvedPolicy:
-        resolved = resolve(manager, self.settings, row, known_actions)
+        resolved = resolve(manager, self.settings, row, known_actions, self._trials.get(manager.id))
         if resolved.policy.purge_after and (reason := self.store.purge_refusal):
             raise BadSetting(
                 "purge_after", resolved.policy.describe("purge_after"), resolved.sources["purge_after"], reason
@@ -140,11 +158,13 @@ class Site:
         return partial(Post, self.composer(manager, policy, server), server)
 
     def composer(self, manager: Manager, policy: Policy, server: MailServer | None) -> Composer:
-        sender = self.settings.sender or self._sender_of(server)
+        sender = self.sender(server)
         own = self.store.mailing.own_mail(manager, policy, sender)
         return Composer(manager, own, policy, sender, self.settings)
 
-    def _sender_of(self, server: MailServer | None) -> Mailbox | None:
+    def sender(self, server: MailServer | None) -> Mailbox | None:
+        if self.settings.sender:
+            return self.settings.sender
         try:
             return parse_mailbox(server.from_email) if server and server.from_email else None
         except ValueError as error:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import log
-from activation_escalation.errors import EscalationError, SettingsChanged
+from activation_escalation.errors import EscalationError, Halted, Interrupted
 from activation_escalation.ledger.events import Event
 
 
@@ -32,13 +32,20 @@ class Step(ABC):
                 self.rehearse(job)
             else:
                 with job.turn() as last_row:
+                    job.site.insist_on_not_being_stopped()
                     job.site.insist_on_same_settings(job.manager)
-                    self.run(job)
+                    try:
+                        self.run(job)
+                    except Halted:  # A failure says more, and must not hide behind the halt.
+                        self._end_red_for_new_failures(job, last_row)
+                        raise
                     self._end_red_for_new_failures(job, last_row)
-        except SettingsChanged as reason:
+        except Interrupted as reason:
+            job.report.unfold()
             job.report.counts["postponed"] = 1
-            log.warning("The rest is left for the next run, because %s.", reason)
+            log.warning("The rest is left for a later run, because %s.", reason)
         finally:
+            job.report.unfold()
             done = ", ".join(f"{count} {kind.replace('_', ' ')}" for kind, count in job.report.counts.items())
             log.info("%s: %s%s.", job.manager, done or "nothing done", " (dry run)" if job.site.db.is_read_only else "")
 

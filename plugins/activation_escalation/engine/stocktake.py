@@ -59,6 +59,7 @@ def log_who_is_left(job: Job, found: Survey, most_young: int) -> None:
         if listed < most_young and not (is_notable(plan) or plan.is_due(as_of) or plan.is_trashed):
             listed += 1
             say(plan)
+    job.report.unfold()
     if most_young and listed == most_young:
         log.info("Of the accounts that are not due yet, only the next %d are listed.", most_young)
 

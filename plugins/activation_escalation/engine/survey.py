@@ -35,7 +35,7 @@ class Survey:
         verbs = {RESEND: "to remind", PURGE: "to purge"}
         parts = [f"{count} {verbs.get(step, f'for {step}')}" for step, count in self.due.items()]
         parts += [f"{self.outside_hours} waiting for send_between"] if self.outside_hours else []
-        parts += [f"{self.to_delete} to delete from the trash"] if self.to_delete else []
+        parts += [f"{self.to_delete} to delete"] if self.to_delete else []
         parts += ["a second look at the trash"] if self.has_unsettled_trash else []
         return ", ".join(parts) or "nothing due"
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from copy import copy
 from functools import partial
 from pathlib import Path
@@ -18,8 +18,10 @@ from activation_escalation.applications.known import read_settings
 from activation_escalation.database.session import Connection
 from activation_escalation.engine.site import Site, open_site
 from activation_escalation.errors import EscalationError, SettingsError
+from activation_escalation.hosting.address import whole_url
+from activation_escalation.ledger.schema import installed_version
 from activation_escalation.model import Credentials, Host
-from activation_escalation.settings.variable import source_of
+from activation_escalation.settings.variable import salvage, source_of
 from activation_escalation.text.privacy import scrub
 from activation_escalation.text.site_names import NAME, command
 
@@ -107,14 +109,28 @@ def _connect(conn_id: str, found: Any) -> Connection:
 
 
 def host(name: str, accounts_conn_id: str) -> Host:
-    return Host(partial(_connect, found=_connection(accounts_conn_id)), find_credentials, partial(_find_file, name))
+    connect = partial(_connect, found=_connection(accounts_conn_id))
+    return Host(connect, find_credentials, partial(_find_file, name), page=whole_url(name))
 
 
-def site(name: str, *, run_id: str = "", read_only: bool = False) -> AbstractContextManager[Site]:
+@contextmanager
+def site(name: str, *, run_id: str = "", read_only: bool = False, despite_errors: bool = False) -> Iterator[Site]:
+    """`despite_errors` opens our own tables even if the Variable is refused. Its store then raises that error."""
     if (variable := find_variable(name)) is None:
         raise SettingsError(f"Airflow does not have {source_of(name)}: create it with {command(name, 'init --save')}.")
-    settings = read_settings(variable, name)
-    airflow = host(name, settings.accounts_conn_id)._replace(
-        variable_has_changed=lambda: find_variable(name) != variable
-    )
-    return open_site(settings, airflow, run_id=run_id, read_only=read_only)
+    try:
+        settings = read_settings(variable, name)
+    except SettingsError as error:
+        if not despite_errors:
+            raise
+        settings = salvage(variable, name, str(error))
+    with ExitStack() as stack:
+        try:
+            airflow = host(name, settings.accounts_conn_id)
+            airflow = airflow._replace(variable_has_changed=lambda: find_variable(name) != variable)
+            opened = stack.enter_context(open_site(settings, airflow, run_id=run_id, read_only=read_only))
+        except EscalationError as error:
+            raise (SettingsError(settings.problem) if settings.problem else error) from None
+        if settings.problem and not installed_version(opened.db):  # Then this may not even be the site's database.
+            raise SettingsError(settings.problem)
+        yield opened

@@ -39,3 +39,15 @@ SELECT '' AS conn_id, now() AS until WHERE false;
 
 -- name: mail_waits
 SELECT '' AS manager_id, now() AS at WHERE false;
+
+-- name: days
+SELECT '' AS manager_id, current_date AS day, 0 AS sign_ups WHERE false;
+
+-- name: last_runs
+SELECT '' AS manager_id WHERE false;
+
+-- name: totals
+SELECT '' AS manager_id, current_date AS month, '' AS outcome, 0 AS count, 0 AS last_row WHERE false;
+
+-- name: needs
+SELECT '' AS key, now() AS since, now() AS gone_at WHERE false;

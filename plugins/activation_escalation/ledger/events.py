@@ -10,6 +10,9 @@ from activation_escalation.model import Deferral, Delivery, History, Notice
 from activation_escalation.schedule.standing import latest
 from activation_escalation.schedule.timeline import RESEND
 
+WHOLE_SITE = ""
+"""In the place of a manager's id, in a row that is about no single manager."""
+
 
 class Event(StrEnum):
     REMINDED = "reminded"
@@ -30,6 +33,10 @@ class Event(StrEnum):
     RELEASED = "released"
     PURGE_CONFIRMED = "purge_confirmed"
     SETTINGS_CHANGED = "settings_changed"
+    WAVE_SENT = "wave_sent"
+    FORMER_MEMBERS_SEEN = "former_members_seen"
+    STOPPED = "stopped"
+    RESUMED = "resumed"
 
 
 def replay(manager_id: str, rows: Iterable[Any]) -> defaultdict[str, History]:
@@ -83,6 +90,8 @@ def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]
             history.dead_addresses.setdefault(detail["digest"], at)
         case Event.WAIVED:
             history.waived_at = at
+        case Event.WAVE_SENT:
+            history.is_cleared_of_wave = True
         case Event.TRASHED:
             history.trashed_at, history.trash_ground = at, detail.get("ground")
             history.is_trashed_in_place = detail.get("in_place", False)

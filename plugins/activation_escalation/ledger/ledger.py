@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import psycopg
 
@@ -31,6 +31,15 @@ def identity(account: Account) -> dict[str, Any]:
 def as_json(value: object) -> str:
     # SQL_ASCII databases refuse \u escapes, but store UTF-8 as it comes.
     return json.dumps(value, ensure_ascii=False, default=datetime.isoformat)
+
+
+class Stop(NamedTuple):
+    at: datetime
+    by: str
+    reason: str
+
+    def __str__(self) -> str:
+        return f"by {self.by}" + (f", with the reason “{self.reason}”" if self.reason else "")
 
 
 class Ledger:
@@ -116,6 +125,11 @@ class Ledger:
     def confirmation(self, manager_id: str, lasts: timedelta) -> Any:
         """Of a halted purge: the moment `as_of` which it counted, and how many it still covers (`rest`)."""
         return next(iter(self.read(SQL["confirmation"], manager_id=manager_id, lasts=lasts)), None)
+
+    def stop(self) -> Stop | None:
+        """The one that is in force."""
+        row = self.repeat(SQL["last_stop_or_resume"]).fetchone()
+        return Stop(row.at, row.run_id, row.reason or "") if row and row.event == Event.STOPPED else None
 
     def last_acceptance(self) -> Any:
         """The last reminder that the server took, for any manager: its time `at`, and whether it `is_in_this_run`."""

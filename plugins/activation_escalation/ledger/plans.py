@@ -2,19 +2,32 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
-from typing import Any
+from datetime import date, datetime, timedelta
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from activation_escalation.database.session import Query, array
 from activation_escalation.database.statements import beside
 from activation_escalation.ledger.ledger import Ledger, as_json
 from activation_escalation.model import Sighting
 from activation_escalation.schedule.plan import Plan
+from activation_escalation.schedule.standing import FORMER_MEMBER
 from activation_escalation.schedule.timeline import PURGE
 
 SQL = beside(__file__, "plans.sql")
 PAGE_SIZE = 1000
+DAYS_REMEMBERED = timedelta(days=28)
+_UTC = ZoneInfo("UTC")
 _ASSIGNMENTS = ", ".join(f"{name} = excluded.{name}" for name in sorted({"mark", *Sighting._fields, *Plan._fields}))
+
+
+class SignUpDay(NamedTuple):
+    day: date
+    accounts: int
+    """Those that count for a wave."""
+    first_reminder_at: datetime | None
+    due: int
+    """For a reminder."""
 
 
 @dataclass(frozen=True)
@@ -29,15 +42,32 @@ class Filter:
     only_waiting: bool = False
     halted_at: datetime | None = None
     """A purge that was due before this moment waits, because the purge has halted."""
+    wave_days: Collection[date] = ()
+    """The reminders of these days' sign-ups wait."""
+    day: date | None = None
+    """Only that day's sign-ups, as far as they count for a wave."""
+    zone: ZoneInfo = _UTC
+
+    def is_halted(self, plan: Plan) -> bool:
+        return bool(self.halted_at and plan.step == PURGE and plan.step_at and plan.step_at < self.halted_at)
+
+    def waits_in_wave(self, plan: Plan) -> bool:
+        return plan.step_kind == "reminder" and plan.wave_day(self.zone) in self.wave_days
+
+    @property
+    def parameters(self) -> dict[str, object]:
+        lists = {"also_ids": array(self.also_ids), "wave_days": array(self.wave_days)}
+        return vars(self) | lists | {"zone": self.zone.key}
 
     def matches(self, plan: Plan) -> bool:
-        """As the query `listing` does."""
-        is_halted = self.halted_at and plan.step == PURGE and plan.step_at and plan.step_at < self.halted_at
+        """As the query `matching` does."""
+        waits = plan.reason or not plan.step or self.is_halted(plan) or self.waits_in_wave(plan)
         return bool(
             (self.name.lower() in plan.username.lower() or plan.account_id in self.also_ids)
             and self.step_kind in ("", plan.step_kind)
             and (plan.is_held or not self.only_held)
-            and (plan.reason or not plan.step or is_halted or not self.only_waiting)
+            and (waits or not self.only_waiting)
+            and self.day in (None, plan.wave_day(self.zone))
         )
 
 
@@ -59,6 +89,9 @@ class PlanTable:
     def stocktake(self) -> Any:
         """The last one: `at`, the digest of its `settings`, and `outside_hours_since`. None before the first."""
         return self._run("stocktake").fetchone()
+
+    def has_plans(self) -> bool:
+        return bool((last := self.stocktake()) and last.settings)
 
     def begin_stocktake(self, settings: str) -> None:
         self._run("begin_stocktake", settings=settings)
@@ -114,6 +147,30 @@ class PlanTable:
 
     def listing(self, wanted: Filter, most: int | None = None) -> Iterator[Plan]:
         """Soonest first."""
-        query = self._ledger.for_site(SQL["listing"]).replace("{plan}", ", ".join(Plan._fields))
-        for page in self._pages(query, **vars(wanted) | {"also_ids": array(wanted.also_ids)}, most=most):
+        matching = self._ledger.for_site(SQL["matching"])
+        query = f"SELECT {', '.join(Plan._fields)} FROM ({matching}) plan ORDER BY step_at, account_id LIMIT %(most)s"
+        for page in self._pages(query, **wanted.parameters, most=most):
             yield from map(Plan._make, page)
+
+    def count(self, wanted: Filter) -> int:
+        query = f"SELECT count(*) FROM ({SQL['matching']}) plan"
+        return int(self._ledger.read(query, plan_manager=self._manager_id, **wanted.parameters)[0][0])
+
+    def sign_up_days(self, zone: ZoneInfo, moment: datetime) -> list[SignUpDay]:
+        return list(map(SignUpDay._make, self._run("sign_up_days", zone=zone.key, moment=moment)))
+
+    # What only the table knows.
+
+    def remember_days(self, zone: ZoneInfo, today: date) -> None:
+        self._run("remember_days", zone=zone.key, today=today, first_day=today - DAYS_REMEMBERED)
+
+    def remembered_days(self) -> dict[date, int]:
+        return dict(self._run("remembered_days").fetchall())
+
+    def groundless(self, before: datetime, zone: ZoneInfo, wave_days: Collection[date]) -> list[Any]:
+        """By `reason`, the `accounts` that were overdue before then and have no ground, and `since` when."""
+        return list(self._run("groundless", before=before, zone=zone.key, wave_days=array(wave_days)))
+
+    def unseen_former_members(self) -> Any:
+        """How many `accounts` have turned up since an operator last looked, and `since` when."""
+        return self._run("unseen_former_members", reason=FORMER_MEMBER).fetchone()

@@ -65,6 +65,40 @@ FROM activation_escalation.plans WHERE manager_id = :plan_manager GROUP BY 1, 2,
 SELECT least(greatest(floor(date_part('epoch', :now - created) / :seconds), 0), :last)::int AS bin, count(*) AS accounts
 FROM activation_escalation.plans WHERE manager_id = :plan_manager AND NOT is_trashed AND created IS NOT NULL GROUP BY 1;
 
+-- name: sign_up_days
+SELECT (created AT TIME ZONE :zone)::date AS day, count(*) AS accounts,
+       min(due_at) FILTER (WHERE 'resend' = ANY(due_steps)) AS first_reminder_at,
+       count(*) FILTER (WHERE 'resend' = ANY(due_steps) AND due_at < :moment) AS due
+FROM activation_escalation.plans WHERE manager_id = :plan_manager AND counts_for_wave GROUP BY 1;
+
+-- name: remembered_days
+SELECT day, sign_ups FROM activation_escalation.days d WHERE manager_id = :plan_manager;
+
+-- name: remember_days
+-- Today gets a row even if nobody has signed up, so that a quiet day differs from one that no run saw.
+WITH forgotten AS (
+    DELETE FROM activation_escalation.days WHERE manager_id = :plan_manager AND day < :first_day
+), counted AS (
+    SELECT (created AT TIME ZONE :zone)::date AS day, count(*) AS sign_ups FROM activation_escalation.plans
+    WHERE manager_id = :plan_manager AND counts_for_wave AND created >= :first_day::timestamp AT TIME ZONE :zone GROUP BY 1
+    UNION ALL SELECT :today, 0
+)
+INSERT INTO activation_escalation.days
+SELECT :plan_manager, day, max(sign_ups) FROM counted GROUP BY day
+HAVING max(sign_ups) > coalesce((SELECT sign_ups FROM activation_escalation.days WHERE manager_id = :plan_manager AND day = counted.day), -1)
+ON CONFLICT (manager_id, day) DO UPDATE SET sign_ups = excluded.sign_ups;
+
+-- name: groundless
+SELECT reason, count(*) AS accounts, min(groundless_since) AS since FROM activation_escalation.plans
+WHERE manager_id = :plan_manager AND groundless_since < :before
+  AND NOT (counts_for_wave AND (created AT TIME ZONE :zone)::date = ANY(:wave_days::date[]))
+GROUP BY 1 ORDER BY 2 DESC, 1;
+
+-- name: unseen_former_members
+SELECT count(*) AS accounts, min(coalesce(turned_up_at, first_seen)) AS since FROM activation_escalation.plans
+WHERE manager_id = :plan_manager AND is_held AND reason = :reason AND coalesce(turned_up_at, first_seen) > coalesce((
+    SELECT max(at) FROM activation_escalation.ledger WHERE event = 'former_members_seen' AND manager_id = :plan_manager), '-infinity');
+
 -- name: candidates
 -- Those whom the step has put off come last, so that they starve nobody.
 SELECT account_id AS id FROM activation_escalation.plans plan
@@ -73,11 +107,12 @@ ORDER BY (SELECT max(at) FROM (SELECT * FROM activation_escalation.ledger WHERE 
           WHERE manager_id = :plan_manager AND event = 'deferred' AND detail->>'action' = :step) NULLS FIRST,
          created {order}, length(account_id) {order}, account_id {order};
 
--- name: listing
-SELECT {plan} FROM activation_escalation.plans
+-- name: matching
+SELECT * FROM activation_escalation.plans
 WHERE manager_id = :plan_manager
   AND (:name = '' OR strpos(lower(username), lower(:name)) > 0 OR account_id IN (SELECT unnest(:also_ids::text[])))
   AND :step_kind IN ('', step_kind)
   AND (NOT :only_held OR is_held)
-  AND (NOT :only_waiting OR reason IS NOT NULL OR step IS NULL OR step = 'purge' AND step_at < :halted_at::timestamptz)
-ORDER BY step_at, account_id LIMIT :most;
+  AND (NOT :only_waiting OR reason IS NOT NULL OR step IS NULL OR step = 'purge' AND step_at < :halted_at::timestamptz
+       OR step_kind = 'reminder' AND counts_for_wave AND (created AT TIME ZONE :zone)::date = ANY(:wave_days::date[]))
+  AND (:day::date IS NULL OR counts_for_wave AND (created AT TIME ZONE :zone)::date = :day);

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, Literal
 
 from activation_escalation.database.session import array
 from activation_escalation.database.statements import beside, identifier
@@ -24,6 +24,9 @@ _WORDING = {
     Event.NO_LONGER_PENDING: "no longer pending, because the site has changed it",
     Event.FORMER_MEMBER: "turned up as pending, although it was something else before",
     Event.WAIVED: "an operator chose to purge it without a reminder",
+    Event.WAVE_SENT: "signed up in a wave, and an operator chose to send its reminders",
+    Event.FORMER_MEMBERS_SEEN: "marked the former members as seen",
+    Event.RESUMED: "resumed the site",
     Event.ACTION: "got the action {action}",
     Event.KEPT: "kept: {reason}",
     Event.PURGE_CONFIRMED: "confirmed a purge of {count} account(s)",
@@ -39,10 +42,25 @@ class Search:
     most: int | None = None
     masked: bool = False
     """The reader may not see addresses."""
+    also: Sequence[tuple[str, str]] = ()
+    """The manager and id of each account whose address is the `name`."""
+
+
+_ORDER = {"entries": "id DESC", "trash": "trashed_at DESC, account_id"}
+
+
+def _read(ledger: Ledger, query: str, search: Search) -> list[Any]:
+    return ledger.read(
+        query.replace("{is_named}", SQL["is_named"]),
+        **vars(search),
+        digest=None if search.masked else name_digest(search.name),
+        also_managers=array(manager_id for manager_id, _ in search.also),
+        also_ids=array(account_id for _, account_id in search.also),
+    )
 
 
 def _find(ledger: Ledger, statement: str, search: Search) -> list[Any]:
-    return ledger.read(SQL[statement], **vars(search), digest=None if search.masked else name_digest(search.name))
+    return _read(ledger, f"{SQL[statement]} ORDER BY {_ORDER[statement]} OFFSET %(skip)s LIMIT %(most)s", search)
 
 
 def entries(ledger: Ledger, search: Search) -> list[Any]:
@@ -52,6 +70,15 @@ def entries(ledger: Ledger, search: Search) -> list[Any]:
 
 def trash(ledger: Ledger, search: Search) -> list[Any]:
     return _find(ledger, "trash", search)
+
+
+def count(ledger: Ledger, statement: Literal["entries", "trash"], search: Search) -> int:
+    return int(_read(ledger, f"SELECT count(*) FROM ({SQL[statement]}) found", search)[0][0])
+
+
+def address_digests(ledger: Ledger, inbox: str) -> list[Any]:
+    """The `manager_id`, `account_id` and digest of the `address`, of those in our trash or mailed at that inbox."""
+    return ledger.read(SQL["address_digests"], inbox=inbox)
 
 
 def of_account(ledger: Ledger, manager_id: str, account_id: str) -> list[Any]:
@@ -97,6 +124,8 @@ def describe(entry: Any) -> str:
     if entry.event == Event.SETTINGS_CHANGED:
         changes = entry.detail["changes"].items()
         return "changed " + "; ".join(f"{key} from {old} to {new}" for key, (old, new) in changes)
+    if entry.event == Event.STOPPED:
+        return "stopped the site" + (f": {entry.detail['reason']}" if entry.detail["reason"] else "")
     if "ground" in entry.detail:
         return f"trashed, on the ground {entry.detail['ground']}"
     if entry.detail.get("activated"):

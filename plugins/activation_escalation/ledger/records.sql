@@ -1,16 +1,20 @@
 -- name: entries
 SELECT * FROM activation_escalation.ledger l
-WHERE (:manager_id = '' OR manager_id = :manager_id) AND event <> 'link_renewed'
-  AND (:name = '' OR name_digest = :digest OR lower(username) = lower(:name)
-       OR :partly AND strpos(lower(username), lower(:name)) > 0)
-ORDER BY id DESC OFFSET :skip LIMIT :most;
+WHERE (:manager_id = '' OR manager_id = :manager_id) AND event <> 'link_renewed' AND ({is_named});
 
 -- name: trash
 SELECT manager_id, account_id, username, trashed_at FROM activation_escalation.trash t
-WHERE (:manager_id = '' OR manager_id = :manager_id)
-  AND (:name = '' OR name_digest = :digest OR lower(username) = lower(:name)
-       OR :partly AND strpos(lower(username), lower(:name)) > 0)
-ORDER BY trashed_at DESC, account_id OFFSET :skip LIMIT :most;
+WHERE (:manager_id = '' OR manager_id = :manager_id) AND ({is_named});
+
+-- name: is_named
+:name = '' OR name_digest = :digest OR lower(username) = lower(:name) OR :partly AND strpos(lower(username), lower(:name)) > 0
+OR (manager_id, account_id) IN (SELECT * FROM unnest(:also_managers::text[], :also_ids::text[]));
+
+-- name: address_digests
+-- An account's digest is made from its id and its address, so each has to be tried.
+SELECT manager_id, account_id, detail->>'address' AS address FROM activation_escalation.ledger l WHERE detail->>'inbox' = :inbox
+UNION SELECT manager_id, account_id, address FROM activation_escalation.plans p
+WHERE account_id IN (SELECT account_id FROM activation_escalation.trash t);
 
 -- name: of_account
 SELECT * FROM activation_escalation.ledger l

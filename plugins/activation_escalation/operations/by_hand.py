@@ -1,13 +1,13 @@
 """What an operator does to one account, or to a halted purge. Each returns a sentence that says what was done."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
-from activation_escalation.errors import EscalationError
+from activation_escalation.errors import EscalationError, Stopped
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.ledger import identity
 from activation_escalation.ledger.trash import TrashList
@@ -50,11 +50,17 @@ def _record(site: Site, manager: Manager, account: Account, event: Event, **deta
     site.ledger.record_identities(manager.id, [identity(account) | known], event, **detail)
 
 
-def keep(site: Site, manager: Manager, account_id: str, reason: str) -> str:
+def clean_reason(reason: str) -> str:
+    """It goes into the ledger and the logs, so any address is cut from it."""
     if not 0 < len(trim(reason)) <= LONGEST_REASON:
         raise EscalationError(f"A reason is needed, of at most {LONGEST_REASON} characters.")
+    return scrub(trim(reason))
+
+
+def keep(site: Site, manager: Manager, account_id: str, reason: str) -> str:
+    reason = clean_reason(reason)
     with _changing(site, manager, account_id) as (_, timeline):
-        _record(site, manager, timeline.account, Event.KEPT, reason=scrub(trim(reason)))
+        _record(site, manager, timeline.account, Event.KEPT, reason=reason)
         if not timeline.is_trashed:
             return "It is kept: no run mails or purges it until it is released."
         try:
@@ -93,7 +99,10 @@ def remind(site: Site, manager: Manager, account_id: str, *, reminders_seen: int
         ):
             raise EscalationError(f"No reminder was sent, because {obstacle}.")
         number = job.reader.verdict(timeline).reminder
-        Round(site, job.reader, job.report, [[timeline]], most_mails=1).send()
+        try:
+            Round(site, job.reader, job.report, [[timeline]], most_mails=1).send()
+        except Stopped as reason:
+            job.report.last_line = f"{reason}: resume it first"
     if not job.report.counts["reminded"]:
         raise EscalationError(f"No reminder was sent ({job.report.last_line}).")
     return f"Reminder {number} has been sent."
@@ -103,6 +112,17 @@ def _obstacle(inboxes: Inboxes, timeline: Timeline) -> str | None:
     account = timeline.account
     inboxes.look_up([account])
     return timeline.held or timeline.unreachable or address_fault(account.email) or inboxes.reason_to_spare(account)
+
+
+def mark_former_members_seen(site: Site, manager: Manager) -> None:
+    """They stay held, and leave the list of what needs the operator."""
+    site.ledger.create()
+    site.ledger.record(manager.id, None, Event.FORMER_MEMBERS_SEEN)
+
+
+def halted_purges(site: Site, managers: Iterable[Manager]) -> list[Job]:
+    jobs = (Job.or_all_off(site, manager)[0] for manager in managers)
+    return [job for job in jobs if not limit_of(job).permit()]
 
 
 def confirm_purge(site: Site, manager: Manager, count: int, counted_at: datetime | None = None) -> str:

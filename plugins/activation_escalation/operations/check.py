@@ -15,6 +15,7 @@ from activation_escalation.model import Finding
 from activation_escalation.operations.preview import composer_of, sample, send_trial
 from activation_escalation.operations.surprises import surprises
 from activation_escalation.purging.limit import limit_of
+from activation_escalation.reminding.waves import Waves
 
 
 def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding]:
@@ -36,12 +37,12 @@ def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding
 
     server, server_problem = None, None
     try:
-        if not settings.resend_request:
+        if settings.notify or not settings.resend_request:
             server = site.mail_server()
             server.connect().close()
     except EscalationError as error:
         server_problem = f"{error} Mend the Connection '{settings.smtp_conn_id}', or the server."
-    needs_mail = not is_sound
+    needs_mail = not is_sound or bool(settings.notify)
     for manager in site.active_managers if is_sound else ():
         try:
             with explained(settings.accounts_conn_id):
@@ -80,6 +81,8 @@ def _check_manager(job: Job) -> Iterator[Finding]:
         yield Finding(flag.level, f"{manager}: {flag.text}")
     if not (limit := limit_of(job)).permit():
         yield Finding("warning", f"{manager}: {limit.halted()}")
+    if (waves := Waves(job)).waiting:
+        yield Finding("warning", f"{manager}: {waves.halted()}")
     if not job.site.settings.resend_request:
         yield from _check_mail(job)
     elif policy.template or policy.translations:

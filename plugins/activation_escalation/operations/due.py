@@ -5,8 +5,8 @@ import heapq
 import io
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import date, datetime
 from itertools import islice
 from typing import NamedTuple
 
@@ -16,8 +16,8 @@ from activation_escalation.engine.site import Site
 from activation_escalation.ledger.plans import PAGE_SIZE, Filter
 from activation_escalation.model import Manager
 from activation_escalation.purging.limit import limit_of
+from activation_escalation.reminding.waves import WAITS_IN_WAVE, Waves
 from activation_escalation.schedule.plan import Plan
-from activation_escalation.schedule.timeline import PURGE
 from activation_escalation.text.privacy import one_line, public_name
 
 
@@ -31,6 +31,8 @@ class Wanted:
     masked: bool = False
     """The reader may not see addresses."""
     only_held: bool = False
+    day: date | None = None
+    """Only the accounts of that day's wave."""
 
 
 class Entry(NamedTuple):
@@ -48,17 +50,25 @@ class _ManagersList:
     def __init__(self, site: Site, manager: Manager, wanted: Wanted) -> None:
         self.job, self._problem = Job.or_all_off(site, manager)
         self._site, self._wanted = site, wanted
-        self._halted_at = None if wanted.only_held or limit_of(self.job).permit() else self.job.clock.now()
+        finder, zone = site.store.finder, site.settings.timezone
+        also = finder.ids_matching(manager, wanted.name) if wanted.name and not wanted.masked else ()
+        self._filter = Filter(wanted.name, set(also), wanted.step, wanted.only_held, wanted.only_waiting, zone=zone)
+        if not wanted.only_held:
+            halted_at = None if limit_of(self.job).permit() else self.job.clock.now()
+            self._filter = replace(self._filter, halted_at=halted_at, wave_days=Waves(self.job).days, day=wanted.day)
 
     def plans(self, most: int | None) -> Iterator[tuple[Plan, "_ManagersList"]]:
-        wanted, finder = self._wanted, self._site.store.finder
-        also = finder.ids_matching(self.job.manager, wanted.name) if wanted.name and not wanted.masked else ()
-        chosen = Filter(wanted.name, set(also), wanted.step, wanted.only_held, wanted.only_waiting, self._halted_at)
-        return ((plan, self) for plan in self.job.planner.plans.listing(chosen, most))
+        return ((plan, self) for plan in self.job.planner.plans.listing(self._filter, most))
+
+    def count(self) -> int:
+        return self.job.planner.plans.count(self._filter)
 
     def entry(self, plan: Plan) -> Entry:
-        is_halted = self._halted_at and plan.step == PURGE and plan.is_due(self._halted_at)
-        reason = "the purge has halted at purge_limit" if is_halted else plan.reason or self._problem
+        reason = plan.reason or self._problem
+        if self._filter.is_halted(plan):
+            reason = "the purge has halted at purge_limit"
+        elif self._filter.waits_in_wave(plan):
+            reason = WAITS_IN_WAVE
         return Entry(
             self.job.manager.id,
             public_name(plan.account_id) if self._wanted.masked else plan.account_id,
@@ -85,6 +95,9 @@ class NextUp:
         self._lists = [_ManagersList(site, manager, wanted) for manager in managers]
         self.as_of = min(filter(None, (each.job.planner.as_of for each in self._lists)), default=None)
         """The time of the oldest plans. None where all are made on the fly."""
+
+    def count(self) -> int:
+        return sum(each.count() for each in self._lists)
 
     def rows(self, skip: int = 0, most: int | None = None) -> Iterator[tuple[Entry, Plan]]:
         end = None if most is None else skip + most

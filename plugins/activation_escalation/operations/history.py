@@ -1,6 +1,7 @@
 """The answer to "what happened to my account?"."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -9,7 +10,11 @@ from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError, NotFound
 from activation_escalation.ledger import records
 from activation_escalation.ledger.trash import TrashList
+from activation_escalation.model import Account
+from activation_escalation.reminding.inboxes import inbox_digest
+from activation_escalation.reminding.waves import WAITS_IN_WAVE, Waves
 from activation_escalation.schedule.timeline import DELETE, Timeline
+from activation_escalation.text.cleaning import word
 
 
 def deletion_time(site: Site, entry: Any) -> datetime | None:
@@ -21,11 +26,36 @@ def deletion_time(site: Site, entry: Any) -> datetime | None:
     return dict(timeline.upcoming(job.clock.now())).get(DELETE) if timeline else None
 
 
+def with_address(site: Site, address: str) -> list[tuple[str, str]]:
+    """The manager and id of each account that has the address, or that we have mailed there."""
+    if "@" not in address:
+        return []
+    sought, finder, keys = replace(Account.unread(""), email=address), site.store.finder, []
+    for manager in site.active_managers:
+        candidates = finder.accounts(manager, finder.ids_matching(manager, address))
+        keys += [(manager.id, each.id) for each in candidates if each.plain_address == sought.plain_address]
+    for row in records.address_digests(site.ledger, inbox_digest(sought)):
+        if row.address == replace(sought, id=row.account_id).address_digest:
+            keys.append((row.manager_id, row.account_id))
+    return keys
+
+
+def history_by_id(site: Site, account_id: str) -> list[dict[str, Any]]:
+    """Like `history`, for the account with that id under any manager."""
+    stories = (
+        story(site, each, account_id, records.of_account(site.ledger, each, account_id)) for each in site.managers
+    )
+    return [
+        record for record, timeline in stories if record["events"] or (timeline and not timeline.account.is_nameless)
+    ]
+
+
 def history(site: Site, username: str) -> list[dict[str, Any]]:
-    """One record for each account that has, or had, the name. It is what `history --json` prints."""
-    search = records.Search(username)
+    """One record for each account that has, or had, that name or address. It is what `history --json` prints."""
+    search = records.Search(username, also=with_address(site, username))
     entries = list(reversed(records.entries(site.ledger, search)))
     keys = [(entry.manager_id, entry.account_id) for entry in (*entries, *records.trash(site.ledger, search))]
+    keys += search.also
     for manager in site.active_managers:
         named = site.store.finder.accounts(manager, site.store.finder.ids_named(manager, username))
         keys += [(manager.id, account.id) for account in named]
@@ -55,11 +85,18 @@ def story(site: Site, manager_id: str, account_id: str, entries: list[Any]) -> t
     if not (timeline := job.reader.find([account_id]).get(account_id)):
         return record | ({"state": "trashed"} if job.trash.entries([account_id]) else {}), None
     now = job.clock.now()
+    steps = timeline.upcoming(now)
+    if steps and steps[0][0].startswith("reminder") and Waves(job).includes(timeline):
+        problem = WAITS_IN_WAVE
     return record | {
         "state": "trashed" if timeline.is_trashed else "held" if timeline.held else "pending",
         "reason": timeline.held or problem or timeline.reason_to_wait(now),
-        "next": [{"step": step, "after": moment} for step, moment in timeline.upcoming(now)],
+        "next": [{"step": step, "after": moment} for step, moment in steps],
     }, timeline
+
+
+def is_chosen(record: dict[str, Any], account_id: str | None, manager_id: str | None) -> bool:
+    return account_id in (None, record["id"]) and (not manager_id or word(manager_id) == word(record["manager"]["id"]))
 
 
 def the_one_named(
@@ -69,10 +106,7 @@ def the_one_named(
     found = [
         (each["manager"]["id"], each["id"])
         for each in history(site, username)
-        if each["state"] in states
-        and account_id in (None, each["id"])
-        and manager_id in (None, each["manager"]["id"])
-        and _still_has(site, each, username)
+        if each["state"] in states and is_chosen(each, account_id, manager_id) and _still_has(site, each, username)
     ]
     if not found:
         where = "is in our trash" if list(states) == ["trashed"] else "is pending or in our trash"

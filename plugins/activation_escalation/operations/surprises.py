@@ -22,7 +22,8 @@ def surprises(job: Job, found: Survey) -> Iterator[str]:
     yield from _backlog(job)
     yield from _silent_purge(job, found)
     yield from _short_link(job)
-    yield from useless_reminders(job.site, job.manager)
+    for text in useless_reminders(job.site, job.manager):
+        yield f"{text} Try one, and turn the purge off until it works."
     yield from missed_hours(job.site, job.planner.table)
     yield from _twin_site(job)
 
@@ -32,10 +33,7 @@ def useless_reminders(site: Site, manager: Manager) -> Iterator[str]:
     reminded = latest_reminded(site.ledger, manager.id, REMINDERS_LOOKED_AT)
     left_alone = [each.id for each in reminded if not each.is_taken]
     if len(reminded) >= ENOUGH_TO_JUDGE and not site.store.finder.activated(manager, left_alone):
-        yield (
-            f"None of the last {len(reminded)} accounts that were reminded has activated, so the link may be dead: "
-            "try one, and turn the purge off until it works."
-        )
+        yield f"None of the last {len(reminded)} accounts that were reminded has activated, so the link may be dead."
 
 
 def _first_run(job: Job, found: Survey) -> Iterator[str]:

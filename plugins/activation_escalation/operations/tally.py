@@ -8,7 +8,8 @@ from activation_escalation.engine.site import Site
 from activation_escalation.engine.stocktake import missed_hours
 from activation_escalation.engine.survey import Survey, survey
 from activation_escalation.model import Manager
-from activation_escalation.operations.surprises import useless_reminders
+from activation_escalation.purging.limit import Permit, limit_of
+from activation_escalation.reminding.waves import Waves
 from activation_escalation.schedule.timeline import PURGE, RESEND
 
 
@@ -20,24 +21,24 @@ class Tally:
     found: Survey
     trashed: int
     warnings: list[str]
+    waiting_in_waves: int
+    """Of those that are due for a reminder."""
 
     @property
     def is_over_purge_limit(self) -> bool:
         return self.found.due.get(PURGE, 0) > self.job.policy.purge_limit
 
     @property
+    def permit(self) -> Permit | None:
+        return limit_of(self.job).permit()
+
+    @property
     def is_over_max_reminders(self) -> bool:
-        return self.found.due.get(RESEND, 0) > self.job.policy.max_reminders
+        return self.found.due.get(RESEND, 0) - self.waiting_in_waves > self.job.policy.max_reminders
 
 
 def tally(site: Site, manager: Manager, known_actions: Collection[str] | None) -> Tally:
     job, problem = Job.or_all_off(site, manager, known_actions)
-    warnings = [*useless_reminders(site, manager), *missed_hours(site, job.planner.table)]
-    return Tally(
-        manager,
-        job,
-        problem,
-        survey(job.planner.plans, job.trash, job.policy, job.clock.as_of),
-        job.trash.count(),
-        warnings,
-    )
+    found = survey(job.planner.plans, job.trash, job.policy, job.clock.as_of)
+    in_waves = sum(wave.due for wave in Waves(job).waiting) if RESEND in found.due else 0
+    return Tally(manager, job, problem, found, job.trash.count(), list(missed_hours(site, job.planner.table)), in_waves)

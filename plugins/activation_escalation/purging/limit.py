@@ -1,5 +1,6 @@
 """`purge_limit`: when a purge halts, and what a confirmation lets through."""
 
+from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import chain, islice
 from typing import NamedTuple
@@ -7,9 +8,10 @@ from typing import NamedTuple
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.plans import Plans
 from activation_escalation.engine.reader import Reader
-from activation_escalation.errors import EscalationError
-from activation_escalation.ledger.ledger import Ledger
-from activation_escalation.schedule.timeline import PURGE
+from activation_escalation.engine.site import Site
+from activation_escalation.errors import Halted
+from activation_escalation.schedule.timeline import PURGE, Timeline
+from activation_escalation.text.site_names import command
 
 CONFIRMATION_LASTS = timedelta(days=1)
 
@@ -23,32 +25,43 @@ class Permit(NamedTuple):
 
 
 class PurgeLimit:
-    def __init__(self, ledger: Ledger, plans: Plans, reader: Reader) -> None:
-        self._ledger, self._plans, self._reader = ledger, plans, reader
+    def __init__(self, site: Site, plans: Plans, reader: Reader) -> None:
+        self._site, self._plans, self._reader = site, plans, reader
 
-    def count_due(self, as_of: datetime, most: int | None = None) -> int:
+    def due(self, as_of: datetime) -> Iterator[Timeline]:
+        """Newest first, each as the application shows it now."""
         reader = self._reader
         timelines = chain.from_iterable(map(reader.load, self._plans.candidates(PURGE, as_of)))
-        return sum(islice((1 for each in timelines if PURGE in each.verdict(as_of, reader.clock.now()).steps), most))
+        return (each for each in timelines if PURGE in each.verdict(as_of, reader.clock.now()).steps)
+
+    def count_due(self, as_of: datetime, most: int | None = None) -> int:
+        return sum(1 for _ in islice(self.due(as_of), most))
+
+    def count_candidates(self) -> int:
+        """By the plans alone, which is quick."""
+        return sum(each.accounts for each in self._plans.groups(self._reader.clock.now()) if PURGE in each.due_steps)
 
     def permit(self) -> Permit | None:
         """None if the purge halts. It counts by the wall clock, or a backfill would slip a large purge through."""
         clock, limit = self._reader.clock, self._reader.policy.purge_limit
-        candidates = sum(group.accounts for group in self._plans.groups(clock.now()) if PURGE in group.due_steps)
-        if candidates <= limit or self.count_due(clock.now(), limit + 1) <= limit:
+        if self.count_candidates() <= limit or self.count_due(clock.now(), limit + 1) <= limit:
             return Permit(clock.as_of, limit)
-        confirmed = self._ledger.confirmation(self._reader.manager.id, CONFIRMATION_LASTS)
+        confirmed = self._site.ledger.confirmation(self._reader.manager.id, CONFIRMATION_LASTS)
         if confirmed and 0 < self.count_due(confirmed.as_of, max(confirmed.rest, 0) + 1) <= confirmed.rest:
             return Permit(min(clock.as_of, confirmed.as_of), confirmed.rest, is_confirmed=True)
         return None
 
-    def halted(self) -> EscalationError:
-        count, limit = self.count_due(self._reader.clock.now()), self._reader.policy.purge_limit
-        return EscalationError(
-            f"{count} accounts are due for purging, more than purge_limit = {limit}, so none is purged: look at them, "
-            "then confirm that number on the page, trigger the DAG with confirm_large_purge, or raise purge_limit."
+    def describe(self, count: int) -> str:
+        limit = self._reader.policy.purge_limit
+        return f"{count} accounts are due for purging, more than purge_limit = {limit}, so none is purged."
+
+    def halted(self) -> Halted:
+        page = self._site.page("purge", manager=self._reader.manager.id)
+        return Halted(
+            f"{self.describe(self.count_due(self._reader.clock.now()))} Look at them and confirm their number at "
+            f"{page} or with {command(self._site.settings.full_name, 'confirm')}, or raise purge_limit."
         )
 
 
 def limit_of(job: Job) -> PurgeLimit:
-    return PurgeLimit(job.site.ledger, job.planner.plans, job.reader)
+    return PurgeLimit(job.site, job.planner.plans, job.reader)

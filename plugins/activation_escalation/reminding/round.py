@@ -95,6 +95,7 @@ class Round:
 
     def _needs_mail(self, timeline: Timeline) -> bool:
         """If it does not, this records why."""
+        self._site.insist_on_not_being_stopped()
         account, number = timeline.account, self._reader.verdict(timeline).reminder
         if reason := self._reader.reason_to_leave(timeline, RESEND):
             self._report.add(account, "left", reason)
@@ -113,7 +114,8 @@ class Round:
         return False
 
     def _check_again(self, earlier: Timeline) -> tuple[Timeline, int]:
-        """Raises Busy with the line for the log."""
+        """Raises Busy with the line for the log, or Stopped."""
+        self._site.insist_on_not_being_stopped()
         fresh = next(iter(self._reader.recheck([earlier.account.id], in_full=True)), None)
         if (reason := self._reader.reason_to_leave(fresh, RESEND)) or not fresh:
             raise Busy(reason)
@@ -144,6 +146,7 @@ class Round:
         for send in copies:
             try:
                 self._queue.pause(self._pace.seconds_to_wait())
+                self._site.insist_on_not_being_stopped()
                 with self._queue.waiting():
                     reply = send()
             except (ValueError, Unreachable, Busy) as error:

@@ -1,7 +1,7 @@
 """The step that reminds overdue accounts."""
 
 from collections import Counter
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from contextlib import closing
 
 from activation_escalation.engine.job import Job
@@ -10,6 +10,7 @@ from activation_escalation.engine.step import Step
 from activation_escalation.ledger.events import Event
 from activation_escalation.reminding.inboxes import Inboxes, inbox_digest
 from activation_escalation.reminding.round import Round
+from activation_escalation.reminding.waves import Waves
 from activation_escalation.schedule.timeline import RESEND, Timeline
 from activation_escalation.text.addresses import address_fault
 
@@ -18,21 +19,30 @@ class Resend(Step):
     name = RESEND
     success = Event.REMINDED
 
-    def _due(self, job: Job) -> Generator[list[Timeline], None, None]:
-        return due(job.planner.plans, job.reader, job.report, RESEND, newest_first=True)
+    def _due(self, job: Job, waves: Waves) -> Generator[list[Timeline], None, None]:
+        """A flag that is owed needs no mail, so a wave does not hold it back."""
+        for page in due(job.planner.plans, job.reader, job.report, RESEND, newest_first=True):
+            yield [each for each in page if not (waves.includes(each) and job.reader.verdict(each).reminder)]
 
     def run(self, job: Job) -> None:
         sent_before = job.site.ledger.reminded_in_this_run(job.manager.id) if job.run.is_retry else 0
-        with closing(self._due(job)) as pages:
+        with closing(self._due(job, waves := Waves(job))) as pages:
             Round(job.site, job.reader, job.report, pages, job.policy.max_reminders - sent_before).send()
+        if waves.waiting:
+            raise waves.halted()
 
     def failure(self, job: Job, accounts: int) -> str:
         return f"{accounts} reminder(s) failed, as logged above."
 
     def rehearse(self, job: Job) -> None:
+        self._rehearse(job, self._due(job, waves := Waves(job)))
+        if waves.waiting:
+            raise waves.halted()
+
+    def _rehearse(self, job: Job, pages: Iterable[list[Timeline]]) -> None:
         site, report = job.site, job.report
         inboxes, mails, channel = Inboxes(site, job.reader), Counter[str](), site.channels(job.manager, job.policy)()
-        for page in self._due(job):
+        for page in pages:
             inboxes.look_up([timeline.account for timeline in page])
             for timeline in page:
                 account, number = timeline.account, job.reader.verdict(timeline).reminder

@@ -1,7 +1,8 @@
 """What the schedule says of one account, in a form that can be stored, counted and sorted. No I/O."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from activation_escalation.model import NEXT_STEPS
 from activation_escalation.schedule.timeline import RESTORE, Timeline
@@ -34,6 +35,13 @@ class Plan(NamedTuple):
     """Its age alone would have it purged, but it waits."""
     waits_for_hours: bool
     was_reminded: bool
+    counts_for_wave: bool
+    """It is pending and not held, and no operator has decided on it as part of a wave."""
+    groundless_since: datetime | None
+    """When its age reached `purge_after`, if it has to be warned before it may go."""
+
+    def wave_day(self, zone: ZoneInfo) -> date | None:
+        return self.created.astimezone(zone).date() if self.created and self.counts_for_wave else None
 
     def is_due(self, moment: datetime) -> bool:
         return bool(self.due_at and self.due_at < moment)
@@ -72,4 +80,6 @@ def plan_of(timeline: Timeline, now: datetime) -> Plan:
         is_overdue=not timeline.is_trashed and bool(timeline.reason_for_late_purge(now)),
         waits_for_hours=timeline.verdict(now, now).waits,
         was_reminded=timeline.was_reminded,
+        counts_for_wave=not (is_left_alone or timeline.history.is_wave_decided),
+        groundless_since=None if is_left_alone else timeline.groundless_since,
     )

@@ -221,6 +221,10 @@ class Timeline(Standing):
         born = self.history.restored_at or self.history.created or self.created
         return born + self.policy.purge_after if self.policy.purge_after else None
 
+    @property
+    def groundless_since(self) -> datetime | None:
+        return self.start + self.policy.purge_after if self.policy.purge_after and not self.purge_at() else None
+
     def reason_for_late_purge(self, now: datetime) -> str | None:
         """Why it stays, if it is overdue and not held."""
         if self.held or not self.overdue_at or self.overdue_at >= now:
@@ -277,11 +281,11 @@ class Timeline(Standing):
         return self.history.flag_owed and not self.account.flagged_at
 
     def verdict_by_hand(self, now: datetime) -> Verdict:
-        """Its next reminder, due or not. One that has had them all gets the last again."""
+        """The reminder that is due. Otherwise the last one again, so that no later warning is used up."""
         if self.held or self.is_trashed:
             return Verdict(held=self.held)
         reminder = self._reminder_to_send(now)
-        return Verdict((RESEND,), reminder.number if reminder else max(self.reminders_sent, 1))
+        return Verdict((RESEND,), reminder.number if reminder and reminder.at < now else max(self.reminders_sent, 1))
 
     def forecast(self, now: datetime) -> tuple[list[Reminder], datetime | None]:
         """The reminders to come and the time of the purge, if runs go on and mail is accepted."""

@@ -24,6 +24,7 @@ from activation_escalation.text.cleaning import keyed, read_json, trim, word
 
 MAX_REMINDERS_IN_A_LIST = 10
 DEFAULT_GRACE = timedelta(days=3)
+AUTO, OFF = "auto", "off"
 
 
 def _reminders(value: object) -> tuple[timedelta, ...]:
@@ -50,11 +51,28 @@ def _purge_period(value: object) -> timedelta | None:
 
 
 def _action_periods(value: object) -> dict[str, timedelta | None]:
+    """An object, or a line such as "webhook: 7 days, other: off"."""
+    if isinstance(value, str):
+        entries = [entry.partition(":") for entry in re.split("[,;]", value) if word(entry) not in ("", "none")]
+        if not all(colon for _, colon, _ in entries):
+            raise ValueError("write a name, a colon and a period, such as 'webhook: 7 days'")
+        value = {name: period for name, _, period in entries}
     return {name: parse_duration(period) for name, period in keyed(value or {}).items()}
 
 
 def _names(value: object) -> tuple[str, ...]:
     return tuple(name for item in listed(value) for name in re.findall(r"[^ ,]+", word(item)) if name != "none")
+
+
+def _wave_limit(value: object) -> int | str:
+    if word(value) in ("auto", "automatic"):
+        return AUTO
+    if word(value) in ("off", "none", "never", "false", "0", ""):
+        return OFF
+    try:
+        return whole_number(1, 100_000_000)(value)
+    except ValueError:
+        raise ValueError("write 'auto', 'off', or a whole number of sign-ups in a day, such as 500") from None
 
 
 def _link(value: object) -> str:
@@ -75,7 +93,7 @@ Count = Annotated[int, PlainValidator(whole_number(0, 100_000_000))]
 
 class Policy(Section):
     resend_after: Reminders = Field(
-        default=(), title="Re-send after", description="As in “3 days”, “3 days, 10 days” or “off”."
+        default=(), title="Remind after", description="As in “3 days”, “3 days, 10 days” or “off”."
     )
     purge_after: PurgePeriod = Field(default=None, title="Purge after", description="As in “2 weeks” or “off”.")
     keep_in_trash: Duration = Field(
@@ -96,6 +114,11 @@ class Policy(Section):
     )
     max_reminders: Count = Field(default=1000, title="Reminders in a run", description="The rest wait.")
     purge_limit: Count = Field(default=1000, title="Purge limit", description="With more due, the purge halts.")
+    wave_limit: Annotated[int | str, PlainValidator(_wave_limit)] = Field(
+        default=AUTO,
+        title="Wave limit",
+        description="With more pending sign-ups from one day, their reminders wait. A number, “auto” or “off”.",
+    )
     activation_url: Link = Field(default="", title="Activation link", description="With {key} where the key goes.")
     actions: ActionPeriods = Field(default={}, title="Actions", description="As in “webhook: 7 days”.")
     purge_waits_for: Names = Field(default=(), title="Purge waits for", description="Names of actions.")

@@ -16,6 +16,7 @@ from activation_escalation.text.cleaning import suggest, word
 BUILT_IN = "the built-in default"
 APPLICATION = "the manager's own attribute"
 TABLE = "the settings table"
+TRIAL = "--set"
 
 
 @dataclass(frozen=True)
@@ -29,19 +30,25 @@ def resolve(
     settings: Settings,
     table_row: Mapping[str, Any] | None = None,
     known_actions: Collection[str] | None = None,
+    trial: Mapping[str, Any] | None = None,
+    *,
+    must_agree: bool = True,
 ) -> ResolvedPolicy:
-    """Rank the layers. `known_actions` is None where the DAG's actions cannot be known."""
+    """Rank the layers. `known_actions` is None where the DAG's actions cannot be known. `trial` beats all."""
 
     def layer(raw: object, source: str) -> Policy:
         return read_section(settings.policy_model, {} if raw is None else raw, source, settings.others_policy_keys)
 
     entry, defaults = f"managers.{manager.id} of {settings.source}", f"defaults of {settings.source}"
-    from_entry, from_table = layer(settings.managers.get(word(manager.id)), entry), layer(table_row, TABLE)
+    overrides = {
+        entry: layer(settings.managers.get(word(manager.id)), entry),
+        TABLE: layer(table_row, TABLE),
+        TRIAL: layer(trial, TRIAL),
+    }
     layers = {  # Weakest first.
         defaults: layer(settings.defaults, defaults),
-        APPLICATION: _own_periods(manager, from_entry.model_fields_set | from_table.model_fields_set),
-        entry: from_entry,
-        TABLE: from_table,
+        APPLICATION: _own_periods(manager, {key for given in overrides.values() for key in given.model_fields_set}),
+        **overrides,
     }
     values: dict[str, Any] = {"actions": {}}
     sources = dict.fromkeys(settings.policy_model.model_fields, BUILT_IN)
@@ -52,7 +59,8 @@ def resolve(
     if hours := values.get("send_between"):
         values["send_between"] = replace(hours, zone=settings.timezone)
     policy = settings.policy_model.model_construct(**values)
-    _check_together(policy, sources, known_actions)
+    if must_agree:
+        _check_together(policy, sources, known_actions)
     return ResolvedPolicy(policy, sources)
 
 

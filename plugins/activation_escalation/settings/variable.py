@@ -17,6 +17,7 @@ from activation_escalation.settings.fields import (
     Duration,
     Section,
     Text,
+    listed,
     one_of,
     prose,
     read_keys,
@@ -27,9 +28,11 @@ from activation_escalation.settings.fields import (
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.request import Request, read_request
 from activation_escalation.text.addresses import Mailbox, parse_mailbox
-from activation_escalation.text.cleaning import keyed, read_json, suggest, word
+from activation_escalation.text.cleaning import keyed, read_json, suggest, trim, word
 from activation_escalation.text.privacy import digest
 from activation_escalation.text.site_names import NAME
+
+MOST_NOTIFIED = 20
 
 
 def source_of(name: str) -> str:
@@ -69,6 +72,15 @@ def _seconds_between_mails(value: object) -> float | None:
     return seconds
 
 
+def _addresses(value: object) -> tuple[str, ...]:
+    """A list, or one text with commas, semicolons or line breaks between. A name before an address is dropped."""
+    texts = [str(item) for item in listed(value) if word(item) not in ("", "off", "none", "false")]
+    if sum(text.count("@") for text in texts) > MOST_NOTIFIED or sum(map(len, texts)) > 10_000:
+        raise ValueError(f"it takes at most {MOST_NOTIFIED} addresses")
+    entries = [entry for text in texts for entry in re.findall(r'(?:"[^"]*"|[^,;\n])+', text) if trim(entry)]
+    return tuple({(address := parse_mailbox(entry).address).lower(): address for entry in entries}.values())
+
+
 Zone = Annotated[ZoneInfo | None, PlainValidator(_zone)]
 
 
@@ -79,6 +91,7 @@ class Settings(Section):
     policy_model: ClassVar[type[Policy]] = Policy
     _name: str = NAME
     _digest: str = ""
+    _problem: str = ""
     _unread: frozenset[str] = frozenset()
     _others_policy_keys: frozenset[str] = frozenset()
 
@@ -93,6 +106,7 @@ class Settings(Section):
     send_rate: Annotated[float | None, PlainValidator(_seconds_between_mails)] = None
     busy_wait: Duration = timedelta(minutes=35)
     skip_idle_managers: Boolean = False
+    notify: Annotated[tuple[str, ...], PlainValidator(_addresses)] = ()
     activation_url: Annotated[str, PlainValidator(url_pattern)] = ""
 
     resend_request: Annotated[Request | None, PlainValidator(read_request)] = None
@@ -109,6 +123,11 @@ class Settings(Section):
     def digest(self) -> str:
         """It changes with anything in the Variable."""
         return self._digest
+
+    @property
+    def problem(self) -> str:
+        """What is wrong with the Variable, if these are only the keys that `salvage` could read."""
+        return self._problem
 
     @property
     def source(self) -> str:
@@ -149,4 +168,18 @@ def read_variable(variable: str | Mapping[str, Any], models: Mapping[str, type[S
     policy_keys = {key for each in models.values() for key in each.policy_model.model_fields}
     settings._name, settings._unread, settings._digest = name, unread, digest(repr(given))
     settings._others_policy_keys = frozenset(policy_keys - model.policy_model.model_fields.keys())
+    return settings
+
+
+def salvage(variable: str, name: str, problem: str) -> Settings:
+    """The keys of a refused Variable that are enough to stop the site, and to tell someone of the trouble."""
+    given, usable = {}, {}
+    with suppress(SettingsError):
+        given = read_keys(read_json(variable, name), name)
+    for key in given.keys() & {"accounts_conn_id", "smtp_conn_id", "sender", "notify", "timezone"}:
+        with suppress(SettingsError):
+            read_section(Settings, {key: given[key]}, name)
+            usable[key] = given[key]
+    settings = read_section(Settings, usable, name)
+    settings._name, settings._problem = name, problem
     return settings

@@ -8,10 +8,10 @@ _KEY = re.compile(r"[0-9A-Za-z_-]*[0-9a-fA-F]{24,}[0-9A-Za-z_-]*")
 
 
 def one_line(text: str) -> str:
-    """Turn line breaks and other control characters into single spaces."""
+    """Turn line breaks and other control characters into single spaces, and drop those that reverse what follows."""
     if text.isprintable():
         return text
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", text)
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", re.sub(r"[\u202a-\u202e\u2066-\u2069]", "", text))
 
 
 def public_name(username: str) -> str:

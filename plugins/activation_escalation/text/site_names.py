@@ -1,11 +1,14 @@
 """A site's full name is its DAG's id, its Variable, its schema, and the start of its locks and metrics."""
 
 import re
+from urllib.parse import quote, urlencode
 
 from activation_escalation.text.cleaning import word
 
 NAME = "activation_escalation"
 """That of the site without a name of its own."""
+DRY_RUN = ".dry_run"
+"""After a site's full name, it makes the id of its dry-run DAG."""
 
 
 def full_name(site: str | None) -> str:
@@ -23,3 +26,9 @@ def short_name(name: str) -> str:
 def command(name: str, words: str) -> str:
     """One of our commands, as it is typed for that site."""
     return f"activation-escalation {words}" + (f" --site {short_name(name)}" if name != NAME else "")
+
+
+def link(page: str, /, *parts: str, **query: object) -> str:
+    """To a place under the address of a site's page."""
+    parameters = urlencode({key: value for key, value in query.items() if value})
+    return f"{page}{'/'.join(quote(part, safe='') for part in parts)}{'?' if parameters else ''}{parameters}"

@@ -1,6 +1,7 @@
 """Who may read and who may write."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -34,23 +35,33 @@ def may(method: Literal["GET", "PUT"], name: str, request: Request, user: Any) -
     return True
 
 
-@dataclass(frozen=True)
+@dataclass
 class Visit:
     """A request by somebody who may see the site that it is for."""
 
     request: Request
     user: Any
     name: str
+    stop: str = ""
+    """When, by whom and why the site was stopped. It is known once the site has been opened."""
 
     @cached_property
     def can_edit(self) -> bool:
         return may("PUT", self.name, self.request, self.user)
 
     def reading(self) -> AbstractContextManager[Site]:
-        return connections.site(self.name, read_only=True)
+        return self._opened("", read_only=True)
 
     def writing(self, editor: str) -> AbstractContextManager[Site]:
-        return connections.site(self.name, run_id=editor)
+        return self._opened(editor, read_only=False)
+
+    @contextmanager
+    def _opened(self, run_id: str, *, read_only: bool) -> Iterator[Site]:
+        """Every page shows a stop, and can make one, even if the Variable is refused."""
+        with connections.site(self.name, run_id=run_id, read_only=read_only, despite_errors=True) as site:
+            if stop := site.ledger.stop():
+                self.stop = f"at {site.local(stop.at)}, {stop}"
+            yield site
 
 
 def visible_sites(request: Request, user: Any) -> list[str]:

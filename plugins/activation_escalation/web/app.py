@@ -1,17 +1,23 @@
 """The page of each site, at its own path. No path answers somebody who is not logged in."""
 
+from urllib.parse import urlencode
+
 from airflow.api_fastapi.core_api.security import GetUserDep, get_user
 from fastapi import Depends, FastAPI, HTTPException, Request
+from fastapi.exception_handlers import http_exception_handler
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import RedirectResponse, Response
+from starlette.exceptions import HTTPException as StarletteHTTPException
 
 from activation_escalation.errors import EscalationError, NotFound
+from activation_escalation.hosting.address import ui_root, url
 from activation_escalation.text.site_names import NAME, command
 from activation_escalation.web.access import Visitor, admit, visible_sites
-from activation_escalation.web.address import url
-from activation_escalation.web.rendering import PageNumber, render
-from activation_escalation.web.routes import accounts, managers
+from activation_escalation.web.rendering import PageNumber, render, render_refusal
+from activation_escalation.web.routes import accounts, decisions, managers, oversight
 
 app = FastAPI(dependencies=[Depends(get_user)], openapi_url=None, redirect_slashes=False)
+_REFUSALS = {"Forbidden": "Your role in Airflow does not allow this.", "Not Found": "There is no such page."}
 
 
 @app.exception_handler(EscalationError)
@@ -22,12 +28,33 @@ def _explain(request: Request, error: EscalationError) -> Response:
     return render(visit, "problem", 503, problem=f"{error} The command {command(visit.name, 'check')} says more.")
 
 
+@app.exception_handler(StarletteHTTPException)
+async def _refuse(request: Request, error: StarletteHTTPException) -> Response:
+    """A browser gets the login page, or a page that says why. A program gets JSON."""
+    if "text/html" not in request.headers.get("accept", ""):
+        return await http_exception_handler(request, error)
+    if error.status_code == 401 or (error.status_code == 403 and "token" in error.detail.lower()):
+        back = (
+            request.url.path + (f"?{request.url.query}" if request.url.query else "")
+            if request.method == "GET"
+            else url(NAME)
+        )
+        return RedirectResponse(f"{ui_root()}api/v2/auth/login?{urlencode({'next': back})}", 303)
+    return render_refusal(error.status_code, _REFUSALS.get(error.detail, error.detail))
+
+
+@app.exception_handler(RequestValidationError)
+async def _refuse_address(request: Request, error: RequestValidationError) -> Response:
+    names = ", ".join(str(each["loc"][-1]) for each in error.errors())
+    return await _refuse(request, HTTPException(422, f"This address lacks a valid value for {names}."))
+
+
 @app.get("/")
-def entrance(request: Request, user: GetUserDep, page: PageNumber = 1) -> Response:
+def entrance(request: Request, user: GetUserDep, page: PageNumber) -> Response:
     """Airflow's menu has one link for all, so it leads to a site that this user may see."""
     if (sites := visible_sites(request, user)) and NAME not in sites:
         return RedirectResponse(url(sites[0]), 303)
-    return managers.overview(admit(request, user), page)
+    return oversight.overview(admit(request, user), page)
 
 
 @app.get("/sites/{site}")
@@ -35,7 +62,7 @@ def without_the_closing_slash(visit: Visitor) -> Response:
     return RedirectResponse(url(visit.name), 303)
 
 
-for router in (managers.router, accounts.router):
+for router in (oversight.router, decisions.router, managers.router, accounts.router):
     app.include_router(router, prefix="/sites/{site}")
     app.include_router(router)
 

@@ -69,6 +69,11 @@ def ages(tally: Tally) -> Chart:
     return Chart(bars, f"age in {name}", marks)
 
 
+def hours(counts: list[int], site: Site) -> Chart:
+    bars = [Bar(f"{hour:02}", f"{hour:02}:00 to {hour:02}:59: {count}", count) for hour, count in enumerate(counts)]
+    return Chart(bars, f"hour of the sign-up ({site.settings.timezone.key})")
+
+
 def reminders(site: Site, manager: Manager) -> tuple[Chart, list[Effect]]:
     """By day, and by reminder. An activation counts for the last reminder before it."""
     midnight = site.db.now().astimezone(site.settings.timezone).replace(hour=0, minute=0, second=0, microsecond=0)

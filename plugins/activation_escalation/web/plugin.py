@@ -4,7 +4,7 @@ from typing import Any
 
 from airflow.plugins_manager import AirflowPlugin
 
-from activation_escalation.web.address import PREFIX, ui_root
+from activation_escalation.hosting.address import PREFIX, ui_root
 
 
 async def _page(scope: Any, receive: Any, send: Any) -> None:

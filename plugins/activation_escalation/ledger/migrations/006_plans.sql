@@ -1,4 +1,4 @@
-ALTER TABLE activation_escalation.settings ADD newcomers text;
+ALTER TABLE activation_escalation.settings ADD newcomers text, ADD wave_limit text;
 
 -- A publication of all tables, as change-capture tools make, refuses updates of a table that has no key.
 ALTER TABLE activation_escalation.mail_pace ADD is_the_row boolean PRIMARY KEY DEFAULT true;
@@ -34,6 +34,8 @@ CREATE TABLE activation_escalation.plans (
     is_overdue         boolean,
     waits_for_hours    boolean,
     was_reminded       boolean,
+    counts_for_wave    boolean,
+    groundless_since   timestamptz,
     PRIMARY KEY (account_id, manager_id)
 );
 CREATE INDEX plans_next ON activation_escalation.plans (manager_id, step_at, account_id);

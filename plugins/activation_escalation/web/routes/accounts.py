@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Callable, Generator
+from dataclasses import replace
+from datetime import date
 from functools import partial
 from itertools import chain
 from typing import Annotated, Any
@@ -16,7 +18,7 @@ from activation_escalation.ledger import records
 from activation_escalation.model import NEXT_STEPS
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import NextUp, Wanted, as_csv, due
-from activation_escalation.operations.history import story
+from activation_escalation.operations.history import story, with_address
 from activation_escalation.operations.restore import restore
 from activation_escalation.text.cleaning import trim
 from activation_escalation.text.privacy import one_line, public_name
@@ -29,7 +31,7 @@ BYTE_ORDER_MARK = "\ufeff"
 """Without it, spreadsheets guess the encoding."""
 
 
-def _search(visit: Visitor, q: str = "", manager: str = "", page: PageNumber = 1) -> records.Search:
+def _search(visit: Visitor, page: PageNumber, q: str = "", manager: str = "") -> records.Search:
     skip = (page - 1) * PAGE_SIZE
     return records.Search(one_line(trim(q)), True, one_line(manager), skip, PAGE_SIZE + 1, not visit.can_edit)
 
@@ -37,10 +39,10 @@ def _search(visit: Visitor, q: str = "", manager: str = "", page: PageNumber = 1
 Searched = Annotated[records.Search, Depends(_search)]
 
 
-def _wanted(search: Searched, step: str = "", waiting: bool = False) -> Wanted:
+def _wanted(search: Searched, step: str = "", waiting: bool = False, day: date | None = None) -> Wanted:
     if step not in ("", *NEXT_STEPS):
         raise HTTPException(422, f"The step must be one of {', '.join(NEXT_STEPS)}.")
-    return Wanted(search.name, search.manager_id, step, waiting, search.masked)
+    return Wanted(search.name, search.manager_id, step, waiting, search.masked, day=day)
 
 
 Filtered = Annotated[Wanted, Depends(_wanted)]
@@ -56,12 +58,20 @@ def _listing(visit: Visit, site: Site, name: str, search: records.Search, rows: 
 def _plans(visit: Visit, name: str, search: records.Search, wanted: Wanted, **more: Any) -> Response:
     with visit.reading() as site:
         listing = NextUp(site, wanted)
-        return _listing(visit, site, name, search, views.next_up(listing, search), as_of=listing.as_of, **more)
+        rows = views.next_up(listing, search)
+        if wanted.only_held:
+            more["unseen"] = views.unseen_former_members(site, wanted.manager_id)
+        return _listing(visit, site, name, search, rows, total=listing.count(), as_of=listing.as_of, **more)
+
+
+def _by_address_too(site: Site, search: records.Search) -> records.Search:
+    return search if search.masked else replace(search, also=with_address(site, search.name))
 
 
 @router.get("/due")
 def next_up(visit: Visitor, search: Searched, wanted: Filtered) -> Response:
-    return _plans(visit, "due", search, wanted, filters={"step": wanted.step, "waiting": wanted.only_waiting})
+    filters = {"step": wanted.step, "waiting": wanted.only_waiting, "day": wanted.day}
+    return _plans(visit, "due", search, wanted, filters=filters)
 
 
 @router.get("/due.csv")
@@ -86,13 +96,15 @@ def held(visit: Visitor, search: Searched) -> Response:
 @router.get("/history")
 def history(visit: Visitor, search: Searched) -> Response:
     with visit.reading() as site:
-        return _listing(visit, site, "history", search, views.history(site, search))
+        total = records.count(site.ledger, "entries", search := _by_address_too(site, search))
+        return _listing(visit, site, "history", search, views.history(site, search), total=total)
 
 
 @router.get("/trash")
 def trash(visit: Visitor, search: Searched) -> Response:
     with visit.reading() as site:
-        return _listing(visit, site, "trash", search, views.trash(site, search))
+        total = records.count(site.ledger, "trash", search := _by_address_too(site, search))
+        return _listing(visit, site, "trash", search, views.trash(site, search), total=total)
 
 
 def _account(visit: Visit, site: Site, manager_id: str, account_id: str, **more: Any) -> Response:

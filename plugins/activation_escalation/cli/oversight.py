@@ -1,0 +1,103 @@
+"""The commands by which an operator watches over a site, stops it, and decides what has halted."""
+
+import json
+from argparse import Namespace
+from datetime import datetime
+
+from activation_escalation.cli.base import DONE, NO, chosen_managers, reading, writing
+from activation_escalation.engine.job import Job
+from activation_escalation.engine.site import Site
+from activation_escalation.errors import EscalationError
+from activation_escalation.operations import by_hand, stopping
+from activation_escalation.operations.needs import Need, needs
+from activation_escalation.operations.telling import describe
+from activation_escalation.operations.waves import Wave, decide, find_waves, portray
+from activation_escalation.purging.limit import limit_of
+from activation_escalation.text.privacy import one_line
+
+
+def status(arguments: Namespace) -> int:
+    if arguments.seen:
+        with writing(arguments) as site:
+            for manager_id in {need.manager_id for need in needs(site).items if need.kind == "former_members"}:
+                by_hand.mark_former_members_seen(site, site.manager(manager_id))
+    with reading(arguments, despite_errors=True) as site:
+        items = needs(site).items
+        if arguments.json:
+            print(json.dumps([_as_plain(site, need) for need in items], indent=2, default=datetime.isoformat))
+        else:
+            print("\n\n".join(describe(site, need) for need in items) or "Nothing needs you.")
+    return NO if items else DONE
+
+
+def _as_plain(site: Site, need: Need) -> dict[str, object]:
+    facts = {"what": need.what, "since": need.since, "advice": need.advice, "link": site.host.page + need.place}
+    return {"kind": need.kind, "manager_id": need.manager_id or None, **facts}
+
+
+def stop(arguments: Namespace) -> int:
+    with writing(arguments, despite_errors=True) as site:
+        print(stopping.stop(site, arguments.reason or ""))
+    return DONE
+
+
+def resume(arguments: Namespace) -> int:
+    with writing(arguments, despite_errors=True) as site:
+        print(stopping.resume(site))
+    return DONE
+
+
+def confirm(arguments: Namespace) -> int:
+    with (reading if arguments.count is None else writing)(arguments) as site:
+        managers = chosen_managers(site, arguments)
+        halted = by_hand.halted_purges(site, managers)
+        if arguments.count is None:
+            for job in halted:
+                _show_halted_purge(job)
+            print("If that is right, run this again with the number." if halted else "No purge has halted.")
+        elif len(meant := [job.manager for job in halted] or managers) == 1:
+            print(by_hand.confirm_purge(site, meant[0], arguments.count))
+        elif halted:
+            raise EscalationError(f"The purges of {', '.join(map(str, meant))} have halted: say which with --manager.")
+        else:
+            raise EscalationError("No purge has halted, so there is nothing to confirm.")
+    return DONE
+
+
+def _show_halted_purge(job: Job) -> None:
+    limit, count = limit_of(job), 0
+    print(f"{'SIGNED UP':25} {'GROUND':12} USER NAME")
+    for each in limit.due(job.clock.as_of):
+        count += 1
+        print(one_line(f"{job.site.local(each.created):25} {each.ground:12} {each.account.username}"))
+    print(f"\n{job.manager}: {limit.describe(count)}\n")
+
+
+def wave(arguments: Namespace) -> int:
+    number = arguments.waive if arguments.send is None else arguments.send
+    with (reading if number is None else writing)(arguments) as site:
+        waves = [
+            each for each in find_waves(site, chosen_managers(site, arguments)) if arguments.day in (None, each.day)
+        ]
+        if number is not None:
+            print(decide(waves, number, send=arguments.send is not None))
+        elif not waves:
+            print("There is no wave.")
+        else:
+            print("\n\n".join(map(_show_wave, waves)))
+    return DONE
+
+
+def _show_wave(wave: Wave) -> str:
+    portrait = portray(wave)
+    sample = f" (among {portrait.looked_at} of them)" if portrait.looked_at < wave.accounts else ""
+    return "\n".join(
+        [
+            f"{wave.job.manager}: {wave.text}",
+            f"  When ({wave.job.site.settings.timezone.key}):",
+            *(f"  {count:9}  {hour:02}:00 to {hour:02}:59" for hour, count in enumerate(portrait.by_hour) if count),
+            f"  The commonest domains{sample}:",
+            *(f"  {count:9}  {domain}" for domain, count in portrait.domains),
+            f"  If they are people, add --send {wave.accounts}. If they are bots, add --waive {wave.accounts}.",
+        ]
+    )

@@ -1,0 +1,37 @@
+"""Where Airflow's UI and our page are."""
+
+from urllib.parse import quote, urlsplit
+
+from airflow.sdk.configuration import conf
+
+from activation_escalation.text.site_names import NAME, link, short_name
+
+PREFIX = "/activation-escalation"
+
+
+def _base_url() -> str:
+    return conf.get("api", "base_url", fallback="") or ""
+
+
+def ui_root() -> str:
+    """The path at which Airflow's UI is served, with a closing slash."""
+    return urlsplit(_base_url()).path.rstrip("/") + "/"
+
+
+def _page_under(root: str, name: str) -> str:
+    return f"{root}{PREFIX[1:]}/" + (f"sites/{short_name(name)}/" if name != NAME else "")
+
+
+def url(name: str, /, *parts: str, **query: object) -> str:
+    """The path of a page of the site with that full name."""
+    return link(_page_under(ui_root(), name), *parts, **query)
+
+
+def whole_url(name: str) -> str:
+    """Of the site's overview, for a log or a mail. It has a host only if Airflow's `[api] base_url` has one."""
+    return _page_under(_base_url().rstrip("/") + "/", name)
+
+
+def log_url(name: str, run_id: str, task: str) -> str:
+    """The path of a task's log. A mapped task is written as in "manager.branch/mapped/3"."""
+    return f"{ui_root()}dags/{name}/runs/{quote(run_id, safe=':+')}/tasks/{task}"

@@ -1,0 +1,30 @@
+"""The table of what the last real run did: a row for each manager, and one for the whole site."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from activation_escalation.database.statements import beside
+from activation_escalation.ledger.ledger import Ledger, as_json
+
+SQL = beside(__file__, "last_runs.sql")
+
+
+class Result(NamedTuple):
+    manager_id: str
+    counts: Mapping[str, int]
+    error: str | None
+    has_halted: bool
+    """A purge or a wave waits for a decision."""
+    task: str
+    """The one whose log matters."""
+
+
+def save(ledger: Ledger, results: Sequence[Result], as_of: datetime) -> None:
+    rows = as_json([result._asdict() for result in results])
+    ledger.run(SQL["save"], results=rows, run_id=ledger.run_id, as_of=as_of)
+
+
+def read(ledger: Ledger) -> dict[str, Any]:
+    """By manager. Each has the fields of a `Result`, and `run_id`, `ended_at`, `failing_since` and `gaps`."""
+    return {row.manager_id: row for row in ledger.read(SQL["read"])}

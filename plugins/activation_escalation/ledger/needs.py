@@ -1,0 +1,40 @@
+"""What we remember of the items that need the operator: since when each has lasted, and who has been told."""
+
+from collections.abc import Collection, Mapping
+from datetime import datetime, timedelta
+from typing import Any
+
+from activation_escalation.database.session import array
+from activation_escalation.database.statements import beside
+from activation_escalation.ledger.ledger import Ledger, as_json
+
+SQL = beside(__file__, "needs.sql")
+TELL_AGAIN_AFTER = timedelta(days=7)
+CALM = timedelta(days=1)
+"""An item that comes back sooner than this is flapping. It is then called gone only after so long an absence."""
+
+
+def beginnings(ledger: Ledger) -> dict[str, datetime]:
+    return dict(ledger.read(SQL["beginnings"]))
+
+
+def note(ledger: Ledger, present: Mapping[str, tuple[datetime, str]], *, is_complete: bool) -> None:
+    """By key, since when and what. Only a complete list shows that the others have gone."""
+    rows = [{"key": key, "since": since, "what": what} for key, (since, what) in present.items()]
+    ledger.run(SQL["note_present"], needs=as_json(rows), calm=CALM)
+    if is_complete:
+        ledger.run(SQL["note_gone"], keys=array(present))
+
+
+def untold(ledger: Ledger, listener: str) -> list[Any]:
+    """Each with its `key`, `since`, `what`, and whether it `is_gone`, or `is_repeat`."""
+    return ledger.read(SQL["untold"], listener=listener, calm=CALM, again=TELL_AGAIN_AFTER)
+
+
+def note_told(ledger: Ledger, listener: str, keys: Collection[str]) -> None:
+    ledger.run(SQL["note_told"], listener=listener, keys=array(keys))
+
+
+def forget_gone(ledger: Ledger, listeners: Collection[str]) -> None:
+    """Those of which every listener has heard the end."""
+    ledger.run(SQL["forget_gone"], listeners=array(listeners), calm=CALM)

@@ -1,0 +1,28 @@
+"""Counts by month. They hold no personal data, so they stay when the ledger forgets the accounts."""
+
+from collections import Counter, defaultdict
+from datetime import date
+from zoneinfo import ZoneInfo
+
+from activation_escalation.database.statements import beside
+from activation_escalation.ledger.ledger import LONGEST_RUN, Ledger
+
+SQL = beside(__file__, "totals.sql")
+OUTCOMES = ("reminded", "activated", "trashed", "restored", "deleted")
+"""Only an activation after a reminder counts, and only a deletion that we made or asked for."""
+
+
+def add_up(ledger: Ledger, zone: ZoneInfo) -> None:
+    """Rows do not commit in the order of their ids, so the newest are left for a later run."""
+    with ledger.db.transaction():
+        ledger.db.lock_until_commit("totals")
+        ledger.run(SQL["add_up"].replace("{uncounted}", SQL["uncounted"]), zone=zone.key, older_than=LONGEST_RUN)
+
+
+def by_month(ledger: Ledger, zone: ZoneInfo, manager_id: str = "") -> dict[date, Counter[str]]:
+    """Newest first, up to this moment."""
+    query = SQL["by_month"].replace("{uncounted}", SQL["uncounted"])
+    months: defaultdict[date, Counter[str]] = defaultdict(Counter)
+    for month, outcome, count in ledger.read(query, zone=zone.key, manager_id=manager_id):
+        months[month][outcome] = count
+    return months

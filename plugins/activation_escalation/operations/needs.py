@@ -1,0 +1,127 @@
+"""What needs the operator: the one list that the overview, `status` and the notifications share."""
+
+from collections.abc import Iterable, Iterator
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+from activation_escalation.database.session import explained
+from activation_escalation.engine.job import Job
+from activation_escalation.engine.site import Site
+from activation_escalation.errors import EscalationError
+from activation_escalation.ledger import last_runs
+from activation_escalation.ledger.events import WHOLE_SITE
+from activation_escalation.ledger.needs import beginnings
+from activation_escalation.operations.surprises import useless_reminders
+from activation_escalation.purging.limit import limit_of
+from activation_escalation.reminding.waves import Waves
+from activation_escalation.settings.durations import format_duration
+from activation_escalation.settings.policy import DEFAULT_GRACE
+from activation_escalation.text.site_names import command, link
+
+_HOUR = timedelta(hours=1)
+LATE = "late"
+"""The one kind that no run can tell of, because it means that no run ends."""
+
+
+class Need(NamedTuple):
+    kind: str
+    manager_id: str
+    """Empty for the whole site."""
+    what: str
+    advice: str
+    place: str
+    """Where to act, under the address of the site's page."""
+    since: datetime | None = None
+    """Where the thing itself does not show it, `needs` fills in when a run first saw it."""
+    instance: str = ""
+    """Tells two of one kind apart."""
+
+    @property
+    def key(self) -> str:
+        return f"{self.kind} {self.manager_id} {self.instance}"
+
+
+class Needs(NamedTuple):
+    items: list[Need]
+    is_complete: bool
+    """False if the managers could not all be read."""
+
+
+def needs(site: Site, jobs: Iterable[Job] | None = None) -> Needs:
+    """Oldest first. A caller that has made a job for each manager may lend them."""
+    runs = last_runs.read(site.ledger)
+    found, is_complete = list(_of_the_site(site, runs.get(WHOLE_SITE))), True
+    try:
+        with explained(site.settings.accounts_conn_id):
+            for job in jobs or (Job.or_all_off(site, manager)[0] for manager in site.active_managers):
+                of_manager = _of_a_manager(job, runs.get(job.manager.id))
+                found += [need._replace(what=f"{job.manager}: {need.what}") for need in of_manager]
+    except EscalationError as error:
+        is_complete = False
+        if not any(need.kind == "failed" and not need.manager_id for need in found):
+            found.append(_failure(site, "", f"The managers cannot be read. {error}", None))
+    began, now = beginnings(site.ledger), site.db.now()
+    dated = [need._replace(since=began.get(need.key) or need.since or now) for need in found]
+    return Needs(sorted(dated, key=lambda need: need.since or now), is_complete)
+
+
+def _failure(site: Site, manager_id: str, what: str, since: datetime | None) -> Need:
+    check = command(site.settings.full_name, "check")
+    advice = f"Mend the cause; {check} helps to find it. The next run then catches up."
+    return Need("failed", manager_id, what, advice, link("", "log", manager=manager_id), since)
+
+
+def _of_the_site(site: Site, run: Any) -> Iterator[Need]:
+    if stop := site.ledger.stop():
+        advice = f"Resume it on the page, or with {command(site.settings.full_name, 'resume')}."
+        yield Need("stopped", "", f"The site was stopped {stop}. No run mails or purges anyone.", advice, "", stop.at)
+    if run and run.error:
+        yield _failure(site, "", f"The last run failed before it reached any manager. {run.error}", run.failing_since)
+    if run and (silence := site.db.now() - run.ended_at) > 2 * _usual(run.gaps) + _HOUR:
+        what = f"No real run has ended for {format_duration(silence // _HOUR * _HOUR)}."
+        yield Need(LATE, "", what, "See that the DAG is enabled and the scheduler is running.", "dag", run.ended_at)
+
+
+def _usual(gaps: list[timedelta]) -> timedelta:
+    """The second longest, so that neither one outage nor a few runs by hand pass for the schedule."""
+    return max([_HOUR, *sorted(gaps)[-2:][:1]])
+
+
+def _of_a_manager(job: Job, run: Any) -> Iterator[Need]:
+    site, manager_id = job.site, job.manager.id
+    if run and run.error:
+        error = run.error.removeprefix(f"{job.manager}: ")
+        yield _failure(site, manager_id, f"The last run failed. {error}", run.failing_since)
+    for text in useless_reminders(site, job.manager):
+        advice = "Sign up on the site, have yourself reminded, and try the link. Stop the site until it works."
+        yield Need("dead_link", manager_id, text, advice, link("", "managers", manager_id))
+    if not job.planner.table.has_plans():
+        return  # No run has looked at its accounts yet, so nothing has halted or is late.
+    if not (limit := limit_of(job)).permit():
+        advice = "Look at the list. If it is right, confirm its number."
+        what = limit.describe(limit.count_candidates())
+        yield Need("halted_purge", manager_id, what, advice, link("", "purge", manager=manager_id))
+    for wave in (waves := Waves(job)).waiting:
+        advice = "Look at them. Have the reminders sent if they are people, and waive them if they are bots."
+        place = link("", "wave", manager=manager_id)
+        yield Need("wave", manager_id, waves.describe(wave), advice, place, wave.first_reminder_at, str(wave.day))
+    yield from _groundless(job, waves)
+    if (former := job.planner.table.unseen_former_members()).accounts:
+        what = f"{former.accounts} account(s) have turned up as pending, and may be former members or an import."
+        advice = "They are held. Look at them, release any that are really new, and mark them as seen."
+        yield Need("former_members", manager_id, what, advice, link("", "held", manager=manager_id), former.since)
+
+
+def _groundless(job: Job, waves: Waves) -> Iterator[Need]:
+    """Those of a wave are left out, because it is an item of its own."""
+    grace = job.policy.grace or DEFAULT_GRACE
+    if groups := job.planner.table.groundless(job.clock.now() - grace, job.site.settings.timezone, waves.days):
+        reasons = "; ".join(f"{group.accounts} because {group.reason}" for group in groups)
+        yield Need(
+            "no_ground",
+            job.manager.id,
+            f"Accounts are overdue by more than {format_duration(grace)}, and cannot be purged yet: {reasons}.",
+            "Find out why their reminders do not go. An account that you keep leaves this list.",
+            link("", "due", manager=job.manager.id, waiting="on"),
+            min(group.since for group in groups) + grace,
+        )

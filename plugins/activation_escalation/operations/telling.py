@@ -1,0 +1,103 @@
+"""Telling operators of what needs them: when an item appears, weekly while it lasts, and when it has gone."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+from uuid import uuid4
+
+from activation_escalation.engine.site import Site, log
+from activation_escalation.errors import EscalationError
+from activation_escalation.ledger import needs as memory
+from activation_escalation.mail.delivery import Courier, Parties
+from activation_escalation.mail.message import Content, Envelope, to_bytes
+from activation_escalation.mail.replies import Fate
+from activation_escalation.operations.needs import LATE, Need, Needs
+from activation_escalation.text.addresses import Mailbox
+from activation_escalation.text.privacy import digest
+from activation_escalation.text.site_names import short_name
+
+
+@dataclass(frozen=True)
+class Notification:
+    """A notifier's templates see it as `escalation`."""
+
+    subject: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Listener:
+    id: str
+    title: str
+    """For the log, so it is no address."""
+    tell: Callable[[Notification], object]
+
+
+def mail_listeners(site: Site) -> Iterator[Listener]:
+    for place, address in enumerate(site.settings.notify, 1):
+        yield Listener(digest("notify", address.lower()), f"address {place} of notify", partial(_mail, site, address))
+
+
+def _mail(site: Site, address: str, notification: Notification) -> None:
+    server = site.mail_server()
+    envelope = Envelope(site.sender(server) or Mailbox("", address))
+    message = to_bytes(envelope, Content(notification.subject, notification.text), address, uuid4().hex)
+    with closing(Courier(server, tries=1)) as courier:
+        reply = courier.send(Parties.of(envelope, address), message)
+    if reply.fate is not Fate.ACCEPTED:
+        raise EscalationError(f"The {server} says {str(reply).rstrip('.')}.")
+
+
+def tell(site: Site, find_needs: Callable[[], Needs], listeners: Sequence[Listener]) -> list[Need]:
+    """Each listener gets one notification with all that is news to it. Returns the whole list."""
+    site.db.lock("telling")  # Two runs may end together.
+    try:
+        items, is_complete = find_needs()
+        present = {need.key: need for need in items if need.kind != LATE}
+        noted = {key: (need.since or site.db.now(), need.what) for key, need in present.items()}
+        memory.note(site.ledger, noted, is_complete=is_complete)
+        for listener in listeners:
+            if news := [row for row in memory.untold(site.ledger, listener.id) if row.is_gone or row.key in present]:
+                _tell_one(site, listener, news, present)
+        if not site.settings.problem:  # Otherwise we may not know all listeners.
+            memory.forget_gone(site.ledger, [listener.id for listener in listeners])
+    finally:
+        site.db.unlock("telling")
+    return list(present.values())
+
+
+def _tell_one(site: Site, listener: Listener, news: Sequence[Any], present: Mapping[str, Need]) -> None:
+    try:
+        listener.tell(_compose(site, news, present))
+    except Exception as error:  # A notifier's own error may quote its secret address.
+        cause = error if isinstance(error, EscalationError) else f"It raised {type(error).__name__}."
+        log.warning("The notification for %s has not gone, so the next run tries again. %s", listener.title, cause)
+    else:
+        memory.note_told(site.ledger, listener.id, [row.key for row in news])
+        log.info("Told %s of %d item(s).", listener.title, len(news))
+
+
+def describe(site: Site, need: Need) -> str:
+    since = site.local(need.since or site.db.now())
+    return f"{need.what}\n  Since: {since}\n  What to do: {need.advice}\n  Where: {site.host.page}{need.place}"
+
+
+def _compose(site: Site, news: Sequence[Any], present: Mapping[str, Need]) -> Notification:
+    paragraphs = [
+        f"{'STILL OPEN' if row.is_repeat else 'NEW'}: {describe(site, present[row.key])}"
+        for row in news
+        if not row.is_gone
+    ]
+    gone = [
+        f"OVER: {row.what}\n  It began at {site.local(row.since)}, and needs nothing more."
+        for row in news
+        if row.is_gone
+    ]
+    counts = [f"{len(paragraphs)} item(s) need you"] * bool(paragraphs) + [f"{len(gone)} item(s) are over"] * bool(gone)
+    name = short_name(site.settings.full_name)
+    return Notification(
+        f"Activation Escalation{f' ({name})' if name else ''}: {', and '.join(counts)}",
+        "\n\n".join([*paragraphs, *gone, f"The whole list is at {site.host.page}\n"]),
+    )

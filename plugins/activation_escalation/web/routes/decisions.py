@@ -1,0 +1,89 @@
+"""What has halted and waits for a decision: a large purge, or a wave."""
+
+from contextlib import suppress
+from datetime import datetime
+from itertools import islice
+
+from fastapi import APIRouter
+from fastapi.responses import Response
+
+from activation_escalation.engine.job import Job, Run
+from activation_escalation.engine.site import Site
+from activation_escalation.errors import EscalationError
+from activation_escalation.model import Manager
+from activation_escalation.operations.by_hand import confirm_purge
+from activation_escalation.operations.waves import decide, find_waves, portray
+from activation_escalation.purging.limit import limit_of
+from activation_escalation.settings.fields import whole_number
+from activation_escalation.text.privacy import public_name
+from activation_escalation.web import charts
+from activation_escalation.web.access import Editor, Form, Visit, Visitor
+from activation_escalation.web.rendering import PAGE_SIZE, PageNumber, redirect, render
+
+router = APIRouter()
+_number = whole_number(0, 100_000_000)
+
+
+def _halted_purge(visit: Visit, site: Site, manager: Manager, page: int = 1, error: str = "") -> Response:
+    job = Job(site, manager, Run())
+    permit, skip = (limit := limit_of(job)).permit(), (page - 1) * PAGE_SIZE
+    due = limit.due(permit.as_of if permit else job.clock.as_of)
+    before, shown, after = sum(1 for _ in islice(due, skip)), list(islice(due, PAGE_SIZE)), sum(1 for _ in due)
+    return render(
+        visit,
+        "purge",
+        409 if error else 200,
+        job=job,
+        permit=permit,
+        count=before + len(shown) + after,
+        shown=shown,
+        name_of=str if visit.can_edit else public_name,
+        page=page,
+        has_more=bool(after),
+        error=error,
+    )
+
+
+@router.get("/purge")
+def halted_purge(visit: Visitor, manager: str, page: PageNumber) -> Response:
+    with visit.reading() as site:
+        return _halted_purge(visit, site, site.manager(manager), page)
+
+
+@router.post("/purge")
+def confirm(visit: Visitor, editor: Editor, form: Form) -> Response:
+    with visit.writing(editor) as site:
+        manager, counted_at = site.manager(form.get("manager", "")), None
+        with suppress(ValueError, OverflowError):
+            counted_at = datetime.fromisoformat(form.get("counted_at", "")).astimezone()
+        try:
+            confirm_purge(site, manager, _number(form.get("count", "")), counted_at)
+        except (ValueError, EscalationError) as error:
+            return _halted_purge(visit, site, manager, error=str(error))
+    return redirect(visit, "purge", manager=manager.id)
+
+
+def _waves(visit: Visit, site: Site, manager: Manager, error: str = "", day: str = "") -> Response:
+    portraits = [(wave, portray(wave)) for wave in find_waves(site, [manager])]
+    waves = [(wave, portrait, charts.hours(portrait.by_hour, site)) for wave, portrait in portraits]
+    return render(visit, "wave", 409 if error else 200, manager=manager, waves=waves, error=error, day=day)
+
+
+@router.get("/wave")
+def show_waves(visit: Visitor, manager: str) -> Response:
+    with visit.reading() as site:
+        return _waves(visit, site, site.manager(manager))
+
+
+@router.post("/wave")
+def decide_wave(visit: Visitor, editor: Editor, form: Form) -> Response:
+    with visit.writing(editor) as site:
+        manager, day, choice = site.manager(form.get("manager", "")), form.get("day", ""), form.get("choice")
+        try:
+            if choice not in ("sent", "waived"):
+                raise ValueError("choose whether to send or waive the reminders")
+            waves = [wave for wave in find_waves(site, [manager]) if str(wave.day) == day]
+            decide(waves, _number(form.get("count", "")), send=choice == "sent")
+        except (ValueError, EscalationError) as error:
+            return _waves(visit, site, manager, str(error), day)
+    return redirect(visit, done=choice)

@@ -1,0 +1,69 @@
+"""The settings form's own rules, which need no browser."""
+
+import pytest
+
+from activation_escalation.web.form import Proposal, shown_fields
+from support.apps import Sql
+
+GERMAN = {"subject": "Bitte", "text": "Hier:\n{{ activation_url }}\n"}
+FRENCH = {"translation2_language": "fr", "translation2_subject": "Merci", "translation2_text": "{{ activation_url }}"}
+
+
+@pytest.fixture
+def site(make_app):
+    app = make_app(Sql)
+    app.set(translations={"de": GERMAN}, template=GERMAN, keep_in_trash="7 days", actions={"hook": "1 day"})
+    return app
+
+
+def propose(app, save=False, **typed):
+    with app.site() as site:
+        manager = site.active_managers[0]
+        proposal = Proposal(site, manager, shown_fields(site, manager) | typed, None)
+        assert not proposal.errors
+        if save:
+            proposal.save()
+        return proposal.changes, proposal.row
+
+
+def test_it_shows_inherited_values_and_saves_only_what_was_changed(site):
+    with site.site() as opened:
+        shown = shown_fields(opened, opened.active_managers[0])
+    assert (shown["purge_after"], shown["wave_limit"], shown["translation1_text"]) == (
+        "14 days",
+        "auto",
+        GERMAN["text"],
+    )
+    assert propose(site) == ({}, {})
+    assert propose(site, True, purge_after="11d") == (
+        {"purge_after": ("14 days", "11 days")},
+        {"purge_after": "11 days"},
+    )
+    assert propose(site) == ({}, {"purge_after": "11 days"})
+    assert propose(site, purge_after=" ") == ({"purge_after": ("11 days", "14 days (inherited)")}, {})
+
+
+def test_a_language_that_is_added_does_not_drop_one_from_the_variable(site):
+    assert propose(site, True, **FRENCH)[0] == {"translations": ("de", "de, fr")}
+    with site.site() as opened:
+        assert sorted(opened.policy(opened.active_managers[0]).policy.translations) == ["de", "fr"]
+        emptied = {key: "" for key in shown_fields(opened, opened.active_managers[0]) if key.startswith("translation")}
+    assert propose(site, True, **emptied)[0] == {"translations": ("de, fr", "none")}
+    assert propose(site) == ({}, {"translations": {}})
+
+
+@pytest.mark.parametrize(
+    ("typed", "deleted"),
+    [({"keep_in_trash": "none"}, 3), ({"keep_in_trash": "off", "purge_after": "5d"}, 4), ({"purge_after": "5d"}, 0)],
+)
+def test_a_change_that_deletes_at_once_asks_for_the_number(site, typed, deleted):
+    site.set(resend_after="off", actions={})
+    site.sign_up("bot1", "bot2", "bot3", days=20)
+    site.sign_up("ann", days=6)
+    site.run()
+    with site.site() as opened:
+        proposal = Proposal(opened, opened.active_managers[0], typed, None)
+        answers = [{"reviewed": proposal.token, "count": count} for count in ("", "9", f" {deleted}")]
+        assert list(map(proposal.is_approved, answers)) == [not deleted, not deleted, True]
+        proposal.save()
+    assert site.run()["deleted"] == deleted
