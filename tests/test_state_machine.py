@@ -234,10 +234,10 @@ def test_nobody_goes_without_a_true_ground_and_all_who_should_go_are_gone(make_a
             stay = {name for name, each in self.people.items() if each.must_stay}
             earlier, self.fault = set(self.people), None
             self.change_settings([3], 14, None, 1000)
-            for days in (4, 4, 4, 30, 4, 4):
+            for days in (4, 4, 4, 30, 4, 7):
                 self.add_person("user")  # Mail to it shows that the server works.
                 self.let_time_pass([days], 0)
-            assert earlier.intersection(self.app.names()) == stay
+            assert earlier.intersection(self.app.names()) == stay, list(map(self.app.story, earlier - stay))
 
     for seed in range(12):
         dice, months = random.Random(seed), Months()

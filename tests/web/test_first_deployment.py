@@ -139,7 +139,7 @@ def meet_a_halted_purge(operator, matrix, news):
     assert [(kind, "accounts are due" in text) for kind, text in news()] == [("NEW", True), ("OVER", False)]
     frame = operator.overview()
     frame.get_by_role("link", name="Review the purge", exact=True).click()
-    count = frame.get_by_text("are due for purging").inner_text().split()[0]
+    count = frame.get_by_text("account(s) are due for purging").inner_text().split()[0]
     frame.get_by_label("Type the number").fill(count)
     operator.photograph("halted-purge")
     frame.get_by_role("button", name="Confirm the purge").click()

@@ -37,11 +37,10 @@ def populate(matrix):
         for mail in matrix.sink.received[::3]:
             matrix.follow(mail.link)
         matrix.sink.received.clear()
-    matrix.run()
     matrix.sign_up("odd", days=20)
     matrix.put("odd", "username", MARKUP)
     matrix.make_staff("odd")
-    matrix.sign_up("asker", "anna@private.example", days=1)
+    matrix.sign_up_unseen("asker", "anna@private.example", days=1)
     matrix.set_email("anna@private.example", "anna@private.example")
     matrix.run()
 
@@ -83,7 +82,7 @@ def test_an_operator_can_do_it_all_and_nobody_else_can(matrix, make_airflow, bro
         answer_two_requests_by_keyboard(page, frame, matrix, photograph)
         matrix.wait(days=2)
         frame.get_by_role("link", name="Overview").click()
-        expect(frame.get_by_role("listitem")).to_contain_text("No real run has ended for 2 days.")
+        expect(frame.get_by_text("No real run has ended for 2 days.")).to_be_visible()
         assert [url for url in requested if not url.startswith((airflow.url, "data:", "blob:"))] == []
 
 
@@ -255,7 +254,7 @@ def halt_and_confirm(page, frame, matrix, photograph):
     matrix.sql("UPDATE activation_escalation.settings SET purge_limit = 1")
     frame.get_by_role("link", name="Overview").click()
     press(page, frame.get_by_role("link", name="review the purge", exact=True))
-    count = frame.get_by_text("are due for purging").inner_text().split()[0]
+    count = frame.get_by_text("account(s) are due for purging").inner_text().split()[0]
     press(page, frame.get_by_label("Type the number"), "99")
     expect(frame.get_by_role("alert")).to_contain_text(f"{count} account(s) are due for purging, not 99")
     expect(frame.get_by_role("row")).to_have_count(int(count) + 1)

@@ -31,11 +31,15 @@ class Survey:
         return list(self.due | ({PURGE: 0} if self.to_delete or self.has_unsettled_trash else {}))
 
     @property
-    def work(self) -> str:
+    def due_work(self) -> list[str]:
         verbs = {RESEND: "to remind", PURGE: "to purge"}
-        parts = [f"{count} {verbs.get(step, f'for {step}')}" for step, count in self.due.items()]
+        return [f"{count} {verbs.get(step, f'for {step}')}" for step, count in self.due.items()]
+
+    @property
+    def work(self) -> str:
+        parts = self.due_work
         parts += [f"{self.outside_hours} waiting for send_between"] if self.outside_hours else []
-        parts += [f"{self.to_delete} to delete"] if self.to_delete else []
+        parts += [f"{self.to_delete} to delete from the trash"] if self.to_delete else []
         parts += ["a second look at the trash"] if self.has_unsettled_trash else []
         return ", ".join(parts) or "nothing due"
 
