@@ -37,5 +37,9 @@ class Halted(EscalationError):
     """Nothing has failed, but an operator must decide how to go on. The task ends red."""
 
 
+class Closed(Halted):
+    """Nobody can activate at this manager, so nobody is reminded or purged."""
+
+
 class NotFound(EscalationError):
     """There is no such manager or account."""

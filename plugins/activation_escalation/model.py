@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from enum import Enum, auto
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -17,6 +17,13 @@ _EPOCH = datetime.fromtimestamp(0, UTC)
 _NO_NAME = "?"
 
 
+class OwnPurge(NamedTuple):
+    """The application itself deletes pending accounts, and spares none for our sake."""
+
+    after: timedelta
+    warning: str
+
+
 @dataclass(frozen=True, slots=True)
 class Manager:
     """A source of sign-ups with its own periods and mail."""
@@ -27,6 +34,7 @@ class Manager:
     """The application's own `resend_after` and `purge_after`, as seconds in decimal text."""
     skipped: str | None = None
     """Why this manager takes no part in runs."""
+    own_purge: OwnPurge | None = None
 
     def __str__(self) -> str:
         return f"{one_line(self.name)} ({self.id})"
@@ -163,6 +171,8 @@ class History:
     """The application had no trash, so the account is only on our list."""
     taken_out_at: datetime | None = None
     restored_at: datetime | None = None
+    is_owed_its_link: bool = False
+    """We cut its click short, and have not mailed it since."""
     keeps: dict[str, str] = field(default_factory=dict)
     """The operator's reason, by the id of the manager under which the account was kept."""
     turned_up: dict[str, datetime] = field(default_factory=dict)
@@ -172,7 +182,7 @@ class History:
 
     @property
     def is_wave_decided(self) -> bool:
-        return self.is_cleared_of_wave or bool(self.waived_at)
+        return self.is_cleared_of_wave or bool(self.waived_at) or self.is_owed_its_link
 
     @property
     def kept(self) -> str | None:
@@ -194,6 +204,8 @@ class Circumstances(NamedTuple):
     is_backlog_marked: bool = False
     excused_at: Sequence[datetime] = ()
     """From the upgrade of format 5 until the backlog is marked: when that release had put reminders off."""
+    reopened_at: datetime | None = None
+    """When we last found that people could activate again, after a time in which nobody could."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,7 +16,7 @@ def test_check_passes_on_the_recorded_site_with_its_two_warnings(make_recorded, 
     result = make_airflow(app).cli("check")
     assert result.returncode == 0, result.stdout + result.stderr
     assert "WARNING Join (59) has 2 pending link(s) of TYPE_2" in result.stdout
-    assert result.stdout.count("WARNING Matrix's own job is still active") == 3
+    assert result.stdout.count(": Matrix's own job is still active") == 3
     assert result.stdout.count("its mail renders") == 4
     assert (app.dump(), app.sink.attempts) == (before, [])
 

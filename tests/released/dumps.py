@@ -29,5 +29,10 @@ def load(app, folder, dump):
     if isinstance(app, Matrix):
         app.sql("TRUNCATE " + ", ".join(app.dump(["public"])))
     app.sql(schema + _TIME.sub(lambda time: (datetime.fromisoformat(time[0]) + shift).isoformat(time[1]), rows))
+    if isinstance(app, Matrix):  # The sample site of those releases left this out, which a real manager has.
+        app.sql(
+            "INSERT INTO sq_ast_perm (assetid, userid, permission, granted)"
+            " SELECT assetid, sample.named('Public User'), 1, '1' FROM sq_ast WHERE type_code = 'page_account_manager'"
+        )
     app.settings["defaults"] = {}
     return stored_at + shift

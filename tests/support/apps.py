@@ -240,6 +240,8 @@ class Matrix(App):
         about = self.id("Resets"), self.id(name)
         self.sql("SELECT sample.unlink(linkid) FROM sq_ast_lnk WHERE (majorid, minorid) = (%s, %s)", *about)
         self.sql("SELECT sample.link(%s, %s, 1, md5(%s))", *about, name)
+        # For a few seconds, a purge would take it for a write that is still going on.
+        self.sql("UPDATE sq_ast_lnk SET updated = sample.clock('20s') WHERE (majorid, minorid) = (%s, %s)", *about)
 
     def make_staff(self, name):
         self.sql("SELECT sample.link(sample.named('Members'), %s)", self.id(name))

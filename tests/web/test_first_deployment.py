@@ -130,7 +130,7 @@ def meet_a_wave(operator, matrix, news):
     operator.photograph("wave")
     frame.get_by_role("button", name="Decide the wave").click()
     expect(frame.get_by_role("heading", name="Nothing needs you")).to_be_visible()
-    expect(frame.get_by_role("row", name="Join")).to_contain_text("Halted, and since decided")
+    expect(frame.get_by_role("row", name="Join")).to_contain_text("Halted, and since settled")
 
 
 def meet_a_halted_purge(operator, matrix, news):

@@ -33,6 +33,8 @@ def show_history(arguments: Namespace) -> int:
         lines += [
             f"  next: {step['step']}, in the first run after {site.local(step['after'])}" for step in account["next"]
         ]
+        if account["state"] in ("pending", "held") and (own := site.managers[manager["id"]].own_purge):
+            lines.append(f"  WARNING: {own.warning}")
         print("\n".join(map(one_line, lines)))
     if not accounts:
         print(f"{name} is not pending, and the ledger has nothing on it.", file=sys.stderr)
@@ -80,7 +82,8 @@ def bring_back(arguments: Namespace) -> int:
     with writing(arguments) as site:
         manager_id, account_id = the_one_named(site, arguments.name, ["trashed"], arguments.id, arguments.manager)
         restore(site, manager_id, account_id)
-    print(f"{arguments.name} (account {account_id}) is pending again, and its clock has restarted.")
+        done = f"{arguments.name} (account {account_id}) is pending again, and its clock has restarted."
+        print(by_hand.qualified(done, site.managers[manager_id]))
     return DONE
 
 

@@ -29,10 +29,11 @@ class Planner:
         self._manager, self._ledger = reader.manager, site.ledger
         self.table = PlanTable(site.ledger, reader.manager.id)
 
-    @cached_property
+    @property
     def _settings_digest(self) -> str:
-        policy = self._reader.policy
-        return digest(self._site.settings.digest, *map(policy.describe, type(policy).model_fields))
+        """A closure counts as a setting, because its end moves every purge."""
+        policy, closure = self._reader.policy, self._reader.closure or ""
+        return digest(self._site.settings.digest, closure, *map(policy.describe, type(policy).model_fields))
 
     @cached_property
     def as_of(self) -> datetime | None:
@@ -66,7 +67,9 @@ class Planner:
             zone = self._site.settings.timezone
             self.table.remember_days(zone, began.astimezone(zone).date())
             is_outside_hours = is_run and bool(policy.send_between and not policy.send_between.includes(began))
-            self.table.end_stocktake(began, self._settings_digest, is_outside_hours=is_outside_hours)
+            self.table.end_stocktake(
+                began, self._settings_digest, is_outside_hours=is_outside_hours, is_closed=bool(reader.closure)
+            )
         reader.read_circumstances()
 
     def _to_judge(self, now: datetime, everyone: bool) -> Iterator[dict[str, int | None]]:

@@ -8,6 +8,7 @@ import psycopg
 from activation_escalation.database.session import cause, is_about_rows
 from activation_escalation.engine.clock import Clock
 from activation_escalation.engine.site import Site
+from activation_escalation.errors import Closed
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account, History, Manager
 from activation_escalation.schedule.timeline import HOURS, RESEND, Timeline, Verdict
@@ -21,6 +22,10 @@ def halves(items: Sequence[T]) -> tuple[Sequence[T], Sequence[T]]:
     return items[: len(items) // 2], items[len(items) // 2 :]
 
 
+def describe_closure(reason: str) -> str:
+    return f"Nobody can activate, because {reason}. Until that is mended, nobody is reminded or purged."
+
+
 class Reader:
     def __init__(self, site: Site, manager: Manager, policy: Policy, clock: Clock, *, by_hand: bool = False) -> None:
         self._site, self._by_hand = site, by_hand
@@ -28,7 +33,16 @@ class Reader:
         self.read_circumstances()
 
     def read_circumstances(self) -> None:
+        self.closure = self._site.store.closure(self.manager, self.policy)
+        """Why nobody can activate."""
         self.circumstances = self._site.ledger.circumstances(self.manager.id)
+        if self.closure:  # What is due stays due, so that the run ends red.
+            self.circumstances = self.circumstances._replace(reopened_at=None)
+
+    def insist_on_being_open(self) -> None:
+        """Raises Closed. It asks the application anew."""
+        if reason := self._site.store.closure(self.manager, self.policy):
+            raise Closed(describe_closure(reason))
 
     def timelines(self, accounts: Sequence[Account]) -> list[Timeline]:
         histories = self._site.ledger.histories(self.manager.id, [account.id for account in accounts])

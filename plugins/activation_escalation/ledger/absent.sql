@@ -11,7 +11,7 @@ FROM activation_escalation.sightings seen LEFT JOIN activation_escalation.looks 
 SELECT manager_id, at, NULL::text AS settings, at AS backlog_at, false AS is_backlog_marked,
        ARRAY(SELECT at FROM activation_escalation.mail_failures failure WHERE manager_id IN (look.manager_id, '')
              UNION SELECT at FROM activation_escalation.mail_waits wait WHERE manager_id = look.manager_id) AS excused_at,
-       NULL::timestamptz AS outside_hours_since
+       false AS is_closed, NULL::timestamptz AS reopened_at, NULL::timestamptz AS outside_hours_since
 FROM activation_escalation.looks look;
 
 -- name: ledger

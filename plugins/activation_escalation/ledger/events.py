@@ -73,7 +73,7 @@ def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]
             unsent = Delivery.UNMAILABLE if detail.get("unmailable") else Delivery.SPARED
             delivery = Delivery.MAILED if event == Event.REMINDED else unsent
             history.notices.append(Notice(detail["reminder"], at, address, delivery))
-            history.deferrals = []
+            history.deferrals, history.is_owed_its_link = [], False
             history.flag_owed = detail.get("flag_owed", history.flag_owed)
             if promised := detail.get("purge_at"):
                 history.promised_until = latest(history.promised_until, datetime.fromisoformat(promised))
@@ -96,7 +96,7 @@ def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]
             history.trashed_at, history.trash_ground = at, detail.get("ground")
             history.is_trashed_in_place = detail.get("in_place", False)
         case Event.RESTORED:
-            history.trashed_at = None
+            history.trashed_at, history.is_owed_its_link = None, bool(detail.get("mail_again"))
             history.restored_at = history.restored_at if detail.get("keeps_clock") else at
         case Event.LEFT_TRASH:
             history.trashed_at, history.taken_out_at = None, at

@@ -21,7 +21,8 @@ WHERE manager_id = :manager_id;
 
 -- name: circumstances
 SELECT clock_timestamp() AS read_at, stocktake.at AS looked_at,
-       backlog_at, is_backlog_marked IS TRUE AS is_backlog_marked, coalesce(excused_at, '{}') AS excused_at
+       backlog_at, is_backlog_marked IS TRUE AS is_backlog_marked, coalesce(excused_at, '{}') AS excused_at,
+       CASE WHEN is_closed THEN clock_timestamp() ELSE reopened_at END AS reopened_at
 FROM (SELECT) always LEFT JOIN activation_escalation.stocktakes stocktake ON manager_id = :manager_id;
 
 -- name: last_row

@@ -96,8 +96,8 @@ class PlanTable:
     def begin_stocktake(self, settings: str) -> None:
         self._run("begin_stocktake", settings=settings)
 
-    def end_stocktake(self, at: datetime, settings: str, *, is_outside_hours: bool) -> None:
-        self._run("end_stocktake", at=at, settings=settings, is_outside_hours=is_outside_hours)
+    def end_stocktake(self, at: datetime, settings: str, *, is_outside_hours: bool, is_closed: bool) -> None:
+        self._run("end_stocktake", at=at, settings=settings, is_outside_hours=is_outside_hours, is_closed=is_closed)
 
     def mark_backlog(self, at: datetime) -> None:
         self._run("mark_backlog", at=at)
@@ -170,6 +170,10 @@ class PlanTable:
     def groundless(self, before: datetime, zone: ZoneInfo, wave_days: Collection[date]) -> list[Any]:
         """By `reason`, the `accounts` that were overdue before then and have no ground, and `since` when."""
         return list(self._run("groundless", before=before, zone=zone.key, wave_days=array(wave_days)))
+
+    def held_in_trash(self) -> list[Any]:
+        """By `reason`, the `accounts` in our trash that will be neither deleted nor restored."""
+        return list(self._run("held_in_trash"))
 
     def unseen_former_members(self) -> Any:
         """How many `accounts` have turned up since an operator last looked, and `since` when."""

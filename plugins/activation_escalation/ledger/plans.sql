@@ -10,7 +10,7 @@ ON CONFLICT (manager_id) DO UPDATE SET settings = NULL WHERE stocktake.settings 
 
 -- name: end_stocktake
 UPDATE activation_escalation.stocktakes
-SET at = :at, settings = :settings,
+SET at = :at, settings = :settings, is_closed = :is_closed, reopened_at = CASE WHEN is_closed THEN :at ELSE reopened_at END,
     outside_hours_since = CASE WHEN :is_outside_hours THEN coalesce(outside_hours_since, :at) END
 WHERE manager_id = :plan_manager;
 
@@ -93,6 +93,10 @@ SELECT reason, count(*) AS accounts, min(groundless_since) AS since FROM activat
 WHERE manager_id = :plan_manager AND groundless_since < :before
   AND NOT (counts_for_wave AND (created AT TIME ZONE :zone)::date = ANY(:wave_days::date[]))
 GROUP BY 1 ORDER BY 2 DESC, 1;
+
+-- name: held_in_trash
+SELECT reason, count(*) AS accounts FROM activation_escalation.plans
+WHERE manager_id = :plan_manager AND is_trashed AND step IS NULL AND reason IS NOT NULL GROUP BY 1 ORDER BY 2 DESC, 1;
 
 -- name: unseen_former_members
 SELECT count(*) AS accounts, min(coalesce(turned_up_at, first_seen)) AS since FROM activation_escalation.plans

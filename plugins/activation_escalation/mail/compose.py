@@ -56,6 +56,8 @@ class Composer:
         template = self._translations[language] if language else self._template
         later, purge_at = timeline.after_reminder(reminder, now).forecast(now)
         purge_at = purge_at and max(purge_at, now)
+        if purge_at and (own := self.manager.own_purge) and timeline.created + own.after > now:
+            purge_at = min(purge_at, timeline.created + own.after)
         names = {"name": one_line(account.name).strip(), "username": one_line(account.username)}
         if template is DEFAULT:
             names = {key: "" if holds_address(name) else name for key, name in names.items()}

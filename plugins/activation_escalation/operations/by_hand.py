@@ -50,6 +50,11 @@ def _record(site: Site, manager: Manager, account: Account, event: Event, **deta
     site.ledger.record_identities(manager.id, [identity(account) | known], event, **detail)
 
 
+def qualified(promise: str, manager: Manager) -> str:
+    """We cannot keep a promise that the application's own purge will break."""
+    return f"{promise} WARNING: {manager.own_purge.warning}" if manager.own_purge else promise
+
+
 def clean_reason(reason: str) -> str:
     """It goes into the ledger and the logs, so any address is cut from it."""
     if not 0 < len(trim(reason)) <= LONGEST_REASON:
@@ -62,12 +67,12 @@ def keep(site: Site, manager: Manager, account_id: str, reason: str) -> str:
     with _changing(site, manager, account_id) as (_, timeline):
         _record(site, manager, timeline.account, Event.KEPT, reason=reason)
         if not timeline.is_trashed:
-            return "It is kept: no run mails or purges it until it is released."
+            return qualified("It is kept: no run mails or purges it until it is released.", manager)
         try:
             restore(site, manager.id, account_id)
         except EscalationError as error:
             return f"It is kept, but still in the trash. {error}"
-    return "It is back from the trash, and kept: no run mails or purges it until it is released."
+    return qualified("It is back from the trash, and kept: no run mails or purges it until it is released.", manager)
 
 
 def release(site: Site, manager: Manager, account_id: str) -> str:
@@ -79,15 +84,17 @@ def release(site: Site, manager: Manager, account_id: str) -> str:
             job.trash.close([account_id], Event.LEFT_TRASH)
         _record(site, manager, timeline.account, Event.RELEASED)
     if timeline.turned_up_at or timeline.history.taken_out_at:
-        return "It is released, and its clock starts now."
+        return qualified("It is released, and its clock starts now.", manager)
     grace = job.policy.grace
-    return f"It is released, and not purged for {format_duration(grace)} at least." if grace else "It is released."
+    room = f", and not purged for {format_duration(grace)} at least" if grace else ""
+    return qualified(f"It is released{room}.", manager)
 
 
 def remind(site: Site, manager: Manager, account_id: str, *, reminders_seen: int | None = None) -> str:
     """`reminders_seen` is how many the operator saw that it has had, so that a double click sends one mail."""
     job = Job(site, manager, Run(by_hand=True))
     with job.turn():
+        job.reader.insist_on_being_open()
         job.planner.replan([account_id])  # Renewing its link may wipe out a sign of interest.
         timeline = _find(job.reader, account_id)
         if reminders_seen not in (None, len(timeline.history.notices)):

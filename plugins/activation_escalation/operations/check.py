@@ -6,6 +6,7 @@ from functools import partial
 
 from activation_escalation.database.session import explained
 from activation_escalation.engine.job import Job, Run
+from activation_escalation.engine.reader import describe_closure
 from activation_escalation.engine.site import Site
 from activation_escalation.engine.survey import survey
 from activation_escalation.errors import EscalationError
@@ -81,6 +82,10 @@ def _check_manager(job: Job) -> Iterator[Finding]:
         yield Finding(flag.level, f"{manager}: {flag.text}")
     if not (limit := limit_of(job)).permit():
         yield Finding("warning", f"{manager}: {limit.halted()}")
+    if job.reader.closure:
+        yield Finding("warning", f"{manager}: {describe_closure(job.reader.closure)}")
+    if manager.own_purge:
+        yield Finding("warning", f"{manager}: {manager.own_purge.warning}")
     if (waves := Waves(job)).waiting:
         yield Finding("warning", f"{manager}: {waves.halted()}")
     if not job.site.settings.resend_request:

@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 from activation_escalation.database.session import explained
 from activation_escalation.engine.job import Job
+from activation_escalation.engine.reader import describe_closure
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
 from activation_escalation.ledger import last_runs
 from activation_escalation.ledger.events import WHOLE_SITE
 from activation_escalation.ledger.needs import beginnings
+from activation_escalation.ledger.plans import Filter
 from activation_escalation.operations.surprises import useless_reminders
 from activation_escalation.purging.limit import limit_of
 from activation_escalation.reminding.waves import Waves
@@ -97,6 +99,18 @@ def _of_a_manager(job: Job, run: Any) -> Iterator[Need]:
         yield Need("dead_link", manager_id, text, advice, link("", "managers", manager_id))
     if not job.planner.table.has_plans():
         return  # No run has looked at its accounts yet, so nothing has halted or is late.
+    if (
+        job.reader.closure
+        and (job.policy.reminder_periods or job.policy.purge_after)
+        and job.planner.plans.count(Filter())
+    ):
+        advice = "Mend that in the application. Nobody is purged until grace has passed after that."
+        yield Need("closed", manager_id, describe_closure(job.reader.closure), advice, link("", "managers", manager_id))
+        return  # The other items would only follow from it.
+    if groups := job.planner.table.held_in_trash():
+        what = f"Accounts stay in our trash, and keep their names: {_by_reason(groups)}."
+        advice = "Look at each in the application, and delete or move it there."
+        yield Need("held_in_trash", manager_id, what, advice, link("", "trash", manager=manager_id))
     if not (limit := limit_of(job)).permit():
         advice = "Look at the list. If it is right, confirm its number."
         what = limit.describe(limit.count_candidates())
@@ -112,15 +126,19 @@ def _of_a_manager(job: Job, run: Any) -> Iterator[Need]:
         yield Need("former_members", manager_id, what, advice, link("", "held", manager=manager_id), former.since)
 
 
+def _by_reason(groups: list[Any]) -> str:
+    return "; ".join(f"{group.accounts} because {group.reason}" for group in groups)
+
+
 def _groundless(job: Job, waves: Waves) -> Iterator[Need]:
     """Those of a wave are left out, because it is an item of its own."""
     grace = job.policy.grace or DEFAULT_GRACE
     if groups := job.planner.table.groundless(job.clock.now() - grace, job.site.settings.timezone, waves.days):
-        reasons = "; ".join(f"{group.accounts} because {group.reason}" for group in groups)
         yield Need(
             "no_ground",
             job.manager.id,
-            f"Accounts are overdue by more than {format_duration(grace)}, and cannot be purged yet: {reasons}.",
+            f"Accounts are overdue by more than {format_duration(grace)}, and cannot be purged yet: "
+            f"{_by_reason(groups)}.",
             "Find out why their reminders do not go. An account that you keep leaves this list.",
             link("", "due", manager=job.manager.id, waiting="on"),
             min(group.since for group in groups) + grace,

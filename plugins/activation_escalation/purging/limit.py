@@ -59,7 +59,8 @@ class PurgeLimit:
         page = self._site.page("purge", manager=self._reader.manager.id)
         return Halted(
             f"{self.describe(self.count_due(self._reader.clock.now()))} Look at them and confirm their number at "
-            f"{page} or with {command(self._site.settings.full_name, 'confirm')}, or raise purge_limit."
+            f"{page} or with {command(self._site.settings.full_name, 'confirm')}. "
+            "Or trigger the DAG with confirm_large_purge, or raise purge_limit."
         )
 
 

@@ -6,19 +6,21 @@ from datetime import datetime
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from activation_escalation.engine.batches import IN_USE, Outcome
+from activation_escalation.engine.batches import IN_USE, Outcome, exclusive, patiently
 from activation_escalation.engine.reader import Reader
-from activation_escalation.engine.site import Site
+from activation_escalation.engine.site import Site, log
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account, Manager
 from activation_escalation.schedule.timeline import Timeline
+from activation_escalation.stores.base import Trash
 
 CLICKED = "its link was clicked just as it was trashed"
 THE_SITE = "the site, at our request"
 BY_REQUEST = f"deleted by {THE_SITE}"
 MOST_RESTORED_IN_A_BATCH = 10
 """A store may restore one account at a time, while the site waits."""
+MOST_TIDIED = 250
 
 
 class Fate(Enum):
@@ -45,6 +47,18 @@ def restore(site: Site, manager: Manager, timeline: Timeline, **detail: object) 
     if site.store.trash and timeline.history.is_in_stores_trash:
         site.store.trash.restore(manager, {key: entry.receipt for key, entry in trash.entries(ids).items()})
     trash.close(ids, Event.RESTORED, **detail)
+
+
+def tidy_leftovers(site: Site) -> None:
+    """Of accounts that had already left our list when the application deleted them."""
+
+    def tidy(trash: Trash, ids: Sequence[str]) -> None:
+        with exclusive(site):
+            trash.tidy(ids)
+
+    if (trash := site.store.trash) and (ids := trash.leftovers()[:MOST_TIDIED]):
+        patiently(lambda: tidy(trash, ids))
+        log.info("Removed what was left in the trash of %d account(s) that someone else has deleted.", len(ids))
 
 
 class Review:
@@ -87,7 +101,7 @@ class Review:
         if not is_locked:
             return Decision(Fate.IN_USE, Outcome(account, "left", IN_USE))
         if reason:
-            text = f"restored, because {reason}{'; a second click works' if reason == CLICKED else ''}"
+            text = f"restored, because {reason}{'; the next run mails the link again' if reason == CLICKED else ''}"
             return Decision(Fate.RESTORE, Outcome(account, "restored", text), timeline, reason)
         return Decision(Fate.DELETE, Outcome(account, "deleted", "deleted"), timeline)
 
@@ -98,12 +112,16 @@ class Review:
             decisions.append(decision)
             ids[decision.fate].append(decision.outcome.account.id)
             if decision.fate is Fate.RESTORE and decision.timeline:
-                reason = decision.reason
-                restore(self._site, self._manager, decision.timeline, reason=reason, keeps_clock=reason != CLICKED)
+                how = {"mail_again": True} if decision.reason == CLICKED else {"keeps_clock": True}
+                restore(self._site, self._manager, decision.timeline, reason=decision.reason, **how)
                 if len(ids[Fate.RESTORE]) == MOST_RESTORED_IN_A_BATCH:
                     break
-        if ids[Fate.DELETE] and not self._site.settings.delete_request:
-            self._delete([each.timeline for each in decisions if each.fate is Fate.DELETE and each.timeline])
+        if ids[Fate.DELETE]:
+            self._reader.insist_on_being_open()
+            if not self._site.settings.delete_request:
+                self._delete([each.timeline for each in decisions if each.fate is Fate.DELETE and each.timeline])
+        if self._site.store.trash and (erased := ids[Fate.DELETED_BY_REQUEST] + ids[Fate.DELETED_BY_SOMEONE_ELSE]):
+            self._site.store.trash.tidy(erased)
         self._trash.close(ids[Fate.DELETED_BY_REQUEST], Event.DELETED, by=THE_SITE)
         self._trash.close(ids[Fate.DELETED_BY_SOMEONE_ELSE], Event.DELETED, by="someone else")
         if taken_out := ids[Fate.TAKEN_OUT]:

@@ -12,12 +12,12 @@ from activation_escalation.engine.job import Job
 from activation_escalation.engine.report import Report
 from activation_escalation.engine.site import log
 from activation_escalation.engine.step import Step
-from activation_escalation.errors import Busy
+from activation_escalation.errors import Busy, Closed
 from activation_escalation.ledger.events import Event
 from activation_escalation.model import Account
 from activation_escalation.purging.by_request import DeletionByRequest
 from activation_escalation.purging.limit import Permit, limit_of
-from activation_escalation.purging.review import Review
+from activation_escalation.purging.review import Review, tidy_leftovers
 from activation_escalation.purging.trashing import describe_trashing, trash_batch
 from activation_escalation.schedule.timeline import PURGE, trash_cutoff
 
@@ -32,14 +32,18 @@ class Purge(Step):
     success = Event.DELETED
 
     def run(self, job: Job) -> None:
-        permit = _permit(job)
-        with _postponing(job.report):
-            if permit and job.policy.purge_after:
-                _trash_all(job, permit)
+        permit = None if job.reader.closure else _permit(job)
+        try:
+            with _postponing(job.report):
+                if permit and job.policy.purge_after:
+                    _trash_all(job, permit)
+        except Closed:  # A click that raced with an earlier batch still needs its second look.
+            permit = None
         with _postponing(job.report):
             _review_trash(job, _deletion_cutoff(job) if permit else _NEVER)
+            tidy_leftovers(job.site)
         if not permit:
-            raise limit_of(job).halted()
+            _halt(job)
 
     def failure(self, job: Job, accounts: int) -> str:
         party = "site" if job.site.settings.delete_request else "database"
@@ -48,6 +52,9 @@ class Purge(Step):
     def rehearse(self, job: Job) -> None:
         if request := job.site.settings.delete_request:
             job.site.api(request).close()  # A wrong Connection fails a dry run too.
+        if job.reader.closure:
+            _halt(job)
+            return
         report, keep, permit = job.report, job.policy.keep_in_trash, _permit(job)
         review = Review(job.site, job.reader, _deletion_cutoff(job))
         for page in job.trash.to_review():
@@ -62,7 +69,7 @@ class Purge(Step):
                     report.add(timeline.account, "trashed", text if keep else f"{text}, and deleted")
                     report.counts.update([] if keep else ["deleted"])
         if not permit:
-            raise limit_of(job).halted()
+            _halt(job)
 
 
 @contextmanager
@@ -76,6 +83,16 @@ def _postponing(report: Report) -> Iterator[None]:
 
 def _permit(job: Job) -> Permit | None:
     return Permit(job.clock.as_of, None) if job.run.confirm_large_purge else limit_of(job).permit()
+
+
+def _halt(job: Job) -> None:
+    """Raises Halted, unless the manager is closed and nothing is due."""
+    if job.reader.closure and not (
+        limit_of(job).count_due(job.clock.now(), 1) or job.trash.count(_deletion_cutoff(job))
+    ):
+        return
+    job.reader.insist_on_being_open()
+    raise limit_of(job).halted()
 
 
 def _note(job: Job, outcome: Outcome) -> None:

@@ -23,6 +23,7 @@ def trash_batch(
     locked: set[str],
 ) -> list[Outcome]:
     """`most` is how many the whole task may trash."""
+    reader.insist_on_being_open()
     fresh = {timeline.account.id: timeline for timeline in reader.recheck([each.id for each in batch])}
     outcomes, taken = [], list[Timeline]()
     for candidate in batch:

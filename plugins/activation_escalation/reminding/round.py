@@ -114,8 +114,9 @@ class Round:
         return False
 
     def _check_again(self, earlier: Timeline) -> tuple[Timeline, int]:
-        """Raises Busy with the line for the log, or Stopped."""
+        """Raises Busy with the line for the log, or else Stopped or Closed."""
         self._site.insist_on_not_being_stopped()
+        self._reader.insist_on_being_open()
         fresh = next(iter(self._reader.recheck([earlier.account.id], in_full=True)), None)
         if (reason := self._reader.reason_to_leave(fresh, RESEND)) or not fresh:
             raise Busy(reason)

@@ -25,6 +25,7 @@ class Resend(Step):
             yield [each for each in page if not (waves.includes(each) and job.reader.verdict(each).reminder)]
 
     def run(self, job: Job) -> None:
+        job.reader.insist_on_being_open()
         sent_before = job.site.ledger.reminded_in_this_run(job.manager.id) if job.run.is_retry else 0
         with closing(self._due(job, waves := Waves(job))) as pages:
             Round(job.site, job.reader, job.report, pages, job.policy.max_reminders - sent_before).send()
@@ -35,6 +36,7 @@ class Resend(Step):
         return f"{accounts} reminder(s) failed, as logged above."
 
     def rehearse(self, job: Job) -> None:
+        job.reader.insist_on_being_open()
         self._rehearse(job, self._due(job, waves := Waves(job)))
         if waves.waiting:
             raise waves.halted()

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from activation_escalation.model import Delivery, Notice
-from activation_escalation.schedule.standing import UNCERTAIN, UNREACHABLE, Standing
+from activation_escalation.schedule.standing import UNCERTAIN, UNREACHABLE, Standing, latest
 
 RESEND = "resend"
 PURGE = "purge"
@@ -30,6 +30,7 @@ INTEREST = "the site has sent it a new link or a password reset, which is a sign
 CHANGED_ADDRESS = "its address has changed, which is a sign of interest"
 MOVED_FORWARD = "the site has moved its creation date forward, which is a sign of interest"
 NEWCOMER = "it is a newcomer, whose clock started when we first saw it or when it was released"
+REOPENED = "grace leaves room after a time in which nobody could activate"
 RELEASED = "grace leaves room after a release"
 NOTICE = "min_notice has not passed since its warning"
 UNWARNED = "min_notice asks for a warning first"
@@ -111,8 +112,9 @@ class Timeline(Standing):
 
     @property
     def _is_waived(self) -> bool:
-        waived_at, changed_at = self.history.waived_at, self.sighting.address_changed_at
-        return bool(waived_at and not (changed_at and changed_at > waived_at))
+        """A new address or a restore shows that it is no bot."""
+        waived_at, ended_at = self.history.waived_at, latest(self.sighting.address_changed_at, self.history.restored_at)
+        return bool(waived_at and not (ended_at and ended_at > waived_at))
 
     def _why_it_has_no_ground(self) -> str:
         if self.has_had_all_its_tries:
@@ -149,6 +151,8 @@ class Timeline(Standing):
 
     def _reminder_to_send(self, now: datetime) -> Reminder | None:
         """Of those not yet sent: the latest that the clock has reached, or else the first to come."""
+        if self.history.is_owed_its_link:
+            return Reminder(max(self.reminders_sent, 1), self.start)
         unsent = [each for each in self._reminders_after_last_mail if each.number > self.reminders_sent]
         reached = [each for each in unsent if each.at < now]
         return reached[-1] if reached else next(iter(unsent), None)
@@ -175,7 +179,8 @@ class Timeline(Standing):
         notice = Notice(
             number, moment, self.address, Delivery.UNMAILABLE if self.site_forbids_mail else Delivery.MAILED
         )
-        history = replace(self.history, sighting=self.sighting, notices=[*self.history.notices, notice], deferrals=[])
+        notices = [*self.history.notices, notice]
+        history = replace(self.history, sighting=self.sighting, notices=notices, deferrals=[], is_owed_its_link=False)
         return replace(self, history=history)
 
     # The purge.
@@ -202,6 +207,7 @@ class Timeline(Standing):
                 (self.asked_at, INTEREST),
                 (self.sighting.address_changed_at, CHANGED_ADDRESS),
                 (history.released_at, RELEASED),
+                (None if self.is_trashed else self.circumstances.reopened_at, REOPENED),
             )
             waits += [(moment + policy.grace, reason) for moment, reason in signs if moment]
             waits += [(history.promised_until, PROMISED)] if history.promised_until else []
@@ -310,7 +316,10 @@ class Timeline(Standing):
             return self.unreachable or self.account.unmailable or self._purge.reason
         if self._is_outside_hours(max(reminder.at, now)):
             return HOURS
-        if reminder.at > self.start + self.policy.reminder_periods[reminder.number - 1]:
+        if (
+            not self.history.is_owed_its_link
+            and reminder.at > self.start + self.policy.reminder_periods[reminder.number - 1]
+        ):
             return ROOM
         return PUT_OFF if self.deferrals else NEWCOMER if self.turned_up_at else None
 

@@ -101,6 +101,12 @@ class Trash(Protocol):
 
     def restore(self, manager: Manager, receipts: Receipts) -> None: ...
 
+    def leftovers(self) -> list[str]:
+        """The ids of accounts that no longer exist, although something that `put` wrote for them is still there."""
+
+    def tidy(self, ids: Sequence[str]) -> None:
+        """Remove what `put` wrote for these accounts, which someone else has deleted."""
+
 
 @dataclass(frozen=True)
 class Store:
@@ -117,6 +123,8 @@ class Store:
     """Makes a link work again, which may move the creation time. Returns the key if only its hash is kept."""
     purge_refusal: str | None = None
     """Why no account may be purged as things stand."""
+    closure: Callable[[Manager, Policy], str | None] = lambda _manager, _policy: None
+    """Why nobody can activate at that manager at this moment."""
 
 
 @dataclass
@@ -131,7 +139,7 @@ class Recognition:
 
 
 class Application(ABC):
-    """Listed in `applications.py`."""
+    """Listed in `applications/known.py`."""
 
     names: ClassVar[tuple[str, ...]]
 

@@ -13,8 +13,14 @@ LOG_ROWS = "public.sq_internal_msg"
 
 
 def stored(app):
-    """All but the plans, which a run may bring up to date."""
-    return str({table: rows for table, rows in app.dump().items() if not table.endswith((".plans", ".stocktakes"))})
+    """All but the plans and the last run's result, which each run brings up to date."""
+    return str(
+        {
+            table: rows
+            for table, rows in app.dump().items()
+            if not table.endswith((".plans", ".stocktakes", ".last_runs"))
+        }
+    )
 
 
 def outcomes(app, log_text):

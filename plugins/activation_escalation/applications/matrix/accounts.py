@@ -1,8 +1,10 @@
 """Finding pending accounts in Matrix's own tables."""
 
 import html
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from datetime import timedelta
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +12,10 @@ from activation_escalation.applications.matrix.tree import Tree
 from activation_escalation.applications.matrix.values import unescape
 from activation_escalation.database.session import Database, Query, array
 from activation_escalation.database.statements import beside
-from activation_escalation.model import Account, Manager
+from activation_escalation.model import Account, Manager, OwnPurge
+from activation_escalation.settings.durations import format_duration
 
 SQL = beside(__file__, "read.sql")
-_PLAINLY = {"in_full": False, "clicker": "", "locations": "{}"}
 
 
 class Accounts:
@@ -43,7 +45,13 @@ class Accounts:
 
     def managers(self) -> list[Manager]:
         self.manager_rows = self._read_managers()
-        return list(map(_manager, self.manager_rows.values()))
+        return [_manager(row, has_own_job=self.site.is_stock) for row in self.manager_rows.values()]
+
+    def closure(self, manager: Manager, *, has_own_url: bool) -> str | None:
+        """With `activation_url`, another page may show the manager, which then needs no URL."""
+        about = self.about(manager) | {"id": manager.id, "public": self.site.public, "has_own_url": has_own_url}
+        row = self.db.repeat(SQL["closure"], **about).fetchone()
+        return row[0] if row else "the manager has been deleted"
 
     def pending(self, manager: Manager) -> Query:
         return Query(SQL["pending"], self.about(manager))
@@ -51,7 +59,7 @@ class Accounts:
     def marks(self, manager: Manager) -> Query:
         accounts = SQL["accounts"].replace("unnest((SELECT %(ids)s::text[]))", f"({SQL['pending']})")
         query = f"SELECT id, hashtext(account::text) AS mark FROM ({accounts}) account"
-        return Query(query, self.about(manager) | self.user_parameters | _PLAINLY)
+        return Query(query, self.about(manager) | self.user_parameters | {"in_full": False})
 
     def count_pending(self, manager: Manager) -> int:
         return int(self.db.value(SQL["count_pending"], **self.about(manager)))
@@ -65,8 +73,8 @@ class Accounts:
             for wanted in ("username", "email", "login_date")
         }
 
-    def under(self, parent: str, ids: Iterable[str], **more: object) -> list[Any]:
-        about = {"ids": array(ids), "parent": parent, **_PLAINLY, **more}
+    def under(self, parent: str, ids: Iterable[str], *, in_full: bool = False) -> list[Any]:
+        about = {"ids": array(ids), "parent": parent, "in_full": in_full}
         return self.db.repeat(SQL["accounts"], **about, **self.common, **self.user_parameters).fetchall()
 
     def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
@@ -111,7 +119,11 @@ class Accounts:
         return {address for (address,) in found}
 
     def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]:
-        return {asset_id for (asset_id,) in self.db.run(SQL["activated"], ids=array(ids), **self.about(manager))}
+        found = self.db.run(SQL["activated"], ids=array(ids), **self.about(manager), **self.user_parameters)
+        return {asset_id for (asset_id,) in found}
+
+    def only_under_reset_groups(self, ids: Iterable[str]) -> list[str]:
+        return [row.id for row in self.db.run(SQL["only_under_reset_groups"], ids=array(ids), **self.user_parameters)]
 
     def erased(self, ids: Sequence[str]) -> set[str]:
         return set(ids) - {asset_id for (asset_id,) in self.db.run(SQL["existing"], ids=array(ids))}
@@ -120,7 +132,20 @@ class Accounts:
         return bool(self.erased([account_id]))
 
 
-def _manager(row: Any) -> Manager:
+def _own_purge(seconds: str | None) -> OwnPurge | None:
+    """Whether Matrix's cron runs cannot be told: after a crash it calls itself running for ever."""
+    if not (digits := re.fullmatch(r"\s*0*([1-9][0-9]{0,9})(\.[0-9]*)?\s*", seconds or "")):
+        return None
+    after = timedelta(seconds=int(digits[1]))
+    return OwnPurge(
+        after,
+        f"Matrix's own job is still active, and deletes this manager's pending accounts when they are "
+        f"{format_duration(after)} old, also those that we hold, keep or restore. Put that period in our settings, "
+        "and set it to 0 in Matrix.",
+    )
+
+
+def _manager(row: Any, *, has_own_job: bool) -> Manager:
     attributes = row.attributes or {}
     skipped = None
     if attributes.get("use_email_validation") != "1":
@@ -133,4 +158,5 @@ def _manager(row: Any) -> Manager:
         "resend_after": attributes.get("resend_validation_period"),
         "purge_after": attributes.get("remove_account_period"),
     }
-    return Manager(row.id, unescape(row.name.decode(errors="replace")), periods, skipped)
+    own_purge = _own_purge(periods["purge_after"]) if has_own_job else None
+    return Manager(row.id, unescape(row.name.decode(errors="replace")), periods, skipped, own_purge)

@@ -12,6 +12,8 @@ from activation_escalation.applications.matrix.mail import Mailing
 from activation_escalation.applications.matrix.moves import Moves
 from activation_escalation.database.session import Database
 from activation_escalation.errors import SettingsError
+from activation_escalation.model import Manager
+from activation_escalation.settings.policy import Policy
 from activation_escalation.stores.base import Application, Recognition, Store
 
 
@@ -55,5 +57,9 @@ class Matrix(Application):
                 f"The Matrix database is in the encoding {accounts.site.encoding}, which hides what character set "
                 "its text is in: only UTF8 and SQL_ASCII databases are supported."
             )
-        moves = Moves(accounts)
-        return Store(accounts, Mailing(accounts, settings), moves, partial(inspect, accounts), Flag(accounts), moves)
+
+        def closure(manager: Manager, policy: Policy) -> str | None:
+            return accounts.closure(manager, has_own_url=bool(policy.activation_url or settings.activation_url))
+
+        moves, mailing = Moves(accounts), Mailing(accounts, settings)
+        return Store(accounts, mailing, moves, partial(inspect, accounts), Flag(accounts), moves, closure=closure)

@@ -63,21 +63,18 @@ def inspect(accounts: Accounts) -> Iterator[Finding]:
             "warning", f"Read in {zone}, the newest asset lies in the future. Set timezone to SQ_CONF_TIMEZONE."
         )
     for manager in (each for each in accounts.managers() if not each.skipped):
-        facts = db.run(SQL["manager"], id=manager.id, **accounts.about(manager)).fetchall()[0]
-        if is_stock and facts.retyped:
+        if is_stock and (retyped := db.value(SQL["count_retyped"], **accounts.about(manager))):
             yield Finding(
                 "warning",
-                f"{manager} has {facts.retyped} pending link(s) of TYPE_2, which stock Matrix cannot activate. "
+                f"{manager} has {retyped} pending link(s) of TYPE_2, which stock Matrix cannot activate. "
                 "They get no mail and are purged in time; change a link to TYPE_1 to make it work again.",
             )
-        if is_stock and any((period or "").strip().strip("0.") for period in manager.periods.values()):
+        if is_stock and not manager.own_purge and (manager.periods["resend_after"] or "").strip().strip("0."):
             yield Finding(
                 "warning",
-                f"Matrix's own job is still active on {manager}, and it does not spare held accounts. "
-                "Move the periods to this package's settings, then set them to 0 in Matrix.",
+                f"{manager}: Matrix's own job is still active, and sends reminders too. "
+                "Put that period in our settings, and set it to 0 in Matrix.",
             )
-        if facts.status < 16:
-            yield Finding("warning", f"{manager} is not Live, so the public cannot open its links. Make it Live.")
     for table, column in db.run(SQL["missing_indexes"], rows=ROWS_WORTH_AN_INDEX):
         yield Finding(
             "warning",

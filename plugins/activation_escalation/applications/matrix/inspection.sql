@@ -17,9 +17,8 @@ WHERE :temp AND NOT has_database_privilege(current_database(), 'TEMP');
 -- name: newest_asset_is_in_the_future
 SELECT max(created) AT TIME ZONE :zone > now() + interval '10 minutes' FROM sq_ast;
 
--- name: manager
-SELECT status, (SELECT count(*) FROM sq_ast_lnk WHERE majorid = :parent AND link_type = 2) AS retyped
-FROM sq_ast WHERE assetid = :id;
+-- name: count_retyped
+SELECT count(*) FROM sq_ast_lnk WHERE majorid = :parent AND link_type = 2;
 
 -- name: missing_indexes
 SELECT wanted.name, wanted.field

@@ -58,8 +58,6 @@ class Mailing:
 
     def own_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> OwnMail:
         accounts, db = self._accounts, self._db
-        if accounts.manager_rows[manager.id].group_link_type != 2:
-            raise SettingsError("Its link to its pending group is not TYPE_2, so Matrix activates nobody there.")
         chosen = policy.activation_url or self._settings.activation_url
         own = OwnMail.at(_link_pattern(db, manager.id, chosen))
         if len(hosts := [host for (host,) in db.run(SQL["hosts"], id=manager.id)]) > 1 and not chosen:

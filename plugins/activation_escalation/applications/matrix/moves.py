@@ -1,12 +1,11 @@
 """Moving users between their pending group and the trash, and deleting them."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from activation_escalation.applications.matrix.accounts import Accounts
-from activation_escalation.applications.matrix.mail import create_locations
 from activation_escalation.database.session import array
 from activation_escalation.database.statements import beside
 from activation_escalation.errors import Busy, EscalationError
@@ -21,6 +20,7 @@ KEPT = "activation_escalation_trashed"
 It is on the link from the trash. Format 1 had it on a NOTICE from the group.
 """
 RESENT = "validation_email_resent"
+STRANDED = "Matrix's trash was emptied, but a password reset has kept it alive without its activation key"
 
 
 class Moves:
@@ -42,18 +42,22 @@ class Moves:
             raise Busy("the trash is locked in Matrix")
 
     def lock(self, manager: Manager, ids: Sequence[str]) -> set[str]:
-        return {asset_id for (asset_id,) in self._db.repeat(SQL["lock"], ids=array(ids)).fetchall()}
+        about = self._accounts.common | self._accounts.user_parameters
+        return {asset_id for (asset_id,) in self._db.repeat(SQL["lock"], ids=array(ids), **about).fetchall()}
 
     def _unlink(self, group: str, ids: Sequence[str]) -> tuple[list[Any], list[Any]]:
         """Take users out of the tree. Returns their old links, and the links to their children."""
         children = self._run("children", ids=array(ids)).fetchall()
         links = self._run("unlink", parent=group, ids=array(ids)).fetchall()
         self._tree.cut([*(link.linkid for link in links if link.link_type < 8), *(each.linkid for each in children)])
-        gaps = defaultdict(list)
-        for link in sorted(links, key=lambda link: link.sort_order):
-            gaps[link.majorid].append(link.sort_order)
-        self._tree.close_gaps(gaps, unordered=(group, self._site.trash))
+        self._close_gaps(links, unordered=(group, self._site.trash))
         return links, children
+
+    def _close_gaps(self, removed: Sequence[Any], unordered: Collection[str]) -> None:
+        gaps = defaultdict(list)
+        for link in sorted(removed, key=lambda link: link.sort_order):
+            gaps[link.majorid].append(link.sort_order)
+        self._tree.close_gaps(gaps, unordered)
 
     def _link(self, parent: str, links: Sequence[tuple[str, int, str]], updated: str | None = None) -> dict[str, int]:
         ids, types, values = map(array, zip(*links, strict=True))
@@ -78,23 +82,35 @@ class Moves:
         for link in own:
             if link.value == RESENT:
                 receipts[link.minorid]["flagged"] = link.updated.isoformat()
+        for user, location, value in self._run("selected_locations", ids=array(ids)):
+            receipts[user].setdefault("selected", []).append([location, value])
         self._run("delete_urls", assets=array([*ids, *(child.minorid for child in children)]))
         return receipts
 
     def find(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
-        locations = array(create_locations(self._db, manager.id))
-        rows = self._accounts.under(self._site.trash, receipts, clicker=self._site.public or "", locations=locations)
+        rows = self._accounts.under(self._site.trash, receipts)
         # Matrix makes a new link for every move, so another link means that someone else has moved it.
         ours = [self._accounts.account(row) for row in rows if row.linkid == receipts[row.id]["link"]]
         # What the link from the trash looks like says nothing of the activation link.
-        return {account.id: replace(account, dead_link=None, flagged_at=None) for account in ours}
+        found = {account.id: replace(account, dead_link=None, flagged_at=None) for account in ours}
+        stranded = self._accounts.only_under_reset_groups(missing) if (missing := receipts.keys() - found) else ()
+        return found | {user: Account.unread(user, held=STRANDED) for user in stranded}
+
+    def leftovers(self) -> list[str]:
+        return [user for (user,) in self._run("leftovers", prefix=f"{KEPT}:")]
+
+    def tidy(self, ids: Sequence[str]) -> None:
+        """Matrix's own job deletes only the links that a user had when the job read it."""
+        if links := self._run("unlink_missing", ids=array(ids)).fetchall():
+            self._tree.cut_branches([link.linkid for link in links])
+            self._close_gaps(links, unordered=[self._site.trash])
 
     def restore(self, manager: Manager, receipts: Receipts) -> None:
         for user, receipt in receipts.items():
             self._restore(self._group(manager), user, receipt)
 
     def _restore(self, group: str, user: str, receipt: Mapping[str, Any]) -> None:
-        """The link of an activation that was cut short goes too: with it, a second click would fail."""
+        """It undoes what an activation that was cut short has written, or a second click would fail."""
         links, children = self._unlink(group, [user])
         kept = next((link.value for link in links if (link.value or "").startswith(f"{KEPT}:")), None)
         if not kept:
@@ -105,6 +121,12 @@ class Moves:
         flagged = next((link.updated.isoformat() for link in links if link.value == RESENT), receipt.get("flagged"))
         if flagged:
             self._link(group, [(user, 8, RESENT)], flagged)
+        still_selected = {(each.majorid, each.value) for each in self._run("selected_locations", ids=array([user]))}
+        linked_under = {link.majorid for link in links}
+        for location, value in receipt.get("selected", ()):
+            if location in linked_under and (location, value) not in still_selected:
+                self._link(location, [(user, 8, value)])
+        self._run("delete_urls", assets=array([user, *(child.minorid for child in children)]))
         for path, free in self._run("taken_paths", parent=group, id=user).fetchall():
             self._run("replace_path", id=user, path=path, free=free)
         self._run("add_urls", parent=group, assets=array([user]))

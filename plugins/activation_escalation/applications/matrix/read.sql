@@ -21,7 +21,7 @@ WHERE attribute.type NOT IN ('password', 'serialise')
 
 -- name: managers
 SELECT manager.assetid AS id, convert_to(manager.name, getdatabaseencoding()) AS name, manager.status,
-       pending.minorid AS group_id, pending.link_type AS group_link_type,
+       pending.minorid AS group_id,
        (SELECT json_object_agg(attribute.name, coalesce(own.custom_val, attribute.default_val))
         FROM sq_ast_attr attribute
         LEFT JOIN sq_ast_attr_val own
@@ -41,6 +41,28 @@ LEFT JOIN LATERAL (
 WHERE kind.inhd_type_code = 'page_account_manager'
 ORDER BY length(manager.assetid), manager.assetid;
 
+-- name: closure
+-- A higher permission includes reading, and a refusal to read beats any grant.
+WITH visitor AS (
+    SELECT :public::text AS id UNION ALL SELECT majorid FROM sq_ast_lnk WHERE minorid = :public AND link_type < 8
+), permissions AS MATERIALIZED (
+    SELECT * FROM (SELECT * FROM sq_ast_perm WHERE assetid = :id OFFSET 0) own WHERE userid IN (TABLE visitor)
+)
+SELECT CASE WHEN status < 16 THEN 'the manager is not Live in Matrix'
+            WHEN (SELECT bool_or(granted = '1') IS NOT TRUE OR bool_or(permission = 1 AND granted = '0') FROM permissions)
+                THEN 'the public may not read the manager in Matrix'
+            WHEN NOT :has_own_url AND NOT EXISTS (SELECT FROM sq_ast_lookup WHERE assetid = :id)
+                THEN 'the manager has no URL in Matrix'
+            WHEN NOT EXISTS (SELECT FROM sq_ast_lnk WHERE minorid = :parent AND majorid = :id AND link_type = 2)
+                THEN 'the manager''s link to its pending group is not TYPE_2'
+            WHEN (SELECT bool_and(coalesce(custom_val, default_val) = 'a:0:{}') FROM sq_ast_attr attribute
+                  LEFT JOIN sq_ast_attr_val own ON assetid = :id AND own.attrid = attribute.attrid AND contextid = 0
+                  WHERE attribute.type_code = sq_ast.type_code
+                    AND attribute.name IN ('create_location', 'create_location_optional', 'create_location_rules'))
+                THEN 'the manager has no group to put activated users in'
+       END
+FROM sq_ast WHERE assetid = :id;
+
 -- name: reset_groups
 -- "Forgot password" links the user under such a group, with a key.
 SELECT link.minorid
@@ -58,7 +80,8 @@ SELECT count(*) FROM sq_ast_lnk WHERE majorid = :parent AND link_type < 8;
 
 -- name: accounts
 -- Those of the assets that hang under :parent (the pending group, or the trash), and every sign of life.
--- In the trash, a link that :clicker made from one of the :locations is the first commit of an activation.
+-- In the trash, any link that appeared just after ours is part of an activation that the trashing cut short. Matrix
+-- links the user under each of its groups before it finds that the pending link has gone.
 -- The ids are hidden from the planner, so that one kept plan serves a single account or a thousand.
 WITH locked AS MATERIALIZED (
     SELECT split_part(lockid, '.', 2) AS id FROM sq_lock
@@ -98,7 +121,7 @@ CROSS JOIN LATERAL (
            min(linkid) FILTER (WHERE is_home) AS linkid,
            min(link_type) FILTER (WHERE is_home) AS link_type,
            min(value) FILTER (WHERE is_home) AS key,
-           min(majorid) FILTER (WHERE link_type < 8 AND NOT is_home AND NOT is_reset AND NOT is_click) AS elsewhere,
+           min(majorid) FILTER (WHERE link_type < 8 AND NOT is_home AND NOT is_reset AND is_click IS NOT TRUE) AS elsewhere,
            bool_or(is_click AND NOT is_home AND NOT is_reset) AS was_clicked,
            max(updated) FILTER (WHERE is_reset) AS asked_at,
            min(updated) FILTER (WHERE majorid = :parent
@@ -107,8 +130,9 @@ CROSS JOIN LATERAL (
            bool_or(majorid IN (SELECT id FROM locked)) AS parent_is_locked
     FROM (SELECT *, majorid = :parent AND link_type < 8 AS is_home,
                  majorid = ANY((SELECT :reset_groups::text[])::text[]) AND link_type < 8 AS is_reset,
-                 link_type < 8 AND updated_userid = (SELECT :clicker::text)
-                     AND ((SELECT :locations::text[] = '{}') OR majorid = ANY((SELECT :locations::text[])::text[])) AS is_click
+                 link_type < 8 AND (SELECT :parent::text = :trash::text) AND updated AT TIME ZONE :zone - interval '2 minutes' < (
+                     SELECT min(updated) FROM (SELECT * FROM sq_ast_lnk WHERE minorid = wanted.id OFFSET 0) ours
+                     WHERE majorid = :trash) AT TIME ZONE :zone AS is_click
           FROM sq_ast_lnk WHERE minorid = wanted.id OFFSET 0) link
 ) above
 CROSS JOIN LATERAL (
@@ -142,6 +166,13 @@ GROUP BY 1 HAVING count(*) > 1;
 SELECT assetid FROM sq_ast WHERE assetid = ANY(ARRAY(SELECT unnest(:ids::text[])));
 
 -- name: activated
+-- A link under a password reset's group is no activation.
 SELECT id FROM unnest(:ids::text[]) AS wanted(id)
 WHERE (SELECT bool_and(majorid NOT IN (:parent, :trash))
+       FROM (SELECT * FROM sq_ast_lnk WHERE minorid = wanted.id OFFSET 0) link
+       WHERE link_type < 8 AND majorid <> ALL(:reset_groups::text[]));
+
+-- name: only_under_reset_groups
+SELECT id FROM unnest(:ids::text[]) AS wanted(id)
+WHERE (SELECT bool_and(majorid = ANY(:reset_groups::text[]))
        FROM (SELECT * FROM sq_ast_lnk WHERE minorid = wanted.id OFFSET 0) link WHERE link_type < 8);

@@ -27,6 +27,11 @@ class Tree:
         for parent, lost in self._db.run(SQL["cut"], linkids=array(linkids), width=self._width).fetchall():
             self._db.run(SQL["count_kids"], treeid=parent, change=-lost)
 
+    def cut_branches(self, linkids: Sequence[int]) -> None:
+        """Like `cut`, with all rows below them, whose own links may have gone."""
+        self._db.run(SQL["delete_below"], linkids=array(linkids))
+        self.cut(linkids)
+
     def graft(self, parent_id: str, branches: Mapping[int, Sequence[int]]) -> None:
         """Add rows under each place of the parent: for each link, and below it for its childless children."""
         if not (parents := self._positions(parent_id)):

@@ -14,6 +14,12 @@ WITH gone AS (
 )
 SELECT treeid, lost FROM parents WHERE treeid NOT IN (TABLE gone);
 
+-- name: delete_below
+DELETE FROM sq_ast_lnk_tree WHERE treeid = ANY(ARRAY(
+    SELECT below.treeid FROM sq_ast_lnk_tree node, LATERAL (
+        SELECT treeid FROM sq_ast_lnk_tree WHERE treeid > node.treeid AND treeid < node.treeid || '\xff'::bytea OFFSET 0) below
+    WHERE node.linkid = ANY(:linkids::int[])));
+
 -- name: insert
 INSERT INTO sq_ast_lnk_tree (treeid, linkid, num_kids)
 SELECT decode(treeid, 'escape'), linkid, num_kids

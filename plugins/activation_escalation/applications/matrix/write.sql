@@ -3,7 +3,13 @@
 -- than using them.
 
 -- name: lock
-SELECT assetid FROM sq_ast WHERE assetid = ANY(ARRAY(SELECT unnest(:ids::text[]))) FOR UPDATE SKIP LOCKED;
+-- Matrix commits a new link before its tree rows, so a password reset of the last seconds may still be writing.
+SELECT assetid FROM sq_ast
+WHERE assetid = ANY(ARRAY(
+    SELECT unnest(:ids::text[]) EXCEPT
+    SELECT minorid FROM sq_ast_lnk WHERE majorid = ANY(:reset_groups::text[])
+      AND updated AT TIME ZONE :zone BETWEEN statement_timestamp() - interval '10 seconds' AND statement_timestamp() + interval '1 minute'))
+FOR UPDATE SKIP LOCKED;
 
 -- name: retype
 UPDATE sq_ast_lnk
@@ -37,6 +43,21 @@ WHERE linkid = ANY(ARRAY(
            LATERAL (SELECT * FROM sq_ast_lnk WHERE minorid = wanted.id OFFSET 0) link
     WHERE link.majorid = :parent OR link.link_type < 8))
 RETURNING minorid, majorid, linkid, link_type, value, sort_order, updated;
+
+-- name: selected_locations
+-- The groups that a user chose when signing up. An activation turns each such NOTICE into a link.
+SELECT link.minorid, link.majorid, link.value
+FROM unnest(:ids::text[]) AS wanted(id), LATERAL (SELECT * FROM sq_ast_lnk WHERE minorid = wanted.id OFFSET 0) link
+WHERE link.link_type = 8 AND strpos(link.value, '_selected_create_location-') > 0;
+
+-- name: leftovers
+SELECT minorid FROM sq_ast_lnk link
+WHERE majorid = :trash AND starts_with(value, :prefix) AND NOT EXISTS (SELECT FROM sq_ast WHERE assetid = link.minorid);
+
+-- name: unlink_missing
+DELETE FROM sq_ast_lnk link
+WHERE minorid = ANY(ARRAY(SELECT unnest(:ids::text[]))) AND NOT EXISTS (SELECT FROM sq_ast WHERE assetid = link.minorid)
+RETURNING minorid, majorid, linkid, link_type, sort_order;
 
 -- name: link
 INSERT INTO sq_ast_lnk (linkid, majorid, minorid, link_type, value, sort_order, updated, updated_userid)

@@ -125,6 +125,8 @@ BEGIN
                 'subject', '%first_name%, your Seed Swap account is one click away',
                 'text_format', E'Hi %first_name%,\n\nWe are keeping the name %username% for you. To claim it:\n\n%validation_url%\n\nHarbour Seed Swap',
                 'html_format', '<p>Hi %first_name%,</p><p>We are keeping the name <b>%username%</b> for you. <a href="%validation_url%">Claim it</a>.</p>')));
+    INSERT INTO sq_ast_perm (assetid, userid, permission, granted)
+    SELECT manager, assetid, 1, '1' FROM sq_ast WHERE type_code = 'public_user';
     RETURN manager;
 END $$;
 

@@ -48,6 +48,8 @@ CREATE TABLE activation_escalation.stocktakes (
     backlog_at          timestamptz,
     is_backlog_marked   boolean NOT NULL DEFAULT false,
     excused_at          timestamptz[] NOT NULL DEFAULT '{}',
+    is_closed           boolean NOT NULL DEFAULT false,  -- Nobody could activate.
+    reopened_at         timestamptz,
     outside_hours_since timestamptz  -- Every run since then has missed send_between.
 );
 

@@ -56,6 +56,13 @@ class Trash:
         if len(self._accounts.rows(manager, list(receipts))) < len(receipts):
             raise self._accounts.refuse("restore", "must make accounts 'pending' again")
 
+    def leftovers(self) -> list[str]:
+        """The statement 'trash' is the operator's, so we do not know what it writes."""
+        return []
+
+    def tidy(self, ids: Sequence[str]) -> None:
+        pass
+
 
 class Remover:
     def __init__(self, accounts: Accounts, tables_to_lock: Sequence[str]) -> None:
