@@ -226,3 +226,13 @@ def test_the_commands(matrix, make_airflow):
     trial = matrix.sink.to("me")[0]
     assert (trial.message["Subject"][:8], trial.link[-11:], matrix.dump()) == ("[Trial] ", "made-up-key", before)
     assert matrix.sink.names == ["ann", "me"]
+
+
+def test_a_number_is_still_taken_if_more_have_fallen_due_within_the_hour(matrix):
+    matrix.set(purge_limit=1, resend_after="off")
+    matrix.sign_up("bot1", "bot2", days=20)
+    matrix.sign_up("later", days=14.01)
+    with pytest.raises(EscalationError, match="not 1"):
+        confirm(matrix, 1)
+    confirm(matrix, 2)
+    assert (matrix.run()["deleted"], matrix.names()) == (2, ["later"])

@@ -140,12 +140,35 @@ def test_former_members_are_listed_until_someone_has_looked(site):
         assert (site.run()["held"], kinds(site)) == (len(site.names()), [])
 
 
-def test_fifty_reminders_without_an_activation_are_listed(site):
-    site.sign_up(*(f"user{number}" for number in range(50)), days=4)
+def test_fifty_reminders_without_an_activation_are_listed_once_people_have_had_a_day(site):
+    site.set(purge_after="off")
+    site.sign_up(*(f"user{number}" for number in range(51)), days=4)
     site.run()
-    assert kinds(site) == ["dead_link"]
-    site.follow(site.sink.received[0].link)
     assert kinds(site) == []
+    for days, expected in ((1.1, ["dead_link"]), (0, []), (100, [])):
+        site.wait(days=days)
+        site.run()
+        assert kinds(site) == expected
+        site.follow(site.sink.received[0].link)
+
+
+def test_a_small_sites_reminders_add_up_although_the_ledger_forgets_them(site):
+    for batch in range(5):
+        assert kinds(site) in ([], ["late"])
+        site.sign_up_unseen(*(f"user{batch}_{number}" for number in range(10)), days=4)
+        for days in (11, 100):
+            site.run()
+            site.wait(days=days)
+    assert "dead_link" in kinds(site)
+
+
+def test_a_typo_in_the_settings_does_not_call_other_items_over(site, chat):
+    site.set(purge_limit=1)
+    site.sign_up("bot1", "bot2", days=20)
+    for most in (5, "many", 5):
+        site.set(max_reminders=most)
+        hourly(site, chat)
+    assert (chat.news, "max_reminders" in chat[2]) == ([["NEW"], ["NEW"], ["OVER"]], True)
 
 
 @pytest.mark.parametrize(

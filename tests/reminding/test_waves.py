@@ -2,11 +2,11 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
+from activation_escalation.engine.waves import WAITS_IN_WAVE, auto_limit
 from activation_escalation.errors import EscalationError, Halted
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import Wanted, due
 from activation_escalation.operations.waves import decide, find_waves, portray
-from activation_escalation.reminding.waves import WAITS_IN_WAVE, auto_limit
 from support.apps import Sql
 from support.smtp import refusing
 
@@ -36,13 +36,19 @@ def settle(app, number, **choice):
         (dict.fromkeys(range(7), 5), None),
         (dict.fromkeys(range(8), 5), 200),
         (dict.fromkeys(range(29), 50) | {3: 9000, 4: 9000}, 500),
+        (dict.fromkeys(range(3, 7), 400) | {9: 1, 20: 1}, 200),
         (dict.fromkeys(range(15), 500) | {900: 1}, 5000),  # What was purged before we came is not a run of quiet days.
         (dict.fromkeys(range(29, 99), 500) | dict.fromkeys(range(29), 30), 300),
         ({40: 1, 3: 1500}, 200),
     ],
 )
 def test_auto_is_ten_times_the_median_day_once_there_is_a_week_of_history(by_days_ago, limit):
-    assert auto_limit({TODAY - timedelta(days=ago): count for ago, count in by_days_ago.items()}, TODAY) == limit
+    assert (
+        auto_limit(
+            {TODAY - timedelta(days=ago): count for ago, count in by_days_ago.items()}, TODAY, timedelta(days=14)
+        )
+        == limit
+    )
 
 
 def test_five_a_day_and_then_1500_bots(site):
@@ -84,6 +90,33 @@ def test_the_usual_day_is_remembered_after_its_accounts_are_purged(site):
     site.run()
     site.sign_up_unseen("drop", days=0.001)
     assert "more than the wave limit of 250" in site.attempt().error
+
+
+def test_a_wave_stays_one_when_the_history_is_purged_and_the_bots_keep_coming(site):
+    site.sign_up("old", days=400)
+    bots(site, 201, 4)
+    assert site.attempt().counts["deleted"] == 1
+    site.by_hand(by_hand.keep, "bot0", "asked")
+    for day in range(16):
+        bots(site, 201, 0, f"day{day}_")
+        site.wait(days=1)
+        site.attempt()
+    assert (site.sink.attempts, len(site.needs()) >= 14) == ([], True)
+
+
+def test_a_backlog_that_gets_no_reminder_is_no_wave(site):
+    site.set(wave_limit=2)
+    bots(site, 3, 400)
+    with pytest.raises(EscalationError, match="There is no wave"):
+        settle(site, 3, send=True)
+
+
+def test_a_wave_still_needs_you_at_night(site):
+    night = datetime.now(UTC) + timedelta(hours=3)
+    site.set(wave_limit=2, send_between=f"{night:%H}:00-{night + timedelta(hours=2):%H}:00")
+    bots(site, 3, 4)
+    site.run()
+    assert [need.kind for need in site.needs()] == ["wave"]
 
 
 def test_an_undecided_wave_is_neither_mailed_nor_purged_and_is_one_item(app):

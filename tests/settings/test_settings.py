@@ -7,6 +7,7 @@ from activation_escalation.applications.known import APPLICATIONS, read_settings
 from activation_escalation.errors import SettingsError
 from activation_escalation.model import Manager
 from activation_escalation.settings.precedence import resolve
+from activation_escalation.settings.variable import salvage
 from support.apps import ROOT, example
 
 DAY = 86400
@@ -118,3 +119,8 @@ def test_the_reference_covers_every_key_and_its_examples_are_valid():
     assert [key for model in models for key in model.model_fields if f"`{key}`" not in page] == []
     assert resolve(Manager("59", ""), read_settings(example("settings.md", "json", "timezone"))).policy.resend_after
     assert policy(defaults=json.loads(example("settings.md", "json", "subject"))).policy.template
+
+
+def test_whom_to_notify_is_read_even_from_a_variable_that_is_not_json():
+    settings = salvage('{"notify": ["Ops <ops@example.net>; b@example.net"], "timezone": "Mars",}', "name", "a typo")
+    assert (settings.notify, settings.timezone.key) == (("ops@example.net", "b@example.net"), "UTC")

@@ -83,7 +83,7 @@ class App(Runner):
             self.sql(
                 "WITH old AS (DELETE FROM activation_escalation.days RETURNING *)"
                 " INSERT INTO activation_escalation.days"
-                " SELECT manager_id, day - %s, sign_ups FROM (SELECT * FROM old ORDER BY day) sorted",
+                " SELECT manager_id, day - %s, sign_ups, wave FROM (SELECT * FROM old ORDER BY day) sorted",
                 time.days,
             )
         if ours:

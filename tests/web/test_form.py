@@ -67,3 +67,11 @@ def test_a_change_that_deletes_at_once_asks_for_the_number(site, typed, deleted)
         assert list(map(proposal.is_approved, answers)) == [not deleted, not deleted, True]
         proposal.save()
     assert site.run()["deleted"] == deleted
+
+
+def test_raising_the_limit_of_a_halted_purge_asks_for_the_number(site):
+    site.set(keep_in_trash="none", purge_limit=1, actions={})
+    site.sign_up("bot1", "bot2", days=20)
+    site.attempt()
+    with site.site() as opened:
+        assert Proposal(opened, opened.active_managers[0], {"purge_limit": "9"}, None).newly_due.to_delete == 2

@@ -31,7 +31,7 @@ def try_settings(site: Site, arguments: Namespace) -> str | None:
     """Applies `--set`, and returns a sentence that says so."""
     if not arguments.set:
         return None
-    pairs = [(key, read_json(value, TRIAL) if value.startswith("{") else value) for key, value in arguments.set]
+    pairs = [(key, read_json(value, TRIAL) if value.startswith(("{", "[")) else value) for key, value in arguments.set]
     managers = chosen_managers(site, arguments)
     site.try_out(managers, values := read_keys(JsonObject(pairs), TRIAL))
     for manager in managers:

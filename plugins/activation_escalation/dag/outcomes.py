@@ -1,5 +1,6 @@
 """What tasks tell the report, and the table that it makes of it. Ids and counts only."""
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple, NotRequired, TypedDict
@@ -12,10 +13,12 @@ COLUMNS = (
 )
 RESERVED = set(COLUMNS) - {"kept", "spared", "restored", "erased"}
 """These four were free as names of actions in the first release, so they stay free."""
+OUTSIDE_HOURS = "waiting.for_send_between"
+"""No action can have this name."""
 _ALWAYS_SHOWN = COLUMNS[:5]
 
 
-class Outcome(TypedDict):
+class TaskOutcome(TypedDict):
     manager: str
     task: str
     counts: dict[str, int]
@@ -27,21 +30,21 @@ class Outcome(TypedDict):
     map_index: NotRequired[int]
 
 
-def _of_each_manager(names: Mapping[str, str], outcomes: Iterable[Outcome]) -> dict[str, list[Outcome]]:
+def _of_each_manager(names: Mapping[str, str], outcomes: Iterable[TaskOutcome]) -> dict[str, list[TaskOutcome]]:
     """A task that was killed has left no outcome, so it gets one here."""
-    found: dict[str, list[Outcome]] = {manager_id: [] for manager_id in names}
+    found: dict[str, list[TaskOutcome]] = {manager_id: [] for manager_id in names}
     for outcome in outcomes:
         found[outcome["manager"]].append(outcome)
     for manager_id, heard in found.items():
         owed = {SELECT, *(task for each in heard for task in each["then"])} - {each["task"] for each in heard}
         for task in sorted(owed):
             error = f"{names[manager_id]}: The task {task} did not finish; see its log."
-            killed = Outcome(manager=manager_id, task=task, counts={}, error=error, then=[])
+            killed = TaskOutcome(manager=manager_id, task=task, counts={}, error=error, then=[])
             heard.append(killed | {"map_index": heard[0].get("map_index", -1) if heard else -1})
     return found
 
 
-class Result(NamedTuple):
+class ManagerResult(NamedTuple):
     """One manager's part of a run."""
 
     counts: Counter[str]
@@ -51,12 +54,12 @@ class Result(NamedTuple):
     """The one whose log matters, as the address of that log names it."""
 
 
-def results(names: Mapping[str, str], outcomes: Iterable[Outcome]) -> dict[str, Result]:
+def results(names: Mapping[str, str], outcomes: Iterable[TaskOutcome]) -> dict[str, ManagerResult]:
     return {manager_id: _result(each) for manager_id, each in _of_each_manager(names, outcomes).items()}
 
 
-def _result(outcomes: list[Outcome]) -> Result:
-    def weight(each: Outcome) -> tuple[bool, bool, bool]:
+def _result(outcomes: list[TaskOutcome]) -> ManagerResult:
+    def weight(each: TaskOutcome) -> tuple[bool, bool, bool]:
         return bool(each["error"]) and not each.get("has_halted"), bool(each["error"]), each["task"] != SELECT
 
     chief = max(outcomes, key=weight)
@@ -64,7 +67,7 @@ def _result(outcomes: list[Outcome]) -> Result:
         task = f"{GROUP}.{chief['task']}/mapped/{index}"
     else:
         task = "report" if chief["error"] else "list_managers"
-    return Result(
+    return ManagerResult(
         sum((Counter(each["counts"]) for each in outcomes), Counter[str]()),
         [each["error"] for each in outcomes if each["error"] and not each.get("has_halted")],
         [each["error"] for each in outcomes if each["error"] and each.get("has_halted")],
@@ -72,20 +75,20 @@ def _result(outcomes: list[Outcome]) -> Result:
     )
 
 
-def summarise(names: Mapping[str, str], outcomes: Iterable[Outcome]) -> tuple[list[str], dict[str, list[str]]]:
+def summarise(names: Mapping[str, str], outcomes: Iterable[TaskOutcome]) -> tuple[list[str], dict[str, list[str]]]:
     """The table's lines, and the problems of each manager that has any."""
     found = results(names, outcomes)
     counts = {manager_id: each.counts for manager_id, each in found.items()}
     problems = {key: each.failures + each.halts for key, each in found.items() if each.failures or each.halts}
 
-    def verdict(some: Collection[Result]) -> str:
+    def verdict(some: Collection[ManagerResult]) -> str:
         return (
             "FAILED" if any(each.failures for each in some) else "HALTED" if any(each.halts for each in some) else "ok"
         )
 
     total = sum(counts.values(), Counter[str]())
     columns = [column for column in dict.fromkeys([*COLUMNS, *total]) if column in _ALWAYS_SHOWN or total[column]]
-    rows = [["manager", *(column.replace("_", " ") for column in columns), "result"]]
+    rows = [["manager", *(re.sub("[_.]", " ", column) for column in columns), "result"]]
     for manager_id, name in names.items():
         result = verdict([found[manager_id]])
         rows.append([name, *(str(counts[manager_id][column]) for column in columns), result])

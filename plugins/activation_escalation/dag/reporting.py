@@ -8,14 +8,15 @@ from typing import Any
 from airflow.sdk.observability import stats
 
 from activation_escalation.dag.context import TaskIds, current, is_dry, plainly, site_of, time_of_run
-from activation_escalation.dag.outcomes import Outcome, results, summarise
+from activation_escalation.dag.outcomes import OUTSIDE_HOURS, TaskOutcome, results, summarise
 from activation_escalation.engine.site import Site, log
 from activation_escalation.errors import EscalationError
-from activation_escalation.hosting.names import GROUP, SELECT
+from activation_escalation.hosting.names import GROUP, LEAVES, SELECT
 from activation_escalation.ledger import last_runs
 from activation_escalation.ledger.events import WHOLE_SITE
 from activation_escalation.operations.needs import needs
 from activation_escalation.operations.telling import Listener, Notification, mail_listeners, tell
+from activation_escalation.schedule.timeline import RESEND
 
 Notifiers = Sequence[Callable[[Any], object]]
 
@@ -41,7 +42,7 @@ def report(task_ids: TaskIds, notifiers: Notifiers) -> None:
         raise EscalationError(f"{len(problems)} of {len(names)} manager(s) failed or halted.")
 
 
-def _results(names: Mapping[str, str], outcomes: Sequence[Outcome]) -> Iterator[last_runs.Result]:
+def _results(names: Mapping[str, str], outcomes: Sequence[TaskOutcome]) -> Iterator[last_runs.Result]:
     yield last_runs.Result(WHOLE_SITE, {}, None, False, "report")
     for manager_id, each in results(names, outcomes).items():
         yield last_runs.Result(manager_id, each.counts, " ".join(each.failures) or None, bool(each.halts), each.task)
@@ -63,10 +64,15 @@ def _record_and_tell(context: Mapping[str, Any], found: Sequence[last_runs.Resul
 
 def _record(site: Site, context: Mapping[str, Any], found: Sequence[last_runs.Result]) -> None:
     site.ledger.create()
-    if site.ledger.stop():  # Such a run tries nothing, so it cannot show that an earlier failure is over.
-        failing = {key for key, last in last_runs.read(site.ledger).items() if last.error} - {WHOLE_SITE}
-        found = [each for each in found if each.error or each.manager_id not in failing]
+    earlier = last_runs.read(site.ledger)
+    found = [each for each in found if each.error or not _leaves_failure_untried(each, earlier.get(each.manager_id))]
     last_runs.save(site.ledger, found, time_of_run(context, site.db.now()))
+
+
+def _leaves_failure_untried(result: last_runs.Result, earlier: Any) -> bool:
+    """A run that was stopped, or was outside `send_between`, cannot show that a failure is over."""
+    is_night = earlier and LEAVES[RESEND] in earlier.task and result.counts.get(OUTSIDE_HOURS)
+    return bool(earlier and earlier.error and (is_night or result.counts.get("postponed")))
 
 
 def _listeners(context: Mapping[str, Any], notifiers: Notifiers) -> Iterator[Listener]:

@@ -11,7 +11,7 @@ from airflow.sdk.observability import stats
 from activation_escalation.actions.custom import Action
 from activation_escalation.actions.step import EachAccount
 from activation_escalation.dag.context import TaskIds, current, is_dry, plainly, site_of, time_of_run
-from activation_escalation.dag.outcomes import Outcome
+from activation_escalation.dag.outcomes import OUTSIDE_HOURS, TaskOutcome
 from activation_escalation.database.session import explained
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import Site, log
@@ -85,7 +85,7 @@ def _chosen(known: Mapping[str, Manager], wanted: Sequence[object] | None) -> li
     return [manager for manager in managers if not manager.skipped]
 
 
-def _idle(site: Site, managers: Sequence[Manager], run: Run) -> Iterator[Outcome]:
+def _idle(site: Site, managers: Sequence[Manager], run: Run) -> Iterator[TaskOutcome]:
     for manager in managers:
         try:
             with explained(site.settings.accounts_conn_id):
@@ -96,7 +96,7 @@ def _idle(site: Site, managers: Sequence[Manager], run: Run) -> Iterator[Outcome
         except EscalationError:
             continue  # Its own task meets the same error, and turns red.
         log.info("%s is idle: %s.", manager, found)
-        yield Outcome(manager=manager.id, task=SELECT, counts=found.gauges, error=None, then=[])
+        yield TaskOutcome(manager=manager.id, task=SELECT, counts=found.gauges, error=None, then=[])
 
 
 def _shares(managers: Sequence[Manager]) -> list[tuple[str, list[str]]]:
@@ -114,20 +114,22 @@ def _shares(managers: Sequence[Manager]) -> list[tuple[str, list[str]]]:
 
 def _for_each_manager(
     share: Share, ids: Sequence[str], task: str, task_ids: TaskIds, work: Callable[[Job], list[str]]
-) -> list[Outcome]:
+) -> list[TaskOutcome]:
     """`work` returns the tasks that are to follow. A manager's failure stops no other."""
     context = _context(share)
     run = _run(context, datetime.fromisoformat(share["as_of"]), task_ids)
-    outcomes: list[Outcome] = []
+    outcomes: list[TaskOutcome] = []
     try:
         with site_of(context) as site:
             for manager_id in ids:
-                outcomes.append(Outcome(manager=manager_id, task=task, counts={}, error=None, then=[]))
+                outcomes.append(TaskOutcome(manager=manager_id, task=task, counts={}, error=None, then=[]))
                 _work_on(site, run, outcomes[-1], work)
     except EscalationError as error:
         heard = {outcome["manager"] for outcome in outcomes}
         outcomes += [
-            Outcome(manager=each, task=task, counts={}, error=str(error), then=[]) for each in ids if each not in heard
+            TaskOutcome(manager=each, task=task, counts={}, error=str(error), then=[])
+            for each in ids
+            if each not in heard
         ]
         raise
     finally:
@@ -137,7 +139,7 @@ def _for_each_manager(
     return outcomes
 
 
-def _work_on(site: Site, run: Run, outcome: Outcome, work: Callable[[Job], list[str]]) -> None:
+def _work_on(site: Site, run: Run, outcome: TaskOutcome, work: Callable[[Job], list[str]]) -> None:
     manager = site.managers.get(outcome["manager"])
     if not manager or manager.skipped:
         log.info(
@@ -165,7 +167,7 @@ def _work_on(site: Site, run: Run, outcome: Outcome, work: Callable[[Job], list[
             _emit_metrics(site.settings.full_name, outcome)
 
 
-def _emit_metrics(prefix: str, outcome: Outcome) -> None:
+def _emit_metrics(prefix: str, outcome: TaskOutcome) -> None:
     emit = stats.gauge if outcome["task"] == SELECT else stats.incr
     for kind, count in outcome["counts"].items():
         emit(f"{prefix}.{kind}", count, tags={"manager": outcome["manager"]})
@@ -173,7 +175,7 @@ def _emit_metrics(prefix: str, outcome: Outcome) -> None:
         stats.incr(f"{prefix}.manager_failed", tags={"manager": outcome["manager"]})
 
 
-def _raise_errors(outcomes: Sequence[Outcome]) -> None:
+def _raise_errors(outcomes: Sequence[TaskOutcome]) -> None:
     if errors := [outcome["error"] for outcome in outcomes if outcome["error"]]:
         raise EscalationError(" ".join(errors))
 
@@ -192,6 +194,8 @@ def select_overdue(share: Share, task_ids: TaskIds) -> dict[str, object]:
             log.warning("Nothing is done, because the site was stopped %s. Resume it at %s", stop, job.site.page())
             job.report.counts["postponed"] = 1
             return []
+        if found.outside_hours:
+            job.report.counts[OUTSIDE_HOURS] = found.outside_hours
         return [task_ids[step] for step in found.steps]
 
     outcomes = _for_each_manager(share, share["managers"], SELECT, task_ids, work)

@@ -40,20 +40,22 @@ class Job:
         self.policy, self.sources = resolved.policy, resolved.sources
         self.clock = Clock(site.db.now(), run.as_of)
         self.report = Report()
+        self.problem: str | None = None
+        """What is wrong with the manager's settings, in a job that `despite_bad_settings` has made."""
         self.locks = Locks(site.db, manager)
         self.trash = TrashList(site.ledger, manager.id)
         self.reader = Reader(site, manager, self.policy, self.clock, by_hand=run.by_hand)
         self.planner = Planner(site, self.reader, self.locks, is_dry_run=run.is_dry)
 
     @classmethod
-    def or_all_off(
-        cls, site: Site, manager: Manager, known_actions: Collection[str] | None = None
-    ) -> tuple["Job", str | None]:
-        """With what is wrong with its settings. Then everything is off, which is what its runs amount to."""
+    def despite_bad_settings(cls, site: Site, manager: Manager, known_actions: Collection[str] | None = None) -> "Job":
+        """It works even if the manager's settings are refused. Every step is then off, as it is in its runs."""
         try:
-            return cls(site, manager, Run(known_actions=known_actions)), None
+            return cls(site, manager, Run(known_actions=known_actions))
         except SettingsError as error:
-            return cls(site, manager, Run(), ResolvedPolicy(site.settings.policy_model(), {})), str(error)
+            job = cls(site, manager, Run(), ResolvedPolicy(site.settings.policy_model(), {}))
+            job.problem = str(error)
+            return job
 
     @contextmanager
     def turn(self) -> Iterator[int]:

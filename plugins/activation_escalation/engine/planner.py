@@ -15,11 +15,13 @@ from activation_escalation.engine.locks import Locks
 from activation_escalation.engine.plans import PlanList, Plans
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
+from activation_escalation.engine.waves import Waves
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.plans import PlanTable
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.schedule.plan import plan_of
 from activation_escalation.schedule.timeline import Timeline
+from activation_escalation.settings.policy import AUTO
 from activation_escalation.text.privacy import digest
 
 
@@ -47,13 +49,19 @@ class Planner:
             return self.table
         return PlanList([plan_of(timeline, self._reader.clock.now()) for timeline in self.everyone()])
 
+    def waves(self) -> Waves:
+        return Waves(self._site, self._reader, self.plans, self.table)
+
     def everyone(self) -> Iterator[Timeline]:
         """All that are pending or in our trash, read from the application."""
         for ids in self.table.everyone(self._site.store.finder.pending(self._manager)):
             yield from self._reader.find(ids).values()
 
     def take_stock(self, *, is_run: bool = True) -> None:
-        """Judge those that are new, changed, held or due, or all of them if the settings have changed."""
+        """Judge those that are new, changed, held or due, or all of them if the settings have changed.
+
+        The page does this too, after saving settings. It is no run, so it does not fix who belongs to the backlog.
+        """
         reader, policy = self._reader, self._reader.policy
         with self._locks.taking_stock():
             reader.read_circumstances()
@@ -66,6 +74,8 @@ class Planner:
                 self.table.mark_backlog(began)
             zone = self._site.settings.timezone
             self.table.remember_days(zone, began.astimezone(zone).date())
+            if policy.wave_limit == AUTO:
+                self.table.mark_waves(Waves(self._site, reader, self.table, self.table).waiting)
             is_outside_hours = is_run and bool(policy.send_between and not policy.send_between.includes(began))
             self.table.end_stocktake(
                 began, self._settings_digest, is_outside_hours=is_outside_hours, is_closed=bool(reader.closure)

@@ -62,14 +62,17 @@ class PlanList:
         return sum(map(wanted.matches, self._plans))
 
     def sign_up_days(self, zone: ZoneInfo, moment: datetime) -> list[SignUpDay]:
-        reminders_by_day: defaultdict[date, list[datetime | None]] = defaultdict(list)
+        days: defaultdict[date, Counter[str]] = defaultdict(Counter)
         for plan in self._plans:
-            if day := plan.wave_day(zone):
-                reminders_by_day[day].append(plan.due_at if RESEND in plan.due_steps else None)
-        return [
-            SignUpDay(day, len(times), min(filter(None, times), default=None), sum(at < moment for at in times if at))
-            for day, times in reminders_by_day.items()
-        ]
+            if plan.created and not (plan.is_held or plan.is_trashed):
+                is_due = plan.waits_for_hours or (RESEND in plan.due_steps and plan.is_due(moment))
+                counts = {
+                    "pending": 1,
+                    "accounts": int(plan.counts_for_wave),
+                    "due": int(plan.counts_for_wave and is_due),
+                }
+                days[plan.created.astimezone(zone).date()].update(counts)
+        return [SignUpDay(day, **counts) for day, counts in days.items()]
 
 
 Plans = PlanTable | PlanList

@@ -13,6 +13,7 @@ from activation_escalation.database.session import Database, explained
 from activation_escalation.errors import NotFound, SettingsChanged, SettingsError, Stopped
 from activation_escalation.ledger import records, totals
 from activation_escalation.ledger.ledger import Ledger
+from activation_escalation.ledger.plans import PlanTable
 from activation_escalation.ledger.settings_table import SettingsTable
 from activation_escalation.mail.channel import Channel, Post, SiteMail
 from activation_escalation.mail.compose import Composer
@@ -52,6 +53,8 @@ class Site:
         if not self.db.is_read_only:
             self.ledger.create()
             totals.add_up(self.ledger, self.settings.timezone)
+            for skipped in (each for each in self.managers.values() if each.skipped):
+                PlanTable(self.ledger, skipped.id).mark_closed()
             self.ledger.forget_departed(self.managers.values())
 
     def insist_on_not_being_stopped(self) -> None:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import log
-from activation_escalation.errors import EscalationError, Halted, Interrupted
+from activation_escalation.errors import Closed, EscalationError, Halted, Interrupted
 from activation_escalation.ledger.events import Event
 
 
@@ -36,7 +36,9 @@ class Step(ABC):
                     job.site.insist_on_same_settings(job.manager)
                     try:
                         self.run(job)
-                    except Halted:  # A failure says more, and must not hide behind the halt.
+                    except Halted as halt:  # A failure says more, and must not hide behind the halt.
+                        if isinstance(halt, Closed):
+                            job.planner.table.mark_closed()
                         self._end_red_for_new_failures(job, last_row)
                         raise
                     self._end_red_for_new_failures(job, last_row)

@@ -41,7 +41,7 @@ SELECT '' AS conn_id, now() AS until WHERE false;
 SELECT '' AS manager_id, now() AS at WHERE false;
 
 -- name: days
-SELECT '' AS manager_id, current_date AS day, 0 AS sign_ups WHERE false;
+SELECT '' AS manager_id, current_date AS day, 0 AS sign_ups, NULL::text AS wave WHERE false;
 
 -- name: last_runs
 SELECT '' AS manager_id WHERE false;
@@ -50,4 +50,4 @@ SELECT '' AS manager_id WHERE false;
 SELECT '' AS manager_id, current_date AS month, '' AS outcome, 0 AS count, 0 AS last_row WHERE false;
 
 -- name: needs
-SELECT '' AS key, now() AS since, now() AS gone_at WHERE false;
+SELECT '' AS key, '' AS manager_id, now() AS since, now() AS gone_at WHERE false;

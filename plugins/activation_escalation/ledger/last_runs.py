@@ -28,3 +28,9 @@ def save(ledger: Ledger, results: Sequence[Result], as_of: datetime) -> None:
 def read(ledger: Ledger) -> dict[str, Any]:
     """By manager. Each has the fields of a `Result`, and `run_id`, `ended_at`, `failing_since` and `gaps`."""
     return {row.manager_id: row for row in ledger.read(SQL["read"])}
+
+
+def last_stocktake(ledger: Ledger) -> datetime | None:
+    """It shows when an older release last ran, which recorded no result."""
+    moment: datetime | None = ledger.read(SQL["last_stocktake"])[0][0]
+    return moment

@@ -13,3 +13,6 @@ WHERE excluded.as_of >= last.as_of OR excluded.error IS NOT NULL;
 
 -- name: read
 SELECT * FROM activation_escalation.last_runs r;
+
+-- name: last_stocktake
+SELECT max(at) FROM activation_escalation.stocktakes s;

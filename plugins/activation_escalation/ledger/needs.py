@@ -1,7 +1,7 @@
 """What we remember of the items that need the operator: since when each has lasted, and who has been told."""
 
 from collections.abc import Collection, Mapping
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
 from activation_escalation.database.session import array
@@ -14,16 +14,16 @@ CALM = timedelta(days=1)
 """An item that comes back sooner than this is flapping. It is then called gone only after so long an absence."""
 
 
-def beginnings(ledger: Ledger) -> dict[str, datetime]:
-    return dict(ledger.read(SQL["beginnings"]))
+def beginnings(ledger: Ledger) -> dict[str, Any]:
+    """By key, the `manager_id` of each that has not gone, and `since` when it has lasted."""
+    return {row.key: row for row in ledger.read(SQL["beginnings"])}
 
 
-def note(ledger: Ledger, present: Mapping[str, tuple[datetime, str]], *, is_complete: bool) -> None:
-    """By key, since when and what. Only a complete list shows that the others have gone."""
-    rows = [{"key": key, "since": since, "what": what} for key, (since, what) in present.items()]
+def note(ledger: Ledger, present: Mapping[str, Any], looked_at: Collection[str]) -> None:
+    """By key, each with its `manager_id`, `since` and `what`. Any other item of a manager `looked_at` has gone."""
+    rows = [{"key": key, **need._asdict()} for key, need in present.items()]
     ledger.run(SQL["note_present"], needs=as_json(rows), calm=CALM)
-    if is_complete:
-        ledger.run(SQL["note_gone"], keys=array(present))
+    ledger.run(SQL["note_gone"], keys=array(present), looked_at=array(looked_at))
 
 
 def untold(ledger: Ledger, listener: str) -> list[Any]:

@@ -1,16 +1,17 @@
 -- name: beginnings
-SELECT key, since FROM activation_escalation.needs n WHERE gone_at IS NULL;
+SELECT key, manager_id, since FROM activation_escalation.needs n WHERE gone_at IS NULL;
 
 -- name: note_present
-INSERT INTO activation_escalation.needs AS need (key, since, what)
-SELECT * FROM json_to_recordset(:needs::json) AS given(key text, since timestamptz, what text)
+INSERT INTO activation_escalation.needs AS need (key, manager_id, since, what)
+SELECT * FROM json_to_recordset(:needs::json) AS given(key text, manager_id text, since timestamptz, what text)
 ON CONFLICT (key) DO UPDATE
 SET since = excluded.since, what = excluded.what, gone_at = NULL,
     is_flapping = coalesce(need.gone_at > now() - :calm, need.is_flapping)
 WHERE need.gone_at IS NOT NULL OR need.what <> excluded.what;
 
 -- name: note_gone
-UPDATE activation_escalation.needs SET gone_at = now() WHERE gone_at IS NULL AND key <> ALL(:keys::text[]);
+UPDATE activation_escalation.needs SET gone_at = now()
+WHERE gone_at IS NULL AND key <> ALL(:keys::text[]) AND manager_id = ANY(:looked_at::text[]);
 
 -- name: untold
 SELECT need.key, since, what, gone_at IS NOT NULL AS is_gone, told.was_gone IS FALSE AS is_repeat

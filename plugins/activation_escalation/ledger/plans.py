@@ -1,6 +1,6 @@
 """The table of plans: one row for each account of a manager that is pending or in our trash."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
@@ -23,11 +23,12 @@ _ASSIGNMENTS = ", ".join(f"{name} = excluded.{name}" for name in sorted({"mark",
 
 class SignUpDay(NamedTuple):
     day: date
+    pending: int
+    """All that are not held."""
     accounts: int
     """Those that count for a wave."""
-    first_reminder_at: datetime | None
     due: int
-    """For a reminder."""
+    """Of those, the ones whose reminder is due, or would be but for `send_between`."""
 
 
 @dataclass(frozen=True)
@@ -164,8 +165,21 @@ class PlanTable:
     def remember_days(self, zone: ZoneInfo, today: date) -> None:
         self._run("remember_days", zone=zone.key, today=today, first_day=today - DAYS_REMEMBERED)
 
-    def remembered_days(self) -> dict[date, int]:
-        return dict(self._run("remembered_days").fetchall())
+    def remembered_days(self) -> list[Any]:
+        """Each `day` with its `sign_ups`, and its `wave`, which is "undecided", "waived" or None."""
+        return list(self._run("remembered_days"))
+
+    def mark_waves(self, waves: Iterable[SignUpDay]) -> None:
+        for wave in waves:
+            self._run("mark_wave", day=wave.day, sign_ups=wave.pending, wave="undecided")
+
+    def mark_wave_decided(self, day: date, sign_ups: int, *, is_sent: bool) -> None:
+        """One that is sent was made of people, so it counts as a usual day."""
+        self._run("mark_wave", day=day, sign_ups=sign_ups, wave=None if is_sent else "waived")
+
+    def mark_closed(self) -> None:
+        """The next stocktake that finds it open starts everybody's grace."""
+        self._run("mark_closed")
 
     def groundless(self, before: datetime, zone: ZoneInfo, wave_days: Collection[date]) -> list[Any]:
         """By `reason`, the `accounts` that were overdue before then and have no ground, and `since` when."""

@@ -66,27 +66,40 @@ SELECT least(greatest(floor(date_part('epoch', :now - created) / :seconds), 0), 
 FROM activation_escalation.plans WHERE manager_id = :plan_manager AND NOT is_trashed AND created IS NOT NULL GROUP BY 1;
 
 -- name: sign_up_days
-SELECT (created AT TIME ZONE :zone)::date AS day, count(*) AS accounts,
-       min(due_at) FILTER (WHERE 'resend' = ANY(due_steps)) AS first_reminder_at,
-       count(*) FILTER (WHERE 'resend' = ANY(due_steps) AND due_at < :moment) AS due
-FROM activation_escalation.plans WHERE manager_id = :plan_manager AND counts_for_wave GROUP BY 1;
+SELECT day, count(*) AS pending, count(*) FILTER (WHERE counts_for_wave) AS accounts, count(*) FILTER (WHERE is_due) AS due
+FROM (SELECT (created AT TIME ZONE :zone)::date AS day, counts_for_wave,
+             counts_for_wave AND (waits_for_hours OR 'resend' = ANY(due_steps) AND due_at < :moment) AS is_due
+      FROM activation_escalation.plans WHERE manager_id = :plan_manager AND NOT is_held AND NOT is_trashed) plan
+GROUP BY day;
 
 -- name: remembered_days
-SELECT day, sign_ups FROM activation_escalation.days d WHERE manager_id = :plan_manager;
+SELECT day, sign_ups, wave FROM activation_escalation.days d WHERE manager_id = :plan_manager;
 
 -- name: remember_days
--- Today gets a row even if nobody has signed up, so that a quiet day differs from one that no run saw.
+-- Today gets a row even without sign-ups, and so does the first day that we know of, which shows how long the history is.
 WITH forgotten AS (
-    DELETE FROM activation_escalation.days WHERE manager_id = :plan_manager AND day < :first_day
+    DELETE FROM activation_escalation.days
+    WHERE manager_id = :plan_manager AND day < :first_day AND wave IS DISTINCT FROM 'undecided'
+      AND day > (SELECT min(day) FROM activation_escalation.days WHERE manager_id = :plan_manager)
 ), counted AS (
     SELECT (created AT TIME ZONE :zone)::date AS day, count(*) AS sign_ups FROM activation_escalation.plans
-    WHERE manager_id = :plan_manager AND counts_for_wave AND created >= :first_day::timestamp AT TIME ZONE :zone GROUP BY 1
+    WHERE manager_id = :plan_manager AND NOT is_held AND NOT is_trashed GROUP BY 1
     UNION ALL SELECT :today, 0
 )
 INSERT INTO activation_escalation.days
-SELECT :plan_manager, day, max(sign_ups) FROM counted GROUP BY day
+SELECT :plan_manager, day, max(sign_ups) FROM counted
+WHERE day >= :first_day OR day = (SELECT min(day) FROM counted)
+                       AND NOT EXISTS (SELECT FROM activation_escalation.days WHERE manager_id = :plan_manager AND day < :first_day)
+GROUP BY day
 HAVING max(sign_ups) > coalesce((SELECT sign_ups FROM activation_escalation.days WHERE manager_id = :plan_manager AND day = counted.day), -1)
 ON CONFLICT (manager_id, day) DO UPDATE SET sign_ups = excluded.sign_ups;
+
+-- name: mark_wave
+INSERT INTO activation_escalation.days AS old VALUES (:plan_manager, :day, :sign_ups, :wave)
+ON CONFLICT (manager_id, day) DO UPDATE SET wave = excluded.wave WHERE old.wave IS DISTINCT FROM excluded.wave;
+
+-- name: mark_closed
+UPDATE activation_escalation.stocktakes SET is_closed = true WHERE manager_id = :plan_manager AND NOT is_closed;
 
 -- name: groundless
 SELECT reason, count(*) AS accounts, min(groundless_since) AS since FROM activation_escalation.plans

@@ -98,11 +98,6 @@ def reminded_since(
     return [row for row in rows if row.day]
 
 
-def latest_reminded(ledger: Ledger, manager_id: str, most: int) -> list[Any]:
-    """Each with its `id`, and whether we have since taken it (`is_taken`)."""
-    return ledger.read(SQL["latest_reminded"], manager_id=manager_id, most=most)
-
-
 def trash_by_manager(ledger: Ledger) -> dict[str, int]:
     return dict(ledger.read(SQL["trash_by_manager"]))
 
@@ -130,7 +125,7 @@ def describe(entry: Any) -> str:
         return f"trashed, on the ground {entry.detail['ground']}"
     if entry.detail.get("activated"):
         return "seen to have activated"
-    if entry.event in (Event.DELETED, Event.RESTORED) and entry.detail:
+    if entry.event in (Event.DELETED, Event.RESTORED) and entry.detail.keys() & {"by", "reason"}:
         return (
             f"{entry.event} by {entry.detail['by']}"
             if "by" in entry.detail

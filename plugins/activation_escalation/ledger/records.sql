@@ -32,16 +32,6 @@ FROM (SELECT at, (detail->'seconds')::float AS seconds, (detail->'after_reminder
       WHERE event IN ('left_trash', 'no_longer_pending') AND manager_id = :manager_id AND at >= (:midnights::timestamptz[])[1]) departure
 GROUP BY 1, 2, 3;
 
--- name: latest_reminded
-SELECT account_id AS id, EXISTS (
-    SELECT FROM activation_escalation.ledger deletion
-    WHERE account_id = latest.account_id AND manager_id = :manager_id AND event = 'deleted'
-    UNION ALL
-    SELECT FROM activation_escalation.trash t WHERE account_id = latest.account_id AND manager_id = :manager_id) AS is_taken
-FROM (SELECT account_id FROM activation_escalation.ledger l
-      WHERE event = 'reminded' AND manager_id = :manager_id ORDER BY at DESC LIMIT :most) latest
-GROUP BY account_id;
-
 -- name: trash_by_manager
 SELECT manager_id, count(*) FROM activation_escalation.trash t GROUP BY 1;
 

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from datetime import date
+from itertools import takewhile
 from zoneinfo import ZoneInfo
 
 from activation_escalation.database.statements import beside
@@ -26,3 +27,12 @@ def by_month(ledger: Ledger, zone: ZoneInfo, manager_id: str = "") -> dict[date,
     for month, outcome, count in ledger.read(query, zone=zone.key, manager_id=manager_id):
         months[month][outcome] = count
     return months
+
+
+def reminders_in_vain(ledger: Ledger, zone: ZoneInfo, manager_id: str) -> int:
+    """How many have gone since someone last activated after one. Those of the last day have not had their chance."""
+    (row,) = ledger.read(SQL["since_last_activation"], manager_id=manager_id)
+    if row.is_activation_known:
+        return int(row.reminders - row.recent)
+    months = takewhile(lambda counts: not counts["activated"], by_month(ledger, zone, manager_id).values())
+    return int(sum(counts["reminded"] for counts in months) - row.recent)

@@ -18,3 +18,11 @@ SELECT month, outcome, sum(count)::bigint AS accounts
 FROM (SELECT manager_id, month, outcome, count FROM activation_escalation.totals t
       UNION ALL SELECT manager_id, month, outcome, 1 FROM ({uncounted}) uncounted) counts
 WHERE :manager_id IN ('', manager_id) GROUP BY 1, 2 ORDER BY 1 DESC;
+
+-- name: since_last_activation
+SELECT activation.at IS NOT NULL AS is_activation_known, since.*
+FROM (SELECT (SELECT at FROM activation_escalation.ledger l WHERE detail ? 'after_reminder' AND manager_id = :manager_id
+              ORDER BY id DESC LIMIT 1) AS at) activation,
+     LATERAL (SELECT count(*) AS reminders, count(*) FILTER (WHERE l.at > now() - interval '1 day') AS recent
+              FROM activation_escalation.ledger l
+              WHERE event = 'reminded' AND manager_id = :manager_id AND l.at > coalesce(activation.at, now() - interval '1 day')) since;

@@ -36,7 +36,7 @@ def _find(reader: Reader, account_id: str) -> Timeline:
 def _changing(site: Site, manager: Manager, account_id: str) -> Iterator[tuple[Job, Timeline]]:
     """Between two batches of any purge. What we see of the account is noted first, and its plan is renewed after."""
     site.ledger.create()
-    job, _ = Job.or_all_off(site, manager)
+    job = Job.despite_bad_settings(site, manager)
     with job.locks.deciding():
         job.planner.replan([account_id])
         yield job, _find(job.reader, account_id)
@@ -118,7 +118,7 @@ def remind(site: Site, manager: Manager, account_id: str, *, reminders_seen: int
 def _obstacle(inboxes: Inboxes, timeline: Timeline) -> str | None:
     account = timeline.account
     inboxes.look_up([account])
-    return timeline.held or timeline.unreachable or address_fault(account.email) or inboxes.reason_to_spare(account)
+    return timeline.held or timeline.unreachable or address_fault(account.email) or inboxes.reason_to_spare(timeline)
 
 
 def mark_former_members_seen(site: Site, manager: Manager) -> None:
@@ -128,20 +128,21 @@ def mark_former_members_seen(site: Site, manager: Manager) -> None:
 
 
 def halted_purges(site: Site, managers: Iterable[Manager]) -> list[Job]:
-    jobs = (Job.or_all_off(site, manager)[0] for manager in managers)
+    jobs = (Job.despite_bad_settings(site, manager) for manager in managers)
     return [job for job in jobs if not limit_of(job).permit()]
 
 
 def confirm_purge(site: Site, manager: Manager, count: int, counted_at: datetime | None = None) -> str:
-    """The number must be that of the accounts that were due when the operator looked."""
+    """The number must be that of the accounts that were due when the operator looked, at most an hour ago."""
     job = Job(site, manager, Run())
-    as_of = (
-        counted_at if counted_at and job.clock.as_of - COUNT_LASTS < counted_at < job.clock.as_of else job.clock.as_of
-    )
-    if not (due := limit_of(job).count_due(as_of)):
+    now, since = job.clock.as_of, job.clock.as_of - COUNT_LASTS
+    as_of = counted_at if counted_at and since < counted_at < now else now
+    if not (times := sorted(each.purge_at() or now for each in limit_of(job).due(as_of))):
         raise EscalationError("No account is due for purging, so there is nothing to confirm.")
-    if due != count:
-        raise EscalationError(f"{due} account(s) are due for purging, not {count}, so nothing is confirmed.")
+    if not counted_at and 0 < count < len(times) and max(since, times[count - 1]) < times[count]:
+        as_of = times[count]  # On a busy site, more have fallen due while the operator was reading.
+    elif len(times) != count:
+        raise EscalationError(f"{len(times)} account(s) are due for purging, not {count}, so nothing is confirmed.")
     site.ledger.create()
     site.ledger.record(manager.id, None, Event.PURGE_CONFIRMED, count=count, as_of=as_of.isoformat())
     return f"The purge of {count} account(s) is confirmed. The next run takes those, and no more."

@@ -16,7 +16,6 @@ from activation_escalation.model import Finding
 from activation_escalation.operations.preview import composer_of, sample, send_trial
 from activation_escalation.operations.surprises import surprises
 from activation_escalation.purging.limit import limit_of
-from activation_escalation.reminding.waves import Waves
 
 
 def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding]:
@@ -86,7 +85,7 @@ def _check_manager(job: Job) -> Iterator[Finding]:
         yield Finding("warning", f"{manager}: {describe_closure(job.reader.closure)}")
     if manager.own_purge:
         yield Finding("warning", f"{manager}: {manager.own_purge.warning}")
-    if (waves := Waves(job)).waiting:
+    if (waves := job.planner.waves()).waiting:
         yield Finding("warning", f"{manager}: {waves.halted()}")
     if not job.site.settings.resend_request:
         yield from _check_mail(job)
@@ -115,7 +114,7 @@ def _check_mail(job: Job) -> Iterator[Finding]:
 def trial_mail(site: Site, address: str, manager_id: str | None) -> Finding:
     """Of the first manager that reminds, unless one is named."""
     managers = [site.manager(manager_id)] if manager_id else site.active_managers
-    jobs = [job for job, problem in map(partial(Job.or_all_off, site), managers) if not problem]
+    jobs = [job for job in map(partial(Job.despite_bad_settings, site), managers) if not job.problem]
     try:
         if not jobs:
             raise EscalationError("No trial mail was sent, because no manager has valid settings.")

@@ -4,7 +4,7 @@ import csv
 import heapq
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from itertools import islice
@@ -13,10 +13,11 @@ from typing import NamedTuple
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.plans import soonest_first
 from activation_escalation.engine.site import Site
+from activation_escalation.engine.waves import WAITS_IN_WAVE
 from activation_escalation.ledger.plans import PAGE_SIZE, Filter
 from activation_escalation.model import Manager
+from activation_escalation.operations.history import known_by_address
 from activation_escalation.purging.limit import limit_of
-from activation_escalation.reminding.waves import WAITS_IN_WAVE, Waves
 from activation_escalation.schedule.plan import Plan
 from activation_escalation.text.privacy import one_line, public_name
 
@@ -47,15 +48,19 @@ class Entry(NamedTuple):
 
 
 class _ManagersList:
-    def __init__(self, site: Site, manager: Manager, wanted: Wanted) -> None:
-        self.job, self._problem = Job.or_all_off(site, manager)
+    def __init__(self, site: Site, manager: Manager, wanted: Wanted, by_address: Collection[str]) -> None:
+        self.job = Job.despite_bad_settings(site, manager)
         self._site, self._wanted = site, wanted
         finder, zone = site.store.finder, site.settings.timezone
         also = finder.ids_matching(manager, wanted.name) if wanted.name and not wanted.masked else ()
-        self._filter = Filter(wanted.name, set(also), wanted.step, wanted.only_held, wanted.only_waiting, zone=zone)
+        self._filter = Filter(
+            wanted.name, {*also, *by_address}, wanted.step, wanted.only_held, wanted.only_waiting, zone=zone
+        )
         if not wanted.only_held:
             halted_at = None if limit_of(self.job).permit() else self.job.clock.now()
-            self._filter = replace(self._filter, halted_at=halted_at, wave_days=Waves(self.job).days, day=wanted.day)
+            self._filter = replace(
+                self._filter, halted_at=halted_at, wave_days=self.job.planner.waves().days, day=wanted.day
+            )
 
     def plans(self, most: int | None) -> Iterator[tuple[Plan, "_ManagersList"]]:
         return ((plan, self) for plan in self.job.planner.plans.listing(self._filter, most))
@@ -64,7 +69,7 @@ class _ManagersList:
         return self.job.planner.plans.count(self._filter)
 
     def entry(self, plan: Plan) -> Entry:
-        reason = plan.reason or self._problem
+        reason = plan.reason or self.job.problem
         if self._filter.is_halted(plan):
             reason = "the purge has halted at purge_limit"
         elif self._filter.waits_in_wave(plan):
@@ -92,7 +97,11 @@ class _ManagersList:
 class NextUp:
     def __init__(self, site: Site, wanted: Wanted) -> None:
         managers = [manager for manager in site.active_managers if wanted.manager_id in ("", manager.id)]
-        self._lists = [_ManagersList(site, manager, wanted) for manager in managers]
+        known = [] if wanted.masked else known_by_address(site, wanted.name)
+        self._lists = [
+            _ManagersList(site, manager, wanted, [key for owner, key in known if owner == manager.id])
+            for manager in managers
+        ]
         self.as_of = min(filter(None, (each.job.planner.as_of for each in self._lists)), default=None)
         """The time of the oldest plans. None where all are made on the fly."""
 

@@ -7,12 +7,12 @@ from typing import Any
 
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import Site
+from activation_escalation.engine.waves import WAITS_IN_WAVE
 from activation_escalation.errors import EscalationError, NotFound
 from activation_escalation.ledger import records
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account
 from activation_escalation.reminding.inboxes import inbox_digest
-from activation_escalation.reminding.waves import WAITS_IN_WAVE, Waves
 from activation_escalation.schedule.timeline import DELETE, Timeline
 from activation_escalation.text.cleaning import word
 
@@ -21,7 +21,7 @@ def deletion_time(site: Site, entry: Any) -> datetime | None:
     """When an account in our trash is due for deletion. None while nothing would delete it."""
     if not (manager := site.managers.get(entry.manager_id)) or manager.skipped:
         return None
-    job, _ = Job.or_all_off(site, manager)
+    job = Job.despite_bad_settings(site, manager)
     timeline = job.reader.find([entry.account_id]).get(entry.account_id)
     return dict(timeline.upcoming(job.clock.now())).get(DELETE) if timeline else None
 
@@ -34,10 +34,18 @@ def with_address(site: Site, address: str) -> list[tuple[str, str]]:
     for manager in site.active_managers:
         candidates = finder.accounts(manager, finder.ids_matching(manager, address))
         keys += [(manager.id, each.id) for each in candidates if each.plain_address == sought.plain_address]
-    for row in records.address_digests(site.ledger, inbox_digest(sought)):
-        if row.address == replace(sought, id=row.account_id).address_digest:
-            keys.append((row.manager_id, row.account_id))
-    return keys
+    return keys + known_by_address(site, address)
+
+
+def known_by_address(site: Site, address: str) -> list[tuple[str, str]]:
+    """Those that our own tables can recognise: the ones in our trash, and the ones that we have mailed."""
+    sought = replace(Account.unread(""), email=address)
+    rows = records.address_digests(site.ledger, inbox_digest(sought)) if "@" in address else []
+    return [
+        (row.manager_id, row.account_id)
+        for row in rows
+        if row.address == replace(sought, id=row.account_id).address_digest
+    ]
 
 
 def history_by_id(site: Site, account_id: str) -> list[dict[str, Any]]:
@@ -81,13 +89,13 @@ def story(site: Site, manager_id: str, account_id: str, entries: list[Any]) -> t
     if not manager or manager.skipped:
         is_listed = TrashList(site.ledger, manager_id).entries([account_id])
         return record | ({"state": "trashed"} if is_listed else {}), None
-    job, problem = Job.or_all_off(site, manager)
+    job = Job.despite_bad_settings(site, manager)
     if not (timeline := job.reader.find([account_id]).get(account_id)):
         return record | ({"state": "trashed"} if job.trash.entries([account_id]) else {}), None
     now = job.clock.now()
     steps = timeline.upcoming(now)
-    if steps and steps[0][0].startswith("reminder") and Waves(job).includes(timeline):
-        problem = WAITS_IN_WAVE
+    is_in_wave = steps and steps[0][0].startswith("reminder") and job.planner.waves().includes(timeline)
+    problem = WAITS_IN_WAVE if is_in_wave else job.problem
     return record | {
         "state": "trashed" if timeline.is_trashed else "held" if timeline.held else "pending",
         "reason": timeline.held or problem or timeline.reason_to_wait(now),
@@ -119,6 +127,8 @@ def the_one_named(
 
 def _still_has(site: Site, record: dict[str, Any], username: str) -> bool:
     """The ledger may know an account by a name that it has since given up."""
+    if (record["manager"]["id"], record["id"]) in with_address(site, username):
+        return True
     if record["state"] == "trashed":
         return any(entry.account_id == record["id"] for entry in records.trash(site.ledger, records.Search(username)))
     return record["id"] in site.store.finder.ids_named(site.managers[record["manager"]["id"]], username)

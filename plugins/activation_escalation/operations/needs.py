@@ -8,6 +8,7 @@ from activation_escalation.database.session import explained
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.reader import describe_closure
 from activation_escalation.engine.site import Site
+from activation_escalation.engine.waves import Waves
 from activation_escalation.errors import EscalationError
 from activation_escalation.ledger import last_runs
 from activation_escalation.ledger.events import WHOLE_SITE
@@ -15,7 +16,6 @@ from activation_escalation.ledger.needs import beginnings
 from activation_escalation.ledger.plans import Filter
 from activation_escalation.operations.surprises import useless_reminders
 from activation_escalation.purging.limit import limit_of
-from activation_escalation.reminding.waves import Waves
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.policy import DEFAULT_GRACE
 from activation_escalation.text.site_names import command, link
@@ -45,26 +45,29 @@ class Need(NamedTuple):
 
 class Needs(NamedTuple):
     items: list[Need]
-    is_complete: bool
-    """False if the managers could not all be read."""
+    looked_at: set[str]
+    """The managers of which every item could be judged. Of another's, one that is missing may still be there."""
 
 
 def needs(site: Site, jobs: Iterable[Job] | None = None) -> Needs:
     """Oldest first. A caller that has made a job for each manager may lend them."""
     runs = last_runs.read(site.ledger)
-    found, is_complete = list(_of_the_site(site, runs.get(WHOLE_SITE))), True
+    found, unjudged = list(_of_the_site(site, runs.get(WHOLE_SITE))), set()
+    began, now = beginnings(site.ledger), site.db.now()
+    everyone = {WHOLE_SITE, *(each.manager_id for each in began.values())}
     try:
         with explained(site.settings.accounts_conn_id):
-            for job in jobs or (Job.or_all_off(site, manager)[0] for manager in site.active_managers):
+            for job in jobs or (Job.despite_bad_settings(site, manager) for manager in site.active_managers):
                 of_manager = _of_a_manager(job, runs.get(job.manager.id))
                 found += [need._replace(what=f"{job.manager}: {need.what}") for need in of_manager]
+                if job.problem or job.reader.closure or not job.planner.table.has_plans():
+                    unjudged.add(job.manager.id)
     except EscalationError as error:
-        is_complete = False
+        unjudged = everyone - {WHOLE_SITE}
         if not any(need.kind == "failed" and not need.manager_id for need in found):
             found.append(_failure(site, "", f"The managers cannot be read. {error}", None))
-    began, now = beginnings(site.ledger), site.db.now()
-    dated = [need._replace(since=began.get(need.key) or need.since or now) for need in found]
-    return Needs(sorted(dated, key=lambda need: need.since or now), is_complete)
+    dated = [need._replace(since=began[need.key].since if need.key in began else need.since or now) for need in found]
+    return Needs(sorted(dated, key=lambda need: need.since or now), everyone - unjudged)
 
 
 def _failure(site: Site, manager_id: str, what: str, since: datetime | None) -> Need:
@@ -79,9 +82,10 @@ def _of_the_site(site: Site, run: Any) -> Iterator[Need]:
         yield Need("stopped", "", f"The site was stopped {stop}. No run mails or purges anyone.", advice, "", stop.at)
     if run and run.error:
         yield _failure(site, "", f"The last run failed before it reached any manager. {run.error}", run.failing_since)
-    if run and (silence := site.db.now() - run.ended_at) > 2 * _usual(run.gaps) + _HOUR:
+    ended_at, gaps = (run.ended_at, run.gaps) if run else (last_runs.last_stocktake(site.ledger), [])
+    if ended_at and (silence := site.db.now() - ended_at) > 2 * _usual(gaps) + _HOUR:
         what = f"No real run has ended for {format_duration(silence // _HOUR * _HOUR)}."
-        yield Need(LATE, "", what, "See that the DAG is enabled and the scheduler is running.", "dag", run.ended_at)
+        yield Need(LATE, "", what, "See that the DAG is enabled and the scheduler is running.", "dag", ended_at)
 
 
 def _usual(gaps: list[timedelta]) -> timedelta:
@@ -94,10 +98,12 @@ def _of_a_manager(job: Job, run: Any) -> Iterator[Need]:
     if run and run.error:
         error = run.error.removeprefix(f"{job.manager}: ")
         yield _failure(site, manager_id, f"The last run failed. {error}", run.failing_since)
+    elif job.problem:
+        yield _failure(site, manager_id, f"Its runs will fail. {job.problem}", None)
     for text in useless_reminders(site, job.manager):
         advice = "Sign up on the site, have yourself reminded, and try the link. Stop the site until it works."
         yield Need("dead_link", manager_id, text, advice, link("", "managers", manager_id))
-    if not job.planner.table.has_plans():
+    if not job.planner.table.stocktake():
         return  # No run has looked at its accounts yet, so nothing has halted or is late.
     if (
         job.reader.closure
@@ -107,19 +113,25 @@ def _of_a_manager(job: Job, run: Any) -> Iterator[Need]:
         advice = "Mend that in the application. Nobody is purged until grace has passed after that."
         yield Need("closed", manager_id, describe_closure(job.reader.closure), advice, link("", "managers", manager_id))
         return  # The other items would only follow from it.
-    if groups := job.planner.table.held_in_trash():
-        what = f"Accounts stay in our trash, and keep their names: {_by_reason(groups)}."
-        advice = "Look at each in the application, and delete or move it there."
-        yield Need("held_in_trash", manager_id, what, advice, link("", "trash", manager=manager_id))
     if not (limit := limit_of(job)).permit():
         advice = "Look at the list. If it is right, confirm its number."
         what = limit.describe(limit.count_candidates())
         yield Need("halted_purge", manager_id, what, advice, link("", "purge", manager=manager_id))
-    for wave in (waves := Waves(job)).waiting:
+    for wave in (waves := job.planner.waves()).waiting:
         advice = "Look at them. Have the reminders sent if they are people, and waive them if they are bots."
         place = link("", "wave", manager=manager_id)
-        yield Need("wave", manager_id, waves.describe(wave), advice, place, wave.first_reminder_at, str(wave.day))
-    yield from _groundless(job, waves)
+        yield Need("wave", manager_id, waves.describe(wave), advice, place, instance=str(wave.day))
+    if job.planner.table.has_plans():
+        yield from _groundless(job, waves)
+        yield from _held(job)
+
+
+def _held(job: Job) -> Iterator[Need]:
+    manager_id = job.manager.id
+    if groups := job.planner.table.held_in_trash():
+        what = f"Accounts stay in our trash, and keep their names: {_by_reason(groups)}."
+        advice = "Look at each in the application, and delete or move it there."
+        yield Need("held_in_trash", manager_id, what, advice, link("", "trash", manager=manager_id))
     if (former := job.planner.table.unseen_former_members()).accounts:
         what = f"{former.accounts} account(s) have turned up as pending, and may be former members or an import."
         advice = "They are held. Look at them, release any that are really new, and mark them as seen."

@@ -19,7 +19,7 @@ def restore(site: Site, manager_id: str, account_id: str) -> None:
     if not manager:
         raise EscalationError("Its manager does not exist any more.")
     site.ledger.create()
-    job, _ = Job.or_all_off(site, manager)
+    job = Job.despite_bad_settings(site, manager)
 
     def attempt() -> None:
         with exclusive(site):
@@ -30,7 +30,7 @@ def restore(site: Site, manager_id: str, account_id: str) -> None:
                 raise EscalationError(f"It has to be moved by hand, because {timeline.account.held}.")
             if not locked:
                 raise Busy("the site is writing to it")
-            trash.restore(site, manager, timeline)
+            trash.restore(site, manager, timeline, **{"mail_again": True} if timeline.account.was_clicked else {})
             if site.store.renew:
                 _revive_link(site, job.reader, account_id)
 

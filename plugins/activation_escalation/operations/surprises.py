@@ -7,13 +7,14 @@ from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import Site
 from activation_escalation.engine.stocktake import missed_hours
 from activation_escalation.engine.survey import Survey
+from activation_escalation.ledger import totals
 from activation_escalation.ledger.plans import Filter
-from activation_escalation.ledger.records import latest_reminded, sites_with_our_accounts
+from activation_escalation.ledger.records import sites_with_our_accounts
 from activation_escalation.model import Account, Manager
 from activation_escalation.schedule.timeline import PURGE, RESEND
 from activation_escalation.settings.durations import format_duration
 
-ENOUGH_TO_JUDGE, REMINDERS_LOOKED_AT = 50, 500
+ENOUGH_TO_JUDGE = 50
 _YEAR = timedelta(days=365)
 
 
@@ -30,10 +31,8 @@ def surprises(job: Job, found: Survey) -> Iterator[str]:
 
 def useless_reminders(site: Site, manager: Manager) -> Iterator[str]:
     """We cannot open a link ourselves, but a dead kind of link shows in what people do."""
-    reminded = latest_reminded(site.ledger, manager.id, REMINDERS_LOOKED_AT)
-    left_alone = [each.id for each in reminded if not each.is_taken]
-    if len(reminded) >= ENOUGH_TO_JUDGE and not site.store.finder.activated(manager, left_alone):
-        yield f"None of the last {len(reminded)} accounts that were reminded has activated, so the link may be dead."
+    if (count := totals.reminders_in_vain(site.ledger, site.settings.timezone, manager.id)) >= ENOUGH_TO_JUDGE:
+        yield f"Nobody has activated after any of the last {count} reminders, so the link may be dead."
 
 
 def _first_run(job: Job, found: Survey) -> Iterator[str]:

@@ -9,7 +9,6 @@ from activation_escalation.engine.stocktake import missed_hours
 from activation_escalation.engine.survey import Survey, survey
 from activation_escalation.model import Manager
 from activation_escalation.purging.limit import Permit, limit_of
-from activation_escalation.reminding.waves import Waves
 from activation_escalation.schedule.timeline import PURGE, RESEND
 
 
@@ -38,7 +37,9 @@ class Tally:
 
 
 def tally(site: Site, manager: Manager, known_actions: Collection[str] | None) -> Tally:
-    job, problem = Job.or_all_off(site, manager, known_actions)
+    job = Job.despite_bad_settings(site, manager, known_actions)
     found = survey(job.planner.plans, job.trash, job.policy, job.clock.as_of)
-    in_waves = sum(wave.due for wave in Waves(job).waiting) if RESEND in found.due else 0
-    return Tally(manager, job, problem, found, job.trash.count(), list(missed_hours(site, job.planner.table)), in_waves)
+    in_waves = sum(wave.due for wave in job.planner.waves().waiting) if RESEND in found.due else 0
+    return Tally(
+        manager, job, job.problem, found, job.trash.count(), list(missed_hours(site, job.planner.table)), in_waves
+    )

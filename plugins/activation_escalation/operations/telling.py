@@ -54,10 +54,9 @@ def tell(site: Site, find_needs: Callable[[], Needs], listeners: Sequence[Listen
     """Each listener gets one notification with all that is news to it. Returns the whole list."""
     site.db.lock("telling")  # Two runs may end together.
     try:
-        items, is_complete = find_needs()
+        items, looked_at = find_needs()
         present = {need.key: need for need in items if need.kind != LATE}
-        noted = {key: (need.since or site.db.now(), need.what) for key, need in present.items()}
-        memory.note(site.ledger, noted, is_complete=is_complete)
+        memory.note(site.ledger, present, looked_at)
         for listener in listeners:
             if news := [row for row in memory.untold(site.ledger, listener.id) if row.is_gone or row.key in present]:
                 _tell_one(site, listener, news, present)

@@ -11,7 +11,6 @@ from activation_escalation.errors import EscalationError
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.plans import Filter
 from activation_escalation.model import Manager
-from activation_escalation.reminding.waves import Waves
 from activation_escalation.text.addresses import address_fault, parse_address
 
 MOST_LOOKED_AT, DOMAINS_SHOWN = 10_000, 10
@@ -40,8 +39,8 @@ class Portrait(NamedTuple):
 def find_waves(site: Site, managers: Iterable[Manager]) -> list[Wave]:
     """Also those whose reminders are not due yet, so that an operator can decide early."""
     found = []
-    for job, _ in (Job.or_all_off(site, manager) for manager in managers):
-        waves = Waves(job)
+    for job in (Job.despite_bad_settings(site, manager) for manager in managers):
+        waves = job.planner.waves()
         found += [Wave(job, each.day, each.accounts, waves.describe(each)) for each in waves.days.values()]
     return found
 
@@ -73,6 +72,7 @@ def decide(waves: list[Wave], number: int, *, send: bool) -> str:
             raise EscalationError(f"The wave now has {len(rows)} accounts, not {number}, so nothing is decided.")
         last_row = job.site.ledger.last_row()
         job.site.ledger.record_identities(job.manager.id, rows, Event.WAVE_SENT if send else Event.WAIVED)
+        job.planner.table.mark_wave_decided(wave.day, number, is_sent=send)
         job.planner.replan_touched(last_row)
     if send:
         return f"The {number} accounts get their reminders, at most {job.policy.max_reminders} in a run."

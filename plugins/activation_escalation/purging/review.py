@@ -23,7 +23,7 @@ MOST_RESTORED_IN_A_BATCH = 10
 MOST_TIDIED = 250
 
 
-class Fate(Enum):
+class Ruling(Enum):
     NOT_LISTED = auto()
     IN_USE = auto()
     STAYS = auto()
@@ -35,7 +35,7 @@ class Fate(Enum):
 
 
 class Decision(NamedTuple):
-    fate: Fate
+    ruling: Ruling
     outcome: Outcome
     timeline: Timeline | None = None
     reason: str = ""
@@ -84,51 +84,51 @@ class Review:
 
     def _if_missing(self, account: Account, entry: Any, is_erased: bool) -> Decision:
         if not entry:
-            return Decision(Fate.NOT_LISTED, Outcome(account, "left", "left, because it has been restored"))
+            return Decision(Ruling.NOT_LISTED, Outcome(account, "left", "left, because it has been restored"))
         if is_erased and entry.receipt.get("requested"):
-            return Decision(Fate.DELETED_BY_REQUEST, Outcome(account, "deleted", BY_REQUEST))
+            return Decision(Ruling.DELETED_BY_REQUEST, Outcome(account, "deleted", BY_REQUEST))
         if is_erased:
-            return Decision(Fate.DELETED_BY_SOMEONE_ELSE, Outcome(account, "erased", "was deleted by someone else"))
+            return Decision(Ruling.DELETED_BY_SOMEONE_ELSE, Outcome(account, "erased", "was deleted by someone else"))
         text = "left for good, because it has activated, or someone took it out of our trash"
-        return Decision(Fate.TAKEN_OUT, Outcome(account, "released", text))
+        return Decision(Ruling.TAKEN_OUT, Outcome(account, "released", text))
 
     def _if_found(self, account: Account, timeline: Timeline, entry: Any, is_locked: bool) -> Decision:
         if held := timeline.held_in_trash:
-            return Decision(Fate.STAYS, Outcome(account, "held", f"held in the trash, because {held}"))
+            return Decision(Ruling.STAYS, Outcome(account, "held", f"held in the trash, because {held}"))
         reason = CLICKED if timeline.account.was_clicked else timeline.reason_to_restore(self._reader.clock.now())
         if not reason and entry.trashed_at >= self._cutoff:
-            return Decision(Fate.STAYS, Outcome(account, "stays", ""))
+            return Decision(Ruling.STAYS, Outcome(account, "stays", ""))
         if not is_locked:
-            return Decision(Fate.IN_USE, Outcome(account, "left", IN_USE))
+            return Decision(Ruling.IN_USE, Outcome(account, "left", IN_USE))
         if reason:
             text = f"restored, because {reason}{'; the next run mails the link again' if reason == CLICKED else ''}"
-            return Decision(Fate.RESTORE, Outcome(account, "restored", text), timeline, reason)
-        return Decision(Fate.DELETE, Outcome(account, "deleted", "deleted"), timeline)
+            return Decision(Ruling.RESTORE, Outcome(account, "restored", text), timeline, reason)
+        return Decision(Ruling.DELETE, Outcome(account, "deleted", "deleted"), timeline)
 
     def carry_out(self, accounts: Sequence[Account], locked: set[str]) -> list[Outcome]:
         """Where the site is to delete, those whose outcome is "deleted" are only cleared for that."""
-        decisions, ids = [], defaultdict[Fate, list[str]](list)
+        decisions, ids = [], defaultdict[Ruling, list[str]](list)
         for decision in self.decide(accounts, locked):
             decisions.append(decision)
-            ids[decision.fate].append(decision.outcome.account.id)
-            if decision.fate is Fate.RESTORE and decision.timeline:
+            ids[decision.ruling].append(decision.outcome.account.id)
+            if decision.ruling is Ruling.RESTORE and decision.timeline:
                 how = {"mail_again": True} if decision.reason == CLICKED else {"keeps_clock": True}
                 restore(self._site, self._manager, decision.timeline, reason=decision.reason, **how)
-                if len(ids[Fate.RESTORE]) == MOST_RESTORED_IN_A_BATCH:
+                if len(ids[Ruling.RESTORE]) == MOST_RESTORED_IN_A_BATCH:
                     break
-        if ids[Fate.DELETE]:
+        if ids[Ruling.DELETE]:
             self._reader.insist_on_being_open()
             if not self._site.settings.delete_request:
-                self._delete([each.timeline for each in decisions if each.fate is Fate.DELETE and each.timeline])
-        if self._site.store.trash and (erased := ids[Fate.DELETED_BY_REQUEST] + ids[Fate.DELETED_BY_SOMEONE_ELSE]):
+                self._delete([each.timeline for each in decisions if each.ruling is Ruling.DELETE and each.timeline])
+        if self._site.store.trash and (erased := ids[Ruling.DELETED_BY_REQUEST] + ids[Ruling.DELETED_BY_SOMEONE_ELSE]):
             self._site.store.trash.tidy(erased)
-        self._trash.close(ids[Fate.DELETED_BY_REQUEST], Event.DELETED, by=THE_SITE)
-        self._trash.close(ids[Fate.DELETED_BY_SOMEONE_ELSE], Event.DELETED, by="someone else")
-        if taken_out := ids[Fate.TAKEN_OUT]:
+        self._trash.close(ids[Ruling.DELETED_BY_REQUEST], Event.DELETED, by=THE_SITE)
+        self._trash.close(ids[Ruling.DELETED_BY_SOMEONE_ELSE], Event.DELETED, by="someone else")
+        if taken_out := ids[Ruling.TAKEN_OUT]:
             self._trash.close(taken_out, Event.LEFT_TRASH)
             activated = self._site.store.finder.activated(self._manager, taken_out)
             self._site.ledger.note_activations(self._manager.id, activated)
-        self._trash.settle(ids[Fate.STAYS])
+        self._trash.settle(ids[Ruling.STAYS])
         return [decision.outcome for decision in decisions]
 
     def _delete(self, timelines: Sequence[Timeline]) -> None:

@@ -22,7 +22,8 @@ from activation_escalation.purging.trashing import describe_trashing, trash_batc
 from activation_escalation.schedule.timeline import PURGE, trash_cutoff
 
 SETTLING_SECONDS = 5.0
-_NEVER = datetime(1, 1, 2, tzinfo=UTC)
+_DELETE_NOBODY = datetime(1, 1, 2, tzinfo=UTC)
+"""As the cut-off for deletion: nothing was trashed before it."""
 
 
 class Purge(Step):
@@ -40,7 +41,7 @@ class Purge(Step):
         except Closed:  # A click that raced with an earlier batch still needs its second look.
             permit = None
         with _postponing(job.report):
-            _review_trash(job, _deletion_cutoff(job) if permit else _NEVER)
+            _review_trash(job, _deletion_cutoff(job) if permit else _DELETE_NOBODY)
             tidy_leftovers(job.site)
         if not permit:
             _halt(job)
@@ -56,7 +57,7 @@ class Purge(Step):
             _halt(job)
             return
         report, keep, permit = job.report, job.policy.keep_in_trash, _permit(job)
-        review = Review(job.site, job.reader, _deletion_cutoff(job))
+        review = Review(job.site, job.reader, _deletion_cutoff(job) if permit else _DELETE_NOBODY)
         for page in job.trash.to_review():
             for account, kind, text in (each.outcome for each in review.decide(page, {each.id for each in page})):
                 if text:
@@ -66,8 +67,9 @@ class Purge(Step):
             for timeline in job.reader.load(ids):
                 if PURGE in job.reader.verdict(timeline).steps:
                     text = f"would be {describe_trashing(job.site, timeline)}"
-                    report.add(timeline.account, "trashed", text if keep else f"{text}, and deleted")
-                    report.counts.update([] if keep else ["deleted"])
+                    text += ("" if keep else ", and deleted") + ("" if permit else ", once the purge is confirmed")
+                    report.add(timeline.account, "trashed" if permit else None, text)
+                    report.counts.update(["deleted"] if permit and not keep else [])
         if not permit:
             _halt(job)
 
@@ -102,7 +104,7 @@ def _note(job: Job, outcome: Outcome) -> None:
 
 
 def _deletion_cutoff(job: Job) -> datetime:
-    return trash_cutoff(job.policy.keep_in_trash, job.clock.as_of) if job.policy.purge_after else _NEVER
+    return trash_cutoff(job.policy.keep_in_trash, job.clock.as_of) if job.policy.purge_after else _DELETE_NOBODY
 
 
 def _trash_all(job: Job, permit: Permit) -> None:

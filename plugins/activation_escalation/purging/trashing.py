@@ -38,7 +38,7 @@ def trash_batch(
         else:
             outcomes.append(Outcome(account, "trashed", describe_trashing(site, timeline)))
             taken.append(timeline)
-    # The application may clear a sign of interest that we have just seen, and its trash may hide the rest.
+    # Remember what we have just seen, such as a password reset: in the trash it may not be readable.
     planner.save([each for each in fresh.values() if each.sighting != each.history.sighting])
     if taken:
         trash = site.store.trash

@@ -6,6 +6,7 @@ from typing import Any
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
 from activation_escalation.model import Account
+from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.settings.policy import DEFAULT_GRACE
 from activation_escalation.text.addresses import inbox_of
 from activation_escalation.text.privacy import digest, scrub
@@ -43,10 +44,11 @@ class Inboxes:
         self._claimed.remove(lock := f"inbox {inbox_digest(account)}")
         self._site.db.unlock(lock)
 
-    def reason_to_spare(self, account: Account, unrecorded_mails: int = 0) -> str | None:
+    def reason_to_spare(self, timeline: Timeline, unrecorded_mails: int = 0) -> str | None:
+        account = timeline.account
         if account.unmailable:
             return scrub(account.unmailable)
-        if account.plain_address in self._members:
+        if account.plain_address in self._members and not timeline.history.is_owed_its_link:
             return "an activated account has its address"
         if self._recent_mails(account).accepted + unrecorded_mails >= MOST_MAILS:
             return f"its inbox has just had {MOST_MAILS} reminders"

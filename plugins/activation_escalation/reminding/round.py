@@ -101,7 +101,7 @@ class Round:
             self._report.add(account, "left", reason)
         elif not number:
             self._recorder.record(account, 0)
-        elif reason := self._inboxes.reason_to_spare(account):
+        elif reason := self._inboxes.reason_to_spare(timeline):
             detail = {"address": account.address_digest, "reason": reason, "unmailable": bool(account.unmailable)}
             self._site.ledger.record(self._reader.manager.id, [account], Event.SPARED, reminder=number, **detail)
             self._report.add(account, "spared", f"gets no reminder {number}, because {reason}")

@@ -7,10 +7,10 @@ from contextlib import closing
 from activation_escalation.engine.job import Job
 from activation_escalation.engine.selection import due
 from activation_escalation.engine.step import Step
+from activation_escalation.engine.waves import Waves
 from activation_escalation.ledger.events import Event
 from activation_escalation.reminding.inboxes import Inboxes, inbox_digest
 from activation_escalation.reminding.round import Round
-from activation_escalation.reminding.waves import Waves
 from activation_escalation.schedule.timeline import RESEND, Timeline
 from activation_escalation.text.addresses import address_fault
 
@@ -27,7 +27,7 @@ class Resend(Step):
     def run(self, job: Job) -> None:
         job.reader.insist_on_being_open()
         sent_before = job.site.ledger.reminded_in_this_run(job.manager.id) if job.run.is_retry else 0
-        with closing(self._due(job, waves := Waves(job))) as pages:
+        with closing(self._due(job, waves := job.planner.waves())) as pages:
             Round(job.site, job.reader, job.report, pages, job.policy.max_reminders - sent_before).send()
         if waves.waiting:
             raise waves.halted()
@@ -37,7 +37,7 @@ class Resend(Step):
 
     def rehearse(self, job: Job) -> None:
         job.reader.insist_on_being_open()
-        self._rehearse(job, self._due(job, waves := Waves(job)))
+        self._rehearse(job, self._due(job, waves := job.planner.waves()))
         if waves.waiting:
             raise waves.halted()
 
@@ -53,7 +53,7 @@ class Resend(Step):
                     return
                 if not number:
                     report.add(account, None, "would get the flag that it is owed")
-                elif reason := inboxes.reason_to_spare(account, mails[inbox_digest(account)]):
+                elif reason := inboxes.reason_to_spare(timeline, mails[inbox_digest(account)]):
                     report.add(account, "spared", f"would get no reminder {number}, because {reason}")
                 elif fault := address_fault(account.email):
                     report.add(account, "dead_address", f"would not be mailed: {fault}")

@@ -36,7 +36,7 @@ class Plan(NamedTuple):
     waits_for_hours: bool
     was_reminded: bool
     counts_for_wave: bool
-    """It is pending and not held, and no operator has decided on it as part of a wave."""
+    """It has a reminder to come, and no operator has decided on it as part of a wave."""
     groundless_since: datetime | None
     """When its age reached `purge_after`, if it has to be warned before it may go."""
 
@@ -49,7 +49,8 @@ class Plan(NamedTuple):
 
 def plan_of(timeline: Timeline, now: datetime) -> Plan:
     account = timeline.account
-    step, step_at = next(iter(timeline.upcoming(now)), (None, None))
+    upcoming = timeline.upcoming(now)
+    step, step_at = next(iter(upcoming), (None, None))
     kind = (step or "none").partition(" ")[0]
     is_left_alone = bool(timeline.held or timeline.is_trashed)
     reminder = None if is_left_alone else timeline.next_reminder(now)
@@ -80,6 +81,7 @@ def plan_of(timeline: Timeline, now: datetime) -> Plan:
         is_overdue=not timeline.is_trashed and bool(timeline.reason_for_late_purge(now)),
         waits_for_hours=timeline.verdict(now, now).waits,
         was_reminded=timeline.was_reminded,
-        counts_for_wave=not (is_left_alone or timeline.history.is_wave_decided),
+        counts_for_wave=not timeline.history.is_wave_decided
+        and any(name.startswith("reminder ") for name, _ in upcoming),
         groundless_since=None if is_left_alone else timeline.groundless_since,
     )

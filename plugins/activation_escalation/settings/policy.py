@@ -120,7 +120,9 @@ class Policy(Section):
         description="With more pending sign-ups from one day, their reminders wait. A number, “auto” or “off”.",
     )
     activation_url: Link = Field(default="", title="Activation link", description="With {key} where the key goes.")
-    actions: ActionPeriods = Field(default={}, title="Actions", description="As in “webhook: 7 days”.")
+    actions: ActionPeriods = Field(
+        default={}, title="Actions", description="As in “webhook: 7 days”, or “webhook: off”."
+    )
     purge_waits_for: Names = Field(default=(), title="Purge waits for", description="Names of actions.")
     template: Annotated[Template | None, PlainValidator(_template)] = None
     translations: Annotated[Mapping[str, Template], PlainValidator(read_translations)] = {}

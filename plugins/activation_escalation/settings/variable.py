@@ -1,5 +1,6 @@
 """The Variable: what holds for the whole site."""
 
+import json
 import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -28,7 +29,7 @@ from activation_escalation.settings.fields import (
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.request import Request, read_request
 from activation_escalation.text.addresses import Mailbox, parse_mailbox
-from activation_escalation.text.cleaning import keyed, read_json, suggest, trim, word
+from activation_escalation.text.cleaning import MAX_CHARACTERS, keyed, read_json, suggest, trim, word
 from activation_escalation.text.privacy import digest
 from activation_escalation.text.site_names import NAME
 
@@ -173,13 +174,14 @@ def read_variable(variable: str | Mapping[str, Any], models: Mapping[str, type[S
 
 def salvage(variable: str, name: str, problem: str) -> Settings:
     """The keys of a refused Variable that are enough to stop the site, and to tell someone of the trouble."""
-    given, usable = {}, {}
-    with suppress(SettingsError):
-        given = read_keys(read_json(variable, name), name)
-    for key in given.keys() & {"accounts_conn_id", "smtp_conn_id", "sender", "notify", "timezone"}:
-        with suppress(SettingsError):
-            read_section(Settings, {key: given[key]}, name)
-            usable[key] = given[key]
+    usable = {}
+    for key in ("accounts_conn_id", "smtp_conn_id", "sender", "notify", "timezone"):
+        # Each is read by itself, because the text as a whole may not be JSON.
+        if found := re.search(rf'(?i)"\s*{key}\s*"\s*:\s*', variable[:MAX_CHARACTERS]):
+            with suppress(ValueError, RecursionError, SettingsError):
+                value, _ = json.JSONDecoder().raw_decode(variable, found.end())
+                read_section(Settings, {key: value}, name)
+                usable[key] = value
     settings = read_section(Settings, usable, name)
     settings._name, settings._problem = name, problem
     return settings

@@ -13,9 +13,11 @@ from typing import Any
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import Site
 from activation_escalation.engine.survey import Survey
+from activation_escalation.engine.waves import Waves
 from activation_escalation.errors import SettingsError
 from activation_escalation.model import Manager
-from activation_escalation.schedule.timeline import DELETE, PURGE, Timeline
+from activation_escalation.purging.limit import limit_of
+from activation_escalation.schedule.timeline import DELETE, PURGE, RESEND, Timeline
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.fields import BadSetting, read_section, whole_number
 from activation_escalation.settings.policy import Policy
@@ -184,11 +186,14 @@ class Proposal:
     def newly_due(self) -> Survey:
         """What would be due at once that is not due as things stand."""
         job = Job(self._site, self._manager, Run(), self.resolved)
-        current = self._current or Policy()  # If its runs fail, nothing is due.
+        current, now = Job.despite_bad_settings(self._site, self._manager), job.clock.now()
+        will_halt = not limit_of(job).permit()
+        has_halted = not will_halt and not limit_of(current).permit()
+        waves, current_waves = job.planner.waves(), current.planner.waves()
         due: Counter[str] = Counter()
-        now = job.clock.now()
         for timeline in job.planner.everyone():
-            due.update(_due_steps(timeline, now) - _due_steps(replace(timeline, policy=current), now))
+            before = _due_steps(replace(timeline, policy=current.policy), now, current_waves)
+            due.update(_due_steps(timeline, now, waves) - (before - {PURGE, DELETE} if has_halted else before))
         to_delete = due.pop(DELETE, 0)
         return Survey(due=dict(due), to_delete=to_delete)
 
@@ -211,10 +216,10 @@ def _in_short(key: str, value: Any, earlier: Any) -> str:
     return str(value or "none")
 
 
-def _due_steps(timeline: Timeline, now: datetime) -> set[str]:
+def _due_steps(timeline: Timeline, now: datetime, waves: Waves) -> set[str]:
     if timeline.is_trashed:
         return {step for step, moment in timeline.upcoming(now) if step == DELETE and moment < now}
-    steps = set(timeline.verdict(now, now).steps)
+    steps = set(timeline.verdict(now, now).steps) - ({RESEND} if waves.includes(timeline) else set())
     return steps | {DELETE} if PURGE in steps and not timeline.policy.keep_in_trash else steps
 
 

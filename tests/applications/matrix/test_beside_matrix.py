@@ -165,6 +165,9 @@ CLOSURES = {
     "may not read the manager": "UPDATE sq_ast_perm SET granted = '0' WHERE assetid = '59'",
     "has no URL": "DELETE FROM sq_ast_lookup WHERE assetid = '59'",
     "is not TYPE_2": "UPDATE sq_ast_lnk SET link_type = 1 WHERE minorid = '72'",
+    "no group to put": "UPDATE sq_ast_attr_val "
+    "SET custom_val = CASE attrid WHEN 2179 THEN 'a:1:{i:9999;i:1;}' ELSE 'a:0:{}' END"
+    " WHERE assetid = '59' AND attrid IN (2179, 2181)",
     "has no group": "DELETE FROM sq_ast_attr_val WHERE assetid = '59' AND attrid IN (2179, 2181)",
 }
 
@@ -199,6 +202,31 @@ def test_after_a_closure_people_get_grace_and_the_trash_waits_meanwhile(site):
     site.wait(days=0.3)
     site.run()
     assert site.story("a_resend")["state"] == "trashed"
+
+
+def test_a_manager_with_only_dynamic_locations_is_open(site):
+    site.sql(CLOSURES["has no group"])
+    site.put("Join", "create_location_dynamic", 'a:1:{i:0;s:3:"any";}')
+    assert site.run()["reminded"] == 8
+
+
+def test_a_manager_that_comes_back_from_being_skipped_gives_grace(matrix):
+    matrix.sign_up("ann", days=4)
+    for validates in ("1", "0", "1"):
+        matrix.put("Join", "use_email_validation", validates)
+        matrix.run()
+        matrix.wait(days=12)
+    assert matrix.names() == ["ann"]
+
+
+def test_a_restore_leaves_a_password_reset_working(with_resets):
+    site, user = with_resets, asset("a_purge")
+    site.set(keep_in_trash="7 days")
+    site.run()
+    site.sql("SELECT sample.link(%s, %s, 1, 'a reset key')", RESETS, user)
+    site.wait(minutes=5)
+    assert (site.run()["restored"], site.run()["trashed"]) == (1, 0)
+    assert (groups(site, user), site.faults()) == ([PENDING, RESETS], [])
 
 
 def test_a_closed_manager_with_nothing_due_stays_green(matrix):

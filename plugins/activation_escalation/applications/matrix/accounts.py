@@ -65,10 +65,13 @@ class Accounts:
         return int(self.db.value(SQL["count_pending"], **self.about(manager)))
 
     @cached_property
+    def reset_groups(self) -> list[str]:
+        return [group for (group,) in self.db.run(SQL["reset_groups"])]
+
+    @cached_property
     def user_parameters(self) -> dict[str, str]:
         attributes = [attribute for each in self.user_types.values() for attribute in each]
-        reset_groups = array(group for (group,) in self.db.run(SQL["reset_groups"]))
-        return {"user_types": array(self.user_types), "reset_groups": reset_groups} | {
+        return {"user_types": array(self.user_types), "reset_groups": array(self.reset_groups)} | {
             wanted: array(attrid for attrid, name, _ in attributes if name == wanted)
             for wanted in ("username", "email", "login_date")
         }

@@ -63,8 +63,10 @@ class Moves:
         ids, types, values = map(array, zip(*links, strict=True))
         return dict(self._run("link", under=parent, ids=ids, types=types, values=values, updated=updated).fetchall())
 
-    def _hang(self, parent: str, links: Sequence[tuple[str, int, str]], children: Sequence[Any]) -> dict[str, int]:
-        linkids = self._link(parent, links)
+    def _hang(
+        self, parent: str, links: Sequence[tuple[str, int, str]], children: Sequence[Any], updated: str | None = None
+    ) -> dict[str, int]:
+        linkids = self._link(parent, links, updated)
         below = defaultdict(list)
         for child in children:
             below[child.majorid].append(child.linkid)
@@ -118,6 +120,8 @@ class Moves:
         _, old_type, key = kept.split(":", 2)
         link_type = 1 if self._site.is_stock else int(old_type)  # Stock Matrix activates TYPE_1 links only.
         self._hang(group, [(user, link_type, key)], children)
+        for reset in (link for link in links if link.link_type < 8 and link.majorid in self._accounts.reset_groups):
+            self._hang(reset.majorid, [(user, reset.link_type, reset.value)], children, reset.updated.isoformat())
         flagged = next((link.updated.isoformat() for link in links if link.value == RESENT), receipt.get("flagged"))
         if flagged:
             self._link(group, [(user, 8, RESENT)], flagged)

@@ -55,10 +55,14 @@ SELECT CASE WHEN status < 16 THEN 'the manager is not Live in Matrix'
                 THEN 'the manager has no URL in Matrix'
             WHEN NOT EXISTS (SELECT FROM sq_ast_lnk WHERE minorid = :parent AND majorid = :id AND link_type = 2)
                 THEN 'the manager''s link to its pending group is not TYPE_2'
-            WHEN (SELECT bool_and(coalesce(custom_val, default_val) = 'a:0:{}') FROM sq_ast_attr attribute
+            WHEN (SELECT bool_and(CASE WHEN attribute.name = 'create_location' THEN NOT EXISTS (
+                              SELECT FROM regexp_matches(custom_val, '[:"]([0-9]+)"?;i:[0-9]+;', 'g') AS location(id)
+                              JOIN sq_ast target ON target.assetid = location.id[1])
+                          ELSE coalesce(custom_val, default_val) IN (default_val, 'a:0:{}') END)
+                  FROM sq_ast_attr attribute
                   LEFT JOIN sq_ast_attr_val own ON assetid = :id AND own.attrid = attribute.attrid AND contextid = 0
                   WHERE attribute.type_code = sq_ast.type_code
-                    AND attribute.name IN ('create_location', 'create_location_optional', 'create_location_rules'))
+                    AND attribute.name ~ '^(create_location|additional_location_parents)')
                 THEN 'the manager has no group to put activated users in'
        END
 FROM sq_ast WHERE assetid = :id;

@@ -1,3 +1,4 @@
+CREATE INDEX ledger_activated ON activation_escalation.ledger (manager_id, id) WHERE detail ? 'after_reminder';
 CREATE INDEX ledger_operators ON activation_escalation.ledger (id) WHERE event IN ('stopped', 'resumed', 'former_members_seen');
 
 -- How many of a day's sign-ups were pending at once, for the last four weeks. The usual day is what waves are judged by.
@@ -5,6 +6,7 @@ CREATE TABLE activation_escalation.days (
     manager_id text NOT NULL,
     day        date NOT NULL,
     sign_ups   integer NOT NULL,
+    wave       text,  -- 'undecided', 'waived', or NULL for a usual day.
     PRIMARY KEY (manager_id, day)
 );
 
@@ -35,6 +37,7 @@ CREATE TABLE activation_escalation.totals (
 -- The items that need the operator, as the last run saw them, and who has been told of each.
 CREATE TABLE activation_escalation.needs (
     key         text PRIMARY KEY,
+    manager_id  text NOT NULL,
     since       timestamptz NOT NULL,
     what        text NOT NULL,
     gone_at     timestamptz,

@@ -32,7 +32,7 @@ def overview(visit: Visitor, page: PageNumber) -> Response:
             visit,
             "overview",
             site=site,
-            needs=needs(site, (jobs.get(each.id) or Job.or_all_off(site, each)[0] for each in managers)).items,
+            needs=needs(site, (jobs.get(each.id) or Job.despite_bad_settings(site, each) for each in managers)).items,
             summaries=summaries,
             runs=runs,
             months=totals.by_month(site.ledger, site.settings.timezone),

@@ -1,0 +1,73 @@
+"""`wave_limit`: days with so many pending sign-ups that their reminders wait for a decision."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+from statistics import median_low
+
+from activation_escalation.engine.plans import Plans
+from activation_escalation.engine.reader import Reader
+from activation_escalation.engine.site import Site
+from activation_escalation.errors import Halted
+from activation_escalation.ledger.plans import DAYS_REMEMBERED, PlanTable, SignUpDay
+from activation_escalation.schedule.timeline import Timeline
+from activation_escalation.settings.policy import AUTO
+from activation_escalation.text.site_names import command
+
+LEAST_AUTO_LIMIT, TIMES_THE_USUAL_DAY = 200, 10
+WEEK = timedelta(days=7)
+WAITS_IN_WAVE = "it signed up in a wave, which waits for a decision"
+
+
+def auto_limit(sign_ups: Mapping[date, int], today: date, purge_after: timedelta | None) -> int | None:
+    """None until there is a week of history.
+
+    A day that is missing had no sign-ups, unless it lies so far back that a purge may have removed them.
+    """
+    if min(sign_ups, default=today) > today - WEEK:
+        return None
+    days = [today - timedelta(days=back) for back in range(1, DAYS_REMEMBERED.days + 1)]
+    counts = [sign_ups.get(day, 0) for day in days if day in sign_ups or today - day < (purge_after or timedelta.max)]
+    return max(LEAST_AUTO_LIMIT, TIMES_THE_USUAL_DAY * median_low(counts or [0]))
+
+
+class Waves:
+    """One manager's. A day that `auto` has once called a wave stays one until it is decided, and is no usual day."""
+
+    def __init__(self, site: Site, reader: Reader, plans: Plans, table: PlanTable) -> None:
+        self._site, self._manager, self._zone = site, reader.manager, site.settings.timezone
+        policy, now = reader.policy, reader.clock.now()
+        self.limit = policy.wave_limit if isinstance(policy.wave_limit, int) else None
+        is_auto, undecided = policy.wave_limit == AUTO, set()
+        days = plans.sign_up_days(self._zone, now) if policy.reminder_periods and (self.limit or is_auto) else []
+        if is_auto and days:
+            remembered = table.remembered_days()
+            undecided = {each.day for each in remembered if each.wave == "undecided"}
+            sign_ups = {each.day: each.pending for each in days}
+            sign_ups |= {
+                each.day: 0 if each.wave else max(each.sign_ups, sign_ups.get(each.day, 0)) for each in remembered
+            }
+            purges = (policy.purge_after, self._manager.own_purge and self._manager.own_purge.after)
+            self.limit = auto_limit(
+                sign_ups, now.astimezone(self._zone).date(), min(filter(None, purges), default=None)
+            )
+        self.days = {
+            each.day: each
+            for each in sorted(days)
+            if each.accounts and (each.day in undecided or (self.limit and each.accounts > self.limit))
+        }
+
+    @property
+    def waiting(self) -> list[SignUpDay]:
+        """Those with a reminder that is due. Until then, people may yet activate."""
+        return [each for each in self.days.values() if each.due]
+
+    def includes(self, timeline: Timeline) -> bool:
+        return not timeline.history.is_wave_decided and timeline.created.astimezone(self._zone).date() in self.days
+
+    def describe(self, wave: SignUpDay) -> str:
+        why = f"more than the wave limit of {self.limit}" if self.limit and wave.accounts > self.limit else "in a wave"
+        return f"{wave.accounts} accounts signed up on {wave.day} and stayed pending, {why}, so their reminders wait."
+
+    def halted(self) -> Halted:
+        page, wave = self._site.page("wave", manager=self._manager.id), command(self._site.settings.full_name, "wave")
+        return Halted(f"{' '.join(map(self.describe, self.waiting))} Send or waive them at {page} or with {wave}.")
