@@ -43,3 +43,7 @@ class Closed(Halted):
 
 class NotFound(EscalationError):
     """There is no such manager or account."""
+
+
+class DeadLink(EscalationError):
+    """An example shows that the links in our reminders would not work."""

@@ -70,3 +70,18 @@ def test_nothing_is_sent_unsigned(matrix, receiver, log):
     assert matrix.attempt(actions=[Webhook()]).errors
     assert "must be whsec_" in log.text
     assert receiver.calls == []
+
+
+def test_a_deletion_is_posted_without_the_address_and_a_repeat_has_the_same_id(matrix, receiver):
+    hook, receiver.status = Webhook(name="gone", after_deletion=True), 500
+    matrix.set(actions={})
+    account_id = matrix.id("ann")
+    matrix.wait(days=20)
+    assert "gone failed" in matrix.attempt(actions=[hook]).error
+    receiver.status = 204
+    for _ in range(2):
+        matrix.run(actions=[hook])
+    first, second = receiver.calls
+    event = standardwebhooks.Webhook(SECRET).verify(second.body, second.headers)
+    assert (event["type"], event["data"]["account"]) == ("account.deleted", {"id": account_id, "username": "ann"})
+    assert (first.body, first.headers["webhook-id"]) == (second.body, second.headers["webhook-id"])

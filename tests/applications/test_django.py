@@ -25,7 +25,7 @@ def test_an_unknown_table_holds_a_user_until_it_is_listed(app, rule, log):
     app.sql("""INSERT INTO "Shop_profile" SELECT id FROM auth_user WHERE username = 'ann'""")
     assert app.run() == {"held": 1, "trashed": 1, "deleted": 1}
     assert "(ann): held, because the table shop_profile refers to it" in log.text
-    assert "owned_tables" in log.text
+    assert "owned_tables" not in log.text  # Following such advice has deleted administrators.
     app.settings["owned_tables"] = ["Shop_profile "]
     assert app.run() == {"reminded": 1}
     app.wait(days=4)

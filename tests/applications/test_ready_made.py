@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from support.apps import drafted
 from support.served_apps import PASSWORD, BetterAuth, Devise, DjangoHmac, Supabase
 
 slow = pytest.mark.slow
@@ -163,3 +164,39 @@ def test_another_applications_tables_are_refused_by_name(make_app):
     app = make_app(DjangoHmac)
     app.settings |= {"application": "devise", "user_table": "auth_user"}
     assert "has no column confirmation_token, so it does not hold the users of devise" in app.attempt().error
+
+
+def test_a_django_user_who_was_banned_in_the_admin_is_held_whatever_the_model_is_called(make_app):
+    app = make_app(DjangoHmac)
+    app.sign_up("banned", "ann", days=4)
+    app.ban("banned")
+    app.sql("UPDATE django_content_type SET model = 'member' WHERE model = 'user'")
+    app.sql("UPDATE django_admin_log SET object_repr = 'Mr B'; ALTER TABLE auth_user RENAME TO club_member")
+    app.settings["user_table"] = "club_member"
+    assert (app.run()["held"], app.sink.names) == (1, ["ann"])
+
+
+def test_supabases_link_is_promised_for_an_hour(make_app):
+    app = make_app(Supabase)
+    app.sign_up("ann", days=4)
+    app.run()
+    (expiry,) = app.column(
+        "SELECT to_char((confirmation_sent_at + '1 hour') AT TIME ZONE 'UTC', 'HH24:MI') FROM auth.users"
+    )
+    assert f"{expiry} UTC" in app.sink.received[0].body()
+
+
+@slow
+def test_better_auths_link_redirects_and_its_tables_may_have_plural_names(make_app):
+    app = make_app(BetterAuth)
+    app.settings["activation_url"] = app.settings["activation_url"].partition("&")[0]
+    app.sign_up("ann", days=4)
+    app.sign_up("bot", days=20)
+    app.set(keep_in_trash="1 day")
+    app.run()
+    assert app.ask("GET", app.sink.received[0].link).status_code == 302
+    app.wait(days=2)
+    for table in ("user", "account", "session", "verification"):
+        app.sql(f'ALTER TABLE "{table}" RENAME TO {table}s')
+    assert app.run()["deleted"] == 1
+    assert drafted(app).finding.startswith("Found better-auth")

@@ -1,64 +1,28 @@
 import json
+import re
 
 import pytest
+from django.test import override_settings
 
-from activation_escalation.errors import SettingsError
-from activation_escalation.operations.init import Given, init
-from support.apps import Matrix, Sql
+from activation_escalation.demo.processes import free_port
+from activation_escalation.text.links import ExampleLink
+from support.apps import Matrix, Sql, drafted
 from support.django_apps import Allauth, Registration
 from support.served_apps import BetterAuth, Devise, DjangoHmac, Supabase
 
-# In each, "bot" is an abandoned sign-up, and the others are not.
-UNKNOWN = {
-    "a time that is set": """
-        CREATE TABLE users (id bigserial PRIMARY KEY, name text, email text, email_verified_at timestamp,
-                            password text, created_at timestamp);
-        CREATE TABLE sessions (id text PRIMARY KEY, user_id bigint);
-        CREATE TABLE posts (id int PRIMARY KEY, author bigint REFERENCES users ON DELETE CASCADE);
-        CREATE TABLE profiles (user_id bigint REFERENCES users);
-        CREATE TABLE newsletter (id int PRIMARY KEY, email text, created_at timestamp);
-        INSERT INTO users (email, email_verified_at, created_at) SELECT name, at::timestamp, '2020-01-01'
-        FROM (VALUES ('bot', NULL), ('member', '2020-01-02'), ('author', NULL), ('visitor', NULL)) AS each(name, at);
-        INSERT INTO profiles SELECT id FROM users;
-        INSERT INTO posts VALUES (1, 3); INSERT INTO sessions VALUES ('', 4)""",
-    "flags and epochs in odd names": """
-        CREATE TABLE "User" ("userId" serial PRIMARY KEY, email text, "isVerified" bool, "isAdmin" bool,
-                             "createdTimestamp" bigint, last_login_unix bigint);
-        INSERT INTO "User" VALUES (1, 'bot', false, false, 1600000000000, 0), (2, 'member', true, false, 1600000000, 0),
-            (3, 'admin', false, true, 1600000000, 0), (4, 'seen', false, false, 1600000000, 5),
-            (5, 'new', false, false, extract(epoch FROM now()), 0), (6, 'undated', false, false, 0, 0)""",
-    "a status, and the address in another table": """
-        CREATE SCHEMA shop; CREATE TYPE standing AS ENUM ('active', 'pending_email');
-        CREATE TABLE shop.members (id int PRIMARY KEY, login text, status standing, joined_on date, password_hash text);
-        CREATE TABLE shop.member_emails (member int REFERENCES shop.members, email text, is_primary bool);
-        INSERT INTO shop.members VALUES (1, 'bot', 'pending_email', '2020-01-01'),
-            (2, 'member', 'active', '2020-01-01');
-        INSERT INTO shop.member_emails VALUES (1, 'bot', true), (2, 'member', true)""",
-}
+slow = pytest.mark.slow
+KINDS = [
+    Matrix,
+    Sql,
+    Registration,
+    Allauth,
+    DjangoHmac,
+    Supabase,
+    *(pytest.param(each, marks=slow) for each in (Devise, BetterAuth)),
+]
 
 
-def drafted(app, **given):
-    app.settings = {"timezone": "UTC"}
-    before = app.dump()
-    with app.site(read_only=True) as site:
-        draft = init(site, Given(**given))
-    assert app.dump() == before
-    app.settings = json.loads(json.dumps(draft.variable))
-    return draft
-
-
-@pytest.mark.parametrize(
-    "kind",
-    [
-        Matrix,
-        Sql,
-        Registration,
-        Allauth,
-        DjangoHmac,
-        Supabase,
-        *(pytest.param(each, marks=pytest.mark.slow) for each in (Devise, BetterAuth)),
-    ],
-)
+@pytest.mark.parametrize("kind", KINDS)
 def test_its_draft_reminds_with_a_link_that_works_and_its_grants_are_enough(make_app, kind):
     app = make_app(kind)
     application = app.settings.get("application", "matrix")
@@ -81,26 +45,106 @@ def test_its_draft_reminds_with_a_link_that_works_and_its_grants_are_enough(make
     assert (app.is_active("ann"), app.names()) == (True, ["ann", "old"])
 
 
-@pytest.mark.parametrize("schema", UNKNOWN)
-def test_on_an_unknown_schema_it_drafts_statements_that_take_only_the_abandoned(make_app, schema):
-    app = make_app(Sql, "empty", lambda _: None)
-    app.sql(UNKNOWN[schema])
-    draft = drafted(app)
-    assert (app.settings["application"], app.run()["trashed"], app.sink.attempts) == ("sql", 0, [])
-    marked = [line.partition("-- guess: ")[2] for line in app.settings["statements"]["pending"] if "guess" in line]
-    assert len(marked) >= 5
-    assert all(f"Guess: {meaning}." in draft.notes for meaning in marked)
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_example_link_gives_a_draft_whose_link_works_and_check_refuses_another_path(make_app, kind, log):
+    app = make_app(kind)
+    app.sign_up("ann", days=4)
+    app.sign_up("operator")
+    link, chosen = app.first_link("operator"), "django-allauth" if kind is Allauth else None
+    draft = drafted(app, link=link, sender="a@example.org", application=chosen, timezone=app.settings.get("timezone"))
+    assert "The example link is for account" in draft.finding
+    app.set(resend_after="3 days")
+    findings = app.findings(link)
+    assert ("error" in findings, "our link for it would work" in findings) == (False, True), findings
+    app.run()
+    app.follow(app.sink.to("ann")[0].link)
+    assert (app.is_active("ann"), app.is_active("operator")) == (True, False)
+
+    section = app.settings["managers"][app.manager] if kind is Matrix else app.settings
+    right = section["activation_url"]
+    section["activation_url"] = re.sub("(//[^/]*)", r"\1/old", right, count=1)
+    refusal = app.findings(link)
+    assert f"the site's are {right}: put that in activation_url" in refusal
+    token = ExampleLink(link).tokens[0]
+    assert token not in f"{draft}{findings}{refusal}{log.text}"
+    assert "error: The example link fits none" in app.findings("https://example.org/confirm/" + "7" * 32)
+
+
+@pytest.mark.parametrize(
+    ("kind", "secret"),
+    [
+        (Allauth, "django_secret_key"),
+        (DjangoHmac, "django_secret_key"),
+        pytest.param(BetterAuth, "better_auth_secret", marks=slow),
+    ],
+)
+def test_the_example_link_shows_a_wrong_secret_or_salt(make_app, kind, secret):
+    app = make_app(kind)
+    app.sign_up("operator")
+    link, application = app.first_link("operator"), app.settings["application"]
+    if kind is not BetterAuth:
+        app.settings["signing_salt"] = "pepper"
+        assert "error: The example link was not signed" in app.findings(link)
+        del app.settings["signing_salt"]
+    app.connections[secret]["password"] += "x"
+    assert "error: The example link was not signed" in app.findings(link)
+    assert "was not signed" in " ".join(drafted(app, link=link, application=application).notes)
+    assert "resend_after" not in app.settings["defaults"]
+
+
+def test_the_example_link_shows_which_column_django_signs(make_app):
+    app = make_app(DjangoHmac)
+    app.sign_up("operator")
+    app.update("operator", "email = username, username = 'nickname'")
+    link = app.first_link("operator")
+    assert "set username_column to email" in app.findings(link)
+    drafted(app, link=link, sender="a@example.org")
+    assert (app.settings["username_column"], "error" in app.findings(link)) == ("email", False)
+    app.settings["username_column"] = "emial"
+    assert "did you mean 'email'" in app.findings()
+
+
+def test_the_example_link_shows_that_allauth_stores_its_keys(make_app):
+    app = make_app(Allauth)
+    with override_settings(ACCOUNT_EMAIL_CONFIRMATION_HMAC=False):
+        app.sign_up("operator")
+    link = app.first_link("operator")
+    assert "set link_mode to stored" in app.findings(link)
+    drafted(app, link=link, sender="a@example.org", application="django-allauth")
+    assert (app.settings["link_mode"], "error" in app.findings(link)) == ("stored", False)
+
+
+def test_a_ready_made_application_is_offered_only_the_rows_that_every_sign_up_has(make_app):
+    app = make_app(DjangoHmac)
+    app.sign_up("bot1", "bot2", "bot3", "editor", days=20)
+    app.sql("""INSERT INTO auth_group VALUES (1, 'everyone'), (2, 'editors');
+        INSERT INTO auth_user_groups (user_id, group_id) SELECT id, 1 FROM auth_user;
+        INSERT INTO auth_user_groups (user_id, group_id) SELECT id, 2 FROM auth_user WHERE username = 'editor'""")
+    drafted(app)
+    assert app.settings["owned_tables"] == [
+        {"table": "auth_user_groups", "column": "user_id", "where": "group_id = '1'"}
+    ]
     app.set(purge_after="14 days")
     app.run()
-    assert app.column("SELECT username FROM activation_escalation.ledger WHERE event = 'deleted'") == ["bot"]
+    assert app.names() == ["editor"]
 
 
-def test_it_selects_nobody_where_nothing_shows_who_is_pending_and_refuses_a_database_without_users(make_app):
-    app = make_app(Sql, "empty", lambda _: None)
-    with pytest.raises(SettingsError, match="does not seem to have a table of users"):
-        drafted(app)
-    app.sql("CREATE TABLE users (id int PRIMARY KEY, email text); INSERT INTO users VALUES (1, 'a')")
-    assert drafted(app).finding.endswith(" 0 account(s) are pending.")
+def test_on_hosted_supabase_it_asks_for_no_grant_and_spares_the_mail_allowance(make_app):
+    app = make_app(Supabase)
+    app.settings["resend_request"] = {
+        "conn_id": "site_api",
+        "method": "POST",
+        "path": "/resend",
+        "json": {"email": "{email}"},
+    }
+    app.connections["site_api"] = {"host": f"http://127.0.0.1:{free_port()}"}
+    assert "warning: There is no send_rate" in app.findings()
+    app.sql("CREATE ROLE supabase_auth_admin; ALTER TABLE auth.users OWNER TO supabase_auth_admin")
+    draft = drafted(app)
+    assert (draft.grants, app.settings["send_rate"]) == ([], "1 per minute")
+    assert any(note.startswith("Connect as postgres") for note in draft.notes)
+    app.use_bare_role()
+    assert "Privileges are missing. Connect as postgres" in app.findings()
 
 
 def test_a_role_that_cannot_read_matrix_gets_its_grants_and_no_purge(matrix):

@@ -123,6 +123,7 @@ def test_accounts_without_a_ground_are_listed_by_reason_once_grace_has_passed(si
     site.run()
     assert kinds(site) == []
     site.wait(days=0.2)
+    site.run()
     assert "more than 3 days, and cannot be purged yet: 2 because it has to be reminded first" in site.needs()[0].what
     site.by_hand(by_hand.remind, "ann")
     site.by_hand(by_hand.keep, "bob", "asked")
@@ -147,6 +148,7 @@ def test_fifty_reminders_without_an_activation_are_listed_once_people_have_had_a
     assert kinds(site) == []
     for days, expected in ((1.1, ["dead_link"]), (0, []), (100, [])):
         site.wait(days=days)
+        site.sql("UPDATE activation_escalation.totals SET month = month - make_interval(months => %s)", int(days // 25))
         site.run()
         assert kinds(site) == expected
         site.follow(site.sink.received[0].link)

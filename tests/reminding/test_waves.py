@@ -88,7 +88,7 @@ def test_the_usual_day_is_remembered_after_its_accounts_are_purged(site):
     site.set(resend_after="1 second", purge_after="14 days", max_reminders=1)
     site.sign_up_unseen(*(f"bot{number}" for number in range(250)), days=0.001)
     site.run()
-    site.sign_up_unseen("drop", days=0.001)
+    site.sign_up_unseen("in_place_of_the_reminded", "drop", days=0.001)
     assert "more than the wave limit of 250" in site.attempt().error
 
 

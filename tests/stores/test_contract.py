@@ -370,9 +370,12 @@ def test_a_time_out_on_the_role_repeats_no_mail(app):
 def test_check_warns_when_fifty_were_reminded_and_none_activated(matrix):
     matrix.sign_up(*(f"user{number}" for number in range(49)), days=4)
     matrix.run()
+    matrix.wait(days=1.1)
     assert "may be dead" not in matrix.findings()
     matrix.sign_up_unseen("ann", days=4)
     matrix.run()
-    assert "None of the last 50 accounts that were reminded has activated" in matrix.findings()
+    matrix.wait(days=1.1)
+    assert "Nobody has activated after any of the last 50 reminders" in matrix.findings()
     matrix.follow(matrix.first_link("ann"))
+    matrix.run()
     assert "may be dead" not in matrix.findings()

@@ -9,7 +9,9 @@ from pathlib import Path
 from activation_escalation.demo import sample_site
 from activation_escalation.operations.check import check
 from activation_escalation.operations.history import history
+from activation_escalation.operations.init import Given, init
 from activation_escalation.operations.needs import needs
+from activation_escalation.text.links import ExampleLink
 from support.runner import Runner
 
 ROOT = Path(__file__).parents[2]
@@ -139,9 +141,11 @@ class App(Runner):
         with self.site() as site:
             return operation(site, site.manager(account["manager"]["id"]), account["id"], *arguments, **options)
 
-    def findings(self):
+    def findings(self, link=None):
         with self.site(read_only=True) as site:
-            return "\n".join(f"{finding.level}: {finding.text}" for finding in check(site, []))
+            return "\n".join(
+                f"{finding.level}: {finding.text}" for finding in check(site, [], link and ExampleLink(link))
+            )
 
     def needs(self):
         with self.site(read_only=True) as site:
@@ -338,3 +342,14 @@ class SqlWithTrash(Sql):
 
     def statements(self):
         return Path(__file__).with_name("full_statements.sql").read_text()
+
+
+def drafted(app, link=None, **given):
+    """Replaces its settings with what `init` drafts."""
+    app.settings = {"timezone": "UTC"}
+    before = app.dump()
+    with app.site(read_only=True) as site:
+        draft = init(site, Given(**given, example=link and ExampleLink(link)))
+    assert app.dump() == before
+    app.settings = json.loads(json.dumps(draft.variable))
+    return draft

@@ -11,7 +11,7 @@ from uuid import uuid4
 
 import psycopg
 
-from activation_escalation.actions.step import EachAccount
+from activation_escalation.actions.follow_up import step_of
 from activation_escalation.applications.known import read_settings
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import open_site
@@ -72,7 +72,10 @@ class Runner:
     def attempt(self, *, actions=(), run_id=None, dry_run=False, listeners=None, **options):
         """With `listeners`, even none, it also records the result and tells of what needs the operator."""
         run_id = run_id or f"test {uuid4()}"
-        run = Run(known_actions=[action.name for action in actions], is_dry=dry_run, **options)
+        by_age, follow_ups = (
+            [each.name for each in actions if each.after_deletion is is_so] for is_so in (False, True)
+        )
+        run = Run(known_actions=by_age, follow_ups=follow_ups, is_dry=dry_run, **options)
         result = Result()
 
         def task(work, manager=None):
@@ -95,7 +98,7 @@ class Runner:
         def select_overdue(job):
             found = select(job)
             job.report.counts["held"] = found.held
-            return [action for action in (Resend(), Purge(), *map(EachAccount, actions)) if action.name in found.steps]
+            return [action for action in (Resend(), Purge(), *map(step_of, actions)) if action.name in found.steps]
 
         def report(site):
             last_runs.save(site.ledger, results, min(run.as_of or site.db.now(), site.db.now()))

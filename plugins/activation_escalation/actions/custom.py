@@ -24,7 +24,7 @@ class Context:
     purge_at: datetime | None
     """When the account will be purged, as far as that is known."""
     due_at: datetime | None = None
-    """When the action fell due. It is the same in every try."""
+    """When the action fell due, or the account was deleted. It is the same in every try."""
 
 
 class Action:
@@ -36,6 +36,8 @@ class Action:
     name: str = ""
     locks_account = False
     """Keep the site from activating the account during `perform`, which must then take under a second."""
+    after_deletion = False
+    """Run once for each account that we have deleted, not by age. The account then has only its id and name."""
 
     @property
     def task_id(self) -> str:

@@ -27,7 +27,7 @@ class EachAccount(Step):
     success = Event.ACTION
 
     def __init__(self, action: Action) -> None:
-        self._action, self.name = action, action.name
+        self.action, self.name = action, action.name
 
     def rehearse(self, job: Job) -> None:
         for timeline in chain.from_iterable(
@@ -61,7 +61,7 @@ class EachAccount(Step):
         except Exception as error:
             if job.site.db.connection.closed and isinstance(error, psycopg.Error):
                 raise
-            outcome = Outcome(account, "failed", f"{self.name} failed: {_describe(error, account)}")
+            outcome = Outcome(account, "failed", f"{self.name} failed: {describe(error, account)}")
             if isinstance(error, StopAction):
                 job.site.ledger.defer(job.manager.id, account, self.name, outcome.kind)
                 job.report.add(*outcome)
@@ -70,9 +70,9 @@ class EachAccount(Step):
         return outcome
 
     def _perform_once(self, job: Job, account: Account) -> Outcome:
-        with exclusive(job.site) if self._action.locks_account else job.site.db.transaction():
+        with exclusive(job.site) if self.action.locks_account else job.site.db.transaction():
             # Undoing the savepoint frees the row locks, so that a slow action does not hold up the site.
-            with brief(job.site.db, undo=not self._action.locks_account):
+            with brief(job.site.db, undo=not self.action.locks_account):
                 is_free = bool(job.site.store.remover.lock(job.manager, [account.id]))
             timeline = next(iter(job.reader.recheck([account.id], in_full=True)), None)
             if reason := job.reader.reason_to_leave(timeline, self.name):
@@ -87,12 +87,12 @@ class EachAccount(Step):
                 timeline.forecast(job.clock.now())[1],
                 timeline.start + (job.policy.actions[self.name] or timedelta()),
             )
-            self._action.perform(timeline.account, context)
+            self.action.perform(timeline.account, context)
             job.site.ledger.record(job.manager.id, [account], Event.ACTION, action=self.name)
         return Outcome(account, self.name, f"got the action {self.name}")
 
 
-def _describe(error: Exception, account: Account) -> str:
+def describe(error: Exception, account: Account) -> str:
     """An exception's text may quote the account, so it is scrubbed, and no traceback is logged."""
     if isinstance(error, EscalationError):
         return str(error)

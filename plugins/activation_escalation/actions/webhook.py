@@ -1,4 +1,4 @@
-"""Telling another system about an overdue account, as the Standard Webhooks convention has it."""
+"""Telling another system about an overdue or a deleted account, as the Standard Webhooks convention has it."""
 
 import base64
 import hmac
@@ -20,10 +20,15 @@ log = logging.getLogger("activation_escalation")
 
 
 class Webhook(Action):
-    def __init__(self, conn_id: str = "webhook_default", *, name: str = "webhook", timeout: float = 10) -> None:
-        self.conn_id = conn_id
-        self.name = name
-        self.timeout = timeout
+    def __init__(
+        self,
+        conn_id: str = "webhook_default",
+        *,
+        name: str = "webhook",
+        timeout: float = 10,
+        after_deletion: bool = False,
+    ) -> None:
+        self.conn_id, self.name, self.timeout, self.after_deletion = conn_id, name, timeout, after_deletion
         self._credentials: Credentials | None = None
 
     @cached_property
@@ -42,18 +47,10 @@ class Webhook(Action):
                     self.conn_id,
                     SHORTEST_SECRET,
                 )
-        event = {
-            "type": "account.overdue",
-            "timestamp": (context.due_at or account.created).astimezone(UTC).isoformat(timespec="seconds"),
-            "data": {
-                "action": self.name,
-                "manager": {"id": context.manager.id, "name": context.manager.name},
-                "account": {"id": account.id, "username": account.username, "email": account.email.strip()},
-                "purge_at": context.purge_at.isoformat() if context.purge_at else None,
-            },
-        }
-        body = json.dumps(event).encode()
-        message_id = "msg_" + digest(self.name, context.manager.id, account.id, account.username)
+        body = json.dumps(self._event(account, context)).encode()
+        # An id and a name can be given out again, and then a second deletion is no repeat of the first.
+        occasion = [str(context.due_at and context.due_at.timestamp())] if self.after_deletion else []
+        message_id = "msg_" + digest(self.name, context.manager.id, account.id, account.username, *occasion)
         stamp = str(int(time.time()))
         signature = hmac.digest(_secret(credentials), f"{message_id}.{stamp}.".encode() + body, "sha256")
         headers = {
@@ -71,6 +68,22 @@ class Webhook(Action):
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             reason = f"{type(error).__name__} {scrub(str(error))}"
             raise EscalationError(f"the Connection '{self.conn_id}' gave no answer: {reason}") from None
+
+    def _event(self, account: Account, context: Context) -> dict[str, object]:
+        person = {"id": account.id, "username": account.username}
+        data: dict[str, object] = {
+            "action": self.name,
+            "manager": {"id": context.manager.id, "name": context.manager.name},
+            "account": person,
+        }
+        if not self.after_deletion:
+            person["email"] = account.email.strip()
+            data["purge_at"] = context.purge_at.isoformat() if context.purge_at else None
+        return {
+            "type": "account.deleted" if self.after_deletion else "account.overdue",
+            "timestamp": (context.due_at or account.created).astimezone(UTC).isoformat(timespec="seconds"),
+            "data": data,
+        }
 
 
 def _secret(credentials: Credentials) -> bytes:

@@ -4,19 +4,30 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Any
 
 import psycopg
 from pydantic import PlainValidator
 
-from activation_escalation.applications.django import SECRET_NOTE, Django, Signed, django_secret, sign
-from activation_escalation.database.session import array
+from activation_escalation.applications.django import (
+    SECRET_NOTE,
+    Django,
+    Signed,
+    django_secret,
+    insist_on_signature,
+    sign,
+    signed_value,
+)
+from activation_escalation.database.session import Database, array
 from activation_escalation.database.statements import interval
-from activation_escalation.errors import SettingsError
+from activation_escalation.errors import DeadLink, SettingsError
 from activation_escalation.model import Account, Finding, Manager
 from activation_escalation.settings.fields import Text, one_of
 from activation_escalation.stores.base import LinkLife
+from activation_escalation.stores.sql.catalog import Table
+from activation_escalation.text.links import ExampleLink
 
+SHORTEST_KEY = 40
 _SOCIAL = "socialaccount_socialaccount"
 _NEWEST_HAVE_KEYS = """
     SELECT EXISTS (SELECT FROM account_emailconfirmation WHERE email_address_id = address.id)
@@ -29,9 +40,12 @@ _NO_LINK = {
 }
 
 
+def _mode_of(token: str) -> str:
+    return "signed" if signed_value(token) else "stored"
+
+
 class Allauth(Django):
     names = ("django-allauth",)
-    own_tables = ("account_emailaddress", "account_emailconfirmation")
     link_path = "/accounts/confirm-email/{key}/"
     notes = (SECRET_NOTE,)
 
@@ -40,6 +54,29 @@ class Allauth(Django):
         link_mode: Annotated[str, PlainValidator(one_of("auto", "signed", "stored", "code"))] = "auto"
 
     settings: Options
+
+    @classmethod
+    def own_tables(cls, users: Table) -> Sequence[str]:
+        return "account_emailaddress", "account_emailconfirmation"
+
+    @classmethod
+    def shown_by(cls, example: ExampleLink, db: Database, users: Table) -> dict[str, Any]:
+        return {"link_mode": _mode_of(example.tokens[0])}
+
+    def key_in(self, token: str) -> str:
+        # With `auto`, a site that clears its stored keys away is later taken for one that signs them.
+        if len(token) < SHORTEST_KEY:
+            return token
+        mode = _mode_of(token)
+        if (self._mode if mode == "signed" else self.settings.link_mode) != mode:
+            raise DeadLink(f"The example link has a {mode} key, so our links could be dead: set link_mode to {mode}.")
+        return signed_value(token) or token
+
+    def verify_key(self, token: str) -> None:
+        if self._mode == "signed":
+            insist_on_signature(
+                token, self.settings.signing_salt, self.host.find_credentials(self.settings.secret_conn_id)
+            )
 
     @cached_property
     def _mode(self) -> str:
@@ -93,7 +130,9 @@ class Allauth(Django):
         elif self._mode == "stored":
             yield Finding("ok", "Links carry the keys that allauth stores, and a reminder renews them.")
         verified = f"{self.users.name} u JOIN account_emailaddress a ON user_id = u.{self.words()['id']} AND verified"
-        share = self.db.value(f"SELECT avg((last_login IS NULL)::int) FROM {verified}")
+        share = self.db.value(
+            f"SELECT avg((last_login IS NULL)::int) FROM (SELECT last_login FROM {verified} LIMIT 1000) some_users"
+        )
         if share and share > 0.5 and not self.settings.hold_when:
             yield Finding(
                 "warning",

@@ -4,12 +4,11 @@
 -- For a signed link the key is the id of the address row, which is signed when the mail is made.
 SELECT u.{id} AS id, {username} AS username, address.email, u.date_joined AS created, {name} AS name, {locale} AS locale,
        {key} AS key, now() + {link_lifetime} AS link_expires, stored.sent AS asked_at,
-       CASE WHEN {is_staff} THEN 'it is staff'
-            WHEN NOT u.is_active THEN 'it has been deactivated'
+       CASE WHEN NOT u.is_active THEN 'it has been deactivated'
             WHEN {is_social} THEN 'it has a social login'
             WHEN u.email <> '' AND lower(u.email) <> lower(address.email) THEN 'its address has been changed'
-            WHEN {hold_when} THEN 'hold_when says so'
-       END AS held
+            {usual_holds}
+       END AS held, {unmailable} AS unmailable
 FROM {users} u, LATERAL (
     SELECT * FROM account_emailaddress WHERE user_id = u.{id} ORDER BY verified DESC, "primary" DESC, id LIMIT 1
 ) address LEFT JOIN LATERAL (

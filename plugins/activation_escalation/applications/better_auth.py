@@ -1,28 +1,32 @@
 """better-auth, whose link is a signed token that names the address. It keeps no last login."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 from zoneinfo import ZoneInfo
 
 from activation_escalation.database.statements import identifier, interval
+from activation_escalation.errors import DeadLink
 from activation_escalation.model import Account, Manager
 from activation_escalation.settings.fields import Boolean, Text
 from activation_escalation.settings.variable import Zone
 from activation_escalation.stores.base import LinkLife
-from activation_escalation.stores.sql.catalog import column_like
+from activation_escalation.stores.sql.catalog import Table
 from activation_escalation.stores.sql.ready_made import ReadyMade
-from activation_escalation.stores.sql.references import look_up
 
 USUAL_LIFETIME = timedelta(days=7)
 
 
+def _beside(users: Table, name: str) -> str:
+    """With `usePlural`, all of its tables have plural names."""
+    return f"{name}s" if users.bare_name == "users" else name
+
+
 class BetterAuth(ReadyMade):
     names = ("better-auth",)
-    users_table = "user"
+    users_tables = ("user", "users")
     marks = ("email", "emailVerified", "createdAt", "updatedAt")
-    own_tables = ("account", "session")
-    link_path = "/api/auth/verify-email?token={key}"
+    link_path = "/api/auth/verify-email?token={key}&callbackURL=/"
     notes = (
         "Links are signed: add a Connection better_auth_secret, of any type, with the site's secret as its password.",
     )
@@ -34,27 +38,66 @@ class BetterAuth(ReadyMade):
 
     settings: Options
 
+    @classmethod
+    def own_tables(cls, users: Table) -> Sequence[str]:
+        return _beside(users, "account"), _beside(users, "session")
+
     def words(self) -> dict[str, str]:
+        accounts, sessions, verifications = (
+            _beside(self.users, name) for name in ("account", "session", "verification")
+        )
+        table = self.catalog.look_up(accounts)
+
         # Drizzle's schema has the same columns in snake case.
         def spelt(column: str) -> str:
-            return identifier(column_like(look_up(self.db, "account"), column) or column)
+            return identifier((table and table.column_like(column)) or column)
 
-        resets = f"SELECT max({spelt('createdAt')}) FROM verification WHERE value = u.id::text"
+        resets = f"SELECT max({spelt('createdAt')}) FROM {verifications} WHERE value = u.id::text"
         # Completing a password reset removes its row, and only the time of the new password is left to show it.
-        new_password = f"(SELECT max({spelt('updatedAt')}) FROM account WHERE {spelt('userId')} = u.id)"
-        has_session = f"EXISTS (SELECT FROM session WHERE {spelt('userId')} = u.id)"
+        new_password = f"(SELECT max({spelt('updatedAt')}) FROM {accounts} WHERE {spelt('userId')} = u.id)"
+        has_session = f"EXISTS (SELECT FROM {sessions} WHERE {spelt('userId')} = u.id)"
         return super().words() | {
             **{mark: self.present(mark)[0] for mark in self.marks},
             **{column: spelt(column) for column in ("userId", "providerId")},
+            "accounts": accounts,
             "username": self.first_of("username", "email"),
             "name": self.first_of("name"),
             "link_lifetime": interval(self.link_life().lasts),
-            "asked_at": f"greatest(({resets}), {new_password})" if self.has_table("verification") else new_password,
-            "has_session": has_session if self.has_table("session") else "false",
-            "is_admin": self.any_of("::text LIKE '%admin%'", "role"),
-            "is_banned": self.any_of("", "banned"),
+            "asked_at": f"greatest(({resets}), {new_password})" if self.has_table(verifications) else new_password,
+            "has_session": has_session if self.has_table(sessions) else "false",
             "has_other_proof": self.any_of("", "isAnonymous", "phoneNumberVerified", "twoFactorEnabled"),
         }
+
+    def link_pattern(self, activation_url: str) -> str:
+        """Without a page to go on to, the site answers a click with raw JSON."""
+        is_its_own_endpoint = "/verify-email?" in activation_url
+        return activation_url + (
+            "&callbackURL=/" if is_its_own_endpoint and "callbackURL=" not in activation_url else ""
+        )
+
+    def key_in(self, token: str) -> str:
+        import jwt
+
+        try:
+            return str(jwt.decode(token, options={"verify_signature": False}).get("email"))
+        except jwt.InvalidTokenError:
+            return token
+
+    def verify_key(self, token: str) -> None:
+        import jwt
+
+        try:
+            jwt.decode(token, self._secret, ["HS256"], options={"verify_exp": False, "verify_iat": False})
+        except jwt.InvalidTokenError:
+            raise DeadLink(
+                "The example link was not signed with the password of the Connection "
+                f"'{self.settings.secret_conn_id}', "
+                "so our links would be dead. Compare it with the site's secret."
+            ) from None
+
+    @property
+    def _secret(self) -> str:
+        return self.host.find_credentials(self.settings.secret_conn_id).secret("better-auth's secret")
 
     def looks_like_a_member(self) -> str:
         return "better-auth keeps no last login"
@@ -65,7 +108,7 @@ class BetterAuth(ReadyMade):
     def key_maker(self) -> Callable[[Account], str]:
         import jwt
 
-        secret = self.host.find_credentials(self.settings.secret_conn_id).secret("better-auth's secret")
+        secret = self._secret
         seconds = int((self.settings.link_lifetime or USUAL_LIFETIME).total_seconds())
 
         def key(account: Account) -> str:

@@ -3,15 +3,13 @@
 -- name: pending
 -- A member who changes address can become unverified again, and only the time of the last change shows that.
 SELECT u.id, {username} AS username, u.email, {createdAt} AS created, {name} AS name, {locale} AS locale,
-       u.email AS key, now() + {link_lifetime} AS link_expires, {asked_at} AS asked_at,
+       lower(u.email) AS key, now() + {link_lifetime} AS link_expires, {asked_at} AS asked_at,
        CASE WHEN {has_session} THEN 'it has signed in'
-            WHEN {is_admin} THEN 'it is an administrator'
-            WHEN {is_banned} THEN 'it is banned'
-            WHEN {has_other_proof} OR (SELECT bool_and({providerId} = 'credential') FROM account WHERE {userId} = u.id) IS NOT TRUE
+            WHEN {has_other_proof} OR (SELECT bool_and({providerId} = 'credential') FROM {accounts} WHERE {userId} = u.id) IS NOT TRUE
                 THEN 'it signs in by other means than a password'
             WHEN {updatedAt} > {createdAt} + interval '1 minute' THEN 'it has been changed since it signed up'
-            WHEN {hold_when} THEN 'hold_when says so'
-       END AS held
+            {usual_holds}
+       END AS held, {unmailable} AS unmailable
 FROM {users} u
 WHERE NOT {emailVerified};
 

@@ -8,7 +8,7 @@ from activation_escalation.model import Finding, Manager
 from activation_escalation.settings.fields import Boolean
 from activation_escalation.settings.variable import Zone
 from activation_escalation.stores.base import LinkLife
-from activation_escalation.stores.sql.catalog import names_parent
+from activation_escalation.stores.sql.pointers import names_parent
 from activation_escalation.stores.sql.ready_made import ReadyMade
 
 ENOUGH_TO_JUDGE = 10
@@ -16,7 +16,7 @@ ENOUGH_TO_JUDGE = 10
 
 class Devise(ReadyMade):
     names = ("devise",)
-    users_table = "users"
+    users_tables = ("users",)
     marks = ("email", "confirmation_token", "confirmed_at", "confirmation_sent_at", "encrypted_password")
     link_path = "/users/confirmation?confirmation_token={key}"
     notes = ("If the site sets confirm_within, give it as link_lifetime, so that the mail can say it.",)
@@ -30,17 +30,11 @@ class Devise(ReadyMade):
 
     def words(self) -> dict[str, str]:
         has_zone = "without" not in self.users.columns["confirmation_sent_at"]
-        signs_in = self.any_of(" IS NOT NULL", "last_sign_in_at", "current_sign_in_at", "remember_created_at")
         # Completing a password reset clears its time, and only updated_at is left to show it.
         signs_of_interest = self.present("confirmation_sent_at", "reset_password_sent_at", "updated_at")
         return super().words() | {
             "username": self.first_of("username", "login", "email"),
             "name": self.first_of("name", "full_name", "first_name"),
-            "has_signed_in": f"{self.any_of(' > 0', 'sign_in_count')} OR {signs_in}",
-            "is_admin": self.any_of("::text IN ('true', 'admin')", "admin", "is_admin", "role"),
-            "was_invited": self.any_of(" IS NOT NULL", "invitation_token", "invitation_created_at", "invited_by_id"),
-            "is_social": self.any_of("::text NOT IN ('', 'email')", "provider"),
-            "is_locked": self.any_of(" IS NOT NULL", "locked_at"),
             "is_moving": self.any_of(" <> ''", "unconfirmed_email"),
             "asked_at": f"greatest({', '.join(signs_of_interest)})",
             "link_lifetime": interval(self.settings.link_lifetime),
@@ -62,9 +56,10 @@ class Devise(ReadyMade):
 
     def inspect(self) -> Iterator[Finding]:
         yield from super().inspect()
-        if (parent := names_parent(self.db, self.users)) and not self.settings.delete_request:
+        if (pointer := names_parent(self.catalog, self.users)) and not self.settings.delete_request:
             yield Finding(
                 "warning",
-                f"The user name is in the table {parent}, which the purge does not touch, so the name stays taken: "
+                f"The user name is in the table {pointer.parent.name}, which the purge does not touch, "
+                "so the name stays taken: "
                 "let the site delete, with delete_request.",
             )

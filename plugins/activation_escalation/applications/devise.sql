@@ -4,15 +4,10 @@
 -- A user who was never sent a link is older than the site's confirmable, or was made by hand.
 SELECT u.{id} AS id, {username} AS username, u.email, u.created_at AS created, {name} AS name, {locale} AS locale,
        u.confirmation_token AS key, u.confirmation_sent_at + {link_lifetime} AS link_expires, {asked_at} AS asked_at,
-       CASE WHEN {has_signed_in} THEN 'it has signed in'
-            WHEN {is_admin} THEN 'it is an administrator'
-            WHEN {was_invited} THEN 'it was invited, and did not sign up'
-            WHEN {is_social} THEN 'it has a social login'
-            WHEN {is_locked} THEN 'it is locked'
-            WHEN {is_moving} THEN 'its address is being changed'
+       CASE WHEN {is_moving} THEN 'its address is being changed'
             WHEN u.confirmation_sent_at IS NULL THEN 'it was never asked to confirm'
-            WHEN {hold_when} THEN 'hold_when says so'
-       END AS held
+            {usual_holds}
+       END AS held, {unmailable} AS unmailable
 FROM {users} u
 WHERE u.confirmed_at IS NULL;
 

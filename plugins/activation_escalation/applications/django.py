@@ -3,27 +3,44 @@
 import base64
 import hashlib
 import hmac
+import json
+import re
 import string
 
 from activation_escalation.database.session import Database
-from activation_escalation.errors import SettingsError
+from activation_escalation.errors import DeadLink, SettingsError
 from activation_escalation.model import Credentials
 from activation_escalation.settings.fields import Text, boolean, extra
 from activation_escalation.stores.sql.ready_made import ReadyMade
+from activation_escalation.text.cleaning import suggest
 
 _SESSION_SALT = "django.contrib.sessions.SessionStore"
 _BASE62 = string.digits + string.ascii_uppercase + string.ascii_lowercase
 
 
 class Django(ReadyMade):
-    users_table = "auth_user"
+    users_tables = ("auth_user",)
     marks = ("date_joined", "last_login", "is_active")
+
+    class Options(ReadyMade.Options):
+        username_column: Text = ""
+
+    settings: Options
+
+    @property
+    def username(self) -> str:
+        """The column of Django's USERNAME_FIELD."""
+        if not (given := self.settings.username_column):
+            return self.users.column_like("username") or "email"
+        if not (column := self.users.column_like(given)):
+            hint = suggest(given, self.users.columns).rstrip("?")
+            raise SettingsError(f"The setting username_column names no column of {self.users.name}; {hint}.")
+        return column
 
     def words(self) -> dict[str, str]:
         return super().words() | {
-            "username": [*self.present("username"), "u.email"][0],
+            "username": f"u.{self.users.quoted.get(self.username, self.username)}",
             "name": f"concat_ws(' ', {', '.join(self.present('first_name', 'last_name')) or 'NULL'})",
-            "is_staff": self.any_of("", "is_staff", "is_superuser"),
         }
 
 
@@ -55,6 +72,25 @@ def sign(json_text: str, salt: str, secret: str, timestamp: int) -> str:
 def is_signed_with(signed: str, salt: str, secret: str) -> bool:
     text, _, signature = signed.rpartition(":")
     return signature == _signature(text, salt, secret)
+
+
+def signed_value(token: str) -> str | None:
+    """What a token of Django's says, whoever has signed it. None if it is no such token."""
+    if not (parts := re.fullmatch(r"([\w-]+):\w+:[\w-]+", token)):
+        return None
+    try:
+        return str(json.loads(base64.urlsafe_b64decode(parts[1] + "==")))
+    except ValueError:
+        return None
+
+
+def insist_on_signature(token: str, salt: str, credentials: Credentials) -> None:
+    if not is_signed_with(token, salt, credentials.secret("Django's SECRET_KEY")):
+        raise DeadLink(
+            f"The example link was not signed with the password of the Connection '{credentials.id}' and the salt "
+            f"'{salt}', so our links would be dead. Compare them with the site's SECRET_KEY and its salt "
+            "(signing_salt)."
+        )
 
 
 def django_secret(db: Database, credentials: Credentials) -> str:

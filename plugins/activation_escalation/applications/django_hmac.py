@@ -3,17 +3,48 @@
 import json
 import time
 from collections.abc import Callable
+from typing import Any
 
-from activation_escalation.applications.django import SECRET_NOTE, Django, Signed, django_secret, sign
+from activation_escalation.applications.django import (
+    SECRET_NOTE,
+    Django,
+    Signed,
+    django_secret,
+    insist_on_signature,
+    sign,
+    signed_value,
+)
+from activation_escalation.database.session import Database
 from activation_escalation.database.statements import interval
+from activation_escalation.errors import DeadLink
 from activation_escalation.model import Account, Manager
 from activation_escalation.settings.fields import Boolean, Text
 from activation_escalation.stores.base import LinkLife
+from activation_escalation.stores.sql.catalog import Table, literal, squeezed
+from activation_escalation.stores.sql.drafting.offers import NEWEST
+from activation_escalation.stores.sql.probe import Probe
+from activation_escalation.stores.sql.references import escaped
+from activation_escalation.text.links import ExampleLink
 
 ENOUGH_TO_JUDGE = 10
 _LOG = "django_admin_log"
-_EDITED = f"""u.{{id}}::text IN (
-    SELECT object_id FROM {_LOG} JOIN django_content_type kind ON kind.id = content_type_id WHERE model LIKE '%user')"""
+# A content type is named after its model, which the database does not tie to a table. So either sign will do.
+_EDITED = f"""EXISTS (
+    SELECT FROM {_LOG} JOIN django_content_type kind ON kind.id = content_type_id
+    WHERE object_id = u.{{id}}::text
+      AND (model LIKE '%user' OR strpos({{table}}, model) > 0 OR object_repr IN ({{username}}::text, u.email)))"""
+
+
+def _signed_column(db: Database, users: Table, token: str) -> str | None:
+    """The column that has the token's value in one of the newest users, where Django keeps USERNAME_FIELD unique."""
+    user, value = users.called("u"), signed_value(token)
+    unique = [name for name in users.columns if [name] in users.unique_keys and name not in users.primary_key]
+    columns = list(dict.fromkeys([*unique, *(each.name for each in user.all(("username", "email")))]))
+    values = ", ".join(f"{user.column(name)}::text" for name in columns)
+    query = f"SELECT ARRAY[{values}]::text[] FROM {users.name} u ORDER BY date_joined DESC LIMIT {NEWEST}"
+    return next(
+        (columns[row.index(value)] for (row,) in Probe(db).rows(users, escaped(query)) if value and value in row), None
+    )
 
 
 class DjangoHmac(Django):
@@ -32,12 +63,31 @@ class DjangoHmac(Django):
 
     settings: Options
 
+    @classmethod
+    def shown_by(cls, example: ExampleLink, db: Database, users: Table) -> dict[str, Any]:
+        column = _signed_column(db, users, example.tokens[0])
+        return {"username_column": column} if column not in (None, "username") else {}
+
+    def key_in(self, token: str) -> str:
+        if (column := _signed_column(self.db, self.users, token)) not in (None, self.username):
+            raise DeadLink(
+                f"The site signs the user's {column} and we would sign the {self.username}, "
+                "so our links would be dead: "
+                f"set username_column to {column}."
+            )
+        return signed_value(token) or token
+
+    def verify_key(self, token: str) -> None:
+        insist_on_signature(token, self.settings.signing_salt, self.host.find_credentials(self.settings.secret_conn_id))
+
     def words(self) -> dict[str, str]:
         words = super().words()
         return words | {
             "link_lifetime": interval(self.settings.link_lifetime),
             "has_no_password": self.any_of(" LIKE '!%'", "password"),
-            "was_edited": _EDITED.format(id=words["id"]) if self.has_table(_LOG) else "false",
+            "was_edited": _EDITED.format(table=literal(squeezed(self.users.bare_name)), **words)
+            if self.has_table(_LOG)
+            else "false",
         }
 
     def looks_like_a_member(self) -> str | None:

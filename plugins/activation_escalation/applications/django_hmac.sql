@@ -4,11 +4,10 @@
 -- The link would also let in someone who was banned before a first login. The admin's log shows most of those.
 SELECT u.{id} AS id, {username} AS username, u.email, u.date_joined AS created, {name} AS name, {locale} AS locale,
        {username} AS key, now() + {link_lifetime} AS link_expires,
-       CASE WHEN {is_staff} THEN 'it is staff'
-            WHEN {has_no_password} THEN 'it has no password, so it did not sign up'
+       CASE WHEN {has_no_password} THEN 'it has no password, so it did not sign up'
             WHEN {was_edited} THEN 'an administrator has added or changed it'
-            WHEN {hold_when} THEN 'hold_when says so'
-       END AS held
+            {usual_holds}
+       END AS held, {unmailable} AS unmailable
 FROM {users} u
 WHERE NOT u.is_active AND u.last_login IS NULL;
 

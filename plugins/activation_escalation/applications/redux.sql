@@ -5,7 +5,7 @@
 -- awaits approval. Neither is pending.
 SELECT u.{id} AS id, {username} AS username, u.email, u.date_joined AS created, {name} AS name, {locale} AS locale,
        profile.activation_key AS key, u.date_joined + {link_lifetime} AS link_expires,
-       CASE WHEN {is_staff} THEN 'it is staff' WHEN {hold_when} THEN 'hold_when says so' END AS held
+       CASE {usual_holds} END AS held, {unmailable} AS unmailable
 FROM {users} u JOIN registration_registrationprofile profile ON profile.user_id = u.{id}
 WHERE NOT profile.activated AND NOT u.is_active AND u.last_login IS NULL;
 

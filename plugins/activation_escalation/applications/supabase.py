@@ -1,26 +1,59 @@
 """Supabase Auth, whose link works for a set time after `confirmation_sent_at`."""
 
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
+from activation_escalation.database.session import Database
 from activation_escalation.database.statements import interval
-from activation_escalation.model import Manager
-from activation_escalation.stores.base import LinkLife
+from activation_escalation.model import Finding, Manager
+from activation_escalation.stores.base import LinkLife, Recognition
+from activation_escalation.stores.sql.catalog import Table
 from activation_escalation.stores.sql.ready_made import ReadyMade
+from activation_escalation.text.links import ExampleLink
 
+_ALLOWANCE = "resend_request uses up the hourly allowance of mail that real sign-ups need"
+_AS_POSTGRES = "Connect as postgres, because on Supabase that role cannot pass its privileges on to another."
 _PARTS = ("one_time_tokens", "identities", "flow_state", "webauthn_challenges")
 _SIGNS_OF_USE = ("sessions", "mfa_factors", "oauth_authorizations", "oauth_consents", "webauthn_credentials")
 
 
+def _is_hosted(db: Database) -> bool:
+    return bool(db.value("SELECT true FROM pg_tables WHERE schemaname = 'auth' AND tableowner = 'supabase_auth_admin'"))
+
+
 class Supabase(ReadyMade):
     names = ("supabase",)
-    users_table = "auth.users"
+    users_tables = ("auth.users",)
     marks = ("email_confirmed_at", "confirmation_token", "confirmation_sent_at", "last_sign_in_at")
-    own_tables = tuple(f"auth.{name}" for name in (*_PARTS, *_SIGNS_OF_USE))
     link_path = "/auth/v1/verify?token={key}&type=signup"
     notes = (
-        "--url is the project's address, such as https://PROJECT.supabase.co. The role needs BYPASSRLS.",
-        "Give the project's email OTP expiry as link_lifetime, unless it is a day.",
+        "--url is the project's address, such as https://PROJECT.supabase.co.",
+        "Give the project's email OTP expiry as link_lifetime, unless it is an hour.",
+        f"send_rate and max_reminders are low, because {_ALLOWANCE}. Over a mail server of your own, they can go.",
     )
+
+    @classmethod
+    def own_tables(cls, users: Table) -> Sequence[str]:
+        return [f"auth.{name}" for name in (*_PARTS, *_SIGNS_OF_USE)]
+
+    @classmethod
+    def recognise(cls, db: Database, example: ExampleLink | None) -> Recognition | None:
+        if found := super().recognise(db, example):
+            found.settings |= {"send_rate": "1 per minute", "defaults": {"max_reminders": 10}}
+            found.can_have_own_role = not _is_hosted(db)
+            found.notes += [] if found.can_have_own_role else [_AS_POSTGRES]
+        return found
+
+    def how_to_get(self, grants: Sequence[str]) -> str:
+        return f" {_AS_POSTGRES}" if _is_hosted(self.db) else super().how_to_get(grants)
+
+    def inspect(self) -> Iterator[Finding]:
+        yield from super().inspect()
+        if self.settings.resend_request and not self.settings.send_rate:
+            yield Finding(
+                "warning",
+                f"There is no send_rate, and {_ALLOWANCE}: set it to '1 per minute', and max_reminders to 10.",
+            )
 
     def words(self) -> dict[str, str]:
         rows = [
@@ -35,4 +68,4 @@ class Supabase(ReadyMade):
         }
 
     def link_life(self, manager: Manager | None = None) -> LinkLife:
-        return LinkLife(self.settings.link_lifetime or timedelta(days=1), is_renewed=True)
+        return LinkLife(self.settings.link_lifetime or timedelta(hours=1), is_renewed=True)

@@ -7,16 +7,13 @@ SELECT u.id, coalesce(nullif(u.raw_user_meta_data->>'username', ''), u.email) AS
        coalesce(u.raw_user_meta_data->>'locale', u.raw_user_meta_data->>'language') AS locale,
        token.token_hash AS key, u.confirmation_sent_at + {link_lifetime} AS link_expires,
        greatest(u.confirmation_sent_at, u.recovery_sent_at) AS asked_at,
-       CASE WHEN u.is_super_admin THEN 'it is an administrator'
-            WHEN u.invited_at IS NOT NULL THEN 'it was invited, and did not sign up'
-            WHEN u.banned_until > now() THEN 'it is banned'
-            WHEN u.email_change <> '' THEN 'its address is being changed'
+       CASE WHEN u.email_change <> '' THEN 'its address is being changed'
             WHEN EXISTS (SELECT FROM auth.identities WHERE user_id = u.id AND provider <> 'email')
                 THEN 'it signs in by other means than its address'
             WHEN {has_been_used} OR u.id::text IN (SELECT user_id FROM auth.refresh_tokens) THEN 'it has signed in'
             WHEN u.confirmation_sent_at IS NULL THEN 'it was never asked to confirm'
-            WHEN {hold_when} THEN 'hold_when says so'
-       END AS held
+            {usual_holds}
+       END AS held, {unmailable} AS unmailable
 FROM {users} u LEFT JOIN auth.one_time_tokens token ON user_id = u.id AND token_type = 'confirmation_token'
 WHERE u.email_confirmed_at IS NULL AND u.phone_confirmed_at IS NULL AND u.last_sign_in_at IS NULL
   AND u.deleted_at IS NULL AND u.email <> '' AND NOT ({is_other_kind});
@@ -37,7 +34,6 @@ WITH token AS (
 UPDATE {users} SET confirmation_token = token_hash, confirmation_sent_at = now() FROM token WHERE id = user_id;
 
 -- name: delete
-DELETE FROM auth.flow_state WHERE user_id = ANY(:ids);
 DELETE FROM {users} WHERE id = ANY(:ids);
 
 -- name: activated

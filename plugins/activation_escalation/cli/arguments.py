@@ -11,6 +11,7 @@ from importlib.metadata import PackageNotFoundError, version
 from activation_escalation.errors import EscalationError, NotFound
 from activation_escalation.model import NEXT_STEPS
 from activation_escalation.text.cleaning import trim, word
+from activation_escalation.text.links import ExampleLink
 from activation_escalation.text.privacy import one_line
 from activation_escalation.text.site_names import full_name
 
@@ -22,8 +23,12 @@ _EXIT_CODES = """exit codes:
   2  wrong usage
   3  the work could not be done"""
 EXAMPLES = {
-    "init": ["init --save --url https://example.org"],
-    "check": ["check --send-to me@example.org", 'check --set "purge_after=14 days"'],
+    "init": ["init --save --example-link 'https://example.org/confirm?token=…'"],
+    "check": [
+        "check --example-link 'https://example.org/confirm?token=…'",
+        "check --send-to me@example.org",
+        'check --set "purge_after=14 days"',
+    ],
     "status": ["status", "status --json"],
     "stop": ['stop --reason "the links are dead"'],
     "resume": ["resume"],
@@ -63,6 +68,13 @@ def _setting(text: str) -> tuple[str, str]:
     if not equals or not trim(key):
         raise argparse.ArgumentTypeError('write a key, "=" and a value, as in "purge_after=14 days"')
     return key, trim(value)
+
+
+def _link(text: str) -> ExampleLink:
+    try:
+        return ExampleLink(text)
+    except ValueError as error:  # argparse would print the link beside a ValueError.
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _version() -> str:
@@ -107,7 +119,7 @@ def _parser() -> argparse.ArgumentParser:
 
     init = command("init", "set_up.init", "find out which application the database belongs to, and draft the Variable")
     for flag, meaning in (
-        ("--url", "the site's address, or its whole activation link with {key}"),
+        ("--url", "without an example link: the site's address, or its whole activation link with {key}"),
         ("--sender", "the reminders' From address"),
         ("--timezone", "such as Europe/Oslo; by default the database's"),
         ("--application", "which one to look for"),
@@ -152,6 +164,9 @@ def _parser() -> argparse.ArgumentParser:
     history.set_defaults(refuse=history.error)
     for subparser in changes:
         subparser.add_argument("name", metavar="NAME", type=_text, help="the user name")
+    for subparser in (init, check):
+        meaning = "sign up on your site, and paste the link from its mail here, in quotes, without opening it"
+        subparser.add_argument("--example-link", metavar="URL", type=_link, help=meaning)
     for subparser in (check, due):
         meaning = "try a manager's setting without saving it; may be repeated"
         subparser.add_argument("--set", metavar="KEY=VALUE", type=_setting, action="append", help=meaning)

@@ -29,9 +29,9 @@ def _tell(text: str, first: str = "") -> None:
 
 
 def init(arguments: Namespace) -> int:
-    name, given = (
-        arguments.site,
-        drafting.Given(arguments.url, arguments.sender, arguments.timezone, arguments.application),
+    name = arguments.site
+    given = drafting.Given(
+        arguments.url, arguments.sender, arguments.timezone, arguments.application, arguments.example_link
     )
     start = read_variable(
         {"accounts_conn_id": arguments.conn_id} if arguments.conn_id else {}, {"unknown": Settings}, name
@@ -41,7 +41,11 @@ def init(arguments: Namespace) -> int:
     print(text := json.dumps(draft.variable, indent=2, ensure_ascii=False), flush=True)
     print(file=sys.stderr)
     _tell(draft.finding)
-    for note in [*draft.notes, "The purge is off. Set purge_after when a dry run lists the right accounts."]:
+    for note in [
+        *draft.notes,
+        "The purge is off. Set purge_after once check lists the right accounts: "
+        'try it with check --set "purge_after=14 days".',
+    ]:
         _tell(note, "  - ")
     print(file=sys.stderr)
     if draft.role_is_enough:
@@ -86,7 +90,7 @@ def check(arguments: Namespace) -> int:
                 say("ok", trial)
             if stop := site.ledger.stop():
                 say("warning", f"The site was stopped {stop}, so runs do nothing until you resume it.")
-            for finding in checking.check(site, _custom_actions(arguments.site)):
+            for finding in checking.check(site, _custom_actions(arguments.site), arguments.example_link):
                 say(*finding)
             if arguments.send_to:
                 say(*checking.trial_mail(site, arguments.send_to, arguments.manager))

@@ -12,7 +12,7 @@ from airflow.providers.standard.operators.empty import EmptyOperator
 from airflow.sdk import DAG, Param, TriggerRule, task, task_group
 
 from activation_escalation.actions.custom import Action, is_valid_name
-from activation_escalation.dag.outcomes import RESERVED
+from activation_escalation.dag.outcomes import RESERVED, task_ids_of
 from activation_escalation.hosting.address import url
 from activation_escalation.hosting.names import GROUP, LEAVES, SELECT
 from activation_escalation.text.site_names import DRY_RUN, NAME, command, full_name
@@ -24,6 +24,7 @@ _DOCS = {
     "purge": "Moves overdue accounts to the trash, and deletes those whose time in the trash is up.",
 }
 _ACTION_DOC = "Runs the action `{}` once for each account that is old enough."
+_FOLLOW_UP_DOC = "Runs the action `{}` once for each account that the purge has deleted."
 _VERDICT_DOC = "It does no work. It makes the run red if any task before it failed."
 _DEFAULT_ARGS = {
     # Only a lost connection is retried: every other error fails its task at once.
@@ -86,7 +87,7 @@ def build_dag(
     _check(actions)
     if not isinstance(notifiers, Sequence) or not all(callable(each) and not isclass(each) for each in notifiers):
         raise TypeError(f"notifiers takes a list of Airflow notifiers, not {notifiers!r}.")
-    task_ids = LEAVES | {action.name: action.task_id for action in actions}
+    task_ids, follow_ups = task_ids_of(actions), [action.name for action in actions if action.after_deletion]
     defaults: dict[str, Any] = {
         "description": "Remind accounts that were never activated, then remove them.",
         "doc_md": _manual("on_call.md", name),
@@ -111,20 +112,20 @@ def build_dag(
 
         @task(doc_md="Lists the managers (sign-up forms) that validate email. Each gets a group of tasks.")
         def list_managers() -> Any:
-            return _tasks().list_managers(task_ids)
+            return _tasks().list_managers(actions)
 
         @task(task_id=SELECT, multiple_outputs=False, map_index_template=_LABEL, doc_md=_DOCS[SELECT])
         def select_overdue(share: Any) -> Any:
-            return _tasks().select_overdue(share, task_ids)
+            return _tasks().select_overdue(share, actions)
 
         @task.branch(map_index_template=_LABEL, doc_md="Chooses the steps that have something to do.")
         def branch() -> Any:
             return _tasks().branch()
 
-        def leaf(step: str) -> Any:
-            @task(task_id=task_ids[step], map_index_template=_LABEL, doc_md=_DOCS.get(step, _ACTION_DOC.format(step)))
+        def leaf(step: str, doc: str = _ACTION_DOC, **rule: Any) -> Any:
+            @task(task_id=task_ids[step], map_index_template=_LABEL, doc_md=_DOCS.get(step, doc.format(step)), **rule)
             def act() -> None:
-                _tasks().act(step, actions, task_ids)
+                _tasks().act(step, actions)
 
             return act()
 
@@ -135,7 +136,10 @@ def build_dag(
         # Each argument would draw an edge, so the later tasks fetch what select_overdue found by themselves.
         @task_group(group_id=GROUP)
         def manager(share: Any) -> None:
-            select_overdue(share) >> branch() >> [leaf(step) for step in task_ids]
+            leaves = {step: leaf(step) for step in task_ids if step not in follow_ups}
+            select_overdue(share) >> branch() >> list(leaves.values())
+            for step in follow_ups:  # A purge that fails may have deleted some accounts first.
+                leaves["purge"] >> leaf(step, _FOLLOW_UP_DOC, trigger_rule=TriggerRule.ALL_DONE)
 
         manager.expand(share=list_managers())
         # Airflow judges a run by its last tasks, and `report` runs whatever happened.

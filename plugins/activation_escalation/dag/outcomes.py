@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple, NotRequired, TypedDict
 
-from activation_escalation.hosting.names import GROUP, SELECT
+from activation_escalation.actions.custom import Action
+from activation_escalation.hosting.names import GROUP, LEAVES, SELECT
 
 COLUMNS = (
     *("pending", "held", "reminded", "trashed", "deleted"),
@@ -16,6 +17,11 @@ RESERVED = set(COLUMNS) - {"kept", "spared", "restored", "erased"}
 OUTSIDE_HOURS = "waiting.for_send_between"
 """No action can have this name."""
 _ALWAYS_SHOWN = COLUMNS[:5]
+
+
+def task_ids_of(actions: Iterable[Action]) -> dict[str, str]:
+    """By the name of each step."""
+    return LEAVES | {action.name: action.task_id for action in actions}
 
 
 class TaskOutcome(TypedDict):

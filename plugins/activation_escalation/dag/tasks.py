@@ -9,9 +9,9 @@ from airflow.sdk.exceptions import AirflowSkipException
 from airflow.sdk.observability import stats
 
 from activation_escalation.actions.custom import Action
-from activation_escalation.actions.step import EachAccount
-from activation_escalation.dag.context import TaskIds, current, is_dry, plainly, site_of, time_of_run
-from activation_escalation.dag.outcomes import OUTSIDE_HOURS, TaskOutcome
+from activation_escalation.actions.follow_up import step_of
+from activation_escalation.dag.context import current, is_dry, plainly, site_of, time_of_run
+from activation_escalation.dag.outcomes import OUTSIDE_HOURS, TaskOutcome, task_ids_of
 from activation_escalation.database.session import explained
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import Site, log
@@ -21,7 +21,6 @@ from activation_escalation.hosting.names import GROUP, SELECT
 from activation_escalation.model import Manager
 from activation_escalation.purging.step import Purge
 from activation_escalation.reminding.step import Resend
-from activation_escalation.schedule.timeline import PURGE, RESEND
 from activation_escalation.text.cleaning import show, word
 
 SHARES_WHEN_PACKED = 8
@@ -42,26 +41,31 @@ def _context(share: Share | None = None) -> dict[str, Any]:
     return context
 
 
-def _run(context: Mapping[str, Any], as_of: datetime, task_ids: TaskIds) -> Run:
-    custom = [name for name in task_ids if name not in (RESEND, PURGE)]
-    params = context["params"]
-    return Run(as_of, params["confirm_large_purge"], context["ti"].try_number > 1, custom, is_dry=is_dry(context))
+def _run(context: Mapping[str, Any], as_of: datetime, actions: Sequence[Action]) -> Run:
+    return Run(
+        as_of,
+        context["params"]["confirm_large_purge"],
+        is_retry=context["ti"].try_number > 1,
+        known_actions=[action.name for action in actions if not action.after_deletion],
+        follow_ups=[action.name for action in actions if action.after_deletion],
+        is_dry=is_dry(context),
+    )
 
 
 @plainly
-def list_managers(task_ids: TaskIds) -> list[Share]:
+def list_managers(actions: Sequence[Action]) -> list[Share]:
     context = _context()
     try:
-        return _list_managers(context, task_ids)
+        return _list_managers(context, actions)
     except EscalationError as error:
         context["ti"].xcom_push("error", str(error))
         raise
 
 
-def _list_managers(context: Mapping[str, Any], task_ids: TaskIds) -> list[Share]:
+def _list_managers(context: Mapping[str, Any], actions: Sequence[Action]) -> list[Share]:
     with site_of(context) as site:
         as_of = time_of_run(context, site.db.now())
-        run = _run(context, as_of, task_ids)
+        run = _run(context, as_of, actions)
         log.info("This run works as of %s.", site.local(as_of))
         site.begin_run()
         managers = _chosen(site.managers, context["params"]["managers"])
@@ -113,11 +117,11 @@ def _shares(managers: Sequence[Manager]) -> list[tuple[str, list[str]]]:
 
 
 def _for_each_manager(
-    share: Share, ids: Sequence[str], task: str, task_ids: TaskIds, work: Callable[[Job], list[str]]
+    share: Share, ids: Sequence[str], task: str, actions: Sequence[Action], work: Callable[[Job], list[str]]
 ) -> list[TaskOutcome]:
     """`work` returns the tasks that are to follow. A manager's failure stops no other."""
     context = _context(share)
-    run = _run(context, datetime.fromisoformat(share["as_of"]), task_ids)
+    run = _run(context, datetime.fromisoformat(share["as_of"]), actions)
     outcomes: list[TaskOutcome] = []
     try:
         with site_of(context) as site:
@@ -181,7 +185,7 @@ def _raise_errors(outcomes: Sequence[TaskOutcome]) -> None:
 
 
 @plainly
-def select_overdue(share: Share, task_ids: TaskIds) -> dict[str, object]:
+def select_overdue(share: Share, actions: Sequence[Action]) -> dict[str, object]:
     """Returns its share, and the managers that each leaf has work for."""
 
     def work(job: Job) -> list[str]:
@@ -196,9 +200,9 @@ def select_overdue(share: Share, task_ids: TaskIds) -> dict[str, object]:
             return []
         if found.outside_hours:
             job.report.counts[OUTSIDE_HOURS] = found.outside_hours
-        return [task_ids[step] for step in found.steps]
+        return [task_ids_of(actions)[step] for step in found.steps]
 
-    outcomes = _for_each_manager(share, share["managers"], SELECT, task_ids, work)
+    outcomes = _for_each_manager(share, share["managers"], SELECT, actions, work)
     if len(outcomes) == 1:
         _raise_errors(outcomes)
     work_by_leaf: dict[str, list[str]] = {}
@@ -214,6 +218,8 @@ def _selection() -> tuple[Share, dict[str, list[str]]]:
     """What select_overdue returned in this task's own group."""
     ti = _context()["ti"]
     selection = ti.xcom_pull(f"{GROUP}.{SELECT}", map_indexes=ti.map_index)
+    if not selection:  # An action after the purge starts whatever became of the tasks before it.
+        raise AirflowSkipException("select_overdue has failed.")
     _context(selection["share"])
     return selection["share"], selection["leaves"]
 
@@ -223,15 +229,17 @@ def branch() -> list[str]:
 
 
 @plainly
-def act(name: str, actions: Sequence[Action], task_ids: TaskIds) -> None:
+def act(name: str, actions: Sequence[Action]) -> None:
     share, leaves = _selection()
-    if (task_id := task_ids[name]) not in leaves:  # Inside a mapped group, Airflow's branch skips nothing by itself.
+    if (
+        task_id := task_ids_of(actions)[name]
+    ) not in leaves:  # Inside a mapped group, Airflow's branch skips nothing by itself.
         raise AirflowSkipException("Nothing is due.")
 
-    (step,) = (each for each in (Resend(), Purge(), *map(EachAccount, actions)) if each.name == name)
+    (step,) = (each for each in (Resend(), Purge(), *map(step_of, actions)) if each.name == name)
 
     def perform(job: Job) -> list[str]:
         step.take_turn(job)
         return []
 
-    _raise_errors(_for_each_manager(share, leaves[task_id], task_id, task_ids, perform))
+    _raise_errors(_for_each_manager(share, leaves[task_id], task_id, actions, perform))

@@ -2,7 +2,7 @@
 its own parts just those that they need.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -16,6 +16,7 @@ from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.report import Report
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import SettingsError
+from activation_escalation.ledger.follow_ups import FollowUpList
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Manager
 from activation_escalation.settings.precedence import ResolvedPolicy
@@ -31,6 +32,10 @@ class Run:
     """It judges the accounts as they are now, where the page would show the stored plans."""
     by_hand: bool = False
     """An operator wants one account reminded now."""
+    most_judged: int | None = None
+    """With more accounts pending, plans that are made on the fly cover only the oldest and the newest."""
+    follow_ups: Sequence[str] = ()
+    """The names of the actions that run after a deletion."""
 
 
 class Job:
@@ -43,9 +48,10 @@ class Job:
         self.problem: str | None = None
         """What is wrong with the manager's settings, in a job that `despite_bad_settings` has made."""
         self.locks = Locks(site.db, manager)
-        self.trash = TrashList(site.ledger, manager.id)
+        self.trash = TrashList(site.ledger, manager.id, run.follow_ups)
+        self.follow_ups = FollowUpList(site.ledger, manager.id, run.follow_ups)
         self.reader = Reader(site, manager, self.policy, self.clock, by_hand=run.by_hand)
-        self.planner = Planner(site, self.reader, self.locks, is_dry_run=run.is_dry)
+        self.planner = Planner(site, self.reader, self.locks, is_dry_run=run.is_dry, most_judged=run.most_judged)
 
     @classmethod
     def despite_bad_settings(cls, site: Site, manager: Manager, known_actions: Collection[str] | None = None) -> "Job":

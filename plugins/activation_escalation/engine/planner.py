@@ -6,11 +6,12 @@ A plan only finds candidates. The re-check decides what is done, so a stale plan
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import psycopg
 
-from activation_escalation.database.session import Query, is_about_rows
+from activation_escalation.database.session import Query, array, is_about_rows
 from activation_escalation.engine.locks import Locks
 from activation_escalation.engine.plans import PlanList, Plans
 from activation_escalation.engine.reader import Reader
@@ -18,7 +19,7 @@ from activation_escalation.engine.site import Site
 from activation_escalation.engine.waves import Waves
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.plans import PlanTable
-from activation_escalation.ledger.trash import TrashList
+from activation_escalation.ledger.trash import SOMEONE_ELSE, TrashList
 from activation_escalation.schedule.plan import plan_of
 from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.settings.policy import AUTO
@@ -26,7 +27,10 @@ from activation_escalation.text.privacy import digest
 
 
 class Planner:
-    def __init__(self, site: Site, reader: Reader, locks: Locks, *, is_dry_run: bool) -> None:
+    def __init__(
+        self, site: Site, reader: Reader, locks: Locks, *, is_dry_run: bool, most_judged: int | None = None
+    ) -> None:
+        self._most_judged = most_judged
         self._site, self._reader, self._locks, self._is_dry_run = site, reader, locks, is_dry_run
         self._manager, self._ledger = reader.manager, site.ledger
         self.table = PlanTable(site.ledger, reader.manager.id)
@@ -54,7 +58,13 @@ class Planner:
 
     def everyone(self) -> Iterator[Timeline]:
         """All that are pending or in our trash, read from the application."""
-        for ids in self.table.everyone(self._site.store.finder.pending(self._manager)):
+        finder, most = self._site.store.finder, self._most_judged
+        if most and finder.count_pending(self._manager) > most:
+            ends = (finder.by_age(self._manager, most // 2, newest_first=each) for each in (False, True))
+            pending = Query("SELECT DISTINCT unnest(%(judged)s::text[]) AS id", {"judged": array(chain(*ends))})
+        else:
+            pending = finder.pending(self._manager)
+        for ids in self.table.everyone(pending):
             yield from self._reader.find(ids).values()
 
     def take_stock(self, *, is_run: bool = True) -> None:
@@ -136,7 +146,7 @@ class Planner:
         activated = finder.activated(self._manager, [row.id for row in rows if row.id not in erased])
         known = [row._asdict() for row in rows if row.last_event or row.id in activated]
         deleted, left = [row for row in known if row["id"] in erased], [row for row in known if row["id"] not in erased]
-        self._ledger.record_identities(manager_id, deleted, Event.DELETED, by="someone else")
+        self._ledger.record_identities(manager_id, deleted, Event.DELETED, by=SOMEONE_ELSE)
         self._ledger.record_identities(manager_id, left, Event.NO_LONGER_PENDING)
         self._ledger.note_activations(manager_id, activated)
         self._ledger.hide_ids(manager_id, erased)

@@ -10,7 +10,7 @@ from activation_escalation.engine.survey import Survey, survey
 from activation_escalation.ledger.plans import Filter, PlanTable
 from activation_escalation.model import Account
 from activation_escalation.schedule.plan import Plan
-from activation_escalation.schedule.timeline import HOURS
+from activation_escalation.schedule.timeline import HOURS, PURGE
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.precedence import BUILT_IN
 
@@ -22,7 +22,9 @@ def take_stock(job: Job) -> Survey:
         job.planner.take_stock()
     for warning in missed_hours(job.site, job.planner.table):
         log.warning("%s", warning)
-    return survey(job.planner.plans, job.trash, job.policy, job.clock.as_of)
+    found = survey(job.planner.plans, job.trash, job.policy, job.clock.as_of)
+    found.follow_ups = job.follow_ups.due(will_purge=PURGE in found.steps)
+    return found
 
 
 def missed_hours(site: Site, table: PlanTable) -> Iterator[str]:

@@ -25,10 +25,12 @@ class Survey:
     """By step, where there is something to do."""
     to_delete: int = 0
     has_unsettled_trash: bool = False
+    follow_ups: list[str] = field(default_factory=list)
+    """The actions that are to run after a deletion."""
 
     @property
     def steps(self) -> list[str]:
-        return list(self.due | ({PURGE: 0} if self.to_delete or self.has_unsettled_trash else {}))
+        return list(self.due | ({PURGE: 0} if self.to_delete or self.has_unsettled_trash else {})) + self.follow_ups
 
     @property
     def due_work(self) -> list[str]:
@@ -41,6 +43,7 @@ class Survey:
         parts += [f"{self.outside_hours} waiting for send_between"] if self.outside_hours else []
         parts += [f"{self.to_delete} to delete from the trash"] if self.to_delete else []
         parts += ["a second look at the trash"] if self.has_unsettled_trash else []
+        parts += [f"{name} for deleted accounts" for name in self.follow_ups]
         return ", ".join(parts) or "nothing due"
 
     @property

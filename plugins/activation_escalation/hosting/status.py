@@ -13,18 +13,18 @@ from airflow.utils.session import create_session
 from sqlalchemy import select
 from sqlalchemy.exc import SQLAlchemyError
 
-from activation_escalation.hosting.names import GROUP, LEAVES, SELECT
+from activation_escalation.hosting.names import GROUP, LEAVES
 from activation_escalation.text.site_names import DRY_RUN, NAME
 
 
 def custom_actions(dag_id: str) -> list[str] | None:
-    """None until Airflow has parsed the DAG."""
+    """Those that run by age. None until Airflow has parsed the DAG."""
     with create_session() as session:
         dag = DBDagBag().get_latest_version_of_dag(dag_id, session=session)
         if not dag:
             return None
-        names = [task_id.removeprefix(f"{GROUP}.") for task_id in dag.task_ids if task_id.startswith(f"{GROUP}.")]
-    return [name for name in names if name not in (SELECT, "branch", *LEAVES.values())]
+        names = [task_id.removeprefix(f"{GROUP}.") for task_id in dag.get_task(f"{GROUP}.branch").downstream_task_ids]
+    return sorted(name for name in names if name not in LEAVES.values())
 
 
 def dag_folders(dag_id: str) -> Iterator[Path]:

@@ -51,3 +51,5 @@ SELECT '' AS manager_id, current_date AS month, '' AS outcome, 0 AS count, 0 AS 
 
 -- name: needs
 SELECT '' AS key, '' AS manager_id, now() AS since, now() AS gone_at WHERE false;
+-- name: follow_ups
+SELECT 0 AS id, '' AS manager_id, '' AS action, '' AS account_id, '' AS username, now() AS deleted_at, now() AS failed_at WHERE false;

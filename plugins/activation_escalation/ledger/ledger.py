@@ -159,7 +159,7 @@ class Ledger:
 
     def forget_departed(self, managers: Collection[Manager]) -> None:
         known, active = array(each.id for each in managers), array(each.id for each in managers if not each.skipped)
-        for name in ("forget_removed_managers", "forget_deleted", "forget_departed"):
+        for name in ("forget_removed_managers", "forget_deleted", "forget_departed", "forget_follow_ups"):
             self.run(SQL[name], after=REMEMBER_FOR, known=known, active=active)
 
     def book_mail_slot(self, gap: float, earliest: float) -> float:

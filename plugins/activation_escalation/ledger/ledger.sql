@@ -106,6 +106,10 @@ WHERE at < now() - :after AND account_id IS NOT NULL
   AND NOT EXISTS (SELECT FROM activation_escalation.trash WHERE account_id = entry.account_id)
   AND NOT EXISTS (SELECT FROM activation_escalation.ledger WHERE account_id = entry.account_id AND at >= now() - :after);
 
+-- name: forget_follow_ups
+-- Their action or their manager has been removed, or the action has failed all this time.
+DELETE FROM activation_escalation.follow_ups WHERE deleted_at < now() - :after;
+
 -- name: hide_ids
 UPDATE activation_escalation.ledger
 SET account_id = left(encode(sha256(convert_to(account_id, getdatabaseencoding())), 'hex'), 16)

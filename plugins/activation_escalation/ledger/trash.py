@@ -13,12 +13,15 @@ from activation_escalation.model import Account
 from activation_escalation.schedule.timeline import END_OF_TIME
 
 SQL = beside(__file__, "trash.sql")
+SOMEONE_ELSE = "someone else"
 
 
 class TrashList:
     """An entry is unsettled while it needs a second look: just after its trashing, or because it has changed."""
 
-    def __init__(self, ledger: Ledger, manager_id: str) -> None:
+    def __init__(self, ledger: Ledger, manager_id: str, follow_ups: Sequence[str] = ()) -> None:
+        """`follow_ups` names the actions that are owed for each account that we delete."""
+        self._follow_ups = follow_ups
         self._ledger, self._db = ledger, ledger.db
         self._about: dict[str, Any] = {"manager_id": manager_id, "run_id": ledger.run_id}
 
@@ -64,9 +67,9 @@ class TrashList:
 
     def close(self, ids: Sequence[str], event: Event, **detail: object) -> None:
         """Take accounts off the list, and record how they left it."""
+        owed = self._follow_ups if event is Event.DELETED and detail.get("by") != SOMEONE_ELSE else ()
         if ids:
-            self._ledger.run(
-                SQL["close_trash"], ids=array(ids), event=event.value, detail=as_json(detail), **self._about
-            )
+            about = self._about | {"event": event.value, "detail": as_json(detail), "follow_ups": array(owed)}
+            self._ledger.run(SQL["close_trash"], ids=array(ids), **about)
         if event is Event.DELETED:
             self._ledger.hide_ids(self._about["manager_id"], ids)

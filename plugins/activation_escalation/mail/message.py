@@ -53,10 +53,11 @@ class OwnMail:
 
     @classmethod
     def at(cls, pattern: str, make_key: Callable[[Account], str] = lambda account: account.key) -> "OwnMail":
-        def link(account: Account) -> str:
-            return pattern.format(key=quote(make_key(account), safe=":"), id=quote(account.id, safe=""))
+        return cls(lambda account: link_at(pattern, make_key(account), account.id), pattern=pattern)
 
-        return cls(link, pattern=pattern)
+
+def link_at(pattern: str, key: str, account_id: str) -> str:
+    return pattern.format(key=quote(key, safe=":"), id=quote(account_id, safe=""))
 
 
 def to_bytes(envelope: Envelope, content: Content, recipient: str, identity: str) -> bytes:

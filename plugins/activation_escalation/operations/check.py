@@ -13,12 +13,15 @@ from activation_escalation.errors import EscalationError
 from activation_escalation.ledger.records import missing_rights
 from activation_escalation.mail.message import to_bytes
 from activation_escalation.model import Finding
+from activation_escalation.operations.example_link import compare
 from activation_escalation.operations.preview import composer_of, sample, send_trial
+from activation_escalation.operations.rehearsal import MOST_JUDGED, who_would_go
 from activation_escalation.operations.surprises import surprises
 from activation_escalation.purging.limit import limit_of
+from activation_escalation.text.links import ExampleLink
 
 
-def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding]:
+def check(site: Site, known_actions: Collection[str] | None, example: ExampleLink | None = None) -> Iterator[Finding]:
     settings = site.settings
     yield Finding("ok", f"The Variable is valid, for the application {settings.application}.")
     site.db.value("SELECT now() AT TIME ZONE %(zone)s", zone=settings.timezone.key)
@@ -30,10 +33,18 @@ def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding
     try:
         with explained(settings.accounts_conn_id):
             yield from site.store.inspect()
+            yield from site.store.observe()
             yield from (Finding("warning", warning) for warning in site.warnings())
     except EscalationError as error:
         is_sound = False
         yield Finding("error", str(error))
+
+    if example and is_sound:
+        try:
+            with explained(settings.accounts_conn_id):
+                yield compare(site, example)
+        except EscalationError as error:
+            yield Finding("error", str(error))
 
     server, server_problem = None, None
     try:
@@ -46,7 +57,7 @@ def check(site: Site, known_actions: Collection[str] | None) -> Iterator[Finding
     for manager in site.active_managers if is_sound else ():
         try:
             with explained(settings.accounts_conn_id):
-                job = Job(site, manager, Run(known_actions=known_actions, is_dry=True))
+                job = Job(site, manager, Run(known_actions=known_actions, is_dry=True, most_judged=MOST_JUDGED))
                 needs_mail |= bool(job.policy.reminder_periods)
                 yield from _check_manager(job)
         except EscalationError as error:
@@ -76,6 +87,7 @@ def _check_manager(job: Job) -> Iterator[Finding]:
     periods = ", ".join(f"{key} = {policy.describe(key)}" for key in ("resend_after", "purge_after"))
     found = survey(job.planner.plans, job.trash, job.policy, job.clock.as_of)
     yield Finding("ok", f"{manager}: {periods}; {found}.")
+    yield from (Finding("ok", f"{manager}: {line}") for line in who_would_go(job))
     yield from (Finding("warning", f"{manager}: {surprise}") for surprise in surprises(job, found))
     if job.site.store.flag and (flag := job.site.store.flag.explain(policy)).level != "ok":
         yield Finding(flag.level, f"{manager}: {flag.text}")

@@ -63,7 +63,9 @@ def _backlog(job: Job) -> Iterator[str]:
     mails_the_old = policy.reminder_periods and (
         policy.min_notice if policy.purge_after else not policy.remind_until or policy.remind_until > _YEAR
     )
-    if (mails_the_old or policy.purge_after) and (count := job.planner.plans.ages(job.clock.now(), _YEAR, 2)[1]):
+    free = (plan for plan in job.planner.plans.listing(Filter()) if not (plan.is_held or plan.is_trashed))
+    count = sum(bool(plan.created and plan.created < job.clock.now() - _YEAR) for plan in free)
+    if (mails_the_old or policy.purge_after) and count:
         if not mails_the_old:
             advice = "They are purged without a mail; keep_in_trash gives you a way back."
         elif policy.purge_after:

@@ -25,9 +25,11 @@ SHARED = "held in the trash, because another account has its address, and delete
 
 
 class DeletionByRequest:
-    def __init__(self, site: Site, reader: Reader, locks: Locks, api: SiteApi, review: Batches) -> None:
+    def __init__(
+        self, site: Site, reader: Reader, locks: Locks, trash: TrashList, api: SiteApi, review: Batches
+    ) -> None:
         self._site, self._reader, self._locks, self._api, self._review = site, reader, locks, api, review
-        self._trash = TrashList(site.ledger, reader.manager.id)
+        self._trash = trash
         self._pace = Pace(site, reader.clock, api.request)
         self._failures_in_a_row = 0
         self._page: list[str] = []

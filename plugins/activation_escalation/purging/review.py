@@ -10,7 +10,7 @@ from activation_escalation.engine.batches import IN_USE, Outcome, exclusive, pat
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site, log
 from activation_escalation.ledger.events import Event
-from activation_escalation.ledger.trash import TrashList
+from activation_escalation.ledger.trash import SOMEONE_ELSE, TrashList
 from activation_escalation.model import Account, Manager
 from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.stores.base import Trash
@@ -64,9 +64,9 @@ def tidy_leftovers(site: Site) -> None:
 class Review:
     """Those that were trashed before `cutoff` are due for deletion."""
 
-    def __init__(self, site: Site, reader: Reader, cutoff: datetime) -> None:
+    def __init__(self, site: Site, reader: Reader, trash: TrashList, cutoff: datetime) -> None:
         self._site, self._reader, self._cutoff = site, reader, cutoff
-        self._manager, self._trash = reader.manager, TrashList(site.ledger, reader.manager.id)
+        self._manager, self._trash = reader.manager, trash
 
     def decide(self, accounts: Sequence[Account], locked: set[str]) -> list[Decision]:
         """It changes nothing. The outcome of one that simply stays has no text."""
@@ -123,7 +123,7 @@ class Review:
         if self._site.store.trash and (erased := ids[Ruling.DELETED_BY_REQUEST] + ids[Ruling.DELETED_BY_SOMEONE_ELSE]):
             self._site.store.trash.tidy(erased)
         self._trash.close(ids[Ruling.DELETED_BY_REQUEST], Event.DELETED, by=THE_SITE)
-        self._trash.close(ids[Ruling.DELETED_BY_SOMEONE_ELSE], Event.DELETED, by="someone else")
+        self._trash.close(ids[Ruling.DELETED_BY_SOMEONE_ELSE], Event.DELETED, by=SOMEONE_ELSE)
         if taken_out := ids[Ruling.TAKEN_OUT]:
             self._trash.close(taken_out, Event.LEFT_TRASH)
             activated = self._site.store.finder.activated(self._manager, taken_out)

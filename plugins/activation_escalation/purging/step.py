@@ -57,7 +57,7 @@ class Purge(Step):
             _halt(job)
             return
         report, keep, permit = job.report, job.policy.keep_in_trash, _permit(job)
-        review = Review(job.site, job.reader, _deletion_cutoff(job) if permit else _DELETE_NOBODY)
+        review = Review(job.site, job.reader, job.trash, _deletion_cutoff(job) if permit else _DELETE_NOBODY)
         for page in job.trash.to_review():
             for account, kind, text in (each.outcome for each in review.decide(page, {each.id for each in page})):
                 if text:
@@ -132,10 +132,10 @@ def _review_trash(job: Job, cutoff: datetime) -> None:
         passed = 0 if job.report.counts["trashed"] else (job.clock.now() - trashed_at).total_seconds()
         sleep(max(0, SETTLING_SECONDS - passed))
     with ExitStack() as stack:
-        review = Batches(job.site, job.reader, job.locks, Review(job.site, job.reader, cutoff).carry_out)
+        review = Batches(job.site, job.reader, job.locks, Review(job.site, job.reader, job.trash, cutoff).carry_out)
         request = job.site.settings.delete_request
         api = request and stack.enter_context(closing(job.site.api(request)))
-        by_request = api and DeletionByRequest(job.site, job.reader, job.locks, api, review)
+        by_request = api and DeletionByRequest(job.site, job.reader, job.locks, job.trash, api, review)
         for page in job.trash.to_review(cutoff):
             for outcome in chain.from_iterable((by_request or review).apply(page)):
                 if outcome.text:

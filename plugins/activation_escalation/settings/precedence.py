@@ -88,7 +88,7 @@ def _check_together(policy: Policy, sources: Mapping[str, str], known_actions: C
     for name, period in policy.actions.items():
         if period and known_actions is not None and name not in known_actions:
             hint = suggest(name, known_actions) if known_actions else "pass it to build_dag(actions=[...])"
-            raise refuse("actions", f"the DAG has no action '{name}'; {hint}")
+            raise refuse("actions", f"the DAG has no action '{name}' that runs by age; {hint}")
     for name in policy.purge_waits_for:
         if name not in policy.actions:
             raise refuse("purge_waits_for", f"'{name}' has no period under actions")

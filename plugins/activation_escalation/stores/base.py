@@ -5,7 +5,7 @@ after `Remover.lock` and a fresh reading.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -16,6 +16,7 @@ from activation_escalation.model import Account, Finding, Host, Manager
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.variable import Settings
 from activation_escalation.text.addresses import Mailbox
+from activation_escalation.text.links import ExampleLink
 
 Receipts = Mapping[str, Any]
 """By account id, what a store noted when it trashed the account. It is kept as JSON."""
@@ -39,6 +40,9 @@ class Finder(Protocol):
         """Like `pending`, with a number `mark` that changes whenever `accounts` would show something else."""
 
     def count_pending(self, manager: Manager) -> int: ...
+
+    def by_age(self, manager: Manager, most: int, *, newest_first: bool) -> list[str]:
+        """The ids of the oldest or the newest pending accounts."""
 
     def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
         """Those that are pending now, with any reason to hold them. This is the re-check.
@@ -108,6 +112,17 @@ class Trash(Protocol):
         """Remove what `put` wrote for these accounts, which someone else has deleted."""
 
 
+class Keys(NamedTuple):
+    """How the token in one of the site's links relates to an account's `key`."""
+
+    read: Callable[[str], str] = str
+    """The `key` of the account that a token is for. Raises DeadLink if the token shows that a setting is wrong."""
+    verify: Callable[[str], None] = lambda _token: None
+    """Raises DeadLink unless we would have signed the token alike."""
+    are_replaced: bool = False
+    """Each reminder gets a fresh token, because the application keeps only a hash."""
+
+
 @dataclass(frozen=True)
 class Store:
     finder: Finder
@@ -125,6 +140,11 @@ class Store:
     """Why no account may be purged as things stand."""
     closure: Callable[[Manager, Policy], str | None] = lambda _manager, _policy: None
     """Why nobody can activate at that manager at this moment."""
+    keys: Keys = field(default_factory=Keys)
+    observe: Callable[[], Iterable[Finding]] = tuple
+    """What `init` and `check` report about a sample of the application's rows."""
+    suggest: Callable[[str | None], "Recognition | None"] = lambda _example_id: None
+    """For `init`: further settings that the newest sign-ups' rows suggest."""
 
 
 @dataclass
@@ -136,6 +156,9 @@ class Recognition:
     link: str | None = None
     """The activation link's usual path, or "" where it is unknown. None where the application knows its own."""
     notes: list[str] = field(default_factory=list)
+    has_key: bool = True
+    """Whether we can make a link, given its form."""
+    can_have_own_role: bool = True
 
 
 class Application(ABC):
@@ -147,7 +170,7 @@ class Application(ABC):
         """Its own settings."""
 
     @classmethod
-    def recognise(cls, db: Database) -> "Recognition | None":
+    def recognise(cls, db: Database, example: ExampleLink | None) -> "Recognition | None":
         """For `init`: whether the database is this application's."""
         return None
 

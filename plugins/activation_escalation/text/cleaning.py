@@ -4,7 +4,7 @@ import difflib
 import json
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from activation_escalation.errors import SettingsError
@@ -82,3 +82,9 @@ def read_json(text: str, source: str) -> Any:
         ) from None
     except ValueError:
         raise SettingsError(f"The JSON of {source} holds a number that is far too long.") from None
+
+
+def some_of(names: Iterable[str], most: int = 8) -> str:
+    """A list for a sentence, which may be long."""
+    distinct = list(dict.fromkeys(names))
+    return ", ".join(distinct[:most]) + (f" and {len(distinct) - most} more" if distinct[most:] else "")

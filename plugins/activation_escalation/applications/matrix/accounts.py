@@ -64,6 +64,11 @@ class Accounts:
     def count_pending(self, manager: Manager) -> int:
         return int(self.db.value(SQL["count_pending"], **self.about(manager)))
 
+    def by_age(self, manager: Manager, most: int, *, newest_first: bool) -> list[str]:
+        order = "created DESC" if newest_first else "created"
+        query = f"SELECT id FROM ({SQL['pending']}) pending JOIN sq_ast ON assetid = id ORDER BY {order} LIMIT %(most)s"
+        return [asset_id for (asset_id,) in self.db.run(query, most=most, **self.about(manager))]
+
     @cached_property
     def reset_groups(self) -> list[str]:
         return [group for (group,) in self.db.run(SQL["reset_groups"])]

@@ -15,6 +15,7 @@ from activation_escalation.errors import SettingsError
 from activation_escalation.model import Manager
 from activation_escalation.settings.policy import Policy
 from activation_escalation.stores.base import Application, Recognition, Store
+from activation_escalation.text.links import ExampleLink
 
 
 class Matrix(Application):
@@ -25,7 +26,7 @@ class Matrix(Application):
         policy_model = MatrixPolicy
 
     @classmethod
-    def recognise(cls, db: Database) -> Recognition | None:
+    def recognise(cls, db: Database, example: ExampleLink | None) -> Recognition | None:
         if not db.value("SELECT to_regclass('sq_ast_lnk')"):
             return None
         notes = [

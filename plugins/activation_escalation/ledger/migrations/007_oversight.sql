@@ -50,3 +50,14 @@ CREATE TABLE activation_escalation.tellings (
     was_gone boolean NOT NULL,
     PRIMARY KEY (key, listener)
 );
+
+-- What is still to be done for each account that we have deleted. A row goes when its action has succeeded.
+CREATE TABLE activation_escalation.follow_ups (
+    id         bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    manager_id text NOT NULL,
+    action     text NOT NULL,
+    account_id text NOT NULL,
+    username   text NOT NULL,
+    deleted_at timestamptz NOT NULL DEFAULT now(),
+    failed_at  timestamptz
+);

@@ -10,6 +10,7 @@ import psycopg
 from activation_escalation.database.session import Database, Query, array
 from activation_escalation.model import Account, Manager
 from activation_escalation.settings.template import EXTRA
+from activation_escalation.stores.sql.commands import last_to_write, table_locked_by, with_owned_rows
 from activation_escalation.stores.sql.contract import TIMES, Contract
 from activation_escalation.stores.sql.inspection import is_volatile
 from activation_escalation.stores.sql.references import NOBODY, References
@@ -46,6 +47,7 @@ class Accounts:
             "NULL::int AS link_mark" if self.link_is_volatile else f"hashtext(coalesce({link}, '')) AS link_mark"
         ]
         fields += [f"{self._time('link_expires')} < statement_timestamp() + interval '1 hour' AS is_expiring"]
+        fields += [f"{self._time('link_expires')} < statement_timestamp() + interval '10 minutes' AS is_too_brief"]
         self._all_accounts = f"SELECT {', '.join(fields)} FROM {self._pending}"
         self._accounts = f"{self._all_accounts} AND pending.id = ANY(%(ids)s)"
 
@@ -61,14 +63,23 @@ class Accounts:
         return {"manager_id": manager.id, "zone": str(self.zone)}
 
     def run(self, name: str, manager: Manager, ids: Sequence[str]) -> psycopg.Cursor[Any]:
-        cursors = [self.db.run(each, ids=array(ids), manager_id=manager.id) for each in self.statements[name]]
-        return cursors[-1]
+        return self._run_all(self.statements[name], manager, ids)[-1]
+
+    def _run_all(self, commands: Sequence[str], manager: Manager, ids: Sequence[str]) -> list[psycopg.Cursor[Any]]:
+        return [self.db.run(each, ids=array(ids), manager_id=manager.id) for each in commands]
 
     def change(self, name: str, manager: Manager, ids: Sequence[str]) -> psycopg.Cursor[Any]:
-        cursor = self.run(name, manager, ids)
-        if (rows := cursor.rowcount) > len(ids):
+        """Returns the result of the last command."""
+        commands, references = self.statements[name], self.references
+        users = references.users.name if references else table_locked_by(self.statements["lock"])
+        place = last_to_write(commands, users)
+        if name == "delete" and references:
+            commands = with_owned_rows(commands, place, references.owned)
+            place += len(commands) - len(self.statements[name])
+        cursors = self._run_all(commands, manager, ids)
+        if (rows := cursors[place].rowcount) > len(ids):
             raise self.refuse(name, f"changed {rows} rows for {len(ids)} account(s), so it was undone")
-        return cursor
+        return cursors[-1]
 
     def managers(self) -> list[Manager]:
         if "managers" not in self.statements:
@@ -93,6 +104,11 @@ class Accounts:
 
     def count_pending(self, manager: Manager) -> int:
         return int(self.db.value(f"SELECT count(*) FROM {self._pending}", **self._about(manager)))
+
+    def by_age(self, manager: Manager, most: int, *, newest_first: bool) -> list[str]:
+        order = "created DESC NULLS LAST" if newest_first else "created"
+        query = f"SELECT id::text FROM {self._pending} ORDER BY {order} LIMIT %(most)s"
+        return [account_id for (account_id,) in self.db.run(query, most=most, **self._about(manager))]
 
     def rows(self, manager: Manager, ids: Sequence[str]) -> list[Any]:
         run = self.db.repeat if len(ids) <= 2 else self.db.run  # The re-check before each mail.

@@ -2,10 +2,10 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Annotated
+from functools import cached_property, partial
+from typing import Annotated, ClassVar
 
 import psycopg
 from pydantic import PlainValidator
@@ -15,25 +15,35 @@ from activation_escalation.database.statements import translate
 from activation_escalation.errors import SettingsError
 from activation_escalation.mail.message import OwnMail
 from activation_escalation.model import ASK_A_DBA, Account, Finding, Manager
-from activation_escalation.settings.fields import Text, listed, text
+from activation_escalation.settings.fields import Boolean, Text, listed, text
 from activation_escalation.settings.policy import Policy
-from activation_escalation.stores.base import Application, LinkLife, Recognition, Store
+from activation_escalation.stores.base import Application, Keys, LinkLife, Recognition, Store
 from activation_escalation.stores.sql import changes
 from activation_escalation.stores.sql.accounts import USUALLY_UTC, Accounts
+from activation_escalation.stores.sql.catalog import Catalog
 from activation_escalation.stores.sql.contract import Contract, Statements, read_file
-from activation_escalation.stores.sql.drafting import draft
+from activation_escalation.stores.sql.drafting.statements import draft
 from activation_escalation.stores.sql.inspection import missing_grants, tables_deleted_from
-from activation_escalation.stores.sql.references import References, find_table
+from activation_escalation.stores.sql.observing import Observer
+from activation_escalation.stores.sql.owned import Owned, read_owned
+from activation_escalation.stores.sql.references import References
 from activation_escalation.text.addresses import Mailbox
 from activation_escalation.text.cleaning import keyed
+from activation_escalation.text.links import ExampleLink
 
 
 class SqlApplication(Application):
     class Options(Application.Options):
         user_table: Text = ""
-        owned_tables: Annotated[tuple[str, ...], PlainValidator(lambda value: tuple(map(text, listed(value))))] = ()
+        owned_tables: Annotated[tuple[Owned, ...], PlainValidator(read_owned)] = ()
 
     settings: Options
+    how_to_remove: ClassVar[str]
+    """What to do about a row elsewhere that has an account's name or address."""
+
+    @cached_property
+    def catalog(self) -> Catalog:
+        return Catalog(self.db)
 
     @abstractmethod
     def statements(self) -> tuple[Statements, str]:
@@ -46,6 +56,16 @@ class SqlApplication(Application):
         return []
 
     def purge_refusal(self) -> str | None:
+        return None
+
+    def key_in(self, token: str) -> str:
+        """The opposite of `key_maker`."""
+        return token
+
+    def verify_key(self, token: str) -> None:
+        """Only a signed token has anything to verify."""
+
+    def suggest(self, example_id: str | None) -> Recognition | None:
         return None
 
     def open(self) -> Store:
@@ -81,11 +101,18 @@ class SqlApplication(Application):
             changes.Trash(accounts) if "trash" in statements else None,
             partial(changes.renew, accounts) if "renew" in statements else None,
             purge_refusal,
+            keys=Keys(self.key_in, self.verify_key, are_replaced="key" in self._returned_by_renew),
+            observe=self.observe,
+            suggest=self.suggest,
         )
 
-    def own_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> OwnMail:
+    @property
+    def _returned_by_renew(self) -> list[str]:
         _, returning, returned = self.accounts.statements.get("renew", [""])[-1].lower().rpartition("returning")
-        columns = {*self.accounts.columns, *re.findall(r"\w+", returned if returning else "")}
+        return re.findall(r"\w+", returned if returning else "")
+
+    def own_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> OwnMail:
+        columns = {*self.accounts.columns, *self._returned_by_renew}
         if "activation_url" in columns:
             return OwnMail(_whole_link, extras=self.accounts.extras)
         if "key" not in columns:
@@ -95,7 +122,10 @@ class SqlApplication(Application):
             raise SettingsError(
                 f"A reminder needs the key activation_url in {self.settings.source}, or else resend_request."
             )
-        return replace(OwnMail.at(url, self.key_maker()), extras=self.accounts.extras)
+        return replace(OwnMail.at(self.link_pattern(url), self.key_maker()), extras=self.accounts.extras)
+
+    def link_pattern(self, activation_url: str) -> str:
+        return activation_url
 
     def key_maker(self) -> Callable[[Account], str]:
         """From the column `key` to what goes into the link."""
@@ -115,7 +145,14 @@ class SqlApplication(Application):
 
     def _check_privileges(self, statements: Statements) -> None:
         if grants := missing_grants(self.db, [*(each for body in statements.values() for each in body), *self._others]):
-            raise SettingsError(f"Privileges are missing.{ASK_A_DBA}{' '.join(grants)}")
+            raise SettingsError(f"Privileges are missing.{self.how_to_get(grants)}")
+
+    def how_to_get(self, grants: Sequence[str]) -> str:
+        return ASK_A_DBA + " ".join(grants)
+
+    def observe(self) -> Iterable[Finding]:
+        references = self.accounts.references
+        return Observer(self.catalog, self.accounts, references, self.how_to_remove).findings() if references else ()
 
     def inspect(self) -> Iterator[Finding]:
         statements, references = self.accounts.statements, self.accounts.references
@@ -162,16 +199,26 @@ def _statements(value: object) -> str | dict[str, str]:
 
 class OwnSql(SqlApplication):
     names = ("sql",)
+    how_to_remove = "If such a row should go, add a command for it at the start of the statement 'delete'."
 
     class Options(SqlApplication.Options):
         needs = ("statements",)
         statements: Annotated[str | Mapping[str, str], PlainValidator(_statements)] = ""
+        verification_required: Boolean = True
 
     settings: Options
 
     @classmethod
-    def recognise(cls, db: Database) -> Recognition | None:
-        return draft(db)
+    def recognise(cls, db: Database, example: ExampleLink | None) -> Recognition | None:
+        return draft(db, example)
+
+    def purge_refusal(self) -> str | None:
+        if self.settings.verification_required:
+            return None
+        return (
+            "verification_required is false, so a member may look like an abandoned sign-up; if nobody can use the "
+            "site without verifying, and no deactivated member counts as pending, set it to true"
+        )
 
     def statements(self) -> tuple[Statements, str]:
         if isinstance(given := self.settings.statements, str):
@@ -181,7 +228,9 @@ class OwnSql(SqlApplication):
 
     def references(self) -> References | None:
         if self.settings.user_table:
-            return References(self.db, find_table(self.db, self.settings.user_table), self.settings.owned_tables)
+            return References(
+                self.catalog, self.catalog.user_table(self.settings.user_table), self.settings.owned_tables
+            )
         if self.settings.owned_tables:
             raise SettingsError("The setting owned_tables needs the setting user_table.")
         return None

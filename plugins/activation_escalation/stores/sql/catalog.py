@@ -1,22 +1,19 @@
 """Reading the database's own description of its tables, which needs no privilege."""
 
 import re
-from collections.abc import Collection
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from activation_escalation.database.session import Database, array
+from activation_escalation.database.session import Database
 from activation_escalation.database.statements import beside
-from activation_escalation.stores.base import Recognition
-from activation_escalation.stores.sql.references import keys_to, plain
+from activation_escalation.errors import SettingsError
+from activation_escalation.text.cleaning import show, word
 
 SQL = beside(__file__, "catalog.sql")
-_PART_OF_AN_ACCOUNT = re.compile(
-    r"(profile|preference|setting|option|credential|password|verification|confirmation|activation|email|email_?token)s?$"
-)
-
-
-def all_tables(db: Database) -> list[Any]:
-    return db.run(SQL["tables"]).fetchall()
+TEXT = r"text|character( varying)?|(\w+\.)?citext|enum|uuid"
+TIME, FLAG, NUMBER = "timestamp.* zone|date", "boolean", "smallint|integer|bigint|numeric"
+"""Kinds of column, as patterns of their types' names."""
 
 
 def squeezed(name: str) -> str:
@@ -24,31 +21,158 @@ def squeezed(name: str) -> str:
     return name.replace("_", "").lower()
 
 
-def column_like(table: Any, name: str) -> str | None:
-    return next((column for column in table.columns if squeezed(column) == squeezed(name)), None)
+def snake_case(name: str) -> str:
+    return re.sub("(?<=[a-z])(?=[A-Z])", "_", name).lower()
 
 
-def quoted(db: Database, table: Any) -> dict[str, str]:
-    """Its columns as a person would write them in SQL."""
-    return dict(db.value(SQL["quoted"], names=array(table.columns)))
+def plain(name: str) -> str:
+    """A table's name in the form in which we compare it with what an operator has typed."""
+    return word(name).replace('"', "").removeprefix("public.")
 
 
-def names_parent(db: Database, users: Any) -> str | None:
-    """The table above the users' that has the user name, where theirs has none."""
-    parent: str | None = db.value(SQL["names_parent"], oid=users.oid)
-    return parent
+def literal(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
 
 
-def describe_references(db: Database, users: Any, found: Recognition, built_in: Collection[str] = ()) -> Recognition:
-    """Adds the tables that refer to a user. Those that look like part of the account are guessed to be."""
-    names = [plain(key.name) for key in keys_to(db, users) if plain(key.name) not in built_in]
-    owned = [name for name in names if _PART_OF_AN_ACCOUNT.search(name) and names.count(name) == 1]
-    if owned:
-        found.settings["owned_tables"] = owned
-        found.notes.append(f"Guess: rows of {', '.join(owned)} belong to the account, and go with it (owned_tables).")
-    if others := [name for name in dict.fromkeys(names) if name not in owned]:
-        found.notes.append(
-            f"An account is held while a row of {', '.join(others)} refers to it. If each sign-up gets such a row, "
-            "add that table to owned_tables."
-        )
-    return found
+@dataclass(frozen=True, eq=False)
+class Table:
+    oid: int
+    name: str
+    """As it is written in SQL."""
+    bare_name: str
+    schema: str
+    size: float
+    columns: dict[str, str]
+    """The type of each."""
+    quoted: dict[str, str]
+    required: list[str]
+    indexes: list[dict[str, Any]]
+    parents: dict[str, int]
+    """For each column with a foreign key, the oid of the table that it refers to."""
+
+    @property
+    def primary_key(self) -> list[str]:
+        return next((index["columns"] for index in self.indexes if index["is_primary"]), [])
+
+    @property
+    def unique_keys(self) -> list[list[str]]:
+        return [index["columns"] for index in self.indexes if index["is_unique"]]
+
+    def is_indexed(self, column: str) -> bool:
+        return any(index["columns"][0] == column for index in self.indexes)
+
+    @property
+    def singular(self) -> str:
+        """What one row is called: "user" for `users`."""
+        name = re.sub("people$", "person", re.sub("ies$", "y", snake_case(self.bare_name)))
+        return re.sub("(?<=ss)es$|(?<!s)s$", "", name)
+
+    def column_like(self, name: str) -> str | None:
+        return next((column for column in self.columns if squeezed(column) == squeezed(name)), None)
+
+    def called(self, alias: str) -> "Row":
+        return Row(self, alias)
+
+
+class Column(NamedTuple):
+    """A column, and the SQL that asks about it in one row."""
+
+    table: Table
+    name: str
+    alias: str
+
+    def __str__(self) -> str:
+        return f"{self.alias}.{self.table.quoted[self.name]}".removeprefix(".")
+
+    @property
+    def full_name(self) -> str:
+        return f"{plain(self.table.name)}.{self.name}"
+
+    def has_kind(self, *kinds: str) -> bool:
+        return bool(re.fullmatch("|".join(kinds), self.table.columns[self.name]))
+
+    @property
+    def is_set(self) -> str:
+        if self.has_kind(TEXT):
+            return f"{self}::text <> ''"
+        return str(self) if self.has_kind(FLAG) else f"{self} > 0" if self.has_kind(NUMBER) else f"{self} IS NOT NULL"
+
+    @property
+    def is_unset(self) -> str:
+        if self.has_kind(TEXT):
+            return f"coalesce({self}::text, '') = ''"
+        if self.has_kind(NUMBER):
+            return f"coalesce({self}, 0) = 0"
+        return f"NOT {self}" if self.has_kind(FLAG) else f"{self} IS NULL"
+
+    @property
+    def as_time(self) -> str:
+        if self.has_kind(NUMBER):  # Seconds or milliseconds, and 0 where it is not known.
+            return f"to_timestamp(nullif({self}, 0) / CASE WHEN {self} > 1e11 THEN 1000.0 ELSE 1 END)"
+        # A date counts from its end, so that nobody is taken early.
+        return f"({self} + 1)::timestamptz" if self.has_kind("date") else str(self)
+
+
+class Row(NamedTuple):
+    """A table under the alias that it has in a query."""
+
+    table: Table
+    alias: str
+
+    def column(self, name: str) -> Column:
+        return Column(self.table, name, self.alias)
+
+    @property
+    def key(self) -> Column:
+        return self.column(self.table.primary_key[0])
+
+    def all(self, patterns: tuple[str, ...], *kinds: str) -> list[Column]:
+        """Names are matched whole, in lower case and without underscores. Earlier patterns come first.
+
+        A prefix that names the table is optional, so that `user_email` is found as `email` is.
+        """
+        prefix = f"({re.escape(squeezed(self.table.singular))}|user)?"
+        names = [
+            name
+            for each in patterns
+            for name in self.table.columns
+            if re.fullmatch(f"{prefix}({each})", squeezed(name))
+        ]
+        return [column for column in map(self.column, dict.fromkeys(names)) if column.has_kind(*kinds or (".*",))]
+
+    def first(self, patterns: tuple[str, ...], *kinds: str) -> Column | None:
+        return next(iter(self.all(patterns, *kinds)), None)
+
+
+class Catalog:
+    """It remembers what it has read, so make a new one for each task."""
+
+    def __init__(self, db: Database) -> None:
+        self.db = db
+        self._known: dict[int, Table] = {}
+
+    def _read(self, oid: int | None) -> list[Table]:
+        return [self._known.setdefault(row.oid, Table(*row)) for row in self.db.run(SQL["tables"], oid=oid)]
+
+    @cached_property
+    def tables(self) -> list[Table]:
+        """All of the application's, largest first."""
+        return self._read(None)
+
+    def table(self, oid: int) -> Table:
+        return self._known.get(oid) or self._read(oid)[0]
+
+    def look_up(self, name: str) -> Table | None:
+        oid = self.db.value(SQL["oid"], name=name, bare=name.replace(" ", ""))
+        return self._known.get(oid) or next(iter(self._read(oid)), None) if oid else None
+
+    def user_table(self, name: str) -> Table:
+        if not (table := self.look_up(name)):
+            raise SettingsError(f"The user table {show(name)} does not exist: check the setting user_table.")
+        if len(table.primary_key) != 1:
+            raise SettingsError(f"The user table {table.name} needs a primary key of one column.")
+        return table
+
+    def foreign_keys(self, table: Table) -> list[Any]:
+        """Those that refer to it: the `oid` of each one's table, its `columns`, and their `targets`."""
+        return self.db.run(SQL["foreign_keys"], oid=table.oid).fetchall()

@@ -1,19 +1,43 @@
+-- name: oid
+-- Where the role may not use the schema, to_regclass would fail.
+SELECT CASE WHEN has_schema_privilege(schema.oid, 'USAGE') IS NOT FALSE
+            THEN coalesce(to_regclass(quote_ident(name)), to_regclass(quote_ident(bare)), to_regclass(bare))::oid
+            ELSE (SELECT oid FROM pg_class WHERE relnamespace = schema.oid AND relname = btrim(split_part(name, '.', 2), '"'))
+       END
+FROM (SELECT :name::text AS name, :bare::text AS bare OFFSET 0) given
+LEFT JOIN pg_namespace schema ON name LIKE '%.%' AND nspname = btrim(split_part(name, '.', 1), '"');
+
 -- name: tables
-SELECT class.oid, class.oid::regclass::text AS name, relname::text AS bare_name, reltuples AS size,
-       (SELECT json_object_agg(attname, CASE WHEN typtype = 'e' THEN 'enum' ELSE atttypid::regtype::text END ORDER BY attnum)
-        FROM pg_attribute JOIN pg_type ON pg_type.oid = atttypid
-        WHERE attrelid = class.oid AND attnum > 0 AND NOT attisdropped) AS columns,
-       ARRAY(SELECT attname::text FROM pg_constraint JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY(conkey)
-             WHERE conrelid = class.oid AND contype = 'p') AS primary_key
-FROM pg_class class JOIN pg_namespace schema ON schema.oid = relnamespace
-WHERE relkind IN ('r', 'p') AND NOT relispartition AND relnatts > 0
-  AND nspname !~ '^(pg_|information_schema$|activation_escalation)'
+-- One table, or with no oid all of the application's.
+SELECT class.oid, class.oid::regclass::text AS name, relname::text AS bare_name, nspname::text AS schema,
+       greatest(reltuples, 0) AS size, attribute.columns, attribute.quoted, attribute.required,
+       coalesce((SELECT json_agg(json_build_object(
+                     'is_primary', indisprimary, 'is_unique', indisunique,
+                     'columns', ARRAY(SELECT attname FROM unnest(indkey[0:indnkeyatts - 1]) WITH ORDINALITY AS key(number, place)
+                                      LEFT JOIN pg_attribute ON attrelid = indrelid AND attnum = number ORDER BY place)))
+                 FROM pg_index WHERE indrelid = class.oid), '[]') AS indexes,
+       coalesce((SELECT json_object_agg(attname, confrelid::bigint)
+                 FROM pg_constraint JOIN pg_attribute ON attrelid = conrelid AND attnum = ANY(conkey)
+                 WHERE conrelid = class.oid AND contype = 'f' AND conparentid = 0), '{}') AS parents
+FROM pg_class class JOIN pg_namespace schema ON schema.oid = relnamespace, LATERAL (
+    SELECT json_object_agg(attname, CASE typtype WHEN 'e' THEN 'enum' WHEN 'd' THEN typbasetype::regtype::text
+                                                 ELSE atttypid::regtype::text END ORDER BY attnum) AS columns,
+           json_object_agg(attname, quote_ident(attname)) AS quoted,
+           coalesce(array_agg(attname::text) FILTER (WHERE attnotnull), '{}') AS required
+    FROM pg_attribute JOIN pg_type ON pg_type.oid = atttypid
+    WHERE attrelid = class.oid AND attnum > 0 AND NOT attisdropped) attribute
+WHERE attribute.columns IS NOT NULL
+  AND CASE WHEN :oid::oid IS NOT NULL THEN class.oid = :oid::oid
+           ELSE relkind IN ('r', 'p') AND NOT relispartition AND nspname !~ '^(pg_|information_schema$|activation_escalation)' END
 ORDER BY reltuples DESC, 2;
 
--- name: names_parent
-SELECT confrelid::regclass::text FROM pg_constraint JOIN pg_attribute ON attrelid = confrelid AND attname = 'username'
-WHERE contype = 'f' AND conrelid = :oid AND confrelid <> :oid
-  AND NOT EXISTS (SELECT FROM pg_attribute WHERE attrelid = :oid AND attname = 'username');
-
--- name: quoted
-SELECT json_object_agg(name, quote_ident(name)) FROM unnest(:names::text[]) AS name;
+-- name: foreign_keys
+-- A partition repeats its parent's keys.
+SELECT conrelid AS oid,
+       ARRAY(SELECT attname::text FROM unnest(conkey) WITH ORDINALITY AS key(number, place)
+             JOIN pg_attribute ON attrelid = conrelid AND attnum = number ORDER BY place) AS columns,
+       ARRAY(SELECT attname::text FROM unnest(confkey) WITH ORDINALITY AS key(number, place)
+             JOIN pg_attribute ON attrelid = confrelid AND attnum = number ORDER BY place) AS targets
+FROM pg_constraint
+WHERE contype = 'f' AND confrelid = :oid AND conparentid = 0
+ORDER BY conrelid::regclass::text, 2;

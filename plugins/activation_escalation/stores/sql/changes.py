@@ -76,8 +76,6 @@ class Remover:
 
     def delete(self, manager: Manager, ids: Sequence[str]) -> None:
         accounts = self._accounts
-        if accounts.references:
-            accounts.references.delete_owned(ids)
         accounts.change("delete", manager, ids)
         has_trash = "trash" in accounts.statements
         if Trash(accounts).find(manager, dict.fromkeys(ids)) if has_trash else accounts.rows(manager, ids):
@@ -107,6 +105,7 @@ def renew(accounts: Accounts, manager: Manager, account: Account) -> str | None:
     if names and not key:
         raise ValueError("the statement 'renew' returned no key for it")
     for row in accounts.rows(manager, [account.id]):
-        if problem := dead_link(row._replace(key=key or row.key)):
+        # Some sites' links last only an hour, so a link that has just been renewed is held to less.
+        if problem := dead_link(row._replace(key=key or row.key, is_expiring=row.is_too_brief)):
             raise ValueError(f"even after the statement 'renew', {problem}")
     return str(key) if key else None

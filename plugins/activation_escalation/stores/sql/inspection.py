@@ -9,13 +9,13 @@ import psycopg
 
 from activation_escalation.database.session import Database, array, is_connection_lost
 from activation_escalation.database.statements import beside
+from activation_escalation.stores.sql.catalog import Catalog
+from activation_escalation.stores.sql.commands import TABLE_NAME
 from activation_escalation.stores.sql.contract import NO_ACCOUNTS, is_set_up
-from activation_escalation.stores.sql.references import look_up
 
 SQL = beside(__file__, "inspection.sql")
-_NAME = r'(?:(?:"[^"]+"|\w+)\.)?(?:"[^"]+"|\w+)'
-_WRITE = re.compile(rf"\b(insert|delete|update|lock)\s+(?:(?:into|from|table|only)\s+)*({_NAME})", re.IGNORECASE)
-_READ = re.compile(rf"(?:\b(?:from|join|using|into|update)|,)\s+({_NAME})", re.IGNORECASE)
+_WRITE = re.compile(rf"\b(insert|delete|update|lock)\s+(?:(?:into|from|table|only)\s+)*({TABLE_NAME})", re.IGNORECASE)
+_READ = re.compile(rf"(?:\b(?:from|join|using|into|update)|,)\s+({TABLE_NAME})", re.IGNORECASE)
 _CLOCK_OR_CHANCE = re.compile(
     r"\b(now|timeofday|(clock|statement|transaction)_timestamp|random|gen_random_\w+)\s*\("
     r"|\b(current_(date|time|timestamp)|localtime|localtimestamp)\b",
@@ -39,7 +39,7 @@ def missing_grants(db: Database, commands: Iterable[str]) -> list[str]:
 
 def _find(db: Database, name: str) -> Any:
     with suppress(psycopg.errors.InsufficientPrivilege, psycopg.errors.InvalidName):
-        return look_up(db, name)
+        return Catalog(db).look_up(name)
     return None
 
 

@@ -1,7 +1,7 @@
 """An application whose statements ship with us, in a file that is named as its module is."""
 
-import re
 import sys
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
@@ -10,75 +10,101 @@ import psycopg
 from pydantic import PlainValidator
 
 from activation_escalation.database.session import Database, cause, is_connection_lost, lacks_privilege
-from activation_escalation.database.statements import identifier, parse, translate
+from activation_escalation.database.statements import parse
 from activation_escalation.errors import SettingsError
 from activation_escalation.settings.fields import Duration
 from activation_escalation.stores.base import Recognition
+from activation_escalation.stores.sql.accounts import ONLY_MANAGER
 from activation_escalation.stores.sql.application import SqlApplication
-from activation_escalation.stores.sql.catalog import all_tables, column_like, describe_references
+from activation_escalation.stores.sql.catalog import Catalog, Table
 from activation_escalation.stores.sql.contract import Statements
-from activation_escalation.stores.sql.references import References, find_table, look_up
-from activation_escalation.text.cleaning import trim
+from activation_escalation.stores.sql.drafting.offers import FRESH_FOR, NEWEST, Sample, offer
+from activation_escalation.stores.sql.owned import Owned, condition
+from activation_escalation.stores.sql.probe import Probe
+from activation_escalation.stores.sql.references import References, escaped
+from activation_escalation.stores.sql.signs import Sign, logins, signs
+from activation_escalation.text.links import ExampleLink
 
-
-def _condition(value: object) -> str:
-    commands = translate(re.sub(r"(?i)^where\b", "", trim(value))) if isinstance(value, str) else []
-    if len(commands) != 1 or re.search(r"%\(\w+\)s", commands[0].replace("%%", "")):
-        raise ValueError('it must be one SQL condition on the user\'s row u, such as "u.api_calls > 0"')
-    return commands[0]
+Condition = Annotated[str, PlainValidator(condition)]
 
 
 class ReadyMade(SqlApplication):
-    users_table: ClassVar[str]
+    users_tables: ClassVar[tuple[str, ...]]
+    """The usual names of its user table."""
     marks: ClassVar[tuple[str, ...]] = ()
     """Columns that its user table always has."""
-    own_tables: ClassVar[tuple[str, ...]] = ()
-    """Their rows go with the user. The first must exist."""
     if_missing: ClassVar[str] = ""
-    """What it may mean that it does not."""
+    """What it may mean that the first of its own tables does not exist."""
     link_path: ClassVar[str]
     notes: ClassVar[tuple[str, ...]] = ()
     """What `init` says that it needs."""
+    how_to_remove = "If such a row should go, let the site delete, with delete_request."
 
     class Options(SqlApplication.Options):
-        hold_when: Annotated[str, PlainValidator(_condition)] = ""
+        hold_when: Condition = ""
+        unmailable_when: Condition = ""
         link_lifetime: Duration = None
 
     settings: Options
 
     @classmethod
-    def recognise(cls, db: Database) -> Recognition | None:
-        tables = [table for table in all_tables(db) if not cls._lacks(table)]
-        usual = look_up(db, cls.users_table)
-        users = next((table for table in tables if usual and table.oid == usual.oid), next(iter(tables), None))
-        if not users or not all(look_up(db, name) for name in cls.own_tables[:1]):
+    def own_tables(cls, users: Table) -> Sequence[str]:
+        """Their rows go with the user. The first must exist."""
+        return ()
+
+    @classmethod
+    def _usual_table(cls, catalog: Catalog) -> str:
+        fitting = (name for name in cls.users_tables if (table := catalog.look_up(name)) and not cls._lacks(table))
+        return next(fitting, cls.users_tables[0])
+
+    @classmethod
+    def recognise(cls, db: Database, example: ExampleLink | None) -> Recognition | None:
+        catalog = Catalog(db)
+        tables = [table for table in catalog.tables if not cls._lacks(table)]
+        usual = catalog.look_up(cls._usual_table(catalog))
+        users = usual if usual in tables else next(iter(tables), None)
+        if not users or not all(map(catalog.look_up, cls.own_tables(users)[:1])):
             return None
-        beside = "".join(f", and there is a table {name}" for name in cls.own_tables[:1])
+        beside = "".join(f", and there is a table {name}" for name in cls.own_tables(users)[:1])
         found = Recognition(
             f"the table {users.name} has {', '.join(cls.marks)}{beside}", {}, cls.link_path, [*cls.notes]
         )
-        if not usual or users.oid != usual.oid:
+        if users is not usual:
             found.settings["user_table"] = users.name
         if tables[1:]:
             found.notes.append(
                 f"Guess: {', '.join(table.name for table in tables)} all have those columns; see user_table."
             )
-        return describe_references(db, users, found, cls.own_tables)
+        found.settings |= cls.shown_by(example, db, users) if example else {}
+        return found
 
     @classmethod
-    def _lacks(cls, table: Any) -> list[str]:
-        return [mark for mark in cls.marks if not column_like(table, mark)]
+    def shown_by(cls, example: ExampleLink, db: Database, users: Table) -> dict[str, Any]:
+        """Settings that only a link can show."""
+        return {}
+
+    def suggest(self, example_id: str | None) -> Recognition:
+        rows = self.accounts.rows(ONLY_MANAGER, self.accounts.by_age(ONLY_MANAGER, NEWEST, newest_first=True))
+        since, probe = self.db.now() - FRESH_FOR, Probe(self.db)
+        sample = Sample.of([(row.id, row.created > since) for row in rows if row.created and not row.held], example_id)
+        offered = offer(probe, self._references_with, sample)
+        settings = {"owned_tables": [each.as_json for each in offered.owned]} if offered.owned else {}
+        return Recognition("", settings, notes=[*offered.notes, *probe.shortfall])
+
+    @classmethod
+    def _lacks(cls, table: Table) -> list[str]:
+        return [mark for mark in cls.marks if not table.column_like(mark)]
 
     @cached_property
-    def users(self) -> Any:
-        return find_table(self.db, self.settings.user_table or self.users_table)
+    def users(self) -> Table:
+        return self.catalog.user_table(self.settings.user_table or self._usual_table(self.catalog))
 
     def has_table(self, name: str) -> bool:
-        return bool(look_up(self.db, name))
+        return bool(self.catalog.look_up(name))
 
     def present(self, *columns: str) -> list[str]:
         """Those of the user's columns that this site has, in snake case or camel case."""
-        return [f"u.{identifier(name)}" for column in columns if (name := column_like(self.users, column))]
+        return [f"u.{self.users.quoted[name]}" for column in columns if (name := self.users.column_like(column))]
 
     def any_of(self, condition: str, *columns: str) -> str:
         """Whether the condition holds for any of those columns that this site has."""
@@ -90,11 +116,14 @@ class ReadyMade(SqlApplication):
 
     def words(self) -> dict[str, str]:
         """What takes the place of the words in braces in its file."""
+        user = self.users.called("u")
+        holds = [*logins(user), *signs(user), Sign(self._condition("hold_when"), "hold_when says so")]
         return {
             "users": self.users.name,
-            "id": identifier(self.users.primary_key[0]),
+            "id": self.users.quoted[user.key.name],
             "locale": self.first_of("locale", "language", "lang"),
-            "hold_when": "{hold_when}",
+            "usual_holds": " ".join(map(str, holds)),
+            "unmailable": f"CASE {Sign(self._condition('unmailable_when'), 'unmailable_when says so')} END",
         }
 
     def looks_like_a_member(self) -> str | None:
@@ -114,7 +143,7 @@ class ReadyMade(SqlApplication):
 
     def statements(self) -> tuple[Statements, str]:
         application = self.settings.application
-        for table in (name for name in self.own_tables[:1] if not self.has_table(name)):
+        for table in (name for name in self.own_tables(self.users)[:1] if not self.has_table(name)):
             raise SettingsError(
                 f"The database has no table {table}, so this site does not use {application}: "
                 f"check the Connection, or the setting application.{self.if_missing}"
@@ -127,20 +156,23 @@ class ReadyMade(SqlApplication):
         file = Path(str(sys.modules[type(self).__module__].__file__)).with_suffix(".sql")
         source = f"the ready-made set for {application}"
         statements = parse(file.read_text(encoding="utf-8").format(**self.words()), source)
-        statements["pending"] = [statements["pending"][0].replace("{hold_when}", self._hold_when())]
         return {name: body for name, body in statements.items() if name != "renew" or self.renews()}, source
 
-    def _hold_when(self) -> str:
-        if not (condition := self.settings.hold_when):
+    def _condition(self, key: str) -> str:
+        if not (given := getattr(self.settings, key)):
             return "false"
         try:
-            self.db.run(f"EXPLAIN SELECT FROM {self.users.name} u WHERE ({condition})")
+            self.db.run(escaped(f"EXPLAIN SELECT FROM {self.users.name} u WHERE ({given})"))
         except psycopg.Error as error:
             if is_connection_lost(error):
                 raise
             if not lacks_privilege(error):  # That is reported together with all the others.
-                raise SettingsError(f"The setting hold_when does not work: {cause(error)}.") from None
-        return f"({condition})"
+                raise SettingsError(f"The setting {key} does not work: {cause(error)}.") from None
+        return f"({given})"
 
     def references(self) -> References:
-        return References(self.db, self.users, self.settings.owned_tables, self.own_tables)
+        return self._references_with(())
+
+    def _references_with(self, more: Sequence[Owned]) -> References:
+        owned = [*self.settings.owned_tables, *more]
+        return References(self.catalog, self.users, owned, self.own_tables(self.users), by_name=True)

@@ -1,134 +1,236 @@
-"""The tables that refer to a user: those that go with the account, and those that hold it."""
+"""The rows that refer to a user: those that go with the account, and those that hold it."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any
+from functools import cached_property
+from typing import NamedTuple
 
-from activation_escalation.database.session import Database, array
-from activation_escalation.database.statements import beside, identifier
+import psycopg
+
+from activation_escalation.database.session import array, cause, is_connection_lost, lacks_privilege
 from activation_escalation.errors import SettingsError
-from activation_escalation.text.cleaning import show, suggest, word
+from activation_escalation.stores.sql.catalog import Catalog, Row, Table, plain
+from activation_escalation.stores.sql.owned import Owned
+from activation_escalation.stores.sql.pointers import Pointer, foreign_keys, guessed
+from activation_escalation.text.cleaning import show, suggest
 
-SQL = beside(__file__, "references.sql")
 NOBODY = "SELECT '' AS id WHERE false"
 
 
-def look_up(db: Database, name: str) -> Any:
-    """Its `oid`, `name`, `primary_key`, and the type of each of its `columns`. It needs no privilege."""
-    return db.run(SQL["table"], name=name, bare=name.replace(" ", "")).fetchone()
+def escaped(sql: str) -> str:
+    """For psycopg, to which a percent sign starts a parameter."""
+    return sql.replace("%", "%%")
 
 
-def keys_to(db: Database, table: Any) -> list[Any]:
-    """The foreign keys that refer to it."""
-    return db.run(SQL["foreign_keys"], oid=table.oid).fetchall()
+class Path(NamedTuple):
+    """The way from the user's row `u` to some rows of another table."""
 
+    users: Table
+    pointers: tuple[Pointer, ...] = ()
+    conditions: tuple[str, ...] = ()
 
-def find_table(db: Database, name: str) -> Any:
-    if not (table := look_up(db, name)):
-        raise SettingsError(f"The user table {show(name)} does not exist: check the setting user_table.")
-    if len(table.primary_key) != 1:
-        raise SettingsError(f"The user table {table.name} needs a primary key of one column.")
-    return table
+    @property
+    def end(self) -> Row:
+        return self.pointers[-1].table.called(f"t{len(self.pointers)}") if self.pointers else self.users.called("u")
 
+    @property
+    def tables(self) -> list[str]:
+        return [f"{each.table.name} t{place}" for place, each in enumerate(self.pointers, 1)]
 
-def plain(name: str) -> str:
-    return word(name).replace('"', "").removeprefix("public.")
+    def then(self, pointer: Pointer, *conditions: str) -> "Path":
+        join = pointer.join(f"t{len(self.pointers) + 1}", self.end.alias)
+        return Path(self.users, (*self.pointers, pointer), (*self.conditions, join, *conditions))
+
+    @property
+    def exists(self) -> str:
+        """A condition on `u`."""
+        return f"EXISTS (SELECT FROM {', '.join(self.tables)} WHERE {' AND '.join(self.conditions)})"
+
+    def select(self, *columns: str, user_is: str = "ANY(%(ids)s)") -> str:
+        """A query of the user's id as text, and those columns."""
+        key, tables = self.users.called("u").key, ", ".join([f"{self.users.name} u", *self.tables])
+        query = (
+            f"SELECT {', '.join([f'{key}::text', *columns])} FROM {tables} WHERE "
+            f"{' AND '.join([*self.conditions, str(key)])}"
+        )
+        return f"{escaped(query)} = {user_is}"
+
+    @property
+    def delete(self) -> str:
+        *others, last = [f"{self.users.name} u", *self.tables]
+        where = " AND ".join([*self.conditions, str(self.users.called("u").key)])
+        return f"{escaped(f'DELETE FROM {last} USING ' + ', '.join(others) + f' WHERE {where}')} = ANY(%(ids)s)"
 
 
 class References:
-    """Follows foreign keys from the user table down through the owned tables.
+    """Follows the pointers from the user table down through the owned tables.
 
-    Any other table on the way holds the account, even if its key would cascade: nobody has said
-    that its rows may go.
+    Any other row on the way holds the account, even if its key would cascade: nobody has said that it may go.
     """
 
-    def __init__(self, db: Database, users: Any, owned: Collection[str], built_in: Collection[str] = ()) -> None:
-        self._db, self._users = db, users
-        self._id = f"t0.{identifier(users.primary_key[0])}"
-        self._owned = set(map(plain, [*owned, *built_in]))
-        self._seen: set[str] = set()
-        self._covered = {users.oid}
-        self._holders: list[tuple[str, str]] = []
-        self._deletes: list[str] = []
-        self._follow([users], [f"{self._id} = ANY(%(ids)s)"])
-        for name in set(map(plain, owned)) - self._seen:
+    def __init__(
+        self,
+        catalog: Catalog,
+        users: Table,
+        owned: Sequence[Owned],
+        built_in: Collection[str] = (),
+        *,
+        by_name: bool = False,
+    ) -> None:
+        """With `by_name`, a column that only has the name of a reference holds too."""
+        self._catalog, self._db, self.users, self._by_name = catalog, catalog.db, users, by_name
+        self._entries = [*owned, *map(Owned, built_in)]
+        self._follow_all(with_guesses=by_name)
+        if not by_name and not self._used.issuperset(owned):  # Guessing reads the whole catalog, so it comes second.
+            self._follow_all(with_guesses=True)
+        for entry in (each for each in owned if each not in self._used):
             raise SettingsError(
-                f"The setting owned_tables lists {show(name)}, which has no foreign key to {users.name} "
-                f"or to an owned table; {suggest(name, self._seen)}"
+                f"The setting owned_tables lists {show(str(entry))}, which has no foreign key to {users.name} or to an "
+                'owned table. Name the column that has the user\'s id, as in {"table": "tokens", "column": "user_id"}; '
+                f"{suggest(str(entry), self._seen).rstrip('?')}."
             )
 
-    def _follow(self, path: list[Any], conditions: list[str]) -> None:
-        depth = len(path)
-        keys = keys_to(self._db, path[-1])
-        keys_of_table = Counter(key.oid for key in keys)
-        for key in keys:
-            table, column = plain(key.name), plain(f"{key.name}.{key.columns[0]}")
-            is_ambiguous = keys_of_table[key.oid] > 1
-            self._seen |= {table, column}
-            if is_ambiguous and table in self._owned:
+    def _follow_all(self, *, with_guesses: bool) -> None:
+        self.holders: list[Path] = []
+        self.owned: list[Path] = []
+        """Those furthest from the user come first, as they must be deleted."""
+        self._used: set[Owned] = set()
+        self._seen: set[str] = set()
+        self._follow(Path(self.users), with_guesses)
+
+    def _follow(self, path: Path, with_guesses: bool) -> None:
+        pointers = foreign_keys(self._catalog, path.end.table)
+        pointers += self._without_a_key(path) if with_guesses else []
+        on_the_way = {self.users, *(each.table for each in path.pointers)}
+        alias = f"t{len(path.pointers) + 1}"
+        for table in dict.fromkeys(each.table for each in pointers):
+            ways = [each for each in pointers if each.table is table]
+            self._seen |= {plain(table.name), *(each.name for each in ways)}
+            owning = self._owning(ways, alias)
+            if table in on_the_way:
+                owning = []
+            for pointer, where in owning:
+                own_rows = path.then(pointer, *where)
+                self._follow(own_rows, with_guesses)
+                self.owned.append(own_rows)
+            is_own = " OR ".join(" AND ".join([each.join(alias, path.end.alias), *where]) for each, where in owning)
+            for pointer in ways:
+                is_named = any(each is pointer for each, _ in owning)
+                if (pointer, []) not in owning and (pointer.has_foreign_key or self._by_name or is_named):
+                    self.holders.append(path.then(pointer, *([f"({is_own}) IS NOT TRUE"] if owning else [])))
+
+    def _without_a_key(self, path: Path) -> list[Pointer]:
+        """Those that are guessed, and for the user table also each column that owned_tables names."""
+        parent = path.end.table
+        found = guessed(self._catalog, parent, holds_users=not path.pointers)
+        for entry in () if path.pointers else self._entries:
+            name, _, column = str(entry).rpartition(".")
+            table = next((each for each in self._catalog.tables if plain(each.name) == name), None)
+            spelt = table and next((each for each in table.columns if plain(each) == column), None)
+            if table and spelt and spelt not in table.parents and not self._is_named_for_an_owned_table(table, spelt):
+                found += [each for each in [Pointer.by_name(table, spelt, parent)] if each not in found]
+        return found
+
+    def _is_named_for_an_owned_table(self, table: Table, column: str) -> bool:
+        owned = [
+            each
+            for each in self._catalog.tables
+            if any(plain(entry.table) == plain(each.name) for entry in self._entries)
+        ]
+        return any(
+            (pointer.table, pointer.columns) == (table, [column])
+            for parent in owned
+            if parent.singular != self.users.singular
+            for pointer in guessed(self._catalog, parent, holds_users=False)
+        )
+
+    def _owning(self, ways: list[Pointer], alias: str) -> list[tuple[Pointer, list[str]]]:
+        """Of one table's pointers, each that makes a row the account's own, with its condition if it has one."""
+        found = []
+        for entry in self._entries:
+            named = [each for each in ways if entry.names(each)]
+            named = [each for each in named if each.has_foreign_key] or named
+            if named[1:]:
                 raise SettingsError(
-                    f"The table {table} refers to {path[-1].name} in several ways, so owned_tables must "
-                    f"name the column that makes a row the account's own, as in '{column}'."
+                    f"The table {plain(ways[0].table.name)} refers to {ways[0].parent.name} in several ways, so "
+                    f"owned_tables must name the column that makes a row the account's own, as in '{named[0].name}'."
                 )
-            joins = [
-                f"t{depth}.{identifier(own)} = t{depth - 1}.{identifier(target)}"
-                for own, target in zip(key.columns, key.targets, strict=True)
-            ]
-            tables = [f"{step.name.replace('%', '%%')} t{place}" for place, step in enumerate([*path, key])]
-            where = " AND ".join([*conditions, *joins])
-            if self._owned & {table, column} and all(step.oid != key.oid for step in path):
-                self._covered.add(key.oid)
-                self._follow([*path, key], [*conditions, *joins])
-                self._deletes.append(f"DELETE FROM {tables[-1]} USING {', '.join(tables[:-1])} WHERE {where}")
-            else:
-                query = f"SELECT {self._id}::text, {len(self._holders)} FROM {', '.join(tables)} WHERE {where}"
-                self._holders.append((column if is_ambiguous else table, query))
+            for pointer in named:
+                self._used.add(entry)
+                found.append((pointer, self._where(entry, pointer, alias)))
+        return found
+
+    def _where(self, entry: Owned, pointer: Pointer, alias: str) -> list[str]:
+        if pointer.type_column and pointer.type_column.lower() not in entry.where.lower():
+            raise SettingsError(
+                f"The column {pointer.name} also refers to other tables, so its entry in owned_tables needs a "
+                f'condition on {pointer.type_column}, as in "where": "{pointer.type_column} = \'User\'".'
+            )
+        if not entry.where:
+            return []
+        # In a query of its own, a column's bare name means this table's, and not the user's.
+        own_name = '"' + pointer.table.bare_name.replace('"', '""') + '"'
+        where = f"(SELECT ({entry.where}) FROM (SELECT {alias}.*) {own_name})"
+        try:
+            self._db.run(
+                escaped(f"EXPLAIN SELECT FROM {self.users.name} u, {pointer.table.name} {alias} WHERE {where}")
+            )
+        except psycopg.Error as error:
+            if is_connection_lost(error):
+                raise
+            if not lacks_privilege(error):  # That is reported together with all the others.
+                raise SettingsError(
+                    f"The condition for {entry} in owned_tables does not work: {cause(error)}."
+                ) from None
+        return [where]
+
+    @cached_property
+    def _reasons(self) -> list[str]:
+        """For each holder. It names the column too, where the table refers to a user in several ways."""
+        pointers = {each.pointers[-1].name: each.end.table for each in (*self.holders, *self.owned)}
+        ways = Counter(pointers.values())
+        labels = [
+            each.pointers[-1].name if ways[each.end.table] > 1 else plain(each.end.table.name) for each in self.holders
+        ]
+        return [f"the table {label} refers to it" for label in labels]
 
     def holds(self, ids: Sequence[str]) -> dict[str, str]:
-        if not self._holders:
+        if not self.holders:
             return {}
-        query = " UNION ".join(query for _, query in self._holders)
-        return {
-            account_id: f"the table {self._holders[number][0]} refers to it; "
-            "if such rows should go with the account, list that table in the setting owned_tables"
-            for account_id, number in self._db.run(f"{query} ORDER BY 2 DESC", ids=array(ids))
-        }
+        query = " UNION ".join(holder.select(str(number)) for number, holder in enumerate(self.holders))
+        found = self._db.run(f"{query} ORDER BY 2 DESC", ids=array(ids))
+        return {account_id: self._reasons[number] for account_id, number in found}
 
     def holding(self, relation: str) -> str:
         """A query of the text `id` of each row in the relation that is held."""
-        kind = self._users.columns[self._users.primary_key[0]]
+        kind = self.users.columns[self.users.primary_key[0]]
         key = f"{relation}.id::{'text' if kind.startswith('character') else kind}"
-        joins = [query.replace("= ANY(%(ids)s)", f"= {key}") for _, query in self._holders]
+        joins = [holder.select(user_is=key) for holder in self.holders]
         return " UNION ALL ".join(f"SELECT id FROM {relation} WHERE EXISTS ({join})" for join in joins) or NOBODY
 
     def owners_of(self, addresses: Sequence[str]) -> dict[str, str]:
         """By id, the users who have one of these addresses."""
-        if "email" not in self._users.columns:
+        if "email" not in self.users.columns:
             return {}
-        address, users = "lower(btrim(t0.email::text))", self._users.name.replace("%", "%%")
-        query = f"SELECT {self._id}::text, {address} FROM {users} t0 WHERE {address} = ANY(%(addresses)s::text[])"
+        address, source = "lower(btrim(u.email::text))", escaped(f"{self.users.called('u').key}::text")
+        query = (
+            f"SELECT {source}, {address} FROM {escaped(self.users.name)} u WHERE {address} = ANY(%(addresses)s::text[])"
+        )
         return dict(self._db.run(query, addresses=array(addresses)).fetchall())
 
     def addresses_of(self, ids: Sequence[str]) -> dict[str, str]:
-        if "email" not in self._users.columns:
+        if "email" not in self.users.columns:
             return {}
-        users = self._users.name.replace("%", "%%")
-        query = f"SELECT {self._id}::text, t0.email::text FROM {users} t0 WHERE {self._id} = ANY(%(ids)s)"
-        return dict(self._db.run(query, ids=array(ids)).fetchall())
-
-    def delete_owned(self, ids: Sequence[str]) -> None:
-        for command in self._deletes:
-            self._db.run(command, ids=array(ids))
+        return dict(self._db.run(Path(self.users).select("u.email::text"), ids=array(ids)).fetchall())
 
     def existing(self, ids: Sequence[str]) -> set[str]:
-        query = f"SELECT {self._id}::text FROM {self._users.name.replace('%', '%%')} t0 WHERE {self._id} = ANY(%(ids)s)"
-        return {account_id for (account_id,) in self._db.run(query, ids=array(ids))}
+        return {account_id for (account_id,) in self._db.run(Path(self.users).select(), ids=array(ids))}
 
     def commands(self, *, deletes: bool) -> list[str]:
         """All that is run on the tables that refer to a user."""
-        return [*(query for _, query in self._holders), *(self._deletes if deletes else ())]
+        return [*(each.select() for each in self.holders), *(each.delete for each in self.owned if deletes)]
 
     def uncovered(self, oids: Iterable[int]) -> list[str]:
         """Of the tables, those whose referring rows hold nobody."""
-        names = [self._db.value("SELECT %(oid)s::oid::regclass::text", oid=oid) for oid in set(oids) - self._covered]
-        return [name for name in names if plain(name) not in self._owned]
+        covered = {self.users.oid, *(each.end.table.oid for each in self.owned)}
+        return [self._catalog.table(oid).name for oid in set(oids) - covered]

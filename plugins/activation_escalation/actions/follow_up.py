@@ -1,0 +1,55 @@
+"""The step that performs an `Action` for each account that we have deleted."""
+
+from typing import Any
+
+import psycopg
+
+from activation_escalation.actions.custom import Action, Context
+from activation_escalation.actions.step import MOST_FAILURES_IN_A_ROW, EachAccount, describe
+from activation_escalation.engine.job import Job
+from activation_escalation.engine.site import log
+from activation_escalation.errors import EscalationError, StopAction
+from activation_escalation.model import Account
+
+
+class AfterDeletion(EachAccount):
+    def rehearse(self, job: Job) -> None:
+        log.info("The action %s would run for each account that the purge deletes.", self.name)
+        for entry in job.follow_ups.entries(self.name):
+            job.report.add(
+                Account.unread(entry.account_id, entry.username), self.name, f"would get the action {self.name}"
+            )
+
+    def run(self, job: Job) -> None:
+        failures_in_a_row = 0
+        for entry in job.follow_ups.entries(self.name):
+            if failures_in_a_row == MOST_FAILURES_IN_A_ROW or job.clock.is_out_of_time():
+                break
+            job.site.insist_on_not_being_stopped()
+            failures_in_a_row = 0 if self._follow_up(job, entry) else failures_in_a_row + 1
+        if failed := job.report.failed_ids:  # A deleted account is on no list, so only a red run can show this.
+            raise EscalationError(self.failure(job, len(failed)))
+
+    def _follow_up(self, job: Job, entry: Any) -> bool:
+        site, account = job.site, Account.unread(entry.account_id, entry.username)
+        context = Context(
+            job.manager, site.ledger.run_id, site.db.connection, site.host.find_credentials, None, entry.deleted_at
+        )
+        try:
+            with site.db.transaction():
+                self.action.perform(account, context)
+                job.follow_ups.mark_done(entry)
+        except Exception as error:
+            if site.db.connection.closed and isinstance(error, psycopg.Error):
+                raise
+            job.follow_ups.mark_failed(entry)
+            job.report.add(account, "failed", f"{self.name} failed: {describe(error, account)}")
+            if isinstance(error, StopAction):
+                raise EscalationError(f"The action {self.name} has stopped for this run, because {error}.") from None
+            return False
+        job.report.add(account, self.name, f"got the action {self.name}")
+        return True
+
+
+def step_of(action: Action) -> EachAccount:
+    return AfterDeletion(action) if action.after_deletion else EachAccount(action)

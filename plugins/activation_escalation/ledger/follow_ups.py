@@ -1,0 +1,34 @@
+"""The actions that are still owed for a manager's deleted accounts. `TrashList.close` lists them, with the deletion."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from activation_escalation.database.statements import beside
+from activation_escalation.ledger.ledger import Ledger
+from activation_escalation.ledger.plans import PAGE_SIZE
+
+SQL = beside(__file__, "follow_ups.sql")
+
+
+class FollowUpList:
+    def __init__(self, ledger: Ledger, manager_id: str, actions: Sequence[str]) -> None:
+        self._ledger, self._manager_id, self._actions = ledger, manager_id, actions
+
+    def due(self, *, will_purge: bool) -> list[str]:
+        """The actions that this run has work for, or may have after its purge."""
+        if will_purge or not self._actions:
+            return list(self._actions)
+        owed = {action for (action,) in self._ledger.read(SQL["owed"], manager_id=self._manager_id)}
+        return [action for action in self._actions if action in owed]
+
+    def entries(self, action: str) -> Iterator[Any]:
+        """Each has its own `id`, and the `account_id`, `username` and `deleted_at`."""
+        query = self._ledger.for_site(SQL["entries"])
+        for page in self._ledger.db.pages(query, PAGE_SIZE, manager_id=self._manager_id, action=action):
+            yield from page
+
+    def mark_done(self, entry: Any) -> None:
+        self._ledger.run(SQL["done"], id=entry.id)
+
+    def mark_failed(self, entry: Any) -> None:
+        self._ledger.run(SQL["failed"], id=entry.id)

@@ -1,0 +1,68 @@
+"""Comparing a link from the site's own mail with the one that a reminder would carry."""
+
+from typing import NamedTuple
+
+from activation_escalation.engine.site import Site
+from activation_escalation.errors import DeadLink
+from activation_escalation.mail.message import link_at
+from activation_escalation.model import Account, Finding, Manager
+from activation_escalation.operations.preview import composer_of
+from activation_escalation.text.links import PLAIN, ExampleLink, stored_forms
+
+NEWEST = 200
+
+
+class Owner(NamedTuple):
+    """The pending account that an example link is for."""
+
+    manager: Manager
+    account: Account
+    token: str
+    form: str
+    """How the account's key keeps the token."""
+
+    def pattern(self, link: ExampleLink) -> str:
+        """The value for activation_url."""
+        try:
+            return link.pattern(self.token, self.account.id, (self.account.username, self.account.email))
+        except ValueError as reason:
+            raise DeadLink(
+                f"No activation_url can give the example's form, because {reason}: use resend_request."
+            ) from None
+
+
+def find_owner(site: Site, link: ExampleLink) -> Owner:
+    """Raises DeadLink if there is none."""
+    finder, read = site.store.finder, site.store.keys.read
+    keys = {stored: (token, form) for token in link.tokens for stored, form in stored_forms(read(token)).items()}
+    for manager in site.active_managers:
+        for account in finder.accounts(manager, finder.by_age(manager, NEWEST, newest_first=True)):
+            if account.key in keys:
+                return Owner(manager, account, *keys[account.key])
+            if "://" in account.key and link.is_same_as(account.key):
+                return Owner(manager, account, "", PLAIN)
+    raise DeadLink(
+        f"The example link fits none of the newest {NEWEST} pending accounts, so our links may be dead. If it has been "
+        "opened, sign up again. Otherwise the key that we read is not the link's token: mend that, "
+        "or use resend_request."
+    )
+
+
+def compare(site: Site, link: ExampleLink) -> Finding:
+    """Raises DeadLink unless our link for that account would work as the example does."""
+    if site.settings.resend_request:
+        return Finding("ok", "With resend_request the site makes its own links, so the example link is not needed.")
+    owner, keys = find_owner(site, link), site.store.keys
+    keys.verify(owner.token)
+    if owner.form != PLAIN and not keys.are_replaced:
+        raise DeadLink(
+            f"The column 'key' is the {owner.form} of the link's token, so our links would be dead. Add a statement "
+            "'renew' that returns a fresh key, as init --example-link drafts it."
+        )
+    if owner.token:  # Otherwise the statement gives the whole link, and that was the same.
+        ours = composer_of(site, owner.manager, site.policy(owner.manager).policy).own.pattern
+        if not link.is_same_as(link_at(ours, owner.token, owner.account.id)):
+            raise DeadLink(
+                f"Our links would be {ours}, but the site's are {owner.pattern(link)}: put that in activation_url."
+            )
+    return Finding("ok", f"The example link is for {owner.account}, and our link for it would work in the same way.")

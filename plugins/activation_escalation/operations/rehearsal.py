@@ -1,0 +1,59 @@
+"""For `check`: what a dry run would do for a manager, and to whom."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain, islice
+
+from activation_escalation.engine.job import Job
+from activation_escalation.engine.site import log
+from activation_escalation.errors import EscalationError
+from activation_escalation.ledger.plans import Filter
+from activation_escalation.purging.step import Purge
+from activation_escalation.reminding.step import Resend
+from activation_escalation.schedule.timeline import PURGE
+from activation_escalation.text.privacy import one_line, public_name
+
+MOST_JUDGED = 10_000
+"""Judging takes some seconds for so many, and `check` should not keep an operator waiting."""
+OLDEST_NAMED, REASONS_NAMED = 5, 8
+_OUTCOMES = {"spared": "spared a reminder", "dead_address": "with an invalid address", "restored": "restored"}
+
+
+def who_would_go(job: Job) -> Iterator[str]:
+    plans = job.planner.plans
+    if (pending := job.site.store.finder.count_pending(job.manager)) > MOST_JUDGED:
+        yield (
+            f"Of its {pending:,} pending accounts, check has judged only the {MOST_JUDGED // 2:,} oldest and the "
+            f"{MOST_JUDGED // 2:,} newest. The dry-run DAG judges them all."
+        )
+    counts = _dry_run(job)
+    others = "".join(f", {counts[kind]} {words}" for kind, words in _OUTCOMES.items() if counts[kind])
+    yield (
+        f"A run now would end with {counts['reminded']} reminded, "
+        f"{counts['trashed']} trashed and {counts['deleted']} deleted{others}."
+    )
+    oldest = islice(chain.from_iterable(plans.candidates(PURGE, job.clock.as_of, newest_first=False)), OLDEST_NAMED)
+    if timelines := job.reader.load(list(oldest)):
+        names = [
+            f"{public_name(each.account.username)} (id {public_name(each.account.id)}, from {each.created:%Y-%m-%d})"
+            for each in timelines
+        ]
+        yield f"The oldest that are due for the purge: {', '.join(names)}. Make sure that none of them is a member."
+    if reasons := Counter(one_line(plan.reason or "") for plan in plans.listing(Filter(only_held=True))):
+        yield f"Held: {'; '.join(f'{count} because {reason}' for reason, count in reasons.most_common(REASONS_NAMED))}."
+
+
+def _dry_run(job: Job) -> Counter[str]:
+    """The steps' own rehearsals, without their line for each account. `check` reports their errors by itself."""
+    level, as_of = log.level, job.clock.as_of
+    log.setLevel(logging.CRITICAL)
+    try:
+        for step in (Resend(), Purge()):
+            with suppress(EscalationError):
+                step.rehearse(job)
+    finally:
+        log.setLevel(level)
+        job.clock.as_of = as_of
+    return job.report.counts

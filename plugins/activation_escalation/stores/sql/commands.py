@@ -1,0 +1,41 @@
+"""Fitting our own work in among the commands of an operator's statement."""
+
+import re
+from collections.abc import Sequence
+
+from activation_escalation.stores.sql.catalog import plain
+from activation_escalation.stores.sql.references import Path
+
+TABLE_NAME = r'(?:(?:"[^"]+"|\w+)\.)?(?:"[^"]+"|\w+)'
+
+
+def table_locked_by(lock: Sequence[str]) -> str:
+    found = re.search(rf"(?i)\bfrom\s+({TABLE_NAME})", lock[-1])
+    return found[1] if found else ""
+
+
+def last_to_write(commands: Sequence[str], users: str) -> int:
+    """The place of the last command that changes the users' table. If none is seen to, it is the very last."""
+    targets = [re.match(rf"(?i)(?:delete\s+from|update)\s+(?:only\s+)?({TABLE_NAME})", each) for each in commands]
+    places = [place for place, target in enumerate(targets) if target and plain(target[1]) == plain(users)]
+    return max(places, default=len(commands) - 1)
+
+
+def with_owned_rows(commands: Sequence[str], users_place: int, owned: Sequence[Path]) -> list[str]:
+    """The commands of `delete`, and those that delete the owned rows, which come first if they can.
+
+    A command may read an owned table, for example to find the user's own workspace. Then the owned rows go within
+    that very command: it still sees them, and their foreign keys do not stand in its way.
+    """
+    deletes = [each.delete for each in owned]
+    names = "|".join(re.escape(each.end.table.bare_name) for each in owned)
+    readers = [place for place, each in enumerate(commands) if re.search(rf"(?i)\b({names})\b", each)]
+    if not owned or not readers:
+        return [*deletes, *commands]
+    place = min(readers[-1], users_place)
+    steps = ", ".join(f"owned_rows_{number} AS ({each})" for number, each in enumerate(deletes))
+    if start := re.match(r"(?i)with(\s+recursive)?\b", commands[place]):
+        joined = f"{start[0]} {steps}, {commands[place][start.end() :]}"
+    else:
+        joined = f"WITH {steps} {commands[place]}"
+    return [*commands[:place], joined, *commands[place + 1 :]]

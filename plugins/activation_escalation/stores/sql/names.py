@@ -1,0 +1,28 @@
+"""What applications call their columns. `Row.all` says how these patterns are matched."""
+
+_WHEN = "(at|on|date|time|datetime|timestamp|ts|unix|utc)?"
+_CONFIRMATION = "(e?mail)?(confirm|confirmation|verify|verification|activation|validation|registration)"
+
+EMAIL = ("e?mail(address)?", "(primary|login|contact)e?mail(address)?")
+USERNAME = ("(user|login|screen|nick)name", "login|handle|nick")
+NAME = ("(full|display|real)name", "name", "(first|given)name")
+LOCALE = ("(preferred)?(locale|language|lang)",)
+PASSWORD = (".*(password|passwd|pwd|passcrypt).*", "pass")
+CREATED = (f"(date|time)?(created?|creation|inserted|joined|registered|registration|signedup|signup){_WHEN}",)
+UPDATED = (f"(date|last)?(updated|modified|changed|touched){_WHEN}", "update(at|date|time)")
+CONFIRMED = (
+    f"(is|date)?(e?mail)?(confirm|verifi|activat|validat)(ed|ion|ation|cation)(e?mail)?{_WHEN}",
+    "e?mail(authenticated|valid)|acceptedconfirmation",
+)
+ACTIVE = ("(is)?(active|enabled)",)
+STATUS = ("(account)?(status|state)",)
+LOGIN = (
+    f"(last|current|first)(login|loggedin|logon|signin|signedin|seen|active|activity|visit|access|request){_WHEN}",
+    "(login|signin)count|remembercreatedat",
+)
+TOKEN = (f"{_CONFIRMATION}(token|key|code)", "e?mailtoken", "token")
+SENT = (f"{_CONFIRMATION}(token|key|code|e?mail)?(sent|requested|created|issued){_WHEN}", f"token(sent|created){_WHEN}")
+RESET_SENT = (f"(reset(password)?|passwordreset|recovery)(token)?(sent|requested){_WHEN}",)
+EXPIRY = (f"({_CONFIRMATION}(token|key|code)?|(e?mail)?token)(expires?|expiry|expiration|validuntil){_WHEN}",)
+OWN_EXPIRY = (f"(expires?|expiry|expiration|validuntil){_WHEN}",)
+"""In a table of tokens, where the name need not say what it is that expires."""

@@ -1,0 +1,117 @@
+"""What a sample of the application's rows shows about a purge: what it would leave behind, and whom it might take."""
+
+from collections.abc import Iterator
+
+from activation_escalation.database.session import array
+from activation_escalation.model import Account, Finding
+from activation_escalation.stores.sql import names
+from activation_escalation.stores.sql.accounts import Accounts
+from activation_escalation.stores.sql.catalog import NUMBER, TEXT, TIME, Catalog, Column, Table, plain
+from activation_escalation.stores.sql.probe import Probe
+from activation_escalation.stores.sql.references import References, escaped
+from activation_escalation.text.cleaning import some_of
+
+ACCOUNTS_TRACED, ROWS_SCANNED, OLDEST_READ = 5, 20_000, 1000
+ENOUGH_OLD_ACCOUNTS, LARGE = 5, 100_000
+_MAY_IDENTIFY = (
+    ".*(mail|address|name|login|handle|nick|identifier|recipient)(lower|normalized|canonical)?",
+    "slug|path",
+)
+
+
+class Observer:
+    def __init__(self, catalog: Catalog, accounts: Accounts, references: References, how_to_remove: str) -> None:
+        self._catalog, self._accounts, self._references = catalog, accounts, references
+        self._how_to_remove = how_to_remove
+        self._probe, self._managers = Probe(catalog.db), accounts.managers()
+
+    def findings(self) -> Iterator[Finding]:
+        yield from self._references_without_a_key()
+        yield from self._traces()
+        yield from self._members_who_look_pending()
+        yield from (Finding("ok", text) for text in self._probe.shortfall)
+
+    def _references_without_a_key(self) -> Iterator[Finding]:
+        pointers = [each.pointers[-1] for each in self._references.holders]
+        if keyless := [each.name for each in pointers if not each.has_foreign_key]:
+            text = (
+                "These columns seem to refer to a user, with no foreign key, and hold the account: "
+                f"{some_of(keyless, 30)}."
+            )
+            yield Finding("ok", text)
+        if slow := [
+            each.name for each in pointers if each.table.size > LARGE and not each.table.is_indexed(each.columns[0])
+        ]:
+            yield Finding(
+                "warning", f"Each reminder and each purge reads all of {some_of(slow)}: give these columns an index."
+            )
+
+    def _newest(self) -> list[Account]:
+        found = []
+        for manager in self._managers[:ACCOUNTS_TRACED]:
+            found += self._accounts.accounts(manager, self._accounts.by_age(manager, 50, newest_first=True))
+        return sorted(found, key=lambda account: bool(account.held))[:ACCOUNTS_TRACED]
+
+    def _traces(self) -> Iterator[Finding]:
+        if not (accounts := self._newest()):
+            return
+        references = self._references
+        values = {text for each in accounts for text in (each.username.strip(), each.email.strip()) if len(text) > 2}
+        going = {references.users, *(each.end.table for each in references.owned)}
+        holding = {each.end.table for each in references.holders}
+        others = [table for table in self._catalog.tables if table not in going]
+        for table in others:
+            if not (columns := self._columns_with(table, values)):
+                continue
+            where = f"A pending account's name or address is also in {', '.join(each.full_name for each in columns)}"
+            if table in holding:
+                yield Finding("ok", f"{where}. An account that a row of that table refers to is held.")
+            elif table.oid in references.users.parents.values():
+                advice = f"make {plain(table.name)} the user_table, or let the site delete, with delete_request"
+                yield Finding("warning", f"{where}, which the purge leaves, so it stays taken: {advice}.")
+            else:
+                yield Finding(
+                    "warning", f"{where}, which the purge leaves, so it may stay taken. {self._how_to_remove}"
+                )
+        yield Finding(
+            "ok",
+            f"We looked for the names and addresses of {len(accounts)} pending account(s) in {len(others)} "
+            "other table(s): "
+            f"through a column's index, or else in the first {ROWS_SCANNED:,} rows.",
+        )
+
+    def _columns_with(self, table: Table, values: set[str]) -> list[Column]:
+        columns = [each for each in table.called("t").all(_MAY_IDENTIFY, TEXT) if not each.has_kind("enum|uuid")]
+        tests = [
+            f"{escaped(f'EXISTS (SELECT FROM {table.name} t WHERE {each}')} = ANY(%(values)s))"
+            if table.is_indexed(each.name) and table.size > ROWS_SCANNED
+            else escaped(
+                f"EXISTS (SELECT FROM (SELECT {each} FROM {table.name} t LIMIT {ROWS_SCANNED}) t WHERE lower({each})"
+            )
+            + " = ANY(%(values)s))"
+            for each in columns
+        ]
+        spellings = array(values | set(map(str.lower, values)))
+        rows = self._probe.rows(table, f"SELECT ARRAY[{', '.join(tests)}] AS found", values=spellings) if tests else []
+        return [column for row in rows for column, is_found in zip(columns, row.found, strict=True) if is_found]
+
+    def _members_who_look_pending(self) -> Iterator[Finding]:
+        user = self._references.users.called("u")
+        if not (created := user.first(names.CREATED, TIME, NUMBER)):
+            return
+        order = user.key if user.key.has_kind(NUMBER) else created  # The key has an index.
+        oldest = (
+            f"SELECT {user.key}::text AS id, {created.as_time} < now() - interval '28 days' AS is_old FROM "
+            f"{user.table.name} u"
+        )
+        old = [
+            row.id
+            for row in self._probe.rows(user.table, escaped(f"{oldest} ORDER BY {order} LIMIT {OLDEST_READ}"))
+            if row.is_old
+        ]
+        pending = {row.id for manager in self._managers for row in self._accounts.rows(manager, old)}
+        risk = "Perhaps people can use the site without verifying. Then members look pending, so leave the purge off."
+        if old and old[0] in pending:
+            yield Finding("warning", f"The site's very first account is pending. {risk}")
+        if len(old) >= ENOUGH_OLD_ACCOUNTS and len(pending) > len(old) / 2:
+            yield Finding("warning", f"{len(pending)} of the site's {len(old)} oldest accounts are pending. {risk}")

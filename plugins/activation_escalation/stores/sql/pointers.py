@@ -1,0 +1,108 @@
+"""The columns that refer to a table's rows: by a foreign key, or by their name alone."""
+
+import re
+from typing import NamedTuple
+
+from activation_escalation.stores.sql import names
+from activation_escalation.stores.sql.catalog import NUMBER, TEXT, Catalog, Row, Table, literal, plain, snake_case
+
+_A_PERSON = (
+    r"(.*_)?(user|owner|author|creator|poster|sender|recipient|assignee|assigned_to)_?(id|uuid)"
+    r"|(.*_)?user|uid|(created|updated)_by(_id)?"
+)
+
+
+class Pointer(NamedTuple):
+    table: Table
+    columns: list[str]
+    parent: Table
+    targets: list[str]
+    has_foreign_key: bool = False
+
+    @classmethod
+    def by_name(cls, table: Table, column: str, parent: Table) -> "Pointer":
+        return cls(table, [column], parent, parent.primary_key)
+
+    @property
+    def name(self) -> str:
+        return plain(f"{self.table.name}.{self.columns[0]}")
+
+    @property
+    def type_column(self) -> str | None:
+        """The column that says which table is meant, as `tokenable_type` does for `tokenable_id`."""
+        stem, _, ending = snake_case(self.columns[0]).rpartition("_")
+        if self.has_foreign_key or ending != "id" or stem in ("", "user", self.parent.singular):
+            return None
+        return self.table.column_like(f"{stem}_type")
+
+    def join(self, alias: str, parent_alias: str) -> str:
+        row, parent = self.table.called(alias), self.parent.called(parent_alias)
+        conditions = []
+        for own, target in zip(map(row.column, self.columns), map(parent.column, self.targets), strict=True):
+            if self.has_foreign_key or _family(own.table, own.name) == _family(target.table, target.name):
+                conditions.append(f"{own} = {target}")
+            else:  # A cast of text to text costs nothing, so the column's index still serves.
+                conditions.append(f"{own}::text = {target}::text")
+        if self.type_column:
+            kinds = "|".join(dict.fromkeys(["user", re.escape(self.parent.singular.rpartition("_")[2])]))
+            conditions.append(f"{row.column(self.type_column)}::text ~* {literal(f'({kinds})s?$')}")
+        return " AND ".join(conditions)
+
+
+def _family(table: Table, column: str) -> str:
+    kind = table.columns[column]
+    return next((each for each in ("uuid", NUMBER, TEXT) if re.fullmatch(each, kind)), kind)
+
+
+def foreign_keys(catalog: Catalog, parent: Table) -> list[Pointer]:
+    keys = catalog.foreign_keys(parent)
+    return [Pointer(catalog.table(key.oid), key.columns, parent, key.targets, has_foreign_key=True) for key in keys]
+
+
+def guessed(catalog: Catalog, parent: Table, *, holds_users: bool) -> list[Pointer]:
+    """Columns without a foreign key that are named for the table. Users go by more names, such as `owner_id`."""
+    if len(parent.primary_key) != 1:
+        return []
+    own_name = rf"(.*_)?{re.escape(parent.singular)}(_?id|_uuid)?"
+    # With a schema for each tenant, the same numbers mean other users there.
+    twins = {each.schema for each in catalog.tables if each.bare_name == parent.bare_name and each is not parent}
+    found = []
+    for table in catalog.tables:
+        if table is parent or (table.schema in twins and _family(parent, parent.primary_key[0]) == NUMBER):
+            continue
+        for column in table.columns.keys() - table.parents.keys():
+            pointer, name = Pointer.by_name(table, column, parent), snake_case(column)
+            is_named = re.fullmatch(own_name, name) or (
+                holds_users and (re.fullmatch(_A_PERSON, name) or pointer.type_column)
+            )
+            if is_named and _could_hold_its_ids(pointer):
+                found.append(pointer)
+    return sorted(found, key=lambda pointer: pointer.name)
+
+
+def _could_hold_its_ids(pointer: Pointer) -> bool:
+    (column,), (key,) = pointer.columns, pointer.targets
+    if column == "uid" and pointer.table.column_like("provider"):  # The user's id at Google or the like.
+        return False
+    own, target = _family(pointer.table, column), _family(pointer.parent, key)
+    is_id_as_text = own == TEXT and bool(re.search(".{3}id$", column.lower()))
+    return own == target or is_id_as_text or (own, target) == ("uuid", TEXT)
+
+
+def names_parent(catalog: Catalog, users: Table) -> Pointer | None:
+    """From the users' table to the table above it that has the user name, where theirs has none."""
+    if users.called("").first(names.USERNAME, TEXT):
+        return None
+    for column, oid in users.parents.items():
+        parent = catalog.table(oid)
+        if parent is not users and len(parent.primary_key) == 1 and name_in_parent(parent.called("")):
+            return next(
+                each for each in foreign_keys(catalog, parent) if each.table is users and column in each.columns
+            )
+    return None
+
+
+def name_in_parent(parent: Row) -> str | None:
+    is_person = re.fullmatch("person|actor|profile", parent.table.singular)
+    found = parent.first((*names.USERNAME, "name") if is_person else names.USERNAME[:1], TEXT)
+    return found.name if found else None

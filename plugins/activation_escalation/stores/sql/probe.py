@@ -1,0 +1,40 @@
+"""Looking at an application's rows for `init` and `check`, within a limit of time."""
+
+import time
+from typing import Any
+
+import psycopg
+
+from activation_escalation.database.session import Database, is_connection_lost
+from activation_escalation.stores.sql.catalog import Table, plain
+from activation_escalation.text.cleaning import some_of
+
+SECONDS_FOR_ONE, SECONDS_FOR_ALL = 5, 60
+
+
+class Probe:
+    def __init__(self, db: Database) -> None:
+        self._db, self._deadline = db, time.monotonic() + SECONDS_FOR_ALL
+        self._missed: dict[str, list[str]] = {}
+
+    def rows(self, table: Table, query: str, /, **parameters: object) -> list[Any]:
+        """Where the table cannot be read it returns nothing, and `shortfall` says so."""
+        problem = "reading them took too long"
+        if time.monotonic() < self._deadline:
+            try:
+                with self._db.transaction():
+                    self._db.run(f"SET LOCAL statement_timeout = '{SECONDS_FOR_ONE}s'")
+                    return self._db.run(query, **parameters).fetchall()
+            except psycopg.Error as error:
+                if is_connection_lost(error):
+                    raise
+                if not isinstance(error, psycopg.errors.QueryCanceled):
+                    problem = "the role cannot read them"
+        self._missed.setdefault(problem, []).append(plain(table.name))
+        return []
+
+    @property
+    def shortfall(self) -> list[str]:
+        return [
+            f"These tables were not looked at, because {why}: {some_of(names)}." for why, names in self._missed.items()
+        ]
