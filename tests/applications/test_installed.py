@@ -11,7 +11,6 @@ pytestmark = pytest.mark.slow
 def set_up(app):
     link = app.sign_up("operator")
     draft = drafted(app, link=link, sender="a@example.org")
-    print(*draft.notes, *app.settings["statements"]["pending"], app.settings.get("owned_tables"), sep="\n")
     role = f"own_{app.database}"
     app.sql("\n".join(draft.grants).replace(" escalation", f" {role}"))
     app.url = app.url.replace(f"postgres:{app.postgres.password}", f"{role}:change-me")
@@ -69,5 +68,6 @@ def test_gitea(make_app, tmp_path):
         assert "resend_request" in notes
         assert app.run()["deleted"] == 1
         assert app.names() == sorted(["guild", "operator", "member", "deactivated", *made])
-        app.sign_up("bot")
-        assert "bot" in app.names()
+        with app.browser() as browser:  # Gitea mails one name only once in three minutes, so we wait for no mail.
+            app.submit(browser, *app.sign_up_form("bot"))
+        assert app.column("""SELECT email FROM "user" WHERE name = 'bot'""") == ["bot@example.org"]

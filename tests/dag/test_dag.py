@@ -215,6 +215,32 @@ def test_a_refused_variable_is_told_once_and_a_dry_run_or_a_stop_hides_no_failur
     assert [(need.kind, need.manager_id) for need in matrix.needs()] == [("failed", matrix.manager), ("stopped", "")]
 
 
+AFTER_DELETION = """# An Airflow DAG.
+from activation_escalation import Action, build_dag
+
+class Forget(Action):
+    name, after_deletion = "forget", True
+
+    def perform(self, account, context):
+        context.connection.execute("INSERT INTO forgotten VALUES (%s)", [account.username])
+
+dag = build_dag(actions=[Forget()])
+"""
+
+
+@pytest.mark.slow
+def test_an_action_follows_a_purge_that_failed_halfway_and_hides_no_failure(matrix, make_airflow):
+    matrix.sql("CREATE TABLE forgotten (name text)")
+    matrix.sign_up("bot", "odd", days=20)
+    matrix.sabotage("odd")
+    matrix.settings["managers"] = {add_manager(matrix, "Broken"): {"purge_after": 14}}
+    airflow = make_airflow(matrix)
+    airflow.dag_file.write_text(AFTER_DELETION)
+    run = airflow.test()
+    states = sorted(state for (task, _), state in run.tasks.items() if task == "forget")
+    assert (run.state, states, matrix.column("TABLE forgotten")) == ("failed", ["skipped", "success"], ["bot"])
+
+
 def test_the_report_names_a_task_that_was_killed():
     selected = {"manager": "1", "task": "select_overdue", "counts": {}, "error": None, "then": ["trash_then_delete"]}
     lines, problems = summarise({"1": "Join (1)"}, [selected])

@@ -34,6 +34,12 @@ UNKNOWN = {
         INSERT INTO shop.members VALUES (1, 'bot', 'pending_email', '2020-01-01'),
             (2, 'member', 'active', '2020-01-01');
         INSERT INTO shop.member_emails VALUES (1, 'bot', true), (2, 'member', true)""",
+    "no name that says users, and a user name that is unique in any letter case": """
+        CREATE TYPE stage AS ENUM ('unconfirmed', 'live');
+        CREATE TABLE editor (id int PRIMARY KEY, name text, password text, email text, state stage,
+                             member_since timestamptz DEFAULT '2020-01-01');
+        CREATE UNIQUE INDEX ON editor (lower(name));
+        INSERT INTO editor VALUES (1, 'bot', '', 'a@example.org', 'unconfirmed'), (2, 'member', '', '', 'live')""",
     "addresses and tokens without a foreign key": """
         CREATE TABLE users (id int PRIMARY KEY, username text UNIQUE, created_at timestamptz DEFAULT '2020-01-01');
         CREATE TABLE email_tokens (id int PRIMARY KEY, user_id int, email text, confirmed bool, created_at timestamptz);
@@ -175,11 +181,23 @@ def test_rows_that_may_show_use_or_that_some_sign_ups_lack_are_not_offered(app, 
     assert "owned_tables" not in app.settings
 
 
+def test_whoever_has_more_or_fewer_of_a_sign_ups_rows_is_held(app):
+    app.sql(USERS)
+    sign_up(app, "busy", "imported", days=400)
+    sign_up(app, "bot1", "bot2", "bot3")
+    app.sql(
+        "CREATE TABLE events AS SELECT id AS user_id, 'web' AS kind FROM users; "
+        "UPDATE events SET user_id = 1 WHERE user_id = 2"
+    )
+    drafted(app)
+    assert purged(app) == ["bot1", "bot2", "bot3"]
+
+
 def test_old_accounts_alone_are_no_evidence_of_what_a_sign_up_has(app):
     app.sql(USERS)
     sign_up(app, "ann", "bob", "cyd", days=400)
     app.sql("CREATE TABLE plans AS SELECT id AS user_id, 'gold' AS kind FROM users")
-    assert "--example-link" in " ".join(drafted(app).notes)
+    assert "fewer than 3 fresh sign-ups" in " ".join(drafted(app).notes)
     assert purged(app) == []
 
 

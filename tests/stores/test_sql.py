@@ -130,7 +130,7 @@ def test_a_delete_that_reaches_past_the_guard_is_warned_of_and_the_docs_way_hold
     parent = "DELETE FROM accounts WHERE id IN (SELECT account_id FROM users WHERE id = ANY(:ids))"
     app.edit("DELETE FROM users WHERE id = ANY(:ids)", parent)
     assert "warning: The statement 'delete' removes rows of accounts" in app.findings()
-    app.file.write_text(example("sql.md", "sql", "FROM accounts"))
+    app.file.write_text(example("applications/sql.md", "sql", "FROM accounts"))
     app.settings |= {"user_table": "accounts", "owned_tables": ["users"]}
     assert "removes rows" not in app.findings()
     assert app.run() == {"held": 3}

@@ -267,23 +267,23 @@ class Matrix(App):
 
 
 class Sql(App):
-    """The example of docs/sql.md."""
+    """The example of docs/applications/sql.md."""
 
     users_table = "users"
     times = (("users", "created_at"),)
 
     def __init__(self, postgres, database, sink, folder):
-        settings = json.loads(example("sql.md", "json"))
+        settings = json.loads(example("applications/sql.md", "json"))
         self.file = folder / settings["statements"]
         self.file.write_text(self.statements())
         super().__init__(postgres, database, sink, **settings | {"statements": str(self.file)})
 
     @staticmethod
     def install(connection):
-        connection.execute(example("sql.md", "sql", "CREATE TABLE"))
+        connection.execute(example("applications/sql.md", "sql", "CREATE TABLE"))
 
     def statements(self):
-        return example("sql.md", "sql", "name: pending")
+        return example("applications/sql.md", "sql", "name: pending")
 
     def edit(self, old, new):
         assert old in self.file.read_text()

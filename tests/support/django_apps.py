@@ -78,7 +78,9 @@ class Django(App):
     times = (("auth_user", "date_joined"), ("account_emailconfirmation", "sent"))
 
     def __init__(self, postgres, database, sink):
-        super().__init__(postgres, database, sink, **json.loads(example("django.md", "json", self.application)))
+        super().__init__(
+            postgres, database, sink, **json.loads(example("applications/django.md", "json", self.application))
+        )
         self._first_links = {}
         use(self.db.info)
 

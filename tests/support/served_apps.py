@@ -79,7 +79,7 @@ class Served(App):
 
 
 class Devise(Served):
-    program, page, example = servers.devise, "applications.md", '"devise"'
+    program, page, example = servers.devise, "applications/devise.md", '"devise"'
     users_table = "users"
     times = tuple(
         ("users", column) for column in ("created_at", "updated_at", "confirmation_sent_at", "reset_password_sent_at")
@@ -104,7 +104,7 @@ class Devise(Served):
 
 
 class BetterAuth(Served):
-    program, page, example = servers.better_auth, "applications.md", '"better-auth"'
+    program, page, example = servers.better_auth, "applications/better-auth.md", '"better-auth"'
     users_table = '"user"'
     times = (
         ('"user"', '"createdAt"'),
@@ -137,7 +137,7 @@ class BetterAuth(Served):
 
 
 class DjangoHmac(Served):
-    program, page, example = servers.django, "django.md", "activation_key="
+    program, page, example = servers.django, "applications/django.md", "activation_key="
     users_table = "auth_user"
     times = (("auth_user", "date_joined"),)
     is_confirmed, confirm = "is_active", "is_active = true"
@@ -190,7 +190,9 @@ class Supabase(App):
     _NAME = "raw_user_meta_data->>'name'"
 
     def __init__(self, postgres, database, sink):
-        super().__init__(postgres, database, sink, **documented("applications.md", '"supabase"', "https://example.org"))
+        super().__init__(
+            postgres, database, sink, **documented("applications/supabase.md", '"supabase"', "https://example.org")
+        )
 
     @staticmethod
     def install(connection):

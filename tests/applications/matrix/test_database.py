@@ -143,7 +143,7 @@ def test_a_frozen_worker_loses_its_locks(matrix):
 
 def test_the_documented_privileges_are_enough_with_rollback_mode_too(matrix, monkeypatch):
     role = f"escalation_{matrix.database}"
-    matrix.sql(example("matrix.md", "sql", "GRANT").replace(" escalation", f" {role}"))
+    matrix.sql(example("applications/matrix.md", "sql", "GRANT").replace(" escalation", f" {role}"))
     matrix.url = matrix.url.replace(f"postgres:{matrix.postgres.password}", f"{role}:change-me")
     matrix.sign_up(*names("bot", 3), days=20)
     matrix.sign_up("ann", days=4)

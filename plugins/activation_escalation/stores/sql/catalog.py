@@ -58,6 +58,13 @@ class Table:
     def unique_keys(self) -> list[list[str]]:
         return [index["columns"] for index in self.indexes if index["is_unique"]]
 
+    def is_unique(self, column: str) -> bool:
+        """Also through an index on an expression, such as `lower(name)`."""
+        expressions = [
+            index["expression"] or "" for index in self.indexes if index["is_unique"] and not index["columns"][1:]
+        ]
+        return [column] in self.unique_keys or any(column in re.findall(r"\w+", each) for each in expressions)
+
     def is_indexed(self, column: str) -> bool:
         return any(index["columns"][0] == column for index in self.indexes)
 
@@ -172,6 +179,9 @@ class Catalog:
         if len(table.primary_key) != 1:
             raise SettingsError(f"The user table {table.name} needs a primary key of one column.")
         return table
+
+    def enum_labels(self, column: Column) -> list[str]:
+        return [label for (label,) in self.db.run(SQL["enum_labels"], oid=column.table.oid, name=column.name)]
 
     def foreign_keys(self, table: Table) -> list[Any]:
         """Those that refer to it: the `oid` of each one's table, its `columns`, and their `targets`."""

@@ -12,7 +12,7 @@ LEFT JOIN pg_namespace schema ON name LIKE '%.%' AND nspname = btrim(split_part(
 SELECT class.oid, class.oid::regclass::text AS name, relname::text AS bare_name, nspname::text AS schema,
        greatest(reltuples, 0) AS size, attribute.columns, attribute.quoted, attribute.required,
        coalesce((SELECT json_agg(json_build_object(
-                     'is_primary', indisprimary, 'is_unique', indisunique,
+                     'is_primary', indisprimary, 'is_unique', indisunique, 'expression', pg_get_expr(indexprs, indrelid),
                      'columns', ARRAY(SELECT attname FROM unnest(indkey[0:indnkeyatts - 1]) WITH ORDINALITY AS key(number, place)
                                       LEFT JOIN pg_attribute ON attrelid = indrelid AND attnum = number ORDER BY place)))
                  FROM pg_index WHERE indrelid = class.oid), '[]') AS indexes,
@@ -41,3 +41,7 @@ SELECT conrelid AS oid,
 FROM pg_constraint
 WHERE contype = 'f' AND confrelid = :oid AND conparentid = 0
 ORDER BY conrelid::regclass::text, 2;
+
+-- name: enum_labels
+SELECT enumlabel::text FROM pg_enum JOIN pg_attribute ON atttypid = enumtypid
+WHERE attrelid = :oid AND attname = :name ORDER BY enumsortorder;

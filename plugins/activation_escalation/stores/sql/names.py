@@ -8,10 +8,14 @@ USERNAME = ("(user|login|screen|nick)name", "login|handle|nick")
 NAME = ("(full|display|real)name", "name", "(first|given)name")
 LOCALE = ("(preferred)?(locale|language|lang)",)
 PASSWORD = (".*(password|passwd|pwd|passcrypt).*", "pass")
-CREATED = (f"(date|time)?(created?|creation|inserted|joined|registered|registration|signedup|signup){_WHEN}",)
+CREATED = (
+    f"(date|time)?(created?|creation|inserted|joined|registered|registration|signedup|signup){_WHEN}",
+    "(member)?since",
+)
 UPDATED = (f"(date|last)?(updated|modified|changed|touched){_WHEN}", "update(at|date|time)")
 CONFIRMED = (
     f"(is|date)?(e?mail)?(confirm|verifi|activat|validat)(ed|ion|ation|cation)(e?mail)?{_WHEN}",
+    "e?mail(confirm|verify)(at|on|date|time)",
     "e?mail(authenticated|valid)|acceptedconfirmation",
 )
 ACTIVE = ("(is)?(active|enabled)",)
@@ -21,7 +25,10 @@ LOGIN = (
     "(login|signin)count|remembercreatedat",
 )
 TOKEN = (f"{_CONFIRMATION}(token|key|code)", "e?mailtoken", "token")
-SENT = (f"{_CONFIRMATION}(token|key|code|e?mail)?(sent|requested|created|issued){_WHEN}", f"token(sent|created){_WHEN}")
+SENT = (
+    f"{_CONFIRMATION}(token|key|code|e?mail)?(sent|requested|created|issued){_WHEN}",
+    f"token(sent|created|generated){_WHEN}",
+)
 RESET_SENT = (f"(reset(password)?|passwordreset|recovery)(token)?(sent|requested){_WHEN}",)
 EXPIRY = (f"({_CONFIRMATION}(token|key|code)?|(e?mail)?token)(expires?|expiry|expiration|validuntil){_WHEN}",)
 OWN_EXPIRY = (f"(expires?|expiry|expiration|validuntil){_WHEN}",)

@@ -33,7 +33,8 @@ class Observer:
 
     def _references_without_a_key(self) -> Iterator[Finding]:
         pointers = [each.pointers[-1] for each in self._references.holders]
-        if keyless := [each.name for each in pointers if not each.has_foreign_key]:
+        owned = [each.pointers[-1] for each in self._references.owned]
+        if keyless := [each.name for each in pointers if not each.has_foreign_key and each not in owned]:
             text = (
                 "These columns seem to refer to a user, with no foreign key, and hold the account: "
                 f"{some_of(keyless, 30)}."

@@ -42,9 +42,9 @@ class Path(NamedTuple):
         return Path(self.users, (*self.pointers, pointer), (*self.conditions, join, *conditions))
 
     @property
-    def exists(self) -> str:
-        """A condition on `u`."""
-        return f"EXISTS (SELECT FROM {', '.join(self.tables)} WHERE {' AND '.join(self.conditions)})"
+    def rows(self) -> str:
+        """The end of a subquery about the rows of one user `u`."""
+        return f"FROM {', '.join(self.tables)} WHERE {' AND '.join(self.conditions)}"
 
     def select(self, *columns: str, user_is: str = "ANY(%(ids)s)") -> str:
         """A query of the user's id as text, and those columns."""

@@ -8,18 +8,18 @@ from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, R
 _IF_SET = {
     "(is)?(admin|administrator|staff|superuser|superadmin|moderator)": "it is staff",
     "(is)?(banned|blocked|suspended|silenced|disabled|locked|deactivated)(at|on|until|till)?": "it is barred",
-    "prohibitlogin": "it is barred",
+    "prohibitlogin|(account)?lockuntil": "it is barred",
     "(is)?(deleted|removed|discarded|archived|anonymi[sz]ed)(at|on)?": "the site has deleted it",
-    "(is)?invited(at|on|by|byid)?|invitation(created|sent|accepted)at": "it was invited, and did not sign up",
+    "(is)?invited(at|on|by|byid)?|inviterid|invitation(created|sent|accepted)at": "it was invited, and did not sign up",
     "created?by(id)?": "somebody else made it",
     "authsourceid|loginsource": "it signs in by other means than a password",
-    "(edit|post|comment|order|changeset)s?count": "it has been used",
+    ".*(edit|post|comment|order|changeset|upload)s?count": "it has been used",
 }
 _IF_FILLED = {
+    "(account)?(lock|ban|block|suspension)reason": "it is barred",
     "invitationtoken": "it was invited, and did not sign up",
-    "federationlink|serviceaccountclientlink|authuid|(ldap|sso|saml|oauth|google|facebook|github|apple)(id|uid|dn)": (
-        "it signs in by other means than a password"
-    ),
+    "federationlink|serviceaccountclientlink|authuid": "it signs in by other means than a password",
+    "(ldap|sso|saml|oauth|google|facebook|github|gh|apple)(id|uid|dn)": ("it signs in by other means than a password"),
 }
 _IF_VALUE = (
     ("roles?|type", "~* 'admin|staff|moderator|editor|super'", "it is staff"),

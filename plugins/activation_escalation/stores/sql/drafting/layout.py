@@ -56,7 +56,7 @@ def _likeness(table: Table) -> int:
     by_name = max((len(_USERS) - place for place, each in enumerate(_USERS) if re.fullmatch(each, name)), default=0)
     if not by_name and not row.first(names.PASSWORD):
         return 0
-    parts = (names.EMAIL, names.CREATED, names.CONFIRMED, names.USERNAME, names.PASSWORD)
+    parts = (names.EMAIL, names.CREATED, names.CONFIRMED, names.USERNAME, names.PASSWORD, names.LOGIN)
     return by_name + sum(bool(row.first(each)) for each in parts) - 3 * bool(re.search(_SOMETHING_ELSE, name))
 
 
@@ -73,7 +73,7 @@ def find_layout(catalog: Catalog) -> Layout | None:
             else "it has no primary key"
         )
         raise SettingsError(
-            f"{nearly} {key}, and an account needs one id. Write the statements by hand: see docs/sql.md."
+            f"{nearly} {key}, and an account needs one id. Write the statements by hand: see docs/applications/sql.md."
         )
     parent = names_parent(catalog, users)
     user = users.called("login" if parent else "u")
@@ -84,7 +84,7 @@ def find_layout(catalog: Catalog) -> Layout | None:
     if not (email := user.first(names.EMAIL, TEXT) or _address_elsewhere(catalog, layout)):
         raise SettingsError(
             f"{nearly} neither it nor a table that refers to it has a column for the address. "
-            "Write the statements by hand: see docs/sql.md."
+            "Write the statements by hand: see docs/applications/sql.md."
         )
     layout.email = email
     return layout

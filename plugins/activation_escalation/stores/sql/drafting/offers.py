@@ -25,7 +25,7 @@ _SHOWS_USE = re.compile(
     r"(^|_)(session|(access|api|auth|refresh|remember)_?(token|key)|oauth\w*|login|device|order|payment|invoice|purchase|"
     r"transaction|subscription|post|comment|message|article|issue|topic|upload|document|project|repositor(y|ie))s?$"
 )
-_KIND = (".*(type|kind|action|event|role|group|scope|provider|purpose|context)(id)?",)
+_KIND = (".*(type|kind|category|action|event|role|group|scope|provider|purpose|context)(id)?",)
 _POWER = re.compile("(?i)admin|owner|staff|moderator|super")
 
 
@@ -51,7 +51,7 @@ class Sample(NamedTuple):
             return f"The draft was compared with {len(self.ids)} sign-up(s) of the last month, of {NEWEST} at most."
         return (
             f"There are fewer than {FEWEST} fresh sign-ups to learn from, so few rows are taken for the account's own. "
-            "Sign up on the site, and run init again with --example-link."
+            f"If too many are held, sign up {FEWEST} times without activating, and run init again."
         )
 
 
@@ -60,6 +60,8 @@ class Offer(NamedTuple):
     references: References
     """As they are with those entries."""
     notes: list[str]
+    sample: Sample
+    """Without those that turned out to be unusual."""
 
 
 def kind_columns(pointer: Pointer, alias: str) -> list[Column]:
@@ -97,12 +99,13 @@ def _rows_by_kind(probe: Probe, holder: Path, ids: Sequence[str]) -> dict[str, s
     return found
 
 
-def _may_be_offered(pointer: Pointer, where: str, sample: Sample) -> bool:
+def _may_be_offered(pointer: Pointer, where: str, sample: Sample, counts_rows: bool) -> bool:
     name = snake_case(pointer.table.bare_name)
     if _SHOWS_USE.search(name) or _POWER.search(" ".join(re.findall("'[^']*'", where))):
         return False
-    # With no condition and no limit to their number, a member's many rows would pass for a sign-up's one.
-    is_bounded = bool(where) or pointer.columns in pointer.table.unique_keys
+    # With no limit to their number, a member's many rows would pass for a sign-up's one.
+    fixed = {*pointer.columns, *(each.name for each in kind_columns(pointer, ""))}
+    is_bounded = any(map(fixed.issuperset, pointer.table.unique_keys)) or (counts_rows and bool(where))
     return bool(_PART_OF_AN_ACCOUNT.search(name)) or (sample.is_fresh and is_bounded)
 
 
@@ -111,8 +114,13 @@ def offer(
     references_with: Callable[[Sequence[Owned]], References],
     sample: Sample,
     known_parts: Collection[Table] = (),
+    *,
+    counts_rows: bool = False,
 ) -> Offer:
-    """`known_parts` are tables that the draft itself reads the address or the token from."""
+    """`known_parts` are tables that the draft itself reads the address or the token from.
+
+    With `counts_rows`, the caller will hold whoever has more of an offered table's rows than a sign-up has.
+    """
     owned: list[Owned] = []
     references, in_the_way = references_with(owned), list[str]()
     for _ in range(_DEEPEST if sample.ids else 0):
@@ -130,7 +138,7 @@ def offer(
             pointer = holder.pointers[-1]
             usual = sorted(kind for kind, ids in kinds.items() if len(ids.intersection(sample.ids)) >= enough)
             where = " OR ".join(usual)
-            is_fit = pointer.table in known_parts or _may_be_offered(pointer, where, sample)
+            is_fit = pointer.table in known_parts or _may_be_offered(pointer, where, sample, counts_rows)
             if usual and is_fit and pointer.table not in taken:
                 taken.add(pointer.table)
                 owned.append(_entry(pointer, where, references))
@@ -139,7 +147,7 @@ def offer(
         if len(owned) == before:
             break
         references = references_with(owned)
-    return Offer(owned, references, _notes(owned, in_the_way, references, sample))
+    return Offer(owned, references, _notes(owned, in_the_way, references, sample), sample)
 
 
 def _with_rare_rows(kinds: dict[str, set[str]], sample: Sample) -> set[str]:
@@ -173,6 +181,7 @@ def _notes(owned: list[Owned], in_the_way: list[str], references: References, sa
         notes.append(
             f"Nearly every fresh sign-up has a row in {some_of(in_the_way)}, "
             "so hardly anyone would be purged. We cannot "
-            "tell those rows from a member's. docs/sql.md, under “Rows that refer to a user”, says how you can."
+            "tell those rows from a member's. docs/applications/sql.md, under “Rows that refer to a user”, "
+            "says how you can."
         )
     return notes

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from activation_escalation.stores.sql import names
-from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, Column, literal, squeezed
+from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, Catalog, Column, literal, squeezed
 from activation_escalation.stores.sql.drafting.layout import Layout
 from activation_escalation.stores.sql.drafting.token import Token
 from activation_escalation.stores.sql.probe import Probe
@@ -21,11 +21,11 @@ class Pending(NamedTuple):
     may_be_deactivated: bool = False
 
 
-def find_pending(probe: Probe, layout: Layout, token: Token | None) -> Pending:
+def find_pending(catalog: Catalog, probe: Probe, layout: Layout, token: Token | None) -> Pending:
     user = layout.user
     # A status that names the state is surer than a flag, which a change of address may clear.
     for column in user.all(names.STATUS, TEXT):
-        for value in _values(probe, column):
+        for value in catalog.enum_labels(column) or _values(probe, column):
             if re.fullmatch(_WAITING, squeezed(value).replace("-", "")) and "approv" not in value.lower():
                 return Pending(
                     f"{column} = {literal(value)}", f"an account is pending while {column} is {value}", column

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
+from statistics import median_high
 from typing import Any
 
-from activation_escalation.database.session import Database
+from activation_escalation.database.session import Database, array
 from activation_escalation.stores.base import Recognition
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, Catalog, Column, literal, plain
@@ -16,12 +17,16 @@ from activation_escalation.stores.sql.drafting.pending import doubt, find_pendin
 from activation_escalation.stores.sql.owned import Owned
 from activation_escalation.stores.sql.pointers import name_in_parent
 from activation_escalation.stores.sql.probe import Probe
-from activation_escalation.stores.sql.references import References, escaped
+from activation_escalation.stores.sql.references import Path, References, escaped
 from activation_escalation.stores.sql.signs import Sign, signs
 from activation_escalation.text.links import PLAIN, ExampleLink
 from activation_escalation.text.privacy import one_line
 
-_KIND_OF_USER = ("(account|auth|login)?(type|kind|role|realm|tenant|provider)(id)?", *names.ACTIVE, *names.STATUS)
+_KIND_OF_USER = (
+    "(account|auth|login)?(type|kind|role|realm|tenant|provider|level|privs)(id)?",
+    *names.ACTIVE,
+    *names.STATUS,
+)
 
 
 def draft(db: Database, example: ExampleLink | None) -> Recognition | None:
@@ -34,7 +39,7 @@ class _Draft:
         self._catalog, self._layout, self._example, self._probe = catalog, layout, example, Probe(catalog.db)
         self._user, self._notes = layout.user, list[str]()
         self._token = tokens.by_example(catalog, self._probe, layout, example) if example else tokens.by_name(layout)
-        self._pending = find_pending(self._probe, layout, self._token)
+        self._pending = find_pending(catalog, self._probe, layout, self._token)
         self._logins = self._user.all(names.LOGIN, TIME, NUMBER)
         self._created = self._user.first(names.CREATED, TIME, NUMBER) or layout.top.first(names.CREATED, TIME, NUMBER)
 
@@ -130,9 +135,7 @@ class _Draft:
         top = self._layout.top
         if top != self._user and (name := name_in_parent(top)):
             return top.column(name)
-        unique = [
-            each for each in top.all(names.USERNAME + names.NAME[:2], TEXT) if [each.name] in top.table.unique_keys
-        ]
+        unique = [each for each in top.all(names.USERNAME + names.NAME[:2], TEXT) if top.table.is_unique(each.name)]
         for column in dict.fromkeys([*unique, *top.all(names.USERNAME, TEXT)]):
             query = f"SELECT {column.is_set} FROM {top.table.name} u ORDER BY {top.key} DESC LIMIT {NEWEST}"
             filled = [each for (each,) in self._probe.rows(top.table, escaped(query))]
@@ -177,30 +180,30 @@ class _Draft:
         def references(owned: Sequence[Owned]) -> References:
             return References(self._catalog, layout.top.table, [*self._user_row, *owned], by_name=True)
 
-        offered = offer(self._probe, references, sample, [each.table for each in layout.pointers.values()])
-        read_already = {self._user.table, *([token.column.table] if token else [])}
-        for path in reversed(offered.references.owned) if sample.is_fresh else ():
-            if path.end.table not in read_already:
-                any_row = path._replace(
-                    conditions=tuple(each for each in path.conditions if not each.startswith("(SELECT"))
-                )
-                differences.append(
-                    Sign(
-                        f"NOT {any_row.exists}", f"it lacks the row in {plain(path.end.table.name)} that a sign-up has"
-                    )
-                )
-        owned_tables = {each.end.table for each in offered.references.owned}
+        offered = offer(
+            self._probe, references, sample, [each.table for each in layout.pointers.values()], counts_rows=True
+        )
+        # Asking for a new link may add a token, so those are not counted.
+        uncounted = {self._user.table, *([token.column.table] if token else [])}
+        paths = [each for each in reversed(offered.references.owned) if each.end.table not in uncounted]
+        differences += [self._unusual_number(each, offered.sample) for each in paths if offered.sample.is_fresh]
         # A run finds the foreign keys, and the other rows of an owned table, by itself.
+        owned = [each.pointers for each in offered.references.owned]
         by_name = [
-            Sign(each.exists, f"the table {plain(each.end.table.name)} refers to it")
+            Sign(f"EXISTS (SELECT {each.rows})", f"the table {plain(each.end.table.name)} refers to it")
             for each in offered.references.holders
-            if not each.pointers[-1].has_foreign_key
-            and not (
-                each.end.table in owned_tables
-                and any(own.pointers == each.pointers for own in offered.references.owned)
-            )
+            if not each.pointers[-1].has_foreign_key and each.pointers not in owned
         ]
         return holds + differences + by_name, offered
+
+    def _unusual_number(self, path: Path, sample: Sample) -> Sign:
+        every_row = reduce(Path.then, path.pointers, Path(path.users))
+        counts = Counter(
+            each for (each,) in self._probe.rows(path.end.table, every_row.select(), ids=array(sample.ids))
+        )
+        most = median_high(counts.values() or [1])
+        reason = f"it has more or fewer rows in {plain(path.end.table.name)} than a sign-up has"
+        return Sign(f"(SELECT count(*) {every_row.rows}) NOT BETWEEN 1 AND {most}", reason)
 
     def _sample(self, holds: Sequence[Sign]) -> tuple[Sample, list[Sign]]:
         """The newest sign-ups that show no sign of use, and a hold for each way in which most of them are alike."""

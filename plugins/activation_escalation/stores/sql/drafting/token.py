@@ -38,7 +38,11 @@ class Token(NamedTuple):
         return self.column.alias == "token"
 
     def _time(self, patterns: tuple[str, ...], in_own_row: tuple[str, ...]) -> Column | None:
-        return self.row.first(patterns + (in_own_row if self.has_own_row else ()), TIME, NUMBER)
+        """In a table of addresses or profiles, a row's own times are not the token's."""
+        is_for_tokens = self.has_own_row and re.search(
+            "(?i)token|code|key|verif|confirm|activat", self.row.table.bare_name
+        )
+        return self.row.first(patterns + (in_own_row if is_for_tokens else ()), TIME, NUMBER)
 
     @property
     def sent(self) -> Column | None:
