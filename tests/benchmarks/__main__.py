@@ -11,9 +11,9 @@ from benchmarks.mail_server import MailServer
 from benchmarks.sites import Sites
 from benchmarks.trials import Trials
 
-COLUMNS = ("work", "ours", "baseline", "ratio", "target", "met", "statements", "peak memory", "all tasks")
-NAMES = ("purge", "remind", "busy", "far", "pages", "parse", "scale", "signups", "select", "quiet")
-ONLY_WHEN_NAMED = ("million", "million_matrix")
+COLUMNS = ("work", "ours", "baseline", "ratio", "target", "met", "statements", "peak memory")
+NAMES = ("remind", "purge", "large", "large_matrix", "set_up", "scale", "managers", "parse")
+ONLY_WHEN_NAMED = ("million",)
 
 
 def main():
@@ -39,7 +39,6 @@ def main():
             for work, ours, baseline, ratio, target, is_met in getattr(trials, name)():
                 costs = (f"{ours.statements:,}", f"{ours.megabytes:.0f} MB") if ours.megabytes else ()
                 times = f"{ours.seconds:.3g} s", f"{baseline.seconds:.3g} s"
-                costs += (f"{ours.all_tasks:.3g} s",) if ours.all_tasks else ()
                 table.add_row(work, *times, ratio, target, {True: "yes", False: "NO", None: ""}[is_met], *costs)
                 console.print(f"{work}: {times[0]} against {times[1]}, {ratio}")
     console.print(table)

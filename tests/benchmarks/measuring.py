@@ -9,7 +9,6 @@ import smtplib
 import subprocess
 import sys
 import time
-from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,8 +18,10 @@ import psycopg
 from activation_escalation.demo.processes import LOOPBACK
 from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.stocktake import select
+from activation_escalation.operations.check import check
+from activation_escalation.operations.init import Given, init
 from activation_escalation.purging import step as purge
-from support.apps import ROOT
+from support.apps import ROOT, Matrix
 from support.runner import Runner
 
 BARE_DELETES = [
@@ -34,11 +35,13 @@ BARE_DELETES = [
         )
     ),
 ]
-BARE_SELECTION = """
-    SELECT link.minorid FROM sq_ast_lnk link JOIN sq_ast asset ON asset.assetid = link.minorid
-    WHERE link.majorid = %(group)s AND link.link_type < 8 AND asset.created < %(cutoff)s
-      AND NOT EXISTS (SELECT FROM sq_ast_lnk notice WHERE notice.minorid = link.minorid
-                      AND notice.majorid = link.majorid AND notice.link_type = 8)
+BARE_JOIN = """
+    SELECT count(*), count(account_id) FROM users LEFT JOIN activation_escalation.plans ON account_id = users.id::text
+    WHERE confirmed_at IS NULL AND last_login IS NULL
+"""
+BARE_MATRIX_JOIN = """
+    SELECT count(*), count(account_id) FROM sq_ast_lnk JOIN sq_ast ON assetid = minorid
+    LEFT JOIN activation_escalation.plans ON account_id = minorid WHERE majorid = %(group)s AND link_type < 8
 """
 
 
@@ -47,8 +50,6 @@ class Measure:
     seconds: float
     statements: int = 0
     megabytes: float = 0
-    all_tasks: float = 0
-    """With the tasks that list the managers and select."""
     result: object = None
 
 
@@ -67,17 +68,43 @@ def _peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2
 
 
-def _whole_run(runner):
+def _steps(runner):
     result = runner.attempt()
     assert not result.errors, result.errors
-    return result.counts, result.seconds["take_turn"], result.seconds.total()
+    return result.counts, result.seconds["take_turn"]
+
+
+def purge_to_the_end(runner):
+    """A task leaves the rest for the next run after half an hour, so this may take several."""
+    deleted = seconds = 0
+    while (step := _steps(runner))[0]:
+        deleted, seconds = deleted + step[0]["deleted"], seconds + step[1]
+    return deleted, seconds
+
+
+def whole_run(runner):
+    result = runner.attempt(listeners=[])
+    assert not result.errors, result.errors
+    return result.counts["reminded"], result.seconds.total()
 
 
 def selection(runner):
+    began = time.perf_counter()
     with runner.site() as site:
-        began = time.perf_counter()
-        job = Job(site, site.active_managers[0], Run())
-        return Counter(select(job).due), time.perf_counter() - began, 0
+        found = select(Job(site, site.active_managers[0], Run()))
+    return found.due.get("resend", 0), time.perf_counter() - began
+
+
+def drafting(runner):
+    runner.settings, began = {"timezone": "UTC"}, time.perf_counter()
+    with runner.site(read_only=True) as site:
+        return init(site, Given()).variable["user_table"], time.perf_counter() - began
+
+
+def checking(runner):
+    began = time.perf_counter()
+    with runner.site(read_only=True) as site:
+        return [each for each in check(site, []) if each.level == "error"], time.perf_counter() - began
 
 
 def _measure(work, runner, waits):
@@ -85,11 +112,11 @@ def _measure(work, runner, waits):
         purge.SETTLING_SECONDS = 0
     logging.basicConfig(filename=os.devnull, level=logging.INFO)
     runner.connect_options["cursor_factory"] = Counting
-    result, seconds, all_tasks = work(runner)
-    return Measure(seconds, Counting.statements, _peak_megabytes(), all_tasks, result)
+    result, seconds = work(runner)
+    return Measure(seconds, Counting.statements, _peak_megabytes(), result)
 
 
-def ours(site, expected, *, work=_whole_run, waits=False):
+def ours(site, expected, *, work=_steps, waits=False):
     runner = Runner(site.url, site.settings, site.connections, site.connect_options)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         measure = pool.submit(_measure, work, runner, waits).result()
@@ -120,11 +147,12 @@ def bare_deletes(site):
         "SELECT array_agg(assetid)::text, array_agg(linkid)::text FROM sq_ast JOIN sq_ast_lnk ON minorid = assetid"
         " WHERE type_code IN ('user', 'inbox', 'workspace')"
     )[0]
-    began = time.perf_counter()
-    with site.db.transaction():
-        for command in BARE_DELETES:
-            site.db.execute(command, {"assets": assets, "links": links})
-    return Measure(time.perf_counter() - began, len(BARE_DELETES))
+    with site.postgres.connect(site.database) as connection:
+        began = time.perf_counter()
+        with connection.transaction():
+            for command in BARE_DELETES:
+                connection.execute(command, {"assets": assets, "links": links})
+        return Measure(time.perf_counter() - began, len(BARE_DELETES))
 
 
 def bare_smtplib(port, mails):
@@ -135,12 +163,26 @@ def bare_smtplib(port, mails):
     return Measure(time.perf_counter() - began)
 
 
-def bare_selection(site, age, expected):
-    parameters = {"group": site.group, "cutoff": site.column("SELECT sample.clock(%s)", age)[0]}
+def bare_join(site):
+    """Of the pending users with our table of plans, on a new connection as each of our tasks has one."""
+    query, about = (BARE_MATRIX_JOIN, {"group": site.group}) if isinstance(site, Matrix) else (BARE_JOIN, None)
     with site.postgres.connect(site.database) as connection:
         connection.execute("SET jit = off")
         began = time.perf_counter()
-        rows = connection.execute(BARE_SELECTION, parameters).fetchall()
+        pending, planned = connection.execute(query, about).fetchone()
         seconds = time.perf_counter() - began
-    assert len(rows) == expected
+    assert pending == planned >= 100_000
     return Measure(seconds, 1)
+
+
+def writes(site, work):
+    """The rows and the bytes of WAL that the work writes."""
+
+    def so_far():
+        time.sleep(1.1)  # For the statistics to arrive.
+        rows = "SELECT sum(n_tup_ins + n_tup_upd + n_tup_del) FROM pg_stat_user_tables"
+        return site.sql(f"SELECT ({rows}), pg_current_wal_insert_lsn() - '0/0'")[0]
+
+    before = so_far()
+    work()
+    return [int(after - earlier) for earlier, after in zip(before, so_far(), strict=True)]

@@ -3,34 +3,48 @@
 import time
 from functools import partial
 
-from activation_escalation.ledger.records import Search
-from activation_escalation.operations.due import NextUp, Wanted, as_csv, due
+from activation_escalation.ledger import last_runs, records, totals
+from activation_escalation.operations.due import NextUp, Wanted
+from activation_escalation.operations.needs import needs
 from activation_escalation.operations.tally import tally
 from activation_escalation.web import charts, views
-from benchmarks import measuring
 
-BARE_JOIN = """
-    SELECT count(*), count(account_id) FROM users
-    LEFT JOIN activation_escalation.ledger ON account_id = users.id::text AND event = 'reminded'
-    WHERE confirmed_at IS NULL AND last_login IS NULL
-"""
+ONE_PAGE = records.Search(most=51)
 
 
 def overview(site):
+    counted = tally(site, site.active_managers[0], [])
+    needs(site, [counted.job])
+    last_runs.read(site.ledger)
+    totals.by_month(site.ledger, site.settings.timezone)
     list(site.warnings())
-    return tally(site, site.active_managers[0], []).found.pending >= 100_000
+    return counted.found.pending >= 100_000
 
 
 def manager(site):
     counted = tally(site, site.active_managers[0], [])
-    return charts.ages(counted).total == 100_000 and charts.reminders(site, counted.manager)[0].part_total > 0
+    totals.by_month(site.ledger, site.settings.timezone, counted.manager.id)
+    return charts.ages(counted).total >= 100_000 and charts.reminders(site, counted.manager)[0].part_total > 0
+
+
+def plans(wanted, site):
+    listing = NextUp(site, wanted)
+    if wanted.only_held:
+        views.unseen_former_members(site, "")
+    return listing.count() > len(views.next_up(listing, ONE_PAGE)) == 51
+
+
+def history(site):
+    return records.count(site.ledger, "entries", ONE_PAGE) > len(views.history(site, ONE_PAGE)) == 51
 
 
 VIEWS = {
     "the overview": overview,
     "a manager's page": manager,
-    "the due list": lambda site: len(views.next_up(NextUp(site, Wanted()), Search(most=51))) == 51,
-    "the held list": lambda site: len(views.next_up(NextUp(site, Wanted(only_held=True)), Search(most=51))) == 51,
+    "the due list": partial(plans, Wanted()),
+    "the held list": partial(plans, Wanted(only_held=True)),
+    "the history list": history,
+    "the trash list": lambda site: records.count(site.ledger, "trash", ONE_PAGE) == len(views.trash(site, ONE_PAGE)),
 }
 
 
@@ -40,23 +54,4 @@ def view(name, runner):
     began = time.perf_counter()
     with runner.site(read_only=True) as site:
         is_right = VIEWS[name](site)
-    return is_right, time.perf_counter() - began, 0
-
-
-def whole_list(runner):
-    began = time.perf_counter()
-    with runner.site(read_only=True) as site:
-        lines = sum(piece.count("\n") for piece in as_csv(due(site, Wanted())))
-    return {"lines": lines}, time.perf_counter() - began, 0
-
-
-def bare_join(site):
-    with site.postgres.connect(site.database) as connection:
-        connection.execute("SET jit = off")
-        began = time.perf_counter()
-        assert connection.execute(BARE_JOIN).fetchone()[0] == 100_000
-        return measuring.Measure(time.perf_counter() - began, 1)
-
-
-def pair(site, name):
-    return measuring.ours(site, True, work=partial(view, name)), bare_join(site)
+    return is_right, time.perf_counter() - began

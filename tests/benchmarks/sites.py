@@ -5,9 +5,9 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from activation_escalation.engine.job import Job, Run
 from support.apps import Matrix, Sql
 
+NO_LIMITS = {"max_reminders": 10**6, "purge_limit": 10**6}
 PAGES = """
     WITH page AS MATERIALIZED (
         SELECT number, nextval('sq_ast_seq')::text AS id, nextval('sq_ast_lnk_seq') AS linkid
@@ -39,19 +39,20 @@ ALL_REMINDED = """
 PLAIN_USERS = """
     INSERT INTO users (username, email, token, created_at, confirmed_at, is_admin)
     SELECT 'user' || n, 'user' || n || '@example.org', md5(n::text),
-           now() - interval '14 days' * (1 - n / %(users)s::float),
+           now() - interval '13 days' * (1 - n / %(users)s::float),
            CASE WHEN n %% %(every)s > 0 THEN now() END, n %% (%(every)s * 500) = 0 AND %(every)s > 1
     FROM generate_series(1, %(users)s) AS n
 """
 A_PAST = """
     INSERT INTO activation_escalation.ledger (at, run_id, manager_id, account_id, username, event, detail)
-    SELECT created_at + after, 'earlier', 'default', id, username, event, detail FROM users, LATERAL (VALUES
+    SELECT least(created_at + after, now()), 'earlier', 'default', id, username, event, detail
+    FROM users, LATERAL (VALUES
         (interval '3 days', 'reminded', jsonb_build_object('reminder', 1, 'flag_owed', false, 'inbox', left(token, 20),
             'address', left(encode(sha256(id::text::bytea || '\\x00' || email::bytea), 'hex'), 12))),
         (CASE WHEN confirmed_at IS NOT NULL THEN interval '3 days 1 hour' END,
          'no_longer_pending', '{}')
     ) AS happened(after, event, detail)
-    WHERE (confirmed_at IS NULL OR id % 50 = 1) AND created_at + after < now() - interval '1 hour' ORDER BY 1
+    WHERE (confirmed_at IS NULL OR id % 50 = 1) AND created_at + after < now() + interval '1 hour' ORDER BY 1
 """
 
 
@@ -63,7 +64,7 @@ class Sites:
 
     def _open(self, database):
         site = Matrix(self.postgres, database, self._mail_server)
-        site.set(max_reminders=10**6, purge_limit=10**6)
+        site.set(**NO_LIMITS)
         return site
 
     def _build(self, template, accounts):
@@ -86,7 +87,10 @@ class Sites:
         if accounts not in self._built:
             self._build(template, accounts)
             self._built.add(accounts)
-        self.postgres.create(database, f"TEMPLATE {template} STRATEGY FILE_COPY")
+        if accounts < 1_000_000:
+            self.postgres.create(database, f"TEMPLATE {template} STRATEGY FILE_COPY")
+        else:  # It is used once, and a copy would need as much disk again.
+            database = template
         site = self._open(database)
         try:
             yield site
@@ -97,12 +101,12 @@ class Sites:
 
     @contextmanager
     def of_plain_users(self, users, pending):
-        """The docs' example. The pending are spread evenly over the table, and over 14 days."""
+        """The docs' example. The pending are spread evenly over the table, and over 13 days."""
         self._progress(f"building a table of {users:,} users")
         self.postgres.create(database := f"trial_{next(self._numbers)}")
         with tempfile.TemporaryDirectory() as folder:
             site = Sql(self.postgres, database, self._mail_server, Path(folder))
-            site.set(max_reminders=10**6, purge_limit=10**6)
+            site.set(**NO_LIMITS)
             Sql.install(site.db)
             site.db.execute(PLAIN_USERS, {"users": users, "every": users // pending})
             with site.site() as opened:
@@ -114,11 +118,18 @@ class Sites:
             connection.execute(f"DROP DATABASE {database} WITH (FORCE)")
 
     def add_a_past(self, site):
-        """As hourly runs leave it an hour after the last: all who were due are reminded, and some have activated."""
+        """As hourly runs leave it: all who are due before the benchmark ends are reminded, and some have activated."""
         site.sql(A_PAST)
         with site.site() as opened:
-            Job(opened, opened.active_managers[0], Run()).planner.take_stock()
             opened.ledger.note_activations("default", site.column("SELECT id FROM users WHERE id % 50 = 1"))
+        site.sql("VACUUM ANALYZE")
+
+    def add_tables(self, site):
+        for number in range(500):
+            site.sql(
+                f"CREATE TABLE other{number} AS SELECT n AS id, 'row' || n AS name FROM generate_series(1, 1000) n"
+            )
+        site.sql("CREATE TABLE profiles AS SELECT id AS user_id FROM users; CREATE UNIQUE INDEX ON profiles (user_id)")
         site.sql("VACUUM ANALYZE")
 
     def fill_to_a_million_assets(self, site):

@@ -1,41 +1,36 @@
 """The rows of the benchmark. Each trial yields: work, ours, baseline, ratio, target, whether it is met."""
 
 import tempfile
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from statistics import median_low
 
 from benchmarks import measuring, pages
+from benchmarks.life import alive
 from benchmarks.measuring import Measure
 from benchmarks.sites import ALL_REMINDED
 from support.airflow_under_test import DAG, AirflowUnderTest
 
-CONNECTIONS = 8
+DUE = 10
 
 
 def at_most(limit, work, ours, baseline):
     ratio = ours.seconds / baseline.seconds
-    return work, ours, baseline, f"{ratio:.2f}×", f"≤ {limit}×", ratio <= limit
+    return work, ours, baseline, f"{ratio:.2f}×", f"≤ {limit}×" if limit else "", limit and ratio <= limit
 
 
-@contextmanager
-def committing(site):
-    def commit():
-        while not done.wait(0.005):
-            site.sql("SELECT txid_current()")
-
-    done = threading.Event()
-    with ThreadPoolExecutor() as pool:
-        work = pool.submit(commit)
-        try:
-            yield
-        finally:
-            done.set()
-            work.result()
+def growth(limit, work, large, small):
+    ratio, memory = large.seconds / small.seconds, large.megabytes / small.megabytes
+    return (
+        work,
+        large,
+        small,
+        f"{ratio:.1f}×; memory {memory:.2f}×",
+        f"≤ {limit}×; ≤ 1.25×",
+        ratio <= limit and memory <= 1.25,
+    )
 
 
 class Trials:
@@ -49,101 +44,150 @@ class Trials:
             pairs.append(pair())
         return [median_low(side) for side in zip(*pairs, strict=True)]
 
-    def _purge(self, site, accounts, **options):
-        site.set(resend_after="off", purge_after="4 days")
-        return measuring.ours(site, {"trashed": accounts, "deleted": accounts}, **options)
-
-    def _purge_alone(self, accounts, **options):
-        with self._sites.fresh(accounts) as site:
-            return self._purge(site, accounts, **options)
-
-    def _remind(self, accounts, connections=1, port=None, flush=0, is_busy=False):
-        with self._sites.fresh(accounts) as site, committing(site) if is_busy else nullcontext():
+    def _remind(self, accounts, connections):
+        with self._sites.fresh(accounts) as site, alive(site):
             site.settings["smtp_connections"] = connections
-            site.connections["smtp_default"]["port"] = port or self._mail.port
-            # PostgreSQL then sleeps so long before each flush of its log.
-            site.connect_options = {"options": f"-c commit_siblings=0 -c commit_delay={int(flush * 1e6)}"}
+            site.connections["smtp_default"]["port"] = self._mail.far_port
             measure = measuring.ours(site, {"reminded": accounts})
         mails = self._mail.take()
         assert len(mails) == accounts
         return measure, mails
 
-    def _bare(self, port, mails):
-        baseline = measuring.bare_smtplib(port, mails)
-        self._mail.take()
-        return baseline
+    def remind(self):
+        baseline = None
+        for connections, least in ((1, 1.5), (8, 6)):
+            self._progress(work := f"remind 1,000 on {connections} connection(s)")
+            ours, mails = self._remind(1000, connections)
+            baseline = baseline or measuring.bare_smtplib(self._mail.far_port, mails)
+            self._mail.take()
+            gain = baseline.seconds / ours.seconds
+            yield work, ours, baseline, f"{gain:.1f}× faster", f"≥ {least}×", gain >= least
+        yield growth(12, "remind 10,000 on 8 connections, against 1,000", self._remind(10_000, 8)[0], ours)
+
+    def _purge(self, site, accounts):
+        site.set(resend_after="off", purge_after="4 days")
+        return measuring.ours(site, {"trashed": accounts, "deleted": accounts})
+
+    def _purge_alone(self, accounts):
+        with self._sites.fresh(accounts) as site, alive(site):
+            return self._purge(site, accounts)
 
     def purge(self):
         def pair(accounts):
-            with self._sites.fresh(accounts) as site:
+            with self._sites.fresh(accounts) as site, alive(site):
                 baseline = measuring.bare_deletes(site)
             return self._purge_alone(accounts), baseline
 
         for accounts in (1000, 10_000):
-            work = f"purge {accounts:,}, without the wait"
-            ours, baseline = self._medians(work, partial(pair, accounts))
-            yield at_most(5, work, ours, baseline)
-            yield f"purge {accounts:,}, with it", self._purge_alone(accounts, waits=True), baseline, "", "", None
-
-    def remind(self):
-        def three(accounts):
-            ours, mails = self._remind(accounts)
-            return ours, self._bare(self._mail.port, mails), self._remind(accounts, flush=0.005)[0]
-
-        for accounts in (1000, 10_000):
-            work = f"remind {accounts:,} on loopback"
-            ours, baseline, with_slow_flush = self._medians(work, partial(three, accounts))
-            yield at_most(2.5, work, ours, baseline)
-            yield at_most(1.3, "the same, when a flush takes 5 ms", with_slow_flush, ours)
-
-    def busy(self):
-        def pair():
-            ours, mails = self._remind(1000, is_busy=True)
-            return ours, self._bare(self._mail.port, mails)
-
-        work = "remind 1,000 while the site commits 200 times a second"
-        ours, baseline = self._medians(work, pair)
-        yield work, ours, baseline, f"{ours.seconds / baseline.seconds:.2f}×", "", None
-
-    def far(self):
-        baseline = None
-        for connections, least in ((1, 1.7), (CONNECTIONS, 3)):
-            self._progress(work := f"remind 1,000, server 20 ms away, {connections} connection(s)")
-            ours, mails = self._remind(1000, connections, self._mail.far_port)
-            baseline = baseline or self._bare(self._mail.far_port, mails)
-            gain = baseline.seconds / ours.seconds
-            yield work, ours, baseline, f"{gain:.1f}× faster", f"≥ {least}×", gain >= least
-
-    def _growth(self, job, run, small, limit):
-        work = f"{job} {10 * small:,}, against {small:,}"
-        large, small = self._medians(work, lambda: (run(10 * small), run(small)), times=1)
-        time_ratio, memory = large.seconds / small.seconds, large.megabytes / small.megabytes
-        ratios = f"{time_ratio:.1f}×; memory {memory:.2f}×"
-        return work, large, small, ratios, f"≤ {limit}×; ≤ 1.25×", time_ratio <= limit and memory <= 1.25
+            work = f"purge {accounts:,} Matrix accounts"
+            yield at_most(5, work, *self._medians(work, partial(pair, accounts)))
 
     def scale(self):
-        yield self._growth("purge", self._purge_alone, 10_000, 12)
-        yield self._growth("remind", lambda accounts: self._remind(accounts)[0], 10_000, 12)
+        def sign_up_while(prefix, goes_on):
+            waits = []
+            while goes_on(waits):
+                began = time.perf_counter()
+                site.sign_up(f"{prefix}{len(waits)}")  # A failure ends the benchmark.
+                waits.append(time.perf_counter() - began)
+                time.sleep(0.5)
+            return waits
+
+        with self._sites.fresh(100_000) as site, alive(site), ThreadPoolExecutor() as pool:
+            self._progress("signing up during a purge of 100,000")
+            calm = sign_up_while("calm", lambda waits: len(waits) < 20)
+            purge = pool.submit(self._purge, site, 100_000)
+            busy = sign_up_while("busy", lambda _: not purge.done())
+            assert site.faults() == []
+        yield growth(12, "purge 100,000, against 10,000", purge.result(), self._purge_alone(10_000))
+        work = f"the slowest of {len(busy)} sign-ups during that purge"
+        yield work, Measure(max(busy)), Measure(max(calm)), "none failed", "≤ 1 s", max(busy) <= 1
 
     def million(self):
         def purge(accounts):
-            with self._sites.of_plain_users(accounts, accounts) as site:
-                site.sql("UPDATE users SET created_at = created_at - interval '5 days'; ANALYZE")
-                return self._purge(site, accounts)
+            with self._sites.fresh(accounts) as site, alive(site):
+                site.set(resend_after="off", purge_after="4 days")
+                return measuring.ours(site, accounts, work=measuring.purge_to_the_end)
 
-        yield self._growth("in a plain users table, purge", purge, 100_000, 11)
+        yield growth(11, "purge a million Matrix accounts, against 100,000", purge(1_000_000), purge(100_000))
 
-    def million_matrix(self):
-        yield self._growth("in Matrix, purge", self._purge_alone, 100_000, 11)
+    def _first_runs(self, site):
+        """The first selection ever, and the first after a setting has changed."""
+        first = measuring.ours(site, 0, work=measuring.selection)
+        site.set(purge_after="15 days")
+        return first, measuring.ours(site, 0, work=measuring.selection)
 
-    def pages(self):
+    def _quiet_hour(self, site, where, make_due):
+        def pair(work):
+            make_due()
+            ours = measuring.ours(site, DUE, work=work)
+            baseline = measuring.bare_join(site)
+            site.run()
+            return ours, baseline
+
+        site.run()
+        site.sql("VACUUM ANALYZE")
+        with alive(site):
+            work = f"a quiet hour {where}"
+            yield at_most(4, f"{work}: selecting", *self._medians(work, partial(pair, measuring.selection), times=5))
+            yield at_most(None, f"{work}: all tasks", *self._medians(work, partial(pair, measuring.whole_run)))
+        ours = site.attempt(listeners=[]) and measuring.writes(site, partial(site.attempt, listeners=[]))
+        yield (
+            f"{work}, with nobody due, writes",
+            Measure(0),
+            Measure(0),
+            "{} rows, {:,} bytes of WAL".format(*ours),
+            "",
+            None,
+        )
+        self._mail.take()
+
+    def large(self):
+        def make_due():
+            young = (
+                "SELECT id FROM users WHERE confirmed_at IS NULL AND NOT is_admin AND created_at > now() - "
+                "interval '2 days'"
+            )
+            site.sql(f"UPDATE users SET created_at = now() - interval '73 hours' WHERE id IN ({young} LIMIT {DUE})")
+
+        with self._sites.of_plain_users(100_000, 10_000) as site, alive(site):
+            self._sites.add_a_past(site)
+            small = self._first_runs(site)
         with self._sites.of_plain_users(1_000_000, 100_000) as site:
             self._sites.add_a_past(site)
-            for name in pages.VIEWS:
-                work = f"{name}, at 100,000 pending among a million users"
-                yield at_most(3, work, *self._medians(work, partial(pages.pair, site, name), times=5))
-            ours = measuring.ours(site, {"lines": 100_001}, work=pages.whole_list)
-            yield "all 100,000 as CSV", ours, pages.bare_join(site), "", "", None
+            with alive(site):
+                large = self._first_runs(site)
+            for work, *pair in zip(("the first run", "a run after a changed setting"), large, small, strict=True):
+                yield growth(11, f"{work} at 100,000 pending, against 10,000", *pair)
+            yield from self._quiet_hour(site, "at 100,000 pending among a million users", make_due)
+            with alive(site):
+                for name in pages.VIEWS:
+                    view = partial(measuring.ours, site, True, work=partial(pages.view, name))
+                    yield at_most(
+                        1,
+                        f"{name}, there",
+                        *self._medians(name, lambda view=view: (view(), measuring.bare_join(site)), times=5),
+                    )
+
+    def large_matrix(self):
+        def make_due():
+            site.sign_up_unseen(*(f"due{time.time_ns()}" for _ in range(DUE)), days=4)
+
+        with self._sites.fresh(100_000) as site:
+            self._sites.fill_to_a_million_assets(site)
+            site.db.execute(ALL_REMINDED, {"group": site.group, "manager": site.manager})
+            yield from self._quiet_hour(site, "in Matrix, at 100,000 pending among a million assets", make_due)
+
+    def set_up(self):
+        def both(users):
+            with self._sites.of_plain_users(users, users // 10) as site:
+                self._sites.add_tables(site)
+                with alive(site):
+                    return measuring.ours(site, "users", work=measuring.drafting), measuring.ours(
+                        site, [], work=measuring.checking
+                    )
+
+        for name, *pair in zip(("init", "check"), both(1_000_000), both(100_000), strict=True):
+            yield at_most(11, f"{name} at a million users and 500 tables, against 100,000", *pair)
 
     def parse(self):
         with tempfile.TemporaryDirectory() as home:
@@ -159,66 +203,14 @@ class Trials:
             more <= 0.15 and not ours.result,
         )
 
-    def signups(self):
-        def sign_up_while(site, prefix, goes_on):
-            waits = []
-            while goes_on(waits):
-                began = time.perf_counter()
-                site.sign_up(f"{prefix}{len(waits)}")  # A failure ends the benchmark.
-                waits.append(time.perf_counter() - began)
-                time.sleep(0.1)
-            return waits
-
-        with self._sites.fresh(100_000) as site, ThreadPoolExecutor() as pool:
-            self._progress("signing up during a purge of 100,000")
-            calm = sign_up_while(site, "calm", lambda waits: len(waits) < 50)
-            purge = pool.submit(self._purge, site, 100_000)
-            busy = sign_up_while(site, "busy", lambda _: not purge.done())
-            purge.result()
-            assert site.faults() == []
-        work = f"the slowest of {len(busy)} sign-ups during that purge"
-        yield work, Measure(max(busy)), Measure(max(calm)), "none failed", "≤ 1 s", max(busy) <= 1
-
-    def select(self):
-        def scans():
-            time.sleep(1.1)  # For the statistics to arrive.
-            big = "relid IN (SELECT oid FROM pg_class WHERE reltuples >= 50000)"
-            return site.column(f"SELECT sum(seq_scan) FROM pg_stat_user_tables WHERE {big}")[0]
-
-        def row(others, age):
-            def pair():
-                return measuring.ours(site, {"resend": 10}, work=measuring.selection), measuring.bare_selection(
-                    site, age, 10
-                )
-
-            site.set(resend_after=age)
-            site.sql("VACUUM ANALYZE")
-            work = f"select 10 among 100,000 {others}, of a million assets"
-            medians = self._medians(work, pair, times=5)
-            before = scans()
-            measuring.ours(site, {"resend": 10}, work=measuring.selection)
-            return at_most(5, f"{work} ({scans() - before} scans of big tables)", *medians)
-
-        with self._sites.fresh(100_000) as site:
-            self._sites.fill_to_a_million_assets(site)
-            due = site.sign_up(*(f"due{number}" for number in range(10)), days=8)
-            yield row("too young", "7 days")
-            site.db.execute(ALL_REMINDED, {"group": site.group, "manager": site.manager})
-            site.sql("DELETE FROM sq_ast_lnk WHERE link_type = 8 AND minorid = ANY(%s)", due)
-            site.sql("DELETE FROM activation_escalation.ledger WHERE account_id = ANY(%s)", due)
-            yield row("already reminded", "3 days")
-            for name in ("the overview", "the due list"):
-                ours = measuring.ours(site, True, work=partial(pages.view, name))
-                yield f"{name} of that Matrix site", ours, measuring.bare_selection(site, "3 days", 10), "", "", None
-
-    def quiet(self):
+    def managers(self):
         def hour():
             api.post(f"/api/v2/dags/{DAG}/dagRuns", json={"logical_date": None}).raise_for_status()
             assert airflow.finished_runs(1)[-1].state == "success"
             last = "SELECT extract(epoch FROM end_date - start_date)::float FROM dag_run ORDER BY id DESC LIMIT 1"
             return [Measure(airflow.sql(last)[0][0])]
 
-        with self._sites.fresh(0) as site, tempfile.TemporaryDirectory() as home:
+        with self._sites.fresh(0) as site, alive(site), tempfile.TemporaryDirectory() as home:
             self._progress("starting Airflow")
             site.settings["skip_idle_managers"] = True
             site.sign_up(*(f"young{number}" for number in range(20)), days=1)

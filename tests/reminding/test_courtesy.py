@@ -80,7 +80,7 @@ def test_the_youngest_go_first_and_check_names_remind_until(matrix):
     matrix.sign_up("old1", "old2", "old3", days=900)
     matrix.sign_up("young", days=3.1)
     assert re.search(r"3 pending account\(s\) are more than a year old.*set remind_until", warnings(matrix))
-    assert "The first run would remind 2 account(s) (2 more wait) and purge 0" in warnings(matrix)
+    assert "finds 0 account(s) due for the purge, and 4 for a reminder, of which 2 wait" in warnings(matrix)
     matrix.run()
     assert matrix.sink.attempts[0] == "young@example.org"
     matrix.set(remind_until="30 days")

@@ -15,7 +15,7 @@ UNKNOWN = {
                             password text, created_at timestamp);
         CREATE TABLE sessions (id text PRIMARY KEY, user_id bigint);
         CREATE TABLE posts (id int PRIMARY KEY, author bigint REFERENCES users ON DELETE CASCADE);
-        CREATE TABLE profiles (user_id bigint REFERENCES users);
+        CREATE TABLE profiles (user_id bigint UNIQUE REFERENCES users);
         CREATE TABLE newsletter (id int PRIMARY KEY, email text, created_at timestamp);
         INSERT INTO users (email, email_verified_at, created_at) SELECT name, at::timestamp, '2020-01-01'
         FROM (VALUES ('bot', NULL), ('member', '2020-01-02'), ('author', NULL), ('visitor', NULL)) AS each(name, at);
@@ -40,6 +40,11 @@ UNKNOWN = {
                              member_since timestamptz DEFAULT '2020-01-01');
         CREATE UNIQUE INDEX ON editor (lower(name));
         INSERT INTO editor VALUES (1, 'bot', '', 'a@example.org', 'unconfirmed'), (2, 'member', '', '', 'live')""",
+    "several statuses that sound like waiting": """
+        CREATE TABLE users (id int PRIMARY KEY, username text, email text, status text, verified bool,
+                            created_at timestamptz DEFAULT '2020-01-01');
+        INSERT INTO users VALUES (1, 'bot', '', 'unverified', false), (2, 'paid', '', 'pending_review', false),
+            (3, 'member', '', 'registered', false), (4, 'verified', '', 'unverified', true)""",
     "addresses and tokens without a foreign key": """
         CREATE TABLE users (id int PRIMARY KEY, username text UNIQUE, created_at timestamptz DEFAULT '2020-01-01');
         CREATE TABLE email_tokens (id int PRIMARY KEY, user_id int, email text, confirmed bool, created_at timestamptz);
@@ -71,6 +76,8 @@ SIGNS = {
     "banned_at timestamptz": "now()",
     "deleted_at timestamptz": "now()",
     "role text": "'site_admin'",
+    "roles jsonb": """'["ROLE_ADMIN"]'""",
+    "last_login_date text": "'yesterday'",
     "provider text": "'google'",
     "invited_by_id int": "1",
     "state text": "'suspended'",
@@ -145,6 +152,9 @@ def test_each_sign_of_a_real_user_holds(app):
     ("table", "is_held"),
     [
         ("teams AS SELECT 1 AS uid", True),
+        ("orders AS SELECT 1 AS customer_id", True),
+        ("orders AS SELECT 1 AS customer_id; CREATE TABLE customers (id int)", False),
+        ("wp_posts AS SELECT 1 AS post_author", True),
         ("repos AS SELECT 1 AS owner_id", True),
         ("notes AS SELECT '1'::text AS \"userId\"", True),
         ("tokens AS SELECT 1 AS tokenable_id, 'App\\Models\\User' AS tokenable_type", True),
@@ -169,6 +179,12 @@ def test_a_column_that_is_named_like_a_reference_holds_unless_it_refers_to_somet
     [
         "sessions AS SELECT id AS user_id, 'web' AS kind FROM users",
         "roles AS SELECT id AS user_id, 'admin' AS role FROM users",
+        "accounts AS SELECT id AS user_id, 'google' AS provider FROM users",
+        "site_settings AS SELECT id AS updated_by FROM users",
+        "admin_user_settings AS SELECT id AS admin_user_id FROM users",
+        "teams (id int PRIMARY KEY, name text); INSERT INTO teams VALUES (1, 'Admins');"
+        " CREATE TABLE seats AS SELECT id AS user_id, 1 AS team FROM users; "
+        "ALTER TABLE seats ADD FOREIGN KEY (team) REFERENCES teams",
         "clicks AS SELECT id AS user_id FROM users",
         "badges AS SELECT id AS user_id, 'gold' AS kind FROM users WHERE id < 4",
     ],
@@ -197,8 +213,9 @@ def test_old_accounts_alone_are_no_evidence_of_what_a_sign_up_has(app):
     app.sql(USERS)
     sign_up(app, "ann", "bob", "cyd", days=400)
     app.sql("CREATE TABLE plans AS SELECT id AS user_id, 'gold' AS kind FROM users")
+    app.sql("CREATE TABLE credentials AS SELECT id AS user_id FROM users")
     assert "fewer than 3 fresh sign-ups" in " ".join(drafted(app).notes)
-    assert purged(app) == []
+    assert (app.settings.get("owned_tables"), purged(app)) == (None, [])
 
 
 @pytest.mark.parametrize(
@@ -314,3 +331,24 @@ def test_a_near_miss_is_named_with_its_reason(app, schema, reason):
 def test_it_selects_nobody_where_nothing_shows_who_is_pending(app):
     app.sql("CREATE TABLE users (id int PRIMARY KEY, email text); INSERT INTO users VALUES (1, 'a')")
     assert drafted(app).finding.endswith(" 0 account(s) are pending.")
+
+
+def test_the_examples_own_token_and_address_stay_out_of_the_draft_and_other_tenants_are_held(app):
+    app.sql(f"{USERS}; ALTER TABLE users ADD tenant_id int DEFAULT 1")
+    sign_up(app, "bot", "elsewhere1", "elsewhere2", days=50)
+    sign_up(app, "operator", days=0)
+    app.sql("""UPDATE users SET tenant_id = 2 WHERE id IN (2, 3); UPDATE users SET created_at = now() WHERE id = 3;
+        CREATE TABLE tokens AS SELECT id AS user_id, md5(email) AS token FROM users;
+        CREATE TABLE emails AS SELECT id AS user_id, email FROM users;
+        ALTER TABLE tokens ADD PRIMARY KEY (user_id, token); ALTER TABLE emails ADD UNIQUE (user_id, email)""")
+    token = STORED["md5"]("operator@example.org")
+    draft = str(drafted(app, link=f"https://one.example.org/confirm/{token}"))
+    assert (token in draft, "operator@" in draft, purged(app)) == (False, False, ["bot"])
+
+
+def test_it_says_when_a_login_column_hides_everybody_or_another_schema_has_users_too(app):
+    app.sql(f"{USERS}; ALTER TABLE users ALTER last_login SET DEFAULT now()")
+    sign_up(app, "ann")
+    app.sql("ANALYZE; CREATE SCHEMA other; CREATE TABLE other.users (LIKE users INCLUDING ALL)")
+    notes = " ".join(drafted(app).notes)
+    assert ("If signing up fills that column in" in notes, "does not cover other.users" in notes) == (True, True)

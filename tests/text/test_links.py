@@ -35,7 +35,7 @@ def test_what_is_no_link_is_refused(pasted, reason):
 
 
 @pytest.mark.parametrize(
-    "more", ["name=Ann", "to=a%40example.org", "uid=MTc", "expires=1893456000", "sig=" + "a1" * 20]
+    "more", ["name=Ann", "to=a%40example.org", "uid=MTc", "row=504", "selector=ZkvQxLmPaRtBwe", "sig=" + "a1" * 20]
 )
 def test_a_link_with_more_that_is_one_accounts_gives_no_pattern(more):
     with pytest.raises(ValueError, match="also holds"):

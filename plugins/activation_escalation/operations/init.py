@@ -123,7 +123,9 @@ def _link_like(example: ExampleLink, owner: Owner, trial: Site, draft: Draft) ->
             "The secret could not be tried yet. Add its Connection, then give check the same --example-link."
         )
     draft.finding += f" The example link is for {owner.account}."
-    return owner.pattern(example)
+    if "{id}" in (pattern := owner.pattern(example)):
+        draft.notes.append("Guess: the number in the link is the account's id, and not that of the token's own row.")
+    return pattern
 
 
 def _add_mail(site: Site, draft: Draft, found: Recognition, link: str, owner: Owner | None, given: Given) -> None:

@@ -42,11 +42,8 @@ def _first_run(job: Job, found: Survey) -> Iterator[str]:
         and not job.reader.circumstances.backlog_at
         and not job.site.ledger.has_rows(job.manager.id)
     ):
-        later = f" ({reminders - policy.max_reminders} more wait)" if reminders > policy.max_reminders else ""
-        yield (
-            f"The first run would remind {min(reminders, policy.max_reminders)} account(s){later} and purge {purges}. "
-            "A dry run lists them."
-        )
+        later = f", of which {reminders - policy.max_reminders} wait" if reminders > policy.max_reminders else ""
+        yield f"The first run finds {purges} account(s) due for the purge, and {reminders} for a reminder{later}."
 
 
 def _twin_site(job: Job) -> Iterator[str]:

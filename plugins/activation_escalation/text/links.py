@@ -13,6 +13,7 @@ LONGEST = 4000
 PLAIN, MD5, SHA256 = "plain", "MD5", "SHA-256"
 # A value after "name=" runs to the next parameter. Any other piece is a segment of a path.
 _PIECE = re.compile(r"[?&#][^/?&#=]*=([^&#]*)|[/?&#]([^/?&#]*)")
+_MAY_VARY = r"\d+|(?=.*\d)[\w.:=+~-]{8,}|(?=(.*[A-Z]){4})(?=.*[a-z])[\w-]{12,}"
 
 
 class Piece(NamedTuple):
@@ -78,6 +79,6 @@ class ExampleLink:
                 end = piece.end
             elif "@" in piece.text or piece.text.lower() in map(str.lower, personal) or piece.text == encoded_id:
                 raise ValueError("the link also holds the account's name, address or encoded id")
-            elif re.fullmatch(r"\d{9,}|(?=.*\d)[\w.:=+~-]{20,}", piece.text):
-                raise ValueError("the link also holds a second token, a signature or a time")
+            elif re.fullmatch(_MAY_VARY, piece.text):
+                raise ValueError("the link also holds a number or a second token, which may differ for each account")
         return text + self._url[end:]

@@ -9,7 +9,7 @@ NAME = ("(full|display|real)name", "name", "(first|given)name")
 LOCALE = ("(preferred)?(locale|language|lang)",)
 PASSWORD = (".*(password|passwd|pwd|passcrypt).*", "pass")
 CREATED = (
-    f"(date|time)?(created?|creation|inserted|joined|registered|registration|signedup|signup){_WHEN}",
+    f"(date|time)?(created?|creation|inserted|joined|register(ed)?|registration|signedup|signup){_WHEN}",
     "(member)?since",
 )
 UPDATED = (f"(date|last)?(updated|modified|changed|touched){_WHEN}", "update(at|date|time)")
@@ -30,6 +30,6 @@ SENT = (
     f"token(sent|created|generated){_WHEN}",
 )
 RESET_SENT = (f"(reset(password)?|passwordreset|recovery)(token)?(sent|requested){_WHEN}",)
-EXPIRY = (f"({_CONFIRMATION}(token|key|code)?|(e?mail)?token)(expires?|expiry|expiration|validuntil){_WHEN}",)
-OWN_EXPIRY = (f"(expires?|expiry|expiration|validuntil){_WHEN}",)
+EXPIRY = (f"({_CONFIRMATION}(token|key|code)?|(e?mail)?token)(expire[sd]?|expiry|expiration|validuntil){_WHEN}",)
+OWN_EXPIRY = (f"(expire[sd]?|expiry|expiration|validuntil){_WHEN}",)
 """In a table of tokens, where the name need not say what it is that expires."""

@@ -19,6 +19,11 @@ _MAY_IDENTIFY = (
 )
 
 
+def _is_twin(table: Table, users: Table) -> bool:
+    """Where each tenant has a schema, another tenant's users are no trace of ours."""
+    return table.bare_name == users.bare_name and table.columns == users.columns
+
+
 class Observer:
     def __init__(self, catalog: Catalog, accounts: Accounts, references: References, how_to_remove: str) -> None:
         self._catalog, self._accounts, self._references = catalog, accounts, references
@@ -60,7 +65,9 @@ class Observer:
         values = {text for each in accounts for text in (each.username.strip(), each.email.strip()) if len(text) > 2}
         going = {references.users, *(each.end.table for each in references.owned)}
         holding = {each.end.table for each in references.holders}
-        others = [table for table in self._catalog.tables if table not in going]
+        others = [
+            table for table in self._catalog.tables if table not in going and not _is_twin(table, references.users)
+        ]
         for table in others:
             if not (columns := self._columns_with(table, values)):
                 continue

@@ -8,8 +8,10 @@ from activation_escalation.stores.sql.catalog import NUMBER, TEXT, Catalog, Row,
 
 _A_PERSON = (
     r"(.*_)?(user|owner|author|creator|poster|sender|recipient|assignee|assigned_to)_?(id|uuid)"
-    r"|(.*_)?user|uid|(created|updated)_by(_id)?"
+    r"|(.*_)?(user|author)|uid|(created|updated)_by(_id)?"
 )
+_A_ROLE = "customer|member|buyer|seller|client|subscriber|student|employee|editor|account|person"
+"""These mean a user too, unless there is a table of that name."""
 
 
 class Pointer(NamedTuple):
@@ -66,6 +68,8 @@ def guessed(catalog: Catalog, parent: Table, *, holds_users: bool) -> list[Point
     own_name = rf"(.*_)?{re.escape(parent.singular)}(_?id|_uuid)?"
     # With a schema for each tenant, the same numbers mean other users there.
     twins = {each.schema for each in catalog.tables if each.bare_name == parent.bare_name and each is not parent}
+    roles = set(_A_ROLE.split("|")) - {each.singular.rpartition("_")[2] for each in catalog.tables}
+    person = "|".join([_A_PERSON, *(f"(.*_)?{role}_id" for role in roles)])
     found = []
     for table in catalog.tables:
         if table is parent or (table.schema in twins and _family(parent, parent.primary_key[0]) == NUMBER):
@@ -73,7 +77,7 @@ def guessed(catalog: Catalog, parent: Table, *, holds_users: bool) -> list[Point
         for column in table.columns.keys() - table.parents.keys():
             pointer, name = Pointer.by_name(table, column, parent), snake_case(column)
             is_named = re.fullmatch(own_name, name) or (
-                holds_users and (re.fullmatch(_A_PERSON, name) or pointer.type_column)
+                holds_users and (re.fullmatch(person, name) or pointer.type_column)
             )
             if is_named and _could_hold_its_ids(pointer):
                 found.append(pointer)

@@ -78,7 +78,7 @@ class References:
         by_name: bool = False,
     ) -> None:
         """With `by_name`, a column that only has the name of a reference holds too."""
-        self._catalog, self._db, self.users, self._by_name = catalog, catalog.db, users, by_name
+        self.catalog, self._db, self.users, self._by_name = catalog, catalog.db, users, by_name
         self._entries = [*owned, *map(Owned, built_in)]
         self._follow_all(with_guesses=by_name)
         if not by_name and not self._used.issuperset(owned):  # Guessing reads the whole catalog, so it comes second.
@@ -99,7 +99,7 @@ class References:
         self._follow(Path(self.users), with_guesses)
 
     def _follow(self, path: Path, with_guesses: bool) -> None:
-        pointers = foreign_keys(self._catalog, path.end.table)
+        pointers = foreign_keys(self.catalog, path.end.table)
         pointers += self._without_a_key(path) if with_guesses else []
         on_the_way = {self.users, *(each.table for each in path.pointers)}
         alias = f"t{len(path.pointers) + 1}"
@@ -122,10 +122,10 @@ class References:
     def _without_a_key(self, path: Path) -> list[Pointer]:
         """Those that are guessed, and for the user table also each column that owned_tables names."""
         parent = path.end.table
-        found = guessed(self._catalog, parent, holds_users=not path.pointers)
+        found = guessed(self.catalog, parent, holds_users=not path.pointers)
         for entry in () if path.pointers else self._entries:
             name, _, column = str(entry).rpartition(".")
-            table = next((each for each in self._catalog.tables if plain(each.name) == name), None)
+            table = next((each for each in self.catalog.tables if plain(each.name) == name), None)
             spelt = table and next((each for each in table.columns if plain(each) == column), None)
             if table and spelt and spelt not in table.parents and not self._is_named_for_an_owned_table(table, spelt):
                 found += [each for each in [Pointer.by_name(table, spelt, parent)] if each not in found]
@@ -134,14 +134,14 @@ class References:
     def _is_named_for_an_owned_table(self, table: Table, column: str) -> bool:
         owned = [
             each
-            for each in self._catalog.tables
+            for each in self.catalog.tables
             if any(plain(entry.table) == plain(each.name) for entry in self._entries)
         ]
         return any(
             (pointer.table, pointer.columns) == (table, [column])
             for parent in owned
             if parent.singular != self.users.singular
-            for pointer in guessed(self._catalog, parent, holds_users=False)
+            for pointer in guessed(self.catalog, parent, holds_users=False)
         )
 
     def _owning(self, ways: list[Pointer], alias: str) -> list[tuple[Pointer, list[str]]]:
@@ -233,4 +233,4 @@ class References:
     def uncovered(self, oids: Iterable[int]) -> list[str]:
         """Of the tables, those whose referring rows hold nobody."""
         covered = {self.users.oid, *(each.end.table.oid for each in self.owned)}
-        return [self._catalog.table(oid).name for oid in set(oids) - covered]
+        return [self.catalog.table(oid).name for oid in set(oids) - covered]

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from activation_escalation.stores.sql import names
-from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, Row, literal
+from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, Column, Row, literal
 
 _IF_SET = {
     "(is)?(admin|administrator|staff|superuser|superadmin|moderator)": "it is staff",
@@ -40,8 +40,12 @@ class Sign(NamedTuple):
         return f"WHEN {self.condition} THEN {literal(self.reason)}"
 
 
+def login_columns(user: Row) -> list[Column]:
+    return user.all(names.LOGIN, TIME, NUMBER, TEXT)
+
+
 def logins(user: Row) -> list[Sign]:
-    return [Sign(column.is_set, "it has signed in") for column in user.all(names.LOGIN, TIME, NUMBER)]
+    return [Sign(column.is_set, "it has signed in") for column in login_columns(user)]
 
 
 def signs(user: Row) -> list[Sign]:
@@ -55,7 +59,7 @@ def signs(user: Row) -> list[Sign]:
     found += [
         Sign(f"{column}::text {test}", reason)
         for pattern, test, reason in _IF_VALUE
-        for column in user.all((pattern,), TEXT, r"(text|character varying)\[\]")
+        for column in user.all((pattern,), TEXT, r"(text|character varying)\[\]|jsonb?")
     ]
     found += [
         Sign(column.is_set, "it has signed in, with “remember me”")
@@ -70,6 +74,6 @@ def _late_change(user: Row) -> list[Sign]:
     created, updated = (user.first(each, TIME, NUMBER) for each in (names.CREATED, names.UPDATED))
     if not (created and updated):
         return []
-    times = [each.as_time for each in (created, *user.all(names.SENT + names.RESET_SENT, TIME, NUMBER))]
+    times = [each.as_time for each in (created, *user.all(names.SENT + names.RESET_SENT + names.EXPIRY, TIME, NUMBER))]
     latest = f"greatest({', '.join(times)})" if times[1:] else times[0]
     return [Sign(f"{updated.as_time} > {latest} + interval '1 hour'", "it was changed long after it signed up")]

@@ -24,9 +24,12 @@ _PART_OF_AN_ACCOUNT = re.compile(
 _SHOWS_USE = re.compile(
     r"(^|_)(session|(access|api|auth|refresh|remember)_?(token|key)|oauth\w*|login|device|order|payment|invoice|purchase|"
     r"transaction|subscription|post|comment|message|article|issue|topic|upload|document|project|repositor(y|ie))s?$"
+    r"|billing|webauthn|passkey|mfa|two_factor"
 )
 _KIND = (".*(type|kind|category|action|event|role|group|scope|provider|purpose|context)(id)?",)
-_POWER = re.compile("(?i)admin|owner|staff|moderator|super")
+_ONE_ACCOUNTS_OWN = (".*(token|code|hash|secret|mail|address|value)", "key")
+_POWER = "admin|owner|staff|moderator|super|oauth|oidc|saml|ldap"
+_OUTSIDE_PROVIDER = r"provider\w*\"? = '(?!(local|e?mail|password|credentials?)')"
 
 
 class Sample(NamedTuple):
@@ -69,13 +72,14 @@ def kind_columns(pointer: Pointer, alias: str) -> list[Column]:
     table, row = pointer.table, pointer.table.called(alias)
     in_a_key = {name for key in table.unique_keys if pointer.columns[0] in key for name in key}
     found = row.all(_KIND) + [row.column(name) for name in table.columns if name in in_a_key or name in table.parents]
-    is_own = table.parents.get
+    personal = row.all(_ONE_ACCOUNTS_OWN)
     return [
         each
         for each in dict.fromkeys(found)
         if each.has_kind(TEXT, NUMBER, FLAG)
         and each.name not in pointer.columns
-        and is_own(each.name) != pointer.parent.oid
+        and each not in personal
+        and table.parents.get(each.name) != pointer.parent.oid
     ]
 
 
@@ -99,14 +103,44 @@ def _rows_by_kind(probe: Probe, holder: Path, ids: Sequence[str]) -> dict[str, s
     return found
 
 
+def _is_about_the_user(pointer: Pointer) -> bool:
+    """Unlike a row that the user has only written or changed, or one for another kind of user."""
+    name = snake_case(pointer.columns[0])
+    if pointer.has_foreign_key:
+        return not re.search("(^|_)(by|author|creator|editor|poster|sender|assignee|assigned|inviter)(_|$)", name)
+    words = "|".join(map(re.escape, ("user", pointer.parent.singular, f"{pointer.table.singular}_user")))
+    return bool(pointer.type_column or re.fullmatch(f"uid|({words})(_?id|_uuid)?", name))
+
+
 def _may_be_offered(pointer: Pointer, where: str, sample: Sample, counts_rows: bool) -> bool:
     name = snake_case(pointer.table.bare_name)
-    if _SHOWS_USE.search(name) or _POWER.search(" ".join(re.findall("'[^']*'", where))):
+    is_more_than_a_sign_up = re.search(f"(?i){_POWER}", " ".join(re.findall("'[^']*'", where))) or re.search(
+        f"(?i){_OUTSIDE_PROVIDER}", where
+    )
+    if _SHOWS_USE.search(name) or is_more_than_a_sign_up or not _is_about_the_user(pointer):
         return False
     # With no limit to their number, a member's many rows would pass for a sign-up's one.
     fixed = {*pointer.columns, *(each.name for each in kind_columns(pointer, ""))}
-    is_bounded = any(map(fixed.issuperset, pointer.table.unique_keys)) or (counts_rows and bool(where))
-    return bool(_PART_OF_AN_ACCOUNT.search(name)) or (sample.is_fresh and is_bounded)
+    is_bounded, is_a_part = any(map(fixed.issuperset, pointer.table.unique_keys)), _PART_OF_AN_ACCOUNT.search(name)
+    return (
+        is_bounded or (counts_rows and bool(where or is_a_part)) if sample.is_fresh else is_bounded and bool(is_a_part)
+    )
+
+
+def _gives_power(probe: Probe, references: References, holder: Path, sample: Sample) -> bool:
+    """Whether one of the rows refers to a role or a group with a name such as admin."""
+    for name, oid in holder.end.table.parents.items():
+        role = references.catalog.table(oid).called("role")
+        titles = role.all((".*name|title|slug|code",), TEXT)
+        if titles and role.table.primary_key and name not in holder.pointers[-1].columns:
+            is_powerful = f"concat({', '.join(map(str, titles))}) ~* '{_POWER}'"
+            test = (
+                f"EXISTS (SELECT FROM {role.table.name} role WHERE {role.key} = {holder.end.column(name)} AND "
+                f"{is_powerful})"
+            )
+            if any(each for _, each in probe.rows(role.table, holder.select(test), ids=array(sample.ids))):
+                return True
+    return False
 
 
 def offer(
@@ -138,8 +172,18 @@ def offer(
             pointer = holder.pointers[-1]
             usual = sorted(kind for kind, ids in kinds.items() if len(ids.intersection(sample.ids)) >= enough)
             where = " OR ".join(usual)
-            is_fit = pointer.table in known_parts or _may_be_offered(pointer, where, sample, counts_rows)
-            if usual and is_fit and pointer.table not in taken:
+            is_fit = (
+                usual
+                and "@" not in where
+                and (
+                    pointer.table in known_parts
+                    or (
+                        _may_be_offered(pointer, where, sample, counts_rows)
+                        and not _gives_power(probe, references, holder, sample)
+                    )
+                )
+            )
+            if is_fit and pointer.table not in taken:
                 taken.add(pointer.table)
                 owned.append(_entry(pointer, where, references))
             elif len(set().union(*kinds.values()).intersection(sample.ids)) >= enough and pointer.table not in taken:
@@ -171,17 +215,15 @@ def _notes(owned: list[Owned], in_the_way: list[str], references: References, sa
     notes = [str(sample)] if references.holders or owned else []
     if owned:
         notes.append(
-            f"Guess: nearly every sign-up has the same rows in {some_of(each.table for each in owned)}, "
-            "so those go with "
-            "the account (owned_tables)."
+            f"Guess: the sign-ups have the same kind of row in {some_of(each.table for each in owned)}, "
+            "so those rows go with the account (owned_tables)."
         )
     if holders := [plain(each.end.table.name) for each in references.holders]:
         notes.append(f"An account is held while any other row refers to it, in {some_of(holders)}.")
     if in_the_way and sample.is_fresh:
         notes.append(
             f"Nearly every fresh sign-up has a row in {some_of(in_the_way)}, "
-            "so hardly anyone would be purged. We cannot "
-            "tell those rows from a member's. docs/applications/sql.md, under “Rows that refer to a user”, "
-            "says how you can."
+            "so hardly anyone would be purged. We cannot tell those rows from a member's. "
+            "See “Rows that refer to a user” in docs/applications/sql.md."
         )
     return notes

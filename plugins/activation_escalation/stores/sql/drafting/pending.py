@@ -9,8 +9,10 @@ from activation_escalation.stores.sql.drafting.layout import Layout
 from activation_escalation.stores.sql.drafting.token import Token
 from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import escaped
+from activation_escalation.stores.sql.signs import login_columns
 
-_WAITING = r"(pending|unverified|unconfirmed|awaiting|notverified|notconfirmed|new|registered).*"
+_WAITING = ("(un|not|pending|awaiting|needs?)(e?mail|verif|confirm|activat).*", "pending", "new|registered")
+"""Values of a status, the clearest first. The later ones could also mean that it waits for something else."""
 ROWS_READ, ENOUGH_MEMBERS = 100_000, 10
 
 
@@ -22,18 +24,19 @@ class Pending(NamedTuple):
 
 
 def find_pending(catalog: Catalog, probe: Probe, layout: Layout, token: Token | None) -> Pending:
-    user = layout.user
-    # A status that names the state is surer than a flag, which a change of address may clear.
+    user, address = layout.user, layout.email.table.called(layout.email.alias)
+    confirmed = user.first(names.CONFIRMED, TIME, FLAG, NUMBER) or address.first(names.CONFIRMED, TIME, FLAG, NUMBER)
+    has_address = f"{layout.email} IS NOT NULL AND " if confirmed and confirmed.alias != user.alias else ""
+    unconfirmed = has_address + confirmed.is_unset if confirmed else ""
     for column in user.all(names.STATUS, TEXT):
-        for value in catalog.enum_labels(column) or _values(probe, column):
-            if re.fullmatch(_WAITING, squeezed(value).replace("-", "")) and "approv" not in value.lower():
-                return Pending(
-                    f"{column} = {literal(value)}", f"an account is pending while {column} is {value}", column
-                )
-    address = layout.email.table.called(layout.email.alias)
-    if found := user.first(names.CONFIRMED, TIME, FLAG, NUMBER) or address.first(names.CONFIRMED, TIME, FLAG, NUMBER):
-        has_address = "" if found.alias == user.alias else f"{layout.email} IS NOT NULL AND "
-        return Pending(has_address + found.is_unset, f"an account is pending until {found} is set", found)
+        values = catalog.enum_labels(column) or _values(probe, column)
+        for pattern in _WAITING:
+            for value in (each for each in values if re.fullmatch(pattern, re.sub("[ -]", "", squeezed(each)))):
+                condition = " AND ".join(filter(None, (f"{column} = {literal(value)}", unconfirmed)))
+                is_vague = pattern != _WAITING[0] and not confirmed
+                return Pending(condition, f"an account is pending while {condition}", confirmed or column, is_vague)
+    if confirmed:
+        return Pending(unconfirmed, f"an account is pending until {confirmed} is set", confirmed)
     if found := user.first(names.ACTIVE, FLAG, NUMBER):
         return Pending(found.is_unset, f"an account is pending until {found} is set", found, may_be_deactivated=True)
     for column in user.all(names.STATUS, NUMBER, TEXT) if token and token.user_id else ():
@@ -65,7 +68,7 @@ def _only_the_examples(probe: Probe, layout: Layout, status: Column, user_id: st
 def doubt(probe: Probe, layout: Layout, pending: Pending) -> str | None:
     """The question to ask before a purge, if the tables cannot tell a member from an abandoned sign-up."""
     can_sign_in = "Can somebody use the site without having verified their address?"
-    logins = layout.user.all(names.LOGIN, TIME, NUMBER)
+    logins = login_columns(layout.user)
     if not logins:
         return (
             f"No column records a login, so a member who never verified looks like an abandoned sign-up. {can_sign_in}"
@@ -77,7 +80,19 @@ def doubt(probe: Probe, layout: Layout, pending: Pending) -> str | None:
         return f"Most members have no {logins[0].full_name}, so it does not show who has signed in. {can_sign_in}"
     if pending.may_be_deactivated:
         return (
-            f"A member who was deactivated, or is changing address, may also have {pending.condition}. "
+            f"A member who was deactivated, awaits approval or is changing address may also have {pending.condition}. "
             "Could any account that check lists for the purge be such a member?"
         )
     return None
+
+
+def hidden_by_logins(probe: Probe, layout: Layout, pending: Pending) -> list[str]:
+    """A note, if a column that we take for a login is filled in by the sign-up itself."""
+    for column in login_columns(layout.user):
+        query = f"SELECT ({column.is_set}) IS TRUE {layout.source} WHERE {pending.condition} LIMIT 1000"
+        if (seen := [each for (each,) in probe.rows(column.table, escaped(query))]) and all(seen):
+            return [
+                f"Each account that has not verified has {column.full_name}, so none counts as pending. "
+                "If signing up fills that column in, take its line out of 'pending'."
+            ]
+    return []

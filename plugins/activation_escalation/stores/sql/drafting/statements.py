@@ -13,17 +13,20 @@ from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, C
 from activation_escalation.stores.sql.drafting import token as tokens
 from activation_escalation.stores.sql.drafting.layout import Layout, find_layout
 from activation_escalation.stores.sql.drafting.offers import FRESH_FOR, NEWEST, Offer, Sample, offer
-from activation_escalation.stores.sql.drafting.pending import doubt, find_pending
+from activation_escalation.stores.sql.drafting.pending import doubt, find_pending, hidden_by_logins
 from activation_escalation.stores.sql.owned import Owned
 from activation_escalation.stores.sql.pointers import name_in_parent
 from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import Path, References, escaped
-from activation_escalation.stores.sql.signs import Sign, signs
+from activation_escalation.stores.sql.signs import Sign, login_columns, signs
+from activation_escalation.text.cleaning import some_of
 from activation_escalation.text.links import PLAIN, ExampleLink
 from activation_escalation.text.privacy import one_line
 
+_TENANT = ("(realm|tenant|site|domain)(id)?",)
 _KIND_OF_USER = (
-    "(account|auth|login)?(type|kind|role|realm|tenant|provider|level|privs)(id)?",
+    "(account|auth|login)?(type|kind|role|provider|level|privs)(id)?",
+    *_TENANT,
     *names.ACTIVE,
     *names.STATUS,
 )
@@ -40,7 +43,7 @@ class _Draft:
         self._user, self._notes = layout.user, list[str]()
         self._token = tokens.by_example(catalog, self._probe, layout, example) if example else tokens.by_name(layout)
         self._pending = find_pending(catalog, self._probe, layout, self._token)
-        self._logins = self._user.all(names.LOGIN, TIME, NUMBER)
+        self._logins = login_columns(self._user)
         self._created = self._user.first(names.CREATED, TIME, NUMBER) or layout.top.first(names.CREATED, TIME, NUMBER)
 
     def recognition(self) -> Recognition:
@@ -70,7 +73,7 @@ class _Draft:
                 f"Question: {question} Only if the answer is no, set verification_required to true. "
                 "Until then nobody is purged."
             )
-        notes = [*self._notes, *offered.notes, *self._about_the_link(), *self._probe.shortfall]
+        notes = [*self._notes, *offered.notes, *self._about_the_link(), *self._unserved(), *self._probe.shortfall]
         evidence = "no ready-made application fits, so these statements are drafted"
         return Recognition(
             evidence, settings | {"statements": statements}, "", notes, has_key=bool(token and token.can_be_mailed)
@@ -226,7 +229,11 @@ class _Draft:
         sample, differences = Sample.of([(row.id, row.is_fresh) for row in rows], example), []
         for place, column in enumerate(kinds):
             values = {row.id: row.kinds[place] for row in rows if row.id in sample.ids}
-            for usual, count in Counter(values.values()).most_common(1):
+            if example and column in self._user.all(_TENANT):  # Another tenant's link may have another host.
+                usual_values = [(next(row.kinds[place] for row in rows if row.id == example), len(values))]
+            else:
+                usual_values = Counter(values.values()).most_common(1)
+            for usual, count in usual_values:
                 if count > len(values) / 2:
                     differs = (
                         f"{column} IS NOT NULL" if usual is None else f"{column} IS DISTINCT FROM {literal(usual)}"
@@ -235,13 +242,19 @@ class _Draft:
                     sample = sample.without([each for each, value in values.items() if value != usual])
         return sample, differences
 
+    def _unserved(self) -> list[str]:
+        users = self._user.table
+        twins = [each.name for each in self._catalog.tables if each.bare_name == users.bare_name and each is not users]
+        notes = [f"The draft does not cover {some_of(twins)}. Each needs a site of its own: see docs/install.md."]
+        return (notes if twins else []) + hidden_by_logins(self._probe, self._layout, self._pending)
+
     def _about_the_link(self) -> list[str]:
         token, by_request = self._token, "Let the site send the reminder, with resend_request: see docs/requests.md."
         if not token and self._example:
             return [
                 f"The example link's token is in none of the newest {NEWEST} sign-ups' rows, "
-                "neither as it is nor as MD5 or "
-                f"SHA-256. So it is probably signed, in a way that we do not know. {by_request}"
+                "neither as it is nor as MD5 or SHA-256 in a text column. "
+                f"So it is probably signed, or stored in a way that we do not know. {by_request}"
             ]
         if not token:
             return [
@@ -262,6 +275,8 @@ class _Draft:
                 "--example-link shows which."
             )
         lifetime = (
-            "If the site's links expire, add the column link_expires to 'pending', so that the mail can say when."
+            "We found no column that says when a link expires. If the site's links do expire, "
+            "reminders may carry dead ones: "
+            "try one with the command remind, and add link_expires to 'pending'."
         )
         return [found] if token.expiry else [found, lifetime]
