@@ -16,6 +16,8 @@ RESERVED = set(COLUMNS) - {"kept", "spared", "restored", "erased"}
 """These four were free as names of actions in the first release, so they stay free."""
 OUTSIDE_HOURS = "waiting.for_send_between"
 """No action can have this name."""
+_HEADINGS = {"kept": "waiting"}
+"""That count keeps its released name, but "kept" is our word for what an operator does."""
 _ALWAYS_SHOWN = COLUMNS[:5]
 
 
@@ -94,7 +96,7 @@ def summarise(names: Mapping[str, str], outcomes: Iterable[TaskOutcome]) -> tupl
 
     total = sum(counts.values(), Counter[str]())
     columns = [column for column in dict.fromkeys([*COLUMNS, *total]) if column in _ALWAYS_SHOWN or total[column]]
-    rows = [["manager", *(re.sub("[_.]", " ", column) for column in columns), "result"]]
+    rows = [["manager", *(_HEADINGS.get(column, re.sub("[_.]", " ", column)) for column in columns), "result"]]
     for manager_id, name in names.items():
         result = verdict([found[manager_id]])
         rows.append([name, *(str(counts[manager_id][column]) for column in columns), result])

@@ -40,6 +40,11 @@ _PERIODS = """
 _LEDGER = """
     SELECT username, string_agg(event, ', ' ORDER BY id) FROM activation_escalation.ledger GROUP BY 1 ORDER BY 1
 """
+_WHAT_NEXT = """
+What to try next:
+  make ui                 the same site in Airflow's UI, where you enable the DAG yourself
+  README.md               how to set it up on your own Airflow
+  docs/how-it-works.md    the rule that decides who is purged"""
 _LAST_ROW = "SELECT max(id) FROM activation_escalation.ledger"
 _ROWS_AFTER = "SELECT username, event FROM activation_escalation.ledger WHERE id > %s"
 
@@ -79,7 +84,10 @@ class Demo:
 
     def tell(self) -> None:
         self.airflow.configure(sample_site.SETTINGS, **self.connections)
-        console.print()
+        console.print(
+            "\nThe sample site is a Squiz Matrix CMS. A manager is one of its sign-up forms, and an account"
+            "\nis “Under Construction” until its link is clicked.\n"
+        )
         for name, resend, remove in self.site.execute(_PERIODS):
             reminds = f"reminds after {resend} days" if resend else "never reminds"
             console.print(f"The manager {name} {reminds}, and purges after {remove} days.")
@@ -174,3 +182,5 @@ def main(*, ui: bool) -> None:
         else:
             demo.tell()
     console.print("\n✓ Everything is stopped and removed.", style="green")
+    if not ui:
+        console.print(_WHAT_NEXT)
