@@ -23,9 +23,9 @@ _EXIT_CODES = """exit codes:
   2  wrong usage
   3  the work could not be done"""
 EXAMPLES = {
-    "init": ["init --save --example-link 'https://example.org/confirm?token=…'"],
+    "init": ["init --save --example-link 'https://example.org/confirm?token=x7Kq2mPz9RfL4vTb'"],
     "check": [
-        "check --example-link 'https://example.org/confirm?token=…'",
+        "check --example-link 'https://example.org/confirm?token=x7Kq2mPz9RfL4vTb'",
         "check --send-to me@example.org",
         'check --set "purge_after=14 days"',
     ],

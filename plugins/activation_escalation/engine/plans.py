@@ -1,7 +1,7 @@
 """A manager's plans for those who read them: from our table, or made on the fly where the table cannot serve."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from datetime import date, datetime, timedelta
 from itertools import islice
 from typing import Any, NamedTuple
@@ -42,6 +42,9 @@ class PlanList:
             for plan in self._plans
         ]
 
+    def count_due(self, step: str, moment: datetime) -> int:
+        return sum(plan.is_due(moment) and step in plan.due_steps for plan in self._plans)
+
     def ages(self, now: datetime, width: timedelta, bins: int) -> list[int]:
         ages = (now - plan.created for plan in self._plans if plan.created and not plan.is_trashed)
         counts = Counter(min(max(age // width, 0), bins - 1) for age in ages)
@@ -62,17 +65,18 @@ class PlanList:
         return sum(map(wanted.matches, self._plans))
 
     def sign_up_days(self, zone: ZoneInfo, moment: datetime) -> list[SignUpDay]:
-        days: defaultdict[date, Counter[str]] = defaultdict(Counter)
-        for plan in self._plans:
-            if plan.created and not (plan.is_held or plan.is_trashed):
-                is_due = plan.waits_for_hours or (RESEND in plan.due_steps and plan.is_due(moment))
-                counts = {
-                    "pending": 1,
-                    "accounts": int(plan.counts_for_wave),
-                    "due": int(plan.counts_for_wave and is_due),
-                }
-                days[plan.created.astimezone(zone).date()].update(counts)
-        return [SignUpDay(day, **counts) for day, counts in days.items()]
+        days = Counter(filter(None, (plan.wave_day(zone) for plan in self._plans)))
+        due = Counter(
+            plan.wave_day(zone)
+            for plan in self._plans
+            if plan.waits_for_hours or (RESEND in plan.due_steps and plan.is_due(moment))
+        )
+        return [SignUpDay(day, accounts, due[day]) for day, accounts in days.items()]
+
+    def unremembered_days(self, zone: ZoneInfo) -> Mapping[date, int]:
+        """How many of each day's sign-ups are pending and not held."""
+        free = (plan for plan in self._plans if not (plan.is_held or plan.is_trashed))
+        return Counter(plan.created.astimezone(zone).date() for plan in free if plan.created)
 
 
 Plans = PlanTable | PlanList

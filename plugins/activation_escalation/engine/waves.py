@@ -42,7 +42,7 @@ class Waves:
         if is_auto and days:
             remembered = table.remembered_days()
             undecided = {each.day for each in remembered if each.wave == "undecided"}
-            sign_ups = {each.day: each.pending for each in days}
+            sign_ups = dict(plans.unremembered_days(self._zone))
             sign_ups |= {
                 each.day: 0 if each.wave else max(each.sign_ups, sign_ups.get(each.day, 0)) for each in remembered
             }

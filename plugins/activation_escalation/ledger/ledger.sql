@@ -36,8 +36,8 @@ FROM activation_escalation.ledger confirmed
 WHERE event = 'purge_confirmed' AND manager_id = :manager_id AND at > now() - :lasts ORDER BY id DESC LIMIT 1;
 
 -- name: last_stop_or_resume
-SELECT at, run_id, event, detail->>'reason' AS reason FROM activation_escalation.ledger l
-WHERE event IN ('stopped', 'resumed') ORDER BY id DESC LIMIT 1;
+SELECT at, run_id, event, detail->>'reason' AS reason
+FROM (SELECT * FROM activation_escalation.ledger l WHERE event IN ('stopped', 'resumed') OFFSET 0) change ORDER BY id DESC LIMIT 1;
 
 -- name: last_acceptance
 SELECT at, run_id = :run_id AND at > now() - :longest_run AS is_in_this_run

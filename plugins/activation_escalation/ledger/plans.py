@@ -16,6 +16,8 @@ from activation_escalation.schedule.timeline import PURGE
 
 SQL = beside(__file__, "plans.sql")
 PAGE_SIZE = 1000
+FEW = 20_000
+"""So many ids take little memory."""
 DAYS_REMEMBERED = timedelta(days=28)
 _UTC = ZoneInfo("UTC")
 _ASSIGNMENTS = ", ".join(f"{name} = excluded.{name}" for name in sorted({"mark", *Sighting._fields, *Plan._fields}))
@@ -23,8 +25,6 @@ _ASSIGNMENTS = ", ".join(f"{name} = excluded.{name}" for name in sorted({"mark",
 
 class SignUpDay(NamedTuple):
     day: date
-    pending: int
-    """All that are not held."""
     accounts: int
     """Those that count for a wave."""
     due: int
@@ -112,7 +112,12 @@ class PlanTable:
     def to_judge(self, marks: Query, now: datetime, *, everyone: bool) -> Iterator[dict[str, int | None]]:
         """Pages of marks, by account id."""
         query = self._ledger.for_site(SQL["to_judge"]).replace("{marks}", marks.text)
-        return map(dict, self._pages(query, now=now, everyone=everyone, **marks.parameters))
+        about = {"now": now, "everyone": everyone, **marks.parameters}
+        if not everyone:  # Usually they are few. PostgreSQL can use several cores for a query, but not for a cursor.
+            rows = self._ledger.db.read_widely(f"{query} LIMIT {FEW + 1}", plan_manager=self._manager_id, **about)
+            if len(rows) <= FEW:
+                return (dict(rows[start : start + PAGE_SIZE]) for start in range(0, len(rows), PAGE_SIZE))
+        return map(dict, self._pages(query, **about))
 
     def touched_since(self, last_row: int) -> Iterator[list[str]]:
         """Pages of the ids of those that have a later row in the ledger."""
@@ -136,9 +141,13 @@ class PlanTable:
         """How many `accounts` there are of each kind, with the `due_steps` as of that moment."""
         return list(self._run("groups", moment=moment))
 
+    def count_due(self, step: str, moment: datetime) -> int:
+        return int(self._run("count_due", step=step, moment=moment).fetchone()[0])
+
     def ages(self, now: datetime, width: timedelta, bins: int) -> list[int]:
         """How many pending accounts there are of each age. The last bin takes all older ones too."""
-        counts = dict(self._run("ages", now=now, seconds=width.total_seconds(), last=bins - 1).fetchall())
+        borders = array(now - place * width for place in range(bins - 1, 0, -1))
+        counts = dict(self._run("ages", borders=borders).fetchall())
         return [counts.get(place, 0) for place in range(bins)]
 
     def candidates(self, step: str, moment: datetime, *, newest_first: bool = True) -> Iterator[list[str]]:
@@ -160,6 +169,10 @@ class PlanTable:
     def sign_up_days(self, zone: ZoneInfo, moment: datetime) -> list[SignUpDay]:
         return list(map(SignUpDay._make, self._run("sign_up_days", zone=zone.key, moment=moment)))
 
+    def unremembered_days(self, zone: ZoneInfo) -> Mapping[date, int]:
+        """None, because taking stock has counted every stored plan in `remembered_days`."""
+        return {}
+
     # What only the table knows.
 
     def remember_days(self, zone: ZoneInfo, today: date) -> None:
@@ -171,7 +184,7 @@ class PlanTable:
 
     def mark_waves(self, waves: Iterable[SignUpDay]) -> None:
         for wave in waves:
-            self._run("mark_wave", day=wave.day, sign_ups=wave.pending, wave="undecided")
+            self._run("mark_wave", day=wave.day, sign_ups=wave.accounts, wave="undecided")
 
     def mark_wave_decided(self, day: date, sign_ups: int, *, is_sent: bool) -> None:
         """One that is sent was made of people, so it counts as a usual day."""

@@ -62,15 +62,16 @@ SELECT is_held, is_trashed, is_overdue, waits_for_hours, was_reminded,
 FROM activation_escalation.plans WHERE manager_id = :plan_manager GROUP BY 1, 2, 3, 4, 5, 6;
 
 -- name: ages
-SELECT least(greatest(floor(date_part('epoch', :now - created) / :seconds), 0), :last)::int AS bin, count(*) AS accounts
+SELECT cardinality(:borders::timestamptz[]) - width_bucket(created, :borders::timestamptz[]) AS bin, count(*) AS accounts
 FROM activation_escalation.plans WHERE manager_id = :plan_manager AND NOT is_trashed AND created IS NOT NULL GROUP BY 1;
 
+-- name: count_due
+SELECT count(*) FROM activation_escalation.plans WHERE manager_id = :plan_manager AND due_at < :moment AND :step = ANY(due_steps);
+
 -- name: sign_up_days
-SELECT day, count(*) AS pending, count(*) FILTER (WHERE counts_for_wave) AS accounts, count(*) FILTER (WHERE is_due) AS due
-FROM (SELECT (created AT TIME ZONE :zone)::date AS day, counts_for_wave,
-             counts_for_wave AND (waits_for_hours OR 'resend' = ANY(due_steps) AND due_at < :moment) AS is_due
-      FROM activation_escalation.plans WHERE manager_id = :plan_manager AND NOT is_held AND NOT is_trashed) plan
-GROUP BY day;
+SELECT (created AT TIME ZONE :zone)::date AS day, count(*) AS accounts,
+       count(*) FILTER (WHERE waits_for_hours OR 'resend' = ANY(due_steps) AND due_at < :moment) AS due
+FROM activation_escalation.plans WHERE manager_id = :plan_manager AND counts_for_wave AND created IS NOT NULL GROUP BY 1;
 
 -- name: remembered_days
 SELECT day, sign_ups, wave FROM activation_escalation.days d WHERE manager_id = :plan_manager;
@@ -103,7 +104,7 @@ UPDATE activation_escalation.stocktakes SET is_closed = true WHERE manager_id = 
 
 -- name: groundless
 SELECT reason, count(*) AS accounts, min(groundless_since) AS since FROM activation_escalation.plans
-WHERE manager_id = :plan_manager AND groundless_since < :before
+WHERE manager_id = :plan_manager AND reason IS NOT NULL AND groundless_since < :before
   AND NOT (counts_for_wave AND (created AT TIME ZONE :zone)::date = ANY(:wave_days::date[]))
 GROUP BY 1 ORDER BY 2 DESC, 1;
 
@@ -125,11 +126,12 @@ ORDER BY (SELECT max(at) FROM (SELECT * FROM activation_escalation.ledger WHERE 
          created {order}, length(account_id) {order}, account_id {order};
 
 -- name: matching
+-- A held account always has a reason, and no day is in an empty list. Saying so lets the index plans_waiting serve.
 SELECT * FROM activation_escalation.plans
 WHERE manager_id = :plan_manager
   AND (:name = '' OR strpos(lower(username), lower(:name)) > 0 OR account_id IN (SELECT unnest(:also_ids::text[])))
   AND :step_kind IN ('', step_kind)
-  AND (NOT :only_held OR is_held)
+  AND (NOT :only_held OR is_held AND reason IS NOT NULL)
   AND (NOT :only_waiting OR reason IS NOT NULL OR step IS NULL OR step = 'purge' AND step_at < :halted_at::timestamptz
-       OR step_kind = 'reminder' AND counts_for_wave AND (created AT TIME ZONE :zone)::date = ANY(:wave_days::date[]))
+       OR cardinality(:wave_days::date[]) > 0 AND step_kind = 'reminder' AND counts_for_wave AND (created AT TIME ZONE :zone)::date = ANY(:wave_days::date[]))
   AND (:day::date IS NULL OR counts_for_wave AND (created AT TIME ZONE :zone)::date = :day);

@@ -118,7 +118,12 @@ def remind(site: Site, manager: Manager, account_id: str, *, reminders_seen: int
 def _obstacle(inboxes: Inboxes, timeline: Timeline) -> str | None:
     account = timeline.account
     inboxes.look_up([account])
-    return timeline.held or timeline.unreachable or address_fault(account.email) or inboxes.reason_to_spare(timeline)
+    return (
+        timeline.held
+        or timeline.unreachable
+        or address_fault(account.email)
+        or inboxes.reason_to_spare(timeline, inboxes.recent_mails(account).accepted)
+    )
 
 
 def mark_former_members_seen(site: Site, manager: Manager) -> None:

@@ -39,7 +39,7 @@ class PurgeLimit:
 
     def count_candidates(self) -> int:
         """By the plans alone, which is quick."""
-        return sum(each.accounts for each in self._plans.groups(self._reader.clock.now()) if PURGE in each.due_steps)
+        return self._plans.count_due(PURGE, self._reader.clock.now())
 
     def permit(self) -> Permit | None:
         """None if the purge halts. It counts by the wall clock, or a backfill would slip a large purge through."""

@@ -44,20 +44,15 @@ class Inboxes:
         self._claimed.remove(lock := f"inbox {inbox_digest(account)}")
         self._site.db.unlock(lock)
 
-    def reason_to_spare(self, timeline: Timeline, unrecorded_mails: int = 0) -> str | None:
+    def reason_to_spare(self, timeline: Timeline, recent_mails: int) -> str | None:
         account = timeline.account
         if account.unmailable:
             return scrub(account.unmailable)
         if account.plain_address in self._members and not timeline.history.is_owed_its_link:
             return "an activated account has its address"
-        if self._recent_mails(account).accepted + unrecorded_mails >= MOST_MAILS:
-            return f"its inbox has just had {MOST_MAILS} reminders"
-        return None
+        return f"its inbox has just had {MOST_MAILS} reminders" if recent_mails >= MOST_MAILS else None
 
-    def may_be_full(self, account: Account) -> bool:
-        """Mails that may have gone fill an inbox too. They are no ground for a purge, so the account only waits."""
-        return bool(self._recent_mails(account).possible >= MOST_MAILS)
-
-    def _recent_mails(self, account: Account) -> Any:
+    def recent_mails(self, account: Account) -> Any:
+        """How many to its inbox were `accepted`, and how many are `possible` with those that may have gone."""
         since = self._reader.clock.now() - (self._reader.policy.grace or DEFAULT_GRACE)
         return self._site.ledger.mails_to(inbox_digest(account), since)

@@ -18,7 +18,7 @@ from activation_escalation.ledger.events import Event
 from activation_escalation.mail.channel import Channel, Sending
 from activation_escalation.mail.replies import Fate, Reply
 from activation_escalation.model import Account
-from activation_escalation.reminding.inboxes import Inboxes
+from activation_escalation.reminding.inboxes import MOST_MAILS, Inboxes
 from activation_escalation.reminding.links import note_link_as_ours, renew_link
 from activation_escalation.reminding.queue import Queue
 from activation_escalation.reminding.recorder import Recorder, concerns_one_account
@@ -97,17 +97,18 @@ class Round:
         """If it does not, this records why."""
         self._site.insist_on_not_being_stopped()
         account, number = timeline.account, self._reader.verdict(timeline).reminder
+        mails = self._inboxes.recent_mails(account)
         if reason := self._reader.reason_to_leave(timeline, RESEND):
             self._report.add(account, "left", reason)
         elif not number:
             self._recorder.record(account, 0)
-        elif reason := self._inboxes.reason_to_spare(timeline):
+        elif reason := self._inboxes.reason_to_spare(timeline, mails.accepted):
             detail = {"address": account.address_digest, "reason": reason, "unmailable": bool(account.unmailable)}
             self._site.ledger.record(self._reader.manager.id, [account], Event.SPARED, reminder=number, **detail)
             self._report.add(account, "spared", f"gets no reminder {number}, because {reason}")
         elif fault := address_fault(account.email):
             self._refusals.dead(account, fault, fault)
-        elif self._inboxes.may_be_full(account):
+        elif mails.possible >= MOST_MAILS:  # A mail that may have gone is no ground for a purge, so it only waits.
             self._report.add(account, "left", "left for later, because its inbox may just have had three reminders")
         else:
             return True

@@ -53,7 +53,9 @@ class Resend(Step):
                     return
                 if not number:
                     report.add(account, None, "would get the flag that it is owed")
-                elif reason := inboxes.reason_to_spare(timeline, mails[inbox_digest(account)]):
+                elif reason := inboxes.reason_to_spare(
+                    timeline, inboxes.recent_mails(account).accepted + mails[inbox_digest(account)]
+                ):
                     report.add(account, "spared", f"would get no reminder {number}, because {reason}")
                 elif fault := address_fault(account.email):
                     report.add(account, "dead_address", f"would not be mailed: {fault}")

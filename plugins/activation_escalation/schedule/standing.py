@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from functools import cached_property
 
 from activation_escalation.model import (
     Account,
@@ -13,6 +12,7 @@ from activation_escalation.model import (
     Notice,
     Sighting,
 )
+from activation_escalation.schedule.once import once
 from activation_escalation.settings.policy import Policy
 
 MOST_UNCERTAIN_TRIES = 3
@@ -41,11 +41,11 @@ class Standing:
     policy: Policy
     circumstances: Circumstances = Circumstances()  # noqa: RUF009
 
-    @cached_property
+    @once
     def _remembered(self) -> Sighting:
         return self.history.sighting or Sighting(first_seen=self.circumstances.read_at)
 
-    @cached_property
+    @once
     def sighting(self) -> Sighting:
         """What to remember from now on."""
         return Sighting(
@@ -67,7 +67,7 @@ class Standing:
         """Renewing a link moves the application's times too, but only up to the moment of the renewal."""
         return not self.history.renewed_at or moment > self.history.renewed_at + _ROUNDING
 
-    @cached_property
+    @once
     def created(self) -> datetime:
         if self.account.is_unread:
             return self._remembered.created or self._latest_possible_creation or self.account.created
@@ -84,14 +84,14 @@ class Standing:
         trashed_at, purge_after = self.history.trashed_at, self.policy.purge_after
         return trashed_at - purge_after if trashed_at and purge_after else None
 
-    @cached_property
+    @once
     def start(self) -> datetime:
         """Its age counts from here."""
         history = self.history
         released_at = history.released_at if self.turned_up_at or history.taken_out_at else None
         return latest(self.created, history.restored_at, self.turned_up_at, released_at) or self.created
 
-    @cached_property
+    @once
     def asked_at(self) -> datetime | None:
         """When the site last sent it a new link or a password reset."""
         remembered, told = self._remembered, self.account.asked_at
@@ -104,7 +104,7 @@ class Standing:
             self.circumstances.read_at if has_new_link else None,
         )
 
-    @cached_property
+    @once
     def _backlog_at(self) -> datetime | None:
         circumstances, purge_after = self.circumstances, self.policy.purge_after
         if circumstances.is_backlog_marked:
@@ -117,14 +117,14 @@ class Standing:
 
     # Holds.
 
-    @cached_property
+    @once
     def _turned_up_here_at(self) -> datetime | None:
         looked_at, is_new = self.circumstances.looked_at, not self.history.sighting
         was_member = self.history.activated_at or (self._remembered.is_member and not self.account.is_member)
         was_something_else = was_member or (is_new and looked_at and self.created < looked_at - _SIGN_UP_MAY_TAKE)
         return self._remembered.turned_up_at or (self.circumstances.read_at if was_something_else else None)
 
-    @cached_property
+    @once
     def turned_up_at(self) -> datetime | None:
         """When we found it pending, under any manager, although it had been something else before."""
         return (self._turned_up_here_at or latest(*self.history.turned_up.values())) if self.policy.grace else None
@@ -137,7 +137,7 @@ class Standing:
     def is_former_member(self) -> bool:
         return self._awaits_release(self.turned_up_at)
 
-    @cached_property
+    @once
     def releasable_hold(self) -> str | None:
         """The reason for a hold that an operator can end."""
         if self.history.kept:
@@ -152,14 +152,14 @@ class Standing:
 
     # What its present address has had.
 
-    @cached_property
+    @once
     def address(self) -> str | None:
         """Its digest."""
         if self.account.has_new_address:
             return "unknown"
         return self._remembered.address if self.account.is_unread else self.account.address_digest
 
-    @cached_property
+    @once
     def _address_changed_at(self) -> datetime | None:
         if self._remembered.address in (None, self.address):
             return self._remembered.address_changed_at
@@ -169,12 +169,12 @@ class Standing:
         """An address that was not recorded, or cannot be read, is taken to be the same."""
         return address is None or self.address is None or address == self.address
 
-    @cached_property
+    @once
     def address_has_changed(self) -> bool:
         earlier = [*(notice.address for notice in self.history.notices), *self.history.dead_addresses]
         return bool(self._address_changed_at) or not all(map(self._is_present_address, earlier))
 
-    @cached_property
+    @once
     def _flagged_at(self) -> datetime | None:
         if self.history.is_in_stores_trash or self.account.is_unread:
             return self._remembered.flagged_at
@@ -186,7 +186,7 @@ class Standing:
         history = self.history
         return bool(self.account.unmailable or (history.is_in_stores_trash and history.trash_ground == UNREACHABLE))
 
-    @cached_property
+    @once
     def notices(self) -> list[Notice]:
         """Those that count. The application's flag names no address, so it counts only until the address changes."""
         flag = [Notice(1, self._flagged_at, None, Delivery.FLAGGED)] if self._flagged_at else []
@@ -199,7 +199,7 @@ class Standing:
             and (not pending_since or notice.at > pending_since)
         ]
 
-    @cached_property
+    @once
     def reminders_sent(self) -> int:
         return max((notice.number for notice in self.notices), default=0)
 
@@ -216,7 +216,7 @@ class Standing:
         dead = self.history.dead_addresses
         return next((moment for address, moment in dead.items() if self._is_present_address(address)), None)
 
-    @cached_property
+    @once
     def warned_at(self) -> datetime | None:
         """`min_notice` counts from here."""
         return min(filter(None, (self.proven_dead_at, *(notice.at for notice in self.notices))), default=None)

@@ -6,10 +6,10 @@ An account is purged when it is overdue, is not held, has a ground, and every wa
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from enum import StrEnum
-from functools import cached_property
 from typing import NamedTuple
 
 from activation_escalation.model import Delivery, Notice
+from activation_escalation.schedule.once import once
 from activation_escalation.schedule.standing import UNCERTAIN, UNREACHABLE, Standing, latest
 
 RESEND = "resend"
@@ -77,7 +77,7 @@ class Timeline(Standing):
 
     # The ground.
 
-    @cached_property
+    @once
     def ground(self) -> Ground | None:
         policy, reminders = self.policy, len(self.policy.allowed_reminders)
         if self.notices and (self.reminders_sent >= reminders or self._was_too_old_to_remind):
@@ -132,12 +132,12 @@ class Timeline(Standing):
         periods, grace = self.policy.reminder_periods, self.policy.grace or timedelta()
         return max(timedelta(), min(grace, next_step - periods[:number][-1])) if periods else grace
 
-    @cached_property
+    @once
     def _last_mail(self) -> Reminder | None:
         mails = [Reminder(each.number, each.at) for each in self.notices if each.delivery is Delivery.MAILED]
         return mails[-1] if mails else None
 
-    @cached_property
+    @once
     def _reminders_after_last_mail(self) -> list[Reminder]:
         """Each is due by the account's age, but leaves room after the one before it."""
         reminders, previous = [], self._last_mail
@@ -185,7 +185,7 @@ class Timeline(Standing):
 
     # The purge.
 
-    @cached_property
+    @once
     def _purge(self) -> Wait:
         """The longest of its waits."""
         policy, history = self.policy, self.history

@@ -39,6 +39,9 @@ CREATE TABLE activation_escalation.plans (
     PRIMARY KEY (account_id, manager_id)
 );
 CREATE INDEX plans_next ON activation_escalation.plans (manager_id, step_at, account_id);
+CREATE INDEX plans_due ON activation_escalation.plans (manager_id, due_at) WHERE due_at IS NOT NULL;
+CREATE INDEX plans_waiting ON activation_escalation.plans (manager_id) WHERE reason IS NOT NULL OR step IS NULL;
+CREATE INDEX plans_of_waves ON activation_escalation.plans (manager_id) WHERE counts_for_wave;
 
 -- When each manager's plans were last brought up to date.
 CREATE TABLE activation_escalation.stocktakes (
