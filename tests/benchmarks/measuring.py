@@ -125,20 +125,18 @@ def ours(site, expected, *, work=_steps, waits=False):
 
 
 def dag_import(home):
-    """Ours and an empty DAG, each in a fresh process, from the first import on."""
-
-    def measure(source):
-        script = f"import sys, time\nbegan = time.perf_counter()\n{source}\n"
-        script += "print(time.perf_counter() - began, *{'psycopg', 'psycopg2'} & set(sys.modules))"
-        output = subprocess.check_output(
-            [sys.executable, "-c", script], env=os.environ | {"AIRFLOW_HOME": home}, text=True
-        )
-        seconds, _, drivers = output.splitlines()[-1].partition(" ")
-        return Measure(float(seconds), result=drivers)
-
-    return measure((ROOT / "dags/pending_accounts.py").read_text()), measure(
-        "from airflow.sdk import DAG\nDAG('empty')"
+    """An empty DAG and then ours, in one fresh process. Two processes would differ by more than our part."""
+    script = "\n".join(
+        [
+            "import sys, time; began = time.perf_counter()",
+            "from airflow.sdk import DAG; DAG('empty'); empty = time.perf_counter() - began",
+            (ROOT / "dags/pending_accounts.py").read_text(),
+            "print(time.perf_counter() - began, empty, *{'psycopg', 'psycopg2'} & set(sys.modules))",
+        ]
     )
+    output = subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"AIRFLOW_HOME": home}, text=True)
+    with_ours, empty, *drivers = output.splitlines()[-1].split()
+    return Measure(float(with_ours), result=" ".join(drivers)), Measure(float(empty))
 
 
 def bare_deletes(site):

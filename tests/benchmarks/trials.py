@@ -192,7 +192,8 @@ class Trials:
     def parse(self):
         with tempfile.TemporaryDirectory() as home:
             measuring.dag_import(home)  # The first start writes Airflow's configuration.
-            ours, empty = self._medians("import the DAG file", partial(measuring.dag_import, home), times=7)
+            pairs = [measuring.dag_import(home) for _ in range(7)]
+        ours, empty = sorted(pairs, key=lambda pair: pair[0].seconds - pair[1].seconds)[3]
         more, drivers = ours.seconds - empty.seconds, ours.result or "no driver"
         yield (
             "import the DAG file",

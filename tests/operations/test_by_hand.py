@@ -222,7 +222,7 @@ def test_the_commands(matrix, make_airflow):
     ]
     assert ",'=cmd," in airflow.cli("due", "--csv", "--step", "Reminder").stdout
     before = matrix.dump()
-    assert "has accepted a trial mail" in airflow.cli("check", "--send-to", " me@Example.org").stdout
+    assert "has accepted a sample reminder" in airflow.cli("check", "--send-to", " me@Example.org").stdout
     trial = matrix.sink.to("me")[0]
     assert (trial.message["Subject"][:8], trial.link[-11:], matrix.dump()) == ("[Trial] ", "made-up-key", before)
     assert matrix.sink.names == ["ann", "me"]

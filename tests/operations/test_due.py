@@ -69,7 +69,7 @@ def test_each_account_has_its_next_step_soonest_first_and_the_counts_agree(app, 
         ("due", "reminder 1", None),
         ("trashed", "delete", None),
         ("young", "reminder 1", None),
-        ("late", "purge", "grace leaves room after a reminder"),
+        ("late", "purge", "it gets time to activate after a reminder"),
         ("reminded", "purge", None),
     ]
     assert (held[:2], bool(held[2])) == (("staff", None), True)

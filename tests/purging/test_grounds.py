@@ -219,12 +219,12 @@ def test_a_link_that_is_made_from_the_clock_is_no_sign_of_interest(sql):
         sql.run()
         run_every(sql, 10.1, 1)
         assert sql.names() == []
-    assert "made from the clock" in sql.findings()
+    assert "changes by itself" in sql.findings()
 
 
 def test_a_condition_on_the_clock_does_not_hide_a_new_link(sql):
     sql.edit("confirmed_at IS NULL", "confirmed_at IS NULL AND created_at < now()")
-    assert "made from the clock" not in sql.findings()
+    assert "changes by itself" not in sql.findings()
 
 
 def test_a_member_of_another_tenant_spares_nobody(sql):
@@ -305,7 +305,7 @@ def test_a_member_whom_a_new_address_deactivates_is_held_until_released(make_app
     assert app.run(dry_run=True) == app.run() == {"held": 1}
     run_every(app, 100, 2)
     assert (app.story("ann")["state"], app.events("ann"), app.sink.names) == ("held", ["former_member"], [])
-    assert "clock starts now" in app.by_hand(by_hand.release, "ann")
+    assert "age counts from now" in app.by_hand(by_hand.release, "ann")
     assert app.run() == {}
     run_every(app, 3.1, 1)
     run_every(app, 10.8, 1)

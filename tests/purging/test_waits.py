@@ -42,7 +42,7 @@ def test_a_late_reminder_leaves_room_before_the_purge(app, log):
     app.sign_up("ann", days=14 - 10 / 1440)
     app.run()
     assert days_promised(app.sink.received[0]) == pytest.approx(3, abs=0.01)
-    assert_purged_after(app, "ann", 3, log, "room after a reminder")
+    assert_purged_after(app, "ann", 3, log, "time to activate after a reminder")
 
 
 def test_a_late_reminder_leaves_room_before_the_next_and_its_date_allows_for_that(app):

@@ -92,6 +92,7 @@ def test_the_usual_day_is_remembered_after_its_accounts_are_purged(site):
     assert "more than the wave limit of 250" in site.attempt().error
 
 
+@pytest.mark.slow
 def test_a_wave_stays_one_when_the_history_is_purged_and_the_bots_keep_coming(site):
     site.sign_up("old", days=400)
     bots(site, 201, 4)

@@ -167,7 +167,7 @@ def meet_a_mail_outage(operator, matrix, news):
 
     matrix.sink.on_mail = None
     operator.overview().get_by_role("button", name="Resume").click()
-    expect(operator.page.frame_locator("iframe").get_by_text("The site goes on")).to_be_visible()
+    expect(operator.page.frame_locator("iframe").get_by_text("The site is resumed")).to_be_visible()
     assert operator.trigger().state == "success"
     assert (news(), len(matrix.sink.to("ann"))) == ([("OVER", "The last run failed. ")], 1)
     assert [name for name in matrix.sink.names if name.startswith("bot")] == []

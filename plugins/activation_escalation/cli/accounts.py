@@ -82,7 +82,7 @@ def bring_back(arguments: Namespace) -> int:
     with writing(arguments) as site:
         manager_id, account_id = the_one_named(site, arguments.name, ["trashed"], arguments.id, arguments.manager)
         restore(site, manager_id, account_id)
-        done = f"{arguments.name} (account {account_id}) is pending again, and its clock has restarted."
+        done = f"{arguments.name} (account {account_id}) is pending again, and its age counts from now."
         print(by_hand.qualified(done, site.managers[manager_id]))
     return DONE
 

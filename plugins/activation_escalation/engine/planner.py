@@ -77,8 +77,9 @@ class Planner:
             reader.read_circumstances()
             began, last = reader.circumstances.read_at, self.table.stocktake()
             finds_backlog = bool(policy.purge_after) and not reader.circumstances.is_backlog_marked
-            self.table.begin_stocktake(self._settings_digest)
-            for marks in self._to_judge(began, finds_backlog or not last or last.settings != self._settings_digest):
+            if has_new_settings := not last or last.settings != self._settings_digest:
+                self.table.forget_settings()
+            for marks in self._to_judge(began, finds_backlog or has_new_settings):
                 self._replan(marks)
             if finds_backlog and is_run:
                 self.table.mark_backlog(began)

@@ -94,8 +94,8 @@ class PlanTable:
     def has_plans(self) -> bool:
         return bool((last := self.stocktake()) and last.settings)
 
-    def begin_stocktake(self, settings: str) -> None:
-        self._run("begin_stocktake", settings=settings)
+    def forget_settings(self) -> None:
+        self._run("forget_settings")
 
     def end_stocktake(self, at: datetime, settings: str, *, is_outside_hours: bool, is_closed: bool) -> None:
         self._run("end_stocktake", at=at, settings=settings, is_outside_hours=is_outside_hours, is_closed=is_closed)

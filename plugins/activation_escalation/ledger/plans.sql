@@ -3,10 +3,10 @@
 -- name: stocktake
 SELECT at, settings, outside_hours_since FROM activation_escalation.stocktakes s WHERE manager_id = :plan_manager;
 
--- name: begin_stocktake
--- If it is cut short, the plans were made by two sets of settings, so they must pass for neither.
-INSERT INTO activation_escalation.stocktakes AS stocktake (manager_id) VALUES (:plan_manager)
-ON CONFLICT (manager_id) DO UPDATE SET settings = NULL WHERE stocktake.settings <> :settings;
+-- name: forget_settings
+-- If taking stock is cut short, the plans were made by two sets of settings, so they must pass for neither.
+INSERT INTO activation_escalation.stocktakes (manager_id) VALUES (:plan_manager)
+ON CONFLICT (manager_id) DO UPDATE SET settings = NULL;
 
 -- name: end_stocktake
 UPDATE activation_escalation.stocktakes

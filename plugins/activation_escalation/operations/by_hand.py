@@ -84,7 +84,7 @@ def release(site: Site, manager: Manager, account_id: str) -> str:
             job.trash.close([account_id], Event.LEFT_TRASH)
         _record(site, manager, timeline.account, Event.RELEASED)
     if timeline.turned_up_at or timeline.history.taken_out_at:
-        return qualified("It is released, and its clock starts now.", manager)
+        return qualified("It is released, and its age counts from now.", manager)
     grace = job.policy.grace
     room = f", and not purged for {format_duration(grace)} at least" if grace else ""
     return qualified(f"It is released{room}.", manager)

@@ -129,7 +129,7 @@ def trial_mail(site: Site, address: str, manager_id: str | None) -> Finding:
     jobs = [job for job in map(partial(Job.despite_bad_settings, site), managers) if not job.problem]
     try:
         if not jobs:
-            raise EscalationError("No trial mail was sent, because no manager has valid settings.")
+            raise EscalationError("No sample reminder was sent, because no manager has valid settings.")
         job = max(jobs, key=lambda job: bool(job.policy.reminder_periods))
         return Finding("ok", send_trial(site, job.manager, job.policy, address))
     except EscalationError as error:

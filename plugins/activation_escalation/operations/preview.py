@@ -51,11 +51,11 @@ def send_trial(site: Site, manager: Manager, policy: Policy, address: str) -> st
     try:
         recipient = parse_address(address)
     except ValueError as error:
-        raise EscalationError(f"No trial mail was sent, because {error}.") from None
+        raise EscalationError(f"No sample reminder was sent, because {error}.") from None
     envelope, content = sample(site, policy, composer_of(site, manager, policy))
     message = to_bytes(envelope, replace(content, subject=f"[Trial] {content.subject}"), recipient, uuid4().hex)
     with closing(Courier(server := site.mail_server(), tries=1)) as courier:
         reply = courier.send(Parties.of(envelope, recipient), message)
     if reply.fate is not Fate.ACCEPTED:
-        raise EscalationError(f"The {server} did not take the trial mail: {reply}.")
-    return f"The {server} has accepted a trial mail of {manager}. Its link has a made-up key."
+        raise EscalationError(f"The {server} did not take the sample reminder: {reply}.")
+    return f"The {server} has accepted a sample reminder of {manager}. Its link has a made-up key."

@@ -14,7 +14,7 @@ from activation_escalation.reminding.links import renew_link
 
 
 def restore(site: Site, manager_id: str, account_id: str) -> None:
-    """The account is pending again, with its old link, and its clock starts anew."""
+    """The account is pending again, with its old link, and its age counts from now."""
     manager = site.managers.get(manager_id)
     if not manager:
         raise EscalationError("Its manager does not exist any more.")

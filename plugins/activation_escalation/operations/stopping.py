@@ -22,4 +22,4 @@ def resume(site: Site) -> str:
     if not site.ledger.stop():
         return "The site is not stopped."
     site.ledger.record(WHOLE_SITE, None, Event.RESUMED)
-    return "The site goes on. The next run catches up."
+    return "The site is resumed. The next run catches up."

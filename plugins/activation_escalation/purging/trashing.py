@@ -34,7 +34,9 @@ def trash_batch(
         elif account.id not in locked:
             outcomes.append(Outcome(account, "left", IN_USE))
         elif most is not None and report.counts["trashed"] + len(taken) >= most:
-            outcomes.append(Outcome(account, "left", "left, because more have become due than were counted"))
+            outcomes.append(
+                Outcome(account, "left", "left for the next run, because it was not counted for purge_limit")
+            )
         else:
             outcomes.append(Outcome(account, "trashed", describe_trashing(site, timeline)))
             taken.append(timeline)

@@ -52,7 +52,7 @@ class Resend(Step):
                     report.add(account, None, "would wait with the rest, because max_reminders is reached")
                     return
                 if not number:
-                    report.add(account, None, "would get the flag that it is owed")
+                    report.add(account, None, "would be flagged for a reminder that it has already had")
                 elif reason := inboxes.reason_to_spare(
                     timeline, inboxes.recent_mails(account).accepted + mails[inbox_digest(account)]
                 ):

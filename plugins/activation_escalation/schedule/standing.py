@@ -1,4 +1,4 @@
-"""Where an account stands: when its clock started, whether it is held, and what its address has had. No I/O."""
+"""Where an account stands: from when its age counts, whether it is held, and what its address has had. No I/O."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -18,8 +18,10 @@ from activation_escalation.settings.policy import Policy
 MOST_UNCERTAIN_TRIES = 3
 UNCERTAIN = "its reminder may have gone three times, but no try was confirmed; remind sends it by hand"
 UNREACHABLE = "unreachable"
-FORMER_MEMBER = "it may be a former member or an import, since it was not pending before; release starts its clock"
-TAKEN_OUT = "someone else took it out of the trash; release starts its clock"
+FORMER_MEMBER = (
+    "it may be a former member or an import, since it was not pending before; release it if it is a new sign-up"
+)
+TAKEN_OUT = "someone else took it out of the trash; release it to treat it as a new sign-up"
 
 _ROUNDING = timedelta(seconds=1)
 _OWN_MAIL_TAKES = timedelta(minutes=1)

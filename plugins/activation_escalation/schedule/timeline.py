@@ -21,19 +21,19 @@ LONGEST_NIGHT = timedelta(days=2)
 END_OF_TIME = datetime(9000, 1, 1, tzinfo=UTC)
 
 NOT_REMINDED = "it has to be reminded first"
-NEW_ADDRESS = "its address has changed, and a reminder counts for the address it went to"
+NEW_ADDRESS = "its address has changed, so the new one needs a reminder first"
 PUT_OFF = "the last try to send its reminder was turned down"
 HOURS = "reminders go only in the hours of send_between"
-ROOM = "grace leaves room after a reminder"
+ROOM = "it gets time to activate after a reminder"
 PROMISED = "its reminder named a later date"
 INTEREST = "the site has sent it a new link or a password reset, which is a sign of interest"
 CHANGED_ADDRESS = "its address has changed, which is a sign of interest"
 MOVED_FORWARD = "the site has moved its creation date forward, which is a sign of interest"
-NEWCOMER = "it is a newcomer, whose clock started when we first saw it or when it was released"
-REOPENED = "grace leaves room after a time in which nobody could activate"
-RELEASED = "grace leaves room after a release"
-NOTICE = "min_notice has not passed since its warning"
-UNWARNED = "min_notice asks for a warning first"
+NEWCOMER = "its age counts only from when we first saw it, or from when it was released"
+REOPENED = "nobody could activate for a while, so it gets more time"
+RELEASED = "it gets time to activate after a release"
+NOTICE = "min_notice has not passed since its first reminder"
+UNWARNED = "min_notice asks for a reminder first"
 
 
 class Ground(StrEnum):

@@ -103,7 +103,7 @@ class Policy(Section):
         default=None, title="Least notice", description="From the first reminder to the purge."
     )
     grace: Duration = Field(
-        default=DEFAULT_GRACE, title="Grace", description="The room after a reminder or a new link."
+        default=DEFAULT_GRACE, title="Grace", description="Time to activate after a reminder or a new link."
     )
     remind_until: Duration = Field(default=None, title="Remind until", description="Older accounts get no reminder.")
     send_between: Annotated[Hours | None, PlainValidator(parse_hours)] = Field(

@@ -22,7 +22,7 @@ _NOTICES = {
     "kept": "The account is kept.",
     "released": "The account is released.",
     "reminded": "The reminder has been sent.",
-    "resumed": "The site goes on. The next run catches up.",
+    "resumed": "The site is resumed. The next run catches up.",
     "seen": "The former members are marked as seen. They stay held.",
     "sent": "The wave's reminders go out, starting with the next run.",
     "waived": "The wave gets no reminders. Its accounts are purged at the usual age, if the purge is on.",

@@ -74,6 +74,7 @@ def assert_rows_are_as_matrix_left_them(app, after):
         assert set(theirs[table]) - set(ours[table]) == set()
 
 
+@pytest.mark.slow
 def test_the_dag_treats_every_recorded_case_as_specified(make_recorded, make_airflow):
     app = make_recorded("before")
     airflow = make_airflow(app)

@@ -31,14 +31,14 @@ class Matrix(Application):
             return None
         notes = [
             "Guess: timezone must be SQ_CONF_TIMEZONE from Matrix's main.inc; give it with --timezone.",
-            "Each Account Manager's own periods apply, except where managers turns its purge off.",
+            "The periods that each Account Manager has in Matrix apply. The draft turns their purges off.",
         ]
         settings: dict[str, Any] = {}
         try:  # A period that a manager holds itself beats the default.
             settings["managers"] = {each.id: {"purge_after": "off"} for each in Accounts(db, "UTC").managers()}
         except psycopg.errors.InsufficientPrivilege:
             settings["defaults"] = {"purge_limit": 0}
-            notes.append("The managers cannot be read yet, so purge_limit = 0 halts their own purges instead.")
+            notes.append("We cannot read the managers yet, so the draft halts every purge with purge_limit = 0.")
         return Recognition("it has Matrix's table sq_ast_lnk", settings, notes=notes)
 
     def open(self) -> Store:

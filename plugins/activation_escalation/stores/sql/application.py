@@ -161,10 +161,14 @@ class SqlApplication(Application):
         yield Finding("ok", f"The statements work, with the privileges they need: {', '.join(statements)}.")
         if self.accounts.link_is_volatile:
             yield Finding(
-                "ok", "The link in 'pending' is made from the clock, so only asked_at can show a sign of interest."
+                "ok",
+                "The link in 'pending' changes by itself, so only asked_at can show that the site has sent a new one.",
             )
         if not references:
-            yield Finding("warning", "A foreign key that cascades would go unnoticed: add the setting user_table.")
+            yield Finding(
+                "warning",
+                "Add the setting user_table, or we cannot see the rows that a cascading foreign key would delete.",
+            )
         reached = tables_deleted_from(self.db, statements.get("delete", ()))
         for table in references.uncovered(reached) if references else ():
             yield Finding(
