@@ -139,3 +139,13 @@ def test_unmailable_when(make_app):
     assert (app.sink.names, app.run()["deleted"]) == (["ann"], 2)
     app.settings["unmailable_when"] = "u.bounces > 0"
     assert "unmailable_when does not work" in app.attempt().error
+
+
+def test_check_warns_while_every_pending_account_is_held(app):
+    app.sql("UPDATE users SET is_admin = true")
+    for number in range(5):
+        app.sign_up(f"staff{number}", days=4)
+        app.make_staff(f"staff{number}")
+    assert "Every pending account is held" in app.findings()
+    app.sign_up("plain", days=4)
+    assert "Every pending account is held" not in app.findings()

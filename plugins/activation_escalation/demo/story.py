@@ -38,11 +38,18 @@ _PERIODS = """
     WHERE field.type = 'duration' GROUP BY 1 ORDER BY 1
 """
 _LEDGER = """
-    SELECT username, string_agg(event, ', ' ORDER BY id) FROM activation_escalation.ledger GROUP BY 1 ORDER BY 1
+    SELECT username, string_agg(event || CASE event WHEN 'trashed' THEN ' (' || (detail->>'ground') || ')' ELSE '' END,
+                                ', ' ORDER BY id)
+    FROM activation_escalation.ledger GROUP BY 1 ORDER BY 1
 """
+_HELD = "SELECT username, reason FROM activation_escalation.plans WHERE is_held ORDER BY 1"
+_GROUNDS = (
+    "Each purge names its ground, which is why it was fair. “backlog” means that the account was already too old at "
+    "the first run, and “no_reminder” that its manager sends none.\n"
+)
 _WHAT_NEXT = """
 What to try next:
-  make ui                 the same site in Airflow's UI, where you enable the DAG yourself
+  make ui                 the same site, in Airflow's UI
   README.md               how to set it up on your own Airflow
   docs/how-it-works.md    the rule that decides who is purged"""
 _LAST_ROW = "SELECT max(id) FROM activation_escalation.ledger"
@@ -85,8 +92,8 @@ class Demo:
     def tell(self) -> None:
         self.airflow.configure(sample_site.SETTINGS, **self.connections)
         console.print(
-            "\nThe sample site is a Squiz Matrix CMS. A manager is one of its sign-up forms, and an account"
-            "\nis “Under Construction” until its link is clicked.\n"
+            "\nThe sample site is a Squiz Matrix CMS. A manager is one of its sign-up forms. An account is "
+            "“Under Construction” until its link is clicked, and “(TYPE_2)” is how this site flags it as reminded.\n"
         )
         for name, resend, remove in self.site.execute(_PERIODS):
             reminds = f"reminds after {resend} days" if resend else "never reminds"
@@ -94,7 +101,14 @@ class Demo:
         before = self._show_accounts("Accounts before")
         self._run_dag("Run the DAG through Airflow")
         after = self._show_accounts("Accounts after")
-        _table("The ledger", ["user name", "what was done"], self.site.execute(_LEDGER).fetchall())
+        _table(
+            "The ledger, where we record what was done",
+            ["user name", "what was done"],
+            self.site.execute(_LEDGER).fetchall(),
+        )
+        console.print(_GROUNDS)
+        for username, reason in self.site.execute(_HELD):
+            console.print(f"{username} is held, because {reason}.\n")
         if not self.sink.received or not before - after:
             raise EscalationError("The run should have reminded and purged someone, but did not.")
         self._follow_link()
@@ -122,14 +136,14 @@ class Demo:
         console.print(Panel(Text(f"{headers}\n{mail.body().strip()}"), title=title, expand=False))
         username = mail.recipients[0].partition("@")[0]
         status = httpx.get(mail.link, trust_env=False).raise_for_status().status_code
-        console.print(f"\n{username} follows that link (HTTP {status}):\n  {self._account(username)}")
+        console.print(f"\n{username} follows that link (HTTP {status}), and is now: {self._account(username)}.")
 
     def _register_again(self, username: str) -> None:
         try:
             self.site.execute("SELECT sample.sign_up(sample.named('Join'), ARRAY[%s])", [username])
         except psycopg.errors.UniqueViolation:
             raise EscalationError(f"The purged name {username} is still taken.") from None
-        console.print(f"The purged name {username} is registered again:\n  {self._account(username)}\n")
+        console.print(f"The purged name {username} is registered again: {self._account(username)}.\n")
 
     def _run_again(self) -> None:
         mails, ((last,),) = len(self.sink.received), self.site.execute(_LAST_ROW)
@@ -142,7 +156,7 @@ class Demo:
             raise EscalationError("The second run should have changed no account.")
 
     def serve(self, stack: ExitStack) -> None:
-        with _step("Add five weeks of history, and store the Connections and the Variable in Airflow"):
+        with _step("Add five weeks of history, and give Airflow the settings"):
             file = self.airflow.home / "connections.json"
             file.write_text(json.dumps(self.connections))
             self.airflow.run("connections", "import", str(file))

@@ -15,11 +15,14 @@ from activation_escalation.schedule.timeline import PURGE, RESEND
 from activation_escalation.settings.durations import format_duration
 
 ENOUGH_TO_JUDGE = 50
+FEWEST_TO_MIND = 5
 _YEAR = timedelta(days=365)
 
 
 def surprises(job: Job, found: Survey) -> Iterator[str]:
     yield from _first_run(job, found)
+    if found.held == found.pending >= FEWEST_TO_MIND:
+        yield "Every pending account is held, so nobody is reminded or purged. See whether the reasons above are right."
     yield from _backlog(job)
     yield from _silent_purge(job, found)
     yield from _short_link(job)
@@ -79,7 +82,7 @@ def _silent_purge(job: Job, found: Survey) -> Iterator[str]:
         if not any(period < end for period in policy.resend_after):
             yield "Accounts are purged with no reminder before it: set an earlier resend_after, or min_notice."
         elif found.unwarned:
-            yield f"{found.unwarned} account(s) would be purged with no reminder: min_notice mails them first."
+            yield f"{found.unwarned} account(s) would be purged with no reminder. To mail them first, set min_notice."
     if policy.remind_until and policy.resend_after and policy.remind_until <= policy.resend_after[-1]:
         yield f"The reminder after {format_duration(policy.resend_after[-1])} never goes: it is past remind_until."
 
@@ -97,7 +100,7 @@ def _short_link(job: Job) -> Iterator[str]:
     purge = max(policy.purge_after, first + (policy.min_notice or timedelta()))
     if dies < purge:
         yield (
-            f"The first reminder's link dies when the account is {format_duration(dies)} old, before the purge that "
-            f"its mail names ({format_duration(purge)}). Our own mail says so, and a template should show "
-            "link_expiry_date; or lengthen the site's links."
+            f"The first reminder's link dies when the account is {format_duration(dies)} old, but the purge comes only "
+            f"at {format_duration(purge)}. Our own mail says when the link dies. A template of yours should show "
+            "link_expiry_date."
         )

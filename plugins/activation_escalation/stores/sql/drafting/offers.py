@@ -223,7 +223,7 @@ def _notes(owned: list[Owned], in_the_way: list[str], references: References, sa
     if in_the_way and sample.is_fresh:
         notes.append(
             f"Nearly every fresh sign-up has a row in {some_of(in_the_way)}, "
-            "so hardly anyone would be purged. We cannot tell those rows from a member's. "
-            "See “Rows that refer to a user” in docs/applications/sql.md."
+            "so nearly all are held, and are neither reminded nor purged. We cannot tell those rows from a member's. "
+            "If you can, see “Rows that refer to a user” in docs/applications/sql.md."
         )
     return notes
