@@ -106,6 +106,8 @@ class Trials:
         def purge(accounts):
             with self._sites.fresh(accounts) as site, alive(site):
                 site.set(resend_after="off", purge_after="4 days")
+                for index in ("sq_ast_attr_uniq_val (assetid)", "sq_ast_lnk (majorid, sort_order)"):
+                    site.sql(f"CREATE INDEX ON {index}")  # As `check` advises. Without them it takes eight hours.
                 return measuring.ours(site, accounts, work=measuring.purge_to_the_end)
 
         yield growth(11, "purge a million Matrix accounts, against 100,000", purge(1_000_000), purge(100_000))

@@ -1,6 +1,7 @@
 """The tree, locks, rollback mode, privileges, encodings and time zones."""
 
 import os
+import re
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -224,3 +225,16 @@ def test_a_day_is_24_hours_across_daylight_saving(matrix, as_of, too_young, due)
         matrix.sql("UPDATE sq_ast SET created = %s WHERE assetid = %s", created, account)
     matrix.run(as_of=datetime.fromisoformat(as_of).replace(tzinfo=UTC))
     assert matrix.names() == ["young"]
+
+
+def test_check_suggests_two_indexes_to_a_site_with_many_users(matrix, monkeypatch):
+    matrix.sign_up("ann", "bob", "cat", days=20)
+    matrix.sql("ANALYZE")
+    assert "CREATE INDEX" not in matrix.findings()
+    monkeypatch.setattr("activation_escalation.applications.matrix.inspection.ROWS_WORTH_AN_INDEX", 3)
+    commands = re.findall("CREATE INDEX .*;", matrix.findings())
+    assert len(commands) == 2
+    for command in commands:
+        matrix.sql(command)
+    assert "CREATE INDEX" not in matrix.findings()
+    assert (matrix.run()["deleted"], matrix.faults()) == (3, [])

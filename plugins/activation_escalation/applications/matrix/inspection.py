@@ -75,9 +75,9 @@ def inspect(accounts: Accounts) -> Iterator[Finding]:
                 f"{manager}: Matrix's own job is still active, and sends reminders too. "
                 "Put that period in our settings, and set it to 0 in Matrix.",
             )
-    for table, column in db.run(SQL["missing_indexes"], rows=ROWS_WORTH_AN_INDEX):
+    for table, columns in db.run(SQL["missing_indexes"], rows=ROWS_WORTH_AN_INDEX):
         yield Finding(
             "warning",
-            f"Each batch of a purge reads all of {table}. This would spare that: "
-            f"CREATE INDEX CONCURRENTLY ON {table} ({column});",
+            f"Each batch of a purge reads much of {table}. This index would make a large purge faster: "
+            f"CREATE INDEX CONCURRENTLY ON {table} ({columns});",
         )

@@ -21,8 +21,9 @@ SELECT max(created) AT TIME ZONE :zone > now() + interval '10 minutes' FROM sq_a
 SELECT count(*) FROM sq_ast_lnk WHERE majorid = :parent AND link_type = 2;
 
 -- name: missing_indexes
-SELECT wanted.name, wanted.field
-FROM (VALUES ('sq_ast_attr_uniq_val', 'assetid')) AS wanted(name, field)
-JOIN pg_class ON pg_class.oid = to_regclass(wanted.name) AND reltuples >= :rows
-JOIN pg_attribute ON attrelid = pg_class.oid AND attname = wanted.field
-WHERE NOT EXISTS (SELECT FROM pg_index WHERE indrelid = pg_class.oid AND indkey[0] = attnum);
+-- They matter only with many users, each of whom has a row in sq_ast_attr_uniq_val.
+SELECT name, fields
+FROM (VALUES ('sq_ast_attr_uniq_val', 'assetid'), ('sq_ast_lnk', 'majorid, sort_order')) AS wanted(name, fields)
+WHERE (SELECT reltuples FROM pg_class WHERE oid = to_regclass('sq_ast_attr_uniq_val')) >= :rows
+  AND NOT EXISTS (
+      SELECT FROM pg_index WHERE indrelid = to_regclass(name) AND strpos(pg_get_indexdef(indexrelid), '(' || fields) > 0);
