@@ -100,7 +100,7 @@ def test_with_link_lifetime_an_expired_link_is_neither_renewed_nor_mailed(make_a
     app.sign_up("bob", days=4)
     app.run()
     assert app.sink.names == ["ann"]
-    assert "(bob): left: its activation link has expired" in log.text
+    assert "(bob): left alone: its activation link has expired" in log.text
     assert max(app.column("SELECT date_joined FROM auth_user")) < datetime.now(UTC) - timedelta(days=1)
 
 

@@ -181,6 +181,7 @@ def writes(site, work):
         rows = "SELECT sum(n_tup_ins + n_tup_upd + n_tup_del) FROM pg_stat_user_tables"
         return site.sql(f"SELECT ({rows}), pg_current_wal_insert_lsn() - '0/0'")[0]
 
+    site.sql("CHECKPOINT")  # One falls between two real runs, and the first change to a page then logs all of it.
     before = so_far()
     work()
     return [int(after - earlier) for earlier, after in zip(before, so_far(), strict=True)]

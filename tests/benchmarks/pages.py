@@ -38,13 +38,17 @@ def history(site):
     return records.count(site.ledger, "entries", ONE_PAGE) > len(views.history(site, ONE_PAGE)) == 51
 
 
+def trash(site):
+    return records.count(site.ledger, "trash", ONE_PAGE) > len(views.trash(site, ONE_PAGE)) == 51
+
+
 VIEWS = {
     "the overview": overview,
     "a manager's page": manager,
     "the due list": partial(plans, Wanted()),
     "the held list": partial(plans, Wanted(only_held=True)),
     "the history list": history,
-    "the trash list": lambda site: records.count(site.ledger, "trash", ONE_PAGE) == len(views.trash(site, ONE_PAGE)),
+    "the trash list": trash,
 }
 
 

@@ -98,7 +98,8 @@ class Trials:
             purge = pool.submit(self._purge, site, 100_000)
             busy = sign_up_while("busy", lambda _: not purge.done())
             assert site.faults() == []
-        yield growth(12, "purge 100,000, against 10,000", purge.result(), self._purge_alone(10_000))
+        (tenth,) = self._medians("purge 10,000", lambda: [self._purge_alone(10_000)])
+        yield growth(12, "purge 100,000, against 10,000", purge.result(), tenth)
         work = f"the slowest of {len(busy)} sign-ups during that purge"
         yield work, Measure(max(busy)), Measure(max(calm)), "none failed", "≤ 1 s", max(busy) <= 1
 
@@ -132,7 +133,8 @@ class Trials:
             work = f"a quiet hour {where}"
             yield at_most(4, f"{work}: selecting", *self._medians(work, partial(pair, measuring.selection), times=5))
             yield at_most(None, f"{work}: all tasks", *self._medians(work, partial(pair, measuring.whole_run)))
-        ours = site.attempt(listeners=[]) and measuring.writes(site, partial(site.attempt, listeners=[]))
+        site.attempt(listeners=[])  # The hour after any work rewrites the plans of the accounts that it handled.
+        ours = measuring.writes(site, partial(site.attempt, listeners=[]))
         yield (
             f"{work}, with nobody due, writes",
             Measure(0),
@@ -161,14 +163,24 @@ class Trials:
             for work, *pair in zip(("the first run", "a run after a changed setting"), large, small, strict=True):
                 yield growth(11, f"{work} at 100,000 pending, against 10,000", *pair)
             yield from self._quiet_hour(site, "at 100,000 pending among a million users", make_due)
+            yield from self._views(site, [name for name in pages.VIEWS if name != "the trash list"])
+            site.set(purge_after="11 days 17 hours", keep_in_trash="14 days", grace="off")
+            trashed = site.run()["trashed"]
+            site.run()
+            site.sql("VACUUM ANALYZE")
+            yield from self._views(site, ["the trash list"])
             with alive(site):
-                for name in pages.VIEWS:
-                    view = partial(measuring.ours, site, True, work=partial(pages.view, name))
-                    yield at_most(
-                        1,
-                        f"{name}, there",
-                        *self._medians(name, lambda view=view: (view(), measuring.bare_join(site)), times=5),
-                    )
+                work = f"a quiet hour there, with {trashed:,} in the trash: selecting"
+                select = partial(measuring.ours, site, 0, work=measuring.selection)
+                yield at_most(4, work, *self._medians(work, lambda: (select(), measuring.bare_join(site))))
+
+    def _views(self, site, names):
+        def pair(name):
+            return measuring.ours(site, True, work=partial(pages.view, name)), measuring.bare_join(site)
+
+        with alive(site):
+            for name in names:
+                yield at_most(1, f"{name}, there", *self._medians(name, partial(pair, name), times=5))
 
     def large_matrix(self):
         def make_due():

@@ -122,7 +122,7 @@ def test_outside_the_hours_reminders_wait_in_a_green_run_and_the_purge_waits_for
     app.sign_up("ann", days=13.9)
     app.sign_up("bot", days=20)
     assert app.run() == {"trashed": 1, "deleted": 1}
-    assert "(ann): left: reminders go only in the hours of send_between; reminder 1 is due after" in log.text
+    assert "(ann): left alone: reminders go only in the hours of send_between; reminder 1 is due after" in log.text
     app.wait(days=1)
     assert app.run(dry_run=True) == app.run() == {}
     with app.site(read_only=True) as site:

@@ -169,3 +169,14 @@ def test_three_commands_set_a_site_up_and_nothing_is_overwritten_unasked(make_ap
     assert "activation_url" in airflow.run("variables", "get", "activation_escalation_shop")[1]
     assert airflow.cli("init", "--site", "shop", "--save", "--overwrite").returncode == 0
     assert "that one wins" in airflow.cli("init", "--save", "--overwrite").stderr
+
+
+@pytest.mark.slow
+def test_a_role_that_cannot_read_the_accounts_gets_its_grants_and_no_guesses(make_app, make_airflow):
+    app = make_app(Sql)
+    app.sign_up("ann", days=1)
+    app.use_bare_role()
+    airflow = make_airflow(app)
+    result = airflow.cli("init", "--site", "shop", "--save", "--example-link", "https://example.org/c/a1b2c3d4e5f6")
+    assert (result.returncode, "probably signed" in result.stderr) == (3, False)
+    assert all(words in result.stderr for words in ("may not read the accounts", "GRANT", "Nothing is saved"))

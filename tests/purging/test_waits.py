@@ -25,7 +25,7 @@ def assert_purged_after(app, name, days, log=None, rule=""):
     app.run()
     assert name in app.names()
     if rule:
-        assert re.search(rf"\({name}\): left: overdue, but it waits, because .*{rule}", log.text)
+        assert re.search(rf"\({name}\): left alone: overdue, but it waits, because .*{rule}", log.text)
         assert rule in app.story(name)["reason"]
     app.wait(minutes=20)
     assert app.run(dry_run=True)["trashed"]
@@ -96,7 +96,7 @@ def outage(app, fault, log):
     mend()
     app.run()
     assert (app.names(), app.sink.names) == (["ann"], ["ann"])
-    assert "(ann): left: overdue, but it waits, because" in log.text
+    assert "(ann): left alone: overdue, but it waits, because" in log.text
     assert_purged_after(app, "ann", 3)
 
 
@@ -150,7 +150,7 @@ def test_with_restart_an_import_starts_its_clock_when_it_is_first_seen(app, log)
     app.set(purge_limit=1)
     app.wait(days=3, minutes=1)
     assert app.run() == {"reminded": 1}
-    assert_purged_after(app, "ann", 11, log, "newcomer")
+    assert_purged_after(app, "ann", 11, log, "when we first saw it")
 
 
 def test_an_import_between_the_selection_and_the_purge_is_a_newcomer_too(matrix):

@@ -252,3 +252,11 @@ def test_a_message_that_is_refused_ten_times_in_a_row_stops_the_sending(matrix):
     matrix.sink.on_data = lambda _: "554 5.7.1 Refused"
     assert matrix.attempt().error.endswith("It says 554 5.7.1 Refused.")
     assert len(matrix.sink.bodies) == 10
+
+
+def test_a_dry_run_knows_that_mails_that_may_have_gone_fill_an_inbox(matrix, sink):
+    matrix.sign_up("ann+1", "ann+2", "ann+3", days=4)
+    sink.after_data = lambda _: DROP
+    matrix.attempt()
+    sink.after_data = None
+    assert [matrix.attempt(dry_run=each).counts["reminded"] for each in (True, False)] == [0, 0]

@@ -90,7 +90,8 @@ def test_a_bad_entry_is_refused_for_its_manager_alone(entry, message):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("{}", "needs the key timezone"),
+        ("{}", "needs the key timezone .* name it with the key application"),
+        ('{"timezone": "UTC", "purge_after": "14 days"}', "put it under defaults"),
         ("", "not JSON"),
         ("[]", "must be an object"),
         ("{“timezone”: 1}", "straight quotes"),

@@ -146,7 +146,7 @@ def test_the_log_says_why_each_account_was_left(app, log):
     app.sign_up("staff", days=20)
     app.make_staff("staff")
     app.run()
-    assert re.search(r"\(young\): left: reminder 1 is due after \d{4}", log.text)
+    assert re.search(r"\(young\): left alone: reminder 1 is due after \d{4}", log.text)
     assert re.search(r"\(staff\): held, because \w+", log.text)
     assert "purge_after = 14 days, from defaults of the Variable" in log.text
     assert "The purge is for accounts created before" in log.text

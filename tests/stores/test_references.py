@@ -88,7 +88,7 @@ def test_check_names_each_other_table_with_a_name_or_an_address(app, monkeypatch
         True,
     )
     monkeypatch.setattr(probe, "SECONDS_FOR_ALL", 0)
-    assert "not looked at, because reading them took too long: actor, list, towns" in app.findings()
+    assert "for pending accounts, because reading them took too long: actor, list, towns" in app.findings()
 
 
 def test_check_warns_where_the_data_says_that_verification_is_not_required(app):

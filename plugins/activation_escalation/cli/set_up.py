@@ -20,6 +20,11 @@ from activation_escalation.settings.variable import Settings, read_variable, sou
 from activation_escalation.text.privacy import one_line
 from activation_escalation.text.site_names import command
 
+PURGE_IS_OFF = (
+    "The purge is off. Set purge_after once check lists the right accounts: "
+    'try it with check --set "purge_after=14 days".'
+)
+
 
 def _tell(text: str, first: str = "") -> None:
     width = min(shutil.get_terminal_size().columns, 110) if sys.stderr.isatty() else 10_000
@@ -40,19 +45,23 @@ def init(arguments: Namespace) -> int:
         draft = drafting.init(site, given)
     print(text := json.dumps(draft.variable, indent=2, ensure_ascii=False), flush=True)
     print(file=sys.stderr)
-    _tell(draft.finding)
-    for note in [
-        *draft.notes,
-        "The purge is off. Set purge_after once check lists the right accounts: "
-        'try it with check --set "purge_after=14 days".',
-    ]:
-        _tell(note, "  - ")
+    if draft.is_blind:
+        _tell("The Connection's role may not read the accounts yet, so this draft is incomplete.")
+    else:
+        _tell(draft.finding)
+        for note in [*draft.notes, PURGE_IS_OFF]:
+            _tell(note, "  - ")
     print(file=sys.stderr)
     if draft.role_is_enough:
         _tell("The Connection's role is a superuser. A role of its own would need only this:")
     else:
         _tell("Have a DBA run:" if draft.grants else "The role needs no further GRANT.")
     print(*(f"    {grant}" for grant in draft.grants), "", sep="\n", file=sys.stderr)
+    if draft.is_blind:
+        if arguments.save:
+            raise EscalationError("Nothing is saved. Give the role those privileges, and run init again.")
+        _tell("Next: give the role those privileges, and run init again.")
+        return DONE
     if not arguments.save:
         _tell(f"Next: add --save, or edit this and store it as {source_of(name)}. Then run {command(name, 'check')}.")
         return DONE

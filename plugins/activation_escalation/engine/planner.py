@@ -37,9 +37,9 @@ class Planner:
 
     @property
     def _settings_digest(self) -> str:
-        """A closure counts as a setting, because its end moves every purge."""
-        policy, closure = self._reader.policy, self._reader.closure or ""
-        return digest(self._site.settings.digest, closure, *map(policy.describe, type(policy).model_fields))
+        """Two more things count as settings: the end of a closure moves every purge, and `renew` mends dead links."""
+        policy, facts = self._reader.policy, (self._reader.closure or "", str(bool(self._site.store.renew)))
+        return digest(self._site.settings.digest, *facts, *map(policy.describe, type(policy).model_fields))
 
     @cached_property
     def as_of(self) -> datetime | None:
@@ -70,7 +70,8 @@ class Planner:
     def take_stock(self, *, is_run: bool = True) -> None:
         """Judge those that are new, changed, held or due, or all of them if the settings have changed.
 
-        The page does this too, after saving settings. It is no run, so it does not fix who belongs to the backlog.
+        All are also judged once a day, so that a change that no mark shows, such as an upgrade, delays nobody for long.
+        The page does this too, after saving settings. It is no run, so it fixes neither the backlog nor a wave.
         """
         reader, policy = self._reader, self._reader.policy
         with self._locks.taking_stock():
@@ -79,13 +80,14 @@ class Planner:
             finds_backlog = bool(policy.purge_after) and not reader.circumstances.is_backlog_marked
             if has_new_settings := not last or last.settings != self._settings_digest:
                 self.table.forget_settings()
-            for marks in self._to_judge(began, finds_backlog or has_new_settings):
+            everyone = finds_backlog or has_new_settings or last.at.date() != began.date()
+            for marks in self._to_judge(began, everyone):
                 self._replan(marks)
             if finds_backlog and is_run:
                 self.table.mark_backlog(began)
             zone = self._site.settings.timezone
             self.table.remember_days(zone, began.astimezone(zone).date())
-            if policy.wave_limit == AUTO:
+            if is_run and policy.wave_limit == AUTO:
                 self.table.mark_waves(Waves(self._site, reader, self.table, self.table).waiting)
             is_outside_hours = is_run and bool(policy.send_between and not policy.send_between.includes(began))
             self.table.end_stocktake(
@@ -107,6 +109,8 @@ class Planner:
 
     def replan(self, ids: Iterable[str]) -> None:
         self._replan(dict.fromkeys(ids))
+        if (last := self.table.stocktake()) and last.settings not in (None, self._settings_digest):
+            self.table.forget_settings()  # The other plans were made by other settings than these.
 
     def replan_touched(self, last_row: int) -> None:
         """Those that have a row in the ledger after that one."""

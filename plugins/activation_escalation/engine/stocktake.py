@@ -76,7 +76,7 @@ def _why_left(site: Site, plan: Plan, as_of: datetime) -> str:
         facts.append(f"{plan.step} is due {'now' if plan.step_at < as_of else f'after {site.local(plan.step_at)}'}")
     elif not plan.reason:
         facts.append("purge_after is off")
-    return "left: " + "; ".join(facts)
+    return "left alone: " + "; ".join(facts)
 
 
 def _log_settings(job: Job) -> None:

@@ -100,7 +100,8 @@ INSERT INTO activation_escalation.days AS old VALUES (:plan_manager, :day, :sign
 ON CONFLICT (manager_id, day) DO UPDATE SET wave = excluded.wave WHERE old.wave IS DISTINCT FROM excluded.wave;
 
 -- name: mark_closed
-UPDATE activation_escalation.stocktakes SET is_closed = true WHERE manager_id = :plan_manager AND NOT is_closed;
+-- When it opens again, every purge moves, so its plans no longer hold.
+UPDATE activation_escalation.stocktakes SET is_closed = true, settings = NULL WHERE manager_id = :plan_manager AND NOT is_closed;
 
 -- name: groundless
 SELECT reason, count(*) AS accounts, min(groundless_since) AS since FROM activation_escalation.plans

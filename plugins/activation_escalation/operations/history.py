@@ -1,6 +1,6 @@
 """The answer to "what happened to my account?"."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -17,13 +17,15 @@ from activation_escalation.schedule.timeline import DELETE, Timeline
 from activation_escalation.text.cleaning import word
 
 
-def deletion_time(site: Site, entry: Any) -> datetime | None:
-    """When an account in our trash is due for deletion. None while nothing would delete it."""
-    if not (manager := site.managers.get(entry.manager_id)) or manager.skipped:
-        return None
-    job = Job.despite_bad_settings(site, manager)
-    timeline = job.reader.find([entry.account_id]).get(entry.account_id)
-    return dict(timeline.upcoming(job.clock.now())).get(DELETE) if timeline else None
+def deletion_times(site: Site, entries: Sequence[Any]) -> list[datetime | None]:
+    """When each of those in our trash is due for deletion. None while nothing would delete it."""
+    times = {}
+    for manager in site.active_managers:
+        if ids := [entry.account_id for entry in entries if entry.manager_id == manager.id]:
+            job = Job.despite_bad_settings(site, manager)
+            for account_id, timeline in job.reader.find(ids).items():
+                times[manager.id, account_id] = dict(timeline.upcoming(job.clock.now())).get(DELETE)
+    return [times.get((entry.manager_id, entry.account_id)) for entry in entries]
 
 
 def with_address(site: Site, address: str) -> list[tuple[str, str]]:

@@ -42,6 +42,8 @@ class Draft:
     grants: list[str] = field(default_factory=list)
     role_is_enough: bool = False
     """Then the grants are for a new role, in place of a superuser."""
+    is_blind: bool = False
+    """The role may not read the accounts, so the draft rests on no evidence."""
 
 
 def init(site: Site, given: Given) -> Draft:
@@ -103,9 +105,10 @@ def _trial(site: Site, draft: Draft) -> Iterator[Site]:
         with explained(settings.accounts_conn_id):
             yield Site(site.db, settings, site.host, "")
     except EscalationError as error:
-        note = "The role cannot read the accounts yet. Give it the privileges below, and run init again."
-        if (note := note if ASK_A_DBA in str(error) else str(error)) not in draft.notes:
-            draft.notes.append(note)
+        if ASK_A_DBA in str(error):
+            draft.is_blind = True
+        elif str(error) not in draft.notes:
+            draft.notes.append(str(error))
 
 
 def _link_at(url: str, path: str) -> str:

@@ -9,7 +9,7 @@ from activation_escalation.engine.selection import due
 from activation_escalation.engine.step import Step
 from activation_escalation.engine.waves import Waves
 from activation_escalation.ledger.events import Event
-from activation_escalation.reminding.inboxes import Inboxes, inbox_digest
+from activation_escalation.reminding.inboxes import MOST_MAILS, Inboxes, inbox_digest
 from activation_escalation.reminding.round import Round
 from activation_escalation.schedule.timeline import RESEND, Timeline
 from activation_escalation.text.addresses import address_fault
@@ -51,14 +51,15 @@ class Resend(Step):
                 if report.counts["reminded"] >= job.policy.max_reminders:
                     report.add(account, None, "would wait with the rest, because max_reminders is reached")
                     return
+                recent, rehearsed = inboxes.recent_mails(account), mails[inbox_digest(account)]
                 if not number:
                     report.add(account, None, "would be flagged for a reminder that it has already had")
-                elif reason := inboxes.reason_to_spare(
-                    timeline, inboxes.recent_mails(account).accepted + mails[inbox_digest(account)]
-                ):
+                elif reason := inboxes.reason_to_spare(timeline, recent.accepted + rehearsed):
                     report.add(account, "spared", f"would get no reminder {number}, because {reason}")
                 elif fault := address_fault(account.email):
                     report.add(account, "dead_address", f"would not be mailed: {fault}")
+                elif recent.possible + rehearsed >= MOST_MAILS:
+                    report.add(account, "left", "would wait, because its inbox may just have had three reminders")
                 else:
                     try:
                         channel.compose(timeline, number, job.clock.now())

@@ -87,7 +87,11 @@ def _check_together(policy: Policy, sources: Mapping[str, str], known_actions: C
         raise refuse("purge_after", f"it must be later than the last reminder ({reminder})")
     for name, period in policy.actions.items():
         if period and known_actions is not None and name not in known_actions:
-            hint = suggest(name, known_actions) if known_actions else "pass it to build_dag(actions=[...])"
+            hint = (
+                suggest(name, known_actions)
+                if known_actions
+                else "pass it to build_dag, and let Airflow read that file"
+            )
             raise refuse("actions", f"the DAG has no action '{name}' that runs by age; {hint}")
     for name in policy.purge_waits_for:
         if name not in policy.actions:

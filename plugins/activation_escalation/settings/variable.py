@@ -163,9 +163,12 @@ def read_variable(variable: str | Mapping[str, Any], models: Mapping[str, type[S
     model = models[application]
     site_keys = {key for each in models.values() for key in each.model_fields}
     unread = frozenset(given.keys() & site_keys - model.model_fields.keys())
+    for key in sorted(given.keys() & model.policy_model.model_fields.keys() - site_keys):
+        raise BadSetting(key, given[key], source, "it is a manager's setting, so put it under defaults")
     settings = read_section(model, given | {"application": application}, source, unread)
     for key in sorted(set(model.needs) - settings.model_fields_set):
-        raise SettingsError(f"The application '{application}' needs the key {key} in {source}.")
+        default = "" if "application" in given else " If yours is another, name it with the key application."
+        raise SettingsError(f"The application '{application}' needs the key {key} in {source}.{default}")
     policy_keys = {key for each in models.values() for key in each.policy_model.model_fields}
     settings._name, settings._unread, settings._digest = name, unread, digest(repr(given))
     settings._others_policy_keys = frozenset(policy_keys - model.policy_model.model_fields.keys())

@@ -7,7 +7,7 @@ from activation_escalation.ledger import records
 from activation_escalation.ledger.plans import PlanTable
 from activation_escalation.model import Manager
 from activation_escalation.operations.due import NextUp
-from activation_escalation.operations.history import deletion_time
+from activation_escalation.operations.history import deletion_times
 
 Rows = list[dict[str, Any]]
 
@@ -25,7 +25,8 @@ def history(site: Site, search: records.Search) -> Rows:
 
 def trash(site: Site, search: records.Search) -> Rows:
     entries = records.trash(site.ledger, search)
-    return [entry._asdict() | {"deleted_after": deletion_time(site, entry)} for entry in entries]
+    times = deletion_times(site, entries)
+    return [entry._asdict() | {"deleted_after": time} for entry, time in zip(entries, times, strict=True)]
 
 
 def unseen_former_members(site: Site, manager_id: str) -> list[tuple[Manager, int]]:

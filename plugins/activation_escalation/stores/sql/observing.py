@@ -83,9 +83,8 @@ class Observer:
                 )
         yield Finding(
             "ok",
-            f"We looked for the names and addresses of {len(accounts)} pending account(s) in {len(others)} "
-            "other table(s): "
-            f"through a column's index, or else in the first {ROWS_SCANNED:,} rows.",
+            f"To see whether a purge frees a name, we looked for {len(accounts)} pending account(s) in {len(others)} "
+            f"other table(s). Where a column has no index, we read its first {ROWS_SCANNED:,} rows.",
         )
 
     def _columns_with(self, table: Table, values: set[str]) -> list[Column]:

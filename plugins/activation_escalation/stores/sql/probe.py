@@ -36,5 +36,6 @@ class Probe:
     @property
     def shortfall(self) -> list[str]:
         return [
-            f"These tables were not looked at, because {why}: {some_of(names)}." for why, names in self._missed.items()
+            f"We could not search these tables for pending accounts, because {why}: {some_of(names)}."
+            for why, names in self._missed.items()
         ]

@@ -51,7 +51,7 @@ class Sample(NamedTuple):
 
     def __str__(self) -> str:
         if self.is_fresh:
-            return f"The draft was compared with {len(self.ids)} sign-up(s) of the last month, of {NEWEST} at most."
+            return f"The draft was compared with {len(self.ids)} sign-up(s) of the last month."
         return (
             f"There are fewer than {FEWEST} fresh sign-ups to learn from, so few rows are taken for the account's own. "
             f"If too many are held, sign up {FEWEST} times without activating, and run init again."

@@ -1,0 +1,83 @@
+"""Stored plans follow changes that no account's checksum shows."""
+
+from activation_escalation.operations import by_hand
+from activation_escalation.operations.due import Wanted, due
+from activation_escalation.web.form import Proposal
+from support.apps import Sql
+
+PLANS = "activation_escalation.plans"
+
+
+def next_up(app):
+    with app.site(read_only=True) as site:
+        return {each.username: each for each in due(site, Wanted())}
+
+
+def save_on_the_page(app, **form):
+    with app.site() as site:
+        Proposal(site, site.active_managers[0], form, []).save()
+
+
+def test_adding_renew_to_the_statements_gets_people_reminded(make_app):
+    app = make_app(Sql)
+    app.sql("ALTER TABLE users ADD sent_at timestamptz")
+    app.edit("token AS key,", "token AS key, coalesce(sent_at, created_at) + interval '2 days' AS link_expires,")
+    app.sign_up("ann", days=4)
+    assert [app.run()["reminded"] for _ in range(2)] == [0, 0]
+    renew = "\n-- name: renew\nUPDATE users SET sent_at = now() WHERE id = ANY(:ids);\n"
+    app.file.write_text(app.file.read_text() + renew)
+    assert app.run()["reminded"] == 1
+
+
+def test_a_wrong_plan_lasts_a_day_at_most(make_app):
+    app = make_app(Sql)
+    app.sign_up("ann", days=1)
+    app.run()
+    app.sql(f"UPDATE {PLANS} SET step = 'purge'")
+    app.sql("UPDATE activation_escalation.stocktakes SET at = at - interval '1 day'")
+    app.run()
+    assert next_up(app)["ann"].step == "reminder 1"
+
+
+def test_a_setting_saved_while_reminders_go_shows_at_once(make_app, sink):
+    app = make_app(Sql)
+    app.sign_up("ann", "bob", days=4)
+    sink.on_data = lambda address: save_on_the_page(app, purge_after="off") if address.startswith("ann") else None
+    app.run()
+    assert [each.step for each in next_up(app).values()] == [None, None]
+
+
+def test_a_release_between_a_change_and_its_undoing(make_app):
+    app = make_app(Sql)
+    app.sign_up("ann", days=1)
+    app.run()
+    app.by_hand(by_hand.keep, "ann", "asked")
+    app.set(resend_after="off")
+    app.by_hand(by_hand.release, "ann")
+    app.set(resend_after="3 days")
+    assert next_up(app)["ann"].step == "reminder 1"
+
+
+def test_a_manager_that_was_skipped_for_a_while_gets_new_dates(matrix):
+    matrix.sign_up("ann", days=4)
+    matrix.run()
+    matrix.wait(days=9)
+    matrix.run()
+    before = next_up(matrix)["ann"].after
+    for value in "01":
+        matrix.sql("SELECT sample.set(%s, 'use_email_validation', %s)", matrix.manager, value)
+        matrix.run()
+    assert (next_up(matrix)["ann"].after - before).days >= 1
+
+
+def test_a_setting_changed_and_changed_back_on_the_page_leaves_no_wave(make_app):
+    app = make_app(Sql)
+    app.sign_up("old", days=9)
+    app.run()
+    app.sign_up(*(f"launch{number}" for number in range(250)), days=0.1)
+    app.run()
+    save_on_the_page(app, resend_after="1 hour")
+    save_on_the_page(app, resend_after="")
+    app.sql("UPDATE users SET confirmed_at = now() WHERE id > 6")
+    app.wait(days=3)
+    assert app.run()["reminded"] == 5
