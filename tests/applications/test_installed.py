@@ -64,10 +64,12 @@ def test_gitea(make_app, tmp_path):
         # Only their rows in other tables are left to show that these two are real.
         app.sql("UPDATE email_address SET is_activated = false WHERE email ~ '^(owner|token_user)@'")
         app.wait(days=40)
+        assert "sign up 3 times without activating" in " ".join(drafted(app).notes)
+        app.sign_up("second"), app.sign_up("third")
         _, notes = set_up(app)
         assert "resend_request" in notes
         assert app.run()["deleted"] == 1
-        assert app.names() == sorted(["guild", "operator", "member", "deactivated", *made])
+        assert app.names() == sorted(["guild", "operator", "second", "third", "member", "deactivated", *made])
         with app.browser() as browser:  # Gitea mails one name only once in three minutes, so we wait for no mail.
             app.submit(browser, *app.sign_up_form("bot"))
         assert app.column("""SELECT email FROM "user" WHERE name = 'bot'""") == ["bot@example.org"]

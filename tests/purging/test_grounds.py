@@ -278,10 +278,13 @@ def test_a_sign_that_only_the_purges_recheck_saw_is_remembered(matrix, monkeypat
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("kind", "change"),
-    [(Devise, "UPDATE users SET updated_at = now()"), (BetterAuth, 'UPDATE account SET "updatedAt" = now()')],
+    ("kind", "change", "staying"),
+    [
+        (Devise, "UPDATE users SET updated_at = now()", ["ann"]),  # A late change of the user's own row holds it.
+        (BetterAuth, 'UPDATE account SET "updatedAt" = now()', []),
+    ],
 )
-def test_a_password_reset_that_no_run_saw_counts_where_the_tables_show_it(make_app, kind, change):
+def test_a_password_reset_that_no_run_saw_counts_where_the_tables_show_it(make_app, kind, change, staying):
     app = make_app(kind)
     app.sign_up("ann", days=4)
     app.run()
@@ -290,7 +293,7 @@ def test_a_password_reset_that_no_run_saw_counts_where_the_tables_show_it(make_a
     run_every(app, 2.9, 1)
     assert app.names() == ["ann"]
     run_every(app, 0.2, 1)
-    assert app.names() == []
+    assert app.names() == staying
 
 
 # Former members.

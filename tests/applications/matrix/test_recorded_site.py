@@ -167,8 +167,7 @@ def test_a_password_reset_is_a_sign_of_interest_and_its_link_goes_with_the_accou
     assert "a_purge" not in app.names()
     assert (
         "(a_reminded_purge): left alone: overdue, but it waits, because the site has sent it a new link or a "
-        "password reset"
-        in log.text
+        "password reset" in log.text
     )
     assert app.faults() == []
     app.wait(days=3)
