@@ -169,8 +169,12 @@ class Catalog:
     def table(self, oid: int) -> Table:
         return self._known.get(oid) or self._read(oid)[0]
 
+    def oid(self, name: str) -> int | None:
+        found: int | None = self.db.value(SQL["oid"], name=name, bare=name.replace(" ", ""))
+        return found
+
     def look_up(self, name: str) -> Table | None:
-        oid = self.db.value(SQL["oid"], name=name, bare=name.replace(" ", ""))
+        oid = self.oid(name)
         return self._known.get(oid) or next(iter(self._read(oid)), None) if oid else None
 
     def user_table(self, name: str) -> Table:

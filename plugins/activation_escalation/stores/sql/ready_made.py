@@ -100,7 +100,7 @@ class ReadyMade(SqlApplication):
         return self.catalog.user_table(self.settings.user_table or self._usual_table(self.catalog))
 
     def has_table(self, name: str) -> bool:
-        return bool(self.catalog.look_up(name))
+        return bool(self.catalog.oid(name))
 
     def present(self, *columns: str) -> list[str]:
         """Those of the user's columns that this site has, in snake case or camel case."""

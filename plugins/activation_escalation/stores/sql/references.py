@@ -99,8 +99,9 @@ class References:
         self._follow(Path(self.users), with_guesses)
 
     def _follow(self, path: Path, with_guesses: bool) -> None:
-        pointers = foreign_keys(self.catalog, path.end.table)
-        pointers += self._without_a_key(path) if with_guesses else []
+        # Guessing reads all tables in one query, so going first it saves a query for each foreign key.
+        keyless = self._without_a_key(path) if with_guesses else []
+        pointers = foreign_keys(self.catalog, path.end.table) + keyless
         on_the_way = {self.users, *(each.table for each in path.pointers)}
         alias = f"t{len(path.pointers) + 1}"
         for table in dict.fromkeys(each.table for each in pointers):
