@@ -177,7 +177,7 @@ def test_idle_managers_can_be_skipped_but_a_broken_one_still_fails(matrix, make_
 def test_the_docs_custom_action_runs_on_the_docs_sql_application(make_app, make_airflow):
     app = make_app(Sql)
     app.sql("CREATE TABLE follow_ups (username text, manager text)")
-    app.set(**json.loads(example("actions.md", "json", "follow_up")))
+    app.set(**json.loads(example("actions.md", "json", "follow_up"))["defaults"])
     app.sign_up("ann", days=8)
     app.settings["statements"] = "accounts.sql"
     airflow = make_airflow(app)
@@ -185,7 +185,8 @@ def test_the_docs_custom_action_runs_on_the_docs_sql_application(make_app, make_
     airflow.dag_file.write_text(source := example("actions.md", "python", "FollowUp"))
     assert len(source.splitlines()) <= 20
 
-    assert airflow.cli("check").returncode == 0
+    checked = airflow.cli("check")
+    assert checked.returncode == 0, checked.stdout
     assert "(ann): would get the action follow_up" in airflow.test(dry_run=True).output
     run = airflow.test()
     assert (run.state, run.tasks["follow_up", "Sign-ups (default)"]) == ("success", "success")

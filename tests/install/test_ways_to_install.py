@@ -45,7 +45,7 @@ def test_the_demo_runs_from_a_wheel_and_a_copy_works_beside_it_and_alone(tmp_pat
         _, output = airflow.run("plugins", "--output", "json")
         assert not re.search("already registered|Failed to import", output)
         assert [plugin["name"] for plugin in json.loads(output.splitlines()[-1])] == ["activation_escalation"]
-        matrix.sign_up(name, days=4)
+        matrix.sign_up_unseen(name, days=4)
         assert airflow.test().state == "success"
     assert matrix.sink.names == ["both", "copy"]
 
