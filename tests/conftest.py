@@ -131,13 +131,10 @@ def make_app(postgres, databases, servers, sink, tmp_path):
         app.db.close()
 
 
-NEED_RUBY_OR_NODE = [pytest.param(kind, marks=pytest.mark.slow) for kind in (Devise, BetterAuth)]
+SLOW_KINDS = [pytest.param(kind, marks=pytest.mark.slow) for kind in (Registration, DjangoHmac, Devise, BetterAuth)]
 
 
-@pytest.fixture(
-    params=[Matrix, Sql, SqlWithTrash, Registration, Allauth, DjangoHmac, Supabase, *NEED_RUBY_OR_NODE],
-    ids=lambda kind: kind.__name__,
-)
+@pytest.fixture(params=[Matrix, Sql, SqlWithTrash, Allauth, Supabase, *SLOW_KINDS], ids=lambda kind: kind.__name__)
 def app(request, make_app):
     return make_app(request.param)
 

@@ -3,6 +3,7 @@ import pytest
 
 from activation_escalation import Action
 from support.apps import SqlWithTrash
+from support.kinds import on_each_store
 
 
 class Note(Action):
@@ -27,6 +28,7 @@ def notes(app):
     return app.column("TABLE notes ORDER BY 1")
 
 
+@on_each_store
 def test_an_action_runs_once_for_each_due_account_that_is_not_held(app):
     app.sign_up("young", days=4)
     app.sign_up("ann", "staff", days=6)

@@ -148,13 +148,13 @@ def test_a_failed_listing_turns_the_run_red_with_its_cause(matrix, make_airflow,
 def test_more_managers_than_airflow_maps_are_all_processed(matrix, make_airflow):
     matrix.sql("""
         SELECT sample.sign_up(sample.add_manager('M' || n, 'm' || n, '0', '0'), ARRAY['bot' || n], '20 days')
-        FROM generate_series(1, 1030) AS n WHERE n % 100 = 30;
-        SELECT sample.add_manager('M' || n, 'm' || n, '0', '0') FROM generate_series(1, 1030) AS n WHERE n % 100 <> 30;
-        SELECT sample.sign_up(sample.named('M1029'), '{last}', '20 days'); ANALYZE""")
-    matrix.settings["managers"] = {matrix.id("M130"): {"purge_after": "soon"}}
-    run = make_airflow(matrix).test()
-    assert (run.state, matrix.names()) == ("failed", ["bot130"])
-    assert "1 of 1031 manager(s) failed" in run.output
+        FROM generate_series(1, 10) AS n""")
+    matrix.settings["managers"] = {matrix.id("M3"): {"purge_after": "soon"}}
+    airflow = make_airflow(matrix)
+    airflow.env["AIRFLOW__CORE__MAX_MAP_LENGTH"] = "3"
+    run = airflow.test()
+    assert (run.state, matrix.names()) == ("failed", ["bot3"])
+    assert "1 of 11 manager(s) failed" in run.output
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from activation_escalation.demo.postgres import embedded_postgres
 from activation_escalation.demo.processes import wait_for
 from activation_escalation.errors import Unreachable
 from support.apps import Matrix, Sql
+from support.kinds import on_each_store
 
 
 def kill(worker):
@@ -33,6 +34,7 @@ def test_a_kill_between_trash_and_delete(app):
 
 
 @pytest.mark.parametrize("connections", [1, 3])
+@on_each_store
 def test_a_kill_in_mid_send_repeats_one_mail_per_connection_with_its_message_id(app, connections):
     app.settings["smtp_connections"] = connections
     app.sign_up(*"abcdefgh", days=4)

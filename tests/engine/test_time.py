@@ -6,12 +6,14 @@ from datetime import UTC, datetime, timedelta
 
 from activation_escalation.demo.processes import wait_for
 from activation_escalation.engine import clock, job
+from support.kinds import on_each_store
 
 
 def ago(days):
     return datetime.now(UTC) - timedelta(days=days)
 
 
+@on_each_store
 def test_a_second_run_waits_its_turn_and_repeats_nothing(app, log):
     app.sign_up("ann", days=4)
     carry_on = threading.Event()

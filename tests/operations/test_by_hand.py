@@ -16,6 +16,7 @@ from activation_escalation.operations import by_hand
 from activation_escalation.operations.history import history, the_one_named
 from activation_escalation.purging import step as purge
 from support.apps import Sql
+from support.kinds import on_each_store
 from support.smtp import refusing
 
 
@@ -30,6 +31,7 @@ def confirm(app, count, *arguments):
         return by_hand.confirm_purge(site, site.active_managers[0], count, *arguments)
 
 
+@on_each_store
 def test_a_kept_account_stays_until_grace_after_its_release(app, log):
     app.sign_up("ann", days=20)
     do(app, by_hand.keep, "ANN", "asked by\nann@example.org, ticket 7")

@@ -19,6 +19,7 @@ from activation_escalation.schedule.plan import plan_of
 from activation_escalation.web import charts, views
 from activation_escalation.web.form import Proposal
 from support.apps import Sql, SqlWithTrash
+from support.kinds import on_each_store
 
 
 def listed(app, **wanted):
@@ -61,6 +62,7 @@ def populate(app):
     app.sign_up("young", days=0.5)
 
 
+@on_each_store
 def test_each_account_has_its_next_step_soonest_first_and_the_counts_agree(app, plans_of):
     populate(app)
     plans_of(app)
@@ -134,6 +136,7 @@ def test_the_counts_are_exact_however_many_are_due(make_app, plans_of):
         assert str(tally.tally(site, site.active_managers[0], []).found) == "1100 pending, 1 held; 1099 to remind"
 
 
+@on_each_store
 def test_the_list_is_as_of_the_last_run_but_what_an_operator_does_shows_at_once(app):
     app.set(keep_in_trash="2 days", resend_after=["3 days", "10 days"])
     app.sign_up("bot", days=20)
@@ -177,6 +180,7 @@ def test_a_quiet_run_judges_only_the_held_and_writes_no_plan(app, monkeypatch):
     assert (judged, app.sql(versions)) == (["staff"], before)
 
 
+@on_each_store
 def test_a_plan_that_is_wrong_purges_nobody(app):
     app.sign_up("ann", days=1)
     app.run()

@@ -8,6 +8,7 @@ from activation_escalation.operations import by_hand, stopping
 from activation_escalation.operations.restore import restore
 from activation_escalation.purging import step as purge
 from support.apps import Sql
+from support.kinds import on_each_store
 
 
 def stop(app, reason="the links are dead"):
@@ -24,6 +25,7 @@ def theirs(app):
     return {table: rows for table, rows in app.dump().items() if not table.startswith("activation_escalation.")}
 
 
+@on_each_store
 def test_a_stop_beats_every_setting_and_resuming_catches_up(app, log):
     app.set(keep_in_trash="1 day")
     app.sign_up("old", days=20)

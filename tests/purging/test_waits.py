@@ -10,6 +10,7 @@ from activation_escalation.demo.processes import free_port
 from activation_escalation.operations import by_hand
 from support.apps import Matrix, Sql, SqlWithTrash
 from support.django_apps import PASSWORD, Allauth, Registration
+from support.kinds import on_each_store
 from support.served_apps import DjangoHmac
 
 DATED = {"subject": "{{ reminder }}", "text": "{{ activation_url }}\n{{ purge_at }}"}
@@ -37,6 +38,7 @@ def days_promised(mail):
     return (datetime.fromisoformat(mail.body().splitlines()[1]) - datetime.now(UTC)) / timedelta(days=1)
 
 
+@on_each_store
 def test_a_late_reminder_leaves_room_before_the_purge(app, log):
     app.set(template=DATED)
     app.sign_up("ann", days=14 - 10 / 1440)
@@ -45,6 +47,7 @@ def test_a_late_reminder_leaves_room_before_the_purge(app, log):
     assert_purged_after(app, "ann", 3, log, "time to activate after a reminder")
 
 
+@on_each_store
 def test_a_late_reminder_leaves_room_before_the_next_and_its_date_allows_for_that(app):
     app.set(resend_after=["3 days", "10 days"], template=DATED)
     app.sign_up("ann", days=10 - 0.5 / 24)
@@ -100,6 +103,7 @@ def outage(app, fault, log):
     assert_purged_after(app, "ann", 3)
 
 
+@on_each_store
 def test_our_failure_is_not_theirs(app, log):
     outage(app, "down", log)
 
@@ -129,6 +133,7 @@ def test_a_task_that_is_killed_has_failed_too(matrix):
     assert matrix.run() == {"reminded": 1}
 
 
+@on_each_store
 def test_after_downtime_or_a_wait_behind_max_reminders_people_are_reminded_first(app):
     app.set(max_reminders=1)
     app.sign_up("ann", "bob", days=4)
@@ -141,6 +146,7 @@ def test_after_downtime_or_a_wait_behind_max_reminders_people_are_reminded_first
     assert_purged_after(app, "cat", 3)
 
 
+@on_each_store
 def test_with_restart_an_import_starts_its_clock_when_it_is_first_seen(app, log):
     app.set(purge_limit=0, newcomers=" Restart")
     app.run()
@@ -161,6 +167,7 @@ def test_an_import_between_the_selection_and_the_purge_is_a_newcomer_too(matrix)
     assert matrix.names() == ["ann", "imported"]
 
 
+@on_each_store
 def test_one_that_was_held_at_the_first_purge_is_no_backlog(app):
     app.sign_up("ann", "bot", days=20)
     app.by_hand(by_hand.keep, "ann", "asked")

@@ -10,6 +10,7 @@ from activation_escalation.engine.job import Job, Run
 from activation_escalation.reminding.step import Resend
 from support.apps import Sql
 from support.django_apps import Allauth, Registration
+from support.kinds import on_each_store
 
 SPELLINGS = ["a.nn@gmail.com", " ANN@Gmail.com", "ann+1@gmail.com", "a.n.n+x@googlemail.com", "ann@ＧＭＡＩＬ.com"]
 
@@ -19,6 +20,7 @@ def warnings(app):
 
 
 @pytest.mark.parametrize("connections", [1, 4])
+@on_each_store
 def test_one_inbox_gets_three_reminders_for_its_newest_accounts_and_the_rest_count_as_warned(app, connections):
     app.settings["smtp_connections"] = connections
     app.set(min_notice="2 days", template={"subject": "{{ username }}", "text": "{{ activation_url }}"})

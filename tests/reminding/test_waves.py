@@ -8,6 +8,7 @@ from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import Wanted, due
 from activation_escalation.operations.waves import decide, find_waves, portray
 from support.apps import Sql
+from support.kinds import on_each_store
 from support.smtp import refusing
 
 TODAY = date(2026, 3, 31)
@@ -120,6 +121,7 @@ def test_a_wave_still_needs_you_at_night(site):
     assert [need.kind for need in site.needs()] == ["wave"]
 
 
+@on_each_store
 def test_an_undecided_wave_is_neither_mailed_nor_purged_and_is_one_item(app):
     app.set(wave_limit=2)
     bots(app, 3, 4)
