@@ -177,11 +177,12 @@ def test_check_warns_where_members_have_no_last_login(make_app):
 
 def test_hold_when(app, log):
     app.sign_up("ann", "bot", days=20)
-    app.sql("CREATE TABLE calls AS SELECT min(id) AS caller, '{5%}' AS note FROM auth_user")
+    app.sql("CREATE TABLE calls AS SELECT min(id) AS caller, '{5\u00a0%}' AS note FROM auth_user")
     for wrong, message in (("u.nothing", "hold_when does not work"), ("true; DROP TABLE calls", "one SQL condition")):
         app.settings["hold_when"] = wrong
         assert message in app.attempt().error
-    app.settings["hold_when"] = "WHERE EXISTS (SELECT FROM calls WHERE caller = u.id AND note LIKE '{5%') -- API\n;"
+    pasted = "WHERE EXISTS (SELECT\u00a0FROM calls WHERE caller = u.id AND note LIKE '{5\u00a0%') -- API\n;"
+    app.settings["hold_when"] = pasted
     app.run()
     assert app.names() == ["ann"]
     assert "(ann): held, because hold_when says so" in log.text

@@ -13,6 +13,7 @@ _TOKEN = re.compile(
       | (?P<quoted>\b[eE]'(?:[^'\\]|\\.|'')*'|'[^']*'|"[^"]*"|(?P<tag>\$\w*\$).*?(?P=tag)|::)
       | (?<![\w\]]):(?P<parameter>[A-Za-z_]\w*)
       | (?P<end>;)
+      | (?P<pasted_space>[^\S\x00-\x7f])
       | (?P<percent>%)""",
     re.VERBOSE | re.DOTALL,
 )
@@ -24,7 +25,7 @@ def translate(text: str) -> list[str]:
     def convert(token: re.Match[str]) -> str:
         if token["parameter"]:
             return f"%({token['parameter']})s"
-        if token["comment"]:
+        if token["comment"] or token["pasted_space"]:
             return " "
         return "\0" if token["end"] else token[0].replace("%", "%%")
 
