@@ -131,10 +131,12 @@ def make_app(postgres, databases, servers, sink, tmp_path):
         app.db.close()
 
 
-SLOW_KINDS = [pytest.param(kind, marks=pytest.mark.slow) for kind in (Registration, DjangoHmac, Devise, BetterAuth)]
+SLOW_KINDS = [
+    pytest.param(kind, marks=pytest.mark.slow) for kind in (Registration, DjangoHmac, Supabase, Devise, BetterAuth)
+]
 
 
-@pytest.fixture(params=[Matrix, Sql, SqlWithTrash, Allauth, Supabase, *SLOW_KINDS], ids=lambda kind: kind.__name__)
+@pytest.fixture(params=[Matrix, Sql, SqlWithTrash, Allauth, *SLOW_KINDS], ids=lambda kind: kind.__name__)
 def app(request, make_app):
     return make_app(request.param)
 
