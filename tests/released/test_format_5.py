@@ -8,11 +8,9 @@ from datetime import timedelta
 import pytest
 
 from activation_escalation.operations import by_hand
-from activation_escalation.operations.due import Wanted, due
-from activation_escalation.operations.history import history
 from activation_escalation.operations.restore import restore
 from activation_escalation.schedule.timeline import END_OF_TIME
-from released.dumps import DUMPS, KEYS, load
+from released.dumps import DUMPS, KEYS, ledger, load, look_up, next_up, states, summary
 from support.apps import SqlWithTrash
 from support.smtp import refusing
 
@@ -75,34 +73,6 @@ def shop(make_app):
     app.name = SHOP
     load(app, "format_5", "shop")
     return app
-
-
-def look_up(app, *names):
-    with app.site(read_only=True) as site:
-        found = {name: history(site, name) for name in names}
-    return {name: account for name, (account,) in found.items()}
-
-
-def states(app, *names):
-    return {name: account["state"] for name, account in look_up(app, *names).items()}
-
-
-def summary(account):
-    events = [event["event"] for event in account["events"] if event["event"] != "link_renewed"]
-    return account["state"], events, next((step["step"] for step in account["next"]), None)
-
-
-def next_up(app):
-    with app.site(read_only=True) as site:
-        return {entry.username: entry for entry in due(site, Wanted())}
-
-
-def ledger(app):
-    """Without deferrals, which give way to the next try."""
-    return app.sql(
-        f"SELECT at, run_id, manager_id, account_id, username, event, detail FROM {app.name}.ledger"
-        " WHERE event <> 'deferred'"
-    )
 
 
 def too_early(app):
