@@ -2,6 +2,8 @@
 
 Postfix 3.7 and Exim 4.96: the texts in Debian's packages. Gmail: "Gmail SMTP errors and codes". Microsoft 365:
 its pages on non-delivery reports and SMTP submission. Amazon SES: "SMTP response codes returned by Amazon SES".
+SendGrid: "SMTP Errors and Troubleshooting". Mailgun: replies that its users have reported. The made-up ones stand
+for wordings that we do not know. Postmark accepts every mail, and for Brevo we found no documented reply.
 """
 
 import pytest
@@ -16,14 +18,14 @@ STOP     RCPT Postfix   550 5.1.0 <us@example.org>: Sender address rejected: Use
 STOP     RCPT Postfix   450 4.1.8 <us@example.org>: Sender address rejected: Domain not found
 STOP     RCPT Postfix   554 5.7.1 <worker[192.0.2.1]>: Client host rejected: Access denied
 STOP     RCPT Postfix   504 5.5.2 <worker>: Helo command rejected: need fully-qualified hostname
-STOP     RCPT Postfix   450 4.7.1 Error: too many recipients from 192.0.2.1
+TOO_FAST RCPT Postfix   450 4.7.1 Error: too many recipients from 192.0.2.1
 STOP     RCPT Postfix   451 4.3.5 Server configuration problem
-STOP     MAIL Postfix   450 4.7.1 Error: too much mail from 192.0.2.1
+TOO_FAST MAIL Postfix   450 4.7.1 Error: too much mail from 192.0.2.1
 STOP     MAIL Postfix   530 5.7.0 Must issue a STARTTLS command first
 DEAD     RCPT Postfix   550 5.1.1 <sender@x.org>: Recipient address rejected: User unknown in local recipient table
 DEAD     RCPT Postfix   550 5.1.1 <ann@example.org>: Recipient address rejected: User unknown in relay recipient table
 DEAD     RCPT Postfix   556 5.1.10 <a@example.org>: Recipient address rejected: Domain x does not accept mail (nullMX)
-DEFERRED RCPT Postfix   554 5.7.1 <ann@example.org>: Recipient address rejected: Access denied
+UNCLEAR  RCPT Postfix   554 5.7.1 <ann@example.org>: Recipient address rejected: Access denied
 DEFERRED RCPT Postfix   450 4.1.2 <ann@example.org>: Recipient address rejected: Domain not found
 DEFERRED RCPT Postfix   450 4.1.1 <ann@example.org>: Recipient address rejected: unverified address: in progress
 DEFERRED RCPT Postfix   554 5.2.2 <a@example.org>: Recipient address rejected: Quota exceeded (mailbox for user is full)
@@ -44,8 +46,8 @@ REFUSED  DATA Exim      552 Message size exceeds maximum permitted
 STOP     DATA Gmail     550 5.4.5 Daily user sending limit exceeded.
 STOP     RCPT Gmail     450 4.2.1 Peak SMTP relay limit exceeded for customer.
 STOP     RCPT Gmail     421 4.7.0 TLS required for RCPT domain, closing connection.
-STOP     DATA Gmail     421 4.7.0 Our system has detected an unusual rate of unsolicited mail originating from your IP
-DEFERRED RCPT Gmail     450 4.2.1 The user you are trying to contact is receiving mail too quickly.
+TOO_FAST DATA Gmail     421 4.7.0 Our system has detected an unusual rate of unsolicited mail originating from your IP
+UNCLEAR  RCPT Gmail     450 4.2.1 The user you are trying to contact is receiving mail too quickly.
 DEFERRED RCPT Gmail     452 4.2.2 The email account that you tried to reach is over quota.
 UNCLEAR  DATA Gmail     451 4.3.0 Mail server temporarily rejected message.
 REFUSED  DATA Gmail     550 5.7.1 This message violates example.com email policy. - gcdp
@@ -58,16 +60,31 @@ STOP     DATA Microsoft 554 5.2.252 Mailbox is not allowed to do that
 UNCLEAR  RCPT Microsoft 451 4.7.500 Server busy. Please try again later
 STOP     RCPT Microsoft 452 4.5.3 Too many recipients
 DEAD     RCPT Microsoft 550 5.1.1 Bad destination mailbox address
-DEFERRED DATA Microsoft 432 4.3.2 STOREDRV.Deliver; recipient thread limit exceeded
-DEFERRED RCPT Microsoft 550 5.4.1 Recipient address rejected: Access denied
+UNCLEAR  DATA Microsoft 432 4.3.2 STOREDRV.Deliver; recipient thread limit exceeded
+UNCLEAR  RCPT Microsoft 550 5.4.1 Recipient address rejected: Access denied
 DEFERRED RCPT Microsoft 550 Requested action not taken: mailbox unavailable
 STOP     DATA SES       454 Throttling failure: Daily message quota exceeded
-STOP     DATA SES       454 Throttling failure: Maximum sending rate exceeded
+TOO_FAST DATA SES       454 Throttling failure: Maximum sending rate exceeded
 STOP     MAIL SES       530 Authentication required
 STOP     DATA SES       554 Access denied: User arn is not authorized to perform ses:SendRawEmail on resource arn
 STOP     DATA SES       554 Message rejected: Email address is not verified. The following identities failed the check
 UNCLEAR  DATA SES       451 Temporary service failure
 REFUSED  DATA SES       552 Message is too long.
+STOP     DATA Mailgun   421 Domain example.org is not allowed to send: recipient limit (26) exceeded
+STOP     RCPT Mailgun   421 Domain example.org is not allowed to send: recipient limit exceeded, try again after Sun
+STOP     DATA Mailgun   421 Domain example.org is not allowed to send: Please activate your Mailgun account.
+STOP     RCPT SendGrid  451 Authentication failed: Maximum credits exceeded
+STOP     RCPT SendGrid  452 Too many recipients received this hour (throttled)
+TOO_FAST RCPT SendGrid  450 too frequent connects from 192.0.2.1, please try again later.
+TOO_FAST DATA Microsoft 432 4.3.2 Concurrent connections limit exceeded
+UNCLEAR  RCPT Gmail     450 4.2.1 The user you are trying to contact is receiving mail at a rate that prevents
+UNCLEAR  RCPT made-up   450 No more recipients for you today
+UNCLEAR  RCPT made-up   450 4.2.1 Your allowance of mailboxes is used up
+UNCLEAR  RCPT made-up   451 4.7.1 Recipient address rejected: user unknown, or so it seems
+UNCLEAR  RCPT made-up   554 5.7.1 Recipient address rejected: only 100 a week
+STOP     RCPT made-up   452 4.2.2 Sending limit reached
+REFUSED  DATA made-up   550 5.2.0 Your plan has run out of recipients
+REFUSED  DATA made-up   552 5.3.4 Message size exceeds fixed limit
 """
 
 

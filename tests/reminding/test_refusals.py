@@ -115,7 +115,7 @@ def test_trouble_with_the_senders_own_mailbox_is_ours(matrix):
 
 @pytest.mark.parametrize(
     ("reply", "gaps"),
-    [("450 4.2.0 Greylisted", [6, 0]), ("450 4.2.0 Greylisted", [1, 1, 1, 0]), ("451 Later", [2, 2, 2, 2, 0])],
+    [("452 4.2.2 Full", [6, 0]), ("452 4.2.2 Full", [1, 1, 1, 0]), ("451 No more recipients", [2, 2, 2, 2, 0])],
     ids=["two days", "too short a spread", "blames nobody"],
 )
 def test_less_than_the_whole_proof_makes_no_address_dead(matrix, reply, gaps):
@@ -135,13 +135,13 @@ def test_a_server_that_breaks_in_the_middle_of_a_run_is_red_and_costs_nobody_the
     assert (dead(matrix), len(matrix.names())) == ([], 29)
 
 
-def test_an_outage_and_a_greylisting_do_not_add_up(matrix):
+def test_an_outage_and_a_full_mailbox_do_not_add_up(matrix):
     matrix.sign_up("ann", days=4)
     matrix.sink.on_rcpt = lambda _: "450 4.1.2 Domain not found"
     for _ in range(3):
         matrix.run()
         matrix.wait(days=3)
-    matrix.sink.on_rcpt = refusing({"ann": "450 4.2.0 Greylisted"})
+    matrix.sink.on_rcpt = refusing({"ann": "452 4.2.2 Full"})
     days_with_other_mail(matrix, [1])
     matrix.sink.on_rcpt = lambda _: UNKNOWN
     assert (matrix.run(), dead(matrix)) == ({"deferred": 1}, [])

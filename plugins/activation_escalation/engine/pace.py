@@ -1,27 +1,67 @@
-"""Keeping to `send_rate`, and to the pauses that the site's API asks for. Both hold across tasks and runs."""
+"""Keeping to `send_rate`, and slowing down when the mail server or the site's API asks for that."""
 
+import time
 from datetime import timedelta
 
 from activation_escalation.engine.clock import Clock
 from activation_escalation.engine.site import Site, log
 from activation_escalation.errors import EscalationError
+from activation_escalation.mail.replies import Reply
+from activation_escalation.mail.site_api import Answer
 from activation_escalation.settings.request import Request
 
 LONGEST_WAIT = 300
 USUAL_PAUSE = 60.0
 """After a 429 that names none."""
 MOST_PAUSES_IN_A_ROW = 5
+THROTTLE_PAUSES = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
+"""Together they outlast a limit that counts by the minute."""
+FIRST_GAP, WIDEST_GAP = 0.25, 60.0
 
 
-class Pace:
-    def __init__(self, site: Site, clock: Clock, request: Request | None) -> None:
-        self._site, self._clock, self._conn_id = site, clock, request.conn_id if request else ""
+class MailPace:
+    """A mail server does not say how fast is too fast, so each time that it throttles us we halve our speed."""
+
+    def __init__(self, site: Site) -> None:
+        self._ledger, self._gap = site.ledger, site.settings.send_rate or 0.0
+        self._pauses_in_a_row, self._paused_until = 0, 0.0
+
+    def seconds_to_wait(self) -> float:
+        """Books the next slot."""
+        pause = max(0.0, self._paused_until - time.monotonic())
+        return self._ledger.book_mail_slot(self._gap, pause) if self._gap else pause
+
+    def must_repeat(self, reply: Reply) -> bool:
+        """Takes note of a reply. Raises EscalationError if the server still throttles us after the longest pause."""
+        if not reply.is_too_fast:
+            self._pauses_in_a_row = 0
+            return False
+        if time.monotonic() < self._paused_until:  # Another connection has just had the same reply.
+            return True
+        if self._pauses_in_a_row == len(THROTTLE_PAUSES):
+            raise EscalationError(
+                f"The mail server still throttles us, although we have slowed down, so the rest waits for the next "
+                f"run: set send_rate to what it allows. It says {str(reply).rstrip('.')}."
+            )
+        if not self._pauses_in_a_row:
+            self._gap = min(max(2 * self._gap, FIRST_GAP), WIDEST_GAP)
+            log.warning("Slowing down to one mail in %g second(s), because the mail server says %s", self._gap, reply)
+        self._paused_until = time.monotonic() + THROTTLE_PAUSES[self._pauses_in_a_row]
+        self._pauses_in_a_row += 1
+        return True
+
+
+class ApiPace:
+    """A pause that the site's API asks for holds across tasks and runs."""
+
+    def __init__(self, site: Site, clock: Clock, request: Request) -> None:
+        self._site, self._clock, self._conn_id = site, clock, request.conn_id
         self._pauses_in_a_row = 0
 
     def seconds_to_wait(self) -> float:
         """Books the next slot. Raises EscalationError where the wait is too long for a task."""
         site, gap = self._site, self._site.settings.send_rate
-        pause = site.ledger.pause_left(self._conn_id) if self._conn_id else 0.0
+        pause = site.ledger.pause_left(self._conn_id)
         if pause > LONGEST_WAIT:
             until = site.local(self._clock.now() + timedelta(seconds=pause))
             raise EscalationError(
@@ -29,8 +69,9 @@ class Pace:
             )
         return max(pause, site.ledger.book_mail_slot(gap, pause) if gap else 0.0)
 
-    def must_repeat(self, *, too_many: bool, retry_after: float | None) -> bool:
+    def must_repeat(self, answer: Reply | Answer) -> bool:
         """Takes note of an answer. The same request is to be made again after a 429."""
+        too_many, retry_after = answer.is_too_fast, answer.retry_after
         self._pauses_in_a_row = self._pauses_in_a_row + 1 if too_many else 0
         if too_many or retry_after:
             seconds = max(USUAL_PAUSE if retry_after is None else retry_after, 1.0)

@@ -36,7 +36,7 @@ class Step(ABC):
                     job.site.insist_on_same_settings(job.manager)
                     try:
                         self.run(job)
-                    except Halted as halt:  # A failure says more, and must not hide behind the halt.
+                    except (Halted, Interrupted) as halt:  # A failure says more, and must not hide behind these.
                         if isinstance(halt, Closed):
                             job.planner.table.mark_closed()
                         self._end_red_for_new_failures(job, last_row)

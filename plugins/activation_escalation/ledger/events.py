@@ -1,5 +1,6 @@
 """The ledger's events, and what an account's rows add up to."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
@@ -62,8 +63,11 @@ def replay(manager_id: str, rows: Iterable[Any]) -> defaultdict[str, History]:
 
 
 def _is_weak_proof(detail: Mapping[str, Any]) -> bool:
-    """Format 5, whose rows have `doubtful`, also called an address dead after refusals that blamed nobody."""
-    return "doubtful" in detail and (detail["doubtful"] or detail["reason"].startswith("4"))
+    """Older releases called an address dead after refusals that need not have been about it."""
+    reply = detail.get("reason", "")
+    if "doubtful" in detail:  # Only format 5 has this key.
+        return bool(detail["doubtful"] or reply.startswith("4"))
+    return reply.startswith("4") and not re.search(r" 4\.(1\.[1-9]|2\.2)", reply)
 
 
 def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]) -> None:
@@ -87,7 +91,7 @@ def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]
         case Event.DEAD_ADDRESS if _is_weak_proof(detail):
             history.deferrals.append(Deferral(at, detail["digest"]))
         case Event.DEAD_ADDRESS:
-            history.dead_addresses.setdefault(detail["digest"], at)
+            history.dead_addresses[detail["digest"]] = at
         case Event.WAIVED:
             history.waived_at = at
         case Event.WAVE_SENT:

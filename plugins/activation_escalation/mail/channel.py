@@ -93,5 +93,5 @@ class SiteMail:
         elif answer.may_have_worked:
             fate = Fate.UNCERTAIN
         else:
-            fate = Fate.TOO_FAST if answer.status == 429 else Fate.STOP
+            fate = Fate.TOO_FAST if answer.is_too_fast else Fate.STOP
         return Reply(fate, str(answer.status or ""), answer.text, str(self._api), answer.retry_after)

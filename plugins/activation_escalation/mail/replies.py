@@ -31,6 +31,10 @@ class Reply:
         return f"{self.code} {self.text}".strip()
 
     @property
+    def is_too_fast(self) -> bool:
+        return self.fate is Fate.TOO_FAST
+
+    @property
     def blames_recipient(self) -> bool:
         return self.fate in (Fate.DEAD, Fate.DEFERRED)
 
@@ -41,20 +45,27 @@ _NO_MAILBOX_WORDS = re.compile(
     r"(user|mailbox|recipient|address|account) (is )?(unknown|not found|does not exist|disabled)|reach is disabled"
     r"|(unknown|no such|invalid) (user|mailbox|recipient)|unrouteable address"
 )
-_BUSY_MAILBOX_WORDS = re.compile(
-    r"(mailbox|inbox)\b.{0,20}\b(full|quota)|over quota|recipient address rejected.{0,20}quota|recipient thread"
-    r"|you (tried to reach|are trying to contact)"
+_MAILBOX_TROUBLE = re.compile(r"4\.1\.(1|2|3|6|10)|5\.2\.1|[45]\.2\.2")
+"""The statuses of an address that cannot be found just now, and of a mailbox that is disabled or full."""
+_MAILBOX_TROUBLE_WORDS = re.compile(r"mailbox (is )?(unavailable|full)")
+_ABOUT_THEIR_MAILBOX = re.compile(
+    r"(mailbox|inbox)\b.{0,20}\b(full|quota)|recipient thread|you (tried to reach|are trying to contact)"
 )
-_RECIPIENT_WORDS = re.compile(r"recipient|mailbox|gr[ae]ylist")
+"""These words keep a limit of the recipient's from being taken for one of ours."""
 _OUR_STATUS = re.compile(r"[45]\.(1\.[78]|4\.5|3\.5|5\.3|2\.25\d|7\.(8|9|10|11|57))")
 _OUR_MAILBOX = "storedrv.submission"
 """Microsoft 365 marks trouble with the sender's own mailbox so, even where the words are "mailbox full"."""
 _OUR_WORDS = re.compile(
-    r"sender|send ?as|client host|helo command|relay(ing)? (access|denied|not|limit)|(to|mail) relay"
-    r"|quota|throttl|rate.?limit|(sending|connections?|relay) (rate|limit)|too (much|many \w+) (mail )?from"
+    r"sender|send ?as|client host|helo command|relay(ing)? (access|denied|not)|(to|mail) relay|not allowed to send"
+    r"|quota|\blimit|credits|too many \w+ (from|received)"
     r"|authenticat|not authori[sz]ed|not logged in|starttls|tls (is )?required|\bspf\b|dkim|dmarc"
     r"|identities failed|your ip|ip address|sending (is )?(paused|suspended)"
 )
+_TOO_FAST = re.compile(
+    r"throttl|\brate\b|rate.?limit|too (fast|frequent|much mail|many \w+ from)|slow down|concurrent|per (second|minute)"
+)
+_FOR_LONG = re.compile(r"daily|\b(hour|day|month)")
+"""No pause within a task outlasts such a limit."""
 
 
 def classify(stage: str, code: int, words: bytes) -> Reply:
@@ -67,17 +78,27 @@ def classify(stage: str, code: int, words: bytes) -> Reply:
 
 
 def _fate(stage: str, code: int, status: str, text: str) -> Fate:
-    """By whom the reply blames. Its first digit says little: Postfix refuses to relay with 454."""
+    """A reply blames nobody unless we know its status or its words. So a new wording costs nobody their account."""
+    is_full = stage == "RCPT" and status.endswith(".2.2") and not re.search("send|limit", text)
+    words_may_be_about_us = not (is_full or _ABOUT_THEIR_MAILBOX.search(text))
+    if words_may_be_about_us and _TOO_FAST.search(text):
+        return Fate.TOO_FAST if code < 500 and not _FOR_LONG.search(text) else Fate.STOP
     if stage == "MAIL" or code in (530, 534, 535) or _OUR_STATUS.fullmatch(status) or _OUR_MAILBOX in text:
         return Fate.STOP
-    is_full = stage == "RCPT" and status.endswith(".2.2") and "sender" not in text
-    if _OUR_WORDS.search(text) and not (is_full or _BUSY_MAILBOX_WORDS.search(text)):
+    if stage == "DATA" and code == 552:  # This message is too large, which some servers call a limit too.
+        return Fate.REFUSED
+    if words_may_be_about_us and _OUR_WORDS.search(text):
         return Fate.STOP
-    if code >= 500 and stage == "RCPT" and (status in _NO_MAILBOX or _NO_MAILBOX_WORDS.search(text)):
+    if stage == "RCPT":
+        return _fate_of_the_recipient(code, status, text)
+    return Fate.REFUSED if code >= 500 else Fate.UNCLEAR
+
+
+def _fate_of_the_recipient(code: int, status: str, text: str) -> Fate:
+    """Words count only in a permanent refusal, because services also use them to say that our quota is spent."""
+    is_permanent = code >= 500
+    if is_permanent and (status in _NO_MAILBOX or _NO_MAILBOX_WORDS.search(text)):
         return Fate.DEAD
-    subject = status.split(".")[1] if status else ""
-    if subject == "3" and not _BUSY_MAILBOX_WORDS.search(text):  # The server's own trouble, whoever it names.
-        return Fate.UNCLEAR if code < 500 or stage == "RCPT" else Fate.REFUSED
-    if subject in ("1", "2") or _RECIPIENT_WORDS.search(text) or _BUSY_MAILBOX_WORDS.search(text):
+    if _MAILBOX_TROUBLE.fullmatch(status) or (is_permanent and _MAILBOX_TROUBLE_WORDS.search(text)):
         return Fate.DEFERRED
-    return Fate.REFUSED if code >= 500 and stage == "DATA" else Fate.UNCLEAR
+    return Fate.UNCLEAR

@@ -44,6 +44,10 @@ class Answer(NamedTuple):
         return 200 <= self.status < 300
 
     @property
+    def is_too_fast(self) -> bool:
+        return self.status == 429
+
+    @property
     def is_about_the_account(self) -> bool:
         """Otherwise the requests for other accounts would fare no better."""
         return self.status in (400, 403, 404, 409, 410, 422, 423, 500)

@@ -6,7 +6,7 @@ from itertools import chain, filterfalse
 
 from activation_escalation.engine.batches import IN_USE, Batches, Outcome
 from activation_escalation.engine.locks import Locks
-from activation_escalation.engine.pace import Pace
+from activation_escalation.engine.pace import ApiPace
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site, log
 from activation_escalation.errors import EscalationError
@@ -30,7 +30,7 @@ class DeletionByRequest:
     ) -> None:
         self._site, self._reader, self._locks, self._api, self._review = site, reader, locks, api, review
         self._trash = trash
-        self._pace = Pace(site, reader.clock, api.request)
+        self._pace = ApiPace(site, reader.clock, api.request)
         self._failures_in_a_row = 0
         self._page: list[str] = []
         self._is_shared: dict[str, bool] = {}
@@ -59,7 +59,7 @@ class DeletionByRequest:
                 outcome, answer = self._try(account)
             if not answer:
                 return outcome
-            must_repeat = self._pace.must_repeat(too_many=answer.status == 429, retry_after=answer.retry_after)
+            must_repeat = self._pace.must_repeat(answer)
             if outcome.kind == "deleted" or answer.is_acceptance or answer.is_about_the_account:
                 return outcome
             if not must_repeat:

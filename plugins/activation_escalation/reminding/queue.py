@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from activation_escalation.engine.clock import Clock
 from activation_escalation.engine.site import log
-from activation_escalation.errors import Busy, Unreachable
+from activation_escalation.errors import Busy, Interrupted, Unreachable
 from activation_escalation.reminding.inboxes import Inboxes
 from activation_escalation.schedule.timeline import Timeline
 
@@ -28,7 +28,9 @@ class Queue:
         self._threads = threads
         with ThreadPoolExecutor(threads) as pool:
             try:
-                for thread in [pool.submit(self._serve_one, work) for _ in range(threads)]:
+                started = [pool.submit(self._serve_one, work) for _ in range(threads)]
+                # A stop that reaches one thread must not hide the failure of another.
+                for thread in sorted(started, key=lambda each: isinstance(each.exception(), Interrupted)):
                     thread.result()
             except BaseException:  # On a time-out too, each thread first records the mail that it has in flight.
                 self.stop()

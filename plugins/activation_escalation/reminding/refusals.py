@@ -122,7 +122,7 @@ def _first_of_each_day(deferrals: list[Deferral], reply_code: str) -> list[Defer
 
 
 def _proves_address_dead(timeline: Timeline, reply: Reply, last_acceptance: datetime, *, server_worked: bool) -> bool:
-    """Only replies with the same code add up: an outage and a greylisting are two different stories."""
+    """Only replies with the same code add up: an outage and a full mailbox are two different stories."""
     now = timeline.circumstances.read_at
     this = Deferral(now, timeline.address, reply.code, blames_recipient=True, server_worked=server_worked)
     days = _first_of_each_day([*timeline.deferrals, this], reply.code)

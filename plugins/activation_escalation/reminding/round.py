@@ -3,17 +3,16 @@
 import logging
 from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
-from functools import partial
 
 import psycopg
 
 from activation_escalation.database.session import cause
 from activation_escalation.engine.batches import IN_USE, brief
-from activation_escalation.engine.pace import Pace
+from activation_escalation.engine.pace import ApiPace, MailPace
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.report import Report
 from activation_escalation.engine.site import Site, log
-from activation_escalation.errors import Busy, Unreachable
+from activation_escalation.errors import Busy, Halted, Interrupted, Unreachable
 from activation_escalation.ledger.events import Event
 from activation_escalation.mail.channel import Channel, Sending
 from activation_escalation.mail.replies import Fate, Reply
@@ -35,7 +34,8 @@ class Round:
         self._open_channel = site.channels(reader.manager, reader.policy)
         self._inboxes = Inboxes(site, reader)
         self._queue = Queue(pages, self._inboxes, reader.clock, most_mails)
-        self._pace = Pace(site, reader.clock, site.settings.resend_request)
+        request = site.settings.resend_request
+        self._pace = ApiPace(site, reader.clock, request) if request else MailPace(site)
         self._recorder = Recorder(site, reader, report)
         self._refusals = Refusals(site.ledger, reader.manager.id, report)
 
@@ -43,15 +43,22 @@ class Round:
         # A mail that we could not record would go out again in every run, so try the ledger first.
         self._site.ledger.record(self._reader.manager.id, [], Event.REMINDED)
         try:
-            self._queue.serve(self._work, self._site.settings.smtp_connections)
-        finally:
-            with suppress(psycopg.Error):  # The error that got us here says more.
-                self._refusals.settle()
+            self._serve()
+        except (Interrupted, Halted):  # What the server has refused so far must still turn the task red.
+            self._refusals.check_health()
+            raise
         if self._queue.is_cut_short_by_its_limit:
             log.warning(
                 "max_reminders = %d is reached; the rest wait for the next run.", self._reader.policy.max_reminders
             )
         self._refusals.check_health()
+
+    def _serve(self) -> None:
+        try:
+            self._queue.serve(self._work, self._site.settings.smtp_connections)
+        finally:
+            with suppress(psycopg.Error):  # The error that got us here says more.
+                self._refusals.settle()
 
     def _work(self) -> None:
         with closing(self._open_channel()) as channel:
@@ -72,7 +79,10 @@ class Round:
             timeline, number = self._check_again(queued)
             if self._site.store.renew:
                 # Renewing may kill the link that the user has, so the server must first agree to take the new one.
-                if not self._is_accepted(timeline, partial(channel.offer, timeline.account)):
+                with self._queue.waiting():
+                    reply = channel.offer(timeline.account)
+                if reply.fate is not Fate.ACCEPTED:
+                    self._take_note(timeline, reply)
                     return False
                 timeline = self._renew(timeline)
             letter = channel.compose(timeline, number, self._reader.clock.now())
@@ -84,7 +94,10 @@ class Round:
                 raise
             self._refusals.cannot_be_made(queued, cause(error))
             return False
-        if not self._is_accepted(timeline, letter.send):
+        with self._queue.waiting():
+            reply = letter.send()
+        self._take_note(timeline, reply)
+        if reply.fate is not Fate.ACCEPTED:
             return False
         self._recorder.record(timeline.account, number, letter.purge_at)
         if self._site.settings.resend_request:
@@ -134,26 +147,28 @@ class Round:
                 raise Busy(IN_USE)
             return renew_link(self._site, self._reader, fresh)
 
-    def _is_accepted(self, timeline: Timeline, send: Sending) -> bool:
-        with self._queue.waiting():
-            reply = send()
-        if self._pace.must_repeat(too_many=reply.fate is Fate.TOO_FAST, retry_after=reply.retry_after):
+    def _take_note(self, timeline: Timeline, reply: Reply) -> None:
+        if self._pace.must_repeat(reply):
             self._queue.put_back(timeline)
         elif reply.fate is not Fate.ACCEPTED:
             self._refusals.refused(timeline, reply)
-        return reply.fate is Fate.ACCEPTED
 
     def _send_copies(self, account: Account, copies: Sequence[Sending]) -> None:
         """Copies are a courtesy: one that fails is logged, and never makes the account's own mail repeat."""
         for send in copies:
-            try:
-                self._queue.pause(self._pace.seconds_to_wait())
-                self._site.insist_on_not_being_stopped()
-                with self._queue.waiting():
-                    reply = send()
-            except (ValueError, Unreachable, Busy) as error:
-                reply = Reply(Fate.UNCLEAR, "", str(error))
+            reply = self._send_copy(send)
+            while self._pace.must_repeat(reply):
+                reply = self._send_copy(send)
             if reply.fate is not Fate.ACCEPTED:
                 self._report.add(account, None, f"a copy of its reminder was not sent: {reply}", logging.WARNING)
             if reply.fate is Fate.STOP:
                 raise stopped(reply)
+
+    def _send_copy(self, send: Sending) -> Reply:
+        try:
+            self._queue.pause(self._pace.seconds_to_wait())
+            self._site.insist_on_not_being_stopped()
+            with self._queue.waiting():
+                return send()
+        except (ValueError, Unreachable, Busy) as error:
+            return Reply(Fate.UNCLEAR, "", str(error))
