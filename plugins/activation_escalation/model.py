@@ -58,6 +58,8 @@ class Account:
     link_expires: datetime | None = None
     link_mark: int | None = field(default=None, repr=False)
     """Changes when the site replaces the link."""
+    is_key_replaced: bool = False
+    """Each reminder gets a new key, which kills the link in the reminder before it."""
     asked_at: datetime | None = None
     """When the site last sent it a link or a password reset."""
     unmailable: str | None = None

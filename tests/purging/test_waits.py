@@ -251,13 +251,16 @@ def test_asked_at_in_a_statement_and_not_the_sign_ups_own_mail(make_app):
     assert app.names() == ["ann"]
 
 
-def test_a_creation_date_that_the_site_moves_restarts_the_clock(make_app, log):
+def test_a_creation_date_that_the_site_moves_restarts_the_clock(make_app):
     app = make_app(Registration)
     app.sign_up("ann", days=4)
     app.run()
     app.wait(days=5)
     app.sql("UPDATE auth_user SET date_joined = now()")
-    assert_purged_after(app, "ann", 14, log, "moved its creation date")
+    for days, names in ((3.1, ["ann"]), (10.8, ["ann"]), (0.2, [])):
+        app.wait(days=days)
+        app.run()
+        assert (app.names(), app.sink.names) == (names, ["ann", "ann"])
 
 
 @pytest.mark.parametrize(("notice", "days"), [("7 days", 7), (None, 3)])

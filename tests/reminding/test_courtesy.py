@@ -110,7 +110,7 @@ def test_the_default_mail_says_which_site_it_is_from_and_how_long_its_link_works
     day = datetime.now(UTC) + timedelta(days=days)
     for body in (mail.body(), mail.body("html")):
         assert f"The link works until {day.day} {day:%B %Y}" in body
-        assert "You signed up at example.org as ann" in body
+        assert "You signed up at example.org with this address" in body
     assert f'<a href="{mail.link}">' in mail.body("html")
     app.settings |= {"site_name": "Seeds & <Co>", "link_lifetime": "30 days"}
     assert "link dies" not in warnings(app)
@@ -136,21 +136,6 @@ def test_the_site_and_its_sender_may_be_named_in_any_script(make_app, typed, sho
     (mail,) = app.sink.to("ann")
     assert mail.message["Subject"] == f"Please activate your account at {shown}"
     assert mail.message["From"].addresses[0].display_name == shown
-
-
-@pytest.mark.parametrize(
-    "advert",
-    ["Win at https://spam.example/x", "WWW.spam.example", "spam-casino.com", "ｓｐａｍ．ｒｕ", "me@spam.example"],
-)
-def test_the_default_mail_leaves_out_a_name_that_holds_an_address(make_app, advert):
-    app = make_app(Registration)
-    app.sign_up("ann", "john.smith", days=4)
-    app.sql("UPDATE auth_user SET first_name = %s, username = %s WHERE username = 'ann'", advert, advert)
-    app.run()
-    (mail,) = app.sink.to("ann")
-    assert mail.body().startswith("Hello,\n\nYou signed up at example.org, but")
-    assert advert not in mail.body("html")
-    assert "as john.smith," in app.sink.to("john.smith")[0].body()
 
 
 def test_a_managers_own_mail_leaves_out_a_link_in_a_name_too(matrix):

@@ -9,11 +9,12 @@ from activation_escalation.errors import SettingsError
 from activation_escalation.mail.default import DEFAULT
 from activation_escalation.mail.message import Content, Envelope, OwnMail
 from activation_escalation.model import Account, Manager
+from activation_escalation.schedule.standing import earliest
 from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.translations import long_date, nearest, tag
 from activation_escalation.settings.variable import Settings
-from activation_escalation.text.addresses import Mailbox, holds_address, holds_link
+from activation_escalation.text.addresses import Mailbox, holds_link
 from activation_escalation.text.privacy import one_line
 
 
@@ -58,10 +59,12 @@ class Composer:
         purge_at = purge_at and max(purge_at, now)
         if purge_at and (own := self.manager.own_purge) and timeline.created + own.after > now:
             purge_at = min(purge_at, timeline.created + own.after)
-        names = {"name": one_line(account.name).strip(), "username": one_line(account.username)}
-        if template is DEFAULT:
-            names = {key: "" if holds_address(name) else name for key, name in names.items()}
-        expires_at = account.link_expires and min(account.link_expires, purge_at or account.link_expires)
+        replaced_at = later[0].at if later and account.is_key_replaced else None
+        expires_at = earliest(account.link_expires, replaced_at)
+        if expires_at:
+            expires_at = earliest(expires_at, purge_at)
+        if replaced_at and template is DEFAULT:  # A later date would read as a promise that this link lasts until then.
+            purge_at = None
 
         def dated(time_name: str, date_name: str, moment: datetime | None) -> dict[str, object]:
             local = moment and moment.astimezone(self._zone)
@@ -70,7 +73,8 @@ class Composer:
 
         parts = template.render(
             {
-                **names,
+                "name": one_line(account.name).strip(),
+                "username": one_line(account.username),
                 **{name: one_line(account.attributes.get(name, "")) for name in template.extras},
                 "activation_url": link,
                 "manager": one_line(self.manager.name),

@@ -2,10 +2,9 @@
 
 from activation_escalation.settings.template import Template
 
-_GREETING = "Hello{% if name %} {{ name }}{% endif %},"
-_NEWS = (
-    "You signed up at {{ site_name }}{% if username %} as {{ username }}{% endif %}, but the account is not active yet."
-)
+# Whoever signs up may give a stranger's address, so this mail shows neither the name nor the user name.
+_GREETING = "Hello,"
+_NEWS = "You signed up at {{ site_name }} with this address, but the account is not active yet."
 _EXPIRY = "The link works until {{ link_expiry_date }}, {{ link_expires_at.strftime('%H:%M %Z') }}."
 _REMOVAL = "If the account is still not active on {{ purge_date }}, we will remove it."
 _STRANGER = "If you did not sign up, you need not do anything."

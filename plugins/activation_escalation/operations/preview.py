@@ -35,6 +35,7 @@ def sample(
     attributes = {"username": "sample", "email": "sample@example.org", "first_name": "Sam", "last_name": "Ple"}
     attributes |= {name: f"({name})" for name in composer.own.extras}
     account = Account("0", "sample", now - age, attributes["email"], "Sam Ple", KEY, attributes, locale=locale)
+    account.is_key_replaced = site.store.keys.are_replaced
     if life and life.lasts:
         account.link_expires = (now if life.is_renewed else account.created) + life.lasts
     link = (composer.own.pattern or "https://example.org/{key}").format(key=KEY, id=account.id)

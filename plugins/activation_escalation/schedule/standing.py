@@ -34,6 +34,10 @@ def latest(*moments: datetime | None) -> datetime | None:
     return max(filter(None, moments), default=None)
 
 
+def earliest(*moments: datetime | None) -> datetime | None:
+    return min(filter(None, moments), default=None)
+
+
 @dataclass(frozen=True)
 class Standing:
     """It adds what the account shows now to what we remember of it. All times are UTC, so that ages are real time."""
@@ -167,6 +171,18 @@ class Standing:
             return self._remembered.address_changed_at
         return self.circumstances.read_at
 
+    @once
+    def _newly_created_at(self) -> datetime | None:
+        """Its creation time, unless that may be the site's slow answer to our renewal of its link."""
+        renewed_at = self.history.renewed_at
+        if renewed_at and renewed_at < self.created < renewed_at + _OWN_MAIL_TAKES:
+            return None
+        return self.created
+
+    def _is_since_creation(self, moment: datetime) -> bool:
+        """What was done before its creation time may have been done to an earlier account with the same id."""
+        return not self._newly_created_at or moment >= self._newly_created_at
+
     def _is_present_address(self, address: str | None) -> bool:
         """An address that was not recorded, or cannot be read, is taken to be the same."""
         return address is None or self.address is None or address == self.address
@@ -199,6 +215,7 @@ class Standing:
             if (self._is_present_address(notice.address) if notice.address else not self.address_has_changed)
             and (notice.delivery is not Delivery.UNMAILABLE or self.site_forbids_mail)
             and (not pending_since or notice.at > pending_since)
+            and self._is_since_creation(notice.at)
         ]
 
     @once
@@ -211,17 +228,22 @@ class Standing:
 
     @property
     def deferrals(self) -> list[Deferral]:
-        return [each for each in self.history.deferrals if self._is_present_address(each.address)]
+        deferrals = self.history.deferrals
+        return [
+            each for each in deferrals if self._is_present_address(each.address) and self._is_since_creation(each.at)
+        ]
 
     @property
     def proven_dead_at(self) -> datetime | None:
-        dead = self.history.dead_addresses
-        return next((moment for address, moment in dead.items() if self._is_present_address(address)), None)
+        for address, moment in self.history.dead_addresses.items():
+            if self._is_present_address(address) and self._is_since_creation(moment):
+                return moment
+        return None
 
     @once
     def warned_at(self) -> datetime | None:
         """`min_notice` counts from here."""
-        return min(filter(None, (self.proven_dead_at, *(notice.at for notice in self.notices))), default=None)
+        return earliest(self.proven_dead_at, *(notice.at for notice in self.notices))
 
     @property
     def unreachable(self) -> str | None:

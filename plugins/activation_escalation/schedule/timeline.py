@@ -28,7 +28,6 @@ ROOM = "it gets time to activate after a reminder"
 PROMISED = "its reminder named a later date"
 INTEREST = "the site has sent it a new link or a password reset, which is a sign of interest"
 CHANGED_ADDRESS = "its address has changed, which is a sign of interest"
-MOVED_FORWARD = "the site has moved its creation date forward, which is a sign of interest"
 NEWCOMER = "its age counts only from when we first saw it, or from when it was released"
 REOPENED = "nobody could activate for a while, so it gets more time"
 RELEASED = "it gets time to activate after a release"
@@ -114,7 +113,7 @@ class Timeline(Standing):
     def _is_waived(self) -> bool:
         """A new address or a restore shows that it is no bot."""
         waived_at, ended_at = self.history.waived_at, latest(self.sighting.address_changed_at, self.history.restored_at)
-        return bool(waived_at and not (ended_at and ended_at > waived_at))
+        return bool(waived_at and self._is_since_creation(waived_at) and not (ended_at and ended_at > waived_at))
 
     def _why_it_has_no_ground(self) -> str:
         if self.has_had_all_its_tries:
@@ -193,10 +192,7 @@ class Timeline(Standing):
             return Wait(None, None)
         if not self.ground:
             return Wait(None, self._why_it_has_no_ground())
-        was_moved = history.created and self.created > history.created
-        waits = [
-            (self.start + policy.purge_after, NEWCOMER if self.turned_up_at else MOVED_FORWARD if was_moved else None)
-        ]
+        waits = [(self.start + policy.purge_after, NEWCOMER if self.turned_up_at else None)]
         # A run does not purge on a ground that it has only just recorded, so that it does what its dry run says.
         waits += [(moment, None) for moment in (self.proven_dead_at, *(each.at for each in self.notices)) if moment]
         if policy.grace:
@@ -224,7 +220,7 @@ class Timeline(Standing):
     @property
     def overdue_at(self) -> datetime | None:
         """When its age alone would have it purged."""
-        born = self.history.restored_at or self.history.created or self.created
+        born = latest(self.history.restored_at, self.created) or self.created
         return born + self.policy.purge_after if self.policy.purge_after else None
 
     @property
@@ -284,7 +280,7 @@ class Timeline(Standing):
 
     @property
     def is_owed_a_flag(self) -> bool:
-        return self.history.flag_owed and not self.account.flagged_at
+        return self.history.flag_owed and not self.account.flagged_at and self.was_reminded
 
     def verdict_by_hand(self, now: datetime) -> Verdict:
         """The reminder that is due. Otherwise the last one again, so that no later warning is used up."""

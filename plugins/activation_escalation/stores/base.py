@@ -106,10 +106,10 @@ class Trash(Protocol):
     def restore(self, manager: Manager, receipts: Receipts) -> None: ...
 
     def leftovers(self) -> list[str]:
-        """The ids of accounts that no longer exist, although something that `put` wrote for them is still there."""
+        """The ids of accounts that no longer exist, although something still refers to them."""
 
     def tidy(self, ids: Sequence[str]) -> None:
-        """Remove what `put` wrote for these accounts, which someone else has deleted."""
+        """Remove what still refers to these accounts, which no longer exist."""
 
 
 class Keys(NamedTuple):

@@ -14,9 +14,6 @@ _LOCAL_PART = re.compile(rf"{_ATOM}(\.{_ATOM})*")
 _LABEL = r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?"
 _DOMAIN = re.compile(rf"({_LABEL}\.)+(?![0-9]+$){_LABEL}")
 _LINK = re.compile(r"://|\bwww\.|\w\.[a-z]{2,}/", re.IGNORECASE)
-# Mail readers turn a bare host name into a link too. Any dotted word would catch john.smith.
-_ENDINGS = "[a-z]{2}|com|net|org|info|biz|xyz|top|club|shop|store|site|online|app|dev|link|live|vip|win|pro|icu|page"
-_ADDRESS = re.compile(rf"\S@\S|[\w-][.。]({_ENDINGS})\b|\d+\.\d+\.\d+\.\d", re.IGNORECASE)
 _NAMED = re.compile(r"([^<>]*)<([^<>]*)>")
 
 
@@ -77,8 +74,3 @@ def inbox_of(address: str) -> str:
 
 def holds_link(text: str) -> bool:
     return bool(_LINK.search(unicodedata.normalize("NFKC", trim(text))))
-
-
-def holds_address(text: str) -> bool:
-    """A web or mail address, or what may be one."""
-    return holds_link(text) or bool(_ADDRESS.search(unicodedata.normalize("NFKC", trim(text))))

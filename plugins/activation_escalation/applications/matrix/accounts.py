@@ -14,6 +14,7 @@ from activation_escalation.database.session import Database, Query, array
 from activation_escalation.database.statements import beside
 from activation_escalation.model import Account, Manager, OwnPurge
 from activation_escalation.settings.durations import format_duration
+from activation_escalation.stores.times import with_real_times
 
 SQL = beside(__file__, "read.sql")
 
@@ -112,7 +113,7 @@ class Accounts:
             }
             account.locale = values.get("locale", "")
             account.name = f"{values.get('first_name', '')} {values.get('last_name', '')}".strip()
-        return account
+        return with_real_times(account)
 
     def ids_named(self, manager: Manager, username: str) -> list[str]:
         escaped = html.escape(username).replace("&#x27;", "'")

@@ -1,5 +1,6 @@
 """Finding pending accounts through a set of named statements, and running the others."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -10,14 +11,26 @@ import psycopg
 from activation_escalation.database.session import Database, Query, array
 from activation_escalation.model import Account, Manager
 from activation_escalation.settings.template import EXTRA
-from activation_escalation.stores.sql.commands import last_to_write, table_locked_by, with_owned_rows
+from activation_escalation.stores.sql.commands import is_deletion, last_to_write, table_locked_by, with_owned_rows
 from activation_escalation.stores.sql.contract import TIMES, Contract
 from activation_escalation.stores.sql.inspection import is_volatile
 from activation_escalation.stores.sql.references import NOBODY, References
+from activation_escalation.stores.times import EARLIEST, LATEST, with_real_times
 from activation_escalation.text.privacy import scrub
 
 ONLY_MANAGER = Manager("default", "Sign-ups")
 USUALLY_UTC = "Rails and Laravel store UTC"
+SAMPLE = 100
+WRONG_IDS = (
+    "returns ids that do not seem to be those of user_table, so we might hold and delete the rows of other users: "
+    "return a unique column of that table as id, unchanged"
+)
+SURVIVED = (
+    "left accounts in place, so it was undone. If a trigger or a rule turns DELETE into a soft delete, use the "
+    "statements trash, in_trash and restore, and a delete that really removes the row; or use delete_request"
+)
+_NO = re.compile(r"|none|null|f|false|n|no|off|0+(\.0*)?|\{\}|\[\]")
+_YES = re.compile(r"t|true|y|yes|on|-?[0-9.]+")
 
 
 class Accounts:
@@ -31,11 +44,11 @@ class Accounts:
         mails_stored_link: bool,
     ) -> None:
         """`zone` is that of times without one, if the settings say."""
-        self._mails_stored_link = mails_stored_link
+        self._mails_stored_link, self._needs_proof = mails_stored_link, False
         self.db, self.references, self.zone, self.refuse = db, references, zone, contract.refuse
         self.statements = contract.try_all()
         self.columns = contract.columns["pending"]
-        self._pending = f"({self.statements['pending'][0]}) pending WHERE true"
+        self._pending = f"({self.statements['pending'][0]}) pending WHERE pending.id IS NOT NULL"
         text = ("id", "username", "email", "key", "activation_url", "name", "held", "unmailable", "locale")
         self.extras = list(filter(EXTRA.fullmatch, self.columns))
         fields = [f"{name if name in self.columns else 'NULL'}::text AS {name}" for name in (*text, *self.extras)]
@@ -52,12 +65,19 @@ class Accounts:
         self._accounts = f"{self._all_accounts} AND pending.id = ANY(%(ids)s)"
 
     def _time(self, column: str) -> str:
-        if self.columns.get(column) != "timestamp":
-            return column if column in self.columns else "NULL::timestamptz"
+        """It is kept within the years that Python can read, so that `infinity` is one more odd date."""
+        if column not in self.columns:
+            return "NULL::timestamptz"
+        readable = (
+            f"CASE WHEN {column} > '9999-01-01' THEN '9999-01-01' WHEN {column} < '0002-01-01' THEN '0002-01-01' "
+            f"ELSE {column} END"
+        )
+        if self.columns[column] != "timestamp":
+            return readable
         if not self.zone:
             problem = f"returns '{column}' without a zone: add the setting stored_timezone ({USUALLY_UTC})"
             raise self.refuse("pending", problem)
-        return f"({column} AT TIME ZONE %(zone)s)"
+        return f"({readable} AT TIME ZONE %(zone)s)"
 
     def _about(self, manager: Manager) -> dict[str, Any]:
         return {"manager_id": manager.id, "zone": str(self.zone)}
@@ -73,13 +93,21 @@ class Accounts:
         commands, references = self.statements[name], self.references
         users = references.users.name if references else table_locked_by(self.statements["lock"])
         place = last_to_write(commands, users)
+        must_remove = name == "delete" and is_deletion(commands[place])
         if name == "delete" and references:
             commands = with_owned_rows(commands, place, references.owned)
             place += len(commands) - len(self.statements[name])
         cursors = self._run_all(commands, manager, ids)
         if (rows := cursors[place].rowcount) > len(ids):
             raise self.refuse(name, f"changed {rows} rows for {len(ids)} account(s), so it was undone")
+        if must_remove and self._have_survived(manager, ids, rows):
+            raise self.refuse(name, SURVIVED)
         return cursors[-1]
+
+    def _have_survived(self, manager: Manager, ids: Sequence[str], rows_deleted: int) -> bool:
+        if self.references:
+            return bool(self.references.existing(ids))
+        return rows_deleted < len(ids) and bool(self.run("lock", manager, ids).rowcount)
 
     def managers(self) -> list[Manager]:
         if "managers" not in self.statements:
@@ -117,10 +145,37 @@ class Accounts:
     def holds(self, ids: Sequence[str]) -> dict[str, str]:
         return self.references.holds(ids) if self.references else {}
 
+    def insist_on_proof_of_identity(self) -> None:
+        """From now on an id counts only if that user's row has the account's name or address. A sample is tried now."""
+        self._needs_proof = True
+        query = f"SELECT id::text, username::text, email::text FROM {self._pending} LIMIT {SAMPLE}"
+        for manager in self.managers():
+            try:
+                rows = self.db.run(query, **self._about(manager)).fetchall()
+            except psycopg.DataError:  # One odd row must not stop a manager, and each account is tried later anyway.
+                continue
+            try:
+                is_wrong = len(self._strangers(rows)) > max(1, len(rows) / 2)
+            except psycopg.DataError:  # They are not even of the key's type.
+                is_wrong = True
+            if is_wrong:
+                raise self.refuse("pending", WRONG_IDS)
+
+    def _strangers(self, rows: Sequence[Any]) -> list[str]:
+        if not (self._needs_proof and self.references):
+            return []
+        users = self.references.values_of([row.id for row in rows])
+        return [
+            row.id
+            for row in rows
+            if users.get(row.id, set()).isdisjoint(text.strip().lower() for text in (row.username, row.email) if text)
+        ]
+
     def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
-        holds = self.holds(ids)
+        holds, rows = self.holds(ids), self.rows(manager, ids)
+        holds |= dict.fromkeys(self._strangers(rows), "its row in the user table has neither its name nor its address")
         accounts: dict[str, Account] = {}
-        for row in self.rows(manager, ids):
+        for row in rows:
             if not row.created:
                 accounts[row.id] = Account.unread(row.id, row.username or "", "it has no creation date")
                 continue
@@ -142,7 +197,7 @@ class Accounts:
                 locale=row.locale or "",
                 attributes={name: getattr(row, name) or "" for name in self.extras},
             )
-        return list(accounts.values())
+        return list(map(with_real_times, accounts.values()))
 
     def ids_named(self, manager: Manager, username: str) -> list[str]:
         query = f"SELECT id::text FROM {self._pending} AND lower(username::text) = lower(%(name)s)"
@@ -182,15 +237,17 @@ class Accounts:
         )
 
     def shortest_link_life(self, manager: Manager) -> Any:
-        query = f"SELECT min({self._time('link_expires')} - {self._time('created')}) FROM {self._pending}"
-        return self.db.value(query, **self._about(manager))
+        expires, created = self._time("link_expires"), self._time("created")
+        are_real = " AND ".join(f"{each} BETWEEN %(earliest)s AND %(latest)s" for each in (expires, created))
+        query = f"SELECT min({expires} - {created}) FROM {self._pending} AND {are_real}"
+        return self.db.value(query, earliest=EARLIEST, latest=LATEST, **self._about(manager))
 
 
-def reason(held: object) -> str | None:
-    """The columns `held` and `unmailable` are a reason, or a boolean."""
-    if held in (None, "", False, "false"):
+def reason(value: object) -> str | None:
+    """The columns `held` and `unmailable` are a reason, or yes or no in any way that a database spells them."""
+    if _NO.fullmatch(answer := str(value).strip().lower()):
         return None
-    return "the application's statement says so" if held in (True, "true") else scrub(str(held))
+    return "the application's statement says so" if _YES.fullmatch(answer) else scrub(str(value))
 
 
 def dead_link(row: Any) -> str | None:

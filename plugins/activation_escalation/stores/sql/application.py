@@ -50,7 +50,11 @@ class SqlApplication(Application):
         """With a name for where they come from."""
 
     @abstractmethod
-    def references(self) -> References | None: ...
+    def references(self, contract: Contract) -> References | None: ...
+
+    def are_ids_in_doubt(self, contract: Contract) -> bool:
+        """Whether nothing in the database's own description shows that the statements' ids are the user table's."""
+        return False
 
     def tables_to_lock(self) -> list[str]:
         return []
@@ -73,10 +77,8 @@ class SqlApplication(Application):
         # What the site is asked to do, no statement does.
         unused = {"renew": settings.resend_request, "delete": settings.delete_request}
         statements = {name: body for name, body in given.items() if not unused.get(name)}
-        contract, references = (
-            Contract(self.db, statements, source, deletes=not settings.delete_request),
-            self.references(),
-        )
+        contract = Contract(self.db, statements, source, deletes=not settings.delete_request)
+        references = self.references(contract)
         if "trash" in statements and settings.delete_request and settings.delete_request.fields != {"id"}:
             raise contract.refuse("in_trash", "gives only ids, so delete_request may use nothing but {id}")
         self._others = [
@@ -87,6 +89,8 @@ class SqlApplication(Application):
         is_stored = not settings.resend_request and "renew" not in statements
         try:
             accounts = Accounts(self.db, contract, references, zone, mails_stored_link=is_stored)
+            if self.are_ids_in_doubt(contract):
+                accounts.insist_on_proof_of_identity()
             purge_refusal = self.purge_refusal()
         except psycopg.errors.InsufficientPrivilege:
             self._check_privileges(statements)
@@ -230,11 +234,20 @@ class OwnSql(SqlApplication):
             return read_file(path), path
         return {name: translate(body) for name, body in given.items()}, f"statements of {self.settings.source}"
 
-    def references(self) -> References | None:
-        if self.settings.user_table:
-            return References(
-                self.catalog, self.catalog.user_table(self.settings.user_table), self.settings.owned_tables
-            )
-        if self.settings.owned_tables:
-            raise SettingsError("The setting owned_tables needs the setting user_table.")
-        return None
+    def references(self, contract: Contract) -> References | None:
+        if not self.settings.user_table:
+            if self.settings.owned_tables:
+                raise SettingsError("The setting owned_tables needs the setting user_table.")
+            return None
+        users, origin = self.catalog.user_table(self.settings.user_table), contract.origin_of_ids
+        column = origin.column if origin and origin.oid == users.oid else users.primary_key[0]
+        if not users.identifies_a_row(column):
+            problem = f"returns {column} as id, but several users may share that: give the column a unique index"
+            raise contract.refuse("pending", problem)
+        return References(self.catalog, users, self.settings.owned_tables, id_column=column)
+
+    def are_ids_in_doubt(self, contract: Contract) -> bool:
+        origin = contract.origin_of_ids  # Reading it also compares the statements with each other.
+        if not self.settings.user_table:
+            return False
+        return not origin or origin.oid != self.catalog.user_table(self.settings.user_table).oid

@@ -1,7 +1,7 @@
 """Reading the database's own description of its tables, which needs no privilege."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -64,6 +64,10 @@ class Table:
             index["expression"] or "" for index in self.indexes if index["is_unique"] and not index["columns"][1:]
         ]
         return [column] in self.unique_keys or any(column in re.findall(r"\w+", each) for each in expressions)
+
+    def identifies_a_row(self, column: str) -> bool:
+        """Unlike `is_unique`, it does not count an index that leaves some rows out."""
+        return replace(self, indexes=[index for index in self.indexes if not index["is_partial"]]).is_unique(column)
 
     def is_indexed(self, column: str) -> bool:
         return any(index["columns"][0] == column for index in self.indexes)

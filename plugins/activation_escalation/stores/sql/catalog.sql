@@ -12,7 +12,8 @@ LEFT JOIN pg_namespace schema ON name LIKE '%.%' AND nspname = btrim(split_part(
 SELECT class.oid, class.oid::regclass::text AS name, relname::text AS bare_name, nspname::text AS schema,
        greatest(reltuples, 0) AS size, attribute.columns, attribute.quoted, attribute.required,
        coalesce((SELECT json_agg(json_build_object(
-                     'is_primary', indisprimary, 'is_unique', indisunique, 'expression', pg_get_expr(indexprs, indrelid),
+                     'is_primary', indisprimary, 'is_unique', indisunique, 'is_partial', indpred IS NOT NULL,
+                     'expression', pg_get_expr(indexprs, indrelid),
                      'columns', ARRAY(SELECT attname FROM unnest(indkey[0:indnkeyatts - 1]) WITH ORDINALITY AS key(number, place)
                                       LEFT JOIN pg_attribute ON attrelid = indrelid AND attnum = number ORDER BY place)))
                  FROM pg_index WHERE indrelid = class.oid), '[]') AS indexes,
@@ -32,14 +33,19 @@ WHERE attribute.columns IS NOT NULL
 ORDER BY reltuples DESC, 2;
 
 -- name: foreign_keys
--- A partition repeats its parent's keys.
+-- Deleting from a table also deletes from its partitions, and a partition's rows are its parent's too, so a key that
+-- refers to any of them counts. The copies that PostgreSQL makes of a key for each partition do not.
+WITH RECURSIVE below(oid) AS (
+    SELECT :oid::oid UNION SELECT inhrelid FROM pg_inherits JOIN below ON inhparent = below.oid
+)
 SELECT conrelid AS oid,
        ARRAY(SELECT attname::text FROM unnest(conkey) WITH ORDINALITY AS key(number, place)
              JOIN pg_attribute ON attrelid = conrelid AND attnum = number ORDER BY place) AS columns,
        ARRAY(SELECT attname::text FROM unnest(confkey) WITH ORDINALITY AS key(number, place)
              JOIN pg_attribute ON attrelid = confrelid AND attnum = number ORDER BY place) AS targets
 FROM pg_constraint
-WHERE contype = 'f' AND confrelid = :oid AND conparentid = 0
+WHERE contype = 'f' AND conparentid = 0
+  AND confrelid IN (TABLE below UNION SELECT relid FROM pg_partition_ancestors(:oid::oid))
 ORDER BY conrelid::regclass::text, 2;
 
 -- name: enum_labels

@@ -1,6 +1,7 @@
 """Running the statements that change accounts, and seeing that each did what it says."""
 
 from collections.abc import Sequence
+from datetime import UTC
 from typing import Any
 
 from activation_escalation.errors import Busy
@@ -9,6 +10,7 @@ from activation_escalation.settings.policy import Policy
 from activation_escalation.stores.base import Receipts
 from activation_escalation.stores.locking import TableLocks
 from activation_escalation.stores.sql.accounts import Accounts, dead_link, reason
+from activation_escalation.stores.times import with_real_times
 from activation_escalation.text.privacy import digest
 
 
@@ -32,8 +34,8 @@ class Trash:
             before, now = receipts[key] or {}, self._shown(row, addresses.get(key))
             account.has_new_address = bool(now["address"]) and before.get("address") not in (None, now["address"])
             if (asked_at := getattr(row, "asked_at", None)) and before.get("asked_at") != now["asked_at"]:
-                account.asked_at = asked_at.replace(tzinfo=asked_at.tzinfo or self._accounts.zone)
-        return found
+                account.asked_at = asked_at.replace(tzinfo=asked_at.tzinfo or self._accounts.zone or UTC)
+        return {key: with_real_times(account) for key, account in found.items()}
 
     def _rows(self, manager: Manager, ids: Sequence[str]) -> dict[str, Any]:
         rows = {str(row.id): row for row in self._accounts.run("in_trash", manager, ids)}

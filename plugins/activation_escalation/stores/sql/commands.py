@@ -39,3 +39,8 @@ def with_owned_rows(commands: Sequence[str], users_place: int, owned: Sequence[P
     else:
         joined = f"WITH {steps} {commands[place]}"
     return [*commands[:place], joined, *commands[place + 1 :]]
+
+
+def is_deletion(command: str) -> bool:
+    """Whether it means to remove rows, and not to mark them."""
+    return bool(re.search(r"(?i)\bdelete\s+from\b", command)) and not re.match(r"(?i)update\b", command)

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 
 import psycopg
@@ -12,6 +13,7 @@ from activation_escalation.database.session import Database, cause, is_connectio
 from activation_escalation.database.statements import parse
 from activation_escalation.errors import SettingsError
 from activation_escalation.settings.template import EXTRA
+from activation_escalation.stores.sql.identity import Origin, origin_of_id
 from activation_escalation.text.cleaning import MAX_CHARACTERS, suggest
 
 Statements = Mapping[str, list[str]]
@@ -75,6 +77,16 @@ class Contract:
                 self._try(name, self._statements[name])
         self._check_pending()
         return self._statements
+
+    @cached_property
+    def origin_of_ids(self) -> Origin | None:
+        """Of those in `pending`. Raises SettingsError if another statement takes its ids from a different column."""
+        ours = origin_of_id(self._db, self._statements["pending"][-1])
+        for name in ("lock", "in_trash", "activated"):
+            theirs = origin_of_id(self._db, self._statements[name][-1]) if name in self._statements else None
+            if ours and theirs and theirs.oid == ours.oid and theirs.column != ours.column:
+                raise self.refuse(name, f"returns {theirs.column} as id, but 'pending' returns {ours.column}")
+        return ours
 
     @property
     def _id_type(self) -> str:

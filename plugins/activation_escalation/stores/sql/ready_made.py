@@ -17,7 +17,7 @@ from activation_escalation.stores.base import Recognition
 from activation_escalation.stores.sql.accounts import ONLY_MANAGER
 from activation_escalation.stores.sql.application import SqlApplication
 from activation_escalation.stores.sql.catalog import Catalog, Table
-from activation_escalation.stores.sql.contract import Statements
+from activation_escalation.stores.sql.contract import Contract, Statements
 from activation_escalation.stores.sql.drafting.offers import FRESH_FOR, NEWEST, Sample, offer
 from activation_escalation.stores.sql.owned import Owned, condition
 from activation_escalation.stores.sql.probe import Probe
@@ -170,7 +170,7 @@ class ReadyMade(SqlApplication):
                 raise SettingsError(f"The setting {key} does not work: {cause(error)}.") from None
         return f"({given})"
 
-    def references(self) -> References:
+    def references(self, contract: Contract) -> References:
         return self._references_with(())
 
     def _references_with(self, more: Sequence[Owned]) -> References:

@@ -9,7 +9,7 @@ import psycopg
 
 from activation_escalation.database.session import array, cause, is_connection_lost, lacks_privilege
 from activation_escalation.errors import SettingsError
-from activation_escalation.stores.sql.catalog import Catalog, Row, Table, plain
+from activation_escalation.stores.sql.catalog import Catalog, Column, Row, Table, plain
 from activation_escalation.stores.sql.owned import Owned
 from activation_escalation.stores.sql.pointers import Pointer, foreign_keys, guessed
 from activation_escalation.text.cleaning import show, suggest
@@ -26,8 +26,15 @@ class Path(NamedTuple):
     """The way from the user's row `u` to some rows of another table."""
 
     users: Table
+    key: Column
+    """The user's column that has the account's id."""
     pointers: tuple[Pointer, ...] = ()
     conditions: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, users: Table, id_column: str = "") -> "Path":
+        """The user's own row. The id is its primary key, unless another column is named."""
+        return cls(users, users.called("u").column(id_column or users.primary_key[0]))
 
     @property
     def end(self) -> Row:
@@ -39,7 +46,7 @@ class Path(NamedTuple):
 
     def then(self, pointer: Pointer, *conditions: str) -> "Path":
         join = pointer.join(f"t{len(self.pointers) + 1}", self.end.alias)
-        return Path(self.users, (*self.pointers, pointer), (*self.conditions, join, *conditions))
+        return Path(self.users, self.key, (*self.pointers, pointer), (*self.conditions, join, *conditions))
 
     @property
     def rows(self) -> str:
@@ -48,7 +55,7 @@ class Path(NamedTuple):
 
     def select(self, *columns: str, user_is: str = "ANY(%(ids)s)") -> str:
         """A query of the user's id as text, and those columns."""
-        key, tables = self.users.called("u").key, ", ".join([f"{self.users.name} u", *self.tables])
+        key, tables = self.key, ", ".join([f"{self.users.name} u", *self.tables])
         query = (
             f"SELECT {', '.join([f'{key}::text', *columns])} FROM {tables} WHERE "
             f"{' AND '.join([*self.conditions, str(key)])}"
@@ -58,7 +65,7 @@ class Path(NamedTuple):
     @property
     def delete(self) -> str:
         *others, last = [f"{self.users.name} u", *self.tables]
-        where = " AND ".join([*self.conditions, str(self.users.called("u").key)])
+        where = " AND ".join([*self.conditions, str(self.key)])
         return f"{escaped(f'DELETE FROM {last} USING ' + ', '.join(others) + f' WHERE {where}')} = ANY(%(ids)s)"
 
 
@@ -76,8 +83,10 @@ class References:
         built_in: Collection[str] = (),
         *,
         by_name: bool = False,
+        id_column: str = "",
     ) -> None:
         """With `by_name`, a column that only has the name of a reference holds too."""
+        self._start = Path.of(users, id_column)
         self.catalog, self._db, self.users, self._by_name = catalog, catalog.db, users, by_name
         self._entries = [*owned, *map(Owned, built_in)]
         self._follow_all(with_guesses=by_name)
@@ -96,7 +105,7 @@ class References:
         """Those furthest from the user come first, as they must be deleted."""
         self._used: set[Owned] = set()
         self._seen: set[str] = set()
-        self._follow(Path(self.users), with_guesses)
+        self._follow(self._start, with_guesses)
 
     def _follow(self, path: Path, with_guesses: bool) -> None:
         # Guessing reads all tables in one query, so going first it saves a query for each foreign key.
@@ -204,7 +213,7 @@ class References:
 
     def holding(self, relation: str) -> str:
         """A query of the text `id` of each row in the relation that is held."""
-        kind = self.users.columns[self.users.primary_key[0]]
+        kind = self.users.columns[self._start.key.name]
         key = f"{relation}.id::{'text' if kind.startswith('character') else kind}"
         joins = [holder.select(user_is=key) for holder in self.holders]
         return " UNION ALL ".join(f"SELECT id FROM {relation} WHERE EXISTS ({join})" for join in joins) or NOBODY
@@ -213,7 +222,7 @@ class References:
         """By id, the users who have one of these addresses."""
         if "email" not in self.users.columns:
             return {}
-        address, source = "lower(btrim(u.email::text))", escaped(f"{self.users.called('u').key}::text")
+        address, source = "lower(btrim(u.email::text))", escaped(f"{self._start.key}::text")
         query = (
             f"SELECT {source}, {address} FROM {escaped(self.users.name)} u WHERE {address} = ANY(%(addresses)s::text[])"
         )
@@ -222,10 +231,15 @@ class References:
     def addresses_of(self, ids: Sequence[str]) -> dict[str, str]:
         if "email" not in self.users.columns:
             return {}
-        return dict(self._db.run(Path(self.users).select("u.email::text"), ids=array(ids)).fetchall())
+        return dict(self._db.run(self._start.select("u.email::text"), ids=array(ids)).fetchall())
 
     def existing(self, ids: Sequence[str]) -> set[str]:
-        return {account_id for (account_id,) in self._db.run(Path(self.users).select(), ids=array(ids))}
+        return {account_id for (account_id,) in self._db.run(self._start.select(), ids=array(ids))}
+
+    def values_of(self, ids: Sequence[str]) -> dict[str, set[str]]:
+        """By id, the texts in each user's own row, in lower case."""
+        texts = "ARRAY(SELECT lower(btrim(value)) FROM jsonb_each_text(to_jsonb(u)) WHERE value <> '')"
+        return {key: set(values) for key, values in self._db.run(self._start.select(texts), ids=array(ids))}
 
     def commands(self, *, deletes: bool) -> list[str]:
         """All that is run on the tables that refer to a user."""

@@ -200,7 +200,7 @@ class _Draft:
         return holds + differences + by_name, offered
 
     def _unusual_number(self, path: Path, sample: Sample) -> Sign:
-        every_row = reduce(Path.then, path.pointers, Path(path.users))
+        every_row = reduce(Path.then, path.pointers, Path.of(path.users))
         counts = Counter(
             each for (each,) in self._probe.rows(path.end.table, every_row.select(), ids=array(sample.ids))
         )

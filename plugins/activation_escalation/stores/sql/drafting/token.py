@@ -74,7 +74,7 @@ def by_example(catalog: Catalog, probe: Probe, layout: Layout, link: ExampleLink
     ids = [account_id for (account_id,) in probe.rows(user.table, escaped(query))]
     forms = {stored: (token, form) for token in link.tokens for stored, form in stored_forms(token).items()}
     for pointer in (None, *pointers_to(catalog, user.table)):
-        path = Path(user.table).then(pointer) if pointer else Path(user.table)
+        path = Path.of(user.table).then(pointer) if pointer else Path.of(user.table)
         for account_id, name, stored, kinds in _values(probe, path, ids):
             if stored in forms:
                 row = _join(layout, pointer, kinds) if pointer else layout.user

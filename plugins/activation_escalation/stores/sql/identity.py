@@ -1,0 +1,26 @@
+"""Where the ids in an operator's statements come from."""
+
+from typing import NamedTuple
+
+import psycopg
+
+from activation_escalation.database.session import Database
+
+
+class Origin(NamedTuple):
+    """The column of a table or a view that a result's column shows unchanged."""
+
+    oid: int
+    column: str
+
+
+def origin_of_id(db: Database, query: str) -> Origin | None:
+    """None where `id` is computed, or the query does not work. The query is described, and not run."""
+    text = f"WITH q AS ({query}) SELECT id FROM q" % {"ids": "'{}'", "manager_id": "NULL"}
+    wire = db.connection.pgconn
+    if wire.prepare(b"", text.encode()).status != psycopg.pq.ExecStatus.COMMAND_OK:
+        return None
+    result = wire.describe_prepared(b"")
+    name = "SELECT attname FROM pg_attribute WHERE attrelid = %(oid)s AND attnum = %(number)s"
+    column = db.value(name, oid=result.ftable(0), number=result.ftablecol(0))
+    return Origin(result.ftable(0), column) if column else None
