@@ -32,10 +32,10 @@ dag = build_dag()
 assert (dag.schedule, dag.catchup, dag.is_paused_upon_creation) == ("@hourly", False, True)
 assert dag.dagrun_timeout and all(task.execution_timeout for task in dag.tasks)
 assert all(task_id.rpartition(".")[2] in dag.doc_md for task_id in dag.task_ids if task_id[-4:] not in ("anch", "eded"))
-assert all(dag.params.get_param(name).description for name in ("dry_run", "confirm_large_purge", "managers"))
+assert all(dag.params.get_param(name).description for name in ("confirm_large_purge", "managers"))
+assert list(build_dag(params={"team": "web"}).params) == ["confirm_large_purge", "managers", "team"]
 assert all(task.doc_md for task in dag.tasks)
 assert sum(len(task.downstream_task_ids) for task in dag.tasks) == 8
-assert "Unpause on trigger" in dag.params.get_param("dry_run").description
 trial = build_dag(site="shop", dry_run=True, schedule="@daily")
 assert trial.dag_id == "activation_escalation_shop.dry_run"
 assert (trial.schedule, trial.is_paused_upon_creation) == (None, False)
@@ -98,16 +98,26 @@ def test_a_failed_manager_turns_the_run_red_while_the_others_finish(matrix, make
 
 
 @pytest.mark.parametrize(
-    ("dag", "dry_run"), [pytest.param(DAG, True, marks=pytest.mark.slow), (f"{DAG}.dry_run", False)]
+    ("dag", "dry_run"), [(DAG, True), pytest.param(f"{DAG}.dry_run", False, marks=pytest.mark.slow)]
 )
 def test_a_dry_run_of_one_manager_writes_nothing(matrix, make_airflow, dag, dry_run):
     matrix.sign_up("other", days=20, manager=add_manager(matrix, "Other"))
     matrix.sign_up("ann", days=4)
     matrix.sign_up("bot", days=20)
     before = matrix.dump()
-    run = make_airflow(matrix).test(dag=dag, dry_run=dry_run, managers=[int(matrix.manager)])
+    airflow = make_airflow(matrix)
+    airflow.env["AIRFLOW__CORE__DAG_RUN_CONF_OVERRIDES_PARAMS"] = "False"
+    run = airflow.test(dag=dag, dry_run=dry_run, managers=[int(matrix.manager)])
     assert (run.state, matrix.dump(), matrix.sink.attempts) == ("success", before, [])
     assert sorted(re.findall(r"\((\w+)\): would", run.output)) == ["ann", "bot"]
+
+
+@pytest.mark.slow
+def test_a_dry_run_option_that_is_neither_true_nor_false_fails_the_run_before_any_work(matrix, make_airflow):
+    matrix.sign_up("bot", days=20)
+    before = matrix.dump()
+    run = make_airflow(matrix).test(dry_run="maybe")
+    assert (run.state, matrix.dump(), "must be true or false" in run.output) == ("failed", before, True)
 
 
 @pytest.mark.slow

@@ -162,7 +162,7 @@ class App(Runner):
 
 
 class Matrix(App):
-    times = (("sq_ast", "created"), ("sq_ast_lnk", "updated"))
+    times = (("sq_ast", "created"), ("sq_ast", "updated"), ("sq_ast_lnk", "updated"))
 
     def __init__(self, postgres, database, sink):
         super().__init__(postgres, database, sink, **sample_site.SETTINGS)

@@ -37,6 +37,7 @@ class Recorded(Matrix):
         super().__init__(*arguments)
         self.settings |= {"defaults": {}, "sender": "webmaster@example.org"}
         self.sql((FOLDER / "age.sql").read_text())
+        self.sql("UPDATE sq_ast SET updated = created")  # The recording made its users older by `created` alone.
 
     def faults(self):
         return self.sql((FOLDER / "check.sql").read_text()) + super().faults()

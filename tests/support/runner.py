@@ -21,6 +21,7 @@ from activation_escalation.ledger import last_runs
 from activation_escalation.model import Credentials, Host
 from activation_escalation.operations.needs import needs
 from activation_escalation.operations.telling import mail_listeners, tell
+from activation_escalation.purging.leftovers import tidy_leftovers
 from activation_escalation.purging.step import Purge
 from activation_escalation.reminding.step import Resend
 from activation_escalation.text.site_names import NAME
@@ -93,6 +94,7 @@ class Runner:
 
         def list_managers(site):
             site.begin_run()
+            tidy_leftovers(site)
             return site.active_managers
 
         def select_overdue(job):

@@ -111,6 +111,14 @@ def deploy(operator, matrix):
     page.get_by_test_id("toggle-pause").click()
     assert operator.next_run().state == "success"
     assert operator.trigger().state == "success"  # That one worked as of New Year's Day.
+    page.goto(f"{airflow.url}/dags/{DAG}")
+    page.get_by_role("button", name="Trigger").first.click()
+    dialog = page.get_by_role("dialog")
+    dialog.get_by_text("Backfill").first.click()
+    expect(dialog.get_by_role("button", name="Run Backfill")).to_be_visible()
+    expect(dialog.get_by_text("Confirm a large purge")).to_be_visible()
+    expect(dialog.get_by_text(re.compile("dry.run", re.IGNORECASE))).to_have_count(0)  # Airflow would drop it.
+    operator.photograph("backfill")
     frame = operator.overview()
     expect(frame.get_by_role("row", name="Join")).to_contain_text(re.compile("Succeeded.*7 reminded", re.DOTALL))
     expect(frame.get_by_role("heading", name="Nothing needs you")).to_be_visible()

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 from airflow.sdk import get_current_context
 from airflow.sdk.exceptions import AirflowFailException
 
+from activation_escalation.dag.options import switch
 from activation_escalation.engine.site import Site, log
 from activation_escalation.errors import EscalationError, Unreachable
 from activation_escalation.hosting import connections
@@ -40,8 +41,8 @@ def current() -> dict[str, Any]:
 
 
 def is_dry(context: Mapping[str, Any]) -> bool:
-    """No param can make a run of the dry-run DAG real."""
-    return bool(context["dag"].dag_id.endswith(DRY_RUN) or context["params"]["dry_run"])
+    """No option can make a run of the dry-run DAG real."""
+    return switch(context, "dry_run") or bool(context["dag"].dag_id.endswith(DRY_RUN))
 
 
 def time_of_run(context: Mapping[str, Any], now: datetime) -> datetime:

@@ -39,17 +39,8 @@ def _tasks() -> Any:
     return import_module("activation_escalation.dag.tasks")
 
 
-def _dry_run_param(name: str) -> Param:
-    return Param(
-        False,
-        type="boolean",
-        title="Dry run",
-        description="Log what would be done. Send and write nothing. WARNING: if this DAG is paused, "
-        f"“Unpause on trigger” also starts a REAL run at once. To try things safely, trigger {name}{DRY_RUN} instead.",
-    )
-
-
 def _params() -> dict[str, Param]:
+    """dry_run is not among them, because Airflow's Backfill form would show the switch and then drop it."""
     return {
         "confirm_large_purge": Param(
             False,
@@ -97,7 +88,6 @@ def build_dag(
         # A run dated in the future holds a slot until it times out, so one slot is not enough.
         "max_active_runs": 2,
         "dagrun_timeout": timedelta(hours=3),
-        "params": {"dry_run": _dry_run_param(name), **_params()},
     }
     if dry_run:
         schedule = None
@@ -105,8 +95,8 @@ def build_dag(
             "description": "Show what a run would do. It sends and changes nothing.",
             "doc_md": _manual("dry_run.md", name),
             "is_paused_upon_creation": False,
-            "params": _params(),
         }
+    options["params"] = _params() | dict((options.get("params") or {}).items())
     arguments = {**_DEFAULT_ARGS, **(default_args or {})}
     with DAG(name + DRY_RUN * bool(dry_run), schedule=schedule, default_args=arguments, **defaults | options) as dag:
 

@@ -11,6 +11,7 @@ from airflow.sdk.observability import stats
 from activation_escalation.actions.custom import Action
 from activation_escalation.actions.follow_up import step_of
 from activation_escalation.dag.context import current, is_dry, plainly, site_of, time_of_run
+from activation_escalation.dag.options import option, switch
 from activation_escalation.dag.outcomes import OUTSIDE_HOURS, TaskOutcome, task_ids_of
 from activation_escalation.database.session import explained
 from activation_escalation.engine.job import Job, Run
@@ -19,8 +20,10 @@ from activation_escalation.engine.stocktake import log_who_is_left, select, take
 from activation_escalation.errors import EscalationError, Halted, SettingsError, Unreachable
 from activation_escalation.hosting.names import GROUP, SELECT
 from activation_escalation.model import Manager
+from activation_escalation.purging.leftovers import tidy_leftovers
 from activation_escalation.purging.step import Purge
 from activation_escalation.reminding.step import Resend
+from activation_escalation.settings.fields import listed
 from activation_escalation.text.cleaning import show, word
 
 SHARES_WHEN_PACKED = 8
@@ -44,7 +47,7 @@ def _context(share: Share | None = None) -> dict[str, Any]:
 def _run(context: Mapping[str, Any], as_of: datetime, actions: Sequence[Action]) -> Run:
     return Run(
         as_of,
-        context["params"]["confirm_large_purge"],
+        switch(context, "confirm_large_purge"),
         is_retry=context["ti"].try_number > 1,
         known_actions=[action.name for action in actions if not action.after_deletion],
         follow_ups=[action.name for action in actions if action.after_deletion],
@@ -68,7 +71,8 @@ def _list_managers(context: Mapping[str, Any], actions: Sequence[Action]) -> lis
         run = _run(context, as_of, actions)
         log.info("This run works as of %s.", site.local(as_of))
         site.begin_run()
-        managers = _chosen(site.managers, context["params"]["managers"])
+        tidy_leftovers(site)
+        managers = _chosen(site.managers, listed(option(context, "managers")))
         idle = list(_idle(site, managers, run)) if site.settings.skip_idle_managers else []
     idle_ids = {outcome["manager"] for outcome in idle}
     busy = [manager for manager in managers if manager.id not in idle_ids]
@@ -78,8 +82,8 @@ def _list_managers(context: Mapping[str, Any], actions: Sequence[Action]) -> lis
     return [Share(label=label, managers=ids, as_of=as_of.isoformat()) for label, ids in _shares(busy)]
 
 
-def _chosen(known: Mapping[str, Manager], wanted: Sequence[object] | None) -> list[Manager]:
-    ids = {word(part) for item in wanted or () for part in str(item).split(",")} - {""}
+def _chosen(known: Mapping[str, Manager], wanted: Sequence[object]) -> list[Manager]:
+    ids = {word(part) for item in wanted for part in str(item).split(",")} - {""}
     for stranger in sorted(ids - set(map(word, known))):
         raise SettingsError(f"The param managers names {show(stranger)}, but there is no such manager.")
     managers = [manager for manager in known.values() if not ids or word(manager.id) in ids]

@@ -143,6 +143,10 @@ class Ledger:
         """How many were `accepted`, and how many are `possible` with those that may have gone."""
         return self.repeat(SQL["mails_to"], inbox=inbox, since=since).fetchone()
 
+    def ever_trashed(self, ids: Sequence[str]) -> list[str]:
+        """Those of the accounts that we have trashed, under any manager."""
+        return [account_id for (account_id,) in self.read(SQL["ever_trashed"], ids=array(ids))] if ids else []
+
     def has_rows(self, manager_id: str) -> bool:
         return bool(self.read(SQL["any_row"], manager_id=manager_id))
 

@@ -62,6 +62,9 @@ WHERE failure.account_id = ANY(:ids::text[]) AND failure.manager_id = :manager_i
   AND failure.event = 'deferred' AND failure.detail->>'action' = :step
   AND (success.id > failure.id OR success.run_id = failure.run_id);
 
+-- name: ever_trashed
+SELECT DISTINCT account_id FROM activation_escalation.ledger l WHERE account_id = ANY(:ids::text[]) AND event = 'trashed';
+
 -- name: any_row
 SELECT 1 FROM activation_escalation.ledger l WHERE manager_id = :manager_id AND account_id IS NOT NULL LIMIT 1;
 

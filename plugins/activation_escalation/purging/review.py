@@ -6,21 +6,19 @@ from datetime import datetime
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from activation_escalation.engine.batches import IN_USE, Outcome, exclusive, patiently
+from activation_escalation.engine.batches import IN_USE, Outcome
 from activation_escalation.engine.reader import Reader
-from activation_escalation.engine.site import Site, log
+from activation_escalation.engine.site import Site
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.trash import SOMEONE_ELSE, TrashList
 from activation_escalation.model import Account, Manager
 from activation_escalation.schedule.timeline import Timeline
-from activation_escalation.stores.base import Trash
 
 CLICKED = "its link was clicked just as it was trashed"
 THE_SITE = "the site, at our request"
 BY_REQUEST = f"deleted by {THE_SITE}"
 MOST_RESTORED_IN_A_BATCH = 10
 """A store may restore one account at a time, while the site waits."""
-MOST_TIDIED = 250
 
 
 class Ruling(Enum):
@@ -47,18 +45,6 @@ def restore(site: Site, manager: Manager, timeline: Timeline, **detail: object) 
     if site.store.trash and timeline.history.is_in_stores_trash:
         site.store.trash.restore(manager, {key: entry.receipt for key, entry in trash.entries(ids).items()})
     trash.close(ids, Event.RESTORED, **detail)
-
-
-def tidy_leftovers(site: Site) -> None:
-    """Of accounts that had already left our list when the application deleted them."""
-
-    def tidy(trash: Trash, ids: Sequence[str]) -> None:
-        with exclusive(site):
-            trash.tidy(ids)
-
-    if (trash := site.store.trash) and (ids := trash.leftovers()[:MOST_TIDIED]):
-        patiently(lambda: tidy(trash, ids))
-        log.info("Removed what was left in the trash of %d account(s) that someone else has deleted.", len(ids))
 
 
 class Review:

@@ -17,7 +17,7 @@ from activation_escalation.ledger.events import Event
 from activation_escalation.model import Account
 from activation_escalation.purging.by_request import DeletionByRequest
 from activation_escalation.purging.limit import Permit, limit_of
-from activation_escalation.purging.review import Review, tidy_leftovers
+from activation_escalation.purging.review import Review
 from activation_escalation.purging.trashing import describe_trashing, trash_batch
 from activation_escalation.schedule.timeline import PURGE, trash_cutoff
 
@@ -42,7 +42,6 @@ class Purge(Step):
             permit = None
         with _postponing(job.report):
             _review_trash(job, _deletion_cutoff(job) if permit else _DELETE_NOBODY)
-            tidy_leftovers(job.site)
         if not permit:
             _halt(job)
 

@@ -6,13 +6,13 @@ from datetime import datetime, timedelta
 import pytest
 
 from activation_escalation.errors import Closed, EscalationError
-from activation_escalation.operations import by_hand
+from activation_escalation.operations import by_hand, stopping
 from activation_escalation.operations.restore import restore
 from activation_escalation.purging import step as purge
 from support import recorded
 
 MANAGER, PENDING, TRASH, MEMBERS, NEWSLETTER, RESETS = "59", "72", "10", "50", "51", "9002"
-PUBLIC, STAFF = "7", "53"
+PUBLIC, ROOT, STAFF = "7", "12", "53"
 
 
 @pytest.fixture
@@ -299,3 +299,56 @@ def test_a_reset_that_is_asked_for_as_we_trash_leaves_the_tree_sound(with_resets
     site.wait(hours=1)
     site.run()
     assert ("a_selected_purge" in site.names(), site.faults()) == (False, [])
+
+
+def test_a_link_that_matrixs_job_puts_in_the_place_of_ours_is_removed_once_the_user_has_gone(site, monkeypatch):
+    user = asset("a_purge")
+
+    def relink(_seconds):
+        unlink(site, TRASH, user, 2)
+        site.sql("SELECT sample.link(%s, %s, 2, '')", TRASH, user)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(purge, "sleep", relink)
+        site.run()
+    job = matrixs_own_job(site, user)
+    site.sql("UPDATE sq_ast_lnk SET minorid = 'unread' WHERE minorid = %s", user)
+    next(job)
+    site.sql("UPDATE sq_ast_lnk SET minorid = %s WHERE minorid = 'unread'", user)
+    list(job)
+    for table in (
+        "sq_ast",
+        "sq_sch_idx",
+        *(f"sq_ast_{each}" for each in ("attr_val", "attr_uniq_val", "path", "perm")),
+    ):
+        site.sql(f"DELETE FROM {table} WHERE assetid = %s", user)
+    assert (site.events("a_purge")[-1], site.faults() == []) == ("left_trash", False)
+    site.run()
+    assert site.faults() == []
+
+
+@pytest.mark.parametrize("parent", [RESETS, MEMBERS])
+def test_a_link_that_was_waiting_behind_our_deletion_is_removed_by_the_next_run(with_resets, parent):
+    site, user = with_resets, asset("a_purge")
+    site.run()
+    for missing in (user, "424242"):
+        site.sql("SELECT sample.link(%s, %s, 1, 'a key')", parent, missing)
+    for stop_or_resume, left in ((stopping.stop, [user, "424242"]), (stopping.resume, ["424242"])):
+        with site.site() as opened:
+            stop_or_resume(opened)
+        site.run(dry_run=True)
+        site.run()
+        assert sorted({asset_id for _, asset_id in site.faults()}) == left  # We never trashed the other one.
+
+
+@pytest.mark.parametrize("state", ["pending", "trashed"])
+@pytest.mark.parametrize(("by", "stays"), [(PUBLIC, True), (ROOT, False)], ids=["the visitor", "cron"])
+def test_a_password_reset_that_was_completed_between_two_runs_is_a_sign_of_interest(site, state, by, stays):
+    site.set(keep_in_trash="1 hour")
+    if state == "trashed":
+        site.run()
+        site.wait(hours=2)
+    stamp = "UPDATE sq_ast SET updated = sample.clock(), updated_userid = %s WHERE assetid = %s"
+    site.sql(stamp, by, asset("a_purge"))
+    site.run()
+    assert (site.story("a_purge")["state"] == "pending") is stays

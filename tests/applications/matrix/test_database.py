@@ -222,7 +222,7 @@ def _far_away(request, matrix, monkeypatch):
 def test_a_day_is_24_hours_across_daylight_saving(matrix, as_of, too_young, due):
     matrix.set(resend_after="off", purge_after="1 day")
     for account, created in zip(matrix.sign_up("young", "due"), (too_young, due), strict=True):
-        matrix.sql("UPDATE sq_ast SET created = %s WHERE assetid = %s", created, account)
+        matrix.sql("UPDATE sq_ast SET created = %s, updated = %s WHERE assetid = %s", created, created, account)
     matrix.run(as_of=datetime.fromisoformat(as_of).replace(tzinfo=UTC))
     assert matrix.names() == ["young"]
 

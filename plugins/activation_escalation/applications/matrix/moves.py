@@ -99,13 +99,14 @@ class Moves:
         return found | {user: Account.unread(user, held=STRANDED) for user in stranded}
 
     def leftovers(self) -> list[str]:
-        return [user for (user,) in self._run("leftovers", prefix=f"{KEPT}:")]
+        return [user for (user,) in self._db.read_widely(SQL["leftovers"])]
 
     def tidy(self, ids: Sequence[str]) -> None:
-        """Matrix's own job deletes only the links that a user had when the job read it."""
+        """Matrix takes no lock, so it can link a user that has just been deleted, or miss a link when it deletes."""
         if links := self._run("unlink_missing", ids=array(ids)).fetchall():
             self._tree.cut_branches([link.linkid for link in links])
             self._close_gaps(links, unordered=[self._site.trash])
+            self._run("delete_urls", assets=array(link.minorid for link in links))
 
     def restore(self, manager: Manager, receipts: Receipts) -> None:
         for user, receipt in receipts.items():
@@ -146,6 +147,9 @@ class Moves:
         self._tree.cut([linkid for links in gone for linkid in links.structural])
         gaps = {links.parent: links.gaps for links in gone if links.parent}
         self._tree.close_gaps(gaps, unordered=(group, self._site.trash))
-        self._run("delete_assets", **doomed)
+        if self._run("delete_assets", **doomed).rowcount < len({*ids, *(child.minorid for child in children)}):
+            raise EscalationError(
+                "A trigger or a rule on sq_ast has kept an asset that we deleted, so that was undone."
+            )
         if self._site.has_search:
             self._run("delete_search_rows", **doomed)

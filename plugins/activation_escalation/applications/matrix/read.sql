@@ -86,6 +86,7 @@ SELECT count(*) FROM sq_ast_lnk WHERE majorid = :parent AND link_type < 8;
 -- Those of the assets that hang under :parent (the pending group, or the trash), and every sign of life.
 -- In the trash, any link that appeared just after ours is part of an activation that the trashing cut short. Matrix
 -- links the user under each of its groups before it finds that the pending link has gone.
+-- Completing a password reset leaves no link, and only stamps the asset. The root user's stamps are cron's, and show no interest.
 -- The ids are hidden from the planner, so that one kept plan serves a single account or a thousand.
 WITH locked AS MATERIALIZED (
     SELECT split_part(lockid, '.', 2) AS id FROM sq_lock
@@ -94,7 +95,8 @@ WITH locked AS MATERIALIZED (
 SELECT wanted.id, asset.type_code, coalesce(own.username, asset.name) AS username, own.email, own.attributes,
        asset.created AT TIME ZONE :zone AS created,
        above.linkid, above.link_type, above.key, above.flagged_at AT TIME ZONE :zone AS flagged_at,
-       above.asked_at AT TIME ZONE :zone AS asked_at, above.was_clicked,
+       greatest(above.asked_at, CASE WHEN asset.updated_userid <> :root THEN asset.updated END) AT TIME ZONE :zone AS asked_at,
+       above.was_clicked,
        asset.status >= 16 OR own.has_logged_in OR above.elsewhere IS NOT NULL AS is_member,
        CASE WHEN asset.type_code <> ALL((SELECT :user_types::text[])::text[])
                 THEN 'it is not a user but a ' || asset.type_code

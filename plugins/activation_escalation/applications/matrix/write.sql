@@ -51,8 +51,7 @@ FROM unnest(:ids::text[]) AS wanted(id), LATERAL (SELECT * FROM sq_ast_lnk WHERE
 WHERE link.link_type = 8 AND strpos(link.value, '_selected_create_location-') > 0;
 
 -- name: leftovers
-SELECT minorid FROM sq_ast_lnk link
-WHERE majorid = :trash AND starts_with(value, :prefix) AND NOT EXISTS (SELECT FROM sq_ast WHERE assetid = link.minorid);
+SELECT DISTINCT minorid FROM sq_ast_lnk link WHERE NOT EXISTS (SELECT FROM sq_ast WHERE assetid = link.minorid);
 
 -- name: unlink_missing
 DELETE FROM sq_ast_lnk link

@@ -1,0 +1,29 @@
+"""Removing what the application still has of accounts that we trashed, and that no longer exist."""
+
+from collections.abc import Sequence
+
+from activation_escalation.engine.batches import exclusive, patiently
+from activation_escalation.engine.site import Site, log
+from activation_escalation.errors import Busy
+from activation_escalation.stores.base import Trash
+
+MOST_TIDIED = 250
+
+
+def tidy_leftovers(site: Site) -> None:
+    """Every real run does this, because the application may write its last link after our second look."""
+    trash = site.store.trash
+    if not trash or site.db.is_read_only or site.ledger.stop():
+        return
+    if ids := site.ledger.ever_trashed(trash.leftovers())[:MOST_TIDIED]:
+        try:
+            patiently(lambda: _tidy(site, trash, ids))
+        except Busy as reason:
+            log.warning("The links to %d deleted account(s) stay until the next run, because %s.", len(ids), reason)
+        else:
+            log.info("Removed the links that were left to %d deleted account(s).", len(ids))
+
+
+def _tidy(site: Site, trash: Trash, ids: Sequence[str]) -> None:
+    with exclusive(site):
+        trash.tidy(ids)
