@@ -76,7 +76,8 @@ def embedded_postgres(*, durable: bool = False, installed: Path = _DEBIAN) -> It
         settings |= {"max_connections": 200, "shared_buffers": "512MB", "max_wal_size": "4GB", "fsync": durable}
         with log.open("wb") as output:
             options |= {"stdout": output, "stderr": output}
-            arguments = "-D data -U postgres -A scram-sha-256 --pwfile password -E UTF8 --no-sync".split()  # noqa: SIM905
+            # SCRAM is slow on purpose, which guards nothing here: the password is random, and is thrown away.
+            arguments = "-D data -U postgres -A md5 --pwfile password -E UTF8 --no-sync".split()  # noqa: SIM905
             subprocess.run([server.programs / "initdb", *arguments], check=False, **options)
             flags = [f"--{key}={value}" for key, value in settings.items()]
             process = subprocess.Popen([server.programs / "postgres", "-D", "data", *flags], **options)

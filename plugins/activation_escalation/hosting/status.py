@@ -1,12 +1,13 @@
 """What Airflow's own database knows of the DAG. For the page and the command line: tasks may not read it."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from airflow.models import DagModel, DagRun, Variable
+from airflow.models import DagModel, DagRun, Log, Variable
 from airflow.models.dagbag import DBDagBag
 from airflow.sdk.configuration import conf
 from airflow.utils.session import create_session
@@ -65,3 +66,17 @@ def dag_ids() -> list[str]:
 
 def save_variable(name: str, text: str) -> None:
     Variable.set(name, text)
+
+
+def may_edit_variable(name: str, user: Any) -> bool:
+    from airflow.api_fastapi.app import get_auth_manager  # It is slow to load, and the command line has no users.
+    from airflow.api_fastapi.auth.managers.models.resource_details import VariableDetails
+
+    details = VariableDetails(key=name, team_name=Variable.get_team_name(name))
+    return get_auth_manager().is_authorized_variable(method="PUT", details=details, user=user)
+
+
+def audit(dag_id: str, user: str, event: str, facts: Mapping[str, object]) -> None:
+    """Adds a line to Airflow's audit log."""
+    with create_session() as session:
+        session.add(Log(f"{NAME}.{event}", owner=user, owner_display_name=user, extra=json.dumps(facts), dag_id=dag_id))

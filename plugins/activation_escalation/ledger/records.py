@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from activation_escalation.database.session import array
 from activation_escalation.database.statements import beside, identifier
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.ledger import Ledger, as_json, identity
 from activation_escalation.model import Account
-from activation_escalation.text.privacy import name_digest
+from activation_escalation.text.privacy import name_digest, public_name
 
 SQL = beside(__file__, "records.sql")
 
@@ -74,6 +74,20 @@ def trash(ledger: Ledger, search: Search) -> list[Any]:
 
 def count(ledger: Ledger, statement: Literal["entries", "trash"], search: Search) -> int:
     return int(_read(ledger, f"SELECT count(*) FROM ({SQL[statement]}) found", search)[0][0])
+
+
+class Change(NamedTuple):
+    event: str
+    facts: dict[str, object]
+    """They hold no address."""
+
+
+def own_changes(ledger: Ledger, last_row: int) -> Iterator[Change]:
+    """What has been recorded under this ledger's run_id after that row. Rows of one kind count as one change."""
+    for row in ledger.read(SQL["own_changes"], last_row=last_row, run_id=ledger.run_id):
+        whom = {"accounts": row.accounts} if row.accounts > 1 else {"account": public_name(row.account_id or "")}
+        facts = {"what": describe(row), "manager": row.manager_id, **whom}
+        yield Change(row.event, {key: fact for key, fact in facts.items() if fact})
 
 
 def address_digests(ledger: Ledger, inbox: str) -> list[Any]:

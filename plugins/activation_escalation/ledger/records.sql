@@ -10,6 +10,11 @@ WHERE (:manager_id = '' OR manager_id = :manager_id) AND ({is_named});
 :name = '' OR name_digest = :digest OR lower(username) = lower(:name) OR :partly AND strpos(lower(username), lower(:name)) > 0
 OR (manager_id, account_id) IN (SELECT * FROM unnest(:also_managers::text[], :also_ids::text[]));
 
+-- name: own_changes
+SELECT DISTINCT ON (event, manager_id) event, manager_id, account_id, detail,
+       count(account_id) OVER (PARTITION BY event, manager_id) AS accounts
+FROM activation_escalation.ledger l WHERE id > :last_row AND run_id = :run_id AND event <> 'link_renewed';
+
 -- name: address_digests
 -- An account's digest is made from its id and its address, so each has to be tried.
 SELECT manager_id, account_id, detail->>'address' AS address FROM activation_escalation.ledger l WHERE detail->>'inbox' = :inbox

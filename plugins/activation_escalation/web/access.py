@@ -13,6 +13,7 @@ from fastapi import Depends, HTTPException, Request
 
 from activation_escalation.engine.site import Site
 from activation_escalation.hosting import connections, status
+from activation_escalation.ledger import records
 from activation_escalation.text.privacy import one_line
 from activation_escalation.text.site_names import full_name
 
@@ -49,11 +50,24 @@ class Visit:
     def can_edit(self) -> bool:
         return may("PUT", self.name, self.request, self.user)
 
+    @cached_property
+    def can_change_settings(self) -> bool:
+        """A setting can delete accounts, or send their keys to another host, as the Variable can."""
+        return self.can_edit and status.may_edit_variable(self.name, self.user)
+
     def reading(self) -> AbstractContextManager[Site]:
         return self._opened("", read_only=True)
 
-    def writing(self, editor: str) -> AbstractContextManager[Site]:
-        return self._opened(editor, read_only=False)
+    @contextmanager
+    def writing(self, editor: str) -> Iterator[Site]:
+        """Whatever this visit adds to the ledger goes to Airflow's audit log too."""
+        with self._opened(editor, read_only=False) as site:
+            last_row = site.ledger.last_row()
+            try:
+                yield site
+            finally:
+                for change in records.own_changes(site.ledger, last_row):
+                    status.audit(self.name, self.user.get_name(), change.event, change.facts)
 
     @contextmanager
     def _opened(self, run_id: str, *, read_only: bool) -> Iterator[Site]:

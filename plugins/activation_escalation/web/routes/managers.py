@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import HTMLResponse, Response
 
 from activation_escalation.engine.job import Job, Run
@@ -32,6 +32,7 @@ def _details(visit: Visit, site: Site, manager: Manager, proposal: Proposal | No
         "manager",
         422 if proposal and (proposal.errors or proposal.wrong_number) else 200,
         site=site,
+        can_change=visit.can_change_settings,
         summary=summary,
         months=totals.by_month(site.ledger, site.settings.timezone, manager.id),
         outcomes=totals.OUTCOMES,
@@ -55,6 +56,8 @@ def details(visit: Visitor, manager_id: str) -> Response:
 
 @router.post("/managers/{manager_id:path}")
 def change_settings(visit: Visitor, manager_id: str, editor: Editor, form: Form) -> Response:
+    if not visit.can_change_settings:
+        raise HTTPException(403, f"Changing a setting needs the right to edit the Variable {visit.name}.")
     with visit.writing(editor) as site:
         manager = site.manager(manager_id)
         proposal = Proposal(site, manager, form, status.custom_actions(visit.name))
