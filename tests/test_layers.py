@@ -45,3 +45,17 @@ def test_parsing_a_dag_file_loads_no_database_driver(tmp_path):
         print(sorted({"psycopg", "psycopg2", "activation_escalation.settings"} & set(sys.modules)))"""
     env = os.environ | {"AIRFLOW_HOME": str(tmp_path)}
     assert subprocess.check_output([sys.executable, "-c", script], text=True, env=env).splitlines()[-1] == "[]"
+
+
+def test_what_runs_every_hour_loads_nothing_of_init_and_check(tmp_path):
+    script = """if True:
+        import sys, activation_escalation.dag.tasks, activation_escalation.dag.reporting
+        print([name for name in sys.modules if name.startswith("activation_escalation.setup")])"""
+    env = os.environ | {"AIRFLOW_HOME": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, "-c", script], text=True, env=env).splitlines()[-1] == "[]"
+
+
+def test_only_one_file_uses_airflows_private_interfaces():
+    private = r"from airflow\.(?!sdk|providers|plugins_manager)|initialize_secrets_backends|_AIRFLOW_"
+    using = [file for file in PACKAGE.rglob("*.py") if re.search(private, file.read_text())]
+    assert using == [PACKAGE / "hosting/internals.py"]

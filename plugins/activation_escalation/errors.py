@@ -1,5 +1,9 @@
 """Errors whose message is one sentence that is safe to log."""
 
+from collections.abc import Sequence
+
+ASK_A_DBA = "Have a DBA run:"
+
 
 class EscalationError(Exception):
     """The root of every error that this package raises on purpose."""
@@ -7,6 +11,16 @@ class EscalationError(Exception):
 
 class SettingsError(EscalationError):
     """A setting, a Connection or a statement file is wrong."""
+
+
+class MissingPrivileges(SettingsError):
+    """The database role lacks what these commands would grant."""
+
+    PROBLEM = "Privileges are missing."
+
+    def __init__(self, commands: Sequence[str]) -> None:
+        super().__init__(f"{self.PROBLEM} {ASK_A_DBA} {' '.join(commands)}")
+        self.commands = commands
 
 
 class Unreachable(EscalationError):

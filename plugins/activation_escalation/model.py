@@ -7,7 +7,7 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from activation_escalation.errors import SettingsError
+from activation_escalation.errors import EscalationError, MissingPrivileges, SettingsError
 from activation_escalation.text.cleaning import trim
 from activation_escalation.text.privacy import digest, one_line, public_name
 
@@ -242,18 +242,16 @@ class Host(NamedTuple):
     """The address of this site's page, with a closing slash."""
 
 
-ASK_A_DBA = " Have a DBA run: "
-"""In a finding, what follows this is SQL to paste."""
-
-
-def words_and_sql(text: str) -> tuple[str, list[str]]:
-    """A finding's own words, and each command that it asks a DBA to run."""
-    words, ask, commands = text.partition(ASK_A_DBA)
-    return words + ask.rstrip(), commands.replace("; ", ";\n").splitlines()
-
-
 class Finding(NamedTuple):
     """One line about a set-up. A warning or an error says how to mend it."""
 
     level: Literal["ok", "warning", "error"]
     text: str
+    commands: Sequence[str] = ()
+    """The SQL that would mend it."""
+
+    @classmethod
+    def of(cls, error: EscalationError) -> "Finding":
+        if isinstance(error, MissingPrivileges):
+            return cls("error", error.PROBLEM, error.commands)
+        return cls("error", str(error))

@@ -16,11 +16,11 @@ from pathlib import Path
 import psycopg
 
 from activation_escalation.demo.processes import LOOPBACK
-from activation_escalation.engine.job import Job, Run
-from activation_escalation.engine.stocktake import select
-from activation_escalation.operations.check import check
-from activation_escalation.operations.init import Given, init
+from activation_escalation.jobs.job import Job, Run
+from activation_escalation.jobs.selecting import select
 from activation_escalation.purging import step as purge
+from activation_escalation.setup.check import check
+from activation_escalation.setup.init import Given, init
 from support.apps import ROOT, Matrix
 from support.runner import Runner
 

@@ -232,7 +232,7 @@ class Trials:
             site.postgres.create("airflow")
             airflow = AirflowUnderTest(Path(home), site.postgres, "airflow", site)
             airflow.run("db", "migrate")
-            with airflow.serving() as api:
+            with airflow.serving_its_api() as api:
                 api.patch(f"/api/v2/dags/{DAG}", json={"is_paused": False}).raise_for_status()
                 airflow.finished_runs(1)
                 (one,) = self._medians("a quiet hour with one manager", hour, times=5)

@@ -23,7 +23,7 @@ def test_a_backfill_beside_the_hourly_run_ends_green_and_repeats_nothing(matrix,
         "--to-date",
         (hour - timedelta(hours=2)).isoformat(),
     ]
-    with airflow.serving() as api:
+    with airflow.serving_its_api() as api:
         airflow.run("backfill", "create", "--dag-id", DAG, *dates, "--run-backwards", "--max-active-runs", "3")
         api.patch(f"/api/v2/dags/{DAG}", json={"is_paused": False}).raise_for_status()
         api.post(f"/api/v2/dags/{DAG}/dagRuns", json={"logical_date": None}).raise_for_status()
@@ -77,7 +77,7 @@ def test_each_kind_of_failure_ends_the_run_red(matrix, make_airflow):
         ids["Halted"]: "trash_then_delete",
         ids["Killed"]: "crash",
     }
-    with airflow.serving() as api:
+    with airflow.serving_its_api() as api:
         api.patch(f"/api/v2/dags/{DAG}", json={"is_paused": False}).raise_for_status()
         for managers in (*([each] for each in first_to_fail), [ids["Skipped"]], [matrix.manager]):
             api.post(

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from activation_escalation.engine.job import Job, Run
+from activation_escalation.jobs.job import Job, Run
 from activation_escalation.text.site_names import full_name
 from support.apps import Sql
 from support.runner import Runner

@@ -5,7 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
 from activation_escalation.demo.processes import wait_for
-from activation_escalation.engine import clock, job
+from activation_escalation.engine import clock
+from activation_escalation.jobs import job
 from support.kinds import on_each_store
 
 

@@ -6,7 +6,7 @@ import pytest
 from babel.dates import format_date
 from psycopg.types.json import Jsonb
 
-from activation_escalation.engine.job import Job, Run
+from activation_escalation.jobs.job import Job, Run
 from activation_escalation.operations.due import Wanted, due
 from activation_escalation.operations.preview import composer_of, sample
 from support.apps import Sql

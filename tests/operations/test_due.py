@@ -7,14 +7,14 @@ from collections import deque
 
 import pytest
 
-from activation_escalation.engine import planner
-from activation_escalation.engine.job import Job, Run
-from activation_escalation.engine.survey import survey
+from activation_escalation.jobs.job import Job, Run
 from activation_escalation.ledger.records import Search
 from activation_escalation.operations import by_hand, tally
 from activation_escalation.operations.due import Entry, NextUp, Wanted, as_csv, due
 from activation_escalation.operations.history import history
 from activation_escalation.operations.restore import restore
+from activation_escalation.planning import planner
+from activation_escalation.planning.survey import survey
 from activation_escalation.schedule.plan import plan_of
 from activation_escalation.web import charts, views
 from activation_escalation.web.form import Proposal

@@ -7,7 +7,7 @@ import pytest
 
 from activation_escalation.demo.processes import wait_for
 from activation_escalation.engine import batches
-from activation_escalation.engine.job import Job, Run
+from activation_escalation.jobs.job import Job, Run
 from activation_escalation.ledger.events import Event
 from activation_escalation.model import Account
 from activation_escalation.operations import by_hand

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from activation_escalation.engine.job import Job, Run
+from activation_escalation.jobs.job import Job, Run
 from activation_escalation.reminding.step import Resend
 from support.apps import Sql
 from support.django_apps import Allauth, Registration

@@ -2,11 +2,11 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
-from activation_escalation.engine.waves import WAITS_IN_WAVE, auto_limit
 from activation_escalation.errors import EscalationError, Halted
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import Wanted, due
 from activation_escalation.operations.waves import decide, find_waves, portray
+from activation_escalation.planning.waves import WAITS_IN_WAVE, auto_limit
 from support.apps import Sql
 from support.kinds import on_each_store
 from support.smtp import refusing

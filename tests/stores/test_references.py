@@ -2,8 +2,7 @@
 
 import pytest
 
-from activation_escalation.operations import rehearsal
-from activation_escalation.stores.sql import probe
+from activation_escalation.stores.sql import probe, rehearsal
 from support.apps import Sql
 from support.served_apps import DjangoHmac
 
@@ -113,7 +112,7 @@ def test_check_shows_the_numbers_of_a_dry_run_and_the_oldest_by_name(app, monkey
     assert "would end with 1 reminded, 3 trashed and 3 deleted, 1 with an invalid address" in findings
     assert "due for the purge: oldest (id 4," in findings
     assert ("Held: 1 because it is an administrator" in findings, "more than a year old" in findings) == (True, False)
-    monkeypatch.setattr("activation_escalation.operations.check.MOST_JUDGED", 4)
+    monkeypatch.setattr("activation_escalation.setup.check.MOST_JUDGED", 4)
     monkeypatch.setattr(rehearsal, "MOST_JUDGED", 4)
     assert "judged only the 2 oldest and the 2 newest" in app.findings()
     assert "1 reminded, 1 trashed" in app.findings()

@@ -3,7 +3,10 @@
 import json
 import shutil
 import subprocess
+from contextlib import contextmanager
 from dataclasses import dataclass
+
+import httpx
 
 from activation_escalation.demo.local_airflow import LocalAirflow
 from activation_escalation.demo.processes import wait_for
@@ -30,6 +33,13 @@ class AirflowUnderTest(LocalAirflow):
 
     def reconfigure(self):
         self.configure(self.app.settings, accounts_db=self.app.url, **self.app.connections)
+
+    @contextmanager
+    def serving_its_api(self):
+        """Yields a client that is logged in to the REST API."""
+        with self.serving(), httpx.Client(base_url=self.url, trust_env=False, timeout=60) as client:
+            client.headers["Authorization"] = f"Bearer {self.token('admin')}"
+            yield client
 
     def sql(self, command, *parameters):
         with self._postgres.connect(self._database) as connection:

@@ -7,10 +7,10 @@ from datetime import timedelta
 from pathlib import Path
 
 from activation_escalation.demo import sample_site
-from activation_escalation.operations.check import check
 from activation_escalation.operations.history import history
-from activation_escalation.operations.init import Given, init
 from activation_escalation.operations.needs import needs
+from activation_escalation.setup.check import check
+from activation_escalation.setup.init import Given, init
 from activation_escalation.text.links import ExampleLink
 from support.runner import Runner
 
@@ -144,7 +144,8 @@ class App(Runner):
     def findings(self, link=None):
         with self.site(read_only=True) as site:
             return "\n".join(
-                f"{finding.level}: {finding.text}" for finding in check(site, [], link and ExampleLink(link))
+                " ".join([f"{finding.level}: {finding.text}", *finding.commands])
+                for finding in check(site, [], link and ExampleLink(link))
             )
 
     def needs(self):

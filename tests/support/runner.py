@@ -13,10 +13,10 @@ import psycopg
 
 from activation_escalation.actions.follow_up import step_of
 from activation_escalation.applications.known import read_settings
-from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import open_site
-from activation_escalation.engine.stocktake import select
 from activation_escalation.errors import EscalationError, Halted
+from activation_escalation.jobs.job import Job, Run
+from activation_escalation.jobs.selecting import select
 from activation_escalation.ledger import last_runs
 from activation_escalation.model import Credentials, Host
 from activation_escalation.operations.needs import needs

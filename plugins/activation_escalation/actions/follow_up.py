@@ -6,9 +6,9 @@ import psycopg
 
 from activation_escalation.actions.custom import Action, Context
 from activation_escalation.actions.step import MOST_FAILURES_IN_A_ROW, EachAccount, describe
-from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import log
 from activation_escalation.errors import EscalationError, StopAction
+from activation_escalation.jobs.job import Job
 from activation_escalation.model import Account
 
 

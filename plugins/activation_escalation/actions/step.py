@@ -9,11 +9,11 @@ import psycopg
 from activation_escalation.actions.custom import Action, Context
 from activation_escalation.database.session import cause
 from activation_escalation.engine.batches import IN_USE, Outcome, brief, exclusive, patiently
-from activation_escalation.engine.job import Job
-from activation_escalation.engine.selection import due
 from activation_escalation.engine.site import log
-from activation_escalation.engine.step import Step
 from activation_escalation.errors import Busy, EscalationError, StopAction
+from activation_escalation.jobs.candidates import due
+from activation_escalation.jobs.job import Job
+from activation_escalation.jobs.step import Step
 from activation_escalation.ledger.events import Event
 from activation_escalation.model import Account
 from activation_escalation.text.privacy import scrub

@@ -6,14 +6,12 @@ import json
 import logging
 import time
 from datetime import UTC
-from functools import cached_property
-
-import httpx
 
 from activation_escalation.actions.custom import Action, Context
 from activation_escalation.errors import EscalationError, SettingsError, StopAction
+from activation_escalation.mail import http
 from activation_escalation.model import Account, Credentials
-from activation_escalation.text.privacy import digest, scrub
+from activation_escalation.text.privacy import digest
 
 SHORTEST_SECRET = 24
 log = logging.getLogger("activation_escalation")
@@ -30,11 +28,6 @@ class Webhook(Action):
     ) -> None:
         self.conn_id, self.name, self.timeout, self.after_deletion = conn_id, name, timeout, after_deletion
         self._credentials: Credentials | None = None
-
-    @cached_property
-    def _client(self) -> httpx.Client:
-        logging.getLogger("httpx").setLevel(logging.WARNING)  # It logs URLs, whose path may be a secret.
-        return httpx.Client(follow_redirects=False, timeout=self.timeout)
 
     def perform(self, account: Account, context: Context) -> None:
         from activation_escalation.mail.site_api import base_url  # Not while the DAG file is parsed.
@@ -59,15 +52,15 @@ class Webhook(Action):
             "webhook-timestamp": stamp,
             "webhook-signature": "v1," + base64.b64encode(signature).decode(),
         }
+        url = base_url(credentials)
         try:
-            # Streamed, so that a body of any size is never read.
-            with self._client.stream("POST", base_url(credentials), content=body, headers=headers) as response:
-                if not response.is_success:
-                    failure = StopAction if response.status_code in (410, 429) else EscalationError
-                    raise failure(f"the Connection '{self.conn_id}' answered {response.status_code}")
-        except (httpx.HTTPError, httpx.InvalidURL) as error:
-            reason = f"{type(error).__name__} {scrub(str(error))}"
-            raise EscalationError(f"the Connection '{self.conn_id}' gave no answer: {reason}") from None
+            with http.post(url, self.timeout, data=body, headers=headers) as response:
+                status = response.status_code
+        except (OSError, ValueError) as error:  # Its text quotes the URL, whose path may be a secret.
+            raise EscalationError(f"the Connection '{self.conn_id}' gave no answer: {type(error).__name__}") from None
+        if not 200 <= status < 300:
+            failure = StopAction if status in (410, 429) else EscalationError
+            raise failure(f"the Connection '{self.conn_id}' answered {status}")
 
     def _event(self, account: Account, context: Context) -> dict[str, object]:
         person = {"id": account.id, "username": account.username}

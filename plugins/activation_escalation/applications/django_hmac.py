@@ -19,9 +19,8 @@ from activation_escalation.database.statements import interval
 from activation_escalation.errors import DeadLink
 from activation_escalation.model import Account, Manager
 from activation_escalation.settings.fields import Boolean, Text
-from activation_escalation.stores.base import LinkLife
+from activation_escalation.stores.base import NEWEST, LinkLife
 from activation_escalation.stores.sql.catalog import Table, literal, squeezed
-from activation_escalation.stores.sql.drafting.offers import NEWEST
 from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import escaped
 from activation_escalation.text.links import ExampleLink

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 from activation_escalation.database.session import Database
 from activation_escalation.database.statements import interval
+from activation_escalation.errors import MissingPrivileges, SettingsError
 from activation_escalation.model import Finding, Manager
 from activation_escalation.stores.base import LinkLife, Recognition
 from activation_escalation.stores.sql.catalog import Table
@@ -44,8 +45,10 @@ class Supabase(ReadyMade):
             found.notes += [] if found.can_have_own_role else [_AS_POSTGRES]
         return found
 
-    def how_to_get(self, grants: Sequence[str]) -> str:
-        return f" {_AS_POSTGRES}" if _is_hosted(self.db) else super().how_to_get(grants)
+    def refusal_for_lack_of(self, grants: Sequence[str]) -> SettingsError:
+        if _is_hosted(self.db):
+            return SettingsError(f"{MissingPrivileges.PROBLEM} {_AS_POSTGRES}")
+        return super().refusal_for_lack_of(grants)
 
     def inspect(self) -> Iterator[Finding]:
         yield from super().inspect()

@@ -9,6 +9,7 @@ from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 
 from activation_escalation.errors import EscalationError, NotFound
+from activation_escalation.hosting import internals
 from activation_escalation.model import NEXT_STEPS
 from activation_escalation.text.cleaning import trim, word
 from activation_escalation.text.links import ExampleLink
@@ -185,8 +186,7 @@ def main() -> int:
         arguments.refuse("give a NAME, or --id")
     module, _, function = arguments.function.partition(".")
     if module != "demo":
-        # Only as a server does Airflow look for Connections and Variables in its own database.
-        os.environ["_AIRFLOW_PROCESS_CONTEXT"] = "server"
+        internals.act_as_a_server()
         os.environ["AIRFLOW__LOGGING__LOGGING_LEVEL"] = "CRITICAL"  # Its log lines would go to our stdout.
     try:
         return int(getattr(import_module(f"activation_escalation.cli.{module}"), function)(arguments))

@@ -5,9 +5,9 @@ from argparse import Namespace
 from datetime import datetime
 
 from activation_escalation.cli.base import DONE, NO, chosen_managers, reading, writing
-from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
+from activation_escalation.jobs.job import Job
 from activation_escalation.operations import by_hand, stopping
 from activation_escalation.operations.needs import Need, needs
 from activation_escalation.operations.telling import describe

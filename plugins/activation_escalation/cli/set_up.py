@@ -5,18 +5,18 @@ import shutil
 import sys
 import textwrap
 from argparse import Namespace
+from collections.abc import Sequence
 from contextlib import suppress
 
 from sqlalchemy.exc import SQLAlchemyError
 
 from activation_escalation.cli.base import DONE, NO, reading, try_settings
 from activation_escalation.engine.site import open_site
-from activation_escalation.errors import EscalationError, Unreachable
-from activation_escalation.hosting import connections, status
-from activation_escalation.model import words_and_sql
-from activation_escalation.operations import check as checking
-from activation_escalation.operations import init as drafting
+from activation_escalation.errors import ASK_A_DBA, EscalationError, Unreachable
+from activation_escalation.hosting import connections, internals, status
 from activation_escalation.settings.variable import Settings, read_variable, source_of
+from activation_escalation.setup import check as checking
+from activation_escalation.setup import init as drafting
 from activation_escalation.text.privacy import one_line
 from activation_escalation.text.site_names import command
 
@@ -74,7 +74,7 @@ def _save(name: str, text: str, *, overwrite: bool) -> None:
     if connections.find_variable(name) not in (None, text) and not overwrite:
         raise EscalationError(f"Airflow already has {source_of(name)}, so nothing is saved. --overwrite replaces it.")
     try:
-        status.save_variable(name, text)
+        internals.save_variable(name, text)
     except SQLAlchemyError:
         raise EscalationError("Airflow's own database cannot be written from here, so nothing is saved.") from None
     if connections.find_variable(name) != text:
@@ -86,9 +86,9 @@ def _save(name: str, text: str, *, overwrite: bool) -> None:
 def check(arguments: Namespace) -> int:
     levels = []
 
-    def say(level: str, text: str) -> None:
+    def say(level: str, text: str, commands: Sequence[str] = ()) -> None:
         levels.append(level)
-        words, commands = words_and_sql(one_line(text))
+        words = one_line(f"{text} {ASK_A_DBA}" if commands else text)
         print(f"{level if level == 'ok' else level.upper():8}{words}", flush=True)
         if commands:
             print("", *commands, "", sep="\n    ")

@@ -14,11 +14,11 @@ from activation_escalation.dag.context import current, is_dry, plainly, site_of,
 from activation_escalation.dag.options import option, switch
 from activation_escalation.dag.outcomes import OUTSIDE_HOURS, TaskOutcome, task_ids_of
 from activation_escalation.database.session import explained
-from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import Site, log
-from activation_escalation.engine.stocktake import log_who_is_left, select, take_stock
 from activation_escalation.errors import EscalationError, Halted, SettingsError, Unreachable
 from activation_escalation.hosting.names import GROUP, SELECT
+from activation_escalation.jobs.job import Job, Run
+from activation_escalation.jobs.selecting import log_who_is_left, select, take_stock
 from activation_escalation.model import Manager
 from activation_escalation.purging.leftovers import tidy_leftovers
 from activation_escalation.purging.step import Purge

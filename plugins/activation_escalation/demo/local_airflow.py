@@ -11,10 +11,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-import httpx
-
 from activation_escalation.demo.postgres import Postgres
-from activation_escalation.demo.processes import LOOPBACK, end, free_port, wait_for
+from activation_escalation.demo.processes import LOOPBACK, ask, end, free_port, wait_for
 from activation_escalation.errors import EscalationError
 
 DAG_FILE = """# An Airflow DAG.
@@ -89,26 +87,24 @@ class LocalAirflow:
         return status, output
 
     @contextmanager
-    def serving(self) -> Iterator[httpx.Client]:
-        """Run the API server and the scheduler. Yields a client that is logged in to the REST API."""
+    def serving(self) -> Iterator[None]:
+        """Run the API server and the scheduler."""
         with ExitStack() as stack:
             server = stack.enter_context(self.started("api-server"))
             self.run("dags", "reserialize")  # Which spares us a DAG processor, and its five-minute wait.
             stack.enter_context(self.started("scheduler", "--skip-serve-logs"))
-            client = stack.enter_context(httpx.Client(base_url=self.url, trust_env=False, timeout=60))
 
             def is_healthy() -> bool:
                 if server.poll() is not None:
                     raise EscalationError(f"Airflow stopped:\n{(self.home / 'api-server.log').read_text()[-4000:]}")
                 try:
-                    return bool(client.get("/api/v2/monitor/health").json()["scheduler"]["status"] == "healthy")
-                except httpx.TransportError:
+                    return bool(ask(f"{self.url}/api/v2/monitor/health").json()["scheduler"]["status"] == "healthy")
+                except OSError:
                     return False
 
             wait_for(is_healthy, "Airflow", 180, pause=0.5)
-            client.headers["Authorization"] = f"Bearer {self.token('admin')}"
-            yield client
+            yield
 
     def token(self, username: str) -> str:
         login = {"username": username, "password": self.password}
-        return str(httpx.post(f"{self.url}/auth/token", json=login, trust_env=False, timeout=60).json()["access_token"])
+        return str(ask(f"{self.url}/auth/token", login).json()["access_token"])

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 import psutil
+import requests
 
 from activation_escalation.errors import EscalationError
 
@@ -53,3 +54,12 @@ def end(process: subprocess.Popen[bytes], grace: float = 5) -> None:
         with suppress(psutil.NoSuchProcess):
             member.kill()
     process.wait()
+
+
+def ask(url: str, json: dict[str, str] | None = None) -> requests.Response:
+    """A request to one of our own servers, past any proxy. With `json` it is a POST. Raises OSError if it fails."""
+    with requests.Session() as session:
+        session.trust_env = False
+        response = session.request("POST" if json else "GET", url, json=json, timeout=60)
+    response.raise_for_status()
+    return response

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-import httpx
 import psycopg
 from rich import box
 from rich.console import Console
@@ -21,6 +20,7 @@ from activation_escalation.demo.history import add_history
 from activation_escalation.demo.local_airflow import LocalAirflow
 from activation_escalation.demo.mail_sink import MailSink
 from activation_escalation.demo.postgres import embedded_postgres
+from activation_escalation.demo.processes import ask
 from activation_escalation.errors import EscalationError
 from activation_escalation.text.site_names import NAME
 
@@ -135,7 +135,7 @@ class Demo:
         title = f"One of the {len(self.sink.received)} reminders, as received"
         console.print(Panel(Text(f"{headers}\n{mail.body().strip()}"), title=title, expand=False))
         username = mail.recipients[0].partition("@")[0]
-        status = httpx.get(mail.link, trust_env=False).raise_for_status().status_code
+        status = ask(mail.link).status_code
         console.print(f"\n{username} follows that link (HTTP {status}), and is now: {self._account(username)}.")
 
     def _register_again(self, username: str) -> None:

@@ -1,1 +1,1 @@
-"""What all steps share: a site, a manager's turn, the plans, and batches."""
+"""What all steps share: a site, reading its accounts, locks, and batches."""

@@ -11,13 +11,14 @@ from typing import Any, TypeVar, cast
 import psycopg
 from airflow.providers.postgres.hooks.postgres import PostgresHook
 from airflow.sdk import BaseHook, Variable, get_current_context
-from airflow.sdk.configuration import conf, initialize_secrets_backends
+from airflow.sdk.configuration import conf
 from airflow.sdk.exceptions import AirflowNotFoundException
 
 from activation_escalation.applications.known import read_settings
 from activation_escalation.database.session import Connection
 from activation_escalation.engine.site import Site, open_site
 from activation_escalation.errors import EscalationError, SettingsError
+from activation_escalation.hosting import internals, status
 from activation_escalation.hosting.address import whole_url
 from activation_escalation.ledger.schema import installed_version
 from activation_escalation.model import Credentials, Host
@@ -42,7 +43,7 @@ def _from_workers_backend(look_up: Callable[[Any], T]) -> T | None:
     if _task_context() or not conf.get("workers", "secrets_backend", fallback=""):
         return None
     try:
-        return look_up(initialize_secrets_backends(default_backends=[])[0])
+        return look_up(internals.workers_secrets_backend())
     except Exception:  # As Airflow does: this machine may not be let in there, and have the value elsewhere.
         return None
 
@@ -59,9 +60,7 @@ def _folders_of_the_dag(dag_id: str) -> Iterator[Path]:
     if context := _task_context():
         yield Path(context["dag"].fileloc).parent
     else:
-        from activation_escalation.hosting import status  # Only outside a task may Airflow's database be read.
-
-        yield from status.dag_folders(dag_id)
+        yield from status.dag_folders(dag_id)  # Only outside a task may Airflow's database be read.
 
 
 def _find_file(dag_id: str, name: str) -> Path:

@@ -9,7 +9,7 @@ from activation_escalation.database.session import array
 from activation_escalation.database.statements import beside, identifier
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.ledger import Ledger, as_json, identity
-from activation_escalation.model import Account
+from activation_escalation.model import Account, Finding
 from activation_escalation.text.privacy import name_digest, public_name
 
 SQL = beside(__file__, "records.sql")
@@ -116,9 +116,14 @@ def trash_by_manager(ledger: Ledger) -> dict[str, int]:
     return dict(ledger.read(SQL["trash_by_manager"]))
 
 
-def missing_rights(ledger: Ledger) -> str | None:
-    problem: str | None = ledger.read(SQL["missing_rights"])[0][0]
-    return problem
+def missing_rights(ledger: Ledger) -> Finding | None:
+    ((role, is_replica, may_create, owns_it),) = ledger.read(SQL["rights"])
+    schema = ledger.db.schema
+    if is_replica:
+        return Finding("error", "The database is a read-only replica: point the Connection at the primary.")
+    if not may_create:
+        return Finding("error", "The role cannot create our schema.", [f"CREATE SCHEMA {schema} AUTHORIZATION {role};"])
+    return None if owns_it else Finding("error", f"The role {role} must own the schema {schema} and its tables.")
 
 
 def sites_with_our_accounts(ledger: Ledger, manager_id: str, accounts: Sequence[Account]) -> Iterator[str]:

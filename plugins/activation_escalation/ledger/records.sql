@@ -40,15 +40,11 @@ GROUP BY 1, 2, 3;
 -- name: trash_by_manager
 SELECT manager_id, count(*) FROM activation_escalation.trash t GROUP BY 1;
 
--- name: missing_rights
-SELECT CASE WHEN pg_is_in_recovery() THEN 'The database is a read-only replica: point the Connection at the primary.'
-            WHEN schema.oid IS NULL AND NOT has_database_privilege(current_database(), 'CREATE') THEN format(
-                'The role cannot create our schema. Have a DBA run: CREATE SCHEMA activation_escalation AUTHORIZATION %I;',
-                current_user)
-            WHEN NOT has_schema_privilege(schema.oid, 'CREATE') OR EXISTS (
-                SELECT FROM pg_class WHERE relnamespace = schema.oid AND NOT pg_has_role(relowner, 'USAGE')) THEN format(
-                'The role %I must own the schema activation_escalation and its tables.', current_user)
-       END
+-- name: rights
+SELECT quote_ident(current_user) AS role, pg_is_in_recovery() AS is_replica,
+       schema.oid IS NOT NULL OR has_database_privilege(current_database(), 'CREATE') AS may_create,
+       has_schema_privilege(schema.oid, 'CREATE') IS NOT FALSE AND NOT EXISTS (
+           SELECT FROM pg_class WHERE relnamespace = schema.oid AND NOT pg_has_role(relowner, 'USAGE')) AS owns_it
 FROM (SELECT to_regnamespace('activation_escalation')::oid AS oid) schema;
 
 -- name: other_schemas

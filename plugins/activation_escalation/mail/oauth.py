@@ -1,11 +1,12 @@
 """An OAuth2 token for the mail server, from the extras that Airflow's SMTP provider reads."""
 
-import logging
+import json
 import threading
 import time
 from urllib.parse import quote, urlsplit
 
 from activation_escalation.errors import EscalationError, SettingsError, Unreachable
+from activation_escalation.mail import http
 from activation_escalation.model import Credentials
 from activation_escalation.settings.fields import extra, text
 from activation_escalation.text.privacy import scrub
@@ -48,22 +49,20 @@ class AccessToken:
             return self.value
 
     def _fetch(self) -> None:
-        import httpx  # Slow to load, and few need it.
-
-        logging.getLogger("httpx").setLevel(logging.WARNING)
         try:
-            response = httpx.post(self.url, data=self._form, timeout=self._timeout)
-        except httpx.HTTPError as error:
+            with http.post(self.url, self._timeout, data=self._form) as response:
+                body = response.content
+        except OSError as error:  # Every error of requests is one.
             raise Unreachable(f"The {self._name} cannot be reached: {scrub(str(error)).rstrip('.')}.") from None
         try:
-            answer = dict(response.json())
+            answer = dict(json.loads(body))
             seconds = float(answer.get("expires_in", 0))
         except (ValueError, TypeError):
             answer, seconds = {}, 0
-        if not response.is_success or not answer.get("access_token"):
+        if response.status_code >= 300 or not answer.get("access_token"):
             words = scrub(
                 str(answer.get("error_description") or answer.get("error") or ""), self._form["client_secret"]
             )
-            failure = Unreachable if response.is_server_error else EscalationError
+            failure = Unreachable if response.status_code >= 500 else EscalationError
             raise failure(f"The {self._name} gave no token: {response.status_code} {words}".rstrip(". ") + ".")
         self.value, self._good_until = str(answer["access_token"]), time.monotonic() + seconds - _SPARE_SECONDS

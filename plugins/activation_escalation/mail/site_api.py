@@ -1,7 +1,6 @@
 """Asking the site's own API, through an HTTP Connection as Airflow's HTTP provider reads it."""
 
 import base64
-import logging
 import re
 import socket
 from collections.abc import Callable
@@ -14,6 +13,7 @@ from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from activation_escalation.errors import SettingsError, Unreachable
+from activation_escalation.mail.http import new_session
 from activation_escalation.model import Account, Credentials
 from activation_escalation.settings.fields import boolean, extra
 from activation_escalation.settings.request import Request
@@ -104,14 +104,10 @@ def _headers(credentials: Credentials) -> dict[str, str]:
 
 class SiteApi:
     def __init__(self, request: Request, credentials: Credentials) -> None:
-        import requests  # Slow to load, and few need it.
-
-        logging.getLogger("urllib3").setLevel(logging.ERROR)  # It logs URLs, which may hold an address.
         self.request, self.url = request, base_url(credentials).rstrip("/")
         self.timeout = extra(credentials, "timeout", _seconds, 30.0)
-        self._session = session = requests.Session()
+        self._session = session = new_session()
         session.headers.update(_headers(credentials))
-        session.auth = lambda prepared: prepared  # Or a .netrc file would replace our header.
         session.trust_env = extra(credentials, "trust_env", boolean, True)
         given = credentials.extra
         self._options: dict[str, Any] = {
@@ -159,7 +155,6 @@ class SiteApi:
                 headers={"content-type": kind} if kind and "content-type" not in self._session.headers else {},
                 timeout=self.timeout,
                 allow_redirects=False,
-                hooks={"response": _without_location},
                 stream=True,
                 **self._options,
             ) as response:
@@ -175,11 +170,6 @@ class SiteApi:
             raise SettingsError(f"A file that the extra cert or verify names for the {self} cannot be read.") from None
         text = responses.get(status, "") + (", and redirects are not followed" if 300 <= status < 400 else "")
         return Answer(status, text, _retry_after(headers.get("retry-after") or headers.get("x-retry-after")))
-
-
-def _without_location(response: Any, **_options: object) -> None:
-    """Even where it follows none, requests would read a redirect's body and parse its target."""
-    response.headers.pop("location", None)
 
 
 def _retry_after(header: str | None) -> float | None:

@@ -1,1 +1,1 @@
-"""What the page and the command line share."""
+"""The daily work by hand, which the page and the command line share."""

@@ -4,18 +4,18 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 
-from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError, Stopped
+from activation_escalation.jobs.job import Job, Run
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.ledger import identity
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account, Manager
 from activation_escalation.operations.restore import restore
 from activation_escalation.purging.limit import limit_of
+from activation_escalation.reminding.apply import Round
 from activation_escalation.reminding.inboxes import Inboxes
-from activation_escalation.reminding.round import Round
 from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.text.addresses import address_fault

@@ -10,13 +10,13 @@ from datetime import date, datetime
 from itertools import islice
 from typing import NamedTuple
 
-from activation_escalation.engine.job import Job
-from activation_escalation.engine.plans import soonest_first
 from activation_escalation.engine.site import Site
-from activation_escalation.engine.waves import WAITS_IN_WAVE
+from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.plans import PAGE_SIZE, Filter
 from activation_escalation.model import Manager
 from activation_escalation.operations.history import known_by_address
+from activation_escalation.planning.plans import soonest_first
+from activation_escalation.planning.waves import WAITS_IN_WAVE
 from activation_escalation.purging.limit import limit_of
 from activation_escalation.schedule.plan import Plan
 from activation_escalation.text.privacy import one_line, public_name

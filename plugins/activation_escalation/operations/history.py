@@ -5,13 +5,13 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import Site
-from activation_escalation.engine.waves import WAITS_IN_WAVE
 from activation_escalation.errors import EscalationError, NotFound
+from activation_escalation.jobs.job import Job
 from activation_escalation.ledger import records
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account
+from activation_escalation.planning.waves import WAITS_IN_WAVE
 from activation_escalation.reminding.inboxes import inbox_digest
 from activation_escalation.schedule.timeline import DELETE, Timeline
 from activation_escalation.text.cleaning import word

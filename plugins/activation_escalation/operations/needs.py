@@ -5,21 +5,22 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from activation_escalation.database.session import explained
-from activation_escalation.engine.job import Job
 from activation_escalation.engine.reader import describe_closure
 from activation_escalation.engine.site import Site
-from activation_escalation.engine.waves import Waves
 from activation_escalation.errors import EscalationError
-from activation_escalation.ledger import last_runs
+from activation_escalation.jobs.job import Job
+from activation_escalation.ledger import last_runs, totals
 from activation_escalation.ledger.events import WHOLE_SITE
 from activation_escalation.ledger.needs import beginnings
 from activation_escalation.ledger.plans import Filter
-from activation_escalation.operations.surprises import useless_reminders
+from activation_escalation.model import Manager
+from activation_escalation.planning.waves import Waves
 from activation_escalation.purging.limit import limit_of
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.policy import DEFAULT_GRACE
 from activation_escalation.text.site_names import command, link
 
+ENOUGH_TO_JUDGE = 50
 _HOUR = timedelta(hours=1)
 LATE = "late"
 """The one kind that no run can tell of, because it means that no run ends."""
@@ -155,3 +156,9 @@ def _groundless(job: Job, waves: Waves) -> Iterator[Need]:
             link("", "due", manager=job.manager.id, waiting="on"),
             min(group.since for group in groups) + grace,
         )
+
+
+def useless_reminders(site: Site, manager: Manager) -> Iterator[str]:
+    """We cannot open a link ourselves, but a dead kind of link shows in what people do."""
+    if (count := totals.reminders_in_vain(site.ledger, site.settings.timezone, manager.id)) >= ENOUGH_TO_JUDGE:
+        yield f"Nobody has activated after any of the last {count} reminders, so the link may be dead."

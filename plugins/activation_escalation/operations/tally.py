@@ -3,11 +3,11 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import Site
-from activation_escalation.engine.stocktake import missed_hours
-from activation_escalation.engine.survey import Survey, survey
+from activation_escalation.jobs.job import Job
+from activation_escalation.jobs.selecting import missed_hours
 from activation_escalation.model import Manager
+from activation_escalation.planning.survey import Survey, survey
 from activation_escalation.purging.limit import Permit, limit_of
 from activation_escalation.schedule.timeline import PURGE, RESEND
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from datetime import date
 from typing import NamedTuple
 
-from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
+from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.plans import Filter
 from activation_escalation.model import Manager

@@ -5,11 +5,11 @@ from datetime import datetime, timedelta
 from itertools import chain, islice
 from typing import NamedTuple
 
-from activation_escalation.engine.job import Job
-from activation_escalation.engine.plans import Plans
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import Halted
+from activation_escalation.jobs.job import Job
+from activation_escalation.planning.plans import Plans
 from activation_escalation.schedule.timeline import PURGE, Timeline
 from activation_escalation.text.site_names import command
 

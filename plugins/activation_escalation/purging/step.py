@@ -8,11 +8,11 @@ from itertools import chain
 from time import sleep
 
 from activation_escalation.engine.batches import Batches, Outcome
-from activation_escalation.engine.job import Job
 from activation_escalation.engine.report import Report
 from activation_escalation.engine.site import log
-from activation_escalation.engine.step import Step
 from activation_escalation.errors import Busy, Closed
+from activation_escalation.jobs.job import Job
+from activation_escalation.jobs.step import Step
 from activation_escalation.ledger.events import Event
 from activation_escalation.model import Account
 from activation_escalation.purging.by_request import DeletionByRequest

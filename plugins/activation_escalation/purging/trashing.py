@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from activation_escalation.engine.batches import IN_USE, Outcome
-from activation_escalation.engine.planner import Planner
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.report import Report
 from activation_escalation.engine.site import Site
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account
+from activation_escalation.planning.planner import Planner
 from activation_escalation.schedule.timeline import PURGE, Timeline
 from activation_escalation.settings.durations import format_duration
 

@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Generator, Iterable
 from contextlib import closing
 
-from activation_escalation.engine.job import Job
-from activation_escalation.engine.selection import due
-from activation_escalation.engine.step import Step
-from activation_escalation.engine.waves import Waves
+from activation_escalation.jobs.candidates import due
+from activation_escalation.jobs.job import Job
+from activation_escalation.jobs.step import Step
 from activation_escalation.ledger.events import Event
+from activation_escalation.planning.waves import Waves
+from activation_escalation.reminding.apply import Round
 from activation_escalation.reminding.inboxes import MOST_MAILS, Inboxes, inbox_digest
-from activation_escalation.reminding.round import Round
 from activation_escalation.schedule.timeline import RESEND, Timeline
 from activation_escalation.text.addresses import address_fault
 

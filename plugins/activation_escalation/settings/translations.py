@@ -12,6 +12,10 @@ from activation_escalation.text.cleaning import keyed, show, word
 MOST_LANGUAGES = 100
 
 
+class BadTranslation(ValueError):
+    """The language is known, and the fault is in its template."""
+
+
 def tag(text: str) -> str:
     """`pt_BR` for pt-br, pt_BR.UTF-8 and "pt-BR,pt;q=0.9". Empty for what is no language tag."""
     found = re.fullmatch(
@@ -41,7 +45,7 @@ def read_translations(value: object) -> dict[str, Template]:
         try:
             templates[tag(language)] = Template(parts)
         except ValueError as error:
-            raise ValueError(f"in {tag(language)}, {error}") from None
+            raise BadTranslation(f"in {tag(language)}, {error}") from None
     return templates
 
 

@@ -5,7 +5,7 @@ after `Remover.lock` and a fresh reading.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -18,6 +18,8 @@ from activation_escalation.settings.variable import Settings
 from activation_escalation.text.addresses import Mailbox
 from activation_escalation.text.links import ExampleLink
 
+NEWEST = 200
+"""How many of the newest sign-ups `init` and `check` look at."""
 Receipts = Mapping[str, Any]
 """By account id, what a store noted when it trashed the account. It is kept as JSON."""
 
@@ -125,6 +127,7 @@ class Keys(NamedTuple):
 
 @dataclass(frozen=True)
 class Store:
+    application: "Application"
     finder: Finder
     mailing: Mailing
     remover: Remover
@@ -141,10 +144,6 @@ class Store:
     closure: Callable[[Manager, Policy], str | None] = lambda _manager, _policy: None
     """Why nobody can activate at that manager at this moment."""
     keys: Keys = field(default_factory=Keys)
-    observe: Callable[[], Iterable[Finding]] = tuple
-    """What `init` and `check` report about a sample of the application's rows."""
-    suggest: Callable[[str | None], "Recognition | None"] = lambda _example_id: None
-    """For `init`: further settings that the newest sign-ups' rows suggest."""
 
 
 @dataclass

@@ -4,20 +4,20 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 from urllib.parse import parse_qsl, urlsplit
 
-from airflow.api_fastapi.core_api.security import GetUserDep, requires_access_dag
 from airflow.sdk.configuration import conf
 from fastapi import Depends, HTTPException, Request
 
 from activation_escalation.engine.site import Site
-from activation_escalation.hosting import connections, status
+from activation_escalation.hosting import connections, internals, status
 from activation_escalation.ledger import records
 from activation_escalation.text.privacy import one_line
-from activation_escalation.text.site_names import full_name
+from activation_escalation.text.site_names import NAME, full_name
 
 MAX_FORM_BYTES = 1_000_000
+User = Annotated[Any, Depends(internals.user_dependency())]
 
 
 def _site_name(request: Request) -> str:
@@ -25,15 +25,6 @@ def _site_name(request: Request) -> str:
         return full_name(request.path_params.get("site"))
     except ValueError:
         raise HTTPException(404) from None
-
-
-def may(method: Literal["GET", "PUT"], name: str, request: Request, user: Any) -> bool:
-    """Read, or edit, that site's DAG."""
-    try:
-        requires_access_dag(method, param_dag_id=name)(request, user)
-    except HTTPException:
-        return False
-    return True
 
 
 @dataclass
@@ -48,12 +39,12 @@ class Visit:
 
     @cached_property
     def can_edit(self) -> bool:
-        return may("PUT", self.name, self.request, self.user)
+        return internals.may_use_dag("PUT", self.name, self.request, self.user)
 
     @cached_property
     def can_change_settings(self) -> bool:
         """A setting can delete accounts, or send their keys to another host, as the Variable can."""
-        return self.can_edit and status.may_edit_variable(self.name, self.user)
+        return self.can_edit and internals.may_edit_variable(self.name, self.user)
 
     def reading(self) -> AbstractContextManager[Site]:
         return self._opened("", read_only=True)
@@ -67,7 +58,7 @@ class Visit:
                 yield site
             finally:
                 for change in records.own_changes(site.ledger, last_row):
-                    status.audit(self.name, self.user.get_name(), change.event, change.facts)
+                    internals.audit(self.name, self.user.get_name(), f"{NAME}.{change.event}", change.facts)
 
     @contextmanager
     def _opened(self, run_id: str, *, read_only: bool) -> Iterator[Site]:
@@ -79,11 +70,11 @@ class Visit:
 
 
 def visible_sites(request: Request, user: Any) -> list[str]:
-    return [name for name in status.dag_ids() if may("GET", name, request, user)]
+    return [name for name in status.dag_ids() if internals.may_use_dag("GET", name, request, user)]
 
 
-def admit(request: Request, user: GetUserDep) -> Visit:
-    if not may("GET", name := _site_name(request), request, user):
+def admit(request: Request, user: User) -> Visit:
+    if not internals.may_use_dag("GET", name := _site_name(request), request, user):
         raise HTTPException(403)
     request.state.visit = visit = Visit(request, user, name)
     return visit

@@ -2,7 +2,6 @@
 
 from urllib.parse import urlencode
 
-from airflow.api_fastapi.core_api.security import GetUserDep, get_user
 from fastapi import Depends, FastAPI, HTTPException, Request
 from fastapi.exception_handlers import http_exception_handler
 from fastapi.exceptions import RequestValidationError
@@ -10,13 +9,14 @@ from fastapi.responses import RedirectResponse, Response
 from starlette.exceptions import HTTPException as StarletteHTTPException
 
 from activation_escalation.errors import EscalationError, NotFound
+from activation_escalation.hosting import internals
 from activation_escalation.hosting.address import ui_root, url
 from activation_escalation.text.site_names import NAME, command
-from activation_escalation.web.access import Visitor, admit, visible_sites
+from activation_escalation.web.access import User, Visitor, admit, visible_sites
 from activation_escalation.web.rendering import PageNumber, render, render_refusal
 from activation_escalation.web.routes import accounts, decisions, managers, oversight
 
-app = FastAPI(dependencies=[Depends(get_user)], openapi_url=None, redirect_slashes=False)
+app = FastAPI(dependencies=[Depends(internals.user_dependency())], openapi_url=None, redirect_slashes=False)
 _REFUSALS = {"Forbidden": "Your role in Airflow does not allow this.", "Not Found": "There is no such page."}
 
 
@@ -50,7 +50,7 @@ async def _refuse_address(request: Request, error: RequestValidationError) -> Re
 
 
 @app.get("/")
-def entrance(request: Request, user: GetUserDep, page: PageNumber) -> Response:
+def entrance(request: Request, user: User, page: PageNumber) -> Response:
     """Airflow's menu has one link for all, so it leads to a site that this user may see."""
     if (sites := visible_sites(request, user)) and NAME not in sites:
         return RedirectResponse(url(sites[0]), 303)

@@ -10,12 +10,12 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any
 
-from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import Site
-from activation_escalation.engine.survey import Survey
-from activation_escalation.engine.waves import Waves
 from activation_escalation.errors import SettingsError
+from activation_escalation.jobs.job import Job, Run
 from activation_escalation.model import Manager
+from activation_escalation.planning.survey import Survey
+from activation_escalation.planning.waves import Waves
 from activation_escalation.purging.limit import limit_of
 from activation_escalation.schedule.timeline import DELETE, PURGE, RESEND, Timeline
 from activation_escalation.settings.durations import format_duration
@@ -23,7 +23,7 @@ from activation_escalation.settings.fields import BadSetting, read_section, whol
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.precedence import TABLE, ResolvedPolicy, resolve
 from activation_escalation.settings.template import PARTS
-from activation_escalation.settings.translations import read_translations, tag
+from activation_escalation.settings.translations import BadTranslation, read_translations, tag
 from activation_escalation.text.cleaning import keyed, read_json, trim
 from activation_escalation.text.privacy import digest
 
@@ -142,7 +142,7 @@ class Proposal:
                     raise ValueError(f"there is already one for {name}")
                 translations[name] = parts
             except ValueError as error:
-                is_about_text = str(error).startswith("in ")
+                is_about_text = isinstance(error, BadTranslation)
                 self.errors[f"{slot}_text" if is_about_text else f"{slot}_language"] = str(error)
         return translations
 

@@ -63,4 +63,4 @@ class Matrix(Application):
             return accounts.closure(manager, has_own_url=bool(policy.activation_url or settings.activation_url))
 
         moves, mailing = Moves(accounts), Mailing(accounts, settings)
-        return Store(accounts, mailing, moves, partial(inspect, accounts), Flag(accounts), moves, closure=closure)
+        return Store(self, accounts, mailing, moves, partial(inspect, accounts), Flag(accounts), moves, closure=closure)

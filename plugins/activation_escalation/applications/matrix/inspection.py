@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from activation_escalation.applications.matrix.accounts import Accounts
 from activation_escalation.database.session import Database, array
 from activation_escalation.database.statements import beside
-from activation_escalation.errors import SettingsError
-from activation_escalation.model import ASK_A_DBA, Finding
+from activation_escalation.errors import MissingPrivileges
+from activation_escalation.model import Finding
 
 SQL = beside(__file__, "inspection.sql")
 ROWS_WORTH_AN_INDEX = 100_000
@@ -41,9 +41,9 @@ def inspect_privileges(db: Database) -> Iterator[Finding]:
         )
     ]
     if grants and all(grant.startswith("GRANT INSERT ON sq_ast_path ") for grant in grants):
-        yield Finding("warning", f"An account whose web path has been taken cannot be restored.{ASK_A_DBA}{grants[0]}")
+        yield Finding("warning", "An account whose web path has been taken cannot be restored.", grants)
     elif grants:
-        raise SettingsError(f"Privileges are missing.{ASK_A_DBA}{' '.join(grants)}")
+        raise MissingPrivileges(grants)
     else:
         yield Finding("ok", "The role has every privilege that it needs on Matrix's tables.")
     if tables_with_history:

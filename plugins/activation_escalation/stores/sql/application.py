@@ -2,7 +2,7 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Annotated, ClassVar
@@ -10,26 +10,22 @@ from typing import Annotated, ClassVar
 import psycopg
 from pydantic import PlainValidator
 
-from activation_escalation.database.session import Database
 from activation_escalation.database.statements import translate
-from activation_escalation.errors import SettingsError
+from activation_escalation.errors import MissingPrivileges, SettingsError
 from activation_escalation.mail.message import OwnMail
-from activation_escalation.model import ASK_A_DBA, Account, Finding, Manager
+from activation_escalation.model import Account, Finding, Manager
 from activation_escalation.settings.fields import Boolean, Text, listed, text
 from activation_escalation.settings.policy import Policy
-from activation_escalation.stores.base import Application, Keys, LinkLife, Recognition, Store
+from activation_escalation.stores.base import Application, Keys, LinkLife, Store
 from activation_escalation.stores.sql import changes
 from activation_escalation.stores.sql.accounts import USUALLY_UTC, Accounts
 from activation_escalation.stores.sql.catalog import Catalog
 from activation_escalation.stores.sql.contract import Contract, Statements, read_file
-from activation_escalation.stores.sql.drafting.statements import draft
 from activation_escalation.stores.sql.inspection import missing_grants, tables_deleted_from
-from activation_escalation.stores.sql.observing import Observer
 from activation_escalation.stores.sql.owned import Owned, read_owned
 from activation_escalation.stores.sql.references import References
 from activation_escalation.text.addresses import Mailbox
 from activation_escalation.text.cleaning import keyed
-from activation_escalation.text.links import ExampleLink
 
 
 class SqlApplication(Application):
@@ -69,9 +65,6 @@ class SqlApplication(Application):
     def verify_key(self, token: str) -> None:
         """Only a signed token has anything to verify."""
 
-    def suggest(self, example_id: str | None) -> Recognition | None:
-        return None
-
     def open(self) -> Store:
         settings, (given, source) = self.settings, self.statements()
         # What the site is asked to do, no statement does.
@@ -97,6 +90,7 @@ class SqlApplication(Application):
             raise
         self.accounts = accounts
         return Store(
+            self,
             accounts,
             self,
             changes.Remover(accounts, self.tables_to_lock()),
@@ -106,8 +100,6 @@ class SqlApplication(Application):
             partial(changes.renew, accounts) if "renew" in statements else None,
             purge_refusal,
             keys=Keys(self.key_in, self.verify_key, are_replaced="key" in self._returned_by_renew),
-            observe=self.observe,
-            suggest=self.suggest,
         )
 
     @property
@@ -149,14 +141,10 @@ class SqlApplication(Application):
 
     def _check_privileges(self, statements: Statements) -> None:
         if grants := missing_grants(self.db, [*(each for body in statements.values() for each in body), *self._others]):
-            raise SettingsError(f"Privileges are missing.{self.how_to_get(grants)}")
+            raise self.refusal_for_lack_of(grants)
 
-    def how_to_get(self, grants: Sequence[str]) -> str:
-        return ASK_A_DBA + " ".join(grants)
-
-    def observe(self) -> Iterable[Finding]:
-        references = self.accounts.references
-        return Observer(self.catalog, self.accounts, references, self.how_to_remove).findings() if references else ()
+    def refusal_for_lack_of(self, grants: Sequence[str]) -> SettingsError:
+        return MissingPrivileges(grants)
 
     def inspect(self) -> Iterator[Finding]:
         statements, references = self.accounts.statements, self.accounts.references
@@ -215,10 +203,6 @@ class OwnSql(SqlApplication):
         verification_required: Boolean = True
 
     settings: Options
-
-    @classmethod
-    def recognise(cls, db: Database, example: ExampleLink | None) -> Recognition | None:
-        return draft(db, example)
 
     def purge_refusal(self) -> str | None:
         if self.settings.verification_required:

@@ -14,13 +14,10 @@ from activation_escalation.database.statements import parse
 from activation_escalation.errors import SettingsError
 from activation_escalation.settings.fields import Duration
 from activation_escalation.stores.base import Recognition
-from activation_escalation.stores.sql.accounts import ONLY_MANAGER
 from activation_escalation.stores.sql.application import SqlApplication
 from activation_escalation.stores.sql.catalog import Catalog, Table
 from activation_escalation.stores.sql.contract import Contract, Statements
-from activation_escalation.stores.sql.drafting.offers import FRESH_FOR, NEWEST, Sample, offer
 from activation_escalation.stores.sql.owned import Owned, condition
-from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import References, escaped
 from activation_escalation.stores.sql.signs import Sign, logins, signs
 from activation_escalation.text.links import ExampleLink
@@ -82,14 +79,6 @@ class ReadyMade(SqlApplication):
     def shown_by(cls, example: ExampleLink, db: Database, users: Table) -> dict[str, Any]:
         """Settings that only a link can show."""
         return {}
-
-    def suggest(self, example_id: str | None) -> Recognition:
-        rows = self.accounts.rows(ONLY_MANAGER, self.accounts.by_age(ONLY_MANAGER, NEWEST, newest_first=True))
-        since, probe = self.db.now() - FRESH_FOR, Probe(self.db)
-        sample = Sample.of([(row.id, row.created > since) for row in rows if row.created and not row.held], example_id)
-        offered = offer(probe, self._references_with, sample)
-        settings = {"owned_tables": [each.as_json for each in offered.owned]} if offered.owned else {}
-        return Recognition("", settings, notes=[*offered.notes, *probe.shortfall])
 
     @classmethod
     def _lacks(cls, table: Table) -> list[str]:
@@ -171,8 +160,8 @@ class ReadyMade(SqlApplication):
         return f"({given})"
 
     def references(self, contract: Contract) -> References:
-        return self._references_with(())
+        return self.references_with(())
 
-    def _references_with(self, more: Sequence[Owned]) -> References:
+    def references_with(self, more: Sequence[Owned]) -> References:
         owned = [*self.settings.owned_tables, *more]
         return References(self.catalog, self.users, owned, self.own_tables(self.users), by_name=True)

@@ -7,9 +7,9 @@ from itertools import islice
 from fastapi import APIRouter
 from fastapi.responses import Response
 
-from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
+from activation_escalation.jobs.job import Job, Run
 from activation_escalation.model import Manager
 from activation_escalation.operations.by_hand import confirm_purge
 from activation_escalation.operations.waves import decide, find_waves, portray

@@ -5,9 +5,9 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import HTMLResponse, Response
 
-from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.site import Site
 from activation_escalation.hosting import status
+from activation_escalation.jobs.job import Job, Run
 from activation_escalation.ledger import totals
 from activation_escalation.model import Manager
 from activation_escalation.operations.preview import composer_of, sample

@@ -3,10 +3,10 @@
 from fastapi import APIRouter
 from fastapi.responses import RedirectResponse, Response
 
-from activation_escalation.engine.job import Job
 from activation_escalation.errors import EscalationError
 from activation_escalation.hosting import status
 from activation_escalation.hosting.address import log_url, ui_root
+from activation_escalation.jobs.job import Job
 from activation_escalation.ledger import last_runs, totals
 from activation_escalation.ledger.events import WHOLE_SITE
 from activation_escalation.operations import stopping

@@ -3,10 +3,10 @@
 import re
 from typing import NamedTuple
 
+from activation_escalation.setup.drafting.layout import Layout
+from activation_escalation.setup.drafting.token import Token
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, Catalog, Column, literal, squeezed
-from activation_escalation.stores.sql.drafting.layout import Layout
-from activation_escalation.stores.sql.drafting.token import Token
 from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import escaped
 from activation_escalation.stores.sql.signs import login_columns

@@ -9,13 +9,18 @@ from urllib.parse import urlsplit
 from activation_escalation.applications.known import APPLICATIONS, KINDS, read_settings
 from activation_escalation.database.session import explained
 from activation_escalation.engine.site import Site
-from activation_escalation.errors import EscalationError, SettingsError
+from activation_escalation.errors import EscalationError, MissingPrivileges, SettingsError
 from activation_escalation.ledger.records import missing_rights
-from activation_escalation.model import ASK_A_DBA, words_and_sql
-from activation_escalation.operations.example_link import Owner, find_owner
+from activation_escalation.model import Finding
 from activation_escalation.settings.fields import one_of
 from activation_escalation.settings.variable import Settings
-from activation_escalation.stores.base import Recognition
+from activation_escalation.setup.drafting import statements
+from activation_escalation.setup.drafting.ready_made import suggest
+from activation_escalation.setup.example_link import Owner, find_owner
+from activation_escalation.setup.observing import observe
+from activation_escalation.stores.base import Application, Recognition
+from activation_escalation.stores.sql.application import OwnSql
+from activation_escalation.stores.sql.ready_made import ReadyMade
 from activation_escalation.text.cleaning import trim
 from activation_escalation.text.links import ExampleLink
 
@@ -82,13 +87,17 @@ def _recognised(site: Site, given: Given) -> list[tuple[str, Recognition]]:
         except ValueError as error:
             raise SettingsError(f"There is no such application: {error}") from None
     for kinds in tries:
-        if found := [(kind.names[0], each) for kind in kinds if (each := kind.recognise(site.db, given.example))]:
+        if found := [(kind.names[0], each) for kind in kinds if (each := _recognise(kind, site, given.example))]:
             return found
     what = f"the tables of {tries[0][0].names[0]}" if given.application else "a table of users with their addresses"
     raise SettingsError(
         f"The database of the Connection '{site.settings.accounts_conn_id}' does not seem to have {what}: "
         "check the Connection, or write the statements by hand."
     )
+
+
+def _recognise(kind: type[Application], site: Site, example: ExampleLink | None) -> Recognition | None:
+    return statements.draft(site.db, example) if kind is OwnSql else kind.recognise(site.db, example)
 
 
 def _database_zone(site: Site) -> str:
@@ -104,10 +113,10 @@ def _trial(site: Site, draft: Draft) -> Iterator[Site]:
     try:
         with explained(settings.accounts_conn_id):
             yield Site(site.db, settings, site.host, "")
+    except MissingPrivileges:
+        draft.is_blind = True
     except EscalationError as error:
-        if ASK_A_DBA in str(error):
-            draft.is_blind = True
-        elif str(error) not in draft.notes:
+        if str(error) not in draft.notes:
             draft.notes.append(str(error))
 
 
@@ -162,13 +171,14 @@ def _has_from_address(site: Site) -> bool:
 
 def _learn_from_rows(site: Site, draft: Draft, owner: Owner | None) -> None:
     with _trial(site, draft) as trial:
-        if more := trial.store.suggest(owner.account.id if owner else None):
+        if isinstance(trial.store.application, ReadyMade):
+            more = suggest(trial.store.application, owner.account.id if owner else None)
             draft.variable |= more.settings
             draft.notes += more.notes
     with _trial(site, draft) as trial:
         count = sum(map(trial.store.finder.count_pending, trial.active_managers))
         draft.finding += f" {count:,} account(s) are pending."
-        draft.notes += [("Warning: " if each.level != "ok" else "") + each.text for each in trial.store.observe()]
+        draft.notes += [("Warning: " if each.level != "ok" else "") + each.text for each in observe(trial.store)]
         if (reason := trial.store.purge_refusal) and "verification_required" not in draft.variable:
             draft.notes.append(f"The purge will be refused: {reason}.")
 
@@ -187,12 +197,11 @@ def _add_grants(site: Site, draft: Draft, found: Recognition) -> None:
 
 
 def _grants(site: Site, settings: Settings) -> Iterator[str]:
-    texts = [missing_rights(site.ledger) or ""]
+    if finding := missing_rights(site.ledger):
+        yield from finding.commands
     try:
         with explained(settings.accounts_conn_id):
-            store = APPLICATIONS[settings.application](site.db, settings, site.host).open()
-            texts += [finding.text for finding in store.inspect()]
+            for finding in APPLICATIONS[settings.application](site.db, settings, site.host).open().inspect():
+                yield from finding.commands
     except EscalationError as error:
-        texts.append(str(error))
-    for text in texts:
-        yield from words_and_sql(text)[1]
+        yield from Finding.of(error).commands

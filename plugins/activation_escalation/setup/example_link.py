@@ -7,9 +7,8 @@ from activation_escalation.errors import DeadLink
 from activation_escalation.mail.message import link_at
 from activation_escalation.model import Account, Finding, Manager
 from activation_escalation.operations.preview import composer_of
+from activation_escalation.stores.base import NEWEST
 from activation_escalation.text.links import PLAIN, ExampleLink, stored_forms
-
-NEWEST = 200
 
 
 class Owner(NamedTuple):

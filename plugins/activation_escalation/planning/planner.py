@@ -13,13 +13,13 @@ import psycopg
 
 from activation_escalation.database.session import Query, array, is_about_rows
 from activation_escalation.engine.locks import Locks
-from activation_escalation.engine.plans import PlanList, Plans
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
-from activation_escalation.engine.waves import Waves
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.plans import PlanTable
 from activation_escalation.ledger.trash import SOMEONE_ELSE, TrashList
+from activation_escalation.planning.plans import PlanList, Plans
+from activation_escalation.planning.waves import Waves
 from activation_escalation.schedule.plan import plan_of
 from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.settings.policy import AUTO

@@ -5,19 +5,20 @@ from contextlib import closing
 from functools import partial
 
 from activation_escalation.database.session import explained
-from activation_escalation.engine.job import Job, Run
 from activation_escalation.engine.reader import describe_closure
 from activation_escalation.engine.site import Site
-from activation_escalation.engine.survey import survey
 from activation_escalation.errors import EscalationError
+from activation_escalation.jobs.job import Job, Run
 from activation_escalation.ledger.records import missing_rights
 from activation_escalation.mail.message import to_bytes
 from activation_escalation.model import Finding
-from activation_escalation.operations.example_link import compare
 from activation_escalation.operations.preview import composer_of, sample, send_trial
-from activation_escalation.operations.rehearsal import MOST_JUDGED, who_would_go
-from activation_escalation.operations.surprises import surprises
+from activation_escalation.planning.survey import survey
 from activation_escalation.purging.limit import limit_of
+from activation_escalation.setup.example_link import compare
+from activation_escalation.setup.observing import observe
+from activation_escalation.setup.rehearsal import MOST_JUDGED, who_would_go
+from activation_escalation.setup.surprises import surprises
 from activation_escalation.text.links import ExampleLink
 
 
@@ -27,24 +28,23 @@ def check(site: Site, known_actions: Collection[str] | None, example: ExampleLin
     site.db.value("SELECT now() AT TIME ZONE %(zone)s", zone=settings.timezone.key)
     yield Finding("ok", f"In the time zone {settings.timezone.key} it is now {site.local(site.db.now())}.")
     yield Finding("ok", f"The database answers (Connection '{settings.accounts_conn_id}').")
-    problem = missing_rights(site.ledger)
-    yield Finding("error", problem) if problem else Finding("ok", "The role can keep the ledger.")
+    yield missing_rights(site.ledger) or Finding("ok", "The role can keep the ledger.")
     is_sound = True
     try:
         with explained(settings.accounts_conn_id):
             yield from site.store.inspect()
-            yield from site.store.observe()
+            yield from observe(site.store)
             yield from (Finding("warning", warning) for warning in site.warnings())
     except EscalationError as error:
         is_sound = False
-        yield Finding("error", str(error))
+        yield Finding.of(error)
 
     if example and is_sound:
         try:
             with explained(settings.accounts_conn_id):
                 yield compare(site, example)
         except EscalationError as error:
-            yield Finding("error", str(error))
+            yield Finding.of(error)
 
     server, server_problem = None, None
     try:
@@ -133,4 +133,4 @@ def trial_mail(site: Site, address: str, manager_id: str | None) -> Finding:
         job = max(jobs, key=lambda job: bool(job.policy.reminder_periods))
         return Finding("ok", send_trial(site, job.manager, job.policy, address))
     except EscalationError as error:
-        return Finding("error", str(error))
+        return Finding.of(error)

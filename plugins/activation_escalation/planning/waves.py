@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from datetime import date, timedelta
 from statistics import median_low
 
-from activation_escalation.engine.plans import Plans
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import Halted
 from activation_escalation.ledger.plans import DAYS_REMEMBERED, PlanTable, SignUpDay
+from activation_escalation.planning.plans import Plans
 from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.settings.policy import AUTO
 from activation_escalation.text.site_names import command

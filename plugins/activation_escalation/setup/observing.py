@@ -1,11 +1,13 @@
 """What a sample of the application's rows shows about a purge: what it would leave behind, and whom it might take."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from activation_escalation.database.session import array
 from activation_escalation.model import Account, Finding
+from activation_escalation.stores.base import Store
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.accounts import Accounts
+from activation_escalation.stores.sql.application import SqlApplication
 from activation_escalation.stores.sql.catalog import NUMBER, TEXT, TIME, Catalog, Column, Table, plain
 from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import References, escaped
@@ -22,6 +24,14 @@ _MAY_IDENTIFY = (
 def _is_twin(table: Table, users: Table) -> bool:
     """Where each tenant has a schema, another tenant's users are no trace of ours."""
     return table.bare_name == users.bare_name and table.columns == users.columns
+
+
+def observe(store: Store) -> Iterable[Finding]:
+    """Only an application with a `user_table` has rows that we can follow."""
+    application = store.application
+    if not isinstance(application, SqlApplication) or not (references := application.accounts.references):
+        return ()
+    return Observer(application.catalog, application.accounts, references, application.how_to_remove).findings()
 
 
 class Observer:

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
-from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import log
 from activation_escalation.errors import EscalationError
+from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.plans import Filter
 from activation_escalation.purging.step import Purge
 from activation_escalation.reminding.step import Resend

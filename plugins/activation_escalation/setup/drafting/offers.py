@@ -15,7 +15,7 @@ from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import Path, References
 from activation_escalation.text.cleaning import some_of
 
-NEWEST, FRESH_FOR, FEWEST, NEARLY_ALL = 200, timedelta(days=31), 3, 0.9
+FRESH_FOR, FEWEST, NEARLY_ALL = timedelta(days=31), 3, 0.9
 _DEEPEST = 3
 _PART_OF_AN_ACCOUNT = re.compile(
     r"(profile|preference|setting|option|credential|password|verification|confirmation|activation|email|email_address|"

@@ -3,9 +3,9 @@
 import logging
 from collections.abc import Generator, Sequence
 
-from activation_escalation.engine.plans import Plans
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.report import Report
+from activation_escalation.planning.plans import Plans
 from activation_escalation.schedule.timeline import Timeline
 
 

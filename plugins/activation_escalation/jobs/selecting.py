@@ -4,11 +4,11 @@ import logging
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import Site, log
-from activation_escalation.engine.survey import Survey, survey
+from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.plans import Filter, PlanTable
 from activation_escalation.model import Account
+from activation_escalation.planning.survey import Survey, survey
 from activation_escalation.schedule.plan import Plan
 from activation_escalation.schedule.timeline import HOURS, PURGE
 from activation_escalation.settings.durations import format_duration

@@ -7,10 +7,11 @@ from datetime import timedelta
 from typing import Any, NamedTuple
 
 from activation_escalation.database.session import array
+from activation_escalation.setup.drafting.layout import Layout, pointers_to
+from activation_escalation.setup.drafting.offers import is_value, kind_columns
+from activation_escalation.stores.base import NEWEST
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import NUMBER, TEXT, TIME, Catalog, Column, Row
-from activation_escalation.stores.sql.drafting.layout import Layout, pointers_to
-from activation_escalation.stores.sql.drafting.offers import NEWEST, is_value, kind_columns
 from activation_escalation.stores.sql.pointers import Pointer
 from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import Path, escaped

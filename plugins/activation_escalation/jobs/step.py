@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 
-from activation_escalation.engine.job import Job
 from activation_escalation.engine.site import log
 from activation_escalation.errors import Closed, EscalationError, Halted, Interrupted
+from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.events import Event
 
 

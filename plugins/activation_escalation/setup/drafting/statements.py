@@ -7,13 +7,13 @@ from statistics import median_high
 from typing import Any
 
 from activation_escalation.database.session import Database, array
-from activation_escalation.stores.base import Recognition
+from activation_escalation.setup.drafting import token as tokens
+from activation_escalation.setup.drafting.layout import Layout, find_layout
+from activation_escalation.setup.drafting.offers import FRESH_FOR, Offer, Sample, offer
+from activation_escalation.setup.drafting.pending import doubt, find_pending, hidden_by_logins
+from activation_escalation.stores.base import NEWEST, Recognition
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, Catalog, Column, literal, plain
-from activation_escalation.stores.sql.drafting import token as tokens
-from activation_escalation.stores.sql.drafting.layout import Layout, find_layout
-from activation_escalation.stores.sql.drafting.offers import FRESH_FOR, NEWEST, Offer, Sample, offer
-from activation_escalation.stores.sql.drafting.pending import doubt, find_pending, hidden_by_logins
 from activation_escalation.stores.sql.owned import Owned
 from activation_escalation.stores.sql.pointers import name_in_parent
 from activation_escalation.stores.sql.probe import Probe

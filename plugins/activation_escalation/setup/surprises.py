@@ -3,18 +3,16 @@
 from collections.abc import Iterator
 from datetime import timedelta
 
-from activation_escalation.engine.job import Job
-from activation_escalation.engine.site import Site
-from activation_escalation.engine.stocktake import missed_hours
-from activation_escalation.engine.survey import Survey
-from activation_escalation.ledger import totals
+from activation_escalation.jobs.job import Job
+from activation_escalation.jobs.selecting import missed_hours
 from activation_escalation.ledger.plans import Filter
 from activation_escalation.ledger.records import sites_with_our_accounts
-from activation_escalation.model import Account, Manager
+from activation_escalation.model import Account
+from activation_escalation.operations.needs import useless_reminders
+from activation_escalation.planning.survey import Survey
 from activation_escalation.schedule.timeline import PURGE, RESEND
 from activation_escalation.settings.durations import format_duration
 
-ENOUGH_TO_JUDGE = 50
 FEWEST_TO_MIND = 5
 _YEAR = timedelta(days=365)
 
@@ -30,12 +28,6 @@ def surprises(job: Job, found: Survey) -> Iterator[str]:
         yield f"{text} Try one, and turn the purge off until it works."
     yield from missed_hours(job.site, job.planner.table)
     yield from _twin_site(job)
-
-
-def useless_reminders(site: Site, manager: Manager) -> Iterator[str]:
-    """We cannot open a link ourselves, but a dead kind of link shows in what people do."""
-    if (count := totals.reminders_in_vain(site.ledger, site.settings.timezone, manager.id)) >= ENOUGH_TO_JUDGE:
-        yield f"Nobody has activated after any of the last {count} reminders, so the link may be dead."
 
 
 def _first_run(job: Job, found: Survey) -> Iterator[str]:

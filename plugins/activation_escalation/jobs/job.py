@@ -11,7 +11,6 @@ import psycopg
 
 from activation_escalation.engine.clock import Clock
 from activation_escalation.engine.locks import Locks
-from activation_escalation.engine.planner import Planner
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.report import Report
 from activation_escalation.engine.site import Site
@@ -19,6 +18,7 @@ from activation_escalation.errors import SettingsError
 from activation_escalation.ledger.follow_ups import FollowUpList
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Manager
+from activation_escalation.planning.planner import Planner
 from activation_escalation.settings.precedence import ResolvedPolicy
 
 

@@ -1,0 +1,118 @@
+"""All that we use of Airflow's private interfaces, which any of its releases may change.
+
+Each function imports what it needs, so that a missing name breaks nothing else. Tasks call none of them.
+"""
+
+import json
+import os
+from collections.abc import Callable, Mapping
+from datetime import datetime
+from typing import Any, Literal, NamedTuple
+
+
+class DagRecord(NamedTuple):
+    is_paused: bool
+    is_stale: bool
+    file: str | None
+
+
+def act_as_a_server() -> None:
+    """Only then does Airflow look for Connections and Variables in its own database. Call it before Airflow loads."""
+    os.environ["_AIRFLOW_PROCESS_CONTEXT"] = "server"
+
+
+def workers_secrets_backend() -> Any:
+    from airflow.sdk.configuration import initialize_secrets_backends
+
+    return initialize_secrets_backends(default_backends=[])[0]
+
+
+# Airflow's own database.
+
+
+def _session() -> Any:
+    from airflow.utils.session import create_session
+
+    return create_session()
+
+
+def dag_record(dag_id: str) -> DagRecord | None:
+    from airflow.models import DagModel
+
+    with _session() as session:
+        dag = session.get(DagModel, dag_id)
+        return DagRecord(dag.is_paused, dag.is_stale, dag.fileloc) if dag else None
+
+
+def dag_ids_starting_with(start: str) -> list[str]:
+    from airflow.models import DagModel
+    from sqlalchemy import select
+
+    query = select(DagModel.dag_id).where(DagModel.dag_id.startswith(start, autoescape=True), ~DagModel.is_stale)
+    with _session() as session:
+        return list(session.scalars(query))
+
+
+def tasks_after(dag_id: str, task_id: str) -> set[str] | None:
+    """None until Airflow has parsed the DAG."""
+    from airflow.models.dagbag import DBDagBag
+
+    with _session() as session:
+        dag = DBDagBag().get_latest_version_of_dag(dag_id, session=session)
+        return set(dag.get_task(task_id).downstream_task_ids) if dag else None
+
+
+def last_failed_runs(dag_id: str, most: int) -> list[tuple[datetime | None, dict[str, Any] | None]]:
+    """When each began, and its conf."""
+    from airflow.models import DagRun
+    from sqlalchemy import select
+
+    query = select(DagRun.start_date, DagRun.conf).where(DagRun.dag_id == dag_id, DagRun.state == "failed")
+    with _session() as session:
+        return list(session.execute(query.order_by(DagRun.id.desc()).limit(most)))
+
+
+def save_variable(name: str, text: str) -> None:
+    """The SDK's own `Variable.set` works only in a task."""
+    from airflow.models import Variable
+
+    Variable.set(name, text)
+
+
+def audit(dag_id: str, user: str, event: str, facts: Mapping[str, object]) -> None:
+    """Adds a line to Airflow's audit log."""
+    from airflow.models import Log
+
+    with _session() as session:
+        session.add(Log(event, owner=user, owner_display_name=user, extra=json.dumps(facts), dag_id=dag_id))
+
+
+# Logins and rights, in the API server.
+
+
+def user_dependency() -> Callable[..., Any]:
+    """For FastAPI's `Depends`. It gives the user of a request, and refuses one who is not logged in."""
+    from airflow.api_fastapi.core_api.security import get_user
+
+    return get_user
+
+
+def may_use_dag(method: Literal["GET", "PUT"], dag_id: str, request: Any, user: Any) -> bool:
+    """GET is the right to read it, and PUT the right to edit it."""
+    from airflow.api_fastapi.core_api.security import requires_access_dag
+    from fastapi import HTTPException
+
+    try:
+        requires_access_dag(method, param_dag_id=dag_id)(request, user)
+    except HTTPException:
+        return False
+    return True
+
+
+def may_edit_variable(name: str, user: Any) -> bool:
+    from airflow.api_fastapi.app import get_auth_manager
+    from airflow.api_fastapi.auth.managers.models.resource_details import VariableDetails
+    from airflow.models import Variable
+
+    details = VariableDetails(key=name, team_name=Variable.get_team_name(name))
+    return get_auth_manager().is_authorized_variable(method="PUT", details=details, user=user)

@@ -1,0 +1,1 @@
+"""A manager's job, and the shape of a step."""

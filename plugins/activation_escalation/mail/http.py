@@ -1,0 +1,34 @@
+"""A session of our one HTTP client, which sends what it is given and nothing else."""
+
+import logging
+import os
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import requests
+
+
+def new_session() -> "requests.Session":
+    import requests  # It is slow to load, and few sites need it.
+
+    logging.getLogger("urllib3").setLevel(logging.ERROR)  # It logs URLs, which may hold an address or a secret.
+    session = requests.Session()
+    session.auth = lambda prepared: prepared  # Otherwise a .netrc file would replace our header.
+    session.hooks["response"].append(_drop_location)
+    return session
+
+
+def post(url: str, timeout: float, **options: Any) -> "requests.Response":
+    """It follows no redirect, reads no body until asked, and trusts the same authorities as our mail does."""
+    from requests.utils import get_auth_from_url
+
+    authorities = os.environ.get("SSL_CERT_FILE") or os.environ.get("SSL_CERT_DIR") or True
+    with new_session() as session:
+        if any(login := get_auth_from_url(url)):
+            session.auth = login
+        return session.post(url, timeout=timeout, allow_redirects=False, stream=True, verify=authorities, **options)
+
+
+def _drop_location(response: Any, **_options: object) -> None:
+    """Even where it follows none, requests would read a redirect's body and parse its target."""
+    response.headers.pop("location", None)

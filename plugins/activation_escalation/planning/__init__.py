@@ -1,0 +1,1 @@
+"""The cache of plans, and what is judged over many accounts at once."""

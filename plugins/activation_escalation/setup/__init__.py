@@ -1,0 +1,1 @@
+"""The commands init and check, and the drafting of settings. No run imports this."""
