@@ -33,3 +33,18 @@ def test_it_names_no_date_after_the_reminder_that_replaces_its_key(make_app, ret
         named = {datetime.strptime(each, "%d %B %Y").replace(tzinfo=UTC).date() for each in dates}
         assert named == {(created + timedelta(days=day_named)).astimezone(UTC).date()}
         app.wait(days=7)
+
+
+def test_the_date_until_which_a_link_works_holds_when_the_purge_is_brought_forward(make_app):
+    app = make_app(Sql)
+    app.set(resend_after=["3 days", "12 days"])
+    app.file.write_text(
+        app.file.read_text() + "-- name: renew\nUPDATE users SET token = token || 'x' WHERE id = ANY(:ids);"
+    )
+    app.sign_up("ann", days=3.1)
+    app.run()
+    app.set(resend_after="3 days", purge_after="8 days")
+    for days, names in ((8.8, ["ann"]), (0.2, [])):
+        app.wait(days=days)
+        app.run()
+        assert app.names() == names

@@ -82,6 +82,11 @@ UNCLEAR  RCPT made-up   450 No more recipients for you today
 UNCLEAR  RCPT made-up   450 4.2.1 Your allowance of mailboxes is used up
 UNCLEAR  RCPT made-up   451 4.7.1 Recipient address rejected: user unknown, or so it seems
 UNCLEAR  RCPT made-up   554 5.7.1 Recipient address rejected: only 100 a week
+STOP     RCPT made-up   550 5.7.1 Account disabled: too many messages today
+STOP     RCPT made-up   452 4.2.2 Daily quota exceeded for this account
+UNCLEAR  RCPT made-up   550 5.7.1 User disabled
+TOO_FAST DATA made-up   451 4.7.1 Too many messages, try again later
+DEFERRED RCPT made-up   450 4.1.1 Unverified address: the host said: 450 4.7.1 Rate limited
 STOP     RCPT made-up   452 4.2.2 Sending limit reached
 REFUSED  DATA made-up   550 5.2.0 Your plan has run out of recipients
 REFUSED  DATA made-up   552 5.3.4 Message size exceeds fixed limit

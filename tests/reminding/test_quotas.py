@@ -8,6 +8,7 @@ import pytest
 from activation_escalation.engine import pace
 from activation_escalation.operations import stopping
 from support.apps import Sql
+from support.smtp import refusing
 
 MAILGUN = "421 Domain example.org is not allowed to send: recipient limit (3) exceeded"
 THROTTLED = "454 Throttling failure: Maximum sending rate exceeded"
@@ -27,7 +28,12 @@ def renews(app):
 
 @pytest.mark.parametrize(
     ("stage", "reply", "is_red"),
-    [("on_rcpt", MAILGUN, True), ("on_data", MAILGUN, True), ("on_rcpt", "550 No further recipient today", False)],
+    [
+        ("on_rcpt", MAILGUN, True),
+        ("on_data", MAILGUN, True),
+        ("on_rcpt", "550 No further recipient today", False),
+        ("on_rcpt", "552 5.2.2 Quota exceeded", False),
+    ],
 )
 def test_a_daily_quota_is_blamed_on_no_address_and_nobody_goes_unmailed(app, stage, reply, is_red):
     everybody = set()
@@ -38,7 +44,7 @@ def test_a_daily_quota_is_blamed_on_no_address_and_nobody_goes_unmailed(app, sta
         most = len(app.sink.received) + 3
         setattr(app.sink, stage, lambda _, most=most: reply if len(app.sink.received) >= most else None)
         errors = app.attempt().errors
-    assert app.sql("SELECT FROM activation_escalation.ledger WHERE event = 'dead_address'") == []
+    assert app.column("SELECT username FROM activation_escalation.ledger WHERE event = 'dead_address'") == []
     assert set() < everybody - set(app.names()) <= set(app.sink.names)
     assert not is_red or "recipient limit" in str(errors[0])
 
@@ -98,3 +104,23 @@ def test_a_stop_hides_no_refusal_that_came_before_it(app, stage, reply, refusals
     setattr(app.sink, stage, refuse_and_stop)
     assert error in app.attempt().error
     assert len(app.sink.attempts) == refusals
+
+
+def test_one_recipient_that_is_always_throttled_holds_the_others_up_for_one_run(app):
+    app.sign_up(*SIX, days=5)
+    app.sign_up("odd", days=4)
+    app.sink.on_rcpt = refusing({"odd": "450 4.7.1 Rate limit for this recipient exceeded"})
+    assert "send_rate" in app.attempt().error
+    assert (app.run(), app.sink.names) == ({"reminded": 6, "deferred": 1}, SIX)
+
+
+def test_an_account_whose_link_expired_while_our_quota_was_spent_stays_and_is_listed(app):
+    app.edit("token AS key", "token AS key, created_at + interval '4 days' AS link_expires")
+    app.sign_up("ann", "bob", days=3.1)
+    app.sign_up("late", days=5)  # Its link had expired before we first saw it.
+    app.sink.on_data = lambda _: MAILGUN
+    app.attempt()
+    app.wait(days=15)
+    app.run()
+    assert app.names() == ["ann", "bob"]
+    assert "2 because its link expired before we could mail it" in app.needs()[0].what

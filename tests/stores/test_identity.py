@@ -129,7 +129,10 @@ def test_a_delete_that_the_database_turns_into_a_soft_delete_is_undone(shop, how
 
 
 def test_a_delete_that_is_written_as_an_update_still_works(shop):
-    shop.edit("DELETE FROM users WHERE", "UPDATE users SET username = 'gone' || id, last_login = now() WHERE")
+    shop.edit(
+        "DELETE FROM users WHERE",
+        "WITH x AS (DELETE FROM orders WHERE false) UPDATE users SET username = 'gone' || id, last_login = now() WHERE",
+    )
     shop.run()
     assert shop.names() == ["buyer", "gone3", "member"]
 
@@ -167,3 +170,66 @@ def test_a_reminder_stops_counting_when_the_creation_time_moves_past_it(app):
     app.run()
     app.run()
     assert (app.sink.names, app.names()) == (["ann", "ann"], ["ann"])
+
+
+@pytest.mark.parametrize("column", ["member_no", "user_id"])
+def test_an_owned_column_without_a_foreign_key_follows_the_id_or_is_refused(shop, column):
+    key_on(shop, "member_no")
+    shop.sql(f"CREATE TABLE prefs AS SELECT member_no AS {column} FROM users ORDER BY 1")
+    shop.settings["owned_tables"].append({"table": "prefs", "column": column})
+    if column == "user_id":
+        assert is_refused(shop, "cannot tell whether it holds a user's id or member_no")
+    else:
+        shop.run()
+        assert shop.column("TABLE prefs") == [1, 3]
+
+
+def test_a_renew_that_returns_another_column_as_id_is_refused(shop):
+    key_on(shop, "member_no")
+    renew = "-- name: renew\nUPDATE users SET token = 'new' WHERE id = ANY(:ids) RETURNING id, token AS key;"
+    shop.file.write_text(shop.file.read_text() + renew)
+    assert is_refused(shop, "The statement 'renew'")
+
+
+def test_a_member_without_an_id_stops_nobody(shop):
+    key_on(shop, "member_no")
+    shop.sql("UPDATE users SET member_no = NULL, email = 'BOT@example.org' WHERE id = 1")
+    shop.set(purge_after="off")
+    assert shop.run()["reminded"] == 1
+
+
+def test_a_foreign_key_to_the_user_table_is_as_good_as_its_own_column(shop):
+    shop.sql("CREATE TABLE accounts (id int PRIMARY KEY); INSERT INTO accounts VALUES (1), (2), (3)")
+    shop.sql("ALTER TABLE users ADD FOREIGN KEY (member_no) REFERENCES accounts")
+    shop.settings |= {"user_table": "accounts", "owned_tables": ["users", "profiles"]}
+    key_on(shop, "member_no")
+    shop.edit("DELETE FROM users WHERE member_no", "DELETE FROM accounts WHERE id")
+    shop.run()
+    assert shop.names() == ["buyer", "member"]
+
+
+@pytest.mark.parametrize("kind", ["char(8) USING id::text", "bytea USING int4send(id)"])
+def test_ids_that_python_would_write_differently_are_locked_and_deleted(make_app, kind):
+    app = make_app(Sql)
+    app.sign_up("bot", days=20)
+    app.sql(f"ALTER TABLE users ALTER id DROP DEFAULT, ALTER id TYPE {kind}")
+    assert app.run()["deleted"] == 1
+
+
+def test_a_soft_delete_behind_a_function_is_undone(shop):
+    shop.sql(f"""ALTER TABLE users ADD deleted_at timestamptz; {SOFT_DELETES["trigger"]};
+        CREATE FUNCTION remove(ids int[]) RETURNS void LANGUAGE sql AS 'DELETE FROM users WHERE id = ANY(ids)'""")
+    shop.edit("last_login IS NULL", "last_login IS NULL AND deleted_at IS NULL")
+    shop.edit("DELETE FROM users WHERE id = ANY(:ids)", "SELECT remove(:ids)")
+    assert ("use the statements trash" in shop.attempt().error, shop.column("TABLE profiles")) == (True, [1, 2, 3])
+
+
+def test_our_own_renewal_is_no_new_account_even_if_it_writes_a_time_hours_ahead(make_app):
+    app = make_app(Sql)
+    renew = "-- name: renew\nUPDATE users SET created_at = now() + interval '5 hours' WHERE id = ANY(:ids);"
+    app.file.write_text(app.file.read_text() + renew)
+    app.sign_up("ann", days=4)
+    for _ in range(4):
+        app.run()
+        app.wait(days=4)
+    assert (app.sink.names, app.names()) == (["ann"], [])

@@ -4,7 +4,18 @@ import pytest
 
 from support.apps import Sql
 
-NO = ["0::smallint", "0.00", "'f'::char", "'N'", "' False '", "B'0'", "''", "'{}'::text[]"]
+NO = [
+    "0::smallint",
+    "0.00",
+    "'f'::char",
+    "'N'",
+    "' False '",
+    "B'0'",
+    "''",
+    "'{}'::text[]",
+    "to_jsonb('false'::text)",
+    "timestamp 'epoch'",
+]
 YES = ["1::smallint", "'t'::char", "B'1'", "'Y'"]
 
 

@@ -90,7 +90,7 @@ class App(Runner):
             )
         if ours:
             self.sql(
-                "UPDATE activation_escalation.ledger SET detail = jsonb_build_object('created',"
+                "UPDATE activation_escalation.ledger SET detail = detail || jsonb_build_object('created',"
                 " (detail->>'created')::timestamptz - %s) WHERE event = 'link_renewed'",
                 time,
             )

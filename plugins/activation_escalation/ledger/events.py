@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from typing import Any
 
@@ -88,6 +88,7 @@ def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]
             history.flag_owed = False
         case Event.LINK_RENEWED:
             history.created, history.renewed_at = datetime.fromisoformat(detail["created"]), at
+            history.renewed_at += timedelta(seconds=detail.get("ahead", 0))
         case Event.DEAD_ADDRESS if _is_weak_proof(detail):
             history.deferrals.append(Deferral(at, detail["digest"]))
         case Event.DEAD_ADDRESS:

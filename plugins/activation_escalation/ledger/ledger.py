@@ -108,7 +108,9 @@ class Ledger:
         """Keeps what the renewal has overwritten, and that the account's new link is ours."""
         about = {"manager_id": manager_id, "id": account.id}
         self.repeat(SQL["supersede_renewal"], link_mark=account.link_mark, asked_at=asked_at, **about)
-        self.record(manager_id, [account], Event.LINK_RENEWED, created=created.isoformat())
+        # With a wrong stored_timezone, the time that the renewal has written lies hours ahead.
+        ahead = max(0.0, (account.created - self.db.now()).total_seconds())
+        self.record(manager_id, [account], Event.LINK_RENEWED, created=created.isoformat(), ahead=ahead)
 
     def histories(self, manager_id: str, ids: Sequence[str]) -> defaultdict[str, History]:
         histories = replay(manager_id, self.read(SQL["events"], ids=array(ids)))

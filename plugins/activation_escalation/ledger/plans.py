@@ -18,6 +18,8 @@ SQL = beside(__file__, "plans.sql")
 PAGE_SIZE = 1000
 FEW = 20_000
 """So many ids take little memory."""
+SPREAD = timedelta(days=5)
+"""An address must be refused for this long before it is called dead, unless the server says that it does not exist."""
 DAYS_REMEMBERED = timedelta(days=28)
 _UTC = ZoneInfo("UTC")
 _ASSIGNMENTS = ", ".join(f"{name} = excluded.{name}" for name in sorted({"mark", *Sighting._fields, *Plan._fields}))
@@ -153,7 +155,7 @@ class PlanTable:
     def candidates(self, step: str, moment: datetime, *, newest_first: bool = True) -> Iterator[list[str]]:
         """Pages of the ids of those for which the step seems due."""
         query = self._ledger.for_site(SQL["candidates"]).replace("{order}", "DESC" if newest_first else "ASC")
-        return self._ids(query, step=step, moment=moment)
+        return self._ids(query, step=step, moment=moment, spread=SPREAD)
 
     def listing(self, wanted: Filter, most: int | None = None) -> Iterator[Plan]:
         """Soonest first."""

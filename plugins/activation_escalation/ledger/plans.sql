@@ -119,12 +119,17 @@ WHERE manager_id = :plan_manager AND is_held AND reason = :reason AND coalesce(t
     SELECT max(at) FROM activation_escalation.ledger WHERE event = 'former_members_seen' AND manager_id = :plan_manager), '-infinity');
 
 -- name: candidates
--- Those whom the step has put off come last, so that they starve nobody.
-SELECT account_id AS id FROM activation_escalation.plans plan
-WHERE manager_id = :plan_manager AND due_at < :moment AND :step = ANY(due_steps)
-ORDER BY (SELECT max(at) FROM (SELECT * FROM activation_escalation.ledger WHERE account_id = plan.account_id OFFSET 0) entry
-          WHERE manager_id = :plan_manager AND event = 'deferred' AND detail->>'action' = :step) NULLS FIRST,
-         created {order}, length(account_id) {order}, account_id {order};
+-- Those whom the step has put off come last, so that they starve nobody. But a hundred whose address has been refused
+-- for long come first, because only a mail that is accepted after such a refusal shows that it is not our quota's.
+SELECT id FROM (
+    SELECT account_id AS id, created, last_try,
+           is_ripe AND row_number() OVER (PARTITION BY is_ripe ORDER BY last_try) <= 100 AS goes_first
+    FROM activation_escalation.plans plan, LATERAL (
+        SELECT max(at) AS last_try, bool_or(detail ? 'blames_recipient' AND at < now() - :spread) AS is_ripe
+        FROM (SELECT * FROM activation_escalation.ledger l WHERE account_id = plan.account_id OFFSET 0) entry
+        WHERE manager_id = :plan_manager AND event = 'deferred' AND detail->>'action' = :step) tries
+    WHERE manager_id = :plan_manager AND due_at < :moment AND :step = ANY(due_steps)) candidate
+ORDER BY goes_first IS TRUE DESC, last_try NULLS FIRST, created {order}, length(id) {order}, id {order};
 
 -- name: matching
 -- A held account always has a reason, and no day is in an empty list. Saying so lets the index plans_waiting serve.

@@ -26,7 +26,7 @@ class Letter(NamedTuple):
     send: Sending
     copies: Sequence[Sending] = ()
     purge_at: datetime | None = None
-    """The time of the purge, if the mail names it."""
+    """The mail has promised that the account stays until then."""
 
 
 class Channel(Protocol):

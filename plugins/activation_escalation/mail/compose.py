@@ -88,9 +88,10 @@ class Composer:
                 "is_last": not later,
             }
         )
-        return self.envelope(account), Content(
-            **parts, link=link, purge_at=purge_at if template.names_the_purge else None
-        )
+        promised = purge_at if template.names_the_purge else None
+        if not promised and template.names_the_expiry and timeline.policy.purge_after:
+            promised = expires_at
+        return self.envelope(account), Content(**parts, link=link, purge_at=promised)
 
 
 def _without_adverts(account: Account) -> Account:

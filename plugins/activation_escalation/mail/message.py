@@ -35,7 +35,7 @@ class Content:
     html: str = ""
     link: str = field(default="", kw_only=True)
     purge_at: datetime | None = field(default=None, kw_only=True)
-    """The time of the purge, if the text names it."""
+    """The latest time until which the text says that the account stays, or that its link works."""
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ class Reply:
 _STATUS = re.compile(r"\s*#?([245]\.\d{1,3}\.\d{1,3})\b")
 _NO_MAILBOX = {"5.1.1", "5.1.2", "5.1.3", "5.1.6", "5.1.10"}
 _NO_MAILBOX_WORDS = re.compile(
-    r"(user|mailbox|recipient|address|account) (is )?(unknown|not found|does not exist|disabled)|reach is disabled"
+    r"(user|mailbox|recipient|address) (is )?(unknown|not found|does not exist|disabled)|reach is disabled"
     r"|(unknown|no such|invalid) (user|mailbox|recipient)|unrouteable address"
 )
 _MAILBOX_TROUBLE = re.compile(r"4\.1\.(1|2|3|6|10)|5\.2\.1|[45]\.2\.2")
@@ -62,9 +62,10 @@ _OUR_WORDS = re.compile(
     r"|identities failed|your ip|ip address|sending (is )?(paused|suspended)"
 )
 _TOO_FAST = re.compile(
-    r"throttl|\brate\b|rate.?limit|too (fast|frequent|much mail|many \w+ from)|slow down|concurrent|per (second|minute)"
+    r"throttl|\brate\b|rate.?limit|too (fast|frequent|much mail|many (\w+ from|messages|e?mails|connections|requests))"
+    r"|slow down|concurrent|per (second|minute)"
 )
-_FOR_LONG = re.compile(r"daily|\b(hour|day|month)")
+_FOR_LONG = re.compile(r"daily|today|\b(hour|day|month)")
 """No pause within a task outlasts such a limit."""
 
 
@@ -79,8 +80,8 @@ def classify(stage: str, code: int, words: bytes) -> Reply:
 
 def _fate(stage: str, code: int, status: str, text: str) -> Fate:
     """A reply blames nobody unless we know its status or its words. So a new wording costs nobody their account."""
-    is_full = stage == "RCPT" and status.endswith(".2.2") and not re.search("send|limit", text)
-    words_may_be_about_us = not (is_full or _ABOUT_THEIR_MAILBOX.search(text))
+    is_full = stage == "RCPT" and status.endswith(".2.2") and not re.search("send|limit|daily", text)
+    words_may_be_about_us = not (is_full or status in ("4.1.1", "4.1.2") or _ABOUT_THEIR_MAILBOX.search(text))
     if words_may_be_about_us and _TOO_FAST.search(text):
         return Fate.TOO_FAST if code < 500 and not _FOR_LONG.search(text) else Fate.STOP
     if stage == "MAIL" or code in (530, 534, 535) or _OUR_STATUS.fullmatch(status) or _OUR_MAILBOX in text:
@@ -97,7 +98,8 @@ def _fate(stage: str, code: int, status: str, text: str) -> Fate:
 def _fate_of_the_recipient(code: int, status: str, text: str) -> Fate:
     """Words count only in a permanent refusal, because services also use them to say that our quota is spent."""
     is_permanent = code >= 500
-    if is_permanent and (status in _NO_MAILBOX or _NO_MAILBOX_WORDS.search(text)):
+    says_no_mailbox = bool(_NO_MAILBOX_WORDS.search(text)) and not status.startswith("5.7")  # That is about policy.
+    if is_permanent and (status in _NO_MAILBOX or says_no_mailbox):
         return Fate.DEAD
     if _MAILBOX_TROUBLE.fullmatch(status) or (is_permanent and _MAILBOX_TROUBLE_WORDS.search(text)):
         return Fate.DEFERRED

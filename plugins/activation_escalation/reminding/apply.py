@@ -12,7 +12,7 @@ from activation_escalation.engine.pace import ApiPace, MailPace
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.report import Report
 from activation_escalation.engine.site import Site, log
-from activation_escalation.errors import Busy, Halted, Interrupted, Unreachable
+from activation_escalation.errors import Busy, EscalationError, Halted, Interrupted, Unreachable
 from activation_escalation.ledger.events import Event
 from activation_escalation.mail.channel import Channel, Sending
 from activation_escalation.mail.replies import Fate, Reply
@@ -148,7 +148,12 @@ class Round:
             return renew_link(self._site, self._reader, fresh)
 
     def _take_note(self, timeline: Timeline, reply: Reply) -> None:
-        if self._pace.must_repeat(reply):
+        try:
+            must_repeat = not self._refusals.is_throttled_alone(timeline, reply) and self._pace.must_repeat(reply)
+        except EscalationError:  # The trouble may be this account's own, so the next run tries it last.
+            self._refusals.refused(timeline, reply)
+            raise
+        if must_repeat:
             self._queue.put_back(timeline)
         elif reply.fate is not Fate.ACCEPTED:
             self._refusals.refused(timeline, reply)

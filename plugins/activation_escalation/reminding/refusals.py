@@ -1,12 +1,13 @@
 """What a refusal proves. A server's words count against an address only if that server also accepts other mail."""
 
 import logging
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from activation_escalation.engine.report import Report
 from activation_escalation.errors import EscalationError
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.ledger import Ledger
+from activation_escalation.ledger.plans import SPREAD
 from activation_escalation.mail.replies import Fate, Reply
 from activation_escalation.model import Account, Deferral
 from activation_escalation.reminding.inboxes import inbox_digest
@@ -14,8 +15,8 @@ from activation_escalation.schedule.timeline import RESEND, Timeline
 
 SUSPICIOUS = 10
 """If so many addresses are turned down and no mail is accepted, the fault is probably the server's."""
-DAYS_OF_REFUSALS, SPREAD = 3, timedelta(days=5)
-"""The proof of a dead address, where no reply says that there is no such mailbox."""
+DAYS_OF_REFUSALS = 3
+"""The proof of a dead address, where no reply says that there is no such mailbox. They span `SPREAD`."""
 MOST_IN_A_ROW = {Fate.REFUSED: 10, Fate.UNCERTAIN: 3}
 MOST_REFUSALS_IN_A_ROW = 1000
 
@@ -49,6 +50,12 @@ class Refusals:
         if reply.fate is Fate.STOP:
             raise stopped(reply)
 
+    def is_throttled_alone(self, timeline: Timeline, reply: Reply) -> bool:
+        """Whether an earlier run gave up on this same reply, and the server has taken other mail since."""
+        earlier = [each.at for each in timeline.deferrals if each.reply == reply.code] if reply.is_too_fast else []
+        last = self._ledger.last_acceptance() if earlier else None
+        return bool(last and last.at > min(earlier))
+
     def settle(self) -> None:
         """After an acceptance, and when the sending ends."""
         unsettled, self._unsettled = self._unsettled, []
@@ -57,7 +64,9 @@ class Refusals:
         is_flood = bool(self._since_acceptance) and sum(not each.deferrals for each, _ in unsettled) > SUSPICIOUS
         for timeline, reply in unsettled:
             server_worked = bool(last and last.is_in_this_run and not is_flood)
-            if last and _proves_address_dead(timeline, reply, last.at, server_worked=server_worked):
+            # A spent quota can sound like a full mailbox, but no mail is accepted after it.
+            may_prove = reply.fate is Fate.DEAD or not self._since_acceptance
+            if last and may_prove and _proves_address_dead(timeline, reply, last.at, server_worked=server_worked):
                 self.dead(timeline.account, reply.code, f"the server says {reply}")
             else:
                 self._record(timeline, reply, server_worked=server_worked)

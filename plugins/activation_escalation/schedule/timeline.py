@@ -18,10 +18,12 @@ DELETE = "delete"
 RESTORE = "restore"
 LONGEST_NIGHT = timedelta(days=2)
 """A change of the clocks may skip one day's `send_between`."""
+TWO_RUNS = timedelta(hours=2)
 END_OF_TIME = datetime(9000, 1, 1, tzinfo=UTC)
 
 NOT_REMINDED = "it has to be reminded first"
 NEW_ADDRESS = "its address has changed, so the new one needs a reminder first"
+MISSED_LINK = "its link expired before we could mail it; a statement renew, or resend_request, would make a new one"
 PUT_OFF = "the last try to send its reminder was turned down"
 HOURS = "reminders go only in the hours of send_between"
 ROOM = "it gets time to activate after a reminder"
@@ -84,7 +86,7 @@ class Timeline(Standing):
             if Delivery.MAILED in last or Delivery.FLAGGED in last:
                 return Ground.REMINDED
             return Ground.SPARED if Delivery.SPARED in last else Ground.UNREACHABLE
-        if self.unreachable or self.site_forbids_mail:
+        if (self.unreachable and not self._has_missed_its_link) or self.site_forbids_mail:
             return Ground.UNREACHABLE
         if self._is_waived:
             return Ground.WAIVED
@@ -96,6 +98,19 @@ class Timeline(Standing):
             if self._is_backlog and not self.address_has_changed:
                 return Ground.BACKLOG
         return None if policy.grace or policy.min_notice or policy.send_between else Ground.AGE
+
+    @property
+    def _has_missed_its_link(self) -> bool:
+        """Whether we could have mailed it while its link still worked, and did not. That is our failure."""
+        expires, periods = self.account.link_expires, self.policy.allowed_reminders
+        if not (expires and periods) or self.notices or self.proven_dead_at or self._was_too_old_to_remind:
+            return False
+        could_go_at = max(self.start + periods[0], self.sighting.first_seen)
+        return (
+            could_go_at + (LONGEST_NIGHT if self.policy.send_between else TWO_RUNS)
+            < expires
+            < self.circumstances.read_at + TWO_RUNS
+        )
 
     @property
     def _was_too_old_to_remind(self) -> bool:
@@ -118,6 +133,8 @@ class Timeline(Standing):
     def _why_it_has_no_ground(self) -> str:
         if self.has_had_all_its_tries:
             return UNCERTAIN
+        if self._has_missed_its_link:
+            return MISSED_LINK
         if self.deferrals:
             return PUT_OFF
         if self._is_outside_hours(self.circumstances.read_at):

@@ -80,6 +80,7 @@ class Template:
         self.extras = variables - _SAMPLE.keys()
         """The columns of the statement `pending` that it shows."""
         self.names_the_purge = bool(variables & {"purge_at", "purge_date"})
+        self.names_the_expiry = bool(variables & {"link_expires_at", "link_expiry_date"})
         self.rehearse(purges=True)
 
     def render(self, values: Mapping[str, object]) -> dict[str, str]:

@@ -11,7 +11,12 @@ import psycopg
 from activation_escalation.database.session import Database, Query, array
 from activation_escalation.model import Account, Manager
 from activation_escalation.settings.template import EXTRA
-from activation_escalation.stores.sql.commands import is_deletion, last_to_write, table_locked_by, with_owned_rows
+from activation_escalation.stores.sql.commands import (
+    is_meant_to_remove,
+    last_to_write,
+    table_locked_by,
+    with_owned_rows,
+)
 from activation_escalation.stores.sql.contract import TIMES, Contract
 from activation_escalation.stores.sql.inspection import is_volatile
 from activation_escalation.stores.sql.references import NOBODY, References
@@ -29,7 +34,7 @@ SURVIVED = (
     "left accounts in place, so it was undone. If a trigger or a rule turns DELETE into a soft delete, use the "
     "statements trash, in_trash and restore, and a delete that really removes the row; or use delete_request"
 )
-_NO = re.compile(r"|none|null|f|false|n|no|off|0+(\.0*)?|\{\}|\[\]")
+_NO = re.compile(r"|none|null|f|false|n|no|off|0+(\.0*)?|\{\}|\[\]|(0001|1970)-01-01.*|-infinity")
 _YES = re.compile(r"t|true|y|yes|on|-?[0-9.]+")
 
 
@@ -93,7 +98,7 @@ class Accounts:
         commands, references = self.statements[name], self.references
         users = references.users.name if references else table_locked_by(self.statements["lock"])
         place = last_to_write(commands, users)
-        must_remove = name == "delete" and is_deletion(commands[place])
+        must_remove = name == "delete" and is_meant_to_remove(commands[place], users)
         if name == "delete" and references:
             commands = with_owned_rows(commands, place, references.owned)
             place += len(commands) - len(self.statements[name])
@@ -107,7 +112,10 @@ class Accounts:
     def _have_survived(self, manager: Manager, ids: Sequence[str], rows_deleted: int) -> bool:
         if self.references:
             return bool(self.references.existing(ids))
-        return rows_deleted < len(ids) and bool(self.run("lock", manager, ids).rowcount)
+        if not 0 <= rows_deleted < len(ids) or not self.statements["delete"][-1].lower().startswith("delete"):
+            return False
+        # An earlier command may have taken the rows with it, by a cascade.
+        return len(self.statements["delete"]) == 1 or bool(self.run("lock", manager, ids).rowcount)
 
     def managers(self) -> list[Manager]:
         if "managers" not in self.statements:
@@ -141,6 +149,12 @@ class Accounts:
     def rows(self, manager: Manager, ids: Sequence[str]) -> list[Any]:
         run = self.db.repeat if len(ids) <= 2 else self.db.run  # The re-check before each mail.
         return run(self._accounts, ids=array(ids), **self._about(manager)).fetchall()
+
+    def id_of(self, row: Any) -> str:
+        """As PostgreSQL writes it as text, for a row of one of the operator's statements."""
+        if isinstance(row.id, bytes):
+            return f"\\x{row.id.hex()}"
+        return str(row.id).rstrip(" ") if self.columns["id"] in ("bpchar", "character") else str(row.id)
 
     def holds(self, ids: Sequence[str]) -> dict[str, str]:
         return self.references.holds(ids) if self.references else {}
@@ -219,10 +233,10 @@ class Accounts:
 
     def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]:
         if "activated" in self.statements:
-            return {str(row.id) for row in self.run("activated", manager, ids)}
+            return {self.id_of(row) for row in self.run("activated", manager, ids)}
         waiting = [row for each in self.managers() for row in self.rows(each, ids)]
         waiting += self.run("in_trash", manager, ids) if "in_trash" in self.statements else []
-        return set(ids) - {str(row.id) for row in waiting}
+        return set(ids) - set(map(self.id_of, waiting))
 
     def erased(self, ids: Sequence[str]) -> set[str]:
         return set(ids) - self.references.existing(ids) if self.references else set()
@@ -245,7 +259,7 @@ class Accounts:
 
 def reason(value: object) -> str | None:
     """The columns `held` and `unmailable` are a reason, or yes or no in any way that a database spells them."""
-    if _NO.fullmatch(answer := str(value).strip().lower()):
+    if _NO.fullmatch(answer := str(value).strip(' "').lower()):
         return None
     return "the application's statement says so" if _YES.fullmatch(answer) else scrub(str(value))
 

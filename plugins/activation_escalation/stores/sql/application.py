@@ -234,4 +234,6 @@ class OwnSql(SqlApplication):
         origin = contract.origin_of_ids  # Reading it also compares the statements with each other.
         if not self.settings.user_table:
             return False
-        return not origin or origin.oid != self.catalog.user_table(self.settings.user_table).oid
+        users = self.catalog.user_table(self.settings.user_table)
+        keys = [key for key in self.catalog.foreign_keys(users) if key.targets == users.primary_key]
+        return not origin or (origin.oid != users.oid and all((key.oid, *key.columns) != origin for key in keys))

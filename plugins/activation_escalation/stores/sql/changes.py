@@ -38,7 +38,7 @@ class Trash:
         return {key: with_real_times(account) for key, account in found.items()}
 
     def _rows(self, manager: Manager, ids: Sequence[str]) -> dict[str, Any]:
-        rows = {str(row.id): row for row in self._accounts.run("in_trash", manager, ids)}
+        rows = {self._accounts.id_of(row): row for row in self._accounts.run("in_trash", manager, ids)}
         return {each: rows[each] for each in ids if each in rows}
 
     def _addresses(self, ids: Sequence[str]) -> dict[str, str]:
@@ -74,7 +74,7 @@ class Remover:
     def lock(self, manager: Manager, ids: Sequence[str]) -> set[str]:
         if "lock" not in self._accounts.statements:  # The site makes every change.
             return set(ids)
-        return {str(row.id) for row in self._accounts.run("lock", manager, ids)}
+        return {self._accounts.id_of(row) for row in self._accounts.run("lock", manager, ids)}
 
     def delete(self, manager: Manager, ids: Sequence[str]) -> None:
         accounts = self._accounts

@@ -41,6 +41,8 @@ def with_owned_rows(commands: Sequence[str], users_place: int, owned: Sequence[P
     return [*commands[:place], joined, *commands[place + 1 :]]
 
 
-def is_deletion(command: str) -> bool:
-    """Whether it means to remove rows, and not to mark them."""
-    return bool(re.search(r"(?i)\bdelete\s+from\b", command)) and not re.match(r"(?i)update\b", command)
+def is_meant_to_remove(command: str, users: str) -> bool:
+    """Whether the command removes the user's row. One that is written as an UPDATE only marks or blanks it."""
+    if any(plain(table) == plain(users) for table in re.findall(rf"(?i)\bdelete\s+from\s+({TABLE_NAME})", command)):
+        return True
+    return not re.search(rf"(?i)\bupdate\s+(?:only\s+)?{TABLE_NAME}(?:\s+\w+){{0,2}}\s+set\b", command)

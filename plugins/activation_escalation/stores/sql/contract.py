@@ -82,7 +82,7 @@ class Contract:
     def origin_of_ids(self) -> Origin | None:
         """Of those in `pending`. Raises SettingsError if another statement takes its ids from a different column."""
         ours = origin_of_id(self._db, self._statements["pending"][-1])
-        for name in ("lock", "in_trash", "activated"):
+        for name in ("lock", "in_trash", "activated", "renew"):
             theirs = origin_of_id(self._db, self._statements[name][-1]) if name in self._statements else None
             if ours and theirs and theirs.oid == ours.oid and theirs.column != ours.column:
                 raise self.refuse(name, f"returns {theirs.column} as id, but 'pending' returns {ours.column}")

@@ -139,7 +139,8 @@ class References:
             spelt = table and next((each for each in table.columns if plain(each) == column), None)
             if table and spelt and spelt not in table.parents and not self._is_named_for_an_owned_table(table, spelt):
                 found += [each for each in [Pointer.by_name(table, spelt, parent)] if each not in found]
-        return found
+        key = self._start.key.name
+        return [each._replace(targets=[key]) if each.columns == [key] and not path.pointers else each for each in found]
 
     def _is_named_for_an_owned_table(self, table: Table, column: str) -> bool:
         owned = [
@@ -167,8 +168,18 @@ class References:
                 )
             for pointer in named:
                 self._used.add(entry)
+                self._insist_on_known_target(pointer)
                 found.append((pointer, self._where(entry, pointer, alias)))
         return found
+
+    def _insist_on_known_target(self, pointer: Pointer) -> None:
+        key = self._start.key.name
+        if pointer.parent is self.users and not pointer.has_foreign_key and pointer.targets != [key]:
+            raise SettingsError(
+                f"The column {pointer.name} in owned_tables has no foreign key, so we cannot tell whether it holds "
+                f"a user's {pointer.targets[0]} or {key}. Give it a foreign key, or delete its rows in the "
+                "statement 'delete'."
+            )
 
     def _where(self, entry: Owned, pointer: Pointer, alias: str) -> list[str]:
         if pointer.type_column and pointer.type_column.lower() not in entry.where.lower():
@@ -226,7 +237,7 @@ class References:
         query = (
             f"SELECT {source}, {address} FROM {escaped(self.users.name)} u WHERE {address} = ANY(%(addresses)s::text[])"
         )
-        return dict(self._db.run(query, addresses=array(addresses)).fetchall())
+        return {key: address for key, address in self._db.run(query, addresses=array(addresses)) if key}
 
     def addresses_of(self, ids: Sequence[str]) -> dict[str, str]:
         if "email" not in self.users.columns:
