@@ -18,7 +18,7 @@ OWNERS = {
     r"better.?auth": "applications/better_auth.",
     r"one_time_tokens|auth\.users": "applications/supabase.",
     r"auth_user": "applications/django.",
-    r"activation_escalation\.(ledger (l|entry|WHERE)|trash|settings |plans|stocktakes)": "ledger/",
+    r"activation_escalation\.(ledger (l|entry|WHERE)|trash|settings |plans|stocktakes|memories)": "ledger/",
 }
 
 

@@ -129,7 +129,7 @@ class Deferral(NamedTuple):
     may_have_gone: bool = False
 
 
-class Sighting(NamedTuple):
+class Memory(NamedTuple):
     """What we remember of a pending account, because the application does not record it or may clear it."""
 
     first_seen: datetime
@@ -147,11 +147,20 @@ class Sighting(NamedTuple):
     """The time of its manager's first purge, if it was overdue by then."""
 
 
+class MemoryElsewhere(NamedTuple):
+    """What we remember of the same id under another manager. That may be the same account, or somebody else's."""
+
+    memory: Memory
+    left_at: datetime | None
+    """When that manager found it gone."""
+
+
 @dataclass(slots=True)
 class History:
     """What our tables know of one account."""
 
-    sighting: Sighting | None = None
+    memory: Memory | None = None
+    elsewhere: list[MemoryElsewhere] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     deferrals: list[Deferral] = field(default_factory=list)
     """Of the reminder that is still to go."""
@@ -188,7 +197,8 @@ class History:
 
     @property
     def kept(self) -> str | None:
-        return next((f"an operator keeps it: {reason}" for reason in self.keeps.values()), None)
+        """The operator's own words."""
+        return next(iter(self.keeps.values()), None)
 
     @property
     def is_in_stores_trash(self) -> bool:

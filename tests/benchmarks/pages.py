@@ -30,7 +30,7 @@ def manager(site):
 def plans(wanted, site):
     listing = NextUp(site, wanted)
     if wanted.only_held:
-        views.unseen_former_members(site, "")
+        listing.unseen_former_members()
     return listing.count() > len(views.next_up(listing, ONE_PAGE)) == 51
 
 

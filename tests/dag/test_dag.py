@@ -109,7 +109,7 @@ def test_a_dry_run_of_one_manager_writes_nothing(matrix, make_airflow, dag, dry_
     airflow.env["AIRFLOW__CORE__DAG_RUN_CONF_OVERRIDES_PARAMS"] = "False"
     run = airflow.test(dag=dag, dry_run=dry_run, managers=[int(matrix.manager)])
     assert (run.state, matrix.dump(), matrix.sink.attempts) == ("success", before, [])
-    assert sorted(re.findall(r"\((\w+)\): would", run.output)) == ["ann", "bot"]
+    assert sorted(re.findall(r"\((\w+)\): would", run.output)) == ["ann", "bot", "bot"]
 
 
 @pytest.mark.slow

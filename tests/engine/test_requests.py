@@ -16,7 +16,7 @@ from activation_escalation.errors import EscalationError, Unreachable
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.history import history
 from activation_escalation.operations.restore import restore
-from activation_escalation.purging import by_request
+from activation_escalation.purging import addresses, by_request
 from activation_escalation.stores.sql.accounts import Accounts
 from support.apps import Matrix, Sql, SqlWithTrash, example
 from support.http import http_server
@@ -126,12 +126,12 @@ def test_an_address_that_another_account_has_deletes_nobody(app, other_is_member
     app.set_email("other", "BOT@example.org")
     if other_is_member:
         app.activate_by_hand("other")
-    assert (app.run()["held"], app.api.calls) == (1, [])
+    assert (app.run(dry_run=True), app.run(), app.api.calls) == (*[{"trashed": 1, "held": 1}] * 2, [])
     assert "another account has its address" in log.text
 
 
 def test_accounts_that_share_an_address_block_nobody_and_a_page_takes_one_look_up(app, monkeypatch):
-    monkeypatch.setattr(by_request, "LOOK_UP_LASTS", 600)
+    monkeypatch.setattr(addresses, "LOOK_UP_LASTS", 600)
     look_up, look_ups = Accounts.shared_addresses, []
     monkeypatch.setattr(Accounts, "shared_addresses", lambda *given: look_ups.append(1) or look_up(*given))
     app.settings["delete_request"]["path"] = "/admin/users/{email}"
@@ -145,7 +145,7 @@ def test_accounts_that_share_an_address_block_nobody_and_a_page_takes_one_look_u
 
 
 def test_a_sign_up_that_takes_the_address_during_a_long_purge_is_seen(app, monkeypatch):
-    monkeypatch.setattr(by_request, "LOOK_UP_LASTS", 0)
+    monkeypatch.setattr(addresses, "LOOK_UP_LASTS", 0)
     app.settings["delete_request"]["path"] = "/admin/users/{email}"
 
     def answer(call):

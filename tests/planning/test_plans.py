@@ -1,5 +1,7 @@
 """Stored plans follow changes that no account's checksum shows."""
 
+import pytest
+
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import Wanted, due
 from activation_escalation.web.form import Proposal
@@ -81,3 +83,33 @@ def test_a_setting_changed_and_changed_back_on_the_page_leaves_no_wave(make_app)
     app.sql("UPDATE users SET confirmed_at = now() WHERE id > 6")
     app.wait(days=3)
     assert app.run()["reminded"] == 5
+
+
+def test_emptying_the_plans_changes_no_outcome(make_app):
+    app = make_app(Sql)
+    app.sign_up("ann", "asked", days=4)
+    app.run()
+    app.sign_up("former", days=400)
+    app.wait(days=9)
+    app.sql("UPDATE users SET token = 'sent again' WHERE username = 'asked'")
+    app.run()
+    before = next_up(app)
+    app.sql(f"TRUNCATE {PLANS}")
+    app.run()
+    assert next_up(app) == before
+    app.sql(f"TRUNCATE {PLANS}")
+    app.wait(days=1.5)
+    app.run()
+    assert app.names() == ["asked", "former"]
+
+
+@pytest.mark.parametrize("zone", ["Etc/GMT+12", "Etc/GMT-14"])
+def test_all_are_judged_only_once_a_day_in_any_zone(make_app, zone):
+    """At any hour, one of these zones has another date than UTC."""
+    app = make_app(Sql)
+    app.sql(f"ALTER DATABASE {app.database} SET timezone = '{zone}'")
+    app.sign_up("ann", days=1)
+    app.run()
+    app.sql(f"UPDATE {PLANS} SET step = 'not judged again'")
+    app.run()
+    assert app.column(f"SELECT step FROM {PLANS}") == ["not judged again"]

@@ -84,7 +84,7 @@ def test_the_ledger_the_log_and_history_name_each_ground(sql, log):
     }
     assert (sql.names(), sql.sink.names) == (["member"], ["reminded"])
     assert "ground: spared" in log.text
-    assert "trashed, on the ground spared" in [event["text"] for event in sql.story("twin")["events"]]
+    assert "trashed, on the ground spared (its inbox is a member's" in sql.story("twin")["events"][1]["text"]
 
 
 def test_the_first_of_two_reminders_is_no_ground(matrix):
@@ -421,6 +421,33 @@ def test_a_keep_and_a_former_member_follow_the_account_to_another_manager(sql, d
     assert sql.names() == ["former"]
 
 
+def test_the_time_for_a_new_link_follows_the_account_to_another_manager(sql):
+    with_managers(sql)
+    sql.set(resend_after="off")
+    sql.sign_up("ann", days=13)
+    sql.run()
+    sql.sql("UPDATE users SET token = 'sent again'")
+    sql.run()
+    sql.sql("UPDATE users SET shop = 2")
+    run_every(sql, 2, 1)
+    assert (sql.names(), sql.story("ann")["state"]) == (["ann"], "pending")
+    run_every(sql, 2, 1)
+    assert sql.names() == []
+
+
+def test_a_keep_outlasts_a_manager_that_is_missing_for_100_days(sql):
+    with_managers(sql)
+    sql.set(resend_after="off")
+    sql.sign_up("kept", days=4)
+    sql.by_hand(by_hand.keep, "kept", "asked")
+    sql.run()
+    sql.edit("generate_series(1, 2)", "generate_series(2, 2)")
+    run_every(sql, 50, 2)
+    sql.edit("generate_series(2, 2)", "generate_series(1, 2)")
+    run_every(sql, 20, 2)
+    assert sql.story("kept")["reason"] == "an operator keeps it: asked"
+
+
 # The trash.
 
 
@@ -593,11 +620,10 @@ def test_those_that_become_due_after_the_count_do_not_pass_the_limit(matrix, mon
     matrix.by_hand(by_hand.keep, "b", "asked")
     trash_all = purge._trash_all
 
-    def end_the_hold_first(job, permit):
+    def end_the_hold_first(job, *more):
         matrix.sql("DELETE FROM activation_escalation.ledger")
         job.planner.replan([matrix.id("b")])
-        job.clock.as_of = job.clock.now()
-        trash_all(job, permit)
+        trash_all(job, *more)
 
     monkeypatch.setattr(purge, "_trash_all", end_the_hold_first)
     assert matrix.run()["trashed"] == 1

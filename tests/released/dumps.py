@@ -19,7 +19,7 @@ KEYS = {
 }
 """Each finds the link of the account named trashed."""
 _TIME = re.compile(r"\d{4}-\d\d-\d\d([ T])\d\d:\d\d:\d\d")
-_SIGN_UP_DAY = re.compile(r"\d{4}-\d\d-\d\d(?=', \d)")
+_SIGN_UP_DAY = re.compile(r"\d{4}-\d\d-\d\d(?=',| and stayed)")
 
 
 def load(app, folder, dump):

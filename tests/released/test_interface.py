@@ -14,7 +14,7 @@ import activation_escalation as package
 from activation_escalation.applications.known import read_settings
 from activation_escalation.ledger.events import Event
 from activation_escalation.model import Credentials, Manager
-from activation_escalation.schedule.timeline import Ground
+from activation_escalation.schedule.reasons import Ground
 from activation_escalation.settings.precedence import resolve
 from support.apps import SqlWithTrash
 from support.smtp import refusing

@@ -6,7 +6,8 @@ from activation_escalation.errors import EscalationError, Halted
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import Wanted, due
 from activation_escalation.operations.waves import decide, find_waves, portray
-from activation_escalation.planning.waves import WAITS_IN_WAVE, auto_limit
+from activation_escalation.planning.waves import auto_limit
+from activation_escalation.schedule.reasons import Reason, Why
 from support.apps import Sql
 from support.kinds import on_each_store
 from support.smtp import refusing
@@ -71,9 +72,9 @@ def test_five_a_day_and_then_1500_bots(site):
         assert "at /activation-escalation/wave?manager=default or with activation-escalation wave." in result.error
     assert (len(site.sink.names), "later" in site.sink.names) == (41, True)
     assert [need.kind for need in site.needs()] == ["wave"]
-    assert site.story("bot7")["reason"] == WAITS_IN_WAVE
+    assert site.story("bot7")["reason"] == str(Reason(Why.WAVE))
     with site.site(read_only=True) as opened:
-        assert [entry.reason for entry in due(opened, Wanted(only_waiting=True))].count(WAITS_IN_WAVE) == 1500
+        assert [entry.reason for entry in due(opened, Wanted(only_waiting=True))].count(str(Reason(Why.WAVE))) == 1500
         (wave,) = find_waves(opened, opened.active_managers)
         portrait = portray(wave)
     assert (portrait.domains, max(portrait.by_hour)) == ([("example.org", 1350), ("spam.example", 150)], 1500)

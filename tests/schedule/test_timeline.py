@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from activation_escalation.model import Account, History, Sighting
+from activation_escalation.model import Account, History, Memory
 from activation_escalation.schedule.timeline import PURGE, RESEND, Timeline
 from activation_escalation.settings.policy import Policy
 
@@ -20,7 +20,7 @@ policies = st.builds(
 
 
 def timeline(policy, **account):
-    return Timeline(Account("1", "one", BORN, **account), History(Sighting(first_seen=BORN)), policy)
+    return Timeline(Account("1", "one", BORN, **account), History(Memory(first_seen=BORN)), policy)
 
 
 def test_older_is_strict():
@@ -72,7 +72,7 @@ def test_an_account_that_is_reminded_on_time_is_purged_by_its_age(policy):
 @given(policies, hours)
 def test_the_next_step_comes_when_it_was_said_to(policy, age):
     subject, now = timeline(policy), BORN + age
-    for step, moment in subject.upcoming(now)[:1]:
+    for step, _, moment, _ in subject.upcoming(now)[:1]:
         after = max(now, moment + timedelta(seconds=1))
         assert subject.verdict(after, after).steps == (PURGE if step == PURGE else RESEND,)
         assert not subject.verdict(moment, max(now, moment)).steps
@@ -81,4 +81,4 @@ def test_the_next_step_comes_when_it_was_said_to(policy, age):
 @given(policies, hours)
 def test_nothing_is_due_for_a_held_account(policy, age):
     verdict = timeline(policy, held="it is staff").verdict(BORN + age, BORN + age)
-    assert (verdict.steps, verdict.held) == ((), "it is staff")
+    assert (verdict.steps, str(verdict.held)) == ((), "it is staff")

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from activation_escalation.model import Account, Circumstances, History, Sighting
+from activation_escalation.model import Account, Circumstances, History, Memory
 from activation_escalation.schedule.timeline import PURGE, Timeline
 from activation_escalation.settings.hours import parse_hours
 from activation_escalation.settings.policy import Policy
@@ -70,7 +70,7 @@ def test_waiting_costs_nobody_a_reminder(start, length, first, gap, grace, more)
         send_between=hours,
     )
     now = datetime(2030, 3, 29, 0, 20, tzinfo=UTC)
-    subject = Timeline(Account("1", "one", now - timedelta(minutes=7)), History(Sighting(first_seen=now)), policy)
+    subject = Timeline(Account("1", "one", now - timedelta(minutes=7)), History(Memory(first_seen=now)), policy)
     while PURGE not in (verdict := subject.verdict(now, now)).steps:
         if verdict.reminder:
             assert hours.includes(now)

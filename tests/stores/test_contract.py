@@ -56,7 +56,7 @@ def test_one_odd_account_stops_nobody_else(app, log):
     assert "refused to purge 1 account" in app.attempt().error
     assert app.names() == ["dan", "eve", "list", "odd"]
     assert app.sink.names == ["dan", "eve"]
-    assert re.search(r"(?s)\(odd\): trashed .*\(odd\): refused by the database: this one is odd", log.text)
+    assert re.search(r"(?s)\(odd\): trashed;.*\(odd\): refused by the database: this one is odd", log.text)
     assert "(list): not mailed, now or later: the address is a list" in log.text
     assert (app.faults(), app.run()) == ([], {"failed": 1})  # Others were deleted, so it is that account's own trouble.
 
@@ -172,7 +172,7 @@ def test_an_activation_that_has_begun_wins(app, log):
     app.sign_up("ann", "bot", days=20)
     with app.activating("ann"):
         app.run()
-        assert "left for the next run" in log.text
+        assert re.search("left(,| for the next run,) because the site", log.text)
     app.run()
     assert (app.names(), set(app.events("ann")) - {"no_longer_pending"}) == (["ann"], set())
 
@@ -232,7 +232,7 @@ def test_a_dry_run_says_the_same_and_writes_nothing(app, log):
     counts = app.run(dry_run=True)
     assert (app.dump(), app.sink.attempts) == (before, [])
     assert "(ann): would get reminder 1" in log.text
-    assert re.search(r"\(bot\): would be trashed \(created .*; ground: backlog\), and deleted", log.text)
+    assert re.search(r"\(bot\): would be trashed; ground: backlog .*\n.*\(bot\): would be deleted", log.text)
     assert app.run() == counts == {"reminded": 1, "trashed": 1, "deleted": 1}
     assert app.run() == {}
 

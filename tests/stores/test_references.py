@@ -2,7 +2,8 @@
 
 import pytest
 
-from activation_escalation.stores.sql import probe, rehearsal
+from activation_escalation.setup import rehearsal
+from activation_escalation.stores.sql import probe
 from support.apps import Sql
 from support.served_apps import DjangoHmac
 

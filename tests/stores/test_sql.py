@@ -63,7 +63,7 @@ def test_a_foreign_key_holds_its_user_even_without_user_table(app, log):
     del app.settings["user_table"]
     app.sql("CREATE TABLE orders (user_id int REFERENCES users); INSERT INTO orders SELECT id FROM users")
     assert app.run()["held"] == 1
-    assert "(bot): held, because the table orders refers to it" in log.text
+    assert "(bot): held in the trash, because the table orders refers to it" in log.text
 
 
 def test_text_ids_stay_text(app):

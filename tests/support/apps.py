@@ -144,7 +144,9 @@ class App(Runner):
     def findings(self, link=None):
         with self.site(read_only=True) as site:
             return "\n".join(
-                " ".join([f"{finding.level}: {finding.text}", *finding.commands])
+                " ".join(
+                    [f"{finding.level}: {finding.text}", *(["run:", *finding.commands] if finding.commands else [])]
+                )
                 for finding in check(site, [], link and ExampleLink(link))
             )
 

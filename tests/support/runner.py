@@ -1,4 +1,4 @@
-"""Runs the DAG's work without Airflow, each task on a connection of its own."""
+"""Runs the bodies of the DAG's tasks without Airflow, each task on a connection of its own."""
 
 import json
 import subprocess
@@ -6,25 +6,24 @@ import sys
 import time
 from collections import Counter
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from uuid import uuid4
 
 import psycopg
 
-from activation_escalation.actions.follow_up import step_of
 from activation_escalation.applications.known import read_settings
+from activation_escalation.dag import bodies
+from activation_escalation.dag.outcomes import OUTSIDE_HOURS, new_outcome
 from activation_escalation.engine.site import open_site
-from activation_escalation.errors import EscalationError, Halted
-from activation_escalation.jobs.job import Job, Run
-from activation_escalation.jobs.selecting import select
-from activation_escalation.ledger import last_runs
+from activation_escalation.errors import EscalationError
+from activation_escalation.hosting.names import SELECT
 from activation_escalation.model import Credentials, Host
-from activation_escalation.operations.needs import needs
-from activation_escalation.operations.telling import mail_listeners, tell
-from activation_escalation.purging.leftovers import tidy_leftovers
-from activation_escalation.purging.step import Purge
-from activation_escalation.reminding.step import Resend
 from activation_escalation.text.site_names import NAME
+
+UNCOUNTED = ("pending", "kept", OUTSIDE_HOURS)
+"""These say how things stand, and tests compare what a run has done."""
 
 
 @dataclass
@@ -32,7 +31,7 @@ class Result:
     counts: Counter = field(default_factory=Counter)
     errors: list = field(default_factory=list)
     seconds: Counter = field(default_factory=Counter)
-    """By the name of the function that does a task."""
+    """By task id."""
 
     @property
     def error(self):
@@ -70,52 +69,42 @@ class Runner:
         assert not result.errors, result.errors
         return result.counts
 
-    def attempt(self, *, actions=(), run_id=None, dry_run=False, listeners=None, **options):
+    def attempt(self, *, actions=(), run_id=None, dry_run=False, listeners=None, as_of=None, **options):
         """With `listeners`, even none, it also records the result and tells of what needs the operator."""
-        run_id = run_id or f"test {uuid4()}"
-        by_age, follow_ups = (
-            [each.name for each in actions if each.after_deletion is is_so] for is_so in (False, True)
+        run_id, result, outcomes = run_id or f"test {uuid4()}", Result(), []
+        as_of = as_of or datetime.now(UTC)  # As in Airflow, all of a run's tasks work as of one time.
+        run = bodies.new_run(
+            as_of, actions, is_dry=dry_run, **{"confirm_large_purge": False, "is_retry": False} | options
         )
-        run = Run(known_actions=by_age, follow_ups=follow_ups, is_dry=dry_run, **options)
-        result = Result()
 
-        def task(work, manager=None):
-            job, began = None, time.perf_counter()
+        def task(name, body):
+            began = time.perf_counter()
             try:
                 with self.site(run_id, dry_run) as site:
-                    job = manager and Job(site, site.managers[manager.id], run)
-                    return work(job or site)
+                    return body(site)
             except EscalationError as error:
                 result.errors.append(error)
-                return []
             finally:
-                result.seconds[work.__name__] += time.perf_counter() - began
-                result.counts += job.report.counts if job else Counter()
+                result.seconds[name] += time.perf_counter() - began
 
-        def list_managers(site):
-            site.begin_run()
-            tidy_leftovers(site)
-            return site.active_managers
-
-        def select_overdue(job):
-            found = select(job)
-            job.report.counts["held"] = found.held
-            return [action for action in (Resend(), Purge(), *map(step_of, actions)) if action.name in found.steps]
+        def work_on(manager, task_id, work):
+            outcomes.append(outcome := new_outcome(manager.id, task_id))
+            if error := task(task_id, lambda site: bodies.work_on(site, run, outcome, work)):
+                result.errors.append(error)
+            result.counts += {kind: count for kind, count in outcome["counts"].items() if kind not in UNCOUNTED}
+            return outcome["then"]
 
         def report(site):
-            last_runs.save(site.ledger, results, min(run.as_of or site.db.now(), site.db.now()))
-            tell(site, lambda: needs(site), [*mail_listeners(site), *listeners])
+            names = {manager.id: str(manager) for manager in managers}
+            bodies.record(site, names, [*idle, *outcomes], min(as_of, site.db.now()))
+            bodies.tell_operators(site, listeners)
 
-        results = [last_runs.Result("", {}, None, False, "report")]
-        for manager in task(list_managers):
-            earlier = len(result.errors)
-            for action in task(select_overdue, manager):
-                task(action.take_turn, manager)
-            failures = [str(error) for error in result.errors[earlier:] if not isinstance(error, Halted)]
-            has_halted = len(failures) < len(result.errors[earlier:])
-            results.append(last_runs.Result(manager.id, {}, " ".join(failures) or None, has_halted, "report"))
+        managers, idle = task("list_managers", lambda site: bodies.list_managers(site, run, ())) or ([], [])
+        for manager in (each for each in managers if each.id not in {outcome["manager"] for outcome in idle}):
+            for task_id in work_on(manager, SELECT, partial(bodies.select_overdue, actions)):
+                work_on(manager, task_id, partial(bodies.act, actions, task_id))
         if listeners is not None:
-            task(report)
+            task("report", report)
         return result
 
     def start(self):

@@ -265,7 +265,7 @@ def halt_and_confirm(page, frame, matrix, photograph):
 
 def answer_two_requests_by_keyboard(page, frame, matrix, photograph):
     frame.get_by_role("link", name="Next up").click()
-    expect(frame.get_by_role("columnheader", name="Waits because")).to_be_visible()
+    expect(frame.get_by_role("columnheader", name="Why")).to_be_visible()
     photograph("due")
     frame.get_by_label("Next step").select_option("delete")
     frame.get_by_role("button", name="Search").click()

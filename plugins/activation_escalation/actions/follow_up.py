@@ -1,24 +1,23 @@
 """The step that performs an `Action` for each account that we have deleted."""
 
-from typing import Any
-
 import psycopg
 
+from activation_escalation.actions.apply import describe
 from activation_escalation.actions.custom import Action, Context
-from activation_escalation.actions.step import MOST_FAILURES_IN_A_ROW, EachAccount, describe
+from activation_escalation.actions.step import MOST_FAILURES_IN_A_ROW, EachAccount
 from activation_escalation.engine.site import log
 from activation_escalation.errors import EscalationError, StopAction
 from activation_escalation.jobs.job import Job
+from activation_escalation.ledger.follow_ups import FollowUp
 from activation_escalation.model import Account
+from activation_escalation.schedule.decisions import Failed, Perform
 
 
 class AfterDeletion(EachAccount):
     def rehearse(self, job: Job) -> None:
         log.info("The action %s would run for each account that the purge deletes.", self.name)
         for entry in job.follow_ups.entries(self.name):
-            job.report.add(
-                Account.unread(entry.account_id, entry.username), self.name, f"would get the action {self.name}"
-            )
+            job.report.note(Account.unread(entry.account_id, entry.username), Perform(self.name))
 
     def run(self, job: Job) -> None:
         failures_in_a_row = 0
@@ -30,7 +29,7 @@ class AfterDeletion(EachAccount):
         if failed := job.report.failed_ids:  # A deleted account is on no list, so only a red run can show this.
             raise EscalationError(self.failure(job, len(failed)))
 
-    def _follow_up(self, job: Job, entry: Any) -> bool:
+    def _follow_up(self, job: Job, entry: FollowUp) -> bool:
         site, account = job.site, Account.unread(entry.account_id, entry.username)
         context = Context(
             job.manager, site.ledger.run_id, site.db.connection, site.host.find_credentials, None, entry.deleted_at
@@ -43,11 +42,11 @@ class AfterDeletion(EachAccount):
             if site.db.connection.closed and isinstance(error, psycopg.Error):
                 raise
             job.follow_ups.mark_failed(entry)
-            job.report.add(account, "failed", f"{self.name} failed: {describe(error, account)}")
+            job.report.note(account, Failed(f"{self.name} failed: {describe(error, account)}"))
             if isinstance(error, StopAction):
                 raise EscalationError(f"The action {self.name} has stopped for this run, because {error}.") from None
             return False
-        job.report.add(account, self.name, f"got the action {self.name}")
+        job.report.note(account, Perform(self.name))
         return True
 
 

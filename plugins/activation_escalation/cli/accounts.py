@@ -31,7 +31,9 @@ def show_history(arguments: Namespace) -> int:
         lines = [f"{name} is account {account['id']} of {where}: {account['state']}{reason}"]
         lines += [f"  {site.local(event['at'])}  {event['text']}  [{event['by']}]" for event in account["events"]]
         lines += [
-            f"  next: {step['step']}, in the first run after {site.local(step['after'])}" for step in account["next"]
+            f"  next: {step['step']}, in the first run after {site.local(step['after'])}"
+            + (f"; {step['why']}" if step["why"] else "")
+            for step in account["next"]
         ]
         if account["state"] in ("pending", "held") and (own := site.managers[manager["id"]].own_purge):
             lines.append(f"  WARNING: {own.warning}")
@@ -68,12 +70,13 @@ def _print_json(entries: Iterable[Entry]) -> None:
 
 def _print_lines(site: Site, entries: Iterable[Entry]) -> None:
     now, line = site.db.now(), "{:25} {:12} {:24} {:9} {}"
-    print(line.format("AFTER", "NEXT STEP", "USER NAME", "MANAGER", "WAITS BECAUSE"))
+    print(line.format("AFTER", "NEXT STEP", "USER NAME", "MANAGER", "WHY"))
     for entry in entries:
+        ground = f"ground: {entry.ground}" if entry.ground else ""
         when = "" if not entry.after else site.local(entry.after) if entry.after > now else "the next run"
         print(
             one_line(
-                line.format(when, entry.step or "none", entry.username, entry.manager_id, entry.reason or "")
+                line.format(when, entry.step or "none", entry.username, entry.manager_id, entry.reason or ground)
             ).rstrip()
         )
 

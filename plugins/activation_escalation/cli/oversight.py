@@ -66,10 +66,14 @@ def confirm(arguments: Namespace) -> int:
 
 def _show_halted_purge(job: Job) -> None:
     limit, count = limit_of(job), 0
-    print(f"{'SIGNED UP':25} {'GROUND':12} USER NAME")
+    print(f"{'SIGNED UP':25} {'USER NAME':24} GROUND")
     for each in limit.due(job.clock.as_of):
         count += 1
-        print(one_line(f"{job.site.local(each.created):25} {each.ground:12} {each.account.username}"))
+        print(
+            one_line(
+                f"{job.site.local(each.created):25} {each.account.username:24} {each.ground and each.ground.in_words}"
+            )
+        )
     print(f"\n{job.manager}: {limit.describe(count)}\n")
 
 

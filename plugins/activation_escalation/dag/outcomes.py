@@ -35,7 +35,13 @@ class TaskOutcome(TypedDict):
     """The tasks that this one has chosen, and that owe an outcome in turn."""
     has_halted: NotRequired[bool]
     """Its error only asks for a decision."""
+    is_postponed: NotRequired[bool]
+    is_outside_hours: NotRequired[bool]
     map_index: NotRequired[int]
+
+
+def new_outcome(manager_id: str, task: str, error: str | None = None) -> TaskOutcome:
+    return TaskOutcome(manager=manager_id, task=task, counts={}, error=error, then=[])
 
 
 def _of_each_manager(names: Mapping[str, str], outcomes: Iterable[TaskOutcome]) -> dict[str, list[TaskOutcome]]:
@@ -47,7 +53,7 @@ def _of_each_manager(names: Mapping[str, str], outcomes: Iterable[TaskOutcome]) 
         owed = {SELECT, *(task for each in heard for task in each["then"])} - {each["task"] for each in heard}
         for task in sorted(owed):
             error = f"{names[manager_id]}: The task {task} did not finish; see its log."
-            killed = TaskOutcome(manager=manager_id, task=task, counts={}, error=error, then=[])
+            killed = new_outcome(manager_id, task, error)
             heard.append(killed | {"map_index": heard[0].get("map_index", -1) if heard else -1})
     return found
 
@@ -60,6 +66,8 @@ class ManagerResult(NamedTuple):
     halts: list[str]
     task: str
     """The one whose log matters, as the address of that log names it."""
+    is_postponed: bool
+    is_outside_hours: bool
 
 
 def results(names: Mapping[str, str], outcomes: Iterable[TaskOutcome]) -> dict[str, ManagerResult]:
@@ -80,6 +88,8 @@ def _result(outcomes: list[TaskOutcome]) -> ManagerResult:
         [each["error"] for each in outcomes if each["error"] and not each.get("has_halted")],
         [each["error"] for each in outcomes if each["error"] and each.get("has_halted")],
         task,
+        any(each.get("is_postponed") for each in outcomes),
+        any(each.get("is_outside_hours") for each in outcomes),
     )
 
 

@@ -1,7 +1,8 @@
-"""What the tasks before the report do."""
+"""The tasks before the report: they carry `bodies.py`'s inputs and outcomes through Airflow's context and XCom."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
+from functools import partial
 from typing import Any, TypedDict
 
 from airflow.sdk.configuration import conf
@@ -9,22 +10,16 @@ from airflow.sdk.exceptions import AirflowSkipException
 from airflow.sdk.observability import stats
 
 from activation_escalation.actions.custom import Action
-from activation_escalation.actions.follow_up import step_of
+from activation_escalation.dag import bodies
 from activation_escalation.dag.context import current, is_dry, plainly, site_of, time_of_run
 from activation_escalation.dag.options import option, switch
-from activation_escalation.dag.outcomes import OUTSIDE_HOURS, TaskOutcome, task_ids_of
-from activation_escalation.database.session import explained
+from activation_escalation.dag.outcomes import TaskOutcome, new_outcome, task_ids_of
 from activation_escalation.engine.site import Site, log
-from activation_escalation.errors import EscalationError, Halted, SettingsError, Unreachable
+from activation_escalation.errors import EscalationError, Unreachable
 from activation_escalation.hosting.names import GROUP, SELECT
-from activation_escalation.jobs.job import Job, Run
-from activation_escalation.jobs.selecting import log_who_is_left, select, take_stock
+from activation_escalation.jobs.job import Run
 from activation_escalation.model import Manager
-from activation_escalation.purging.leftovers import tidy_leftovers
-from activation_escalation.purging.step import Purge
-from activation_escalation.reminding.step import Resend
 from activation_escalation.settings.fields import listed
-from activation_escalation.text.cleaning import show, word
 
 SHARES_WHEN_PACKED = 8
 
@@ -45,14 +40,8 @@ def _context(share: Share | None = None) -> dict[str, Any]:
 
 
 def _run(context: Mapping[str, Any], as_of: datetime, actions: Sequence[Action]) -> Run:
-    return Run(
-        as_of,
-        switch(context, "confirm_large_purge"),
-        is_retry=context["ti"].try_number > 1,
-        known_actions=[action.name for action in actions if not action.after_deletion],
-        follow_ups=[action.name for action in actions if action.after_deletion],
-        is_dry=is_dry(context),
-    )
+    confirmed, is_retry = switch(context, "confirm_large_purge"), context["ti"].try_number > 1
+    return bodies.new_run(as_of, actions, is_dry=is_dry(context), confirm_large_purge=confirmed, is_retry=is_retry)
 
 
 @plainly
@@ -70,41 +59,13 @@ def _list_managers(context: Mapping[str, Any], actions: Sequence[Action]) -> lis
         as_of = time_of_run(context, site.db.now())
         run = _run(context, as_of, actions)
         log.info("This run works as of %s.", site.local(as_of))
-        site.begin_run()
-        tidy_leftovers(site)
-        managers = _chosen(site.managers, listed(option(context, "managers")))
-        idle = list(_idle(site, managers, run)) if site.settings.skip_idle_managers else []
+        managers, idle = bodies.list_managers(site, run, listed(option(context, "managers")))
     idle_ids = {outcome["manager"] for outcome in idle}
     busy = [manager for manager in managers if manager.id not in idle_ids]
     context["ti"].xcom_push("names", {manager.id: str(manager) for manager in managers})
     context["ti"].xcom_push("outcomes", {"of": idle})
     log.info("%d manager(s) get tasks: %s.", len(busy), ", ".join(map(str, busy)) or "none")
     return [Share(label=label, managers=ids, as_of=as_of.isoformat()) for label, ids in _shares(busy)]
-
-
-def _chosen(known: Mapping[str, Manager], wanted: Sequence[object]) -> list[Manager]:
-    ids = {word(part) for item in wanted for part in str(item).split(",")} - {""}
-    for stranger in sorted(ids - set(map(word, known))):
-        raise SettingsError(f"The param managers names {show(stranger)}, but there is no such manager.")
-    managers = [manager for manager in known.values() if not ids or word(manager.id) in ids]
-    for manager in managers:
-        if manager.skipped:
-            log.info("%s is skipped, because %s.", manager, manager.skipped)
-    return [manager for manager in managers if not manager.skipped]
-
-
-def _idle(site: Site, managers: Sequence[Manager], run: Run) -> Iterator[TaskOutcome]:
-    for manager in managers:
-        try:
-            with explained(site.settings.accounts_conn_id):
-                job = Job(site, manager, run)
-                if (found := take_stock(job)).steps:
-                    continue
-                log_who_is_left(job, found, most_young=0)
-        except EscalationError:
-            continue  # Its own task meets the same error, and turns red.
-        log.info("%s is idle: %s.", manager, found)
-        yield TaskOutcome(manager=manager.id, task=SELECT, counts=found.gauges, error=None, then=[])
 
 
 def _shares(managers: Sequence[Manager]) -> list[tuple[str, list[str]]]:
@@ -121,24 +82,18 @@ def _shares(managers: Sequence[Manager]) -> list[tuple[str, list[str]]]:
 
 
 def _for_each_manager(
-    share: Share, ids: Sequence[str], task: str, actions: Sequence[Action], work: Callable[[Job], list[str]]
+    share: Share, ids: Sequence[str], task: str, actions: Sequence[Action], work: bodies.Work
 ) -> list[TaskOutcome]:
-    """`work` returns the tasks that are to follow. A manager's failure stops no other."""
     context = _context(share)
     run = _run(context, datetime.fromisoformat(share["as_of"]), actions)
     outcomes: list[TaskOutcome] = []
     try:
         with site_of(context) as site:
             for manager_id in ids:
-                outcomes.append(TaskOutcome(manager=manager_id, task=task, counts={}, error=None, then=[]))
+                outcomes.append(new_outcome(manager_id, task))
                 _work_on(site, run, outcomes[-1], work)
     except EscalationError as error:
-        heard = {outcome["manager"] for outcome in outcomes}
-        outcomes += [
-            TaskOutcome(manager=each, task=task, counts={}, error=str(error), then=[])
-            for each in ids
-            if each not in heard
-        ]
+        outcomes += [new_outcome(each, task, str(error)) for each in ids[len(outcomes) :]]
         raise
     finally:
         context["ti"].xcom_push(
@@ -147,30 +102,11 @@ def _for_each_manager(
     return outcomes
 
 
-def _work_on(site: Site, run: Run, outcome: TaskOutcome, work: Callable[[Job], list[str]]) -> None:
-    manager = site.managers.get(outcome["manager"])
-    if not manager or manager.skipped:
-        log.info(
-            "Manager %s is skipped, because %s.",
-            outcome["manager"],
-            manager.skipped if manager else "it is gone",
-        )
-        return
-    log.info("Manager %s", manager)
-    job = None
+def _work_on(site: Site, run: Run, outcome: TaskOutcome, work: bodies.Work) -> None:
     try:
-        with explained(site.settings.accounts_conn_id):
-            job = Job(site, manager, run)
-            outcome["then"] = work(job)
-    except EscalationError as error:
-        outcome["error"], outcome["has_halted"] = f"{manager}: {error}", isinstance(error, Halted)
-        if isinstance(error, Unreachable):
-            raise Unreachable(outcome["error"]) from None
-    except BaseException as error:
-        outcome["error"] = f"{manager}: The task {outcome['task']} ended with {type(error).__name__}; see its log."
-        raise
+        if isinstance(bodies.work_on(site, run, outcome, work), Unreachable):  # Airflow retries the whole task.
+            raise Unreachable(outcome["error"])
     finally:
-        outcome["counts"] = dict(job.report.counts) if job else {}
         if not site.db.is_read_only:
             _emit_metrics(site.settings.full_name, outcome)
 
@@ -191,22 +127,7 @@ def _raise_errors(outcomes: Sequence[TaskOutcome]) -> None:
 @plainly
 def select_overdue(share: Share, actions: Sequence[Action]) -> dict[str, object]:
     """Returns its share, and the managers that each leaf has work for."""
-
-    def work(job: Job) -> list[str]:
-        found = select(job)
-        job.report.counts.update(found.gauges)
-        log.info("%s: %s.", job.manager, found)
-        if (stop := job.site.ledger.stop()) and job.run.is_dry:
-            log.warning("The site was stopped %s. This dry run shows what would happen once it is resumed.", stop)
-        elif stop:
-            log.warning("Nothing is done, because the site was stopped %s. Resume it at %s", stop, job.site.page())
-            job.report.counts["postponed"] = 1
-            return []
-        if found.outside_hours:
-            job.report.counts[OUTSIDE_HOURS] = found.outside_hours
-        return [task_ids_of(actions)[step] for step in found.steps]
-
-    outcomes = _for_each_manager(share, share["managers"], SELECT, actions, work)
+    outcomes = _for_each_manager(share, share["managers"], SELECT, actions, partial(bodies.select_overdue, actions))
     if len(outcomes) == 1:
         _raise_errors(outcomes)
     work_by_leaf: dict[str, list[str]] = {}
@@ -235,15 +156,7 @@ def branch() -> list[str]:
 @plainly
 def act(name: str, actions: Sequence[Action]) -> None:
     share, leaves = _selection()
-    if (
-        task_id := task_ids_of(actions)[name]
-    ) not in leaves:  # Inside a mapped group, Airflow's branch skips nothing by itself.
+    task_id = task_ids_of(actions)[name]
+    if task_id not in leaves:  # Inside a mapped group, Airflow's branch skips nothing by itself.
         raise AirflowSkipException("Nothing is due.")
-
-    (step,) = (each for each in (Resend(), Purge(), *map(step_of, actions)) if each.name == name)
-
-    def perform(job: Job) -> list[str]:
-        step.take_turn(job)
-        return []
-
-    _raise_errors(_for_each_manager(share, leaves[task_id], task_id, actions, perform))
+    _raise_errors(_for_each_manager(share, leaves[task_id], task_id, actions, partial(bodies.act, actions, task_id)))

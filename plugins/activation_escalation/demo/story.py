@@ -22,6 +22,7 @@ from activation_escalation.demo.mail_sink import MailSink
 from activation_escalation.demo.postgres import embedded_postgres
 from activation_escalation.demo.processes import ask
 from activation_escalation.errors import EscalationError
+from activation_escalation.schedule.reasons import Reason, Why
 from activation_escalation.text.site_names import NAME
 
 console = Console(highlight=False, markup=False)
@@ -42,7 +43,7 @@ _LEDGER = """
                                 ', ' ORDER BY id)
     FROM activation_escalation.ledger GROUP BY 1 ORDER BY 1
 """
-_HELD = "SELECT username, reason FROM activation_escalation.plans WHERE is_held ORDER BY 1"
+_HELD = "SELECT username, why, why_detail FROM activation_escalation.plans WHERE is_held ORDER BY 1"
 _GROUNDS = (
     "Each purge names its ground, which is why it was fair. “backlog” means that the account was already too old at "
     "the first run, and “no_reminder” that its manager sends none.\n"
@@ -107,8 +108,8 @@ class Demo:
             self.site.execute(_LEDGER).fetchall(),
         )
         console.print(_GROUNDS)
-        for username, reason in self.site.execute(_HELD):
-            console.print(f"{username} is held, because {reason}.\n")
+        for username, why, detail in self.site.execute(_HELD):
+            console.print(f"{username} is held, because {Reason(Why(why), detail)}.\n")
         if not self.sink.received or not before - after:
             raise EscalationError("The run should have reminded and purged someone, but did not.")
         self._follow_link()

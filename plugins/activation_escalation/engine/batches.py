@@ -14,6 +14,8 @@ from activation_escalation.engine.reader import Reader, halves
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import Busy
 from activation_escalation.model import Account
+from activation_escalation.schedule.decisions import IN_USE, Decision, Failed, Hold, HoldInTrash
+from activation_escalation.schedule.reasons import Reason, Why
 from activation_escalation.stores.locking import WAIT
 
 PAUSES = (0.1, 0.2, 0.4, 0.5, 1.0, 1.0, 1.0)
@@ -29,11 +31,7 @@ T = TypeVar("T")
 
 class Outcome(NamedTuple):
     account: Account
-    kind: str
-    text: str
-
-
-IN_USE = "left for the next run, because the site is writing to it"
+    decision: Decision
 
 
 @contextmanager
@@ -82,8 +80,8 @@ class Batches:
         for pause in (0.3, 0.7):
             in_use: list[Account] = []
             for outcomes in self._apply_once(accounts):
-                in_use += [outcome.account for outcome in outcomes if outcome.text == IN_USE]
-                yield [outcome for outcome in outcomes if outcome.text != IN_USE]
+                in_use += [outcome.account for outcome in outcomes if outcome.decision == IN_USE]
+                yield [outcome for outcome in outcomes if outcome.decision != IN_USE]
             if not (accounts := in_use):
                 return
             time.sleep(pause)
@@ -132,7 +130,9 @@ def _refusal(reader: Reader, account: Account, error: psycopg.Error) -> Outcome:
     for timeline in reader.load([account.id]):
         account = timeline.account
         if timeline.held:
-            return Outcome(account, "left", f"held, because {timeline.held}")
+            return Outcome(account, Hold(timeline.held))
     if isinstance(error, psycopg.errors.ForeignKeyViolation):
-        return Outcome(account, "held", f"held, because the table {error.diag.table_name} refers to it")
-    return Outcome(account, "failed", f"refused by the database: {cause(error)}")
+        return Outcome(
+            account, HoldInTrash(Reason(Why.SITE_HOLDS_IT, f"the table {error.diag.table_name} refers to it"))
+        )
+    return Outcome(account, Failed(f"refused by the database: {cause(error)}"))

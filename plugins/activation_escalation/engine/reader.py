@@ -1,4 +1,4 @@
-"""Reading a manager's accounts as they are now, and asking the schedule about them. It writes nothing."""
+"""Reading a manager's accounts as they are now, each with its timeline. It writes nothing."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -11,7 +11,7 @@ from activation_escalation.engine.site import Site
 from activation_escalation.errors import Closed
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account, History, Manager
-from activation_escalation.schedule.timeline import HOURS, RESEND, Timeline, Verdict
+from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.settings.policy import Policy
 
 T = TypeVar("T")
@@ -27,8 +27,8 @@ def describe_closure(reason: str) -> str:
 
 
 class Reader:
-    def __init__(self, site: Site, manager: Manager, policy: Policy, clock: Clock, *, by_hand: bool = False) -> None:
-        self._site, self._by_hand = site, by_hand
+    def __init__(self, site: Site, manager: Manager, policy: Policy, clock: Clock) -> None:
+        self._site = site
         self.manager, self.policy, self.clock = manager, policy, clock
         self.read_circumstances()
 
@@ -60,6 +60,9 @@ class Reader:
             if store.trash and history.is_in_stores_trash:  # So someone has taken it out, and no run has noted that.
                 history.trashed_at, history.taken_out_at = None, self.clock.now()
         return timelines
+
+    def recheck_one(self, account_id: str) -> Timeline | None:
+        return next(iter(self.recheck([account_id], in_full=True)), None)
 
     def recheck_trash(self, ids: Sequence[str]) -> list[Timeline]:
         """Those that are on our trash list, and still as we left them."""
@@ -98,18 +101,3 @@ class Reader:
             if len(ids) > 1:
                 return [each for half in halves(ids) for each in self._each_that_can_be_read(read, half)]
             return self.timelines([Account.unread(ids[0], held=f"its data cannot be read: {cause(error)}")])
-
-    def verdict(self, timeline: Timeline) -> Verdict:
-        now = self.clock.now()
-        return timeline.verdict_by_hand(now) if self._by_hand else timeline.verdict(self.clock.as_of, now)
-
-    def reason_to_leave(self, fresh: Timeline | None, step: str) -> str | None:
-        """The verdict of a re-check, as a line for the log. None means that the step is still due."""
-        if not fresh:
-            return "left, because it is no longer pending"
-        verdict = self.verdict(fresh)
-        if verdict.held:
-            return f"held, because {verdict.held}"
-        if verdict.waits and step == RESEND:
-            return f"left, because {HOURS}"
-        return None if step in verdict.steps else f"left, because {step} is no longer due"

@@ -3,33 +3,57 @@
 import logging
 from collections import Counter
 
-from activation_escalation.engine.site import log
+from activation_escalation.engine.site import Site, log
 from activation_escalation.model import Account
+from activation_escalation.schedule.decisions import AwaitOperator, Decision, Failed, Perform, Trash, Wait
 from activation_escalation.text.privacy import one_line
 
 SHOWN_UNFOLDED = 5
 
 
 class Report:
-    def __init__(self) -> None:
+    def __init__(self, site: Site) -> None:
+        self._site = site
         self.counts: Counter[str] = Counter()
+        """These are only for the log and the metrics. No rule reads them."""
         self.failed_ids: set[str] = set()
+        self.is_postponed = False
+        """The task has left work for a later run, so it cannot show that an earlier failure is over."""
+        self.is_outside_hours = False
+        """Reminders wait for `send_between`, so the run cannot show that a failure of theirs is over."""
         self.last_line = ""
         self._left_in_a_row = 0
 
-    def add(self, account: Account, outcome: str | None, text: str, level: int = logging.INFO) -> None:
-        if outcome:
-            self.counts[outcome] += 1
-        if outcome == "failed":
+    def note(self, account: Account, decision: Decision, more: str = "", level: int = logging.INFO) -> None:
+        """Logs and counts a decision that was carried out, or that a dry run would carry out."""
+        if not (line := decision.line(is_dry=self._site.db.is_read_only)):
+            return
+        if isinstance(decision, Trash | AwaitOperator):
+            more = f"; created {self._site.local(account.created)}"
+        if isinstance(decision, Failed):
             self.failed_ids.add(account.id)
-        self.last_line = text
-        if level == logging.INFO and outcome != "failed" and text.startswith(("left", "held")):
+            level = logging.ERROR
+        counter = decision.action if isinstance(decision, Perform) else decision.counter
+        is_left = isinstance(decision, Wait) and not isinstance(decision, AwaitOperator) and level == logging.INFO
+        self.add(account, counter, line + more, level, is_left=is_left)
+
+    def add(
+        self, account: Account, counter: str | None, line: str, level: int = logging.INFO, *, is_left: bool = False
+    ) -> None:
+        """The lines of accounts that are left as they are fold up, if many follow each other."""
+        if counter:
+            self.counts[counter] += 1
+        self.last_line = line
+        if is_left:
             self._left_in_a_row += 1
             if self._left_in_a_row == SHOWN_UNFOLDED + 1:
                 log.info("::group::More accounts that are left as they are")
         else:
             self.unfold()
-        log.log(logging.ERROR if outcome == "failed" else level, "%s: %s", account, one_line(text))
+        log.log(level, "%s: %s", account, one_line(line))
+
+    def postpone(self) -> None:
+        self.is_postponed, self.counts["postponed"] = True, 1
 
     def unfold(self) -> None:
         """End a long run of accounts that are left. Airflow's log viewer shows the rest of it as one folded line."""

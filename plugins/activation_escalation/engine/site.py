@@ -7,13 +7,15 @@ from datetime import datetime
 from functools import cached_property, partial
 from typing import Any
 
+import psycopg
+
 from activation_escalation.applications.known import APPLICATIONS
 from activation_escalation.database.pooling import own_session
 from activation_escalation.database.session import Database, explained
 from activation_escalation.errors import NotFound, SettingsChanged, SettingsError, Stopped
 from activation_escalation.ledger import records, totals
 from activation_escalation.ledger.ledger import Ledger
-from activation_escalation.ledger.plans import PlanTable
+from activation_escalation.ledger.plan_table import PlanTable
 from activation_escalation.ledger.settings_table import SettingsTable
 from activation_escalation.mail.channel import Channel, Post, SiteMail
 from activation_escalation.mail.compose import Composer
@@ -55,7 +57,12 @@ class Site:
             totals.add_up(self.ledger, self.settings.timezone)
             for skipped in (each for each in self.managers.values() if each.skipped):
                 PlanTable(self.ledger, skipped.id).mark_closed()
-            self.ledger.forget_departed(self.managers.values())
+            self.ledger.forget_departed(self.managers.values(), self._erased)
+
+    def _erased(self, ids: list[str]) -> set[str]:
+        with suppress(psycopg.DataError):  # Ids from before a change of the statements may not suit the key's type.
+            return self.store.finder.erased(ids)
+        return set()
 
     def insist_on_not_being_stopped(self) -> None:
         """Raises Stopped. Each step asks before each mail, batch or action."""

@@ -1,26 +1,23 @@
-"""The accounts for which a step is due: the plans name candidates, and the schedule judges each as it is now."""
+"""The accounts that a step looks at: the plans name candidates, and the schedule drops those that are no longer due."""
 
 import logging
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable
 
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.report import Report
-from activation_escalation.planning.plans import Plans
+from activation_escalation.schedule.decisions import Wait
 from activation_escalation.schedule.timeline import Timeline
 
 
-def due_among(reader: Reader, report: Report, step: str, ids: Sequence[str]) -> list[Timeline]:
-    """In full. Held ones never get here."""
-    timelines = reader.load(ids, in_full=True)
-    for timeline in timelines:
-        if timeline.account.is_unread:  # Taking stock reads less, so it may not have seen this.
-            report.add(timeline.account, "left", f"left, because {timeline.held}", logging.WARNING)
-    return [timeline for timeline in timelines if step in reader.verdict(timeline).steps]
-
-
-def due(
-    plans: Plans, reader: Reader, report: Report, step: str, *, newest_first: bool
+def still_due(
+    pages: Iterable[list[str]], step: str, reader: Reader, report: Report | None = None
 ) -> Generator[list[Timeline], None, None]:
-    """Pages of the accounts for which the step is due."""
-    for ids in plans.candidates(step, reader.clock.as_of, newest_first=newest_first):
-        yield due_among(reader, report, step, ids)
+    """Reads each page of ids in full."""
+    for ids in pages:
+        timelines, now = reader.load(ids, in_full=True), reader.clock.now()
+        for timeline in timelines:
+            if (
+                report and timeline.account.is_unread and timeline.held
+            ):  # Taking stock reads less, and may have missed it.
+                report.note(timeline.account, Wait(timeline.held), level=logging.WARNING)
+        yield [timeline for timeline in timelines if step in timeline.verdict(reader.clock.as_of, now).steps]

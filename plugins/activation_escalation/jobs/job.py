@@ -44,13 +44,13 @@ class Job:
         self.site, self.manager, self.run = site, manager, run
         self.policy, self.sources = resolved.policy, resolved.sources
         self.clock = Clock(site.db.now(), run.as_of)
-        self.report = Report()
+        self.report = Report(site)
         self.problem: str | None = None
         """What is wrong with the manager's settings, in a job that `despite_bad_settings` has made."""
         self.locks = Locks(site.db, manager)
         self.trash = TrashList(site.ledger, manager.id, run.follow_ups)
         self.follow_ups = FollowUpList(site.ledger, manager.id, run.follow_ups)
-        self.reader = Reader(site, manager, self.policy, self.clock, by_hand=run.by_hand)
+        self.reader = Reader(site, manager, self.policy, self.clock)
         self.planner = Planner(site, self.reader, self.locks, is_dry_run=run.is_dry, most_judged=run.most_judged)
 
     @classmethod

@@ -6,11 +6,13 @@ from datetime import datetime, timedelta
 
 from activation_escalation.engine.site import Site, log
 from activation_escalation.jobs.job import Job
-from activation_escalation.ledger.plans import Filter, PlanTable
+from activation_escalation.ledger.plan_table import PlanTable
+from activation_escalation.ledger.plans import Filter, Waiting
 from activation_escalation.model import Account
 from activation_escalation.planning.survey import Survey, survey
 from activation_escalation.schedule.plan import Plan
-from activation_escalation.schedule.timeline import HOURS, PURGE
+from activation_escalation.schedule.reasons import Reason, Why
+from activation_escalation.schedule.timeline import PURGE
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.precedence import BUILT_IN
 
@@ -29,7 +31,8 @@ def take_stock(job: Job) -> Survey:
 
 def missed_hours(site: Site, table: PlanTable) -> Iterator[str]:
     stocktake = table.stocktake()
-    if stocktake and (since := stocktake.outside_hours_since) and stocktake.at - since > timedelta(hours=23):
+    since = stocktake.outside_hours_since if stocktake else None
+    if stocktake and stocktake.at and since and stocktake.at - since > timedelta(hours=23):
         yield (
             f"Every run since {site.local(since)} has been outside the hours of send_between, so no reminder has gone, "
             "and nobody who needs one is purged: change the DAG's schedule, or those hours."
@@ -51,10 +54,12 @@ def log_who_is_left(job: Job, found: Survey, most_young: int) -> None:
         return plan.is_held or plan.is_overdue or plan.waits_for_hours
 
     def say(plan: Plan) -> None:
-        job.report.add(Account.unread(plan.account_id, plan.username), None, _why_left(job.site, plan, as_of))
+        job.report.add(
+            Account.unread(plan.account_id, plan.username), None, _why_left(job.site, plan, as_of), is_left=True
+        )
 
     if found.held or found.overdue or found.outside_hours:
-        for plan in filter(is_notable, plans.listing(Filter(only_waiting=True))):
+        for plan in filter(is_notable, plans.listing(Filter(only_waiting=Waiting(as_of)))):
             say(plan)
     listed = 0
     for plan in plans.listing(Filter(), due + found.overdue + found.outside_hours + most_young if most_young else 0):
@@ -69,13 +74,17 @@ def log_who_is_left(job: Job, found: Survey, most_young: int) -> None:
 def _why_left(site: Site, plan: Plan, as_of: datetime) -> str:
     if plan.is_held:
         return f"held, because {plan.reason}"
-    facts = [f"overdue, but it waits, because {plan.reason}" if plan.is_overdue else plan.reason] if plan.reason else []
-    facts += [HOURS] if plan.waits_for_hours and plan.reason != HOURS else []
-    facts += ["already reminded"] if plan.was_reminded else []
+    facts = []
+    if plan.reason:
+        facts.append(f"overdue, but it waits, because {plan.reason}" if plan.is_overdue else str(plan.reason))
+    if plan.waits_for_hours and plan.why != Why.HOURS:
+        facts.append(str(Reason(Why.HOURS)))
+    if plan.was_reminded:
+        facts.append("already reminded")
     if plan.step_at:
         facts.append(f"{plan.step} is due {'now' if plan.step_at < as_of else f'after {site.local(plan.step_at)}'}")
     elif not plan.reason:
-        facts.append("purge_after is off")
+        facts.append(str(Reason(Why.PURGE_IS_OFF)))
     return "left alone: " + "; ".join(facts)
 
 

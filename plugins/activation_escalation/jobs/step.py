@@ -44,7 +44,7 @@ class Step(ABC):
                     self._end_red_for_new_failures(job, last_row)
         except Interrupted as reason:
             job.report.unfold()
-            job.report.counts["postponed"] = 1
+            job.report.postpone()
             log.warning("The rest is left for a later run, because %s.", reason)
         finally:
             job.report.unfold()

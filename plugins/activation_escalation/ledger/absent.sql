@@ -1,5 +1,8 @@
 -- What stands in for each table until a real run has created it, so that reading needs no migration.
--- Until their upgrade, the first two are read from the tables of format 5, as 006_plans.sql will read them.
+-- Until their upgrade, the first three are read from the tables of older formats, as the migrations will read them.
+
+-- name: memories
+SELECT *, NULL::timestamptz AS left_at FROM activation_escalation.plans p;
 
 -- name: plans
 SELECT account_id, manager_id, coalesce(look.at, now()) - interval '48 hours' AS first_seen, NULL::timestamptz AS created,
@@ -44,7 +47,8 @@ SELECT '' AS manager_id, now() AS at WHERE false;
 SELECT '' AS manager_id, current_date AS day, 0 AS sign_ups, NULL::text AS wave WHERE false;
 
 -- name: last_runs
-SELECT '' AS manager_id WHERE false;
+SELECT '' AS manager_id, '{}'::jsonb AS counts, '' AS error, false AS has_halted, '' AS task, '' AS run_id, now() AS ended_at,
+       now() AS failing_since, '{}'::interval[] AS gaps WHERE false;
 
 -- name: totals
 SELECT '' AS manager_id, current_date AS month, '' AS outcome, 0 AS count, 0 AS last_row WHERE false;

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime, timedelta
 from enum import StrEnum
-from typing import Any
+from typing import Any, Protocol
 
 from activation_escalation.model import Deferral, Delivery, History, Notice
 from activation_escalation.schedule.standing import latest
@@ -40,7 +40,17 @@ class Event(StrEnum):
     RESUMED = "resumed"
 
 
-def replay(manager_id: str, rows: Iterable[Any]) -> defaultdict[str, History]:
+class EventRow(Protocol):
+    """A row of the query `events`."""
+
+    account_id: str
+    manager_id: str
+    event: str
+    at: datetime
+    detail: Mapping[str, Any] | None
+
+
+def replay(manager_id: str, rows: Iterable[EventRow]) -> defaultdict[str, History]:
     """By account id. The rows come oldest first, and of another manager's rows only the holds count."""
     histories: defaultdict[str, History] = defaultdict(History)
     for row in rows:

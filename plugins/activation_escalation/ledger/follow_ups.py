@@ -1,13 +1,21 @@
 """The actions that are still owed for a manager's deleted accounts. `TrashList.close` lists them, with the deletion."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from datetime import datetime
+from typing import NamedTuple
 
 from activation_escalation.database.statements import beside
 from activation_escalation.ledger.ledger import Ledger
 from activation_escalation.ledger.plans import PAGE_SIZE
 
 SQL = beside(__file__, "follow_ups.sql")
+
+
+class FollowUp(NamedTuple):
+    id: int
+    account_id: str
+    username: str
+    deleted_at: datetime
 
 
 class FollowUpList:
@@ -21,14 +29,13 @@ class FollowUpList:
         owed = {action for (action,) in self._ledger.read(SQL["owed"], manager_id=self._manager_id)}
         return [action for action in self._actions if action in owed]
 
-    def entries(self, action: str) -> Iterator[Any]:
-        """Each has its own `id`, and the `account_id`, `username` and `deleted_at`."""
+    def entries(self, action: str) -> Iterator[FollowUp]:
         query = self._ledger.for_site(SQL["entries"])
         for page in self._ledger.db.pages(query, PAGE_SIZE, manager_id=self._manager_id, action=action):
-            yield from page
+            yield from map(FollowUp._make, page)
 
-    def mark_done(self, entry: Any) -> None:
+    def mark_done(self, entry: FollowUp) -> None:
         self._ledger.run(SQL["done"], id=entry.id)
 
-    def mark_failed(self, entry: Any) -> None:
+    def mark_failed(self, entry: FollowUp) -> None:
         self._ledger.run(SQL["failed"], id=entry.id)

@@ -1,8 +1,8 @@
 """The table of what the last real run did: a row for each manager, and one for the whole site."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime
-from typing import Any, NamedTuple
+from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from activation_escalation.database.statements import beside
 from activation_escalation.ledger.ledger import Ledger, as_json
@@ -20,14 +20,26 @@ class Result(NamedTuple):
     """The one whose log matters."""
 
 
+class LastRun(NamedTuple):
+    manager_id: str
+    counts: Mapping[str, int]
+    error: str | None
+    has_halted: bool
+    task: str
+    run_id: str
+    ended_at: datetime
+    failing_since: datetime | None
+    gaps: list[timedelta]
+    """The times between the last ten runs."""
+
+
 def save(ledger: Ledger, results: Sequence[Result], as_of: datetime) -> None:
     rows = as_json([result._asdict() for result in results])
     ledger.run(SQL["save"], results=rows, run_id=ledger.run_id, as_of=as_of)
 
 
-def read(ledger: Ledger) -> dict[str, Any]:
-    """By manager. Each has the fields of a `Result`, and `run_id`, `ended_at`, `failing_since` and `gaps`."""
-    return {row.manager_id: row for row in ledger.read(SQL["read"])}
+def read(ledger: Ledger) -> dict[str, LastRun]:
+    return {row.manager_id: row for row in ledger.rows(LastRun, SQL["read"])}
 
 
 def last_stocktake(ledger: Ledger) -> datetime | None:

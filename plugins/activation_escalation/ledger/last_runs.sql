@@ -12,7 +12,7 @@ SET run_id = excluded.run_id, as_of = greatest(last.as_of, excluded.as_of), ende
 WHERE excluded.as_of >= last.as_of OR excluded.error IS NOT NULL;
 
 -- name: read
-SELECT * FROM activation_escalation.last_runs r;
+SELECT manager_id, counts, error, has_halted, task, run_id, ended_at, failing_since, gaps FROM activation_escalation.last_runs r;
 
 -- name: last_stocktake
 SELECT max(at) FROM activation_escalation.stocktakes s;

@@ -3,9 +3,9 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import psycopg
 
@@ -13,11 +13,12 @@ from activation_escalation.database.session import Database, array
 from activation_escalation.database.statements import beside
 from activation_escalation.ledger import schema
 from activation_escalation.ledger.events import Event, replay
-from activation_escalation.model import Account, Circumstances, History, Manager, Sighting
+from activation_escalation.model import Account, Circumstances, History, Manager, Memory, MemoryElsewhere
 from activation_escalation.text.privacy import name_digest, public_name
 
 SQL = beside(__file__, "ledger.sql")
 _ABSENT = beside(__file__, "absent.sql")
+Row = TypeVar("Row")
 REMEMBER_FOR = timedelta(days=90)
 LONGEST_RUN = timedelta(hours=3)
 """An operator's rows all have the same run_id, so that alone does not show one run."""
@@ -40,6 +41,24 @@ class Stop(NamedTuple):
 
     def __str__(self) -> str:
         return f"by {self.by}" + (f", with the reason “{self.reason}”" if self.reason else "")
+
+
+class Confirmation(NamedTuple):
+    as_of: datetime
+    """It covers the accounts that were due for the purge at that moment."""
+    rest: int
+    """So many of them have not been trashed yet."""
+
+
+class Acceptance(NamedTuple):
+    at: datetime
+    is_in_this_run: bool
+
+
+class InboxMails(NamedTuple):
+    accepted: int = 0
+    possible: int = 0
+    """These are the accepted ones, and those that may have gone."""
 
 
 class Ledger:
@@ -70,6 +89,13 @@ class Ledger:
 
     def read(self, query: str, /, **parameters: object) -> list[Any]:
         return self.run(query, **parameters).fetchall()
+
+    def rows(self, kind: Callable[..., Row], query: str, /, **parameters: object) -> list[Row]:
+        """Each row becomes a `kind`, whose fields are the query's columns in their order."""
+        return [kind(*in_utc(row)) for row in self.run(query, **parameters)]
+
+    def row(self, kind: Callable[..., Row], query: str, /, **parameters: object) -> Row | None:
+        return next(iter(self.rows(kind, query, **parameters)), None)
 
     def record(self, manager_id: str, accounts: Iterable[Account] | None, event: Event, **detail: object) -> None:
         """Add a row for each account, or with None one row for the manager itself."""
@@ -114,36 +140,37 @@ class Ledger:
 
     def histories(self, manager_id: str, ids: Sequence[str]) -> defaultdict[str, History]:
         histories = replay(manager_id, self.read(SQL["events"], ids=array(ids)))
-        for account_id, *sighting in self.read(SQL["sightings"], manager_id=manager_id, ids=array(ids)):
-            histories[account_id].sighting = Sighting(*_in_utc(sighting))
+        for account_id, owner, left_at, *fields in self.read(SQL["memories"], ids=array(ids)):
+            if owner != manager_id:
+                histories[account_id].elsewhere.append(MemoryElsewhere(Memory(*in_utc(fields)), left_at))
+            elif not left_at:
+                histories[account_id].memory = Memory(*in_utc(fields))
         return histories
 
     def circumstances(self, manager_id: str) -> Circumstances:
-        return Circumstances(*_in_utc(self.read(SQL["circumstances"], manager_id=manager_id)[0]))
+        return self.rows(Circumstances, SQL["circumstances"], manager_id=manager_id)[0]
 
     def last_row(self) -> int:
         return int(self.read(SQL["last_row"])[0][0])
 
-    def confirmation(self, manager_id: str, lasts: timedelta) -> Any:
-        """Of a halted purge: the moment `as_of` which it counted, and how many it still covers (`rest`)."""
-        return next(iter(self.read(SQL["confirmation"], manager_id=manager_id, lasts=lasts)), None)
+    def confirmation(self, manager_id: str, lasts: timedelta) -> Confirmation | None:
+        return self.row(Confirmation, SQL["confirmation"], manager_id=manager_id, lasts=lasts)
 
     def stop(self) -> Stop | None:
         """The one that is in force."""
         row = self.repeat(SQL["last_stop_or_resume"]).fetchone()
         return Stop(row.at, row.run_id, row.reason or "") if row and row.event == Event.STOPPED else None
 
-    def last_acceptance(self) -> Any:
-        """The last reminder that the server took, for any manager: its time `at`, and whether it `is_in_this_run`."""
-        return self.run(SQL["last_acceptance"], run_id=self.run_id, longest_run=LONGEST_RUN).fetchone()
+    def last_acceptance(self) -> Acceptance | None:
+        """The last reminder that the server took, for any manager."""
+        return self.row(Acceptance, SQL["last_acceptance"], run_id=self.run_id, longest_run=LONGEST_RUN)
 
     def turned_down(self, since: datetime | None) -> int:
         """How many different inboxes the server has refused for the first time."""
         return int(self.read(SQL["turned_down"], since=since)[0][0])
 
-    def mails_to(self, inbox: str, since: datetime) -> Any:
-        """How many were `accepted`, and how many are `possible` with those that may have gone."""
-        return self.repeat(SQL["mails_to"], inbox=inbox, since=since).fetchone()
+    def mails_to(self, inbox: str, since: datetime) -> InboxMails:
+        return InboxMails(*self.repeat(SQL["mails_to"], inbox=inbox, since=since).fetchall()[0])
 
     def ever_trashed(self, ids: Sequence[str]) -> list[str]:
         """Those of the accounts that we have trashed, under any manager."""
@@ -158,15 +185,23 @@ class Ledger:
     def note_activations(self, manager_id: str, ids: Iterable[str]) -> None:
         self.run(SQL["note_activations"], manager_id=manager_id, ids=array(ids))
 
+    def forget_erased(self, manager_id: str, ids: Collection[str]) -> None:
+        self.run(SQL["forget_erased"], manager_id=manager_id, ids=array(ids))
+        self.hide_ids(manager_id, ids)
+
     def hide_ids(self, manager_id: str, deleted: Iterable[str]) -> None:
         """An id that is an address leaves our tables with its account."""
         if addresses := [each for each in deleted if "@" in each]:
             self.run(SQL["hide_ids"], manager_id=manager_id, ids=array(addresses))
 
-    def forget_departed(self, managers: Collection[Manager]) -> None:
+    def forget_departed(self, managers: Collection[Manager], erased: Callable[[list[str]], set[str]]) -> None:
+        """A keep and a former member are remembered until the application says that the account is `erased`."""
         known, active = array(each.id for each in managers), array(each.id for each in managers if not each.skipped)
-        for name in ("forget_removed_managers", "forget_deleted", "forget_departed", "forget_follow_ups"):
+        for name in ("forget_removed_managers", "forget_memories", "forget_deleted", "forget_follow_ups"):
             self.run(SQL[name], after=REMEMBER_FOR, known=known, active=active)
+        held = [account_id for (account_id,) in self.read(SQL["departed_with_a_hold"], after=REMEMBER_FOR)]
+        still_held = set(held) - erased(held) if held else set()
+        self.run(SQL["forget_departed"], after=REMEMBER_FOR, still_held=array(still_held))
 
     def book_mail_slot(self, gap: float, earliest: float) -> float:
         return max(0.0, float(self.read(SQL["book_mail_slot"], gap=gap, earliest=earliest)[0][0]))
@@ -179,5 +214,5 @@ class Ledger:
         return max(0.0, float(self.read(SQL["pause_left"], conn_id=conn_id)[0][0] or 0))
 
 
-def _in_utc(row: Iterable[Any]) -> list[Any]:
+def in_utc(row: Iterable[Any]) -> list[Any]:
     return [value.astimezone(UTC) if isinstance(value, datetime) else value for value in row]

@@ -12,12 +12,11 @@ FROM unnest(:ids::text[]) AS wanted(id),
      LATERAL (SELECT * FROM activation_escalation.ledger l WHERE account_id = wanted.id OFFSET 0) entry
 ORDER BY entry.id;
 
--- name: sightings
-SELECT account_id, first_seen, created, address, address_changed_at, link_mark, asked_at, flagged_at,
+-- name: memories
+SELECT account_id, manager_id, left_at, first_seen, created, address, address_changed_at, link_mark, asked_at, flagged_at,
        is_member, turned_up_at, backlog_at
 FROM unnest(:ids::text[]) AS wanted(id),
-     LATERAL (SELECT * FROM activation_escalation.plans p WHERE account_id = wanted.id OFFSET 0) plan
-WHERE manager_id = :manager_id;
+     LATERAL (SELECT * FROM activation_escalation.memories m WHERE account_id = wanted.id OFFSET 0) memory;
 
 -- name: circumstances
 SELECT clock_timestamp() AS read_at, stocktake.at AS looked_at,
@@ -79,7 +78,7 @@ DELETE FROM activation_escalation.ledger WHERE id IN (
 WITH earlier AS (
     DELETE FROM activation_escalation.ledger WHERE account_id = :id AND manager_id = :manager_id AND event = 'link_renewed'
 )
-UPDATE activation_escalation.plans SET link_mark = :link_mark, asked_at = :asked_at
+UPDATE activation_escalation.memories SET link_mark = :link_mark, asked_at = :asked_at
 WHERE manager_id = :manager_id AND account_id = :id;
 
 -- name: reminded_in_run
@@ -93,8 +92,13 @@ WITH removed AS (
     WHERE manager_id <> ALL(:known::text[]) AND coalesce(at, '-infinity') < now() - :after
       AND :active::text[] <@ ARRAY(SELECT manager_id FROM activation_escalation.stocktakes WHERE at IS NOT NULL)
     RETURNING manager_id
+), plans AS (
+    DELETE FROM activation_escalation.plans WHERE manager_id = ANY(ARRAY(TABLE removed))
 )
-DELETE FROM activation_escalation.plans WHERE manager_id = ANY(ARRAY(TABLE removed));
+DELETE FROM activation_escalation.memories WHERE manager_id = ANY(ARRAY(TABLE removed));
+
+-- name: forget_memories
+DELETE FROM activation_escalation.memories WHERE left_at < now() - interval '1 day';
 
 -- name: forget_deleted
 -- Up to the deletion only, because the application may have given the id to a new account.
@@ -102,16 +106,26 @@ DELETE FROM activation_escalation.ledger entry USING activation_escalation.ledge
 WHERE deletion.event = 'deleted' AND deletion.at < now() - :after
   AND entry.account_id = deletion.account_id AND entry.manager_id = deletion.manager_id AND entry.id <= deletion.id;
 
+-- name: departed_with_a_hold
+SELECT DISTINCT account_id FROM activation_escalation.ledger hold
+WHERE event IN ('kept', 'former_member') AND at < now() - :after
+  AND NOT EXISTS (SELECT FROM activation_escalation.memories WHERE account_id = hold.account_id AND left_at IS NULL)
+  AND NOT EXISTS (SELECT FROM activation_escalation.ledger
+                  WHERE account_id = hold.account_id AND id > hold.id AND event IN ('released', 'deleted'));
+
 -- name: forget_departed
 DELETE FROM activation_escalation.ledger entry
-WHERE at < now() - :after AND account_id IS NOT NULL
-  AND NOT EXISTS (SELECT FROM activation_escalation.plans WHERE account_id = entry.account_id)
+WHERE at < now() - :after AND account_id IS NOT NULL AND account_id NOT IN (SELECT unnest(:still_held::text[]))
+  AND NOT EXISTS (SELECT FROM activation_escalation.memories WHERE account_id = entry.account_id AND left_at IS NULL)
   AND NOT EXISTS (SELECT FROM activation_escalation.trash WHERE account_id = entry.account_id)
   AND NOT EXISTS (SELECT FROM activation_escalation.ledger WHERE account_id = entry.account_id AND at >= now() - :after);
 
 -- name: forget_follow_ups
 -- Their action or their manager has been removed, or the action has failed all this time.
 DELETE FROM activation_escalation.follow_ups WHERE deleted_at < now() - :after;
+
+-- name: forget_erased
+DELETE FROM activation_escalation.memories WHERE account_id = ANY(:ids::text[]) AND manager_id || '' = :manager_id;
 
 -- name: hide_ids
 UPDATE activation_escalation.ledger

@@ -1,8 +1,8 @@
 """What we remember of the items that need the operator: since when each has lasted, and who has been told."""
 
 from collections.abc import Collection, Mapping
-from datetime import timedelta
-from typing import Any
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
 
 from activation_escalation.database.session import array
 from activation_escalation.database.statements import beside
@@ -14,9 +14,23 @@ CALM = timedelta(days=1)
 """An item that comes back sooner than this is flapping. It is then called gone only after so long an absence."""
 
 
-def beginnings(ledger: Ledger) -> dict[str, Any]:
-    """By key, the `manager_id` of each that has not gone, and `since` when it has lasted."""
-    return {row.key: row for row in ledger.read(SQL["beginnings"])}
+class Beginning(NamedTuple):
+    key: str
+    manager_id: str
+    since: datetime
+
+
+class News(NamedTuple):
+    key: str
+    since: datetime
+    what: str
+    is_gone: bool
+    is_repeat: bool
+
+
+def beginnings(ledger: Ledger) -> dict[str, Beginning]:
+    """By key, the items that have not gone."""
+    return {row.key: row for row in ledger.rows(Beginning, SQL["beginnings"])}
 
 
 def note(ledger: Ledger, present: Mapping[str, Any], looked_at: Collection[str]) -> None:
@@ -26,9 +40,8 @@ def note(ledger: Ledger, present: Mapping[str, Any], looked_at: Collection[str])
     ledger.run(SQL["note_gone"], keys=array(present), looked_at=array(looked_at))
 
 
-def untold(ledger: Ledger, listener: str) -> list[Any]:
-    """Each with its `key`, `since`, `what`, and whether it `is_gone`, or `is_repeat`."""
-    return ledger.read(SQL["untold"], listener=listener, calm=CALM, again=TELL_AGAIN_AFTER)
+def untold(ledger: Ledger, listener: str) -> list[News]:
+    return ledger.rows(News, SQL["untold"], listener=listener, calm=CALM, again=TELL_AGAIN_AFTER)
 
 
 def note_told(ledger: Ledger, listener: str, keys: Collection[str]) -> None:

@@ -1,6 +1,6 @@
 """The ledger as people read it, on the page and the command line."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, Literal, NamedTuple
@@ -10,11 +10,12 @@ from activation_escalation.database.statements import beside, identifier
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.ledger import Ledger, as_json, identity
 from activation_escalation.model import Account, Finding
+from activation_escalation.schedule.reasons import Ground
 from activation_escalation.text.privacy import name_digest, public_name
 
 SQL = beside(__file__, "records.sql")
 
-_WORDING = {
+_WORDING: dict[str, str] = {
     Event.REMINDED: "got reminder {reminder}",
     Event.SPARED: "reminder {reminder} not sent, because {reason}",
     Event.FLAGGED: "flagged as reminded",
@@ -46,6 +47,37 @@ class Search:
     """The manager and id of each account whose address is the `name`."""
 
 
+class Entry(NamedTuple):
+    at: datetime
+    run_id: str
+    manager_id: str
+    account_id: str | None
+    username: str | None
+    event: str
+    detail: Mapping[str, Any]
+
+
+class Trashed(NamedTuple):
+    manager_id: str
+    account_id: str
+    username: str
+    trashed_at: datetime
+
+
+class KnownAddress(NamedTuple):
+    manager_id: str
+    account_id: str
+    digest: str | None
+
+
+class ReminderCount(NamedTuple):
+    day: int
+    number: int
+    delay: int | None
+    """With none it counts those who got the reminder, and with one those who activated that long after it."""
+    accounts: int
+
+
 _ORDER = {"entries": "id DESC", "trash": "trashed_at DESC, account_id"}
 
 
@@ -63,13 +95,13 @@ def _find(ledger: Ledger, statement: str, search: Search) -> list[Any]:
     return _read(ledger, f"{SQL[statement]} ORDER BY {_ORDER[statement]} OFFSET %(skip)s LIMIT %(most)s", search)
 
 
-def entries(ledger: Ledger, search: Search) -> list[Any]:
+def entries(ledger: Ledger, search: Search) -> list[Entry]:
     """Newest first."""
-    return _find(ledger, "entries", search)
+    return list(map(Entry._make, _find(ledger, "entries", search)))
 
 
-def trash(ledger: Ledger, search: Search) -> list[Any]:
-    return _find(ledger, "trash", search)
+def trash(ledger: Ledger, search: Search) -> list[Trashed]:
+    return list(map(Trashed._make, _find(ledger, "trash", search)))
 
 
 def count(ledger: Ledger, statement: Literal["entries", "trash"], search: Search) -> int:
@@ -84,32 +116,32 @@ class Change(NamedTuple):
 
 def own_changes(ledger: Ledger, last_row: int) -> Iterator[Change]:
     """What has been recorded under this ledger's run_id after that row. Rows of one kind count as one change."""
-    for row in ledger.read(SQL["own_changes"], last_row=last_row, run_id=ledger.run_id):
-        whom = {"accounts": row.accounts} if row.accounts > 1 else {"account": public_name(row.account_id or "")}
+    for accounts, *fields in ledger.read(SQL["own_changes"], last_row=last_row, run_id=ledger.run_id):
+        row = Entry(*fields)
+        whom = {"accounts": accounts} if accounts > 1 else {"account": public_name(row.account_id or "")}
         facts = {"what": describe(row), "manager": row.manager_id, **whom}
         yield Change(row.event, {key: fact for key, fact in facts.items() if fact})
 
 
-def address_digests(ledger: Ledger, inbox: str) -> list[Any]:
-    """The `manager_id`, `account_id` and digest of the `address`, of those in our trash or mailed at that inbox."""
-    return ledger.read(SQL["address_digests"], inbox=inbox)
+def address_digests(ledger: Ledger, inbox: str) -> list[KnownAddress]:
+    """The accounts that are in our trash, or were mailed at that inbox."""
+    return ledger.rows(KnownAddress, SQL["address_digests"], inbox=inbox)
 
 
-def of_account(ledger: Ledger, manager_id: str, account_id: str) -> list[Any]:
+def of_account(ledger: Ledger, manager_id: str, account_id: str) -> list[Entry]:
     """Oldest first."""
-    return ledger.read(SQL["of_account"], manager_id=manager_id, id=account_id)
+    return ledger.rows(Entry, SQL["of_account"], manager_id=manager_id, id=account_id)
 
 
 def reminded_since(
     ledger: Ledger, manager_id: str, midnights: Sequence[datetime], delays: Sequence[timedelta]
-) -> list[Any]:
-    """Counts of `accounts` by the `day` and `number` of a reminder: with no `delay` those that got it, and with one
-    those that activated after it. Days and delays are counted from 1."""
+) -> list[ReminderCount]:
+    """Days and delays are counted from 1."""
     days, seconds = array(each.isoformat() for each in midnights), array(each.total_seconds() for each in delays)
     rows = ledger.db.read_widely(
         ledger.for_site(SQL["reminded_since"]), manager_id=manager_id, midnights=days, delays=seconds
     )
-    return [row for row in rows if row.day]
+    return [ReminderCount(*row) for row in rows if row.day]
 
 
 def trash_by_manager(ledger: Ledger) -> dict[str, int]:
@@ -134,14 +166,14 @@ def sites_with_our_accounts(ledger: Ledger, manager_id: str, accounts: Sequence[
             yield other
 
 
-def describe(entry: Any) -> str:
+def describe(entry: Entry) -> str:
     if entry.event == Event.SETTINGS_CHANGED:
         changes = entry.detail["changes"].items()
         return "changed " + "; ".join(f"{key} from {old} to {new}" for key, (old, new) in changes)
     if entry.event == Event.STOPPED:
         return "stopped the site" + (f": {entry.detail['reason']}" if entry.detail["reason"] else "")
     if "ground" in entry.detail:
-        return f"trashed, on the ground {entry.detail['ground']}"
+        return f"trashed, on the ground {Ground(entry.detail['ground']).in_words}"
     if entry.detail.get("activated"):
         return "seen to have activated"
     if entry.event in (Event.DELETED, Event.RESTORED) and entry.detail.keys() & {"by", "reason"}:

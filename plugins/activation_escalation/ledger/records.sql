@@ -1,5 +1,5 @@
 -- name: entries
-SELECT * FROM activation_escalation.ledger l
+SELECT at, run_id, manager_id, account_id, username, event, detail FROM activation_escalation.ledger l
 WHERE (:manager_id = '' OR manager_id = :manager_id) AND event <> 'link_renewed' AND ({is_named});
 
 -- name: trash
@@ -11,18 +11,18 @@ WHERE (:manager_id = '' OR manager_id = :manager_id) AND ({is_named});
 OR (manager_id, account_id) IN (SELECT * FROM unnest(:also_managers::text[], :also_ids::text[]));
 
 -- name: own_changes
-SELECT DISTINCT ON (event, manager_id) event, manager_id, account_id, detail,
-       count(account_id) OVER (PARTITION BY event, manager_id) AS accounts
+SELECT DISTINCT ON (event, manager_id) count(account_id) OVER (PARTITION BY event, manager_id) AS accounts,
+       at, run_id, manager_id, account_id, username, event, detail
 FROM activation_escalation.ledger l WHERE id > :last_row AND run_id = :run_id AND event <> 'link_renewed';
 
 -- name: address_digests
 -- An account's digest is made from its id and its address, so each has to be tried.
 SELECT manager_id, account_id, detail->>'address' AS address FROM activation_escalation.ledger l WHERE detail->>'inbox' = :inbox
-UNION SELECT manager_id, account_id, address FROM activation_escalation.plans p
+UNION SELECT manager_id, account_id, address FROM activation_escalation.memories m
 WHERE account_id IN (SELECT account_id FROM activation_escalation.trash t);
 
 -- name: of_account
-SELECT * FROM activation_escalation.ledger l
+SELECT at, run_id, manager_id, account_id, username, event, detail FROM activation_escalation.ledger l
 WHERE account_id = :id AND manager_id = :manager_id AND event <> 'link_renewed' ORDER BY id;
 
 -- name: reminded_since

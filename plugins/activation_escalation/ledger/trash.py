@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from activation_escalation.database.session import array
 from activation_escalation.database.statements import beside
@@ -13,7 +13,16 @@ from activation_escalation.model import Account
 from activation_escalation.schedule.timeline import END_OF_TIME
 
 SQL = beside(__file__, "trash.sql")
-SOMEONE_ELSE = "someone else"
+SOMEONE_ELSE, THE_SITE = "someone else", "the site, at our request"
+
+
+class TrashEntry(NamedTuple):
+    account_id: str
+    username: str
+    name_digest: str | None
+    receipt: Mapping[str, Any]
+    """What the store needs to restore the account, and our own notes."""
+    trashed_at: datetime
 
 
 class TrashList:
@@ -49,9 +58,10 @@ class TrashList:
         for page in self._db.pages(query, PAGE_SIZE, cutoff=cutoff, **self._about):
             yield [Account.unread(row.id, row.username) for row in page]
 
-    def entries(self, ids: Sequence[str]) -> dict[str, Any]:
-        """By id, each with its `username`, `trashed_at`, and the `receipt` that the store needs."""
-        return {row.account_id: row for row in self._ledger.read(SQL["receipts"], ids=array(ids), **self._about)}
+    def entries(self, ids: Sequence[str]) -> dict[str, TrashEntry]:
+        return {
+            row.account_id: row for row in self._ledger.rows(TrashEntry, SQL["receipts"], ids=array(ids), **self._about)
+        }
 
     def settle(self, ids: Sequence[str]) -> None:
         if ids:

@@ -46,6 +46,9 @@ WITH closed AS (
 ), plans AS (
     DELETE FROM activation_escalation.plans
     WHERE :event::text = 'deleted' AND manager_id || '' = :manager_id AND account_id = ANY(:ids::text[])
+), memories AS (
+    DELETE FROM activation_escalation.memories
+    WHERE :event::text = 'deleted' AND manager_id || '' = :manager_id AND account_id = ANY(:ids::text[])
 ), owed AS (
     INSERT INTO activation_escalation.follow_ups (manager_id, action, account_id, username)
     SELECT manager_id, action, account_id, username FROM closed, unnest(:follow_ups::text[]) AS action

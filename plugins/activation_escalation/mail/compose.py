@@ -55,7 +55,7 @@ class Composer:
         if self._own_content and not language:
             return self.envelope(account), replace(self._own_content(account, link), link=link)
         template = self._translations[language] if language else self._template
-        later, purge_at = timeline.after_reminder(reminder, now).forecast(now)
+        later, purge_at, _ = timeline.after_reminder(reminder, now).forecast(now)
         purge_at = purge_at and max(purge_at, now)
         if purge_at and (own := self.manager.own_purge) and timeline.created + own.after > now:
             purge_at = min(purge_at, timeline.created + own.after)

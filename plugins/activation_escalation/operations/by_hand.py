@@ -15,10 +15,11 @@ from activation_escalation.model import Account, Manager
 from activation_escalation.operations.restore import restore
 from activation_escalation.purging.limit import limit_of
 from activation_escalation.reminding.apply import Round
+from activation_escalation.reminding.decide import decide
 from activation_escalation.reminding.inboxes import Inboxes
+from activation_escalation.schedule.decisions import Send
 from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.settings.durations import format_duration
-from activation_escalation.text.addresses import address_fault
 from activation_escalation.text.cleaning import trim
 from activation_escalation.text.privacy import scrub
 
@@ -99,31 +100,19 @@ def remind(site: Site, manager: Manager, account_id: str, *, reminders_seen: int
         timeline = _find(job.reader, account_id)
         if reminders_seen not in (None, len(timeline.history.notices)):
             raise EscalationError("It has just had a reminder, so no other was sent.")
-        if (
-            obstacle := "it is in our trash: restore it first"
-            if timeline.is_trashed
-            else _obstacle(Inboxes(site, job.reader), timeline)
-        ):
-            raise EscalationError(f"No reminder was sent, because {obstacle}.")
-        number = job.reader.verdict(timeline).reminder
+        inboxes = Inboxes(site, job.reader, waves=None)
+        inboxes.look_up([timeline.account])
+        decision = decide(timeline, inboxes.facts(timeline, mails_left=1))
+        if not isinstance(decision, Send):
+            raise EscalationError(f"No reminder was sent, because {getattr(decision, 'reason', 'none is due')}.")
+        sending = Round(site, job.reader, job.report, inboxes, [[timeline]], most_mails=1)
         try:
-            Round(site, job.reader, job.report, [[timeline]], most_mails=1).send()
+            sending.send()
         except Stopped as reason:
             job.report.last_line = f"{reason}: resume it first"
-    if not job.report.counts["reminded"]:
+    if not sending.mails_sent:
         raise EscalationError(f"No reminder was sent ({job.report.last_line}).")
-    return f"Reminder {number} has been sent."
-
-
-def _obstacle(inboxes: Inboxes, timeline: Timeline) -> str | None:
-    account = timeline.account
-    inboxes.look_up([account])
-    return (
-        timeline.held
-        or timeline.unreachable
-        or address_fault(account.email)
-        or inboxes.reason_to_spare(timeline, inboxes.recent_mails(account).accepted)
-    )
+    return f"Reminder {decision.number} has been sent."
 
 
 def mark_former_members_seen(site: Site, manager: Manager) -> None:

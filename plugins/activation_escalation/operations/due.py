@@ -4,8 +4,8 @@ import csv
 import heapq
 import io
 import re
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import date, datetime
 from itertools import islice
 from typing import NamedTuple
@@ -15,10 +15,11 @@ from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.plans import PAGE_SIZE, Filter
 from activation_escalation.model import Manager
 from activation_escalation.operations.history import known_by_address
-from activation_escalation.planning.plans import soonest_first
-from activation_escalation.planning.waves import WAITS_IN_WAVE
-from activation_escalation.purging.limit import limit_of
+from activation_escalation.operations.outlook import NO_MAIL, Outlook, Prospect
+from activation_escalation.schedule.decisions import NOT_PENDING
 from activation_escalation.schedule.plan import Plan
+from activation_escalation.schedule.reasons import Ground, Reason, Why
+from activation_escalation.schedule.timeline import END_OF_TIME, REMINDER
 from activation_escalation.text.privacy import one_line, public_name
 
 
@@ -45,22 +46,24 @@ class Entry(NamedTuple):
     after: datetime | None
     """A time in the past means the next run."""
     reason: str | None
+    """Why it is held, waits, gets no mail or is restored."""
+    ground: str | None = None
+    """The ground of the next step, if that is the purge."""
+
+
+def _soonest_first(plan: Plan) -> tuple[datetime, str]:
+    return plan.step_at or END_OF_TIME, plan.account_id
 
 
 class _ManagersList:
     def __init__(self, site: Site, manager: Manager, wanted: Wanted, by_address: Collection[str]) -> None:
         self.job = Job.despite_bad_settings(site, manager)
-        self._site, self._wanted = site, wanted
-        finder, zone = site.store.finder, site.settings.timezone
-        also = finder.ids_matching(manager, wanted.name) if wanted.name and not wanted.masked else ()
+        self._zone, self._wanted, self._outlook = site.settings.timezone, wanted, Outlook(self.job)
+        also = site.store.finder.ids_matching(manager, wanted.name) if wanted.name and not wanted.masked else ()
+        waiting = self._outlook.waiting() if wanted.only_waiting else None
         self._filter = Filter(
-            wanted.name, {*also, *by_address}, wanted.step, wanted.only_held, wanted.only_waiting, zone=zone
+            wanted.name, {*also, *by_address}, wanted.step, wanted.only_held, waiting, wanted.day, self._zone
         )
-        if not wanted.only_held:
-            halted_at = None if limit_of(self.job).permit() else self.job.clock.now()
-            self._filter = replace(
-                self._filter, halted_at=halted_at, wave_days=self.job.planner.waves().days, day=wanted.day
-            )
 
     def plans(self, most: int | None) -> Iterator[tuple[Plan, "_ManagersList"]]:
         return ((plan, self) for plan in self.job.planner.plans.listing(self._filter, most))
@@ -68,30 +71,43 @@ class _ManagersList:
     def count(self) -> int:
         return self.job.planner.plans.count(self._filter)
 
-    def entry(self, plan: Plan) -> Entry:
-        reason = plan.reason or self.job.problem
-        if self._filter.is_halted(plan):
-            reason = "the purge has halted at purge_limit"
-        elif self._filter.waits_in_wave(plan):
-            reason = WAITS_IN_WAVE
+    def entries(self, plans: Sequence[Plan]) -> Iterator[Entry]:
+        """A plan that has fallen due is only a candidate, so the run's own `decide` is asked about it."""
+        now, is_masked = self.job.clock.now(), self._wanted.masked
+        due = {plan.account_id for plan in plans if plan.step_at and plan.step_at < now}
+        # Our tables hold no address, so a reader who may see them gets them from the application.
+        found = self.job.reader.find([plan.account_id for plan in plans if plan.account_id in due or not is_masked])
+        prospects = self._outlook.prospects([timeline for key, timeline in found.items() if key in due])
+        for plan in plans:
+            if plan.account_id in due:
+                entry = self._entry(plan, prospects.get(plan.account_id, Prospect(NOT_PENDING, NOT_PENDING.reason)))
+            else:
+                entry = self._entry(plan, Prospect(None, self._planned_reason(plan)))
+            timeline = found.get(plan.account_id)
+            if timeline and not is_masked and not timeline.account.is_unread:
+                entry = entry._replace(username=timeline.account.username, email=timeline.account.email.strip())
+            yield entry
+
+    def _planned_reason(self, plan: Plan) -> Reason | None:
+        if plan.step_kind == REMINDER and plan.wave_day(self._zone) in self._outlook.waves.days:
+            return Reason(Why.WAVE)
+        if plan.reason:
+            return plan.reason
+        if self.job.problem:
+            return Reason(Why.BAD_SETTINGS, self.job.problem)
+        return None if plan.step else Reason(Why.PURGE_IS_OFF)
+
+    def _entry(self, plan: Plan, prospect: Prospect) -> Entry:
         return Entry(
             self.job.manager.id,
             public_name(plan.account_id) if self._wanted.masked else plan.account_id,
             plan.username,
             "",
-            plan.step,
-            plan.step_at and plan.step_at.astimezone(self._site.settings.timezone),
-            reason or (None if plan.step else "purge_after is off"),
+            NO_MAIL if prospect.gets_no_mail else plan.step,
+            plan.step_at and plan.step_at.astimezone(self._zone),
+            str(prospect.reason) if prospect.reason else None,
+            Ground(plan.ground).in_words if plan.ground else None,
         )
-
-    def with_addresses(self, entries: list[Entry]) -> Iterator[Entry]:
-        """Our tables hold no address, so they are read from the application."""
-        found = {} if self._wanted.masked else self.job.reader.find([entry.id for entry in entries])
-        for entry in entries:
-            account = found[entry.id].account if entry.id in found else None
-            if account and not account.is_unread:
-                entry = entry._replace(username=account.username, email=account.email.strip())
-            yield entry
 
 
 class NextUp:
@@ -108,13 +124,18 @@ class NextUp:
     def count(self) -> int:
         return sum(each.count() for each in self._lists)
 
+    def unseen_former_members(self) -> list[tuple[Manager, int]]:
+        """How many of each manager's accounts have turned up since an operator last looked."""
+        found = [(each.job.manager, each.job.planner.plans.unseen_former_members()) for each in self._lists]
+        return [(manager, unseen.accounts) for manager, unseen in found if unseen]
+
     def rows(self, skip: int = 0, most: int | None = None) -> Iterator[tuple[Entry, Plan]]:
         end = None if most is None else skip + most
-        merged = heapq.merge(*(each.plans(end) for each in self._lists), key=lambda pair: soonest_first(pair[0]))
+        merged = heapq.merge(*(each.plans(end) for each in self._lists), key=lambda pair: _soonest_first(pair[0]))
         wanted = islice(merged, skip, end)
         while page := list(islice(wanted, PAGE_SIZE)):
             entries = {
-                owner: owner.with_addresses([owner.entry(plan) for plan, each in page if each is owner])
+                owner: owner.entries([plan for plan, each in page if each is owner])
                 for owner in {owner for _, owner in page}
             }
             yield from ((next(entries[owner]), plan) for plan, owner in page)

@@ -11,20 +11,22 @@ from activation_escalation.jobs.job import Job
 from activation_escalation.ledger import records
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account
-from activation_escalation.planning.waves import WAITS_IN_WAVE
+from activation_escalation.operations.outlook import NO_MAIL, Outlook
 from activation_escalation.reminding.inboxes import inbox_digest
-from activation_escalation.schedule.timeline import DELETE, Timeline
+from activation_escalation.schedule.timeline import DELETE, Timeline, Upcoming
+from activation_escalation.settings.policy import Policy
 from activation_escalation.text.cleaning import word
 
 
-def deletion_times(site: Site, entries: Sequence[Any]) -> list[datetime | None]:
+def deletion_times(site: Site, entries: Sequence[records.Trashed]) -> list[datetime | None]:
     """When each of those in our trash is due for deletion. None while nothing would delete it."""
     times = {}
     for manager in site.active_managers:
         if ids := [entry.account_id for entry in entries if entry.manager_id == manager.id]:
             job = Job.despite_bad_settings(site, manager)
             for account_id, timeline in job.reader.find(ids).items():
-                times[manager.id, account_id] = dict(timeline.upcoming(job.clock.now())).get(DELETE)
+                deletions = [step.at for step in timeline.upcoming(job.clock.now()) if step.kind == DELETE]
+                times[manager.id, account_id] = deletions[0] if deletions else None
     return [times.get((entry.manager_id, entry.account_id)) for entry in entries]
 
 
@@ -46,7 +48,7 @@ def known_by_address(site: Site, address: str) -> list[tuple[str, str]]:
     return [
         (row.manager_id, row.account_id)
         for row in rows
-        if row.address == replace(sought, id=row.account_id).address_digest
+        if row.digest == replace(sought, id=row.account_id).address_digest
     ]
 
 
@@ -64,7 +66,8 @@ def history(site: Site, username: str) -> list[dict[str, Any]]:
     """One record for each account that has, or had, that name or address. It is what `history --json` prints."""
     search = records.Search(username, also=with_address(site, username))
     entries = list(reversed(records.entries(site.ledger, search)))
-    keys = [(entry.manager_id, entry.account_id) for entry in (*entries, *records.trash(site.ledger, search))]
+    keys = [(entry.manager_id, entry.account_id) for entry in entries if entry.account_id]
+    keys += [(entry.manager_id, entry.account_id) for entry in records.trash(site.ledger, search)]
     keys += search.also
     for manager in site.active_managers:
         named = site.store.finder.accounts(manager, site.store.finder.ids_named(manager, username))
@@ -75,7 +78,9 @@ def history(site: Site, username: str) -> list[dict[str, Any]]:
     ]
 
 
-def story(site: Site, manager_id: str, account_id: str, entries: list[Any]) -> tuple[dict[str, Any], Timeline | None]:
+def story(
+    site: Site, manager_id: str, account_id: str, entries: list[records.Entry]
+) -> tuple[dict[str, Any], Timeline | None]:
     """One account's record from its rows in the ledger, with its timeline if it is pending or in our trash."""
     manager = site.managers.get(manager_id)
     record: dict[str, Any] = {
@@ -94,15 +99,24 @@ def story(site: Site, manager_id: str, account_id: str, entries: list[Any]) -> t
     job = Job.despite_bad_settings(site, manager)
     if not (timeline := job.reader.find([account_id]).get(account_id)):
         return record | ({"state": "trashed"} if job.trash.entries([account_id]) else {}), None
-    now = job.clock.now()
-    steps = timeline.upcoming(now)
-    is_in_wave = steps and steps[0][0].startswith("reminder") and job.planner.waves().includes(timeline)
-    problem = WAITS_IN_WAVE if is_in_wave else job.problem
+    prospect = Outlook(job).prospects([timeline])[account_id]
+    reason, steps = (
+        timeline.held or prospect.reason,
+        [_as_record(step, job.policy) for step in timeline.upcoming(job.clock.now())],
+    )
+    if prospect.gets_no_mail and steps:
+        steps[0] |= {"step": NO_MAIL}
+    state = "held" if timeline.held else "pending"
     return record | {
-        "state": "trashed" if timeline.is_trashed else "held" if timeline.held else "pending",
-        "reason": timeline.held or problem or timeline.reason_to_wait(now),
-        "next": [{"step": step, "after": moment} for step, moment in steps],
+        "state": "trashed" if timeline.is_trashed else state,
+        "reason": str(reason) if reason else None,
+        "next": steps,
     }, timeline
+
+
+def _as_record(step: Upcoming, policy: Policy) -> dict[str, Any]:
+    why = f"purge_after is {policy.describe('purge_after')}; ground: {step.ground.in_words}" if step.ground else None
+    return {"step": step.name, "after": step.at, "why": why}
 
 
 def is_chosen(record: dict[str, Any], account_id: str | None, manager_id: str | None) -> bool:

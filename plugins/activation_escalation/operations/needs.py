@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from activation_escalation.database.session import explained
 from activation_escalation.engine.reader import describe_closure
@@ -12,7 +12,7 @@ from activation_escalation.jobs.job import Job
 from activation_escalation.ledger import last_runs, totals
 from activation_escalation.ledger.events import WHOLE_SITE
 from activation_escalation.ledger.needs import beginnings
-from activation_escalation.ledger.plans import Filter
+from activation_escalation.ledger.plans import Filter, ReasonCount
 from activation_escalation.model import Manager
 from activation_escalation.planning.waves import Waves
 from activation_escalation.purging.limit import limit_of
@@ -61,7 +61,7 @@ def needs(site: Site, jobs: Iterable[Job] | None = None) -> Needs:
             for job in jobs or (Job.despite_bad_settings(site, manager) for manager in site.active_managers):
                 of_manager = _of_a_manager(job, runs.get(job.manager.id))
                 found += [need._replace(what=f"{job.manager}: {need.what}") for need in of_manager]
-                if job.problem or job.reader.closure or not job.planner.table.has_plans():
+                if job.problem or job.reader.closure or not job.planner.table.stocktake():
                     unjudged.add(job.manager.id)
     except EscalationError as error:
         unjudged = everyone - {WHOLE_SITE}
@@ -77,7 +77,7 @@ def _failure(site: Site, manager_id: str, what: str, since: datetime | None) -> 
     return Need("failed", manager_id, what, advice, link("", "log", manager=manager_id), since)
 
 
-def _of_the_site(site: Site, run: Any) -> Iterator[Need]:
+def _of_the_site(site: Site, run: last_runs.LastRun | None) -> Iterator[Need]:
     if stop := site.ledger.stop():
         advice = f"Resume it on the page, or with {command(site.settings.full_name, 'resume')}."
         yield Need("stopped", "", f"The site was stopped {stop}. No run mails or purges anyone.", advice, "", stop.at)
@@ -94,7 +94,7 @@ def _usual(gaps: list[timedelta]) -> timedelta:
     return max([_HOUR, *sorted(gaps)[-2:][:1]])
 
 
-def _of_a_manager(job: Job, run: Any) -> Iterator[Need]:
+def _of_a_manager(job: Job, run: last_runs.LastRun | None) -> Iterator[Need]:
     site, manager_id = job.site, job.manager.id
     if run and run.error:
         error = run.error.removeprefix(f"{job.manager}: ")
@@ -122,31 +122,30 @@ def _of_a_manager(job: Job, run: Any) -> Iterator[Need]:
         advice = "Look at them. Have the reminders sent if they are people, and waive them if they are bots."
         place = link("", "wave", manager=manager_id)
         yield Need("wave", manager_id, waves.describe(wave), advice, place, instance=str(wave.day))
-    if job.planner.table.has_plans():
-        yield from _groundless(job, waves)
-        yield from _held(job)
+    yield from _groundless(job, waves)
+    yield from _held(job)
 
 
 def _held(job: Job) -> Iterator[Need]:
     manager_id = job.manager.id
-    if groups := job.planner.table.held_in_trash():
+    if groups := job.planner.plans.held_in_trash():
         what = f"Accounts stay in our trash, and keep their names: {_by_reason(groups)}."
         advice = "Look at each in the application, and delete or move it there."
         yield Need("held_in_trash", manager_id, what, advice, link("", "trash", manager=manager_id))
-    if (former := job.planner.table.unseen_former_members()).accounts:
+    if former := job.planner.plans.unseen_former_members():
         what = f"{former.accounts} account(s) have turned up as pending, and may be former members or an import."
         advice = "They are held. Look at them, release any that are really new, and mark them as seen."
         yield Need("former_members", manager_id, what, advice, link("", "held", manager=manager_id), former.since)
 
 
-def _by_reason(groups: list[Any]) -> str:
+def _by_reason(groups: list[ReasonCount]) -> str:
     return "; ".join(f"{group.accounts} because {group.reason}" for group in groups)
 
 
 def _groundless(job: Job, waves: Waves) -> Iterator[Need]:
     """Those of a wave are left out, because it is an item of its own."""
     grace = job.policy.grace or DEFAULT_GRACE
-    if groups := job.planner.table.groundless(job.clock.now() - grace, job.site.settings.timezone, waves.days):
+    if groups := job.planner.plans.groundless(job.clock.now() - grace, job.site.settings.timezone, waves.days):
         yield Need(
             "no_ground",
             job.manager.id,
@@ -154,7 +153,7 @@ def _groundless(job: Job, waves: Waves) -> Iterator[Need]:
             f"{_by_reason(groups)}.",
             "Find out why their reminders do not go. An account that you keep leaves this list.",
             link("", "due", manager=job.manager.id, waiting="on"),
-            min(group.since for group in groups) + grace,
+            min(group.since for group in groups if group.since) + grace,
         )
 
 

@@ -11,7 +11,7 @@ from activation_escalation.mail.compose import Composer
 from activation_escalation.mail.delivery import Courier, Parties
 from activation_escalation.mail.message import Content, Envelope, to_bytes
 from activation_escalation.mail.replies import Fate
-from activation_escalation.model import Account, History, Manager, Sighting
+from activation_escalation.model import Account, History, Manager, Memory
 from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.settings.policy import Policy
 from activation_escalation.text.addresses import parse_address
@@ -41,7 +41,7 @@ def sample(
     link = (composer.own.pattern or "https://example.org/{key}").format(key=KEY, id=account.id)
     try:
         return composer.compose(
-            Timeline(account, History(Sighting(first_seen=account.created)), policy), number, now, link
+            Timeline(account, History(Memory(first_seen=account.created)), policy), number, now, link
         )
     except ValueError as error:
         raise EscalationError(f"Its mail cannot be made: {error}.") from None

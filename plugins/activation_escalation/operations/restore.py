@@ -9,7 +9,7 @@ from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import Busy, EscalationError
 from activation_escalation.jobs.job import Job
-from activation_escalation.purging import review as trash
+from activation_escalation.purging import apply as trash
 from activation_escalation.reminding.links import renew_link
 
 

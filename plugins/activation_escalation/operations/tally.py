@@ -8,7 +8,8 @@ from activation_escalation.jobs.job import Job
 from activation_escalation.jobs.selecting import missed_hours
 from activation_escalation.model import Manager
 from activation_escalation.planning.survey import Survey, survey
-from activation_escalation.purging.limit import Permit, limit_of
+from activation_escalation.purging.decide import Permit
+from activation_escalation.purging.limit import limit_of
 from activation_escalation.schedule.timeline import PURGE, RESEND
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 from uuid import uuid4
 
 from activation_escalation.engine.site import Site, log
@@ -67,7 +66,7 @@ def tell(site: Site, find_needs: Callable[[], Needs], listeners: Sequence[Listen
     return list(present.values())
 
 
-def _tell_one(site: Site, listener: Listener, news: Sequence[Any], present: Mapping[str, Need]) -> None:
+def _tell_one(site: Site, listener: Listener, news: Sequence[memory.News], present: Mapping[str, Need]) -> None:
     try:
         listener.tell(_compose(site, news, present))
     except Exception as error:  # A notifier's own error may quote its secret address.
@@ -83,7 +82,7 @@ def describe(site: Site, need: Need) -> str:
     return f"{need.what}\n  Since: {since}\n  What to do: {need.advice}\n  Where: {site.host.page}{need.place}"
 
 
-def _compose(site: Site, news: Sequence[Any], present: Mapping[str, Need]) -> Notification:
+def _compose(site: Site, news: Sequence[memory.News], present: Mapping[str, Need]) -> Notification:
     paragraphs = [
         f"{'STILL OPEN' if row.is_repeat else 'NEW'}: {describe(site, present[row.key])}"
         for row in news

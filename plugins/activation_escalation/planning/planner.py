@@ -7,7 +7,6 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from functools import cached_property
 from itertools import chain
-from typing import Any
 
 import psycopg
 
@@ -16,9 +15,10 @@ from activation_escalation.engine.locks import Locks
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
 from activation_escalation.ledger.events import Event
-from activation_escalation.ledger.plans import PlanTable
+from activation_escalation.ledger.plan_table import Departure, PlanTable
+from activation_escalation.ledger.plans import Plans
+from activation_escalation.ledger.schema import MIGRATIONS
 from activation_escalation.ledger.trash import SOMEONE_ELSE, TrashList
-from activation_escalation.planning.plans import PlanList, Plans
 from activation_escalation.planning.waves import Waves
 from activation_escalation.schedule.plan import plan_of
 from activation_escalation.schedule.timeline import Timeline
@@ -37,8 +37,9 @@ class Planner:
 
     @property
     def _settings_digest(self) -> str:
-        """Two more things count as settings: the end of a closure moves every purge, and `renew` mends dead links."""
-        policy, facts = self._reader.policy, (self._reader.closure or "", str(bool(self._site.store.renew)))
+        """It also covers a closure, which moves every purge; `renew`, which mends links; and our tables' format."""
+        policy = self._reader.policy
+        facts = (self._reader.closure or "", str(bool(self._site.store.renew)), str(len(MIGRATIONS)))
         return digest(self._site.settings.digest, *facts, *map(policy.describe, type(policy).model_fields))
 
     @cached_property
@@ -50,8 +51,9 @@ class Planner:
     @cached_property
     def plans(self) -> Plans:
         if self.as_of:
-            return self.table
-        return PlanList([plan_of(timeline, self._reader.clock.now()) for timeline in self.everyone()])
+            return Plans(self._ledger, self._manager.id)
+        just_made = (plan_of(timeline, self._reader.clock.now()) for timeline in self.everyone())
+        return Plans(self._ledger, self._manager.id, just_made)
 
     def waves(self) -> Waves:
         return Waves(self._site, self._reader, self.plans, self.table)
@@ -80,7 +82,8 @@ class Planner:
             finds_backlog = bool(policy.purge_after) and not reader.circumstances.is_backlog_marked
             if has_new_settings := not last or last.settings != self._settings_digest:
                 self.table.forget_settings()
-            everyone = finds_backlog or has_new_settings or last.at.date() != began.date()
+            is_new_day = not last or not last.at or last.at.date() != began.date()
+            everyone = finds_backlog or has_new_settings or is_new_day
             for marks in self._to_judge(began, everyone):
                 self._replan(marks)
             if finds_backlog and is_run:
@@ -88,7 +91,9 @@ class Planner:
             zone = self._site.settings.timezone
             self.table.remember_days(zone, began.astimezone(zone).date())
             if is_run and policy.wave_limit == AUTO:
-                self.table.mark_waves(Waves(self._site, reader, self.table, self.table).waiting)
+                self.table.mark_waves(
+                    Waves(self._site, reader, Plans(self._ledger, self._manager.id), self.table).waiting
+                )
             is_outside_hours = is_run and bool(policy.send_between and not policy.send_between.includes(began))
             self.table.end_stocktake(
                 began, self._settings_digest, is_outside_hours=is_outside_hours, is_closed=bool(reader.closure)
@@ -122,13 +127,13 @@ class Planner:
         with self._locks.deciding():
             found, listed = self._reader.find(ids), trash.entries(ids)
             with self._site.db.transaction():
-                self.save(list(found.values()), marks)
+                self.remember(found.values())
+                self.table.save([plan_of(each, self._reader.clock.now()) for each in found.values()], marks)
                 trash.unsettle([each for each in listed if self._needs_second_look(found.get(each))])
                 self._note_departures(self.table.remove([each for each in ids if each not in found]), listed)
 
-    def save(self, timelines: Sequence[Timeline], marks: Mapping[str, int | None] | None = None) -> None:
-        now = self._reader.clock.now()
-        self.table.save([(each.sighting, plan_of(each, now)) for each in timelines], marks or {})
+    def remember(self, timelines: Collection[Timeline]) -> None:
+        self.table.remember({each.account.id: each.memory for each in timelines if each.memory != each.history.memory})
         # The ledger's row is what follows a former member to another manager.
         if turned_up := [each.account for each in timelines if each.is_former_member and not _is_on_record(each)]:
             self._ledger.record(self._manager.id, turned_up, Event.FORMER_MEMBER)
@@ -137,10 +142,9 @@ class Planner:
         """Of an entry on our trash list."""
         if not timeline or not timeline.is_trashed:
             return True
-        is_clicked = timeline.account.was_clicked and not timeline.held_in_trash
-        return is_clicked or bool(timeline.reason_to_restore(self._reader.clock.now()))
+        return bool(timeline.reason_to_restore(self._reader.clock.now()))
 
-    def _note_departures(self, removed: Sequence[Any], listed: Collection[str]) -> None:
+    def _note_departures(self, removed: Sequence[Departure], listed: Collection[str]) -> None:
         """The purge records those on our trash list. Those with no row in the ledger get one only if they activated."""
         recorded = (Event.DELETED, Event.LEFT_TRASH)
         rows = [row for row in removed if row.id not in listed and row.last_event not in recorded]
@@ -154,7 +158,7 @@ class Planner:
         self._ledger.record_identities(manager_id, deleted, Event.DELETED, by=SOMEONE_ELSE)
         self._ledger.record_identities(manager_id, left, Event.NO_LONGER_PENDING)
         self._ledger.note_activations(manager_id, activated)
-        self._ledger.hide_ids(manager_id, erased)
+        self._ledger.forget_erased(manager_id, erased)
 
 
 def _is_on_record(former_member: Timeline) -> bool:

@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from activation_escalation.ledger.plans import Plans
 from activation_escalation.ledger.trash import TrashList
-from activation_escalation.planning.plans import Plans
 from activation_escalation.schedule.timeline import PURGE, RESEND, trash_cutoff
 from activation_escalation.settings.policy import Policy
 

@@ -7,15 +7,14 @@ from statistics import median_low
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import Halted
-from activation_escalation.ledger.plans import DAYS_REMEMBERED, PlanTable, SignUpDay
-from activation_escalation.planning.plans import Plans
+from activation_escalation.ledger.plan_table import DAYS_REMEMBERED, PlanTable
+from activation_escalation.ledger.plans import Plans, SignUpDay
 from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.settings.policy import AUTO
 from activation_escalation.text.site_names import command
 
 LEAST_AUTO_LIMIT, TIMES_THE_USUAL_DAY = 200, 10
 WEEK = timedelta(days=7)
-WAITS_IN_WAVE = "it signed up in a wave, which waits for a decision"
 
 
 def auto_limit(sign_ups: Mapping[date, int], today: date, purge_after: timedelta | None) -> int | None:

@@ -3,25 +3,17 @@
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import chain, islice
-from typing import NamedTuple
 
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import Halted
 from activation_escalation.jobs.job import Job
-from activation_escalation.planning.plans import Plans
+from activation_escalation.ledger.plans import Plans
+from activation_escalation.purging.decide import Permit, Terms
 from activation_escalation.schedule.timeline import PURGE, Timeline
 from activation_escalation.text.site_names import command
 
 CONFIRMATION_LASTS = timedelta(days=1)
-
-
-class Permit(NamedTuple):
-    """To purge those that were due `as_of` then, and at `most` so many."""
-
-    as_of: datetime
-    most: int | None
-    is_confirmed: bool = False
 
 
 class PurgeLimit:
@@ -66,3 +58,9 @@ class PurgeLimit:
 
 def limit_of(job: Job) -> PurgeLimit:
     return PurgeLimit(job.site, job.planner.plans, job.reader)
+
+
+def terms_of(job: Job) -> Terms:
+    as_of = job.clock.as_of
+    permit = Permit(as_of, None) if job.run.confirm_large_purge else limit_of(job).permit()
+    return Terms(as_of, permit, job.reader.closure)

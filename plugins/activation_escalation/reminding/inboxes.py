@@ -1,17 +1,16 @@
-"""Who is spared a reminder, so that nobody's inbox is flooded or asked about a stranger's account."""
+"""Reading the facts about each account's inbox, and taking turns on an inbox that several accounts share."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
 from activation_escalation.model import Account
+from activation_escalation.planning.waves import Waves
+from activation_escalation.reminding.decide import Facts
 from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.settings.policy import DEFAULT_GRACE
 from activation_escalation.text.addresses import inbox_of
-from activation_escalation.text.privacy import digest, scrub
-
-MOST_MAILS = 3
+from activation_escalation.text.privacy import digest
 
 
 def inbox_digest(account: Account) -> str:
@@ -22,8 +21,9 @@ def inbox_digest(account: Account) -> str:
 
 
 class Inboxes:
-    def __init__(self, site: Site, reader: Reader) -> None:
-        self._site, self._reader = site, reader
+    def __init__(self, site: Site, reader: Reader, waves: Waves | None) -> None:
+        """A reminder that an operator asks for has no `waves`, because it waits for none."""
+        self._site, self._reader, self._waves = site, reader, waves
         self._members: set[str] = set()
         self._claimed: set[str] = set()
 
@@ -44,15 +44,19 @@ class Inboxes:
         self._claimed.remove(lock := f"inbox {inbox_digest(account)}")
         self._site.db.unlock(lock)
 
-    def reason_to_spare(self, timeline: Timeline, recent_mails: int) -> str | None:
-        account = timeline.account
-        if account.unmailable:
-            return scrub(account.unmailable)
-        if account.plain_address in self._members and not timeline.history.is_owed_its_link:
-            return "an activated account has its address"
-        return f"its inbox has just had {MOST_MAILS} reminders" if recent_mails >= MOST_MAILS else None
-
-    def recent_mails(self, account: Account) -> Any:
-        """How many to its inbox were `accepted`, and how many are `possible` with those that may have gone."""
-        since = self._reader.clock.now() - (self._reader.policy.grace or DEFAULT_GRACE)
-        return self._site.ledger.mails_to(inbox_digest(account), since)
+    def facts(self, timeline: Timeline, mails_left: int) -> Facts:
+        """What `decide` needs to know about the account. Its address must have been looked up."""
+        account, reader, now = timeline.account, self._reader, self._reader.clock.now()
+        mails = self._site.ledger.mails_to(inbox_digest(account), now - (reader.policy.grace or DEFAULT_GRACE))
+        return Facts(
+            as_of=reader.clock.as_of,
+            now=now,
+            closure=reader.closure,
+            is_by_hand=not self._waves,
+            is_in_wave=bool(self._waves and self._waves.includes(timeline)),
+            mails_left=mails_left,
+            address=account.email,
+            is_members_address=account.plain_address in self._members,
+            accepted_mails=mails.accepted,
+            possible_mails=mails.possible,
+        )

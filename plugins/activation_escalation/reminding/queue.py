@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from activation_escalation.engine.clock import Clock
 from activation_escalation.engine.site import log
-from activation_escalation.errors import Busy, Interrupted, Unreachable
+from activation_escalation.errors import Interrupted, Unreachable
 from activation_escalation.reminding.inboxes import Inboxes
 from activation_escalation.schedule.timeline import Timeline
 
@@ -16,8 +16,8 @@ from activation_escalation.schedule.timeline import Timeline
 class Queue:
     """The threads share the database session, which holds our turn. So one runs at a time, but for `waiting`."""
 
-    def __init__(self, pages: Iterable[list[Timeline]], inboxes: Inboxes, clock: Clock, most_mails: int) -> None:
-        self._pages, self._inboxes, self._clock, self._mails_left = iter(pages), inboxes, clock, most_mails
+    def __init__(self, pages: Iterable[list[Timeline]], inboxes: Inboxes, clock: Clock) -> None:
+        self._pages, self._inboxes, self._clock = iter(pages), inboxes, clock
         self._mutex = threading.Lock()
         self._stopping = threading.Event()
         self._line: deque[Timeline] = deque()
@@ -52,10 +52,6 @@ class Queue:
     def stop(self) -> None:
         self._stopping.set()
 
-    @property
-    def is_cut_short_by_its_limit(self) -> bool:
-        return self._mails_left <= 0 and bool(self._peek())
-
     def _peek(self) -> Timeline | None:
         while not self._line and (page := next(self._pages, None)) is not None:
             self._inboxes.look_up([timeline.account for timeline in page])
@@ -64,18 +60,16 @@ class Queue:
 
     def take(self) -> Timeline | None:
         """Nobody overtakes an account whose inbox is in other hands, so an inbox's newest accounts go first."""
-        while self._mails_left > 0 and not self._stopping.is_set() and (first := self._peek()):
+        while not self._stopping.is_set() and (first := self._peek()):
             if self._clock.is_out_of_time():
                 break
             if self._inboxes.claim(first.account):
-                self._mails_left -= 1
                 return self._line.popleft()
             with self.waiting():
                 self._stopping.wait(0.01)
         return None
 
-    def finish(self, timeline: Timeline, *, was_mailed: bool) -> None:
-        self._mails_left += not was_mailed
+    def finish(self, timeline: Timeline) -> None:
         self._inboxes.release(timeline.account)
 
     def put_back(self, timeline: Timeline) -> None:
@@ -90,8 +84,9 @@ class Queue:
         finally:
             self._mutex.acquire()
 
-    def pause(self, seconds: float) -> None:
-        if seconds:
-            with self.waiting():
-                if self._stopping.wait(seconds):
-                    raise Busy("left for the next run, because sending has stopped")
+    def pause(self, seconds: float) -> bool:
+        """Returns whether the sending goes on afterwards."""
+        if not seconds:
+            return True
+        with self.waiting():
+            return not self._stopping.wait(seconds)

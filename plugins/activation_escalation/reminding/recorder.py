@@ -14,6 +14,8 @@ from activation_escalation.errors import Busy, EscalationError
 from activation_escalation.ledger.events import Event
 from activation_escalation.model import Account
 from activation_escalation.reminding.inboxes import inbox_digest
+from activation_escalation.schedule.decisions import Send, SetFlag, Spare
+from activation_escalation.schedule.reasons import Why
 
 
 class Recorder:
@@ -33,11 +35,22 @@ class Recorder:
             # The mail has gone, so the ledger must say so, whatever became of the flag.
             self._write(account, number, purge_at, flag_owed=True)
             obstacle, failure = cause(error), None if concerns_one_account(error) else error
-        done = f"got reminder {number}" if number else "was mailed earlier"
         flag = f"its flag waits for the next run, because {obstacle}" if obstacle else "recorded as reminded"
-        self._report.add(account, "reminded" if number else None, f"{done}; {flag}")
+        self._report.note(account, Send(number) if number else SetFlag(), f"; {flag}")
         if failure:
             raise failure
+
+    def spare(self, account: Account, decision: Spare) -> None:
+        detail = {"reason": str(decision.reason), "unmailable": decision.reason.kind is Why.UNMAILABLE}
+        self._site.ledger.record(
+            self._manager.id,
+            [account],
+            Event.SPARED,
+            reminder=decision.number,
+            address=account.address_digest,
+            **detail,
+        )
+        self._report.note(account, decision)
 
     def _set_flag(self, account: Account) -> str | None:
         """Returns what stands in the way. The account may have activated while its mail went."""

@@ -11,6 +11,8 @@ from activation_escalation.ledger.plans import SPREAD
 from activation_escalation.mail.replies import Fate, Reply
 from activation_escalation.model import Account, Deferral
 from activation_escalation.reminding.inboxes import inbox_digest
+from activation_escalation.schedule.decisions import CallDead, Failed
+from activation_escalation.schedule.reasons import Reason, Why
 from activation_escalation.schedule.timeline import RESEND, Timeline
 
 SUSPICIOUS = 10
@@ -67,7 +69,9 @@ class Refusals:
             # A spent quota can sound like a full mailbox, but no mail is accepted after it.
             may_prove = reply.fate is Fate.DEAD or not self._since_acceptance
             if last and may_prove and _proves_address_dead(timeline, reply, last.at, server_worked=server_worked):
-                self.dead(timeline.account, reply.code, f"the server says {reply}")
+                self.dead(
+                    timeline.account, CallDead(Reason(Why.INVALID_ADDRESS, f"the server says {reply}")), reply.code
+                )
             else:
                 self._record(timeline, reply, server_worked=server_worked)
 
@@ -96,14 +100,14 @@ class Refusals:
         }
         self._defer(timeline, reply.code or reply.text, **{key: fact for key, fact in facts.items() if fact})
         if reply.fate in (Fate.REFUSED, Fate.STOP):
-            self._report.add(account, "failed", f"not mailed: the server says {reply}")
+            self._report.note(account, Failed(f"not mailed: the server says {reply}"))
         else:
             what = "may have been mailed" if may_have_gone else "waits for the next run"
             self._report.add(account, "deferred", f"{what}: {reply}", logging.WARNING)
 
     def cannot_be_made(self, timeline: Timeline, why: str) -> None:
         self._defer(timeline, "no mail could be made")
-        self._report.add(timeline.account, "failed", f"not mailed: {why}")
+        self._report.note(timeline.account, Failed(f"not mailed: {why}"))
 
     def _defer(self, timeline: Timeline, reason: str, **facts: object) -> None:
         """Of the earlier tries, the ledger keeps the first, and those that count toward a limit."""
@@ -114,11 +118,13 @@ class Refusals:
         moments = [each.at for each in keep]
         self._ledger.defer(self._manager_id, account, RESEND, reason, moments, address=account.address_digest, **facts)
 
-    def dead(self, account: Account, recorded: str, logged: str) -> None:
+    def dead(self, account: Account, decision: CallDead, reply_code: str = "") -> None:
+        """Of a server's reply the ledger gets only the code, because its words may quote the address."""
+        recorded = reply_code or str(decision.reason)
         self._ledger.record(
             self._manager_id, [account], Event.DEAD_ADDRESS, digest=account.address_digest, reason=recorded
         )
-        self._report.add(account, "dead_address", f"not mailed, now or later: {logged}", logging.WARNING)
+        self._report.note(account, decision, level=logging.WARNING)
 
 
 def _first_of_each_day(deferrals: list[Deferral], reply_code: str) -> list[Deferral]:

@@ -1,34 +1,69 @@
-"""The step that reminds overdue accounts."""
+"""The step that reminds overdue accounts, and its rehearsal."""
 
 from collections import Counter
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 
-from activation_escalation.jobs.candidates import due
+from activation_escalation.engine.report import Report
+from activation_escalation.jobs.candidates import still_due
 from activation_escalation.jobs.job import Job
 from activation_escalation.jobs.step import Step
 from activation_escalation.ledger.events import Event
 from activation_escalation.planning.waves import Waves
-from activation_escalation.reminding.apply import Round
-from activation_escalation.reminding.inboxes import MOST_MAILS, Inboxes, inbox_digest
+from activation_escalation.reminding.apply import Round, log_that_the_limit_is_reached
+from activation_escalation.reminding.decide import LIMIT_IS_REACHED, RemindingDecision, decide
+from activation_escalation.reminding.inboxes import Inboxes, inbox_digest
+from activation_escalation.schedule.decisions import Failed, Send
 from activation_escalation.schedule.timeline import RESEND, Timeline
-from activation_escalation.text.addresses import address_fault
+
+
+def due_pages(job: Job, waves: Waves, report: Report | None = None) -> Generator[list[Timeline], None, None]:
+    """The accounts in the order in which a run reminds them."""
+    ids = job.planner.plans.candidates(RESEND, job.clock.as_of, wave_days=waves.days, zone=job.site.settings.timezone)
+    return still_due(ids, RESEND, job.reader, report)
+
+
+class Rehearsal:
+    """It decides as a run would if the server accepted every mail, and counts those mails toward the limits."""
+
+    def __init__(self, job: Job, waves: Waves) -> None:
+        self._inboxes, self._mails = Inboxes(job.site, job.reader, waves), Counter[str]()
+        self._mails_left = job.policy.max_reminders
+
+    def decide(self, pages: Iterable[list[Timeline]]) -> Iterator[tuple[Timeline, RemindingDecision]]:
+        for page in pages:
+            self._inboxes.look_up([timeline.account for timeline in page])
+            for timeline in page:
+                facts, inbox = self._inboxes.facts(timeline, self._mails_left), inbox_digest(timeline.account)
+                mails = self._mails[inbox]
+                facts = facts._replace(
+                    accepted_mails=facts.accepted_mails + mails, possible_mails=facts.possible_mails + mails
+                )
+                decision = decide(timeline, facts)
+                if isinstance(decision, Send):
+                    self._count(timeline, 1)
+                yield timeline, decision
+
+    def take_back(self, timeline: Timeline) -> None:
+        """The mail that was just decided on would not go after all."""
+        self._count(timeline, -1)
+
+    def _count(self, timeline: Timeline, mails: int) -> None:
+        self._mails[inbox_digest(timeline.account)] += mails
+        self._mails_left -= mails
 
 
 class Resend(Step):
     name = RESEND
     success = Event.REMINDED
 
-    def _due(self, job: Job, waves: Waves) -> Generator[list[Timeline], None, None]:
-        """A flag that is owed needs no mail, so a wave does not hold it back."""
-        for page in due(job.planner.plans, job.reader, job.report, RESEND, newest_first=True):
-            yield [each for each in page if not (waves.includes(each) and job.reader.verdict(each).reminder)]
-
     def run(self, job: Job) -> None:
         job.reader.insist_on_being_open()
         sent_before = job.site.ledger.reminded_in_this_run(job.manager.id) if job.run.is_retry else 0
-        with closing(self._due(job, waves := job.planner.waves())) as pages:
-            Round(job.site, job.reader, job.report, pages, job.policy.max_reminders - sent_before).send()
+        waves = job.planner.waves()
+        inboxes = Inboxes(job.site, job.reader, waves)
+        with closing(due_pages(job, waves, job.report)) as pages:
+            Round(job.site, job.reader, job.report, inboxes, pages, job.policy.max_reminders - sent_before).send()
         if waves.waiting:
             raise waves.halted()
 
@@ -37,35 +72,20 @@ class Resend(Step):
 
     def rehearse(self, job: Job) -> None:
         job.reader.insist_on_being_open()
-        self._rehearse(job, self._due(job, waves := job.planner.waves()))
+        waves, channel = job.planner.waves(), job.site.channels(job.manager, job.policy)()
+        rehearsal = Rehearsal(job, waves)
+        for timeline, decision in rehearsal.decide(due_pages(job, waves, job.report)):
+            if decision == LIMIT_IS_REACHED:
+                log_that_the_limit_is_reached(job.policy)
+                break
+            try:
+                if isinstance(decision, Send):
+                    channel.compose(timeline, decision.number, job.clock.now())
+            except ValueError as error:
+                if not job.site.store.renew:  # Renewing may be what gives it a link.
+                    rehearsal.take_back(timeline)
+                    job.report.note(timeline.account, Failed(f"would not be mailed: {error}"))
+                    continue
+            job.report.note(timeline.account, decision)
         if waves.waiting:
             raise waves.halted()
-
-    def _rehearse(self, job: Job, pages: Iterable[list[Timeline]]) -> None:
-        site, report = job.site, job.report
-        inboxes, mails, channel = Inboxes(site, job.reader), Counter[str](), site.channels(job.manager, job.policy)()
-        for page in pages:
-            inboxes.look_up([timeline.account for timeline in page])
-            for timeline in page:
-                account, number = timeline.account, job.reader.verdict(timeline).reminder
-                if report.counts["reminded"] >= job.policy.max_reminders:
-                    report.add(account, None, "would wait with the rest, because max_reminders is reached")
-                    return
-                recent, rehearsed = inboxes.recent_mails(account), mails[inbox_digest(account)]
-                if not number:
-                    report.add(account, None, "would be flagged for a reminder that it has already had")
-                elif reason := inboxes.reason_to_spare(timeline, recent.accepted + rehearsed):
-                    report.add(account, "spared", f"would get no reminder {number}, because {reason}")
-                elif fault := address_fault(account.email):
-                    report.add(account, "dead_address", f"would not be mailed: {fault}")
-                elif recent.possible + rehearsed >= MOST_MAILS:
-                    report.add(account, "left", "would wait, because its inbox may just have had three reminders")
-                else:
-                    try:
-                        channel.compose(timeline, number, job.clock.now())
-                    except ValueError as error:
-                        if not site.store.renew:  # Renewing may be what gives it a link.
-                            report.add(account, "failed", f"would not be mailed: {error}")
-                            continue
-                    mails[inbox_digest(account)] += 1
-                    report.add(account, "reminded", f"would get reminder {number}")

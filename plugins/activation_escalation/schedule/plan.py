@@ -4,8 +4,9 @@ from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from activation_escalation.model import NEXT_STEPS
-from activation_escalation.schedule.timeline import RESTORE, Timeline
+from activation_escalation.schedule.reasons import Reason, Why
+from activation_escalation.schedule.standing import earliest
+from activation_escalation.schedule.timeline import REMINDER, RESTORE, Timeline, Upcoming
 from activation_escalation.text.privacy import name_digest, public_name
 
 EVERY_RUN = datetime.fromtimestamp(0, UTC)
@@ -22,8 +23,13 @@ class Plan(NamedTuple):
     """The next one, as people read it, such as "reminder 2"."""
     step_kind: str
     step_at: datetime | None
-    reason: str | None
-    """Why it is held, or waits."""
+    ground: str | None
+    """The ground of the next step, if that is the purge."""
+    why: str | None
+    """The kind of reason for which it is held, or waits."""
+    why_detail: str | None
+    why_ends_at: datetime | None
+    """The reason ends by itself at that time."""
     due_steps: list[str]
     """What a run will find due after `due_at`."""
     due_at: datetime | None
@@ -39,6 +45,12 @@ class Plan(NamedTuple):
     """It has a reminder to come, and no operator has decided on it as part of a wave."""
     groundless_since: datetime | None
     """When its age reached `purge_after`, if it has to be warned before it may go."""
+    turned_up_at: datetime | None
+    """When it was found to be a former member."""
+
+    @property
+    def reason(self) -> Reason | None:
+        return Reason(Why(self.why), self.why_detail or "") if self.why else None
 
     def wave_day(self, zone: ZoneInfo) -> date | None:
         return self.created.astimezone(zone).date() if self.created and self.counts_for_wave else None
@@ -48,40 +60,59 @@ class Plan(NamedTuple):
 
 
 def plan_of(timeline: Timeline, now: datetime) -> Plan:
-    account = timeline.account
-    upcoming = timeline.upcoming(now)
-    step, step_at = next(iter(upcoming), (None, None))
-    kind = (step or "none").partition(" ")[0]
+    account, upcoming, reason = timeline.account, timeline.upcoming(now), timeline.reason_to_wait(now)
+    step = upcoming[0] if upcoming else None
     is_left_alone = bool(timeline.held or timeline.is_trashed)
-    reminder = None if is_left_alone else timeline.next_reminder(now)
-    # Setting a flag that is owed, and noting that a reminder is spared, are work for a run but no step to show.
-    unlisted = [EVERY_RUN] if timeline.is_owed_a_flag else []
-    unlisted += [each.at for each in timeline.forecast(now)[0][:1]] if account.unmailable else []
-    due_at = None if is_left_alone else min(filter(None, (step_at, *unlisted)), default=None)
-    then = max(now, due_at) + _TICK if due_at else None
-    due_steps = list(timeline.verdict(then, then).steps) if then else []
-    if step == RESTORE and timeline.is_trashed:
-        due_steps, due_at = [RESTORE], EVERY_RUN
-    turning_points = [each for each in (timeline.overdue_at, reminder and reminder.at) if each and each > now]
-    judge_at = min(filter(None, (due_at, *turning_points)), default=None)
+    is_overdue = not timeline.is_trashed and bool(timeline.reason_for_late_purge(now))
+    due_at, due_steps = _next_work(timeline, step, now)
+    # An overdue account goes on waiting for its purge when its reminder falls due.
+    reason_ends_with_step = reason and step and step.at > now and not (is_overdue and step.kind == REMINDER)
     return Plan(
         account_id=account.id,
         username=public_name(account.username),
         name_digest=name_digest(account.username),
-        created=timeline.sighting.created,
-        step=step,
-        step_kind=kind if kind in (*NEXT_STEPS, RESTORE) else "action",
-        step_at=step_at,
-        reason=timeline.reason_to_wait(now),
+        created=timeline.memory.created,
+        step=step.name if step else None,
+        step_kind=step.kind if step else "none",
+        step_at=step.at if step else None,
+        ground=step.ground if step else None,
+        why=reason.kind if reason else None,
+        why_detail=reason.detail if reason else None,
+        why_ends_at=step.at if step and reason_ends_with_step else None,
         due_steps=due_steps,
         due_at=due_at,
-        judge_at=EVERY_RUN if is_left_alone else judge_at,
+        judge_at=EVERY_RUN if is_left_alone else earliest(due_at, _next_turning_point(timeline, now)),
         is_held=bool(timeline.held) and not timeline.is_trashed,
         is_trashed=timeline.is_trashed,
-        is_overdue=not timeline.is_trashed and bool(timeline.reason_for_late_purge(now)),
-        waits_for_hours=timeline.verdict(now, now).waits,
+        is_overdue=is_overdue,
+        waits_for_hours=bool(timeline.policy.send_between) and timeline.verdict(now, now).waits,
         was_reminded=timeline.was_reminded,
-        counts_for_wave=not timeline.history.is_wave_decided
-        and any(name.startswith("reminder ") for name, _ in upcoming),
+        counts_for_wave=not timeline.history.is_wave_decided and any(each.kind == REMINDER for each in upcoming),
         groundless_since=None if is_left_alone else timeline.groundless_since,
+        turned_up_at=timeline.turned_up_at,
     )
+
+
+def _next_work(timeline: Timeline, step: Upcoming | None, now: datetime) -> tuple[datetime | None, list[str]]:
+    """When a run next has something to do for the account, and which steps that is."""
+    if step and step.kind == RESTORE:
+        return EVERY_RUN, [RESTORE]
+    if timeline.held or timeline.is_trashed:
+        return None, []
+    due_at = step.at if step else None
+    # Setting a flag that is owed, and noting that a reminder is spared, are work for a run but no step to show.
+    if timeline.is_owed_a_flag:
+        due_at = EVERY_RUN
+    elif timeline.unmailable:
+        due_at = earliest(due_at, *(each.at for each in timeline.forecast(now).reminders))
+    if not due_at:
+        return None, []
+    then = max(now, due_at) + _TICK
+    return due_at, list(timeline.verdict(then, then).steps)
+
+
+def _next_turning_point(timeline: Timeline, now: datetime) -> datetime | None:
+    """The next moment at which the account becomes overdue, or its reminder begins to wait for `send_between`."""
+    reminder = timeline.next_reminder(now)
+    moments = (timeline.overdue_at, reminder.at if reminder else None)
+    return earliest(*(moment for moment in moments if moment and moment > now))

@@ -9,21 +9,16 @@ from activation_escalation.model import (
     Deferral,
     Delivery,
     History,
+    Memory,
     Notice,
-    Sighting,
 )
 from activation_escalation.schedule.once import once
+from activation_escalation.schedule.reasons import Ground, Reason, Why
 from activation_escalation.settings.policy import Policy
 
 MOST_UNCERTAIN_TRIES = 3
-UNCERTAIN = "its reminder may have gone three times, but no try was confirmed; remind sends it by hand"
-UNREACHABLE = "unreachable"
-FORMER_MEMBER = (
-    "it may be a former member or an import, since it was not pending before; release it if it is a new sign-up"
-)
-TAKEN_OUT = "someone else took it out of the trash; release it to treat it as a new sign-up"
-
 _ROUNDING = timedelta(seconds=1)
+_BETWEEN_RUNS = timedelta(hours=1)
 _OWN_MAIL_TAKES = timedelta(minutes=1)
 """A link that the site sends this soon after a sign-up is the sign-up's own, and no sign of interest."""
 _SIGN_UP_MAY_TAKE = timedelta(days=1)
@@ -48,13 +43,24 @@ class Standing:
     circumstances: Circumstances = Circumstances()  # noqa: RUF009
 
     @once
-    def _remembered(self) -> Sighting:
-        return self.history.sighting or Sighting(first_seen=self.circumstances.read_at)
+    def _earlier_memory(self) -> Memory | None:
+        """It follows an account that comes straight from another manager, and has the same address there."""
+        if self.history.memory:
+            return self.history.memory
+        last_look = self.circumstances.looked_at or self.circumstances.read_at - _BETWEEN_RUNS
+        for memory, left_at in self.history.elsewhere:
+            if memory.address == self.account.address_digest and (not left_at or left_at > last_look):
+                return memory
+        return None
 
     @once
-    def sighting(self) -> Sighting:
+    def _remembered(self) -> Memory:
+        return self._earlier_memory or Memory(first_seen=self.circumstances.read_at)
+
+    @once
+    def memory(self) -> Memory:
         """What to remember from now on."""
-        return Sighting(
+        return Memory(
             first_seen=self._remembered.first_seen,
             created=None if self.created is self.account.created and self.account.is_unread else self.created,
             address=self.address,
@@ -125,7 +131,7 @@ class Standing:
 
     @once
     def _turned_up_here_at(self) -> datetime | None:
-        looked_at, is_new = self.circumstances.looked_at, not self.history.sighting
+        looked_at, is_new = self.circumstances.looked_at, not self._earlier_memory
         was_member = self.history.activated_at or (self._remembered.is_member and not self.account.is_member)
         was_something_else = was_member or (is_new and looked_at and self.created < looked_at - _SIGN_UP_MAY_TAKE)
         return self._remembered.turned_up_at or (self.circumstances.read_at if was_something_else else None)
@@ -144,17 +150,26 @@ class Standing:
         return self._awaits_release(self.turned_up_at)
 
     @once
-    def releasable_hold(self) -> str | None:
+    def releasable_hold(self) -> Reason | None:
         """The reason for a hold that an operator can end."""
         if self.history.kept:
-            return self.history.kept
+            return Reason(Why.KEPT, self.history.kept)
         if self._awaits_release(self.history.taken_out_at):
-            return TAKEN_OUT
-        return FORMER_MEMBER if self.is_former_member and self.policy.newcomers == "hold" else None
+            return Reason(Why.TAKEN_OUT)
+        if self.is_former_member and self.policy.newcomers == "hold":
+            return Reason(Why.FORMER_MEMBER)
+        return None
 
     @property
-    def held(self) -> str | None:
-        return self.history.kept or self.account.held or self.releasable_hold
+    def held_in_trash(self) -> Reason | None:
+        """An operator's keep and the application's own signs hold an account wherever it is."""
+        if self.history.kept:
+            return Reason(Why.KEPT, self.history.kept)
+        return Reason(Why.SITE_HOLDS_IT, self.account.held) if self.account.held else None
+
+    @once
+    def held(self) -> Reason | None:
+        return self.held_in_trash or self.releasable_hold
 
     # What its present address has had.
 
@@ -202,7 +217,9 @@ class Standing:
     def site_forbids_mail(self) -> bool:
         """A store's trash does not show this, so there it stays as it was at the trashing."""
         history = self.history
-        return bool(self.account.unmailable or (history.is_in_stores_trash and history.trash_ground == UNREACHABLE))
+        return bool(
+            self.account.unmailable or (history.is_in_stores_trash and history.trash_ground == Ground.UNREACHABLE)
+        )
 
     @once
     def notices(self) -> list[Notice]:
@@ -246,8 +263,14 @@ class Standing:
         return earliest(self.proven_dead_at, *(notice.at for notice in self.notices))
 
     @property
-    def unreachable(self) -> str | None:
-        return "its address is dead" if self.proven_dead_at else self.account.dead_link
+    def unreachable(self) -> Reason | None:
+        if self.proven_dead_at:
+            return Reason(Why.DEAD_ADDRESS)
+        return Reason(Why.DEAD_LINK, self.account.dead_link) if self.account.dead_link else None
+
+    @property
+    def unmailable(self) -> Reason | None:
+        return Reason(Why.UNMAILABLE, self.account.unmailable) if self.account.unmailable else None
 
     @property
     def has_had_all_its_tries(self) -> bool:

@@ -5,49 +5,22 @@ An account is purged when it is overdue, is not held, has a ground, and every wa
 
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
-from enum import StrEnum
 from typing import NamedTuple
 
 from activation_escalation.model import Delivery, Notice
 from activation_escalation.schedule.once import once
-from activation_escalation.schedule.standing import UNCERTAIN, UNREACHABLE, Standing, latest
+from activation_escalation.schedule.reasons import Ground, Reason, Why
+from activation_escalation.schedule.standing import Standing, latest
 
 RESEND = "resend"
 PURGE = "purge"
+REMINDER, ACTION = "reminder", "action"
 DELETE = "delete"
 RESTORE = "restore"
 LONGEST_NIGHT = timedelta(days=2)
 """A change of the clocks may skip one day's `send_between`."""
 TWO_RUNS = timedelta(hours=2)
 END_OF_TIME = datetime(9000, 1, 1, tzinfo=UTC)
-
-NOT_REMINDED = "it has to be reminded first"
-NEW_ADDRESS = "its address has changed, so the new one needs a reminder first"
-MISSED_LINK = "its link expired before we could mail it; a statement renew, or resend_request, would make a new one"
-PUT_OFF = "the last try to send its reminder was turned down"
-HOURS = "reminders go only in the hours of send_between"
-ROOM = "it gets time to activate after a reminder"
-PROMISED = "its reminder named a later date"
-INTEREST = "the site has sent it a new link or a password reset, which is a sign of interest"
-CHANGED_ADDRESS = "its address has changed, which is a sign of interest"
-NEWCOMER = "its age counts only from when we first saw it, or from when it was released"
-REOPENED = "nobody could activate for a while, so it gets more time"
-RELEASED = "it gets time to activate after a release"
-NOTICE = "min_notice has not passed since its first reminder"
-UNWARNED = "min_notice asks for a reminder first"
-
-
-class Ground(StrEnum):
-    """Why an overdue account may go."""
-
-    REMINDED = "reminded"
-    UNREACHABLE = UNREACHABLE
-    SPARED = "spared"
-    NO_REMINDER = "no_reminder"
-    BACKLOG = "backlog"
-    WAIVED = "waived"
-    AGE = "age"
-    """With `grace` off, no other ground is needed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,20 +29,36 @@ class Verdict:
     """The names of the steps that are due."""
     reminder: int = 0
     """The reminder to send, from 1. With RESEND due and 0 here, only the flag is still to be set."""
-    held: str | None = None
+    held: Reason | None = None
     waits: bool = False
     """A reminder is due but for `send_between`."""
 
 
-class Wait(NamedTuple):
+class Delay(NamedTuple):
     until: datetime | None
     """None while no end can be named."""
-    reason: str | None
+    why: Why | None
 
 
 class Reminder(NamedTuple):
     number: int
     at: datetime
+
+
+class Forecast(NamedTuple):
+    reminders: list[Reminder]
+    purge_at: datetime | None
+    ground: Ground | None
+
+
+class Upcoming(NamedTuple):
+    kind: str
+    """It is REMINDER, PURGE, DELETE, RESTORE or ACTION."""
+    name: str
+    """As people read it, such as "reminder 2"."""
+    at: datetime
+    ground: Ground | None = None
+    """The ground that a purge will have."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +94,7 @@ class Timeline(Standing):
         expires, periods = self.account.link_expires, self.policy.allowed_reminders
         if not (expires and periods) or self.notices or self.proven_dead_at or self._was_too_old_to_remind:
             return False
-        could_go_at = max(self.start + periods[0], self.sighting.first_seen)
+        could_go_at = max(self.start + periods[0], self.memory.first_seen)
         return (
             could_go_at + (LONGEST_NIGHT if self.policy.send_between else TWO_RUNS)
             < expires
@@ -116,30 +105,30 @@ class Timeline(Standing):
     def _was_too_old_to_remind(self) -> bool:
         """When we first saw it."""
         until = self.policy.remind_until
-        return bool(until and self.sighting.first_seen > self.start + until)
+        return bool(until and self.memory.first_seen > self.start + until)
 
     @property
     def _is_backlog(self) -> bool:
         """A longer period or a later start ends that."""
-        backlog_at, purge_after = self.sighting.backlog_at, self.policy.purge_after
+        backlog_at, purge_after = self.memory.backlog_at, self.policy.purge_after
         return bool(backlog_at and purge_after and self.start + purge_after < backlog_at)
 
     @property
     def _is_waived(self) -> bool:
         """A new address or a restore shows that it is no bot."""
-        waived_at, ended_at = self.history.waived_at, latest(self.sighting.address_changed_at, self.history.restored_at)
+        waived_at, ended_at = self.history.waived_at, latest(self.memory.address_changed_at, self.history.restored_at)
         return bool(waived_at and self._is_since_creation(waived_at) and not (ended_at and ended_at > waived_at))
 
-    def _why_it_has_no_ground(self) -> str:
+    def _why_it_has_no_ground(self) -> Why:
         if self.has_had_all_its_tries:
-            return UNCERTAIN
+            return Why.UNCERTAIN
         if self._has_missed_its_link:
-            return MISSED_LINK
+            return Why.MISSED_LINK
         if self.deferrals:
-            return PUT_OFF
+            return Why.PUT_OFF
         if self._is_outside_hours(self.circumstances.read_at):
-            return HOURS
-        return NEW_ADDRESS if self.address_has_changed else NOT_REMINDED
+            return Why.HOURS
+        return Why.NEW_ADDRESS if self.address_has_changed else Why.NOT_REMINDED
 
     # Reminders.
 
@@ -196,39 +185,39 @@ class Timeline(Standing):
             number, moment, self.address, Delivery.UNMAILABLE if self.site_forbids_mail else Delivery.MAILED
         )
         notices = [*self.history.notices, notice]
-        history = replace(self.history, sighting=self.sighting, notices=notices, deferrals=[], is_owed_its_link=False)
+        history = replace(self.history, memory=self.memory, notices=notices, deferrals=[], is_owed_its_link=False)
         return replace(self, history=history)
 
     # The purge.
 
     @once
-    def _purge(self) -> Wait:
+    def _purge(self) -> Delay:
         """The longest of its waits."""
         policy, history = self.policy, self.history
         if not policy.purge_after:
-            return Wait(None, None)
+            return Delay(None, None)
         if not self.ground:
-            return Wait(None, self._why_it_has_no_ground())
-        waits = [(self.start + policy.purge_after, NEWCOMER if self.turned_up_at else None)]
+            return Delay(None, self._why_it_has_no_ground())
+        waits = [(self.start + policy.purge_after, Why.NEWCOMER if self.turned_up_at else None)]
         # A run does not purge on a ground that it has only just recorded, so that it does what its dry run says.
         waits += [(moment, None) for moment in (self.proven_dead_at, *(each.at for each in self.notices)) if moment]
         if policy.grace:
             # It waits for the later reminders whether or not they go, so that the date in a mail holds.
             mails = [self._last_mail, *self._reminders_after_last_mail] if self._last_mail else []
-            waits += [(each.at + self._room_after(each.number, policy.purge_after), ROOM) for each in mails]
+            waits += [(each.at + self._room_after(each.number, policy.purge_after), Why.ROOM) for each in mails]
             signs = (
-                (self.asked_at, INTEREST),
-                (self.sighting.address_changed_at, CHANGED_ADDRESS),
-                (history.released_at, RELEASED),
-                (None if self.is_trashed else self.circumstances.reopened_at, REOPENED),
+                (self.asked_at, Why.INTEREST),
+                (self.memory.address_changed_at, Why.CHANGED_ADDRESS),
+                (history.released_at, Why.RELEASED),
+                (None if self.is_trashed else self.circumstances.reopened_at, Why.REOPENED),
             )
             waits += [(moment + policy.grace, reason) for moment, reason in signs if moment]
-            waits += [(history.promised_until, PROMISED)] if history.promised_until else []
+            waits += [(history.promised_until, Why.PROMISED)] if history.promised_until else []
         if policy.min_notice and not (self._is_waived or self.was_trashed_by_older_release):
             if not self.warned_at:
-                return Wait(None, UNWARNED)
-            waits.append((self.warned_at + policy.min_notice, NOTICE))
-        return Wait(*max(waits, key=lambda wait: wait[0]))
+                return Delay(None, Why.UNWARNED)
+            waits.append((self.warned_at + policy.min_notice, Why.NOTICE))
+        return Delay(*max(waits, key=lambda wait: wait[0]))
 
     def purge_at(self) -> datetime | None:
         """After this moment it is purged. None if purging is off, or it must be reminded first."""
@@ -244,28 +233,37 @@ class Timeline(Standing):
     def groundless_since(self) -> datetime | None:
         return self.start + self.policy.purge_after if self.policy.purge_after and not self.purge_at() else None
 
-    def reason_for_late_purge(self, now: datetime) -> str | None:
+    def reason_for_late_purge(self, now: datetime) -> Reason | None:
         """Why it stays, if it is overdue and not held."""
         if self.held or not self.overdue_at or self.overdue_at >= now:
             return None
-        until, reason = self._purge
-        return reason if not until or until >= now else None
+        return self._reason_to_delay_the_purge(now)
+
+    def _reason_to_delay_the_purge(self, now: datetime) -> Reason | None:
+        until, why = self._purge
+        return Reason(why) if why and (not until or until >= now) else None
 
     # The trash.
+
+    def after_trashing(self, ground: Ground, moment: datetime) -> "Timeline":
+        history = replace(
+            self.history, memory=self.memory, trashed_at=moment, trash_ground=ground, is_trashed_in_place=True
+        )
+        return replace(self, history=history)
 
     @property
     def is_trashed(self) -> bool:
         return bool(self.history.trashed_at)
 
-    @property
-    def held_in_trash(self) -> str | None:
-        return self.history.kept or self.account.held
-
-    def reason_to_restore(self, now: datetime) -> str | None:
-        """Why it would not be trashed today. While the purge is off, the trash is left as it is."""
-        if not self.policy.purge_after or self.held_in_trash or PURGE in self._verdict_if_pending(now, now).steps:
+    def reason_to_restore(self, now: datetime) -> Reason | None:
+        """Why it would not be trashed today. While the purge is off, only a click brings an account back."""
+        if self.held_in_trash:
             return None
-        return self.held or self.reason_for_late_purge(now) or "it would not be purged today"
+        if self.account.was_clicked:
+            return Reason(Why.CLICKED)
+        if not self.policy.purge_after or PURGE in self._verdict_if_pending(now, now).steps:
+            return None
+        return self.held or self.reason_for_late_purge(now) or Reason(Why.WOULD_NOT_BE_PURGED)
 
     def deletion_at(self) -> datetime | None:
         """None while nothing would delete it."""
@@ -306,8 +304,8 @@ class Timeline(Standing):
         reminder = self._reminder_to_send(now)
         return Verdict((RESEND,), reminder.number if reminder and reminder.at < now else max(self.reminders_sent, 1))
 
-    def forecast(self, now: datetime) -> tuple[list[Reminder], datetime | None]:
-        """The reminders to come and the time of the purge, if runs go on and mail is accepted."""
+    def _after_its_reminders(self, now: datetime) -> tuple[list[Reminder], "Timeline", datetime]:
+        """The reminders to come, the timeline after them, and the time of the last."""
         reminders, future = [], self
         while reminder := future.next_reminder(now):
             now = max(now, reminder.at)
@@ -316,45 +314,64 @@ class Timeline(Standing):
                 reminder = Reminder(reminder.number, now)
             reminders.append(reminder)
             future = future.after_reminder(reminder.number, now)
-        purge_at = future.purge_at()
-        return reminders, max(purge_at, now) if purge_at and reminders else purge_at
+        return reminders, future, now
 
-    def reason_to_wait(self, now: datetime) -> str | None:
-        """Why its next step is not where its age would put it."""
+    def forecast(self, now: datetime) -> Forecast:
+        """What happens if runs go on and mail is accepted."""
+        reminders, future, last_mail_at = self._after_its_reminders(now)
+        purge_at = future.purge_at()
+        if purge_at and reminders:
+            purge_at = max(purge_at, last_mail_at)
+        return Forecast(reminders, purge_at, future.ground if purge_at else None)
+
+    def reason_to_wait(self, now: datetime) -> Reason | None:
+        """Why it is not where its age would put it. A wait that has ended is no reason."""
         if self.is_trashed:
             return self.held_in_trash or self.reason_to_restore(now)
         if reason := self.held or self.reason_for_late_purge(now):
             return reason
-        if not (reminder := self.next_reminder(now)) or self.account.unmailable:
-            return self.unreachable or self.account.unmailable or self._purge.reason
+        reminder, purge_at = self.next_reminder(now), self.purge_at()
+        if reminder and not self.unmailable:
+            return self._reason_for_late_reminder(reminder, now)
+        if purge_at and purge_at < now:
+            return None
+        return self.unreachable or self.unmailable or self._reason_to_delay_the_purge(now)
+
+    def _reason_for_late_reminder(self, reminder: Reminder, now: datetime) -> Reason | None:
         if self._is_outside_hours(max(reminder.at, now)):
-            return HOURS
+            return Reason(Why.HOURS)
+        is_still_to_come = reminder.at >= now
         if (
-            not self.history.is_owed_its_link
+            is_still_to_come
+            and not self.history.is_owed_its_link
             and reminder.at > self.start + self.policy.reminder_periods[reminder.number - 1]
         ):
-            return ROOM
-        return PUT_OFF if self.deferrals else NEWCOMER if self.turned_up_at else None
+            return Reason(Why.ROOM)
+        if self.deferrals:
+            return Reason(Why.PUT_OFF)
+        return Reason(Why.NEWCOMER) if self.turned_up_at and is_still_to_come else None
 
-    def upcoming(self, now: datetime) -> list[tuple[str, datetime]]:
+    def upcoming(self, now: datetime) -> list[Upcoming]:
         """The steps still to come, soonest first. A time in the past means the next run."""
         if self.is_trashed:
             if self.reason_to_restore(now):
-                return [(RESTORE, now)]
-            return [(DELETE, moment)] if (moment := self.deletion_at()) else []
+                return [Upcoming(RESTORE, RESTORE, now)]
+            deletion_at = self.deletion_at()
+            return [Upcoming(DELETE, DELETE, deletion_at)] if deletion_at else []
         if self.held:
             return []
-        reminders, purge_at = self.forecast(now)
-        steps = list(self._actions_owed().items())
-        steps += [(f"reminder {number}", moment) for number, moment in reminders if not self.account.unmailable]
+        reminders, purge_at, ground = self.forecast(now)
+        steps = [Upcoming(ACTION, name, moment) for name, moment in self._actions_owed().items()]
+        if not self.unmailable:
+            steps += [Upcoming(REMINDER, f"reminder {number}", moment) for number, moment in reminders]
         if purge_at:
             steps = [
-                (name, min(moment, purge_at))
-                for name, moment in steps
-                if max(moment, now) <= purge_at or name in self.policy.purge_waits_for
+                step if step.at <= purge_at else step._replace(at=purge_at)
+                for step in steps
+                if max(step.at, now) <= purge_at or step.name in self.policy.purge_waits_for
             ]
-            steps.append((PURGE, purge_at))
-        return sorted(steps, key=lambda step: step[1])
+            steps.append(Upcoming(PURGE, PURGE, purge_at, ground))
+        return sorted(steps, key=lambda step: step.at)
 
     def _actions_owed(self) -> dict[str, datetime]:
         return {

@@ -41,13 +41,13 @@ def who_would_go(job: Job) -> Iterator[str]:
             for each in timelines
         ]
         yield f"The oldest that are due for the purge: {', '.join(names)}. Make sure that none of them is a member."
-    if reasons := Counter(one_line(plan.reason or "") for plan in plans.listing(Filter(only_held=True))):
+    if reasons := Counter(one_line(str(plan.reason)) for plan in plans.listing(Filter(only_held=True))):
         yield f"Held: {'; '.join(f'{count} because {reason}' for reason, count in reasons.most_common(REASONS_NAMED))}."
 
 
 def _dry_run(job: Job) -> Counter[str]:
     """The steps' own rehearsals, without their line for each account. `check` reports their errors by itself."""
-    level, as_of = log.level, job.clock.as_of
+    level = log.level
     log.setLevel(logging.CRITICAL)
     try:
         for step in (Resend(), Purge()):
@@ -55,5 +55,4 @@ def _dry_run(job: Job) -> Counter[str]:
                 step.rehearse(job)
     finally:
         log.setLevel(level)
-        job.clock.as_of = as_of
     return job.report.counts

@@ -16,7 +16,10 @@ from activation_escalation.jobs.job import Job, Run
 from activation_escalation.model import Manager
 from activation_escalation.planning.survey import Survey
 from activation_escalation.planning.waves import Waves
+from activation_escalation.purging import decide as purging
 from activation_escalation.purging.limit import limit_of
+from activation_escalation.reminding import decide as reminding
+from activation_escalation.schedule.decisions import Delete, Wait
 from activation_escalation.schedule.timeline import DELETE, PURGE, RESEND, Timeline
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.fields import BadSetting, read_section, whole_number
@@ -217,9 +220,13 @@ def _in_short(key: str, value: Any, earlier: Any) -> str:
 
 
 def _due_steps(timeline: Timeline, now: datetime, waves: Waves) -> set[str]:
+    """The steps that a run would take for the account, if it met none of its limits."""
+    facts = purging.Facts(purging.Terms(now, purging.Permit(now, None)), now, trashed_at=timeline.history.trashed_at)
     if timeline.is_trashed:
-        return {step for step, moment in timeline.upcoming(now) if step == DELETE and moment < now}
-    steps = set(timeline.verdict(now, now).steps) - ({RESEND} if waves.includes(timeline) else set())
+        return {DELETE} if purging.decide_trashed(timeline, facts) == Delete() else set()
+    steps = set(timeline.verdict(now, now).steps)
+    if isinstance(reminding.decide(timeline, reminding.Facts(now, now, is_in_wave=waves.includes(timeline))), Wait):
+        steps.discard(RESEND)
     return steps | {DELETE} if PURGE in steps and not timeline.policy.keep_in_trash else steps
 
 

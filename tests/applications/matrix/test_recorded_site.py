@@ -18,7 +18,7 @@ def stored(app):
         {
             table: rows
             for table, rows in app.dump().items()
-            if not table.endswith((".plans", ".stocktakes", ".last_runs"))
+            if not table.endswith((".plans", ".memories", ".stocktakes", ".last_runs"))
         }
     )
 

@@ -60,7 +60,7 @@ def _plans(visit: Visit, name: str, search: records.Search, wanted: Wanted, **mo
         listing = NextUp(site, wanted)
         rows = views.next_up(listing, search)
         if wanted.only_held:
-            more["unseen"] = views.unseen_former_members(site, wanted.manager_id)
+            more["unseen"] = listing.unseen_former_members()
         return _listing(visit, site, name, search, rows, total=listing.count(), as_of=listing.as_of, **more)
 
 
@@ -113,7 +113,7 @@ def _account(visit: Visit, site: Site, manager_id: str, account_id: str, **more:
     account = timeline.account if timeline and not (timeline.account.is_nameless and entries) else None
     if not account and not entries:
         raise NotFound("That account is not pending, and the ledger has nothing on it.")
-    name = account.username if account else entries[-1].username
+    name = account.username if account else entries[-1].username or ""
     return render(
         visit,
         "account",

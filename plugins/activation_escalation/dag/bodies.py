@@ -1,0 +1,163 @@
+"""What each task does, apart from Airflow. The DAG and the tests' runner both call these."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import datetime
+from functools import partial
+
+from activation_escalation.actions.custom import Action
+from activation_escalation.actions.follow_up import step_of
+from activation_escalation.dag.outcomes import (
+    OUTSIDE_HOURS,
+    ManagerResult,
+    TaskOutcome,
+    new_outcome,
+    results,
+    task_ids_of,
+)
+from activation_escalation.database.session import explained
+from activation_escalation.engine.site import Site, log
+from activation_escalation.errors import EscalationError, Halted, SettingsError
+from activation_escalation.hosting.names import LEAVES, SELECT
+from activation_escalation.jobs.job import Job, Run
+from activation_escalation.jobs.selecting import log_who_is_left, select, take_stock
+from activation_escalation.ledger import last_runs
+from activation_escalation.ledger.events import WHOLE_SITE
+from activation_escalation.model import Manager
+from activation_escalation.operations.needs import Need, needs
+from activation_escalation.operations.telling import Listener, mail_listeners, tell
+from activation_escalation.purging.leftovers import tidy_leftovers
+from activation_escalation.purging.step import Purge
+from activation_escalation.reminding.step import Resend
+from activation_escalation.schedule.timeline import RESEND
+from activation_escalation.text.cleaning import show, some_of, word
+
+Work = Callable[[Job], list[str]]
+"""One task's work on one manager. It returns the ids of the tasks that are to follow."""
+
+
+def new_run(
+    as_of: datetime | None, actions: Sequence[Action], *, is_dry: bool, confirm_large_purge: bool, is_retry: bool
+) -> Run:
+    return Run(
+        as_of,
+        confirm_large_purge,
+        is_retry=is_retry,
+        known_actions=[action.name for action in actions if not action.after_deletion],
+        follow_ups=[action.name for action in actions if action.after_deletion],
+        is_dry=is_dry,
+    )
+
+
+def list_managers(site: Site, run: Run, wanted: Sequence[object]) -> tuple[list[Manager], list[TaskOutcome]]:
+    """Returns the managers of this run, and an outcome for each that is idle and needs no tasks."""
+    site.begin_run()
+    tidy_leftovers(site)
+    managers = _chosen(site.managers, wanted)
+    return managers, list(_idle(site, managers, run)) if site.settings.skip_idle_managers else []
+
+
+def _chosen(known: Mapping[str, Manager], wanted: Sequence[object]) -> list[Manager]:
+    ids = {word(part) for item in wanted for part in str(item).split(",")} - {""}
+    for stranger in sorted(ids - set(map(word, known))):
+        choices = some_of([str(manager) for manager in known.values()], 20)
+        raise SettingsError(
+            f"The param managers names {show(stranger)}, but no manager has that id. There are {choices}."
+        )
+    managers = [manager for manager in known.values() if not ids or word(manager.id) in ids]
+    for manager in managers:
+        if manager.skipped:
+            log.info("%s is skipped, because %s.", manager, manager.skipped)
+    return [manager for manager in managers if not manager.skipped]
+
+
+def _idle(site: Site, managers: Sequence[Manager], run: Run) -> Iterator[TaskOutcome]:
+    for manager in managers:
+        try:
+            with explained(site.settings.accounts_conn_id):
+                job = Job(site, manager, run)
+                if (found := take_stock(job)).steps:
+                    continue
+                log_who_is_left(job, found, most_young=0)
+        except EscalationError:
+            continue  # Its own task meets the same error, and turns red.
+        log.info("%s is idle: %s.", manager, found)
+        yield new_outcome(manager.id, SELECT) | {"counts": found.gauges}
+
+
+def select_overdue(actions: Sequence[Action], job: Job) -> list[str]:
+    found = select(job)
+    job.report.counts.update(found.gauges)
+    log.info("%s: %s.", job.manager, found)
+    stop = job.site.ledger.stop()
+    if stop and job.run.is_dry:
+        log.warning("The site was stopped %s. This dry run shows what would happen once it is resumed.", stop)
+    elif stop:
+        log.warning("Nothing is done, because the site was stopped %s. Resume it at %s", stop, job.site.page())
+        job.report.postpone()
+        return []
+    if found.outside_hours:
+        job.report.counts[OUTSIDE_HOURS], job.report.is_outside_hours = found.outside_hours, True
+    return [task_ids_of(actions)[step] for step in found.steps]
+
+
+def act(actions: Sequence[Action], task_id: str, job: Job) -> list[str]:
+    (step,) = (
+        each for each in (Resend(), Purge(), *map(step_of, actions)) if task_ids_of(actions)[each.name] == task_id
+    )
+    step.take_turn(job)
+    return []
+
+
+def work_on(site: Site, run: Run, outcome: TaskOutcome, work: Work) -> EscalationError | None:
+    """Fills in the outcome. It returns the manager's error and does not raise it, so that it stops no other manager."""
+    manager = site.managers.get(outcome["manager"])
+    if not manager or manager.skipped:
+        reason = manager.skipped if manager else "it is gone"
+        log.info("Manager %s is skipped, because %s.", outcome["manager"], reason)
+        return None
+    log.info("Manager %s", manager)
+    job = None
+    try:
+        with explained(site.settings.accounts_conn_id):
+            job = Job(site, manager, run)
+            outcome["then"] = work(job)
+    except EscalationError as error:
+        outcome["error"], outcome["has_halted"] = f"{manager}: {error}", isinstance(error, Halted)
+        return error
+    except BaseException as error:
+        outcome["error"] = f"{manager}: The task {outcome['task']} ended with {type(error).__name__}; see its log."
+        raise
+    finally:
+        if job:
+            outcome["counts"] = dict(job.report.counts)
+            outcome["is_postponed"], outcome["is_outside_hours"] = job.report.is_postponed, job.report.is_outside_hours
+    return None
+
+
+def record(site: Site, names: Mapping[str, str], outcomes: Sequence[TaskOutcome], as_of: datetime) -> None:
+    site.ledger.create()
+    earlier, found = last_runs.read(site.ledger), [last_runs.Result(WHOLE_SITE, {}, None, False, "report")]
+    for manager_id, each in results(names, outcomes).items():
+        if each.failures or not _leaves_failure_untried(each, earlier.get(manager_id)):
+            error = " ".join(each.failures) or None
+            found.append(last_runs.Result(manager_id, each.counts, error, bool(each.halts), each.task))
+    last_runs.save(site.ledger, found, as_of)
+
+
+def record_failed_listing(site: Site, error: str, as_of: datetime) -> None:
+    site.ledger.create()
+    last_runs.save(site.ledger, [last_runs.Result(WHOLE_SITE, {}, error, False, "list_managers")], as_of)
+
+
+def _leaves_failure_untried(result: ManagerResult, earlier: last_runs.LastRun | None) -> bool:
+    """A run that was stopped, or was outside `send_between`, cannot show that a failure is over."""
+    if not earlier or not earlier.error:
+        return False
+    return result.is_postponed or (result.is_outside_hours and LEAVES[RESEND] in earlier.task)
+
+
+def tell_operators(site: Site, listeners: Sequence[Listener]) -> list[Need]:
+    items = tell(site, partial(needs, site), [*mail_listeners(site), *listeners])
+    for need in items:
+        log.warning("This needs you: %s %s %s%s", need.what, need.advice, site.host.page, need.place)
+    return items

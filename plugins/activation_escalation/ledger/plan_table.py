@@ -1,0 +1,128 @@
+"""Writing a manager's plans, what we remember of its accounts, and when we last took stock of them."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from datetime import date, datetime, timedelta
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+from activation_escalation.database.session import Query, array
+from activation_escalation.database.statements import beside
+from activation_escalation.ledger import plans
+from activation_escalation.ledger.ledger import Ledger, as_json
+from activation_escalation.model import Memory
+from activation_escalation.schedule.plan import Plan
+
+SQL = beside(__file__, "plan_table.sql")
+FEW = 20_000
+"""So many ids take little memory."""
+DAYS_REMEMBERED = timedelta(days=28)
+
+
+def _upsert(name: str, columns: Iterable[str]) -> str:
+    return SQL[name].replace("{assignments}", ", ".join(f"{column} = excluded.{column}" for column in columns))
+
+
+_SAVE_PLANS, _REMEMBER = _upsert("save", ("mark", *Plan._fields)), _upsert("remember", ("left_at", *Memory._fields))
+
+
+class LastStocktake(NamedTuple):
+    at: datetime | None
+    settings: str | None
+    """A digest of the settings by which all stored plans were made."""
+    outside_hours_since: datetime | None
+
+
+class Departure(NamedTuple):
+    id: str
+    username: str | None
+    name_digest: str | None
+    last_event: str | None
+
+
+class RememberedDay(NamedTuple):
+    day: date
+    sign_ups: int
+    wave: str | None
+    """It is "undecided" or "waived", or None for a usual day."""
+
+
+class PlanTable:
+    def __init__(self, ledger: Ledger, manager_id: str) -> None:
+        self._ledger, self._manager_id = ledger, manager_id
+
+    def _run(self, name: str, /, **parameters: object) -> None:
+        self._ledger.run(SQL[name], plan_manager=self._manager_id, **parameters)
+
+    def _pages(self, query: str, /, **parameters: object) -> Iterator[list[Any]]:
+        return self._ledger.db.pages(query, plans.PAGE_SIZE, plan_manager=self._manager_id, **parameters)
+
+    def _ids(self, query: str, /, **parameters: object) -> Iterator[list[str]]:
+        return ([row.id for row in page] for page in self._pages(query, **parameters))
+
+    def stocktake(self) -> LastStocktake | None:
+        return self._ledger.row(LastStocktake, SQL["stocktake"], plan_manager=self._manager_id)
+
+    def forget_settings(self) -> None:
+        self._run("forget_settings")
+
+    def end_stocktake(self, at: datetime, settings: str, *, is_outside_hours: bool, is_closed: bool) -> None:
+        self._run("end_stocktake", at=at, settings=settings, is_outside_hours=is_outside_hours, is_closed=is_closed)
+
+    def mark_backlog(self, at: datetime) -> None:
+        self._run("mark_backlog", at=at)
+
+    def mark_closed(self) -> None:
+        """The next stocktake that finds it open starts everybody's grace."""
+        self._run("mark_closed")
+
+    def everyone(self, pending: Query) -> Iterator[list[str]]:
+        """Pages of the ids of those that are pending or on our trash list."""
+        query = self._ledger.for_site(SQL["everyone"]).replace("{pending}", pending.text)
+        return self._ids(query, **pending.parameters)
+
+    def to_judge(self, marks: Query, now: datetime, *, everyone: bool) -> Iterator[dict[str, int | None]]:
+        """Pages of marks, by account id."""
+        query = self._ledger.for_site(SQL["all_to_judge" if everyone else "to_judge"]).replace("{marks}", marks.text)
+        about, size = {"now": now, **marks.parameters}, plans.PAGE_SIZE
+        if not everyone:  # Usually they are few. PostgreSQL can use several cores for a query, but not for a cursor.
+            rows = self._ledger.db.read_widely(f"{query} LIMIT {FEW + 1}", plan_manager=self._manager_id, **about)
+            if len(rows) <= FEW:
+                return (dict(rows[start : start + size]) for start in range(0, len(rows), size))
+        return map(dict, self._pages(query, **about))
+
+    def touched_since(self, last_row: int) -> Iterator[list[str]]:
+        """Pages of the ids of those that have a later row in the ledger."""
+        return self._ids(self._ledger.for_site(SQL["touched"]), last_row=last_row)
+
+    def save(self, new_plans: Sequence[Plan], marks: Mapping[str, int | None]) -> None:
+        rows = [
+            {"manager_id": self._manager_id, "mark": marks.get(each.account_id), **each._asdict()} for each in new_plans
+        ]
+        if rows:
+            self._ledger.run(_SAVE_PLANS, rows=as_json(rows))
+
+    def remember(self, memories: Mapping[str, Memory]) -> None:
+        """They come by account id."""
+        rows = [{"manager_id": self._manager_id, "account_id": key, **each._asdict()} for key, each in memories.items()]
+        if rows:
+            self._ledger.run(_REMEMBER, rows=as_json(rows))
+
+    def remove(self, ids: Collection[str]) -> list[Departure]:
+        """Returns those that we had not yet known to be gone."""
+        return self._ledger.rows(Departure, SQL["remove"], plan_manager=self._manager_id, ids=array(ids)) if ids else []
+
+    # The days by which waves are judged.
+
+    def remember_days(self, zone: ZoneInfo, today: date) -> None:
+        self._run("remember_days", zone=zone.key, today=today, first_day=today - DAYS_REMEMBERED)
+
+    def remembered_days(self) -> list[RememberedDay]:
+        return self._ledger.rows(RememberedDay, SQL["remembered_days"], plan_manager=self._manager_id)
+
+    def mark_waves(self, waves: Iterable[plans.SignUpDay]) -> None:
+        for wave in waves:
+            self._run("mark_wave", day=wave.day, sign_ups=wave.accounts, wave="undecided")
+
+    def mark_wave_decided(self, day: date, sign_ups: int, *, is_sent: bool) -> None:
+        """One that is sent was made of people, so it counts as a usual day."""
+        self._run("mark_wave", day=day, sign_ups=sign_ups, wave=None if is_sent else "waived")

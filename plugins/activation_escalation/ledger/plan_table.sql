@@ -1,0 +1,108 @@
+-- Keeping the plans, and what we remember, up to date. {pending} and {marks} are queries of the store's.
+
+-- name: stocktake
+-- Plans that someone has emptied from the table were made by no settings.
+SELECT at, CASE WHEN EXISTS (SELECT FROM activation_escalation.plans p WHERE manager_id = :plan_manager)
+                  OR NOT EXISTS (SELECT FROM activation_escalation.memories m WHERE manager_id = :plan_manager AND left_at IS NULL)
+                THEN settings END AS settings, outside_hours_since
+FROM activation_escalation.stocktakes s WHERE manager_id = :plan_manager;
+
+-- name: forget_settings
+-- If taking stock is cut short, the plans were made by two sets of settings, so they must pass for neither.
+INSERT INTO activation_escalation.stocktakes (manager_id) VALUES (:plan_manager)
+ON CONFLICT (manager_id) DO UPDATE SET settings = NULL;
+
+-- name: end_stocktake
+UPDATE activation_escalation.stocktakes
+SET at = :at, settings = :settings, is_closed = :is_closed, reopened_at = CASE WHEN is_closed THEN :at ELSE reopened_at END,
+    outside_hours_since = CASE WHEN :is_outside_hours THEN coalesce(outside_hours_since, :at) END
+WHERE manager_id = :plan_manager;
+
+-- name: mark_backlog
+UPDATE activation_escalation.stocktakes SET backlog_at = coalesce(backlog_at, :at), is_backlog_marked = true, excused_at = '{}'
+WHERE manager_id = :plan_manager;
+
+-- name: everyone
+SELECT id COLLATE "C" AS id FROM ({pending}) pending
+UNION SELECT account_id FROM activation_escalation.trash t WHERE manager_id = :plan_manager;
+
+-- name: to_judge
+-- Those that are new, have changed, have left, or whose time has come.
+SELECT coalesce(site.id, plan.account_id) AS id, site.mark
+FROM (SELECT id COLLATE "C" AS id, sum(mark) AS mark
+      FROM (SELECT id, mark FROM ({marks}) marks
+            UNION ALL SELECT account_id, 0 FROM activation_escalation.trash WHERE manager_id = :plan_manager) parts
+      GROUP BY 1) site
+FULL JOIN (SELECT * FROM activation_escalation.plans WHERE manager_id = :plan_manager) plan ON plan.account_id = site.id
+WHERE (site.mark = plan.mark) IS NOT TRUE OR plan.judge_at < :now;
+
+-- name: all_to_judge
+SELECT id COLLATE "C" AS id, sum(mark) AS mark
+FROM (SELECT id, mark FROM ({marks}) marks
+      UNION ALL SELECT account_id, 0 FROM activation_escalation.trash WHERE manager_id = :plan_manager
+      UNION ALL SELECT account_id, NULL FROM activation_escalation.plans WHERE manager_id = :plan_manager
+      UNION ALL SELECT account_id, NULL FROM activation_escalation.memories WHERE manager_id = :plan_manager AND left_at IS NULL) parts
+GROUP BY 1;
+
+-- name: touched
+SELECT DISTINCT account_id AS id FROM activation_escalation.ledger entry JOIN activation_escalation.memories USING (account_id, manager_id)
+WHERE entry.id > :last_row AND manager_id = :plan_manager AND left_at IS NULL;
+
+-- name: save
+-- A row that has not changed is not written, so that a quiet hour costs the site's database nothing.
+INSERT INTO activation_escalation.plans
+SELECT new.* FROM json_populate_recordset(NULL::activation_escalation.plans, :rows::json) new
+WHERE new IS DISTINCT FROM (
+    SELECT old FROM activation_escalation.plans old WHERE account_id = new.account_id AND manager_id = new.manager_id)
+ON CONFLICT (account_id, manager_id) DO UPDATE SET {assignments};
+
+-- name: remember
+INSERT INTO activation_escalation.memories
+SELECT * FROM json_populate_recordset(NULL::activation_escalation.memories, :rows::json)
+ON CONFLICT (account_id, manager_id) DO UPDATE SET {assignments};
+
+-- name: remove
+-- trash.sql explains `manager_id || ''`.
+WITH plan AS (
+    DELETE FROM activation_escalation.plans WHERE account_id = ANY(:ids::text[]) AND manager_id || '' = :plan_manager
+    RETURNING account_id, username, name_digest
+), removed AS (
+    UPDATE activation_escalation.memories SET left_at = clock_timestamp()
+    WHERE account_id = ANY(:ids::text[]) AND manager_id || '' = :plan_manager AND left_at IS NULL
+    RETURNING account_id
+)
+SELECT removed.account_id AS id, coalesce(plan.username, latest.username) AS username,
+       coalesce(plan.name_digest, latest.name_digest) AS name_digest, latest.event AS last_event
+FROM removed LEFT JOIN plan USING (account_id) LEFT JOIN LATERAL (
+    SELECT * FROM (SELECT * FROM activation_escalation.ledger WHERE account_id = removed.account_id OFFSET 0) entry
+    WHERE manager_id = :plan_manager ORDER BY id DESC LIMIT 1) latest ON true;
+
+-- name: remembered_days
+SELECT day, sign_ups, wave FROM activation_escalation.days d WHERE manager_id = :plan_manager;
+
+-- name: remember_days
+-- Today gets a row even without sign-ups, and so does the first day that we know of, which shows how long the history is.
+WITH forgotten AS (
+    DELETE FROM activation_escalation.days
+    WHERE manager_id = :plan_manager AND day < :first_day AND wave IS DISTINCT FROM 'undecided'
+      AND day > (SELECT min(day) FROM activation_escalation.days WHERE manager_id = :plan_manager)
+), counted AS (
+    SELECT (created AT TIME ZONE :zone)::date AS day, count(*) AS sign_ups FROM activation_escalation.plans
+    WHERE manager_id = :plan_manager AND NOT is_held AND NOT is_trashed GROUP BY 1
+    UNION ALL SELECT :today, 0
+)
+INSERT INTO activation_escalation.days
+SELECT :plan_manager, day, max(sign_ups) FROM counted
+WHERE day >= :first_day OR day = (SELECT min(day) FROM counted)
+                       AND NOT EXISTS (SELECT FROM activation_escalation.days WHERE manager_id = :plan_manager AND day < :first_day)
+GROUP BY day
+HAVING max(sign_ups) > coalesce((SELECT sign_ups FROM activation_escalation.days WHERE manager_id = :plan_manager AND day = counted.day), -1)
+ON CONFLICT (manager_id, day) DO UPDATE SET sign_ups = excluded.sign_ups;
+
+-- name: mark_wave
+INSERT INTO activation_escalation.days AS old VALUES (:plan_manager, :day, :sign_ups, :wave)
+ON CONFLICT (manager_id, day) DO UPDATE SET wave = excluded.wave WHERE old.wave IS DISTINCT FROM excluded.wave;
+
+-- name: mark_closed
+-- When it opens again, every purge moves, so its plans no longer hold.
+UPDATE activation_escalation.stocktakes SET is_closed = true, settings = NULL WHERE manager_id = :plan_manager AND NOT is_closed;

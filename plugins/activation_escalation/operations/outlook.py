@@ -1,0 +1,100 @@
+"""What the next run will decide for a manager's accounts. `due`, `history` and the page ask this."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from functools import cached_property
+from typing import NamedTuple
+
+from activation_escalation.jobs.job import Job
+from activation_escalation.ledger.plans import Waiting
+from activation_escalation.planning.waves import Waves
+from activation_escalation.purging.decide import Facts, Terms, decide_pending
+from activation_escalation.purging.limit import terms_of
+from activation_escalation.purging.step import foresee_review
+from activation_escalation.reminding.decide import LIMIT_IS_REACHED, RemindingDecision
+from activation_escalation.reminding.step import Rehearsal, due_pages
+from activation_escalation.schedule.decisions import CallDead, Decision, Restore, Send, Spare, Stay, Wait
+from activation_escalation.schedule.reasons import Reason, Why
+from activation_escalation.schedule.timeline import PURGE, REMINDER, Timeline
+
+NO_MAIL = "no mail"
+"""The next step of an account whose reminder is due, but will be recorded without a mail."""
+
+
+class Prospect(NamedTuple):
+    decision: Decision | None
+    """None if nothing is due for the account."""
+    reason: Reason | None
+    """Why it is held, waits, gets no mail or is restored."""
+
+    @property
+    def gets_no_mail(self) -> bool:
+        return isinstance(self.decision, Spare | CallDead)
+
+
+class Outlook:
+    def __init__(self, job: Job) -> None:
+        self._job = job
+
+    @cached_property
+    def waves(self) -> Waves:
+        return self._job.planner.waves()
+
+    @cached_property
+    def _terms(self) -> Terms:
+        return terms_of(self._job)
+
+    @cached_property
+    def _rehearsal(self) -> Rehearsal:
+        return Rehearsal(self._job, self.waves)
+
+    @cached_property
+    def _reminders(self) -> dict[str, RemindingDecision]:
+        """One account's reminder can depend on those before it, so this goes through the run up to its limit."""
+        decisions = {}
+        with closing(due_pages(self._job, self.waves)) as pages:
+            for timeline, decision in self._rehearsal.decide(pages):
+                if decision == LIMIT_IS_REACHED:
+                    break
+                decisions[timeline.account.id] = decision
+        return decisions
+
+    def waiting(self) -> Waiting:
+        """Which accounts wait, in the form in which the plans can be filtered."""
+        going = [key for key, decision in self._reminders.items() if not isinstance(decision, Wait)]
+        return Waiting(self._job.clock.as_of, bool(self._terms.halt), self.waves.days, going)
+
+    def prospects(self, timelines: Sequence[Timeline]) -> dict[str, Prospect]:
+        """By account id."""
+        trashed = [each.account.id for each in timelines if each.is_trashed]
+        reviews = dict(zip(trashed, foresee_review(self._job, self._terms, trashed), strict=True)) if trashed else {}
+        decisions = reviews | self._for_the_pending([each for each in timelines if not each.is_trashed])
+        return {each.account.id: self._prospect(each, decisions.get(each.account.id)) for each in timelines}
+
+    def _for_the_pending(self, timelines: Sequence[Timeline]) -> dict[str, Decision]:
+        decisions: dict[str, Decision] = {}
+        now, beyond_the_limit = self._job.clock.now(), []
+        for timeline in timelines:
+            key, verdict = timeline.account.id, timeline.verdict(self._job.clock.as_of, now)
+            if PURGE in verdict.steps:
+                decisions[key] = decide_pending(timeline, Facts(self._terms, now))
+            elif verdict.reminder and key in self._reminders:
+                decisions[key] = self._reminders[key]
+            elif verdict.reminder:
+                beyond_the_limit.append(timeline)
+        if beyond_the_limit:
+            decisions |= {each.account.id: decision for each, decision in self._rehearsal.decide([beyond_the_limit])}
+        return decisions
+
+    def _prospect(self, timeline: Timeline, decision: Decision | None) -> Prospect:
+        now = self._job.clock.now()
+        if isinstance(decision, Wait | Stay | Spare | CallDead | Restore):
+            return Prospect(decision, decision.reason)
+        if timeline.held or isinstance(decision, Send):
+            return Prospect(decision, timeline.reason_to_wait(now))
+        if self._job.problem:
+            return Prospect(None, Reason(Why.BAD_SETTINGS, self._job.problem))
+        is_reminder_next = [step.kind for step in timeline.upcoming(now)[:1]] == [REMINDER]
+        if is_reminder_next and self.waves.includes(timeline):
+            return Prospect(None, Reason(Why.WAVE))
+        return Prospect(decision, timeline.reason_to_wait(now))

@@ -1,0 +1,33 @@
+"""Which addresses are ambiguous in a `delete_request` that names an account by nothing else."""
+
+import time
+from collections.abc import Iterable
+
+from activation_escalation.engine.site import Site
+from activation_escalation.model import Account, Manager
+
+LOOK_UP_LASTS = 5.0
+"""Seconds for which we trust that no other account has taken an address. Looking may read the whole user table."""
+
+
+class AmbiguousAddresses:
+    def __init__(self, site: Site, manager: Manager) -> None:
+        request = site.settings.delete_request
+        self._store, self._manager, self._matters = site.store, manager, bool(request and request.fields == {"email"})
+        self._is_shared: dict[str, bool] = {}
+        self._looked_at = 0.0
+
+    def includes(self, account: Account) -> bool:
+        """It answers from the last look-up, so it may be asked while the site waits for our locks."""
+        return self._is_shared.get(account.plain_address, False)
+
+    def needs_look_up(self, account: Account) -> bool:
+        is_known = account.plain_address in self._is_shared and time.monotonic() <= self._looked_at + LOOK_UP_LASTS
+        return self._matters and not is_known
+
+    def look_up(self, accounts: Iterable[Account]) -> None:
+        if self._matters:
+            addresses = [account.plain_address for account in accounts]
+            shared = self._store.finder.shared_addresses(addresses)
+            shared |= self._store.mailing.members_addresses(addresses, self._manager)
+            self._is_shared, self._looked_at = {each: each in shared for each in addresses}, time.monotonic()

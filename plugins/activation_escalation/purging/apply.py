@@ -1,0 +1,138 @@
+"""Carrying out the purge's decisions, in a batch that has locked its accounts."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+from activation_escalation.engine.batches import Outcome
+from activation_escalation.engine.reader import Reader
+from activation_escalation.engine.site import Site
+from activation_escalation.ledger.events import Event
+from activation_escalation.ledger.trash import SOMEONE_ELSE, THE_SITE, TrashList
+from activation_escalation.model import Account, Manager
+from activation_escalation.planning.planner import Planner
+from activation_escalation.purging.addresses import AmbiguousAddresses
+from activation_escalation.purging.decide import Facts, Terms, decide_pending, decide_trashed
+from activation_escalation.schedule.decisions import (
+    Decision,
+    Delete,
+    DeletedBySomeoneElse,
+    DeletedOnRequest,
+    HoldInTrash,
+    Restore,
+    Stay,
+    TakenOut,
+    Trash,
+)
+from activation_escalation.schedule.timeline import Timeline
+
+MOST_RESTORED_IN_A_BATCH = 10
+"""A store may restore one account at a time, while the site waits."""
+
+
+class Trashing:
+    """The first half of a purge."""
+
+    def __init__(self, site: Site, reader: Reader, planner: Planner, terms: Terms) -> None:
+        self._site, self._reader, self._planner, self._terms = site, reader, planner, terms
+        self.committed = 0
+        """How many this run has trashed. Only the caller knows whether a batch was committed, so it counts."""
+
+    def apply(self, batch: Sequence[Account], locked: set[str]) -> list[Outcome]:
+        reader, trash = self._reader, self._site.store.trash
+        reader.insist_on_being_open()
+        fresh = {timeline.account.id: timeline for timeline in reader.recheck([each.id for each in batch])}
+        outcomes, taken, now = [], list[tuple[Account, str]](), reader.clock.now()
+        for candidate in batch:
+            timeline = fresh.get(candidate.id)
+            account = timeline.account if timeline else candidate
+            facts = Facts(self._terms, now, account.id not in locked, already_trashed=self.committed + len(taken))
+            decision = decide_pending(timeline, facts)
+            outcomes.append(Outcome(account, decision))
+            if isinstance(decision, Trash):
+                taken.append((account, decision.ground))
+        # What we have just seen, such as a password reset, may not be readable in the trash.
+        self._planner.remember(fresh.values())
+        if taken:
+            receipts = trash.put(reader.manager, [account.id for account, _ in taken]) if trash else None
+            TrashList(self._site.ledger, reader.manager.id).add(taken, receipts)
+        return outcomes
+
+
+def restore(site: Site, manager: Manager, timeline: Timeline, **detail: object) -> None:
+    """In the caller's transaction, with the account locked."""
+    trash, ids = TrashList(site.ledger, manager.id), [timeline.account.id]
+    if site.store.trash and timeline.history.is_in_stores_trash:
+        site.store.trash.restore(manager, {key: entry.receipt for key, entry in trash.entries(ids).items()})
+    trash.close(ids, Event.RESTORED, **detail)
+
+
+class Review:
+    """The second look at our trash list: each account on it is deleted, restored, or left where it is."""
+
+    def __init__(self, site: Site, reader: Reader, trash: TrashList, terms: Terms) -> None:
+        self._site, self._reader, self._terms = site, reader, terms
+        self._manager, self._trash = reader.manager, trash
+        self.addresses = AmbiguousAddresses(site, reader.manager)
+
+    def read(self, ids: Sequence[str]) -> dict[str, Timeline]:
+        return {timeline.account.id: timeline for timeline in self._reader.recheck_trash(ids)}
+
+    def decide(self, ids: Sequence[str], found: dict[str, Timeline], in_use: Collection[str] = ()) -> list[Decision]:
+        """It reads the remaining facts, and changes nothing."""
+        entries, now = self._trash.entries(ids), self._reader.clock.now()
+        missing = [each for each in entries if each not in found]
+        erased = self._site.store.finder.erased(missing) if missing else set()
+        decisions = []
+        for account_id in ids:
+            entry, timeline = entries.get(account_id), found.get(account_id)
+            facts = Facts(
+                self._terms,
+                now,
+                is_in_use=account_id in in_use,
+                trashed_at=entry.trashed_at if entry else None,
+                is_erased=account_id in erased,
+                was_requested=bool(entry and entry.receipt.get("requested")),
+                is_address_ambiguous=bool(timeline and self.addresses.includes(timeline.account)),
+            )
+            decisions.append(decide_trashed(timeline, facts))
+        return decisions
+
+    def apply(self, accounts: Sequence[Account], locked: set[str]) -> list[Outcome]:
+        """Where the site is to delete, a `Delete` only clears the account for that."""
+        ids = [account.id for account in accounts]
+        found, outcomes, by_kind = self.read(ids), [], defaultdict[type[Decision], list[str]](list)
+        for account, decision in zip(accounts, self.decide(ids, found, set(ids) - locked), strict=True):
+            outcomes.append(Outcome(account, decision))
+            by_kind[type(decision)].append(account.id)
+            if isinstance(decision, Restore):
+                how = {"mail_again": True} if decision.mails_again else {"keeps_clock": True}
+                restore(self._site, self._manager, found[account.id], reason=str(decision.reason), **how)
+                if len(by_kind[Restore]) == MOST_RESTORED_IN_A_BATCH:
+                    break
+        if by_kind[Delete]:
+            self._reader.insist_on_being_open()
+            if not self._site.settings.delete_request:
+                self._delete([found[each] for each in by_kind[Delete]])
+        self._note_erased(by_kind[DeletedOnRequest], by=THE_SITE)
+        self._note_erased(by_kind[DeletedBySomeoneElse], by=SOMEONE_ELSE)
+        self._note_taken_out(by_kind[TakenOut])
+        self._trash.settle(by_kind[Stay] + by_kind[HoldInTrash])
+        return outcomes
+
+    def _delete(self, timelines: Sequence[Timeline]) -> None:
+        store, ids = self._site.store, [each.account.id for each in timelines]
+        # The application has got a trash since we listed these, and may delete only from there.
+        if store.trash and (in_place := [each.account.id for each in timelines if each.history.is_trashed_in_place]):
+            store.trash.put(self._manager, in_place)
+        store.remover.delete(self._manager, ids)
+        self._trash.close(ids, Event.DELETED)
+
+    def _note_erased(self, ids: Sequence[str], *, by: str) -> None:
+        if ids and self._site.store.trash:
+            self._site.store.trash.tidy(ids)
+        self._trash.close(ids, Event.DELETED, by=by)
+
+    def _note_taken_out(self, ids: Sequence[str]) -> None:
+        if ids:
+            self._trash.close(ids, Event.LEFT_TRASH)
+            self._site.ledger.note_activations(self._manager.id, self._site.store.finder.activated(self._manager, ids))

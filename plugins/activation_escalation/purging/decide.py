@@ -1,0 +1,108 @@
+"""The rules of the purge: what becomes of one account in this run, before the trash and in it. No I/O."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from activation_escalation.schedule.decisions import (
+    IN_USE,
+    NOT_PENDING,
+    AwaitOperator,
+    Decision,
+    Delete,
+    DeletedBySomeoneElse,
+    DeletedOnRequest,
+    HoldInTrash,
+    Restore,
+    Stay,
+    TakenOut,
+    Trash,
+    Wait,
+    unless_due,
+)
+from activation_escalation.schedule.reasons import Reason, Why
+from activation_escalation.schedule.timeline import PURGE, Timeline, trash_cutoff
+
+
+class Permit(NamedTuple):
+    """A run may trash the accounts that were due `as_of` then, and at `most` so many."""
+
+    as_of: datetime
+    most: int | None
+    is_confirmed: bool = False
+
+
+class Terms(NamedTuple):
+    """The facts that hold for all of a manager's accounts in one run."""
+
+    as_of: datetime
+    """The run's own time."""
+    permit: Permit | None
+    """None if too many are due."""
+    closure: str | None = None
+    """Why nobody can activate."""
+
+    @property
+    def halt(self) -> Reason | None:
+        """Why nobody is trashed or deleted."""
+        if self.closure:
+            return Reason(Why.CLOSED, self.closure)
+        return None if self.permit else Reason(Why.HALTED)
+
+
+class Facts(NamedTuple):
+    terms: Terms
+    now: datetime
+    is_in_use: bool = False
+    """The site has the account locked."""
+    already_trashed: int = 0
+    """So many have gone to the trash in this run."""
+    trashed_at: datetime | None = None
+    """When the account was put on our trash list, if it is there."""
+    is_erased: bool = False
+    was_requested: bool = False
+    """We have asked the site to delete it."""
+    is_address_ambiguous: bool = False
+    """The request to delete it would name it by an address that another account has too."""
+
+
+def decide_pending(timeline: Timeline | None, facts: Facts) -> Trash | Wait:
+    """The timeline is None for an account that is no longer pending."""
+    if not timeline:
+        return NOT_PENDING
+    terms, permit = facts.terms, facts.terms.permit
+    if not_due := unless_due(timeline.verdict(terms.as_of, facts.now), PURGE):
+        return not_due
+    assert timeline.ground, "The schedule has no purge due without a ground."
+    trash = Trash(timeline.ground, timeline.policy.keep_in_trash)
+    if terms.halt:
+        return AwaitOperator(terms.halt, trash)
+    if facts.is_in_use:
+        return IN_USE
+    return trash if permit and _covers(permit, timeline, facts) else Wait(Reason(Why.NOT_COUNTED))
+
+
+def _covers(permit: Permit, timeline: Timeline, facts: Facts) -> bool:
+    has_room = permit.most is None or facts.already_trashed < permit.most
+    return has_room and PURGE in timeline.verdict(permit.as_of, facts.now).steps
+
+
+def decide_trashed(timeline: Timeline | None, facts: Facts) -> Decision:
+    """The timeline is None for an account that is not as we left it."""
+    if not facts.trashed_at:
+        return Wait(Reason(Why.NOT_IN_TRASH))
+    if not timeline:
+        if not facts.is_erased:
+            return TakenOut()
+        return DeletedOnRequest() if facts.was_requested else DeletedBySomeoneElse()
+    if timeline.held_in_trash:
+        return HoldInTrash(timeline.held_in_trash)
+    if reason := timeline.reason_to_restore(facts.now):
+        return IN_USE if facts.is_in_use else Restore(reason)
+    policy = timeline.policy
+    if not policy.purge_after or facts.trashed_at >= trash_cutoff(policy.keep_in_trash, facts.terms.as_of):
+        return Stay()
+    if facts.terms.halt:
+        return Stay(facts.terms.halt)
+    if facts.is_address_ambiguous:
+        return HoldInTrash(Reason(Why.SHARED_ADDRESS))
+    return IN_USE if facts.is_in_use else Delete()

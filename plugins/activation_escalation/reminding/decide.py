@@ -1,0 +1,87 @@
+"""The rules of reminding: what becomes of one account's reminder in this run. No I/O."""
+
+from datetime import datetime
+from typing import NamedTuple
+
+from activation_escalation.schedule.decisions import (
+    IN_USE,
+    NOT_PENDING,
+    CallDead,
+    Send,
+    SetFlag,
+    Spare,
+    Wait,
+    unless_due,
+)
+from activation_escalation.schedule.reasons import Reason, Why
+from activation_escalation.schedule.timeline import RESEND, Timeline
+from activation_escalation.text.addresses import address_fault
+
+MOST_MAILS = 3
+"""So many reminders go to one inbox within `grace`."""
+LIMIT_IS_REACHED = Wait(Reason(Why.MAX_REMINDERS))
+RemindingDecision = Send | SetFlag | Spare | CallDead | Wait
+
+
+class Facts(NamedTuple):
+    as_of: datetime
+    """The run's own time."""
+    now: datetime
+    closure: str | None = None
+    """Why nobody can activate."""
+    is_by_hand: bool = False
+    is_in_wave: bool = False
+    mails_left: int = 1
+    """What is left of `max_reminders`."""
+    address: str | None = None
+    """The address that the next three facts are about."""
+    is_members_address: bool = False
+    accepted_mails: int = 0
+    possible_mails: int = 0
+    """These are the accepted mails, and those that may have gone."""
+    is_in_use: bool = False
+    """We need to lock the account, and the site has it locked."""
+
+
+def decide(timeline: Timeline | None, facts: Facts) -> RemindingDecision:
+    """The timeline is None for an account that is no longer pending."""
+    if not timeline:
+        return NOT_PENDING
+    if timeline.is_trashed:
+        return Wait(Reason(Why.IN_TRASH))
+    verdict = timeline.verdict_by_hand(facts.now) if facts.is_by_hand else timeline.verdict(facts.as_of, facts.now)
+    if verdict.waits:
+        return Wait(Reason(Why.HOURS))
+    if not_due := unless_due(verdict, RESEND):
+        return not_due
+    if reason := _reason_to_wait(timeline, facts, needs_mail=bool(verdict.reminder)):
+        return Wait(reason)
+    if not verdict.reminder:
+        return SetFlag()
+    if reason := _reason_to_spare(timeline, facts):
+        return Spare(verdict.reminder, reason)
+    if fault := address_fault(timeline.account.email):
+        return CallDead(Reason(Why.INVALID_ADDRESS, fault))
+    if facts.possible_mails >= MOST_MAILS:  # A mail that may have gone is no ground for a purge, so it only waits.
+        return Wait(Reason(Why.INBOX_MAY_BE_FULL))
+    return IN_USE if facts.is_in_use else Send(verdict.reminder)
+
+
+def _reason_to_wait(timeline: Timeline, facts: Facts, *, needs_mail: bool) -> Reason | None:
+    if facts.closure:
+        return Reason(Why.CLOSED, facts.closure)
+    if needs_mail and facts.is_in_wave:
+        return Reason(Why.WAVE)
+    if facts.mails_left <= 0:
+        return Reason(Why.MAX_REMINDERS)
+    if facts.address not in (None, timeline.account.email):
+        return Reason(Why.JUST_CHANGED)
+    return timeline.unreachable if needs_mail else None  # Only an operator can ask for a mail to such an account.
+
+
+def _reason_to_spare(timeline: Timeline, facts: Facts) -> Reason | None:
+    if timeline.unmailable:
+        return timeline.unmailable
+    if facts.is_members_address and not timeline.history.is_owed_its_link:
+        return Reason(Why.MEMBERS_ADDRESS)
+    return Reason(Why.INBOX_FULL) if facts.accepted_mails >= MOST_MAILS else None

@@ -1,0 +1,196 @@
+"""What a step's `decide` can say of an account, and the line that each decision gets in the log."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import ClassVar
+
+from activation_escalation.schedule.reasons import Ground, Reason, Why
+from activation_escalation.schedule.timeline import Verdict
+from activation_escalation.settings.durations import format_duration
+
+
+@dataclass(frozen=True)
+class Decision:
+    counter: ClassVar[str | None] = None
+    """The column of the run's report, and the metric, that counts it."""
+
+    def line(self, *, is_dry: bool) -> str:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Wait(Decision):
+    """Nothing is done to the account in this run."""
+
+    counter: ClassVar[str | None] = "left"
+    reason: Reason
+
+    def line(self, *, is_dry: bool) -> str:
+        return f"left, because {self.reason}"
+
+
+class Hold(Wait):
+    def line(self, *, is_dry: bool) -> str:
+        return f"held, because {self.reason}"
+
+
+IN_USE = Wait(Reason(Why.IN_USE))
+NOT_PENDING = Wait(Reason(Why.NOT_PENDING))
+
+
+def unless_due(verdict: Verdict, step: str) -> Wait | None:
+    """The first question of every step: the schedule must have it due for an account that is not held."""
+    if verdict.held:
+        return Hold(verdict.held)
+    return None if step in verdict.steps else Wait(Reason(Why.NOT_DUE, step))
+
+
+# Reminding.
+
+
+@dataclass(frozen=True)
+class Send(Decision):
+    counter = "reminded"
+    number: int
+
+    def line(self, *, is_dry: bool) -> str:
+        return f"{'would get' if is_dry else 'got'} reminder {self.number}"
+
+
+class SetFlag(Decision):
+    """The reminder went in an earlier run, which could not set the application's flag."""
+
+    def line(self, *, is_dry: bool) -> str:
+        return "would be flagged for a reminder that it has already had" if is_dry else "was mailed earlier"
+
+
+@dataclass(frozen=True)
+class Spare(Decision):
+    """The reminder counts as sent, although no mail goes."""
+
+    counter = "spared"
+    number: int
+    reason: Reason
+
+    def line(self, *, is_dry: bool) -> str:
+        return f"{'would get' if is_dry else 'gets'} no reminder {self.number}, because {self.reason}"
+
+
+@dataclass(frozen=True)
+class CallDead(Decision):
+    """No server needs to be asked about this address."""
+
+    counter = "dead_address"
+    reason: Reason
+
+    def line(self, *, is_dry: bool) -> str:
+        return f"{'would not be' if is_dry else 'not'} mailed, now or later: {self.reason}"
+
+
+# Purging.
+
+
+@dataclass(frozen=True)
+class Trash(Decision):
+    counter = "trashed"
+    ground: Ground
+    kept_for: timedelta | None
+
+    def line(self, *, is_dry: bool) -> str:
+        period = f" for {format_duration(self.kept_for)}" if self.kept_for else ""
+        return f"{'would be ' if is_dry else ''}trashed{period}; ground: {self.ground.in_words}"
+
+
+@dataclass(frozen=True)
+class AwaitOperator(Wait):
+    """The account would be trashed, but the purge has halted."""
+
+    counter = None
+    then: Trash
+
+    def line(self, *, is_dry: bool) -> str:
+        return f"{self.then.line(is_dry=True)}; but {self.reason}"
+
+
+@dataclass(frozen=True)
+class Stay(Decision):
+    """The account stays in the trash, which needs no line."""
+
+    reason: Reason | None = None
+    """Why it stays, if its time there is up."""
+
+    def line(self, *, is_dry: bool) -> str:
+        return ""
+
+
+class HoldInTrash(Wait):
+    counter = "held"
+
+    def line(self, *, is_dry: bool) -> str:
+        return f"held in the trash, because {self.reason}"
+
+
+@dataclass(frozen=True)
+class Restore(Decision):
+    counter = "restored"
+    reason: Reason
+
+    @property
+    def mails_again(self) -> bool:
+        return self.reason.kind is Why.CLICKED
+
+    def line(self, *, is_dry: bool) -> str:
+        then = "; the next run mails the link again" if self.mails_again else ""
+        return f"{'would be ' if is_dry else ''}restored, because {self.reason}{then}"
+
+
+class Delete(Decision):
+    counter = "deleted"
+
+    def line(self, *, is_dry: bool) -> str:
+        return "would be deleted" if is_dry else "deleted"
+
+
+class DeletedOnRequest(Decision):
+    counter = "deleted"
+
+    def line(self, *, is_dry: bool) -> str:
+        return "deleted by the site, at our request"
+
+
+class DeletedBySomeoneElse(Decision):
+    counter = "erased"
+
+    def line(self, *, is_dry: bool) -> str:
+        return "was deleted by someone else"
+
+
+class TakenOut(Decision):
+    counter = "released"
+
+    def line(self, *, is_dry: bool) -> str:
+        return "left for good, because it has activated, or someone took it out of our trash"
+
+
+# Actions.
+
+
+@dataclass(frozen=True)
+class Perform(Decision):
+    """It is counted under the action's own name."""
+
+    action: str
+
+    def line(self, *, is_dry: bool) -> str:
+        return f"{'would get' if is_dry else 'got'} the action {self.action}"
+
+
+@dataclass(frozen=True)
+class Failed(Decision):
+    """This takes the place of a decision that could not be carried out."""
+
+    counter = "failed"
+    text: str
+
+    def line(self, *, is_dry: bool) -> str:
+        return self.text
