@@ -8,7 +8,7 @@ import pytest
 
 from activation_escalation.errors import EscalationError
 from activation_escalation.jobs.job import Job, Run
-from activation_escalation.operations import by_hand
+from activation_escalation.operations import halts
 from activation_escalation.operations.due import Wanted, due
 from activation_escalation.operations.history import history
 from activation_escalation.purging.limit import limit_of
@@ -97,7 +97,7 @@ def test_the_dry_run_due_and_the_real_run_agree(make_app, seed, log):
             continue
         with app.site() as site, suppress(EscalationError):
             if chance.random() < 0.5:
-                by_hand.confirm_purge(
+                halts.confirm_purge(
                     site,
                     site.active_managers[0],
                     limit_of(Job(site, site.active_managers[0], Run())).count_due(site.db.now()),

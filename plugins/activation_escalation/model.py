@@ -145,6 +145,8 @@ class Memory(NamedTuple):
     """When we found it pending, if it had been something else before."""
     backlog_at: datetime | None = None
     """The time of its manager's first purge, if it was overdue by then."""
+    unreachable_at: datetime | None = None
+    """When its first reminder fell due and could not go, if it signed up after the site's first run."""
 
 
 class MemoryElsewhere(NamedTuple):
@@ -161,6 +163,8 @@ class History:
 
     memory: Memory | None = None
     elsewhere: list[MemoryElsewhere] = field(default_factory=list)
+    has_a_past_elsewhere: bool = False
+    """Another manager has trashed this id, or an operator has released it there."""
     notices: list[Notice] = field(default_factory=list)
     deferrals: list[Deferral] = field(default_factory=list)
     """Of the reminder that is still to go."""
@@ -172,6 +176,10 @@ class History:
     waived_at: datetime | None = None
     is_cleared_of_wave: bool = False
     """It signed up in a wave, and an operator chose to send its reminders."""
+    second_chance_at: datetime | None = None
+    """Since then it needs one more reminder before a purge."""
+    has_outlasted_a_doubt: bool = False
+    """It has had a second chance because a doubt ended by itself."""
     created: datetime | None = None
     """The true creation time, where renewing the link has moved the application's own."""
     renewed_at: datetime | None = None
@@ -218,6 +226,10 @@ class Circumstances(NamedTuple):
     """From the upgrade of format 5 until the backlog is marked: when that release had put reminders off."""
     reopened_at: datetime | None = None
     """When we last found that people could activate again, after a time in which nobody could."""
+    first_run_at: datetime | None = None
+    """The time of the site's first run, under any release."""
+    has_just_appeared: bool = False
+    """The site has had runs without this manager, and this is its first."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -250,6 +262,8 @@ class Host(NamedTuple):
     variable_has_changed: Callable[[], bool] = lambda: False
     page: str = "/activation-escalation/"
     """The address of this site's page, with a closing slash."""
+    recall_ledger: Callable[[], str | None] = lambda: None
+    remember_ledger: Callable[[str], None] = lambda _: None
 
 
 class Finding(NamedTuple):

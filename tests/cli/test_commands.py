@@ -83,7 +83,7 @@ def test_an_operator_tries_stops_and_decides_from_the_command_line(matrix, make_
     status = cli("status", "--json")
     assert (status.returncode, {item["kind"] for item in json.loads(status.stdout)}) == (1, {"halted_purge", "wave"})
     assert f"{airflow.url}/activation-escalation/wave?manager={matrix.manager}" in status.stdout
-    assert re.findall(r"backlog +(\w+)", cli("confirm").stdout) == ["old2", "old1"]
+    assert re.findall(r"(\w+) +backlog \(", cli("confirm").stdout) == ["old2", "old1"]
     assert "3  example.org" in cli("wave").stdout
     assert [cli(*words).returncode for words in (["confirm", "2"], ["wave", "--waive", "3"], ["status"])] == [0, 0, 0]
     assert "got reminder 1" in cli("history", "--id", ann).stdout

@@ -12,7 +12,7 @@ from activation_escalation.engine import locks
 from activation_escalation.engine.batches import Batches
 from activation_escalation.errors import EscalationError, NotFound
 from activation_escalation.ledger import plans
-from activation_escalation.operations import by_hand
+from activation_escalation.operations import by_hand, halts
 from activation_escalation.operations.history import history, the_one_named
 from activation_escalation.purging import step as purge
 from support.apps import Sql
@@ -28,7 +28,7 @@ def do(app, operation, name, *arguments, **options):
 
 def confirm(app, count, *arguments):
     with app.site("page: admin") as site:
-        return by_hand.confirm_purge(site, site.active_managers[0], count, *arguments)
+        return halts.confirm_purge(site, site.active_managers[0], count, *arguments)
 
 
 @on_each_store

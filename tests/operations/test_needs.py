@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from activation_escalation.ledger import totals
-from activation_escalation.operations import by_hand, stopping
+from activation_escalation.operations import by_hand, halts, stopping
 from activation_escalation.operations.telling import Listener
 from support.apps import Sql
 
@@ -61,7 +61,7 @@ def test_a_halted_purge_is_told_once_then_weekly_and_when_it_has_gone(site, chat
     site.wait(days=1)
     hourly(site, chat, 2)
     with site.site() as opened:
-        by_hand.confirm_purge(opened, opened.active_managers[0], 2)
+        halts.confirm_purge(opened, opened.active_managers[0], 2)
     assert kinds(site) == []
     hourly(site, chat, 2)
     assert chat.news == [["NEW"], ["STILL OPEN"], ["OVER"]]

@@ -113,3 +113,21 @@ def test_all_are_judged_only_once_a_day_in_any_zone(make_app, zone):
     app.sql(f"UPDATE {PLANS} SET step = 'not judged again'")
     app.run()
     assert app.column(f"SELECT step FROM {PLANS}") == ["not judged again"]
+
+
+def test_one_new_plan_does_not_make_an_emptied_table_pass_for_whole(make_app):
+    app = make_app(Sql)
+    app.sign_up("ann", "bob", days=1)
+    app.run()
+    app.sql(f"TRUNCATE {PLANS}")
+    app.by_hand(by_hand.keep, "ann", "asked")
+    assert sorted(next_up(app)) == ["ann", "bob"]
+
+
+def test_an_account_that_has_changed_since_its_plan_fell_due_shows_its_true_step(make_app):
+    app = make_app(Sql)
+    app.sign_up("ann", days=4)
+    app.run()
+    app.wait(days=11)
+    app.set_email("ann", "right@example.org")
+    assert next_up(app)["ann"].step == "reminder 1"

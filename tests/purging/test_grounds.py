@@ -13,7 +13,7 @@ from activation_escalation.model import Account
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import Wanted, due
 from activation_escalation.purging import step as purge
-from support.apps import Matrix, Sql, SqlWithTrash
+from support.apps import Matrix, Sql, SqlWithTrash, with_managers
 from support.served_apps import BetterAuth, Devise, DjangoHmac
 from support.smtp import refusing
 
@@ -48,14 +48,6 @@ def run_every(app, days, times):
 
 def hours_from_now(start, end):
     return "-".join(f"{datetime.now(UTC) + timedelta(hours=later):%H:%M}" for later in (start, end))
-
-
-def with_managers(app, condition="shop = :manager_id"):
-    app.sql("ALTER TABLE users ADD shop int DEFAULT 1")
-    app.edit("confirmed_at IS NULL", f"confirmed_at IS NULL AND {condition}")
-    app.file.write_text(
-        f"{app.file.read_text()}\n-- name: managers\nSELECT id, 'Shop' AS name FROM generate_series(1, 2) id;"
-    )
 
 
 def test_the_ledger_the_log_and_history_name_each_ground(sql, log):
@@ -433,6 +425,23 @@ def test_the_time_for_a_new_link_follows_the_account_to_another_manager(sql):
     assert (sql.names(), sql.story("ann")["state"]) == (["ann"], "pending")
     run_every(sql, 2, 1)
     assert sql.names() == []
+
+
+@pytest.mark.parametrize("past", ["restored", "released", "promised"])
+def test_what_an_account_was_granted_is_not_lost_by_a_move(sql, past):
+    with_managers(sql)
+    sql.set(keep_in_trash="5 days")
+    sql.sign_up("ann", days=13.9 if past == "promised" else 20)
+    if past == "released":
+        sql.by_hand(by_hand.keep, "ann", "asked")
+    sql.run()
+    if past != "promised":
+        sql.by_hand(by_hand.keep, "ann", "asked")
+        sql.by_hand(by_hand.release, "ann")
+    sql.set(resend_after="off")
+    sql.sql("UPDATE users SET shop = 2")
+    run_every(sql, 0.2, 2)
+    assert sql.story("ann")["state"] == ("pending" if past == "promised" else "held")
 
 
 def test_a_keep_outlasts_a_manager_that_is_missing_for_100_days(sql):

@@ -7,7 +7,7 @@ from datetime import timedelta
 
 import pytest
 
-from activation_escalation.operations import by_hand
+from activation_escalation.operations import by_hand, halts
 from activation_escalation.operations.restore import restore
 from activation_escalation.schedule.timeline import END_OF_TIME
 from released.dumps import DUMPS, KEYS, ledger, load, look_up, next_up, states, summary
@@ -216,7 +216,7 @@ def test_a_halted_backlog_stays_halted_and_unmailed_until_it_is_confirmed(halted
         assert states(halted, *BACKLOG) == dict.fromkeys(BACKLOG, "pending")
     if how == "confirm":
         with halted.site() as site:
-            by_hand.confirm_purge(site, site.active_managers[0], 5)
+            halts.confirm_purge(site, site.active_managers[0], 5)
     halted.run(confirm_large_purge=how == "confirm_large_purge")
     assert (states(halted, *BACKLOG), halted.sink.attempts) == (dict.fromkeys(BACKLOG, "trashed"), [])
 
@@ -233,7 +233,7 @@ def test_one_that_the_release_had_failed_to_mail_is_no_backlog(halted):
 
 def test_a_halted_backlog_can_be_confirmed_before_any_run(halted):
     with halted.site() as site:
-        by_hand.confirm_purge(site, site.active_managers[0], 5)
+        halts.confirm_purge(site, site.active_managers[0], 5)
     halted.run()
     assert (states(halted, *BACKLOG), halted.sink.attempts) == (dict.fromkeys(BACKLOG, "trashed"), [])
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from activation_escalation import Action
-from activation_escalation.operations import by_hand, stopping
+from activation_escalation.operations import by_hand, halts, stopping
 from activation_escalation.operations.restore import restore
 from released.dumps import DUMPS, KEYS, ledger, load, look_up, next_up, states, summary
 from support.apps import SqlWithTrash
@@ -135,7 +135,7 @@ def test_once_it_is_resumed_the_waived_go_unmailed_and_the_action_that_was_owed_
     forgotten = []
     with stopped.site() as site:
         stopping.resume(site)
-        by_hand.confirm_purge(site, site.active_managers[0], 3)
+        halts.confirm_purge(site, site.active_managers[0], 3)
     assert "4 accounts signed up" in stopped.attempt(actions=[Forget()]).error
     assert (sorted(forgotten), stopped.sink.attempts) == (["gone", "waived1", "waived2", "waived3"], [])
 

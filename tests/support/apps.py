@@ -356,3 +356,11 @@ def drafted(app, link=None, **given):
     assert app.dump() == before
     app.settings = json.loads(json.dumps(draft.variable))
     return draft
+
+
+def with_managers(app, condition="shop = :manager_id"):
+    app.sql("ALTER TABLE users ADD shop int DEFAULT 1")
+    app.edit("confirmed_at IS NULL", f"confirmed_at IS NULL AND {condition}")
+    app.file.write_text(
+        f"{app.file.read_text()}\n-- name: managers\nSELECT id, 'Shop' AS name FROM generate_series(1, 2) id;"
+    )

@@ -46,6 +46,8 @@ class Runner:
     connections: dict
     connect_options: dict = field(default_factory=dict)
     name: str = NAME
+    variables: dict = field(default_factory=dict)
+    """What Airflow would remember of each site's ledger."""
 
     def site(self, run_id="test", read_only=False):
         def credentials(conn_id):
@@ -58,7 +60,13 @@ class Runner:
         variable = json.dumps(self.settings)
         return open_site(
             read_settings(variable, self.name),
-            Host(connect, credentials, variable_has_changed=lambda: json.dumps(self.settings) != variable),
+            Host(
+                connect,
+                credentials,
+                variable_has_changed=lambda: json.dumps(self.settings) != variable,
+                recall_ledger=partial(self.variables.get, self.name),
+                remember_ledger=partial(self.variables.__setitem__, self.name),
+            ),
             run_id=run_id,
             read_only=read_only,
         )

@@ -8,6 +8,7 @@ from datetime import datetime
 from functools import partial
 
 from activation_escalation.cli.base import DONE, NO, reading, try_settings, writing
+from activation_escalation.cli.halts import remind_everyone
 from activation_escalation.engine.site import Site
 from activation_escalation.model import Manager
 from activation_escalation.operations import by_hand
@@ -111,4 +112,4 @@ def release(arguments: Namespace) -> int:
 
 
 def remind(arguments: Namespace) -> int:
-    return _on_one(arguments, by_hand.remind)
+    return remind_everyone(arguments) if arguments.everyone else _on_one(arguments, by_hand.remind)

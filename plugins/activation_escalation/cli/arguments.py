@@ -33,13 +33,13 @@ EXAMPLES = {
     "status": ["status", "status --json"],
     "stop": ['stop --reason "the links are dead"'],
     "resume": ["resume"],
-    "confirm": ["confirm", "confirm 1250"],
+    "confirm": ["confirm", "confirm 1250", "confirm --withdraw"],
     "wave": ["wave", "wave --waive 1500"],
     "due": ["due --step purge", 'due --set "purge_after=14 days" --csv'],
     "history": ["history banksia", "history banksia@example.org", "history --id 1234"],
     "keep": ['keep banksia --reason "away until March"'],
     "release": ["release banksia"],
-    "remind": ["remind banksia"],
+    "remind": ["remind banksia", "remind --everyone"],
     "restore": ["restore banksia"],
     "demo": ["demo --ui"],
 }
@@ -133,12 +133,16 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("--send-to", metavar="ADDRESS", type=_text, help="also send one trial reminder there")
     status = command("status", "oversight.status", "list what needs you; exit with 1 if anything does")
     status.add_argument("--json", action="store_true", help="print a JSON list")
-    status.add_argument("--seen", action="store_true", help="first mark the former members as seen; they stay held")
+    status.add_argument(
+        "--seen", action="store_true", help="first mark as seen: former members, and runs that do nothing"
+    )
     stop = command("stop", "oversight.stop", "stop all mail and all changes to accounts, whatever the settings say")
     stop.add_argument("--reason", metavar="TEXT", type=trim, help="for the ledger and the logs")
     command("resume", "oversight.resume", "end a stop")
-    confirm = command("confirm", "oversight.confirm", "show a halted purge, or let the next run go on with it")
-    confirm.add_argument("count", metavar="NUMBER", nargs="?", type=_count, help="how many are due for purging")
+    confirm = command("confirm", "halts.confirm", "show a halted purge, or let the next run go on with it")
+    answers = confirm.add_mutually_exclusive_group()
+    answers.add_argument("count", metavar="NUMBER", nargs="?", type=_count, help="how many are due for purging")
+    answers.add_argument("--withdraw", action="store_true", help="take a confirmation back")
     wave = command("wave", "oversight.wave", "show a wave of sign-ups, or decide what becomes of its reminders")
     decisions = wave.add_mutually_exclusive_group()
     decisions.add_argument("--send", metavar="NUMBER", type=_count, help="remind the wave of so many accounts")
@@ -155,10 +159,13 @@ def _parser() -> argparse.ArgumentParser:
     history.add_argument("--json", action="store_true", help="print a JSON list of accounts")
     keep = command("keep", "accounts.keep", "hold an account, so that no run mails or purges it")
     keep.add_argument("--reason", metavar="TEXT", type=_text, required=True, help="for the ledger and the logs")
+    remind = command("remind", "accounts.remind", "send an account its reminder now, or the last one again")
+    whom = remind.add_mutually_exclusive_group(required=True)
+    whom.add_argument("name", metavar="NAME", nargs="?", type=_text, help="the user name")
+    whom.add_argument("--everyone", action="store_true", help="give all one more reminder before any purge")
     changes = (
         keep,
         command("release", "accounts.release", "end a keep, or the hold on a former member"),
-        command("remind", "accounts.remind", "send an account its reminder now, or the last one again"),
         command("restore", "accounts.bring_back", "bring an account back from our trash"),
     )
     history.add_argument("name", metavar="NAME", nargs="?", type=_text, help="the user name, or the address")
@@ -171,9 +178,9 @@ def _parser() -> argparse.ArgumentParser:
     for subparser in (check, due):
         meaning = "try a manager's setting without saving it; may be repeated"
         subparser.add_argument("--set", metavar="KEY=VALUE", type=_setting, action="append", help=meaning)
-    for subparser in (history, *changes):
+    for subparser in (history, remind, *changes):
         subparser.add_argument("--id", type=_text, help="the account's id, if several have the name")
-    for subparser in (check, due, confirm, wave, history, *changes):
+    for subparser in (check, due, confirm, wave, history, remind, *changes):
         subparser.add_argument("--manager", metavar="ID", type=_text, help="which manager's, if there are several")
     demo = command("demo", "demo.demo", "run the DAG on a throw-away sample site")
     demo.add_argument("--ui", action="store_true", help="keep it running, with a scheduler and Airflow's UI")

@@ -1,4 +1,4 @@
-"""The commands by which an operator watches over a site, stops it, and decides what has halted."""
+"""The commands by which an operator watches over a site, stops it, and decides a wave."""
 
 import json
 from argparse import Namespace
@@ -6,21 +6,20 @@ from datetime import datetime
 
 from activation_escalation.cli.base import DONE, NO, chosen_managers, reading, writing
 from activation_escalation.engine.site import Site
-from activation_escalation.errors import EscalationError
-from activation_escalation.jobs.job import Job
 from activation_escalation.operations import by_hand, stopping
 from activation_escalation.operations.needs import Need, needs
 from activation_escalation.operations.telling import describe
 from activation_escalation.operations.waves import Wave, decide, find_waves, portray
-from activation_escalation.purging.limit import limit_of
-from activation_escalation.text.privacy import one_line
 
 
 def status(arguments: Namespace) -> int:
     if arguments.seen:
         with writing(arguments) as site:
-            for manager_id in {need.manager_id for need in needs(site).items if need.kind == "former_members"}:
-                by_hand.mark_former_members_seen(site, site.manager(manager_id))
+            for need in needs(site).items:
+                if need.kind == "former_members":
+                    by_hand.mark_former_members_seen(site, site.manager(need.manager_id))
+                elif need.item_to_mark:
+                    by_hand.mark_item_seen(site, site.manager(need.manager_id), need.item_to_mark)
     with reading(arguments, despite_errors=True) as site:
         items = needs(site).items
         if arguments.json:
@@ -45,36 +44,6 @@ def resume(arguments: Namespace) -> int:
     with writing(arguments, despite_errors=True) as site:
         print(stopping.resume(site))
     return DONE
-
-
-def confirm(arguments: Namespace) -> int:
-    with (reading if arguments.count is None else writing)(arguments) as site:
-        managers = chosen_managers(site, arguments)
-        halted = by_hand.halted_purges(site, managers)
-        if arguments.count is None:
-            for job in halted:
-                _show_halted_purge(job)
-            print("If that is right, run this again with the number." if halted else "No purge has halted.")
-        elif len(meant := [job.manager for job in halted] or managers) == 1:
-            print(by_hand.confirm_purge(site, meant[0], arguments.count))
-        elif halted:
-            raise EscalationError(f"The purges of {', '.join(map(str, meant))} have halted: say which with --manager.")
-        else:
-            raise EscalationError("No purge has halted, so there is nothing to confirm.")
-    return DONE
-
-
-def _show_halted_purge(job: Job) -> None:
-    limit, count = limit_of(job), 0
-    print(f"{'SIGNED UP':25} {'USER NAME':24} GROUND")
-    for each in limit.due(job.clock.as_of):
-        count += 1
-        print(
-            one_line(
-                f"{job.site.local(each.created):25} {each.account.username:24} {each.ground and each.ground.in_words}"
-            )
-        )
-    print(f"\n{job.manager}: {limit.describe(count)}\n")
 
 
 def wave(arguments: Namespace) -> int:

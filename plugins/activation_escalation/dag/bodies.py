@@ -25,6 +25,7 @@ from activation_escalation.ledger.events import WHOLE_SITE
 from activation_escalation.model import Manager
 from activation_escalation.operations.needs import Need, needs
 from activation_escalation.operations.telling import Listener, mail_listeners, tell
+from activation_escalation.planning.doubts import count_run
 from activation_escalation.purging.leftovers import tidy_leftovers
 from activation_escalation.purging.step import Purge
 from activation_escalation.reminding.step import Resend
@@ -51,6 +52,8 @@ def new_run(
 def list_managers(site: Site, run: Run, wanted: Sequence[object]) -> tuple[list[Manager], list[TaskOutcome]]:
     """Returns the managers of this run, and an outcome for each that is idle and needs no tasks."""
     site.begin_run()
+    if not site.db.is_read_only:
+        count_run(site)
     tidy_leftovers(site)
     managers = _chosen(site.managers, wanted)
     return managers, list(_idle(site, managers, run)) if site.settings.skip_idle_managers else []

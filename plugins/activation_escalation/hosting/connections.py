@@ -109,7 +109,16 @@ def _connect(conn_id: str, found: Any) -> Connection:
 
 def host(name: str, accounts_conn_id: str) -> Host:
     connect = partial(_connect, found=_connection(accounts_conn_id))
-    return Host(connect, find_credentials, partial(_find_file, name), page=whole_url(name))
+    memory = f"{name}.ledger"
+    about = "Activation Escalation notices a restored or replaced database by this. Its runs write it."
+    return Host(
+        connect,
+        find_credentials,
+        partial(_find_file, name),
+        page=whole_url(name),
+        recall_ledger=partial(Variable.get, memory, default=None),
+        remember_ledger=partial(Variable.set, memory, description=about),
+    )
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from activation_escalation.errors import SettingsError
 from activation_escalation.ledger.follow_ups import FollowUpList
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Manager
+from activation_escalation.planning.doubts import Doubts
 from activation_escalation.planning.planner import Planner
 from activation_escalation.settings.precedence import ResolvedPolicy
 
@@ -52,6 +53,7 @@ class Job:
         self.follow_ups = FollowUpList(site.ledger, manager.id, run.follow_ups)
         self.reader = Reader(site, manager, self.policy, self.clock)
         self.planner = Planner(site, self.reader, self.locks, is_dry_run=run.is_dry, most_judged=run.most_judged)
+        self.doubts = Doubts(site, self.reader, self.planner, self.locks)
 
     @classmethod
     def despite_bad_settings(cls, site: Site, manager: Manager, known_actions: Collection[str] | None = None) -> "Job":

@@ -22,9 +22,11 @@ MOST_YOUNG_ACCOUNTS_LISTED = 100
 def take_stock(job: Job) -> Survey:
     if not job.site.db.is_read_only:
         job.planner.take_stock()
+        job.doubts.update()
     for warning in missed_hours(job.site, job.planner.table):
         log.warning("%s", warning)
     found = survey(job.planner.plans, job.trash, job.policy, job.clock.as_of)
+    found.is_in_doubt = bool(job.doubts.standing)
     found.follow_ups = job.follow_ups.due(will_purge=PURGE in found.steps)
     return found
 

@@ -1,8 +1,12 @@
 -- What stands in for each table until a real run has created it, so that reading needs no migration.
--- Until their upgrade, the first three are read from the tables of older formats, as the migrations will read them.
+-- Until their upgrade, the first four are read from the tables of older formats, as the migrations will read them.
+
+-- name: site
+SELECT NULL::text AS id, 0 AS runs, NULL::text AS doubted, min(applied_at) AS first_run_at, NULL::text[] AS first_managers
+FROM activation_escalation.schema_version v;
 
 -- name: memories
-SELECT *, NULL::timestamptz AS left_at FROM activation_escalation.plans p;
+SELECT *, NULL::timestamptz AS unreachable_at, NULL::timestamptz AS left_at FROM activation_escalation.plans p;
 
 -- name: plans
 SELECT account_id, manager_id, coalesce(look.at, now()) - interval '48 hours' AS first_seen, NULL::timestamptz AS created,
@@ -55,5 +59,12 @@ SELECT '' AS manager_id, current_date AS month, '' AS outcome, 0 AS count, 0 AS 
 
 -- name: needs
 SELECT '' AS key, '' AS manager_id, now() AS since, now() AS gone_at WHERE false;
+
+-- name: schema_version
+SELECT now() AS applied_at WHERE false;
+
+-- name: past_sign_ups
+SELECT '' AS manager_id, now() AS created, now() AS first_seen, '' AS held, now() AS unreachable_at WHERE false;
+
 -- name: follow_ups
 SELECT 0 AS id, '' AS manager_id, '' AS action, '' AS account_id, '' AS username, now() AS deleted_at, now() AS failed_at WHERE false;

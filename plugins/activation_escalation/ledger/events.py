@@ -36,6 +36,12 @@ class Event(StrEnum):
     SETTINGS_CHANGED = "settings_changed"
     WAVE_SENT = "wave_sent"
     FORMER_MEMBERS_SEEN = "former_members_seen"
+    DOUBTED = "doubted"
+    DOUBT_ENDED = "doubt_ended"
+    SECOND_CHANCE = "second_chance"
+    REMIND_EVERYONE = "remind_everyone"
+    CONFIRMATION_WITHDRAWN = "confirmation_withdrawn"
+    ITEM_SEEN = "item_seen"
     STOPPED = "stopped"
     RESUMED = "resumed"
 
@@ -51,7 +57,7 @@ class EventRow(Protocol):
 
 
 def replay(manager_id: str, rows: Iterable[EventRow]) -> defaultdict[str, History]:
-    """By account id. The rows come oldest first, and of another manager's rows only the holds count."""
+    """By account id. The rows come oldest first."""
     histories: defaultdict[str, History] = defaultdict(History)
     for row in rows:
         at, detail = row.at.astimezone(UTC), row.detail or {}
@@ -65,11 +71,23 @@ def replay(manager_id: str, rows: Iterable[EventRow]) -> defaultdict[str, Histor
             history.turned_up[row.manager_id] = at
         elif row.manager_id == manager_id:
             _apply(history, row.event, at, detail)
-        elif row.event in (Event.RELEASED, Event.DELETED):
-            # Two managers may give one id to different people, so this ends only that manager's own holds.
-            history.keeps.pop(row.manager_id, None)
-            history.turned_up.pop(row.manager_id, None)
+        else:
+            _apply_from_elsewhere(history, row.manager_id, row.event, detail)
     return histories
+
+
+def _apply_from_elsewhere(history: History, manager_id: str, event: str, detail: Mapping[str, Any]) -> None:
+    """Two managers may give one id to different people, so a row of another's can only make the account stay."""
+    if event in (Event.RELEASED, Event.DELETED):
+        history.keeps.pop(manager_id, None)
+        history.turned_up.pop(manager_id, None)
+    history.has_a_past_elsewhere |= event in (Event.TRASHED, Event.RELEASED)
+    _note_promise(history, detail)
+
+
+def _note_promise(history: History, detail: Mapping[str, Any]) -> None:
+    if promised := detail.get("purge_at"):
+        history.promised_until = latest(history.promised_until, datetime.fromisoformat(promised))
 
 
 def _is_weak_proof(detail: Mapping[str, Any]) -> bool:
@@ -89,8 +107,7 @@ def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]
             history.notices.append(Notice(detail["reminder"], at, address, delivery))
             history.deferrals, history.is_owed_its_link = [], False
             history.flag_owed = detail.get("flag_owed", history.flag_owed)
-            if promised := detail.get("purge_at"):
-                history.promised_until = latest(history.promised_until, datetime.fromisoformat(promised))
+            _note_promise(history, detail)
         case Event.DEFERRED if detail["action"] == RESEND:
             facts = (bool(detail.get(key)) for key in ("blames_recipient", "server_worked", "may_have_gone"))
             history.deferrals.append(Deferral(at, address, detail["reason"], *facts))
@@ -103,6 +120,9 @@ def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]
             history.deferrals.append(Deferral(at, detail["digest"]))
         case Event.DEAD_ADDRESS:
             history.dead_addresses[detail["digest"]] = at
+        case Event.SECOND_CHANCE:
+            history.second_chance_at, history.dead_addresses, history.deferrals = at, {}, []
+            history.has_outlasted_a_doubt |= "doubt" in detail
         case Event.WAIVED:
             history.waived_at = at
         case Event.WAVE_SENT:

@@ -197,7 +197,13 @@ class Ledger:
     def forget_departed(self, managers: Collection[Manager], erased: Callable[[list[str]], set[str]]) -> None:
         """A keep and a former member are remembered until the application says that the account is `erased`."""
         known, active = array(each.id for each in managers), array(each.id for each in managers if not each.skipped)
-        for name in ("forget_removed_managers", "forget_memories", "forget_deleted", "forget_follow_ups"):
+        for name in (
+            "forget_removed_managers",
+            "forget_memories",
+            "forget_past_sign_ups",
+            "forget_deleted",
+            "forget_follow_ups",
+        ):
             self.run(SQL[name], after=REMEMBER_FOR, known=known, active=active)
         held = [account_id for (account_id,) in self.read(SQL["departed_with_a_hold"], after=REMEMBER_FOR)]
         still_held = set(held) - erased(held) if held else set()

@@ -14,15 +14,18 @@ ORDER BY entry.id;
 
 -- name: memories
 SELECT account_id, manager_id, left_at, first_seen, created, address, address_changed_at, link_mark, asked_at, flagged_at,
-       is_member, turned_up_at, backlog_at
+       is_member, turned_up_at, backlog_at, unreachable_at
 FROM unnest(:ids::text[]) AS wanted(id),
      LATERAL (SELECT * FROM activation_escalation.memories m WHERE account_id = wanted.id OFFSET 0) memory;
 
 -- name: circumstances
-SELECT clock_timestamp() AS read_at, stocktake.at AS looked_at,
+-- Until a manager that appeared later has taken stock, the site's last look stands for its own.
+SELECT clock_timestamp() AS read_at, coalesce(stocktake.at, others.at) AS looked_at,
        backlog_at, is_backlog_marked IS TRUE AS is_backlog_marked, coalesce(excused_at, '{}') AS excused_at,
-       CASE WHEN is_closed THEN clock_timestamp() ELSE reopened_at END AS reopened_at
-FROM (SELECT) always LEFT JOIN activation_escalation.stocktakes stocktake ON manager_id = :manager_id;
+       CASE WHEN is_closed THEN clock_timestamp() ELSE reopened_at END AS reopened_at,
+       first_run_at, stocktake.at IS NULL AND others.at IS NOT NULL AS has_just_appeared
+FROM activation_escalation.site site LEFT JOIN activation_escalation.stocktakes stocktake ON manager_id = :manager_id,
+     LATERAL (SELECT max(at) AS at FROM activation_escalation.stocktakes s WHERE :manager_id::text <> ALL(first_managers)) others;
 
 -- name: last_row
 SELECT coalesce(max(id), 0) FROM activation_escalation.ledger l;
@@ -32,7 +35,10 @@ SELECT (detail->>'as_of')::timestamptz AS as_of, (detail->>'count')::int - (
     SELECT count(*) FROM activation_escalation.ledger l
     WHERE id > confirmed.id AND manager_id = :manager_id AND event = 'trashed') AS rest
 FROM activation_escalation.ledger confirmed
-WHERE event = 'purge_confirmed' AND manager_id = :manager_id AND at > now() - :lasts ORDER BY id DESC LIMIT 1;
+WHERE event = 'purge_confirmed' AND manager_id = :manager_id AND at > now() - :lasts AND NOT EXISTS (
+    SELECT FROM activation_escalation.ledger l
+    WHERE account_id IS NULL AND manager_id = :manager_id AND id > confirmed.id AND event = 'confirmation_withdrawn')
+ORDER BY id DESC LIMIT 1;
 
 -- name: last_stop_or_resume
 SELECT at, run_id, event, detail->>'reason' AS reason
@@ -99,6 +105,11 @@ DELETE FROM activation_escalation.memories WHERE manager_id = ANY(ARRAY(TABLE re
 
 -- name: forget_memories
 DELETE FROM activation_escalation.memories WHERE left_at < now() - interval '1 day';
+
+-- name: forget_past_sign_ups
+DELETE FROM activation_escalation.past_sign_ups WHERE id IN (
+    SELECT id FROM (SELECT id, row_number() OVER (PARTITION BY manager_id ORDER BY created DESC) AS place
+                    FROM activation_escalation.past_sign_ups) numbered WHERE place > 50);
 
 -- name: forget_deleted
 -- Up to the deletion only, because the application may have given the id to a new account.

@@ -65,11 +65,15 @@ ON CONFLICT (account_id, manager_id) DO UPDATE SET {assignments};
 -- trash.sql explains `manager_id || ''`.
 WITH plan AS (
     DELETE FROM activation_escalation.plans WHERE account_id = ANY(:ids::text[]) AND manager_id || '' = :plan_manager
-    RETURNING account_id, username, name_digest
+    RETURNING account_id, username, name_digest, CASE WHEN why = 'site_holds_it' THEN why_detail END AS held
 ), removed AS (
     UPDATE activation_escalation.memories SET left_at = clock_timestamp()
     WHERE account_id = ANY(:ids::text[]) AND manager_id || '' = :plan_manager AND left_at IS NULL
-    RETURNING account_id
+    RETURNING *
+), past AS (
+    INSERT INTO activation_escalation.past_sign_ups (manager_id, created, first_seen, held, unreachable_at)
+    SELECT manager_id, created, first_seen, held, unreachable_at FROM removed LEFT JOIN plan USING (account_id)
+    WHERE created > now() - interval '90 days'
 )
 SELECT removed.account_id AS id, coalesce(plan.username, latest.username) AS username,
        coalesce(plan.name_digest, latest.name_digest) AS name_digest, latest.event AS last_event

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from activation_escalation.database.session import array
 from activation_escalation.database.statements import beside
 from activation_escalation.ledger.ledger import Ledger, as_json
+from activation_escalation.schedule.idleness import SignUp
 from activation_escalation.schedule.plan import Plan
 from activation_escalation.schedule.reasons import Reason, Why
 
@@ -164,3 +165,10 @@ class Plans:
     def unseen_former_members(self) -> ReasonCount | None:
         """Those that have turned up since an operator last looked."""
         return next(map(ReasonCount._make, self._read("unseen_former_members", why=Why.FORMER_MEMBER.value)), None)
+
+    def last_sign_ups(self, most: int) -> list[SignUp]:
+        """Newest first, also if they are no longer pending."""
+        return list(map(SignUp._make, self._read("last_sign_ups", most=most)))
+
+    def count_waiting_for_hours(self, created_before: datetime) -> int:
+        return int(self._read("waiting_for_hours", before=created_before)[0][0])

@@ -81,3 +81,16 @@ SELECT {fields} FROM ({matching}) plan ORDER BY step_at, account_id LIMIT :most;
 
 -- name: count
 SELECT count(*) FROM ({matching}) plan;
+
+-- name: last_sign_ups
+SELECT * FROM (
+    (SELECT created, coalesce((SELECT first_seen FROM activation_escalation.memories m
+                               WHERE account_id = plan.account_id AND manager_id || '' = :plan_manager), now()) AS first_seen,
+            CASE WHEN why = 'site_holds_it' THEN why_detail END AS held
+     FROM {plans} plan WHERE manager_id = :plan_manager AND created < now() + interval '1 day' ORDER BY created DESC LIMIT :most)
+    UNION ALL SELECT created, first_seen, held FROM activation_escalation.past_sign_ups past
+              WHERE manager_id = :plan_manager AND created < now() + interval '1 day'
+) sign_up ORDER BY created DESC LIMIT :most;
+
+-- name: waiting_for_hours
+SELECT count(*) FROM {plans} plan WHERE manager_id = :plan_manager AND waits_for_hours AND created < :before;

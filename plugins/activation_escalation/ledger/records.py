@@ -10,7 +10,7 @@ from activation_escalation.database.statements import beside, identifier
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.ledger import Ledger, as_json, identity
 from activation_escalation.model import Account, Finding
-from activation_escalation.schedule.reasons import Ground
+from activation_escalation.schedule.reasons import Ground, Reason, Why
 from activation_escalation.text.privacy import name_digest, public_name
 
 SQL = beside(__file__, "records.sql")
@@ -27,6 +27,11 @@ _WORDING: dict[str, str] = {
     Event.WAIVED: "an operator chose to purge it without a reminder",
     Event.WAVE_SENT: "signed up in a wave, and an operator chose to send its reminders",
     Event.FORMER_MEMBERS_SEEN: "marked the former members as seen",
+    Event.DOUBT_ENDED: "a doubt has ended by itself",
+    Event.SECOND_CHANCE: "gets one more reminder before any purge",
+    Event.REMIND_EVERYONE: "asked for one more reminder to each of {count} account(s)",
+    Event.CONFIRMATION_WITHDRAWN: "withdrew the confirmation of a purge",
+    Event.ITEM_SEEN: "marked an item as seen",
     Event.RESUMED: "resumed the site",
     Event.ACTION: "got the action {action}",
     Event.KEPT: "kept: {reason}",
@@ -172,6 +177,8 @@ def describe(entry: Entry) -> str:
         return "changed " + "; ".join(f"{key} from {old} to {new}" for key, (old, new) in changes)
     if entry.event == Event.STOPPED:
         return "stopped the site" + (f": {entry.detail['reason']}" if entry.detail["reason"] else "")
+    if entry.event == Event.DOUBTED:
+        return f"halted the purge, because {Reason(Why(entry.detail['doubt']), entry.detail['facts'])}"
     if "ground" in entry.detail:
         return f"trashed, on the ground {Ground(entry.detail['ground']).in_words}"
     if entry.detail.get("activated"):

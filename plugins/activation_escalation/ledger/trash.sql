@@ -49,6 +49,10 @@ WITH closed AS (
 ), memories AS (
     DELETE FROM activation_escalation.memories
     WHERE :event::text = 'deleted' AND manager_id || '' = :manager_id AND account_id = ANY(:ids::text[])
+    RETURNING *
+), past AS (
+    INSERT INTO activation_escalation.past_sign_ups (manager_id, created, first_seen, unreachable_at)
+    SELECT manager_id, created, first_seen, unreachable_at FROM memories WHERE created > now() - interval '90 days'
 ), owed AS (
     INSERT INTO activation_escalation.follow_ups (manager_id, action, account_id, username)
     SELECT manager_id, action, account_id, username FROM closed, unnest(:follow_ups::text[]) AS action

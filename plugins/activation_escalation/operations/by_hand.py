@@ -1,8 +1,7 @@
-"""What an operator does to one account, or to a halted purge. Each returns a sentence that says what was done."""
+"""What an operator does to one account. Each returns a sentence that says what was done."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime, timedelta
 
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
@@ -13,7 +12,6 @@ from activation_escalation.ledger.ledger import identity
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account, Manager
 from activation_escalation.operations.restore import restore
-from activation_escalation.purging.limit import limit_of
 from activation_escalation.reminding.apply import Round
 from activation_escalation.reminding.decide import decide
 from activation_escalation.reminding.inboxes import Inboxes
@@ -24,7 +22,6 @@ from activation_escalation.text.cleaning import trim
 from activation_escalation.text.privacy import scrub
 
 LONGEST_REASON = 300
-COUNT_LASTS = timedelta(hours=1)
 
 
 def _find(reader: Reader, account_id: str) -> Timeline:
@@ -121,22 +118,6 @@ def mark_former_members_seen(site: Site, manager: Manager) -> None:
     site.ledger.record(manager.id, None, Event.FORMER_MEMBERS_SEEN)
 
 
-def halted_purges(site: Site, managers: Iterable[Manager]) -> list[Job]:
-    jobs = (Job.despite_bad_settings(site, manager) for manager in managers)
-    return [job for job in jobs if not limit_of(job).permit()]
-
-
-def confirm_purge(site: Site, manager: Manager, count: int, counted_at: datetime | None = None) -> str:
-    """The number must be that of the accounts that were due when the operator looked, at most an hour ago."""
-    job = Job(site, manager, Run())
-    now, since = job.clock.as_of, job.clock.as_of - COUNT_LASTS
-    as_of = counted_at if counted_at and since < counted_at < now else now
-    if not (times := sorted(each.purge_at() or now for each in limit_of(job).due(as_of))):
-        raise EscalationError("No account is due for purging, so there is nothing to confirm.")
-    if not counted_at and 0 < count < len(times) and max(since, times[count - 1]) < times[count]:
-        as_of = times[count]  # On a busy site, more have fallen due while the operator was reading.
-    elif len(times) != count:
-        raise EscalationError(f"{len(times)} account(s) are due for purging, not {count}, so nothing is confirmed.")
+def mark_item_seen(site: Site, manager: Manager, key: str) -> None:
     site.ledger.create()
-    site.ledger.record(manager.id, None, Event.PURGE_CONFIRMED, count=count, as_of=as_of.isoformat())
-    return f"The purge of {count} account(s) is confirmed. The next run takes those, and no more."
+    site.ledger.record(manager.id, None, Event.ITEM_SEEN, item=key)

@@ -17,7 +17,7 @@ from activation_escalation.model import Manager
 from activation_escalation.operations.history import known_by_address
 from activation_escalation.operations.outlook import NO_MAIL, Outlook, Prospect
 from activation_escalation.schedule.decisions import NOT_PENDING
-from activation_escalation.schedule.plan import Plan
+from activation_escalation.schedule.plan import Plan, plan_of
 from activation_escalation.schedule.reasons import Ground, Reason, Why
 from activation_escalation.schedule.timeline import END_OF_TIME, REMINDER
 from activation_escalation.text.privacy import one_line, public_name
@@ -79,11 +79,12 @@ class _ManagersList:
         found = self.job.reader.find([plan.account_id for plan in plans if plan.account_id in due or not is_masked])
         prospects = self._outlook.prospects([timeline for key, timeline in found.items() if key in due])
         for plan in plans:
+            timeline = found.get(plan.account_id)
             if plan.account_id in due:
-                entry = self._entry(plan, prospects.get(plan.account_id, Prospect(NOT_PENDING, NOT_PENDING.reason)))
+                fresh = plan_of(timeline, now) if timeline else plan
+                entry = self._entry(fresh, prospects.get(plan.account_id, Prospect(NOT_PENDING, NOT_PENDING.reason)))
             else:
                 entry = self._entry(plan, Prospect(None, self._planned_reason(plan)))
-            timeline = found.get(plan.account_id)
             if timeline and not is_masked and not timeline.account.is_unread:
                 entry = entry._replace(username=timeline.account.username, email=timeline.account.email.strip())
             yield entry

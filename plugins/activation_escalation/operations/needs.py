@@ -13,14 +13,15 @@ from activation_escalation.ledger import last_runs, totals
 from activation_escalation.ledger.events import WHOLE_SITE
 from activation_escalation.ledger.needs import beginnings
 from activation_escalation.ledger.plans import Filter, ReasonCount
-from activation_escalation.model import Manager
+from activation_escalation.operations import idleness
 from activation_escalation.planning.waves import Waves
 from activation_escalation.purging.limit import limit_of
+from activation_escalation.schedule.doubts import REMINDERS_IN_VAIN
+from activation_escalation.schedule.reasons import Why
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.policy import DEFAULT_GRACE
 from activation_escalation.text.site_names import command, link
 
-ENOUGH_TO_JUDGE = 50
 _HOUR = timedelta(hours=1)
 LATE = "late"
 """The one kind that no run can tell of, because it means that no run ends."""
@@ -42,6 +43,11 @@ class Need(NamedTuple):
     @property
     def key(self) -> str:
         return f"{self.kind} {self.manager_id} {self.instance}"
+
+    @property
+    def item_to_mark(self) -> str | None:
+        """Its name for `mark_item_seen`, if an operator may do that."""
+        return f"{self.kind} {self.instance}" if self.kind in idleness.KINDS else None
 
 
 class Needs(NamedTuple):
@@ -101,7 +107,10 @@ def _of_a_manager(job: Job, run: last_runs.LastRun | None) -> Iterator[Need]:
         yield _failure(site, manager_id, f"The last run failed. {error}", run.failing_since)
     elif job.problem:
         yield _failure(site, manager_id, f"Its runs will fail. {job.problem}", None)
-    for text in useless_reminders(site, job.manager):
+    for doubt in job.doubts.standing.values():
+        what, place = job.doubts.describe(doubt), link("", "purge", manager=manager_id)
+        yield Need("halted_purge", manager_id, what, job.doubts.advice(doubt), place, instance=doubt.kind)
+    for text in useless_reminders(job):
         advice = "Sign up on the site, have yourself reminded, and try the link. Stop the site until it works."
         yield Need("dead_link", manager_id, text, advice, link("", "managers", manager_id))
     if not job.planner.table.stocktake():
@@ -124,6 +133,10 @@ def _of_a_manager(job: Job, run: last_runs.LastRun | None) -> Iterator[Need]:
         yield Need("wave", manager_id, waves.describe(wave), advice, place, instance=str(wave.day))
     yield from _groundless(job, waves)
     yield from _held(job)
+    for each in idleness.idleness(job):
+        advice = f"{each.advice} If all is as it should be, mark this as seen."
+        place = link("", "held" if each.kind == idleness.ALL_HELD else "due", manager=manager_id)
+        yield Need(each.kind, manager_id, each.what, advice, place, each.since, each.instance)
 
 
 def _held(job: Job) -> Iterator[Need]:
@@ -157,7 +170,10 @@ def _groundless(job: Job, waves: Waves) -> Iterator[Need]:
         )
 
 
-def useless_reminders(site: Site, manager: Manager) -> Iterator[str]:
-    """We cannot open a link ourselves, but a dead kind of link shows in what people do."""
-    if (count := totals.reminders_in_vain(site.ledger, site.settings.timezone, manager.id)) >= ENOUGH_TO_JUDGE:
+def useless_reminders(job: Job) -> Iterator[str]:
+    """It speaks where no doubt does: while the purge is off, and on a site so slow that the ledger forgets."""
+    site, doubts = job.site, job.doubts
+    if Why.NOBODY_ACTIVATES in doubts.standing or doubts.history.has_answered_that_nobody_activates(job.clock.now()):
+        return
+    if (count := totals.reminders_in_vain(site.ledger, site.settings.timezone, job.manager.id)) >= REMINDERS_IN_VAIN:
         yield f"Nobody has activated after any of the last {count} reminders, so the link may be dead."

@@ -5,6 +5,7 @@ from contextlib import closing
 from functools import cached_property
 from typing import NamedTuple
 
+from activation_escalation.actions.decide import decide as decide_action
 from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.plans import Waiting
 from activation_escalation.planning.waves import Waves
@@ -13,9 +14,9 @@ from activation_escalation.purging.limit import terms_of
 from activation_escalation.purging.step import foresee_review
 from activation_escalation.reminding.decide import LIMIT_IS_REACHED, RemindingDecision
 from activation_escalation.reminding.step import Rehearsal, due_pages
-from activation_escalation.schedule.decisions import CallDead, Decision, Restore, Send, Spare, Stay, Wait
+from activation_escalation.schedule.decisions import CallDead, Decision, Perform, Restore, Send, Spare, Stay, Wait
 from activation_escalation.schedule.reasons import Reason, Why
-from activation_escalation.schedule.timeline import PURGE, REMINDER, Timeline
+from activation_escalation.schedule.timeline import ACTION, PURGE, REMINDER, Timeline
 
 NO_MAIL = "no mail"
 """The next step of an account whose reminder is due, but will be recorded without a mail."""
@@ -62,7 +63,7 @@ class Outlook:
     def waiting(self) -> Waiting:
         """Which accounts wait, in the form in which the plans can be filtered."""
         going = [key for key, decision in self._reminders.items() if not isinstance(decision, Wait)]
-        return Waiting(self._job.clock.as_of, bool(self._terms.halt), self.waves.days, going)
+        return Waiting(self._job.clock.as_of, bool(self._terms.halt_for(is_newcomer=False)), self.waves.days, going)
 
     def prospects(self, timelines: Sequence[Timeline]) -> dict[str, Prospect]:
         """By account id."""
@@ -78,6 +79,9 @@ class Outlook:
             key, verdict = timeline.account.id, timeline.verdict(self._job.clock.as_of, now)
             if PURGE in verdict.steps:
                 decisions[key] = decide_pending(timeline, Facts(self._terms, now))
+            elif actions := [each.name for each in timeline.upcoming(now)[:1] if each.kind == ACTION]:
+                decision = decide_action(timeline, actions[0], self._job.clock.as_of, now)
+                decisions |= {key: decision} if isinstance(decision, Perform) else {}
             elif verdict.reminder and key in self._reminders:
                 decisions[key] = self._reminders[key]
             elif verdict.reminder:

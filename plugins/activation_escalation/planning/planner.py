@@ -113,9 +113,9 @@ class Planner:
             yield from self.table.to_judge(unmarked, now, everyone=True)
 
     def replan(self, ids: Iterable[str]) -> None:
+        if (last := self.table.stocktake()) and last.settings != self._settings_digest:
+            self.table.forget_settings()  # The other plans are missing, or were made by other settings than these.
         self._replan(dict.fromkeys(ids))
-        if (last := self.table.stocktake()) and last.settings not in (None, self._settings_digest):
-            self.table.forget_settings()  # The other plans were made by other settings than these.
 
     def replan_touched(self, last_row: int) -> None:
         """Those that have a row in the ledger after that one."""
@@ -136,7 +136,8 @@ class Planner:
         self.table.remember({each.account.id: each.memory for each in timelines if each.memory != each.history.memory})
         # The ledger's row is what follows a former member to another manager.
         if turned_up := [each.account for each in timelines if each.is_former_member and not _is_on_record(each)]:
-            self._ledger.record(self._manager.id, turned_up, Event.FORMER_MEMBER)
+            detail = {"restarted": True} if self._reader.policy.newcomers == "restart" else {}
+            self._ledger.record(self._manager.id, turned_up, Event.FORMER_MEMBER, **detail)
 
     def _needs_second_look(self, timeline: Timeline | None) -> bool:
         """Of an entry on our trash list."""

@@ -25,12 +25,15 @@ class Survey:
     """By step, where there is something to do."""
     to_delete: int = 0
     has_unsettled_trash: bool = False
+    is_in_doubt: bool = False
+    """The purge then runs although nothing is due, so that the run is red."""
     follow_ups: list[str] = field(default_factory=list)
     """The actions that are to run after a deletion."""
 
     @property
     def steps(self) -> list[str]:
-        return list(self.due | ({PURGE: 0} if self.to_delete or self.has_unsettled_trash else {})) + self.follow_ups
+        needs_purge = self.to_delete or self.has_unsettled_trash or self.is_in_doubt
+        return list(self.due | ({PURGE: 0} if needs_purge else {})) + self.follow_ups
 
     @property
     def due_work(self) -> list[str]:

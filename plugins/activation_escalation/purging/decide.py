@@ -1,5 +1,6 @@
 """The rules of the purge: what becomes of one account in this run, before the trash and in it. No I/O."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -40,13 +41,19 @@ class Terms(NamedTuple):
     """None if too many are due."""
     closure: str | None = None
     """Why nobody can activate."""
+    doubts: Sequence[Reason] = ()
 
     @property
     def halt(self) -> Reason | None:
-        """Why nobody is trashed or deleted."""
+        """Why nobody is deleted from the trash."""
+        return self.halt_for(is_newcomer=True)
+
+    def halt_for(self, *, is_newcomer: bool) -> Reason | None:
+        """Why such an account is not trashed."""
         if self.closure:
             return Reason(Why.CLOSED, self.closure)
-        return None if self.permit else Reason(Why.HALTED)
+        doubts = (each for each in self.doubts if is_newcomer or each.kind is not Why.TOO_MANY_NEWCOMERS)
+        return next(doubts, None if self.permit else Reason(Why.HALTED))
 
 
 class Facts(NamedTuple):
@@ -74,8 +81,8 @@ def decide_pending(timeline: Timeline | None, facts: Facts) -> Trash | Wait:
         return not_due
     assert timeline.ground, "The schedule has no purge due without a ground."
     trash = Trash(timeline.ground, timeline.policy.keep_in_trash)
-    if terms.halt:
-        return AwaitOperator(terms.halt, trash)
+    if halt := terms.halt_for(is_newcomer=timeline.is_former_member):
+        return AwaitOperator(halt, trash)
     if facts.is_in_use:
         return IN_USE
     return trash if permit and _covers(permit, timeline, facts) else Wait(Reason(Why.NOT_COUNTED))

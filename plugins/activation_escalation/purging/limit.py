@@ -1,7 +1,7 @@
 """`purge_limit`: when a purge halts, and what a confirmation lets through."""
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import datetime
 from itertools import chain, islice
 
 from activation_escalation.engine.reader import Reader
@@ -10,10 +10,9 @@ from activation_escalation.errors import Halted
 from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.plans import Plans
 from activation_escalation.purging.decide import Permit, Terms
+from activation_escalation.schedule.doubts import CONFIRMATION_LASTS
 from activation_escalation.schedule.timeline import PURGE, Timeline
 from activation_escalation.text.site_names import command
-
-CONFIRMATION_LASTS = timedelta(days=1)
 
 
 class PurgeLimit:
@@ -63,4 +62,4 @@ def limit_of(job: Job) -> PurgeLimit:
 def terms_of(job: Job) -> Terms:
     as_of = job.clock.as_of
     permit = Permit(as_of, None) if job.run.confirm_large_purge else limit_of(job).permit()
-    return Terms(as_of, permit, job.reader.closure)
+    return Terms(as_of, permit, job.reader.closure, [each.reason for each in job.doubts.standing.values()])

@@ -33,6 +33,7 @@ class Purge(Step):
     success = Event.DELETED
 
     def run(self, job: Job) -> None:
+        job.doubts.update()  # This run's own reminders may have raised one.
         terms = terms_of(job)
         trashing = Trashing(job.site, job.reader, job.planner, terms)
         try:
@@ -101,6 +102,8 @@ def _end_red_if_halted(job: Job, terms: Terms) -> None:
     if job.reader.closure and not (limit.count_due(job.clock.now(), 1) or job.trash.count(_deletion_cutoff(job))):
         return
     job.reader.insist_on_being_open()
+    for doubt in job.doubts.standing.values():
+        raise job.doubts.halted(doubt)
     if not terms.permit:
         raise limit.halted()
 
@@ -116,7 +119,7 @@ def _deletion_cutoff(job: Job) -> datetime:
 
 
 def _trash_all(job: Job, trashing: Trashing, terms: Terms) -> None:
-    if terms.halt or not terms.permit:
+    if terms.halt_for(is_newcomer=False) or not terms.permit:
         return
     if terms.permit.is_confirmed:
         as_of = job.site.local(terms.permit.as_of)

@@ -124,7 +124,7 @@ class Round:
             case Send(number) if letter:
                 return self._send(timeline, number, letter)
             case SetFlag():
-                self._recorder.record(timeline.account, 0)
+                self._recorder.record(timeline, 0)
             case Spare():
                 self._recorder.spare(timeline.account, decision)
             case CallDead():
@@ -162,7 +162,7 @@ class Round:
         if reply.fate is not Fate.ACCEPTED:
             return False
         self.mails_sent += 1
-        self._recorder.record(timeline.account, number, letter.purge_at)
+        self._recorder.record(timeline, number, letter.purge_at)
         if self._site.settings.resend_request:
             note_link_as_ours(self._site, self._reader, timeline)
         self._refusals.accepted()

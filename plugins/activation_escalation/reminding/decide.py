@@ -29,6 +29,8 @@ class Facts(NamedTuple):
     now: datetime
     closure: str | None = None
     """Why nobody can activate."""
+    doubt: Reason | None = None
+    """The ledger is in doubt, so we do not know who has had a reminder."""
     is_by_hand: bool = False
     is_in_wave: bool = False
     mails_left: int = 1
@@ -70,6 +72,8 @@ def decide(timeline: Timeline | None, facts: Facts) -> RemindingDecision:
 def _reason_to_wait(timeline: Timeline, facts: Facts, *, needs_mail: bool) -> Reason | None:
     if facts.closure:
         return Reason(Why.CLOSED, facts.closure)
+    if facts.doubt:
+        return facts.doubt
     if needs_mail and facts.is_in_wave:
         return Reason(Why.WAVE)
     if facts.mails_left <= 0:

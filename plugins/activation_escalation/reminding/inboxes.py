@@ -7,6 +7,7 @@ from activation_escalation.engine.site import Site
 from activation_escalation.model import Account
 from activation_escalation.planning.waves import Waves
 from activation_escalation.reminding.decide import Facts
+from activation_escalation.schedule.doubts import Doubt
 from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.settings.policy import DEFAULT_GRACE
 from activation_escalation.text.addresses import inbox_of
@@ -21,9 +22,9 @@ def inbox_digest(account: Account) -> str:
 
 
 class Inboxes:
-    def __init__(self, site: Site, reader: Reader, waves: Waves | None) -> None:
-        """A reminder that an operator asks for has no `waves`, because it waits for none."""
-        self._site, self._reader, self._waves = site, reader, waves
+    def __init__(self, site: Site, reader: Reader, waves: Waves | None, doubt: Doubt | None = None) -> None:
+        """A reminder that an operator asks for waits for no wave, and for no doubt of the ledger."""
+        self._site, self._reader, self._waves, self._doubt = site, reader, waves, doubt
         self._members: set[str] = set()
         self._claimed: set[str] = set()
 
@@ -52,6 +53,7 @@ class Inboxes:
             as_of=reader.clock.as_of,
             now=now,
             closure=reader.closure,
+            doubt=self._doubt.reason if self._doubt else None,
             is_by_hand=not self._waves,
             is_in_wave=bool(self._waves and self._waves.includes(timeline)),
             mails_left=mails_left,

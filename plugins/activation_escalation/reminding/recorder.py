@@ -15,25 +15,28 @@ from activation_escalation.ledger.events import Event
 from activation_escalation.model import Account
 from activation_escalation.reminding.inboxes import inbox_digest
 from activation_escalation.schedule.decisions import Send, SetFlag, Spare
+from activation_escalation.schedule.doubts import FRESH_FOR
 from activation_escalation.schedule.reasons import Why
+from activation_escalation.schedule.timeline import Timeline
 
 
 class Recorder:
     def __init__(self, site: Site, reader: Reader, report: Report) -> None:
         self._site, self._manager, self._policy, self._report = site, reader.manager, reader.policy, report
 
-    def record(self, account: Account, number: int, purge_at: datetime | None = None) -> None:
+    def record(self, timeline: Timeline, number: int, purge_at: datetime | None = None) -> None:
         """Record reminder `number`, with the flag if it can be set. With 0, only the flag is owed."""
+        account = timeline.account
         needs_flag, failure = self._site.store.flag and not account.flagged_at, None
         try:
             with brief(self._site.db) if needs_flag else nullcontext():
                 obstacle = self._set_flag(account) if needs_flag else None
-                self._write(account, number, purge_at, flag_owed=bool(obstacle))
+                self._write(timeline, number, purge_at, flag_owed=bool(obstacle))
         except (psycopg.Error, EscalationError) as error:
             if isinstance(error, psycopg.Error) and is_connection_lost(error):
                 raise
             # The mail has gone, so the ledger must say so, whatever became of the flag.
-            self._write(account, number, purge_at, flag_owed=True)
+            self._write(timeline, number, purge_at, flag_owed=True)
             obstacle, failure = cause(error), None if concerns_one_account(error) else error
         flag = f"its flag waits for the next run, because {obstacle}" if obstacle else "recorded as reminded"
         self._report.note(account, Send(number) if number else SetFlag(), f"; {flag}")
@@ -62,9 +65,16 @@ class Recorder:
                 store.flag.set(self._manager, fresh, self._policy)
         return None
 
-    def _write(self, account: Account, number: int, purge_at: datetime | None, *, flag_owed: bool) -> None:
+    def _write(self, timeline: Timeline, number: int, purge_at: datetime | None, *, flag_owed: bool) -> None:
+        account = timeline.account
         if number:
-            detail = {"address": account.address_digest, "inbox": inbox_digest(account), "purge_at": purge_at}
+            detail: dict[str, object] = {
+                "address": account.address_digest,
+                "inbox": inbox_digest(account),
+                "purge_at": purge_at,
+            }
+            if timeline.circumstances.read_at - timeline.created < FRESH_FOR:
+                detail["is_fresh"] = True
             self._site.ledger.record(
                 self._manager.id, [account], Event.REMINDED, reminder=number, flag_owed=flag_owed, **detail
             )

@@ -14,6 +14,7 @@ from activation_escalation.reminding.apply import Round, log_that_the_limit_is_r
 from activation_escalation.reminding.decide import LIMIT_IS_REACHED, RemindingDecision, decide
 from activation_escalation.reminding.inboxes import Inboxes, inbox_digest
 from activation_escalation.schedule.decisions import Failed, Send
+from activation_escalation.schedule.reasons import Why
 from activation_escalation.schedule.timeline import RESEND, Timeline
 
 
@@ -23,11 +24,22 @@ def due_pages(job: Job, waves: Waves, report: Report | None = None) -> Generator
     return still_due(ids, RESEND, job.reader, report)
 
 
+def _inboxes(job: Job, waves: Waves) -> Inboxes:
+    return Inboxes(job.site, job.reader, waves, job.doubts.standing.get(Why.NOT_OUR_LEDGER))
+
+
+def _end_red_if_halted(job: Job, waves: Waves) -> None:
+    if doubt := job.doubts.standing.get(Why.NOT_OUR_LEDGER):
+        raise job.doubts.halted(doubt)
+    if waves.waiting:
+        raise waves.halted()
+
+
 class Rehearsal:
     """It decides as a run would if the server accepted every mail, and counts those mails toward the limits."""
 
     def __init__(self, job: Job, waves: Waves) -> None:
-        self._inboxes, self._mails = Inboxes(job.site, job.reader, waves), Counter[str]()
+        self._inboxes, self._mails = _inboxes(job, waves), Counter[str]()
         self._mails_left = job.policy.max_reminders
 
     def decide(self, pages: Iterable[list[Timeline]]) -> Iterator[tuple[Timeline, RemindingDecision]]:
@@ -61,11 +73,10 @@ class Resend(Step):
         job.reader.insist_on_being_open()
         sent_before = job.site.ledger.reminded_in_this_run(job.manager.id) if job.run.is_retry else 0
         waves = job.planner.waves()
-        inboxes = Inboxes(job.site, job.reader, waves)
+        inboxes = _inboxes(job, waves)
         with closing(due_pages(job, waves, job.report)) as pages:
             Round(job.site, job.reader, job.report, inboxes, pages, job.policy.max_reminders - sent_before).send()
-        if waves.waiting:
-            raise waves.halted()
+        _end_red_if_halted(job, waves)
 
     def failure(self, job: Job, accounts: int) -> str:
         return f"{accounts} reminder(s) failed, as logged above."
@@ -87,5 +98,4 @@ class Resend(Step):
                     job.report.note(timeline.account, Failed(f"would not be mailed: {error}"))
                     continue
             job.report.note(timeline.account, decision)
-        if waves.waiting:
-            raise waves.halted()
+        _end_red_if_halted(job, waves)

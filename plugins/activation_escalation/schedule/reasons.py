@@ -34,6 +34,12 @@ class Why(StrEnum):
     REOPENED = auto()
     RELEASED = auto()
     NOTICE = auto()
+    SECOND_CHANCE = auto()
+    # The site as a whole is in doubt.
+    NOBODY_ACTIVATES = auto()
+    NOBODY_CAN_BE_MAILED = auto()
+    TOO_MANY_NEWCOMERS = auto()
+    NOT_OUR_LEDGER = auto()
     # This run cannot take its step.
     HOURS = auto()
     WAVE = auto()
@@ -87,6 +93,11 @@ _ENGLISH = {
     Why.REOPENED: "nobody could activate for a while, so it gets more time",
     Why.RELEASED: "it gets time to activate after a release",
     Why.NOTICE: "min_notice has not passed since its first reminder",
+    Why.SECOND_CHANCE: "it gets one more reminder, and time to activate after that",
+    Why.NOBODY_ACTIVATES: "the activation link may be dead: {}",
+    Why.NOBODY_CAN_BE_MAILED: "the site's addresses or links may be broken: {}",
+    Why.TOO_MANY_NEWCOMERS: "members may have become pending by mistake: {}",
+    Why.NOT_OUR_LEDGER: "the database may have been restored from a backup, or replaced: {}",
     Why.HOURS: "reminders go only in the hours of send_between",
     Why.WAVE: "it signed up in a wave, which waits for a decision",
     Why.MAX_REMINDERS: "the run sends max_reminders to others first",

@@ -44,13 +44,17 @@ class Standing:
 
     @once
     def _earlier_memory(self) -> Memory | None:
-        """It follows an account that comes straight from another manager, and has the same address there."""
-        if self.history.memory:
+        """It follows an account that comes straight from another manager, and has the same address there.
+
+        An account that was trashed or released there is held as a former member instead, because the time that this
+        has granted it is in the other manager's rows.
+        """
+        if self.history.memory or self.history.has_a_past_elsewhere:
             return self.history.memory
         last_look = self.circumstances.looked_at or self.circumstances.read_at - _BETWEEN_RUNS
         for memory, left_at in self.history.elsewhere:
             if memory.address == self.account.address_digest and (not left_at or left_at > last_look):
-                return memory
+                return memory if self.circumstances.has_just_appeared else memory._replace(backlog_at=None)
         return None
 
     @once
@@ -71,6 +75,7 @@ class Standing:
             is_member=self._remembered.is_member if self.account.is_unread else self.account.is_member,
             turned_up_at=self._turned_up_here_at,
             backlog_at=self._backlog_at,
+            unreachable_at=self._remembered.unreachable_at or self._unreachable_at,
         )
 
     # The clock.
@@ -119,13 +124,17 @@ class Standing:
     @once
     def _backlog_at(self) -> datetime | None:
         circumstances, purge_after = self.circumstances, self.policy.purge_after
-        if circumstances.is_backlog_marked:
+        if circumstances.is_backlog_marked or circumstances.has_just_appeared:  # A first run does not come twice.
             return self._remembered.backlog_at
         if not purge_after or self.held or self.deferrals:
             return None
         first_purge, overdue_at = circumstances.backlog_at or circumstances.read_at, self.start + purge_after
         is_excused = any(self.start < moment <= overdue_at for moment in circumstances.excused_at)
         return first_purge if overdue_at < first_purge and not is_excused else None
+
+    @property
+    def is_from_before_the_first_run(self) -> bool:
+        return not self.circumstances.first_run_at or self.created < self.circumstances.first_run_at
 
     # Holds.
 
@@ -269,9 +278,36 @@ class Standing:
         return Reason(Why.DEAD_LINK, self.account.dead_link) if self.account.dead_link else None
 
     @property
+    def _unreachable_at(self) -> datetime | None:
+        periods = self.policy.allowed_reminders
+        if not (self.unreachable and periods) or self.is_from_before_the_first_run:
+            return None
+        if self.held or self.site_forbids_mail or self.was_reminded:
+            return None
+        moment = self.proven_dead_at or self.start + periods[0]
+        return moment if moment <= self.circumstances.read_at else None
+
+    @property
     def unmailable(self) -> Reason | None:
         return Reason(Why.UNMAILABLE, self.account.unmailable) if self.account.unmailable else None
 
     @property
     def has_had_all_its_tries(self) -> bool:
         return sum(each.may_have_gone for each in self.deferrals) >= MOST_UNCERTAIN_TRIES
+
+    # A second chance.
+
+    @once
+    def second_chance_at(self) -> datetime | None:
+        """It means nothing while its manager sends no reminders."""
+        moment = self.history.second_chance_at
+        return moment if moment and self.policy.allowed_reminders and self._is_since_creation(moment) else None
+
+    @once
+    def notices_since_second_chance(self) -> list[Notice]:
+        """All of them, if it has had none."""
+        return [each for each in self.notices if each.at >= (self.second_chance_at or each.at)]
+
+    @property
+    def is_owed_a_reminder(self) -> bool:
+        return bool(self.second_chance_at) and not self.notices_since_second_chance

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from activation_escalation.model import Delivery, Notice
 from activation_escalation.schedule.once import once
 from activation_escalation.schedule.reasons import Ground, Reason, Why
-from activation_escalation.schedule.standing import Standing, latest
+from activation_escalation.schedule.standing import Standing, earliest, latest
 
 RESEND = "resend"
 PURGE = "purge"
@@ -70,8 +70,9 @@ class Timeline(Standing):
     @once
     def ground(self) -> Ground | None:
         policy, reminders = self.policy, len(self.policy.allowed_reminders)
-        if self.notices and (self.reminders_sent >= reminders or self._was_too_old_to_remind):
-            last = [notice.delivery for notice in self.notices if notice.number == self.reminders_sent]
+        notices = self.notices_since_second_chance
+        if notices and (self.reminders_sent >= reminders or self._was_too_old_to_remind):
+            last = [notice.delivery for notice in notices if notice.number == self.reminders_sent]
             if Delivery.MAILED in last or Delivery.FLAGGED in last:
                 return Ground.REMINDED
             return Ground.SPARED if Delivery.SPARED in last else Ground.UNREACHABLE
@@ -79,6 +80,8 @@ class Timeline(Standing):
             return Ground.UNREACHABLE
         if self._is_waived:
             return Ground.WAIVED
+        if self.is_owed_a_reminder:
+            return None
         if self.was_trashed_by_older_release and not self.address_has_changed:
             return Ground.BACKLOG
         if not policy.min_notice:
@@ -103,9 +106,10 @@ class Timeline(Standing):
 
     @property
     def _was_too_old_to_remind(self) -> bool:
-        """When we first saw it."""
+        """When we first saw it. After the site's first run that comes of our own downtime, and so is no excuse."""
         until = self.policy.remind_until
-        return bool(until and self.memory.first_seen > self.start + until)
+        is_excused = self.is_from_before_the_first_run or not self.policy.grace
+        return bool(until and self.memory.first_seen > self.start + until and is_excused)
 
     @property
     def _is_backlog(self) -> bool:
@@ -119,6 +123,10 @@ class Timeline(Standing):
         waived_at, ended_at = self.history.waived_at, latest(self.memory.address_changed_at, self.history.restored_at)
         return bool(waived_at and self._is_since_creation(waived_at) and not (ended_at and ended_at > waived_at))
 
+    @property
+    def may_get_a_second_chance(self) -> bool:
+        return not (self.held or self._is_waived or self.is_owed_a_reminder)
+
     def _why_it_has_no_ground(self) -> Why:
         if self.has_had_all_its_tries:
             return Why.UNCERTAIN
@@ -128,6 +136,8 @@ class Timeline(Standing):
             return Why.PUT_OFF
         if self._is_outside_hours(self.circumstances.read_at):
             return Why.HOURS
+        if self.is_owed_a_reminder:
+            return Why.SECOND_CHANCE
         return Why.NEW_ADDRESS if self.address_has_changed else Why.NOT_REMINDED
 
     # Reminders.
@@ -160,13 +170,15 @@ class Timeline(Standing):
             return Reminder(max(self.reminders_sent, 1), self.start)
         unsent = [each for each in self._reminders_after_last_mail if each.number > self.reminders_sent]
         reached = [each for each in unsent if each.at < now]
+        if not reached and self.second_chance_at and self.is_owed_a_reminder and self.reminders_sent:
+            return Reminder(self.reminders_sent, self.second_chance_at)
         return reached[-1] if reached else next(iter(unsent), None)
 
     def _may_remind(self, moment: datetime) -> bool:
         policy = self.policy
         if self.unreachable or self.has_had_all_its_tries or self._is_waived:
             return False
-        if not policy.remind_until or (policy.purge_after and not self.purge_at()):
+        if not policy.remind_until or self.is_owed_a_reminder or (policy.purge_after and not self.purge_at()):
             return True
         night = LONGEST_NIGHT if policy.send_between and not self._was_too_old_to_remind else timedelta()
         return moment <= self.start + policy.remind_until + night
@@ -209,6 +221,7 @@ class Timeline(Standing):
                 (self.asked_at, Why.INTEREST),
                 (self.memory.address_changed_at, Why.CHANGED_ADDRESS),
                 (history.released_at, Why.RELEASED),
+                (self._second_chance_taken_at, Why.SECOND_CHANCE),
                 (None if self.is_trashed else self.circumstances.reopened_at, Why.REOPENED),
             )
             waits += [(moment + policy.grace, reason) for moment, reason in signs if moment]
@@ -218,6 +231,11 @@ class Timeline(Standing):
                 return Delay(None, Why.UNWARNED)
             waits.append((self.warned_at + policy.min_notice, Why.NOTICE))
         return Delay(*max(waits, key=lambda wait: wait[0]))
+
+    @property
+    def _second_chance_taken_at(self) -> datetime | None:
+        first_notice = earliest(*(each.at for each in self.notices_since_second_chance))
+        return self.second_chance_at and latest(self.second_chance_at, first_notice, self.proven_dead_at)
 
     def purge_at(self) -> datetime | None:
         """After this moment it is purged. None if purging is off, or it must be reminded first."""
@@ -231,7 +249,8 @@ class Timeline(Standing):
 
     @property
     def groundless_since(self) -> datetime | None:
-        return self.start + self.policy.purge_after if self.policy.purge_after and not self.purge_at() else None
+        period = self.policy.purge_after
+        return latest(self.start + period, self.second_chance_at) if period and not self.purge_at() else None
 
     def reason_for_late_purge(self, now: datetime) -> Reason | None:
         """Why it stays, if it is overdue and not held."""
@@ -343,7 +362,7 @@ class Timeline(Standing):
         is_still_to_come = reminder.at >= now
         if (
             is_still_to_come
-            and not self.history.is_owed_its_link
+            and not (self.history.is_owed_its_link or self.is_owed_a_reminder)
             and reminder.at > self.start + self.policy.reminder_periods[reminder.number - 1]
         ):
             return Reason(Why.ROOM)

@@ -4,29 +4,27 @@ from collections.abc import Iterator
 from datetime import timedelta
 
 from activation_escalation.jobs.job import Job
-from activation_escalation.jobs.selecting import missed_hours
 from activation_escalation.ledger.plans import Filter
 from activation_escalation.ledger.records import sites_with_our_accounts
 from activation_escalation.model import Account
+from activation_escalation.operations.idleness import idleness
 from activation_escalation.operations.needs import useless_reminders
 from activation_escalation.planning.survey import Survey
 from activation_escalation.schedule.timeline import PURGE, RESEND
 from activation_escalation.settings.durations import format_duration
 
-FEWEST_TO_MIND = 5
 _YEAR = timedelta(days=365)
 
 
 def surprises(job: Job, found: Survey) -> Iterator[str]:
     yield from _first_run(job, found)
-    if found.held == found.pending >= FEWEST_TO_MIND:
-        yield "Every pending account is held, so nobody is reminded or purged. See whether the reasons above are right."
+    yield from (f"{each.what} {each.advice}" for each in idleness(job))
+    yield from (str(job.doubts.halted(doubt)) for doubt in job.doubts.standing.values())
     yield from _backlog(job)
     yield from _silent_purge(job, found)
     yield from _short_link(job)
-    for text in useless_reminders(job.site, job.manager):
+    for text in useless_reminders(job):
         yield f"{text} Try one, and turn the purge off until it works."
-    yield from missed_hours(job.site, job.planner.table)
     yield from _twin_site(job)
 
 

@@ -190,7 +190,7 @@ class Proposal:
         """What would be due at once that is not due as things stand."""
         job = Job(self._site, self._manager, Run(), self.resolved)
         current, now = Job.despite_bad_settings(self._site, self._manager), job.clock.now()
-        will_halt = not limit_of(job).permit()
+        will_halt = bool(job.doubts.standing) or not limit_of(job).permit()
         has_halted = not will_halt and not limit_of(current).permit()
         waves, current_waves = job.planner.waves(), current.planner.waves()
         due: Counter[str] = Counter()

@@ -24,6 +24,9 @@ _NOTICES = {
     "reminded": "The reminder has been sent.",
     "resumed": "The site is resumed. The next run catches up.",
     "seen": "The former members are marked as seen. They stay held.",
+    "item_seen": "The item is marked as seen.",
+    "withdrawn": "The confirmation is withdrawn. A purge that is running just now goes on, unless you stop the site.",
+    "everyone": "Everybody gets one more reminder before any purge. The next runs send them.",
     "sent": "The wave's reminders go out, starting with the next run.",
     "waived": "The wave gets no reminders. Its accounts are purged at the usual age, if the purge is on.",
 }

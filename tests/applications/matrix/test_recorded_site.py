@@ -61,7 +61,7 @@ def assert_rows_are_as_matrix_left_them(app, after):
     ids = app.column("SELECT assetid FROM sq_ast")
     assert sorted(set(ids) - set(after.column("SELECT assetid FROM sq_ast"))) == list(held)
     for site in (app, after):
-        site.sql("UPDATE sq_ast SET created = '2000-01-01'")
+        site.sql("UPDATE sq_ast SET created = '2000-01-01', updated = '2000-01-01'")
         site.sql("DELETE FROM sq_ast_lnk WHERE minorid = '174' AND link_type = 8")
         site.sql("UPDATE sq_ast_lnk SET linkid = -minorid::int, updated = '2000-01-01' WHERE value LIKE '%_resent'")
     for linkid in app.column("SELECT linkid FROM sq_ast_lnk WHERE minorid = ANY(%s) ORDER BY 1 DESC", list(held)):

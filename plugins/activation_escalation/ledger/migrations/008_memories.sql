@@ -14,6 +14,7 @@ CREATE TABLE activation_escalation.memories (
     is_member          boolean NOT NULL DEFAULT false,
     turned_up_at       timestamptz,
     backlog_at         timestamptz,
+    unreachable_at     timestamptz,
     left_at            timestamptz,  -- The row stays for a day after this, in case another manager has the account now.
     PRIMARY KEY (account_id, manager_id)
 );

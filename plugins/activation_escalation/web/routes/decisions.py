@@ -1,4 +1,4 @@
-"""What has halted and waits for a decision: a large purge, or a wave."""
+"""What has halted and waits for a decision: a purge, or a wave."""
 
 from contextlib import suppress
 from datetime import datetime
@@ -11,7 +11,7 @@ from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
 from activation_escalation.jobs.job import Job, Run
 from activation_escalation.model import Manager
-from activation_escalation.operations.by_hand import confirm_purge
+from activation_escalation.operations import halts
 from activation_escalation.operations.waves import decide, find_waves, portray
 from activation_escalation.purging.limit import limit_of
 from activation_escalation.settings.fields import whole_number
@@ -35,6 +35,8 @@ def _halted_purge(visit: Visit, site: Site, manager: Manager, page: int = 1, err
         409 if error else 200,
         job=job,
         permit=permit,
+        doubts=job.doubts.standing.values(),
+        has_confirmation=halts.has_confirmation(job),
         count=before + len(shown) + after,
         shown=shown,
         name_of=str if visit.can_edit else public_name,
@@ -57,10 +59,42 @@ def confirm(visit: Visitor, editor: Editor, form: Form) -> Response:
         with suppress(ValueError, OverflowError):
             counted_at = datetime.fromisoformat(form.get("counted_at", "")).astimezone()
         try:
-            confirm_purge(site, manager, _number(form.get("count", "")), counted_at)
+            halts.confirm_purge(site, manager, _number(form.get("count", "")), counted_at)
         except (ValueError, EscalationError) as error:
             return _halted_purge(visit, site, manager, error=str(error))
     return redirect(visit, "purge", manager=manager.id)
+
+
+@router.post("/withdraw")
+def withdraw(visit: Visitor, editor: Editor, form: Form) -> Response:
+    with visit.writing(editor) as site:
+        manager = site.manager(form.get("manager", ""))
+        with suppress(EscalationError):  # After a double click it is withdrawn already.
+            halts.withdraw(site, manager)
+    return redirect(visit, "purge", manager=manager.id, done="withdrawn")
+
+
+def _everyone(visit: Visit, site: Site, manager: Manager, error: str = "") -> Response:
+    job = Job(site, manager, Run())
+    count = len(halts.owed_a_second_chance(job)) if job.policy.allowed_reminders else None
+    return render(visit, "everyone", 409 if error else 200, job=job, count=count, error=error)
+
+
+@router.get("/remind-everyone")
+def ask_to_remind_everyone(visit: Visitor, manager: str) -> Response:
+    with visit.reading() as site:
+        return _everyone(visit, site, site.manager(manager))
+
+
+@router.post("/remind-everyone")
+def remind_everyone(visit: Visitor, editor: Editor, form: Form) -> Response:
+    with visit.writing(editor) as site:
+        manager = site.manager(form.get("manager", ""))
+        try:
+            halts.remind_everyone(site, manager)
+        except EscalationError as error:
+            return _everyone(visit, site, manager, str(error))
+    return redirect(visit, done="everyone")
 
 
 def _waves(visit: Visit, site: Site, manager: Manager, error: str = "", day: str = "") -> Response:

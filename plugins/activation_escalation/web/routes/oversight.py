@@ -10,7 +10,7 @@ from activation_escalation.jobs.job import Job
 from activation_escalation.ledger import last_runs, totals
 from activation_escalation.ledger.events import WHOLE_SITE
 from activation_escalation.operations import stopping
-from activation_escalation.operations.by_hand import mark_former_members_seen
+from activation_escalation.operations.by_hand import mark_former_members_seen, mark_item_seen
 from activation_escalation.operations.needs import needs
 from activation_escalation.operations.tally import tally
 from activation_escalation.text.site_names import DRY_RUN
@@ -77,7 +77,13 @@ def resume(visit: Visitor, editor: Editor) -> Response:
 
 
 @router.post("/seen")
-def former_members_seen(visit: Visitor, editor: Editor, form: Form) -> Response:
+def seen(visit: Visitor, editor: Editor, form: Form) -> Response:
     with visit.writing(editor) as site:
-        mark_former_members_seen(site, site.manager(form.get("manager", "")))
+        manager = site.manager(form.get("manager", ""))
+        if "item" in form:
+            for need in needs(site).items:
+                if (need.manager_id, need.item_to_mark) == (manager.id, form["item"]):
+                    mark_item_seen(site, manager, form["item"])
+            return redirect(visit, done="item_seen")
+        mark_former_members_seen(site, manager)
     return redirect(visit, done="seen")

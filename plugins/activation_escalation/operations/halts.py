@@ -1,0 +1,84 @@
+"""An operator's answers to a halted purge: confirm it, take that back, or have everybody reminded first."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from typing import Any
+
+from activation_escalation.engine.site import Site
+from activation_escalation.errors import EscalationError
+from activation_escalation.jobs.job import Job, Run
+from activation_escalation.ledger.events import Event
+from activation_escalation.ledger.ledger import identity
+from activation_escalation.model import Manager
+from activation_escalation.purging.limit import limit_of
+from activation_escalation.schedule.doubts import SETTLED_FOR
+from activation_escalation.schedule.reasons import Why
+
+COUNT_LASTS = timedelta(hours=1)
+
+
+def halted_purges(site: Site, managers: Iterable[Manager]) -> list[Job]:
+    jobs = (Job.despite_bad_settings(site, manager) for manager in managers)
+    return [job for job in jobs if job.doubts.standing or not limit_of(job).permit()]
+
+
+def confirm_purge(site: Site, manager: Manager, count: int, counted_at: datetime | None = None) -> str:
+    """The number must be that of the accounts that were due when the operator looked, at most an hour ago."""
+    job = Job(site, manager, Run())
+    now, since = job.clock.as_of, job.clock.as_of - COUNT_LASTS
+    as_of = counted_at if counted_at and since < counted_at < now else now
+    times, doubts = sorted(each.purge_at() or now for each in limit_of(job).due(as_of)), list(job.doubts.standing)
+    if not (times or doubts):
+        raise EscalationError("No account is due for purging, so there is nothing to confirm.")
+    if not counted_at and 0 < count < len(times) and max(since, times[count - 1]) < times[count]:
+        as_of = times[count]  # On a busy site, more have fallen due while the operator was reading.
+    elif len(times) != count:
+        raise EscalationError(f"{len(times)} account(s) are due for purging, not {count}, so nothing is confirmed.")
+    site.ledger.create()
+    job.doubts.update()  # A doubt that no run has recorded yet would come back after its answer.
+    site.ledger.record(manager.id, None, Event.PURGE_CONFIRMED, count=count, as_of=as_of.isoformat(), doubts=doubts)
+    if not doubts:
+        return f"The purge of {count} account(s) is confirmed. The next run takes those, and no more."
+    settled = f" For {SETTLED_FOR.days} days it will not halt because nobody activates."
+    return f"The purge of {count} account(s) is confirmed. The doubt is over, so the runs go on as usual." + (
+        settled if Why.NOBODY_ACTIVATES in doubts else ""
+    )
+
+
+def has_confirmation(job: Job) -> bool:
+    return any(each.is_in_force(job.site.db.now()) for each in job.doubts.history.confirmations)
+
+
+def describe_withdrawal(job: Job) -> str:
+    count = limit_of(job).count_due(job.clock.now())
+    return f"{count} account(s) are still due for purging. Those that are in the trash already stay there."
+
+
+def withdraw(site: Site, manager: Manager) -> str:
+    if not has_confirmation(Job.despite_bad_settings(site, manager)):
+        raise EscalationError("No confirmation is in force, so there is nothing to withdraw.")
+    site.ledger.create()
+    site.ledger.record(manager.id, None, Event.CONFIRMATION_WITHDRAWN)
+    return "The confirmation is withdrawn. A purge that is running just now goes on, unless you stop the site."
+
+
+def owed_a_second_chance(job: Job) -> list[dict[str, Any]]:
+    """The accounts that `remind_everyone` would touch, as the ledger names them."""
+    if not job.policy.allowed_reminders:
+        raise EscalationError(f"{job.manager} sends no reminders: set resend_after first.")
+    return [identity(each.account) for each in job.planner.everyone() if each.may_get_a_second_chance]
+
+
+def describe_second_chance(count: int) -> str:
+    return f"{count} account(s), pending or in our trash, get one more reminder before any of them is purged."
+
+
+def remind_everyone(site: Site, manager: Manager) -> str:
+    job = Job(site, manager, Run(by_hand=True))
+    with job.turn():
+        job.doubts.update()  # A doubt that no run has recorded yet would come back after its answer.
+        accounts = owed_a_second_chance(job)
+        with site.db.transaction():
+            site.ledger.record_identities(manager.id, accounts, Event.SECOND_CHANCE)
+            site.ledger.record(manager.id, None, Event.REMIND_EVERYONE, count=len(accounts))
+    return "The next runs send those reminders, within the usual limits."

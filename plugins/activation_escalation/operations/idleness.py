@@ -1,0 +1,62 @@
+"""The three ways in which green runs can do nothing for months. `status` and `check` share them."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import NamedTuple
+
+from activation_escalation.jobs.job import Job
+from activation_escalation.schedule import idleness as rules
+from activation_escalation.schedule.doubts import LONG_AGO
+from activation_escalation.text.privacy import digest
+
+ALL_HELD, NO_SIGN_UPS, NO_HOURS = KINDS = ("all_held", "no_sign_ups", "outside_hours")
+
+_ADVICE_ON_HOLDS = (
+    "If every sign-up gets a row in some table, add that table to owned_tables. For any other reason, "
+    "change what the site stores at sign-up, or the column held of your statement pending."
+)
+
+
+class Idleness(NamedTuple):
+    kind: str
+    what: str
+    advice: str
+    since: datetime | None = None
+    instance: str = ""
+
+
+def idleness(job: Job) -> list[Idleness]:
+    """Without those that an operator has marked as seen since they began."""
+    if not (job.policy.reminder_periods or job.policy.purge_after):
+        return []
+    found = list(_find(job))
+    seen = job.doubts.evidence.seen_items() if found else {}
+    return [each for each in found if seen.get(f"{each.kind} {each.instance}", LONG_AGO) <= (each.since or LONG_AGO)]
+
+
+def _find(job: Job) -> Iterator[Idleness]:
+    plans, stocktake, local = job.planner.plans, job.planner.table.stocktake(), job.site.local
+    sign_ups = plans.last_sign_ups(rules.SIGN_UPS_JUDGED)
+    if held := rules.mostly_held(sign_ups, job.clock.now()):
+        what = (
+            f"{held.held} of the last {held.sign_ups} sign-ups are held, so they are neither reminded nor purged. "
+            f"The commonest reason is that {held.commonest_reason}."
+        )
+        yield Idleness(ALL_HELD, what, _ADVICE_ON_HOLDS, instance=digest(held.commonest_reason)[:12])
+    if not (stocktake and stocktake.at):
+        return
+    if since := rules.silent_since(sign_ups, stocktake.at):
+        what = f"No new pending account has appeared since {local(since)}, which is over ten times the usual gap."
+        advice = (
+            "Sign up on the site, and look for your account under Next up. If it is missing, the site now stores "
+            "sign-ups in another way: run init again, or mend the WHERE of your statement pending."
+        )
+        yield Idleness(NO_SIGN_UPS, what, advice, since)
+    began, periods = stocktake.outside_hours_since, job.policy.reminder_periods
+    long_ago = stocktake.at - rules.LONGEST_WAIT_FOR_HOURS
+    if began and periods and began <= long_ago and (count := plans.count_waiting_for_hours(long_ago - periods[0])):
+        what = (
+            f"Every run since {local(began)} has been outside the hours of send_between, "
+            f"so {count} reminder(s) have been due for over two days."
+        )
+        yield Idleness(NO_HOURS, what, "Change send_between to include the time of a run, or turn it off.", began)

@@ -1,0 +1,152 @@
+"""A manager's doubts: finding them, recording them, and what follows when one ends by itself."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+from activation_escalation.engine.locks import Locks
+from activation_escalation.engine.reader import Reader
+from activation_escalation.engine.site import Site, log
+from activation_escalation.errors import Halted
+from activation_escalation.ledger import evidence
+from activation_escalation.ledger.events import Event
+from activation_escalation.ledger.evidence import Evidence
+from activation_escalation.ledger.plans import PAGE_SIZE
+from activation_escalation.planning.planner import Planner
+from activation_escalation.schedule import doubts as rules
+from activation_escalation.schedule.doubts import LONG_AGO, TIME_TO_ACT, Doubt, DoubtHistory, SentReminder
+from activation_escalation.schedule.reasons import Why
+from activation_escalation.schedule.standing import latest
+from activation_escalation.text.site_names import command
+
+_WHAT_WAITS = {
+    Why.NOT_OUR_LEDGER: "Nobody is reminded or purged",
+    Why.TOO_MANY_NEWCOMERS: "No former member is purged, and nobody is deleted from the trash",
+}
+_FIRST_STEP = {
+    Why.NOT_OUR_LEDGER: "See that the Connection points at the right database.",
+    Why.NOBODY_ACTIVATES: "Sign up on the site, have yourself reminded, and try the link.",
+    Why.NOBODY_CAN_BE_MAILED: "Look at the accounts' history, and mend their addresses or links.",
+    Why.TOO_MANY_NEWCOMERS: "If they are members, set newcomers to hold, which ends this.",
+}
+
+
+def _doubt_of_the_ledger(site: Site) -> tuple[str, Doubt] | None:
+    """It is one that is not recorded yet. Airflow is asked first, because another run may count itself meanwhile."""
+    remembered = site.host.recall_ledger()
+    doubt = rules.not_our_ledger(remembered, evidence.identity(site.ledger), site.db.now()) if remembered else None
+    return (remembered, doubt) if remembered and doubt else None
+
+
+def _record_doubt_of_the_ledger(site: Site) -> None:
+    if found := _doubt_of_the_ledger(site):
+        remembered, doubt = found
+        with site.db.transaction():
+            if evidence.note_doubted(site.ledger, remembered):
+                for manager_id in site.managers:
+                    Evidence(site.ledger, manager_id).record_doubt(doubt, doubt.since)
+
+
+def count_run(site: Site) -> None:
+    """While the ledger is in doubt Airflow's memory stays, so that going back to the right database ends that."""
+    _record_doubt_of_the_ledger(site)
+    ids = [manager.id for manager in site.active_managers]
+    ledger = evidence.count_run(site.ledger, ids)
+    doubted = (Why.NOT_OUR_LEDGER in Evidence(site.ledger, each).history().standing for each in ids)
+    if ids and not (ledger.doubted and any(doubted)):
+        site.host.remember_ledger(str(ledger))
+
+
+class Doubts:
+    def __init__(self, site: Site, reader: Reader, planner: Planner, locks: Locks) -> None:
+        self._site, self._reader, self._planner, self._locks = site, reader, planner, locks
+        self.evidence = Evidence(site.ledger, reader.manager.id)
+
+    @cached_property
+    def history(self) -> DoubtHistory:
+        return self.evidence.history()
+
+    @cached_property
+    def standing(self) -> dict[Why, Doubt]:
+        """Those on record, and those that a run would record now. Only a real run ends one."""
+        unrecorded = _doubt_of_the_ledger(self._site)
+        found = [*([unrecorded[1]] if unrecorded else []), *self.history.standing.values(), *self._new()]
+        return {doubt.kind: doubt for doubt in found if self._has_anything_to_halt(doubt.kind)}
+
+    def _has_anything_to_halt(self, kind: Why) -> bool:
+        policy = self._reader.policy
+        if kind is Why.NOT_OUR_LEDGER:
+            return bool(policy.purge_after or policy.reminder_periods)
+        if kind is Why.TOO_MANY_NEWCOMERS and not (policy.newcomers == "restart" and self.evidence.has_newcomers()):
+            return False
+        return bool(policy.purge_after)
+
+    def _reminders(self) -> list[SentReminder]:
+        since = self.history.counted_from[Why.NOBODY_ACTIVATES]
+        return self.evidence.reminders(since, self._reader.clock.now() - TIME_TO_ACT)
+
+    def _new(self) -> Iterator[Doubt]:
+        history, now = self.history, self._reader.clock.now()
+        if not self._reader.policy.purge_after:
+            return
+        streak_began = latest(history.counted_from[Why.NOBODY_CAN_BE_MAILED], self.evidence.last_acceptance())
+        restarted = self.evidence.most_restarted_in_a_run(history.counted_from[Why.TOO_MANY_NEWCOMERS])
+        found = (
+            None if history.is_settled_that_nobody_activates(now) else rules.nobody_activates(self._reminders()),
+            rules.nobody_can_be_mailed(self.evidence.unreachable_times(streak_began or LONG_AGO)),
+            rules.too_many_newcomers(restarted, now),
+        )
+        yield from (doubt for doubt in found if doubt and doubt.kind not in history.standing)
+
+    def update(self) -> None:
+        """Records the doubts that have ended by themselves, and those that have begun."""
+        with self._locks.taking_stock():
+            _record_doubt_of_the_ledger(self._site)
+            self.history = self.evidence.history()
+            for doubt in list(self.history.standing.values()):
+                if (ids := self._accounts_of_an_ended_streak(doubt)) is not None:
+                    self._end(doubt, ids)
+            for doubt in self._new():
+                self.evidence.record_doubt(doubt, self._reader.clock.now())
+            self.history = self.evidence.history()
+        self.standing = {kind: each for kind, each in self.history.standing.items() if self._has_anything_to_halt(kind)}
+
+    def _accounts_of_an_ended_streak(self, doubt: Doubt) -> list[str] | None:
+        """None while the doubt stands."""
+        if doubt.kind is Why.NOBODY_ACTIVATES and rules.do_people_activate_again(doubt, self._reminders()):
+            return self.evidence.reminded_between(doubt.since, self._reader.clock.now() - TIME_TO_ACT)
+        if doubt.kind is Why.NOBODY_CAN_BE_MAILED and (self.evidence.last_acceptance() or LONG_AGO) > doubt.recorded_at:
+            return self.evidence.unreachable_since(doubt.since)
+        return None
+
+    def _end(self, doubt: Doubt, ids: list[str]) -> None:
+        """The end is recorded last, so that a task that is killed here leaves the purge halted."""
+        ledger, manager_id, count = self._site.ledger, self._reader.manager.id, 0
+        for page in (ids[start : start + PAGE_SIZE] for start in range(0, len(ids), PAGE_SIZE)):
+            owed = [
+                each.account
+                for each in self._reader.find(page).values()
+                if each.may_get_a_second_chance and not each.history.has_outlasted_a_doubt
+            ]
+            ledger.record(manager_id, owed, Event.SECOND_CHANCE, doubt=doubt.kind)
+            self._planner.replan(account.id for account in owed)
+            count += len(owed)
+        ledger.record(manager_id, None, Event.DOUBT_ENDED, doubt=doubt.kind)
+        self.history = self.evidence.history()
+        log.info("This doubt has ended: %s. %d account(s) get one more reminder before a purge.", doubt.reason, count)
+
+    def describe(self, doubt: Doubt) -> str:
+        return f"{_WHAT_WAITS.get(doubt.kind, 'Nobody is purged')}, because {doubt.reason}."
+
+    def first_step(self, doubt: Doubt) -> str:
+        return _FIRST_STEP[doubt.kind]
+
+    def advice(self, doubt: Doubt) -> str:
+        name = self._site.settings.full_name
+        everyone = f" To give everybody one more reminder first, run {command(name, 'remind --everyone')}."
+        can_remind = self._reader.policy.allowed_reminders and doubt.kind is not Why.TOO_MANY_NEWCOMERS
+        confirm = f" If the accounts may go as they are, run {command(name, 'confirm')}."
+        return self.first_step(doubt) + (everyone if can_remind else "") + confirm
+
+    def halted(self, doubt: Doubt) -> Halted:
+        page = self._site.page("purge", manager=self._reader.manager.id)
+        return Halted(f"{self.describe(doubt)} {self.advice(doubt)} You can also decide at {page}")

@@ -1,0 +1,168 @@
+"""The rules by which a whole site is in doubt, so that its purge halts. No I/O.
+
+tests/simulation measures how often these numbers cry wolf, and how many accounts go before they halt a purge.
+"""
+
+import json
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+from activation_escalation.schedule.reasons import Reason, Why
+
+KINDS = (Why.NOT_OUR_LEDGER, Why.NOBODY_ACTIVATES, Why.NOBODY_CAN_BE_MAILED, Why.TOO_MANY_NEWCOMERS)
+CONFIRMATION_LASTS = timedelta(days=1)
+SETTLED_FOR = timedelta(days=30)
+"""On a site full of bots it is normal that nobody activates, so that confirmation lasts longer."""
+FRESH_FOR = timedelta(days=30)
+"""A reminder to an older account seldom works, so it shows nothing."""
+TIME_TO_ACT = timedelta(days=1)
+"""A younger reminder has not had its chance."""
+SHORTEST_STREAK = timedelta(days=2)
+"""On a busy site, a few hours without an activation are chance."""
+MOST_REMINDERS_JUDGED = 3000
+REMINDERS_IN_VAIN = 50
+FEWEST_EXPECTED = 8
+"""With fewer activations to expect, getting only a fifth of them is chance."""
+SMALLEST_SHARE = 1 / 60
+UNREACHABLE_IN_A_ROW = 10
+SLOW_STREAK, SLOW_STREAK_LASTS = 3, timedelta(days=14)
+"""A small site would lose its first accounts long before the tenth."""
+MOST_NEWCOMERS = 10
+LONG_AGO = datetime.fromtimestamp(0, UTC)
+
+
+class Doubt(NamedTuple):
+    reason: Reason
+    since: datetime
+    """The beginning of the streak that raised it."""
+    reminders: int = 0
+    """So many reminders were too few in activations."""
+    usual_share: float = 0.0
+    """Of the reminders before those, this share led to an activation."""
+    recorded_at: datetime = LONG_AGO
+
+    @property
+    def kind(self) -> Why:
+        return self.reason.kind
+
+
+class Answer(NamedTuple):
+    """An operator's `confirm`, and the doubts that stood then."""
+
+    at: datetime
+    doubts: Collection[Why]
+
+    def is_in_force(self, moment: datetime) -> bool:
+        return self.at < moment < self.at + (SETTLED_FOR if Why.NOBODY_ACTIVATES in self.doubts else CONFIRMATION_LASTS)
+
+
+@dataclass
+class DoubtHistory:
+    standing: dict[Why, Doubt] = field(default_factory=dict)
+    counted_from: dict[Why, datetime] = field(default_factory=lambda: dict.fromkeys(KINDS, LONG_AGO))
+    """What happened before a doubt ended does not count toward the next."""
+    confirmations: list[Answer] = field(default_factory=list)
+
+    def begin(self, doubt: Doubt) -> None:
+        self.standing[doubt.kind] = doubt
+
+    def end(self, kinds: Iterable[Why], at: datetime) -> None:
+        for kind in kinds:
+            self.standing.pop(kind, None)
+            self.counted_from[kind] = at
+
+    def confirm(self, answer: Answer) -> None:
+        self.end(answer.doubts, answer.at)
+        self.confirmations.append(answer)
+
+    def has_answered_that_nobody_activates(self, now: datetime) -> bool:
+        """In either way, and lately."""
+        return now < self.counted_from[Why.NOBODY_ACTIVATES] + SETTLED_FOR
+
+    def is_settled_that_nobody_activates(self, now: datetime) -> bool:
+        return any(Why.NOBODY_ACTIVATES in each.doubts and each.is_in_force(now) for each in self.confirmations)
+
+
+# Nobody activates. The reminders come newest first.
+
+
+class SentReminder(NamedTuple):
+    at: datetime
+    has_worked: bool
+    """The account activated after it."""
+
+
+def _activations(reminders: Sequence[SentReminder]) -> int:
+    return sum(each.has_worked for each in reminders)
+
+
+def _shortest_streak(reminders: Sequence[SentReminder]) -> int:
+    return sum(each.at > reminders[0].at - SHORTEST_STREAK for each in reminders)
+
+
+def nobody_activates(reminders: Sequence[SentReminder]) -> Doubt | None:
+    """None of the last 50 has worked. Or the last few have led to at most a fifth of the usual activations."""
+    shortest, in_all = _shortest_streak(reminders), _activations(reminders)
+    for size in sorted({max(size, shortest) for size in range(20, 201, 10) if size <= len(reminders)}):
+        worked = _activations(reminders[:size])
+        usual = (in_all - worked) / (len(reminders) - size + 10)  # The ten keep a short history from promising much.
+        expected = usual * size
+        if (size >= REMINDERS_IN_VAIN and not worked) or (expected >= FEWEST_EXPECTED and worked <= expected / 5):
+            facts = f"{worked or 'none'} of the last {size} reminders led to an activation"
+            facts += f", where {expected:.0f} would be usual" if expected >= 1 else ""
+            first = next((place for place in range(size, len(reminders)) if reminders[place].has_worked), 0) - 1
+            return Doubt(Reason(Why.NOBODY_ACTIVATES, facts), reminders[first].at, size, usual)
+    return None
+
+
+def do_people_activate_again(doubt: Doubt, reminders: Sequence[SentReminder]) -> bool:
+    """A few activations by hand, or one among many bots, do not end the doubt: it takes half of the usual share."""
+    last = [each for each in reminders if each.at >= doubt.since][: max(doubt.reminders, _shortest_streak(reminders))]
+    return _activations(last) > max(doubt.usual_share / 2, SMALLEST_SHARE) * len(last)
+
+
+# The other doubts.
+
+
+def nobody_can_be_mailed(unreachable_at: Sequence[datetime]) -> Doubt | None:
+    """The times are those since a reminder was last accepted, oldest first."""
+    count = len(unreachable_at)
+    is_slow_streak = count >= SLOW_STREAK and unreachable_at[-1] - unreachable_at[0] >= SLOW_STREAK_LASTS
+    if count < UNREACHABLE_IN_A_ROW and not is_slow_streak:
+        return None
+    facts = f"{count} sign-ups in a row had a dead address or no working link when their reminder fell due"
+    return Doubt(Reason(Why.NOBODY_CAN_BE_MAILED, facts), unreachable_at[0])
+
+
+def too_many_newcomers(restarted: int, now: datetime) -> Doubt | None:
+    facts = f"{restarted} old accounts turned up in one run, and newcomers = restart treats them as new sign-ups"
+    return Doubt(Reason(Why.TOO_MANY_NEWCOMERS, facts), now) if restarted > MOST_NEWCOMERS else None
+
+
+class Identity(NamedTuple):
+    """Which ledger this is, and how many real runs it has had."""
+
+    id: str | None
+    runs: int
+    doubted: str | None
+    """What Airflow remembered when we last recorded that this is not its ledger."""
+
+    def __str__(self) -> str:
+        return json.dumps({"ledger": self.id, "run": self.runs})
+
+
+def not_our_ledger(remembered: str | None, ledger: Identity, now: datetime) -> Doubt | None:
+    """An Airflow that remembers nothing adopts the ledger. Overlapping runs may leave it behind, but never ahead."""
+    if not remembered or remembered == ledger.doubted:
+        return None
+    try:
+        known = json.loads(remembered)
+        is_same, missing = known["ledger"] == ledger.id, int(known["run"]) - ledger.runs
+    except (ValueError, TypeError, KeyError):
+        is_same, missing = False, 0
+    if is_same and missing <= 0:
+        return None
+    facts = f"its ledger lacks the last {missing} run(s)" if is_same else "its ledger is not the one of the last run"
+    return Doubt(Reason(Why.NOT_OUR_LEDGER, facts), now)

@@ -1,0 +1,40 @@
+"""The rules by which runs that do nothing need the operator. No I/O. The sign-ups come newest first."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+SIGN_UPS_JUDGED, FEWEST_TO_JUDGE = 20, 5
+RECENT = timedelta(days=90)
+SHORTEST_SILENCE = timedelta(days=14)
+LONGEST_WAIT_FOR_HOURS = timedelta(days=2)
+
+
+class SignUp(NamedTuple):
+    created: datetime
+    first_seen: datetime
+    held: str | None
+    """The application's reason. An operator's keep is no surprise, and former members are an item of their own."""
+
+
+class MostlyHeld(NamedTuple):
+    held: int
+    sign_ups: int
+    commonest_reason: str
+
+
+def mostly_held(sign_ups: Sequence[SignUp], now: datetime) -> MostlyHeld | None:
+    """Nine in ten are held, or all if there are few."""
+    recent = [each for each in sign_ups if each.first_seen > now - RECENT]
+    reasons = Counter(each.held for each in recent if each.held)
+    enough = 0.9 * len(recent) if len(recent) >= SIGN_UPS_JUDGED else max(len(recent), FEWEST_TO_JUDGE)
+    return MostlyHeld(reasons.total(), len(recent), reasons.most_common(1)[0][0]) if reasons.total() >= enough else None
+
+
+def silent_since(sign_ups: Sequence[SignUp], looked_at: datetime) -> datetime | None:
+    """The time of the last sign-up, if none has followed for ten times the usual gap."""
+    if len(sign_ups) < FEWEST_TO_JUDGE:
+        return None
+    newest, usual_gap = sign_ups[0].created, (sign_ups[0].created - sign_ups[-1].created) / (len(sign_ups) - 1)
+    return newest if looked_at - newest > max(10 * usual_gap, SHORTEST_SILENCE) else None
