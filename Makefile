@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml constraints.txt $(shell find plugins -type f ! -name '*.pyc')
 
-.PHONY: demo ui test test-slow test-install lint bench celery postfix
+.PHONY: demo ui test test-slow test-install lint bench simulation celery postfix
 
 demo: .venv/.demo
 	@$(BIN)/activation-escalation demo
@@ -27,6 +27,9 @@ lint: .venv/.test
 
 bench: .venv/.test
 	@cd tests && ../$(BIN)/python -m benchmarks $(ARGS)
+
+simulation: .venv/.test
+	cd tests && ../$(BIN)/python -m simulation
 
 celery: .venv/.test .venv/.celery
 	$(BIN)/pytest tests/celery_trial.py -s
