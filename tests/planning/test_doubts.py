@@ -98,16 +98,21 @@ def test_a_confirmation_settles_it_for_thirty_days_unless_it_is_withdrawn(site):
 
 
 def test_when_it_ends_by_itself_the_streak_gets_one_more_reminder_but_only_once(site):
+    site.set(resend_after=["3 days", "13 days"])
     remind_in_vain(site)
-    after(site, 11)
-    site.follow(site.sink.to("user0")[0].link)
-    assert (site.run(), doubts(site)) == ({}, [])
-    site.sign_up("new", days=1)
-    assert after(site, 0.1).counts == {"reminded": 49}
-    assert after(site, 2.1).counts == {"reminded": 1}
-    assert "none of the last 50" in after(site, 1.1).error
-    site.follow(site.sink.to("new")[0].link)
-    assert site.run()["deleted"] == 49
+    after(site, 2)
+    for name, expected in (("user0", ["nobody_activates"]), ("user1", ["nobody_activates"]), ("user2", [])):
+        site.follow(site.sink.to(name)[0].link)
+        site.attempt()
+        assert doubts(site) == expected
+    site.sign_up(*users(10, "new"))
+    assert after(site, 0.1).counts == {"reminded": 47}
+    assert after(site, 2).errors == []  # A repeat that does not work is no evidence.
+    assert after(site, 7).counts == {"reminded": 57}
+    assert "none of the last 57" in after(site, 1.1).error
+    for name in users(4, "new"):
+        site.follow(site.sink.to(name)[0].link)
+    assert (site.run(), site.run()) == ({"trashed": 47, "deleted": 47}, {"reminded": 6})
 
 
 def test_a_few_activations_by_support_neither_hide_nor_end_it(site):
@@ -138,6 +143,30 @@ def test_ten_that_cannot_be_mailed_halt_the_purge_until_a_reminder_is_accepted(s
     site.sql("UPDATE users SET token = md5(username), email = username || '@example.org' WHERE username = 'of1_0'")
     assert site.run()["reminded"] == 1
     assert (after(site, 2.9).errors, len(site.names())) == ([], 10)
+
+
+def test_one_sound_sign_up_does_not_let_those_go_that_still_cannot_be_mailed(site):
+    site.sign_up(*users(10))
+    site.sql("UPDATE users SET email = md5(email)")
+    after(site, 3.1)
+    site.sign_up("sound")
+    for days in (3.1, 0.1, 11):
+        after(site, days)
+    assert (site.sink.names, len(site.names())) == (["sound"], 11)
+    with site.site() as opened:
+        assert "But 10 of them" in halts.describe_second_chance(Job(opened, opened.active_managers[0], Run()))
+
+
+def test_second_reminders_to_older_accounts_do_not_break_the_streak(site):
+    site.set(resend_after=["3 days", "7 days"])
+    site.sign_up("older")
+    for batch in "ab":
+        after(site, 3.1)
+        site.sign_up(*users(5, batch))
+        site.sql("UPDATE users SET email = 'none' WHERE username <> 'older'")
+    after(site, 1)
+    after(site, 2.1)
+    assert (site.sink.names, doubts(site)) == (["older"] * 2, ["nobody_can_be_mailed"])
 
 
 def test_a_relay_that_takes_only_staff_mail_is_in_doubt_by_the_tenth(site):
@@ -183,6 +212,16 @@ def test_many_restarted_members_halt_only_their_own_purge(site, members, left):
     site.set(newcomers="hold")
     site.run()
     assert len(site.names()) == left
+
+
+def test_a_doubt_of_newcomers_who_have_left_does_not_come_back(site):
+    site.set(newcomers="restart")
+    site.sign_up(*users(11), days=400)
+    assert site.attempt().errors
+    site.sql("UPDATE users SET confirmed_at = now()")
+    site.run()
+    site.sign_up("import", days=400)
+    assert site.run() == {}
 
 
 # Not our ledger.
@@ -263,7 +302,7 @@ def test_everyone_gets_one_more_reminder_and_grace(make_app, kind):
     app.wait(days=4.9)
     app.sign_up("young")
     with app.site() as site:
-        assert len(halts.owed_a_second_chance(Job(site, site.active_managers[0], Run()))) == 3
+        assert halts.describe_second_chance(Job(site, site.active_managers[0], Run())).startswith("3 account(s)")
     for _ in range(2):
         answer(app, halts.remind_everyone)
     app.erase("staff")
@@ -296,6 +335,12 @@ def test_those_who_signed_up_during_a_long_pause_are_reminded_first(site):
     site.set(remind_until="30 days")
     site.sign_up("ann")
     assert (after(site, 40).counts, after(site, 3.1).counts["deleted"]) == ({"reminded": 1}, 1)
+
+
+def test_a_link_that_expired_during_a_pause_costs_nobody_their_account(site):
+    site.edit("token AS key,", "token AS key, created_at + interval '7 days' AS link_expires,")
+    site.sign_up("ann")
+    assert (after(site, 20).counts, [need.kind for need in site.needs()]) == ({}, ["no_ground"])
 
 
 def test_a_manager_that_appears_later_has_no_backlog(site):

@@ -65,7 +65,7 @@ def remind_everyone(arguments: Namespace) -> int:
             raise EscalationError("No manager validates email, so there is nobody to remind.")
         jobs = [job for job in jobs if job.policy.allowed_reminders] or jobs
         for job in jobs:
-            print(f"{job.manager}: {halts.describe_second_chance(len(halts.owed_a_second_chance(job)))}")
+            print(f"{job.manager}: {halts.describe_second_chance(job)}")
         if sys.stdin.isatty() and word(input("Go on? (yes or no) ")) not in ("y", "yes"):
             print("Nothing was changed.")
             return NO

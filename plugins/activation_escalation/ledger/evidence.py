@@ -92,8 +92,8 @@ class Evidence:
         about = {"since": since, "before": before, "most": MOST_REMINDERS_JUDGED}
         return self._ledger.rows(SentReminder, SQL["reminders"], manager_id=self._manager_id, **about)
 
-    def last_acceptance(self) -> datetime | None:
-        moment: datetime | None = self._column("last_acceptance")[0]
+    def last_first_reminder(self) -> datetime | None:
+        moment: datetime | None = self._column("last_first_reminder")[0]
         return moment
 
     def unreachable_times(self, since: datetime) -> list[datetime]:

@@ -21,8 +21,8 @@ SELECT at, EXISTS (
 FROM activation_escalation.ledger reminder
 WHERE detail ? 'is_fresh' AND manager_id = :manager_id AND at > :since AND at < :before ORDER BY at DESC LIMIT :most;
 
--- name: last_acceptance
-SELECT max(at) FROM activation_escalation.ledger l WHERE event = 'reminded' AND manager_id = :manager_id;
+-- name: last_first_reminder
+SELECT max(at) FROM activation_escalation.ledger l WHERE event = 'reminded' AND manager_id = :manager_id AND NOT detail ? 'is_later';
 
 -- name: unreachable
 SELECT unreachable_at FROM activation_escalation.memories m

@@ -1,8 +1,7 @@
 """An operator's answers to a halted purge: confirm it, take that back, or have everybody reminded first."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
-from typing import Any
 
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
@@ -13,6 +12,7 @@ from activation_escalation.model import Manager
 from activation_escalation.purging.limit import limit_of
 from activation_escalation.schedule.doubts import SETTLED_FOR
 from activation_escalation.schedule.reasons import Why
+from activation_escalation.schedule.timeline import Timeline
 
 COUNT_LASTS = timedelta(hours=1)
 
@@ -62,22 +62,28 @@ def withdraw(site: Site, manager: Manager) -> str:
     return "The confirmation is withdrawn. A purge that is running just now goes on, unless you stop the site."
 
 
-def owed_a_second_chance(job: Job) -> list[dict[str, Any]]:
-    """The accounts that `remind_everyone` would touch, as the ledger names them."""
+def _owed_a_second_chance(job: Job) -> Iterator[Timeline]:
     if not job.policy.allowed_reminders:
         raise EscalationError(f"{job.manager} sends no reminders: set resend_after first.")
-    return [identity(each.account) for each in job.planner.everyone() if each.may_get_a_second_chance]
+    return (each for each in job.planner.everyone() if each.may_get_a_second_chance)
 
 
-def describe_second_chance(count: int) -> str:
-    return f"{count} account(s), pending or in our trash, get one more reminder before any of them is purged."
+def describe_second_chance(job: Job) -> str:
+    """What `remind_everyone` would do."""
+    hopeless = [each.has_no_way_to_be_mailed for each in _owed_a_second_chance(job)]
+    text = f"{len(hopeless)} account(s), pending or in our trash, get one more reminder before any of them is purged."
+    warning = (
+        f" But {sum(hopeless)} of them have no valid address or no working link, so they get no mail, and are purged "
+        "after grace. Mend or keep those first."
+    )
+    return text + (warning if any(hopeless) else "")
 
 
 def remind_everyone(site: Site, manager: Manager) -> str:
     job = Job(site, manager, Run(by_hand=True))
     with job.turn():
         job.doubts.update()  # A doubt that no run has recorded yet would come back after its answer.
-        accounts = owed_a_second_chance(job)
+        accounts = [identity(each.account) for each in _owed_a_second_chance(job)]
         with site.db.transaction():
             site.ledger.record_identities(manager.id, accounts, Event.SECOND_CHANCE)
             site.ledger.record(manager.id, None, Event.REMIND_EVERYONE, count=len(accounts))

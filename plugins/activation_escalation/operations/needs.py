@@ -111,7 +111,10 @@ def _of_a_manager(job: Job, run: last_runs.LastRun | None) -> Iterator[Need]:
         what, place = job.doubts.describe(doubt), link("", "purge", manager=manager_id)
         yield Need("halted_purge", manager_id, what, job.doubts.advice(doubt), place, instance=doubt.kind)
     for text in useless_reminders(job):
-        advice = "Sign up on the site, have yourself reminded, and try the link. Stop the site until it works."
+        advice = (
+            "Sign up on the site, have yourself reminded, and try the link. Stop the site until it works, "
+            f"and then run {command(site.settings.full_name, 'remind --everyone')}."
+        )
         yield Need("dead_link", manager_id, text, advice, link("", "managers", manager_id))
     if not job.planner.table.stocktake():
         return  # No run has looked at its accounts yet, so nothing has halted or is late.

@@ -16,6 +16,7 @@ from activation_escalation.schedule import doubts as rules
 from activation_escalation.schedule.doubts import LONG_AGO, TIME_TO_ACT, Doubt, DoubtHistory, SentReminder
 from activation_escalation.schedule.reasons import Why
 from activation_escalation.schedule.standing import latest
+from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.text.site_names import command
 
 _WHAT_WAITS = {
@@ -23,7 +24,7 @@ _WHAT_WAITS = {
     Why.TOO_MANY_NEWCOMERS: "No former member is purged, and nobody is deleted from the trash",
 }
 _FIRST_STEP = {
-    Why.NOT_OUR_LEDGER: "See that the Connection points at the right database.",
+    Why.NOT_OUR_LEDGER: "See that the Connection points at the right database, and keep any member who is pending.",
     Why.NOBODY_ACTIVATES: "Sign up on the site, have yourself reminded, and try the link.",
     Why.NOBODY_CAN_BE_MAILED: "Look at the accounts' history, and mend their addresses or links.",
     Why.TOO_MANY_NEWCOMERS: "If they are members, set newcomers to hold, which ends this.",
@@ -88,7 +89,7 @@ class Doubts:
         history, now = self.history, self._reader.clock.now()
         if not self._reader.policy.purge_after:
             return
-        streak_began = latest(history.counted_from[Why.NOBODY_CAN_BE_MAILED], self.evidence.last_acceptance())
+        streak_began = latest(history.counted_from[Why.NOBODY_CAN_BE_MAILED], self.evidence.last_first_reminder())
         restarted = self.evidence.most_restarted_in_a_run(history.counted_from[Why.TOO_MANY_NEWCOMERS])
         found = (
             None if history.is_settled_that_nobody_activates(now) else rules.nobody_activates(self._reminders()),
@@ -114,25 +115,36 @@ class Doubts:
         """None while the doubt stands."""
         if doubt.kind is Why.NOBODY_ACTIVATES and rules.do_people_activate_again(doubt, self._reminders()):
             return self.evidence.reminded_between(doubt.since, self._reader.clock.now() - TIME_TO_ACT)
-        if doubt.kind is Why.NOBODY_CAN_BE_MAILED and (self.evidence.last_acceptance() or LONG_AGO) > doubt.recorded_at:
-            return self.evidence.unreachable_since(doubt.since)
-        return None
+        if (
+            doubt.kind is Why.NOBODY_CAN_BE_MAILED
+            and (self.evidence.last_first_reminder() or LONG_AGO) > doubt.recorded_at
+        ):
+            ids = self.evidence.unreachable_since(doubt.since)
+            # Another try would not help these, so only an operator may let them go.
+            hopeless = (each.memory.unreachable_at for each in self._timelines(ids) if each.has_no_way_to_be_mailed)
+            return None if rules.nobody_can_be_mailed(sorted(filter(None, hopeless))) else ids
+        return [] if doubt.kind is Why.TOO_MANY_NEWCOMERS and not self.evidence.has_newcomers() else None
+
+    def _timelines(self, ids: list[str]) -> Iterator[Timeline]:
+        for start in range(0, len(ids), PAGE_SIZE):
+            yield from self._reader.find(ids[start : start + PAGE_SIZE]).values()
 
     def _end(self, doubt: Doubt, ids: list[str]) -> None:
         """The end is recorded last, so that a task that is killed here leaves the purge halted."""
-        ledger, manager_id, count = self._site.ledger, self._reader.manager.id, 0
-        for page in (ids[start : start + PAGE_SIZE] for start in range(0, len(ids), PAGE_SIZE)):
-            owed = [
-                each.account
-                for each in self._reader.find(page).values()
-                if each.may_get_a_second_chance and not each.history.has_outlasted_a_doubt
-            ]
-            ledger.record(manager_id, owed, Event.SECOND_CHANCE, doubt=doubt.kind)
-            self._planner.replan(account.id for account in owed)
-            count += len(owed)
+        ledger, manager_id = self._site.ledger, self._reader.manager.id
+        owed = [
+            each.account
+            for each in self._timelines(ids)
+            if each.may_get_a_second_chance and not each.history.has_outlasted_a_doubt
+        ]
+        ledger.record(manager_id, owed, Event.SECOND_CHANCE, doubt=doubt.kind)
+        for start in range(0, len(owed), PAGE_SIZE):
+            self._planner.replan(account.id for account in owed[start : start + PAGE_SIZE])
         ledger.record(manager_id, None, Event.DOUBT_ENDED, doubt=doubt.kind)
         self.history = self.evidence.history()
-        log.info("This doubt has ended: %s. %d account(s) get one more reminder before a purge.", doubt.reason, count)
+        log.info(
+            "This doubt has ended: %s. %d account(s) get one more reminder before a purge.", doubt.reason, len(owed)
+        )
 
     def describe(self, doubt: Doubt) -> str:
         return f"{_WHAT_WAITS.get(doubt.kind, 'Nobody is purged')}, because {doubt.reason}."

@@ -73,8 +73,11 @@ class Recorder:
                 "inbox": inbox_digest(account),
                 "purge_at": purge_at,
             }
-            if timeline.circumstances.read_at - timeline.created < FRESH_FOR:
+            # Doubts are judged by these two. A repeat seldom works, and only a first mail shows a sound sign-up.
+            if timeline.circumstances.read_at - timeline.created < FRESH_FOR and number > timeline.reminders_sent:
                 detail["is_fresh"] = True
+            if timeline.was_reminded:
+                detail["is_later"] = True
             self._site.ledger.record(
                 self._manager.id, [account], Event.REMINDED, reminder=number, flag_owed=flag_owed, **detail
             )

@@ -25,7 +25,7 @@ MOST_REMINDERS_JUDGED = 3000
 REMINDERS_IN_VAIN = 50
 FEWEST_EXPECTED = 8
 """With fewer activations to expect, getting only a fifth of them is chance."""
-SMALLEST_SHARE = 1 / 60
+SMALLEST_SHARE = 1 / 20
 UNREACHABLE_IN_A_ROW = 10
 SLOW_STREAK, SLOW_STREAK_LASTS = 3, timedelta(days=14)
 """A small site would lose its first accounts long before the tenth."""

@@ -15,6 +15,7 @@ from activation_escalation.model import (
 from activation_escalation.schedule.once import once
 from activation_escalation.schedule.reasons import Ground, Reason, Why
 from activation_escalation.settings.policy import Policy
+from activation_escalation.text.addresses import address_fault
 
 MOST_UNCERTAIN_TRIES = 3
 _ROUNDING = timedelta(seconds=1)
@@ -276,6 +277,12 @@ class Standing:
         if self.proven_dead_at:
             return Reason(Why.DEAD_ADDRESS)
         return Reason(Why.DEAD_LINK, self.account.dead_link) if self.account.dead_link else None
+
+    @property
+    def has_no_way_to_be_mailed(self) -> bool:
+        """No server needs to be asked about that."""
+        account = self.account
+        return not account.is_unread and bool(account.dead_link or address_fault(account.email))
 
     @property
     def _unreachable_at(self) -> datetime | None:

@@ -97,7 +97,8 @@ class Timeline(Standing):
         expires, periods = self.account.link_expires, self.policy.allowed_reminders
         if not (expires and periods) or self.notices or self.proven_dead_at or self._was_too_old_to_remind:
             return False
-        could_go_at = max(self.start + periods[0], self.memory.first_seen)
+        seen_at = self.memory.first_seen if self.is_from_before_the_first_run else self.start
+        could_go_at = max(self.start + periods[0], seen_at)
         return (
             could_go_at + (LONGEST_NIGHT if self.policy.send_between else TWO_RUNS)
             < expires

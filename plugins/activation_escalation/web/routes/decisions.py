@@ -76,8 +76,8 @@ def withdraw(visit: Visitor, editor: Editor, form: Form) -> Response:
 
 def _everyone(visit: Visit, site: Site, manager: Manager, error: str = "") -> Response:
     job = Job(site, manager, Run())
-    count = len(halts.owed_a_second_chance(job)) if job.policy.allowed_reminders else None
-    return render(visit, "everyone", 409 if error else 200, job=job, count=count, error=error)
+    effect = halts.describe_second_chance(job) if job.policy.allowed_reminders else None
+    return render(visit, "everyone", 409 if error else 200, job=job, effect=effect, error=error)
 
 
 @router.get("/remind-everyone")
