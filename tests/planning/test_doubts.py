@@ -27,9 +27,9 @@ def doubts(app):
     return [need.instance for need in app.needs() if need.kind == "halted_purge"]
 
 
-def answer(app, operation, *arguments):
+def answer(app, operation):
     with app.site() as site:
-        return operation(site, site.active_managers[0], *arguments)
+        return operation(site, site.active_managers[0])
 
 
 def after(app, days, **options):
@@ -85,12 +85,12 @@ def test_a_confirmation_settles_it_for_thirty_days_unless_it_is_withdrawn(site):
     remind_in_vain(site)
     after(site, 2)
     with pytest.raises(EscalationError, match="0 account"):
-        answer(site, halts.confirm_purge, 50)
-    assert "30 days" in answer(site, halts.confirm_purge, 0)
+        site.confirm(50)
+    assert "30 days" in site.confirm(0)
     assert (after(site, 5).errors, site.needs()) == ([], [])
     answer(site, halts.withdraw)
     assert (len(after(site, 5).errors), len(site.names())) == (1, 50)
-    answer(site, halts.confirm_purge, 50)
+    site.confirm(50)
     assert site.run()["deleted"] == 50
     remind_in_vain(site)
     assert after(site, 20).counts["deleted"] == 50
@@ -252,7 +252,7 @@ def test_a_lost_schema_is_a_doubt_that_an_operator_can_answer_before_any_run(sit
     site.by_hand(by_hand.keep, "kept", "asked")
     site.sql("DROP SCHEMA activation_escalation CASCADE")
     assert "is not the one of the last run" in site.needs()[0].what
-    answer(site, halts.confirm_purge, 1)
+    site.confirm(1)
     assert site.run()["deleted"] == 1
 
 
@@ -321,7 +321,7 @@ def test_a_withdrawn_confirmation_lets_no_large_purge_through(make_app):
     app = make_app(Sql)
     app.set(purge_limit=1)
     app.sign_up("a", "b", days=20)
-    answer(app, halts.confirm_purge, 2)
+    app.confirm(2)
     answer(app, halts.withdraw)
     assert "more than purge_limit" in app.attempt().error
     with pytest.raises(EscalationError, match="nothing to withdraw"):

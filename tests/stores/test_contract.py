@@ -375,7 +375,8 @@ def test_check_warns_when_fifty_were_reminded_and_none_activated(matrix):
     matrix.sign_up_unseen("ann", days=4)
     matrix.run()
     matrix.wait(days=1.1)
-    assert "Nobody has activated after any of the last 50 reminders" in matrix.findings()
-    matrix.follow(matrix.first_link("ann"))
+    assert "may be dead: none of the last 50 reminders" in matrix.findings()
+    for name in ("ann", "user1", "user2"):
+        matrix.follow(matrix.first_link(name))
     matrix.run()
     assert "may be dead" not in matrix.findings()

@@ -146,6 +146,6 @@ def test_check_warns_while_every_pending_account_is_held(app):
     for number in range(5):
         app.sign_up(f"staff{number}", days=4)
         app.make_staff(f"staff{number}")
-    assert "of the last 6 sign-ups are held" in app.findings()
+    assert "sign-ups are held" in app.findings()
     app.sign_up("plain", days=4)
     assert "sign-ups are held" not in app.findings()

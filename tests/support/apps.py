@@ -7,6 +7,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from activation_escalation.demo import sample_site
+from activation_escalation.operations import halts
 from activation_escalation.operations.history import history
 from activation_escalation.operations.needs import needs
 from activation_escalation.setup.check import check
@@ -140,6 +141,10 @@ class App(Runner):
         account = self.story(name)
         with self.site() as site:
             return operation(site, site.manager(account["manager"]["id"]), account["id"], *arguments, **options)
+
+    def confirm(self, count):
+        with self.site() as site:
+            return halts.confirm_purge(site, site.active_managers[0], count)
 
     def findings(self, link=None):
         with self.site(read_only=True) as site:

@@ -145,6 +145,8 @@ def check_access(airflow, matrix):
             "/resume",
             "/wave",
             "/seen",
+            "/withdraw",
+            "/remind-everyone",
         ):
             for headers in (
                 viewer | ours,

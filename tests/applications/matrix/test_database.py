@@ -78,6 +78,7 @@ def test_sort_order_closes_up_with_a_long_tail_or_a_short_one(matrix, monkeypatc
     matrix.run()
     before = matrix.column(order, matrix.group)
     matrix.wait(days=2, hours=12)
+    matrix.confirm(80)
     assert (matrix.run()["deleted"], matrix.faults()) == (80, [])
     after = matrix.column(order, matrix.group)
     assert most_shifted == 5 or after == [account for account in before if account in after]

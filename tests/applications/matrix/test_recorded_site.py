@@ -133,6 +133,7 @@ def test_a_thousand_accounts_are_reminded_and_later_purged(make_recorded):
     assert len(app.sink.received) == 2000
     assert app.faults() == []
     app.wait(days=10)
+    app.confirm(1000)
     assert app.run()["deleted"] == 1000
     assert app.faults() == []
 
