@@ -21,9 +21,8 @@ def whole_way(app, run, link_of_the_reminder):
     assert (app.is_active("ann"), app.names(), app.events("bot")) == (True, ["ann", "bot"], ["trashed", "deleted"])
 
 
-@pytest.mark.parametrize(
-    "kind", [Djoser, *(pytest.param(kind, marks=slow) for kind in (DjangoHmac, Devise, BetterAuth))]
-)
+@slow
+@pytest.mark.parametrize("kind", [Djoser, DjangoHmac, Devise, BetterAuth])
 def test_through_the_dag(make_app, make_airflow, kind):
     app = make_app(kind)
 

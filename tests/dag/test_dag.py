@@ -66,6 +66,7 @@ def test_the_dags_shape_and_the_factorys_refusals(tmp_path):
         assert words in line
 
 
+@pytest.mark.slow
 def test_a_failed_manager_turns_the_run_red_while_the_others_finish(matrix, make_airflow):
     broken, idle = add_manager(matrix, "Broken"), add_manager(matrix, "Idle")
     matrix.settings["managers"] = {broken: {"purge_after": 14}, "9999": {}}

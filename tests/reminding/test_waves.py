@@ -53,6 +53,7 @@ def test_auto_is_ten_times_the_median_day_once_there_is_a_week_of_history(by_day
     )
 
 
+@pytest.mark.slow
 def test_five_a_day_and_then_1500_bots(site):
     for day in range(8):
         bots(site, 5, 0, f"day{day}_")

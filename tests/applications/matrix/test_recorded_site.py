@@ -127,6 +127,7 @@ def test_a_bad_period_fails_one_manager_and_leaves_its_accounts(make_recorded, p
     assert not [name for name in app.sink.names if name.startswith("a_")]
 
 
+@pytest.mark.slow
 def test_a_thousand_accounts_are_reminded_and_later_purged(make_recorded):
     app = make_recorded("thousand")
     assert app.run()["reminded"] == 1000
