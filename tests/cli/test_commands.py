@@ -91,7 +91,7 @@ def test_an_operator_tries_stops_and_decides_from_the_command_line(matrix, make_
     airflow.env["AIRFLOW_VAR_ACTIVATION_ESCALATION"] += " oops"
     assert cli("stop", "--reason", "a typo").returncode == 0
     assert re.search("a typo.*is not JSON", cli("status").stdout, re.DOTALL)
-    assert matrix.run() == {"postponed": 1}
+    assert matrix.run() == {"postponed": 2}  # One for each manager.
 
 
 def test_each_commands_help_has_examples_that_it_accepts(capsys):

@@ -13,12 +13,12 @@ LOG_ROWS = "public.sq_internal_msg"
 
 
 def stored(app):
-    """All but the plans and the last run's result, which each run brings up to date."""
+    """All but the plans and what is noted of the last run, which each run brings up to date."""
     return str(
         {
             table: rows
             for table, rows in app.dump().items()
-            if not table.endswith((".plans", ".memories", ".stocktakes", ".last_runs"))
+            if not table.endswith((".plans", ".memories", ".stocktakes", ".last_runs", ".site"))
         }
     )
 
