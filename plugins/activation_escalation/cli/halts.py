@@ -50,7 +50,7 @@ def _withdraw(arguments: Namespace) -> int:
     with writing(arguments) as site:
         jobs = [Job.despite_bad_settings(site, manager) for manager in chosen_managers(site, arguments)]
         if not (confirmed := list(filter(halts.has_confirmation, jobs))):
-            raise EscalationError("No confirmation is in force, so there is nothing to withdraw.")
+            raise EscalationError(halts.NOTHING_TO_WITHDRAW)
         for job in confirmed:
             print(f"{job.manager}: {halts.describe_withdrawal(job)}")
             print(halts.withdraw(site, job.manager))

@@ -15,6 +15,7 @@ from activation_escalation.schedule.reasons import Why
 from activation_escalation.schedule.timeline import Timeline
 
 COUNT_LASTS = timedelta(hours=1)
+NOTHING_TO_WITHDRAW = "No confirmation is in force, so there is nothing to withdraw."
 
 
 def halted_purges(site: Site, managers: Iterable[Manager]) -> list[Job]:
@@ -46,7 +47,8 @@ def confirm_purge(site: Site, manager: Manager, count: int, counted_at: datetime
 
 
 def has_confirmation(job: Job) -> bool:
-    return any(each.is_in_force(job.site.db.now()) for each in job.doubts.history.confirmations)
+    now = job.site.db.now()
+    return any(each.is_in_force(now) for each in job.doubts.history.confirmations)
 
 
 def describe_withdrawal(job: Job) -> str:
@@ -56,7 +58,7 @@ def describe_withdrawal(job: Job) -> str:
 
 def withdraw(site: Site, manager: Manager) -> str:
     if not has_confirmation(Job.despite_bad_settings(site, manager)):
-        raise EscalationError("No confirmation is in force, so there is nothing to withdraw.")
+        raise EscalationError(NOTHING_TO_WITHDRAW)
     site.ledger.create()
     site.ledger.record(manager.id, None, Event.CONFIRMATION_WITHDRAWN)
     return "The confirmation is withdrawn. A purge that is running just now goes on, unless you stop the site."

@@ -25,13 +25,20 @@ class Idleness(NamedTuple):
     instance: str = ""
 
 
+def item_key(kind: str, instance: str) -> str:
+    """The ledger knows an item that is marked as seen by this."""
+    return f"{kind} {instance}"
+
+
 def idleness(job: Job) -> list[Idleness]:
     """Without those that an operator has marked as seen since they began."""
     if not (job.policy.reminder_periods or job.policy.purge_after):
         return []
     found = list(_find(job))
     seen = job.doubts.evidence.seen_items() if found else {}
-    return [each for each in found if seen.get(f"{each.kind} {each.instance}", LONG_AGO) <= (each.since or LONG_AGO)]
+    return [
+        each for each in found if seen.get(item_key(each.kind, each.instance), LONG_AGO) <= (each.since or LONG_AGO)
+    ]
 
 
 def _find(job: Job) -> Iterator[Idleness]:

@@ -47,7 +47,7 @@ class Need(NamedTuple):
     @property
     def item_to_mark(self) -> str | None:
         """Its name for `mark_item_seen`, if an operator may do that."""
-        return f"{self.kind} {self.instance}" if self.kind in idleness.KINDS else None
+        return idleness.item_key(self.kind, self.instance) if self.kind in idleness.KINDS else None
 
 
 class Needs(NamedTuple):

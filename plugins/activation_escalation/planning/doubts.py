@@ -33,9 +33,10 @@ _FIRST_STEP = {
 
 def _doubt_of_the_ledger(site: Site) -> tuple[str, Doubt] | None:
     """It is one that is not recorded yet. Airflow is asked first, because another run may count itself meanwhile."""
-    remembered = site.host.recall_ledger()
-    doubt = rules.not_our_ledger(remembered, evidence.identity(site.ledger), site.db.now()) if remembered else None
-    return (remembered, doubt) if remembered and doubt else None
+    if not (remembered := site.host.recall_ledger()):
+        return None  # An Airflow that remembers nothing adopts the ledger.
+    doubt = rules.not_our_ledger(remembered, evidence.identity(site.ledger), site.db.now())
+    return (remembered, doubt) if doubt else None
 
 
 def _record_doubt_of_the_ledger(site: Site) -> None:

@@ -153,9 +153,9 @@ class Identity(NamedTuple):
         return json.dumps({"ledger": self.id, "run": self.runs})
 
 
-def not_our_ledger(remembered: str | None, ledger: Identity, now: datetime) -> Doubt | None:
-    """An Airflow that remembers nothing adopts the ledger. Overlapping runs may leave it behind, but never ahead."""
-    if not remembered or remembered == ledger.doubted:
+def not_our_ledger(remembered: str, ledger: Identity, now: datetime) -> Doubt | None:
+    """Overlapping runs may leave Airflow behind the ledger, but never ahead."""
+    if remembered == ledger.doubted:
         return None
     try:
         known = json.loads(remembered)
