@@ -62,6 +62,8 @@ class Account:
     """Each reminder gets a new key, which kills the link in the reminder before it."""
     asked_at: datetime | None = None
     """When the site last sent it a link or a password reset."""
+    late_link_shows_a_member: bool = False
+    """If `asked_at` is long after its sign-up and before we first saw it, it is a former member."""
     unmailable: str | None = None
     """The application's reason not to write to it."""
     locale: str = ""

@@ -50,7 +50,7 @@ class DjangoHmac(Django):
     names = ("django-registration-hmac",)
     link_path = "/accounts/activate/?activation_key={key}"
     notes = (
-        "Guess: django-registration and djoser add no table, so this may be any Django site. A user who is not "
+        "django-registration and djoser add no table, so this may be any Django site. A user who is not "
         "active and has never logged in counts as pending; hold those who are not with hold_when.",
         SECRET_NOTE,
         "With djoser, set resend_request in place of activation_url and the secret.",

@@ -28,7 +28,6 @@ class Supabase(ReadyMade):
     marks = ("email_confirmed_at", "confirmation_token", "confirmation_sent_at", "last_sign_in_at")
     link_path = "/auth/v1/verify?token={key}&type=signup"
     notes = (
-        "--url is the project's address, such as https://PROJECT.supabase.co.",
         "Give the project's email OTP expiry as link_lifetime, unless it is an hour.",
         f"send_rate and max_reminders are low, because {_ALLOWANCE}. Over a mail server of your own, they can go.",
     )
@@ -38,11 +37,14 @@ class Supabase(ReadyMade):
         return [f"auth.{name}" for name in (*_PARTS, *_SIGNS_OF_USE)]
 
     @classmethod
-    def recognise(cls, db: Database, example: ExampleLink | None) -> Recognition | None:
-        if found := super().recognise(db, example):
+    def recognise(cls, db: Database, example: ExampleLink | None, user_table: str = "") -> Recognition | None:
+        if found := super().recognise(db, example, user_table):
             found.settings |= {"send_rate": "1 per minute", "defaults": {"max_reminders": 10}}
             found.can_have_own_role = not _is_hosted(db)
-            found.notes += [] if found.can_have_own_role else [_AS_POSTGRES]
+            if not found.can_have_own_role:
+                found.notes.to_do.append(_AS_POSTGRES)
+            if not example:
+                found.notes.to_do.append("--url is the project's address, such as https://PROJECT.supabase.co.")
         return found
 
     def refusal_for_lack_of(self, grants: Sequence[str]) -> SettingsError:

@@ -7,6 +7,7 @@ import sys
 from datetime import date
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
 
 from activation_escalation.errors import EscalationError, NotFound
 from activation_escalation.hosting import internals
@@ -124,11 +125,13 @@ def _parser() -> argparse.ArgumentParser:
         ("--sender", "the reminders' From address"),
         ("--timezone", "such as Europe/Oslo; by default the database's"),
         ("--application", "which one to look for"),
+        ("--user-table", "which table has the sign-ups"),
         ("--conn-id", "the Postgres Connection; by default accounts_db"),
     ):
         init.add_argument(flag, type=_text, help=meaning)
     init.add_argument("--save", action="store_true", help="set the Variable, unless Airflow has one")
-    init.add_argument("--overwrite", action="store_true", help="with --save: replace the one that it has")
+    init.add_argument("--overwrite", action="store_true", help="replace a Variable or a file that exists")
+    init.add_argument("--statements", metavar="FILE", type=Path, help="write the SQL there, and not into the Variable")
     check = command("check", "set_up.check", "try the settings, the database and the mail server; write nothing")
     check.add_argument("--send-to", metavar="ADDRESS", type=_text, help="also send one trial reminder there")
     status = command("status", "oversight.status", "list what needs you; exit with 1 if anything does")

@@ -7,6 +7,7 @@ import textwrap
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -17,13 +18,11 @@ from activation_escalation.hosting import connections, internals, status
 from activation_escalation.settings.variable import Settings, read_variable, source_of
 from activation_escalation.setup import check as checking
 from activation_escalation.setup import init as drafting
+from activation_escalation.stores.base import Notes
 from activation_escalation.text.privacy import one_line
 from activation_escalation.text.site_names import command
 
-PURGE_IS_OFF = (
-    "The purge is off. Set purge_after once check lists the right accounts: "
-    'try it with check --set "purge_after=14 days".'
-)
+PURGE_IS_OFF = "The purge is off. Run check, look up the accounts that it lists, and only then set purge_after."
 
 
 def _tell(text: str, first: str = "") -> None:
@@ -36,21 +35,27 @@ def _tell(text: str, first: str = "") -> None:
 def init(arguments: Namespace) -> int:
     name = arguments.site
     given = drafting.Given(
-        arguments.url, arguments.sender, arguments.timezone, arguments.application, arguments.example_link
+        arguments.url,
+        arguments.sender,
+        arguments.timezone,
+        arguments.application,
+        arguments.example_link,
+        arguments.user_table,
     )
     start = read_variable(
         {"accounts_conn_id": arguments.conn_id} if arguments.conn_id else {}, {"unknown": Settings}, name
     )
     with open_site(start, connections.host(name, start.accounts_conn_id), read_only=True) as site:
         draft = drafting.init(site, given)
+    if arguments.statements and not draft.is_blind:
+        _move_statements_to_a_file(draft, arguments.statements, overwrite=arguments.overwrite)
     print(text := json.dumps(draft.variable, indent=2, ensure_ascii=False), flush=True)
     print(file=sys.stderr)
     if draft.is_blind:
         _tell("The Connection's role may not read the accounts yet, so this draft is incomplete.")
     else:
         _tell(draft.finding)
-        for note in [*draft.notes, PURGE_IS_OFF]:
-            _tell(note, "  - ")
+        _tell_notes(draft.notes)
     print(file=sys.stderr)
     if draft.role_is_enough:
         _tell("The Connection's role is a superuser. A role of its own would need only this:")
@@ -68,6 +73,37 @@ def init(arguments: Namespace) -> int:
     _save(name, text, overwrite=arguments.overwrite)
     _tell(f"Saved as {source_of(name)}. Next: {command(name, 'check')}")
     return DONE
+
+
+def _tell_notes(notes: Notes) -> None:
+    parts = {"Question": notes.questions, "To do": [*notes.to_do, PURGE_IS_OFF], "Good to know": notes.remarks}
+    for heading, lines in parts.items():
+        if lines:
+            print(f"\n{heading}:", file=sys.stderr)
+        for line in dict.fromkeys(lines):
+            _tell(line, "  - ")
+
+
+def _move_statements_to_a_file(draft: drafting.Draft, file: Path, *, overwrite: bool) -> None:
+    if not (statements := draft.variable.get("statements")):
+        draft.notes.remarks.append("No file was written, because a ready-made application needs no statements.")
+        return
+    text = "\n".join(f"-- name: {name}\n" + "\n".join(lines) + ";\n" for name, lines in statements.items())
+    try:
+        if file.exists() and file.read_bytes() != text.encode() and not overwrite:
+            raise EscalationError(f"The file {file} exists, so nothing is written or saved. --overwrite replaces it.")
+        file.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise EscalationError(f"The file {file} cannot be written: {error.strerror}. Nothing is saved.") from None
+    path, dags = file.resolve(), connections.dags_folder().resolve()
+    if path.is_relative_to(dags):
+        draft.variable["statements"] = str(path.relative_to(dags))
+    else:
+        draft.variable["statements"] = str(path)
+        draft.notes.to_do.append(
+            f"Airflow's workers must find {path} too. If they run elsewhere, move it to the DAGs folder, and set "
+            f"statements to {path.name}."
+        )
 
 
 def _save(name: str, text: str, *, overwrite: bool) -> None:

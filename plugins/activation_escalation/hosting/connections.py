@@ -54,9 +54,13 @@ def _task_context() -> Any:
     return None
 
 
+def dags_folder() -> Path:
+    return Path(conf.get("core", "dags_folder")).expanduser()
+
+
 def _folders_of_the_dag(dag_id: str) -> Iterator[Path]:
     """Where a file that it names may be. A bundle need not lie in the DAGs folder."""
-    yield Path(conf.get("core", "dags_folder")).expanduser()
+    yield dags_folder()
     if context := _task_context():
         yield Path(context["dag"].fileloc).parent
     else:

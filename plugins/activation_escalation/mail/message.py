@@ -53,11 +53,16 @@ class OwnMail:
 
     @classmethod
     def at(cls, pattern: str, make_key: Callable[[Account], str] = lambda account: account.key) -> "OwnMail":
-        return cls(lambda account: link_at(pattern, make_key(account), account.id), pattern=pattern)
+        return cls(lambda account: link_at(pattern, make_key(account), account), pattern=pattern)
 
 
-def link_at(pattern: str, key: str, account_id: str) -> str:
-    return pattern.format(key=quote(key, safe=":"), id=quote(account_id, safe=""))
+def link_at(pattern: str, key: str, account: Account) -> str:
+    """Fills in an activation_url. Raises ValueError if the account lacks a value that it needs."""
+    values = {"id": account.id, "email": account.email.strip(), "username": account.username}
+    for name, value in values.items():
+        if not value and f"{{{name}}}" in pattern:
+            raise ValueError(f"its link needs its {name}, which is empty")
+    return pattern.format(key=quote(key, safe=":"), **{name: quote(value, safe="") for name, value in values.items()})
 
 
 def to_bytes(envelope: Envelope, content: Content, recipient: str, identity: str) -> bytes:

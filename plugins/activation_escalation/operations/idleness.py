@@ -11,9 +11,10 @@ from activation_escalation.text.privacy import digest
 
 ALL_HELD, NO_SIGN_UPS, NO_HOURS = KINDS = ("all_held", "no_sign_ups", "outside_hours")
 
-_ADVICE_ON_HOLDS = (
-    "If every sign-up gets a row in some table, add that table to owned_tables. For any other reason, "
-    "change what the site stores at sign-up, or the column held of your statement pending."
+ADVICE_ON_HOLDS = (
+    "If a reason is true of ordinary sign-ups, make one edit. If it names a table, add that table to owned_tables. "
+    "If it names a column, add that column to ignore in sign_up. "
+    "Otherwise change the column held of your statement pending."
 )
 
 
@@ -49,7 +50,7 @@ def _find(job: Job) -> Iterator[Idleness]:
             f"{held.held} of the last {held.sign_ups} sign-ups are held, so they are neither reminded nor purged. "
             f"The commonest reason is that {held.commonest_reason}."
         )
-        yield Idleness(ALL_HELD, what, _ADVICE_ON_HOLDS, instance=digest(held.commonest_reason)[:12])
+        yield Idleness(ALL_HELD, what, ADVICE_ON_HOLDS, instance=digest(held.commonest_reason)[:12])
     if not (stocktake and stocktake.at):
         return
     if since := rules.silent_since(sign_ups, stocktake.at):

@@ -9,7 +9,7 @@ from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
 from activation_escalation.mail.compose import Composer
 from activation_escalation.mail.delivery import Courier, Parties
-from activation_escalation.mail.message import Content, Envelope, to_bytes
+from activation_escalation.mail.message import Content, Envelope, link_at, to_bytes
 from activation_escalation.mail.replies import Fate
 from activation_escalation.model import Account, History, Manager, Memory
 from activation_escalation.schedule.timeline import Timeline
@@ -38,7 +38,7 @@ def sample(
     account.is_key_replaced = site.store.keys.are_replaced
     if life and life.lasts:
         account.link_expires = (now if life.is_renewed else account.created) + life.lasts
-    link = (composer.own.pattern or "https://example.org/{key}").format(key=KEY, id=account.id)
+    link = link_at(composer.own.pattern or "https://example.org/{key}", KEY, account)
     try:
         return composer.compose(
             Timeline(account, History(Memory(first_seen=account.created)), policy), number, now, link

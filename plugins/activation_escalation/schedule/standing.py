@@ -22,6 +22,7 @@ _ROUNDING = timedelta(seconds=1)
 _BETWEEN_RUNS = timedelta(hours=1)
 _OWN_MAIL_TAKES = timedelta(minutes=1)
 """A link that the site sends this soon after a sign-up is the sign-up's own, and no sign of interest."""
+_LATE_LINK = timedelta(days=30)
 _SIGN_UP_MAY_TAKE = timedelta(days=1)
 """From its creation time until it is pending. It leaves room for a wrong time zone."""
 
@@ -143,8 +144,17 @@ class Standing:
     def _turned_up_here_at(self) -> datetime | None:
         looked_at, is_new = self.circumstances.looked_at, not self._earlier_memory
         was_member = self.history.activated_at or (self._remembered.is_member and not self.account.is_member)
-        was_something_else = was_member or (is_new and looked_at and self.created < looked_at - _SIGN_UP_MAY_TAKE)
+        was_missing = is_new and looked_at and self.created < looked_at - _SIGN_UP_MAY_TAKE
+        was_something_else = was_member or was_missing or self._got_a_late_link_before_we_saw_it
         return self._remembered.turned_up_at or (self.circumstances.read_at if was_something_else else None)
+
+    @property
+    def _got_a_late_link_before_we_saw_it(self) -> bool:
+        """A member who changed address before our first run shows only by this."""
+        asked_at = self.account.asked_at
+        if not (self.account.late_link_shows_a_member and asked_at and self._is_after_our_renewal(asked_at)):
+            return False
+        return self.created + _LATE_LINK < asked_at < self._remembered.first_seen
 
     @once
     def turned_up_at(self) -> datetime | None:

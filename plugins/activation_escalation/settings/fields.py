@@ -116,12 +116,14 @@ def one_of(*choices: str) -> Callable[[object], str]:
 
 
 def url_pattern(value: object) -> str:
-    pattern = re.sub(r"\{ *(key|id) *\}", lambda found: f"{{{found[1].lower()}}}", text(value), flags=re.I)
+    pattern = re.sub(
+        r"\{ *(key|id|email|username) *\}", lambda found: f"{{{found[1].lower()}}}", text(value), flags=re.I
+    )
     parts = urlsplit(pattern)
     if parts.scheme not in ("http", "https") or not parts.netloc or " " in pattern or "{key}" not in pattern:
         raise ValueError("it must be an http or https URL with {key} where the activation key goes")
-    if re.search("[{}]", re.sub(r"\{(key|id)\}", "", pattern)):
-        raise ValueError("only {key} and {id} may stand in braces")
+    if re.search("[{}]", re.sub(r"\{(key|id|email|username)\}", "", pattern)):
+        raise ValueError("only {key}, {id}, {email} and {username} may stand in braces")
     return pattern
 
 

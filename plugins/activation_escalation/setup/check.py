@@ -16,10 +16,11 @@ from activation_escalation.operations.preview import composer_of, sample, send_t
 from activation_escalation.planning.survey import survey
 from activation_escalation.purging.limit import limit_of
 from activation_escalation.setup.example_link import compare
-from activation_escalation.setup.observing import observe
+from activation_escalation.setup.observing import observe, unlisted_references
 from activation_escalation.setup.rehearsal import MOST_JUDGED, who_would_go
 from activation_escalation.setup.surprises import surprises
 from activation_escalation.text.links import ExampleLink
+from activation_escalation.text.site_names import command
 
 
 def check(site: Site, known_actions: Collection[str] | None, example: ExampleLink | None = None) -> Iterator[Finding]:
@@ -34,6 +35,7 @@ def check(site: Site, known_actions: Collection[str] | None, example: ExampleLin
         with explained(settings.accounts_conn_id):
             yield from site.store.inspect()
             yield from observe(site.store)
+            yield from unlisted_references(site.store)
             yield from (Finding("warning", warning) for warning in site.warnings())
     except EscalationError as error:
         is_sound = False
@@ -118,13 +120,23 @@ def _check_mail(job: Job) -> Iterator[Finding]:
     else:
         yield Finding("ok", f'{manager}: its mail renders, with the subject "{content.subject}".')
         if pattern := composer.own.pattern:
-            yield Finding("ok", f"{manager}: its link is {pattern.format(key='KEY', id='ID')}")
+            yield Finding(
+                "ok", f"{manager}: its link is {pattern.format(key='KEY', id='ID', email='EMAIL', username='USERNAME')}"
+            )
+        if policy.reminder_periods and (doubt := job.site.store.unknown_link_life):
+            yield Finding("ok", f"{manager}: {doubt}")
         if composer.own.warning:
             yield Finding("warning", f"{manager}: {composer.own.warning}")
 
 
 def trial_mail(site: Site, address: str, manager_id: str | None) -> Finding:
     """Of the first manager that reminds, unless one is named."""
+    if site.settings.resend_request:
+        return Finding(
+            "warning",
+            "No sample reminder was sent, because with resend_request the site writes the mail. To see one, sign up "
+            f"on the site, and run {command(site.settings.full_name, 'remind NAME')} with that account's user name.",
+        )
     managers = [site.manager(manager_id)] if manager_id else site.active_managers
     jobs = [job for job in map(partial(Job.despite_bad_settings, site), managers) if not job.problem]
     try:

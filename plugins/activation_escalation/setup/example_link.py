@@ -7,6 +7,7 @@ from activation_escalation.errors import DeadLink
 from activation_escalation.mail.message import link_at
 from activation_escalation.model import Account, Finding, Manager
 from activation_escalation.operations.preview import composer_of
+from activation_escalation.settings.fields import url_pattern
 from activation_escalation.stores.base import NEWEST
 from activation_escalation.text.links import PLAIN, ExampleLink, stored_forms
 
@@ -20,13 +21,23 @@ class Owner(NamedTuple):
     form: str
     """How the account's key keeps the token."""
 
+    def would_get(self, link: ExampleLink, pattern: str) -> bool:
+        """Whether that activation_url gives this account the example link."""
+        try:
+            return link.is_same_as(link_at(url_pattern(pattern), self.token, self.account))
+        except ValueError:
+            return False
+
     def pattern(self, link: ExampleLink) -> str:
         """The value for activation_url."""
+        account = self.account
+        values = {"key": self.token, "id": account.id, "email": account.email.strip(), "username": account.username}
         try:
-            return link.pattern(self.token, self.account.id, (self.account.username, self.account.email))
+            return link.pattern(values)
         except ValueError as reason:
             raise DeadLink(
-                f"No activation_url can give the example's form, because {reason}: use resend_request."
+                f"We cannot draft activation_url, because {reason}. If that part is the same for everyone, give init "
+                "the whole link as --url too, with {key} in place of the token. Otherwise use resend_request."
             ) from None
 
 
@@ -60,7 +71,7 @@ def compare(site: Site, link: ExampleLink) -> Finding:
         )
     if owner.token:  # Otherwise the statement gives the whole link, and that was the same.
         ours = composer_of(site, owner.manager, site.policy(owner.manager).policy).own.pattern
-        if not link.is_same_as(link_at(ours, owner.token, owner.account.id)):
+        if not owner.would_get(link, ours):
             raise DeadLink(
                 f"Our links would be {ours}, but the site's are {owner.pattern(link)}: put that in activation_url."
             )

@@ -9,21 +9,34 @@ from urllib.parse import urlsplit
 from activation_escalation.applications.known import APPLICATIONS, KINDS, read_settings
 from activation_escalation.database.session import explained
 from activation_escalation.engine.site import Site
-from activation_escalation.errors import EscalationError, MissingPrivileges, SettingsError
+from activation_escalation.errors import DeadLink, EscalationError, MissingPrivileges, SettingsError
 from activation_escalation.ledger.records import missing_rights
 from activation_escalation.model import Finding
 from activation_escalation.settings.fields import one_of
 from activation_escalation.settings.variable import Settings
-from activation_escalation.setup.drafting import statements
-from activation_escalation.setup.drafting.ready_made import suggest
+from activation_escalation.setup.drafting.example import Example, find_example
+from activation_escalation.setup.drafting.layout import layout_of
+from activation_escalation.setup.drafting.learning import Lesson
+from activation_escalation.setup.drafting.pending import CAN_SIGN_IN
+from activation_escalation.setup.drafting.statements import StatementsDraft
+from activation_escalation.setup.drafting.user_tables import likeliest_user_table
 from activation_escalation.setup.example_link import Owner, find_owner
 from activation_escalation.setup.observing import observe
-from activation_escalation.stores.base import Application, Recognition
-from activation_escalation.stores.sql.application import OwnSql
-from activation_escalation.stores.sql.ready_made import ReadyMade
+from activation_escalation.setup.surprises import GENTLE_MAX_REMINDERS
+from activation_escalation.stores.base import Application, Notes, Recognition
+from activation_escalation.stores.sql.application import OwnSql, SqlApplication
+from activation_escalation.stores.sql.catalog import Catalog, Table
+from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.text.cleaning import trim
 from activation_escalation.text.links import ExampleLink
 
+SAFE_DEFAULTS = {
+    "purge_after": "off",
+    "min_notice": "7 days",
+    "keep_in_trash": "14 days",
+    "max_reminders": GENTLE_MAX_REMINDERS,
+}
+"""Once the purge is on, these warn the old accounts slowly, and leave a way back."""
 ROLE = "escalation"
 _POWERLESS = "pg_signal_backend"
 
@@ -37,13 +50,14 @@ class Given:
     timezone: str | None = None
     application: str | None = None
     example: ExampleLink | None = None
+    user_table: str | None = None
 
 
 @dataclass
 class Draft:
     variable: dict[str, Any]
     finding: str
-    notes: list[str]
+    notes: Notes
     grants: list[str] = field(default_factory=list)
     role_is_enough: bool = False
     """Then the grants are for a new role, in place of a superuser."""
@@ -57,47 +71,63 @@ def init(site: Site, given: Given) -> Draft:
     variable: dict[str, Any] = {"application": application, "timezone": given.timezone or _database_zone(site)}
     if "accounts_conn_id" in site.settings.model_fields_set:
         variable["accounts_conn_id"] = site.settings.accounts_conn_id
-    variable |= found.settings | {"defaults": {"purge_after": "off"} | found.settings.get("defaults", {})}
-    draft = Draft(variable, f"Found {application}: {found.evidence}.", [*found.notes])
+    variable |= found.settings | {"defaults": SAFE_DEFAULTS | found.settings.get("defaults", {})}
+    kind = "No ready-made application fits, so the SQL is drafted" if application == "sql" else f"Found {application}"
+    draft = Draft(variable, f"{kind}: {found.evidence}.", found.notes)
     if others:
-        draft.notes.append(f"It also looks like {', '.join(name for name, _ in others)}; choose with --application.")
-
-    owner, link = None, "" if given.example or not found.has_key else _link_at(given.url or "", found.link or "")
-    if given.example and found.has_key:
-        with _trial(site, draft) as trial:
-            owner = find_owner(trial, given.example)
-            link = _link_like(given.example, owner, trial, draft)
-    elif link and "{" not in (given.url or ""):
-        draft.notes.append("Guess: activation_url has the usual path. --example-link would show whether it is right.")
+        names = ", ".join(name for name, _ in others)
+        draft.notes.to_do.append(f"It also looks like {names}. If it is that, say so with --application.")
+    owner, link = _find_link(site, draft, found, given)
     _add_mail(site, draft, found, link, owner, given)
-    _learn_from_rows(site, draft, owner)
+    if owner:
+        found.example_id = owner.account.id
+    if issubclass(APPLICATIONS[application], SqlApplication):
+        _learn_from_sign_ups(site, draft, found)
+    _look_at_the_result(site, draft)
     _add_grants(site, draft, found)
-    if "statements" in variable:  # The longest part reads best at the end.
-        variable["statements"] = variable.pop("statements")
+    for key in ("owned_tables", "sign_up", "statements"):  # The long parts read best at the end.
+        if key in variable:
+            variable[key] = variable.pop(key)
     return draft
 
 
 def _recognised(site: Site, given: Given) -> list[tuple[str, Recognition]]:
-    """The statements are drafted only where no ready-made application fits."""
-    *ready_made, own_sql = KINDS
-    tries = [ready_made, [own_sql]]
-    if given.application:
-        try:
-            tries = [[APPLICATIONS[one_of(*APPLICATIONS)(given.application)]]]
-        except ValueError as error:
-            raise SettingsError(f"There is no such application: {error}") from None
-    for kinds in tries:
-        if found := [(kind.names[0], each) for kind in kinds if (each := _recognise(kind, site, given.example))]:
-            return found
-    what = f"the tables of {tries[0][0].names[0]}" if given.application else "a table of users with their addresses"
+    """Returns each application that fits. The statements are drafted only where no ready-made one does."""
+    kinds = [_application_named(given.application)] if given.application else KINDS
+    catalog, probe = Catalog(site.db), Probe(site.db)
+    users = catalog.user_table(given.user_table) if given.user_table else None
+    example = find_example(catalog, probe, given.example, users) if given.example else None
+    users = example.users if example else users
+    if example and not given.application and example.has_no_address_yet:
+        kinds = [OwnSql]  # Each ready-made application fills the address at once, so this one only looks like them.
+    ready_made = [
+        (kind.names[0], kind.recognise(site.db, given.example, users.name if users else ""))
+        for kind in kinds
+        if kind is not OwnSql
+    ]
+    if found := [(name, recognition) for name, recognition in ready_made if recognition]:
+        return found
+    if OwnSql in kinds and (users := users or likeliest_user_table(catalog)):
+        return [(OwnSql.names[0], _draft_statements(catalog, probe, users, example, given))]
+    what = "a table of users with their addresses" if OwnSql in kinds else f"the tables of {kinds[0].names[0]}"
     raise SettingsError(
         f"The database of the Connection '{site.settings.accounts_conn_id}' does not seem to have {what}: "
-        "check the Connection, or write the statements by hand."
+        "check the Connection, or name the table of the sign-ups with --user-table."
     )
 
 
-def _recognise(kind: type[Application], site: Site, example: ExampleLink | None) -> Recognition | None:
-    return statements.draft(site.db, example) if kind is OwnSql else kind.recognise(site.db, example)
+def _draft_statements(
+    catalog: Catalog, probe: Probe, users: Table, example: Example | None, given: Given
+) -> Recognition:
+    statements = StatementsDraft(catalog, probe, layout_of(catalog, users, example), example)
+    return statements.recognition(link_was_given=bool(given.example))
+
+
+def _application_named(name: str) -> type[Application]:
+    try:
+        return APPLICATIONS[one_of(*APPLICATIONS)(name)]
+    except ValueError as error:
+        raise SettingsError(f"There is no such application: {error}") from None
 
 
 def _database_zone(site: Site) -> str:
@@ -117,7 +147,22 @@ def _trial(site: Site, draft: Draft) -> Iterator[Site]:
         draft.is_blind = True
     except EscalationError as error:
         if str(error) not in draft.notes:
-            draft.notes.append(str(error))
+            draft.notes.to_do.append(str(error))
+
+
+def _find_link(site: Site, draft: Draft, found: Recognition, given: Given) -> tuple[Owner | None, str]:
+    """Returns the example's account, and the value for activation_url, as far as each is known."""
+    owner, link = None, ""
+    if found.has_key and given.example:
+        with _trial(site, draft) as trial:
+            owner = find_owner(trial, given.example)
+            _verify(owner, trial, draft)
+            link = _link_like(given.example, owner, _link_at(given.url or "", ""), found.token_row_id)
+    elif found.has_key:
+        link = _link_at(given.url or "", found.link or "")
+        if link and "{" not in (given.url or ""):
+            draft.notes.to_do.append("activation_url has the usual path. To prove it, run check with --example-link.")
+    return owner, link
 
 
 def _link_at(url: str, path: str) -> str:
@@ -126,17 +171,27 @@ def _link_at(url: str, path: str) -> str:
     return url if "{" in url else f"{url.rstrip('/')}{path}" if url and path else ""
 
 
-def _link_like(example: ExampleLink, owner: Owner, trial: Site, draft: Draft) -> str:
+def _verify(owner: Owner, trial: Site, draft: Draft) -> None:
     """Raises DeadLink where the example shows that ours would not work."""
     try:
         trial.store.keys.verify(owner.token)
     except SettingsError:
-        draft.notes.append(
+        draft.notes.to_do.append(
             "The secret could not be tried yet. Add its Connection, then give check the same --example-link."
         )
     draft.finding += f" The example link is for {owner.account}."
-    if "{id}" in (pattern := owner.pattern(example)):
-        draft.notes.append("Guess: the number in the link is the account's id, and not that of the token's own row.")
+
+
+def _link_like(example: ExampleLink, owner: Owner, given_pattern: str, token_row_id: str | None) -> str:
+    """Returns the value for activation_url. Raises DeadLink where the example leaves its form open."""
+    if given_pattern and owner.would_get(example, given_pattern):
+        return given_pattern
+    pattern = owner.pattern(example)
+    if "{id}" in pattern and owner.account.id == token_row_id:
+        raise DeadLink(
+            "The number in the example link is both the account's id and its token's, and we cannot tell which is "
+            f"meant. If it is the account's, run init again with --url '{pattern}' too."
+        )
     return pattern
 
 
@@ -147,7 +202,7 @@ def _add_mail(site: Site, draft: Draft, found: Recognition, link: str, owner: Ow
         variable["sender"] = given.sender
     elif not _has_from_address(site) and (host := urlsplit(link).hostname or "").strip("0123456789.:") and "." in host:
         variable["sender"] = f"no-reply@{host.removeprefix('www.')}"
-        draft.notes.append("Guess: sender. Give it with --sender.")
+        draft.notes.to_do.append(f"We made up the sender, {variable['sender']}. Give the right one with --sender.")
     if link and owner and found.link is None:  # Each manager has a page of its own, and its own periods.
         variable.setdefault("managers", {}).setdefault(owner.manager.id, {})["activation_url"] = link
     elif link:
@@ -155,13 +210,13 @@ def _add_mail(site: Site, draft: Draft, found: Recognition, link: str, owner: Ow
         variable["defaults"] = {"resend_after": "3 days", "remind_until": "30 days"} | variable["defaults"]
     elif found.link is not None:
         how = (
-            "Sign up on the site, and give the link from its mail with --example-link. Or add"
-            if not given.example
-            else "Add"
+            "Add"
+            if given.example
+            else "Sign up on the site, and give the link from its mail with --example-link. Or add"
         )
-        draft.notes.append(
-            f"Reminders are off, because we cannot make the link. {how} resend_request, "
-            "and resend_after under defaults."
+        draft.notes.to_do.append(
+            f"Reminders are off, because we cannot make the link. {how} resend_request, so that the site sends them: "
+            "see docs/requests.md. To purge with no warning instead, set min_notice to off."
         )
 
 
@@ -169,18 +224,38 @@ def _has_from_address(site: Site) -> bool:
     return bool((server := site.mail_server_if_any()) and server.from_email)
 
 
-def _learn_from_rows(site: Site, draft: Draft, owner: Owner | None) -> None:
+def _learn_from_sign_ups(site: Site, draft: Draft, found: Recognition) -> None:
+    variable = draft.variable
+    is_drafted = "statements" in variable
+    variable.setdefault("sign_up", {})
     with _trial(site, draft) as trial:
-        if isinstance(trial.store.application, ReadyMade):
-            more = suggest(trial.store.application, owner.account.id if owner else None)
-            draft.variable |= more.settings
-            draft.notes += more.notes
+        application = trial.store.application
+        if isinstance(application, SqlApplication) and (references := application.accounts.references):
+            lesson = Lesson(application.accounts, references, found)
+            variable |= lesson.settings()
+            lesson.add_notes(draft.notes)
+            if not (is_drafted or lesson.sample.ids):
+                variable["sign_up"] = {}
+            if is_drafted and lesson.reason_to_ask and not draft.notes.questions:
+                draft.notes.questions.append(f"{lesson.reason_to_ask} {CAN_SIGN_IN}")
+    if not (
+        is_drafted or variable["sign_up"]
+    ):  # With nothing to learn from, the ready-made holds are the better guide.
+        del variable["sign_up"]
+    if draft.notes.questions:
+        variable["verification_required"] = False
+        draft.notes.questions[-1] += (
+            " Only if the answer is no, set verification_required to true. Until then nobody is purged."
+        )
+
+
+def _look_at_the_result(site: Site, draft: Draft) -> None:
     with _trial(site, draft) as trial:
         count = sum(map(trial.store.finder.count_pending, trial.active_managers))
         draft.finding += f" {count:,} account(s) are pending."
-        draft.notes += [("Warning: " if each.level != "ok" else "") + each.text for each in observe(trial.store)]
+        draft.notes.to_do += [each.text for each in observe(trial.store) if each.level != "ok"]
         if (reason := trial.store.purge_refusal) and "verification_required" not in draft.variable:
-            draft.notes.append(f"The purge will be refused: {reason}.")
+            draft.notes.questions.append(f"{CAN_SIGN_IN} For now the purge is refused, because {reason}.")
 
 
 def _add_grants(site: Site, draft: Draft, found: Recognition) -> None:

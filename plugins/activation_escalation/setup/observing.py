@@ -4,16 +4,17 @@ from collections.abc import Iterable, Iterator
 
 from activation_escalation.database.session import array
 from activation_escalation.model import Account, Finding
+from activation_escalation.setup.hidden_references import hidden_references
 from activation_escalation.stores.base import Store
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.accounts import Accounts
 from activation_escalation.stores.sql.application import SqlApplication
 from activation_escalation.stores.sql.catalog import NUMBER, TEXT, TIME, Catalog, Column, Table, plain
-from activation_escalation.stores.sql.probe import Probe
+from activation_escalation.stores.sql.probe import ROWS_SCANNED, Probe
 from activation_escalation.stores.sql.references import References, escaped
 from activation_escalation.text.cleaning import some_of
 
-ACCOUNTS_TRACED, ROWS_SCANNED, OLDEST_READ = 5, 20_000, 1000
+ACCOUNTS_TRACED, OLDEST_READ = 5, 1000
 ENOUGH_OLD_ACCOUNTS, LARGE = 5, 100_000
 _MAY_IDENTIFY = (
     ".*(mail|address|name|login|handle|nick|identifier|recipient)(lower|normalized|canonical)?",
@@ -32,6 +33,23 @@ def observe(store: Store) -> Iterable[Finding]:
     if not isinstance(application, SqlApplication) or not (references := application.accounts.references):
         return ()
     return Observer(application.catalog, application.accounts, references, application.how_to_remove).findings()
+
+
+def unlisted_references(store: Store) -> Iterator[Finding]:
+    """For `check`: looks by their values for the references that have appeared since `init` wrote `sign_up`."""
+    application = store.application
+    if not isinstance(application, SqlApplication) or not (references := application.accounts.references):
+        return
+    if not references.sign_up:
+        return
+    probe = Probe(application.db)
+    for pointer in hidden_references(probe, references):
+        yield Finding(
+            "warning",
+            f'The column {pointer.name} seems to have users\' ids, but it holds nobody. Add "{pointer.name}" to '
+            "references in sign_up. If it refers to something else, add it to ignore there.",
+        )
+    yield from (Finding("warning", text) for text in probe.shortfall)
 
 
 class Observer:

@@ -4,20 +4,20 @@ import logging
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, islice
 
 from activation_escalation.engine.site import log
 from activation_escalation.errors import EscalationError
 from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.plans import Filter
+from activation_escalation.operations.idleness import ADVICE_ON_HOLDS
 from activation_escalation.purging.step import Purge
 from activation_escalation.reminding.step import Resend
-from activation_escalation.schedule.timeline import PURGE
-from activation_escalation.text.privacy import one_line, public_name
+from activation_escalation.setup.untypical import least_typical
+from activation_escalation.text.privacy import one_line
 
 MOST_JUDGED = 10_000
 """Judging takes some seconds for so many, and `check` should not keep an operator waiting."""
-OLDEST_NAMED, REASONS_NAMED = 5, 8
+REASONS_NAMED = 8
 _OUTCOMES = {"spared": "spared a reminder", "dead_address": "with an invalid address", "restored": "restored"}
 
 
@@ -34,15 +34,11 @@ def who_would_go(job: Job) -> Iterator[str]:
         f"A run now would end with {counts['reminded']} reminded, "
         f"{counts['trashed']} trashed and {counts['deleted']} deleted{others}."
     )
-    oldest = islice(chain.from_iterable(plans.candidates(PURGE, job.clock.as_of, newest_first=False)), OLDEST_NAMED)
-    if timelines := job.reader.load(list(oldest)):
-        names = [
-            f"{public_name(each.account.username)} (id {public_name(each.account.id)}, from {each.created:%Y-%m-%d})"
-            for each in timelines
-        ]
-        yield f"The oldest that are due for the purge: {', '.join(names)}. Make sure that none of them is a member."
+    yield from least_typical(job)
     if reasons := Counter(one_line(str(plan.reason)) for plan in plans.listing(Filter(only_held=True))):
         yield f"Held: {'; '.join(f'{count} because {reason}' for reason, count in reasons.most_common(REASONS_NAMED))}."
+        if getattr(job.site.settings, "sign_up", None):
+            yield ADVICE_ON_HOLDS
 
 
 def _dry_run(job: Job) -> Counter[str]:

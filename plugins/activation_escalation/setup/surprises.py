@@ -13,6 +13,7 @@ from activation_escalation.planning.survey import Survey
 from activation_escalation.schedule.timeline import PURGE, RESEND
 from activation_escalation.settings.durations import format_duration
 
+GENTLE_MAX_REMINDERS = 50
 _YEAR = timedelta(days=365)
 
 
@@ -59,6 +60,8 @@ def _backlog(job: Job) -> Iterator[str]:
         if not mails_the_old:
             advice = "They are purged without a mail; keep_in_trash gives you a way back."
         elif policy.purge_after:
+            if policy.max_reminders <= GENTLE_MAX_REMINDERS:
+                return
             advice = "min_notice has each of them mailed, whatever remind_until says, so lower max_reminders."
         else:
             advice = "Mail to such old addresses bounces or is taken for spam: set remind_until, such as '30 days'."

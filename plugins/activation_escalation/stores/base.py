@@ -144,6 +144,20 @@ class Store:
     closure: Callable[[Manager, Policy], str | None] = lambda _manager, _policy: None
     """Why nobody can activate at that manager at this moment."""
     keys: Keys = field(default_factory=Keys)
+    unknown_link_life: str | None = None
+    """What `check` says if nothing shows how long a link works."""
+
+
+@dataclass
+class Notes:
+    """What `init` tells the operator, the most pressing first."""
+
+    questions: list[str] = field(default_factory=list)
+    to_do: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*self.questions, *self.to_do, *self.remarks])
 
 
 @dataclass
@@ -154,10 +168,17 @@ class Recognition:
     settings: dict[str, Any] = field(default_factory=dict)
     link: str | None = None
     """The activation link's usual path, or "" where it is unknown. None where the application knows its own."""
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
     has_key: bool = True
     """Whether we can make a link, given its form."""
     can_have_own_role: bool = True
+    example_id: str | None = None
+    """The id of the example link's account, if its token has shown that."""
+    tables_read: Sequence[str] = ()
+    """The draft reads the address or the token from these tables, so their rows go with the account."""
+    token_table: str = ""
+    token_row_id: str | None = None
+    """The id of the example's token, where that has a row of its own."""
 
 
 class Application(ABC):
@@ -169,8 +190,8 @@ class Application(ABC):
         """Its own settings."""
 
     @classmethod
-    def recognise(cls, db: Database, example: ExampleLink | None) -> "Recognition | None":
-        """For `init`: whether the database is this application's."""
+    def recognise(cls, db: Database, example: ExampleLink | None, user_table: str = "") -> "Recognition | None":
+        """Tells `init` whether the database is this application's. `user_table` has the sign-ups, if it is known."""
         return None
 
     def __init__(self, db: Database, settings: Any, host: Host) -> None:

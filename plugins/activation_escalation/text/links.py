@@ -3,16 +3,29 @@
 import base64
 import hashlib
 import re
-from collections.abc import Collection
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from activation_escalation.text.cleaning import trim
 
 LONGEST = 4000
+GET_THE_REAL_LINK = (
+    "Take the link from the plain-text part of the mail, "
+    "or turn click tracking off at the mail service and sign up again"
+)
 PLAIN, MD5, SHA256 = "plain", "MD5", "SHA-256"
+STORED_IN_SQL = {PLAIN: "{}", MD5: "md5({})", SHA256: "encode(sha256(({})::bytea), 'hex')"}
+"""For each form in which a site may keep a token, the SQL that makes it."""
 # A value after "name=" runs to the next parameter. Any other piece is a segment of a path.
 _PIECE = re.compile(r"[?&#][^/?&#=]*=([^&#]*)|[/?&#]([^/?&#]*)")
+# One value may hold several things, as in "data=KEY/username".
+_SEPARATOR = re.compile(r"(?i)([/:,|;]|%2F|%3A|%2C|%7C|%3B)")
+_CLICK_TRACKER = re.compile(
+    r"(?i)https?://[^/]*\.(sendgrid\.net|awstrack\.me|pstmrk\.it|mjt\.lu|list-manage\.com|sparkpostmail\.com"
+    r"|safelinks\.protection\.outlook\.com|proofpoint\.com)/"
+    r"|https?://(urldefense\.com/|[^/]*/((ls|wf|track)/click\b|CL0/|tr/cl/|c/eJ))"
+)
 _MAY_VARY = r"\d+|(?=.*\d)[\w.:=+~-]{8,}|(?=(.*[A-Z]){4})(?=.*[a-z])[\w-]{12,}"
 
 
@@ -49,6 +62,10 @@ class ExampleLink:
         self._url = text if re.match(r"\w+://", text) else f"https://{text}"
         if not (site := re.match(r"(?i)https?://[^/?#]+", self._url)) or not self._url.isprintable():
             raise ValueError("it must be the whole link, starting with https://")
+        if _CLICK_TRACKER.match(self._url):
+            raise ValueError(
+                f"it is a mail service's click-tracking address, and not the site's own. {GET_THE_REAL_LINK}"
+            )
         self.host = urlsplit(self._url).hostname or ""
         found = [(each, 1 if each[1] is not None else 2) for each in _PIECE.finditer(self._url, site.end())]
         self._pieces = [Piece(*each.span(group), unquote(each[group])) for each, group in found if each[group]]
@@ -58,27 +75,42 @@ class ExampleLink:
     @property
     def tokens(self) -> list[str]:
         """The pieces that could be one, longest first."""
-        pieces = (each.text for each in self._pieces)
+        parts = [part.text for each in self._pieces for part in self._parts(each)]
+        pieces = dict.fromkeys([*(each.text for each in self._pieces), *parts])
         return sorted(
             (each for each in pieces if len(each) >= (6 if re.search(r"\d", each) else 16)), key=len, reverse=True
         )
 
+    def _parts(self, piece: Piece) -> Iterator[Piece]:
+        start = piece.start
+        for place, raw in enumerate(_SEPARATOR.split(self._url[piece.start : piece.end])):
+            if place % 2 == 0:
+                yield Piece(start, start + len(raw), unquote(raw))
+            start += len(raw)
+
     def is_same_as(self, url: str) -> bool:
         return _comparable(url) == _comparable(self._url)
 
-    def pattern(self, token: str, account_id: str, personal: Collection[str]) -> str:
-        """With {key} and {id} in place of this account's. Raises ValueError if more of it is this account's alone.
+    def pattern(self, values: Mapping[str, str]) -> str:
+        """Returns the link with a name in braces, such as {key}, in place of each of the account's values.
 
-        `personal` has the account's name and address.
+        Raises ValueError if another part of the link may differ between accounts.
         """
-        encoded_id = base64.urlsafe_b64encode(account_id.encode()).decode().rstrip("=")
+        fields = {value: name for name, value in reversed(list(values.items())) if value}
+        encoded_id = base64.urlsafe_b64encode(values["id"].encode()).decode().rstrip("=")
+        changed_values = {encoded_id.lower(), *map(str.lower, fields)}
         text, end = "", 0
         for piece in self._pieces:
-            if piece.text in (token, account_id):
-                text += self._url[end : piece.start] + ("{key}" if piece.text == token else "{id}")
-                end = piece.end
-            elif "@" in piece.text or piece.text.lower() in map(str.lower, personal) or piece.text == encoded_id:
-                raise ValueError("the link also holds the account's name, address or encoded id")
-            elif re.fullmatch(_MAY_VARY, piece.text):
-                raise ValueError("the link also holds a number or a second token, which may differ for each account")
+            parts = list(self._parts(piece))
+            is_joined = piece.text not in fields and any(part.text in fields for part in parts)
+            for part in parts if is_joined else [piece]:
+                if part.text in fields:
+                    text += f"{self._url[end : part.start]}{{{fields[part.text]}}}"
+                    end = part.end
+                elif "@" in part.text or part.text.lower() in changed_values:
+                    raise ValueError("the link also holds the account's name, address or id in a changed form")
+                elif re.fullmatch(_MAY_VARY, part.text):
+                    raise ValueError(
+                        "the link also holds a number or a second token, which may differ for each account"
+                    )
         return text + self._url[end:]

@@ -14,7 +14,7 @@ from activation_escalation.database.session import Database
 from activation_escalation.errors import SettingsError
 from activation_escalation.model import Manager
 from activation_escalation.settings.policy import Policy
-from activation_escalation.stores.base import Application, Recognition, Store
+from activation_escalation.stores.base import Application, Notes, Recognition, Store
 from activation_escalation.text.links import ExampleLink
 
 
@@ -26,19 +26,19 @@ class Matrix(Application):
         policy_model = MatrixPolicy
 
     @classmethod
-    def recognise(cls, db: Database, example: ExampleLink | None) -> Recognition | None:
+    def recognise(cls, db: Database, example: ExampleLink | None, user_table: str = "") -> Recognition | None:
         if not db.value("SELECT to_regclass('sq_ast_lnk')"):
             return None
-        notes = [
-            "Guess: timezone must be SQ_CONF_TIMEZONE from Matrix's main.inc; give it with --timezone.",
-            "The periods that each Account Manager has in Matrix apply. The draft turns their purges off.",
-        ]
+        notes = Notes(
+            to_do=["The timezone must be SQ_CONF_TIMEZONE from Matrix's main.inc. If it is not, give --timezone."],
+            remarks=["The periods that each Account Manager has in Matrix apply. The draft turns their purges off."],
+        )
         settings: dict[str, Any] = {}
         try:  # A period that a manager holds itself beats the default.
             settings["managers"] = {each.id: {"purge_after": "off"} for each in Accounts(db, "UTC").managers()}
         except psycopg.errors.InsufficientPrivilege:
             settings["defaults"] = {"purge_limit": 0}
-            notes.append("We cannot read the managers yet, so the draft halts every purge with purge_limit = 0.")
+            notes.remarks.append("We cannot read the managers yet, so purge_limit = 0 halts every purge.")
         return Recognition("it has Matrix's table sq_ast_lnk", settings, notes=notes)
 
     def open(self) -> Store:

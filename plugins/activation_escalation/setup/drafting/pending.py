@@ -1,9 +1,13 @@
 """Drafting the condition that makes an account pending, and asking whether a member could meet it too."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
+from activation_escalation.setup.drafting.example import Example
 from activation_escalation.setup.drafting.layout import Layout
+from activation_escalation.setup.drafting.reading import newest_first
+from activation_escalation.setup.drafting.sample import FEWEST, NEARLY_ALL
 from activation_escalation.setup.drafting.token import Token
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, Catalog, Column, literal, squeezed
@@ -13,86 +17,118 @@ from activation_escalation.stores.sql.signs import login_columns
 
 _WAITING = ("(un|not|pending|awaiting|needs?)(e?mail|verif|confirm|activat).*", "pending", "new|registered")
 """Values of a status, the clearest first. The later ones could also mean that it waits for something else."""
-ROWS_READ, ENOUGH_MEMBERS = 100_000, 10
+_UNCONFIRMED = (f"(is)?{_WAITING[0]}", "(e?mail)?(confirmation|verification|activation)pending")
+_SWITCHED_OFF = ("(is)?(disabled|inactive|pending|blocked)",)
+_ROWS_READ = 100_000
+CAN_SIGN_IN = "Can somebody use the site without having verified their address?"
 
 
 class Pending(NamedTuple):
     condition: str
-    meaning: str
     column: Column | None = None
+    """Activating writes to this column."""
     may_be_deactivated: bool = False
 
 
+NOBODY = Pending("false")
+
+
 def find_pending(catalog: Catalog, probe: Probe, layout: Layout, token: Token | None) -> Pending:
+    """Takes the likeliest condition that the example meets."""
+    example = token.example if token else None
+    for pending in _conditions(catalog, probe, layout, token):
+        if not example or _is_true_of(example, pending.condition, probe, layout):
+            return pending
+    return NOBODY
+
+
+def _is_true_of(example: Example, condition: str, probe: Probe, layout: Layout) -> bool:
+    query = f"SELECT true {layout.source} WHERE {layout.is_user(example.user_id)} AND {condition}"
+    return bool(probe.rows(layout.user.table, escaped(query)))
+
+
+def _conditions(catalog: Catalog, probe: Probe, layout: Layout, token: Token | None) -> Iterator[Pending]:
     user, address = layout.user, layout.email.table.called(layout.email.alias)
     confirmed = user.first(names.CONFIRMED, TIME, FLAG, NUMBER) or address.first(names.CONFIRMED, TIME, FLAG, NUMBER)
-    has_address = f"{layout.email} IS NOT NULL AND " if confirmed and confirmed.alias != user.alias else ""
-    unconfirmed = has_address + confirmed.is_unset if confirmed else ""
-    for column in user.all(names.STATUS, TEXT):
+    unconfirmed = [_is_unconfirmed(confirmed, layout)] if confirmed else []
+    for column, value, is_clear in _waiting_statuses(catalog, probe, layout):
+        condition = " AND ".join([f"{column} = {literal(value)}", *unconfirmed])
+        yield Pending(condition, confirmed or column, may_be_deactivated=not (is_clear or confirmed))
+    yield from (Pending(condition, confirmed) for condition in unconfirmed)
+    yield from (Pending(column.is_set, column) for column in user.all(_UNCONFIRMED, FLAG))
+    for column in user.all(names.ACTIVE, FLAG, NUMBER):
+        yield Pending(column.is_unset, column, may_be_deactivated=True)
+    if token and token.example:
+        for column in user.all(names.STATUS + _SWITCHED_OFF, NUMBER, TEXT, FLAG):
+            if status := _value_unlike_the_first_users(probe, layout, column, token.example):
+                yield Pending(f"{column} = {literal(status)}", column, may_be_deactivated=True)
+    if token and (token.example or token.column.name != "token"):
+        yield Pending(token.column.is_set, token.column, may_be_deactivated=True)
+
+
+def _is_unconfirmed(confirmed: Column, layout: Layout) -> str:
+    if confirmed.alias == layout.user.alias:
+        return confirmed.is_unset
+    # In a table of addresses, NULL may stand for "not yet", but a user without a row there is not pending.
+    return f"{layout.email} IS NOT NULL AND {confirmed.is_not_set}"
+
+
+def _waiting_statuses(catalog: Catalog, probe: Probe, layout: Layout) -> Iterator[tuple[Column, str, bool]]:
+    """Yields each status that sounds like waiting, with whether it clearly waits for the link."""
+    for column in layout.user.all(names.STATUS, TEXT):
         values = catalog.enum_labels(column) or _values(probe, column)
         for pattern in _WAITING:
-            for value in (each for each in values if re.fullmatch(pattern, re.sub("[ -]", "", squeezed(each)))):
-                condition = " AND ".join(filter(None, (f"{column} = {literal(value)}", unconfirmed)))
-                is_vague = pattern != _WAITING[0] and not confirmed
-                return Pending(condition, f"an account is pending while {condition}", confirmed or column, is_vague)
-    if confirmed:
-        return Pending(unconfirmed, f"an account is pending until {confirmed} is set", confirmed)
-    if found := user.first(names.ACTIVE, FLAG, NUMBER):
-        return Pending(found.is_unset, f"an account is pending until {found} is set", found, may_be_deactivated=True)
-    for column in user.all(names.STATUS, NUMBER, TEXT) if token and token.user_id else ():
-        if token and (value := _only_the_examples(probe, layout, column, str(token.user_id))):
-            meaning = f"an account is pending while {column} is {value}, as the example's is"
-            return Pending(f"{column} = {literal(value)}", meaning, column, may_be_deactivated=True)
-    if token and (token.example or token.column.name != "token"):
-        return Pending(token.column.is_set, f"activating clears {token.column}", token.column, may_be_deactivated=True)
-    advice = "run init again with --example-link, or write this condition"
-    return Pending("false", f"no column shows who is pending, so nobody is until you {advice}")
+            for value in values:
+                if re.fullmatch(pattern, re.sub("[ -]", "", squeezed(value))):
+                    yield column, value, pattern == _WAITING[0]
 
 
 def _values(probe: Probe, column: Column) -> list[str]:
     table, key = column.table, column.table.called(column.alias).key
-    newest = f"SELECT {column} FROM {table.name} {column.alias} ORDER BY {key} DESC LIMIT {ROWS_READ}"
+    newest = f"SELECT {column} FROM {table.name} {column.alias} ORDER BY {key} DESC LIMIT {_ROWS_READ}"
     query = f"SELECT DISTINCT {column}::text FROM ({newest}) {column.alias} ORDER BY 1"
     return [value for (value,) in probe.rows(table, escaped(query)) if value]
 
 
-def _only_the_examples(probe: Probe, layout: Layout, status: Column, user_id: str) -> str:
-    """The example's status, unless the site's first user has it too, who is surely a member."""
-    key = layout.user.key
-    select = f"SELECT {status}::text FROM {status.table.name} {status.alias}"
-    first = f"{select} ORDER BY {layout.user.first(names.CREATED, TIME, NUMBER) or key}, {key} LIMIT 1"
-    query = f"SELECT nullif(({select} WHERE {key} = {literal(user_id)}), ({first}))"
-    return next((value or "" for (value,) in probe.rows(status.table, escaped(query))), "")
+def _value_unlike_the_first_users(probe: Probe, layout: Layout, column: Column, example: Example) -> str | None:
+    """Returns the example's value, unless the site's first user has it too, who is surely a member."""
+    user, value = layout.user, example.user[column.name]
+    order = f"{user.first(names.CREATED, TIME, NUMBER) or user.key}, {user.key}"
+    query = f"SELECT {column}::text FROM {user.table.name} {user.alias} ORDER BY {order} LIMIT 1"
+    return value if any(first != value for (first,) in probe.rows(user.table, escaped(query))) else None
 
 
-def doubt(probe: Probe, layout: Layout, pending: Pending) -> str | None:
-    """The question to ask before a purge, if the tables cannot tell a member from an abandoned sign-up."""
-    can_sign_in = "Can somebody use the site without having verified their address?"
-    logins = login_columns(layout.user)
+def telling_logins(probe: Probe, layout: Layout, pending: Pending, example: Example | None) -> list[Column]:
+    """Returns the columns that record a login, without those that signing up fills too."""
+    telling = []
+    for column in login_columns(layout.user):
+        if example:
+            is_filled_at_once = _is_true_of(example, column.is_set, probe, layout)
+        else:
+            newest = f"{layout.source} WHERE {pending.condition} {newest_first(layout.user)} LIMIT 20"
+            filled = [each for (each,) in probe.rows(column.table, escaped(f"SELECT {column.is_set} {newest}"))]
+            is_filled_at_once = len(filled) >= FEWEST and filled.count(True) >= NEARLY_ALL * len(filled)
+        if not is_filled_at_once:
+            telling.append(column)
+    return telling
+
+
+def question_about_members(probe: Probe, layout: Layout, pending: Pending, logins: list[Column]) -> str | None:
+    """Returns the question to ask before a purge, unless the tables can tell a member from an abandoned sign-up."""
+    if filled_at_once := [each for each in login_columns(layout.user) if each not in logins]:
+        return f"Signing up fills {filled_at_once[0].full_name}, so it may also sign people in. {CAN_SIGN_IN}"
     if not logins:
         return (
-            f"No column records a login, so a member who never verified looks like an abandoned sign-up. {can_sign_in}"
+            f"No column records a login, so a member who never verified looks like an abandoned sign-up. {CAN_SIGN_IN}"
         )
     has_signed_in = " OR ".join(each.is_set for each in logins)
     members = f"SELECT ({has_signed_in}) IS TRUE {layout.source} WHERE ({pending.condition}) IS NOT TRUE LIMIT 1000"
     seen = [each for (each,) in probe.rows(layout.user.table, escaped(members))]
-    if len(seen) >= ENOUGH_MEMBERS and sum(seen) < len(seen) / 2:
-        return f"Most members have no {logins[0].full_name}, so it does not show who has signed in. {can_sign_in}"
+    if sum(seen) < max(FEWEST, len(seen) / 2):
+        return f"Too few members have {logins[0].full_name} to prove that it shows who has signed in. {CAN_SIGN_IN}"
     if pending.may_be_deactivated:
         return (
             f"A member who was deactivated, awaits approval or is changing address may also have {pending.condition}. "
             "Could any account that check lists for the purge be such a member?"
         )
     return None
-
-
-def hidden_by_logins(probe: Probe, layout: Layout, pending: Pending) -> list[str]:
-    """A note, if a column that we take for a login is filled in by the sign-up itself."""
-    for column in login_columns(layout.user):
-        query = f"SELECT ({column.is_set}) IS TRUE {layout.source} WHERE {pending.condition} LIMIT 1000"
-        if (seen := [each for (each,) in probe.rows(column.table, escaped(query))]) and all(seen):
-            return [
-                f"Each account that has not verified has {column.full_name}, so none counts as pending. "
-                "If signing up fills that column in, take its line out of 'pending'."
-            ]
-    return []

@@ -1,137 +1,157 @@
 """Drafting the statements for a schema that we do not know."""
 
-from collections import Counter
-from collections.abc import Sequence
-from functools import cached_property, reduce
-from statistics import median_high
+from datetime import timedelta
 from typing import Any
 
-from activation_escalation.database.session import Database, array
-from activation_escalation.setup.drafting import token as tokens
-from activation_escalation.setup.drafting.layout import Layout, find_layout
-from activation_escalation.setup.drafting.offers import FRESH_FOR, Offer, Sample, offer
-from activation_escalation.setup.drafting.pending import doubt, find_pending, hidden_by_logins
-from activation_escalation.stores.base import NEWEST, Recognition
+from activation_escalation.setup.drafting.example import FRESH_FOR, Example
+from activation_escalation.setup.drafting.layout import Layout
+from activation_escalation.setup.drafting.pending import NOBODY, find_pending, question_about_members, telling_logins
+from activation_escalation.setup.drafting.reading import ages, newest_first, read_rows
+from activation_escalation.setup.drafting.renewal import Renewal
+from activation_escalation.setup.drafting.token import measure_lifetime, token_by_name, token_of
+from activation_escalation.stores.base import NEWEST, Notes, Recognition
 from activation_escalation.stores.sql import names
-from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, Catalog, Column, literal, plain
+from activation_escalation.stores.sql.catalog import NUMBER, TEXT, TIME, Catalog, Column, plain
 from activation_escalation.stores.sql.owned import Owned
 from activation_escalation.stores.sql.pointers import name_in_parent
 from activation_escalation.stores.sql.probe import Probe
-from activation_escalation.stores.sql.references import Path, References, escaped
-from activation_escalation.stores.sql.signs import Sign, login_columns, signs
+from activation_escalation.stores.sql.references import escaped
+from activation_escalation.stores.sql.signs import Sign
 from activation_escalation.text.cleaning import some_of
-from activation_escalation.text.links import PLAIN, ExampleLink
-from activation_escalation.text.privacy import one_line
+from activation_escalation.text.links import GET_THE_REAL_LINK, PLAIN
 
-_TENANT = ("(realm|tenant|site|domain)(id)?",)
-_KIND_OF_USER = (
-    "(account|auth|login)?(type|kind|role|provider|level|privs)(id)?",
-    *_TENANT,
-    *names.ACTIVE,
-    *names.STATUS,
-)
+NO_KEY = "it has no activation key, so it did not sign up as others do"
+_NO_TIME = "NULL::timestamptz"
+_LARGEST_ZONE_OFFSET = timedelta(hours=14)
 
 
-def draft(db: Database, example: ExampleLink | None) -> Recognition | None:
-    catalog = Catalog(db)
-    return _Draft(catalog, layout, example).recognition() if (layout := find_layout(catalog)) else None
+class StatementsDraft:
+    def __init__(self, catalog: Catalog, probe: Probe, layout: Layout, example: Example | None) -> None:
+        self._catalog, self._probe, self._layout, self._example = catalog, probe, layout, example
+        self._user, self._notes, self._now = layout.user, Notes(), catalog.db.now()
+        self._token = token = token_of(example, layout, self._now) if example else token_by_name(layout)
+        self._pending = find_pending(catalog, probe, layout, token)
+        self._logins = telling_logins(probe, layout, self._pending, example)
+        self._created = self._time_of_sign_up()
+        self._signed_up = self._created.as_time if self._created else _NO_TIME
+        if token:
+            token.lifetime = measure_lifetime(probe, layout, token, self._signed_up)
+        self._renewal = Renewal(probe, layout, token) if token and token.can_be_mailed else None
+        self._site_sweeps_tokens = bool(
+            self._renewal and self._renewal.site_sweeps_tokens(self._pending.condition, self._signed_up)
+        )
 
-
-class _Draft:
-    def __init__(self, catalog: Catalog, layout: Layout, example: ExampleLink | None) -> None:
-        self._catalog, self._layout, self._example, self._probe = catalog, layout, example, Probe(catalog.db)
-        self._user, self._notes = layout.user, list[str]()
-        self._token = tokens.by_example(catalog, self._probe, layout, example) if example else tokens.by_name(layout)
-        self._pending = find_pending(catalog, self._probe, layout, self._token)
-        self._logins = login_columns(self._user)
-        self._created = self._user.first(names.CREATED, TIME, NUMBER) or layout.top.first(names.CREATED, TIME, NUMBER)
-
-    def recognition(self) -> Recognition:
+    def recognition(self, *, link_was_given: bool) -> Recognition:
         layout, token = self._layout, self._token
-        holds, offered = self._holds()
-        statements = {"pending": self._pending_statement(holds), "lock": self._lock()}
-        if token and token.can_be_mailed and (renew := tokens.renewal(self._probe, layout, token)):
-            statements["renew"] = renew
-            self._notes.append(
-                "Guess: the statement 'renew' gives a reminder a link that works, "
-                f"by changing {token.column.table.name}."
-            )
-        statements["delete"] = [f"DELETE FROM {layout.top.table.name} u WHERE {layout.top.key} = ANY(:ids)"]
-
-        settings: dict[str, Any] = {"user_table": layout.top.table.name}
-        if owned := [*self._user_row, *offered.owned]:
-            settings["owned_tables"] = [each.as_json for each in owned]
-        if any(each and each.has_kind(".*without.*") for each in (self._created, *self._asked, token and token.expiry)):
-            settings["stored_timezone"] = "UTC"
-            self._notes.append(
-                "Guess: times without a zone are UTC. If they are in the server's zone, "
-                "say so in stored_timezone and in 'renew'."
-            )
-        if question := doubt(self._probe, layout, self._pending):
-            settings["verification_required"] = False
-            self._notes.append(
-                f"Question: {question} Only if the answer is no, set verification_required to true. "
-                "Until then nobody is purged."
-            )
-        notes = [*self._notes, *offered.notes, *self._about_the_link(), *self._unserved(), *self._probe.shortfall]
-        evidence = "no ready-made application fits, so these statements are drafted"
+        statements = {"pending": self._pending_statement(), "lock": self._lock()}
+        if self._renewal and self._renewal.lines:
+            statements["renew"] = self._renewal.lines
+        statements["delete"] = self._delete()
+        settings = self._tables() | self._time_zone() | {"statements": statements}
+        self._notes.questions += filter(None, [self._question()])
+        self._note_what_is_missing(link_was_given)
+        self._note_the_token(is_renewed="renew" in statements)
+        self._notes.to_do += self._probe.shortfall
         return Recognition(
-            evidence, settings | {"statements": statements}, "", notes, has_key=bool(token and token.can_be_mailed)
+            f"the sign-ups are in the table {self._user.table.name}, and are pending while {self._pending.condition}",
+            settings,
+            link="",
+            notes=self._notes,
+            has_key=bool(self._renewal),
+            example_id=self._example_id(),
+            tables_read=[each.table.name for each in layout.pointers.values()],
+            token_table=token.column.table.name if token else "",
+            token_row_id=self._example.token_row_id if self._example else None,
         )
 
-    def _guess(self, line: str, meaning: str) -> str:
-        self._notes.append(f"Guess: {meaning}.")
-        return f"{line}  -- guess: {one_line(meaning)}"
+    def _example_id(self) -> str | None:
+        layout = self._layout
+        if not self._example:
+            return None
+        query = f"SELECT {layout.top.key}::text {layout.source} WHERE {layout.is_user(self._example.user_id)}"
+        return next((each for (each,) in self._probe.rows(layout.top.table, escaped(query))), None)
 
-    def _pending_statement(self, holds: Sequence[Sign]) -> list[str]:
-        layout, token, guess = self._layout, self._token, self._guess
-        email, username = layout.email, self._username()
-        lines = [f"SELECT {layout.top.key} AS id,", guess(f"  {email} AS email,", f"{email.full_name} is the address")]
-        shown = f"coalesce(nullif({username}::text, ''), {email})" if username else email
-        lines.append(
-            guess(f"  {shown} AS username,", f"{username.full_name if username else 'the address'} is the user name")
+    def _tables(self) -> dict[str, Any]:
+        """Returns the settings that `init` then adds to, from the sign-ups' rows."""
+        layout, sign_up = self._layout, dict[str, Any]()
+        settings: dict[str, Any] = {"user_table": layout.top.table.name}
+        if pointer := layout.pointers.get(self._user.alias):  # The user's own row goes with its parent.
+            settings["owned_tables"] = [Owned(plain(pointer.table.name), pointer.columns[0]).as_json]
+            sign_up["rows"] = {plain(pointer.table.name): 1}
+        pointer = self._example.pointer if self._example else None
+        if pointer and not pointer.has_foreign_key and pointer.targets == layout.top.table.primary_key:
+            sign_up["references"] = [pointer.name] if pointer.parent is layout.top.table else []
+        return settings | {"sign_up": sign_up}
+
+    def _time_zone(self) -> dict[str, str]:
+        token = self._token
+        times = [self._created, *self._asked, *([token.expiry, *token.times] if token else [])]
+        if not any(each and each.has_kind(".*without.*") for each in times):
+            return {}
+        self._notes.remarks.append(
+            "We take times without a zone for UTC. If the site stores local time, "
+            "say so in stored_timezone and in 'renew'."
         )
-        for alias, patterns, meaning in (
-            ("name", names.NAME, "the person's name"),
-            ("locale", names.LOCALE, "the person's language"),
-        ):
-            if column := self._user.first(patterns, TEXT):
-                lines.append(guess(f"  {column} AS {alias},", f"{column.full_name} is {meaning}"))
-        lines += [f"  {token.column} AS key,"] if token and token.can_be_mailed else []
-        if token and token.expiry:
-            lines.append(
-                guess(
-                    f"  {token.expiry.as_time} AS link_expires,", f"{token.expiry.full_name} is when the link expires"
-                )
-            )
-        if self._asked:
-            meaning = f"{' or '.join(each.full_name for each in self._asked)} is when the site last sent a link"
-            lines.append(guess(f"  greatest({', '.join(each.as_time for each in self._asked)}) AS asked_at,", meaning))
-        lines += ["  CASE", *(f"    {each}" for each in holds), "  END AS held,"] if holds else []
-        if self._created:
-            lines.append(
-                guess(f"  {self._created.as_time} AS created", f"{self._created.full_name} is when it signed up")
-            )
-        else:
-            lines.append("  NULL::timestamptz AS created")
-            self._notes.append(
-                "No column says when an account signed up, so all are held. Add one, and run init again: "
-                f"ALTER TABLE {self._user.table.name} ADD created_at timestamptz NOT NULL DEFAULT now(). "
-                "Today's accounts then count from today."
-            )
-        lines += [
-            guess(f"FROM {layout.top.table.name} u", f"{layout.top.table.name} is the table of users, called u"),
-            *layout.joins,
-        ]
-        lines.append(guess(f"WHERE {self._pending.condition}", self._pending.meaning))
-        return lines + [
-            guess(f"  AND {each.is_unset}", f"a member who has signed in has {each.full_name}") for each in self._logins
-        ]
+        return {"stored_timezone": "UTC"}
 
-    @cached_property
+    def _time_of_sign_up(self) -> Column | None:
+        """Goes by the column's name, and failing that by the newest sign-up's values. A late time is a safe one."""
+        layout, token = self._layout, self._token
+        rows = list(dict.fromkeys([self._user, layout.top, layout.email.table.called(layout.email.alias)]))
+        for row in rows[: 2 if layout.top != self._user else 1]:
+            if named := row.first(names.CREATED, TIME, NUMBER):
+                return named
+        newest = layout.is_user(self._example.user_id) if self._example else self._pending.condition
+        source = f"{layout.source} WHERE {newest} {newest_first(self._user)} LIMIT 1"
+        found: dict[Column, timedelta] = {}
+        for row in rows:
+            for values in read_rows(self._probe, row, source):
+                found |= ages(row, values, self._now)
+        recent = [each for each, age in found.items() if -_LARGEST_ZONE_OFFSET < age < FRESH_FOR]
+        recent = [each for each in recent if not token or each != token.expiry]
+        # A column that activating or a new link may change is the last resort.
+        moving = self._user.all(names.UPDATED + names.LOGIN + names.SENT)
+        steady_first = sorted(recent, key=lambda each: (each in moving, each.name not in each.table.required))
+        column = next(
+            iter([*steady_first, *(token.times if token else ()), *self._user.all(names.UPDATED, TIME)]), None
+        )
+        if column:
+            self._notes.remarks.append(f"We take {column.full_name} for the time of the sign-up.")
+        return column
+
+    @property
     def _asked(self) -> list[Column]:
-        found = self._user.all(names.SENT + names.RESET_SENT, TIME, NUMBER)
-        return list(dict.fromkeys([*found, *filter(None, [self._token and self._token.sent])]))
+        return self._user.all(names.SENT + names.RESET_SENT, TIME, NUMBER)
+
+    def _pending_statement(self) -> list[str]:
+        layout, token = self._layout, self._token
+        email, username = layout.email, self._username()
+        columns = {
+            "email": email,
+            "username": f"coalesce(nullif({username}::text, ''), {email})" if username else email,
+            "name": next((each for each in self._user.all(names.NAME, TEXT) if each != username), None),
+            "locale": self._user.first(names.LOCALE, TEXT),
+        }
+        if token and token.can_be_mailed:
+            columns["key"] = token.column
+        if token and token.expiry:
+            columns["link_expires"] = token.expiry.as_time
+        asked = [each.as_time for each in self._asked]
+        if token and token.made_at:
+            asked.append(token.made_at)
+        if asked := list(dict.fromkeys(asked)):
+            columns["asked_at"] = f"greatest({', '.join(asked)})" if asked[1:] else asked[0]
+        if token and token.column != self._pending.column and not self._site_sweeps_tokens:
+            columns["held"] = f"CASE {Sign(token.column.is_unset, NO_KEY)} END"
+        return [
+            f"SELECT {layout.top.key} AS id,",
+            *(f"  {source} AS {name}," for name, source in columns.items() if source),
+            f"  {self._signed_up} AS created",
+            f"FROM {layout.top.table.name} u",
+            *layout.joins,
+            f"WHERE {self._pending.condition}",
+            *(f"  AND {each.is_unset}" for each in self._logins),
+        ]
 
     def _username(self) -> Column | None:
         """A unique column comes first, and one that the newest users have left empty does not count."""
@@ -148,12 +168,8 @@ class _Draft:
 
     def _lock(self) -> list[str]:
         """Where activating writes to another table, the user's row alone is not enough."""
-        layout, column = self._layout, self._pending.column
-        key, source = (
-            layout.top.key,
-            " ".join([f"FROM {layout.top.table.name} u", *layout.joins[: layout.top != self._user]]),
-        )
-        lines = [f"SELECT {key} AS id {source} WHERE {key} = ANY(:ids)"]
+        layout, column, key = self._layout, self._pending.column, self._layout.top.key
+        lines = [f"SELECT {key} AS id {layout.users_source} WHERE {key} = ANY(:ids)"]
         if column and column.alias not in ("u", self._user.alias):
             rows = f"FROM {column.table.name} t WHERE {layout.pointers[column.alias].join('t', self._user.alias)}"
             lines.append(
@@ -161,122 +177,65 @@ class _Draft:
             )
         return [*lines, f"FOR UPDATE OF {', '.join(dict.fromkeys(['u', self._user.alias]))} SKIP LOCKED"]
 
-    @property
-    def _user_row(self) -> list[Owned]:
-        """Where the account is keyed on the parent row, the user's own row is one that goes with it."""
-        pointer = self._layout.pointers.get(self._user.alias)
-        return [Owned(plain(pointer.table.name), pointer.columns[0])] if pointer else []
+    def _delete(self) -> list[str]:
+        layout, pointer = self._layout, self._example.pointer if self._example else None
+        ours = f"WHERE {layout.top.key} = ANY(:ids)"
+        lines = [f"DELETE FROM {layout.top.table.name} u {ours}"]
+        # owned_tables cannot name a token's row that has only the address, and it must not outlive the account.
+        if pointer and not pointer.has_foreign_key and pointer.targets != pointer.parent.primary_key:
+            token = f"{pointer.table.name} token"
+            rows = f"SELECT {layout.users_source} {ours} AND {pointer.join('token', self._user.alias)}"
+            lines.insert(0, f"DELETE FROM {token} WHERE EXISTS ({rows});")
+        return lines
 
-    def _holds(self) -> tuple[list[Sign], Offer]:
-        layout, token = self._layout, self._token
-        holds = [sign for row in dict.fromkeys([layout.top, self._user]) for sign in signs(row)]
-        if pointer := layout.pointers.get(self._user.alias):
-            others = (
-                f"{pointer.table.name} other WHERE {pointer.join('other', 'u')} AND "
-                f"{self._user.key._replace(alias='other')} <> {self._user.key}"
+    def _question(self) -> str | None:
+        if question := question_about_members(self._probe, self._layout, self._pending, self._logins):
+            return question
+        if self._site_sweeps_tokens:
+            return (
+                "The site seems to sweep old tokens away, so an account that never had one looks like an abandoned "
+                "sign-up. Could any account that check lists for the purge have been made in another way?"
             )
-            holds.append(Sign(f"EXISTS (SELECT FROM {others})", f"it shares its row in {plain(layout.top.table.name)}"))
-        if token and token.column != self._pending.column:
-            holds.append(Sign(token.column.is_unset, "it has no activation key, so it did not sign up as others do"))
-        sample, differences = self._sample(holds)
+        return None
 
-        def references(owned: Sequence[Owned]) -> References:
-            return References(self._catalog, layout.top.table, [*self._user_row, *owned], by_name=True)
+    def _note_what_is_missing(self, link_was_given: bool) -> None:
+        to_do, users = self._notes.to_do, self._user.table
+        if self._pending == NOBODY:
+            advice = "" if link_was_given else "run init again with --example-link, or "
+            to_do.append(f"No column shows who is pending, so nobody is: {advice}write the WHERE of 'pending'.")
+        if not self._created:
+            to_do.append(
+                "No column says when an account signed up, so all are held. Add one, and run init again: "
+                f"ALTER TABLE {users.name} ADD created_at timestamptz NOT NULL DEFAULT now(). "
+                "Today's accounts then count from today."
+            )
+        if twins := [each.name for each in self._catalog.tables if each.bare_name == users.bare_name and each != users]:
+            to_do.append(
+                f"The draft does not cover {some_of(twins)}. Each needs a site of its own: see docs/install.md."
+            )
+        if not self._token and link_was_given:
+            self._notes.remarks.append(
+                f"The example link's token is in no row that we can tie to one of the newest {NEWEST} sign-ups. It is "
+                "probably signed, or stored in a way that we do not know. But if the link's host is not your site's, "
+                f"it is a click-tracking address. {GET_THE_REAL_LINK}."
+            )
 
-        offered = offer(
-            self._probe, references, sample, [each.table for each in layout.pointers.values()], counts_rows=True
-        )
-        # Asking for a new link may add a token, so those are not counted.
-        uncounted = {self._user.table, *([token.column.table] if token else [])}
-        paths = [each for each in reversed(offered.references.owned) if each.end.table not in uncounted]
-        differences += [self._unusual_number(each, offered.sample) for each in paths if offered.sample.is_fresh]
-        # A run finds the foreign keys, and the other rows of an owned table, by itself.
-        owned = [each.pointers for each in offered.references.owned]
-        by_name = [
-            Sign(f"EXISTS (SELECT {each.rows})", f"the table {plain(each.end.table.name)} refers to it")
-            for each in offered.references.holders
-            if not each.pointers[-1].has_foreign_key and each.pointers not in owned
-        ]
-        return holds + differences + by_name, offered
-
-    def _unusual_number(self, path: Path, sample: Sample) -> Sign:
-        every_row = reduce(Path.then, path.pointers, Path.of(path.users))
-        counts = Counter(
-            each for (each,) in self._probe.rows(path.end.table, every_row.select(), ids=array(sample.ids))
-        )
-        most = median_high(counts.values() or [1])
-        reason = f"it has more or fewer rows in {plain(path.end.table.name)} than a sign-up has"
-        return Sign(f"(SELECT count(*) {every_row.rows}) NOT BETWEEN 1 AND {most}", reason)
-
-    def _sample(self, holds: Sequence[Sign]) -> tuple[Sample, list[Sign]]:
-        """The newest sign-ups that show no sign of use, and a hold for each way in which most of them are alike."""
-        layout, created, token = self._layout, self._created, self._token
-        kinds = [each for each in self._user.all(_KIND_OF_USER, TEXT, NUMBER, FLAG) if each != self._pending.column]
-        tests = [
-            self._pending.condition,
-            *(each.is_unset for each in self._logins),
-            *(f"({each.condition}) IS NOT TRUE" for each in holds),
-        ]
-        is_fresh = f"{created.as_time} > now() - interval '{FRESH_FOR.days} days'" if created else "false"
-        order = layout.top.key if layout.top.key.has_kind(NUMBER) or not created else created
-        query = (
-            f"SELECT {layout.top.key}::text AS id, {self._user.key}::text AS user_id, {is_fresh} AS is_fresh,"
-            f" ARRAY[{', '.join(f'{each}::text' for each in kinds)}]::text[] AS kinds"
-            f" {layout.source} WHERE {' AND '.join(tests)} ORDER BY {order} DESC LIMIT {NEWEST}"
-        )
-        rows = self._probe.rows(self._user.table, escaped(query))
-        example = next((row.id for row in rows if token and row.user_id == token.user_id), None)
-        sample, differences = Sample.of([(row.id, row.is_fresh) for row in rows], example), []
-        for place, column in enumerate(kinds):
-            values = {row.id: row.kinds[place] for row in rows if row.id in sample.ids}
-            if example and column in self._user.all(_TENANT):  # Another tenant's link may have another host.
-                usual_values = [(next(row.kinds[place] for row in rows if row.id == example), len(values))]
-            else:
-                usual_values = Counter(values.values()).most_common(1)
-            for usual, count in usual_values:
-                if count > len(values) / 2:
-                    differs = (
-                        f"{column} IS NOT NULL" if usual is None else f"{column} IS DISTINCT FROM {literal(usual)}"
-                    )
-                    differences.append(Sign(differs, f"its {column.name} is not that of a usual sign-up"))
-                    sample = sample.without([each for each, value in values.items() if value != usual])
-        return sample, differences
-
-    def _unserved(self) -> list[str]:
-        users = self._user.table
-        twins = [each.name for each in self._catalog.tables if each.bare_name == users.bare_name and each is not users]
-        notes = [f"The draft does not cover {some_of(twins)}. Each needs a site of its own: see docs/install.md."]
-        return (notes if twins else []) + hidden_by_logins(self._probe, self._layout, self._pending)
-
-    def _about_the_link(self) -> list[str]:
-        token, by_request = self._token, "Let the site send the reminder, with resend_request: see docs/requests.md."
-        if not token and self._example:
-            return [
-                f"The example link's token is in none of the newest {NEWEST} sign-ups' rows, "
-                "neither as it is nor as MD5 or SHA-256 in a text column. "
-                f"So it is probably signed, or stored in a way that we do not know. {by_request}"
-            ]
-        if not token:
-            return [
-                "No column seems to hold the link's key. Run init again with --example-link, which looks further. "
-                f"Or: {by_request}"
-            ]
+    def _note_the_token(self, *, is_renewed: bool) -> None:
+        if not (token := self._token):
+            return
+        notes, column = self._notes, token.column.full_name
         if not token.can_be_mailed:
-            return [
-                f"{token.column.full_name} keeps a hash of a short code, which we cannot replace safely. {by_request}"
-            ]
-        if token.example:
-            found = f"The example link's token is in {token.column.full_name}" + (
-                "." if token.form == PLAIN else f", as {token.form}."
+            notes.remarks.append(f"{column} keeps a hash of a short code, which we cannot replace safely.")
+            return
+        if not token.example:
+            notes.to_do.append(
+                f"We take {column} for the link's key. If it is only a hash, every link is dead: "
+                "run init again with --example-link, which shows that."
             )
-        else:
-            found = (
-                f"Guess: {token.column.full_name} is the link's key. If it is only a hash, every link is dead: "
-                "--example-link shows which."
+        if is_renewed:
+            effect = (
+                "renews the link"
+                if token.form == PLAIN
+                else f"makes a new key, as the site keeps only its {token.form}"
             )
-        lifetime = (
-            "We found no column that says when a link expires. If the site's links do expire, "
-            "reminders may carry dead ones: "
-            "try one with the command remind, and add link_expires to 'pending'."
-        )
-        return [found] if token.expiry else [found, lifetime]
+            notes.remarks.append(f"Before each reminder, the statement 'renew' {effect}, in {token.column.table.name}.")

@@ -17,6 +17,7 @@ from activation_escalation.stores.sql.commands import (
     table_locked_by,
     with_owned_rows,
 )
+from activation_escalation.stores.sql.comparison import Comparison, assigned_columns
 from activation_escalation.stores.sql.contract import TIMES, Contract
 from activation_escalation.stores.sql.inspection import is_volatile
 from activation_escalation.stores.sql.references import NOBODY, References
@@ -67,7 +68,14 @@ class Accounts:
         fields += [f"{self._time('link_expires')} < statement_timestamp() + interval '1 hour' AS is_expiring"]
         fields += [f"{self._time('link_expires')} < statement_timestamp() + interval '10 minutes' AS is_too_brief"]
         self._all_accounts = f"SELECT {', '.join(fields)} FROM {self._pending}"
-        self._accounts = f"{self._all_accounts} AND pending.id = ANY(%(ids)s)"
+        fields += [f"{self._unlike_a_sign_up()} AS unlike_a_sign_up"]
+        self._accounts = f"SELECT {', '.join(fields)} FROM {self._pending} AND pending.id = ANY(%(ids)s)"
+
+    def _unlike_a_sign_up(self) -> str:
+        if not (self.references and self.references.sign_up):
+            return "NULL::text"
+        ours = [command for name in ("flag", "renew") for command in self.statements.get(name, ())]
+        return Comparison(self.references.sign_up, self.references, assigned_columns(ours)).reason
 
     def _time(self, column: str) -> str:
         """It is kept within the years that Python can read, so that `infinity` is one more odd date."""
@@ -100,7 +108,7 @@ class Accounts:
         place = last_to_write(commands, users)
         must_remove = name == "delete" and is_meant_to_remove(commands[place], users)
         if name == "delete" and references:
-            commands = with_owned_rows(commands, place, references.owned)
+            commands = with_owned_rows(commands, place, references)
             place += len(commands) - len(self.statements[name])
         cursors = self._run_all(commands, manager, ids)
         if (rows := cursors[place].rowcount) > len(ids):
@@ -201,12 +209,13 @@ class Accounts:
                 email=row.email or "",
                 name=row.name or "",
                 key=row.activation_url or row.key or "",
-                held=twice or reason(row.held) or holds.get(row.id),
+                held=twice or reason(row.held) or row.unlike_a_sign_up or holds.get(row.id),
                 flagged_at=row.reminded_at,
                 dead_link=dead_link(row) if self._mails_stored_link else None,
                 link_expires=row.link_expires,
                 link_mark=row.link_mark,
                 asked_at=row.asked_at,
+                late_link_shows_a_member=bool(self.references and self.references.sign_up),
                 unmailable=reason(row.unmailable),
                 locale=row.locale or "",
                 attributes={name: getattr(row, name) or "" for name in self.extras},

@@ -19,19 +19,26 @@ from activation_escalation.settings.policy import Policy
 from activation_escalation.stores.base import Application, Keys, LinkLife, Store
 from activation_escalation.stores.sql import changes
 from activation_escalation.stores.sql.accounts import USUALLY_UTC, Accounts
-from activation_escalation.stores.sql.catalog import Catalog
+from activation_escalation.stores.sql.catalog import Catalog, plain
 from activation_escalation.stores.sql.contract import Contract, Statements, read_file
 from activation_escalation.stores.sql.inspection import missing_grants, tables_deleted_from
 from activation_escalation.stores.sql.owned import Owned, read_owned
 from activation_escalation.stores.sql.references import References
+from activation_escalation.stores.sql.sign_up import UsualSignUp, read_sign_up
 from activation_escalation.text.addresses import Mailbox
-from activation_escalation.text.cleaning import keyed
+from activation_escalation.text.cleaning import keyed, some_of
+
+_UNKNOWN_LINK_LIFE = (
+    "We do not know how long a link works. If the site's links expire, a reminder may carry a dead one: "
+    "try an old sign-up of your own with the command remind, and add link_expires to the statement 'pending'."
+)
 
 
 class SqlApplication(Application):
     class Options(Application.Options):
         user_table: Text = ""
         owned_tables: Annotated[tuple[Owned, ...], PlainValidator(read_owned)] = ()
+        sign_up: Annotated[UsualSignUp | None, PlainValidator(read_sign_up)] = None
 
     settings: Options
     how_to_remove: ClassVar[str]
@@ -100,6 +107,7 @@ class SqlApplication(Application):
             partial(changes.renew, accounts) if "renew" in statements else None,
             purge_refusal,
             keys=Keys(self.key_in, self.verify_key, are_replaced="key" in self._returned_by_renew),
+            unknown_link_life=None if "link_expires" in accounts.columns else _UNKNOWN_LINK_LIFE,
         )
 
     @property
@@ -161,6 +169,12 @@ class SqlApplication(Application):
                 "warning",
                 "Add the setting user_table, or we cannot see the rows that a cascading foreign key would delete.",
             )
+        if references and (unknown := _unknown_names(references)):
+            yield Finding(
+                "warning",
+                f"The setting sign_up names {some_of(unknown)}, which is no column or owned table. "
+                "Mend each name, or take it out.",
+            )
         reached = tables_deleted_from(self.db, statements.get("delete", ()))
         for table in references.uncovered(reached) if references else ():
             yield Finding(
@@ -176,6 +190,14 @@ class SqlApplication(Application):
                 f"Times without a zone are read in {zone}, the setting timezone. {USUALLY_UTC}, whatever zone they "
                 "show, and a wrong zone purges hours early: say which it is with stored_timezone.",
             )
+
+
+def _unknown_names(references: References) -> list[str]:
+    if not (sign_up := references.sign_up):
+        return []
+    owned = {plain(each.end.table.name) for each in references.owned}
+    columns = [name for name in (*sign_up.ignore, *sign_up.constants) if not references.catalog.column(name)]
+    return columns + [name for name in sign_up.rows if name not in owned]
 
 
 def _whole_link(account: Account) -> str:
@@ -220,15 +242,18 @@ class OwnSql(SqlApplication):
 
     def references(self, contract: Contract) -> References | None:
         if not self.settings.user_table:
-            if self.settings.owned_tables:
-                raise SettingsError("The setting owned_tables needs the setting user_table.")
+            for key in ("owned_tables", "sign_up"):
+                if getattr(self.settings, key):
+                    raise SettingsError(f"The setting {key} needs the setting user_table.")
             return None
         users, origin = self.catalog.user_table(self.settings.user_table), contract.origin_of_ids
         column = origin.column if origin and origin.oid == users.oid else users.primary_key[0]
         if not users.identifies_a_row(column):
             problem = f"returns {column} as id, but several users may share that: give the column a unique index"
             raise contract.refuse("pending", problem)
-        return References(self.catalog, users, self.settings.owned_tables, id_column=column)
+        return References(
+            self.catalog, users, self.settings.owned_tables, id_column=column, sign_up=self.settings.sign_up
+        )
 
     def are_ids_in_doubt(self, contract: Contract) -> bool:
         origin = contract.origin_of_ids  # Reading it also compares the statements with each other.

@@ -46,6 +46,10 @@ class Table:
     """The type of each."""
     quoted: dict[str, str]
     required: list[str]
+    defaults: dict[str, str]
+    """The SQL of each column's literal default."""
+    generated: list[str]
+    """The database fills these columns itself, as with a default of `now()`."""
     indexes: list[dict[str, Any]]
     parents: dict[str, int]
     """For each column with a foreign key, the oid of the table that it refers to."""
@@ -78,6 +82,11 @@ class Table:
         name = re.sub("people$", "person", re.sub("ies$", "y", snake_case(self.bare_name)))
         return re.sub("(?<=ss)es$|(?<!s)s$", "", name)
 
+    @property
+    def own_name(self) -> str:
+        """Its name in SQL, without the schema."""
+        return '"' + self.bare_name.replace('"', '""') + '"'
+
     def column_like(self, name: str) -> str | None:
         return next((column for column in self.columns if squeezed(column) == squeezed(name)), None)
 
@@ -94,6 +103,11 @@ class Column(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.alias}.{self.table.quoted[self.name]}".removeprefix(".")
+
+    @property
+    def bare(self) -> str:
+        """Its name in SQL, without the alias."""
+        return self.table.quoted[self.name]
 
     @property
     def full_name(self) -> str:
@@ -117,6 +131,22 @@ class Column(NamedTuple):
         return f"NOT {self}" if self.has_kind(FLAG) else f"{self} IS NULL"
 
     @property
+    def is_not_set(self) -> str:
+        """Unlike `is_unset`, this condition is also true of a flag that is NULL."""
+        return f"{self} IS NOT TRUE" if self.has_kind(FLAG) else self.is_unset
+
+    @property
+    def is_filled(self) -> str:
+        """Unlike `is_set`, this condition suits every type, and takes `{}` or the year 1970 for nothing."""
+        if self.has_kind(FLAG):
+            return str(self)
+        if self.has_kind(NUMBER, "real|double precision"):
+            return f"{self} <> 0"
+        if self.has_kind(TIME):
+            return f"{self} > '1971-01-01'"
+        return f"{self}::text NOT IN ('', '0', '{{}}', '[]', 'null')"
+
+    @property
     def as_time(self) -> str:
         if self.has_kind(NUMBER):  # Seconds or milliseconds, and 0 where it is not known.
             return f"to_timestamp(nullif({self}, 0) / CASE WHEN {self} > 1e11 THEN 1000.0 ELSE 1 END)"
@@ -132,6 +162,10 @@ class Row(NamedTuple):
 
     def column(self, name: str) -> Column:
         return Column(self.table, name, self.alias)
+
+    @property
+    def columns(self) -> list[Column]:
+        return list(map(self.column, self.table.columns))
 
     @property
     def key(self) -> Column:
@@ -180,6 +214,17 @@ class Catalog:
     def look_up(self, name: str) -> Table | None:
         oid = self.oid(name)
         return self._known.get(oid) or next(iter(self._read(oid)), None) if oid else None
+
+    @cached_property
+    def _by_plain_name(self) -> dict[str, Table]:
+        return {plain(each.name): each for each in self.tables}
+
+    def column(self, full_name: str) -> Column | None:
+        """Finds a column by a name such as `users.email`, in the form that `plain` gives."""
+        table_name, _, name = full_name.rpartition(".")
+        if table := self._by_plain_name.get(table_name):
+            return next((Column(table, each, "") for each in table.columns if plain(each) == name), None)
+        return None
 
     def user_table(self, name: str) -> Table:
         if not (table := self.look_up(name)):

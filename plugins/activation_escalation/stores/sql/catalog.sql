@@ -8,9 +8,10 @@ FROM (SELECT :name::text AS name, :bare::text AS bare OFFSET 0) given
 LEFT JOIN pg_namespace schema ON name LIKE '%.%' AND nspname = btrim(split_part(name, '.', 1), '"');
 
 -- name: tables
--- One table, or with no oid all of the application's.
+-- One table, or with no oid all of the application's. A default is computed if it calls a function, other than a cast.
 SELECT class.oid, class.oid::regclass::text AS name, relname::text AS bare_name, nspname::text AS schema,
        greatest(reltuples, 0) AS size, attribute.columns, attribute.quoted, attribute.required,
+       attribute.defaults, attribute.generated,
        coalesce((SELECT json_agg(json_build_object(
                      'is_primary', indisprimary, 'is_unique', indisunique, 'is_partial', indpred IS NOT NULL,
                      'expression', pg_get_expr(indexprs, indrelid),
@@ -24,8 +25,13 @@ FROM pg_class class JOIN pg_namespace schema ON schema.oid = relnamespace, LATER
     SELECT json_object_agg(attname, CASE typtype WHEN 'e' THEN 'enum' WHEN 'd' THEN typbasetype::regtype::text
                                                  ELSE atttypid::regtype::text END ORDER BY attnum) AS columns,
            json_object_agg(attname, quote_ident(attname)) AS quoted,
-           coalesce(array_agg(attname::text) FILTER (WHERE attnotnull), '{}') AS required
+           coalesce(array_agg(attname::text) FILTER (WHERE attnotnull), '{}') AS required,
+           coalesce(json_object_agg(attname, format('(%s)::%s', pg_get_expr(adbin, adrelid), format_type(atttypid, atttypmod)))
+                    FILTER (WHERE adbin IS NOT NULL AND NOT is_computed), '{}') AS defaults,
+           coalesce(array_agg(attname::text) FILTER (WHERE is_computed), '{}') AS generated
     FROM pg_attribute JOIN pg_type ON pg_type.oid = atttypid
+    LEFT JOIN pg_attrdef ON adrelid = attrelid AND adnum = attnum,
+    LATERAL (SELECT attgenerated <> '' OR attidentity <> '' OR adbin::text ~ 'funcformat [03]|SQLVALUEFUNCTION' AS is_computed) source
     WHERE attrelid = class.oid AND attnum > 0 AND NOT attisdropped) attribute
 WHERE attribute.columns IS NOT NULL
   AND CASE WHEN :oid::oid IS NOT NULL THEN class.oid = :oid::oid

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from activation_escalation.stores.sql.catalog import plain
-from activation_escalation.stores.sql.references import Path
+from activation_escalation.stores.sql.references import References
 
 TABLE_NAME = r'(?:(?:"[^"]+"|\w+)\.)?(?:"[^"]+"|\w+)'
 
@@ -21,15 +21,19 @@ def last_to_write(commands: Sequence[str], users: str) -> int:
     return max(places, default=len(commands) - 1)
 
 
-def with_owned_rows(commands: Sequence[str], users_place: int, owned: Sequence[Path]) -> list[str]:
+def with_owned_rows(commands: Sequence[str], users_place: int, references: References) -> list[str]:
     """The commands of `delete`, and those that delete the owned rows, which come first if they can.
 
     A command may read an owned table, for example to find the user's own workspace. Then the owned rows go within
-    that very command: it still sees them, and their foreign keys do not stand in its way.
+    that very command: it still sees them, and their foreign keys do not stand in its way. The same goes where
+    the account's rows refer to each other in several ways.
     """
+    owned = references.owned
     deletes = [each.delete for each in owned]
     names = "|".join(re.escape(each.end.table.bare_name) for each in owned)
     readers = [place for place, each in enumerate(commands) if re.search(rf"(?i)\b({names})\b", each)]
+    if references.are_tangled:
+        readers.append(users_place)
     if not owned or not readers:
         return [*deletes, *commands]
     place = min(readers[-1], users_place)

@@ -1,5 +1,7 @@
 """What applications call their columns. `Row.all` says how these patterns are matched."""
 
+import re
+
 _WHEN = "(at|on|date|time|datetime|timestamp|ts|unix|utc)?"
 _CONFIRMATION = "(e?mail)?(confirm|confirmation|verify|verification|activation|validation|registration)"
 
@@ -8,8 +10,9 @@ USERNAME = ("(user|login|screen|nick)name", "login|handle|nick")
 NAME = ("(full|display|real)name", "name", "(first|given)name")
 LOCALE = ("(preferred)?(locale|language|lang)",)
 PASSWORD = (".*(password|passwd|pwd|passcrypt).*", "pass")
+PASSWORD_ITSELF = ("(hashed|encrypted|crypted)?(password|passwd|pwd|pass)(hash|digest|crypt|encrypted)?",)
 CREATED = (
-    f"(date|time)?(created?|creation|inserted|joined|register(ed)?|registration|signedup|signup){_WHEN}",
+    f"(date|time)?(created?|creation|inserted|join(ed)?|reg|register(ed)?|registration|signedup|signup){_WHEN}",
     "(member)?since",
 )
 UPDATED = (f"(date|last)?(updated|modified|changed|touched){_WHEN}", "update(at|date|time)")
@@ -20,16 +23,23 @@ CONFIRMED = (
 )
 ACTIVE = ("(is)?(active|enabled)",)
 STATUS = ("(account)?(status|state)",)
-LOGIN = (
+LOGIN_TIME = (
     f"(last|current|first)(login|loggedin|logon|signin|signedin|seen|active|activity|visit|access|request){_WHEN}",
-    "(login|signin)count|remembercreatedat",
+    "remembercreatedat",
 )
+LOGIN = (*LOGIN_TIME, "(login|signin)count")
 TOKEN = (f"{_CONFIRMATION}(token|key|code)", "e?mailtoken", "token")
 SENT = (
     f"{_CONFIRMATION}(token|key|code|e?mail)?(sent|requested|created|issued){_WHEN}",
     f"token(sent|created|generated){_WHEN}",
 )
+RESET = (f".*(reset|recovery|forgot|perishable).*(token|key|code|hash|digest|sent|requested|expir[a-z]+|at){_WHEN}",)
 RESET_SENT = (f"(reset(password)?|passwordreset|recovery)(token)?(sent|requested){_WHEN}",)
 EXPIRY = (f"({_CONFIRMATION}(token|key|code)?|(e?mail)?token)(expire[sd]?|expiry|expiration|validuntil){_WHEN}",)
 OWN_EXPIRY = (f"(expire[sd]?|expiry|expiration|validuntil){_WHEN}",)
 """In a table of tokens, where the name need not say what it is that expires."""
+CHOICE = re.compile(
+    r"^(?!last_|current_).*(^|_)(locale|languages?|lang|country|region|city|time_?zone|tz|currency|gender|pronouns?"
+    r"|birth\w*|dob|newsletters?|marketing|opt_?in|consent|terms|tos|ip|user_agent|referr?er|utm)(_|$)"
+)
+"""A column with such a name, in snake case, has what people choose on the form or what their browser tells."""

@@ -97,12 +97,13 @@ def names_parent(catalog: Catalog, users: Table) -> Pointer | None:
     """From the users' table to the table above it that has the user name, where theirs has none."""
     if users.called("").first(names.USERNAME, TEXT):
         return None
-    for column, oid in users.parents.items():
-        parent = catalog.table(oid)
+    for parent in catalog.tables:
         if parent is not users and len(parent.primary_key) == 1 and name_in_parent(parent.called("")):
-            return next(
-                each for each in foreign_keys(catalog, parent) if each.table is users and column in each.columns
-            )
+            if parent.oid in users.parents.values():
+                return next(each for each in foreign_keys(catalog, parent) if each.table is users)
+            column = users.column_like(f"{parent.singular}_id")
+            if column and column not in users.parents and users.is_unique(column):
+                return Pointer.by_name(users, column, parent)
     return None
 
 

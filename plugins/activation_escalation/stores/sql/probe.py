@@ -10,6 +10,8 @@ from activation_escalation.stores.sql.catalog import Table, plain
 from activation_escalation.text.cleaning import some_of
 
 SECONDS_FOR_ONE, SECONDS_FOR_ALL = 5, 60
+ROWS_SCANNED = 20_000
+"""Where no index helps, we read only this many rows of a table."""
 
 
 class Probe:
@@ -36,6 +38,6 @@ class Probe:
     @property
     def shortfall(self) -> list[str]:
         return [
-            f"We could not search these tables for pending accounts, because {why}: {some_of(names)}."
+            f"We could not look into these tables, because {why}: {some_of(names)}."
             for why, names in self._missed.items()
         ]

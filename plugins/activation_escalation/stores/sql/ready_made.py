@@ -17,9 +17,9 @@ from activation_escalation.stores.base import Recognition
 from activation_escalation.stores.sql.application import SqlApplication
 from activation_escalation.stores.sql.catalog import Catalog, Table
 from activation_escalation.stores.sql.contract import Contract, Statements
-from activation_escalation.stores.sql.owned import Owned, condition
+from activation_escalation.stores.sql.owned import condition
 from activation_escalation.stores.sql.references import References, escaped
-from activation_escalation.stores.sql.signs import Sign, logins, signs
+from activation_escalation.stores.sql.signs import Sign, all_signs
 from activation_escalation.text.links import ExampleLink
 
 Condition = Annotated[str, PlainValidator(condition)]
@@ -55,22 +55,23 @@ class ReadyMade(SqlApplication):
         return next(fitting, cls.users_tables[0])
 
     @classmethod
-    def recognise(cls, db: Database, example: ExampleLink | None) -> Recognition | None:
+    def recognise(cls, db: Database, example: ExampleLink | None, user_table: str = "") -> Recognition | None:
         catalog = Catalog(db)
-        tables = [table for table in catalog.tables if not cls._lacks(table)]
+        tables = [catalog.user_table(user_table)] if user_table else catalog.tables
+        tables = [table for table in tables if not cls._lacks(table)]
         usual = catalog.look_up(cls._usual_table(catalog))
         users = usual if usual in tables else next(iter(tables), None)
         if not users or not all(map(catalog.look_up, cls.own_tables(users)[:1])):
             return None
         beside = "".join(f", and there is a table {name}" for name in cls.own_tables(users)[:1])
-        found = Recognition(
-            f"the table {users.name} has {', '.join(cls.marks)}{beside}", {}, cls.link_path, [*cls.notes]
-        )
+        found = Recognition(f"the table {users.name} has {', '.join(cls.marks)}{beside}", {}, cls.link_path)
+        found.notes.to_do += cls.notes
         if users is not usual:
             found.settings["user_table"] = users.name
         if tables[1:]:
-            found.notes.append(
-                f"Guess: {', '.join(table.name for table in tables)} all have those columns; see user_table."
+            found.notes.to_do.append(
+                f"The tables {', '.join(table.name for table in tables)} all have those columns. "
+                f"If the sign-ups are not in {users.name}, name their table with --user-table."
             )
         found.settings |= cls.shown_by(example, db, users) if example else {}
         return found
@@ -106,7 +107,8 @@ class ReadyMade(SqlApplication):
     def words(self) -> dict[str, str]:
         """What takes the place of the words in braces in its file."""
         user = self.users.called("u")
-        holds = [*logins(user), *signs(user), Sign(self._condition("hold_when"), "hold_when says so")]
+        signs = [] if self.settings.sign_up else all_signs(user)  # With sign_up, the comparison has them.
+        holds = [*signs, Sign(self._condition("hold_when"), "hold_when says so")]
         return {
             "users": self.users.name,
             "id": self.users.quoted[user.key.name],
@@ -160,8 +162,7 @@ class ReadyMade(SqlApplication):
         return f"({given})"
 
     def references(self, contract: Contract) -> References:
-        return self.references_with(())
-
-    def references_with(self, more: Sequence[Owned]) -> References:
-        owned = [*self.settings.owned_tables, *more]
-        return References(self.catalog, self.users, owned, self.own_tables(self.users), by_name=True)
+        settings, built_in = self.settings, self.own_tables(self.users)
+        return References(
+            self.catalog, self.users, settings.owned_tables, built_in, by_name=True, sign_up=settings.sign_up
+        )

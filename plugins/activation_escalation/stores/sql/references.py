@@ -1,8 +1,8 @@
 """The rows that refer to a user: those that go with the account, and those that hold it."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
-from functools import cached_property
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import psycopg
@@ -12,6 +12,7 @@ from activation_escalation.errors import SettingsError
 from activation_escalation.stores.sql.catalog import Catalog, Column, Row, Table, plain
 from activation_escalation.stores.sql.owned import Owned
 from activation_escalation.stores.sql.pointers import Pointer, foreign_keys, guessed
+from activation_escalation.stores.sql.sign_up import UsualSignUp
 from activation_escalation.text.cleaning import show, suggest
 
 NOBODY = "SELECT '' AS id WHERE false"
@@ -49,6 +50,11 @@ class Path(NamedTuple):
         return Path(self.users, self.key, (*self.pointers, pointer), (*self.conditions, join, *conditions))
 
     @property
+    def without_conditions(self) -> "Path":
+        """Returns the path to all of the user's rows in the last table, whether or not they are owned."""
+        return reduce(Path.then, self.pointers, Path(self.users, self.key))
+
+    @property
     def rows(self) -> str:
         """The end of a subquery about the rows of one user `u`."""
         return f"FROM {', '.join(self.tables)} WHERE {' AND '.join(self.conditions)}"
@@ -84,9 +90,12 @@ class References:
         *,
         by_name: bool = False,
         id_column: str = "",
+        sign_up: UsualSignUp | None = None,
     ) -> None:
-        """With `by_name`, a column that only has the name of a reference holds too."""
-        self._start = Path.of(users, id_column)
+        """With `by_name` or `sign_up`, a column that only has the name of a reference holds too."""
+        by_name = by_name or bool(sign_up)
+        self.sign_up, self.listed, self._built_in = sign_up, list(owned), built_in
+        self.start = Path.of(users, id_column)
         self.catalog, self._db, self.users, self._by_name = catalog, catalog.db, users, by_name
         self._entries = [*owned, *map(Owned, built_in)]
         self._follow_all(with_guesses=by_name)
@@ -99,13 +108,29 @@ class References:
                 f"{suggest(str(entry), self._seen).rstrip('?')}."
             )
 
+    def with_more(self, owned: Sequence[Owned], sign_up: UsualSignUp | None = None) -> "References":
+        """Returns the references as they would be with more entries in owned_tables, or with another sign_up."""
+        return References(
+            self.catalog,
+            self.users,
+            [*self.listed, *owned],
+            self._built_in,
+            by_name=self._by_name,
+            id_column=self.start.key.name,
+            sign_up=sign_up or self.sign_up,
+        )
+
     def _follow_all(self, *, with_guesses: bool) -> None:
         self.holders: list[Path] = []
         self.owned: list[Path] = []
         """Those furthest from the user come first, as they must be deleted."""
         self._used: set[Owned] = set()
         self._seen: set[str] = set()
-        self._follow(self._start, with_guesses)
+        self.are_tangled = False
+        """The account's rows refer to each other in several ways, so one command must delete them all."""
+        self._follow(self.start, with_guesses)
+        if self.sign_up:
+            self.holders = list(map(self._without_own_rows, self.holders))
 
     def _follow(self, path: Path, with_guesses: bool) -> None:
         # Guessing reads all tables in one query, so going first it saves a query for each foreign key.
@@ -126,21 +151,52 @@ class References:
             is_own = " OR ".join(" AND ".join([each.join(alias, path.end.alias), *where]) for each, where in owning)
             for pointer in ways:
                 is_named = any(each is pointer for each, _ in owning)
-                if (pointer, []) not in owning and (pointer.has_foreign_key or self._by_name or is_named):
+                if (pointer, []) not in owning and (is_named or self._can_hold(pointer)):
                     self.holders.append(path.then(pointer, *([f"({is_own}) IS NOT TRUE"] if owning else [])))
+
+    def _can_hold(self, pointer: Pointer) -> bool:
+        is_ignored = self.sign_up and pointer.name in self.sign_up.ignore
+        return pointer.has_foreign_key or (self._by_name and not is_ignored)
+
+    def _without_own_rows(self, holder: Path) -> Path:
+        """An account's own rows may refer to each other, as a user and the user's organisation do, and hold nobody."""
+        table, alias = holder.end.table, holder.end.alias
+        conditions = [f"{holder.end.key} <> {self.users.called('u').key}"] if table is self.users else []
+        for path in self.owned:
+            if path.end.table is table and path.pointers[:-1] != holder.pointers[:-1]:
+                own = path.end.alias
+                conditions.append(
+                    f"({alias}.tableoid, {alias}.ctid) NOT IN (SELECT {own}.tableoid, {own}.ctid {path.rows})"
+                )
+        if conditions and len(holder.pointers) > 1:
+            self.are_tangled = True
+        return holder._replace(conditions=(*holder.conditions, *conditions))
 
     def _without_a_key(self, path: Path) -> list[Pointer]:
         """Those that are guessed, and for the user table also each column that owned_tables names."""
         parent = path.end.table
         found = guessed(self.catalog, parent, holds_users=not path.pointers)
         for entry in () if path.pointers else self._entries:
-            name, _, column = str(entry).rpartition(".")
-            table = next((each for each in self.catalog.tables if plain(each.name) == name), None)
-            spelt = table and next((each for each in table.columns if plain(each) == column), None)
-            if table and spelt and spelt not in table.parents and not self._is_named_for_an_owned_table(table, spelt):
-                found += [each for each in [Pointer.by_name(table, spelt, parent)] if each not in found]
-        key = self._start.key.name
+            column = self.catalog.column(str(entry))
+            if not column or column.name in column.table.parents:
+                continue
+            pointer = Pointer.by_name(column.table, column.name, parent)
+            if pointer not in found and not self._is_named_for_an_owned_table(column.table, column.name):
+                found.append(pointer)
+        if not path.pointers:
+            found += [each for each in self._listed_in_sign_up() if each not in found]
+        key = self.start.key.name
         return [each._replace(targets=[key]) if each.columns == [key] and not path.pointers else each for each in found]
+
+    def _listed_in_sign_up(self) -> Iterator[Pointer]:
+        for name in self.sign_up.references if self.sign_up else ():
+            if not (column := self.catalog.column(name)):
+                raise SettingsError(
+                    f"The setting sign_up lists {show(name)} under references, but there is no such column. "
+                    "If it has a new name, write that. If it has gone, take it off the list."
+                )
+            if column.name not in column.table.parents:
+                yield Pointer.by_name(column.table, column.name, self.users)
 
     def _is_named_for_an_owned_table(self, table: Table, column: str) -> bool:
         owned = [
@@ -173,7 +229,7 @@ class References:
         return found
 
     def _insist_on_known_target(self, pointer: Pointer) -> None:
-        key = self._start.key.name
+        key = self.start.key.name
         if pointer.parent is self.users and not pointer.has_foreign_key and pointer.targets != [key]:
             raise SettingsError(
                 f"The column {pointer.name} in owned_tables has no foreign key, so we cannot tell whether it holds "
@@ -190,8 +246,7 @@ class References:
         if not entry.where:
             return []
         # In a query of its own, a column's bare name means this table's, and not the user's.
-        own_name = '"' + pointer.table.bare_name.replace('"', '""') + '"'
-        where = f"(SELECT ({entry.where}) FROM (SELECT {alias}.*) {own_name})"
+        where = f"(SELECT ({entry.where}) FROM (SELECT {alias}.*) {pointer.table.own_name})"
         try:
             self._db.run(
                 escaped(f"EXPLAIN SELECT FROM {self.users.name} u, {pointer.table.name} {alias} WHERE {where}")
@@ -222,18 +277,21 @@ class References:
         found = self._db.run(f"{query} ORDER BY 2 DESC", ids=array(ids))
         return {account_id: self._reasons[number] for account_id, number in found}
 
+    def id_in(self, relation: str) -> str:
+        """Returns SQL for the relation's column `id`, in the type that the user table has for it."""
+        kind = self.users.columns[self.start.key.name]
+        return f"{relation}.id::text::{'text' if kind.startswith('character') or kind == 'enum' else kind}"
+
     def holding(self, relation: str) -> str:
         """A query of the text `id` of each row in the relation that is held."""
-        kind = self.users.columns[self._start.key.name]
-        key = f"{relation}.id::{'text' if kind.startswith('character') else kind}"
-        joins = [holder.select(user_is=key) for holder in self.holders]
+        joins = [holder.select(user_is=self.id_in(relation)) for holder in self.holders]
         return " UNION ALL ".join(f"SELECT id FROM {relation} WHERE EXISTS ({join})" for join in joins) or NOBODY
 
     def owners_of(self, addresses: Sequence[str]) -> dict[str, str]:
         """By id, the users who have one of these addresses."""
         if "email" not in self.users.columns:
             return {}
-        address, source = "lower(btrim(u.email::text))", escaped(f"{self._start.key}::text")
+        address, source = "lower(btrim(u.email::text))", escaped(f"{self.start.key}::text")
         query = (
             f"SELECT {source}, {address} FROM {escaped(self.users.name)} u WHERE {address} = ANY(%(addresses)s::text[])"
         )
@@ -242,15 +300,15 @@ class References:
     def addresses_of(self, ids: Sequence[str]) -> dict[str, str]:
         if "email" not in self.users.columns:
             return {}
-        return dict(self._db.run(self._start.select("u.email::text"), ids=array(ids)).fetchall())
+        return dict(self._db.run(self.start.select("u.email::text"), ids=array(ids)).fetchall())
 
     def existing(self, ids: Sequence[str]) -> set[str]:
-        return {account_id for (account_id,) in self._db.run(self._start.select(), ids=array(ids))}
+        return {account_id for (account_id,) in self._db.run(self.start.select(), ids=array(ids))}
 
     def values_of(self, ids: Sequence[str]) -> dict[str, set[str]]:
         """By id, the texts in each user's own row, in lower case."""
         texts = "ARRAY(SELECT lower(btrim(value)) FROM jsonb_each_text(to_jsonb(u)) WHERE value <> '')"
-        return {key: set(values) for key, values in self._db.run(self._start.select(texts), ids=array(ids))}
+        return {key: set(values) for key, values in self._db.run(self.start.select(texts), ids=array(ids))}
 
     def commands(self, *, deletes: bool) -> list[str]:
         """All that is run on the tables that refer to a user."""

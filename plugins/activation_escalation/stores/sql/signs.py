@@ -30,50 +30,63 @@ _IF_VALUE = (
         "it signs in by other means than a password",
     ),
 )
+HAS_SIGNED_IN = "it has signed in"
 
 
 class Sign(NamedTuple):
     condition: str
     reason: str
+    column: Column | None = None
 
     def __str__(self) -> str:
         return f"WHEN {self.condition} THEN {literal(self.reason)}"
+
+    @property
+    def with_its_column(self) -> "Sign":
+        return self._replace(reason=f"{self.reason} ({self.column.full_name})") if self.column else self
 
 
 def login_columns(user: Row) -> list[Column]:
     return user.all(names.LOGIN, TIME, NUMBER, TEXT)
 
 
-def logins(user: Row) -> list[Sign]:
-    return [Sign(column.is_set, "it has signed in") for column in login_columns(user)]
+def login_times(user: Row) -> list[Column]:
+    return user.all(names.LOGIN_TIME, TIME, NUMBER)
 
 
-def signs(user: Row) -> list[Sign]:
-    """All but the logins."""
-    found = [
-        Sign(column.is_set, reason)
-        for reasons, kinds in ((_IF_SET, (FLAG, TIME, NUMBER, "uuid")), (_IF_FILLED, (TEXT, NUMBER)))
-        for pattern, reason in reasons.items()
-        for column in user.all((pattern,), *kinds)
-    ]
-    found += [
-        Sign(f"{column}::text {test}", reason)
-        for pattern, test, reason in _IF_VALUE
-        for column in user.all((pattern,), TEXT, r"(text|character varying)\[\]|jsonb?")
-    ]
-    found += [
-        Sign(column.is_set, "it has signed in, with “remember me”")
+def all_signs(user: Row) -> list[Sign]:
+    created = user.first(names.CREATED, TIME, NUMBER)
+    return [*filled_signs(user), *value_signs(user), *(late_change(user, created.as_time) if created else ())]
+
+
+def filled_signs(user: Row) -> list[Sign]:
+    """Returns the signs of the columns in which any value shows a real user."""
+    found = [Sign(column.is_set, HAS_SIGNED_IN, column) for column in login_columns(user)]
+    for reasons, kinds in ((_IF_SET, (FLAG, TIME, NUMBER, "uuid")), (_IF_FILLED, (TEXT, NUMBER))):
+        for pattern, reason in reasons.items():
+            found += [Sign(column.is_set, reason, column) for column in user.all((pattern,), *kinds)]
+    return found + [
+        Sign(column.is_set, "it has signed in, with “remember me”", column)
         for column in user.all(("remember(me)?(token|digest)",), TEXT)
         if column.name not in user.table.required  # A token that every row must have shows nothing.
     ]
-    return found + _late_change(user)
 
 
-def _late_change(user: Row) -> list[Sign]:
-    """Sending a new link changes the row too, and that is only a sign of interest."""
-    created, updated = (user.first(each, TIME, NUMBER) for each in (names.CREATED, names.UPDATED))
-    if not (created and updated):
+def value_signs(user: Row) -> list[Sign]:
+    """Returns the signs of the columns in which certain values show a real user."""
+    return [
+        Sign(f"{column}::text {test}", reason, column)
+        for pattern, test, reason in _IF_VALUE
+        for column in user.all((pattern,), TEXT, r"(text|character varying)\[\]|jsonb?")
+    ]
+
+
+def late_change(user: Row, signed_up: str) -> list[Sign]:
+    """Returns the sign of a late change to the row. A new link does not count: that only shows interest."""
+    if not (updated := user.first(names.UPDATED, TIME, NUMBER)):
         return []
-    times = [each.as_time for each in (created, *user.all(names.SENT + names.RESET_SENT + names.EXPIRY, TIME, NUMBER))]
-    latest = f"greatest({', '.join(times)})" if times[1:] else times[0]
-    return [Sign(f"{updated.as_time} > {latest} + interval '1 hour'", "it was changed long after it signed up")]
+    links = [each.as_time for each in user.all(names.SENT + names.RESET_SENT + names.EXPIRY, TIME, NUMBER)]
+    latest = f"greatest({', '.join([signed_up, *links])})"
+    return [
+        Sign(f"{updated.as_time} > {latest} + interval '1 hour'", "it was changed long after it signed up", updated)
+    ]

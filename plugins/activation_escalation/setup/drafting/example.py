@@ -1,0 +1,131 @@
+"""Finding the example link's token in the database. It shows which table has the sign-ups, and which row is its own.
+
+We compare in Python, so that the token reaches no log of the database's.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+from typing import NamedTuple
+
+from activation_escalation.database.session import array
+from activation_escalation.setup.drafting.reading import Values, ages, as_texts, newest_rows
+from activation_escalation.setup.drafting.user_tables import likely_user_tables, pointers_to
+from activation_escalation.stores.sql import names
+from activation_escalation.stores.sql.catalog import NUMBER, TEXT, Catalog, Table
+from activation_escalation.stores.sql.pointers import Pointer
+from activation_escalation.stores.sql.probe import Probe
+from activation_escalation.stores.sql.references import Path
+from activation_escalation.text.links import ExampleLink, stored_forms
+
+FRESH_FOR = timedelta(days=31)
+TABLE_OF_TOKENS = "(?i)token|code|key|verif|confirm|activat|secret"
+_MAY_HOLD_A_TOKEN = (".*(token|key|code|hash|digest|secret|nonce|value|confirm|verif|activat).*", "(uu|gu)?id")
+_MOST_TOKENS = 5000
+
+
+class Example(NamedTuple):
+    """What the database has of the sign-up that the operator made."""
+
+    users: Table
+    user: Values
+    pointer: Pointer | None
+    """How the token's row refers to the user. None where the token is in the user's own row."""
+    token_row: Values
+    token_column: str
+    token: str
+    form: str
+    """How the column keeps the token."""
+
+    @property
+    def user_id(self) -> str:
+        return str(self.user[self.users.primary_key[0]])
+
+    @property
+    def token_row_id(self) -> str | None:
+        key = self.pointer.table.primary_key if self.pointer else []
+        return self.token_row[key[0]] if self.pointer and len(key) == 1 and key != self.pointer.columns else None
+
+    @property
+    def has_no_address_yet(self) -> bool:
+        """Whether its address is kept apart, as in `unconfirmed_email`, until it is verified."""
+        others = [value for name, value in self.user.items() if "mail" in name.lower()]
+        return not self.user.get("email", "@") and any("@" in (value or "") for value in others)
+
+
+def find_example(catalog: Catalog, probe: Probe, link: ExampleLink, user_table: Table | None) -> Example | None:
+    """The token's row may also refer to an old user, such as whoever invited it, so a new user comes first."""
+    now, found = catalog.db.now(), []
+    for users in [user_table] if user_table else likely_user_tables(catalog):
+        if len(users.primary_key) == 1 and (example := _Search(catalog, probe, link, users).example()):
+            times = ages(users.called("u"), example.user, now)
+            if max(times.values(), default=timedelta()) < FRESH_FOR:
+                return example
+            found.append(example)
+    return next(iter(found), None)
+
+
+class _Search:
+    """Looks for the token in the rows of one table's newest users, and in the rows that refer to them."""
+
+    def __init__(self, catalog: Catalog, probe: Probe, link: ExampleLink, users: Table) -> None:
+        self._catalog, self._probe, self._users = catalog, probe, users
+        self._forms = {stored: (token, form) for token in link.tokens for stored, form in stored_forms(token).items()}
+        self._newest = {str(each[users.primary_key[0]]): each for each in newest_rows(probe, users.called("u"))}
+
+    def example(self) -> Example | None:
+        return next(self._examples(), None) if self._newest else None
+
+    def _examples(self) -> Iterator[Example]:
+        users = self._users
+        own_columns = [each.name for each in users.called("").all((".*",), TEXT, "bytea")]
+        for user, column in self._matches(list(self._newest.values()), own_columns, users.primary_key):
+            yield self._found(user, None, user, column)
+        pointers = pointers_to(self._catalog, users)
+        for pointer in pointers:
+            yield from self._in_referring_rows(pointer)
+        known = {users, *(each.table for each in pointers)}
+        for table in self._catalog.tables:
+            if table not in known and re.search(TABLE_OF_TOKENS, table.bare_name):
+                yield from self._in_unrelated_table(table)
+
+    def _in_referring_rows(self, pointer: Pointer) -> Iterator[Example]:
+        if not (columns := _token_columns(pointer.table)):
+            return
+        path = Path.of(self._users).then(pointer)
+        query = f"{path.select(as_texts(path.end.columns))} LIMIT {_MOST_TOKENS}"
+        found = self._probe.rows(pointer.table, query, ids=array(self._newest))
+        rows = [dict(zip(pointer.table.columns, values, strict=True)) for _, values in found]
+        for row, column in self._matches(rows, columns, pointer.columns):
+            yield self._found(self._newest[found[rows.index(row)][0]], pointer, row, column)
+
+    def _in_unrelated_table(self, table: Table) -> Iterator[Example]:
+        """Such a table may name the user by the address, or by an id in a column with an unusual name."""
+        if not (columns := _token_columns(table)):
+            return
+        user_row = self._users.called("")
+        targets = [each.name for each in (*user_row.all(names.EMAIL + names.USERNAME, TEXT), user_row.key)]
+        for row, column in self._matches(newest_rows(self._probe, table.called("t"), _MOST_TOKENS), columns, []):
+            for source in table.called("").all((".*id",), NUMBER) + table.called("").all((".*",), TEXT):
+                for user in self._newest.values():
+                    same = [name for name in targets if user[name] and user[name] == row[source.name]]
+                    if same and [source.name] != table.primary_key:
+                        yield self._found(user, Pointer(table, [source.name], self._users, same[:1]), row, column)
+
+    def _matches(self, rows: list[Values], columns: Sequence[str], ids: Sequence[str]) -> Iterator[tuple[Values, str]]:
+        """Yields each row and column that has a piece of the link. An id, a name or a shared value is no token."""
+        for column in columns:
+            if column in ids or re.fullmatch("(?i)(user_?)?(name|login|e?mail)", column):
+                continue
+            counts = Counter(row[column] for row in rows)
+            for row in rows:
+                if (row[column] or "").strip() in self._forms and counts[row[column]] == 1:
+                    yield row, column
+
+    def _found(self, user: Values, pointer: Pointer | None, row: Values, column: str) -> Example:
+        return Example(self._users, user, pointer, row, column, *self._forms[str(row[column]).strip()])
+
+
+def _token_columns(table: Table) -> list[str]:
+    return [each.name for each in table.called("").all(_MAY_HOLD_A_TOKEN, TEXT, "bytea")]

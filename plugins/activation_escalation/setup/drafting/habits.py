@@ -1,0 +1,118 @@
+"""Learning which columns of one table a sign-up fills, and with what."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+from activation_escalation.database.session import array
+from activation_escalation.setup.drafting.reading import as_texts, newest_rows
+from activation_escalation.setup.drafting.row_kinds import is_a_choice
+from activation_escalation.setup.drafting.sample import FEWEST, Sample
+from activation_escalation.stores.sql import names
+from activation_escalation.stores.sql.catalog import FLAG, TIME, Column, snake_case
+from activation_escalation.stores.sql.comparison import compared_columns
+from activation_escalation.stores.sql.probe import Probe
+from activation_escalation.stores.sql.references import Path
+from activation_escalation.stores.sql.signs import filled_signs, login_columns, login_times, value_signs
+
+_KIND_OF_USER = (
+    "(account|auth|login)?(type|kind|role|provider|level|privs)(id)?|auth(entication)?(source|service|method|backend)?",
+    "(realm|tenant|site|domain)(id)?",
+    *names.ACTIVE,
+    *names.STATUS,
+)
+_NAME = (*names.NAME, "(last|family|sur|middle)name")
+_PERSONAL = re.compile(r"name|nick|phone|address|mail|passw|pwd|salt|secret|token|key|hash")
+_EMPTY_DEFAULT = re.compile(r"\((false|0|''|'0'|'\{\}'|'\[\]'|NULL)(\)|::)")
+_LONGEST_CONSTANT = 200
+
+ValuesByAccount = dict[str, str | None]
+
+
+@dataclass
+class Habits:
+    ignored: list[Column] = field(default_factory=list)
+    constants: dict[Column, str | None] = field(default_factory=dict)
+    odd_accounts: set[str] = field(default_factory=set)
+    """These accounts of the sample have something that a sign-up does not."""
+
+
+class TableOfSignUps:
+    """The sample's rows in one table."""
+
+    def __init__(self, probe: Probe, path: Path, sample: Sample) -> None:
+        self._row, self._sample = path.end, sample
+        self._columns, self._signs = compared_columns(path), filled_signs(path.end) + value_signs(path.end)
+        filled = as_texts([f"CASE WHEN {each.is_filled} THEN {each} END" for each in self._columns])
+        shown = f"ARRAY[{', '.join(f'({each.condition}) IS TRUE' for each in self._signs)}]::bool[]"
+        query = path.select(f"{filled} AS filled", f"{shown} AS signs")
+        self._rows = probe.rows(self._row.table, query, ids=array(sample.ids))
+        self._recent_rows = newest_rows(probe, self._row) if len(self._rows) < FEWEST else []
+
+    def habits(self) -> Habits:
+        habits = Habits()
+        for place, column in enumerate(self._columns):
+            with_a_sign = self._accounts_with_a_sign(column)
+            values = {key: filled[place] for key, filled, _ in self._rows if key not in with_a_sign}
+            habits.odd_accounts |= with_a_sign
+            if values:
+                self._learn(column, values, habits)
+            elif column in self._row.all(names.USERNAME + names.PASSWORD_ITSELF + _NAME):
+                habits.ignored.append(column)
+        return habits
+
+    def _accounts_with_a_sign(self, column: Column) -> set[str]:
+        """Returns those that show a real user in the column, unless signing up itself has that effect."""
+        places = [place for place, sign in enumerate(self._signs) if sign.column == column]
+        accounts = {key for key, _, signs in self._rows if any(signs[place] for place in places)}
+        sample = self._sample
+        # One example is enough to show that signing up logs people in, but not that it makes them staff.
+        is_proof = sample.is_enough or (sample.is_fresh and column in login_columns(self._row))
+        return set() if is_proof and sample.are_nearly_all(accounts) else accounts
+
+    def _learn(self, column: Column, values: ValuesByAccount, habits: Habits) -> None:
+        usual = self._usual_value(column, values)
+        if (is_a_choice(column) or column in self._row.all(_NAME)) and any(values.values()):
+            habits.ignored.append(column)
+        elif usual is None:
+            default = column.table.defaults.get(column.name)
+            if default and not _EMPTY_DEFAULT.match(default):
+                habits.constants[column] = None
+            habits.odd_accounts |= {key for key, value in values.items() if value}
+        elif self._is_constant(column, usual, values):
+            habits.constants[column] = usual
+            habits.odd_accounts |= {key for key, value in values.items() if value != usual}
+        else:
+            habits.ignored.append(column)
+            if self._is_password(column):
+                habits.odd_accounts |= {key for key, value in values.items() if not value}
+
+    def _is_password(self, column: Column) -> bool:
+        return column in self._row.all(names.PASSWORD_ITSELF)
+
+    def _usual_value(self, column: Column, values: ValuesByAccount) -> str | None:
+        """The example is surely a sign-up, while the others may be real people who only look pending."""
+        filled = {key: value for key, value in values.items() if value}
+        if not filled:
+            return None
+        commonest = Counter(filled.values()).most_common(1)[0][0]
+        if self._sample.example_id in values:
+            if self._sample.example_id in filled:
+                return filled[self._sample.example_id]
+            return commonest if self._sample.are_nearly_all(filled) else None
+        return commonest if len(filled) > len(values) / 2 or self._is_password(column) else None
+
+    def _is_constant(self, column: Column, usual: str, values: ValuesByAccount) -> bool:
+        if column.has_kind(TIME) or column in login_times(self._row) or len(usual) > _LONGEST_CONSTANT:
+            return False
+        if column in self._row.all(_KIND_OF_USER):
+            return True
+        others = sum(value != usual for value in values.values())
+        if others >= max(2, len(values) / 3):
+            return False
+        if column.has_kind(FLAG) or column in login_columns(self._row):
+            return True
+        if "@" in usual or _PERSONAL.search(snake_case(column.name)):
+            return False
+        # With few sign-ups, the members show whether a value is shared or is one person's own.
+        return max(len(values) - others, sum(row[column.name] == usual for row in self._recent_rows)) >= FEWEST

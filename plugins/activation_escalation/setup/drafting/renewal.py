@@ -1,0 +1,121 @@
+"""Drafting the statement `renew`, which gives a reminder a link that works."""
+
+import re
+from datetime import timedelta
+
+from activation_escalation.setup.drafting.layout import Layout
+from activation_escalation.setup.drafting.token import Token, is_a_word
+from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, Column, literal
+from activation_escalation.stores.sql.probe import Probe
+from activation_escalation.stores.sql.references import escaped
+from activation_escalation.text.links import PLAIN, STORED_IN_SQL
+
+_SWEPT_WITHIN = timedelta(days=7)
+"""A site that sweeps expired tokens has none that expired longer ago than this."""
+_SHORT_LIFE, _LONG_LIFE = timedelta(days=2), timedelta(days=31)
+_RANDOM_TEXT = "replace(gen_random_uuid()::text || gen_random_uuid(), '-', '')"
+_RANDOM_LENGTH = 64
+
+
+class Renewal:
+    def __init__(self, probe: Probe, layout: Layout, token: Token) -> None:
+        self._probe, self._layout, self._token = probe, layout, token
+        self._changes = {column: self._moment(column, "now()") for column in token.times}
+        if token.expiry:
+            self._changes[token.expiry] = self._moment(token.expiry, f"now() + {token.lifetime_in_sql}")
+        self._insertion = self._insert_a_swept_row()
+
+    @property
+    def lines(self) -> list[str]:
+        """There are none where nothing needs renewing."""
+        return [*self._insertion, *self._update()]
+
+    def _update(self) -> list[str]:
+        token, key = self._token, self._layout.top.key
+        changes, fresh, returning = dict(self._changes), "", ""
+        if token.form != PLAIN:
+            changes[token.column] = STORED_IN_SQL[token.form].format("own.key")
+            fresh, returning = f", {self._fresh_key()} AS key", " RETURNING own.id, own.key"
+        if not changes:
+            return []
+        # A row of its own may have no primary key, but its token is unique.
+        mark = token.column if token.has_own_row else token.row.key
+        assignments = ", ".join(f"{column.bare} = {value}" for column, value in changes.items())
+        return [
+            f"WITH own AS (SELECT {key} AS id, {mark} AS mark{fresh} {self._layout.source} WHERE {key} = ANY(:ids))",
+            f"UPDATE {token.row.table.name} renewed SET {assignments}",
+            f"FROM own WHERE renewed.{mark.bare} = own.mark{returning}",
+        ]
+
+    def _fresh_key(self) -> str:
+        """Returns SQL for a random key of the example's length, which the site may check."""
+        example = self._token.example.token if self._token.example else ""
+        if re.fullmatch("[0-9a-f-]{36}", example):
+            return "gen_random_uuid()::text"
+        enough = " || ".join([_RANDOM_TEXT] * (1 + (len(example) - 1) // _RANDOM_LENGTH))
+        return f"left({enough}, {len(example)})"
+
+    def _moment(self, column: Column, time: str) -> str:
+        """Returns that time in the form that the column keeps."""
+        if column.has_kind(NUMBER):
+            query = f"SELECT {column} > 1e11 FROM {column.table.name} {column.alias} WHERE {column} > 0 LIMIT 1"
+            is_in_milliseconds = any(each for (each,) in self._probe.rows(column.table, escaped(query)))
+            return f"extract(epoch FROM {time}){' * 1000' if is_in_milliseconds else ''}"
+        return f"({time}) AT TIME ZONE 'UTC'" if column.has_kind(".*without.*") else time
+
+    def _insert_a_swept_row(self) -> list[str]:
+        """Drafts a row like the example's. There is none if we cannot tell what one of its columns must hold."""
+        token, layout = self._token, self._layout
+        if not (token.example and token.is_in_a_table_of_tokens and token.can_be_made_anew and self._changes):
+            return []
+        table, values = token.row.table, {}
+        for column in token.row.columns:
+            is_filled_for_us = column.name in table.generated and column not in (token.column, *self._changes)
+            if token.example.token_row[column.name] is not None and not is_filled_for_us:
+                values[column.bare] = self._value_in_a_new_row(column)
+        if not all(values.values()):
+            return []
+        return [
+            f"INSERT INTO {table.name} ({', '.join(values)})",
+            f"SELECT {', '.join(map(str, values.values()))}",
+            f"{layout.source} WHERE {layout.top.key} = ANY(:ids) AND {token.column} IS NULL;",
+        ]
+
+    def _value_in_a_new_row(self, column: Column) -> str | None:
+        token, layout = self._token, self._layout
+        if not (token.example and (pointer := token.example.pointer)):
+            return None
+        value, kind = str(token.example.token_row[column.name]), column.table.columns[column.name]
+        if column == token.column:
+            key = STORED_IN_SQL[token.form].format(self._fresh_key())
+            return f"{key}::uuid" if kind == "uuid" else key
+        if column in self._changes:
+            return self._changes[column]
+        if column.name in pointer.columns:
+            return str(layout.user.column(pointer.targets[pointer.columns.index(column.name)]))
+        if "@" in value:
+            return str(layout.email) if re.fullmatch(r"[^\s\"]+", value) else None
+        if column.name in column.table.primary_key and column.has_kind(TEXT) and not is_a_word(value):
+            return "gen_random_uuid()" if kind == "uuid" else f"left({_RANDOM_TEXT}, {len(value)})"
+        is_shared = column.has_kind(FLAG) or is_a_word(value) or value in ("", "{}", "[]")
+        is_an_id = column.name in column.table.parents or [column.name] == column.table.primary_key
+        return literal(value) if is_shared and not is_an_id else None
+
+    def site_sweeps_tokens(self, is_pending: str, signed_up: str) -> bool:
+        """Whether pending accounts lack a token because the site clears old ones away, and we can make new ones."""
+        token = self._token
+        if not self._insertion:
+            return False
+        expired, stale = (token.lifetime, token.lifetime + _SWEPT_WITHIN) if token.expiry else (_SHORT_LIFE, _LONG_LIFE)
+        query = escaped(
+            f"SELECT {token.column} IS NULL AS lacks_one, {token.made_at} AS made, {signed_up} AS signed_up"
+            f" {self._layout.source} WHERE {is_pending}"
+        )
+        rows = self._probe.rows(
+            token.row.table,
+            "SELECT bool_or(lacks_one AND signed_up < now() - %(expired)s), bool_or(made < now() - %(stale)s) AS stale"
+            f" FROM ({query} LIMIT 5000) pending",
+            expired=expired,
+            stale=stale,
+        )
+        return any(some_lack_one and not some_are_stale for some_lack_one, some_are_stale in rows)

@@ -1,0 +1,42 @@
+"""Guessing from names which tables could have the sign-ups."""
+
+import re
+
+from activation_escalation.stores.sql import names
+from activation_escalation.stores.sql.catalog import TEXT, Catalog, Table, squeezed
+from activation_escalation.stores.sql.pointers import Pointer, foreign_keys, guessed
+
+NOT_USERS = "admin|token|session|invit|histor|audit|logs?$|backup|external|social"
+_USERS = (
+    r"(app|auth|site|local)?users?",
+    r"(user)?(account|member|customer|person|people|identit(y|ie))s?",
+    r".*users?(entity|fielddata)?",
+)
+_LIKELY, _MOST_TRIED = 3, 8
+
+
+def likeliest_user_table(catalog: Catalog) -> Table | None:
+    table = max(catalog.tables, key=_likeness, default=None)
+    return table if table and _likeness(table) >= _LIKELY else None
+
+
+def likely_user_tables(catalog: Catalog) -> list[Table]:
+    """Returns the tables that are worth searching for the example, the likeliest first."""
+    tables = [each for each in catalog.tables if _likeness(each) >= _LIKELY or each.called("").first(names.EMAIL, TEXT)]
+    return sorted(tables, key=_likeness, reverse=True)[:_MOST_TRIED]
+
+
+def _likeness(table: Table) -> int:
+    """Scores how much the table is like one of users. One that has neither their name nor a password is not."""
+    name, row = squeezed(table.bare_name), table.called("")
+    by_name = max((len(_USERS) - place for place, each in enumerate(_USERS) if re.fullmatch(each, name)), default=0)
+    if not by_name and not row.first(names.PASSWORD):
+        return 0
+    parts = (names.EMAIL, names.CREATED, names.CONFIRMED, names.USERNAME, names.PASSWORD, names.LOGIN)
+    return by_name + sum(bool(row.first(each)) for each in parts) - 3 * bool(re.search(NOT_USERS, name))
+
+
+def pointers_to(catalog: Catalog, users: Table) -> list[Pointer]:
+    """Returns the columns of other tables that refer to a user, by a foreign key or by their name."""
+    with_a_key = [each for each in foreign_keys(catalog, users) if each.table is not users]
+    return with_a_key + guessed(catalog, users, holds_users=True)

@@ -1,0 +1,74 @@
+"""Finding, by their values, the columns that refer to users although no foreign key and no usual name says so."""
+
+import re
+from collections.abc import Iterator
+
+from activation_escalation.database.session import array
+from activation_escalation.stores.sql.catalog import NUMBER, TEXT, Column, Table, snake_case
+from activation_escalation.stores.sql.pointers import Pointer
+from activation_escalation.stores.sql.probe import Probe
+from activation_escalation.stores.sql.references import References, escaped
+
+ROWS_READ, VALUES_READ = 2000, 100
+_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
+_LONGEST_ID = 100
+
+
+def hidden_references(probe: Probe, references: References) -> list[Pointer]:
+    """Returns the columns that `references` does not know, and whose values in a sample are users' ids."""
+    users, key = references.users, references.start.key
+    known = {each.pointers[-1].name for each in (*references.holders, *references.owned)}
+    known |= set(references.sign_up.ignore if references.sign_up else ())
+    things = {each.singular.rpartition("_")[2] for each in references.catalog.tables if each is not users}
+    twins = {each.schema for each in references.catalog.tables if each.bare_name == users.bare_name} - {users.schema}
+    samples: dict[Column, list[str]] = {}
+    for table in references.catalog.tables:
+        if table is users or table.schema in twins:
+            continue
+        columns = [
+            each
+            for each in _columns_that_could_refer(table, key, things)
+            if Pointer.by_name(table, each.name, users).name not in known
+        ]
+        samples |= _some_values(probe, table, columns) if columns else {}
+    ids = _ids_among(probe, key, {value for values in samples.values() for value in values})
+    found = []
+    for column, values in samples.items():
+        hits = sum(each in ids for each in values)
+        # A number is some user's id by chance, but a random text is not.
+        if hits > (len(values) / 2 if all(map(str.isdigit, values)) else 0):
+            found.append(Pointer.by_name(column.table, column.name, users))
+    return found
+
+
+def _columns_that_could_refer(table: Table, key: Column, things: set[str]) -> Iterator[Column]:
+    """`things` are what the other tables hold. A number needs a name like `collector_id` that names none of them."""
+    for column in table.called("t").columns:
+        if column.name in table.parents:
+            continue
+        if key.has_kind(NUMBER):
+            name = re.fullmatch(r"(.*_)?(?P<thing>[^_]+)_(id|by)", snake_case(column.name))
+            is_named = name and name["thing"] not in things and [column.name] != table.primary_key
+            if is_named and column.has_kind(NUMBER):
+                yield column
+        elif column.has_kind(TEXT) and not column.has_kind("enum"):
+            yield column
+
+
+def _some_values(probe: Probe, table: Table, columns: list[Column]) -> dict[Column, list[str]]:
+    is_usable = "length({0}::text) <= " + str(_LONGEST_ID) + " AND {0}::text NOT IN ('', '0', '-1')"
+    lists = [
+        f"(array_agg(DISTINCT {each}::text) FILTER (WHERE {is_usable.format(each)}))[:{VALUES_READ}] AS values_{place}"
+        for place, each in enumerate(columns)
+    ]
+    some_rows = f"SELECT {', '.join(map(str, columns))} FROM {table.name} t LIMIT {ROWS_READ}"
+    rows = probe.rows(table, escaped(f"SELECT {', '.join(lists)} FROM ({some_rows}) t"))
+    return {column: values for row in rows for column, values in zip(columns, row, strict=True) if values}
+
+
+def _ids_among(probe: Probe, key: Column, values: set[str]) -> set[str]:
+    if key.has_kind("uuid"):
+        values = set(filter(_UUID.fullmatch, values))
+    kind = "::bigint[]" if key.has_kind(NUMBER) else ""
+    query = f"{escaped(f'SELECT {key}::text FROM {key.table.name} {key.alias} WHERE {key}')} = ANY(%(values)s{kind})"
+    return {each for (each,) in probe.rows(key.table, query, values=array(values))} if values else set()

@@ -1,0 +1,96 @@
+"""For `check`: of the accounts that a purge would take, the least typical ones, which are the likeliest to be real."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+from itertools import islice
+
+from activation_escalation.database.session import array
+from activation_escalation.jobs.job import Job
+from activation_escalation.ledger.plans import Filter
+from activation_escalation.schedule.plan import Plan
+from activation_escalation.setup.drafting.reading import as_texts
+from activation_escalation.setup.drafting.sample import FEWEST
+from activation_escalation.stores.base import NEWEST
+from activation_escalation.stores.sql.application import SqlApplication
+from activation_escalation.stores.sql.catalog import NUMBER, TIME, Column
+from activation_escalation.stores.sql.probe import Probe
+from activation_escalation.stores.sql.references import Path
+from activation_escalation.text.cleaning import some_of
+from activation_escalation.text.privacy import public_name
+
+NAMED = 5
+_USUAL_PERIOD = timedelta(days=14)
+"""While the purge is off, we show whom this period would take."""
+_RARE = 0.25
+_SHORTLY = timedelta(days=1)
+
+Oddities = dict[str, list[str]]
+"""By account id, what is unusual about it, in words that show none of its values."""
+
+
+def least_typical(job: Job) -> Iterator[str]:
+    """Yields a heading, and a line for each account."""
+    before = job.clock.as_of - (job.policy.purge_after or _USUAL_PERIOD)
+    free = [
+        each for each in job.planner.plans.listing(Filter()) if each.created and not (each.is_held or each.is_trashed)
+    ]
+    old = sorted((each for each in free if each.created and each.created < before), key=_signed_up)
+    if not old:
+        return
+    newest = sorted(free, key=_signed_up, reverse=True)[:NEWEST]
+    fresh = [each for each in newest if each.created and each.created >= before]
+    oddities = _oddities(job, old, fresh if len(fresh) >= FEWEST else newest)
+    # What nearly all old accounts have, such as an empty column that came later, says little about one of them.
+    counts = Counter(each for found in oddities.values() for each in found)
+    old.sort(key=lambda plan: -sum(1 / counts[each] for each in oddities[plan.account_id]))
+    condition = "" if job.policy.purge_after else f"With purge_after = {_USUAL_PERIOD.days} days, "
+    yield (
+        f"{condition}{len(old):,} account(s) are old enough for the purge, and are not held. "
+        "Make sure that none of the least typical is a member:"
+    )
+    for plan in islice(old, NAMED):
+        unusual = some_of(sorted(oddities[plan.account_id], key=counts.__getitem__), 4) or "nothing is unusual"
+        yield f"  {plan.username} (id {public_name(plan.account_id)}, from {plan.created:%Y-%m-%d}): {unusual}."
+
+
+def _signed_up(plan: Plan) -> float:
+    return plan.created.timestamp() if plan.created else 0
+
+
+def _oddities(job: Job, old: Sequence[Plan], usual: Sequence[Plan]) -> Oddities:
+    oddities: Oddities = {each.account_id: [] for each in old}
+    for account in job.site.store.finder.accounts(job.manager, list(oddities)):
+        if account.asked_at and account.asked_at > account.created + _SHORTLY:
+            oddities[account.id].append("it later asked for a link or a password")
+        if not account.email.strip():
+            oddities[account.id].append("it has no address")
+    application = job.site.store.application
+    if isinstance(application, SqlApplication) and (references := application.accounts.references):
+        usual_ids = [each.account_id for each in usual]
+        for account_id, oddity in _odd_columns(Probe(job.site.db), references.start, list(oddities), usual_ids):
+            oddities[account_id].append(oddity)
+    return oddities
+
+
+def _odd_columns(probe: Probe, user: Path, ids: list[str], usual_ids: list[str]) -> Iterator[tuple[str, str]]:
+    """Compares each column of the user's row with the usual sign-ups'."""
+    columns = user.end.columns
+    values = as_texts([f"CASE WHEN {each.is_filled} THEN left({each}::text, 40) END" for each in columns])
+    rows = dict(probe.rows(user.users, user.select(values), ids=array({*ids, *usual_ids})))
+    for place, column in enumerate(columns):
+        usual = Counter(rows[each][place] for each in usual_ids if each in rows)
+        for account_id in ids:
+            if account_id in rows and (oddity := _oddity(column, rows[account_id][place], usual)):
+                yield account_id, f"{column.full_name} {oddity}"
+
+
+def _oddity(column: Column, value: str | None, usual: Counter[str | None]) -> str | None:
+    total, empty = usual.total(), usual[None]
+    if value is None:
+        return "is empty" if empty < _RARE * total else None
+    if total - empty < _RARE * total:
+        return "is set"
+    is_a_time = column.has_kind(TIME) or (column.has_kind(NUMBER) and len(value) > 8)
+    has_few_values = len(usual) <= total / 2
+    return "has a rare value" if has_few_values and not is_a_time and usual[value] < _RARE * total / 2 else None

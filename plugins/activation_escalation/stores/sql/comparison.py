@@ -1,0 +1,100 @@
+"""Comparing an account's rows with the setting `sign_up`, for the tables as they are today."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+
+from activation_escalation.stores.sql import names
+from activation_escalation.stores.sql.catalog import NUMBER, TEXT, TIME, Column, Row, literal, plain
+from activation_escalation.stores.sql.references import Path, References, escaped
+from activation_escalation.stores.sql.sign_up import UsualSignUp
+from activation_escalation.stores.sql.signs import (
+    HAS_SIGNED_IN,
+    Sign,
+    filled_signs,
+    late_change,
+    login_times,
+    value_signs,
+)
+
+_SIGNED_UP = "pending.created"
+
+
+def assigned_columns(commands: Iterable[str]) -> set[str]:
+    """Returns the names, in lower case, of the columns that these commands set."""
+    return {name.lower() for each in commands for name in re.findall(r'(?i)(?:\bset\s|,)\s*"?(\w+)"?\s*=', each)}
+
+
+def compared_columns(path: Path) -> list[Column]:
+    """Returns the columns at the end of the path, without those that differ between any two sign-ups."""
+    row, table = path.end, path.end.table
+    own_ids = {*table.primary_key, *(path.pointers[-1].columns if path.pointers else [path.key.name])}
+    of_the_link = row.all(names.TOKEN + names.SENT + names.EXPIRY + names.RESET, TEXT, TIME, NUMBER)
+    times = row.all(names.CREATED + names.UPDATED, TIME, NUMBER)
+    skipped = {*own_ids, *table.generated, *(each.name for each in (*of_the_link, *times, *row.all(names.EMAIL)))}
+    return [row.column(name) for name in table.columns if name not in skipped]
+
+
+class Comparison:
+    def __init__(self, sign_up: UsualSignUp, references: References, written_by_us: Collection[str] = ()) -> None:
+        self._sign_up, self._references, self._written_by_us = sign_up, references, written_by_us
+
+    @property
+    def reason(self) -> str:
+        """Returns SQL for the reason to hold the account in the row `pending`, or NULL if it is like a sign-up."""
+        references = self._references
+        reasons = [_first_reason(self._row_signs(references.start))]
+        for path in reversed(references.owned):
+            reasons += self._reasons_in_owned_table(path)
+        user = f"{references.users.name} u WHERE {references.start.key} = {references.id_in('pending')}"
+        return escaped(f"(SELECT coalesce({', '.join(reasons)}) FROM {user})")
+
+    def _reasons_in_owned_table(self, path: Path) -> Iterator[str]:
+        table = plain(path.end.table.name)
+        if not (count := self._sign_up.rows.get(table)):
+            return
+        is_unusual = f"(SELECT count(*) {path.without_conditions.rows}) NOT BETWEEN {count.least} AND {count.most}"
+        yield _first_reason([Sign(is_unusual, f"it has more or fewer rows in {table} than a sign-up has")])
+        if count.most == 1:
+            yield f"(SELECT min({_first_reason(self._row_signs(path))}) {path.rows})"
+
+    def _row_signs(self, path: Path) -> list[Sign]:
+        """The signs that we know by name come first, because their reasons say more."""
+        row = path.end
+        compared = [each for each in compared_columns(path) if each.name.lower() not in self._written_by_us]
+        differs = {each: self._differs(each) for each in compared if not self._sign_up.ignores(each)}
+        signs = []
+        for sign in filled_signs(row):
+            if sign.column in differs:
+                signs.append(sign._replace(condition=f"{sign.condition} AND {differs[sign.column]}"))
+        for sign in value_signs(row):
+            # These hold even in an ignored column: a role may be a choice on the form, but never an administrator's.
+            is_new = differs.get(sign.column, "true") if sign.column else "true"
+            signs.append(sign._replace(condition=f"{sign.condition} AND {is_new}"))
+        signs += self._signs_in_filled_columns(row)
+        named = [sign.with_its_column for sign in signs]
+        return named + [Sign(test, f"its {column.full_name} is not a sign-up's") for column, test in differs.items()]
+
+    def _differs(self, column: Column) -> str:
+        """Returns the condition under which the column's value is not a sign-up's."""
+        name = plain(column.full_name)
+        if name in self._sign_up.constants:
+            constant = self._sign_up.constants[name]
+            return column.is_filled if constant is None else f"{column}::text IS DISTINCT FROM {literal(constant)}"
+        if default := column.table.defaults.get(column.name):
+            return f"{column.is_filled} AND {column}::text IS DISTINCT FROM ({default})::text"
+        return column.is_filled
+
+    def _signs_in_filled_columns(self, row: Row) -> Iterator[Sign]:
+        """Yields what still shows a real user in the columns that signing up fills."""
+        for column in login_times(row):
+            yield Sign(f"{column.as_time} > {_SIGNED_UP} + interval '1 hour'", HAS_SIGNED_IN, column)
+        passwords = [each for each in row.all(names.PASSWORD_ITSELF, TEXT, "bytea") if self._sign_up.ignores(each)]
+        for column in passwords[:1]:
+            yield Sign(f"({column.is_filled}) IS NOT TRUE", "it has no password, so it did not sign up", column)
+        yield from (
+            sign for sign in late_change(row, _SIGNED_UP) if not (sign.column and self._sign_up.ignores(sign.column))
+        )
+
+
+def _first_reason(signs: list[Sign]) -> str:
+    return f"CASE {' '.join(map(str, signs))} END" if signs else "NULL::text"

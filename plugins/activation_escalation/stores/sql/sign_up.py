@@ -1,0 +1,86 @@
+"""The setting `sign_up`: what a fresh sign-up has in the database. Anything beyond that holds an account."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from activation_escalation.settings.fields import listed, text
+from activation_escalation.stores.sql.catalog import Column, plain
+from activation_escalation.text.cleaning import keyed, show, suggest, word
+
+_KEYS = ("ignore", "constants", "rows", "references")
+
+
+class RowCount(NamedTuple):
+    least: int
+    most: int
+
+    @property
+    def as_json(self) -> int | str:
+        return self.most if self.least == self.most else f"{self.least} to {self.most}"
+
+
+@dataclass(frozen=True)
+class UsualSignUp:
+    """Columns are named as `table.column`, in the form that `plain` gives."""
+
+    ignore: tuple[str, ...] = ()
+    """These columns show nothing, mostly because each sign-up has a value of its own there."""
+    constants: Mapping[str, str | None] = field(default_factory=dict)
+    """Every sign-up has this value in the column. None stands for an empty column."""
+    rows: Mapping[str, RowCount] = field(default_factory=dict)
+    """A sign-up has this many rows in each of these owned tables."""
+    references: tuple[str, ...] = ()
+    """These columns have users' ids, although neither a foreign key nor their name says so."""
+
+    def ignores(self, column: Column) -> bool:
+        return plain(column.full_name) in self.ignore
+
+    @property
+    def as_json(self) -> dict[str, Any]:
+        """`ignore` is there even when it is empty, because our advice often is to add to it."""
+        rows = {table: count.as_json for table, count in self.rows.items()}
+        parts = {"constants": dict(self.constants), "rows": rows, "references": list(self.references)}
+        return {"ignore": list(self.ignore)} | {key: part for key, part in parts.items() if part}
+
+
+def read_sign_up(value: object) -> UsualSignUp | None:
+    if value is None:
+        return None
+    given = keyed(value)
+    for key in given.keys() - set(_KEYS):
+        raise ValueError(f"it has no key {show(key)}; {suggest(key, _KEYS)}")
+    constants, rows = (keyed(given.get(key) or {}, ids=True) for key in ("constants", "rows"))
+    return UsualSignUp(
+        ignore=tuple(map(_column_name, listed(given.get("ignore")))),
+        constants={_column_name(name): _constant(each) for name, each in constants.items()},
+        rows={plain(name): _row_count(count) for name, count in rows.items()},
+        references=tuple(map(_column_name, listed(given.get("references")))),
+    )
+
+
+def _column_name(value: object) -> str:
+    if not isinstance(value, str) or "." not in (name := plain(text(value))) or "," in name:
+        raise ValueError(f'{show(value)} must name one column with its table, as in "users.locale"')
+    return name
+
+
+def _row_count(value: object) -> RowCount:
+    numbers = re.fullmatch(r"([0-9]{1,6})(?: ?(?:to|-|\u2013) ?([0-9]{1,6}))?", word(value))
+    if not numbers or int(numbers[1]) > int(numbers[2] or numbers[1]):
+        raise ValueError('a number of rows must be a whole number, or a range such as "0 to 2"')
+    return RowCount(int(numbers[1]), int(numbers[2] or numbers[1]))
+
+
+def _constant(value: object) -> str | None:
+    """Returns the value as PostgreSQL writes it."""
+    if isinstance(value, list | Mapping):
+        raise ValueError("a constant must be one value; to allow several, move its column to ignore")
+    if value in (None, False, ""):
+        return None
+    constant = value if isinstance(value, str) else json.dumps(value)
+    if "\0" in constant:
+        raise ValueError("a constant cannot hold the character U+0000")
+    return constant
