@@ -10,7 +10,7 @@ import pytest
 from activation_escalation.jobs.job import Job, Run
 from activation_escalation.ledger.records import Search
 from activation_escalation.operations import by_hand, tally
-from activation_escalation.operations.due import Entry, NextUp, Wanted, as_csv, due
+from activation_escalation.operations.due import Entry, NextUp, Wanted, as_csv, due, when
 from activation_escalation.operations.history import history
 from activation_escalation.operations.restore import restore
 from activation_escalation.planning import planner
@@ -248,3 +248,13 @@ def test_a_name_cannot_reverse_a_log_line_and_long_runs_of_left_accounts_fold(ma
     lines = [line for line in log.messages if ": left" in line or line.startswith("::")]
     assert [place for place, line in enumerate(lines) if line.startswith("::")] == [5, 10]
     assert (lines[-1], "(annA)" in log.text) == ("::endgroup::", True)
+
+
+def test_a_step_that_waits_is_not_said_to_come_in_the_next_run(make_app):
+    app = make_app(Sql)
+    app.sign_up("ann", "bob", days=20)
+    for limit, time in ((1, "when its wait ends"), (2, "the next run")):
+        app.set(purge_limit=limit)
+        with app.site(read_only=True) as site:
+            times = {when(site, each.after, site.db.now(), each.is_put_off) for each in due(site, Wanted())}
+        assert (times, app.story("ann")["next"][0]["waits"]) == ({time}, limit == 1)

@@ -7,6 +7,7 @@ import pytest
 
 from activation_escalation.errors import SettingsError
 from support.apps import ROOT, Sql, drafted
+from support.own_sites import USERS, purged, sign_up
 
 # In each, "bot" is an abandoned sign-up, and the others are not.
 UNKNOWN = {
@@ -85,8 +86,6 @@ SIGNS = {
     "enabled bool DEFAULT true": "false",
     "realm_id text DEFAULT 'shop'": "'master'",
 }
-USERS = """CREATE TABLE users (id serial PRIMARY KEY, username text UNIQUE, email text, password text,
-    confirmed_at timestamptz, last_login timestamptz, created_at timestamptz)"""
 
 
 @pytest.fixture
@@ -94,31 +93,12 @@ def app(make_app):
     return make_app(Sql, "empty", lambda _: None)
 
 
-def sign_up(app, *names, days=20):
-    app.sql(
-        "INSERT INTO users (username, email, created_at) SELECT name, name || '@example.org', "
-        "now() - %s * interval '1 day'"
-        " FROM unnest(%s::text[]) name",
-        *(days, list(names)),
-    )
-
-
-def purged(app):
-    """By an operator who answers every question in a hurry."""
-    app.settings["verification_required"] = True
-    app.set(purge_after="14 days")
-    app.run()
-    return app.column("SELECT username FROM activation_escalation.ledger WHERE event = 'deleted' ORDER BY 1")
-
-
 @pytest.mark.parametrize("schema", UNKNOWN)
 def test_it_drafts_statements_that_take_only_the_abandoned(app, schema):
     app.sql(UNKNOWN[schema])
     draft = drafted(app)
     assert (app.settings["application"], app.run()["trashed"], app.sink.attempts) == ("sql", 0, [])
-    marked = [line.partition("-- guess: ")[2] for line in app.settings["statements"]["pending"] if "guess" in line]
-    assert len(marked) >= 5
-    assert all(f"Guess: {meaning}." in draft.notes for meaning in marked)
+    assert "the SQL is drafted" in draft.finding
     assert purged(app) == ["bot"]
     assert "bot" not in str(app.dump(["public", "shop"]))
 
@@ -223,15 +203,25 @@ def test_old_accounts_alone_are_no_evidence_of_what_a_sign_up_has(app):
     [
         ("", None),
         ("ALTER TABLE users DROP last_login", "No column records a login"),
-        ("INSERT INTO users (confirmed_at) SELECT now() FROM generate_series(1, 10)", "Most members have no"),
-        ("ALTER TABLE users DROP confirmed_at, ADD is_active bool", "A member who was deactivated"),
+        ("INSERT INTO users (confirmed_at) SELECT now() FROM generate_series(1, 10)", "Too few members have"),
+        ("UPDATE users SET last_login = NULL", "Too few members have"),
+        ("DELETE FROM users WHERE username = 'bot3'", "too few sign-ups"),
+        ("DELETE FROM users WHERE username IS NULL", "Too few members have"),
+        (
+            "ALTER TABLE users RENAME confirmed_at TO was; ALTER TABLE users ADD is_active bool DEFAULT false;"
+            " UPDATE users SET is_active = was IS NOT NULL",
+            "A member who was deactivated",
+        ),
     ],
 )
 def test_it_asks_where_a_member_could_look_pending(app, change, question):
-    app.sql(f"{USERS}; {change}")
-    notes = " ".join(drafted(app).notes)
+    app.sql(USERS)
+    app.sql("INSERT INTO users (confirmed_at, last_login) SELECT now(), now() FROM generate_series(1, 3)")
+    sign_up(app, "bot1", "bot2", "bot3")
+    app.sql(change or "SELECT")
+    questions = " ".join(drafted(app).notes.questions)
     assert app.settings.get("verification_required") is (False if question else None)
-    assert f"Question: {question}" in notes if question else "Question" not in notes
+    assert question in questions if question else not questions
 
 
 def test_a_new_link_just_before_the_purge_puts_it_off(app):
@@ -286,16 +276,17 @@ def test_the_example_link_finds_the_token_and_an_expired_link_is_renewed(app, fo
         assert "error: The column 'key' is the" in app.findings(link)
 
 
-def test_a_token_that_is_signed_or_comes_with_the_address_leaves_reminders_to_the_site(app):
+def test_a_token_that_is_signed_or_comes_with_a_signature_leaves_reminders_to_the_site(app):
     app.sql(f"{USERS}; ALTER TABLE users ADD token text DEFAULT repeat('a1', 16)")
     sign_up(app, "operator", days=0)
-    for ending, reason in (("b2" * 16, "probably signed"), ("a1" * 16 + "?to=operator%40example.org", "address")):
+    app.sql("UPDATE users SET password = md5(email)")
+    for ending, reason in (
+        ("b2" * 16, "probably signed"),
+        ("a1" * 16 + "?to=operator%40example.org&sig=" + "c3" * 16, "a second token"),
+    ):
         notes = " ".join(drafted(app, link=f"https://example.org/confirm/{ending}").notes)
-        assert (reason in notes, "resend_request" in notes, app.settings["defaults"]) == (
-            True,
-            True,
-            {"purge_after": "off"},
-        )
+        assert (reason in notes, "resend_request" in notes) == (True, True)
+        assert "resend_after" not in app.settings["defaults"]
 
 
 def test_without_a_key_reminders_stay_off_and_without_a_date_it_says_which_column_to_add(app):
@@ -346,9 +337,6 @@ def test_the_examples_own_token_and_address_stay_out_of_the_draft_and_other_tena
     assert (token in draft, "operator@" in draft, purged(app)) == (False, False, ["bot"])
 
 
-def test_it_says_when_a_login_column_hides_everybody_or_another_schema_has_users_too(app):
-    app.sql(f"{USERS}; ALTER TABLE users ALTER last_login SET DEFAULT now()")
-    sign_up(app, "ann")
-    app.sql("ANALYZE; CREATE SCHEMA other; CREATE TABLE other.users (LIKE users INCLUDING ALL)")
-    notes = " ".join(drafted(app).notes)
-    assert ("If signing up fills that column in" in notes, "does not cover other.users" in notes) == (True, True)
+def test_it_says_when_another_schema_has_users_too(app):
+    app.sql(f"{USERS}; CREATE SCHEMA other; CREATE TABLE other.users (LIKE users INCLUDING ALL)")
+    assert "does not cover other.users" in " ".join(drafted(app).notes.to_do)

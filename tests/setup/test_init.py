@@ -34,7 +34,7 @@ def test_its_draft_reminds_with_a_link_that_works_and_its_grants_are_enough(make
     url = {Matrix: None, Sql: "https://example.org/confirm/{key}"}.get(kind, getattr(app, "site_url", "example.org/"))
     chosen = "django-allauth" if kind is Allauth else None  # Their tests share a database.
     draft = drafted(app, url=url, sender="a@example.org", application=chosen, timezone=app.settings.get("timezone"))
-    assert draft.finding.startswith(f"Found {application}: ")
+    assert draft.finding.startswith("No ready-made" if kind is Sql else f"Found {application}: ")
     assert draft.finding.endswith("2 account(s) are pending.")
     role = f"own_{app.database}"
     app.sql("\n".join(draft.grants).replace(" escalation", f" {role}"))
@@ -124,7 +124,7 @@ def test_a_ready_made_application_is_offered_only_the_rows_that_every_sign_up_ha
     assert app.settings["owned_tables"] == [
         {"table": "auth_user_groups", "column": "user_id", "where": "group_id = '1'"}
     ]
-    app.set(purge_after="14 days")
+    app.set(purge_after="14 days", min_notice="off", keep_in_trash="off")
     app.run()
     assert app.names() == ["editor"]
 
@@ -152,6 +152,7 @@ def test_a_role_that_cannot_read_matrix_gets_its_grants_and_no_purge(matrix):
     matrix.sign_up("old", days=400)
     matrix.use_bare_role()
     matrix.sql("\n".join(drafted(matrix).grants))
+    matrix.set(min_notice="off")
     assert ("purge_limit = 0" in matrix.attempt().error, matrix.names()) == (True, ["old"])
 
 

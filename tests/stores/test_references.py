@@ -88,7 +88,7 @@ def test_check_names_each_other_table_with_a_name_or_an_address(app, monkeypatch
         True,
     )
     monkeypatch.setattr(probe, "SECONDS_FOR_ALL", 0)
-    assert "for pending accounts, because reading them took too long: actor, list, towns" in app.findings()
+    assert "into these tables, because reading them took too long: actor, list, towns" in app.findings()
 
 
 def test_check_warns_where_the_data_says_that_verification_is_not_required(app):
@@ -102,7 +102,7 @@ def test_check_warns_where_the_data_says_that_verification_is_not_required(app):
     assert "warning: The site's very first account is pending" in app.findings()
 
 
-def test_check_shows_the_numbers_of_a_dry_run_and_the_oldest_by_name(app, monkeypatch):
+def test_check_shows_the_numbers_of_a_dry_run_and_whom_it_would_purge(app, monkeypatch):
     app.sign_up("boss", days=900)
     app.make_staff("boss")
     app.sign_up("oldest", days=300)
@@ -111,7 +111,7 @@ def test_check_shows_the_numbers_of_a_dry_run_and_the_oldest_by_name(app, monkey
     findings = app.findings()
     assert app.run(dry_run=True) == {"held": 1, "reminded": 1, "dead_address": 1, "trashed": 3, "deleted": 3}
     assert "would end with 1 reminded, 3 trashed and 3 deleted, 1 with an invalid address" in findings
-    assert "due for the purge: oldest (id 4," in findings
+    assert "  oldest (id 4," in findings
     assert ("Held: 1 because it is an administrator" in findings, "more than a year old" in findings) == (True, False)
     monkeypatch.setattr("activation_escalation.setup.check.MOST_JUDGED", 4)
     monkeypatch.setattr(rehearsal, "MOST_JUDGED", 4)

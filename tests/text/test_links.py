@@ -4,6 +4,7 @@ from activation_escalation.text.links import ExampleLink
 
 TOKEN = "4f9Xk2_pQ7-aLm0Zr8Tn"
 LINK = f"https://example.org/confirm?user=17&token={TOKEN}"
+VALUES = {"key": TOKEN, "id": "17", "email": "ann@example.org", "username": "ann"}
 
 
 @pytest.mark.parametrize(
@@ -18,7 +19,7 @@ LINK = f"https://example.org/confirm?user=17&token={TOKEN}"
     ],
 )
 def test_a_link_as_people_paste_it_is_the_same_link(pasted):
-    assert ExampleLink(pasted).pattern(TOKEN, "17", ["ann"]) == "https://example.org/confirm?user={id}&token={key}"
+    assert ExampleLink(pasted).pattern(VALUES) == "https://example.org/confirm?user={id}&token={key}"
 
 
 @pytest.mark.parametrize(
@@ -26,6 +27,8 @@ def test_a_link_as_people_paste_it_is_the_same_link(pasted):
     [
         (LINK.partition("&")[0], "a shell cuts it"),
         (f"ftp://example.org/{TOKEN}", "whole link"),
+        (f"https://u123.ct.sendgrid.net/ls/click?upn={TOKEN}", "click-tracking.*plain-text part"),
+        (f"https://links.example.org/CL0/https:%2F%2Fexample.org/1/{TOKEN}", "click-tracking"),
         (LINK * 99, "more than"),
     ],
 )
@@ -39,7 +42,19 @@ def test_what_is_no_link_is_refused(pasted, reason):
 )
 def test_a_link_with_more_that_is_one_accounts_gives_no_pattern(more):
     with pytest.raises(ValueError, match="also holds"):
-        ExampleLink(f"{LINK}&{more}").pattern(TOKEN, "17", ["ann"])
+        ExampleLink(f"{LINK}&{more}").pattern(VALUES)
+
+
+@pytest.mark.parametrize(
+    ("query", "pattern"),
+    [
+        (f"data={TOKEN}/ann", "data={key}/{username}"),
+        (f"data={TOKEN}%2Fann", "data={key}%2F{username}"),
+        (f"username=ann&email=ann%40example.org&key={TOKEN}", "username={username}&email={email}&key={key}"),
+    ],
+)
+def test_the_address_and_the_user_name_get_their_place_in_the_pattern(query, pattern):
+    assert ExampleLink(f"https://example.org/c?{query}").pattern(VALUES) == f"https://example.org/c?{pattern}"
 
 
 def test_only_the_order_and_the_encoding_of_parameters_may_differ():

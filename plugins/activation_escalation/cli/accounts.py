@@ -12,7 +12,7 @@ from activation_escalation.cli.halts import remind_everyone
 from activation_escalation.engine.site import Site
 from activation_escalation.model import Manager
 from activation_escalation.operations import by_hand
-from activation_escalation.operations.due import Entry, NextUp, Wanted, as_csv, as_plain
+from activation_escalation.operations.due import Entry, NextUp, Wanted, as_csv, as_plain, when
 from activation_escalation.operations.history import history, history_by_id, is_chosen, the_one_named
 from activation_escalation.operations.restore import restore
 from activation_escalation.text.privacy import one_line
@@ -74,12 +74,8 @@ def _print_lines(site: Site, entries: Iterable[Entry]) -> None:
     print(line.format("AFTER", "NEXT STEP", "USER NAME", "MANAGER", "WHY"))
     for entry in entries:
         ground = f"ground: {entry.ground}" if entry.ground else ""
-        when = "" if not entry.after else site.local(entry.after) if entry.after > now else "the next run"
-        print(
-            one_line(
-                line.format(when, entry.step or "none", entry.username, entry.manager_id, entry.reason or ground)
-            ).rstrip()
-        )
+        time, why = when(site, entry.after, now, entry.is_put_off), entry.reason or ground
+        print(one_line(line.format(time, entry.step or "none", entry.username, entry.manager_id, why)).rstrip())
 
 
 def bring_back(arguments: Namespace) -> int:

@@ -44,11 +44,25 @@ class Entry(NamedTuple):
     email: str
     step: str | None
     after: datetime | None
-    """A time in the past means the next run."""
+    """A time in the past means the next run, unless the step is put off."""
     reason: str | None
     """Why it is held, waits, gets no mail or is restored."""
     ground: str | None = None
     """The ground of the next step, if that is the purge."""
+    is_put_off: bool = False
+
+
+COLUMNS = ("manager_id", "id", "username", "email", "step", "after", "reason", "ground")
+"""The JSON and the CSV have these fields of an entry."""
+
+
+def when(site: Site, after: datetime | None, now: datetime, is_put_off: bool = False) -> str:
+    """Says when a step will be taken."""
+    if not after:
+        return ""
+    if after > now:
+        return site.local(after)
+    return "when its wait ends" if is_put_off else "the next run"
 
 
 def _soonest_first(plan: Plan) -> tuple[datetime, str]:
@@ -108,6 +122,7 @@ class _ManagersList:
             plan.step_at and plan.step_at.astimezone(self._zone),
             str(prospect.reason) if prospect.reason else None,
             Ground(plan.ground).in_words if plan.ground else None,
+            prospect.is_put_off,
         )
 
 
@@ -147,7 +162,8 @@ def due(site: Site, wanted: Wanted) -> Iterator[Entry]:
 
 
 def as_plain(entry: Entry) -> dict[str, str | None]:
-    return entry._asdict() | {"after": entry.after.isoformat(timespec="seconds") if entry.after else None}
+    after = entry.after.isoformat(timespec="seconds") if entry.after else None
+    return {column: getattr(entry, column) for column in COLUMNS} | {"after": after}
 
 
 def _cell(value: str | None) -> str:
@@ -158,7 +174,7 @@ def _cell(value: str | None) -> str:
 def as_csv(entries: Iterable[Entry]) -> Iterator[str]:
     """In pieces."""
     writer = csv.writer(buffer := io.StringIO())
-    writer.writerow(Entry._fields)
+    writer.writerow(COLUMNS)
     for entry in entries:
         writer.writerow(map(_cell, as_plain(entry).values()))
         if buffer.tell() > 50_000:

@@ -106,6 +106,8 @@ def story(
     )
     if prospect.gets_no_mail and steps:
         steps[0] |= {"step": NO_MAIL}
+    if prospect.is_put_off and steps:
+        steps[0] |= {"waits": True}
     state = "held" if timeline.held else "pending"
     return record | {
         "state": "trashed" if timeline.is_trashed else state,
@@ -116,7 +118,7 @@ def story(
 
 def _as_record(step: Upcoming, policy: Policy) -> dict[str, Any]:
     why = f"purge_after is {policy.describe('purge_after')}; ground: {step.ground.in_words}" if step.ground else None
-    return {"step": step.name, "after": step.at, "why": why}
+    return {"step": step.name, "after": step.at, "why": why, "waits": False}
 
 
 def is_chosen(record: dict[str, Any], account_id: str | None, manager_id: str | None) -> bool:

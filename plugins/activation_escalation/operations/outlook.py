@@ -32,6 +32,11 @@ class Prospect(NamedTuple):
     def gets_no_mail(self) -> bool:
         return isinstance(self.decision, Spare | CallDead)
 
+    @property
+    def is_put_off(self) -> bool:
+        """Whether its step is due, but the next run will not take it."""
+        return isinstance(self.decision, Wait | Stay)
+
 
 class Outlook:
     def __init__(self, job: Job) -> None:

@@ -44,7 +44,10 @@ class Owner(NamedTuple):
 def find_owner(site: Site, link: ExampleLink) -> Owner:
     """Raises DeadLink if there is none."""
     finder, read = site.store.finder, site.store.keys.read
-    keys = {stored: (token, form) for token in link.tokens for stored, form in stored_forms(read(token)).items()}
+    keys = {}
+    for token in link.tokens:
+        key = read(token) if link.has_whole(token) else token
+        keys |= {stored: (token, form) for stored, form in stored_forms(key).items()}
     for manager in site.active_managers:
         for account in finder.accounts(manager, finder.by_age(manager, NEWEST, newest_first=True)):
             if account.key in keys:

@@ -45,6 +45,11 @@ def stored_forms(token: str) -> dict[str, str]:
     }
 
 
+def _could_be_a_token(text: str) -> bool:
+    """An address is none, although many sites keep its hash for an avatar."""
+    return "@" not in text and len(text) >= (6 if re.search(r"\d", text) else 16)
+
+
 def _comparable(url: str) -> object:
     parts = urlsplit(url)
     query = sorted(parse_qsl(parts.query.replace("+", "%2B"), keep_blank_values=True))
@@ -77,9 +82,11 @@ class ExampleLink:
         """The pieces that could be one, longest first."""
         parts = [part.text for each in self._pieces for part in self._parts(each)]
         pieces = dict.fromkeys([*(each.text for each in self._pieces), *parts])
-        return sorted(
-            (each for each in pieces if len(each) >= (6 if re.search(r"\d", each) else 16)), key=len, reverse=True
-        )
+        return sorted(filter(_could_be_a_token, pieces), key=len, reverse=True)
+
+    def has_whole(self, token: str) -> bool:
+        """Whether the token fills a piece of the link, and is not just a part of one."""
+        return any(each.text == token for each in self._pieces)
 
     def _parts(self, piece: Piece) -> Iterator[Piece]:
         start = piece.start

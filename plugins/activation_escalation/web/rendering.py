@@ -11,6 +11,7 @@ from fastapi import Depends
 from fastapi.responses import HTMLResponse, RedirectResponse, Response
 
 from activation_escalation.hosting.address import ui_root, url
+from activation_escalation.operations.due import when
 from activation_escalation.text.privacy import one_line
 from activation_escalation.text.site_names import NAME, short_name
 from activation_escalation.web.access import Visit, visible_sites
@@ -39,6 +40,7 @@ _templates = jinja2.Environment(
 
 
 _templates.filters["one_line"] = lambda text: one_line(str(text))
+_templates.globals["when"] = when
 
 
 def _page_number(page: str = "") -> int:

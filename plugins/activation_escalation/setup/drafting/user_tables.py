@@ -16,7 +16,8 @@ _LIKELY, _MOST_TRIED = 3, 8
 
 
 def likeliest_user_table(catalog: Catalog) -> Table | None:
-    table = max(catalog.tables, key=_likeness, default=None)
+    """Of two that are alike, it takes the one on the search path, whose name needs no schema."""
+    table = max(catalog.tables, key=lambda each: (_likeness(each), "." not in each.name), default=None)
     return table if table and _likeness(table) >= _LIKELY else None
 
 

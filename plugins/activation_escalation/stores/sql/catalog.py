@@ -1,5 +1,6 @@
 """Reading the database's own description of its tables, which needs no privilege."""
 
+import difflib
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -228,7 +229,9 @@ class Catalog:
 
     def user_table(self, name: str) -> Table:
         if not (table := self.look_up(name)):
-            raise SettingsError(f"The user table {show(name)} does not exist: check the setting user_table.")
+            close = difflib.get_close_matches(plain(name)[:100], self._by_plain_name, n=1)
+            hint = f" Did you mean '{close[0]}'?" if close else ""
+            raise SettingsError(f"The user table {show(name)} does not exist: check user_table.{hint}")
         if len(table.primary_key) != 1:
             raise SettingsError(f"The user table {table.name} needs a primary key of one column.")
         return table
