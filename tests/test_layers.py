@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -59,3 +60,11 @@ def test_only_one_file_uses_airflows_private_interfaces():
     private = r"from airflow\.(?!sdk|providers|plugins_manager)|initialize_secrets_backends|_AIRFLOW_"
     using = [file for file in PACKAGE.rglob("*.py") if re.search(private, file.read_text())]
     assert using == [PACKAGE / "hosting/internals.py"]
+
+
+def test_each_required_package_is_imported_or_brings_a_connection_type():
+    required = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    source = "".join(file.read_text() for file in PACKAGE.rglob("*.py") if "demo" not in file.parts)
+    modules = {re.match(r"(?:apache-|py(?=jwt))?([\w-]+)", each)[1].replace("-", ".") for each in required}
+    unused = {module for module in modules if not re.search(rf"(import|from) {module}\b", source)}
+    assert unused == {"airflow.providers.smtp"}

@@ -61,3 +61,11 @@ class NotFound(EscalationError):
 
 class DeadLink(EscalationError):
     """An example shows that the links in our reminders would not work."""
+
+
+class NoVariable(SettingsError):
+    """Airflow does not have the site's Variable yet."""
+
+
+class UnsupportedAirflow(EscalationError):
+    """This release of Airflow has changed a private interface that the page or the command line uses."""

@@ -151,6 +151,19 @@ def test_supabase_gets_a_new_token_where_the_old_one_cannot_work(make_app, has_r
     assert app.is_active("ann")
 
 
+@pytest.mark.parametrize("has_row", [True, False])
+def test_supabases_newer_tokens_get_their_expiry_moved_and_an_unknown_hash_is_named(make_app, has_row):
+    app = make_app(Supabase)
+    app.sign_up("ann", days=4)
+    app.sql("ALTER TABLE auth.one_time_tokens ADD expires_at timestamptz DEFAULT '2001-01-01'")
+    app.sql("DELETE FROM auth.one_time_tokens WHERE NOT %s", has_row)
+    assert "this version of Supabase" not in app.findings()
+    assert app.run() == {"reminded": 1}
+    assert app.column("SELECT expires_at > now() + interval '55 minutes' FROM auth.one_time_tokens") == [True]
+    app.sql("ALTER TABLE auth.one_time_tokens ADD link_token_hash text")
+    assert "warning: We do not know this version of Supabase" in app.findings()
+
+
 def test_supabases_rows_without_a_key_go_too(make_app):
     app = make_app(Supabase)
     app.sign_up("bot", days=20)

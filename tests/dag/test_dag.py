@@ -8,8 +8,9 @@ import sys
 
 import pytest
 
-from activation_escalation.dag.outcomes import summarise
+from activation_escalation.dag.outcomes import new_outcome, summarise
 from activation_escalation.demo.processes import LOOPBACK, free_port
+from activation_escalation.hosting.names import STOPPED
 from support.airflow_under_test import DAG
 from support.apps import Sql, example
 
@@ -39,7 +40,10 @@ assert sum(len(task.downstream_task_ids) for task in dag.tasks) == 8
 trial = build_dag(site="shop", dry_run=True, schedule="@daily")
 assert trial.dag_id == "activation_escalation_shop.dry_run"
 assert (trial.schedule, trial.is_paused_upon_creation) == (None, False)
-assert trial.task_ids == dag.task_ids and "`activation-escalation stop --site shop`" in build_dag(site="shop").doc_md
+assert trial.task_ids == dag.task_ids and "`activation_escalation_shop.commands`" in build_dag(site="shop").doc_md
+commands = build_dag(site="shop", commands=True, default_args={"retries": 5}, tags=["ours"])
+assert (commands.dag_id, list(commands.params)) == ("activation_escalation_shop.commands", ["command"])
+assert (commands.schedule, commands.is_paused_upon_creation, commands.tasks[0].retries) == (None, False, 0)
 print(*sorted(dag.task_ids))
 for actions in ([Webhook], [Webhook(name="purge")], [Webhook(), Webhook()], [Webhook(name="A b")], [Action()]):
     try:
@@ -258,3 +262,13 @@ def test_the_report_names_a_task_that_was_killed():
     lines, problems = summarise({"1": "Join (1)"}, [selected])
     assert problems == {"1": ["Join (1): The task trash_then_delete did not finish; see its log."]}
     assert lines[1].endswith("FAILED")
+
+
+def test_the_report_of_a_stopped_run_says_so():
+    outcome = new_outcome("1", "select_overdue") | {"counts": {"postponed": 1, STOPPED: 1}, "is_postponed": True}
+    lines, problems = summarise({"1": "Join (1)"}, [outcome])
+    assert ([line.split()[-1] for line in lines], "postponed" in lines[0], problems) == (
+        ["result", "stopped", "stopped"],
+        False,
+        {},
+    )

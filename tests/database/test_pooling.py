@@ -58,7 +58,7 @@ def pool(matrix):
 def test_a_pool_that_shares_sessions_is_refused_by_name_before_anything_is_set(matrix, pool, options):
     before = pool(**options)
     assert "pooler in transaction mode" in matrix.attempt().error
-    with pytest.raises(SettingsError, match="session mode"):
+    with pytest.raises(SettingsError, match=r"session mode.*RDS Proxy.*the instance's endpoint"):
         matrix.findings()
     assert all(pool.session() == before for _ in range(4))
     assert (matrix.names(), matrix.sink.attempts) == (["ann", "bot"], [])

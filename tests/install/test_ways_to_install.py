@@ -11,7 +11,7 @@ import httpx
 import psutil
 import pytest
 
-from support.airflow_under_test import AirflowUnderTest
+from support.airflow_under_test import DAG, AirflowUnderTest
 from support.apps import ROOT
 
 pytestmark = pytest.mark.install
@@ -69,7 +69,9 @@ def test_the_ui_demo_runs_from_a_git_url_and_ctrl_c_leaves_no_process(tmp_path):
             text = ""
             while "Ctrl-C" not in text and demo.poll() is None:
                 text += demo.stdout.readline()
-            url, password, inbox = re.search(r"Airflow: +(\S+).*password (\S+)\)\s+Inbox: +(\S+)", text).groups()
+            url, password, inbox = re.search(
+                r"Airflow: +(\S+).*password (\S+)\)\s+The user viewer.*\s+Inbox: +(\S+)", text
+            ).groups()
             with httpx.Client(trust_env=False, timeout=60) as client:
                 token = client.post(f"{url}/auth/token", json={"username": "admin", "password": password}).json()
                 page = client.get(
@@ -97,20 +99,28 @@ def listeners(process):
         return []
 
 
-def test_it_installs_and_runs_at_the_versions_that_airflow_3_3_1_pins(tmp_path, matrix, postgres, databases):
-    floors = [
-        "apache-airflow==3.3.1",
-        *(f"apache-airflow-providers-{pin}" for pin in ("postgres==7.0.1", "smtp==3.0.3")),
-    ]
-    others = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if "apache-airflow" not in line]
-    (tmp_path / "others.txt").write_text("\n".join(others))
+def test_the_dags_and_the_page_work_on_airflow_3_2(tmp_path, matrix, postgres, databases):
+    """These are the versions in the constraints of Amazon MWAA's Airflow 3.2.1."""
+    pins = ["apache-airflow==3.2.1", *(f"apache-airflow-providers-{pin}" for pin in ("postgres==6.6.3", "smtp==2.4.5"))]
+    # The newest releases of these came after Airflow 3.2, whose constraints keep them out.
+    pins += ["sqlalchemy<2.1", "fastapi<0.137"]
     uv("venv", "--python", sys.executable, tmp_path / "env")
-    uv("pip", "install", "--python", tmp_path / "env", "--constraint", tmp_path / "others.txt", ROOT, *floors)
+    uv("pip", "install", "--python", tmp_path / "env", ROOT, *pins)
     airflow = AirflowUnderTest(tmp_path / "airflow", postgres, databases.clone("empty", lambda _: None), matrix)
     airflow.python = tmp_path / "env/bin/python"
     airflow.run("db", "migrate")
     matrix.sign_up("ann", days=4)
     matrix.sign_up("bot", days=20)
-    result = airflow.cli("check")
-    assert result.returncode == 0, result.stdout + result.stderr
-    assert (airflow.test().state, matrix.names(), matrix.sink.names) == ("success", ["ann"], ["ann"])
+    with airflow.serving_its_api() as api:
+        check = {"logical_date": None, "conf": {"command": "check"}}
+        api.post(f"/api/v2/dags/{DAG}.commands/dagRuns", json=check).raise_for_status()
+        (run,) = airflow.finished_runs(1)
+        assert (run.state, "0 error(s)" in run.output) == ("success", True), run.output
+        api.patch(f"/api/v2/dags/{DAG}", json={"is_paused": False}).raise_for_status()
+        run = airflow.finished_runs(2)[-1]
+        assert (run.state, matrix.names(), matrix.sink.names) == ("success", ["ann"], ["ann"]), run.output
+        assert "1 reminded" in api.get("/activation-escalation/").raise_for_status().text
+        form = f"/activation-escalation/managers/{matrix.manager}"
+        assert "5 days" in api.post(form, data={"grace": "5d"}, headers={"Origin": airflow.url}).raise_for_status().text
+        assert api.post("/activation-escalation/stop", headers={"Origin": airflow.url}).status_code == 303
+    assert airflow.cli("resume").returncode == 0

@@ -18,7 +18,7 @@ from activation_escalation.planning.survey import survey
 from activation_escalation.schedule.plan import plan_of
 from activation_escalation.web import charts, views
 from activation_escalation.web.form import Proposal
-from support.apps import Sql, SqlWithTrash
+from support.apps import Matrix, Sql, SqlWithTrash
 from support.kinds import on_each_store
 
 
@@ -258,3 +258,17 @@ def test_a_step_that_waits_is_not_said_to_come_in_the_next_run(make_app):
         with app.site(read_only=True) as site:
             times = {when(site, each.after, site.db.now(), each.is_put_off) for each in due(site, Wanted())}
         assert (times, app.story("ann")["next"][0]["waits"]) == ({time}, limit == 1)
+
+
+@pytest.mark.parametrize("kind", [Matrix, Sql])
+def test_a_search_finds_a_new_sign_up_and_letters_in_any_case(make_app, kind):
+    app = make_app(kind)
+    app.sign_up("Zoë", "a.b", "axb", days=4)
+    app.run()
+    app.sign_up("Änne", days=0)
+    for sought, name in (("ZOË", "Zoë"), ("oe\u0308", "Zoë"), ("äNNE", "Änne"), ("a.b", "a.b")):
+        assert [row[0] for row in listed(app, name=sought)] == [name]
+    assert app.story("ZOË")["state"] == "pending"
+    with app.site(read_only=True) as site:
+        assert NextUp(site, Wanted("änne")).count() == 1
+        assert len(views.history(site, Search("Ë", partly=True))) == 1

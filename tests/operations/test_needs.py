@@ -5,7 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from activation_escalation.ledger import totals
+from activation_escalation.hosting.names import task_that_counted, work_done
+from activation_escalation.ledger import last_runs, totals
 from activation_escalation.operations import by_hand, halts, stopping
 from activation_escalation.operations.telling import Listener
 from support.apps import Sql
@@ -203,3 +204,28 @@ def test_totals_by_month_outlast_the_ledger_and_count_nothing_twice(site):
         site.run()
         assert counted() == expected
     assert site.sql("TABLE activation_escalation.ledger") == []
+
+
+def test_the_work_of_a_backfill_shows_after_a_later_run_but_hides_no_failure(matrix):
+    def last_run():
+        with matrix.site(read_only=True) as site:
+            run = last_runs.read(site.ledger)[matrix.manager]
+            return work_done(run.counts), bool(run.error)
+
+    earlier = datetime.now(UTC) - timedelta(hours=5)
+    matrix.run(listeners=[])
+    matrix.sign_up_unseen("ann", days=4)
+    for _ in range(2):  # The second has no work.
+        matrix.run(listeners=[], as_of=earlier)
+        assert last_run() == ({"reminded": 1}, False)
+    matrix.sign_up_unseen("bob", days=4)
+    matrix.sink.on_mail = lambda _: "554 5.7.1 Suspended"
+    matrix.attempt(listeners=[])
+    matrix.sink.on_mail = None
+    assert matrix.run(listeners=[], as_of=earlier) == {"reminded": 1}
+    assert last_run()[1]
+
+
+def test_each_number_of_a_run_leads_to_the_task_that_counted_it():
+    tasks = [task_that_counted(kind, "manager.resend_and_retype/mapped/3") for kind in ("trashed", "spared", "hook")]
+    assert tasks == [f"manager.{task}/mapped/3" for task in ("trash_then_delete", "resend_and_retype", "hook")]

@@ -285,7 +285,8 @@ def test_a_token_that_is_signed_or_comes_with_a_signature_leaves_reminders_to_th
         ("a1" * 16 + "?to=operator%40example.org&sig=" + "c3" * 16, "a second token"),
     ):
         notes = " ".join(drafted(app, link=f"https://example.org/confirm/{ending}").notes)
-        assert (reason in notes, "resend_request" in notes) == (True, True)
+        assert reason in notes
+        assert "resend_request" in notes
         assert "resend_after" not in app.settings["defaults"]
 
 

@@ -15,14 +15,14 @@ import psycopg
 
 from activation_escalation.applications.known import read_settings
 from activation_escalation.dag import bodies
-from activation_escalation.dag.outcomes import OUTSIDE_HOURS, new_outcome
+from activation_escalation.dag.outcomes import new_outcome
 from activation_escalation.engine.site import open_site
 from activation_escalation.errors import EscalationError
-from activation_escalation.hosting.names import SELECT
+from activation_escalation.hosting.names import OUTSIDE_HOURS, SELECT, STOPPED
 from activation_escalation.model import Credentials, Host
 from activation_escalation.text.site_names import NAME
 
-UNCOUNTED = ("pending", "kept", OUTSIDE_HOURS)
+UNCOUNTED = ("pending", "kept", OUTSIDE_HOURS, STOPPED)
 """These say how things stand, and tests compare what a run has done."""
 
 

@@ -23,7 +23,7 @@ def test_an_operator_answers_a_doubt_on_the_page(matrix, make_airflow, browser):
         page.get_by_role("button", name="Mark as seen").click()
         expect(page.get_by_text("The item is marked as seen")).to_be_visible()
         page.get_by_role("link", name="Review the purge", exact=True).click()
-        expect(page.get_by_role("alert")).to_contain_text("none of the last 50 reminders")
+        expect(page.get_by_text("none of the last 50 reminders")).to_be_visible()
         page.get_by_label("Type the number to confirm").fill("50")
         page.get_by_role("button", name="Confirm the purge").click()
         expect(page.get_by_text("the 50 account(s) that are still due")).to_be_visible()

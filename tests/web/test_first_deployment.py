@@ -91,7 +91,7 @@ def deploy(operator, matrix):
     operator.photograph("deletes-at-once")
     frame.get_by_label("Keep in the trash").fill("14 days")
     frame.get_by_role("button", name="Review").click()
-    expect(frame.get_by_role("status")).to_contain_text("keep_in_trash: none → 14 days")
+    expect(frame.get_by_role("status")).to_contain_text("(keep_in_trash): none → 14 days")
     frame.get_by_role("button", name="Save").click()
     expect(frame.get_by_text("The settings are saved")).to_be_visible()
 
@@ -151,7 +151,7 @@ def meet_a_halted_purge(operator, matrix, news):
     frame.get_by_label("Type the number").fill(count)
     operator.photograph("halted-purge")
     frame.get_by_role("button", name="Confirm the purge").click()
-    expect(frame.get_by_role("status")).to_contain_text("Confirmed")
+    expect(frame.get_by_role("status")).to_contain_text("is confirmed")
     frame.get_by_role("link", name="Overview").click()
     expect(frame.get_by_role("row", name="Join")).to_contain_text(f"the purge of {count} is confirmed")
     expect(frame.get_by_role("heading", name="Nothing needs you")).to_be_visible()

@@ -2,7 +2,7 @@
 
 import pytest
 
-from activation_escalation.web.form import Proposal, shown_fields
+from activation_escalation.web.form import Proposal, fingerprints, shown_fields
 from support.apps import Sql
 
 GERMAN = {"subject": "Bitte", "text": "Hier:\n{{ activation_url }}\n"}
@@ -74,4 +74,47 @@ def test_raising_the_limit_of_a_halted_purge_asks_for_the_number(site):
     site.sign_up("bot1", "bot2", days=20)
     site.attempt()
     with site.site() as opened:
-        assert Proposal(opened, opened.active_managers[0], {"purge_limit": "9"}, None).newly_due.to_delete == 2
+        assert Proposal(opened, opened.active_managers[0], {"purge_limit": "9"}, None).effects.newly_due.to_delete == 2
+
+
+def review(app, **typed):
+    with app.site() as opened:
+        proposal = Proposal(opened, opened.active_managers[0], typed, None)
+        return proposal.effects.newly_due.work, proposal.effects.no_longer_due.work, " ".join(proposal.warnings)
+
+
+def test_the_review_counts_restores_and_what_is_no_longer_due(site):
+    site.set(resend_after="off", actions={})
+    site.sign_up("bot1", "bot2", days=20)
+    site.run()
+    site.wait(days=8)
+    assert review(site, purge_after="60 days")[:2] == ("2 to restore", "2 to delete from the trash")
+
+
+@pytest.mark.parametrize(
+    ("typed", "warning"),
+    [
+        ({"remind_until": "1 day"}, "The reminder after 3 days never goes"),
+        ({"resend_after": "off"}, "Accounts are purged with no reminder"),
+        ({"purge_after": "off", "template_text": "Until {{ purge_date }}: {{ activation_url }}"}, "has a hole"),
+        ({"purge_after": "off", "translation1_text": "{{ purge_date | upper }} {{ activation_url }}"}, "has a hole"),
+    ],
+)
+def test_the_review_has_the_warnings_of_check(site, typed, warning):
+    site.set(actions={})
+    assert warning in review(site, **typed)[2]
+
+
+def test_a_template_that_asks_for_the_date_first_has_no_hole(site):
+    text = "{% if purge_date %}Until {{ purge_date }}: {% endif %}{{ activation_url }}"
+    assert review(site, purge_after="off", template_text=text)[2] == ""
+
+
+def test_an_old_form_proposes_only_what_was_edited_in_it(site):
+    with site.site() as opened:
+        old = shown_fields(opened, opened.active_managers[0])
+    spare = {f"translation2_{part}": "" for part in ("language", "subject", "text", "html")}
+    propose(site, True, purge_after="off", **FRENCH)
+    assert propose(site, **old | spare | {"grace": "5 days"}, shown=fingerprints(old))[0] == {
+        "grace": ("3 days", "5 days")
+    }

@@ -262,7 +262,7 @@ def halt_and_confirm(page, frame, matrix, photograph):
     expect(frame.get_by_role("row")).to_have_count(int(count) + 1)
     photograph("purge")
     press(page, frame.get_by_label("Type the number"), count)
-    expect(frame.get_by_role("status")).to_contain_text(f"at most {count} account(s)")
+    expect(frame.get_by_text(f"at most {count} account(s)")).to_be_visible()
 
 
 def answer_two_requests_by_keyboard(page, frame, matrix, photograph):
@@ -316,7 +316,7 @@ def see_the_effect_and_restore(page, frame, matrix, photograph):
     expect(frame.get_by_role("row", name="also linked under")).to_contain_text(MARKUP)
     expect(frame.locator("img")).to_have_count(0)
     frame.get_by_role("link", name="History").click()
-    expect(frame.get_by_role("row", name="changed purge_after from 14 days to 11 days")).to_contain_text("page: admin")
+    expect(frame.get_by_role("row", name="(purge_after) from 14 days to 11 days")).to_contain_text("page: admin")
     photograph("history")
     frame.get_by_role("link", name="Next", exact=True).click()
     expect(frame.get_by_role("link", name="Previous")).to_be_visible()

@@ -45,6 +45,6 @@ def test_settings_need_the_right_to_edit_the_variable_and_each_change_is_audited
     ]
     assert json.loads(audited[0][3]) == {
         "manager": matrix.manager,
-        "what": "changed purge_after from 14 days to 20 days",
+        "what": "changed Purge after (purge_after) from 14 days to 20 days",
     }
     assert ({row[2] for row in audited}, "@" in str(audited)) == ({DAG}, False)

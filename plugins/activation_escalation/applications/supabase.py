@@ -54,11 +54,22 @@ class Supabase(ReadyMade):
 
     def inspect(self) -> Iterator[Finding]:
         yield from super().inspect()
+        if self._tokens_have("link_token_hash") and not self.settings.resend_request:
+            yield Finding(
+                "warning",
+                "We do not know this version of Supabase: its one_time_tokens has link_token_hash, which we do not "
+                "set, so our links may be dead. Sign up, use the command remind, and try that link. If it fails, "
+                "use resend_request.",
+            )
         if self.settings.resend_request and not self.settings.send_rate:
             yield Finding(
                 "warning",
                 f"There is no send_rate, and {_ALLOWANCE}: set it to '1 per minute', and max_reminders to 10.",
             )
+
+    def _tokens_have(self, column: str) -> bool:
+        tokens = self.catalog.look_up("auth.one_time_tokens")
+        return bool(tokens and column in tokens.columns)
 
     def words(self) -> dict[str, str]:
         rows = [
@@ -66,8 +77,12 @@ class Supabase(ReadyMade):
             for table in _SIGNS_OF_USE
             if self.has_table(f"auth.{table}")
         ]
+        lifetime, expires = interval(self.link_life().lasts), self._tokens_have("expires_at")
         return super().words() | {
-            "link_lifetime": interval(self.link_life().lasts),
+            "link_lifetime": lifetime,
+            "expiry_column": ", expires_at" if expires else "",
+            "expiry_value": f", now() + {lifetime}" if expires else "",
+            "expiry_renewal": ", expires_at = excluded.expires_at" if expires else "",
             "is_other_kind": self.any_of(" IS TRUE", "is_anonymous", "is_sso_user"),
             "has_been_used": " OR ".join(rows) or "false",
         }

@@ -24,11 +24,11 @@ SELECT id FROM {users} WHERE id = ANY(:ids) FOR UPDATE SKIP LOCKED;
 -- name: renew
 -- A token that starts with pkce_ needs a flow_state row, which has gone after a day, so it is replaced.
 WITH token AS (
-    INSERT INTO auth.one_time_tokens AS old (id, user_id, token_type, token_hash, relates_to)
-    SELECT gen_random_uuid(), id, 'confirmation_token', encode(sha224(uuid_send(gen_random_uuid())), 'hex'), lower(email)
+    INSERT INTO auth.one_time_tokens AS old (id, user_id, token_type, token_hash, relates_to{expiry_column})
+    SELECT gen_random_uuid(), id, 'confirmation_token', encode(sha224(uuid_send(gen_random_uuid())), 'hex'), lower(email){expiry_value}
     FROM {users} WHERE id = ANY(:ids)
     ON CONFLICT (user_id, token_type) DO UPDATE
-    SET token_hash = CASE WHEN starts_with(old.token_hash, 'pkce_') THEN excluded.token_hash ELSE old.token_hash END
+    SET token_hash = CASE WHEN starts_with(old.token_hash, 'pkce_') THEN excluded.token_hash ELSE old.token_hash END{expiry_renewal}
     RETURNING user_id, token_hash
 )
 UPDATE {users} SET confirmation_token = token_hash, confirmation_sent_at = now() FROM token WHERE id = user_id;

@@ -13,7 +13,7 @@ from activation_escalation.engine.site import Site
 from activation_escalation.model import Manager
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import Entry, NextUp, Wanted, as_csv, as_plain, when
-from activation_escalation.operations.history import history, history_by_id, is_chosen, the_one_named
+from activation_escalation.operations.history import history, history_by_id, is_chosen, state_in_words, the_one_named
 from activation_escalation.operations.restore import restore
 from activation_escalation.text.privacy import one_line
 
@@ -21,15 +21,16 @@ from activation_escalation.text.privacy import one_line
 def show_history(arguments: Namespace) -> int:
     with reading(arguments) as site:
         accounts = history(site, arguments.name) if arguments.name else history_by_id(site, arguments.id)
-    accounts = [each for each in accounts if is_chosen(each, arguments.id, arguments.manager)]
+        accounts = [each for each in accounts if is_chosen(each, arguments.id, arguments.manager)]
+        states = [state_in_words(site, each) for each in accounts]
     name = arguments.name or f"The id {arguments.id}"
     if arguments.json:
         print(json.dumps(accounts, indent=2, default=datetime.isoformat))
         return DONE if accounts else NO
-    for account in accounts:
+    for account, state in zip(accounts, states, strict=True):
         manager, reason = account["manager"], f" ({account['reason']})" if account["reason"] else ""
         where = f"manager {manager['name'] or 'unknown'} ({manager['id']})"
-        lines = [f"{name} is account {account['id']} of {where}: {account['state']}{reason}"]
+        lines = [f"{name} is account {account['id']} of {where}: {state}{reason}"]
         lines += [f"  {site.local(event['at'])}  {event['text']}  [{event['by']}]" for event in account["events"]]
         lines += [
             f"  next: {step['step']}, in the first run after {site.local(step['after'])}"

@@ -4,6 +4,7 @@ import argparse
 import os
 import re
 import sys
+from collections.abc import Sequence
 from datetime import date
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
@@ -15,7 +16,7 @@ from activation_escalation.model import NEXT_STEPS
 from activation_escalation.text.cleaning import trim, word
 from activation_escalation.text.links import ExampleLink
 from activation_escalation.text.privacy import one_line
-from activation_escalation.text.site_names import full_name
+from activation_escalation.text.site_names import COMMANDS, full_name
 
 NOT_FOUND, FAILED, INTERRUPTED = 1, 3, 130
 PROGRAM = "activation-escalation"
@@ -104,7 +105,8 @@ def _parser() -> argparse.ArgumentParser:
     which_site = "the name that build_dag(site=...) was given"
     parser.add_argument("--site", type=_site, default="", help=which_site)
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {_version()}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    parser.set_defaults(task=None)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
 
     def command(name: str, function: str, summary: str) -> argparse.ArgumentParser:
         examples = "".join(f"  {PROGRAM} {example}\n" for example in EXAMPLES[name])
@@ -190,21 +192,41 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main() -> int:
-    arguments = _parser().parse_args()
-    if "refuse" in arguments and not (arguments.name or arguments.id):
+def parse(words: Sequence[str] | None = None, **known: object) -> argparse.Namespace:
+    """Raises SystemExit after printing the help or a mistake. `known` replaces the defaults of some arguments."""
+    arguments = _parser().parse_args(words, argparse.Namespace(**known))
+    if arguments.command == "history" and not (arguments.name or arguments.id):
         arguments.refuse("give a NAME, or --id")
+    return arguments
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Runs the command, and returns its exit code."""
     module, _, function = arguments.function.partition(".")
-    if module != "demo":
-        internals.act_as_a_server()
-        os.environ["AIRFLOW__LOGGING__LOGGING_LEVEL"] = "CRITICAL"  # Its log lines would go to our stdout.
+    return int(getattr(import_module(f"activation_escalation.cli.{module}"), function)(arguments))
+
+
+def main() -> int:
+    arguments = parse()
     try:
-        return int(getattr(import_module(f"activation_escalation.cli.{module}"), function)(arguments))
+        if arguments.command != "demo":
+            _prepare_to_load_airflow(arguments.site)
+        return run(arguments)
     except EscalationError as error:
         print(error, file=sys.stderr)
         return NOT_FOUND if isinstance(error, NotFound) else FAILED
-    except BrokenPipeError:  # As after `| head`. Python would complain again on closing stdout.
+    except BrokenPipeError:  # The reader has gone, as after `| head`. Python would complain again on closing stdout.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except KeyboardInterrupt:
         return INTERRUPTED
+
+
+def _prepare_to_load_airflow(site: str) -> None:
+    if internals.is_started_by_a_task():
+        raise EscalationError(
+            "This command cannot run inside a task, because Airflow keeps a task's programs from its database. "
+            f"Trigger the DAG {site}{COMMANDS} instead, and give it the command."
+        )
+    internals.act_as_a_server()
+    os.environ["AIRFLOW__LOGGING__LOGGING_LEVEL"] = "CRITICAL"  # Airflow's log lines would go to our stdout.

@@ -2,7 +2,9 @@
 
 import getpass
 from argparse import Namespace
+from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager
+from typing import NamedTuple
 
 from activation_escalation.engine.site import Site
 from activation_escalation.hosting import connections
@@ -14,13 +16,23 @@ from activation_escalation.text.cleaning import JsonObject, read_json
 DONE, NO = 0, 1
 
 
+class Task(NamedTuple):
+    """A command that runs in the commands DAG finds this in `arguments.task`. In a shell, that is None."""
+
+    user: str
+    """This user of Airflow's has triggered the DAG."""
+    known_actions: Collection[str] | None
+    log_unmasked: Callable[[str], None]
+    """This function logs a line with its addresses. They are cut from all that the command prints."""
+
+
 def reading(arguments: Namespace, *, despite_errors: bool = False) -> AbstractContextManager[Site]:
     return connections.site(arguments.site, read_only=True, despite_errors=despite_errors)
 
 
 def writing(arguments: Namespace, *, despite_errors: bool = False) -> AbstractContextManager[Site]:
-    who = f"command line: {getpass.getuser().replace('@', ' (at) ')}"
-    return connections.site(arguments.site, run_id=who, despite_errors=despite_errors)
+    who = f"commands DAG: {arguments.task.user}" if arguments.task else f"command line: {getpass.getuser()}"
+    return connections.site(arguments.site, run_id=who.replace("@", " (at) "), despite_errors=despite_errors)
 
 
 def chosen_managers(site: Site, arguments: Namespace) -> list[Manager]:

@@ -66,7 +66,7 @@ def remind_everyone(arguments: Namespace) -> int:
         jobs = [job for job in jobs if job.policy.allowed_reminders] or jobs
         for job in jobs:
             print(f"{job.manager}: {halts.describe_second_chance(job)}")
-        if sys.stdin.isatty() and word(input("Go on? (yes or no) ")) not in ("y", "yes"):
+        if not arguments.task and sys.stdin.isatty() and word(input("Go on? (yes or no) ")) not in ("y", "yes"):
             print("Nothing was changed.")
             return NO
         for job in jobs:

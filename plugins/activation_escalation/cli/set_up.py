@@ -5,15 +5,16 @@ import shutil
 import sys
 import textwrap
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 from sqlalchemy.exc import SQLAlchemyError
 
-from activation_escalation.cli.base import DONE, NO, reading, try_settings
+from activation_escalation.cli.base import DONE, NO, Task, reading, try_settings
 from activation_escalation.engine.site import open_site
-from activation_escalation.errors import ASK_A_DBA, EscalationError, Unreachable
+from activation_escalation.errors import ASK_A_DBA, EscalationError, Unreachable, UnsupportedAirflow
 from activation_escalation.hosting import connections, internals, status
 from activation_escalation.settings.variable import Settings, read_variable, source_of
 from activation_escalation.setup import check as checking
@@ -49,7 +50,12 @@ def init(arguments: Namespace) -> int:
         draft = drafting.init(site, given)
     if arguments.statements and not draft.is_blind:
         _move_statements_to_a_file(draft, arguments.statements, overwrite=arguments.overwrite)
-    print(text := json.dumps(draft.variable, indent=2, ensure_ascii=False), flush=True)
+    text = json.dumps(draft.variable, indent=2, ensure_ascii=False)
+    if arguments.task:  # Only a single line can be copied from Airflow's log viewer without its time stamps.
+        _tell("The next line is the draft of the settings.")
+        arguments.task.log_unmasked(json.dumps(draft.variable))
+    else:
+        print(text, flush=True)
     print(file=sys.stderr)
     if draft.is_blind:
         _tell("The Connection's role may not read the accounts yet, so this draft is incomplete.")
@@ -66,6 +72,12 @@ def init(arguments: Namespace) -> int:
         if arguments.save:
             raise EscalationError("Nothing is saved. Give the role those privileges, and run init again.")
         _tell("Next: give the role those privileges, and run init again.")
+        return DONE
+    if arguments.task:
+        _tell(
+            f"Next: copy the draft. Under Admin > Variables, add a Variable with the key {name}, and paste the draft "
+            "as its value. Then trigger this DAG again, with the command check."
+        )
         return DONE
     if not arguments.save:
         _tell(f"Next: add --save, or edit this and store it as {source_of(name)}. Then run {command(name, 'check')}.")
@@ -135,7 +147,7 @@ def check(arguments: Namespace) -> int:
                 say("ok", trial)
             if stop := site.ledger.stop():
                 say("warning", f"The site was stopped {stop}, so runs do nothing until you resume it.")
-            for finding in checking.check(site, _custom_actions(arguments.site), arguments.example_link):
+            for finding in checking.check(site, _custom_actions(arguments), arguments.example_link):
                 say(*finding)
             if arguments.send_to:
                 say(*checking.trial_mail(site, arguments.send_to, arguments.manager))
@@ -146,7 +158,9 @@ def check(arguments: Namespace) -> int:
     return NO if "error" in levels else DONE
 
 
-def _custom_actions(dag_id: str) -> list[str] | None:
-    with suppress(SQLAlchemyError):  # A worker may have no access to Airflow's database.
-        return status.custom_actions(dag_id)
+def _custom_actions(arguments: Namespace) -> Collection[str] | None:
+    if task := cast(Task | None, arguments.task):
+        return task.known_actions
+    with suppress(SQLAlchemyError, UnsupportedAirflow):  # A worker may have no access to Airflow's database.
+        return status.custom_actions(arguments.site)
     return None

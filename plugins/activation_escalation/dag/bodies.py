@@ -7,7 +7,6 @@ from functools import partial
 from activation_escalation.actions.custom import Action
 from activation_escalation.actions.follow_up import step_of
 from activation_escalation.dag.outcomes import (
-    OUTSIDE_HOURS,
     ManagerResult,
     TaskOutcome,
     new_outcome,
@@ -17,7 +16,7 @@ from activation_escalation.dag.outcomes import (
 from activation_escalation.database.session import explained
 from activation_escalation.engine.site import Site, log
 from activation_escalation.errors import EscalationError, Halted, SettingsError
-from activation_escalation.hosting.names import LEAVES, SELECT
+from activation_escalation.hosting.names import LEAVES, OUTSIDE_HOURS, SELECT, STOPPED, work_done
 from activation_escalation.jobs.job import Job, Run
 from activation_escalation.jobs.selecting import log_who_is_left, select, take_stock
 from activation_escalation.ledger import last_runs
@@ -96,7 +95,7 @@ def select_overdue(actions: Sequence[Action], job: Job) -> list[str]:
         log.warning("The site was stopped %s. This dry run shows what would happen once it is resumed.", stop)
     elif stop:
         log.warning("Nothing is done, because the site was stopped %s. Resume it at %s", stop, job.site.page())
-        job.report.postpone()
+        job.report.postpone(by_a_stop=True)
         return []
     if found.outside_hours:
         job.report.counts[OUTSIDE_HOURS], job.report.is_outside_hours = found.outside_hours, True
@@ -132,7 +131,7 @@ def work_on(site: Site, run: Run, outcome: TaskOutcome, work: Work) -> Escalatio
         raise
     finally:
         if job:
-            outcome["counts"] = dict(job.report.counts)
+            outcome["counts"] = dict(job.report.counts) | ({STOPPED: 1} if job.report.is_stopped else {})
             outcome["is_postponed"], outcome["is_outside_hours"] = job.report.is_postponed, job.report.is_outside_hours
     return None
 
@@ -143,7 +142,8 @@ def record(site: Site, names: Mapping[str, str], outcomes: Sequence[TaskOutcome]
     for manager_id, each in results(names, outcomes).items():
         if each.failures or not _leaves_failure_untried(each, earlier.get(manager_id)):
             error = " ".join(each.failures) or None
-            found.append(last_runs.Result(manager_id, each.counts, error, bool(each.halts), each.task))
+            has_worked = bool(work_done(each.counts))
+            found.append(last_runs.Result(manager_id, each.counts, error, bool(each.halts), each.task, has_worked))
     last_runs.save(site.ledger, found, as_of)
 
 

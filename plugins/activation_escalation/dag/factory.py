@@ -1,6 +1,5 @@
 """The DAG's wiring. Airflow parses it all day, so what the tasks do is loaded only when one runs."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from importlib import import_module
@@ -15,7 +14,7 @@ from activation_escalation.actions.custom import Action, is_valid_name
 from activation_escalation.dag.outcomes import RESERVED, task_ids_of
 from activation_escalation.hosting.address import url
 from activation_escalation.hosting.names import GROUP, LEAVES, SELECT
-from activation_escalation.text.site_names import DRY_RUN, NAME, command, full_name
+from activation_escalation.text.site_names import COMMANDS, DRY_RUN, NAME, full_name
 
 _LABEL = "{{ label }}"
 _DOCS = {
@@ -26,6 +25,17 @@ _DOCS = {
 _ACTION_DOC = "Runs the action `{}` once for each account that is old enough."
 _FOLLOW_UP_DOC = "Runs the action `{}` once for each account that the purge has deleted."
 _VERDICT_DOC = "It does no work. It makes the run red if any task before it failed."
+_USUAL_COMMANDS = """For example:
+
+- `init --sender webmaster@example.org --example-link 'THE LINK'`
+- `check --send-to me@example.org`
+- `check --set "purge_after=14 days"`
+- `status`
+- `history banksia`
+- `keep banksia --reason "away until March"`
+- `stop`, and later `resume`
+- `--help`
+"""
 _DEFAULT_ARGS = {
     # Only a lost connection is retried: every other error fails its task at once.
     "retries": 2,
@@ -63,6 +73,7 @@ def build_dag(
     actions: Sequence[Action] = (),
     notifiers: Sequence[Callable[[Any], object]] = (),
     dry_run: bool = False,
+    commands: bool = False,
     schedule: Any = "@hourly",
     default_args: Mapping[str, Any] | None = None,
     **options: Any,
@@ -70,6 +81,7 @@ def build_dag(
     """Make the DAG. `options` go to Airflow's `DAG`: `on_failure_callback`, `tags` and so on.
 
     With `dry_run` it is the site's second DAG, which has no schedule and can only rehearse.
+    With `commands` it is the site's third DAG, which runs one of our commands.
     """
     try:
         name = full_name(site)
@@ -78,7 +90,10 @@ def build_dag(
     _check(actions)
     if not isinstance(notifiers, Sequence) or not all(callable(each) and not isclass(each) for each in notifiers):
         raise TypeError(f"notifiers takes a list of Airflow notifiers, not {notifiers!r}.")
-    task_ids, follow_ups = task_ids_of(actions), [action.name for action in actions if action.after_deletion]
+    if commands and dry_run:
+        raise ValueError("dry_run and commands make two different DAGs, so call build_dag once for each.")
+    if commands:
+        return _commands_dag(name, actions, default_args, options)
     defaults: dict[str, Any] = {
         "description": "Remind accounts that were never activated, then remove them.",
         "doc_md": _manual("on_call.md", name),
@@ -98,7 +113,15 @@ def build_dag(
         }
     options["params"] = _params() | dict((options.get("params") or {}).items())
     arguments = {**_DEFAULT_ARGS, **(default_args or {})}
-    with DAG(name + DRY_RUN * bool(dry_run), schedule=schedule, default_args=arguments, **defaults | options) as dag:
+    dag = DAG(name + DRY_RUN if dry_run else name, schedule=schedule, default_args=arguments, **defaults | options)
+    _add_tasks(dag, actions, notifiers)
+    return dag
+
+
+def _add_tasks(dag: DAG, actions: Sequence[Action], notifiers: Sequence[Callable[[Any], object]]) -> None:
+    task_ids = task_ids_of(actions)
+    follow_ups = [action.name for action in actions if action.after_deletion]
+    with dag:
 
         @task(doc_md="Lists the managers (sign-up forms) that validate email. Each gets a group of tasks.")
         def list_managers() -> Any:
@@ -136,13 +159,34 @@ def build_dag(
         verdict = EmptyOperator(task_id="all_succeeded", trigger_rule=TriggerRule.NONE_FAILED, doc_md=_VERDICT_DOC)
         for ending in (report(), verdict):
             ending.set_upstream([dag.get_task(f"{GROUP}.{task_id}") for task_id in task_ids.values()])
+
+
+def _commands_dag(
+    name: str, actions: Sequence[Action], default_args: Mapping[str, Any] | None, options: Mapping[str, Any]
+) -> DAG:
+    defaults: dict[str, Any] = {
+        "description": "Run one of Activation Escalation's commands, such as init or check.",
+        "doc_md": _manual("commands.md", name),
+        "is_paused_upon_creation": False,
+    }
+    param = Param("check", type="string", title="Command", description_md=_USUAL_COMMANDS)
+    params = {"command": param} | dict((options.get("params") or {}).items())
+    arguments = {**_DEFAULT_ARGS, **(default_args or {})}
+    with DAG(
+        name + COMMANDS, schedule=None, default_args=arguments, **{**defaults, **options, "params": params}
+    ) as dag:
+        # A second try could send a second mail.
+        @task(retries=0, doc_md="Runs the command. This task's log is the command's output.")
+        def run_command() -> None:
+            import_module("activation_escalation.dag.commands").run_command(actions)
+
+        run_command()
     return dag
 
 
 def _manual(file: str, name: str) -> str:
     """For the site with that full name."""
     text = Path(__file__).with_name(file).read_text(encoding="utf-8").replace(NAME, name)
-    text = re.sub("`activation-escalation ([^`]+)`", lambda found: f"`{command(name, found[1])}`", text)
     return text.replace("(PAGE)", f"({url(name)})")
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple, NotRequired, TypedDict
 
 from activation_escalation.actions.custom import Action
-from activation_escalation.hosting.names import GROUP, LEAVES, SELECT
+from activation_escalation.hosting.names import GROUP, LEAVES, SELECT, STOPPED
 
 COLUMNS = (
     *("pending", "held", "reminded", "trashed", "deleted"),
@@ -14,8 +14,6 @@ COLUMNS = (
 )
 RESERVED = set(COLUMNS) - {"kept", "spared", "restored", "erased"}
 """These four were free as names of actions in the first release, so they stay free."""
-OUTSIDE_HOURS = "waiting.for_send_between"
-"""No action can have this name."""
 _HEADINGS = {"kept": "waiting"}
 """That count keeps its released name, but "kept" is our word for what an operator does."""
 _ALWAYS_SHOWN = COLUMNS[:5]
@@ -93,24 +91,29 @@ def _result(outcomes: list[TaskOutcome]) -> ManagerResult:
     )
 
 
+def _in_a_word(some: Collection[ManagerResult]) -> str:
+    if any(each.failures for each in some):
+        return "FAILED"
+    if any(each.halts for each in some):
+        return "HALTED"
+    if any(each.counts[STOPPED] for each in some):
+        return "stopped"
+    return "postponed" if any(each.is_postponed for each in some) else "ok"
+
+
 def summarise(names: Mapping[str, str], outcomes: Iterable[TaskOutcome]) -> tuple[list[str], dict[str, list[str]]]:
     """The table's lines, and the problems of each manager that has any."""
     found = results(names, outcomes)
     counts = {manager_id: each.counts for manager_id, each in found.items()}
     problems = {key: each.failures + each.halts for key, each in found.items() if each.failures or each.halts}
-
-    def verdict(some: Collection[ManagerResult]) -> str:
-        return (
-            "FAILED" if any(each.failures for each in some) else "HALTED" if any(each.halts for each in some) else "ok"
-        )
-
     total = sum(counts.values(), Counter[str]())
     columns = [column for column in dict.fromkeys([*COLUMNS, *total]) if column in _ALWAYS_SHOWN or total[column]]
+    columns = [column for column in columns if column not in ("postponed", STOPPED)]  # The result says these.
     rows = [["manager", *(_HEADINGS.get(column, re.sub("[_.]", " ", column)) for column in columns), "result"]]
     for manager_id, name in names.items():
-        result = verdict([found[manager_id]])
+        result = _in_a_word([found[manager_id]])
         rows.append([name, *(str(counts[manager_id][column]) for column in columns), result])
-    rows.append(["all", *(str(total[column]) for column in columns), verdict(found.values())])
+    rows.append(["all", *(str(total[column]) for column in columns), _in_a_word(found.values())])
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
     lines = [" | ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:]), row[-1]]) for row in rows]
     return lines, problems

@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
-from airflow.sdk.observability import stats
+from airflow.sdk.observability.stats import Stats
 
 from activation_escalation.dag import bodies
 from activation_escalation.dag.context import TaskIds, current, is_dry, plainly, site_of, time_of_run
@@ -49,7 +49,7 @@ def _record_and_tell(
         with site_of(context, despite_errors=True) as site:
             record(site, time_of_run(context, site.db.now()))
             items = bodies.tell_operators(site, list(_listeners(context, notifiers)))
-            stats.gauge(f"{site.settings.full_name}.needs_you", len(items))
+            Stats.gauge(f"{site.settings.full_name}.needs_you", len(items))
     except EscalationError as error:
         log.warning("The result of this run is not recorded, and nobody is told of it. %s", error)
 

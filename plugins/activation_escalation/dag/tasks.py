@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 
 from airflow.sdk.configuration import conf
 from airflow.sdk.exceptions import AirflowSkipException
-from airflow.sdk.observability import stats
+from airflow.sdk.observability.stats import Stats
 
 from activation_escalation.actions.custom import Action
 from activation_escalation.dag import bodies
@@ -112,11 +112,11 @@ def _work_on(site: Site, run: Run, outcome: TaskOutcome, work: bodies.Work) -> N
 
 
 def _emit_metrics(prefix: str, outcome: TaskOutcome) -> None:
-    emit = stats.gauge if outcome["task"] == SELECT else stats.incr
+    emit = Stats.gauge if outcome["task"] == SELECT else Stats.incr
     for kind, count in outcome["counts"].items():
         emit(f"{prefix}.{kind}", count, tags={"manager": outcome["manager"]})
     if outcome["error"]:
-        stats.incr(f"{prefix}.manager_failed", tags={"manager": outcome["manager"]})
+        Stats.incr(f"{prefix}.manager_failed", tags={"manager": outcome["manager"]})
 
 
 def _raise_errors(outcomes: Sequence[TaskOutcome]) -> None:

@@ -23,7 +23,7 @@ def own_session(connection: Connection, connect: Callable[[], Connection], conn_
         raise SettingsError(
             f"The Connection '{conn_id}' goes through a pooler in transaction mode (such as PgBouncer, or Supabase's "
             "port 6543), where our locks and settings would reach the site's own sessions: use session mode, or "
-            "the database's own port."
+            "the database's own endpoint and port. RDS Proxy has no session mode, so there use the instance's endpoint."
         )
     try:
         yield

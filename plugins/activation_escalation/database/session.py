@@ -90,6 +90,18 @@ class Database:
     def lock(self, name: str) -> None:
         self._for_each("pg_advisory_lock", [name])
 
+    @contextmanager
+    def holding(self, name: str) -> Iterator[None]:
+        """Holds one of our advisory locks, and waits for it longer than for any lock of the site's."""
+        if not self.try_locks([name]):
+            with self.transaction():
+                self.run("SET LOCAL lock_timeout = '10min'")  # Its holder may be waiting for the site's API.
+                self.lock(name)
+        try:
+            yield
+        finally:
+            self.unlock(name)
+
     def lock_until_commit(self, name: str) -> None:
         self._for_each("pg_advisory_xact_lock", [name])
 

@@ -20,6 +20,7 @@ from activation_escalation import build_dag
 
 dag = build_dag()
 dry_run = build_dag(dry_run=True)
+commands = build_dag(commands=True)
 """
 
 

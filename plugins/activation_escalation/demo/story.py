@@ -167,6 +167,7 @@ class Demo:
             stack.enter_context(self.airflow.serving())
         console.print(
             f"\nAirflow:  {self.airflow.url}  (user admin, password {self.airflow.password})"
+            "\n          The user viewer has the same password, and may only look."
             f"\nInbox:    {self.inbox_url}"
             f"\n\nOpen Browse > Activation Escalation to see what is due, then switch on the DAG {NAME}."
             "\n\nTo point the command line at this demo, run this in another terminal:"

@@ -47,18 +47,7 @@ class Locks:
 
     def deciding(self) -> AbstractContextManager[None]:
         """Held from a re-check to the change that follows, so that what an operator does comes before or after."""
-        return self._holding(f"decision {self._manager.id}")
+        return self._db.holding(f"decision {self._manager.id}")
 
     def taking_stock(self) -> AbstractContextManager[None]:
-        return self._holding(f"stock {self._manager.id}")
-
-    @contextmanager
-    def _holding(self, name: str) -> Iterator[None]:
-        if not self._db.try_locks([name]):
-            with self._db.transaction():
-                self._db.run("SET LOCAL lock_timeout = '10min'")  # Its holder may be waiting for the site's API.
-                self._db.lock(name)
-        try:
-            yield
-        finally:
-            self._db.unlock(name)
+        return self._db.holding(f"stock {self._manager.id}")

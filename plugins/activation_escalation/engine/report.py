@@ -19,6 +19,7 @@ class Report:
         self.failed_ids: set[str] = set()
         self.is_postponed = False
         """The task has left work for a later run, so it cannot show that an earlier failure is over."""
+        self.is_stopped = False
         self.is_outside_hours = False
         """Reminders wait for `send_between`, so the run cannot show that a failure of theirs is over."""
         self.last_line = ""
@@ -52,7 +53,8 @@ class Report:
             self.unfold()
         log.log(level, "%s: %s", account, one_line(line))
 
-    def postpone(self) -> None:
+    def postpone(self, *, by_a_stop: bool = False) -> None:
+        self.is_stopped = by_a_stop
         self.is_postponed, self.counts["postponed"] = True, 1
 
     def unfold(self) -> None:

@@ -17,14 +17,14 @@ from airflow.sdk.exceptions import AirflowNotFoundException
 from activation_escalation.applications.known import read_settings
 from activation_escalation.database.session import Connection
 from activation_escalation.engine.site import Site, open_site
-from activation_escalation.errors import EscalationError, SettingsError
+from activation_escalation.errors import EscalationError, NoVariable, SettingsError
 from activation_escalation.hosting import internals, status
 from activation_escalation.hosting.address import whole_url
 from activation_escalation.ledger.schema import installed_version
 from activation_escalation.model import Credentials, Host
 from activation_escalation.settings.variable import salvage, source_of
 from activation_escalation.text.privacy import scrub
-from activation_escalation.text.site_names import NAME, command
+from activation_escalation.text.site_names import COMMANDS, NAME, command
 
 T = TypeVar("T")
 
@@ -129,7 +129,10 @@ def host(name: str, accounts_conn_id: str) -> Host:
 def site(name: str, *, run_id: str = "", read_only: bool = False, despite_errors: bool = False) -> Iterator[Site]:
     """`despite_errors` opens our own tables even if the Variable is refused. Its store then raises that error."""
     if (variable := find_variable(name)) is None:
-        raise SettingsError(f"Airflow does not have {source_of(name)}: create it with {command(name, 'init --save')}.")
+        raise NoVariable(
+            f"Airflow does not have {source_of(name)}. To create it, trigger the DAG {name}{COMMANDS} with the "
+            f"command init, or run {command(name, 'init --save')} in a shell."
+        )
     try:
         settings = read_settings(variable, name)
     except SettingsError as error:

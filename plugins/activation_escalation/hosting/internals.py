@@ -3,11 +3,36 @@
 Each function imports what it needs, so that a missing name breaks nothing else. Tasks call none of them.
 """
 
+import functools
 import json
 import os
 from collections.abc import Callable, Mapping
 from datetime import datetime
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, ParamSpec, TypeVar
+
+from activation_escalation.errors import UnsupportedAirflow
+from activation_escalation.text.privacy import scrub
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _may_be_missing(function: Callable[P, T]) -> Callable[P, T]:
+    """Turns the error from a name or a signature that Airflow has changed into a sentence for the operator."""
+
+    @functools.wraps(function)
+    def explained(*args: P.args, **kwargs: P.kwargs) -> T:
+        try:
+            return function(*args, **kwargs)
+        except (ImportError, AttributeError, TypeError) as error:
+            cause = scrub(str(error).partition(" (/")[0])  # An ImportError ends with a path on the server.
+            raise UnsupportedAirflow(
+                f"This release of Airflow has changed something that Activation Escalation uses ({cause}). "
+                "The DAGs still run, and the commands DAG can do the daily work. "
+                "Upgrade the package activation-escalation to mend this."
+            ) from None
+
+    return explained
 
 
 class DagRecord(NamedTuple):
@@ -19,6 +44,11 @@ class DagRecord(NamedTuple):
 def act_as_a_server() -> None:
     """Only then does Airflow look for Connections and Variables in its own database. Call it before Airflow loads."""
     os.environ["_AIRFLOW_PROCESS_CONTEXT"] = "server"
+
+
+def is_started_by_a_task() -> bool:
+    """Airflow gives the programs that a task starts this address, so that they cannot reach its database."""
+    return os.environ.get("AIRFLOW__DATABASE__SQL_ALCHEMY_CONN", "").startswith("airflow-db-not-allowed:")
 
 
 def workers_secrets_backend() -> Any:
@@ -36,6 +66,7 @@ def _session() -> Any:
     return create_session()
 
 
+@_may_be_missing
 def dag_record(dag_id: str) -> DagRecord | None:
     from airflow.models import DagModel
 
@@ -44,6 +75,7 @@ def dag_record(dag_id: str) -> DagRecord | None:
         return DagRecord(dag.is_paused, dag.is_stale, dag.fileloc) if dag else None
 
 
+@_may_be_missing
 def dag_ids_starting_with(start: str) -> list[str]:
     from airflow.models import DagModel
     from sqlalchemy import select
@@ -53,6 +85,7 @@ def dag_ids_starting_with(start: str) -> list[str]:
         return list(session.scalars(query))
 
 
+@_may_be_missing
 def tasks_after(dag_id: str, task_id: str) -> set[str] | None:
     """None until Airflow has parsed the DAG."""
     from airflow.models.dagbag import DBDagBag
@@ -62,6 +95,7 @@ def tasks_after(dag_id: str, task_id: str) -> set[str] | None:
         return set(dag.get_task(task_id).downstream_task_ids) if dag else None
 
 
+@_may_be_missing
 def last_failed_runs(dag_id: str, most: int) -> list[tuple[datetime | None, dict[str, Any] | None]]:
     """When each began, and its conf."""
     from airflow.models import DagRun
@@ -72,6 +106,7 @@ def last_failed_runs(dag_id: str, most: int) -> list[tuple[datetime | None, dict
         return list(session.execute(query.order_by(DagRun.id.desc()).limit(most)))
 
 
+@_may_be_missing
 def save_variable(name: str, text: str) -> None:
     """The SDK's own `Variable.set` works only in a task."""
     from airflow.models import Variable
@@ -79,6 +114,7 @@ def save_variable(name: str, text: str) -> None:
     Variable.set(name, text)
 
 
+@_may_be_missing
 def audit(dag_id: str, user: str, event: str, facts: Mapping[str, object]) -> None:
     """Adds a line to Airflow's audit log."""
     from airflow.models import Log
@@ -90,6 +126,7 @@ def audit(dag_id: str, user: str, event: str, facts: Mapping[str, object]) -> No
 # Logins and rights, in the API server.
 
 
+@_may_be_missing
 def user_dependency() -> Callable[..., Any]:
     """For FastAPI's `Depends`. It gives the user of a request, and refuses one who is not logged in."""
     from airflow.api_fastapi.core_api.security import get_user
@@ -97,6 +134,7 @@ def user_dependency() -> Callable[..., Any]:
     return get_user
 
 
+@_may_be_missing
 def may_use_dag(method: Literal["GET", "PUT"], dag_id: str, request: Any, user: Any) -> bool:
     """GET is the right to read it, and PUT the right to edit it."""
     from airflow.api_fastapi.core_api.security import requires_access_dag
@@ -109,6 +147,7 @@ def may_use_dag(method: Literal["GET", "PUT"], dag_id: str, request: Any, user: 
     return True
 
 
+@_may_be_missing
 def may_edit_variable(name: str, user: Any) -> bool:
     from airflow.api_fastapi.app import get_auth_manager
     from airflow.api_fastapi.auth.managers.models.resource_details import VariableDetails

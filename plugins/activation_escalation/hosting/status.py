@@ -9,9 +9,10 @@ from typing import Any
 from airflow.sdk.configuration import conf
 from sqlalchemy.exc import SQLAlchemyError
 
+from activation_escalation.errors import UnsupportedAirflow
 from activation_escalation.hosting import internals
 from activation_escalation.hosting.names import GROUP, LEAVES
-from activation_escalation.text.site_names import DRY_RUN, NAME
+from activation_escalation.text.site_names import COMMANDS, DRY_RUN, NAME
 
 
 def custom_actions(dag_id: str) -> list[str] | None:
@@ -24,7 +25,7 @@ def custom_actions(dag_id: str) -> list[str] | None:
 
 def dag_folders(dag_id: str) -> Iterator[Path]:
     """Where the DAG's file was when Airflow parsed it, and then each bundle that has a path on this machine."""
-    with suppress(SQLAlchemyError):  # A worker may have no access to it.
+    with suppress(SQLAlchemyError, UnsupportedAirflow):  # A worker may have no access to it.
         if (dag := internals.dag_record(dag_id)) and dag.file:
             yield Path(dag.file).parent
     bundles: Any = conf.getjson("dag_processor", "dag_bundle_config_list", fallback=[])
@@ -51,4 +52,4 @@ def has_dag(dag_id: str) -> bool:
 def dag_ids() -> list[str]:
     """The id of each site's real DAG."""
     ours = [each for each in internals.dag_ids_starting_with(NAME) if each == NAME or each.startswith(f"{NAME}_")]
-    return sorted(each for each in ours if not each.endswith(DRY_RUN))
+    return sorted(each for each in ours if not each.endswith((DRY_RUN, COMMANDS)))

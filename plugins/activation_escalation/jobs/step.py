@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 from activation_escalation.engine.site import log
-from activation_escalation.errors import Closed, EscalationError, Halted, Interrupted
+from activation_escalation.errors import Closed, EscalationError, Halted, Interrupted, Stopped
 from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.events import Event
 
@@ -44,7 +44,7 @@ class Step(ABC):
                     self._end_red_for_new_failures(job, last_row)
         except Interrupted as reason:
             job.report.unfold()
-            job.report.postpone()
+            job.report.postpone(by_a_stop=isinstance(reason, Stopped))
             log.warning("The rest is left for a later run, because %s.", reason)
         finally:
             job.report.unfold()

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from activation_escalation.database.session import array
 from activation_escalation.database.statements import beside
 from activation_escalation.ledger.ledger import Ledger, as_json
 
@@ -18,6 +19,7 @@ class Result(NamedTuple):
     """A purge or a wave waits for a decision."""
     task: str
     """The one whose log matters."""
+    has_worked: bool = False
 
 
 class LastRun(NamedTuple):
@@ -35,7 +37,8 @@ class LastRun(NamedTuple):
 
 def save(ledger: Ledger, results: Sequence[Result], as_of: datetime) -> None:
     rows = as_json([result._asdict() for result in results])
-    ledger.run(SQL["save"], results=rows, run_id=ledger.run_id, as_of=as_of)
+    worked_for = array(result.manager_id for result in results if result.has_worked)
+    ledger.run(SQL["save"], results=rows, run_id=ledger.run_id, as_of=as_of, worked_for=worked_for)
 
 
 def read(ledger: Ledger) -> dict[str, LastRun]:

@@ -90,6 +90,9 @@ class PlanTable:
                 return (dict(rows[start : start + size]) for start in range(0, len(rows), size))
         return map(dict, self._pages(query, **about))
 
+    def unplanned(self, ids: Collection[str]) -> list[str]:
+        return [row.id for row in self._ledger.read(SQL["unplanned"], plan_manager=self._manager_id, ids=array(ids))]
+
     def touched_since(self, last_row: int) -> Iterator[list[str]]:
         """Pages of the ids of those that have a later row in the ledger."""
         return self._ids(self._ledger.for_site(SQL["touched"]), last_row=last_row)

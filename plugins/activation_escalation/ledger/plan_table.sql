@@ -44,6 +44,10 @@ FROM (SELECT id, mark FROM ({marks}) marks
       UNION ALL SELECT account_id, NULL FROM activation_escalation.memories WHERE manager_id = :plan_manager AND left_at IS NULL) parts
 GROUP BY 1;
 
+-- name: unplanned
+SELECT id FROM unnest(:ids::text[]) AS wanted(id)
+WHERE NOT EXISTS (SELECT FROM activation_escalation.plans WHERE account_id = wanted.id AND manager_id = :plan_manager);
+
 -- name: touched
 SELECT DISTINCT account_id AS id FROM activation_escalation.ledger entry JOIN activation_escalation.memories USING (account_id, manager_id)
 WHERE entry.id > :last_row AND manager_id = :plan_manager AND left_at IS NULL;

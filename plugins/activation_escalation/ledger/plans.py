@@ -12,6 +12,7 @@ from activation_escalation.ledger.ledger import Ledger, as_json
 from activation_escalation.schedule.idleness import SignUp
 from activation_escalation.schedule.plan import Plan
 from activation_escalation.schedule.reasons import Reason, Why
+from activation_escalation.text.cleaning import any_case_pattern
 
 SQL = beside(__file__, "plans.sql")
 PAGE_SIZE = 1000
@@ -80,6 +81,7 @@ class Filter:
     def parameters(self) -> dict[str, object]:
         waiting = self.only_waiting
         return vars(self) | {
+            "pattern": any_case_pattern(self.name),
             "also_ids": array(self.also_ids),
             "zone": self.zone.key,
             "only_waiting": bool(waiting),

@@ -64,7 +64,7 @@ ORDER BY goes_first IS TRUE DESC, last_try NULLS FIRST, created {order}, length(
 -- A held account always has a reason, and no day is in an empty list. Saying so lets the index plans_waiting serve.
 SELECT * FROM {plans} plan
 WHERE manager_id = :plan_manager
-  AND (:name = '' OR strpos(lower(username), lower(:name)) > 0 OR account_id IN (SELECT unnest(:also_ids::text[])))
+  AND (:name = '' OR username ~* :pattern OR account_id IN (SELECT unnest(:also_ids::text[])))
   AND :step_kind IN ('', step_kind)
   AND (NOT :only_held OR is_held AND why IS NOT NULL)
   AND (NOT :only_waiting OR step IS NULL

@@ -11,6 +11,8 @@ from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.ledger import Ledger, as_json, identity
 from activation_escalation.model import Account, Finding
 from activation_escalation.schedule.reasons import Ground, Reason, Why
+from activation_escalation.settings.policy import title_of
+from activation_escalation.text.cleaning import any_case_pattern
 from activation_escalation.text.privacy import name_digest, public_name
 
 SQL = beside(__file__, "records.sql")
@@ -87,9 +89,11 @@ _ORDER = {"entries": "id DESC", "trash": "trashed_at DESC, account_id"}
 
 
 def _read(ledger: Ledger, query: str, search: Search) -> list[Any]:
+    pattern = any_case_pattern(search.name)
     return ledger.read(
         query.replace("{is_named}", SQL["is_named"]),
         **vars(search),
+        pattern=pattern if search.partly else f"^{pattern}$",
         digest=None if search.masked else name_digest(search.name),
         also_managers=array(manager_id for manager_id, _ in search.also),
         also_ids=array(account_id for _, account_id in search.also),
@@ -126,6 +130,14 @@ def own_changes(ledger: Ledger, last_row: int) -> Iterator[Change]:
         whom = {"accounts": accounts} if accounts > 1 else {"account": public_name(row.account_id or "")}
         facts = {"what": describe(row), "manager": row.manager_id, **whom}
         yield Change(row.event, {key: fact for key, fact in facts.items() if fact})
+
+
+def done_since(
+    ledger: Ledger, last_row: int, events: Sequence[Event], manager_id: str, account_id: str
+) -> Entry | None:
+    """Returns the latest of these events after that row. An empty `account_id` stands for any of the manager's."""
+    wanted = array(each.value for each in events)
+    return ledger.row(Entry, SQL["done_since"], last_row=last_row, events=wanted, manager_id=manager_id, id=account_id)
 
 
 def address_digests(ledger: Ledger, inbox: str) -> list[KnownAddress]:
@@ -174,7 +186,7 @@ def sites_with_our_accounts(ledger: Ledger, manager_id: str, accounts: Sequence[
 def describe(entry: Entry) -> str:
     if entry.event == Event.SETTINGS_CHANGED:
         changes = entry.detail["changes"].items()
-        return "changed " + "; ".join(f"{key} from {old} to {new}" for key, (old, new) in changes)
+        return "changed " + "; ".join(f"{title_of(key)} from {old} to {new}" for key, (old, new) in changes)
     if entry.event == Event.STOPPED:
         return "stopped the site" + (f": {entry.detail['reason']}" if entry.detail["reason"] else "")
     if entry.event == Event.DOUBTED:

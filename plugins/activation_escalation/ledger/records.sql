@@ -7,13 +7,18 @@ SELECT manager_id, account_id, username, trashed_at FROM activation_escalation.t
 WHERE (:manager_id = '' OR manager_id = :manager_id) AND ({is_named});
 
 -- name: is_named
-:name = '' OR name_digest = :digest OR lower(username) = lower(:name) OR :partly AND strpos(lower(username), lower(:name)) > 0
+:name = '' OR name_digest = :digest OR username ~* :pattern
 OR (manager_id, account_id) IN (SELECT * FROM unnest(:also_managers::text[], :also_ids::text[]));
 
 -- name: own_changes
 SELECT DISTINCT ON (event, manager_id) count(account_id) OVER (PARTITION BY event, manager_id) AS accounts,
        at, run_id, manager_id, account_id, username, event, detail
 FROM activation_escalation.ledger l WHERE id > :last_row AND run_id = :run_id AND event <> 'link_renewed';
+
+-- name: done_since
+SELECT at, run_id, manager_id, account_id, username, event, detail FROM activation_escalation.ledger l
+WHERE id > :last_row AND event = ANY(:events::text[]) AND manager_id = :manager_id AND :id IN ('', account_id)
+ORDER BY id DESC LIMIT 1;
 
 -- name: address_digests
 -- An account's digest is made from its id and its address, so each has to be tried.

@@ -13,7 +13,7 @@ from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account, Manager
 from activation_escalation.operations.restore import restore
 from activation_escalation.reminding.apply import Round
-from activation_escalation.reminding.decide import decide
+from activation_escalation.reminding.decide import RemindingDecision, decide
 from activation_escalation.reminding.inboxes import Inboxes
 from activation_escalation.schedule.decisions import Send
 from activation_escalation.schedule.timeline import Timeline
@@ -63,7 +63,8 @@ def clean_reason(reason: str) -> str:
 def keep(site: Site, manager: Manager, account_id: str, reason: str) -> str:
     reason = clean_reason(reason)
     with _changing(site, manager, account_id) as (_, timeline):
-        _record(site, manager, timeline.account, Event.KEPT, reason=reason)
+        if timeline.history.keeps.get(manager.id) != reason:
+            _record(site, manager, timeline.account, Event.KEPT, reason=reason)
         if not timeline.is_trashed:
             return qualified("It is kept: no run mails or purges it until it is released.", manager)
         try:
@@ -88,6 +89,22 @@ def release(site: Site, manager: Manager, account_id: str) -> str:
     return qualified(f"It is released{room}.", manager)
 
 
+def _decide_by_hand(inboxes: Inboxes, timeline: Timeline) -> RemindingDecision:
+    inboxes.look_up([timeline.account])
+    return decide(timeline, inboxes.facts(timeline, mails_left=1))
+
+
+def foresee_reminder(site: Site, manager: Manager, account_id: str) -> int | str:
+    """Returns the number of the reminder that `remind` would send, or the reason why it would send none."""
+    job = Job.despite_bad_settings(site, manager)
+    if job.problem:
+        return "its manager's settings are refused"
+    if site.ledger.stop():
+        return "the site is stopped"
+    decision = _decide_by_hand(Inboxes(site, job.reader, waves=None), _find(job.reader, account_id))
+    return decision.number if isinstance(decision, Send) else str(getattr(decision, "reason", "none is due"))
+
+
 def remind(site: Site, manager: Manager, account_id: str, *, reminders_seen: int | None = None) -> str:
     """`reminders_seen` is how many the operator saw that it has had, so that a double click sends one mail."""
     job = Job(site, manager, Run(by_hand=True))
@@ -98,8 +115,7 @@ def remind(site: Site, manager: Manager, account_id: str, *, reminders_seen: int
         if reminders_seen not in (None, len(timeline.history.notices)):
             raise EscalationError("It has just had a reminder, so no other was sent.")
         inboxes = Inboxes(site, job.reader, waves=None)
-        inboxes.look_up([timeline.account])
-        decision = decide(timeline, inboxes.facts(timeline, mails_left=1))
+        decision = _decide_by_hand(inboxes, timeline)
         if not isinstance(decision, Send):
             raise EscalationError(f"No reminder was sent, because {getattr(decision, 'reason', 'none is due')}.")
         sending = Round(site, job.reader, job.report, inboxes, [[timeline]], most_mails=1)

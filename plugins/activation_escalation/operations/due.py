@@ -73,17 +73,28 @@ class _ManagersList:
     def __init__(self, site: Site, manager: Manager, wanted: Wanted, by_address: Collection[str]) -> None:
         self.job = Job.despite_bad_settings(site, manager)
         self._zone, self._wanted, self._outlook = site.settings.timezone, wanted, Outlook(self.job)
-        also = site.store.finder.ids_matching(manager, wanted.name) if wanted.name and not wanted.masked else ()
+        found = self._look_up(wanted.name) if wanted.name else set()
         waiting = self._outlook.waiting() if wanted.only_waiting else None
         self._filter = Filter(
-            wanted.name, {*also, *by_address}, wanted.step, wanted.only_held, waiting, wanted.day, self._zone
+            wanted.name, {*found, *by_address}, wanted.step, wanted.only_held, waiting, wanted.day, self._zone
         )
+        self._sources = [self.job.planner.plans]
+        if found and self.job.planner.as_of:
+            self._sources.append(self.job.planner.plans_of_unseen(found))
+
+    def _look_up(self, name: str) -> set[str]:
+        """Asks the application, which knows the addresses, and also the sign-ups since the last run."""
+        finder, manager = self.job.site.store.finder, self.job.manager
+        if self._wanted.masked:
+            return set() if "@" in name else set(finder.ids_named(manager, name))
+        return {*finder.ids_named(manager, name), *finder.ids_matching(manager, name)}
 
     def plans(self, most: int | None) -> Iterator[tuple[Plan, "_ManagersList"]]:
-        return ((plan, self) for plan in self.job.planner.plans.listing(self._filter, most))
+        listings = [each.listing(self._filter, most) for each in self._sources]
+        return ((plan, self) for plan in heapq.merge(*listings, key=_soonest_first))
 
     def count(self) -> int:
-        return self.job.planner.plans.count(self._filter)
+        return sum(each.count(self._filter) for each in self._sources)
 
     def entries(self, plans: Sequence[Plan]) -> Iterator[Entry]:
         """A plan that has fallen due is only a candidate, so the run's own `decide` is asked about it."""

@@ -116,6 +116,16 @@ def story(
     }, timeline
 
 
+def state_in_words(site: Site, record: dict[str, Any]) -> str:
+    """People read "activated" where the released JSON only says "not pending"."""
+    manager = site.managers.get(record["manager"]["id"])
+    if record["state"] != "not pending" or not manager or manager.skipped:
+        return str(record["state"])
+    if site.store.finder.erased([record["id"]]):
+        return "deleted"
+    return "activated" if site.store.finder.activated(manager, [record["id"]]) else "not pending"
+
+
 def _as_record(step: Upcoming, policy: Policy) -> dict[str, Any]:
     why = f"purge_after is {policy.describe('purge_after')}; ground: {step.ground.in_words}" if step.ground else None
     return {"step": step.name, "after": step.at, "why": why, "waits": False}

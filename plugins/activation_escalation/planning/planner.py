@@ -55,6 +55,11 @@ class Planner:
         just_made = (plan_of(timeline, self._reader.clock.now()) for timeline in self.everyone())
         return Plans(self._ledger, self._manager.id, just_made)
 
+    def plans_of_unseen(self, ids: Collection[str]) -> Plans:
+        """Makes plans for those of the accounts that have no stored plan, because no run has seen them yet."""
+        timelines = self._reader.load(self.table.unplanned(ids))
+        return Plans(self._ledger, self._manager.id, [plan_of(each, self._reader.clock.now()) for each in timelines])
+
     def waves(self) -> Waves:
         return Waves(self._site, self._reader, self.plans, self.table)
 

@@ -24,6 +24,7 @@ class Survey:
     due: dict[str, int] = field(default_factory=dict)
     """By step, where there is something to do."""
     to_delete: int = 0
+    to_restore: int = 0
     has_unsettled_trash: bool = False
     is_in_doubt: bool = False
     """The purge then runs although nothing is due, so that the run is red."""
@@ -32,20 +33,21 @@ class Survey:
 
     @property
     def steps(self) -> list[str]:
-        needs_purge = self.to_delete or self.has_unsettled_trash or self.is_in_doubt
+        needs_purge = self.to_delete or self.to_restore or self.has_unsettled_trash or self.is_in_doubt
         return list(self.due | ({PURGE: 0} if needs_purge else {})) + self.follow_ups
 
     @property
     def due_work(self) -> list[str]:
         verbs = {RESEND: "to remind", PURGE: "to purge"}
-        return [f"{count} {verbs.get(step, f'for {step}')}" for step, count in self.due.items()]
+        parts = [f"{count} {verbs.get(step, f'for {step}')}" for step, count in self.due.items()]
+        return [*parts, f"{self.to_restore} to restore"] if self.to_restore else parts
 
     @property
     def work(self) -> str:
         parts = self.due_work
         parts += [f"{self.outside_hours} waiting for send_between"] if self.outside_hours else []
         parts += [f"{self.to_delete} to delete from the trash"] if self.to_delete else []
-        parts += ["a second look at the trash"] if self.has_unsettled_trash else []
+        parts += ["a second look at the trash"] if self.has_unsettled_trash and not self.to_restore else []
         parts += [f"{name} for deleted accounts" for name in self.follow_ups]
         return ", ".join(parts) or "nothing due"
 
@@ -63,7 +65,7 @@ def survey(plans: Plans, trash: TrashList, policy: Policy, as_of: datetime) -> S
     found, due = Survey(), Counter[str]()
     for group in plans.groups(as_of):
         if group.is_trashed:
-            found.has_unsettled_trash |= bool(group.due_steps)
+            found.to_restore += group.accounts if group.due_steps else 0
         else:
             found.pending += group.accounts
             found.reminded += group.accounts * group.was_reminded
@@ -75,5 +77,5 @@ def survey(plans: Plans, trash: TrashList, policy: Policy, as_of: datetime) -> S
     found.due = {step: due[step] for step in (RESEND, PURGE, *policy.actions) if due[step]}
     if policy.purge_after:
         found.to_delete = trash.count(trash_cutoff(policy.keep_in_trash, as_of))
-    found.has_unsettled_trash |= bool(trash.last_unsettled())
+    found.has_unsettled_trash = bool(trash.last_unsettled())
     return found

@@ -156,3 +156,9 @@ class Policy(Section):
         if key == "send_between":
             return str(value or "off")
         return "none" if value in (None, "") else str(value)
+
+
+def title_of(key: str) -> str:
+    """Names a setting by its label on the page, and by its key, which the logs and the docs use."""
+    field = Policy.model_fields.get(key)
+    return f"{field.title} ({key})" if field and field.title else key

@@ -64,6 +64,13 @@ def _environment(*, html: bool) -> jinja2.Environment:
 _TEXT, _HTML = _environment(html=False), _environment(html=True)
 
 
+class _Hole(str):
+    """A condition takes this text for an empty one, but it shows where a template prints it."""
+
+    def __bool__(self) -> bool:
+        return False
+
+
 class Template:
     """Raises ValueError for anything that could go wrong once mail is flowing."""
 
@@ -91,6 +98,13 @@ class Template:
             except (jinja2.TemplateError, TypeError, ValueError) as error:
                 raise ValueError(f"its {part} cannot be rendered: {error}") from None
         return rendered
+
+    @property
+    def needs_a_purge_date(self) -> bool:
+        """Whether the template prints the date without asking if there is one."""
+        hole = _Hole("\N{SYMBOL FOR NULL}")
+        values = _SAMPLE | dict.fromkeys(self.extras, "") | {"purge_at": None, "purge_date": hole}
+        return any(hole in body for body in self.render(values).values())
 
     def rehearse(self, *, purges: bool, reminders: int = 2) -> None:
         """Render every reminder for a made-up account, with a name and without."""

@@ -61,7 +61,7 @@ def check(site: Site, known_actions: Collection[str] | None, example: ExampleLin
             with explained(settings.accounts_conn_id):
                 job = Job(site, manager, Run(known_actions=known_actions, is_dry=True, most_judged=MOST_JUDGED))
                 needs_mail |= bool(job.policy.reminder_periods)
-                yield from _check_manager(job)
+                yield from (each._replace(text=f"{manager}: {each.text}") for each in _check_manager(job))
         except EscalationError as error:
             yield Finding("error", f"{manager}: {error}")
     if is_sound and not site.active_managers:
@@ -85,30 +85,35 @@ def _check_requests(site: Site) -> Iterator[Finding]:
 
 
 def _check_manager(job: Job) -> Iterator[Finding]:
+    periods = ", ".join(f"{key} = {job.policy.describe(key)}" for key in ("resend_after", "purge_after"))
+    yield Finding("ok", f"{periods}; {survey(job.planner.plans, job.trash, job.policy, job.clock.as_of)}.")
+    yield from (Finding("ok", line) for line in who_would_go(job))
+    yield from findings_about_settings(job)
+
+
+def findings_about_settings(job: Job) -> Iterator[Finding]:
+    """Yields what `check` says of one manager's settings. The page shows the warnings before it saves a change."""
     manager, policy = job.manager, job.policy
-    periods = ", ".join(f"{key} = {policy.describe(key)}" for key in ("resend_after", "purge_after"))
-    found = survey(job.planner.plans, job.trash, job.policy, job.clock.as_of)
-    yield Finding("ok", f"{manager}: {periods}; {found}.")
-    yield from (Finding("ok", f"{manager}: {line}") for line in who_would_go(job))
-    yield from (Finding("warning", f"{manager}: {surprise}") for surprise in surprises(job, found))
+    found = survey(job.planner.plans, job.trash, policy, job.clock.as_of)
+    yield from (Finding("warning", surprise) for surprise in surprises(job, found))
     if job.site.store.flag and (flag := job.site.store.flag.explain(policy)).level != "ok":
-        yield Finding(flag.level, f"{manager}: {flag.text}")
+        yield flag
     if not (limit := limit_of(job)).permit():
-        yield Finding("warning", f"{manager}: {limit.halted()}")
+        yield Finding("warning", str(limit.halted()))
     if job.reader.closure:
-        yield Finding("warning", f"{manager}: {describe_closure(job.reader.closure)}")
+        yield Finding("warning", describe_closure(job.reader.closure))
     if manager.own_purge:
-        yield Finding("warning", f"{manager}: {manager.own_purge.warning}")
+        yield Finding("warning", manager.own_purge.warning)
     if (waves := job.planner.waves()).waiting:
-        yield Finding("warning", f"{manager}: {waves.halted()}")
+        yield Finding("warning", str(waves.halted()))
     if not job.site.settings.resend_request:
         yield from _check_mail(job)
     elif policy.template or policy.translations:
-        yield Finding("warning", f"{manager}: With resend_request the site writes the mail, so no template is used.")
+        yield Finding("warning", "With resend_request the site writes the mail, so no template is used.")
 
 
 def _check_mail(job: Job) -> Iterator[Finding]:
-    manager, policy = job.manager, job.policy
+    policy = job.policy
     try:
         composer = composer_of(job.site, job.manager, policy)
         envelope, content = sample(job.site, policy, composer)
@@ -116,17 +121,15 @@ def _check_mail(job: Job) -> Iterator[Finding]:
         for language in policy.translations:
             sample(job.site, policy, composer, locale=language)
     except (EscalationError, ValueError) as problem:
-        yield Finding("error" if policy.reminder_periods else "warning", f"{manager}: {problem}")
+        yield Finding("error" if policy.reminder_periods else "warning", str(problem))
     else:
-        yield Finding("ok", f'{manager}: its mail renders, with the subject "{content.subject}".')
+        yield Finding("ok", f'its mail renders, with the subject "{content.subject}".')
         if pattern := composer.own.pattern:
-            yield Finding(
-                "ok", f"{manager}: its link is {pattern.format(key='KEY', id='ID', email='EMAIL', username='USERNAME')}"
-            )
+            yield Finding("ok", f"its link is {pattern.format(key='KEY', id='ID', email='EMAIL', username='USERNAME')}")
         if policy.reminder_periods and (doubt := job.site.store.unknown_link_life):
-            yield Finding("ok", f"{manager}: {doubt}")
+            yield Finding("ok", doubt)
         if composer.own.warning:
-            yield Finding("warning", f"{manager}: {composer.own.warning}")
+            yield Finding("warning", composer.own.warning)
 
 
 def trial_mail(site: Site, address: str, manager_id: str | None) -> Finding:

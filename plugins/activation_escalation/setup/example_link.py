@@ -44,7 +44,7 @@ class Owner(NamedTuple):
 def find_owner(site: Site, link: ExampleLink) -> Owner:
     """Raises DeadLink if there is none."""
     finder, read = site.store.finder, site.store.keys.read
-    keys = {}
+    keys: dict[str, tuple[str, str]] = {}
     for token in link.tokens:
         key = read(token) if link.has_whole(token) else token
         keys |= {stored: (token, form) for stored, form in stored_forms(key).items()}

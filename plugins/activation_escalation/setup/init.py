@@ -202,7 +202,7 @@ def _add_mail(site: Site, draft: Draft, found: Recognition, link: str, owner: Ow
         variable["sender"] = given.sender
     elif not _has_from_address(site) and (host := urlsplit(link).hostname or "").strip("0123456789.:") and "." in host:
         variable["sender"] = f"no-reply@{host.removeprefix('www.')}"
-        draft.notes.to_do.append(f"We made up the sender, {variable['sender']}. Give the right one with --sender.")
+        draft.notes.to_do.append("We made up the sender in the draft. Give the right one with --sender.")
     if link and owner and found.link is None:  # Each manager has a page of its own, and its own periods.
         variable.setdefault("managers", {}).setdefault(owner.manager.id, {})["activation_url"] = link
     elif link:

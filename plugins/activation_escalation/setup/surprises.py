@@ -24,6 +24,7 @@ def surprises(job: Job, found: Survey) -> Iterator[str]:
     yield from _backlog(job)
     yield from _silent_purge(job, found)
     yield from _short_link(job)
+    yield from _missing_purge_date(job)
     for text in useless_reminders(job):
         yield f"{text} Try one, and turn the purge off until it works."
     yield from _twin_site(job)
@@ -96,4 +97,14 @@ def _short_link(job: Job) -> Iterator[str]:
             f"The first reminder's link dies when the account is {format_duration(dies)} old, but the purge comes only "
             f"at {format_duration(purge)}. Our own mail says when the link dies. A template of yours should show "
             "link_expiry_date."
+        )
+
+
+def _missing_purge_date(job: Job) -> Iterator[str]:
+    policy = job.policy
+    templates = [policy.template, *policy.translations.values()]
+    if policy.resend_after and not policy.purge_after and any(each and each.needs_a_purge_date for each in templates):
+        yield (
+            "A template shows purge_date, which is empty while the purge is off, so its sentence has a hole. "
+            "Put that sentence between {% if purge_date %} and {% endif %}."
         )

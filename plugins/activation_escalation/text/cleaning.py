@@ -12,6 +12,7 @@ from activation_escalation.text.privacy import scrub
 
 MAX_CHARACTERS = 1_000_000
 MAX_DEPTH = 10
+_LONGEST_SOUGHT = 300
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 # The closing quote is optional so that an unclosed string is passed over once, not once per quote.
@@ -88,3 +89,15 @@ def some_of(names: Iterable[str], most: int = 8) -> str:
     """A list for a sentence, which may be long."""
     distinct = list(dict.fromkeys(names))
     return ", ".join(distinct[:most]) + (f" and {len(distinct) - most} more" if distinct[most:] else "")
+
+
+def any_case_pattern(text: str) -> str:
+    """Returns a pattern for PostgreSQL's `~*` that finds the text, also where the locale has no case for Ë."""
+
+    def either_case(letter: str) -> str:
+        if letter.isascii():
+            return letter if letter.isalnum() else f"\\{letter}"
+        forms = {letter, letter.lower(), letter.upper()}
+        return f"(?:{'|'.join(sorted(forms | {unicodedata.normalize('NFD', each) for each in forms}))})"
+
+    return "".join(map(either_case, unicodedata.normalize("NFC", text[:_LONGEST_SOUGHT])))

@@ -4,6 +4,7 @@ import hashlib
 import re
 
 _ADDRESS = re.compile(r"[^\s<>]*@[^\s<>]*")
+_ADDRESS_IN_A_FIELD = re.compile(r'(?<![^\s<>,;"(])[^\s<>,;"(@]*@[^\s<>,;")]*')
 _KEY = re.compile(r"[0-9A-Za-z_-]*[0-9a-fA-F]{24,}[0-9A-Za-z_-]*")
 
 
@@ -18,6 +19,11 @@ def public_name(username: str) -> str:
     """A user name fit for a log line. Many sites use addresses as names, so those are cut short."""
     local, at, _ = username.partition("@")
     return one_line(f"{local[:2]}… (at) …" if at else username)
+
+
+def without_addresses(text: str) -> str:
+    """Cuts each address short, and leaves the quotes and commas around it, so that JSON and CSV stay readable."""
+    return _ADDRESS_IN_A_FIELD.sub(lambda found: public_name(found[0]), text)
 
 
 def scrub(text: str, *secrets: str) -> str:

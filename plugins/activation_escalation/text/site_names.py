@@ -7,8 +7,8 @@ from activation_escalation.text.cleaning import word
 
 NAME = "activation_escalation"
 """That of the site without a name of its own."""
-DRY_RUN = ".dry_run"
-"""After a site's full name, it makes the id of its dry-run DAG."""
+DRY_RUN, COMMANDS = ".dry_run", ".commands"
+"""The ids of a site's other two DAGs are its full name with these endings."""
 
 
 def full_name(site: str | None) -> str:

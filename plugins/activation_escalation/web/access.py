@@ -11,7 +11,7 @@ from airflow.sdk.configuration import conf
 from fastapi import Depends, HTTPException, Request
 
 from activation_escalation.engine.site import Site
-from activation_escalation.hosting import connections, internals, status
+from activation_escalation.hosting import address, connections, internals, status
 from activation_escalation.ledger import records
 from activation_escalation.text.privacy import one_line
 from activation_escalation.text.site_names import NAME, full_name
@@ -20,7 +20,11 @@ MAX_FORM_BYTES = 1_000_000
 User = Annotated[Any, Depends(internals.user_dependency())]
 
 
-def _site_name(request: Request) -> str:
+def is_from_a_browser(request: Request) -> bool:
+    return "text/html" in request.headers.get("accept", "")
+
+
+def site_name(request: Request) -> str:
     try:
         return full_name(request.path_params.get("site"))
     except ValueError:
@@ -36,6 +40,11 @@ class Visit:
     name: str
     stop: str = ""
     """When, by whom and why the site was stopped. It is known once the site has been opened."""
+    last_row: int = 0
+    """The ledger ended at this row when the site was opened. Forms carry it, so that a repeat can be recognised."""
+
+    def url(self, *parts: str, **query: object) -> str:
+        return address.url(self.name, *parts, **query)
 
     @cached_property
     def can_edit(self) -> bool:
@@ -51,8 +60,8 @@ class Visit:
 
     @contextmanager
     def writing(self, editor: str) -> Iterator[Site]:
-        """Whatever this visit adds to the ledger goes to Airflow's audit log too."""
-        with self._opened(editor, read_only=False) as site:
+        """The two requests of a double click take turns. What each adds to the ledger goes to Airflow's audit log."""
+        with self._opened(editor, read_only=False) as site, site.db.holding(f"page {self.request.url.path}"):
             last_row = site.ledger.last_row()
             try:
                 yield site
@@ -64,6 +73,7 @@ class Visit:
     def _opened(self, run_id: str, *, read_only: bool) -> Iterator[Site]:
         """Every page shows a stop, and can make one, even if the Variable is refused."""
         with connections.site(self.name, run_id=run_id, read_only=read_only, despite_errors=True) as site:
+            self.last_row = site.ledger.last_row()
             if stop := site.ledger.stop():
                 self.stop = f"at {site.local(stop.at)}, {stop}"
             yield site
@@ -74,7 +84,7 @@ def visible_sites(request: Request, user: Any) -> list[str]:
 
 
 def admit(request: Request, user: User) -> Visit:
-    if not internals.may_use_dag("GET", name := _site_name(request), request, user):
+    if not internals.may_use_dag("GET", name := site_name(request), request, user):
         raise HTTPException(403)
     request.state.visit = visit = Visit(request, user, name)
     return visit

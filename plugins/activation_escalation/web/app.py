@@ -8,11 +8,12 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import RedirectResponse, Response
 from starlette.exceptions import HTTPException as StarletteHTTPException
 
-from activation_escalation.errors import EscalationError, NotFound
-from activation_escalation.hosting import internals
+from activation_escalation.errors import EscalationError, NotFound, NoVariable, Unreachable, UnsupportedAirflow
+from activation_escalation.hosting import internals, status
 from activation_escalation.hosting.address import ui_root, url
-from activation_escalation.text.site_names import NAME, command
-from activation_escalation.web.access import User, Visitor, admit, visible_sites
+from activation_escalation.text.site_names import COMMANDS, NAME, command
+from activation_escalation.web.access import User, Visit, Visitor, admit, is_from_a_browser, site_name, visible_sites
+from activation_escalation.web.notices import Notice, redirect
 from activation_escalation.web.rendering import PageNumber, render, render_refusal
 from activation_escalation.web.routes import accounts, decisions, managers, oversight
 
@@ -22,25 +23,45 @@ _REFUSALS = {"Forbidden": "Your role in Airflow does not allow this.", "Not Foun
 
 @app.exception_handler(EscalationError)
 def _explain(request: Request, error: EscalationError) -> Response:
-    visit = request.state.visit
+    try:
+        if isinstance(error, UnsupportedAirflow):
+            raise error
+        return _show_problem(request.state.visit, error)
+    except UnsupportedAirflow as unsupported:  # We may be unable to tell what this visitor may see.
+        return render_refusal(503, str(unsupported))
+
+
+def _show_problem(visit: Visit, error: EscalationError) -> Response:
     if isinstance(error, NotFound):
         return render(visit, "problem", 404, problem=str(error))
-    return render(visit, "problem", 503, problem=f"{error} The command {command(visit.name, 'check')} says more.")
+    has_commands = status.has_dag(visit.name + COMMANDS)
+    if isinstance(error, NoVariable):
+        return render(visit, "set_up", 503, has_commands=has_commands)
+    problem = f"{error} The command {command(visit.name, 'check')} says more."
+    if isinstance(error, Unreachable):
+        problem += " This page needs a route from Airflow's API server to the database. The DAGs do not."
+    return render(visit, "problem", 503, problem=problem, has_commands=has_commands)
 
 
 @app.exception_handler(StarletteHTTPException)
 async def _refuse(request: Request, error: StarletteHTTPException) -> Response:
     """A browser gets the login page, or a page that says why. A program gets JSON."""
-    if "text/html" not in request.headers.get("accept", ""):
+    if not is_from_a_browser(request):
         return await http_exception_handler(request, error)
     if error.status_code == 401 or (error.status_code == 403 and "token" in error.detail.lower()):
-        back = (
-            request.url.path + (f"?{request.url.query}" if request.url.query else "")
-            if request.method == "GET"
-            else url(NAME)
-        )
-        return RedirectResponse(f"{ui_root()}api/v2/auth/login?{urlencode({'next': back})}", 303)
+        return _to_the_login(request)
     return render_refusal(error.status_code, _REFUSALS.get(error.detail, error.detail))
+
+
+def _to_the_login(request: Request) -> Response:
+    def login_and_then(address: str) -> str:
+        return f"{ui_root()}api/v2/auth/login?{urlencode({'next': address})}"
+
+    if request.method == "GET":
+        query = f"?{request.url.query}" if request.url.query else ""
+        return RedirectResponse(login_and_then(request.url.path + query), 303)
+    notice = Notice("Your login had ended, so nothing was done. Please do it again.", is_refusal=True)
+    return redirect(login_and_then(url(site_name(request))), notice)
 
 
 @app.exception_handler(RequestValidationError)

@@ -2,11 +2,8 @@
 
 import json
 import re
-from collections import Counter
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import replace
-from datetime import datetime
 from functools import cached_property
 from typing import Any
 
@@ -14,21 +11,17 @@ from activation_escalation.engine.site import Site
 from activation_escalation.errors import SettingsError
 from activation_escalation.jobs.job import Job, Run
 from activation_escalation.model import Manager
-from activation_escalation.planning.survey import Survey
-from activation_escalation.planning.waves import Waves
-from activation_escalation.purging import decide as purging
-from activation_escalation.purging.limit import limit_of
-from activation_escalation.reminding import decide as reminding
-from activation_escalation.schedule.decisions import Delete, Wait
-from activation_escalation.schedule.timeline import DELETE, PURGE, RESEND, Timeline
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.fields import BadSetting, read_section, whole_number
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.precedence import TABLE, ResolvedPolicy, resolve
 from activation_escalation.settings.template import PARTS
 from activation_escalation.settings.translations import BadTranslation, read_translations, tag
+from activation_escalation.setup.check import findings_about_settings
+from activation_escalation.setup.rehearsal import MOST_JUDGED
 from activation_escalation.text.cleaning import keyed, read_json, trim
 from activation_escalation.text.privacy import digest
+from activation_escalation.web.effects import Effects, effects_of
 
 _SLOT = re.compile(r"translation([0-9]{1,3})_(language|subject|text|html)")
 _MAILS = ("template", "translations")
@@ -94,6 +87,26 @@ def _as_a_browser_returns(value: object) -> str:
     return json.dumps(value, sort_keys=True).replace("\\r\\n", "\\n")
 
 
+def _fingerprint(name: str, text: str) -> str:
+    return digest(name, text.replace("\r\n", "\n"))[:12]
+
+
+def fingerprints(fields: Mapping[str, str]) -> str:
+    """The form carries these, so that we can tell later which fields its user has edited."""
+    spare = translation_slots(fields, spare=True)[-1]
+    empty = {f"{spare}_language": "", **_template_fields(spare, {})}
+    return " ".join(_fingerprint(name, text) for name, text in {**fields, **empty}.items())
+
+
+def _edited(form: Mapping[str, str]) -> dict[str, str]:
+    """Leaves out the untouched fields, so that an old form does not undo what somebody else has saved since."""
+    shown = set(form.get("shown", "").split())
+    edited = {name for name, text in form.items() if _fingerprint(name, text) not in shown}
+    if any(map(_SLOT.fullmatch, edited)):  # The translations are one setting.
+        edited.update(filter(_SLOT.fullmatch, form))
+    return {name: form[name] for name in edited}
+
+
 class Proposal:
     """What somebody typed. A field that is empty, or still shows its inherited value, stays out of the table."""
 
@@ -102,8 +115,9 @@ class Proposal:
     ) -> None:
         self._site, self._manager = site, manager
         self._inherited, self._stored = _inherited(site, manager), _stored(site, manager)
-        self.fields = {key: form.get(key, value) for key, value in shown_fields(site, manager).items()}
-        self.fields |= {key: value for key, value in form.items() if _SLOT.fullmatch(key)}
+        edited = _edited(form)
+        self.fields = {key: edited.get(key, value) for key, value in shown_fields(site, manager).items()}
+        self.fields |= {key: value for key, value in edited.items() if _SLOT.fullmatch(key)}
         self.errors: dict[str, str] = {}
         self.wrong_number = False
         self.row: dict[str, Any] = {}
@@ -158,9 +172,9 @@ class Proposal:
         """It has been reviewed, and if it deletes accounts at once, their number has been typed."""
         if form.get("reviewed") != self.token:
             return False
-        self.wrong_number = bool(self.newly_due.to_delete)
+        self.wrong_number = bool(self.effects.newly_due.to_delete)
         with suppress(ValueError):
-            self.wrong_number &= whole_number(0, 100_000_000)(form.get("count", "")) != self.newly_due.to_delete
+            self.wrong_number &= whole_number(0, 100_000_000)(form.get("count", "")) != self.effects.newly_due.to_delete
         return not self.wrong_number
 
     @cached_property
@@ -186,19 +200,14 @@ class Proposal:
         return changes
 
     @cached_property
-    def newly_due(self) -> Survey:
-        """What would be due at once that is not due as things stand."""
-        job = Job(self._site, self._manager, Run(), self.resolved)
-        current, now = Job.despite_bad_settings(self._site, self._manager), job.clock.now()
-        will_halt = bool(job.doubts.standing) or not limit_of(job).permit()
-        has_halted = not will_halt and not limit_of(current).permit()
-        waves, current_waves = job.planner.waves(), current.planner.waves()
-        due: Counter[str] = Counter()
-        for timeline in job.planner.everyone():
-            before = _due_steps(replace(timeline, policy=current.policy), now, current_waves)
-            due.update(_due_steps(timeline, now, waves) - (before - {PURGE, DELETE} if has_halted else before))
-        to_delete = due.pop(DELETE, 0)
-        return Survey(due=dict(due), to_delete=to_delete)
+    def effects(self) -> Effects:
+        return effects_of(self._site, self._manager, self.resolved)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """`check` would give these for the manager, once the change is saved."""
+        job = Job(self._site, self._manager, Run(is_dry=True, most_judged=MOST_JUDGED), self.resolved)
+        return [each.text for each in findings_about_settings(job) if each.level != "ok"]
 
     def save(self) -> None:
         """Once this returns, no purge goes on by the old settings, and the page shows the effect of the new ones."""
@@ -217,17 +226,6 @@ def _in_short(key: str, value: Any, earlier: Any) -> str:
         names = (name if earlier.get(name, parts) == parts else f"{name} (a new text)" for name, parts in value.items())
         return ", ".join(names) or "none"
     return str(value or "none")
-
-
-def _due_steps(timeline: Timeline, now: datetime, waves: Waves) -> set[str]:
-    """The steps that a run would take for the account, if it met none of its limits."""
-    facts = purging.Facts(purging.Terms(now, purging.Permit(now, None)), now, trashed_at=timeline.history.trashed_at)
-    if timeline.is_trashed:
-        return {DELETE} if purging.decide_trashed(timeline, facts) == Delete() else set()
-    steps = set(timeline.verdict(now, now).steps)
-    if isinstance(reminding.decide(timeline, reminding.Facts(now, now, is_in_wave=waves.includes(timeline))), Wait):
-        steps.discard(RESEND)
-    return steps | {DELETE} if PURGE in steps and not timeline.policy.keep_in_trash else steps
 
 
 def _tidy(key: str, policy: Policy) -> Any:

@@ -4,14 +4,20 @@ from typing import Any
 
 from airflow.plugins_manager import AirflowPlugin
 
+from activation_escalation.errors import UnsupportedAirflow
 from activation_escalation.hosting.address import PREFIX, ui_root
 
 
 async def _page(scope: Any, receive: Any, send: Any) -> None:
     # Every task loads every plugin, so the page itself loads only when somebody asks for it.
-    from activation_escalation.web.app import app
+    from fastapi.responses import PlainTextResponse
 
-    await app(scope, receive, send)
+    try:
+        from activation_escalation.web.app import app
+    except UnsupportedAirflow as error:
+        await PlainTextResponse(str(error), 503)(scope, receive, send)
+    else:
+        await app(scope, receive, send)
 
 
 class _ClosingSlash:

@@ -15,6 +15,7 @@ from activation_escalation.database.statements import beside
 from activation_escalation.model import Account, Manager, OwnPurge
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.stores.times import with_real_times
+from activation_escalation.text.cleaning import any_case_pattern
 
 SQL = beside(__file__, "read.sql")
 
@@ -117,7 +118,8 @@ class Accounts:
 
     def ids_named(self, manager: Manager, username: str) -> list[str]:
         escaped = html.escape(username).replace("&#x27;", "'")
-        return [asset_id for (asset_id,) in self.db.run(SQL["ids_named"], name=username, escaped=escaped)]
+        pattern = f"^({any_case_pattern(username)}|{any_case_pattern(escaped)})$"
+        return [asset_id for (asset_id,) in self.db.run(SQL["ids_named"], pattern=pattern)]
 
     def ids_matching(self, manager: Manager, text: str) -> list[str]:
         found = self.db.run(SQL["ids_matching"], text=text, **self.about(manager), **self.user_parameters)

@@ -154,7 +154,7 @@ CROSS JOIN LATERAL (
 WHERE above.links > 0;
 
 -- name: ids_named
-SELECT DISTINCT assetid FROM sq_ast_attr_uniq_val WHERE lower(custom_val) IN (lower(:name), lower(:escaped));
+SELECT DISTINCT assetid FROM sq_ast_attr_uniq_val WHERE custom_val ~* :pattern;
 
 -- name: ids_matching
 SELECT DISTINCT assetid FROM sq_ast_attr_val own

@@ -22,6 +22,7 @@ from activation_escalation.stores.sql.contract import TIMES, Contract
 from activation_escalation.stores.sql.inspection import is_volatile
 from activation_escalation.stores.sql.references import NOBODY, References
 from activation_escalation.stores.times import EARLIEST, LATEST, with_real_times
+from activation_escalation.text.cleaning import any_case_pattern
 from activation_escalation.text.privacy import scrub
 
 ONLY_MANAGER = Manager("default", "Sign-ups")
@@ -223,8 +224,9 @@ class Accounts:
         return list(map(with_real_times, accounts.values()))
 
     def ids_named(self, manager: Manager, username: str) -> list[str]:
-        query = f"SELECT id::text FROM {self._pending} AND lower(username::text) = lower(%(name)s)"
-        return [account_id for (account_id,) in self.db.run(query, name=username, **self._about(manager))]
+        query = f'SELECT id::text FROM {self._pending} AND username::text COLLATE "default" ~* %(pattern)s'
+        found = self.db.run(query, pattern=f"^{any_case_pattern(username)}$", **self._about(manager))
+        return [account_id for (account_id,) in found]
 
     def ids_matching(self, manager: Manager, text: str) -> list[str]:
         by_name = "strpos(username::text, '@') > 0 AND strpos(lower(username::text), lower(%(text)s)) > 0"

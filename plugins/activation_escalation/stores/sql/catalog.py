@@ -231,7 +231,7 @@ class Catalog:
         if not (table := self.look_up(name)):
             close = difflib.get_close_matches(plain(name)[:100], self._by_plain_name, n=1)
             hint = f" Did you mean '{close[0]}'?" if close else ""
-            raise SettingsError(f"The user table {show(name)} does not exist: check user_table.{hint}")
+            raise SettingsError(f"The user table {show(name)} does not exist: check the setting user_table.{hint}")
         if len(table.primary_key) != 1:
             raise SettingsError(f"The user table {table.name} needs a primary key of one column.")
         return table

@@ -13,18 +13,20 @@ from fastapi.responses import Response, StreamingResponse
 from starlette.background import BackgroundTask
 
 from activation_escalation.engine.site import Site
-from activation_escalation.errors import EscalationError, NotFound
+from activation_escalation.errors import NotFound
 from activation_escalation.ledger import records
-from activation_escalation.model import NEXT_STEPS
+from activation_escalation.ledger.events import Event
+from activation_escalation.model import NEXT_STEPS, Manager
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import NextUp, Wanted, as_csv, due
-from activation_escalation.operations.history import story, with_address
+from activation_escalation.operations.history import state_in_words, story, with_address
 from activation_escalation.operations.restore import restore
 from activation_escalation.text.cleaning import trim
 from activation_escalation.text.privacy import one_line, public_name
 from activation_escalation.web import views
 from activation_escalation.web.access import Editor, Form, Visit, Visitor
-from activation_escalation.web.rendering import PAGE_SIZE, PageNumber, redirect, render
+from activation_escalation.web.changing import change
+from activation_escalation.web.rendering import PAGE_SIZE, PageNumber, render
 
 router = APIRouter()
 BYTE_ORDER_MARK = "\ufeff"
@@ -107,66 +109,69 @@ def trash(visit: Visitor, search: Searched) -> Response:
         return _listing(visit, site, "trash", search, views.trash(site, search), total=total)
 
 
-def _account(visit: Visit, site: Site, manager_id: str, account_id: str, **more: Any) -> Response:
-    entries = records.of_account(site.ledger, manager_id, account_id)
-    record, timeline = story(site, manager_id, account_id, entries)
-    account = timeline.account if timeline and not (timeline.account.is_nameless and entries) else None
-    if not account and not entries:
-        raise NotFound("That account is not pending, and the ledger has nothing on it.")
-    name = account.username if account else entries[-1].username or ""
-    return render(
-        visit,
-        "account",
-        409 if more else 200,
-        site=site,
-        record=record,
-        timeline=timeline,
-        name=name if visit.can_edit else public_name(name),
-        address=account.email if account and visit.can_edit else "",
-        now=site.db.now(),
-        **more,
-    )
-
-
 @router.get("/account")
 def account(visit: Visitor, manager: str, id: str) -> Response:
+    manager_id, account_id = one_line(manager), one_line(id)
     with visit.reading() as site:
-        return _account(visit, site, one_line(manager), one_line(id))
+        entries = records.of_account(site.ledger, manager_id, account_id)
+        record, timeline = story(site, manager_id, account_id, entries)
+        found = timeline.account if timeline and not (timeline.account.is_nameless and entries) else None
+        if not found and not entries:
+            raise NotFound("That account is not pending, and the ledger has nothing on it.")
+        name = found.username if found else entries[-1].username or ""
+        may_remind = visit.can_edit and record["state"] == "pending"
+        return render(
+            visit,
+            "account",
+            site=site,
+            record=record,
+            state=state_in_words(site, record),
+            timeline=timeline,
+            reminder=by_hand.foresee_reminder(site, site.manager(manager_id), account_id) if may_remind else None,
+            name=name if visit.can_edit else public_name(name),
+            address=found.email if found and visit.can_edit else "",
+            now=site.db.now(),
+        )
 
 
-def _change(visit: Visit, editor: str, form: dict[str, str], done: str, operation: Callable[..., object]) -> Response:
-    with visit.writing(editor) as site:
-        manager, account_id = site.manager(form.get("manager", "")), form.get("account", "")
-        try:
-            operation(site, manager, account_id)
-        except EscalationError as error:
-            return _account(
-                visit, site, manager.id, account_id, error=str(error), failed=done, reason=form.get("reason")
-            )
-    return redirect(visit, "account", manager=manager.id, id=account_id, done=done)
+def _change_account(
+    visit: Visit, editor: str, form: dict[str, str], operation: Callable[[Site, Manager, str], str], *events: Event
+) -> Response:
+    manager_id, account_id = form.get("manager", ""), form.get("account", "")
+    return change(
+        visit,
+        editor,
+        form,
+        lambda site: operation(site, site.manager(manager_id), account_id),
+        back=visit.url("account", manager=manager_id, id=account_id),
+        unless_since=events,
+        typed=form.get("reason", ""),
+    )
 
 
 @router.post("/keep")
 def keep(visit: Visitor, editor: Editor, form: Form) -> Response:
-    return _change(visit, editor, form, "kept", partial(by_hand.keep, reason=form.get("reason", "")))
+    """A keep works from any old form, because it can only save an account."""
+    return _change_account(visit, editor, form, partial(by_hand.keep, reason=form.get("reason", "")))
 
 
 @router.post("/release")
 def release(visit: Visitor, editor: Editor, form: Form) -> Response:
-    return _change(visit, editor, form, "released", by_hand.release)
+    return _change_account(visit, editor, form, by_hand.release, Event.RELEASED)
 
 
 @router.post("/remind")
 def remind(visit: Visitor, editor: Editor, form: Form) -> Response:
     seen = int(form["seen"]) if re.fullmatch("[0-9]{1,6}", form.get("seen", "")) else None
-    return _change(visit, editor, form, "reminded", partial(by_hand.remind, reminders_seen=seen))
+    return _change_account(visit, editor, form, partial(by_hand.remind, reminders_seen=seen), Event.REMINDED)
 
 
 @router.post("/restore")
 def restore_account(visit: Visitor, editor: Editor, form: Form) -> Response:
-    with visit.writing(editor) as site:
-        try:
-            restore(site, form.get("manager", ""), form.get("account", ""))
-        except EscalationError as error:
-            return render(visit, "problem", 409, problem=f"The account was not restored. {error}")
-    return redirect(visit, "account", manager=form["manager"], id=form["account"], done="restored")
+    def bring_back(site: Site) -> str:
+        restore(site, manager_id, account_id)
+        return by_hand.qualified("The account is restored, and its age counts from now.", site.managers[manager_id])
+
+    manager_id, account_id = form.get("manager", ""), form.get("account", "")
+    back = visit.url("account", manager=manager_id, id=account_id)
+    return change(visit, editor, form, bring_back, back=back, unless_since=[Event.RESTORED])

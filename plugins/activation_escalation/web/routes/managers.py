@@ -14,8 +14,9 @@ from activation_escalation.operations.preview import composer_of, sample
 from activation_escalation.operations.tally import tally
 from activation_escalation.web import charts
 from activation_escalation.web.access import Editor, Form, Visit, Visitor
-from activation_escalation.web.form import Proposal, line_fields, shown_fields, translation_slots
-from activation_escalation.web.rendering import redirect, render
+from activation_escalation.web.form import Proposal, fingerprints, line_fields, shown_fields, translation_slots
+from activation_escalation.web.notices import Notice, redirect
+from activation_escalation.web.rendering import render
 
 router = APIRouter()
 ReminderNumber = Annotated[int, Query(ge=1)]
@@ -26,7 +27,8 @@ _INERT = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:;
 def _details(visit: Visit, site: Site, manager: Manager, proposal: Proposal | None) -> Response:
     summary = tally(site, manager, status.custom_actions(visit.name))
     by_day, effects = charts.reminders(site, manager)
-    fields = proposal.fields if proposal else shown_fields(site, manager)
+    in_force = shown_fields(site, manager)
+    fields = proposal.fields if proposal else in_force
     return render(
         visit,
         "manager",
@@ -39,6 +41,7 @@ def _details(visit: Visit, site: Site, manager: Manager, proposal: Proposal | No
         lines=line_fields(site),
         proposal=proposal,
         fields=fields,
+        shown=fingerprints(in_force),
         slots=translation_slots(fields, spare=True),
         errors=proposal.errors if proposal else {},
         ages=charts.ages(summary),
@@ -61,10 +64,12 @@ def change_settings(visit: Visitor, manager_id: str, editor: Editor, form: Form)
     with visit.writing(editor) as site:
         manager = site.manager(manager_id)
         proposal = Proposal(site, manager, form, status.custom_actions(visit.name))
+        if "reviewed" in form and not (proposal.errors or proposal.changes):
+            return redirect(visit.url("managers", manager_id), Notice("The settings are saved already."))
         if proposal.errors or not proposal.is_approved(form):
             return _details(visit, site, manager, proposal)
         proposal.save()
-    return redirect(visit, "managers", manager_id, done="saved")
+    return redirect(visit.url("managers", manager_id), Notice("The settings are saved. They apply from the next run."))
 
 
 @router.get("/mail")

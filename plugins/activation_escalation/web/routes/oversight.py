@@ -1,21 +1,25 @@
 """The overview with what needs the operator, and stopping the site."""
 
+from functools import partial
+
 from fastapi import APIRouter
 from fastapi.responses import RedirectResponse, Response
 
-from activation_escalation.errors import EscalationError
+from activation_escalation.engine.site import Site
 from activation_escalation.hosting import status
 from activation_escalation.hosting.address import log_url, ui_root
+from activation_escalation.hosting.names import STOPPED, task_that_counted, work_done
 from activation_escalation.jobs.job import Job
 from activation_escalation.ledger import last_runs, totals
-from activation_escalation.ledger.events import WHOLE_SITE
+from activation_escalation.ledger.events import WHOLE_SITE, Event
 from activation_escalation.operations import stopping
 from activation_escalation.operations.by_hand import mark_former_members_seen, mark_item_seen
 from activation_escalation.operations.needs import needs
 from activation_escalation.operations.tally import tally
-from activation_escalation.text.site_names import DRY_RUN
+from activation_escalation.text.site_names import COMMANDS, DRY_RUN
 from activation_escalation.web.access import Editor, Form, Visitor
-from activation_escalation.web.rendering import PAGE_SIZE, PageNumber, redirect, render
+from activation_escalation.web.changing import change
+from activation_escalation.web.rendering import PAGE_SIZE, PageNumber, render
 
 router = APIRouter()
 
@@ -40,10 +44,21 @@ def overview(visit: Visitor, page: PageNumber) -> Response:
             skipped=[manager for manager in site.managers.values() if manager.skipped],
             warnings=[*status.warnings(visit.name, recorded_at), *site.warnings()],
             has_dry_run=status.has_dag(visit.name + DRY_RUN),
+            has_commands=status.has_dag(visit.name + COMMANDS),
             log_url=lambda run: log_url(visit.name, run.run_id, run.task),
+            work_of=partial(_work_with_logs, visit.name),
+            stopped=STOPPED,
             page=page,
             has_more=len(managers) > skip + PAGE_SIZE,
         )
+
+
+def _work_with_logs(dag_id: str, run: last_runs.LastRun) -> list[tuple[str, str]]:
+    """Returns each thing that the run did, such as "7 trashed", with the address of the log that names the accounts."""
+    return [
+        (f"{count} {kind.replace('_', ' ')}", log_url(dag_id, run.run_id, task_that_counted(kind, run.task)))
+        for kind, count in work_done(run.counts).items()
+    ]
 
 
 @router.get("/log")
@@ -61,29 +76,28 @@ def the_dag(visit: Visitor) -> Response:
 
 @router.post("/stop")
 def stop(visit: Visitor, editor: Editor, form: Form) -> Response:
-    with visit.writing(editor) as site:
-        try:
-            stopping.stop(site, form.get("reason", ""))
-        except EscalationError as error:
-            return render(visit, "problem", 409, problem=f"The site was not stopped. {error}")
-    return redirect(visit)
+    """A stop works from any old form, because it can do no harm."""
+    return change(visit, editor, form, partial(stopping.stop, reason=form.get("reason", "")), back=visit.url())
 
 
 @router.post("/resume")
-def resume(visit: Visitor, editor: Editor) -> Response:
-    with visit.writing(editor) as site:
-        stopping.resume(site)
-    return redirect(visit, done="resumed")
+def resume(visit: Visitor, editor: Editor, form: Form) -> Response:
+    return change(visit, editor, form, stopping.resume, back=visit.url(), unless_since=[Event.RESUMED])
 
 
 @router.post("/seen")
 def seen(visit: Visitor, editor: Editor, form: Form) -> Response:
-    with visit.writing(editor) as site:
+    def mark_the_item(site: Site) -> str:
         manager = site.manager(form.get("manager", ""))
-        if "item" in form:
-            for need in needs(site).items:
-                if (need.manager_id, need.item_to_mark) == (manager.id, form["item"]):
-                    mark_item_seen(site, manager, form["item"])
-            return redirect(visit, done="item_seen")
-        mark_former_members_seen(site, manager)
-    return redirect(visit, done="seen")
+        if any((need.manager_id, need.item_to_mark) == (manager.id, form["item"]) for need in needs(site).items):
+            mark_item_seen(site, manager, form["item"])
+            return "The item is marked as seen."
+        return "The item is no longer on the list."
+
+    def mark_former_members(site: Site) -> str:
+        mark_former_members_seen(site, site.manager(form.get("manager", "")))
+        return "The former members are marked as seen. They stay held."
+
+    if "item" in form:
+        return change(visit, editor, form, mark_the_item, back=visit.url())
+    return change(visit, editor, form, mark_former_members, back=visit.url(), unless_since=[Event.FORMER_MEMBERS_SEEN])

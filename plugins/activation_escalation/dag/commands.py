@@ -1,0 +1,120 @@
+"""The task of the commands DAG, which runs one of our commands for an operator who has no shell."""
+
+import io
+import re
+import shlex
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+
+from activation_escalation.actions.custom import Action
+from activation_escalation.cli.arguments import PROGRAM, parse, run
+from activation_escalation.cli.base import Task
+from activation_escalation.dag.context import current, plainly
+from activation_escalation.dag.options import option
+from activation_escalation.engine.site import log
+from activation_escalation.errors import EscalationError
+from activation_escalation.text.cleaning import trim, word
+from activation_escalation.text.privacy import one_line, scrub, without_addresses
+from activation_escalation.text.site_names import COMMANDS
+
+LONGEST_COMMAND = 10_000
+_REFUSED_OPTIONS = {
+    "site": "each site has a commands DAG of its own",
+    "save": "a task does not write the settings: paste the draft under Admin > Variables",
+    "statements": "a task writes no files: the draft has the statements",
+}
+
+
+@plainly
+def run_command(actions: Sequence[Action]) -> None:
+    context = current()
+    # A DAG that was given no actions cannot know those of the real DAG.
+    known_actions = [action.name for action in actions if not action.after_deletion] if actions else None
+    user = one_line(context["dag_run"].triggering_user_name or "somebody")
+    site = context["dag"].dag_id.removesuffix(COMMANDS)
+    run_in_a_task(option(context, "command"), site, Task(user, known_actions, _log_line))
+
+
+def run_in_a_task(typed: object, site: str, task: Task) -> None:
+    """Logs the command's output. Raises EscalationError if the command is refused, or its exit code is not 0."""
+    if not (arguments := _read(_split(typed))):
+        return
+    arguments.site, arguments.task = site, task
+    try:
+        with _printing_to(lambda line: _log_line(without_addresses(line))):
+            exit_code = run(arguments)
+    except EscalationError as error:
+        raise EscalationError(without_addresses(str(error))) from None
+    if exit_code:
+        raise EscalationError(f"The command {arguments.command} has ended with exit code {exit_code}: see above.")
+
+
+def _split(typed: object) -> list[str]:
+    """Takes a command as people paste it: perhaps with the program's name, curly quotes or continued lines."""
+    if not isinstance(typed, str) or not trim(typed):
+        raise EscalationError("The param command must be one of our commands, such as check. --help lists them.")
+    if len(typed) > LONGEST_COMMAND:
+        raise EscalationError(f"The command is longer than the limit of {LONGEST_COMMAND:,} characters.")
+    text = re.sub(r"\\\r?\n|\s|\0", " ", trim(typed))
+    text = re.sub("(?<![^ =])[‘“](.*?)[’”](?![^ ])", lambda quoted: shlex.quote(quoted[1]), text)
+    try:
+        words = shlex.split(text)
+    except ValueError:
+        raise EscalationError("The command has a quote that is not closed, or ends with a backslash.") from None
+    while words and word(words[0]) in ("$", PROGRAM):
+        del words[0]
+    return [*map(word, words[:1]), *words[1:]]
+
+
+def _read(words: list[str]) -> Namespace | None:
+    """Returns None if the words only ask for the help or the version, which it then logs."""
+    printed: list[str] = []
+    try:
+        with _printing_to(printed.append):
+            arguments = parse(words, site=None)
+    except SystemExit as ending:
+        if ending.code:
+            raise EscalationError(f"{_without_links(printed[-1], words)}. --help shows the usage.") from None
+        for line in printed:
+            _log_line(line)
+        return None
+    if arguments.command == "demo":
+        raise EscalationError("The demo starts servers of its own, so it runs only in a shell.")
+    for name, reason in _REFUSED_OPTIONS.items():
+        if getattr(arguments, name, None):
+            raise EscalationError(f"Leave out --{name}, because {reason}.")
+    return arguments
+
+
+def _without_links(mistake: str, words: list[str]) -> str:
+    """argparse quotes a word that it does not understand, which may be a link with its key."""
+    for each in words:
+        if "/" in each:
+            mistake = re.sub(re.escape(each), "[link]", mistake, flags=re.IGNORECASE)
+    return scrub(mistake)
+
+
+def _log_line(line: str) -> None:
+    log.info("%s", line)
+
+
+class _Lines(io.TextIOBase):
+    """Hands each whole line that is written to a function."""
+
+    def __init__(self, take: Callable[[str], None]) -> None:
+        self._take, self._unfinished = take, ""
+
+    def write(self, text: str) -> int:
+        *lines, self._unfinished = (self._unfinished + text).split("\n")
+        for line in lines:
+            if line.strip():
+                self._take(line.rstrip())
+        return len(text)
+
+
+@contextmanager
+def _printing_to(take: Callable[[str], None]) -> Iterator[None]:
+    lines = _Lines(take)
+    with redirect_stdout(lines), redirect_stderr(lines):
+        yield
