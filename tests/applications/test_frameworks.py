@@ -32,7 +32,7 @@ def set_up(app, link):
     role = f"own_{app.database}"
     app.sql("\n".join(draft.grants).replace(" escalation", f" {role}"))
     app.url = app.url.replace(f"postgres:{app.postgres.password}", f"{role}:change-me")
-    app.set(purge_after="14 days")
+    app.set(purge_after="14 days", min_notice="off", keep_in_trash="off")
     app.settings["verification_required"] = True
 
 
@@ -51,7 +51,9 @@ def assert_only_the_abandoned_one_is_gone(app):
 
 def test_parse_server(make_app, tmp_path):
     with make_app(ParseServer).serving(tmp_path) as app:
-        set_up(app, populate(app))
+        link = populate(app)
+        app.sql('DELETE FROM "_Session"')  # Everybody has logged out.
+        set_up(app, link)
         live(app, days=3)
         app.follow(app.mailed_links("ann")[0])
         assert not app.is_active("ann"), "the site's own link lasts only a day"

@@ -14,7 +14,7 @@ def set_up(app):
     role = f"own_{app.database}"
     app.sql("\n".join(draft.grants).replace(" escalation", f" {role}"))
     app.url = app.url.replace(f"postgres:{app.postgres.password}", f"{role}:change-me")
-    app.set(purge_after="14 days")
+    app.set(purge_after="14 days", min_notice="off", keep_in_trash="off")
     assert "verification_required" in app.attempt().error
     app.settings["verification_required"] = True
     return link, " ".join(draft.notes)
@@ -64,7 +64,7 @@ def test_gitea(make_app, tmp_path):
         # Only their rows in other tables are left to show that these two are real.
         app.sql("UPDATE email_address SET is_activated = false WHERE email ~ '^(owner|token_user)@'")
         app.wait(days=40)
-        assert "sign up 3 times without activating" in " ".join(drafted(app).notes)
+        assert "Sign up 3 times without activating" in " ".join(drafted(app).notes)
         app.sign_up("second"), app.sign_up("third")
         _, notes = set_up(app)
         assert "resend_request" in notes

@@ -8,6 +8,7 @@ import pytest
 
 from activation_escalation.cli.arguments import EXAMPLES, _parser
 from activation_escalation.demo.processes import free_port
+from support.apps import Sql
 
 
 def test_check_passes_on_the_recorded_site_with_its_two_warnings(make_recorded, make_airflow):
@@ -92,6 +93,23 @@ def test_an_operator_tries_stops_and_decides_from_the_command_line(matrix, make_
     assert cli("stop", "--reason", "a typo").returncode == 0
     assert re.search("a typo.*is not JSON", cli("status").stdout, re.DOTALL)
     assert matrix.run() == {"postponed": 2}  # One for each manager.
+
+
+@pytest.mark.slow
+def test_init_asks_its_question_first_and_writes_the_statements_to_a_file_that_runs_use(make_app, make_airflow):
+    app = make_app(Sql)
+    app.sign_up("ann", days=4)
+    app.sign_up("me1", "me2", "me3")
+    airflow = make_airflow(app)
+    del airflow.env["AIRFLOW_VAR_ACTIVATION_ESCALATION"]
+    file, link = airflow.home / "dags/ours.sql", app.first_link("me3")
+    init = ("init", "--save", "--sender", "a@example.org", "--statements", "dags/ours.sql", "--example-link", link)
+    file.write_text("-- Mine.")
+    assert (airflow.cli(*init).returncode, file.read_text()) == (3, "-- Mine.")
+    result = airflow.cli(*init, "--overwrite")
+    assert re.findall(r"^(Question|To do|Good to know):", result.stderr, re.M) == ["Question", "To do", "Good to know"]
+    assert (json.loads(result.stdout)["statements"], "-- name: pending" in file.read_text()) == ("ours.sql", True)
+    assert (airflow.test().state, app.sink.names) == ("success", ["ann"])
 
 
 def test_each_commands_help_has_examples_that_it_accepts(capsys):

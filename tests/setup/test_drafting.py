@@ -281,13 +281,15 @@ def test_a_token_that_is_signed_or_comes_with_a_signature_leaves_reminders_to_th
     sign_up(app, "operator", days=0)
     app.sql("UPDATE users SET password = md5(email)")
     for ending, reason in (
-        ("b2" * 16, "probably signed"),
+        ("b2" * 16, "fits none of the newest"),
         ("a1" * 16 + "?to=operator%40example.org&sig=" + "c3" * 16, "a second token"),
     ):
         notes = " ".join(drafted(app, link=f"https://example.org/confirm/{ending}").notes)
         assert reason in notes
         assert "resend_request" in notes
         assert "resend_after" not in app.settings["defaults"]
+    app.sql("ALTER TABLE users DROP token")
+    assert "probably signed" in " ".join(drafted(app, link=f"https://example.org/confirm/{'b2' * 16}").notes)
 
 
 def test_without_a_key_reminders_stay_off_and_without_a_date_it_says_which_column_to_add(app):

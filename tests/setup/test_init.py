@@ -5,6 +5,7 @@ import pytest
 from django.test import override_settings
 
 from activation_escalation.demo.processes import free_port
+from activation_escalation.setup.check import trial_mail
 from activation_escalation.text.links import ExampleLink
 from support.apps import Matrix, Sql, drafted
 from support.django_apps import Allauth, Registration
@@ -181,3 +182,11 @@ def test_a_role_that_cannot_read_the_accounts_gets_its_grants_and_no_guesses(mak
     result = airflow.cli("init", "--site", "shop", "--save", "--example-link", "https://example.org/c/a1b2c3d4e5f6")
     assert (result.returncode, "probably signed" in result.stderr) == (3, False)
     assert all(words in result.stderr for words in ("may not read the accounts", "GRANT", "Nothing is saved"))
+
+
+def test_check_says_how_to_see_a_mail_that_the_site_writes(make_app):
+    app = make_app(Sql)
+    app.settings["resend_request"] = {"conn_id": "api", "method": "POST", "path": "/resend/{id}"}
+    with app.site(read_only=True) as site:
+        finding = trial_mail(site, "me@example.net", None)
+    assert (finding.level, "remind NAME" in finding.text, app.sink.attempts) == ("warning", True, [])

@@ -27,14 +27,17 @@ _FOLLOW_UP_DOC = "Runs the action `{}` once for each account that the purge has 
 _VERDICT_DOC = "It does no work. It makes the run red if any task before it failed."
 _USUAL_COMMANDS = """For example:
 
-- `init --sender webmaster@example.org --example-link 'THE LINK'`
-- `check --send-to me@example.org`
-- `check --set "purge_after=14 days"`
-- `status`
-- `history banksia`
-- `keep banksia --reason "away until March"`
-- `stop`, and later `resume`
-- `--help`
+```
+init --sender me@example.org --example-link 'THE LINK'
+check --send-to me@example.org
+check --set "purge_after=14 days"
+status
+history banksia
+keep banksia --reason "away until March"
+stop
+resume
+--help
+```
 """
 _DEFAULT_ARGS = {
     # Only a lost connection is retried: every other error fails its task at once.

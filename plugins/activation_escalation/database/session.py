@@ -49,7 +49,7 @@ class Database:
         self.connection = connection
         self.schema = schema
         self.is_read_only = read_only
-        self._cursor_numbers = itertools.count()
+        self._numbers = itertools.count()
         connection.autocommit = True
         connection.execute(_SESSION)
         if read_only:
@@ -82,6 +82,19 @@ class Database:
         with self.transaction():
             self.run(_WIDE)
             return self.run(query, **parameters).fetchall()
+
+    def create_temporary_table(self, query: str, /, **parameters: object) -> str | None:
+        """Returns the name of a table with the query's rows, or None where the role may not have one.
+
+        A read-only session may fill such a table too. Nobody else can see it, and it ends with the session.
+        """
+        if not self.value("SELECT has_database_privilege(current_database(), 'TEMP') AND NOT pg_is_in_recovery()"):
+            return None
+        name = f"pg_temp.escalation_{next(self._numbers)}"
+        with self.transaction():
+            self.run("SET TRANSACTION READ WRITE")
+            self.run(f"CREATE TABLE {name} AS {query}", **parameters)
+        return name
 
     def try_locks(self, names: Iterable[str]) -> list[str]:
         """Take some of our advisory locks, until `unlock` or the end of the session. Returns those that it got."""
@@ -116,7 +129,7 @@ class Database:
 
     def pages(self, query: str, size: int, /, **parameters: object) -> Iterator[list[Any]]:
         """Page through a result that stays on the server, with no transaction left open."""
-        name = f"escalation_{next(self._cursor_numbers)}"
+        name = f"escalation_{next(self._numbers)}"
         self.run(f"DECLARE {name} NO SCROLL CURSOR WITH HOLD FOR {query}", **parameters)
         try:
             while page := self.run(f"FETCH {size} FROM {name}").fetchall():

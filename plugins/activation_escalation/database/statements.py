@@ -56,3 +56,8 @@ def identifier(*parts: str) -> str:
 
 def interval(duration: timedelta | None) -> str:
     return f"interval '{duration.total_seconds()} seconds'" if duration else "NULL::interval"
+
+
+def with_tables(statement: str, **queries: str) -> str:
+    """Lets the statement read each query as a table of that name. PostgreSQL plans them all as one statement."""
+    return f"WITH {', '.join(f'{name} AS NOT MATERIALIZED ({query})' for name, query in queries.items())} {statement}"

@@ -16,7 +16,7 @@ from activation_escalation.schedule.timeline import PURGE
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.precedence import BUILT_IN
 
-MOST_YOUNG_ACCOUNTS_LISTED = 100
+MOST_YOUNG_ACCOUNTS_LISTED, MOST_WAITING_LISTED = 100, 1000
 
 
 def take_stock(job: Job) -> Survey:
@@ -61,8 +61,12 @@ def log_who_is_left(job: Job, found: Survey, most_young: int) -> None:
         )
 
     if found.held or found.overdue or found.outside_hours:
-        for plan in filter(is_notable, plans.listing(Filter(only_waiting=Waiting(as_of)))):
+        most = None if job.run.is_dry else MOST_WAITING_LISTED
+        for plan in filter(is_notable, plans.listing(Filter(only_waiting=Waiting(as_of)), most)):
             say(plan)
+        if most and found.held + found.overdue + found.outside_hours > most:
+            job.report.unfold()
+            log.info("Of the accounts that are held or wait, at most %d are listed. The page has them all.", most)
     listed = 0
     for plan in plans.listing(Filter(), due + found.overdue + found.outside_hours + most_young if most_young else 0):
         if listed < most_young and not (is_notable(plan) or plan.is_due(as_of) or plan.is_trashed):

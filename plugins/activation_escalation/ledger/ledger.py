@@ -1,6 +1,5 @@
 """The record of what was done to each account, and the list of what we put in the trash."""
 
-import json
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -8,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple, TypeVar
 
 import psycopg
+from pydantic_core import to_json
 
 from activation_escalation.database.session import Database, array
 from activation_escalation.database.statements import beside
@@ -31,7 +31,7 @@ def identity(account: Account) -> dict[str, Any]:
 
 def as_json(value: object) -> str:
     # SQL_ASCII databases refuse \u escapes, but store UTF-8 as it comes.
-    return json.dumps(value, ensure_ascii=False, default=datetime.isoformat)
+    return to_json(value).decode()
 
 
 class Stop(NamedTuple):

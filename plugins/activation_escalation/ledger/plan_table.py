@@ -1,12 +1,12 @@
 """Writing a manager's plans, what we remember of its accounts, and when we last took stock of them."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from activation_escalation.database.session import Query, array
-from activation_escalation.database.statements import beside
+from activation_escalation.database.statements import beside, with_tables
 from activation_escalation.ledger import plans
 from activation_escalation.ledger.ledger import Ledger, as_json
 from activation_escalation.model import Memory
@@ -16,13 +16,6 @@ SQL = beside(__file__, "plan_table.sql")
 FEW = 20_000
 """So many ids take little memory."""
 DAYS_REMEMBERED = timedelta(days=28)
-
-
-def _upsert(name: str, columns: Iterable[str]) -> str:
-    return SQL[name].replace("{assignments}", ", ".join(f"{column} = excluded.{column}" for column in columns))
-
-
-_SAVE_PLANS, _REMEMBER = _upsert("save", ("mark", *Plan._fields)), _upsert("remember", ("left_at", *Memory._fields))
 
 
 class LastStocktake(NamedTuple):
@@ -77,12 +70,12 @@ class PlanTable:
 
     def everyone(self, pending: Query) -> Iterator[list[str]]:
         """Pages of the ids of those that are pending or on our trash list."""
-        query = self._ledger.for_site(SQL["everyone"]).replace("{pending}", pending.text)
+        query = with_tables(self._ledger.for_site(SQL["everyone"]), pending_ids=pending.text)
         return self._ids(query, **pending.parameters)
 
     def to_judge(self, marks: Query, now: datetime, *, everyone: bool) -> Iterator[dict[str, int | None]]:
         """Pages of marks, by account id."""
-        query = self._ledger.for_site(SQL["all_to_judge" if everyone else "to_judge"]).replace("{marks}", marks.text)
+        query = with_tables(self._ledger.for_site(SQL["all_to_judge" if everyone else "to_judge"]), marks=marks.text)
         about, size = {"now": now, **marks.parameters}, plans.PAGE_SIZE
         if not everyone:  # Usually they are few. PostgreSQL can use several cores for a query, but not for a cursor.
             rows = self._ledger.db.read_widely(f"{query} LIMIT {FEW + 1}", plan_manager=self._manager_id, **about)
@@ -99,16 +92,17 @@ class PlanTable:
 
     def save(self, new_plans: Sequence[Plan], marks: Mapping[str, int | None]) -> None:
         rows = [
-            {"manager_id": self._manager_id, "mark": marks.get(each.account_id), **each._asdict()} for each in new_plans
+            plans.without_nulls({"manager_id": self._manager_id, "mark": marks.get(each.account_id), **each._asdict()})
+            for each in new_plans
         ]
         if rows:
-            self._ledger.run(_SAVE_PLANS, rows=as_json(rows))
+            self._ledger.run(SQL["save"], rows=as_json(rows))
 
     def remember(self, memories: Mapping[str, Memory]) -> None:
         """They come by account id."""
         rows = [{"manager_id": self._manager_id, "account_id": key, **each._asdict()} for key, each in memories.items()]
         if rows:
-            self._ledger.run(_REMEMBER, rows=as_json(rows))
+            self._ledger.run(SQL["remember"], rows=as_json(rows))
 
     def remove(self, ids: Collection[str]) -> list[Departure]:
         """Returns those that we had not yet known to be gone."""
@@ -116,8 +110,10 @@ class PlanTable:
 
     # The days by which waves are judged.
 
-    def remember_days(self, zone: ZoneInfo, today: date) -> None:
-        self._run("remember_days", zone=zone.key, today=today, first_day=today - DAYS_REMEMBERED)
+    def remember_days(self, zone: ZoneInfo, today: date, since: date | None) -> None:
+        """Counts the sign-ups of each day from `since` on, or with None of all days."""
+        start = datetime.combine(since or date(1, 1, 2), time(), zone)
+        self._run("remember_days", zone=zone.key, today=today, since=start, first_day=today - DAYS_REMEMBERED)
 
     def remembered_days(self) -> list[RememberedDay]:
         return self._ledger.rows(RememberedDay, SQL["remembered_days"], plan_manager=self._manager_id)

@@ -1,4 +1,4 @@
--- Keeping the plans, and what we remember, up to date. {pending} and {marks} are queries of the store's.
+-- Keeping the plans, and what we remember, up to date. The tables pending_ids and marks stand for queries of the store's.
 
 -- name: stocktake
 -- Plans that someone has emptied from the table were made by no settings.
@@ -23,23 +23,20 @@ UPDATE activation_escalation.stocktakes SET backlog_at = coalesce(backlog_at, :a
 WHERE manager_id = :plan_manager;
 
 -- name: everyone
-SELECT id COLLATE "C" AS id FROM ({pending}) pending
+SELECT id COLLATE "C" AS id FROM pending_ids
 UNION SELECT account_id FROM activation_escalation.trash t WHERE manager_id = :plan_manager;
 
 -- name: to_judge
--- Those that are new, have changed, have left, or whose time has come.
+-- These accounts are new, have changed or left, or their time has come. One in the application's trash has no mark.
 SELECT coalesce(site.id, plan.account_id) AS id, site.mark
-FROM (SELECT id COLLATE "C" AS id, sum(mark) AS mark
-      FROM (SELECT id, mark FROM ({marks}) marks
-            UNION ALL SELECT account_id, 0 FROM activation_escalation.trash WHERE manager_id = :plan_manager) parts
-      GROUP BY 1) site
-FULL JOIN (SELECT * FROM activation_escalation.plans WHERE manager_id = :plan_manager) plan ON plan.account_id = site.id
-WHERE (site.mark = plan.mark) IS NOT TRUE OR plan.judge_at < :now;
+FROM marks site FULL JOIN (SELECT * FROM activation_escalation.plans WHERE manager_id = :plan_manager) plan
+     ON plan.account_id = site.id COLLATE "C"
+WHERE site.mark IS DISTINCT FROM plan.mark OR (site.id IS NULL AND NOT plan.is_trashed) OR plan.judge_at < :now;
 
 -- name: all_to_judge
-SELECT id COLLATE "C" AS id, sum(mark) AS mark
-FROM (SELECT id, mark FROM ({marks}) marks
-      UNION ALL SELECT account_id, 0 FROM activation_escalation.trash WHERE manager_id = :plan_manager
+SELECT id COLLATE "C" AS id, min(mark) AS mark
+FROM (SELECT id, mark FROM marks
+      UNION ALL SELECT account_id, NULL FROM activation_escalation.trash WHERE manager_id = :plan_manager
       UNION ALL SELECT account_id, NULL FROM activation_escalation.plans WHERE manager_id = :plan_manager
       UNION ALL SELECT account_id, NULL FROM activation_escalation.memories WHERE manager_id = :plan_manager AND left_at IS NULL) parts
 GROUP BY 1;
@@ -58,12 +55,25 @@ INSERT INTO activation_escalation.plans
 SELECT new.* FROM json_populate_recordset(NULL::activation_escalation.plans, :rows::json) new
 WHERE new IS DISTINCT FROM (
     SELECT old FROM activation_escalation.plans old WHERE account_id = new.account_id AND manager_id = new.manager_id)
-ON CONFLICT (account_id, manager_id) DO UPDATE SET {assignments};
+ON CONFLICT (account_id, manager_id) DO UPDATE
+SET mark = excluded.mark, username = excluded.username, name_digest = excluded.name_digest,
+    created = excluded.created, step = excluded.step, step_kind = excluded.step_kind, step_at = excluded.step_at,
+    ground = excluded.ground, why = excluded.why, why_detail = excluded.why_detail,
+    why_ends_at = excluded.why_ends_at, due_steps = excluded.due_steps, due_at = excluded.due_at,
+    judge_at = excluded.judge_at, is_held = excluded.is_held, is_trashed = excluded.is_trashed,
+    is_overdue = excluded.is_overdue, waits_for_hours = excluded.waits_for_hours,
+    was_reminded = excluded.was_reminded, counts_for_wave = excluded.counts_for_wave,
+    groundless_since = excluded.groundless_since, turned_up_at = excluded.turned_up_at;
 
 -- name: remember
 INSERT INTO activation_escalation.memories
 SELECT * FROM json_populate_recordset(NULL::activation_escalation.memories, :rows::json)
-ON CONFLICT (account_id, manager_id) DO UPDATE SET {assignments};
+ON CONFLICT (account_id, manager_id) DO UPDATE
+SET left_at = excluded.left_at, first_seen = excluded.first_seen, created = excluded.created,
+    address = excluded.address, address_changed_at = excluded.address_changed_at, link_mark = excluded.link_mark,
+    asked_at = excluded.asked_at, flagged_at = excluded.flagged_at, is_member = excluded.is_member,
+    turned_up_at = excluded.turned_up_at, backlog_at = excluded.backlog_at,
+    unreachable_at = excluded.unreachable_at;
 
 -- name: remove
 -- trash.sql explains `manager_id || ''`.
@@ -96,7 +106,7 @@ WITH forgotten AS (
       AND day > (SELECT min(day) FROM activation_escalation.days WHERE manager_id = :plan_manager)
 ), counted AS (
     SELECT (created AT TIME ZONE :zone)::date AS day, count(*) AS sign_ups FROM activation_escalation.plans
-    WHERE manager_id = :plan_manager AND NOT is_held AND NOT is_trashed GROUP BY 1
+    WHERE manager_id = :plan_manager AND NOT is_held AND NOT is_trashed AND created >= :since GROUP BY 1
     UNION ALL SELECT :today, 0
 )
 INSERT INTO activation_escalation.days

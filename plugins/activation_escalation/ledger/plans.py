@@ -3,11 +3,12 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from itertools import chain, islice
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from activation_escalation.database.session import array
-from activation_escalation.database.statements import beside
+from activation_escalation.database.session import Database, Query, array
+from activation_escalation.database.statements import beside, with_tables
 from activation_escalation.ledger.ledger import Ledger, as_json
 from activation_escalation.schedule.idleness import SignUp
 from activation_escalation.schedule.plan import Plan
@@ -16,6 +17,7 @@ from activation_escalation.text.cleaning import any_case_pattern
 
 SQL = beside(__file__, "plans.sql")
 PAGE_SIZE = 1000
+MOST_IN_MEMORY = 10_000
 SPREAD = timedelta(days=5)
 """An address must be refused for this long before it is called dead, unless the server says that it does not exist."""
 _UTC = ZoneInfo("UTC")
@@ -27,6 +29,11 @@ class SignUpDay(NamedTuple):
     """Those that count for a wave."""
     due: int
     """Of those, the ones whose reminder is due, or would be but for `send_between`."""
+
+
+class Counts(NamedTuple):
+    pending: int
+    reminded: int
 
 
 class Group(NamedTuple):
@@ -93,28 +100,29 @@ class Filter:
 
 
 class Plans:
-    """Plans that were just made go to the database with each query, so the same SQL reads both kinds."""
+    """The same queries read the stored plans, and those that were just made."""
 
     def __init__(self, ledger: Ledger, manager_id: str, just_made: Iterable[Plan] | None = None) -> None:
-        self._ledger = ledger
-        self._source, self._about = "activation_escalation.plans", dict[str, object](plan_manager=manager_id)
-        if just_made is not None:
-            rows = (
-                as_json({key: each for key, each in plan._asdict().items() if each is not None}) for plan in just_made
-            )
-            self._source, self._about["just_made"] = f"({SQL['just_made']})", f"[{','.join(rows)}]"
+        self._ledger, self._are_stored = ledger, just_made is None
+        source = Query(SQL["stored"], {}) if just_made is None else _send_to_the_database(ledger.db, just_made)
+        self._tables = {"plans": ledger.for_site(source.text), "matching": SQL["matching"]}
+        self._about = {"plan_manager": manager_id, **source.parameters}
 
     def _query(self, name: str) -> str:
-        return SQL[name].replace("{matching}", SQL["matching"]).replace("{plans}", self._source)
+        needed = ("plans", "matching") if name in ("listing", "count") else ("plans",)
+        return with_tables(self._ledger.for_site(SQL[name]), **{table: self._tables[table] for table in needed})
 
     def _read(self, name: str, /, **parameters: object) -> list[Any]:
-        return self._ledger.read(self._query(name), **self._about, **parameters)
+        return self._ledger.db.run(self._query(name), **self._about, **parameters).fetchall()
 
-    def _pages(self, query: str, /, **parameters: object) -> Iterator[list[Any]]:
-        return self._ledger.db.pages(self._ledger.for_site(query), PAGE_SIZE, **self._about, **parameters)
+    def _pages(self, name: str, /, **parameters: object) -> Iterator[list[Any]]:
+        return self._ledger.db.pages(self._query(name), PAGE_SIZE, **self._about, **parameters)
+
+    def counts(self) -> Counts:
+        return Counts(*self._read("counts")[0])
 
     def groups(self, moment: datetime) -> list[Group]:
-        """The `due_steps` are as of that moment."""
+        """Counts the accounts that are held, wait, or are due at that moment. They are few, and indexes find them."""
         return list(map(Group._make, self._read("groups", moment=moment)))
 
     def count_due(self, step: str, moment: datetime) -> int:
@@ -135,14 +143,13 @@ class Plans:
         zone: ZoneInfo = _UTC,
     ) -> Iterator[list[str]]:
         """Pages of the ids of those for which the step seems due. It skips reminders that wait in a wave."""
-        query = self._query("candidates").replace("{order}", "DESC" if newest_first else "ASC")
-        pages = self._pages(query, step=step, moment=moment, spread=SPREAD, wave_days=array(wave_days), zone=zone.key)
+        waves = {"wave_days": array(wave_days), "zone": zone.key}
+        pages = self._pages("candidates", step=step, moment=moment, spread=SPREAD, newest_first=newest_first, **waves)
         return ([row.id for row in page] for page in pages)
 
     def listing(self, wanted: Filter, most: int | None = None) -> Iterator[Plan]:
         """Soonest first."""
-        query = self._query("listing").replace("{fields}", ", ".join(Plan._fields))
-        for page in self._pages(query, **wanted.parameters, most=most):
+        for page in self._pages("listing", **wanted.parameters, most=most):
             yield from map(Plan._make, page)
 
     def count(self, wanted: Filter) -> int:
@@ -153,7 +160,7 @@ class Plans:
 
     def unremembered_days(self, zone: ZoneInfo) -> Mapping[date, int]:
         """How many of each day's sign-ups are pending and not held. Taking stock has remembered the stored plans."""
-        return dict(self._read("free_days", zone=zone.key)) if "just_made" in self._about else {}
+        return {} if self._are_stored else dict(self._read("free_days", zone=zone.key))
 
     def groundless(self, before: datetime, zone: ZoneInfo, wave_days: Collection[date]) -> list[ReasonCount]:
         """Those that were overdue before then and have no ground, and since when."""
@@ -174,3 +181,21 @@ class Plans:
 
     def count_waiting_for_hours(self, created_before: datetime) -> int:
         return int(self._read("waiting_for_hours", before=created_before)[0][0])
+
+
+def _send_to_the_database(db: Database, plans: Iterable[Plan]) -> Query:
+    """Returns a query of these plans. A few travel with it. Many go to a temporary table, so that memory stays flat."""
+    rows = (as_json(without_nulls(plan._asdict())) for plan in plans)
+    page = list(islice(rows, MOST_IN_MEMORY + 1))
+    table = db.create_temporary_table(SQL["just_made"], just_made="[]") if len(page) > MOST_IN_MEMORY else None
+    if not table:
+        return Query(SQL["just_made"], {"just_made": f"[{','.join(chain(page, rows))}]"})
+    while page:
+        db.run(f"INSERT INTO {table} {SQL['just_made']}", just_made=f"[{','.join(page)}]")
+        page = list(islice(rows, PAGE_SIZE))
+    return Query(f"TABLE {table}", {})
+
+
+def without_nulls(row: Mapping[str, object]) -> dict[str, object]:
+    """Most of a plan's fields are empty, and PostgreSQL reads JSON without them sooner."""
+    return {column: value for column, value in row.items() if value is not None}

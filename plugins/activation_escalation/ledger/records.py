@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from typing import Any, Literal, NamedTuple
 
 from activation_escalation.database.session import array
-from activation_escalation.database.statements import beside, identifier
+from activation_escalation.database.statements import beside, identifier, with_tables
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.ledger import Ledger, as_json, identity
 from activation_escalation.model import Account, Finding
@@ -85,13 +85,10 @@ class ReminderCount(NamedTuple):
     accounts: int
 
 
-_ORDER = {"entries": "id DESC", "trash": "trashed_at DESC, account_id"}
-
-
-def _read(ledger: Ledger, query: str, search: Search) -> list[Any]:
+def _search(ledger: Ledger, table: Literal["entries", "trash"], statement: str, search: Search) -> list[Any]:
     pattern = any_case_pattern(search.name)
     return ledger.read(
-        query.replace("{is_named}", SQL["is_named"]),
+        with_tables(SQL[statement], searched=SQL[f"all_{table}"], found=SQL["found"]),
         **vars(search),
         pattern=pattern if search.partly else f"^{pattern}$",
         digest=None if search.masked else name_digest(search.name),
@@ -100,21 +97,17 @@ def _read(ledger: Ledger, query: str, search: Search) -> list[Any]:
     )
 
 
-def _find(ledger: Ledger, statement: str, search: Search) -> list[Any]:
-    return _read(ledger, f"{SQL[statement]} ORDER BY {_ORDER[statement]} OFFSET %(skip)s LIMIT %(most)s", search)
-
-
 def entries(ledger: Ledger, search: Search) -> list[Entry]:
     """Newest first."""
-    return list(map(Entry._make, _find(ledger, "entries", search)))
+    return list(map(Entry._make, _search(ledger, "entries", "entries", search)))
 
 
 def trash(ledger: Ledger, search: Search) -> list[Trashed]:
-    return list(map(Trashed._make, _find(ledger, "trash", search)))
+    return list(map(Trashed._make, _search(ledger, "trash", "trash", search)))
 
 
-def count(ledger: Ledger, statement: Literal["entries", "trash"], search: Search) -> int:
-    return int(_read(ledger, f"SELECT count(*) FROM ({SQL[statement]}) found", search)[0][0])
+def count(ledger: Ledger, table: Literal["entries", "trash"], search: Search) -> int:
+    return int(_search(ledger, table, "count", search)[0][0])
 
 
 class Change(NamedTuple):
@@ -178,7 +171,7 @@ def missing_rights(ledger: Ledger) -> Finding | None:
 def sites_with_our_accounts(ledger: Ledger, manager_id: str, accounts: Sequence[Account]) -> Iterator[str]:
     """The schemas of other sites in this database whose ledger has one of these accounts."""
     for (other,) in ledger.db.run(SQL["other_schemas"], schema=ledger.db.schema).fetchall():
-        query = SQL["has_accounts"].replace("{schema}", identifier(other))
+        query = with_tables(SQL["has_accounts"], their_ledger=f"TABLE {identifier(other, 'ledger')}")
         if ledger.db.value(query, manager_id=manager_id, accounts=as_json(list(map(identity, accounts)))):
             yield other
 

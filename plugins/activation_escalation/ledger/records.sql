@@ -1,14 +1,24 @@
+-- name: all_entries
+SELECT * FROM activation_escalation.ledger l WHERE event <> 'link_renewed';
+
+-- name: all_trash
+SELECT * FROM activation_escalation.trash t;
+
+-- name: found
+-- The table searched stands for one of the two queries above.
+SELECT * FROM searched
+WHERE (:manager_id = '' OR manager_id = :manager_id)
+  AND (:name = '' OR name_digest = :digest OR username ~* :pattern
+       OR (manager_id, account_id) IN (SELECT * FROM unnest(:also_managers::text[], :also_ids::text[])));
+
 -- name: entries
-SELECT at, run_id, manager_id, account_id, username, event, detail FROM activation_escalation.ledger l
-WHERE (:manager_id = '' OR manager_id = :manager_id) AND event <> 'link_renewed' AND ({is_named});
+SELECT at, run_id, manager_id, account_id, username, event, detail FROM found ORDER BY id DESC OFFSET :skip LIMIT :most;
 
 -- name: trash
-SELECT manager_id, account_id, username, trashed_at FROM activation_escalation.trash t
-WHERE (:manager_id = '' OR manager_id = :manager_id) AND ({is_named});
+SELECT manager_id, account_id, username, trashed_at FROM found ORDER BY trashed_at DESC, account_id OFFSET :skip LIMIT :most;
 
--- name: is_named
-:name = '' OR name_digest = :digest OR username ~* :pattern
-OR (manager_id, account_id) IN (SELECT * FROM unnest(:also_managers::text[], :also_ids::text[]));
+-- name: count
+SELECT count(*) FROM found;
 
 -- name: own_changes
 SELECT DISTINCT ON (event, manager_id) count(account_id) OVER (PARTITION BY event, manager_id) AS accounts,
@@ -32,9 +42,11 @@ WHERE account_id = :id AND manager_id = :manager_id AND event <> 'link_renewed' 
 
 -- name: reminded_since
 -- First the reminders of each day, and then the activations, each counted on the day of the reminder before it.
-SELECT width_bucket(at, :midnights::timestamptz[]) AS day, (detail->'reminder')::int AS number, NULL AS delay, count(*) AS accounts
-FROM activation_escalation.ledger l
-WHERE event = 'reminded' AND manager_id = :manager_id AND at >= (:midnights::timestamptz[])[1] GROUP BY 1, 2
+SELECT width_bucket(at, :midnights::timestamptz[]) AS day, number, NULL AS delay, count(*) AS accounts
+FROM (SELECT manager_id, at, 1 AS number FROM activation_escalation.ledger l WHERE event = 'reminded' AND detail->'reminder' = '1'
+      UNION ALL
+      SELECT manager_id, at, (detail->'reminder')::int FROM activation_escalation.ledger l WHERE event = 'reminded' AND detail->'reminder' <> '1') reminder
+WHERE manager_id = :manager_id AND at >= (:midnights::timestamptz[])[1] GROUP BY 1, 2
 UNION ALL
 SELECT width_bucket(at - make_interval(secs => seconds), :midnights::timestamptz[]), number, width_bucket(seconds, :delays::float[]), count(*)
 FROM (SELECT at, (detail->'seconds')::float AS seconds, (detail->'after_reminder')::int AS number
@@ -59,5 +71,5 @@ WHERE relname = 'ledger' AND starts_with(nspname, 'activation_escalation') AND n
 
 -- name: has_accounts
 SELECT 1 FROM json_to_recordset(:accounts::json) AS account(id text, username text)
-JOIN {schema}.ledger l ON account_id = account.id COLLATE "C" AND l.username = account.username
+JOIN their_ledger l ON account_id = account.id COLLATE "C" AND l.username = account.username
 WHERE manager_id = :manager_id LIMIT 1;

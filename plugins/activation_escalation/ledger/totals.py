@@ -5,7 +5,7 @@ from datetime import date
 from itertools import takewhile
 from zoneinfo import ZoneInfo
 
-from activation_escalation.database.statements import beside
+from activation_escalation.database.statements import beside, with_tables
 from activation_escalation.ledger.ledger import LONGEST_RUN, Ledger
 
 SQL = beside(__file__, "totals.sql")
@@ -17,12 +17,12 @@ def add_up(ledger: Ledger, zone: ZoneInfo) -> None:
     """Rows do not commit in the order of their ids, so the newest are left for a later run."""
     with ledger.db.transaction():
         ledger.db.lock_until_commit("totals")
-        ledger.run(SQL["add_up"].replace("{uncounted}", SQL["uncounted"]), zone=zone.key, older_than=LONGEST_RUN)
+        ledger.run(with_tables(SQL["add_up"], uncounted=SQL["uncounted"]), zone=zone.key, older_than=LONGEST_RUN)
 
 
 def by_month(ledger: Ledger, zone: ZoneInfo, manager_id: str = "") -> dict[date, Counter[str]]:
     """Newest first, up to this moment."""
-    query = SQL["by_month"].replace("{uncounted}", SQL["uncounted"])
+    query = with_tables(SQL["by_month"], uncounted=SQL["uncounted"])
     months: defaultdict[date, Counter[str]] = defaultdict(Counter)
     for month, outcome, count in ledger.read(query, zone=zone.key, manager_id=manager_id):
         months[month][outcome] = count

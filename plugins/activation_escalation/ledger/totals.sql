@@ -7,7 +7,6 @@ WHERE id > (SELECT coalesce(max(last_row), 0) FROM activation_escalation.totals 
   AND detail->>'by' IS DISTINCT FROM 'someone else';
 
 -- name: add_up
-WITH uncounted AS ({uncounted})
 INSERT INTO activation_escalation.totals AS total
 SELECT manager_id, month, outcome, count(*), max(id) FROM uncounted
 WHERE id <= (SELECT max(id) FROM uncounted WHERE at < now() - :older_than) GROUP BY 1, 2, 3
@@ -16,7 +15,7 @@ ON CONFLICT (manager_id, month, outcome) DO UPDATE SET count = total.count + exc
 -- name: by_month
 SELECT month, outcome, sum(count)::bigint AS accounts
 FROM (SELECT manager_id, month, outcome, count FROM activation_escalation.totals t
-      UNION ALL SELECT manager_id, month, outcome, 1 FROM ({uncounted}) uncounted) counts
+      UNION ALL SELECT manager_id, month, outcome, 1 FROM uncounted) counts
 WHERE :manager_id IN ('', manager_id) GROUP BY 1, 2 ORDER BY 1 DESC;
 
 -- name: since_last_activation

@@ -4,7 +4,7 @@ A plan only finds candidates. The re-check decides what is done, so a stale plan
 """
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import chain
 
@@ -75,37 +75,42 @@ class Planner:
             yield from self._reader.find(ids).values()
 
     def take_stock(self, *, is_run: bool = True) -> None:
-        """Judge those that are new, changed, held or due, or all of them if the settings have changed.
+        """Judges the accounts that are new, have changed or are due, and on some occasions all of them.
 
-        All are also judged once a day, so that a change that no mark shows, such as an upgrade, delays nobody for long.
-        The page does this too, after saving settings. It is no run, so it fixes neither the backlog nor a wave.
+        The page does this too, after saving settings. That is no run, so it fixes neither the backlog nor a wave.
         """
         reader, policy = self._reader, self._reader.policy
         with self._locks.taking_stock():
             reader.read_circumstances()
             began, last = reader.circumstances.read_at, self.table.stocktake()
             finds_backlog = bool(policy.purge_after) and not reader.circumstances.is_backlog_marked
-            if has_new_settings := not last or last.settings != self._settings_digest:
+            fresh_since = last.at if last and last.settings == self._settings_digest else None
+            if not fresh_since:
                 self.table.forget_settings()
-            is_new_day = not last or not last.at or last.at.date() != began.date()
-            everyone = finds_backlog or has_new_settings or is_new_day
-            for marks in self._to_judge(began, everyone):
+            # Judging all once a day keeps a change that no mark shows from delaying anybody for longer.
+            if finds_backlog or (fresh_since and fresh_since.date() != began.date()):
+                fresh_since = None
+            for marks in self._to_judge(began, everyone=not fresh_since):
                 self._replan(marks)
             if finds_backlog and is_run:
                 self.table.mark_backlog(began)
-            zone = self._site.settings.timezone
-            self.table.remember_days(zone, began.astimezone(zone).date())
-            if is_run and policy.wave_limit == AUTO:
-                self.table.mark_waves(
-                    Waves(self._site, reader, Plans(self._ledger, self._manager.id), self.table).waiting
-                )
+            self._count_days(began, fresh_since, is_run=is_run)
             is_outside_hours = is_run and bool(policy.send_between and not policy.send_between.includes(began))
             self.table.end_stocktake(
                 began, self._settings_digest, is_outside_hours=is_outside_hours, is_closed=bool(reader.closure)
             )
         reader.read_circumstances()
 
-    def _to_judge(self, now: datetime, everyone: bool) -> Iterator[dict[str, int | None]]:
+    def _count_days(self, now: datetime, counted_at: datetime | None, *, is_run: bool) -> None:
+        """Remembers how many signed up on each day since the last count, and which of those days are waves."""
+        zone = self._site.settings.timezone
+        since = (counted_at - timedelta(days=1)).astimezone(zone).date() if counted_at else None
+        self.table.remember_days(zone, now.astimezone(zone).date(), since)
+        if is_run and self._reader.policy.wave_limit == AUTO:
+            waves = Waves(self._site, self._reader, Plans(self._ledger, self._manager.id), self.table)
+            self.table.mark_waves(waves.waiting)
+
+    def _to_judge(self, now: datetime, *, everyone: bool) -> Iterator[dict[str, int | None]]:
         finder = self._site.store.finder
         try:
             yield from self.table.to_judge(finder.marks(self._manager), now, everyone=everyone)
@@ -133,7 +138,8 @@ class Planner:
             found, listed = self._reader.find(ids), trash.entries(ids)
             with self._site.db.transaction():
                 self.remember(found.values())
-                self.table.save([plan_of(each, self._reader.clock.now()) for each in found.values()], marks)
+                now = self._reader.clock.now()
+                self.table.save([plan_of(each, now) for each in found.values()], marks)
                 trash.unsettle([each for each in listed if self._needs_second_look(found.get(each))])
                 self._note_departures(self.table.remove([each for each in ids if each not in found]), listed)
 

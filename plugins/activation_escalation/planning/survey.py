@@ -62,13 +62,11 @@ class Survey:
 
 
 def survey(plans: Plans, trash: TrashList, policy: Policy, as_of: datetime) -> Survey:
-    found, due = Survey(), Counter[str]()
+    found, due = Survey(*plans.counts()), Counter[str]()
     for group in plans.groups(as_of):
         if group.is_trashed:
             found.to_restore += group.accounts if group.due_steps else 0
         else:
-            found.pending += group.accounts
-            found.reminded += group.accounts * group.was_reminded
             found.held += group.accounts * group.is_held
             found.overdue += group.accounts * group.is_overdue
             found.unwarned += group.accounts * (PURGE in group.due_steps and not group.was_reminded)

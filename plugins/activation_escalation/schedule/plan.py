@@ -10,6 +10,8 @@ from activation_escalation.schedule.timeline import REMINDER, RESTORE, Timeline,
 from activation_escalation.text.privacy import name_digest, public_name
 
 EVERY_RUN = datetime.fromtimestamp(0, UTC)
+_WATCHED_IN_THE_TRASH = timedelta(days=1)
+"""A click that raced with the trashing shows soon after it, so for this long each run looks."""
 _TICK = timedelta(microseconds=1)
 
 
@@ -60,17 +62,15 @@ class Plan(NamedTuple):
 
 
 def plan_of(timeline: Timeline, now: datetime) -> Plan:
-    account, upcoming, reason = timeline.account, timeline.upcoming(now), timeline.reason_to_wait(now)
+    """Sums the timeline up as one row: the account's next step, why it waits, and when to look at it again."""
+    upcoming, reason = timeline.upcoming(now), timeline.reason_to_wait(now)
     step = upcoming[0] if upcoming else None
-    is_left_alone = bool(timeline.held or timeline.is_trashed)
     is_overdue = not timeline.is_trashed and bool(timeline.reason_for_late_purge(now))
     due_at, due_steps = _next_work(timeline, step, now)
-    # An overdue account goes on waiting for its purge when its reminder falls due.
-    reason_ends_with_step = reason and step and step.at > now and not (is_overdue and step.kind == REMINDER)
     return Plan(
-        account_id=account.id,
-        username=public_name(account.username),
-        name_digest=name_digest(account.username),
+        account_id=timeline.account.id,
+        username=public_name(timeline.account.username),
+        name_digest=name_digest(timeline.account.username),
         created=timeline.memory.created,
         step=step.name if step else None,
         step_kind=step.kind if step else "none",
@@ -78,19 +78,38 @@ def plan_of(timeline: Timeline, now: datetime) -> Plan:
         ground=step.ground if step else None,
         why=reason.kind if reason else None,
         why_detail=reason.detail if reason else None,
-        why_ends_at=step.at if step and reason_ends_with_step else None,
+        why_ends_at=_end_of_the_wait(step, now, is_overdue=is_overdue) if reason else None,
         due_steps=due_steps,
         due_at=due_at,
-        judge_at=EVERY_RUN if is_left_alone else earliest(due_at, _next_turning_point(timeline, now)),
+        judge_at=_time_to_judge_again(timeline, due_at, now),
         is_held=bool(timeline.held) and not timeline.is_trashed,
         is_trashed=timeline.is_trashed,
         is_overdue=is_overdue,
         waits_for_hours=bool(timeline.policy.send_between) and timeline.verdict(now, now).waits,
         was_reminded=timeline.was_reminded,
         counts_for_wave=not timeline.history.is_wave_decided and any(each.kind == REMINDER for each in upcoming),
-        groundless_since=None if is_left_alone else timeline.groundless_since,
+        groundless_since=None if timeline.held or timeline.is_trashed else timeline.groundless_since,
         turned_up_at=timeline.turned_up_at,
     )
+
+
+def _end_of_the_wait(step: Upcoming | None, now: datetime, *, is_overdue: bool) -> datetime | None:
+    """A wait ends when the next step falls due. But an overdue account waits on after its reminder."""
+    if not step or step.at <= now or (is_overdue and step.kind == REMINDER):
+        return None
+    return step.at
+
+
+def _time_to_judge_again(timeline: Timeline, due_at: datetime | None, now: datetime) -> datetime | None:
+    """Returns when time alone may change the plan. A changed account is judged anyway, and so are all once a day."""
+    if trashed_at := timeline.history.trashed_at:
+        return EVERY_RUN if now < trashed_at + _WATCHED_IN_THE_TRASH else due_at
+    if timeline.held:
+        return None
+    # At these moments the account becomes overdue, or its reminder begins to wait for `send_between`.
+    reminder = timeline.next_reminder(now)
+    turning_points = (timeline.overdue_at, reminder.at if reminder else None)
+    return earliest(due_at, *(moment for moment in turning_points if moment and moment > now))
 
 
 def _next_work(timeline: Timeline, step: Upcoming | None, now: datetime) -> tuple[datetime | None, list[str]]:
@@ -109,10 +128,3 @@ def _next_work(timeline: Timeline, step: Upcoming | None, now: datetime) -> tupl
         return None, []
     then = max(now, due_at) + _TICK
     return due_at, list(timeline.verdict(then, then).steps)
-
-
-def _next_turning_point(timeline: Timeline, now: datetime) -> datetime | None:
-    """The next moment at which the account becomes overdue, or its reminder begins to wait for `send_between`."""
-    reminder = timeline.next_reminder(now)
-    moments = (timeline.overdue_at, reminder.at if reminder else None)
-    return earliest(*(moment for moment in moments if moment and moment > now))

@@ -28,11 +28,13 @@ _SIGN_UP_MAY_TAKE = timedelta(days=1)
 
 
 def latest(*moments: datetime | None) -> datetime | None:
-    return max(filter(None, moments), default=None)
+    known = [moment for moment in moments if moment]
+    return max(known) if known else None
 
 
 def earliest(*moments: datetime | None) -> datetime | None:
-    return min(filter(None, moments), default=None)
+    known = [moment for moment in moments if moment]
+    return min(known) if known else None
 
 
 @dataclass(frozen=True)

@@ -242,7 +242,7 @@ class Timeline(Standing):
         """After this moment it is purged. None if purging is off, or it must be reminded first."""
         return self._purge.until
 
-    @property
+    @once
     def overdue_at(self) -> datetime | None:
         """When its age alone would have it purged."""
         born = latest(self.history.restored_at, self.created) or self.created

@@ -39,7 +39,10 @@ class Finder(Protocol):
         """A query of the text `id` of each pending account."""
 
     def marks(self, manager: Manager) -> Query:
-        """Like `pending`, with a number `mark` that changes whenever `accounts` would show something else."""
+        """Like `pending`, with a checksum `mark` of each account, which must be cheap enough for every hour.
+
+        It must show each sign of a member or of interest that may vanish again. Any other change may wait for a day.
+        """
 
     def count_pending(self, manager: Manager) -> int: ...
 

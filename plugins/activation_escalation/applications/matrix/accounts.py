@@ -59,9 +59,7 @@ class Accounts:
         return Query(SQL["pending"], self.about(manager))
 
     def marks(self, manager: Manager) -> Query:
-        accounts = SQL["accounts"].replace("unnest((SELECT %(ids)s::text[]))", f"({SQL['pending']})")
-        query = f"SELECT id, hashtext(account::text) AS mark FROM ({accounts}) account"
-        return Query(query, self.about(manager) | self.user_parameters | {"in_full": False})
+        return Query(SQL["marks"], self.about(manager) | self.user_parameters)
 
     def count_pending(self, manager: Manager) -> int:
         return int(self.db.value(SQL["count_pending"], **self.about(manager)))

@@ -79,6 +79,20 @@ WHERE link.value = 'pending_accounts';
 -- name: pending
 SELECT minorid::text AS id FROM sq_ast_lnk WHERE majorid = :parent AND link_type < 8;
 
+-- name: marks
+-- The checksum covers the asset, its address and login, the links to it, and their locks. It leaves out its children.
+SELECT pending.minorid::text AS id,
+       hash_record(ROW(asset.status, asset.created, asset.updated, asset.name, own.mark, above.mark,
+                       pending.minorid = ANY(locked.ids))) AS mark
+FROM (SELECT ARRAY(SELECT split_part(lockid, '.', 2) FROM sq_lock WHERE lockid LIKE 'asset.%'
+                   AND (expires IS NULL OR expires AT TIME ZONE :zone > statement_timestamp())) AS ids) locked,
+     sq_ast_lnk pending JOIN sq_ast asset ON asset.assetid = pending.minorid,
+     LATERAL (SELECT sum(hashtext(custom_val)) AS mark FROM sq_ast_attr_val
+              WHERE assetid = pending.minorid AND attrid = ANY(:email::int[] || :login_date::int[])) own,
+     LATERAL (SELECT sum(hash_record(ROW(linkid, link_type, value, updated, link.locked, majorid = ANY(locked.ids)))) AS mark
+              FROM sq_ast_lnk link WHERE minorid = pending.minorid) above
+WHERE pending.majorid = :parent AND pending.link_type < 8;
+
 -- name: count_pending
 SELECT count(*) FROM sq_ast_lnk WHERE majorid = :parent AND link_type < 8;
 

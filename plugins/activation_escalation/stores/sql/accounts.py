@@ -20,7 +20,7 @@ from activation_escalation.stores.sql.commands import (
 from activation_escalation.stores.sql.comparison import Comparison, assigned_columns
 from activation_escalation.stores.sql.contract import TIMES, Contract
 from activation_escalation.stores.sql.inspection import is_volatile
-from activation_escalation.stores.sql.references import NOBODY, References
+from activation_escalation.stores.sql.references import References
 from activation_escalation.stores.times import EARLIEST, LATEST, with_real_times
 from activation_escalation.text.cleaning import any_case_pattern
 from activation_escalation.text.privacy import scrub
@@ -140,12 +140,8 @@ class Accounts:
     def marks(self, manager: Manager) -> Query:
         has_link = "coalesce(activation_url, key, '') <> ''"
         shown = f"username, email, created, held, unmailable, reminded_at, asked_at, link_mark, is_expiring, {has_link}"
-        held = self.references.holding("marked") if self.references else NOBODY
-        return Query(
-            f"WITH marked AS (SELECT id, hashtext(ROW({shown})::text) AS mark FROM ({self._all_accounts}) account)"
-            f" SELECT * FROM marked UNION ALL SELECT id, 1 FROM ({held}) held",
-            self._about(manager),
-        )
+        query = f"SELECT id, hash_record(ROW({shown})) AS mark FROM ({self._all_accounts}) account"
+        return Query(query, self._about(manager))
 
     def count_pending(self, manager: Manager) -> int:
         return int(self.db.value(f"SELECT count(*) FROM {self._pending}", **self._about(manager)))

@@ -81,7 +81,7 @@ class Table:
     def singular(self) -> str:
         """What one row is called: "user" for `users`."""
         name = re.sub("people$", "person", re.sub("ies$", "y", snake_case(self.bare_name)))
-        return re.sub("(?<=ss)es$|(?<!s)s$", "", name)
+        return re.sub("(?:(?<=ss)|(?<=status)|(?<=x)|(?<=[cs]h))es$|(?<!s)(?<!statu)s$", "", name)
 
     @property
     def own_name(self) -> str:

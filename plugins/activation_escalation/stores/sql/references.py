@@ -15,8 +15,6 @@ from activation_escalation.stores.sql.pointers import Pointer, foreign_keys, gue
 from activation_escalation.stores.sql.sign_up import UsualSignUp
 from activation_escalation.text.cleaning import show, suggest
 
-NOBODY = "SELECT '' AS id WHERE false"
-
 
 def escaped(sql: str) -> str:
     """For psycopg, to which a percent sign starts a parameter."""
@@ -59,14 +57,14 @@ class Path(NamedTuple):
         """The end of a subquery about the rows of one user `u`."""
         return f"FROM {', '.join(self.tables)} WHERE {' AND '.join(self.conditions)}"
 
-    def select(self, *columns: str, user_is: str = "ANY(%(ids)s)") -> str:
+    def select(self, *columns: str) -> str:
         """A query of the user's id as text, and those columns."""
         key, tables = self.key, ", ".join([f"{self.users.name} u", *self.tables])
         query = (
             f"SELECT {', '.join([f'{key}::text', *columns])} FROM {tables} WHERE "
             f"{' AND '.join([*self.conditions, str(key)])}"
         )
-        return f"{escaped(query)} = {user_is}"
+        return f"{escaped(query)} = ANY(%(ids)s)"
 
     @property
     def delete(self) -> str:
@@ -281,11 +279,6 @@ class References:
         """Returns SQL for the relation's column `id`, in the type that the user table has for it."""
         kind = self.users.columns[self.start.key.name]
         return f"{relation}.id::text::{'text' if kind.startswith('character') or kind == 'enum' else kind}"
-
-    def holding(self, relation: str) -> str:
-        """A query of the text `id` of each row in the relation that is held."""
-        joins = [holder.select(user_is=self.id_in(relation)) for holder in self.holders]
-        return " UNION ALL ".join(f"SELECT id FROM {relation} WHERE EXISTS ({join})" for join in joins) or NOBODY
 
     def owners_of(self, addresses: Sequence[str]) -> dict[str, str]:
         """By id, the users who have one of these addresses."""
