@@ -6,7 +6,7 @@ ASK_A_DBA = "Have a DBA run:"
 
 
 class EscalationError(Exception):
-    """The root of every error that this package raises on purpose."""
+    """Every error that this package raises on purpose derives from this one."""
 
 
 class SettingsError(EscalationError):
@@ -40,7 +40,7 @@ class Interrupted(EscalationError):
 
 
 class SettingsChanged(Interrupted):
-    """They are no longer those that the task began with."""
+    """The settings are no longer those that the task began with."""
 
 
 class Stopped(Interrupted):

@@ -12,7 +12,7 @@ from activation_escalation.text.cleaning import trim
 from activation_escalation.text.privacy import digest, one_line, public_name
 
 NEXT_STEPS = ("reminder", "purge", "delete", "action", "none")
-"""The kinds by which the list of who is next can be filtered."""
+"""The list of who is next can be filtered by these kinds of step."""
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _NO_NAME = "?"
 
@@ -26,14 +26,14 @@ class OwnPurge(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Manager:
-    """A source of sign-ups with its own periods and mail."""
+    """A manager is a source of sign-ups with its own periods and mail."""
 
     id: str
     name: str
     periods: Mapping[str, str | None] = field(default_factory=dict)
-    """The application's own `resend_after` and `purge_after`, as seconds in decimal text."""
+    """These are the application's own `resend_after` and `purge_after`, as seconds in decimal text."""
     skipped: str | None = None
-    """Why this manager takes no part in runs."""
+    """This says why this manager takes no part in runs."""
     own_purge: OwnPurge | None = None
 
     def __str__(self) -> str:
@@ -42,7 +42,7 @@ class Manager:
 
 @dataclass(slots=True)
 class Account:
-    """A pending account, as the application held it when it was read."""
+    """This is a pending account, as the application had it when it was read."""
 
     id: str
     username: str
@@ -54,34 +54,32 @@ class Account:
     held: str | None = None
     flagged_at: datetime | None = None
     dead_link: str | None = None
-    """Why its activation link would not work."""
+    """This says why its activation link would not work."""
     link_expires: datetime | None = None
     link_mark: int | None = field(default=None, repr=False)
-    """Changes when the site replaces the link."""
+    """This checksum changes when the site replaces the link."""
     is_key_replaced: bool = False
     """Each reminder gets a new key, which kills the link in the reminder before it."""
     asked_at: datetime | None = None
-    """When the site last sent it a link or a password reset."""
+    """This is when the site last sent it a link or a password reset."""
     late_link_shows_a_member: bool = False
-    """If `asked_at` is long after its sign-up and before we first saw it, it is a former member."""
+    """If `asked_at` is long after the sign-up and before we first saw it, the account is a former member."""
     unmailable: str | None = None
-    """The application's reason not to write to it."""
+    """The application gives this reason not to write to the account."""
     locale: str = ""
     was_clicked: bool = False
-    """It is in the trash, with the first part of an activation that the trashing cut short."""
+    """The account is in the trash, with the first part of an activation that the trashing cut short."""
     is_member: bool = False
-    """It has been made a member, although it is still listed as pending."""
+    """The account has been made a member, although it is still listed as pending."""
     has_new_address: bool = False
-    """It is in a trash that does not show its address, only that this has changed."""
+    """The account is in a trash that does not show its address, only that this has changed."""
+    is_unread: bool = field(default=False, repr=False)
+    """Little but the account's id is known, so `created` means nothing."""
 
     @classmethod
     def unread(cls, account_id: str, username: str = _NO_NAME, held: str | None = None) -> "Account":
-        """Stands for an account of which little but the id is known."""
-        return cls(account_id, username, _EPOCH, held=held)
-
-    @property
-    def is_unread(self) -> bool:
-        return self.created is _EPOCH
+        """Makes a stand-in for an account of which little but the id is known."""
+        return cls(account_id, username, _EPOCH, held=held, is_unread=True)
 
     @property
     def is_nameless(self) -> bool:
@@ -100,7 +98,7 @@ class Account:
 
 
 class Delivery(Enum):
-    """What became of a reminder."""
+    """This says what became of a reminder."""
 
     MAILED = auto()
     FLAGGED = auto()  # The application has flagged the account, so it has sent the first reminder itself.
@@ -109,22 +107,22 @@ class Delivery(Enum):
 
 
 class Notice(NamedTuple):
-    """A reminder that was sent, or that counts as sent."""
+    """A notice is a reminder that was sent, or that counts as sent."""
 
     number: int
     at: datetime
     address: str | None
-    """Its digest. Rows of format 1 have none."""
+    """This is the digest of the address. Rows of format 1 have none."""
     delivery: Delivery = Delivery.MAILED
 
 
 class Deferral(NamedTuple):
-    """A try at a reminder that did not end in its acceptance."""
+    """A deferral is a try at a reminder that did not end in its acceptance."""
 
     at: datetime
     address: str | None
     reply: str = ""
-    """Its code, such as "450 4.2.0"."""
+    """This is the reply's code, such as "450 4.2.0"."""
     blames_recipient: bool = False
     server_worked: bool = False
     """The server accepted other mail in the same run."""
@@ -132,36 +130,36 @@ class Deferral(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """What we remember of a pending account, because the application does not record it or may clear it."""
+    """We remember this of a pending account, because the application does not record it or may clear it."""
 
     first_seen: datetime
     created: datetime | None = None
     address: str | None = None
-    """Its digest."""
+    """This is the digest of the address."""
     address_changed_at: datetime | None = None
     link_mark: int | None = None
     asked_at: datetime | None = None
     flagged_at: datetime | None = None
     is_member: bool = False
     turned_up_at: datetime | None = None
-    """When we found it pending, if it had been something else before."""
+    """This is when we found it pending, if it had been something else before."""
     backlog_at: datetime | None = None
-    """The time of its manager's first purge, if it was overdue by then."""
+    """This is the time of its manager's first purge, if it was overdue by then."""
     unreachable_at: datetime | None = None
-    """When its first reminder fell due and could not go, if it signed up after the site's first run."""
+    """This is when its first reminder fell due and could not go, if it signed up after the site's first run."""
 
 
 class MemoryElsewhere(NamedTuple):
-    """What we remember of the same id under another manager. That may be the same account, or somebody else's."""
+    """We remember this of the same id under another manager. That may be the same account, or somebody else's."""
 
     memory: Memory
     left_at: datetime | None
-    """When that manager found it gone."""
+    """This is when that manager found it gone."""
 
 
 @dataclass(slots=True)
 class History:
-    """What our tables know of one account."""
+    """Our tables know this of one account."""
 
     memory: Memory | None = None
     elsewhere: list[MemoryElsewhere] = field(default_factory=list)
@@ -169,21 +167,21 @@ class History:
     """Another manager has trashed this id, or an operator has released it there."""
     notices: list[Notice] = field(default_factory=list)
     deferrals: list[Deferral] = field(default_factory=list)
-    """Of the reminder that is still to go."""
+    """These are the failed tries at the reminder that is still to go."""
     promised_until: datetime | None = None
-    """The latest date for the purge that a reminder has named."""
+    """This is the latest date for the purge that a reminder has named."""
     flag_owed: bool = False
     dead_addresses: dict[str, datetime] = field(default_factory=dict)
-    """When each was proven dead, by its digest."""
+    """This says when each address was proven dead, by its digest."""
     waived_at: datetime | None = None
     is_cleared_of_wave: bool = False
-    """It signed up in a wave, and an operator chose to send its reminders."""
+    """The account signed up in a wave, and an operator chose to send its reminders."""
     second_chance_at: datetime | None = None
-    """Since then it needs one more reminder before a purge."""
+    """Since this moment, the account needs one more reminder before a purge."""
     has_outlasted_a_doubt: bool = False
-    """It has had a second chance because a doubt ended by itself."""
+    """The account has had a second chance because a doubt ended by itself."""
     created: datetime | None = None
-    """The true creation time, where renewing the link has moved the application's own."""
+    """This is the true creation time, where renewing the link has moved the application's own."""
     renewed_at: datetime | None = None
     activated_at: datetime | None = None
     trashed_at: datetime | None = None
@@ -193,11 +191,11 @@ class History:
     taken_out_at: datetime | None = None
     restored_at: datetime | None = None
     is_owed_its_link: bool = False
-    """We cut its click short, and have not mailed it since."""
+    """We cut the account's click short, and have not mailed it since."""
     keeps: dict[str, str] = field(default_factory=dict)
-    """The operator's reason, by the id of the manager under which the account was kept."""
+    """This has the operator's reason for each keep, by the id of the manager under which it was made."""
     turned_up: dict[str, datetime] = field(default_factory=dict)
-    """When it was found to be a former member, by the id of the manager that found it."""
+    """This says when the account was found to be a former member, by the id of the manager that found it."""
     released_at: datetime | None = None
     actions: set[str] = field(default_factory=set)
 
@@ -207,7 +205,7 @@ class History:
 
     @property
     def kept(self) -> str | None:
-        """The operator's own words."""
+        """Returns the operator's reason for keeping the account, if there is one."""
         return next(iter(self.keeps.values()), None)
 
     @property
@@ -216,27 +214,27 @@ class History:
 
 
 class Circumstances(NamedTuple):
-    """What our tables know of a manager's runs."""
+    """Our tables know this of a manager's runs."""
 
     read_at: datetime = _EPOCH
     looked_at: datetime | None = None
-    """When we last took stock of its pending accounts."""
+    """This is when we last took stock of its pending accounts."""
     backlog_at: datetime | None = None
-    """The time of its first run with the purge on."""
+    """This is the time of its first run with the purge on."""
     is_backlog_marked: bool = False
     excused_at: Sequence[datetime] = ()
-    """From the upgrade of format 5 until the backlog is marked: when that release had put reminders off."""
+    """Format 5 had put reminders off at these moments. They count from its upgrade until the backlog is marked."""
     reopened_at: datetime | None = None
-    """When we last found that people could activate again, after a time in which nobody could."""
+    """This is when we last found that people could activate again, after a time in which nobody could."""
     first_run_at: datetime | None = None
-    """The time of the site's first run, under any release."""
+    """This is the time of the site's first run, under any release."""
     has_just_appeared: bool = False
     """The site has had runs without this manager, and this is its first."""
 
 
 @dataclass(frozen=True, slots=True)
 class Credentials:
-    """The fields of an Airflow Connection, for the layers that do not import Airflow."""
+    """These are the fields of an Airflow Connection, for the layers that do not import Airflow."""
 
     id: str
     host: str = ""
@@ -256,25 +254,25 @@ FindCredentials = Callable[[str], Credentials]
 
 
 class Host(NamedTuple):
-    """What the layers that do not import Airflow get from it."""
+    """The layers that do not import Airflow get these things from it."""
 
     connect: Callable[[str], Any]
     find_credentials: FindCredentials
     find_file: Callable[[str], Path] = Path
     variable_has_changed: Callable[[], bool] = lambda: False
     page: str = "/activation-escalation/"
-    """The address of this site's page, with a closing slash."""
+    """This is the address of this site's page, with a closing slash."""
     recall_ledger: Callable[[], str | None] = lambda: None
     remember_ledger: Callable[[str], None] = lambda _: None
 
 
 class Finding(NamedTuple):
-    """One line about a set-up. A warning or an error says how to mend it."""
+    """A finding is one line about a set-up. A warning or an error says how to mend it."""
 
     level: Literal["ok", "warning", "error"]
     text: str
     commands: Sequence[str] = ()
-    """The SQL that would mend it."""
+    """This is the SQL that would mend it."""
 
     @classmethod
     def of(cls, error: EscalationError) -> "Finding":

@@ -6,14 +6,14 @@ from functools import partial
 from activation_escalation.ledger import last_runs, records, totals
 from activation_escalation.operations.due import NextUp, Wanted
 from activation_escalation.operations.needs import needs
-from activation_escalation.operations.tally import tally
+from activation_escalation.operations.summary import summarise
 from activation_escalation.web import charts, views
 
 ONE_PAGE = records.Search(most=51)
 
 
 def overview(site):
-    counted = tally(site, site.active_managers[0], [])
+    counted = summarise(site, site.active_managers[0], [])
     needs(site, [counted.job])
     last_runs.read(site.ledger)
     totals.by_month(site.ledger, site.settings.timezone)
@@ -22,7 +22,7 @@ def overview(site):
 
 
 def manager(site):
-    counted = tally(site, site.active_managers[0], [])
+    counted = summarise(site, site.active_managers[0], [])
     totals.by_month(site.ledger, site.settings.timezone, counted.manager.id)
     return charts.ages(counted).total >= 100_000 and charts.reminders(site, counted.manager)[0].part_total > 0
 

@@ -9,12 +9,13 @@ import pytest
 
 from activation_escalation.jobs.job import Job, Run
 from activation_escalation.ledger.records import Search
-from activation_escalation.operations import by_hand, tally
+from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import Entry, NextUp, Wanted, as_csv, due, when
 from activation_escalation.operations.history import history
 from activation_escalation.operations.restore import restore
+from activation_escalation.operations.summary import summarise
 from activation_escalation.planning import planner
-from activation_escalation.planning.survey import survey
+from activation_escalation.planning.counts import count_accounts
 from activation_escalation.schedule.plan import plan_of
 from activation_escalation.web import charts, views
 from activation_escalation.web.form import Proposal
@@ -76,9 +77,9 @@ def test_each_account_has_its_next_step_soonest_first_and_the_counts_agree(app, 
     ]
     assert (held[:2], bool(held[2])) == (("staff", None), True)
     with app.site(read_only=True) as site:
-        counted = tally.tally(site, manager := site.active_managers[0], [])
+        counted = summarise(site, manager := site.active_managers[0], [])
         job = Job(site, manager, Run(is_dry=True))
-        assert counted.found == survey(job.planner.plans, job.trash, job.policy, job.clock.as_of)
+        assert counted.found == count_accounts(job.planner.plans, job.trash, job.policy, job.clock.as_of)
         assert (counted.found.reminded, counted.trashed, charts.ages(counted).total) == (2, 1, 5)
         assert held_names(site) == ["staff"]
 
@@ -133,7 +134,7 @@ def test_the_counts_are_exact_however_many_are_due(make_app, plans_of):
     app.sql("CREATE TABLE posts (author int REFERENCES users); INSERT INTO posts VALUES (4), (4)")
     plans_of(app)
     with app.site(read_only=True) as site:
-        assert str(tally.tally(site, site.active_managers[0], []).found) == "1100 pending, 1 held; 1099 to remind"
+        assert str(summarise(site, site.active_managers[0], []).found) == "1100 pending, 1 held; 1099 to remind"
 
 
 @on_each_store

@@ -42,7 +42,7 @@ def apply(site: Site, reader: Reader, action: Action, account_id: str) -> Perfor
 
 
 def describe(error: Exception, account: Account) -> str:
-    """An exception's text may quote the account, so it is scrubbed, and no traceback is logged."""
+    """Returns the error as one line for the log. It has no traceback, because that may quote the account."""
     if isinstance(error, EscalationError):
         return str(error)
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == "perform"]

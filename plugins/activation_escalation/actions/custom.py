@@ -13,38 +13,38 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Context:
-    """What an action may use while it handles one account."""
+    """An action may use these things while it handles one account."""
 
     manager: Manager
     run_id: str
     connection: "Connection"
-    """The accounts database, inside the transaction that will record the action."""
+    """This is the accounts database, inside the transaction that will record the action."""
     credentials: FindCredentials
-    """Looks up an Airflow Connection by id."""
+    """This function looks up an Airflow Connection by its id."""
     purge_at: datetime | None
-    """When the account will be purged, as far as that is known."""
+    """This is when the account will be purged, as far as that is known."""
     due_at: datetime | None = None
-    """When the action fell due, or the account was deleted. It is the same in every try."""
+    """This is when the action fell due, or the account was deleted. It is the same in every try."""
 
 
 class Action:
-    """Something that is done once to each pending account of a certain age.
+    """An action is done once to each pending account of a certain age.
 
     Set `name` and write `perform`. The age is the setting `actions: {name: period}`.
     """
 
     name: str = ""
     locks_account = False
-    """Keep the site from activating the account during `perform`, which must then take under a second."""
+    """If true, the site cannot activate the account during `perform`, which must then take under a second."""
     after_deletion = False
-    """Run once for each account that we have deleted, not by age. The account then has only its id and name."""
+    """If true, the action runs once for each account that we have deleted. The account has only its id and name."""
 
     @property
     def task_id(self) -> str:
         return self.name
 
     def perform(self, account: Account, context: Context) -> None:
-        """If this raises, the transaction is undone and the next run tries the account again."""
+        """Does the work. If this raises, the transaction is undone and the next run tries the account again."""
         raise NotImplementedError
 
 

@@ -9,7 +9,7 @@ from activation_escalation.schedule.timeline import Timeline
 def decide(
     timeline: Timeline | None, action: str, as_of: datetime, now: datetime, *, is_in_use: bool = False
 ) -> Perform | Wait:
-    """The timeline is None for an account that is no longer pending."""
+    """Says whether to perform the action now. The timeline is None for an account that is no longer pending."""
     if not timeline:
         return NOT_PENDING
     if not_due := unless_due(timeline.verdict(as_of, now), action):

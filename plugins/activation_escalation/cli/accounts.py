@@ -37,8 +37,9 @@ def show_history(arguments: Namespace) -> int:
             + (f"; {step['why']}" if step["why"] else "")
             for step in account["next"]
         ]
-        if account["state"] in ("pending", "held") and (own := site.managers[manager["id"]].own_purge):
-            lines.append(f"  WARNING: {own.warning}")
+        own_purge = site.managers[manager["id"]].own_purge if account["state"] in ("pending", "held") else None
+        if own_purge:
+            lines.append(f"  WARNING: {own_purge.warning}")
         print("\n".join(map(one_line, lines)))
     if not accounts:
         print(f"{name} is not pending, and the ledger has nothing on it.", file=sys.stderr)

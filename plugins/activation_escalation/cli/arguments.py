@@ -54,7 +54,8 @@ def _text(text: str) -> str:
 
 
 def _count(text: str) -> int:
-    if not (digits := re.sub("[ ,_]", "", word(text))).isdecimal():
+    digits = re.sub("[ ,_]", "", word(text))
+    if not digits.isdecimal():
         raise argparse.ArgumentTypeError("it must be a whole number")
     return int(digits)
 

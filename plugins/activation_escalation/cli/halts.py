@@ -18,11 +18,12 @@ def confirm(arguments: Namespace) -> int:
     with (reading if arguments.count is None else writing)(arguments) as site:
         managers = chosen_managers(site, arguments)
         halted = halts.halted_purges(site, managers)
+        meant = [job.manager for job in halted] or managers
         if arguments.count is None:
             for job in halted:
                 _show_halted_purge(job)
             print("If that is right, run this again with the number." if halted else "No purge has halted.")
-        elif len(meant := [job.manager for job in halted] or managers) == 1:
+        elif len(meant) == 1:
             print(halts.confirm_purge(site, meant[0], arguments.count))
         elif halted:
             raise EscalationError(f"The purges of {', '.join(map(str, meant))} have halted: say which with --manager.")

@@ -32,7 +32,7 @@ from activation_escalation.schedule.timeline import RESEND
 from activation_escalation.text.cleaning import show, some_of, word
 
 Work = Callable[[Job], list[str]]
-"""One task's work on one manager. It returns the ids of the tasks that are to follow."""
+"""Such a function does one task's work on one manager, and returns the ids of the tasks that are to follow."""
 
 
 def new_run(
@@ -60,10 +60,10 @@ def list_managers(site: Site, run: Run, wanted: Sequence[object]) -> tuple[list[
 
 def _chosen(known: Mapping[str, Manager], wanted: Sequence[object]) -> list[Manager]:
     ids = {word(part) for item in wanted for part in str(item).split(",")} - {""}
-    for stranger in sorted(ids - set(map(word, known))):
+    if strangers := ids - set(map(word, known)):
         choices = some_of([str(manager) for manager in known.values()], 20)
         raise SettingsError(
-            f"The param managers names {show(stranger)}, but no manager has that id. There are {choices}."
+            f"The param managers names {show(min(strangers))}, but no manager has that id. There are {choices}."
         )
     managers = [manager for manager in known.values() if not ids or word(manager.id) in ids]
     for manager in managers:
@@ -77,7 +77,8 @@ def _idle(site: Site, managers: Sequence[Manager], run: Run) -> Iterator[TaskOut
         try:
             with explained(site.settings.accounts_conn_id):
                 job = Job(site, manager, run)
-                if (found := take_stock(job)).steps:
+                found = take_stock(job)
+                if found.steps:
                     continue
                 log_who_is_left(job, found, most_young=0)
         except EscalationError:
@@ -111,7 +112,7 @@ def act(actions: Sequence[Action], task_id: str, job: Job) -> list[str]:
 
 
 def work_on(site: Site, run: Run, outcome: TaskOutcome, work: Work) -> EscalationError | None:
-    """Fills in the outcome. It returns the manager's error and does not raise it, so that it stops no other manager."""
+    """Does the work and fills in the outcome. The manager's error is returned, so that it stops no other manager."""
     manager = site.managers.get(outcome["manager"])
     if not manager or manager.skipped:
         reason = manager.skipped if manager else "it is gone"
@@ -153,7 +154,7 @@ def record_failed_listing(site: Site, error: str, as_of: datetime) -> None:
 
 
 def _leaves_failure_untried(result: ManagerResult, earlier: last_runs.LastRun | None) -> bool:
-    """A run that was stopped, or was outside `send_between`, cannot show that a failure is over."""
+    """Whether this run was stopped or outside `send_between`, and so cannot show that an earlier failure is over."""
     if not earlier or not earlier.error:
         return False
     return result.is_postponed or (result.is_outside_hours and LEAVES[RESEND] in earlier.task)

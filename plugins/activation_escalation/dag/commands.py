@@ -88,7 +88,7 @@ def _read(words: list[str]) -> Namespace | None:
 
 
 def _without_links(mistake: str, words: list[str]) -> str:
-    """argparse quotes a word that it does not understand, which may be a link with its key."""
+    """Hides any link in argparse's message, because it may have an account's key."""
     for each in words:
         if "/" in each:
             mistake = re.sub(re.escape(each), "[link]", mistake, flags=re.IGNORECASE)

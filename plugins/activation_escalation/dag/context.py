@@ -18,11 +18,11 @@ from activation_escalation.text.site_names import DRY_RUN
 P = ParamSpec("P")
 T = TypeVar("T")
 TaskIds = Mapping[str, str]
-"""Each step's task id, by its name."""
+"""This maps the name of each step to the id of its task."""
 
 
 def plainly(task: Callable[P, T]) -> Callable[P, T]:
-    """Fail with one sentence, and let Airflow retry only what a retry can mend."""
+    """Makes a task fail with one sentence, and lets Airflow retry only what a retry can mend."""
 
     @functools.wraps(task)
     def guarded(*args: P.args, **kwargs: P.kwargs) -> T:
@@ -41,7 +41,7 @@ def current() -> dict[str, Any]:
 
 
 def is_dry(context: Mapping[str, Any]) -> bool:
-    """No option can make a run of the dry-run DAG real."""
+    """Whether this is a dry run. No option can make a run of the dry-run DAG real."""
     return switch(context, "dry_run") or bool(context["dag"].dag_id.endswith(DRY_RUN))
 
 
@@ -50,7 +50,7 @@ def time_of_run(context: Mapping[str, Any], now: datetime) -> datetime:
 
 
 def site_of(context: Mapping[str, Any], *, despite_errors: bool = False) -> AbstractContextManager[Site]:
-    """A dry run is a run on a read-only site."""
+    """Opens the site of this task's DAG. For a dry run it is read-only."""
     if read_only := is_dry(context):
         log.info("This is a dry run: nothing is sent or written.")
     name = context["dag"].dag_id.removesuffix(DRY_RUN)

@@ -53,7 +53,10 @@ def _tasks() -> Any:
 
 
 def _params() -> dict[str, Param]:
-    """dry_run is not among them, because Airflow's Backfill form would show the switch and then drop it."""
+    """Returns the trigger form's fields.
+
+    dry_run is none, because Airflow's Backfill form would show and then drop it.
+    """
     return {
         "confirm_large_purge": Param(
             False,
@@ -81,7 +84,7 @@ def build_dag(
     default_args: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> DAG:
-    """Make the DAG. `options` go to Airflow's `DAG`: `on_failure_callback`, `tags` and so on.
+    """Makes the DAG. `options` go to Airflow's `DAG`: `on_failure_callback`, `tags` and so on.
 
     With `dry_run` it is the site's second DAG, which has no schedule and can only rehearse.
     With `commands` it is the site's third DAG, which runs one of our commands.
@@ -188,7 +191,7 @@ def _commands_dag(
 
 
 def _manual(file: str, name: str) -> str:
-    """For the site with that full name."""
+    """Returns the documentation that Airflow's UI shows for a DAG of the site with that full name."""
     text = Path(__file__).with_name(file).read_text(encoding="utf-8").replace(NAME, name)
     return text.replace("(PAGE)", f"({url(name)})")
 

@@ -9,7 +9,10 @@ from activation_escalation.text.cleaning import show, word
 
 
 def option(context: Mapping[str, Any], name: str, default: object = None) -> object:
-    """The run's conf comes first, because Airflow can be set to keep it out of the params."""
+    """Returns one of the run's options.
+
+    Its conf comes first, because Airflow can be set to keep that out of the params.
+    """
     given = {key: value for key, value in (context["dag_run"].conf or {}).items() if _letters(key) == _letters(name)}
     if len(given) > 1:
         raise SettingsError(f"The run's conf has {name} twice, so nothing is done.")
@@ -17,7 +20,7 @@ def option(context: Mapping[str, Any], name: str, default: object = None) -> obj
 
 
 def _letters(key: str) -> str:
-    """A key that is typed as dry-run or dryRun must not make a real run."""
+    """Returns only the key's letters, so that typing dry-run or dryRun does not make a real run."""
     return re.sub("[^a-z]", "", word(key))
 
 

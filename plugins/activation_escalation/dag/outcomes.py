@@ -13,14 +13,14 @@ COLUMNS = (
     *("kept", "spared", "deferred", "dead_address", "left", "restored", "erased", "released", "postponed", "failed"),
 )
 RESERVED = set(COLUMNS) - {"kept", "spared", "restored", "erased"}
-"""These four were free as names of actions in the first release, so they stay free."""
+"""No action may have these names. The four that are left out were free in the first release, so they stay free."""
 _HEADINGS = {"kept": "waiting"}
 """That count keeps its released name, but "kept" is our word for what an operator does."""
 _ALWAYS_SHOWN = COLUMNS[:5]
 
 
 def task_ids_of(actions: Iterable[Action]) -> dict[str, str]:
-    """By the name of each step."""
+    """Returns the id of each step's task, by the step's name."""
     return LEAVES | {action.name: action.task_id for action in actions}
 
 
@@ -30,9 +30,9 @@ class TaskOutcome(TypedDict):
     counts: dict[str, int]
     error: str | None
     then: list[str]
-    """The tasks that this one has chosen, and that owe an outcome in turn."""
+    """This task has chosen these to follow it, so each of them owes an outcome."""
     has_halted: NotRequired[bool]
-    """Its error only asks for a decision."""
+    """The task's error only asks the operator for a decision."""
     is_postponed: NotRequired[bool]
     is_outside_hours: NotRequired[bool]
     map_index: NotRequired[int]
@@ -43,7 +43,7 @@ def new_outcome(manager_id: str, task: str, error: str | None = None) -> TaskOut
 
 
 def _of_each_manager(names: Mapping[str, str], outcomes: Iterable[TaskOutcome]) -> dict[str, list[TaskOutcome]]:
-    """A task that was killed has left no outcome, so it gets one here."""
+    """Groups the outcomes by manager, and adds a failure for each task that was killed before it could leave one."""
     found: dict[str, list[TaskOutcome]] = {manager_id: [] for manager_id in names}
     for outcome in outcomes:
         found[outcome["manager"]].append(outcome)
@@ -57,13 +57,13 @@ def _of_each_manager(names: Mapping[str, str], outcomes: Iterable[TaskOutcome]) 
 
 
 class ManagerResult(NamedTuple):
-    """One manager's part of a run."""
+    """This sums up one manager's part of a run."""
 
     counts: Counter[str]
     failures: list[str]
     halts: list[str]
     task: str
-    """The one whose log matters, as the address of that log names it."""
+    """This task's log matters most. It is written as in the address of that log."""
     is_postponed: bool
     is_outside_hours: bool
 
@@ -77,10 +77,10 @@ def _result(outcomes: list[TaskOutcome]) -> ManagerResult:
         return bool(each["error"]) and not each.get("has_halted"), bool(each["error"]), each["task"] != SELECT
 
     chief = max(outcomes, key=weight)
-    if (index := chief.get("map_index", -1)) >= 0:
+    index = chief.get("map_index", -1)
+    task = "report" if chief["error"] else "list_managers"
+    if index >= 0:
         task = f"{GROUP}.{chief['task']}/mapped/{index}"
-    else:
-        task = "report" if chief["error"] else "list_managers"
     return ManagerResult(
         sum((Counter(each["counts"]) for each in outcomes), Counter[str]()),
         [each["error"] for each in outcomes if each["error"] and not each.get("has_halted")],
@@ -102,7 +102,7 @@ def _in_a_word(some: Collection[ManagerResult]) -> str:
 
 
 def summarise(names: Mapping[str, str], outcomes: Iterable[TaskOutcome]) -> tuple[list[str], dict[str, list[str]]]:
-    """The table's lines, and the problems of each manager that has any."""
+    """Returns the table's lines, and the problems of each manager that has any."""
     found = results(names, outcomes)
     counts = {manager_id: each.counts for manager_id, each in found.items()}
     problems = {key: each.failures + each.halts for key, each in found.items() if each.failures or each.halts}

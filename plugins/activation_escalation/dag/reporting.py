@@ -23,7 +23,8 @@ Notifiers = Sequence[Callable[[Any], object]]
 def report(task_ids: TaskIds, notifiers: Notifiers) -> None:
     context = current()
     ti = context["ti"]
-    if (names := ti.xcom_pull("list_managers", key="names")) is None:
+    names = ti.xcom_pull("list_managers", key="names")
+    if names is None:
         error = ti.xcom_pull("list_managers", key="error") or "The task list_managers did not finish; see its log."
         _record_and_tell(context, notifiers, lambda site, as_of: bodies.record_failed_listing(site, error, as_of))
         raise EscalationError(f"The managers could not be listed, so no account was touched. {error}")

@@ -25,7 +25,7 @@ SHARES_WHEN_PACKED = 8
 
 
 class Share(TypedDict):
-    """One mapped task group's work: one manager, or several where Airflow cannot map them all."""
+    """One mapped task group works on this share: one manager, or several where Airflow cannot map them all."""
 
     label: str
     managers: list[str]
@@ -140,7 +140,7 @@ def select_overdue(share: Share, actions: Sequence[Action]) -> dict[str, object]
 
 
 def _selection() -> tuple[Share, dict[str, list[str]]]:
-    """What select_overdue returned in this task's own group."""
+    """Returns what select_overdue returned in this task's own group."""
     ti = _context()["ti"]
     selection = ti.xcom_pull(f"{GROUP}.{SELECT}", map_indexes=ti.map_index)
     if not selection:  # An action after the purge starts whatever became of the tasks before it.

@@ -19,7 +19,7 @@ from activation_escalation.schedule.reasons import Reason, Why
 from activation_escalation.stores.locking import WAIT
 
 PAUSES = (0.1, 0.2, 0.4, 0.5, 1.0, 1.0, 1.0)
-"""Seconds between tries for a lock."""
+"""We wait so many seconds between tries for a lock."""
 FROZEN_AFTER = "2s"
 """The server ends the session of a worker that pauses for this long while it holds locks."""
 LONGEST_STATEMENT = "20s"
@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
 
 @contextmanager
 def brief(db: Database, *, undo: bool = False) -> Iterator[None]:
-    """A transaction that takes locks of the site's, so it may neither wait for them nor keep them for long."""
+    """Opens a transaction that takes locks of the site's, and so may neither wait for them nor keep them for long."""
     with db.transaction(undo=undo):
         db.run(f"SET LOCAL lock_timeout = '{WAIT}'; SET LOCAL idle_in_transaction_session_timeout = '{FROZEN_AFTER}'")
         yield
@@ -44,7 +44,7 @@ def brief(db: Database, *, undo: bool = False) -> Iterator[None]:
 
 @contextmanager
 def exclusive(site: Site, *, statement_timeout: str = LONGEST_STATEMENT) -> Iterator[None]:
-    """A transaction that the application's writers wait for."""
+    """Opens a transaction that the application's writers wait for."""
     with brief(site.db):
         site.store.remover.shut_out_writers()
         site.db.run(f"SET LOCAL statement_timeout = '{statement_timeout}'")
@@ -60,7 +60,8 @@ def patiently(attempt: Callable[[], T]) -> T:
         except (Busy, psycopg.Error) as error:
             if isinstance(error, psycopg.Error) and not is_about_locks(error):
                 raise
-            if (pause := next(pauses, None)) is None:
+            pause = next(pauses, None)
+            if pause is None:
                 raise error if isinstance(error, Busy) else Busy("the site has a write in progress") from None
             time.sleep(pause)
 
@@ -88,6 +89,7 @@ class Batches:
         yield from self._apply_once(accounts)
 
     def _apply_once(self, accounts: Sequence[Account]) -> Iterator[list[Outcome]]:
+        """Commits batch after batch. One that is too slow, or that the database refuses, is tried again in halves."""
         queue = deque([accounts] if accounts else [])
         while queue:
             batch = queue.popleft()
@@ -112,6 +114,7 @@ class Batches:
                 yield outcomes
 
     def _commit(self, batch: Sequence[Account]) -> list[Outcome]:
+        """Changes one batch in one transaction, and sizes the next batch by how long that took."""
         site, manager = self._site, self._reader.manager
         timeout = "700ms" if len(batch) > SMALLEST_SIZE else LONGEST_STATEMENT
         with self._locks.deciding():
@@ -127,6 +130,7 @@ class Batches:
 
 
 def _refusal(reader: Reader, account: Account, error: psycopg.Error) -> Outcome:
+    """Returns the outcome for one account that the database has refused to change: a hold if it has one."""
     for timeline in reader.load([account.id]):
         account = timeline.account
         if timeline.held:

@@ -7,18 +7,18 @@ from activation_escalation.engine.site import log
 from activation_escalation.settings.durations import format_duration
 
 WORK_BUDGET = timedelta(minutes=30)
-"""Shorter than the default `busy_wait`, so that a task that waits its turn gets it."""
+"""A task stops after this long. That is less than the default `busy_wait`, so a task that waits its turn gets it."""
 
 
 class Clock:
     def __init__(self, database_time: datetime, run_time: datetime | None) -> None:
         self._began, self._began_tick = database_time, time.monotonic()
         self.as_of = min(run_time or database_time, database_time).astimezone(UTC)
-        """The run's own time. A backfill's lies in the past, and none lies in the future."""
+        """This is the run's own time. A backfill's lies in the past, and none lies in the future."""
         self.start_work()
 
     def now(self) -> datetime:
-        """The database's clock, without asking it each time."""
+        """Returns the database's clock, without asking it each time."""
         return self._began + timedelta(seconds=time.monotonic() - self._began_tick)
 
     def start_work(self) -> None:

@@ -20,7 +20,10 @@ class Locks:
 
     @contextmanager
     def turn(self, busy_wait: timedelta | None, *, by_hand: bool = False) -> Iterator[None]:
-        """Be the only task, of any run, that changes this manager's accounts."""
+        """Makes this the only task, of any run, that changes the manager's accounts.
+
+        Raises EscalationError after waiting.
+        """
         name, wait = f"manager {self._manager.id}", PATIENCE_OF_A_PERSON if by_hand else busy_wait or timedelta()
         if not self._db.try_locks([name]):
             log.info("%s is busy in another task; waiting up to %s.", self._manager, format_duration(wait))
@@ -37,7 +40,10 @@ class Locks:
             self._db.unlock(name)
 
     def _poll(self, name: str, wait: timedelta) -> bool:
-        """A statement that waits for long would keep a snapshot, which holds back the site's vacuum."""
+        """Tries for the lock until the time is up.
+
+        One long wait would keep a snapshot, which holds back the site's vacuum.
+        """
         give_up_at = time.monotonic() + wait.total_seconds()
         while time.monotonic() < give_up_at:
             time.sleep(0.2)
@@ -46,7 +52,9 @@ class Locks:
         return False
 
     def deciding(self) -> AbstractContextManager[None]:
-        """Held from a re-check to the change that follows, so that what an operator does comes before or after."""
+        """Returns the lock that is held from a re-check to its change, so that an operator's action comes
+        before or after.
+        """
         return self._db.holding(f"decision {self._manager.id}")
 
     def taking_stock(self) -> AbstractContextManager[None]:

@@ -12,10 +12,10 @@ from activation_escalation.settings.request import Request
 
 LONGEST_WAIT = 300
 USUAL_PAUSE = 60.0
-"""After a 429 that names none."""
+"""We pause for so many seconds after a 429 that names no time."""
 MOST_PAUSES_IN_A_ROW = 5
 THROTTLE_PAUSES = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
-"""Together they outlast a limit that counts by the minute."""
+"""These pauses, in seconds, together outlast a limit that counts by the minute."""
 FIRST_GAP, WIDEST_GAP = 0.25, 60.0
 
 
@@ -27,7 +27,7 @@ class MailPace:
         self._pauses_in_a_row, self._paused_until = 0, 0.0
 
     def seconds_to_wait(self) -> float:
-        """Books the next slot."""
+        """Books the next free moment for a mail, and returns how long it is until then."""
         pause = max(0.0, self._paused_until - time.monotonic())
         return self._ledger.book_mail_slot(self._gap, pause) if self._gap else pause
 
@@ -59,7 +59,10 @@ class ApiPace:
         self._pauses_in_a_row = 0
 
     def seconds_to_wait(self) -> float:
-        """Books the next slot. Raises EscalationError where the wait is too long for a task."""
+        """Books the next free moment, and returns how long it is until then.
+
+        Raises EscalationError if that is too long.
+        """
         site, gap = self._site, self._site.settings.send_rate
         pause = site.ledger.pause_left(self._conn_id)
         if pause > LONGEST_WAIT:

@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 
 def halves(items: Sequence[T]) -> tuple[Sequence[T], Sequence[T]]:
-    """Halving a batch that fails leaves the odd account alone in a few steps."""
+    """Splits a batch that has failed, so that the odd account is found in a few steps."""
     return items[: len(items) // 2], items[len(items) // 2 :]
 
 
@@ -34,7 +34,7 @@ class Reader:
 
     def read_circumstances(self) -> None:
         self.closure = self._site.store.closure(self.manager, self.policy)
-        """Why nobody can activate."""
+        """This says why nobody can activate."""
         self.circumstances = self._site.ledger.circumstances(self.manager.id)
         if self.closure:  # What is due stays due, so that the run ends red.
             self.circumstances = self.circumstances._replace(reopened_at=None)
@@ -52,7 +52,7 @@ class Reader:
         return Timeline(account, history, self.policy, self.circumstances._replace(read_at=self.clock.now()))
 
     def recheck(self, ids: Sequence[str], *, in_full: bool = False) -> list[Timeline]:
-        """Those that the application shows as pending at this moment, in the order given."""
+        """Returns those of the accounts that the application shows as pending at this moment, in the order given."""
         store = self._site.store
         accounts = {account.id: account for account in store.finder.accounts(self.manager, ids, in_full=in_full)}
         timelines = self.timelines([accounts[each] for each in ids if each in accounts])
@@ -65,7 +65,7 @@ class Reader:
         return next(iter(self.recheck([account_id], in_full=True)), None)
 
     def recheck_trash(self, ids: Sequence[str]) -> list[Timeline]:
-        """Those that are on our trash list, and still as we left them."""
+        """Returns those of the accounts that are on our trash list, and are still as we left them."""
         store, entries = self._site.store, TrashList(self._site.ledger, self.manager.id).entries(ids)
         if not entries:
             return []
@@ -80,11 +80,14 @@ class Reader:
         return [self.timeline(account, histories[account.id]) for account in accounts]
 
     def load(self, ids: Sequence[str], *, in_full: bool = False) -> list[Timeline]:
-        """Like `recheck`, outside a transaction: an account that cannot be read is held, alone."""
+        """Does as `recheck`, outside a transaction.
+
+        An account that cannot be read is held, and does not stop the others.
+        """
         return self._each_that_can_be_read(lambda some: self.recheck(some, in_full=in_full), ids)
 
     def find(self, ids: Sequence[str], *, in_full: bool = False) -> dict[str, Timeline]:
-        """By id, those that are pending or in our trash."""
+        """Returns, by id, those of the accounts that are pending or in our trash."""
         found = {each.account.id: each for each in self.load(ids, in_full=in_full)}
         if others := [each for each in ids if each not in found]:
             found |= {each.account.id: each for each in self._each_that_can_be_read(self.recheck_trash, others)}

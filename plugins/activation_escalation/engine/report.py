@@ -15,7 +15,7 @@ class Report:
     def __init__(self, site: Site) -> None:
         self._site = site
         self.counts: Counter[str] = Counter()
-        """These are only for the log and the metrics. No rule reads them."""
+        """The counts are only for the log and the metrics. No rule reads them."""
         self.failed_ids: set[str] = set()
         self.is_postponed = False
         """The task has left work for a later run, so it cannot show that an earlier failure is over."""
@@ -41,7 +41,10 @@ class Report:
     def add(
         self, account: Account, counter: str | None, line: str, level: int = logging.INFO, *, is_left: bool = False
     ) -> None:
-        """The lines of accounts that are left as they are fold up, if many follow each other."""
+        """Logs and counts one line.
+
+        Many lines in a row about accounts that are left as they are fold up in the viewer.
+        """
         if counter:
             self.counts[counter] += 1
         self.last_line = line
@@ -58,7 +61,10 @@ class Report:
         self.is_postponed, self.counts["postponed"] = True, 1
 
     def unfold(self) -> None:
-        """End a long run of accounts that are left. Airflow's log viewer shows the rest of it as one folded line."""
+        """Ends a long run of lines about accounts that are left.
+
+        Airflow's log viewer shows its rest as one folded line.
+        """
         if self._left_in_a_row > SHOWN_UNFOLDED:
             log.info("::endgroup::")
         self._left_in_a_row = 0

@@ -36,7 +36,7 @@ log = logging.getLogger("activation_escalation")
 
 
 class Site:
-    """Read-only, it is what a dry run, the page and `check` work on. That is decided once, in `open_site`."""
+    """A site is an open database with its settings. A dry run, the page and `check` get a read-only one."""
 
     def __init__(self, db: Database, settings: Settings, host: Host, run_id: str) -> None:
         self.db, self.settings, self.host = db, settings, host
@@ -73,7 +73,9 @@ class Site:
         return link(self.host.page, *parts, **query)
 
     def insist_on_same_settings(self, manager: Manager) -> None:
-        """Reads again every place that the manager's settings come from. Raises SettingsChanged."""
+        """Raises SettingsChanged if any place that the manager's settings come from has changed since the task
+        began.
+        """
         if (
             self.host.variable_has_changed()
             or SettingsTable(self.ledger).texts(manager.id) != self.settings_table.texts(manager.id)
@@ -87,7 +89,7 @@ class Site:
 
     @cached_property
     def managers(self) -> dict[str, Manager]:
-        """By id, skipped ones too."""
+        """Returns all managers by their ids, also those that are skipped."""
         return {manager.id: manager for manager in self.store.finder.managers()}
 
     @property
@@ -107,7 +109,7 @@ class Site:
         return self.resolve(manager, self.settings_table.row(manager.id), known_actions)
 
     def try_out(self, managers: Iterable[Manager], values: Mapping[str, Any]) -> None:
-        """From now on, these settings beat the managers' own. Nothing is saved."""
+        """Lets these settings beat the managers' own, for as long as the site is open. Nothing is saved."""
         read_section(self.settings.policy_model, values, TRIAL)
         self._trials = {manager.id: values for manager in managers}
 
@@ -115,10 +117,9 @@ class Site:
         self, manager: Manager, row: Mapping[str, Any], known_actions: Collection[str] | None
     ) -> ResolvedPolicy:
         resolved = resolve(manager, self.settings, row, known_actions, self._trials.get(manager.id))
-        if resolved.policy.purge_after and (reason := self.store.purge_refusal):
-            raise BadSetting(
-                "purge_after", resolved.policy.describe("purge_after"), resolved.sources["purge_after"], reason
-            )
+        if resolved.policy.purge_after and self.store.purge_refusal:
+            value, source = resolved.policy.describe("purge_after"), resolved.sources["purge_after"]
+            raise BadSetting("purge_after", value, source, self.store.purge_refusal)
         return resolved
 
     def local(self, moment: datetime) -> str:
@@ -126,7 +127,7 @@ class Site:
         return f"{local.isoformat(' ')[:19]} {local.tzname()}"
 
     def warnings(self) -> Iterator[str]:
-        """Settings that do nothing, and trash that nothing empties."""
+        """Yields a warning for each setting that does nothing, and for any trash that no run will empty."""
         yield from self._stray_entries()
         for key in self.settings.unread_keys(self.settings_table.keys_in_use):
             yield f"The application {self.settings.application} does not read the setting {key}, so it does nothing."
@@ -160,9 +161,8 @@ class Site:
 
     def channels(self, manager: Manager, policy: Policy) -> Callable[[], Channel]:
         if request := self.settings.resend_request:
-            credentials = self.host.find_credentials(
-                request.conn_id
-            )  # Here, because Airflow's look-up is not for threads.
+            # Airflow's look-up is not safe in threads, so it happens here.
+            credentials = self.host.find_credentials(request.conn_id)
             return lambda: SiteMail(SiteApi(request, credentials))
         server = self.mail_server()
         return partial(Post, self.composer(manager, policy, server), server)
@@ -183,7 +183,7 @@ class Site:
 
 @contextmanager
 def open_site(settings: Settings, host: Host, *, run_id: str = "", read_only: bool = False) -> Iterator[Site]:
-    """Closing the connection is what frees our locks, so a killed process leaves none."""
+    """Connects to the site. Closing the connection is what frees our locks, so a killed process leaves none."""
     with explained(conn_id := settings.accounts_conn_id):
         connection = host.connect(conn_id)
         with closing(connection), own_session(connection, partial(host.connect, conn_id), conn_id):

@@ -14,7 +14,7 @@ def _base_url() -> str:
 
 
 def ui_root() -> str:
-    """The path at which Airflow's UI is served, with a closing slash."""
+    """Returns the path at which Airflow's UI is served, with a closing slash."""
     return urlsplit(_base_url()).path.rstrip("/") + "/"
 
 
@@ -23,15 +23,15 @@ def _page_under(root: str, name: str) -> str:
 
 
 def url(name: str, /, *parts: str, **query: object) -> str:
-    """The path of a page of the site with that full name."""
+    """Returns the path of a page of the site with that full name."""
     return link(_page_under(ui_root(), name), *parts, **query)
 
 
 def whole_url(name: str) -> str:
-    """Of the site's overview, for a log or a mail. It has a host only if Airflow's `[api] base_url` has one."""
+    """Returns the address of the site's overview, for a log or a mail. It has a host if `[api] base_url` has one."""
     return _page_under(_base_url().rstrip("/") + "/", name)
 
 
 def log_url(name: str, run_id: str, task: str) -> str:
-    """The path of a task's log. A mapped task is written as in "manager.branch/mapped/3"."""
+    """Returns the path of a task's log. A mapped task is written as in "manager.branch/mapped/3"."""
     return f"{ui_root()}dags/{name}/runs/{quote(run_id, safe=':+')}/tasks/{task}"

@@ -39,7 +39,10 @@ _NETWORK_TIMEOUTS = {
 
 
 def _from_workers_backend(look_up: Callable[[Any], T]) -> T | None:
-    """Tasks ask `[workers] secrets_backend` first, but outside a task Airflow does not ask it at all."""
+    """Looks a value up in `[workers] secrets_backend`.
+
+    Tasks ask that first, but outside a task Airflow never asks it.
+    """
     if _task_context() or not conf.get("workers", "secrets_backend", fallback=""):
         return None
     try:
@@ -59,7 +62,7 @@ def dags_folder() -> Path:
 
 
 def _folders_of_the_dag(dag_id: str) -> Iterator[Path]:
-    """Where a file that it names may be. A bundle need not lie in the DAGs folder."""
+    """Yields the folders in which a file that the DAG names may be. A bundle need not lie in the DAGs folder."""
     yield dags_folder()
     if context := _task_context():
         yield Path(context["dag"].fileloc).parent
@@ -127,8 +130,12 @@ def host(name: str, accounts_conn_id: str) -> Host:
 
 @contextmanager
 def site(name: str, *, run_id: str = "", read_only: bool = False, despite_errors: bool = False) -> Iterator[Site]:
-    """`despite_errors` opens our own tables even if the Variable is refused. Its store then raises that error."""
-    if (variable := find_variable(name)) is None:
+    """Opens the site.
+
+    With `despite_errors` our own tables open even if the Variable is refused, but its store does not.
+    """
+    variable = find_variable(name)
+    if variable is None:
         raise NoVariable(
             f"Airflow does not have {source_of(name)}. To create it, trigger the DAG {name}{COMMANDS} with the "
             f"command init, or run {command(name, 'init --save')} in a shell."

@@ -42,12 +42,12 @@ class DagRecord(NamedTuple):
 
 
 def act_as_a_server() -> None:
-    """Only then does Airflow look for Connections and Variables in its own database. Call it before Airflow loads."""
+    """Makes Airflow look for Connections and Variables in its own database. Call it before Airflow loads."""
     os.environ["_AIRFLOW_PROCESS_CONTEXT"] = "server"
 
 
 def is_started_by_a_task() -> bool:
-    """Airflow gives the programs that a task starts this address, so that they cannot reach its database."""
+    """Whether a task has started this program. Airflow then hides the address of its own database."""
     return os.environ.get("AIRFLOW__DATABASE__SQL_ALCHEMY_CONN", "").startswith("airflow-db-not-allowed:")
 
 
@@ -87,7 +87,7 @@ def dag_ids_starting_with(start: str) -> list[str]:
 
 @_may_be_missing
 def tasks_after(dag_id: str, task_id: str) -> set[str] | None:
-    """None until Airflow has parsed the DAG."""
+    """Returns the ids of the tasks that follow that one, or None until Airflow has parsed the DAG."""
     from airflow.models.dagbag import DBDagBag
 
     with _session() as session:
@@ -97,7 +97,7 @@ def tasks_after(dag_id: str, task_id: str) -> set[str] | None:
 
 @_may_be_missing
 def last_failed_runs(dag_id: str, most: int) -> list[tuple[datetime | None, dict[str, Any] | None]]:
-    """When each began, and its conf."""
+    """Returns the start and the conf of each of the latest runs that failed."""
     from airflow.models import DagRun
     from sqlalchemy import select
 
@@ -108,7 +108,7 @@ def last_failed_runs(dag_id: str, most: int) -> list[tuple[datetime | None, dict
 
 @_may_be_missing
 def save_variable(name: str, text: str) -> None:
-    """The SDK's own `Variable.set` works only in a task."""
+    """Sets a Variable from outside a task, where the SDK's own `Variable.set` does not work."""
     from airflow.models import Variable
 
     Variable.set(name, text)
@@ -128,7 +128,9 @@ def audit(dag_id: str, user: str, event: str, facts: Mapping[str, object]) -> No
 
 @_may_be_missing
 def user_dependency() -> Callable[..., Any]:
-    """For FastAPI's `Depends`. It gives the user of a request, and refuses one who is not logged in."""
+    """Returns the function for FastAPI's `Depends` that gives a request's user, and refuses one who is not
+    logged in.
+    """
     from airflow.api_fastapi.core_api.security import get_user
 
     return get_user
@@ -136,7 +138,7 @@ def user_dependency() -> Callable[..., Any]:
 
 @_may_be_missing
 def may_use_dag(method: Literal["GET", "PUT"], dag_id: str, request: Any, user: Any) -> bool:
-    """GET is the right to read it, and PUT the right to edit it."""
+    """Whether the user may read the DAG (GET), or edit it (PUT)."""
     from airflow.api_fastapi.core_api.security import requires_access_dag
     from fastapi import HTTPException
 

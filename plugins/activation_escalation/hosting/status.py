@@ -16,7 +16,7 @@ from activation_escalation.text.site_names import COMMANDS, DRY_RUN, NAME
 
 
 def custom_actions(dag_id: str) -> list[str] | None:
-    """The names of the actions that run by age. None until Airflow has parsed the DAG."""
+    """Returns the names of the actions that run by age. None until Airflow has parsed the DAG."""
     task_ids = internals.tasks_after(dag_id, f"{GROUP}.branch")
     if task_ids is None:
         return None
@@ -24,16 +24,17 @@ def custom_actions(dag_id: str) -> list[str] | None:
 
 
 def dag_folders(dag_id: str) -> Iterator[Path]:
-    """Where the DAG's file was when Airflow parsed it, and then each bundle that has a path on this machine."""
+    """Yields where the DAG's file was when Airflow parsed it, and then each bundle that has a path on this machine."""
     with suppress(SQLAlchemyError, UnsupportedAirflow):  # A worker may have no access to it.
-        if (dag := internals.dag_record(dag_id)) and dag.file:
+        dag = internals.dag_record(dag_id)
+        if dag and dag.file:
             yield Path(dag.file).parent
     bundles: Any = conf.getjson("dag_processor", "dag_bundle_config_list", fallback=[])
     yield from (Path(path) for bundle in bundles if (path := bundle.get("kwargs", {}).get("path")))
 
 
 def warnings(dag_id: str, recorded_at: datetime | None) -> list[str]:
-    """What our own tables cannot show. `recorded_at` is when a run last wrote its result to them."""
+    """Returns warnings that only Airflow can give. `recorded_at` is when a run last wrote its result to our tables."""
     dag = internals.dag_record(dag_id)
     if not dag or dag.is_stale:
         return [f"Airflow does not have the DAG {dag_id}: put its file in the DAGs folder."]
@@ -50,6 +51,6 @@ def has_dag(dag_id: str) -> bool:
 
 
 def dag_ids() -> list[str]:
-    """The id of each site's real DAG."""
+    """Returns the id of each site's real DAG."""
     ours = [each for each in internals.dag_ids_starting_with(NAME) if each == NAME or each.startswith(f"{NAME}_")]
     return sorted(each for each in ours if not each.endswith((DRY_RUN, COMMANDS)))

@@ -12,12 +12,11 @@ from activation_escalation.schedule.timeline import Timeline
 def still_due(
     pages: Iterable[list[str]], step: str, reader: Reader, report: Report | None = None
 ) -> Generator[list[Timeline], None, None]:
-    """Reads each page of ids in full."""
+    """Reads the candidates afresh, a page at a time, and yields those for which the step is still due."""
     for ids in pages:
         timelines, now = reader.load(ids, in_full=True), reader.clock.now()
         for timeline in timelines:
-            if (
-                report and timeline.account.is_unread and timeline.held
-            ):  # Taking stock reads less, and may have missed it.
+            # Taking stock reads less of an account, so it may have missed that the rest cannot be read.
+            if report and timeline.account.is_unread and timeline.held:
                 report.note(timeline.account, Wait(timeline.held), level=logging.WARNING)
         yield [timeline for timeline in timelines if step in timeline.verdict(reader.clock.as_of, now).steps]

@@ -30,13 +30,13 @@ class Run:
     is_retry: bool = False
     known_actions: Collection[str] | None = None
     is_dry: bool = False
-    """It judges the accounts as they are now, where the page would show the stored plans."""
+    """A dry run judges the accounts as they are now, where the page would show the stored plans."""
     by_hand: bool = False
     """An operator wants one account reminded now."""
     most_judged: int | None = None
-    """With more accounts pending, plans that are made on the fly cover only the oldest and the newest."""
+    """If more accounts are pending, plans that are made on the fly cover only the oldest and the newest."""
     follow_ups: Sequence[str] = ()
-    """The names of the actions that run after a deletion."""
+    """The actions with these names run after a deletion."""
 
 
 class Job:
@@ -47,7 +47,7 @@ class Job:
         self.clock = Clock(site.db.now(), run.as_of)
         self.report = Report(site)
         self.problem: str | None = None
-        """What is wrong with the manager's settings, in a job that `despite_bad_settings` has made."""
+        """This says what is wrong with the manager's settings, in a job that `despite_bad_settings` has made."""
         self.locks = Locks(site.db, manager)
         self.trash = TrashList(site.ledger, manager.id, run.follow_ups)
         self.follow_ups = FollowUpList(site.ledger, manager.id, run.follow_ups)
@@ -57,7 +57,7 @@ class Job:
 
     @classmethod
     def despite_bad_settings(cls, site: Site, manager: Manager, known_actions: Collection[str] | None = None) -> "Job":
-        """It works even if the manager's settings are refused. Every step is then off, as it is in its runs."""
+        """Makes a job even if the manager's settings are refused. Every step is then off, as it is in its runs."""
         try:
             return cls(site, manager, Run(known_actions=known_actions))
         except SettingsError as error:
@@ -67,7 +67,7 @@ class Job:
 
     @contextmanager
     def turn(self) -> Iterator[int]:
-        """Be the only task that changes this manager's accounts, and leave their plans up to date.
+        """Makes this the only task that changes the manager's accounts, and leaves their plans up to date.
 
         It gives the number of the ledger's last row before the turn.
         """

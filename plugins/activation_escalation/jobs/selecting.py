@@ -9,7 +9,7 @@ from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.plan_table import PlanTable
 from activation_escalation.ledger.plans import Filter, Waiting
 from activation_escalation.model import Account
-from activation_escalation.planning.survey import Survey, survey
+from activation_escalation.planning.counts import AccountCounts, count_accounts
 from activation_escalation.schedule.plan import Plan
 from activation_escalation.schedule.reasons import Reason, Why
 from activation_escalation.schedule.timeline import PURGE
@@ -19,13 +19,13 @@ from activation_escalation.settings.precedence import BUILT_IN
 MOST_YOUNG_ACCOUNTS_LISTED, MOST_WAITING_LISTED = 100, 1000
 
 
-def take_stock(job: Job) -> Survey:
+def take_stock(job: Job) -> AccountCounts:
     if not job.site.db.is_read_only:
         job.planner.take_stock()
         job.doubts.update()
     for warning in missed_hours(job.site, job.planner.table):
         log.warning("%s", warning)
-    found = survey(job.planner.plans, job.trash, job.policy, job.clock.as_of)
+    found = count_accounts(job.planner.plans, job.trash, job.policy, job.clock.as_of)
     found.is_in_doubt = bool(job.doubts.standing)
     found.follow_ups = job.follow_ups.due(will_purge=PURGE in found.steps)
     return found
@@ -41,15 +41,18 @@ def missed_hours(site: Site, table: PlanTable) -> Iterator[str]:
         )
 
 
-def select(job: Job) -> Survey:
+def select(job: Job) -> AccountCounts:
     _log_settings(job)
     found = take_stock(job)
     log_who_is_left(job, found, MOST_YOUNG_ACCOUNTS_LISTED)
     return found
 
 
-def log_who_is_left(job: Job, found: Survey, most_young: int) -> None:
-    """Names all that are held or wait, and so many of the others. The steps speak of the accounts that they take."""
+def log_who_is_left(job: Job, found: AccountCounts, most_young: int) -> None:
+    """Logs the accounts that are held or wait, and `most_young` of those that are not due yet.
+
+    The steps log the rest.
+    """
     plans, as_of, due = job.planner.plans, job.clock.as_of, sum(found.due.values())
 
     def is_notable(plan: Plan) -> bool:

@@ -11,22 +11,22 @@ from activation_escalation.ledger.events import Event
 class Step(ABC):
     name: str
     success: Event
-    """What the ledger records when it has worked for an account."""
+    """The ledger records this event when the step has worked for an account."""
 
     @abstractmethod
     def run(self, job: Job) -> None:
-        """Handle all that is due for one manager."""
+        """Handles all that is due for one manager."""
 
     @abstractmethod
     def rehearse(self, job: Job) -> None:
-        """Log what `run` would do."""
+        """Logs what `run` would do."""
 
     @abstractmethod
     def failure(self, job: Job, accounts: int) -> str:
-        """The error for a run in which it has failed for so many."""
+        """Returns the error for a run in which it has failed for so many."""
 
     def take_turn(self, job: Job) -> None:
-        """On a read-only site, as in a dry run, `run` is never called."""
+        """Runs the step in the manager's turn, and logs its counts. On a read-only site it only rehearses."""
         try:
             if job.site.db.is_read_only:
                 self.rehearse(job)
@@ -52,7 +52,7 @@ class Step(ABC):
             log.info("%s: %s%s.", job.manager, done or "nothing done", " (dry run)" if job.site.db.is_read_only else "")
 
     def _end_red_for_new_failures(self, job: Job, last_row: int) -> None:
-        """One account that keeps failing while others succeed must not keep the runs red."""
+        """Raises EscalationError for failed accounts, unless each has failed before while the step works for others."""
         if not (failed := job.report.failed_ids):
             return
         if job.site.ledger.own_troubles(job.manager.id, failed, self.name, self.success, last_row) < len(failed):

@@ -8,11 +8,11 @@ from enum import StrEnum
 from typing import Any, Protocol
 
 from activation_escalation.model import Deferral, Delivery, History, Notice
-from activation_escalation.schedule.standing import latest
+from activation_escalation.schedule.state import latest
 from activation_escalation.schedule.timeline import RESEND
 
 WHOLE_SITE = ""
-"""In the place of a manager's id, in a row that is about no single manager."""
+"""This stands in the place of a manager's id, in a row that is about no single manager."""
 
 
 class Event(StrEnum):
@@ -47,7 +47,7 @@ class Event(StrEnum):
 
 
 class EventRow(Protocol):
-    """A row of the query `events`."""
+    """The query `events` returns such rows."""
 
     account_id: str
     manager_id: str
@@ -57,7 +57,7 @@ class EventRow(Protocol):
 
 
 def replay(manager_id: str, rows: Iterable[EventRow]) -> defaultdict[str, History]:
-    """By account id. The rows come oldest first."""
+    """Adds the rows, which come oldest first, up to each account's history. Returns the histories by account id."""
     histories: defaultdict[str, History] = defaultdict(History)
     for row in rows:
         at, detail = row.at.astimezone(UTC), row.detail or {}
@@ -77,7 +77,7 @@ def replay(manager_id: str, rows: Iterable[EventRow]) -> defaultdict[str, Histor
 
 
 def _apply_from_elsewhere(history: History, manager_id: str, event: str, detail: Mapping[str, Any]) -> None:
-    """Two managers may give one id to different people, so a row of another's can only make the account stay."""
+    """Applies another manager's row. It can only make the account stay, because the id may be somebody else's there."""
     if event in (Event.RELEASED, Event.DELETED):
         history.keeps.pop(manager_id, None)
         history.turned_up.pop(manager_id, None)
@@ -91,7 +91,7 @@ def _note_promise(history: History, detail: Mapping[str, Any]) -> None:
 
 
 def _is_weak_proof(detail: Mapping[str, Any]) -> bool:
-    """Older releases called an address dead after refusals that need not have been about it."""
+    """Whether an older release called the address dead after a refusal that need not have been about it."""
     reply = detail.get("reason", "")
     if "doubtful" in detail:  # Only format 5 has this key.
         return bool(detail["doubtful"] or reply.startswith("4"))

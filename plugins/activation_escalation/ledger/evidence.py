@@ -84,11 +84,11 @@ class Evidence:
         )
 
     def seen_items(self) -> dict[str, datetime]:
-        """When an operator last marked each as seen, by its key."""
+        """Returns when an operator last marked each as seen, by its key."""
         return {row.detail["item"]: row.at for row in self._rows(Event.ITEM_SEEN)}
 
     def reminders(self, since: datetime, before: datetime) -> list[SentReminder]:
-        """Newest first, and only those to fresh accounts."""
+        """Returns the reminders that went to fresh accounts in that time, newest first."""
         about = {"since": since, "before": before, "most": MOST_REMINDERS_JUDGED}
         return self._ledger.rows(SentReminder, SQL["reminders"], manager_id=self._manager_id, **about)
 
@@ -97,7 +97,7 @@ class Evidence:
         return moment
 
     def unreachable_times(self, since: datetime) -> list[datetime]:
-        """Oldest first."""
+        """Returns the times at which accounts became unreachable, oldest first."""
         return self._column("unreachable", since=since)
 
     def most_restarted_in_a_run(self, since: datetime) -> int:

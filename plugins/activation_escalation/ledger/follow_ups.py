@@ -23,7 +23,7 @@ class FollowUpList:
         self._ledger, self._manager_id, self._actions = ledger, manager_id, actions
 
     def due(self, *, will_purge: bool) -> list[str]:
-        """The actions that this run has work for, or may have after its purge."""
+        """Returns the actions that this run has work for, or may have after its purge."""
         if will_purge or not self._actions:
             return list(self._actions)
         owed = {action for (action,) in self._ledger.read(SQL["owed"], manager_id=self._manager_id)}

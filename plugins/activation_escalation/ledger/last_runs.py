@@ -18,7 +18,7 @@ class Result(NamedTuple):
     has_halted: bool
     """A purge or a wave waits for a decision."""
     task: str
-    """The one whose log matters."""
+    """This task's log matters most."""
     has_worked: bool = False
 
 
@@ -32,7 +32,7 @@ class LastRun(NamedTuple):
     ended_at: datetime
     failing_since: datetime | None
     gaps: list[timedelta]
-    """The times between the last ten runs."""
+    """This is the times between the last ten runs."""
 
 
 def save(ledger: Ledger, results: Sequence[Result], as_of: datetime) -> None:
@@ -46,6 +46,6 @@ def read(ledger: Ledger) -> dict[str, LastRun]:
 
 
 def last_stocktake(ledger: Ledger) -> datetime | None:
-    """It shows when an older release last ran, which recorded no result."""
+    """Returns when any release last ran. The older ones recorded no result."""
     moment: datetime | None = ledger.read(SQL["last_stocktake"])[0][0]
     return moment

@@ -21,7 +21,7 @@ _ABSENT = beside(__file__, "absent.sql")
 Row = TypeVar("Row")
 REMEMBER_FOR = timedelta(days=90)
 LONGEST_RUN = timedelta(hours=3)
-"""An operator's rows all have the same run_id, so that alone does not show one run."""
+"""No run lasts longer than this. An operator's rows all have the same run_id, so that alone does not show one run."""
 
 
 def identity(account: Account) -> dict[str, Any]:
@@ -45,7 +45,7 @@ class Stop(NamedTuple):
 
 class Confirmation(NamedTuple):
     as_of: datetime
-    """It covers the accounts that were due for the purge at that moment."""
+    """The confirmation covers the accounts that were due for the purge at that moment."""
     rest: int
     """So many of them have not been trashed yet."""
 
@@ -62,7 +62,7 @@ class InboxMails(NamedTuple):
 
 
 class Ledger:
-    """Writes join the caller's transaction. Until a table exists, reads find nothing in it."""
+    """This reads and writes our tables, in the caller's transaction. Until a table exists, reads find nothing in it."""
 
     def __init__(self, db: Database, run_id: str) -> None:
         self.db = db
@@ -76,7 +76,7 @@ class Ledger:
         self._absent = []
 
     def for_site(self, query: str) -> str:
-        """The query for this site's schema, with a stand-in for each table that is still to be created."""
+        """Returns the query for this site's schema, with a stand-in for each table that is still to be created."""
         for table in self._absent:
             query = re.sub(rf"\bactivation_escalation\.{table}\b", f"({_ABSENT[table]})", query)
         return schema.for_site(self.db, query)
@@ -91,14 +91,14 @@ class Ledger:
         return self.run(query, **parameters).fetchall()
 
     def rows(self, kind: Callable[..., Row], query: str, /, **parameters: object) -> list[Row]:
-        """Each row becomes a `kind`, whose fields are the query's columns in their order."""
+        """Runs the query, and returns each row as a `kind`, whose fields are the query's columns in their order."""
         return [kind(*in_utc(row)) for row in self.run(query, **parameters)]
 
     def row(self, kind: Callable[..., Row], query: str, /, **parameters: object) -> Row | None:
         return next(iter(self.rows(kind, query, **parameters)), None)
 
     def record(self, manager_id: str, accounts: Iterable[Account] | None, event: Event, **detail: object) -> None:
-        """Add a row for each account, or with None one row for the manager itself."""
+        """Adds a row for each account, or with None one row for the manager itself."""
         rows = [{}] if accounts is None else list(map(identity, accounts))
         self.record_identities(manager_id, rows, event, **detail)
 
@@ -121,17 +121,18 @@ class Ledger:
         keep: Iterable[datetime] = (),
         **detail: object,
     ) -> None:
-        """Send the account to the back of the queue. Of its earlier deferrals, the first and those at `keep` stay."""
+        """Sends the account to the back of the queue. Of its earlier deferrals, the first and those at `keep` stay."""
         with self.db.transaction():
             self.run(SQL["drop_deferrals"], manager_id=manager_id, id=account.id, action=action, keep=array(keep))
             self.record(manager_id, [account], Event.DEFERRED, action=action, reason=reason, **detail)
 
     def own_troubles(self, manager_id: str, ids: Iterable[str], step: str, success: Event, last_row: int) -> int:
+        """Counts those of the accounts for which the step had failed before, while it has worked for others."""
         about = {"manager_id": manager_id, "step": step, "success": success.value, "last_row": last_row}
         return int(self.read(SQL["own_troubles"], ids=array(ids), **about)[0][0])
 
     def record_renewal(self, manager_id: str, account: Account, created: datetime, asked_at: datetime | None) -> None:
-        """Keeps what the renewal has overwritten, and that the account's new link is ours."""
+        """Records the times that renewing a link has overwritten, and that the account's new link is ours."""
         about = {"manager_id": manager_id, "id": account.id}
         self.repeat(SQL["supersede_renewal"], link_mark=account.link_mark, asked_at=asked_at, **about)
         # With a wrong stored_timezone, the time that the renewal has written lies hours ahead.
@@ -157,23 +158,23 @@ class Ledger:
         return self.row(Confirmation, SQL["confirmation"], manager_id=manager_id, lasts=lasts)
 
     def stop(self) -> Stop | None:
-        """The one that is in force."""
+        """Returns the stop that is in force, if there is one."""
         row = self.repeat(SQL["last_stop_or_resume"]).fetchone()
         return Stop(row.at, row.run_id, row.reason or "") if row and row.event == Event.STOPPED else None
 
     def last_acceptance(self) -> Acceptance | None:
-        """The last reminder that the server took, for any manager."""
+        """Returns the last reminder that the server took, for any manager."""
         return self.row(Acceptance, SQL["last_acceptance"], run_id=self.run_id, longest_run=LONGEST_RUN)
 
     def turned_down(self, since: datetime | None) -> int:
-        """How many different inboxes the server has refused for the first time."""
+        """Returns how many different inboxes the server has refused for the first time."""
         return int(self.read(SQL["turned_down"], since=since)[0][0])
 
     def mails_to(self, inbox: str, since: datetime) -> InboxMails:
         return InboxMails(*self.repeat(SQL["mails_to"], inbox=inbox, since=since).fetchall()[0])
 
     def ever_trashed(self, ids: Sequence[str]) -> list[str]:
-        """Those of the accounts that we have trashed, under any manager."""
+        """Returns those of the accounts that we have trashed, under any manager."""
         return [account_id for (account_id,) in self.read(SQL["ever_trashed"], ids=array(ids))] if ids else []
 
     def has_rows(self, manager_id: str) -> bool:
@@ -190,12 +191,12 @@ class Ledger:
         self.hide_ids(manager_id, ids)
 
     def hide_ids(self, manager_id: str, deleted: Iterable[str]) -> None:
-        """An id that is an address leaves our tables with its account."""
+        """Replaces each deleted account's id by a hash, if that id is an address."""
         if addresses := [each for each in deleted if "@" in each]:
             self.run(SQL["hide_ids"], manager_id=manager_id, ids=array(addresses))
 
     def forget_departed(self, managers: Collection[Manager], erased: Callable[[list[str]], set[str]]) -> None:
-        """A keep and a former member are remembered until the application says that the account is `erased`."""
+        """Forgets the accounts that left long ago. A keep or a former member stays until the account is `erased`."""
         known, active = array(each.id for each in managers), array(each.id for each in managers if not each.skipped)
         for name in (
             "forget_removed_managers",
@@ -213,7 +214,7 @@ class Ledger:
         return max(0.0, float(self.read(SQL["book_mail_slot"], gap=gap, earliest=earliest)[0][0]))
 
     def pause(self, conn_id: str, seconds: float) -> None:
-        """No task of any run asks the site's API anything for that long."""
+        """Keeps every task of every run from asking the site's API anything for that long."""
         self.run(SQL["pause"], conn_id=conn_id, seconds=seconds)
 
     def pause_left(self, conn_id: str) -> float:

@@ -29,12 +29,12 @@ class News(NamedTuple):
 
 
 def beginnings(ledger: Ledger) -> dict[str, Beginning]:
-    """By key, the items that have not gone."""
+    """Returns, by key, the items that have not gone."""
     return {row.key: row for row in ledger.rows(Beginning, SQL["beginnings"])}
 
 
 def note(ledger: Ledger, present: Mapping[str, Any], looked_at: Collection[str]) -> None:
-    """By key, each with its `manager_id`, `since` and `what`. Any other item of a manager `looked_at` has gone."""
+    """Records the items that are present. Any other item of a manager that was `looked_at` has gone."""
     rows = [{"key": key, **need._asdict()} for key, need in present.items()]
     ledger.run(SQL["note_present"], needs=as_json(rows), calm=CALM)
     ledger.run(SQL["note_gone"], keys=array(present), looked_at=array(looked_at))
@@ -49,5 +49,5 @@ def note_told(ledger: Ledger, listener: str, keys: Collection[str]) -> None:
 
 
 def forget_gone(ledger: Ledger, listeners: Collection[str]) -> None:
-    """Those of which every listener has heard the end."""
+    """Forgets the items of which every listener has heard the end."""
     ledger.run(SQL["forget_gone"], listeners=array(listeners), calm=CALM)

@@ -21,7 +21,7 @@ DAYS_REMEMBERED = timedelta(days=28)
 class LastStocktake(NamedTuple):
     at: datetime | None
     settings: str | None
-    """A digest of the settings by which all stored plans were made."""
+    """This is a digest of the settings by which all stored plans were made."""
     outside_hours_since: datetime | None
 
 
@@ -36,7 +36,7 @@ class RememberedDay(NamedTuple):
     day: date
     sign_ups: int
     wave: str | None
-    """It is "undecided" or "waived", or None for a usual day."""
+    """The day's wave is "undecided" or "waived". A usual day has None."""
 
 
 class PlanTable:
@@ -65,16 +65,16 @@ class PlanTable:
         self._run("mark_backlog", at=at)
 
     def mark_closed(self) -> None:
-        """The next stocktake that finds it open starts everybody's grace."""
+        """Records that nobody can activate. The next run that finds the manager open starts everybody's grace."""
         self._run("mark_closed")
 
     def everyone(self, pending: Query) -> Iterator[list[str]]:
-        """Pages of the ids of those that are pending or on our trash list."""
+        """Yields, a page at a time, the ids of the accounts that are pending or on our trash list."""
         query = with_tables(self._ledger.for_site(SQL["everyone"]), pending_ids=pending.text)
         return self._ids(query, **pending.parameters)
 
     def to_judge(self, marks: Query, now: datetime, *, everyone: bool) -> Iterator[dict[str, int | None]]:
-        """Pages of marks, by account id."""
+        """Yields, a page at a time, the accounts that need a new plan, each with its present checksum."""
         query = with_tables(self._ledger.for_site(SQL["all_to_judge" if everyone else "to_judge"]), marks=marks.text)
         about, size = {"now": now, **marks.parameters}, plans.PAGE_SIZE
         if not everyone:  # Usually they are few. PostgreSQL can use several cores for a query, but not for a cursor.
@@ -87,7 +87,7 @@ class PlanTable:
         return [row.id for row in self._ledger.read(SQL["unplanned"], plan_manager=self._manager_id, ids=array(ids))]
 
     def touched_since(self, last_row: int) -> Iterator[list[str]]:
-        """Pages of the ids of those that have a later row in the ledger."""
+        """Yields, a page at a time, the ids of the accounts that have a later row in the ledger."""
         return self._ids(self._ledger.for_site(SQL["touched"]), last_row=last_row)
 
     def save(self, new_plans: Sequence[Plan], marks: Mapping[str, int | None]) -> None:
@@ -99,7 +99,7 @@ class PlanTable:
             self._ledger.run(SQL["save"], rows=as_json(rows))
 
     def remember(self, memories: Mapping[str, Memory]) -> None:
-        """They come by account id."""
+        """Stores what we remember of each account, which is given by its id."""
         rows = [{"manager_id": self._manager_id, "account_id": key, **each._asdict()} for key, each in memories.items()]
         if rows:
             self._ledger.run(SQL["remember"], rows=as_json(rows))
@@ -123,5 +123,5 @@ class PlanTable:
             self._run("mark_wave", day=wave.day, sign_ups=wave.accounts, wave="undecided")
 
     def mark_wave_decided(self, day: date, sign_ups: int, *, is_sent: bool) -> None:
-        """One that is sent was made of people, so it counts as a usual day."""
+        """Records the decision. A wave whose reminders are sent was made of people, so it counts as a usual day."""
         self._run("mark_wave", day=day, sign_ups=sign_ups, wave=None if is_sent else "waived")

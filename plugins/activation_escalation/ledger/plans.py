@@ -26,9 +26,9 @@ _UTC = ZoneInfo("UTC")
 class SignUpDay(NamedTuple):
     day: date
     accounts: int
-    """Those that count for a wave."""
+    """So many of the day's sign-ups count for a wave."""
     due: int
-    """Of those, the ones whose reminder is due, or would be but for `send_between`."""
+    """So many of those have a reminder that is due, or would be but for `send_between`."""
 
 
 class Counts(NamedTuple):
@@ -59,7 +59,7 @@ class ReasonCount(NamedTuple):
 
 @dataclass(frozen=True)
 class Waiting:
-    """Which accounts wait at a moment, beyond those whose plan has a reason."""
+    """This says which accounts wait at a moment, beyond those whose plan has a reason."""
 
     now: datetime
     is_halted: bool = False
@@ -72,16 +72,16 @@ class Waiting:
 
 @dataclass(frozen=True)
 class Filter:
-    """Which plans a list shows."""
+    """A filter says which plans a list shows."""
 
     name: str = ""
     also_ids: Collection[str] = ()
-    """Those that match the name by something that our tables do not hold."""
+    """These accounts match the name by something that our tables do not hold."""
     step_kind: str = ""
     only_held: bool = False
     only_waiting: Waiting | None = None
     day: date | None = None
-    """Only that day's sign-ups, as far as they count for a wave."""
+    """The list has only that day's sign-ups, as far as they count for a wave."""
     zone: ZoneInfo = _UTC
 
     @property
@@ -129,7 +129,7 @@ class Plans:
         return int(self._read("count_due", step=step, moment=moment)[0][0])
 
     def ages(self, now: datetime, width: timedelta, bins: int) -> list[int]:
-        """How many pending accounts there are of each age. The last bin takes all older ones too."""
+        """Returns how many pending accounts there are of each age. The last bin takes all older ones too."""
         counts = dict(self._read("ages", borders=array(now - place * width for place in range(bins - 1, 0, -1))))
         return [counts.get(place, 0) for place in range(bins)]
 
@@ -142,13 +142,16 @@ class Plans:
         wave_days: Collection[date] = (),
         zone: ZoneInfo = _UTC,
     ) -> Iterator[list[str]]:
-        """Pages of the ids of those for which the step seems due. It skips reminders that wait in a wave."""
+        """Yields pages of the ids of the accounts for which the step seems due.
+
+        It skips reminders that wait in a wave.
+        """
         waves = {"wave_days": array(wave_days), "zone": zone.key}
         pages = self._pages("candidates", step=step, moment=moment, spread=SPREAD, newest_first=newest_first, **waves)
         return ([row.id for row in page] for page in pages)
 
     def listing(self, wanted: Filter, most: int | None = None) -> Iterator[Plan]:
-        """Soonest first."""
+        """Yields the plans that pass the filter, with the soonest step first."""
         for page in self._pages("listing", **wanted.parameters, most=most):
             yield from map(Plan._make, page)
 
@@ -159,24 +162,27 @@ class Plans:
         return list(map(SignUpDay._make, self._read("sign_up_days", zone=zone.key, moment=moment)))
 
     def unremembered_days(self, zone: ZoneInfo) -> Mapping[date, int]:
-        """How many of each day's sign-ups are pending and not held. Taking stock has remembered the stored plans."""
+        """Returns how many of each day's sign-ups are pending and not held.
+
+        Taking stock has remembered the stored plans.
+        """
         return {} if self._are_stored else dict(self._read("free_days", zone=zone.key))
 
     def groundless(self, before: datetime, zone: ZoneInfo, wave_days: Collection[date]) -> list[ReasonCount]:
-        """Those that were overdue before then and have no ground, and since when."""
+        """Counts, by their reason, the accounts that were overdue before then and still have no ground."""
         rows = self._read("groundless", before=before, zone=zone.key, wave_days=array(wave_days))
         return list(map(ReasonCount._make, rows))
 
     def held_in_trash(self) -> list[ReasonCount]:
-        """Those in our trash that will be neither deleted nor restored."""
+        """Counts, by their reason, the accounts in our trash that will be neither deleted nor restored."""
         return list(map(ReasonCount._make, self._read("held_in_trash")))
 
     def unseen_former_members(self) -> ReasonCount | None:
-        """Those that have turned up since an operator last looked."""
+        """Counts the former members that have turned up since an operator last looked."""
         return next(map(ReasonCount._make, self._read("unseen_former_members", why=Why.FORMER_MEMBER.value)), None)
 
     def last_sign_ups(self, most: int) -> list[SignUp]:
-        """Newest first, also if they are no longer pending."""
+        """Returns the latest sign-ups, newest first, also those that are no longer pending."""
         return list(map(SignUp._make, self._read("last_sign_ups", most=most)))
 
     def count_waiting_for_hours(self, created_before: datetime) -> int:
@@ -197,5 +203,5 @@ def _send_to_the_database(db: Database, plans: Iterable[Plan]) -> Query:
 
 
 def without_nulls(row: Mapping[str, object]) -> dict[str, object]:
-    """Most of a plan's fields are empty, and PostgreSQL reads JSON without them sooner."""
+    """Drops the empty fields, which most of a plan's are, so that PostgreSQL reads its JSON sooner."""
     return {column: value for column, value in row.items() if value is not None}

@@ -51,7 +51,7 @@ class Search:
     masked: bool = False
     """The reader may not see addresses."""
     also: Sequence[tuple[str, str]] = ()
-    """The manager and id of each account whose address is the `name`."""
+    """These accounts have the `name` as their address. Each is given by its manager's id and its own."""
 
 
 class Entry(NamedTuple):
@@ -81,7 +81,10 @@ class ReminderCount(NamedTuple):
     day: int
     number: int
     delay: int | None
-    """With none it counts those who got the reminder, and with one those who activated that long after it."""
+    """A row without a delay counts those who got the reminder.
+
+    One with a delay counts who activated that long after.
+    """
     accounts: int
 
 
@@ -98,7 +101,7 @@ def _search(ledger: Ledger, table: Literal["entries", "trash"], statement: str, 
 
 
 def entries(ledger: Ledger, search: Search) -> list[Entry]:
-    """Newest first."""
+    """Returns the ledger's rows that match the search, newest first."""
     return list(map(Entry._make, _search(ledger, "entries", "entries", search)))
 
 
@@ -113,11 +116,11 @@ def count(ledger: Ledger, table: Literal["entries", "trash"], search: Search) ->
 class Change(NamedTuple):
     event: str
     facts: dict[str, object]
-    """They hold no address."""
+    """The facts hold no address."""
 
 
 def own_changes(ledger: Ledger, last_row: int) -> Iterator[Change]:
-    """What has been recorded under this ledger's run_id after that row. Rows of one kind count as one change."""
+    """Yields what has been recorded under this ledger's run_id after that row. Rows of one kind count as one change."""
     for accounts, *fields in ledger.read(SQL["own_changes"], last_row=last_row, run_id=ledger.run_id):
         row = Entry(*fields)
         whom = {"accounts": accounts} if accounts > 1 else {"account": public_name(row.account_id or "")}
@@ -134,19 +137,19 @@ def done_since(
 
 
 def address_digests(ledger: Ledger, inbox: str) -> list[KnownAddress]:
-    """The accounts that are in our trash, or were mailed at that inbox."""
+    """Returns the accounts that are in our trash, or were mailed at that inbox."""
     return ledger.rows(KnownAddress, SQL["address_digests"], inbox=inbox)
 
 
 def of_account(ledger: Ledger, manager_id: str, account_id: str) -> list[Entry]:
-    """Oldest first."""
+    """Returns one account's rows in the ledger, oldest first."""
     return ledger.rows(Entry, SQL["of_account"], manager_id=manager_id, id=account_id)
 
 
 def reminded_since(
     ledger: Ledger, manager_id: str, midnights: Sequence[datetime], delays: Sequence[timedelta]
 ) -> list[ReminderCount]:
-    """Days and delays are counted from 1."""
+    """Counts the reminders of each day, and the activations that followed them. Days and delays count from 1."""
     days, seconds = array(each.isoformat() for each in midnights), array(each.total_seconds() for each in delays)
     rows = ledger.db.read_widely(
         ledger.for_site(SQL["reminded_since"]), manager_id=manager_id, midnights=days, delays=seconds
@@ -169,7 +172,7 @@ def missing_rights(ledger: Ledger) -> Finding | None:
 
 
 def sites_with_our_accounts(ledger: Ledger, manager_id: str, accounts: Sequence[Account]) -> Iterator[str]:
-    """The schemas of other sites in this database whose ledger has one of these accounts."""
+    """Yields the schemas of other sites in this database whose ledger has one of these accounts."""
     for (other,) in ledger.db.run(SQL["other_schemas"], schema=ledger.db.schema).fetchall():
         query = with_tables(SQL["has_accounts"], their_ledger=f"TABLE {identifier(other, 'ledger')}")
         if ledger.db.value(query, manager_id=manager_id, accounts=as_json(list(map(identity, accounts)))):

@@ -10,7 +10,7 @@ MIGRATIONS = sorted(Path(__file__).with_name("migrations").glob("[0-9]*.sql"))
 
 
 def for_site(db: Database, text: str) -> str:
-    """Our SQL is written for the site without a name. Each other site has a schema of its own."""
+    """Puts the site's own schema into SQL that is written for the site without a name."""
     return text.replace(NAME, db.schema)
 
 
@@ -20,7 +20,7 @@ def tables(db: Database) -> set[str]:
 
 
 def installed_version(db: Database) -> int:
-    """0 before the first real run."""
+    """Returns the version of our tables, which is 0 before the first real run. Raises if it is newer than we know."""
     if "schema_version" not in tables(db):
         return 0
     version: int = db.value(f"SELECT coalesce(max(version), 0) FROM {db.schema}.schema_version")

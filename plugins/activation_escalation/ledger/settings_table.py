@@ -36,7 +36,7 @@ class SettingsTable:
         return {key for rows in self._rows.values() for row in rows for key in self._columns if getattr(row, key)}
 
     def texts(self, manager_id: str) -> dict[str, str]:
-        """The columns of the manager's row that are not NULL."""
+        """Returns the columns of the manager's row that are not NULL."""
         rows = self._rows.get(word(manager_id), [])
         if len(rows) > 1:
             raise SettingsError(f"There are {len(rows)} rows for the manager {manager_id} in {TABLE}.")
@@ -49,7 +49,7 @@ class SettingsTable:
         }
 
     def save(self, manager_id: str, row: Mapping[str, Any], changes: Mapping[str, object]) -> None:
-        """Replace the manager's row, and record the changes in the ledger."""
+        """Replaces the manager's row, and records the changes in the ledger."""
         ledger = self._ledger
         values = {key: Jsonb(value) if key in _JSON_COLUMNS else value for key, value in row.items()}
         spellings = [manager_id, *(old.manager_id for old in self._rows.get(word(manager_id), []))]

@@ -14,14 +14,17 @@ OUTCOMES = ("reminded", "activated", "trashed", "restored", "deleted")
 
 
 def add_up(ledger: Ledger, zone: ZoneInfo) -> None:
-    """Rows do not commit in the order of their ids, so the newest are left for a later run."""
+    """Adds the ledger's rows to the totals.
+
+    They do not commit in the order of their ids, so the newest are left out.
+    """
     with ledger.db.transaction():
         ledger.db.lock_until_commit("totals")
         ledger.run(with_tables(SQL["add_up"], uncounted=SQL["uncounted"]), zone=zone.key, older_than=LONGEST_RUN)
 
 
 def by_month(ledger: Ledger, zone: ZoneInfo, manager_id: str = "") -> dict[date, Counter[str]]:
-    """Newest first, up to this moment."""
+    """Returns each month's counts up to this moment, newest first."""
     query = with_tables(SQL["by_month"], uncounted=SQL["uncounted"])
     months: defaultdict[date, Counter[str]] = defaultdict(Counter)
     for month, outcome, count in ledger.read(query, zone=zone.key, manager_id=manager_id):
@@ -30,7 +33,7 @@ def by_month(ledger: Ledger, zone: ZoneInfo, manager_id: str = "") -> dict[date,
 
 
 def reminders_in_vain(ledger: Ledger, zone: ZoneInfo, manager_id: str) -> int:
-    """How many have gone since someone last activated after one. Those of the last day have not had their chance."""
+    """Counts the reminders since someone last activated after one. Those of the last day have not had their chance."""
     (row,) = ledger.read(SQL["since_last_activation"], manager_id=manager_id)
     if row.is_activation_known:
         return int(row.reminders - row.recent)

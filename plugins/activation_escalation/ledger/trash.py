@@ -21,7 +21,7 @@ class TrashEntry(NamedTuple):
     username: str
     name_digest: str | None
     receipt: Mapping[str, Any]
-    """What the store needs to restore the account, and our own notes."""
+    """The receipt has what the store needs to restore the account, and our own notes."""
     trashed_at: datetime
 
 
@@ -35,7 +35,10 @@ class TrashList:
         self._about: dict[str, Any] = {"manager_id": manager_id, "run_id": ledger.run_id}
 
     def add(self, accounts: Sequence[tuple[Account, str]], receipts: Mapping[str, Any] | None) -> None:
-        """Each comes with its ground. Without `receipts` the application has no trash, and they stay where they are."""
+        """Lists the accounts, each with its ground.
+
+        Without `receipts` the application has no trash, and they stay in place.
+        """
         rows = []
         for account, ground in accounts:
             if receipts is None:
@@ -53,7 +56,7 @@ class TrashList:
         return moment
 
     def to_review(self, cutoff: datetime = END_OF_TIME) -> Iterator[list[Account]]:
-        """The unsettled ones, and those trashed before `cutoff`."""
+        """Yields pages of the entries that are unsettled, or were trashed before `cutoff`."""
         query = self._ledger.for_site(SQL["trash_to_review"])
         for page in self._db.pages(query, PAGE_SIZE, cutoff=cutoff, **self._about):
             yield [Account.unread(row.id, row.username) for row in page]
@@ -72,11 +75,13 @@ class TrashList:
             self._ledger.run(SQL["unsettle"], ids=array(ids), **self._about)
 
     def note_request(self, account_id: str, *, is_open: bool) -> None:
-        """So that a task that is killed during the request leaves a trace of who asked for the deletion."""
+        """Notes that we ask the site to delete the account, so that a task that is killed then leaves a trace
+        of who asked.
+        """
         self._ledger.run(SQL["note_request"], id=account_id, is_open=is_open, **self._about)
 
     def close(self, ids: Sequence[str], event: Event, **detail: object) -> None:
-        """Take accounts off the list, and record how they left it."""
+        """Takes accounts off the list, and records how they left it."""
         owed = self._follow_ups if event is Event.DELETED and detail.get("by") != SOMEONE_ELSE else ()
         if ids:
             about = self._about | {"event": event.value, "detail": as_json(detail), "follow_ups": array(owed)}

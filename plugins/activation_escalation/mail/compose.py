@@ -9,7 +9,7 @@ from activation_escalation.errors import SettingsError
 from activation_escalation.mail.default import DEFAULT
 from activation_escalation.mail.message import Content, Envelope, OwnMail
 from activation_escalation.model import Account, Manager
-from activation_escalation.schedule.standing import earliest
+from activation_escalation.schedule.state import earliest
 from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.translations import long_date, nearest, tag

@@ -32,7 +32,7 @@ def _find(reader: Reader, account_id: str) -> Timeline:
 
 @contextmanager
 def _changing(site: Site, manager: Manager, account_id: str) -> Iterator[tuple[Job, Timeline]]:
-    """Between two batches of any purge. What we see of the account is noted first, and its plan is renewed after."""
+    """Keeps any purge waiting while the caller changes the account. Its plan is renewed before and after."""
     site.ledger.create()
     job = Job.despite_bad_settings(site, manager)
     with job.locks.deciding():
@@ -42,19 +42,19 @@ def _changing(site: Site, manager: Manager, account_id: str) -> Iterator[tuple[J
 
 
 def _record(site: Site, manager: Manager, account: Account, event: Event, **detail: object) -> None:
-    """A trash may hide the user name, but our list has its digest."""
+    """Records an operator's event. A trash may hide the user name, so its digest comes from our trash list."""
     entry = TrashList(site.ledger, manager.id).entries([account.id]).get(account.id)
     known = {"name_digest": entry.name_digest} if entry else {}
     site.ledger.record_identities(manager.id, [identity(account) | known], event, **detail)
 
 
 def qualified(promise: str, manager: Manager) -> str:
-    """We cannot keep a promise that the application's own purge will break."""
+    """Adds a warning to a promise that the application's own purge will break."""
     return f"{promise} WARNING: {manager.own_purge.warning}" if manager.own_purge else promise
 
 
 def clean_reason(reason: str) -> str:
-    """It goes into the ledger and the logs, so any address is cut from it."""
+    """Returns the reason without any address, because it goes into the ledger and the logs."""
     if not 0 < len(trim(reason)) <= LONGEST_REASON:
         raise EscalationError(f"A reason is needed, of at most {LONGEST_REASON} characters.")
     return scrub(trim(reason))
@@ -106,7 +106,10 @@ def foresee_reminder(site: Site, manager: Manager, account_id: str) -> int | str
 
 
 def remind(site: Site, manager: Manager, account_id: str, *, reminders_seen: int | None = None) -> str:
-    """`reminders_seen` is how many the operator saw that it has had, so that a double click sends one mail."""
+    """Sends one account its reminder now.
+
+    It refuses if the account has had more than the operator saw, `reminders_seen`.
+    """
     job = Job(site, manager, Run(by_hand=True))
     with job.turn():
         job.reader.insist_on_being_open()
@@ -129,7 +132,7 @@ def remind(site: Site, manager: Manager, account_id: str, *, reminders_seen: int
 
 
 def mark_former_members_seen(site: Site, manager: Manager) -> None:
-    """They stay held, and leave the list of what needs the operator."""
+    """Takes the former members off the list of what needs the operator. They stay held."""
     site.ledger.create()
     site.ledger.record(manager.id, None, Event.FORMER_MEMBERS_SEEN)
 

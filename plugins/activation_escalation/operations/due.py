@@ -19,6 +19,7 @@ from activation_escalation.operations.outlook import NO_MAIL, Outlook, Prospect
 from activation_escalation.schedule.decisions import NOT_PENDING
 from activation_escalation.schedule.plan import Plan, plan_of
 from activation_escalation.schedule.reasons import Ground, Reason, Why
+from activation_escalation.schedule.state import earliest
 from activation_escalation.schedule.timeline import END_OF_TIME, REMINDER
 from activation_escalation.text.privacy import one_line, public_name
 
@@ -26,7 +27,7 @@ from activation_escalation.text.privacy import one_line, public_name
 @dataclass(frozen=True)
 class Wanted:
     name: str = ""
-    """A part of the user name, or a whole address."""
+    """This is a part of the user name, or a whole address."""
     manager_id: str = ""
     step: str = ""
     only_waiting: bool = False
@@ -34,7 +35,7 @@ class Wanted:
     """The reader may not see addresses."""
     only_held: bool = False
     day: date | None = None
-    """Only the accounts of that day's wave."""
+    """The list has only the accounts of that day's wave."""
 
 
 class Entry(NamedTuple):
@@ -46,9 +47,9 @@ class Entry(NamedTuple):
     after: datetime | None
     """A time in the past means the next run, unless the step is put off."""
     reason: str | None
-    """Why it is held, waits, gets no mail or is restored."""
+    """This says why it is held, waits, gets no mail or is restored."""
     ground: str | None = None
-    """The ground of the next step, if that is the purge."""
+    """This is the ground of the next step, if that is the purge."""
     is_put_off: bool = False
 
 
@@ -97,7 +98,10 @@ class _ManagersList:
         return sum(each.count(self._filter) for each in self._sources)
 
     def entries(self, plans: Sequence[Plan]) -> Iterator[Entry]:
-        """A plan that has fallen due is only a candidate, so the run's own `decide` is asked about it."""
+        """Yields an entry for each plan.
+
+        One that has fallen due is only a candidate, so the run's own `decide` is asked.
+        """
         now, is_masked = self.job.clock.now(), self._wanted.masked
         due = {plan.account_id for plan in plans if plan.step_at and plan.step_at < now}
         # Our tables hold no address, so a reader who may see them gets them from the application.
@@ -145,14 +149,14 @@ class NextUp:
             _ManagersList(site, manager, wanted, [key for owner, key in known if owner == manager.id])
             for manager in managers
         ]
-        self.as_of = min(filter(None, (each.job.planner.as_of for each in self._lists)), default=None)
-        """The time of the oldest plans. None where all are made on the fly."""
+        self.as_of = earliest(*(each.job.planner.as_of for each in self._lists))
+        """This is the time of the oldest plans, or None where all are made on the fly."""
 
     def count(self) -> int:
         return sum(each.count() for each in self._lists)
 
     def unseen_former_members(self) -> list[tuple[Manager, int]]:
-        """How many of each manager's accounts have turned up since an operator last looked."""
+        """Returns how many of each manager's accounts have turned up since an operator last looked."""
         found = [(each.job.manager, each.job.planner.plans.unseen_former_members()) for each in self._lists]
         return [(manager, unseen.accounts) for manager, unseen in found if unseen]
 
@@ -178,12 +182,14 @@ def as_plain(entry: Entry) -> dict[str, str | None]:
 
 
 def _cell(value: str | None) -> str:
-    """A spreadsheet takes what starts with these for a formula, also after a separator other than ours."""
+    """Returns a CSV cell that no spreadsheet takes for a formula, even one that splits at another separator
+    than ours.
+    """
     return re.sub(r"(^|;)(?=[\s\"\u200b\ufeff]*[-=+@＝＋－＠])", r"\1'", one_line(value or ""))
 
 
 def as_csv(entries: Iterable[Entry]) -> Iterator[str]:
-    """In pieces."""
+    """Yields the CSV in pieces, so that a long list needs little memory."""
     writer = csv.writer(buffer := io.StringIO())
     writer.writerow(COLUMNS)
     for entry in entries:

@@ -24,7 +24,10 @@ def halted_purges(site: Site, managers: Iterable[Manager]) -> list[Job]:
 
 
 def confirm_purge(site: Site, manager: Manager, count: int, counted_at: datetime | None = None) -> str:
-    """The number must be that of the accounts that were due when the operator looked, at most an hour ago."""
+    """Confirms a halted purge.
+
+    `count` must be the number that were due when the operator looked, at most an hour ago.
+    """
     job = Job(site, manager, Run())
     now, since = job.clock.as_of, job.clock.as_of - COUNT_LASTS
     as_of = counted_at if counted_at and since < counted_at < now else now
@@ -71,7 +74,7 @@ def _owed_a_second_chance(job: Job) -> Iterator[Timeline]:
 
 
 def describe_second_chance(job: Job) -> str:
-    """What `remind_everyone` would do."""
+    """Returns what `remind_everyone` would do."""
     hopeless = [each.has_no_way_to_be_mailed for each in _owed_a_second_chance(job)]
     text = f"{len(hopeless)} account(s), pending or in our trash, get one more reminder before any of them is purged."
     warning = (

@@ -19,7 +19,7 @@ from activation_escalation.text.cleaning import word
 
 
 def deletion_times(site: Site, entries: Sequence[records.Trashed]) -> list[datetime | None]:
-    """When each of those in our trash is due for deletion. None while nothing would delete it."""
+    """Returns when each of those in our trash is due for deletion. None while nothing would delete it."""
     times = {}
     for manager in site.active_managers:
         if ids := [entry.account_id for entry in entries if entry.manager_id == manager.id]:
@@ -31,7 +31,7 @@ def deletion_times(site: Site, entries: Sequence[records.Trashed]) -> list[datet
 
 
 def with_address(site: Site, address: str) -> list[tuple[str, str]]:
-    """The manager and id of each account that has the address, or that we have mailed there."""
+    """Returns the manager's id and the id of each account that has the address, or that we have mailed there."""
     if "@" not in address:
         return []
     sought, finder, keys = replace(Account.unread(""), email=address), site.store.finder, []
@@ -42,7 +42,10 @@ def with_address(site: Site, address: str) -> list[tuple[str, str]]:
 
 
 def known_by_address(site: Site, address: str) -> list[tuple[str, str]]:
-    """Those that our own tables can recognise: the ones in our trash, and the ones that we have mailed."""
+    """Does as `with_address`, from our own tables alone.
+
+    They know the accounts in our trash, and those that we mailed.
+    """
     sought = replace(Account.unread(""), email=address)
     rows = records.address_digests(site.ledger, inbox_digest(sought)) if "@" in address else []
     return [
@@ -53,7 +56,7 @@ def known_by_address(site: Site, address: str) -> list[tuple[str, str]]:
 
 
 def history_by_id(site: Site, account_id: str) -> list[dict[str, Any]]:
-    """Like `history`, for the account with that id under any manager."""
+    """Does as `history`, for the account with that id under any manager."""
     stories = (
         story(site, each, account_id, records.of_account(site.ledger, each, account_id)) for each in site.managers
     )
@@ -63,7 +66,10 @@ def history_by_id(site: Site, account_id: str) -> list[dict[str, Any]]:
 
 
 def history(site: Site, username: str) -> list[dict[str, Any]]:
-    """One record for each account that has, or had, that name or address. It is what `history --json` prints."""
+    """Returns one record for each account that has, or had, that name or address.
+
+    It is what `history --json` prints.
+    """
     search = records.Search(username, also=with_address(site, username))
     entries = list(reversed(records.entries(site.ledger, search)))
     keys = [(entry.manager_id, entry.account_id) for entry in entries if entry.account_id]
@@ -81,7 +87,7 @@ def history(site: Site, username: str) -> list[dict[str, Any]]:
 def story(
     site: Site, manager_id: str, account_id: str, entries: list[records.Entry]
 ) -> tuple[dict[str, Any], Timeline | None]:
-    """One account's record from its rows in the ledger, with its timeline if it is pending or in our trash."""
+    """Returns one account's record from its rows in the ledger, with its timeline if it is pending or in our trash."""
     manager = site.managers.get(manager_id)
     record: dict[str, Any] = {
         "id": account_id,
@@ -117,7 +123,7 @@ def story(
 
 
 def state_in_words(site: Site, record: dict[str, Any]) -> str:
-    """People read "activated" where the released JSON only says "not pending"."""
+    """Returns the account's state for people, who read "activated" where the released JSON only says "not pending"."""
     manager = site.managers.get(record["manager"]["id"])
     if record["state"] != "not pending" or not manager or manager.skipped:
         return str(record["state"])
@@ -138,7 +144,10 @@ def is_chosen(record: dict[str, Any], account_id: str | None, manager_id: str | 
 def the_one_named(
     site: Site, username: str, states: Collection[str], account_id: str | None, manager_id: str | None
 ) -> tuple[str, str]:
-    """Its manager's id, and its own. Of several, none is guessed at."""
+    """Finds the one account with that name, and returns its manager's id and its own.
+
+    Of several, it guesses at none.
+    """
     found = [
         (each["manager"]["id"], each["id"])
         for each in history(site, username)
@@ -154,7 +163,7 @@ def the_one_named(
 
 
 def _still_has(site: Site, record: dict[str, Any], username: str) -> bool:
-    """The ledger may know an account by a name that it has since given up."""
+    """Whether the account has that name today. The ledger may know it by a name that it has since given up."""
     if (record["manager"]["id"], record["id"]) in with_address(site, username):
         return True
     if record["state"] == "trashed":

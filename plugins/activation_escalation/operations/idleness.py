@@ -27,12 +27,12 @@ class Idleness(NamedTuple):
 
 
 def item_key(kind: str, instance: str) -> str:
-    """The ledger knows an item that is marked as seen by this."""
+    """Returns the key by which the ledger knows an item that is marked as seen."""
     return f"{kind} {instance}"
 
 
 def idleness(job: Job) -> list[Idleness]:
-    """Without those that an operator has marked as seen since they began."""
+    """Returns the signs that the runs do nothing, without those that an operator has marked as seen."""
     if not (job.policy.reminder_periods or job.policy.purge_after):
         return []
     found = list(_find(job))
@@ -62,7 +62,9 @@ def _find(job: Job) -> Iterator[Idleness]:
         yield Idleness(NO_SIGN_UPS, what, advice, since)
     began, periods = stocktake.outside_hours_since, job.policy.reminder_periods
     long_ago = stocktake.at - rules.LONGEST_WAIT_FOR_HOURS
-    if began and periods and began <= long_ago and (count := plans.count_waiting_for_hours(long_ago - periods[0])):
+    if not (began and periods and began <= long_ago):
+        return
+    if count := plans.count_waiting_for_hours(long_ago - periods[0]):
         what = (
             f"Every run since {local(began)} has been outside the hours of send_between, "
             f"so {count} reminder(s) have been due for over two days."

@@ -24,21 +24,21 @@ from activation_escalation.text.site_names import command, link
 
 _HOUR = timedelta(hours=1)
 LATE = "late"
-"""The one kind that no run can tell of, because it means that no run ends."""
+"""No run can tell of this kind, because it means that no run ends."""
 
 
 class Need(NamedTuple):
     kind: str
     manager_id: str
-    """Empty for the whole site."""
+    """This is empty for an item about the whole site."""
     what: str
     advice: str
     place: str
-    """Where to act, under the address of the site's page."""
+    """This says where to act, under the address of the site's page."""
     since: datetime | None = None
     """Where the thing itself does not show it, `needs` fills in when a run first saw it."""
     instance: str = ""
-    """Tells two of one kind apart."""
+    """This tells two items of one kind apart."""
 
     @property
     def key(self) -> str:
@@ -46,18 +46,18 @@ class Need(NamedTuple):
 
     @property
     def item_to_mark(self) -> str | None:
-        """Its name for `mark_item_seen`, if an operator may do that."""
+        """Returns the item's key for `mark_item_seen`, if an operator may mark it."""
         return idleness.item_key(self.kind, self.instance) if self.kind in idleness.KINDS else None
 
 
 class Needs(NamedTuple):
     items: list[Need]
     looked_at: set[str]
-    """The managers of which every item could be judged. Of another's, one that is missing may still be there."""
+    """Every item of these managers could be judged. An item of another manager that is missing may still be there."""
 
 
 def needs(site: Site, jobs: Iterable[Job] | None = None) -> Needs:
-    """Oldest first. A caller that has made a job for each manager may lend them."""
+    """Finds all that needs the operator, oldest first. A caller that has made a job for each manager may lend them."""
     runs = last_runs.read(site.ledger)
     found, unjudged = list(_of_the_site(site, runs.get(WHOLE_SITE))), set()
     began, now = beginnings(site.ledger), site.db.now()
@@ -90,13 +90,17 @@ def _of_the_site(site: Site, run: last_runs.LastRun | None) -> Iterator[Need]:
     if run and run.error:
         yield _failure(site, "", f"The last run failed before it reached any manager. {run.error}", run.failing_since)
     ended_at, gaps = (run.ended_at, run.gaps) if run else (last_runs.last_stocktake(site.ledger), [])
-    if ended_at and (silence := site.db.now() - ended_at) > 2 * _usual(gaps) + _HOUR:
+    silence = site.db.now() - ended_at if ended_at else timedelta()
+    if silence > 2 * _usual(gaps) + _HOUR:
         what = f"No real run has ended for {format_duration(silence // _HOUR * _HOUR)}."
         yield Need(LATE, "", what, "See that the DAG is enabled and the scheduler is running.", "dag", ended_at)
 
 
 def _usual(gaps: list[timedelta]) -> timedelta:
-    """The second longest, so that neither one outage nor a few runs by hand pass for the schedule."""
+    """Returns the usual gap between runs.
+
+    It takes the second longest, so that no outage or run by hand passes for that.
+    """
     return max([_HOUR, *sorted(gaps)[-2:][:1]])
 
 
@@ -126,11 +130,13 @@ def _of_a_manager(job: Job, run: last_runs.LastRun | None) -> Iterator[Need]:
         advice = "Mend that in the application. Nobody is purged until grace has passed after that."
         yield Need("closed", manager_id, describe_closure(job.reader.closure), advice, link("", "managers", manager_id))
         return  # The other items would only follow from it.
-    if not (limit := limit_of(job)).permit():
+    limit = limit_of(job)
+    if not limit.permit():
         advice = "Look at the list. If it is right, confirm its number."
         what = limit.describe(limit.count_candidates())
         yield Need("halted_purge", manager_id, what, advice, link("", "purge", manager=manager_id))
-    for wave in (waves := job.planner.waves()).waiting:
+    waves = job.planner.waves()
+    for wave in waves.waiting:
         advice = "Look at them. Have the reminders sent if they are people, and waive them if they are bots."
         place = link("", "wave", manager=manager_id)
         yield Need("wave", manager_id, waves.describe(wave), advice, place, instance=str(wave.day))
@@ -159,7 +165,10 @@ def _by_reason(groups: list[ReasonCount]) -> str:
 
 
 def _groundless(job: Job, waves: Waves) -> Iterator[Need]:
-    """Those of a wave are left out, because it is an item of its own."""
+    """Yields an item if overdue accounts have long had no ground.
+
+    A wave's are left out, because it is an item itself.
+    """
     grace = job.policy.grace or DEFAULT_GRACE
     if groups := job.planner.plans.groundless(job.clock.now() - grace, job.site.settings.timezone, waves.days):
         yield Need(
@@ -174,9 +183,10 @@ def _groundless(job: Job, waves: Waves) -> Iterator[Need]:
 
 
 def useless_reminders(job: Job) -> Iterator[str]:
-    """It speaks where no doubt does: while the purge is off, and on a site so slow that the ledger forgets."""
+    """Yields a warning if nobody activates and no doubt says so: while the purge is off, or on a very slow site."""
     site, doubts = job.site, job.doubts
     if Why.NOBODY_ACTIVATES in doubts.standing or doubts.history.has_answered_that_nobody_activates(job.clock.now()):
         return
-    if (count := totals.reminders_in_vain(site.ledger, site.settings.timezone, job.manager.id)) >= REMINDERS_IN_VAIN:
+    count = totals.reminders_in_vain(site.ledger, site.settings.timezone, job.manager.id)
+    if count >= REMINDERS_IN_VAIN:
         yield f"Nobody has activated after any of the last {count} reminders, so the link may be dead."

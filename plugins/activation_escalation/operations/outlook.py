@@ -19,14 +19,14 @@ from activation_escalation.schedule.reasons import Reason, Why
 from activation_escalation.schedule.timeline import ACTION, PURGE, REMINDER, Timeline
 
 NO_MAIL = "no mail"
-"""The next step of an account whose reminder is due, but will be recorded without a mail."""
+"""This is the next step of an account whose reminder is due, but will be recorded without a mail."""
 
 
 class Prospect(NamedTuple):
     decision: Decision | None
-    """None if nothing is due for the account."""
+    """The decision is None if nothing is due for the account."""
     reason: Reason | None
-    """Why it is held, waits, gets no mail or is restored."""
+    """This says why it is held, waits, gets no mail or is restored."""
 
     @property
     def gets_no_mail(self) -> bool:
@@ -56,7 +56,7 @@ class Outlook:
 
     @cached_property
     def _reminders(self) -> dict[str, RemindingDecision]:
-        """One account's reminder can depend on those before it, so this goes through the run up to its limit."""
+        """Rehearses the next run's reminders up to its limit, because one account's can depend on those before it."""
         decisions = {}
         with closing(due_pages(self._job, self.waves)) as pages:
             for timeline, decision in self._rehearsal.decide(pages):
@@ -66,12 +66,12 @@ class Outlook:
         return decisions
 
     def waiting(self) -> Waiting:
-        """Which accounts wait, in the form in which the plans can be filtered."""
+        """Says which accounts wait, in the form in which the plans can be filtered."""
         going = [key for key, decision in self._reminders.items() if not isinstance(decision, Wait)]
         return Waiting(self._job.clock.as_of, bool(self._terms.halt_for(is_newcomer=False)), self.waves.days, going)
 
     def prospects(self, timelines: Sequence[Timeline]) -> dict[str, Prospect]:
-        """By account id."""
+        """Returns, by account id, what the next run will decide and why."""
         trashed = [each.account.id for each in timelines if each.is_trashed]
         reviews = dict(zip(trashed, foresee_review(self._job, self._terms, trashed), strict=True)) if trashed else {}
         decisions = reviews | self._for_the_pending([each for each in timelines if not each.is_trashed])

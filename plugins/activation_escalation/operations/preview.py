@@ -29,7 +29,7 @@ def composer_of(site: Site, manager: Manager, policy: Policy) -> Composer:
 def sample(
     site: Site, policy: Policy, composer: Composer, number: int = 1, locale: str = ""
 ) -> tuple[Envelope, Content]:
-    """As it would go out now. The key is never signed, so the link opens nobody's account."""
+    """Makes a reminder for a made-up account, as it would go now. Its key is never signed, so it opens no account."""
     now, life = site.db.now(), site.store.mailing.link_life(composer.manager)
     age = policy.reminder_periods[number - 1] if policy.reminder_periods else timedelta()
     attributes = {"username": "sample", "email": "sample@example.org", "first_name": "Sam", "last_name": "Ple"}
@@ -48,7 +48,7 @@ def sample(
 
 
 def send_trial(site: Site, manager: Manager, policy: Policy, address: str) -> str:
-    """One mail to that address alone. Nothing is written."""
+    """Sends one sample reminder to that address alone, and writes nothing."""
     try:
         recipient = parse_address(address)
     except ValueError as error:

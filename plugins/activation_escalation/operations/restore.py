@@ -14,7 +14,7 @@ from activation_escalation.reminding.links import renew_link
 
 
 def restore(site: Site, manager_id: str, account_id: str) -> None:
-    """The account is pending again, with its old link, and its age counts from now."""
+    """Brings an account back from our trash. It is pending again, with its old link, and its age counts from now."""
     manager = site.managers.get(manager_id)
     if not manager:
         raise EscalationError("Its manager does not exist any more.")
@@ -43,7 +43,7 @@ def restore(site: Site, manager_id: str, account_id: str) -> None:
 
 
 def _revive_link(site: Site, reader: Reader, account_id: str) -> None:
-    """A renewal that makes another key is undone: nobody has that key, and the old one may still work."""
+    """Renews the link, but undoes that if it makes another key: nobody has that key, and the old one may still work."""
     for timeline in reader.recheck([account_id]):
         with suppress(ValueError), site.db.transaction():
             renewed = renew_link(site, reader, timeline).account

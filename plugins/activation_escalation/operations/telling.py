@@ -20,7 +20,7 @@ from activation_escalation.text.site_names import short_name
 
 @dataclass(frozen=True)
 class Notification:
-    """A notifier's templates see it as `escalation`."""
+    """A notifier's templates see this as `escalation`."""
 
     subject: str
     text: str
@@ -30,7 +30,7 @@ class Notification:
 class Listener:
     id: str
     title: str
-    """For the log, so it is no address."""
+    """The log shows this title, so it is no address."""
     tell: Callable[[Notification], object]
 
 
@@ -50,7 +50,7 @@ def _mail(site: Site, address: str, notification: Notification) -> None:
 
 
 def tell(site: Site, find_needs: Callable[[], Needs], listeners: Sequence[Listener]) -> list[Need]:
-    """Each listener gets one notification with all that is news to it. Returns the whole list."""
+    """Sends each listener one notification with all that is news to it, and returns the whole list."""
     site.db.lock("telling")  # Two runs may end together.
     try:
         items, looked_at = find_needs()
@@ -93,7 +93,11 @@ def _compose(site: Site, news: Sequence[memory.News], present: Mapping[str, Need
         for row in news
         if row.is_gone
     ]
-    counts = [f"{len(paragraphs)} item(s) need you"] * bool(paragraphs) + [f"{len(gone)} item(s) are over"] * bool(gone)
+    counts = []
+    if paragraphs:
+        counts.append(f"{len(paragraphs)} item(s) need you")
+    if gone:
+        counts.append(f"{len(gone)} item(s) are over")
     name = short_name(site.settings.full_name)
     return Notification(
         f"Activation Escalation{f' ({name})' if name else ''}: {', and '.join(counts)}",

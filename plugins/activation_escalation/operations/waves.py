@@ -29,15 +29,15 @@ class Wave(NamedTuple):
 
 class Portrait(NamedTuple):
     by_hour: list[int]
-    """From midnight, in the site's time zone."""
+    """The hours count from midnight, in the site's time zone."""
     domains: list[tuple[str, int]]
-    """The commonest first."""
+    """The commonest domain comes first."""
     looked_at: int
-    """For the domains, which have to be read from the application."""
+    """The domains come from so many accounts, because they have to be read from the application."""
 
 
 def find_waves(site: Site, managers: Iterable[Manager]) -> list[Wave]:
-    """Also those whose reminders are not due yet, so that an operator can decide early."""
+    """Returns the waves, also those whose reminders are not due yet, so that an operator can decide early."""
     found = []
     for job in (Job.despite_bad_settings(site, manager) for manager in managers):
         waves = job.planner.waves()
@@ -55,7 +55,7 @@ def portray(wave: Wave) -> Portrait:
 
 
 def decide(waves: list[Wave], number: int, *, send: bool) -> str:
-    """The number must be that of exactly one of these waves."""
+    """Sends or waives the reminders of the one wave that has `number` accounts."""
     if not waves:
         raise EscalationError("There is no wave, so there is nothing to decide.")
     if not (meant := [wave for wave in waves if wave.accounts == number]):

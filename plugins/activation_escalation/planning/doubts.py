@@ -15,7 +15,7 @@ from activation_escalation.planning.planner import Planner
 from activation_escalation.schedule import doubts as rules
 from activation_escalation.schedule.doubts import LONG_AGO, TIME_TO_ACT, Doubt, DoubtHistory, SentReminder
 from activation_escalation.schedule.reasons import Why
-from activation_escalation.schedule.standing import latest
+from activation_escalation.schedule.state import latest
 from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.text.site_names import command
 
@@ -32,7 +32,10 @@ _FIRST_STEP = {
 
 
 def _doubt_of_the_ledger(site: Site) -> tuple[str, Doubt] | None:
-    """It is one that is not recorded yet. Airflow is asked first, because another run may count itself meanwhile."""
+    """Returns a doubt of the ledger that is not recorded yet.
+
+    Airflow is asked first, since a run may count meanwhile.
+    """
     if not (remembered := site.host.recall_ledger()):
         return None  # An Airflow that remembers nothing adopts the ledger.
     doubt = rules.not_our_ledger(remembered, evidence.identity(site.ledger), site.db.now())
@@ -49,7 +52,10 @@ def _record_doubt_of_the_ledger(site: Site) -> None:
 
 
 def count_run(site: Site) -> None:
-    """While the ledger is in doubt Airflow's memory stays, so that going back to the right database ends that."""
+    """Counts this run in the ledger and in Airflow.
+
+    During a doubt Airflow's memory stays, so the right database ends it.
+    """
     _record_doubt_of_the_ledger(site)
     ids = [manager.id for manager in site.active_managers]
     ledger = evidence.count_run(site.ledger, ids)
@@ -69,7 +75,7 @@ class Doubts:
 
     @cached_property
     def standing(self) -> dict[Why, Doubt]:
-        """Those on record, and those that a run would record now. Only a real run ends one."""
+        """Returns the doubts on record, and those that a run would record now. Only a real run ends one."""
         unrecorded = _doubt_of_the_ledger(self._site)
         found = [*([unrecorded[1]] if unrecorded else []), *self.history.standing.values(), *self._new()]
         return {doubt.kind: doubt for doubt in found if self._has_anything_to_halt(doubt.kind)}
@@ -105,7 +111,8 @@ class Doubts:
             _record_doubt_of_the_ledger(self._site)
             self.history = self.evidence.history()
             for doubt in list(self.history.standing.values()):
-                if (ids := self._accounts_of_an_ended_streak(doubt)) is not None:
+                ids = self._accounts_of_an_ended_streak(doubt)
+                if ids is not None:
                     self._end(doubt, ids)
             for doubt in self._new():
                 self.evidence.record_doubt(doubt, self._reader.clock.now())
@@ -113,7 +120,7 @@ class Doubts:
         self.standing = {kind: each for kind, each in self.history.standing.items() if self._has_anything_to_halt(kind)}
 
     def _accounts_of_an_ended_streak(self, doubt: Doubt) -> list[str] | None:
-        """None while the doubt stands."""
+        """Returns the ids of the accounts that the doubt was about, or None while it stands."""
         if doubt.kind is Why.NOBODY_ACTIVATES and rules.do_people_activate_again(doubt, self._reminders()):
             return self.evidence.reminded_between(doubt.since, self._reader.clock.now() - TIME_TO_ACT)
         if (
@@ -131,7 +138,10 @@ class Doubts:
             yield from self._reader.find(ids[start : start + PAGE_SIZE]).values()
 
     def _end(self, doubt: Doubt, ids: list[str]) -> None:
-        """The end is recorded last, so that a task that is killed here leaves the purge halted."""
+        """Ends a doubt, and gives its accounts a second chance.
+
+        The end is recorded last, so a kill leaves the purge halted.
+        """
         ledger, manager_id = self._site.ledger, self._reader.manager.id
         owed = [
             each.account

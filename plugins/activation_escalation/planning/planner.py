@@ -37,14 +37,17 @@ class Planner:
 
     @property
     def _settings_digest(self) -> str:
-        """It also covers a closure, which moves every purge; `renew`, which mends links; and our tables' format."""
+        """Returns a digest of all that plans depend on: the settings, a closure, `renew`, and our tables' format."""
         policy = self._reader.policy
         facts = (self._reader.closure or "", str(bool(self._site.store.renew)), str(len(MIGRATIONS)))
         return digest(self._site.settings.digest, *facts, *map(policy.describe, type(policy).model_fields))
 
     @cached_property
     def as_of(self) -> datetime | None:
-        """The time of the stored plans. None in a dry run, and until a run has made them by these very settings."""
+        """Returns the time of the stored plans.
+
+        It is None in a dry run, and until a run has made them by these settings.
+        """
         stocktake = None if self._is_dry_run else self.table.stocktake()
         return stocktake.at if stocktake and stocktake.settings == self._settings_digest else None
 
@@ -64,7 +67,7 @@ class Planner:
         return Waves(self._site, self._reader, self.plans, self.table)
 
     def everyone(self) -> Iterator[Timeline]:
-        """All that are pending or in our trash, read from the application."""
+        """Yields all accounts that are pending or in our trash, read from the application."""
         finder, most = self._site.store.finder, self._most_judged
         if most and finder.count_pending(self._manager) > most:
             ends = (finder.by_age(self._manager, most // 2, newest_first=each) for each in (False, True))
@@ -123,16 +126,18 @@ class Planner:
             yield from self.table.to_judge(unmarked, now, everyone=True)
 
     def replan(self, ids: Iterable[str]) -> None:
-        if (last := self.table.stocktake()) and last.settings != self._settings_digest:
+        last = self.table.stocktake()
+        if last and last.settings != self._settings_digest:
             self.table.forget_settings()  # The other plans are missing, or were made by other settings than these.
         self._replan(dict.fromkeys(ids))
 
     def replan_touched(self, last_row: int) -> None:
-        """Those that have a row in the ledger after that one."""
+        """Renews the plans of the accounts that have a row in the ledger after that one."""
         for ids in self.table.touched_since(last_row):
             self.replan(ids)
 
     def _replan(self, marks: Mapping[str, int | None]) -> None:
+        """Reads these accounts, saves their plans with their checksums, and notes those that have left."""
         trash, ids = TrashList(self._ledger, self._manager.id), list(marks)
         with self._locks.deciding():
             found, listed = self._reader.find(ids), trash.entries(ids)
@@ -144,6 +149,7 @@ class Planner:
                 self._note_departures(self.table.remove([each for each in ids if each not in found]), listed)
 
     def remember(self, timelines: Collection[Timeline]) -> None:
+        """Stores what has changed in our memory of each account, and records each new former member."""
         self.table.remember({each.account.id: each.memory for each in timelines if each.memory != each.history.memory})
         # The ledger's row is what follows a former member to another manager.
         if turned_up := [each.account for each in timelines if each.is_former_member and not _is_on_record(each)]:
@@ -151,13 +157,16 @@ class Planner:
             self._ledger.record(self._manager.id, turned_up, Event.FORMER_MEMBER, **detail)
 
     def _needs_second_look(self, timeline: Timeline | None) -> bool:
-        """Of an entry on our trash list."""
+        """Whether an account on our trash list has gone, has been taken out, or should be restored."""
         if not timeline or not timeline.is_trashed:
             return True
         return bool(timeline.reason_to_restore(self._reader.clock.now()))
 
     def _note_departures(self, removed: Sequence[Departure], listed: Collection[str]) -> None:
-        """The purge records those on our trash list. Those with no row in the ledger get one only if they activated."""
+        """Records the accounts that have left, if the ledger knows them or they activated.
+
+        The purge records its own.
+        """
         recorded = (Event.DELETED, Event.LEFT_TRASH)
         rows = [row for row in removed if row.id not in listed and row.last_event not in recorded]
         if not rows:

@@ -18,7 +18,7 @@ WEEK = timedelta(days=7)
 
 
 def auto_limit(sign_ups: Mapping[date, int], today: date, purge_after: timedelta | None) -> int | None:
-    """None until there is a week of history.
+    """Returns the wave limit that suits the manager's usual day, or None until there is a week of history.
 
     A day that is missing had no sign-ups, unless it lies so far back that a purge may have removed them.
     """
@@ -30,7 +30,7 @@ def auto_limit(sign_ups: Mapping[date, int], today: date, purge_after: timedelta
 
 
 class Waves:
-    """One manager's. A day that `auto` has once called a wave stays one until it is decided, and is no usual day."""
+    """This finds a manager's waves. A day that `auto` has once called a wave stays one until it is decided."""
 
     def __init__(self, site: Site, reader: Reader, plans: Plans, table: PlanTable) -> None:
         self._site, self._manager, self._zone = site, reader.manager, site.settings.timezone
@@ -45,10 +45,10 @@ class Waves:
             sign_ups |= {
                 each.day: 0 if each.wave else max(each.sign_ups, sign_ups.get(each.day, 0)) for each in remembered
             }
-            purges = (policy.purge_after, self._manager.own_purge and self._manager.own_purge.after)
-            self.limit = auto_limit(
-                sign_ups, now.astimezone(self._zone).date(), min(filter(None, purges), default=None)
-            )
+            purge_after = policy.purge_after
+            if own_purge := self._manager.own_purge:
+                purge_after = min(own_purge.after, purge_after or own_purge.after)
+            self.limit = auto_limit(sign_ups, now.astimezone(self._zone).date(), purge_after)
         self.days = {
             each.day: each
             for each in sorted(days)
@@ -57,7 +57,7 @@ class Waves:
 
     @property
     def waiting(self) -> list[SignUpDay]:
-        """Those with a reminder that is due. Until then, people may yet activate."""
+        """Returns the waves that have a reminder due. Until then, people may yet activate."""
         return [each for each in self.days.values() if each.due]
 
     def includes(self, timeline: Timeline) -> bool:

@@ -7,7 +7,7 @@ from activation_escalation.engine.site import Site
 from activation_escalation.model import Account, Manager
 
 LOOK_UP_LASTS = 5.0
-"""Seconds for which we trust that no other account has taken an address. Looking may read the whole user table."""
+"""For so many seconds we trust that no other account has taken an address. Looking may read the whole user table."""
 
 
 class AmbiguousAddresses:
@@ -18,7 +18,7 @@ class AmbiguousAddresses:
         self._looked_at = 0.0
 
     def includes(self, account: Account) -> bool:
-        """It answers from the last look-up, so it may be asked while the site waits for our locks."""
+        """Whether the last look-up found the address shared. It runs no query, so the site never waits for it."""
         return self._is_shared.get(account.plain_address, False)
 
     def needs_look_up(self, account: Account) -> bool:

@@ -30,12 +30,15 @@ MOST_RESTORED_IN_A_BATCH = 10
 
 
 class Trashing:
-    """The first half of a purge."""
+    """This is the first half of a purge, which moves accounts to the trash."""
 
     def __init__(self, site: Site, reader: Reader, planner: Planner, terms: Terms) -> None:
         self._site, self._reader, self._planner, self._terms = site, reader, planner, terms
         self.committed = 0
-        """How many this run has trashed. Only the caller knows whether a batch was committed, so it counts."""
+        """This run has trashed so many.
+
+        Only the caller knows whether a batch was committed, so it does the counting.
+        """
 
     def apply(self, batch: Sequence[Account], locked: set[str]) -> list[Outcome]:
         reader, trash = self._reader, self._site.store.trash
@@ -59,7 +62,7 @@ class Trashing:
 
 
 def restore(site: Site, manager: Manager, timeline: Timeline, **detail: object) -> None:
-    """In the caller's transaction, with the account locked."""
+    """Takes an account out of the trash, in the caller's transaction. The caller has locked it."""
     trash, ids = TrashList(site.ledger, manager.id), [timeline.account.id]
     if site.store.trash and timeline.history.is_in_stores_trash:
         site.store.trash.restore(manager, {key: entry.receipt for key, entry in trash.entries(ids).items()})
@@ -67,7 +70,7 @@ def restore(site: Site, manager: Manager, timeline: Timeline, **detail: object) 
 
 
 class Review:
-    """The second look at our trash list: each account on it is deleted, restored, or left where it is."""
+    """This is the second look at our trash list: each account on it is deleted, restored, or left where it is."""
 
     def __init__(self, site: Site, reader: Reader, trash: TrashList, terms: Terms) -> None:
         self._site, self._reader, self._terms = site, reader, terms
@@ -78,7 +81,7 @@ class Review:
         return {timeline.account.id: timeline for timeline in self._reader.recheck_trash(ids)}
 
     def decide(self, ids: Sequence[str], found: dict[str, Timeline], in_use: Collection[str] = ()) -> list[Decision]:
-        """It reads the remaining facts, and changes nothing."""
+        """Reads the remaining facts, and returns a decision for each account. It changes nothing."""
         entries, now = self._trash.entries(ids), self._reader.clock.now()
         missing = [each for each in entries if each not in found]
         erased = self._site.store.finder.erased(missing) if missing else set()
@@ -98,7 +101,7 @@ class Review:
         return decisions
 
     def apply(self, accounts: Sequence[Account], locked: set[str]) -> list[Outcome]:
-        """Where the site is to delete, a `Delete` only clears the account for that."""
+        """Decides on a locked batch, and carries that out. Where the site is to delete, a `Delete` only allows that."""
         ids = [account.id for account in accounts]
         found, outcomes, by_kind = self.read(ids), [], defaultdict[type[Decision], list[str]](list)
         for account, decision in zip(accounts, self.decide(ids, found, set(ids) - locked), strict=True):
@@ -122,7 +125,8 @@ class Review:
     def _delete(self, timelines: Sequence[Timeline]) -> None:
         store, ids = self._site.store, [each.account.id for each in timelines]
         # The application has got a trash since we listed these, and may delete only from there.
-        if store.trash and (in_place := [each.account.id for each in timelines if each.history.is_trashed_in_place]):
+        in_place = [each.account.id for each in timelines if each.history.is_trashed_in_place]
+        if store.trash and in_place:
             store.trash.put(self._manager, in_place)
         store.remover.delete(self._manager, ids)
         self._trash.close(ids, Event.DELETED)

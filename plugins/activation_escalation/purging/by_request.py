@@ -16,9 +16,10 @@ from activation_escalation.mail.site_api import Answer, SiteApi
 from activation_escalation.model import Account
 from activation_escalation.purging.apply import Review
 from activation_escalation.schedule.decisions import IN_USE, Decision, Delete, DeletedOnRequest, Failed
+from activation_escalation.schedule.timeline import Timeline
 
 PAUSES_BEFORE_LOOKING = (0.0, 0.1, 0.4, 1.5)
-"""Seconds before each look for the account, because a site may answer before it commits."""
+"""We wait so many seconds before each look for the account, because a site may answer before it commits."""
 MOST_FAILURES_IN_A_ROW = 10
 
 
@@ -50,10 +51,11 @@ class DeletionByRequest:
                     return
 
     def _remove(self, account: Account) -> Decision:
+        """Asks until the site answers other than "too many requests". Raises if the answer is about us."""
         while True:
             time.sleep(self._pace.seconds_to_wait())
             with self._locks.deciding():
-                decision, answer = self._try(account)
+                decision, answer = self._ask_if_still_due(account)
             if not answer:
                 return decision
             must_repeat = self._pace.must_repeat(answer)
@@ -63,13 +65,12 @@ class DeletionByRequest:
                 log.error("%s: %s", account, decision.line(is_dry=False))
                 raise EscalationError(f"Deleting has stopped, because the {self._api} says {answer}.")
 
-    def _try(self, account: Account) -> tuple[Decision, Answer | None]:
-        """It decides again under the site's locks, lets go of them, and asks. The answer is None if it did not ask."""
-        found = self._review.read([account.id]).get(account.id)
-        if found and self._review.addresses.needs_look_up(found.account):  # One look-up serves a whole page.
-            self._review.addresses.look_up(
-                [found.account, *(each.account for each in self._review.read(self._page).values())]
-            )
+    def _ask_if_still_due(self, account: Account) -> tuple[Decision, Answer | None]:
+        """Decides again under the site's locks, lets go of them, and asks the site to delete the account.
+
+        The answer is None if no request was made.
+        """
+        found = self._read_with_its_address(account)
         decision = self._decide_again(account)
         if decision != Delete():
             return decision, None
@@ -83,11 +84,20 @@ class DeletionByRequest:
         answer = ask()
         return self._what_came_of(account, answer), answer
 
+    def _read_with_its_address(self, account: Account) -> Timeline | None:
+        """Reads the account, and looks up whether its address is shared. One look-up serves the whole page."""
+        found = self._review.read([account.id]).get(account.id)
+        if found and self._review.addresses.needs_look_up(found.account):
+            others = [each.account for each in self._review.read(self._page).values()]
+            self._review.addresses.look_up([found.account, *others])
+        return found
+
     def _decide_again(self, account: Account) -> Decision:
         (outcome,) = chain.from_iterable(self._batches.apply([account]))
         return outcome.decision
 
     def _what_came_of(self, account: Account, answer: Answer) -> Decision:
+        """Records the deletion if the account has gone, whatever the site says. Otherwise it returns why not."""
         if self._has_gone(account, answer):
             self._trash.close([account.id], Event.DELETED, by=THE_SITE)
             return DeletedOnRequest()

@@ -33,23 +33,23 @@ class Permit(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """The facts that hold for all of a manager's accounts in one run."""
+    """These facts hold for all of a manager's accounts in one run."""
 
     as_of: datetime
-    """The run's own time."""
+    """This is the run's own time."""
     permit: Permit | None
-    """None if too many are due."""
+    """There is no permit if too many are due."""
     closure: str | None = None
-    """Why nobody can activate."""
+    """This says why nobody can activate."""
     doubts: Sequence[Reason] = ()
 
     @property
     def halt(self) -> Reason | None:
-        """Why nobody is deleted from the trash."""
+        """Returns why nobody is deleted from the trash."""
         return self.halt_for(is_newcomer=True)
 
     def halt_for(self, *, is_newcomer: bool) -> Reason | None:
-        """Why such an account is not trashed."""
+        """Returns why such an account is not trashed."""
         if self.closure:
             return Reason(Why.CLOSED, self.closure)
         doubts = (each for each in self.doubts if is_newcomer or each.kind is not Why.TOO_MANY_NEWCOMERS)
@@ -64,7 +64,7 @@ class Facts(NamedTuple):
     already_trashed: int = 0
     """So many have gone to the trash in this run."""
     trashed_at: datetime | None = None
-    """When the account was put on our trash list, if it is there."""
+    """This is when the account was put on our trash list, if it is there."""
     is_erased: bool = False
     was_requested: bool = False
     """We have asked the site to delete it."""
@@ -73,7 +73,7 @@ class Facts(NamedTuple):
 
 
 def decide_pending(timeline: Timeline | None, facts: Facts) -> Trash | Wait:
-    """The timeline is None for an account that is no longer pending."""
+    """Says whether to trash the account now, or why it waits. The timeline is None if it is no longer pending."""
     if not timeline:
         return NOT_PENDING
     terms, permit = facts.terms, facts.terms.permit
@@ -94,7 +94,7 @@ def _covers(permit: Permit, timeline: Timeline, facts: Facts) -> bool:
 
 
 def decide_trashed(timeline: Timeline | None, facts: Facts) -> Decision:
-    """The timeline is None for an account that is not as we left it."""
+    """Says what becomes of an account in our trash. The timeline is None if it is not as we left it."""
     if not facts.trashed_at:
         return Wait(Reason(Why.NOT_IN_TRASH))
     if not timeline:

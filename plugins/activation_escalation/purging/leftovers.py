@@ -11,7 +11,10 @@ MOST_TIDIED = 250
 
 
 def tidy_leftovers(site: Site) -> None:
-    """Every real run does this, because the application may write its last link after our second look."""
+    """Removes links to accounts that are deleted.
+
+    Each run does so, as the application may write one after our last look.
+    """
     trash = site.store.trash
     if not trash or site.db.is_read_only or site.ledger.stop():
         return

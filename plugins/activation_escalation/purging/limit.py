@@ -20,7 +20,7 @@ class PurgeLimit:
         self._site, self._plans, self._reader = site, plans, reader
 
     def due(self, as_of: datetime) -> Iterator[Timeline]:
-        """Newest first, each as the application shows it now."""
+        """Yields the accounts that are due for the purge, newest first, each as the application shows it now."""
         reader = self._reader
         timelines = chain.from_iterable(map(reader.load, self._plans.candidates(PURGE, as_of)))
         return (each for each in timelines if PURGE in each.verdict(as_of, reader.clock.now()).steps)
@@ -29,11 +29,14 @@ class PurgeLimit:
         return sum(1 for _ in islice(self.due(as_of), most))
 
     def count_candidates(self) -> int:
-        """By the plans alone, which is quick."""
+        """Counts the accounts that are due by their plans alone, which is quick."""
         return self._plans.count_due(PURGE, self._reader.clock.now())
 
     def permit(self) -> Permit | None:
-        """None if the purge halts. It counts by the wall clock, or a backfill would slip a large purge through."""
+        """Returns what this run may purge, or None if it halts.
+
+        It counts by the wall clock, so no backfill slips through.
+        """
         clock, limit = self._reader.clock, self._reader.policy.purge_limit
         if self.count_candidates() <= limit or self.count_due(clock.now(), limit + 1) <= limit:
             return Permit(clock.as_of, limit)

@@ -27,7 +27,7 @@ _BEFORE_ANY_TRASHING = datetime(1, 1, 2, tzinfo=UTC)
 
 
 class Purge(Step):
-    """Turning it off, or its halting, also stops deletions from the trash."""
+    """Turning the purge off, or its halting, also stops deletions from the trash."""
 
     name = PURGE
     success = Event.DELETED
@@ -63,7 +63,7 @@ class Purge(Step):
 
 
 def _foresee_trashing(job: Job, terms: Terms) -> Iterator[Outcome]:
-    """Without `keep_in_trash`, the same run also takes its second look at each account that it has trashed."""
+    """Yields what a real run would trash. Without `keep_in_trash`, it also yields the second look at each."""
     addresses, trashed = AmbiguousAddresses(job.site, job.manager), 0
     for ids in job.planner.plans.candidates(PURGE, terms.permit.as_of if terms.permit else terms.as_of):
         timelines, now = job.reader.load(ids), job.clock.now()
@@ -78,7 +78,7 @@ def _foresee_trashing(job: Job, terms: Terms) -> Iterator[Outcome]:
 
 
 def foresee_review(job: Job, terms: Terms, ids: Sequence[str]) -> list[Decision]:
-    """What the second look would decide for each of these accounts on our trash list."""
+    """Returns what the second look would decide for each of these accounts on our trash list."""
     review = Review(job.site, job.reader, job.trash, terms)
     found = review.read(ids)
     review.addresses.look_up(each.account for each in found.values())
@@ -95,15 +95,15 @@ def _postponing(report: Report) -> Iterator[None]:
 
 
 def _end_red_if_halted(job: Job, terms: Terms) -> None:
-    """A manager that is closed stays green while nothing is due."""
+    """Raises Halted if the purge has halted. A manager that is closed stays green while nothing is due."""
     if not terms.halt:
         return
     limit = limit_of(job)
     if job.reader.closure and not (limit.count_due(job.clock.now(), 1) or job.trash.count(_deletion_cutoff(job))):
         return
     job.reader.insist_on_being_open()
-    for doubt in job.doubts.standing.values():
-        raise job.doubts.halted(doubt)
+    if doubts := list(job.doubts.standing.values()):
+        raise job.doubts.halted(doubts[0])
     if not terms.permit:
         raise limit.halted()
 
@@ -135,7 +135,7 @@ def _trash_all(job: Job, trashing: Trashing, terms: Terms) -> None:
 
 
 def _let_clicks_finish(job: Job, *, has_just_trashed: bool) -> None:
-    """An activation that had read its key when we trashed the account shows itself within a few seconds."""
+    """Waits a few seconds after a trashing, in which an activation that had already read its key shows itself."""
     if trashed_at := job.trash.last_unsettled():
         passed = 0 if has_just_trashed else (job.clock.now() - trashed_at).total_seconds()
         sleep(max(0, SETTLING_SECONDS - passed))

@@ -73,8 +73,12 @@ class Round:
                 self._refusals.settle()
 
     def _work(self) -> None:
+        """Takes accounts from the queue and handles them on one connection, until the run may send no more."""
         with closing(self._open_channel()) as channel:
-            while not self._refusals.is_pointless_to_go_on and (queued := self._queue.take()):
+            while not self._refusals.is_pointless_to_go_on:
+                queued = self._queue.take()
+                if not queued:
+                    return
                 try:
                     facts = self._inboxes.facts(queued, self._mails_left)
                     decision = decide(queued, facts)
@@ -90,7 +94,7 @@ class Round:
                     self._queue.finish(queued)
 
     def _handle(self, channel: Channel, queued: Timeline, facts: Facts, *, expects_mail: bool) -> None:
-        """It books one of the run's mails first, because other threads go on while this one waits."""
+        """Waits for the pace, and handles one account. It books a mail first, because other threads go on meanwhile."""
         self._mails_left -= 1
         was_mailed = False
         try:
@@ -102,7 +106,7 @@ class Round:
             self._mails_left += not was_mailed
 
     def _apply(self, channel: Channel, queued: Timeline, facts: Facts) -> bool:
-        """A reminder's steps: decide again, renew, compose, send, record. Returns whether a mail went."""
+        """Decides again, renews the link, composes, sends and records. Returns whether a mail went."""
         try:
             timeline, decision = self._decide_again(queued, facts)
             if isinstance(decision, Send) and self._site.store.renew:
@@ -134,7 +138,7 @@ class Round:
         return False
 
     def _decide_again(self, earlier: Timeline, facts: Facts) -> tuple[Timeline, RemindingDecision]:
-        """It reads the account as it is now. Raises Stopped or Closed."""
+        """Reads the account as it is now, and decides anew. Raises Stopped or Closed."""
         self._site.insist_on_not_being_stopped()
         self._reader.insist_on_being_open()
         fresh = self._reader.recheck_one(earlier.account.id)
@@ -170,6 +174,7 @@ class Round:
         return True
 
     def _take_note(self, timeline: Timeline, reply: Reply) -> None:
+        """Queues the account again if the server only says that we are too fast, and records any other refusal."""
         try:
             must_repeat = not self._refusals.is_throttled_alone(timeline, reply) and self._pace.must_repeat(reply)
         except EscalationError:  # The trouble may be this account's own, so the next run tries it last.
@@ -181,7 +186,10 @@ class Round:
             self._refusals.refused(timeline, reply)
 
     def _send_copies(self, account: Account, copies: Sequence[Sending]) -> None:
-        """Copies are a courtesy: one that fails is logged, and never makes the account's own mail repeat."""
+        """Sends the copies.
+
+        They are a courtesy: one that fails is logged, and never makes the account's own mail repeat.
+        """
         for send in copies:
             reply = self._send_copy(send)
             while self._pace.must_repeat(reply):

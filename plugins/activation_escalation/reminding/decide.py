@@ -25,18 +25,18 @@ RemindingDecision = Send | SetFlag | Spare | CallDead | Wait
 
 class Facts(NamedTuple):
     as_of: datetime
-    """The run's own time."""
+    """This is the run's own time."""
     now: datetime
     closure: str | None = None
-    """Why nobody can activate."""
+    """This says why nobody can activate."""
     doubt: Reason | None = None
     """The ledger is in doubt, so we do not know who has had a reminder."""
     is_by_hand: bool = False
     is_in_wave: bool = False
     mails_left: int = 1
-    """What is left of `max_reminders`."""
+    """This is what is left of `max_reminders`."""
     address: str | None = None
-    """The address that the next three facts are about."""
+    """This is the address that the next three facts are about."""
     is_members_address: bool = False
     accepted_mails: int = 0
     possible_mails: int = 0
@@ -46,7 +46,7 @@ class Facts(NamedTuple):
 
 
 def decide(timeline: Timeline | None, facts: Facts) -> RemindingDecision:
-    """The timeline is None for an account that is no longer pending."""
+    """Says whether to mail the account now, and if not, why. The timeline is None if it is no longer pending."""
     if not timeline:
         return NOT_PENDING
     if timeline.is_trashed:

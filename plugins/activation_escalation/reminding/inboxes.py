@@ -29,12 +29,15 @@ class Inboxes:
         self._claimed: set[str] = set()
 
     def look_up(self, accounts: Sequence[Account]) -> None:
-        """Which addresses belong to members. A page at a time, because few applications have an index for it."""
+        """Finds out which addresses belong to members.
+
+        It takes a page at a time, as few applications have an index for it.
+        """
         if addresses := [account.plain_address for account in accounts]:
             self._members |= self._site.store.mailing.members_addresses(addresses, self._reader.manager)
 
     def claim(self, account: Account) -> bool:
-        """Be the only one, of any thread or task, that counts and adds to this inbox's mail."""
+        """Tries to become the only one, of any thread or task, that counts and adds to this inbox's mail."""
         lock = f"inbox {inbox_digest(account)}"
         if lock in self._claimed or not self._site.db.try_locks([lock]):
             return False
@@ -46,7 +49,7 @@ class Inboxes:
         self._site.db.unlock(lock)
 
     def facts(self, timeline: Timeline, mails_left: int) -> Facts:
-        """What `decide` needs to know about the account. Its address must have been looked up."""
+        """Returns what `decide` needs to know about the account. Its address must have been looked up."""
         account, reader, now = timeline.account, self._reader, self._reader.clock.now()
         mails = self._site.ledger.mails_to(inbox_digest(account), now - (reader.policy.grace or DEFAULT_GRACE))
         return Facts(

@@ -8,7 +8,7 @@ from activation_escalation.schedule.timeline import Timeline
 
 
 def renew_link(site: Site, reader: Reader, timeline: Timeline) -> Timeline:
-    """In the caller's transaction, with the account locked. Raises ValueError if the link is still dead."""
+    """Renews a locked account's link, in the caller's transaction. Raises ValueError if the link is still dead."""
     key = site.store.renew(reader.manager, timeline.account) if site.store.renew else None
     if not (found := site.store.finder.accounts(reader.manager, [timeline.account.id], in_full=True)):
         raise ValueError("renewing its link has made it cease to be pending")
@@ -20,6 +20,6 @@ def renew_link(site: Site, reader: Reader, timeline: Timeline) -> Timeline:
 
 
 def note_link_as_ours(site: Site, reader: Reader, timeline: Timeline) -> None:
-    """The site has made a new one because we asked it to."""
+    """Records that the site has made a new link because we asked it to, so that this is no sign of interest."""
     for account in site.store.finder.accounts(reader.manager, [timeline.account.id]):
         site.ledger.record_renewal(reader.manager.id, account, timeline.created, timeline.asked_at)

@@ -24,7 +24,7 @@ class Queue:
         self._threads = 0
 
     def serve(self, work: Callable[[], None], threads: int) -> None:
-        """Run `work` in each thread, until it has nothing more to `take`."""
+        """Runs `work` in each thread, until it has nothing more to `take`."""
         self._threads = threads
         with ThreadPoolExecutor(threads) as pool:
             try:
@@ -53,15 +53,23 @@ class Queue:
         self._stopping.set()
 
     def _peek(self) -> Timeline | None:
-        while not self._line and (page := next(self._pages, None)) is not None:
+        """Returns the first in line, and reads the next page of accounts when the line is empty."""
+        while not self._line:
+            page = next(self._pages, None)
+            if page is None:
+                return None
             self._inboxes.look_up([timeline.account for timeline in page])
             self._line += page
-        return self._line[0] if self._line else None
+        return self._line[0]
 
     def take(self) -> Timeline | None:
-        """Nobody overtakes an account whose inbox is in other hands, so an inbox's newest accounts go first."""
-        while not self._stopping.is_set() and (first := self._peek()):
-            if self._clock.is_out_of_time():
+        """Returns the next account once its inbox is free.
+
+        Nobody overtakes it, so an inbox's newest accounts go first.
+        """
+        while not self._stopping.is_set():
+            first = self._peek()
+            if not first or self._clock.is_out_of_time():
                 break
             if self._inboxes.claim(first.account):
                 return self._line.popleft()
@@ -77,7 +85,7 @@ class Queue:
 
     @contextmanager
     def waiting(self) -> Iterator[None]:
-        """Let the other threads run meanwhile. Nothing in it may use the database."""
+        """Lets the other threads run meanwhile. The caller may not use the database in that time."""
         self._mutex.release()
         try:
             yield

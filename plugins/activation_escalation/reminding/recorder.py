@@ -25,7 +25,7 @@ class Recorder:
         self._site, self._manager, self._policy, self._report = site, reader.manager, reader.policy, report
 
     def record(self, timeline: Timeline, number: int, purge_at: datetime | None = None) -> None:
-        """Record reminder `number`, with the flag if it can be set. With 0, only the flag is owed."""
+        """Records reminder `number`, with the flag if it can be set. With 0, only the flag is owed."""
         account = timeline.account
         needs_flag, failure = self._site.store.flag and not account.flagged_at, None
         try:
@@ -37,7 +37,9 @@ class Recorder:
                 raise
             # The mail has gone, so the ledger must say so, whatever became of the flag.
             self._write(timeline, number, purge_at, flag_owed=True)
-            obstacle, failure = cause(error), None if concerns_one_account(error) else error
+            obstacle = cause(error)
+            if not concerns_one_account(error):
+                failure = error
         flag = f"its flag waits for the next run, because {obstacle}" if obstacle else "recorded as reminded"
         self._report.note(account, Send(number) if number else SetFlag(), f"; {flag}")
         if failure:

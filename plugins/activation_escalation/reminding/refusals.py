@@ -18,13 +18,13 @@ from activation_escalation.schedule.timeline import RESEND, Timeline
 SUSPICIOUS = 10
 """If so many addresses are turned down and no mail is accepted, the fault is probably the server's."""
 DAYS_OF_REFUSALS = 3
-"""The proof of a dead address, where no reply says that there is no such mailbox. They span `SPREAD`."""
+"""Refusals on so many days prove an address dead, where no reply says that there is no such mailbox."""
 MOST_IN_A_ROW = {Fate.REFUSED: 10, Fate.UNCERTAIN: 3}
 MOST_REFUSALS_IN_A_ROW = 1000
 
 
 class Refusals:
-    """It keeps refusals back that blame a recipient until the server accepts a mail, or the sending ends."""
+    """This keeps back the refusals that blame a recipient, until the server accepts a mail or the sending ends."""
 
     def __init__(self, ledger: Ledger, manager_id: str, report: Report) -> None:
         self._ledger, self._manager_id, self._report = ledger, manager_id, report
@@ -59,7 +59,7 @@ class Refusals:
         return bool(last and last.at > min(earlier))
 
     def settle(self) -> None:
-        """After an acceptance, and when the sending ends."""
+        """Records the refusals that were kept back, each as a dead address or as a try that failed."""
         unsettled, self._unsettled = self._unsettled, []
         last = self._ledger.last_acceptance() if unsettled else None
         # A server may break in the middle of a run, so its earlier mail does not vouch for a flood of new refusals.
@@ -80,7 +80,8 @@ class Refusals:
         if not self._since_acceptance:
             return
         reply, last = self._since_acceptance[-1], self._ledger.last_acceptance()
-        if (count := self._ledger.turned_down(last and last.at)) >= SUSPICIOUS:
+        count = self._ledger.turned_down(last and last.at)
+        if count >= SUSPICIOUS:
             raise EscalationError(
                 f"The {reply.speaker} has turned down {count} different addresses since it last accepted a mail, so "
                 f"the fault is probably its own, and nobody is purged because of it. It says {str(reply).rstrip('.')}."
@@ -110,7 +111,10 @@ class Refusals:
         self._report.note(timeline.account, Failed(f"not mailed: {why}"))
 
     def _defer(self, timeline: Timeline, reason: str, **facts: object) -> None:
-        """Of the earlier tries, the ledger keeps the first, and those that count toward a limit."""
+        """Records a failed try.
+
+        Of the earlier ones, the ledger keeps the first, and those that count toward a limit.
+        """
         account, earlier = timeline.account, timeline.deferrals
         keep = [*earlier[:1], *(each for each in earlier if each.may_have_gone)]
         for reply in {each.reply for each in earlier}:
@@ -119,7 +123,10 @@ class Refusals:
         self._ledger.defer(self._manager_id, account, RESEND, reason, moments, address=account.address_digest, **facts)
 
     def dead(self, account: Account, decision: CallDead, reply_code: str = "") -> None:
-        """Of a server's reply the ledger gets only the code, because its words may quote the address."""
+        """Records a dead address.
+
+        Of a server's reply the ledger gets only the code, because its words may quote the address.
+        """
         recorded = reply_code or str(decision.reason)
         self._ledger.record(
             self._manager_id, [account], Event.DEAD_ADDRESS, digest=account.address_digest, reason=recorded
@@ -128,7 +135,7 @@ class Refusals:
 
 
 def _first_of_each_day(deferrals: list[Deferral], reply_code: str) -> list[Deferral]:
-    """Of the tries at which the server blamed the recipient with that code."""
+    """Returns each day's first try at which the server blamed the recipient with that code."""
     by_day: dict[object, Deferral] = {}
     for each in deferrals:
         if each.blames_recipient and each.reply == reply_code:
@@ -137,7 +144,7 @@ def _first_of_each_day(deferrals: list[Deferral], reply_code: str) -> list[Defer
 
 
 def _proves_address_dead(timeline: Timeline, reply: Reply, last_acceptance: datetime, *, server_worked: bool) -> bool:
-    """Only replies with the same code add up: an outage and a full mailbox are two different stories."""
+    """Whether this refusal completes the proof. Only replies with one code add up: an outage is not a full mailbox."""
     now = timeline.circumstances.read_at
     this = Deferral(now, timeline.address, reply.code, blames_recipient=True, server_worked=server_worked)
     days = _first_of_each_day([*timeline.deferrals, this], reply.code)

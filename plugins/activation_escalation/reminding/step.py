@@ -19,7 +19,7 @@ from activation_escalation.schedule.timeline import RESEND, Timeline
 
 
 def due_pages(job: Job, waves: Waves, report: Report | None = None) -> Generator[list[Timeline], None, None]:
-    """The accounts in the order in which a run reminds them."""
+    """Yields the accounts in the order in which a run reminds them."""
     ids = job.planner.plans.candidates(RESEND, job.clock.as_of, wave_days=waves.days, zone=job.site.settings.timezone)
     return still_due(ids, RESEND, job.reader, report)
 
@@ -36,7 +36,9 @@ def _end_red_if_halted(job: Job, waves: Waves) -> None:
 
 
 class Rehearsal:
-    """It decides as a run would if the server accepted every mail, and counts those mails toward the limits."""
+    """A rehearsal decides as a run would if the server accepted every mail, and counts those mails toward the
+    limits.
+    """
 
     def __init__(self, job: Job, waves: Waves) -> None:
         self._inboxes, self._mails = _inboxes(job, waves), Counter[str]()
@@ -57,7 +59,7 @@ class Rehearsal:
                 yield timeline, decision
 
     def take_back(self, timeline: Timeline) -> None:
-        """The mail that was just decided on would not go after all."""
+        """Stops counting the mail that was just decided on, because it would not go after all."""
         self._count(timeline, -1)
 
     def _count(self, timeline: Timeline, mails: int) -> None:

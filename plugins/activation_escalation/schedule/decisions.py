@@ -12,7 +12,7 @@ from activation_escalation.settings.durations import format_duration
 @dataclass(frozen=True)
 class Decision:
     counter: ClassVar[str | None] = None
-    """The column of the run's report, and the metric, that counts it."""
+    """This is the column of the run's report, and the metric, that counts it."""
 
     def line(self, *, is_dry: bool) -> str:
         raise NotImplementedError
@@ -39,7 +39,7 @@ NOT_PENDING = Wait(Reason(Why.NOT_PENDING))
 
 
 def unless_due(verdict: Verdict, step: str) -> Wait | None:
-    """The first question of every step: the schedule must have it due for an account that is not held."""
+    """Returns a reason to wait if the account is held, or the step is not due. Every step asks this first."""
     if verdict.held:
         return Hold(verdict.held)
     return None if step in verdict.steps else Wait(Reason(Why.NOT_DUE, step))
@@ -117,7 +117,7 @@ class Stay(Decision):
     """The account stays in the trash, which needs no line."""
 
     reason: Reason | None = None
-    """Why it stays, if its time there is up."""
+    """This says why it stays, if its time there is up."""
 
     def line(self, *, is_dry: bool) -> str:
         return ""
@@ -177,7 +177,7 @@ class TakenOut(Decision):
 
 @dataclass(frozen=True)
 class Perform(Decision):
-    """It is counted under the action's own name."""
+    """The action is performed, and is counted under its own name."""
 
     action: str
 

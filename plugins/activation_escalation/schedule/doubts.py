@@ -36,9 +36,9 @@ LONG_AGO = datetime.fromtimestamp(0, UTC)
 class Doubt(NamedTuple):
     reason: Reason
     since: datetime
-    """The beginning of the streak that raised it."""
+    """This is the beginning of the streak that raised it."""
     reminders: int = 0
-    """So many reminders were too few in activations."""
+    """So many reminders led to too few activations."""
     usual_share: float = 0.0
     """Of the reminders before those, this share led to an activation."""
     recorded_at: datetime = LONG_AGO
@@ -49,7 +49,7 @@ class Doubt(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """An operator's `confirm`, and the doubts that stood then."""
+    """An operator gave this `confirm` while those doubts stood."""
 
     at: datetime
     doubts: Collection[Why]
@@ -78,7 +78,7 @@ class DoubtHistory:
         self.confirmations.append(answer)
 
     def has_answered_that_nobody_activates(self, now: datetime) -> bool:
-        """In either way, and lately."""
+        """Whether that doubt has ended in the last 30 days, by an answer or by itself."""
         return now < self.counted_from[Why.NOBODY_ACTIVATES] + SETTLED_FOR
 
     def is_settled_that_nobody_activates(self, now: datetime) -> bool:
@@ -103,7 +103,9 @@ def _shortest_streak(reminders: Sequence[SentReminder]) -> int:
 
 
 def nobody_activates(reminders: Sequence[SentReminder]) -> Doubt | None:
-    """None of the last 50 has worked. Or the last few have led to at most a fifth of the usual activations."""
+    """Returns a doubt if none of the last 50 reminders has worked, or the last few led to a fifth of the usual
+    or less.
+    """
     shortest, in_all = _shortest_streak(reminders), _activations(reminders)
     for size in sorted({max(size, shortest) for size in range(20, 201, 10) if size <= len(reminders)}):
         worked = _activations(reminders[:size])
@@ -118,7 +120,7 @@ def nobody_activates(reminders: Sequence[SentReminder]) -> Doubt | None:
 
 
 def do_people_activate_again(doubt: Doubt, reminders: Sequence[SentReminder]) -> bool:
-    """A few activations by hand, or one among many bots, do not end the doubt: it takes half of the usual share."""
+    """Whether the latest reminders work half as often as usual. A few activations by hand do not end the doubt."""
     last = [each for each in reminders if each.at >= doubt.since][: max(doubt.reminders, _shortest_streak(reminders))]
     return _activations(last) > max(doubt.usual_share / 2, SMALLEST_SHARE) * len(last)
 
@@ -127,7 +129,10 @@ def do_people_activate_again(doubt: Doubt, reminders: Sequence[SentReminder]) ->
 
 
 def nobody_can_be_mailed(unreachable_at: Sequence[datetime]) -> Doubt | None:
-    """The times are those since a reminder was last accepted, oldest first."""
+    """Returns a doubt if many in a row were unreachable.
+
+    The times are those since a reminder was accepted, oldest first.
+    """
     count = len(unreachable_at)
     is_slow_streak = count >= SLOW_STREAK and unreachable_at[-1] - unreachable_at[0] >= SLOW_STREAK_LASTS
     if count < UNREACHABLE_IN_A_ROW and not is_slow_streak:
@@ -142,19 +147,22 @@ def too_many_newcomers(restarted: int, now: datetime) -> Doubt | None:
 
 
 class Identity(NamedTuple):
-    """Which ledger this is, and how many real runs it has had."""
+    """This says which ledger this is, and how many real runs it has had."""
 
     id: str | None
     runs: int
     doubted: str | None
-    """What Airflow remembered when we last recorded that this is not its ledger."""
+    """This is what Airflow remembered when we last recorded that this is not its ledger."""
 
     def __str__(self) -> str:
         return json.dumps({"ledger": self.id, "run": self.runs})
 
 
 def not_our_ledger(remembered: str, ledger: Identity, now: datetime) -> Doubt | None:
-    """Overlapping runs may leave Airflow behind the ledger, but never ahead."""
+    """Returns a doubt if Airflow remembers another ledger or a later run.
+
+    Overlapping runs leave it behind, never ahead.
+    """
     if remembered == ledger.doubted:
         return None
     try:

@@ -15,7 +15,10 @@ class SignUp(NamedTuple):
     created: datetime
     first_seen: datetime
     held: str | None
-    """The application's reason. An operator's keep is no surprise, and former members are an item of their own."""
+    """This is the application's reason.
+
+    An operator's keep is no surprise, and former members are an item of their own.
+    """
 
 
 class MostlyHeld(NamedTuple):
@@ -25,7 +28,7 @@ class MostlyHeld(NamedTuple):
 
 
 def mostly_held(sign_ups: Sequence[SignUp], now: datetime) -> MostlyHeld | None:
-    """Nine in ten are held, or all if there are few."""
+    """Returns the counts if nine in ten recent sign-ups are held, or all where there are few."""
     recent = [each for each in sign_ups if each.first_seen > now - RECENT]
     reasons = Counter(each.held for each in recent if each.held)
     enough = 0.9 * len(recent) if len(recent) >= SIGN_UPS_JUDGED else max(len(recent), FEWEST_TO_JUDGE)
@@ -33,7 +36,7 @@ def mostly_held(sign_ups: Sequence[SignUp], now: datetime) -> MostlyHeld | None:
 
 
 def silent_since(sign_ups: Sequence[SignUp], looked_at: datetime) -> datetime | None:
-    """The time of the last sign-up, if none has followed for ten times the usual gap."""
+    """Returns the time of the last sign-up, if none has followed for ten times the usual gap."""
     if len(sign_ups) < FEWEST_TO_JUDGE:
         return None
     newest, usual_gap = sign_ups[0].created, (sign_ups[0].created - sign_ups[-1].created) / (len(sign_ups) - 1)

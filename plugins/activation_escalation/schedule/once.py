@@ -7,7 +7,9 @@ T = TypeVar("T")
 
 
 class once(Generic[T]):
-    """Like `functools.cached_property`, which in Python 3.11 takes a lock that costs more than most of our rules do."""
+    """This is like `functools.cached_property`, but without the lock that in Python 3.11 costs more than our
+    rules do.
+    """
 
     def __init__(self, work: Callable[[Any], T]) -> None:
         self._work, self._name, self.__doc__ = work, work.__name__, work.__doc__

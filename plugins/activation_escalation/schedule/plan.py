@@ -5,7 +5,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from activation_escalation.schedule.reasons import Reason, Why
-from activation_escalation.schedule.standing import earliest
+from activation_escalation.schedule.state import earliest
 from activation_escalation.schedule.timeline import REMINDER, RESTORE, Timeline, Upcoming
 from activation_escalation.text.privacy import name_digest, public_name
 
@@ -18,37 +18,37 @@ _TICK = timedelta(microseconds=1)
 class Plan(NamedTuple):
     account_id: str
     username: str
-    """Cut short, if it is an address."""
+    """The name is cut short if it is an address."""
     name_digest: str | None
     created: datetime | None
     step: str | None
-    """The next one, as people read it, such as "reminder 2"."""
+    """This is the next step, as people read it, such as "reminder 2"."""
     step_kind: str
     step_at: datetime | None
     ground: str | None
-    """The ground of the next step, if that is the purge."""
+    """This is the ground of the next step, if that is the purge."""
     why: str | None
-    """The kind of reason for which it is held, or waits."""
+    """This is the kind of reason for which it is held, or waits."""
     why_detail: str | None
     why_ends_at: datetime | None
     """The reason ends by itself at that time."""
     due_steps: list[str]
-    """What a run will find due after `due_at`."""
+    """This is what a run will find due after `due_at`."""
     due_at: datetime | None
     judge_at: datetime | None
     """Time alone changes nothing in this plan before then."""
     is_held: bool
     is_trashed: bool
     is_overdue: bool
-    """Its age alone would have it purged, but it waits."""
+    """The account's age alone would have it purged, but it waits."""
     waits_for_hours: bool
     was_reminded: bool
     counts_for_wave: bool
-    """It has a reminder to come, and no operator has decided on it as part of a wave."""
+    """The account has a reminder to come, and no operator has decided on it as part of a wave."""
     groundless_since: datetime | None
-    """When its age reached `purge_after`, if it has to be warned before it may go."""
+    """This is when its age reached `purge_after`, if it has to be warned before it may go."""
     turned_up_at: datetime | None
-    """When it was found to be a former member."""
+    """This is when it was found to be a former member."""
 
     @property
     def reason(self) -> Reason | None:
@@ -94,7 +94,7 @@ def plan_of(timeline: Timeline, now: datetime) -> Plan:
 
 
 def _end_of_the_wait(step: Upcoming | None, now: datetime, *, is_overdue: bool) -> datetime | None:
-    """A wait ends when the next step falls due. But an overdue account waits on after its reminder."""
+    """Returns when the wait ends, which is with the next step. But an overdue account waits on after its reminder."""
     if not step or step.at <= now or (is_overdue and step.kind == REMINDER):
         return None
     return step.at
@@ -113,7 +113,7 @@ def _time_to_judge_again(timeline: Timeline, due_at: datetime | None, now: datet
 
 
 def _next_work(timeline: Timeline, step: Upcoming | None, now: datetime) -> tuple[datetime | None, list[str]]:
-    """When a run next has something to do for the account, and which steps that is."""
+    """Returns when a run next has something to do for the account, and which steps that is."""
     if step and step.kind == RESTORE:
         return EVERY_RUN, [RESTORE]
     if timeline.held or timeline.is_trashed:

@@ -120,18 +120,18 @@ _ENGLISH = {
 
 
 class Reason(NamedTuple):
-    """As text, it goes after "because"."""
+    """As text, a reason goes after "because"."""
 
     kind: Why
     detail: str = ""
-    """Words that are not ours, such as an operator's or the application's."""
+    """These words are not ours, but an operator's or the application's."""
 
     def __str__(self) -> str:
         return _ENGLISH[self.kind].format(self.detail)
 
 
 class Ground(StrEnum):
-    """Why an overdue account may go. The ledger stores these codes."""
+    """A ground says why an overdue account may go. The ledger stores these codes."""
 
     REMINDED = auto()
     UNREACHABLE = auto()
@@ -143,7 +143,7 @@ class Ground(StrEnum):
 
     @property
     def in_words(self) -> str:
-        """The code, and beside it what it means."""
+        """Returns the code, and beside it what it means."""
         return f"{self} ({_GROUNDS[self]})"
 
 

@@ -3,14 +3,16 @@
 An account is purged when it is overdue, is not held, has a ground, and every wait has passed.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from operator import itemgetter
 from typing import NamedTuple
 
 from activation_escalation.model import Delivery, Notice
 from activation_escalation.schedule.once import once
 from activation_escalation.schedule.reasons import Ground, Reason, Why
-from activation_escalation.schedule.standing import Standing, earliest, latest
+from activation_escalation.schedule.state import AccountState, earliest, latest
 
 RESEND = "resend"
 PURGE = "purge"
@@ -26,9 +28,9 @@ END_OF_TIME = datetime(9000, 1, 1, tzinfo=UTC)
 @dataclass(frozen=True, slots=True)
 class Verdict:
     steps: tuple[str, ...] = ()
-    """The names of the steps that are due."""
+    """The steps with these names are due."""
     reminder: int = 0
-    """The reminder to send, from 1. With RESEND due and 0 here, only the flag is still to be set."""
+    """This is the reminder to send, from 1. With RESEND due and 0 here, only the flag is still to be set."""
     held: Reason | None = None
     waits: bool = False
     """A reminder is due but for `send_between`."""
@@ -36,7 +38,7 @@ class Verdict:
 
 class Delay(NamedTuple):
     until: datetime | None
-    """None while no end can be named."""
+    """This is None while no end can be named."""
     why: Why | None
 
 
@@ -53,25 +55,26 @@ class Forecast(NamedTuple):
 
 class Upcoming(NamedTuple):
     kind: str
-    """It is REMINDER, PURGE, DELETE, RESTORE or ACTION."""
+    """The kind is REMINDER, PURGE, DELETE, RESTORE or ACTION."""
     name: str
-    """As people read it, such as "reminder 2"."""
+    """People read this name, such as "reminder 2"."""
     at: datetime
     ground: Ground | None = None
-    """The ground that a purge will have."""
+    """This is the ground that a purge will have."""
 
 
 @dataclass(frozen=True)
-class Timeline(Standing):
-    """One account's future under a policy."""
+class Timeline(AccountState):
+    """A timeline is one account's future under its manager's settings."""
 
     # The ground.
 
     @once
     def ground(self) -> Ground | None:
+        """Returns why it would be fair to purge the account, or None if it has to be reminded first."""
         policy, reminders = self.policy, len(self.policy.allowed_reminders)
         notices = self.notices_since_second_chance
-        if notices and (self.reminders_sent >= reminders or self._was_too_old_to_remind):
+        if notices and (self.reminders_sent >= reminders or self._was_too_old_when_first_seen):
             last = [notice.delivery for notice in notices if notice.number == self.reminders_sent]
             if Delivery.MAILED in last or Delivery.FLAGGED in last:
                 return Ground.REMINDED
@@ -85,7 +88,7 @@ class Timeline(Standing):
         if self.was_trashed_by_older_release and not self.address_has_changed:
             return Ground.BACKLOG
         if not policy.min_notice:
-            if not reminders or (self._was_too_old_to_remind and not self.address_has_changed):
+            if not reminders or (self._was_too_old_when_first_seen and not self.address_has_changed):
                 return Ground.NO_REMINDER
             if self._is_backlog and not self.address_has_changed:
                 return Ground.BACKLOG
@@ -95,32 +98,35 @@ class Timeline(Standing):
     def _has_missed_its_link(self) -> bool:
         """Whether we could have mailed it while its link still worked, and did not. That is our failure."""
         expires, periods = self.account.link_expires, self.policy.allowed_reminders
-        if not (expires and periods) or self.notices or self.proven_dead_at or self._was_too_old_to_remind:
+        if not (expires and periods) or self.notices or self.proven_dead_at or self._was_too_old_when_first_seen:
             return False
         seen_at = self.memory.first_seen if self.is_from_before_the_first_run else self.start
         could_go_at = max(self.start + periods[0], seen_at)
-        return (
-            could_go_at + (LONGEST_NIGHT if self.policy.send_between else TWO_RUNS)
-            < expires
-            < self.circumstances.read_at + TWO_RUNS
-        )
+        time_for_a_run = LONGEST_NIGHT if self.policy.send_between else TWO_RUNS
+        return could_go_at + time_for_a_run < expires < self.circumstances.read_at + TWO_RUNS
 
     @property
-    def _was_too_old_to_remind(self) -> bool:
-        """When we first saw it. After the site's first run that comes of our own downtime, and so is no excuse."""
+    def _was_too_old_when_first_seen(self) -> bool:
+        """Whether the account was past `remind_until` when we first saw it.
+
+        Our own downtime after the first run is no excuse.
+        """
         until = self.policy.remind_until
         is_excused = self.is_from_before_the_first_run or not self.policy.grace
         return bool(until and self.memory.first_seen > self.start + until and is_excused)
 
     @property
     def _is_backlog(self) -> bool:
-        """A longer period or a later start ends that."""
+        """Whether the account was overdue at the first purge, judged by today's period and start."""
         backlog_at, purge_after = self.memory.backlog_at, self.policy.purge_after
         return bool(backlog_at and purge_after and self.start + purge_after < backlog_at)
 
     @property
     def _is_waived(self) -> bool:
-        """A new address or a restore shows that it is no bot."""
+        """Whether an operator has waived the account's reminders.
+
+        A new address or a restore ends that, as it shows no bot.
+        """
         waived_at, ended_at = self.history.waived_at, latest(self.memory.address_changed_at, self.history.restored_at)
         return bool(waived_at and self._is_since_creation(waived_at) and not (ended_at and ended_at > waived_at))
 
@@ -144,7 +150,9 @@ class Timeline(Standing):
     # Reminders.
 
     def _room_after(self, number: int, next_step: timedelta) -> timedelta:
-        """It is `grace`, or the gap that the settings leave between that reminder and the next step if shorter."""
+        """Returns the time to activate after that reminder: `grace`, or the settings' gap to the next step if
+        that is shorter.
+        """
         periods, grace = self.policy.reminder_periods, self.policy.grace or timedelta()
         return max(timedelta(), min(grace, next_step - periods[:number][-1])) if periods else grace
 
@@ -155,7 +163,7 @@ class Timeline(Standing):
 
     @once
     def _reminders_after_last_mail(self) -> list[Reminder]:
-        """Each is due by the account's age, but leaves room after the one before it."""
+        """Returns the later reminders. Each is due by the account's age, but leaves room after the one before it."""
         reminders, previous = [], self._last_mail
         for number, period in enumerate(self.policy.allowed_reminders, 1):
             if not previous:
@@ -166,7 +174,7 @@ class Timeline(Standing):
         return reminders
 
     def _reminder_to_send(self, now: datetime) -> Reminder | None:
-        """Of those not yet sent: the latest that the clock has reached, or else the first to come."""
+        """Returns the latest unsent reminder that the clock has reached, or else the first that is to come."""
         if self.history.is_owed_its_link:
             return Reminder(max(self.reminders_sent, 1), self.start)
         unsent = [each for each in self._reminders_after_last_mail if each.number > self.reminders_sent]
@@ -176,15 +184,17 @@ class Timeline(Standing):
         return reached[-1] if reached else next(iter(unsent), None)
 
     def _may_remind(self, moment: datetime) -> bool:
+        """Whether a reminder may go then. `remind_until` does not stop one that the account needs before a purge."""
         policy = self.policy
         if self.unreachable or self.has_had_all_its_tries or self._is_waived:
             return False
         if not policy.remind_until or self.is_owed_a_reminder or (policy.purge_after and not self.purge_at()):
             return True
-        night = LONGEST_NIGHT if policy.send_between and not self._was_too_old_to_remind else timedelta()
+        night = LONGEST_NIGHT if policy.send_between and not self._was_too_old_when_first_seen else timedelta()
         return moment <= self.start + policy.remind_until + night
 
     def next_reminder(self, now: datetime) -> Reminder | None:
+        """Returns the reminder that is to go next, unless the purge comes first or no mail may go."""
         if not (reminder := self._reminder_to_send(now)):
             return None
         goes_at, purge_at = max(reminder.at, now), self.purge_at()
@@ -194,6 +204,7 @@ class Timeline(Standing):
         return bool(self.policy.send_between and not self.policy.send_between.includes(moment))
 
     def after_reminder(self, number: int, moment: datetime) -> "Timeline":
+        """Returns the timeline as it would be if that reminder went at that moment."""
         notice = Notice(
             number, moment, self.address, Delivery.UNMAILABLE if self.site_forbids_mail else Delivery.MAILED
         )
@@ -205,46 +216,61 @@ class Timeline(Standing):
 
     @once
     def _purge(self) -> Delay:
-        """The longest of its waits."""
-        policy, history = self.policy, self.history
+        """Returns when the account may be purged, and which of its waits is the last to end."""
+        policy = self.policy
         if not policy.purge_after:
             return Delay(None, None)
         if not self.ground:
             return Delay(None, self._why_it_has_no_ground())
         waits = [(self.start + policy.purge_after, Why.NEWCOMER if self.turned_up_at else None)]
         # A run does not purge on a ground that it has only just recorded, so that it does what its dry run says.
-        waits += [(moment, None) for moment in (self.proven_dead_at, *(each.at for each in self.notices)) if moment]
+        waits += [(notice.at, None) for notice in self.notices]
+        if self.proven_dead_at:
+            waits.append((self.proven_dead_at, None))
         if policy.grace:
-            # It waits for the later reminders whether or not they go, so that the date in a mail holds.
-            mails = [self._last_mail, *self._reminders_after_last_mail] if self._last_mail else []
-            waits += [(each.at + self._room_after(each.number, policy.purge_after), Why.ROOM) for each in mails]
-            signs = (
-                (self.asked_at, Why.INTEREST),
-                (self.memory.address_changed_at, Why.CHANGED_ADDRESS),
-                (history.released_at, Why.RELEASED),
-                (self._second_chance_taken_at, Why.SECOND_CHANCE),
-                (None if self.is_trashed else self.circumstances.reopened_at, Why.REOPENED),
-            )
-            waits += [(moment + policy.grace, reason) for moment, reason in signs if moment]
-            waits += [(history.promised_until, Why.PROMISED)] if history.promised_until else []
+            waits += self._times_to_activate(policy.grace, policy.purge_after)
         if policy.min_notice and not (self._is_waived or self.was_trashed_by_older_release):
             if not self.warned_at:
                 return Delay(None, Why.UNWARNED)
             waits.append((self.warned_at + policy.min_notice, Why.NOTICE))
-        return Delay(*max(waits, key=lambda wait: wait[0]))
+        return Delay(*max(waits, key=itemgetter(0)))
+
+    def _times_to_activate(self, grace: timedelta, purge_after: timedelta) -> Iterator[tuple[datetime, Why]]:
+        """Yields the end of each period in which the account must be able to activate, with the reason for it."""
+        if self._last_mail:
+            # The purge waits for the later reminders whether or not they go, so that the date in a mail holds.
+            for reminder in (self._last_mail, *self._reminders_after_last_mail):
+                yield reminder.at + self._room_after(reminder.number, purge_after), Why.ROOM
+        for moment, why in (
+            (self.asked_at, Why.INTEREST),
+            (self.memory.address_changed_at, Why.CHANGED_ADDRESS),
+            (self.history.released_at, Why.RELEASED),
+            (self._second_chance_taken_at, Why.SECOND_CHANCE),
+            (None if self.is_trashed else self.circumstances.reopened_at, Why.REOPENED),
+        ):
+            if moment:
+                yield moment + grace, why
+        if self.history.promised_until:
+            yield self.history.promised_until, Why.PROMISED
 
     @property
     def _second_chance_taken_at(self) -> datetime | None:
+        """Returns when the account had its second chance: its reminder, or else the moment when it was given one."""
+        if not self.second_chance_at:
+            return None
         first_notice = earliest(*(each.at for each in self.notices_since_second_chance))
-        return self.second_chance_at and latest(self.second_chance_at, first_notice, self.proven_dead_at)
+        return latest(self.second_chance_at, first_notice, self.proven_dead_at)
 
     def purge_at(self) -> datetime | None:
-        """After this moment it is purged. None if purging is off, or it must be reminded first."""
+        """Returns the moment after which the account is purged.
+
+        It is None if the purge is off, or a reminder must go first.
+        """
         return self._purge.until
 
     @once
     def overdue_at(self) -> datetime | None:
-        """When its age alone would have it purged."""
+        """Returns when its age alone would have it purged."""
         born = latest(self.history.restored_at, self.created) or self.created
         return born + self.policy.purge_after if self.policy.purge_after else None
 
@@ -254,7 +280,7 @@ class Timeline(Standing):
         return latest(self.start + period, self.second_chance_at) if period and not self.purge_at() else None
 
     def reason_for_late_purge(self, now: datetime) -> Reason | None:
-        """Why it stays, if it is overdue and not held."""
+        """Returns why it stays, if it is overdue and not held."""
         if self.held or not self.overdue_at or self.overdue_at >= now:
             return None
         return self._reason_to_delay_the_purge(now)
@@ -276,7 +302,7 @@ class Timeline(Standing):
         return bool(self.history.trashed_at)
 
     def reason_to_restore(self, now: datetime) -> Reason | None:
-        """Why it would not be trashed today. While the purge is off, only a click brings an account back."""
+        """Returns why it would not be trashed today. While the purge is off, only a click brings an account back."""
         if self.held_in_trash:
             return None
         if self.account.was_clicked:
@@ -286,7 +312,7 @@ class Timeline(Standing):
         return self.held or self.reason_for_late_purge(now) or Reason(Why.WOULD_NOT_BE_PURGED)
 
     def deletion_at(self) -> datetime | None:
-        """None while nothing would delete it."""
+        """Returns when the account is due for deletion from the trash, or None while nothing would delete it."""
         if not (self.history.trashed_at and self.policy.purge_after) or self.held_in_trash:
             return None
         return self.history.trashed_at + (self.policy.keep_in_trash or timedelta())
@@ -294,7 +320,10 @@ class Timeline(Standing):
     # What is due, and what is to come.
 
     def verdict(self, as_of: datetime, now: datetime) -> Verdict:
-        """A step needs the run's own time to have reached it, and the wall clock not to have overtaken it."""
+        """Says which steps are due.
+
+        A step needs the run's own time to have reached it, and the wall clock not to be past it.
+        """
         return Verdict(held=self.held) if self.is_trashed else self._verdict_if_pending(as_of, now)
 
     def _verdict_if_pending(self, as_of: datetime, now: datetime) -> Verdict:
@@ -307,7 +336,8 @@ class Timeline(Standing):
                 return Verdict(tuple(name for name in awaited if min(owed[name], purge_at) < as_of))
             return Verdict((PURGE,) if purge_at < as_of else ())
         steps = tuple(name for name, moment in owed.items() if moment < as_of)
-        if (reminder := self.next_reminder(now)) and reminder.at < as_of:
+        reminder = self.next_reminder(now)
+        if reminder and reminder.at < as_of:
             if self._is_outside_hours(now):
                 return Verdict(steps, waits=True)
             return Verdict((RESEND, *steps), reminder=reminder.number)
@@ -318,18 +348,21 @@ class Timeline(Standing):
         return self.history.flag_owed and not self.account.flagged_at and self.was_reminded
 
     def verdict_by_hand(self, now: datetime) -> Verdict:
-        """The reminder that is due. Otherwise the last one again, so that no later warning is used up."""
+        """Returns the reminder that is due, or else the last one again, so that an operator uses up no later
+        warning.
+        """
         if self.held or self.is_trashed:
             return Verdict(held=self.held)
         reminder = self._reminder_to_send(now)
         return Verdict((RESEND,), reminder.number if reminder and reminder.at < now else max(self.reminders_sent, 1))
 
     def _after_its_reminders(self, now: datetime) -> tuple[list[Reminder], "Timeline", datetime]:
-        """The reminders to come, the timeline after them, and the time of the last."""
+        """Returns the reminders to come, the timeline after them, and the time of the last."""
         reminders, future = [], self
         while reminder := future.next_reminder(now):
             now = max(now, reminder.at)
-            if (hours := self.policy.send_between) and not hours.includes(now):
+            hours = self.policy.send_between
+            if hours and not hours.includes(now):
                 now = hours.next_from(now)
                 reminder = Reminder(reminder.number, now)
             reminders.append(reminder)
@@ -337,7 +370,7 @@ class Timeline(Standing):
         return reminders, future, now
 
     def forecast(self, now: datetime) -> Forecast:
-        """What happens if runs go on and mail is accepted."""
+        """Returns what happens if runs go on and mail is accepted."""
         reminders, future, last_mail_at = self._after_its_reminders(now)
         purge_at = future.purge_at()
         if purge_at and reminders:
@@ -345,14 +378,19 @@ class Timeline(Standing):
         return Forecast(reminders, purge_at, future.ground if purge_at else None)
 
     def reason_to_wait(self, now: datetime) -> Reason | None:
-        """Why it is not where its age would put it. A wait that has ended is no reason."""
+        """Returns why it is not where its age would put it. A wait that has ended is no reason."""
         if self.is_trashed:
             return self.held_in_trash or self.reason_to_restore(now)
         if reason := self.held or self.reason_for_late_purge(now):
             return reason
-        reminder, purge_at = self.next_reminder(now), self.purge_at()
+        reminder = self.next_reminder(now)
         if reminder and not self.unmailable:
             return self._reason_for_late_reminder(reminder, now)
+        return self._reason_when_no_reminder_is_to_come(now)
+
+    def _reason_when_no_reminder_is_to_come(self, now: datetime) -> Reason | None:
+        """Returns why the account gets no mail, or why its purge is late. One that is due for the purge has neither."""
+        purge_at = self.purge_at()
         if purge_at and purge_at < now:
             return None
         return self.unreachable or self.unmailable or self._reason_to_delay_the_purge(now)
@@ -372,7 +410,7 @@ class Timeline(Standing):
         return Reason(Why.NEWCOMER) if self.turned_up_at and is_still_to_come else None
 
     def upcoming(self, now: datetime) -> list[Upcoming]:
-        """The steps still to come, soonest first. A time in the past means the next run."""
+        """Returns the steps still to come, soonest first. A time in the past means the next run."""
         if self.is_trashed:
             if self.reason_to_restore(now):
                 return [Upcoming(RESTORE, RESTORE, now)]
@@ -402,5 +440,5 @@ class Timeline(Standing):
 
 
 def trash_cutoff(keep_in_trash: timedelta | None, as_of: datetime) -> datetime:
-    """What we trashed before this moment is due for deletion."""
+    """Returns the moment before which an account must have been trashed to be due for deletion."""
     return as_of - keep_in_trash if keep_in_trash else END_OF_TIME

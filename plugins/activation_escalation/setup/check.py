@@ -13,7 +13,7 @@ from activation_escalation.ledger.records import missing_rights
 from activation_escalation.mail.message import to_bytes
 from activation_escalation.model import Finding
 from activation_escalation.operations.preview import composer_of, sample, send_trial
-from activation_escalation.planning.survey import survey
+from activation_escalation.planning.counts import count_accounts
 from activation_escalation.purging.limit import limit_of
 from activation_escalation.setup.example_link import compare
 from activation_escalation.setup.observing import observe, unlisted_references
@@ -86,7 +86,7 @@ def _check_requests(site: Site) -> Iterator[Finding]:
 
 def _check_manager(job: Job) -> Iterator[Finding]:
     periods = ", ".join(f"{key} = {job.policy.describe(key)}" for key in ("resend_after", "purge_after"))
-    yield Finding("ok", f"{periods}; {survey(job.planner.plans, job.trash, job.policy, job.clock.as_of)}.")
+    yield Finding("ok", f"{periods}; {count_accounts(job.planner.plans, job.trash, job.policy, job.clock.as_of)}.")
     yield from (Finding("ok", line) for line in who_would_go(job))
     yield from findings_about_settings(job)
 
@@ -94,17 +94,20 @@ def _check_manager(job: Job) -> Iterator[Finding]:
 def findings_about_settings(job: Job) -> Iterator[Finding]:
     """Yields what `check` says of one manager's settings. The page shows the warnings before it saves a change."""
     manager, policy = job.manager, job.policy
-    found = survey(job.planner.plans, job.trash, policy, job.clock.as_of)
+    found = count_accounts(job.planner.plans, job.trash, policy, job.clock.as_of)
     yield from (Finding("warning", surprise) for surprise in surprises(job, found))
-    if job.site.store.flag and (flag := job.site.store.flag.explain(policy)).level != "ok":
+    flag = job.site.store.flag.explain(policy) if job.site.store.flag else None
+    if flag and flag.level != "ok":
         yield flag
-    if not (limit := limit_of(job)).permit():
+    limit = limit_of(job)
+    if not limit.permit():
         yield Finding("warning", str(limit.halted()))
     if job.reader.closure:
         yield Finding("warning", describe_closure(job.reader.closure))
     if manager.own_purge:
         yield Finding("warning", manager.own_purge.warning)
-    if (waves := job.planner.waves()).waiting:
+    waves = job.planner.waves()
+    if waves.waiting:
         yield Finding("warning", str(waves.halted()))
     if not job.site.settings.resend_request:
         yield from _check_mail(job)
@@ -126,14 +129,15 @@ def _check_mail(job: Job) -> Iterator[Finding]:
         yield Finding("ok", f'its mail renders, with the subject "{content.subject}".')
         if pattern := composer.own.pattern:
             yield Finding("ok", f"its link is {pattern.format(key='KEY', id='ID', email='EMAIL', username='USERNAME')}")
-        if policy.reminder_periods and (doubt := job.site.store.unknown_link_life):
+        doubt = job.site.store.unknown_link_life
+        if policy.reminder_periods and doubt:
             yield Finding("ok", doubt)
         if composer.own.warning:
             yield Finding("warning", composer.own.warning)
 
 
 def trial_mail(site: Site, address: str, manager_id: str | None) -> Finding:
-    """Of the first manager that reminds, unless one is named."""
+    """Sends a sample reminder of the first manager that reminds, unless one is named."""
     if site.settings.resend_request:
         return Finding(
             "warning",

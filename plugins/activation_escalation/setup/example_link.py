@@ -13,13 +13,13 @@ from activation_escalation.text.links import PLAIN, ExampleLink, stored_forms
 
 
 class Owner(NamedTuple):
-    """The pending account that an example link is for."""
+    """This is the pending account that an example link is for."""
 
     manager: Manager
     account: Account
     token: str
     form: str
-    """How the account's key keeps the token."""
+    """This says how the account's key keeps the token."""
 
     def would_get(self, link: ExampleLink, pattern: str) -> bool:
         """Whether that activation_url gives this account the example link."""
@@ -29,7 +29,7 @@ class Owner(NamedTuple):
             return False
 
     def pattern(self, link: ExampleLink) -> str:
-        """The value for activation_url."""
+        """Returns the value for activation_url."""
         account = self.account
         values = {"key": self.token, "id": account.id, "email": account.email.strip(), "username": account.username}
         try:

@@ -42,7 +42,10 @@ def hidden_references(probe: Probe, references: References) -> list[Pointer]:
 
 
 def _columns_that_could_refer(table: Table, key: Column, things: set[str]) -> Iterator[Column]:
-    """`things` are what the other tables hold. A number needs a name like `collector_id` that names none of them."""
+    """Yields the columns of the id's type.
+
+    A number also needs a name like `collector_id` that names none of the `things`.
+    """
     for column in table.called("t").columns:
         if column.name in table.parents:
             continue

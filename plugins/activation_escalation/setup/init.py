@@ -43,7 +43,7 @@ _POWERLESS = "pg_signal_backend"
 
 @dataclass(frozen=True)
 class Given:
-    """What the database cannot say."""
+    """The operator gives what the database cannot say."""
 
     url: str | None = None
     sender: str | None = None
@@ -60,13 +60,13 @@ class Draft:
     notes: Notes
     grants: list[str] = field(default_factory=list)
     role_is_enough: bool = False
-    """Then the grants are for a new role, in place of a superuser."""
+    """The role is a superuser, so the grants are for a new role in its place."""
     is_blind: bool = False
     """The role may not read the accounts, so the draft rests on no evidence."""
 
 
 def init(site: Site, given: Given) -> Draft:
-    """`site` has no settings yet but its name and its Connection."""
+    """Drafts the Variable for a site that has no settings yet but its name and its Connection."""
     (application, found), *others = _recognised(site, given)
     variable: dict[str, Any] = {"application": application, "timezone": given.timezone or _database_zone(site)}
     if "accounts_conn_id" in site.settings.model_fields_set:
@@ -107,7 +107,8 @@ def _recognised(site: Site, given: Given) -> list[tuple[str, Recognition]]:
     ]
     if found := [(name, recognition) for name, recognition in ready_made if recognition]:
         return found
-    if OwnSql in kinds and (users := users or likeliest_user_table(catalog)):
+    users = users or likeliest_user_table(catalog)
+    if OwnSql in kinds and users:
         return [(OwnSql.names[0], _draft_statements(catalog, probe, users, example, given))]
     what = "a table of users with their addresses" if OwnSql in kinds else f"the tables of {kinds[0].names[0]}"
     raise SettingsError(
@@ -138,7 +139,7 @@ def _database_zone(site: Site) -> str:
 
 @contextmanager
 def _trial(site: Site, draft: Draft) -> Iterator[Site]:
-    """The site as the draft has it so far. A wrong option is raised, and any other trouble becomes a note."""
+    """Opens the site as the draft has it so far. A wrong option is raised, and any other trouble becomes a note."""
     settings = read_settings(draft.variable, site.settings.full_name)
     try:
         with explained(settings.accounts_conn_id):
@@ -166,9 +167,15 @@ def _find_link(site: Site, draft: Draft, found: Recognition, given: Given) -> tu
 
 
 def _link_at(url: str, path: str) -> str:
+    """Returns the link's pattern, from `--url` and the application's usual path. It is empty if either is missing."""
     url = trim(url)
-    url = url if "://" in url or not url else f"https://{url}"
-    return url if "{" in url else f"{url.rstrip('/')}{path}" if url and path else ""
+    if not url:
+        return ""
+    if "://" not in url:
+        url = f"https://{url}"
+    if "{" in url:
+        return url
+    return url.rstrip("/") + path if path else ""
 
 
 def _verify(owner: Owner, trial: Site, draft: Draft) -> None:
@@ -196,11 +203,16 @@ def _link_like(example: ExampleLink, owner: Owner, given_pattern: str, token_row
 
 
 def _add_mail(site: Site, draft: Draft, found: Recognition, link: str, owner: Owner | None, given: Given) -> None:
-    """Reminders are on only where the link is known, because a made-up one would be mailed."""
+    """Adds the sender and the link.
+
+    Reminders are on only where the link is known, because a made-up one would be mailed.
+    """
     variable = draft.variable
+    host = urlsplit(link).hostname or ""
+    is_a_domain = "." in host and bool(host.strip("0123456789.:"))
     if given.sender:
         variable["sender"] = given.sender
-    elif not _has_from_address(site) and (host := urlsplit(link).hostname or "").strip("0123456789.:") and "." in host:
+    elif is_a_domain and not _has_from_address(site):
         variable["sender"] = f"no-reply@{host.removeprefix('www.')}"
         draft.notes.to_do.append("We made up the sender in the draft. Give the right one with --sender.")
     if link and owner and found.link is None:  # Each manager has a page of its own, and its own periods.
@@ -221,26 +233,27 @@ def _add_mail(site: Site, draft: Draft, found: Recognition, link: str, owner: Ow
 
 
 def _has_from_address(site: Site) -> bool:
-    return bool((server := site.mail_server_if_any()) and server.from_email)
+    server = site.mail_server_if_any()
+    return bool(server and server.from_email)
 
 
 def _learn_from_sign_ups(site: Site, draft: Draft, found: Recognition) -> None:
+    """Adds `sign_up` and `owned_tables` to the draft, and refuses the purge while a question is open."""
     variable = draft.variable
     is_drafted = "statements" in variable
     variable.setdefault("sign_up", {})
     with _trial(site, draft) as trial:
         application = trial.store.application
-        if isinstance(application, SqlApplication) and (references := application.accounts.references):
-            lesson = Lesson(application.accounts, references, found)
+        if isinstance(application, SqlApplication) and application.accounts.references:
+            lesson = Lesson(application.accounts, application.accounts.references, found)
             variable |= lesson.settings()
             lesson.add_notes(draft.notes)
             if not (is_drafted or lesson.sample.ids):
                 variable["sign_up"] = {}
             if is_drafted and lesson.reason_to_ask and not draft.notes.questions:
                 draft.notes.questions.append(f"{lesson.reason_to_ask} {CAN_SIGN_IN}")
-    if not (
-        is_drafted or variable["sign_up"]
-    ):  # With nothing to learn from, the ready-made holds are the better guide.
+    # With nothing to learn from, the ready-made holds are the better guide.
+    if not (is_drafted or variable["sign_up"]):
         del variable["sign_up"]
     if draft.notes.questions:
         variable["verification_required"] = False
@@ -254,7 +267,8 @@ def _look_at_the_result(site: Site, draft: Draft) -> None:
         count = sum(map(trial.store.finder.count_pending, trial.active_managers))
         draft.finding += f" {count:,} account(s) are pending."
         draft.notes.to_do += [each.text for each in observe(trial.store) if each.level != "ok"]
-        if (reason := trial.store.purge_refusal) and "verification_required" not in draft.variable:
+        reason = trial.store.purge_refusal
+        if reason and "verification_required" not in draft.variable:
             draft.notes.questions.append(f"{CAN_SIGN_IN} For now the purge is refused, because {reason}.")
 
 

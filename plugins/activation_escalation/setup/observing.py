@@ -23,24 +23,24 @@ _MAY_IDENTIFY = (
 
 
 def _is_twin(table: Table, users: Table) -> bool:
-    """Where each tenant has a schema, another tenant's users are no trace of ours."""
+    """Whether the table has another tenant's users, who are no trace of ours."""
     return table.bare_name == users.bare_name and table.columns == users.columns
 
 
 def observe(store: Store) -> Iterable[Finding]:
-    """Only an application with a `user_table` has rows that we can follow."""
+    """Returns what a sample of the rows shows. Only an application with a `user_table` has rows that we can follow."""
     application = store.application
-    if not isinstance(application, SqlApplication) or not (references := application.accounts.references):
+    if not isinstance(application, SqlApplication) or not application.accounts.references:
         return ()
-    return Observer(application.catalog, application.accounts, references, application.how_to_remove).findings()
+    accounts, references = application.accounts, application.accounts.references
+    return Observer(application.catalog, accounts, references, application.how_to_remove).findings()
 
 
 def unlisted_references(store: Store) -> Iterator[Finding]:
-    """For `check`: looks by their values for the references that have appeared since `init` wrote `sign_up`."""
+    """Warns of columns whose values are users' ids, and which have appeared since `init` wrote `sign_up`."""
     application = store.application
-    if not isinstance(application, SqlApplication) or not (references := application.accounts.references):
-        return
-    if not references.sign_up:
+    references = application.accounts.references if isinstance(application, SqlApplication) else None
+    if not (references and references.sign_up):
         return
     probe = Probe(application.db)
     for pointer in hidden_references(probe, references):
@@ -87,6 +87,7 @@ class Observer:
         return sorted(found, key=lambda account: bool(account.held))[:ACCOUNTS_TRACED]
 
     def _traces(self) -> Iterator[Finding]:
+        """Names the other tables that have a pending account's name or address, which a purge might leave taken."""
         if not (accounts := self._newest()):
             return
         references = self._references
@@ -116,6 +117,7 @@ class Observer:
         )
 
     def _columns_with(self, table: Table, values: set[str]) -> list[Column]:
+        """Returns the table's columns that have one of the values. Without an index, it reads only the first rows."""
         columns = [each for each in table.called("t").all(_MAY_IDENTIFY, TEXT) if not each.has_kind("enum|uuid")]
         tests = [
             f"{escaped(f'EXISTS (SELECT FROM {table.name} t WHERE {each}')} = ANY(%(values)s))"

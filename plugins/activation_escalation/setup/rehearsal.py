@@ -23,7 +23,8 @@ _OUTCOMES = {"spared": "spared a reminder", "dead_address": "with an invalid add
 
 def who_would_go(job: Job) -> Iterator[str]:
     plans = job.planner.plans
-    if (pending := job.site.store.finder.count_pending(job.manager)) > MOST_JUDGED:
+    pending = job.site.store.finder.count_pending(job.manager)
+    if pending > MOST_JUDGED:
         yield (
             f"Of its {pending:,} pending accounts, check has judged only the {MOST_JUDGED // 2:,} oldest and the "
             f"{MOST_JUDGED // 2:,} newest. The dry-run DAG judges them all."
@@ -42,7 +43,7 @@ def who_would_go(job: Job) -> Iterator[str]:
 
 
 def _dry_run(job: Job) -> Counter[str]:
-    """The steps' own rehearsals, without their line for each account. `check` reports their errors by itself."""
+    """Rehearses the steps without their log lines, and returns the counts. `check` reports their errors by itself."""
     level = log.level
     log.setLevel(logging.CRITICAL)
     try:

@@ -9,7 +9,7 @@ from activation_escalation.ledger.records import sites_with_our_accounts
 from activation_escalation.model import Account
 from activation_escalation.operations.idleness import idleness
 from activation_escalation.operations.needs import useless_reminders
-from activation_escalation.planning.survey import Survey
+from activation_escalation.planning.counts import AccountCounts
 from activation_escalation.schedule.timeline import PURGE, RESEND
 from activation_escalation.settings.durations import format_duration
 
@@ -17,7 +17,7 @@ GENTLE_MAX_REMINDERS = 50
 _YEAR = timedelta(days=365)
 
 
-def surprises(job: Job, found: Survey) -> Iterator[str]:
+def surprises(job: Job, found: AccountCounts) -> Iterator[str]:
     yield from _first_run(job, found)
     yield from (f"{each.what} {each.advice}" for each in idleness(job))
     yield from (str(job.doubts.halted(doubt)) for doubt in job.doubts.standing.values())
@@ -30,7 +30,7 @@ def surprises(job: Job, found: Survey) -> Iterator[str]:
     yield from _twin_site(job)
 
 
-def _first_run(job: Job, found: Survey) -> Iterator[str]:
+def _first_run(job: Job, found: AccountCounts) -> Iterator[str]:
     reminders, purges, policy = found.due.get(RESEND, 0), found.due.get(PURGE, 0), job.policy
     if (
         (reminders or purges)
@@ -69,7 +69,7 @@ def _backlog(job: Job) -> Iterator[str]:
         yield f"{count} pending account(s) are more than a year old. {advice}"
 
 
-def _silent_purge(job: Job, found: Survey) -> Iterator[str]:
+def _silent_purge(job: Job, found: AccountCounts) -> Iterator[str]:
     policy = job.policy
     if policy.purge_after and not policy.min_notice:
         end = min(policy.purge_after, policy.remind_until or policy.purge_after)

@@ -26,7 +26,7 @@ _RARE = 0.25
 _SHORTLY = timedelta(days=1)
 
 Oddities = dict[str, list[str]]
-"""By account id, what is unusual about it, in words that show none of its values."""
+"""This says what is unusual about each account, by its id, in words that show none of its values."""
 
 
 def least_typical(job: Job) -> Iterator[str]:
@@ -66,7 +66,8 @@ def _oddities(job: Job, old: Sequence[Plan], usual: Sequence[Plan]) -> Oddities:
         if not account.email.strip():
             oddities[account.id].append("it has no address")
     application = job.site.store.application
-    if isinstance(application, SqlApplication) and (references := application.accounts.references):
+    references = application.accounts.references if isinstance(application, SqlApplication) else None
+    if references:
         usual_ids = [each.account_id for each in usual]
         for account_id, oddity in _odd_columns(Probe(job.site.db), references.start, list(oddities), usual_ids):
             oddities[account_id].append(oddity)
@@ -81,7 +82,8 @@ def _odd_columns(probe: Probe, user: Path, ids: list[str], usual_ids: list[str])
     for place, column in enumerate(columns):
         usual = Counter(rows[each][place] for each in usual_ids if each in rows)
         for account_id in ids:
-            if account_id in rows and (oddity := _oddity(column, rows[account_id][place], usual)):
+            oddity = _oddity(column, rows[account_id][place], usual) if account_id in rows else None
+            if oddity:
                 yield account_id, f"{column.full_name} {oddity}"
 
 

@@ -33,13 +33,13 @@ def site_name(request: Request) -> str:
 
 @dataclass
 class Visit:
-    """A request by somebody who may see the site that it is for."""
+    """A visit is a request by somebody who may see the site that it is for."""
 
     request: Request
     user: Any
     name: str
     stop: str = ""
-    """When, by whom and why the site was stopped. It is known once the site has been opened."""
+    """This says when, by whom and why the site was stopped. It is known once the site has been opened."""
     last_row: int = 0
     """The ledger ended at this row when the site was opened. Forms carry it, so that a repeat can be recognised."""
 
@@ -52,7 +52,10 @@ class Visit:
 
     @cached_property
     def can_change_settings(self) -> bool:
-        """A setting can delete accounts, or send their keys to another host, as the Variable can."""
+        """Whether the user may edit the Variable too.
+
+        A setting can delete accounts, or send their keys to another host.
+        """
         return self.can_edit and internals.may_edit_variable(self.name, self.user)
 
     def reading(self) -> AbstractContextManager[Site]:
@@ -60,7 +63,10 @@ class Visit:
 
     @contextmanager
     def writing(self, editor: str) -> Iterator[Site]:
-        """The two requests of a double click take turns. What each adds to the ledger goes to Airflow's audit log."""
+        """Opens the site for a change, which also goes to Airflow's audit log.
+
+        A double click's two requests take turns.
+        """
         with self._opened(editor, read_only=False) as site, site.db.holding(f"page {self.request.url.path}"):
             last_row = site.ledger.last_row()
             try:
@@ -71,7 +77,7 @@ class Visit:
 
     @contextmanager
     def _opened(self, run_id: str, *, read_only: bool) -> Iterator[Site]:
-        """Every page shows a stop, and can make one, even if the Variable is refused."""
+        """Opens the site even if the Variable is refused, because every page shows a stop and can make one."""
         with connections.site(self.name, run_id=run_id, read_only=read_only, despite_errors=True) as site:
             self.last_row = site.ledger.last_row()
             if stop := site.ledger.stop():
@@ -84,7 +90,8 @@ def visible_sites(request: Request, user: Any) -> list[str]:
 
 
 def admit(request: Request, user: User) -> Visit:
-    if not internals.may_use_dag("GET", name := site_name(request), request, user):
+    name = site_name(request)
+    if not internals.may_use_dag("GET", name, request, user):
         raise HTTPException(403)
     request.state.visit = visit = Visit(request, user, name)
     return visit
@@ -94,7 +101,10 @@ Visitor = Annotated[Visit, Depends(admit)]
 
 
 def _editor(request: Request, visit: Visitor) -> str:
-    """The name for the ledger. Airflow's cookie is sent from other sites too, so the origin counts."""
+    """Returns the user's name for the ledger.
+
+    It refuses requests from other sites, which carry Airflow's cookie too.
+    """
     if not visit.can_edit:
         raise HTTPException(403)
     if site := request.headers.get("sec-fetch-site"):

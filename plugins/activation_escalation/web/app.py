@@ -45,7 +45,7 @@ def _show_problem(visit: Visit, error: EscalationError) -> Response:
 
 @app.exception_handler(StarletteHTTPException)
 async def _refuse(request: Request, error: StarletteHTTPException) -> Response:
-    """A browser gets the login page, or a page that says why. A program gets JSON."""
+    """Answers a browser with the login page, or a page that says why. A program gets JSON."""
     if not is_from_a_browser(request):
         return await http_exception_handler(request, error)
     if error.status_code == 401 or (error.status_code == 403 and "token" in error.detail.lower()):
@@ -72,8 +72,9 @@ async def _refuse_address(request: Request, error: RequestValidationError) -> Re
 
 @app.get("/")
 def entrance(request: Request, user: User, page: PageNumber) -> Response:
-    """Airflow's menu has one link for all, so it leads to a site that this user may see."""
-    if (sites := visible_sites(request, user)) and NAME not in sites:
+    """Leads to a site that this user may see, because Airflow's menu has one link for all."""
+    sites = visible_sites(request, user)
+    if sites and NAME not in sites:
         return RedirectResponse(url(sites[0]), 303)
     return oversight.overview(admit(request, user), page)
 

@@ -45,7 +45,8 @@ def change(
 
 
 def _done_since(site: Site, form: Mapping[str, str], events: Sequence[Event]) -> records.Entry | None:
-    if not re.fullmatch("[0-9]{1,18}", last_row := form.get("last_row", "")):
+    last_row = form.get("last_row", "")
+    if not re.fullmatch("[0-9]{1,18}", last_row):
         return None
     manager_id, account_id = one_line(form.get("manager", "")), one_line(form.get("account", ""))
     return records.done_since(site.ledger, int(last_row), events, manager_id, account_id)

@@ -6,7 +6,7 @@ from datetime import timedelta
 from activation_escalation.engine.site import Site
 from activation_escalation.ledger.records import reminded_since
 from activation_escalation.model import Manager
-from activation_escalation.operations.tally import Tally
+from activation_escalation.operations.summary import ManagerSummary
 from activation_escalation.settings.durations import format_duration
 
 DAYS = 30
@@ -14,7 +14,7 @@ _HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
 _BAR_WIDTHS = (_HOUR, 6 * _HOUR, _DAY, 2 * _DAY, 7 * _DAY, 30 * _DAY, 365 * _DAY, 3650 * _DAY)
 _MOST_BARS = 30
 DELAYS = {"within 2 hours": 0 * _HOUR, "within a day": 2 * _HOUR, "within 3 days": _DAY, "later": 3 * _DAY}
-"""Each with its start. Runs see an activation up to an hour after it."""
+"""Each delay is given with its start. Runs see an activation up to an hour after it."""
 
 
 @dataclass
@@ -30,7 +30,7 @@ class Chart:
     bars: list[Bar]
     axis: str
     marks: list[tuple[float, str]] = field(default_factory=list)
-    """Lines to draw, each at a position that is counted in bars."""
+    """Each mark is a line to draw, at a position that is counted in bars."""
 
     @property
     def total(self) -> int:
@@ -43,19 +43,19 @@ class Chart:
 
 @dataclass
 class Effect:
-    """What followed one of the reminders."""
+    """An effect says what followed one of the reminders."""
 
     number: int
     sent: int
     activated: list[int]
-    """For each of the DELAYS."""
+    """So many activated after each of the DELAYS."""
 
 
-def ages(tally: Tally) -> Chart:
-    policy = tally.job.policy
+def ages(summary: ManagerSummary) -> Chart:
+    policy = summary.job.policy
     horizon = max(filter(None, (*policy.reminder_periods, policy.purge_after)), default=20 * _DAY) * 1.3
     width = next(width for width in _BAR_WIDTHS if horizon / width < _MOST_BARS)
-    by_age = tally.job.planner.plans.ages(tally.job.clock.now(), width, max(int(horizon / width) + 2, 8))
+    by_age = summary.job.planner.plans.ages(summary.job.clock.now(), width, max(int(horizon / width) + 2, 8))
     reminders = policy.reminder_periods
     cutoffs = [(period, f"reminder {n}" if reminders[1:] else "reminder") for n, period in enumerate(reminders, 1)]
     cutoffs += [(policy.purge_after, "purge")] if policy.purge_after else []
@@ -75,7 +75,7 @@ def hours(counts: list[int], site: Site) -> Chart:
 
 
 def reminders(site: Site, manager: Manager) -> tuple[Chart, list[Effect]]:
-    """By day, and by reminder. An activation counts for the last reminder before it."""
+    """Counts the reminders by day and by number. An activation counts for the last reminder before it."""
     midnight = site.db.now().astimezone(site.settings.timezone).replace(hour=0, minute=0, second=0, microsecond=0)
     midnights = [midnight - back * _DAY for back in reversed(range(DAYS))]
     bars = [Bar(f"{day.day} {day:%b}", "", 0) for day in midnights]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from activation_escalation.engine.site import Site
 from activation_escalation.jobs.job import Job, Run
 from activation_escalation.model import Manager
-from activation_escalation.planning.survey import Survey
+from activation_escalation.planning.counts import AccountCounts
 from activation_escalation.planning.waves import Waves
 from activation_escalation.purging import decide as purging
 from activation_escalation.purging.limit import limit_of
@@ -19,8 +19,8 @@ from activation_escalation.settings.precedence import ResolvedPolicy
 
 
 class Effects(NamedTuple):
-    newly_due: Survey
-    no_longer_due: Survey
+    newly_due: AccountCounts
+    no_longer_due: AccountCounts
 
 
 def effects_of(site: Site, manager: Manager, proposed: ResolvedPolicy | None) -> Effects:
@@ -35,12 +35,12 @@ def effects_of(site: Site, manager: Manager, proposed: ResolvedPolicy | None) ->
         if ends_a_halt:  # The purges that were due would not have happened.
             before -= {PURGE, DELETE}
         gained.update(after - before)
-    return Effects(_as_survey(gained), _as_survey(lost))
+    return Effects(_as_counts(gained), _as_counts(lost))
 
 
-def _as_survey(steps: Counter[str]) -> Survey:
+def _as_counts(steps: Counter[str]) -> AccountCounts:
     due = {step: count for step, count in steps.items() if step not in (DELETE, RESTORE)}
-    return Survey(due=due, to_delete=steps[DELETE], to_restore=steps[RESTORE])
+    return AccountCounts(due=due, to_delete=steps[DELETE], to_restore=steps[RESTORE])
 
 
 def _due_steps(timeline: Timeline, now: datetime, waves: Waves) -> set[str]:

@@ -26,11 +26,11 @@ from activation_escalation.web.effects import Effects, effects_of
 _SLOT = re.compile(r"translation([0-9]{1,3})_(language|subject|text|html)")
 _MAILS = ("template", "translations")
 Values = dict[str, Any]
-"""By key: a line of text, or for `_MAILS` an object."""
+"""Each setting's value is a line of text, or for `_MAILS` an object."""
 
 
 def line_fields(site: Site) -> dict[str, Any]:
-    """The settings that fit on one line, each with its `title` and `description`."""
+    """Returns the settings that fit on one line, each with its `title` and `description`."""
     return {key: field for key, field in site.settings.policy_model.model_fields.items() if field.title}
 
 
@@ -39,14 +39,14 @@ def _values_of(site: Site, policy: Policy) -> Values:
 
 
 def _inherited(site: Site, manager: Manager) -> Values:
-    """What would be in force without the manager's row in the settings table."""
+    """Returns what would be in force without the manager's row in the settings table."""
     with suppress(SettingsError):
         return _values_of(site, resolve(manager, site.settings, must_agree=False).policy)
     return dict.fromkeys(line_fields(site), "") | {key: {} for key in _MAILS}
 
 
 def _stored(site: Site, manager: Manager) -> Values:
-    """As they were written, since they may be invalid."""
+    """Returns the manager's row in the settings table as it was written, since it may be invalid."""
     texts, values = site.settings_table.texts(manager.id), Values()
     for key in texts.keys() & {*line_fields(site), *_MAILS}:
         values[key] = {} if key in _MAILS else texts[key]
@@ -61,7 +61,7 @@ def _stored(site: Site, manager: Manager) -> Values:
 
 
 def shown_fields(site: Site, manager: Manager) -> dict[str, str]:
-    """The values in force, wherever they come from."""
+    """Returns the values in force, wherever they come from."""
     values = _inherited(site, manager) | _stored(site, manager)
     fields = {key: values[key] for key in line_fields(site)}
     for place, (language, parts) in enumerate(values["translations"].items(), 1):
@@ -78,9 +78,14 @@ def _template_in(fields: Mapping[str, str], slot: str) -> dict[str, str]:
 
 
 def translation_slots(fields: Mapping[str, str], *, spare: bool = False) -> list[str]:
-    """What the names of each translation's fields start with. The `spare` one is empty, for adding a language."""
+    """Returns what the names of each translation's fields start with.
+
+    The `spare` one is empty, for adding a language.
+    """
     numbers = {int(found[1]) for key, text in fields.items() if (found := _SLOT.fullmatch(key)) and trim(text)}
-    return [f"translation{number}" for number in sorted(numbers) + [max(numbers, default=0) + 1] * spare]
+    if spare:
+        numbers.add(max(numbers, default=0) + 1)
+    return [f"translation{number}" for number in sorted(numbers)]
 
 
 def _as_a_browser_returns(value: object) -> str:
@@ -92,7 +97,7 @@ def _fingerprint(name: str, text: str) -> str:
 
 
 def fingerprints(fields: Mapping[str, str]) -> str:
-    """The form carries these, so that we can tell later which fields its user has edited."""
+    """Returns a checksum of each field. The form carries them, so that we can tell later which fields were edited."""
     spare = translation_slots(fields, spare=True)[-1]
     empty = {f"{spare}_language": "", **_template_fields(spare, {})}
     return " ".join(_fingerprint(name, text) for name, text in {**fields, **empty}.items())
@@ -108,7 +113,10 @@ def _edited(form: Mapping[str, str]) -> dict[str, str]:
 
 
 class Proposal:
-    """What somebody typed. A field that is empty, or still shows its inherited value, stays out of the table."""
+    """A proposal is what somebody typed.
+
+    A field that is empty, or still shows its inherited value, stays out of the table.
+    """
 
     def __init__(
         self, site: Site, manager: Manager, form: Mapping[str, str], known_actions: Collection[str] | None
@@ -140,7 +148,8 @@ class Proposal:
         typed: Values = {key: trim(self.fields[key]) for key in line_fields(self._site) if trim(self.fields[key])}
         if parts := _template_in(self.fields, "template"):
             typed["template"] = parts
-        if (translations := self._translations()) or self._inherited["translations"]:
+        translations = self._translations()
+        if translations or self._inherited["translations"]:
             typed["translations"] = translations
         return {
             key: value
@@ -149,7 +158,7 @@ class Proposal:
         }
 
     def _translations(self) -> dict[str, dict[str, str]]:
-        """One by one, so that an error stands beside its own fields."""
+        """Reads the translations one by one, so that an error stands beside its own fields."""
         translations: dict[str, dict[str, str]] = {}
         for slot in translation_slots(self.fields):
             language, parts = self.fields.get(f"{slot}_language", ""), _template_in(self.fields, slot)
@@ -165,11 +174,11 @@ class Proposal:
 
     @property
     def token(self) -> str:
-        """Ties the Save button to the very values that were reviewed."""
+        """Returns a digest that ties the Save button to the very values that were reviewed."""
         return digest(json.dumps([self.row, self._stored, self._inherited], sort_keys=True))
 
     def is_approved(self, form: Mapping[str, str]) -> bool:
-        """It has been reviewed, and if it deletes accounts at once, their number has been typed."""
+        """Whether these values were reviewed and, if they delete accounts at once, the number of those was typed."""
         if form.get("reviewed") != self.token:
             return False
         self.wrong_number = bool(self.effects.newly_due.to_delete)
@@ -185,18 +194,21 @@ class Proposal:
 
     @property
     def changes(self) -> dict[str, tuple[str, str]]:
-        """From the value in force to the new one. The ledger gets it, so it has no text of a mail."""
+        """Returns the old and the new value of each changed setting.
+
+        The ledger gets them, so they have no text of a mail.
+        """
         before = _values_of(self._site, self._current) if self._current else self._inherited | self._stored
         after = _values_of(self._site, self.resolved.policy) if self.resolved else before
         changes = {}
         for key, new in after.items():
-            old, moves = before[key], (key in self.row) != (key in self._stored)
-            if old != new or moves:
-                place = "" if not moves else " (set here)" if key in self.row else " (inherited)"
-                changes[key] = (
-                    _in_short(key, old, old),
-                    _in_short(key, new, old) + place * (old == new or key not in self.row),
-                )
+            old, note = before[key], ""
+            if key in self._stored and key not in self.row:
+                note = " (inherited)"
+            elif key in self.row and key not in self._stored and old == new:
+                note = " (set here)"
+            if old != new or note:
+                changes[key] = (_in_short(key, old, old), _in_short(key, new, old) + note)
         return changes
 
     @cached_property
@@ -205,12 +217,15 @@ class Proposal:
 
     @cached_property
     def warnings(self) -> list[str]:
-        """`check` would give these for the manager, once the change is saved."""
+        """Returns the warnings that `check` would give for the manager, once the change is saved."""
         job = Job(self._site, self._manager, Run(is_dry=True, most_judged=MOST_JUDGED), self.resolved)
         return [each.text for each in findings_about_settings(job) if each.level != "ok"]
 
     def save(self) -> None:
-        """Once this returns, no purge goes on by the old settings, and the page shows the effect of the new ones."""
+        """Saves the change.
+
+        From then on no purge goes on by the old settings, and the page shows the effect of the new ones.
+        """
         if changes := self.changes:
             self._site.ledger.create()
             job = Job(self._site, self._manager, Run(), self.resolved)
@@ -220,8 +235,11 @@ class Proposal:
 
 
 def _in_short(key: str, value: Any, earlier: Any) -> str:
+    """Describes a setting's value for the review. Of a mail it says only whether its text differs from `earlier`."""
     if key == "template":
-        return "none" if not value else "a text" if value == earlier else "a new text"
+        if not value:
+            return "none"
+        return "a text" if value == earlier else "a new text"
     if key == "translations":
         names = (name if earlier.get(name, parts) == parts else f"{name} (a new text)" for name, parts in value.items())
         return ", ".join(names) or "none"
@@ -229,7 +247,7 @@ def _in_short(key: str, value: Any, earlier: Any) -> str:
 
 
 def _tidy(key: str, policy: Policy) -> Any:
-    """As the table holds it."""
+    """Returns the setting's value in the form in which the table holds it."""
     value = getattr(policy, key)
     if key == "template":
         return value.sources if value else {}

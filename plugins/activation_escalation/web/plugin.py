@@ -21,7 +21,9 @@ async def _page(scope: Any, receive: Any, send: Any) -> None:
 
 
 class _ClosingSlash:
-    """Without the slash, the address would not match our mount, and Airflow's UI would take it."""
+    """This adds the closing slash, without which the address would not match our mount, and Airflow's UI would
+    take it.
+    """
 
     def __init__(self, app: Any) -> None:
         self._app = app

@@ -32,7 +32,7 @@ _templates.globals.update(when=when, title_of=title_of)
 
 
 def _page_number(page: str = "") -> int:
-    """Anything that is no page's number means the first page."""
+    """Returns the number of the list's page. Anything that is no such number means the first."""
     return max(int(page), 1) if re.fullmatch("[0-9]{1,6}", page) else 1
 
 
@@ -60,7 +60,7 @@ def render(visit: Visit, template: str, status_code: int = 200, **values: Any) -
 
 
 def render_refusal(status_code: int, problem: str) -> Response:
-    """It shows nothing of any site, because the visitor may have no right to see one."""
+    """Renders a refusal that shows nothing of any site, because the visitor may have no right to see one."""
     return _respond("problem", status_code, url=partial(url, NAME), problem=problem)
 
 

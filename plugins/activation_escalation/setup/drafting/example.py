@@ -26,17 +26,17 @@ _MOST_TOKENS = 5000
 
 
 class Example(NamedTuple):
-    """What the database has of the sign-up that the operator made."""
+    """The database has these rows of the sign-up that the operator made."""
 
     users: Table
     user: Values
     pointer: Pointer | None
-    """How the token's row refers to the user. None where the token is in the user's own row."""
+    """The token's row refers to the user in this way. It is None where the token is in the user's own row."""
     token_row: Values
     token_column: str
     token: str
     form: str
-    """How the column keeps the token."""
+    """The column keeps the token in this form: plain, or as a hash."""
 
     @property
     def user_id(self) -> str:
@@ -55,10 +55,12 @@ class Example(NamedTuple):
 
 
 def find_example(catalog: Catalog, probe: Probe, link: ExampleLink, user_table: Table | None) -> Example | None:
-    """The token's row may also refer to an old user, such as whoever invited it, so a new user comes first."""
+    """Finds the link's account. A new user comes first, because the token's row may also name who invited it."""
     now, found = catalog.db.now(), []
     for users in [user_table] if user_table else likely_user_tables(catalog):
-        if len(users.primary_key) == 1 and (example := _Search(catalog, probe, link, users).example()):
+        if len(users.primary_key) != 1:
+            continue
+        if example := _Search(catalog, probe, link, users).example():
             times = ages(users.called("u"), example.user, now)
             if max(times.values(), default=timedelta()) < FRESH_FOR:
                 return example
@@ -101,7 +103,7 @@ class _Search:
             yield self._found(self._newest[found[rows.index(row)][0]], pointer, row, column)
 
     def _in_unrelated_table(self, table: Table) -> Iterator[Example]:
-        """Such a table may name the user by the address, or by an id in a column with an unusual name."""
+        """Looks in a table of tokens with no known reference. It may name the user by address, or in an odd column."""
         if not (columns := _token_columns(table)):
             return
         user_row = self._users.called("")

@@ -38,7 +38,7 @@ class Habits:
 
 
 class TableOfSignUps:
-    """The sample's rows in one table."""
+    """This reads the sample's rows in one table, and learns what a sign-up has there."""
 
     def __init__(self, probe: Probe, path: Path, sample: Sample) -> None:
         self._row, self._sample = path.end, sample
@@ -71,6 +71,7 @@ class TableOfSignUps:
         return set() if is_proof and sample.are_nearly_all(accounts) else accounts
 
     def _learn(self, column: Column, values: ValuesByAccount, habits: Habits) -> None:
+        """Adds the column to the habits as ignored, constant or empty, and notes the accounts that differ."""
         usual = self._usual_value(column, values)
         if (is_a_choice(column) or column in self._row.all(_NAME)) and any(values.values()):
             habits.ignored.append(column)
@@ -91,7 +92,7 @@ class TableOfSignUps:
         return column in self._row.all(names.PASSWORD_ITSELF)
 
     def _usual_value(self, column: Column, values: ValuesByAccount) -> str | None:
-        """The example is surely a sign-up, while the others may be real people who only look pending."""
+        """Returns what a sign-up has in the column. The example decides, since the others may only look pending."""
         filled = {key: value for key, value in values.items() if value}
         if not filled:
             return None
@@ -103,6 +104,7 @@ class TableOfSignUps:
         return commonest if len(filled) > len(values) / 2 or self._is_password(column) else None
 
     def _is_constant(self, column: Column, usual: str, values: ValuesByAccount) -> bool:
+        """Whether every sign-up gets the usual value, as against each having one of its own."""
         if column.has_kind(TIME) or column in login_times(self._row) or len(usual) > _LONGEST_CONSTANT:
             return False
         if column in self._row.all(_KIND_OF_USER):

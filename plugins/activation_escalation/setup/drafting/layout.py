@@ -24,15 +24,15 @@ from activation_escalation.stores.sql.pointers import Pointer, names_parent
 
 @dataclass
 class Layout:
-    """The tables that make up an account. Its id is that of `top`, whose alias is always `u`."""
+    """These tables make up an account. Its id is that of `top`, whose alias is always `u`."""
 
     top: Row
     user: Row
-    """The row with the password and the times. It is `top`, unless the user name is in a parent row."""
+    """This is the row with the password and the times. It is `top`, unless the user name is in a parent row."""
     email: Column
     joins: list[str] = field(default_factory=list)
     pointers: dict[str, Pointer] = field(default_factory=dict)
-    """By its alias, how each joined table refers to the account."""
+    """This says how each joined table refers to the account, by the table's alias."""
 
     @property
     def source(self) -> str:
@@ -40,7 +40,7 @@ class Layout:
 
     @property
     def users_source(self) -> str:
-        """Unlike `source`, it has neither the address's table nor the token's."""
+        """Returns a FROM clause like `source`, but with neither the address's table nor the token's."""
         return " ".join([f"FROM {self.top.table.name} u", *(self.joins[:1] if self.top != self.user else [])])
 
     def is_user(self, user_id: str) -> str:
@@ -59,7 +59,7 @@ class Layout:
 
 
 def layout_of(catalog: Catalog, users: Table, example: Example | None) -> Layout:
-    """Raises SettingsError if the table cannot be used, because a less likely one would be wrong."""
+    """Finds the account's tables. Raises SettingsError if `users` cannot be used, since another would be wrong."""
     nearly = f"The users seem to be in the table {users.name}, but"
     if len(users.primary_key) != 1:
         key = (
@@ -76,9 +76,8 @@ def layout_of(catalog: Catalog, users: Table, example: Example | None) -> Layout
     if parent:
         layout.joins.append(f"JOIN {users.name} login ON {parent.join('login', 'u')}")
         layout.pointers["login"] = parent
-    if not (
-        email := _own_address(user, example) or _address_elsewhere(catalog, layout) or user.first(names.EMAIL, TEXT)
-    ):
+    email = _own_address(user, example) or _address_elsewhere(catalog, layout) or user.first(names.EMAIL, TEXT)
+    if not email:
         raise SettingsError(
             f"{nearly} neither it nor a table that refers to it has a column for the address. "
             "Write the statements by hand: see docs/applications/sql.md."
@@ -88,7 +87,7 @@ def layout_of(catalog: Catalog, users: Table, example: Example | None) -> Layout
 
 
 def _own_address(user: Row, example: Example | None) -> Column | None:
-    """Some sites fill the column `email` only on activation, so the example shows where the address is until then."""
+    """Finds the address in the user's row. Some sites fill `email` only on activation, so the example decides."""
     if not example:
         return user.first(names.EMAIL, TEXT)
     columns = user.all((*names.EMAIL, ".*mail.*", *names.USERNAME), TEXT)
@@ -96,6 +95,7 @@ def _own_address(user: Row, example: Example | None) -> Column | None:
 
 
 def _address_elsewhere(catalog: Catalog, layout: Layout) -> Column | None:
+    """Finds the address in a table that refers to the user, and joins that table to the layout."""
     pointers = pointers_to(catalog, layout.user.table)
     for table_name in ("e?mail(s|address(es)?)?$", "user|profile|contact"):
         for pointer in pointers:

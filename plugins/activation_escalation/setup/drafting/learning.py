@@ -27,7 +27,7 @@ TOO_FEW = (
 
 
 class Lesson:
-    """What the sign-ups show. The statements were tried with an empty `sign_up`, so they hold few by themselves."""
+    """This learns from the newest sign-ups. The statements come with an empty `sign_up`, so they hold few of them."""
 
     def __init__(self, accounts: Accounts, references: References, found: Recognition) -> None:
         self._probe, self._found = Probe(accounts.db), found
@@ -49,7 +49,7 @@ class Lesson:
         return Sample.of(free, self._found.example_id)
 
     def _users_own_rows(self, references: References) -> list[Path]:
-        """Where the account is keyed on a parent row, the draft has listed the user's own table in `rows`."""
+        """Returns the path to the user's own table, where the account is keyed on a parent row."""
         rows = self._given.sign_up.rows if self._given.sign_up else {}
         return [each for each in references.owned if plain(each.end.table.name) in rows]
 
@@ -68,14 +68,14 @@ class Lesson:
         return ({"owned_tables": owned} if owned else {}) | {"sign_up": sign_up.as_json}
 
     def _is_counted(self, path: Path) -> bool:
-        """A new link may add a token, and people choose how many languages they have, so those are not counted."""
+        """Whether `sign_up` limits the number of these rows. It leaves out tokens and languages, which vary."""
         table, pointer = path.end.table, path.pointers[-1]
         is_offered = any(each.names(pointer) for each in self._offers.owned)
         is_chosen = any(map(is_a_choice, kind_columns(pointer, "")))
         return is_offered and self.sample.is_fresh and table.name != self._found.token_table and not is_chosen
 
     def _usual_number(self, path: Path) -> RowCount:
-        """An imported account lacks a sign-up's rows, and so is held. But a session ends by itself."""
+        """Returns how many such rows a sign-up has. It is at least one, unless they are sessions, which end."""
         rows = self._probe.rows(path.end.table, path.without_conditions.select(), ids=array(self.sample.ids))
         most = median_high(Counter(each for (each,) in rows).values() or [1])
         return RowCount(0 if has_sessions(path.end.table) else 1, most)

@@ -60,6 +60,7 @@ class Offers:
             self.references = self.references.with_more(more)
 
     def _next_level(self) -> list[Owned]:
+        """Returns entries for the tables that nearly every sign-up has a row in, one step further from the user."""
         taken = {each.end.table for each in self.references.owned} | {self.references.users}
         holders = [each for each in self.references.holders if each.end.table not in taken]
         holders.sort(key=lambda each: not re.match("(?i)u(ser_?)?id", each.pointers[-1].columns[0]))
@@ -87,6 +88,7 @@ class Offers:
         return offered
 
     def _may_be_offered(self, holder: Path, kinds: list[str]) -> bool:
+        """Whether it is safe to delete such rows with an account. The weaker the sample, the more we ask."""
         pointer, where = holder.pointers[-1], " OR ".join(kinds)
         name = snake_case(pointer.table.bare_name)
         if _WORTH_KEEPING.search(name) or re.search(f"(?i){_OUTSIDE_PROVIDER}", where):
@@ -141,6 +143,8 @@ def _is_about_the_user(pointer: Pointer) -> bool:
 
 
 def _with_rare_rows(kinds: AccountsByKind, sample: Sample) -> set[str]:
+    """Returns the accounts that have a row, or a kind of row, that most of the sample lack."""
+
     def is_rare(ids: set[str]) -> bool:
         return len(ids) <= len(sample.ids) / 2 and sample.example_id not in ids
 

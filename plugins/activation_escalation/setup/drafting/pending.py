@@ -16,7 +16,7 @@ from activation_escalation.stores.sql.references import escaped
 from activation_escalation.stores.sql.signs import login_columns
 
 _WAITING = ("(un|not|pending|awaiting|needs?)(e?mail|verif|confirm|activat).*", "pending", "new|registered")
-"""Values of a status, the clearest first. The later ones could also mean that it waits for something else."""
+"""A status may have these values, the clearest first. The later ones could also mean waiting for something else."""
 _UNCONFIRMED = (f"(is)?{_WAITING[0]}", "(e?mail)?(confirmation|verification|activation)pending")
 _SWITCHED_OFF = ("(is)?(disabled|inactive|pending|blocked)",)
 _ROWS_READ = 100_000
@@ -48,6 +48,7 @@ def _is_true_of(example: Example, condition: str, probe: Probe, layout: Layout) 
 
 
 def _conditions(catalog: Catalog, probe: Probe, layout: Layout, token: Token | None) -> Iterator[Pending]:
+    """Yields each condition that could mean "not activated yet", the likeliest first."""
     user, address = layout.user, layout.email.table.called(layout.email.alias)
     confirmed = user.first(names.CONFIRMED, TIME, FLAG, NUMBER) or address.first(names.CONFIRMED, TIME, FLAG, NUMBER)
     unconfirmed = [_is_unconfirmed(confirmed, layout)] if confirmed else []

@@ -10,7 +10,7 @@ from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import escaped
 
 Values = dict[str, str | None]
-"""One row, by the names of its columns."""
+"""This is one row, by the names of its columns."""
 LONGEST_VALUE = 500
 _EARLIEST_EPOCH, _LATEST_EPOCH = 1e9, 1e10
 
@@ -21,7 +21,7 @@ def as_texts(columns: Sequence[object]) -> str:
 
 
 def read_rows(probe: Probe, row: Row, source: str) -> list[Values]:
-    """`source` is the rest of the query, from FROM on."""
+    """Reads whole rows as text. `source` is the rest of the query, from FROM on."""
     found = probe.rows(row.table, escaped(f"SELECT {as_texts(row.columns)} {source}"))
     return [dict(zip(row.table.columns, values, strict=True)) for (values,) in found]
 

@@ -27,7 +27,7 @@ class Renewal:
 
     @property
     def lines(self) -> list[str]:
-        """There are none where nothing needs renewing."""
+        """Returns the lines of the statement. There are none where nothing needs renewing."""
         return [*self._insertion, *self._update()]
 
     def _update(self) -> list[str]:
@@ -82,9 +82,11 @@ class Renewal:
         ]
 
     def _value_in_a_new_row(self, column: Column) -> str | None:
+        """Returns SQL for the column's value in a new token's row, or None if we cannot tell what it must be."""
         token, layout = self._token, self._layout
-        if not (token.example and (pointer := token.example.pointer)):
+        if not (token.example and token.example.pointer):
             return None
+        pointer = token.example.pointer
         value, kind = str(token.example.token_row[column.name]), column.table.columns[column.name]
         if column == token.column:
             key = STORED_IN_SQL[token.form].format(self._fresh_key())

@@ -72,7 +72,8 @@ def accounts_by_kind(probe: Probe, holder: Path, ids: Sequence[str]) -> dict[str
 def _private_ids(probe: Probe, pointer: Pointer, column: Column, values: set[str | None]) -> set[str]:
     """Returns those of the ids that only one user has, in a column where that is usual, as with a user's own group."""
     is_an_id = column.name in column.table.parents or column.name.lower().endswith("id")
-    if not is_an_id or not (ids := set(filter(None, values))):
+    ids = set(filter(None, values))
+    if not is_an_id or not ids:
         return set()
     table, user = f"{column.table.name} {column.alias}", column.table.called(column.alias).column(pointer.columns[0])
     grouped = escaped(f"GROUP BY 1 HAVING count(DISTINCT {user}) = 1")

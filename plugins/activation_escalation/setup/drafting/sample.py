@@ -9,7 +9,7 @@ FEWEST, NEARLY_ALL = 3, 0.9
 class Sample(NamedTuple):
     ids: list[str]
     is_fresh: bool
-    """Otherwise there are too few new sign-ups, and these are older pending accounts, which prove less."""
+    """If this is false, there are too few new sign-ups, and these are older pending accounts, which prove less."""
     example_id: str | None
 
     @classmethod
@@ -21,7 +21,7 @@ class Sample(NamedTuple):
         return cls([example_id], True, example_id) if example_id else cls([each for each, _ in newest], False, None)
 
     def without(self, odd: Collection[str]) -> "Sample":
-        """If all are odd, each in its own way, then none is."""
+        """Returns the sample without the odd accounts. If all are odd, each in its own way, then none is."""
         if all(each in odd for each in self.ids):
             return self
         return self.of([(each, self.is_fresh) for each in self.ids if each not in odd], self.example_id)
@@ -32,7 +32,7 @@ class Sample(NamedTuple):
 
     @property
     def is_proof(self) -> bool:
-        """The example has done nothing but sign up, so what it shares with enough others comes from signing up."""
+        """Whether the sample is large enough and has the example, which is known to have done nothing but sign up."""
         return self.is_enough and self.example_id in self.ids
 
     def are_nearly_all(self, ids: Collection[str]) -> bool:

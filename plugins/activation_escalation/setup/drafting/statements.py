@@ -95,7 +95,7 @@ class StatementsDraft:
         return {"stored_timezone": "UTC"}
 
     def _time_of_sign_up(self) -> Column | None:
-        """Goes by the column's name, and failing that by the newest sign-up's values. A late time is a safe one."""
+        """Finds the column for the time of the sign-up: by its name, or else by the newest sign-up's values."""
         layout, token = self._layout, self._token
         rows = list(dict.fromkeys([self._user, layout.top, layout.email.table.called(layout.email.alias)]))
         for row in rows[: 2 if layout.top != self._user else 1]:
@@ -154,9 +154,10 @@ class StatementsDraft:
         ]
 
     def _username(self) -> Column | None:
-        """A unique column comes first, and one that the newest users have left empty does not count."""
+        """Finds the user name's column. A unique one comes first, and one that new users leave empty does not count."""
         top = self._layout.top
-        if top != self._user and (name := name_in_parent(top)):
+        name = name_in_parent(top)
+        if top != self._user and name:
             return top.column(name)
         unique = [each for each in top.all(names.USERNAME + names.NAME[:2], TEXT) if top.table.is_unique(each.name)]
         for column in dict.fromkeys([*unique, *top.all(names.USERNAME, TEXT)]):
@@ -167,7 +168,7 @@ class StatementsDraft:
         return None
 
     def _lock(self) -> list[str]:
-        """Where activating writes to another table, the user's row alone is not enough."""
+        """Drafts the statement `lock`. Where activating writes to another table, it locks that table's rows too."""
         layout, column, key = self._layout, self._pending.column, self._layout.top.key
         lines = [f"SELECT {key} AS id {layout.users_source} WHERE {key} = ANY(:ids)"]
         if column and column.alias not in ("u", self._user.alias):

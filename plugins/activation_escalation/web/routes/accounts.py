@@ -30,7 +30,7 @@ from activation_escalation.web.rendering import PAGE_SIZE, PageNumber, render
 
 router = APIRouter()
 BYTE_ORDER_MARK = "\ufeff"
-"""Without it, spreadsheets guess the encoding."""
+"""Without this mark, spreadsheets guess the encoding."""
 
 
 def _search(visit: Visitor, page: PageNumber, q: str = "", manager: str = "") -> records.Search:
@@ -151,7 +151,7 @@ def _change_account(
 
 @router.post("/keep")
 def keep(visit: Visitor, editor: Editor, form: Form) -> Response:
-    """A keep works from any old form, because it can only save an account."""
+    """Keeps an account. This works from any old form, because it can only save an account."""
     return _change_account(visit, editor, form, partial(by_hand.keep, reason=form.get("reason", "")))
 
 

@@ -11,7 +11,7 @@ from activation_escalation.jobs.job import Job, Run
 from activation_escalation.ledger import totals
 from activation_escalation.model import Manager
 from activation_escalation.operations.preview import composer_of, sample
-from activation_escalation.operations.tally import tally
+from activation_escalation.operations.summary import summarise
 from activation_escalation.web import charts
 from activation_escalation.web.access import Editor, Form, Visit, Visitor
 from activation_escalation.web.form import Proposal, fingerprints, line_fields, shown_fields, translation_slots
@@ -25,7 +25,7 @@ _INERT = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:;
 
 
 def _details(visit: Visit, site: Site, manager: Manager, proposal: Proposal | None) -> Response:
-    summary = tally(site, manager, status.custom_actions(visit.name))
+    summary = summarise(site, manager, status.custom_actions(visit.name))
     by_day, effects = charts.reminders(site, manager)
     in_force = shown_fields(site, manager)
     fields = proposal.fields if proposal else in_force

@@ -15,7 +15,7 @@ from activation_escalation.ledger.events import WHOLE_SITE, Event
 from activation_escalation.operations import stopping
 from activation_escalation.operations.by_hand import mark_former_members_seen, mark_item_seen
 from activation_escalation.operations.needs import needs
-from activation_escalation.operations.tally import tally
+from activation_escalation.operations.summary import summarise
 from activation_escalation.text.site_names import COMMANDS, DRY_RUN
 from activation_escalation.web.access import Editor, Form, Visitor
 from activation_escalation.web.changing import change
@@ -29,7 +29,7 @@ def overview(visit: Visitor, page: PageNumber) -> Response:
     with visit.reading() as site:
         actions, skip = status.custom_actions(visit.name), (page - 1) * PAGE_SIZE
         managers, runs = site.active_managers, last_runs.read(site.ledger)
-        summaries = [tally(site, manager, actions) for manager in managers[skip : skip + PAGE_SIZE]]
+        summaries = [summarise(site, manager, actions) for manager in managers[skip : skip + PAGE_SIZE]]
         jobs = {summary.manager.id: summary.job for summary in summaries}
         recorded_at = runs[WHOLE_SITE].ended_at if WHOLE_SITE in runs else None
         return render(
@@ -63,7 +63,7 @@ def _work_with_logs(dag_id: str, run: last_runs.LastRun) -> list[tuple[str, str]
 
 @router.get("/log")
 def log_of_the_last_run(visit: Visitor, manager: str = WHOLE_SITE) -> Response:
-    """An address that a notification can give, and that stays right when later runs fail too."""
+    """Leads to the last run's log. A notification gives this address, which stays right when later runs fail too."""
     with visit.reading() as site:
         run = last_runs.read(site.ledger).get(manager)
     return RedirectResponse(log_url(visit.name, run.run_id, run.task), 303) if run else the_dag(visit)
@@ -76,7 +76,7 @@ def the_dag(visit: Visitor) -> Response:
 
 @router.post("/stop")
 def stop(visit: Visitor, editor: Editor, form: Form) -> Response:
-    """A stop works from any old form, because it can do no harm."""
+    """Stops the site. This works from any old form, because it can do no harm."""
     return change(visit, editor, form, partial(stopping.stop, reason=form.get("reason", "")), back=visit.url())
 
 

@@ -7,22 +7,22 @@ from activation_escalation.engine.site import Site
 from activation_escalation.jobs.job import Job
 from activation_escalation.jobs.selecting import missed_hours
 from activation_escalation.model import Manager
-from activation_escalation.planning.survey import Survey, survey
+from activation_escalation.planning.counts import AccountCounts, count_accounts
 from activation_escalation.purging.decide import Permit
 from activation_escalation.purging.limit import limit_of
 from activation_escalation.schedule.timeline import PURGE, RESEND
 
 
 @dataclass
-class Tally:
+class ManagerSummary:
     manager: Manager
     job: Job
     problem: str | None
-    found: Survey
+    found: AccountCounts
     trashed: int
     warnings: list[str]
     waiting_in_waves: int
-    """Of those that are due for a reminder."""
+    """So many of the reminders that are due wait in a wave."""
 
     @property
     def is_over_purge_limit(self) -> bool:
@@ -37,10 +37,10 @@ class Tally:
         return self.found.due.get(RESEND, 0) - self.waiting_in_waves > self.job.policy.max_reminders
 
 
-def tally(site: Site, manager: Manager, known_actions: Collection[str] | None) -> Tally:
+def summarise(site: Site, manager: Manager, known_actions: Collection[str] | None) -> ManagerSummary:
     job = Job.despite_bad_settings(site, manager, known_actions)
-    found = survey(job.planner.plans, job.trash, job.policy, job.clock.as_of)
+    found = count_accounts(job.planner.plans, job.trash, job.policy, job.clock.as_of)
     in_waves = sum(wave.due for wave in job.planner.waves().waiting) if RESEND in found.due else 0
-    return Tally(
+    return ManagerSummary(
         manager, job, job.problem, found, job.trash.count(), list(missed_hours(site, job.planner.table)), in_waves
     )

@@ -11,25 +11,25 @@ from activation_escalation.settings.policy import Policy
 
 
 @dataclass
-class Survey:
+class AccountCounts:
     pending: int = 0
     reminded: int = 0
     held: int = 0
     overdue: int = 0
-    """Old enough for the purge, but waiting."""
+    """So many are old enough for the purge, but wait."""
     unwarned: int = 0
-    """Due for the purge, and never reminded."""
+    """So many are due for the purge, and were never reminded."""
     outside_hours: int = 0
-    """Due for a reminder, but for `send_between`."""
+    """So many would be due for a reminder, but for `send_between`."""
     due: dict[str, int] = field(default_factory=dict)
-    """By step, where there is something to do."""
+    """So many are due for each step that has something to do."""
     to_delete: int = 0
     to_restore: int = 0
     has_unsettled_trash: bool = False
     is_in_doubt: bool = False
-    """The purge then runs although nothing is due, so that the run is red."""
+    """During a doubt the purge runs although nothing is due, so that the run is red."""
     follow_ups: list[str] = field(default_factory=list)
-    """The actions that are to run after a deletion."""
+    """These actions are to run after a deletion."""
 
     @property
     def steps(self) -> list[str]:
@@ -53,7 +53,7 @@ class Survey:
 
     @property
     def gauges(self) -> dict[str, int]:
-        """By their released names."""
+        """Returns the counts by the released names of their metrics."""
         return {"pending": self.pending, "held": self.held, "kept": self.overdue}
 
     def __str__(self) -> str:
@@ -61,8 +61,8 @@ class Survey:
         return f"{self.pending} pending, {self.held} held{overdue}; {self.work}"
 
 
-def survey(plans: Plans, trash: TrashList, policy: Policy, as_of: datetime) -> Survey:
-    found, due = Survey(*plans.counts()), Counter[str]()
+def count_accounts(plans: Plans, trash: TrashList, policy: Policy, as_of: datetime) -> AccountCounts:
+    found, due = AccountCounts(*plans.counts()), Counter[str]()
     for group in plans.groups(as_of):
         if group.is_trashed:
             found.to_restore += group.accounts if group.due_steps else 0

@@ -24,7 +24,7 @@ _OWN_MAIL_TAKES = timedelta(minutes=1)
 """A link that the site sends this soon after a sign-up is the sign-up's own, and no sign of interest."""
 _LATE_LINK = timedelta(days=30)
 _SIGN_UP_MAY_TAKE = timedelta(days=1)
-"""From its creation time until it is pending. It leaves room for a wrong time zone."""
+"""A sign-up may take this long to become pending. That leaves room for a wrong time zone."""
 
 
 def latest(*moments: datetime | None) -> datetime | None:
@@ -38,8 +38,8 @@ def earliest(*moments: datetime | None) -> datetime | None:
 
 
 @dataclass(frozen=True)
-class Standing:
-    """It adds what the account shows now to what we remember of it. All times are UTC, so that ages are real time."""
+class AccountState:
+    """This adds what the account shows now to what we remember of it. All times are UTC, so that ages are real time."""
 
     account: Account
     history: History
@@ -48,7 +48,9 @@ class Standing:
 
     @once
     def _earlier_memory(self) -> Memory | None:
-        """It follows an account that comes straight from another manager, and has the same address there.
+        """Returns what we remembered of the account.
+
+        That follows it straight from another manager, if the address is the same.
 
         An account that was trashed or released there is held as a former member instead, because the time that this
         has granted it is in the other manager's rows.
@@ -67,10 +69,10 @@ class Standing:
 
     @once
     def memory(self) -> Memory:
-        """What to remember from now on."""
+        """Returns what to remember from now on."""
         return Memory(
             first_seen=self._remembered.first_seen,
-            created=None if self.created is self.account.created and self.account.is_unread else self.created,
+            created=self._known_creation,
             address=self.address,
             address_changed_at=self._address_changed_at,
             link_mark=self._remembered.link_mark if self.account.link_mark is None else self.account.link_mark,
@@ -85,36 +87,49 @@ class Standing:
     # The clock.
 
     def _is_after_our_renewal(self, moment: datetime) -> bool:
-        """Renewing a link moves the application's times too, but only up to the moment of the renewal."""
+        """Whether the site has set this time itself.
+
+        Our renewal of a link moves its times too, but only up to that moment.
+        """
         return not self.history.renewed_at or moment > self.history.renewed_at + _ROUNDING
 
     @once
     def created(self) -> datetime:
+        """Returns when the account signed up. If nothing shows that, it is a time long ago."""
+        return self._known_creation or self.account.created
+
+    @once
+    def _known_creation(self) -> datetime | None:
+        """Returns the true time of the sign-up, also where our renewal of the link has moved the application's."""
         if self.account.is_unread:
-            return self._remembered.created or self._latest_possible_creation or self.account.created
+            return self._remembered.created or self._latest_possible_creation
         created = self.account.created.astimezone(UTC)
         return created if self._is_after_our_renewal(created) else min(created, self.history.created or created)
 
     @property
     def was_trashed_by_older_release(self) -> bool:
-        """That release recorded no ground, and nothing of what a store's trash hides."""
+        """Whether a release that recorded no ground has trashed the account.
+
+        It noted nothing that a store's trash hides.
+        """
         return bool(self.history.trashed_at) and not self.history.trash_ground
 
     @property
     def _latest_possible_creation(self) -> datetime | None:
+        """Returns the latest time at which an account in the trash can have signed up, since it was overdue."""
         trashed_at, purge_after = self.history.trashed_at, self.policy.purge_after
         return trashed_at - purge_after if trashed_at and purge_after else None
 
     @once
     def start(self) -> datetime:
-        """Its age counts from here."""
+        """Returns the moment from which the account's age counts."""
         history = self.history
         released_at = history.released_at if self.turned_up_at or history.taken_out_at else None
         return latest(self.created, history.restored_at, self.turned_up_at, released_at) or self.created
 
     @once
     def asked_at(self) -> datetime | None:
-        """When the site last sent it a new link or a password reset."""
+        """Returns when the site last sent it a new link or a password reset."""
         remembered, told = self._remembered, self.account.asked_at
         is_news = told and told > self.created + _OWN_MAIL_TAKES and self._is_after_our_renewal(told)
         marks = remembered.link_mark, self.account.link_mark
@@ -127,6 +142,7 @@ class Standing:
 
     @once
     def _backlog_at(self) -> datetime | None:
+        """Returns the time of the manager's first purge, if the account was overdue and not held by then."""
         circumstances, purge_after = self.circumstances, self.policy.purge_after
         if circumstances.is_backlog_marked or circumstances.has_just_appeared:  # A first run does not come twice.
             return self._remembered.backlog_at
@@ -144,6 +160,7 @@ class Standing:
 
     @once
     def _turned_up_here_at(self) -> datetime | None:
+        """Returns when this manager found the account pending, if it was a member or was missing before."""
         looked_at, is_new = self.circumstances.looked_at, not self._earlier_memory
         was_member = self.history.activated_at or (self._remembered.is_member and not self.account.is_member)
         was_missing = is_new and looked_at and self.created < looked_at - _SIGN_UP_MAY_TAKE
@@ -152,7 +169,10 @@ class Standing:
 
     @property
     def _got_a_late_link_before_we_saw_it(self) -> bool:
-        """A member who changed address before our first run shows only by this."""
+        """Whether the account's link came long after its sign-up.
+
+        Only that shows a member who changed address before we ran.
+        """
         asked_at = self.account.asked_at
         if not (self.account.late_link_shows_a_member and asked_at and self._is_after_our_renewal(asked_at)):
             return False
@@ -160,7 +180,7 @@ class Standing:
 
     @once
     def turned_up_at(self) -> datetime | None:
-        """When we found it pending, under any manager, although it had been something else before."""
+        """Returns when we found it pending, under any manager, although it had been something else before."""
         return (self._turned_up_here_at or latest(*self.history.turned_up.values())) if self.policy.grace else None
 
     def _awaits_release(self, since: datetime | None) -> bool:
@@ -173,7 +193,7 @@ class Standing:
 
     @once
     def releasable_hold(self) -> Reason | None:
-        """The reason for a hold that an operator can end."""
+        """Returns the reason for a hold that an operator can end."""
         if self.history.kept:
             return Reason(Why.KEPT, self.history.kept)
         if self._awaits_release(self.history.taken_out_at):
@@ -184,7 +204,9 @@ class Standing:
 
     @property
     def held_in_trash(self) -> Reason | None:
-        """An operator's keep and the application's own signs hold an account wherever it is."""
+        """Returns the reason for a hold that lasts in the trash too: an operator's keep, or the application's
+        own sign.
+        """
         if self.history.kept:
             return Reason(Why.KEPT, self.history.kept)
         return Reason(Why.SITE_HOLDS_IT, self.account.held) if self.account.held else None
@@ -197,7 +219,7 @@ class Standing:
 
     @once
     def address(self) -> str | None:
-        """Its digest."""
+        """Returns the digest of the account's present address."""
         if self.account.has_new_address:
             return "unknown"
         return self._remembered.address if self.account.is_unread else self.account.address_digest
@@ -210,18 +232,24 @@ class Standing:
 
     @once
     def _newly_created_at(self) -> datetime | None:
-        """Its creation time, unless that may be the site's slow answer to our renewal of its link."""
+        """Returns its creation time, unless that may be the site's slow answer to our renewal of its link."""
         renewed_at = self.history.renewed_at
         if renewed_at and renewed_at < self.created < renewed_at + _OWN_MAIL_TAKES:
             return None
         return self.created
 
     def _is_since_creation(self, moment: datetime) -> bool:
-        """What was done before its creation time may have been done to an earlier account with the same id."""
+        """Whether the moment is in this account's life.
+
+        Anything earlier may concern an earlier account with the same id.
+        """
         return not self._newly_created_at or moment >= self._newly_created_at
 
     def _is_present_address(self, address: str | None) -> bool:
-        """An address that was not recorded, or cannot be read, is taken to be the same."""
+        """Whether that digest is of today's address.
+
+        One that was not recorded, or cannot be read, is taken to be the same.
+        """
         return address is None or self.address is None or address == self.address
 
     @once
@@ -237,7 +265,10 @@ class Standing:
 
     @property
     def site_forbids_mail(self) -> bool:
-        """A store's trash does not show this, so there it stays as it was at the trashing."""
+        """Whether the site says not to mail the account.
+
+        A store's trash does not show that, so there it stays as it was.
+        """
         history = self.history
         return bool(
             self.account.unmailable or (history.is_in_stores_trash and history.trash_ground == Ground.UNREACHABLE)
@@ -245,7 +276,10 @@ class Standing:
 
     @once
     def notices(self) -> list[Notice]:
-        """Those that count. The application's flag names no address, so it counts only until the address changes."""
+        """Returns the reminders that count.
+
+        The application's flag names no address, so it counts until the address changes.
+        """
         flag = [Notice(1, self._flagged_at, None, Delivery.FLAGGED)] if self._flagged_at else []
         pending_since = latest(self.history.activated_at, self.turned_up_at)
         return [
@@ -281,7 +315,7 @@ class Standing:
 
     @once
     def warned_at(self) -> datetime | None:
-        """`min_notice` counts from here."""
+        """Returns the moment from which `min_notice` counts."""
         return earliest(self.proven_dead_at, *(notice.at for notice in self.notices))
 
     @property
@@ -292,12 +326,13 @@ class Standing:
 
     @property
     def has_no_way_to_be_mailed(self) -> bool:
-        """No server needs to be asked about that."""
+        """Whether the link is dead or the address is invalid, which we can tell without asking a server."""
         account = self.account
         return not account.is_unread and bool(account.dead_link or address_fault(account.email))
 
     @property
     def _unreachable_at(self) -> datetime | None:
+        """Returns when the first reminder fell due and could not go. A doubt counts such accounts."""
         periods = self.policy.allowed_reminders
         if not (self.unreachable and periods) or self.is_from_before_the_first_run:
             return None
@@ -318,13 +353,16 @@ class Standing:
 
     @once
     def second_chance_at(self) -> datetime | None:
-        """It means nothing while its manager sends no reminders."""
+        """Returns when the account was given a second chance.
+
+        That means nothing while its manager sends no reminders.
+        """
         moment = self.history.second_chance_at
         return moment if moment and self.policy.allowed_reminders and self._is_since_creation(moment) else None
 
     @once
     def notices_since_second_chance(self) -> list[Notice]:
-        """All of them, if it has had none."""
+        """Returns the reminders since the account's second chance, or all of them if it has had none."""
         return [each for each in self.notices if each.at >= (self.second_chance_at or each.at)]
 
     @property
