@@ -19,7 +19,7 @@ from activation_escalation.text.cleaning import trim
 from activation_escalation.text.privacy import without_pieces_of
 
 Sending = Callable[[], Reply]
-"""Hands one message over. It raises Unreachable if no connection can be had, and ValueError for a bad address."""
+"""A call hands one message over. It raises Unreachable if it cannot connect, and ValueError for a bad address."""
 
 
 class Letter(NamedTuple):
@@ -30,13 +30,13 @@ class Letter(NamedTuple):
 
 
 class Channel(Protocol):
-    """One for each thread."""
+    """A way to deliver reminders. Each thread has its own."""
 
     def offer(self, account: Account) -> Reply:
-        """Ask whether a reminder would be taken."""
+        """Asks whether a reminder would be taken, without sending one."""
 
     def compose(self, timeline: Timeline, number: int, now: datetime) -> Letter:
-        """Raises ValueError if this one account's reminder cannot be made."""
+        """Returns the reminder, ready to send. Raises ValueError if this one account's cannot be made."""
 
     def close(self) -> None: ...
 
@@ -85,13 +85,15 @@ class SiteMail:
         return Letter(lambda: self._judge(ask()))
 
     def _judge(self, answer: Answer) -> Reply:
-        """No status says that the user is to blame."""
+        """Returns what the answer means for the reminder. No HTTP status says that the user is to blame."""
         if answer.is_acceptance:
             fate = Fate.ACCEPTED
         elif answer.is_about_the_account:
             fate = Fate.REFUSED
         elif answer.may_have_worked:
             fate = Fate.UNCERTAIN
+        elif answer.is_too_fast:
+            fate = Fate.TOO_FAST
         else:
-            fate = Fate.TOO_FAST if answer.is_too_fast else Fate.STOP
+            fate = Fate.STOP
         return Reply(fate, str(answer.status or ""), answer.text, str(self._api), answer.retry_after)

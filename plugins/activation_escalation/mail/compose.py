@@ -35,12 +35,13 @@ class Composer:
     ) -> None:
         self.manager = manager
         self.own = own
-        self._zone, self._site_name = settings.timezone, settings.site_name
+        self._zone = settings.timezone
+        self._site_name = settings.site_name
         self._own_content = None if policy.template else own.content
         self._template, self._translations = policy.template or DEFAULT, policy.translations
         for template in (self._template, *self._translations.values()):
-            for name in sorted(template.extras.difference(own.extras)):
-                raise SettingsError(f"A template shows {name}, but the statement 'pending' has no such column.")
+            if missing := template.extras.difference(own.extras):
+                raise SettingsError(f"A template shows {min(missing)}, but the statement 'pending' has no such column.")
         if own.envelope:
             self.envelope = own.envelope
         else:
@@ -48,29 +49,27 @@ class Composer:
             self.envelope = lambda _account: plain
 
     def compose(self, timeline: Timeline, reminder: int, now: datetime, link: str = "") -> tuple[Envelope, Content]:
-        """Raises ValueError if this one account's mail cannot be made. `link` takes the place of the real one."""
+        """Returns the account's reminder.
+
+        `link` takes the place of the real link. Raises ValueError if this one account's mail cannot be made.
+        """
         account = _without_adverts(timeline.account)
-        link, locale = link or self.own.link(account), tag(account.locale)
+        link = link or self.own.link(account)
+        locale = tag(account.locale)
         language = nearest(locale, self._translations)
         if self._own_content and not language:
             return self.envelope(account), replace(self._own_content(account, link), link=link)
         template = self._translations[language] if language else self._template
         later, purge_at, _ = timeline.after_reminder(reminder, now).forecast(now)
-        purge_at = purge_at and max(purge_at, now)
-        if purge_at and (own := self.manager.own_purge) and timeline.created + own.after > now:
-            purge_at = min(purge_at, timeline.created + own.after)
+        if purge_at:
+            purge_at = self._purge_time_to_name(purge_at, timeline.created, now)
         replaced_at = later[0].at if later and account.is_key_replaced else None
         expires_at = earliest(account.link_expires, replaced_at)
         if expires_at:
             expires_at = earliest(expires_at, purge_at)
         if replaced_at and template is DEFAULT:  # A later date would read as a promise that this link lasts until then.
             purge_at = None
-
-        def dated(time_name: str, date_name: str, moment: datetime | None) -> dict[str, object]:
-            local = moment and moment.astimezone(self._zone)
-            date = long_date(local, *((locale, language) if language else ())) if local else ""
-            return {time_name: local, date_name: date}
-
+        locales = (locale, language) if language else ()
         parts = template.render(
             {
                 "name": one_line(account.name).strip(),
@@ -81,8 +80,10 @@ class Composer:
                 "site_name": self._site_name or urlsplit(link).hostname,
                 "locale": locale,
                 "created_at": timeline.created.astimezone(self._zone),
-                **dated("purge_at", "purge_date", purge_at),
-                **dated("link_expires_at", "link_expiry_date", expires_at),
+                "purge_at": self._local_time(purge_at),
+                "purge_date": self._local_date(purge_at, locales),
+                "link_expires_at": self._local_time(expires_at),
+                "link_expiry_date": self._local_date(expires_at, locales),
                 "reminder": reminder,
                 "reminders": reminder + len(later),
                 "is_last": not later,
@@ -93,9 +94,25 @@ class Composer:
             promised = expires_at
         return self.envelope(account), Content(**parts, link=link, purge_at=promised)
 
+    def _purge_time_to_name(self, planned: datetime, created: datetime, now: datetime) -> datetime:
+        """Returns the time of our purge, or of the application's own if that is still to come and is earlier."""
+        own_purge = self.manager.own_purge
+        if own_purge and created + own_purge.after > now:
+            planned = min(planned, created + own_purge.after)
+        return max(planned, now)
+
+    def _local_time(self, moment: datetime | None) -> datetime | None:
+        return moment.astimezone(self._zone) if moment else None
+
+    def _local_date(self, moment: datetime | None, locales: tuple[str, ...]) -> str:
+        return long_date(moment.astimezone(self._zone), *locales) if moment else ""
+
 
 def _without_adverts(account: Account) -> Account:
-    """Whoever signs up chooses these, and may have given a stranger's address."""
+    """Blanks each name or attribute that holds a link.
+
+    Whoever signs up chooses these, and may have given a stranger's address.
+    """
     if not holds_link(" ".join((account.name, account.username, *account.attributes.values()))):
         return account
 

@@ -15,6 +15,7 @@ _SUBJECT = (
 
 
 def _closing(before: str, after: str) -> str:
+    """Returns the mail's last paragraphs, each between `before` and `after`."""
     return (
         f"{{% if link_expires_at %}}{before}{_EXPIRY}{after}{{% endif %}}"
         f"{{% if purge_date %}}{before}{_REMOVAL}{after}{{% endif %}}{before}{_STRANGER}{after}"

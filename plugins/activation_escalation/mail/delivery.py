@@ -16,6 +16,8 @@ from activation_escalation.mail.server import MailServer
 _ACCEPTED = Reply(Fate.ACCEPTED)
 _MOST_MESSAGES_DROPPED_IN_A_ROW = 5
 _GOOD = {"MAIL": (250,), "RCPT": (250, 251), "DATA": (354,)}
+_CANNOT_RESET = (354, 421)
+"""After 354 the server would take RSET for a part of the message, and after 421 it closes the connection."""
 
 
 class Parties(NamedTuple):
@@ -42,62 +44,77 @@ class Courier:
         self._client: smtplib.SMTP | None = None
         self._dropped_in_a_row = 0
         self._awaited: Parties | None = None
-        """The server has answered their DATA, so it takes whatever comes next for their message."""
+        """The server has accepted DATA for these parties, so it takes whatever comes next for their message."""
 
     def send(self, parties: Parties, message: bytes | None) -> Reply:
-        """Without a message it only asks, and a later call goes on from there. Raises if it cannot connect."""
+        """Sends the message.
+
+        Without a message it only asks whether one would be taken, and a later call goes on from there. Raises if it
+        cannot connect.
+        """
         if self._dropped_in_a_row >= _MOST_MESSAGES_DROPPED_IN_A_ROW:
             raise Unreachable(f"The {self._server} keeps dropping the connection.")
         for _attempt in range(self._tries):
             if self._awaited not in (None, parties):
-                self._hang_up()  # The only way to call a message off after DATA.
+                self._hang_up()  # Hanging up is the only way to call a message off after DATA.
             is_reused = bool(self._client)
-            client = self._client = self._client or self._server.connect()
+            if not self._client:
+                self._client = self._server.connect()
+            client = self._client
             reply = _ACCEPTED if self._awaited else self._open(client, parties, is_reused)
-            if reply is _ACCEPTED and message is not None:
+            if reply.fate is Fate.ACCEPTED and message is not None:
                 reply = self._hand_over(client, message)
-            if self._client or reply.fate not in (Fate.UNCLEAR, Fate.STOP):
+            was_dropped = not self._client and reply.fate in (Fate.UNCLEAR, Fate.STOP)
+            if not was_dropped:
                 self._dropped_in_a_row = 0
                 return reply
         self._dropped_in_a_row += 1
         return reply
 
     def _open(self, client: smtplib.SMTP, parties: Parties, is_reused: bool) -> Reply:
-        """Up to the server's go-ahead for the message. The first refusal counts: the others follow from it."""
+        """Sends MAIL, RCPT and DATA. Returns acceptance, or else the first refusal, from which the others follow."""
         if not (parties.is_ascii or client.has_extn("smtputf8")):
             return Reply(Fate.UNCLEAR, "", "the address needs SMTPUTF8, which the server does not offer")
-        commands, pipelines, refusal = parties.commands(), client.has_extn("pipelining"), None
+        commands = parties.commands()
+        is_pipelined = client.has_extn("pipelining")
         try:
-            if pipelines:
+            if is_pipelined:
                 client.send(b"".join(commands.values()))
-            for stage, command in commands.items():
-                if not pipelines:
+            for place, (stage, command) in enumerate(commands.items(), 1):
+                if not is_pipelined:
                     client.send(command)
                 code, words = client.getreply()
-                refusal = refusal or (None if code in _GOOD[stage] else classify(stage, code, words))
+                if code in _GOOD[stage]:
+                    continue
                 # What seems to answer MAIL may be the farewell of a server that closed the idle connection.
-                if refusal and (code in (354, 421) or (stage == "MAIL" and is_reused)):
+                if code in _CANNOT_RESET or (stage == "MAIL" and is_reused):
                     self._hang_up()
-                    return refusal
-                if refusal and not pipelines:
-                    break
-            if not refusal:
-                self._awaited = parties
-            elif client.rset()[0] != 250:
-                self._hang_up()
+                else:
+                    self._reset(client, unread_replies=len(commands) - place if is_pipelined else 0)
+                return classify(stage, code, words)
         except OSError as error:
             self._hang_up()
-            return refusal or Reply(Fate.UNCLEAR, "", _silence(error))
-        return refusal or _ACCEPTED
+            return Reply(Fate.UNCLEAR, "", _why_no_reply(error))
+        self._awaited = parties
+        return _ACCEPTED
+
+    def _reset(self, client: smtplib.SMTP, unread_replies: int) -> None:
+        """Readies the connection for the next message after a refusal, or hangs up if that cannot be done."""
+        with suppress(OSError):
+            codes = (client.getreply()[0] for _ in range(unread_replies))
+            if not any(code in _CANNOT_RESET for code in codes) and client.rset()[0] == 250:
+                return
+        self._hang_up()
 
     def _hand_over(self, client: smtplib.SMTP, message: bytes) -> Reply:
+        """Sends the message itself, after the server has accepted DATA."""
         self._awaited = None
         try:
             client.send(message.replace(b"\n.", b"\n..") + b".\r\n")
             code, words = client.getreply()
         except OSError as error:
             self._hang_up()
-            return Reply(Fate.UNCERTAIN, "", _silence(error))
+            return Reply(Fate.UNCERTAIN, "", _why_no_reply(error))
         if code == 421:
             self._hang_up()
         return _ACCEPTED if code == 250 else classify("DATA", code, words)
@@ -114,5 +131,5 @@ class Courier:
         self._client = self._awaited = None
 
 
-def _silence(error: OSError) -> str:
+def _why_no_reply(error: OSError) -> str:
     return "no reply in time" if isinstance(error.__context__, TimeoutError) else "the connection dropped"

@@ -19,16 +19,20 @@ def new_session() -> "requests.Session":
 
 
 def post(url: str, timeout: float, **options: Any) -> "requests.Response":
-    """It follows no redirect, reads no body until asked, and trusts the same authorities as our mail does."""
+    """Sends a POST.
+
+    It follows no redirect, reads no body until asked, and trusts the same authorities as our mail does.
+    """
     from requests.utils import get_auth_from_url
 
     authorities = os.environ.get("SSL_CERT_FILE") or os.environ.get("SSL_CERT_DIR") or True
     with new_session() as session:
-        if any(login := get_auth_from_url(url)):
+        login = get_auth_from_url(url)
+        if any(login):
             session.auth = login
         return session.post(url, timeout=timeout, allow_redirects=False, stream=True, verify=authorities, **options)
 
 
 def _drop_location(response: Any, **_options: object) -> None:
-    """Even where it follows none, requests would read a redirect's body and parse its target."""
+    """Hides a redirect. Even when it follows none, requests would read its body and parse its target."""
     response.headers.pop("location", None)

@@ -25,7 +25,7 @@ class Envelope:
     sender: Mailbox
     reply_to: tuple[Mailbox, ...] = ()
     copies: tuple[str, ...] = ()
-    """Further recipients, not yet checked."""
+    """These further recipients have not been checked yet."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,24 +35,25 @@ class Content:
     html: str = ""
     link: str = field(default="", kw_only=True)
     purge_at: datetime | None = field(default=None, kw_only=True)
-    """The latest time until which the text says that the account stays, or that its link works."""
+    """The text says that the account stays, or that its link works, until this time."""
 
 
 @dataclass(frozen=True)
 class OwnMail:
-    """What an application brings to a manager's reminders. Each part raises ValueError for an odd account."""
+    """What an application brings to a manager's reminders. Each function raises ValueError for an odd account."""
 
     link: Callable[[Account], str]
     envelope: Callable[[Account], Envelope] | None = None
     content: Callable[[Account, str], Content] | None = None
     pattern: str = ""
-    """What the link looks like, for `check`."""
+    """`check` shows this as the form of the link."""
     warning: str = ""
     extras: Collection[str] = ()
-    """The template variables that its accounts have as attributes."""
+    """The accounts have these template variables as attributes."""
 
     @classmethod
     def at(cls, pattern: str, make_key: Callable[[Account], str] = lambda account: account.key) -> "OwnMail":
+        """Returns a mail that brings only a link, which is the pattern with the account's key filled in."""
         return cls(lambda account: link_at(pattern, make_key(account), account), pattern=pattern)
 
 
@@ -66,7 +67,10 @@ def link_at(pattern: str, key: str, account: Account) -> str:
 
 
 def to_bytes(envelope: Envelope, content: Content, recipient: str, identity: str) -> bytes:
-    """The same `identity` and recipient give the same Message-ID, so that a repeat can be recognised."""
+    """Returns the message as it is sent.
+
+    The same `identity` and recipient give the same Message-ID, so that a repeat can be recognised.
+    """
     lines = [
         f"From: {_mailbox(envelope.sender)}",
         f"To: {recipient}",
@@ -89,6 +93,7 @@ def to_bytes(envelope: Envelope, content: Content, recipient: str, identity: str
 
 
 def _is_plain(text: str) -> bool:
+    """Whether the text can stand in a header without being encoded."""
     return text.isascii() and len(text) <= 200 and "=?" not in text
 
 
@@ -107,6 +112,7 @@ def _mailbox(mailbox: Mailbox) -> str:
 
 
 def _part(kind: str, body: str) -> str:
+    """Returns one MIME part, with its headers."""
     lines = body.replace("\r\n", "\n").replace("\r", "\n").encode(errors="replace")
     encoded = binascii.b2a_qp(lines).decode().replace("\n", "\r\n")
     headers = f"Content-Type: text/{kind}; charset=utf-8\r\nContent-Transfer-Encoding: quoted-printable"

@@ -15,7 +15,8 @@ _SPARE_SECONDS = 60
 
 
 def _token_url(value: object) -> str:
-    parts = urlsplit(url := text(value))
+    url = text(value)
+    parts = urlsplit(url)
     if parts.scheme != "https" and (parts.scheme, parts.hostname) not in (("http", "127.0.0.1"), ("http", "localhost")):
         raise ValueError("it must be an https URL, because the client's secret goes there")
     return url
@@ -35,7 +36,8 @@ class AccessToken:
         microsoft = f"https://login.microsoftonline.com/{quote(read('tenant_id', 'common'), safe='')}/oauth2/v2.0/token"
         self.url = extra(credentials, "token_url", _token_url, microsoft)
         self._name = f"token server {urlsplit(self.url).hostname} (Connection '{credentials.id}')"
-        self._timeout, self._mutex = timeout, threading.Lock()
+        self._timeout = timeout
+        self._mutex = threading.Lock()
         if not self.value and not all(self._form.values()):
             raise SettingsError(
                 f"The Connection '{credentials.id}' uses oauth2, which needs client_id and client_secret, "
@@ -52,7 +54,7 @@ class AccessToken:
         try:
             with http.post(self.url, self._timeout, data=self._form) as response:
                 body = response.content
-        except OSError as error:  # Every error of requests is one.
+        except OSError as error:  # Every error of requests is an OSError.
             raise Unreachable(f"The {self._name} cannot be reached: {scrub(str(error)).rstrip('.')}.") from None
         try:
             answer = dict(json.loads(body))
@@ -65,4 +67,5 @@ class AccessToken:
             )
             failure = Unreachable if response.status_code >= 500 else EscalationError
             raise failure(f"The {self._name} gave no token: {response.status_code} {words}".rstrip(". ") + ".")
-        self.value, self._good_until = str(answer["access_token"]), time.monotonic() + seconds - _SPARE_SECONDS
+        self.value = str(answer["access_token"])
+        self._good_until = time.monotonic() + seconds - _SPARE_SECONDS

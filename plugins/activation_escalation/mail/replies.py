@@ -11,18 +11,18 @@ class Fate(Enum):
     ACCEPTED = auto()
     DEAD = auto()  # The mailbox does not exist.
     DEFERRED = auto()  # The server objects to this recipient, perhaps not for good.
-    UNCLEAR = auto()  # It does not say who is to blame.
-    REFUSED = auto()  # It does not want this message, for a reason that may not touch the others.
-    UNCERTAIN = auto()  # It has the message, and has not said whether it took it.
-    STOP = auto()  # It objects to us, so the others would fare no better.
-    TOO_FAST = auto()  # It wants the same again after a pause.
+    UNCLEAR = auto()  # The reply does not say who is to blame.
+    REFUSED = auto()  # The server does not want this message, for a reason that may not touch the others.
+    UNCERTAIN = auto()  # The server has the message, and has not said whether it took it.
+    STOP = auto()  # The server objects to us, so other messages would fare no better.
+    TOO_FAST = auto()  # The server wants the same message again after a pause.
 
 
 @dataclass(frozen=True, slots=True)
 class Reply:
     fate: Fate
     code: str = ""
-    """Such as "550 5.1.1". The ledger keeps only this: a server's words may quote the address."""
+    """The code is like "550 5.1.1". The ledger keeps only this, because a server's words may quote the address."""
     text: str = ""
     speaker: str = "mail server"
     retry_after: float | None = None
@@ -46,7 +46,7 @@ _NO_MAILBOX_WORDS = re.compile(
     r"|(unknown|no such|invalid) (user|mailbox|recipient)|unrouteable address"
 )
 _MAILBOX_TROUBLE = re.compile(r"4\.1\.(1|2|3|6|10)|5\.2\.1|[45]\.2\.2")
-"""The statuses of an address that cannot be found just now, and of a mailbox that is disabled or full."""
+"""These statuses mean that an address cannot be found just now, or that a mailbox is disabled or full."""
 _MAILBOX_TROUBLE_WORDS = re.compile(r"mailbox (is )?(unavailable|full)")
 _ABOUT_THEIR_MAILBOX = re.compile(
     r"(mailbox|inbox)\b.{0,20}\b(full|quota)|recipient thread|you (tried to reach|are trying to contact)"
@@ -70,7 +70,7 @@ _FOR_LONG = re.compile(r"daily|today|\b(hour|day|month)")
 
 
 def classify(stage: str, code: int, words: bytes) -> Reply:
-    """Judge a reply other than acceptance to MAIL, RCPT or DATA."""
+    """Returns the meaning of a reply, other than acceptance, to MAIL, RCPT or DATA."""
     text = words.decode(errors="replace")
     found = _STATUS.match(text)
     status = found[1] if found else ""
@@ -79,7 +79,10 @@ def classify(stage: str, code: int, words: bytes) -> Reply:
 
 
 def _fate(stage: str, code: int, status: str, text: str) -> Fate:
-    """A reply blames nobody unless we know its status or its words. So a new wording costs nobody their account."""
+    """Returns the fate that a reply stands for.
+
+    A reply blames nobody unless we know its status or its words, so a new wording costs nobody their account.
+    """
     is_full = stage == "RCPT" and status.endswith(".2.2") and not re.search("send|limit|daily", text)
     words_may_be_about_us = not (is_full or status in ("4.1.1", "4.1.2") or _ABOUT_THEIR_MAILBOX.search(text))
     if words_may_be_about_us and _TOO_FAST.search(text):
@@ -96,9 +99,12 @@ def _fate(stage: str, code: int, status: str, text: str) -> Fate:
 
 
 def _fate_of_the_recipient(code: int, status: str, text: str) -> Fate:
-    """Words count only in a permanent refusal, because services also use them to say that our quota is spent."""
+    """Returns the fate that a refusal of RCPT stands for.
+
+    Words count only in a permanent refusal, because services also use them to say that our quota is spent.
+    """
     is_permanent = code >= 500
-    says_no_mailbox = bool(_NO_MAILBOX_WORDS.search(text)) and not status.startswith("5.7")  # That is about policy.
+    says_no_mailbox = bool(_NO_MAILBOX_WORDS.search(text)) and not status.startswith("5.7")  # 5.7 is about policy.
     if is_permanent and (status in _NO_MAILBOX or says_no_mailbox):
         return Fate.DEAD
     if _MAILBOX_TROUBLE.fullmatch(status) or (is_permanent and _MAILBOX_TROUBLE_WORDS.search(text)):

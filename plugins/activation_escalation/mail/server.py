@@ -45,7 +45,9 @@ class MailServer:
         except (OSError, UnicodeError, EscalationError) as error:
             if client:
                 client.close()
-            raise error if isinstance(error, EscalationError) else self._explain(error) from None
+            if isinstance(error, EscalationError):
+                raise error from None
+            raise self._explain(error) from None
         return client
 
     def _tls(self) -> ssl.SSLContext:
@@ -56,6 +58,7 @@ class MailServer:
         return context
 
     def _greet(self, client: smtplib.SMTP) -> None:
+        """Introduces us, starts TLS if the Connection asks for it, and logs in."""
         if "." not in client.local_hostname and client.sock:  # Servers may refuse a bare host name.
             address = client.sock.getsockname()[0]
             client.local_hostname = f"[IPv6:{address}]" if ":" in address else f"[{address}]"
@@ -71,6 +74,7 @@ class MailServer:
             client.login(login, password)
 
     def _explain(self, error: Exception) -> EscalationError:
+        """Returns the error to raise for a failed connection, without any secret in its text."""
         words = str(error)
         if isinstance(error, smtplib.SMTPResponseException):
             reply = error.smtp_error

@@ -24,14 +24,14 @@ _OPTIONS = (
     *("stream", "cert", "proxies", "proxy", "timeout", "verify", "verify_ssl", "allow_redirects", "max_redirects"),
     *("trust_env", "check_response", "srv_lookup"),
 )
-"""Every other extra is a header."""
+"""These extras are options of the request. Every other extra is a header."""
 
 
 class Answer(NamedTuple):
-    """It has nothing that the site wrote, which may quote a token or an address."""
+    """The outcome of a request. It holds nothing that the site wrote, which may quote a token or an address."""
 
     status: int
-    """0 where none came."""
+    """The status is 0 if no answer came."""
     text: str
     retry_after: float | None = None
     was_sent: bool = True
@@ -49,17 +49,17 @@ class Answer(NamedTuple):
 
     @property
     def is_about_the_account(self) -> bool:
-        """Otherwise the requests for other accounts would fare no better."""
+        """Whether the failure concerns only this account, so that requests for others may still work."""
         return self.status in (400, 403, 404, 409, 410, 422, 423, 500)
 
     @property
     def may_have_worked(self) -> bool:
-        """The site may have done what we asked before it redirected us, or before we or a proxy gave up."""
+        """Whether the site may have done what we asked before it redirected us, or we or a proxy gave up."""
         return self.status in (502, 504) or 300 <= self.status < 400 or (not self.status and self.was_sent)
 
 
 def base_url(credentials: Credentials) -> str:
-    """The host may be a whole URL, and the schema is the scheme."""
+    """Returns the Connection's URL. Its host may be a whole URL, and its schema is the scheme."""
     if not (host := credentials.host.strip()):
         raise SettingsError(f"The Connection '{credentials.id}' names no host.")
     with suppress(ValueError):
@@ -78,9 +78,10 @@ def _seconds(value: object) -> float:
 
 
 def _verification(value: object) -> Any:
+    """Returns whether to verify the certificate, or else the path of a file of authorities."""
     with suppress(ValueError):
         return boolean(value)
-    return str(value).strip()  # A file of authorities.
+    return str(value).strip()
 
 
 def _headers(credentials: Credentials) -> dict[str, str]:
@@ -110,9 +111,10 @@ class SiteApi:
         session.headers.update(_headers(credentials))
         session.trust_env = extra(credentials, "trust_env", boolean, True)
         given = credentials.extra
+        cert = given.get("cert")
         self._options: dict[str, Any] = {
             "verify": extra(credentials, "verify" if "verify" in given else "verify_ssl", _verification, True),
-            "cert": tuple(cert) if isinstance(cert := given.get("cert"), list) else cert,
+            "cert": tuple(cert) if isinstance(cert, list) else cert,
             "proxies": given.get("proxies", given.get("proxy")),
         }
         if not isinstance(self._options["proxies"], dict | None):
@@ -123,7 +125,7 @@ class SiteApi:
         return f"site's API at {urlsplit(self.url).netloc.rpartition('@')[2]} (Connection '{self.request.conn_id}')"
 
     def prepare(self, account: Account) -> Callable[[], Answer]:
-        """Raises ValueError for an account that cannot be named in the request."""
+        """Returns a function that makes the request. Raises ValueError if the account cannot be named in it."""
         return partial(self._ask, self.request.method, *self.request.filled(account))
 
     def knock(self) -> None:
@@ -141,7 +143,7 @@ class SiteApi:
             raise Unreachable(f"The {self} cannot be reached: {error}.") from None
 
     def _ask(self, method: str, path: str, body: bytes | None, kind: str | None) -> Answer:
-        """Raises Unreachable only where nothing was sent, because Airflow retries that at once."""
+        """Makes the request. Raises Unreachable only if nothing was sent, because Airflow retries that at once."""
         from requests import exceptions
         from urllib3.exceptions import MaxRetryError
 
@@ -164,8 +166,9 @@ class SiteApi:
         except exceptions.RequestException as error:  # Its text quotes the URL.
             if error.args and isinstance(error.args[0], MaxRetryError):
                 raise Unreachable(f"The {self} cannot be reached.") from None
-            late = f"nothing within {self.timeout:g} seconds"
-            return Answer(0, late if isinstance(error, exceptions.Timeout) else "nothing, and the connection ended")
+            if isinstance(error, exceptions.Timeout):
+                return Answer(0, f"nothing within {self.timeout:g} seconds")
+            return Answer(0, "nothing, and the connection ended")
         except OSError:
             raise SettingsError(f"A file that the extra cert or verify names for the {self} cannot be read.") from None
         text = responses.get(status, "") + (", and redirects are not followed" if 300 <= status < 400 else "")
@@ -173,12 +176,14 @@ class SiteApi:
 
 
 def _retry_after(header: str | None) -> float | None:
-    """It is a number of seconds, or a date."""
+    """Returns the seconds to wait, from a header that has a number of seconds or a date."""
+    if not header:
+        return None
     try:
-        if re.fullmatch(r"[0-9]+(\.[0-9]+)?", (header or "").strip()):
-            seconds = float(header or "")
+        if re.fullmatch(r"[0-9]+(\.[0-9]+)?", header.strip()):
+            seconds = float(header)
         else:
-            moment = parsedate_to_datetime(header or "")
+            moment = parsedate_to_datetime(header)
             seconds = (moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.now(UTC)).total_seconds()
     except ValueError:
         return None
