@@ -38,8 +38,9 @@ def _server_process(connection: Connection) -> int:
 
 
 def _is_shared(connection: Connection, server: int, connect: Callable[[], Connection]) -> bool:
-    """A pooler that shares either gives our server process to a second client, or gives us another."""
-    with suppress(psycopg.OperationalError), closing(connect()) as other:  # No room for a second proves nothing.
+    """Whether the pooler gives our server process to a second client, or gives us another process."""
+    # If there is no room for a second connection, that proves nothing.
+    with suppress(psycopg.OperationalError), closing(connect()) as other:
         for _ in range(ROUNDS):
             theirs = _server_process_unless_queued(other)
             if theirs == server or _server_process(connection) != server:
@@ -50,6 +51,7 @@ def _is_shared(connection: Connection, server: int, connect: Callable[[], Connec
 
 
 def _server_process_unless_queued(connection: Connection) -> int | None:
+    """Returns the id of the connection's server process, or None if the pooler makes it wait."""
     wire = connection.pgconn
     wire.send_query(b"SELECT pg_backend_pid()")
     wire.flush()

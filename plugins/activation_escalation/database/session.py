@@ -56,21 +56,22 @@ class Database:
             connection.execute("SET default_transaction_read_only = on")
 
     def run(self, command: str, /, **parameters: object) -> psycopg.Cursor[Any]:
-        """Run a command, planned for these very parameters. Rows are named tuples."""
+        """Runs a command, planned for these very parameters. Rows are named tuples."""
         cursor = self.connection.cursor(row_factory=namedtuple_row)
         return cursor.execute(command, parameters, prepare=False)
 
     def repeat(self, command: str, /, **parameters: object) -> psycopg.Cursor[Any]:
-        """Run a command that is run so often that its plan is worth keeping."""
+        """Runs a command that is run so often that its plan is worth keeping."""
         cursor = self.connection.cursor(row_factory=namedtuple_row)
         return cursor.execute(command, parameters, prepare=True)
 
     def value(self, command: str, /, **parameters: object) -> Any:
+        """Returns the first column of the first row, or None if there is no row."""
         row = self.run(command, **parameters).fetchone()
         return row[0] if row else None
 
     def now(self) -> datetime:
-        """The one clock that all workers agree on."""
+        """Returns the database's time, which is the one clock that all workers agree on."""
         moment: datetime = self.value("SELECT clock_timestamp()")
         return moment.astimezone(UTC)
 
@@ -78,7 +79,7 @@ class Database:
         return self.connection.transaction(force_rollback=undo)
 
     def read_widely(self, query: str, /, **parameters: object) -> list[Any]:
-        """For a query over all accounts, which somebody is waiting for."""
+        """Returns the rows of a query over all accounts, tuned for speed because somebody is waiting."""
         with self.transaction():
             self.run(_WIDE)
             return self.run(query, **parameters).fetchall()
@@ -97,7 +98,7 @@ class Database:
         return name
 
     def try_locks(self, names: Iterable[str]) -> list[str]:
-        """Take some of our advisory locks, until `unlock` or the end of the session. Returns those that it got."""
+        """Takes those of our advisory locks that are free, until `unlock` or the session's end, and returns them."""
         return [row.name for row in self._for_each("pg_try_advisory_lock", names) if row.answer]
 
     def lock(self, name: str) -> None:
@@ -123,12 +124,13 @@ class Database:
             self._for_each("pg_advisory_unlock", names)
 
     def _for_each(self, function: str, names: Iterable[str]) -> list[Any]:
+        """Calls one of PostgreSQL's advisory lock functions for each name, and returns its answers."""
         key = "hashtextextended(%(start)s || name, 0)"
         query = f"SELECT name, {function}({key}) AS answer FROM unnest(%(names)s::text[]) AS name"
         return self.repeat(query, names=array(names), start=f"{self.schema} ").fetchall()
 
     def pages(self, query: str, size: int, /, **parameters: object) -> Iterator[list[Any]]:
-        """Page through a result that stays on the server, with no transaction left open."""
+        """Yields pages of a result that stays on the server, with no transaction left open."""
         name = f"escalation_{next(self._numbers)}"
         self.run(f"DECLARE {name} NO SCROLL CURSOR WITH HOLD FOR {query}", **parameters)
         try:
@@ -142,15 +144,16 @@ class Database:
 
 
 def array(values: Iterable[object]) -> str:
-    """An array literal of no set type, so that `id = ANY(:ids)` suits integer, text and uuid ids."""
+    """Returns an array literal of no set type, so that `id = ANY(:ids)` suits integer, text and uuid ids."""
     texts = list(map(str, values))
-    if "\\" in (joined := "".join(texts)) or '"' in joined:
+    joined = "".join(texts)
+    if "\\" in joined or '"' in joined:
         texts = [text.replace("\\", "\\\\").replace('"', '\\"') for text in texts]
     return '{"' + '","'.join(texts) + '"}' if texts else "{}"
 
 
 def cause(error: Exception) -> str:
-    """Of a database error, the first line only: the detail below it quotes rows."""
+    """Returns the error's text. Of a database error that is the first line only, because the rest quotes rows."""
     if not isinstance(error, psycopg.Error):
         return str(error)
     text = scrub(error.diag.message_primary or str(error).strip().partition("\n")[0]).rstrip(".")
@@ -164,7 +167,7 @@ def is_connection_lost(error: psycopg.Error) -> bool:
 
 
 def is_about_rows(error: psycopg.Error) -> bool:
-    """Bad data, a constraint or a trigger: other accounts may well be fine."""
+    """Whether the error comes from bad data, a constraint or a trigger, so that other accounts may be fine."""
     state = error.sqlstate or ""
     return isinstance(error, psycopg.DataError) or state.startswith(("21", "23", "27", "P0"))
 
@@ -179,7 +182,7 @@ def is_about_locks(error: psycopg.Error) -> bool:
 
 @contextmanager
 def explained(conn_id: str) -> Iterator[None]:
-    """Turn psycopg's errors into one safe sentence."""
+    """Turns psycopg's errors into one sentence that is safe to log."""
     try:
         yield
     except psycopg.Error as error:

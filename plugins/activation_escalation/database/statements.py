@@ -20,7 +20,7 @@ _TOKEN = re.compile(
 
 
 def translate(text: str) -> list[str]:
-    """Split text into its commands, each in psycopg's notation."""
+    """Splits text into its commands, each in psycopg's notation."""
 
     def convert(token: re.Match[str]) -> str:
         if token["parameter"]:
@@ -33,6 +33,7 @@ def translate(text: str) -> list[str]:
 
 
 def parse(text: str, source: str) -> dict[str, list[str]]:
+    """Returns the commands of each named statement in the text. `source` names the text in errors."""
     pieces = _HEADING.split(text)
     statements: dict[str, list[str]] = {}
     for name, body in zip(pieces[1::2], pieces[2::2], strict=True):
@@ -44,17 +45,18 @@ def parse(text: str, source: str) -> dict[str, list[str]]:
 
 @cache
 def beside(module_file: str, name: str) -> dict[str, str]:
-    """The statements, one command each, of a file that ships beside a module."""
+    """Returns the statements, one command each, of a file that ships beside a module."""
     text = Path(module_file).with_name(name).read_text(encoding="utf-8")
     return {key: command for key, (command,) in parse(text, name).items()}
 
 
 def identifier(*parts: str) -> str:
-    """Quote a table or column name for use in a translated command."""
+    """Quotes a table or column name for use in a translated command."""
     return ".".join('"' + part.replace('"', '""').replace("%", "%%") + '"' for part in parts)
 
 
 def interval(duration: timedelta | None) -> str:
+    """Returns the duration as an SQL literal."""
     return f"interval '{duration.total_seconds()} seconds'" if duration else "NULL::interval"
 
 

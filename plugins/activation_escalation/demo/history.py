@@ -20,7 +20,7 @@ _GERMAN = {
 
 
 def add_history(connection: Connection) -> dict[str, Any]:
-    """Returns the Variable that goes with it."""
+    """Gives the sample site five weeks of history, and returns the Variable that goes with it."""
     ((join,),) = connection.execute("SELECT sample.named('Join')")
     own = {"resend_after": ["3 days", "10 days"], "translations": {"de": _GERMAN}}
     settings = sample_site.SETTINGS | {"defaults": {"keep_in_trash": "7 days"}, "managers": {join: own}}

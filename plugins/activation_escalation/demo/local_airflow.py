@@ -52,13 +52,13 @@ class LocalAirflow:
         self.python = sys.executable
 
     def configure(self, settings: Mapping[str, Any], **connections: object) -> None:
-        """Give Airflow the Variable and Connections through its environment."""
+        """Gives Airflow the Variable and Connections through its environment."""
         self.env["AIRFLOW_VAR_ACTIVATION_ESCALATION"] = json.dumps(settings)
         for name, value in connections.items():
             self.env[f"AIRFLOW_CONN_{name.upper()}"] = value if isinstance(value, str) else json.dumps(value)
 
     def write_shell_file(self) -> Path:
-        """A shell that reads it uses this Airflow, and finds our command."""
+        """Writes a file that makes a shell use this Airflow and find our command. Returns its path."""
         exports = [
             f"export {key}={shlex.quote(value)}\n" for key, value in self.env.items() if key.startswith("AIRFLOW")
         ]
@@ -68,7 +68,7 @@ class LocalAirflow:
 
     @contextmanager
     def started(self, *arguments: str, log: str = "") -> Iterator[subprocess.Popen[bytes]]:
-        """Run an `airflow` command in the background. It writes to a file in the home folder."""
+        """Runs an `airflow` command in the background. Its output goes to a file in the home folder."""
         with (self.home / f"{log or arguments[0]}.log").open("wb") as output:
             command = [self.python, "-m", "airflow", *arguments]
             process = subprocess.Popen(
@@ -89,10 +89,10 @@ class LocalAirflow:
 
     @contextmanager
     def serving(self) -> Iterator[None]:
-        """Run the API server and the scheduler."""
+        """Runs the API server and the scheduler."""
         with ExitStack() as stack:
             server = stack.enter_context(self.started("api-server"))
-            self.run("dags", "reserialize")  # Which spares us a DAG processor, and its five-minute wait.
+            self.run("dags", "reserialize")  # This spares us a DAG processor, and its five-minute wait.
             stack.enter_context(self.started("scheduler", "--skip-serve-logs"))
 
             def is_healthy() -> bool:

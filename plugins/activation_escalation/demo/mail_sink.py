@@ -42,7 +42,9 @@ class MailSink:
         self, server: Any, session: Any, envelope: Any, hostname: str, responses: list[str]
     ) -> list[str]:
         session.host_name = hostname
-        return [responses[0], *["250-PIPELINING"] * self.offers_pipelining, *responses[1:]]
+        if self.offers_pipelining:
+            return [responses[0], "250-PIPELINING", *responses[1:]]
+        return responses
 
     async def handle_DATA(self, server: Any, session: Any, envelope: Any) -> str:
         self.received.append(Received(envelope.mail_from, envelope.rcpt_tos, envelope.content))
@@ -50,7 +52,7 @@ class MailSink:
 
     @property
     def connection(self) -> dict[str, Any]:
-        """As an Airflow Connection."""
+        """Returns this server as an Airflow Connection."""
         extra = {"disable_ssl": True, "disable_tls": True}
         return {"conn_type": "smtp", "host": LOOPBACK, "port": self.port, "extra": extra}
 

@@ -37,7 +37,7 @@ def wait_for(probe: Callable[[], T | None], what: str, seconds: float = 120, pau
 
 
 def end(process: subprocess.Popen[bytes], grace: float = 5) -> None:
-    """End a process that we started, and all that it started in turn."""
+    """Ends a process that we started, and all that it started in turn."""
     if process.poll() is not None:
         return
     family = [psutil.Process(process.pid)]
@@ -46,7 +46,7 @@ def end(process: subprocess.Popen[bytes], grace: float = 5) -> None:
         process.terminate()
         with suppress(subprocess.TimeoutExpired):
             process.wait(grace)
-    for member in family:  # Frozen before its children are listed, so that it cannot add one.
+    for member in family:  # Each is frozen before its children are listed, so that it cannot add one.
         with suppress(psutil.NoSuchProcess):
             member.suspend()
             family += [child for child in member.children() if child not in family]
@@ -57,7 +57,7 @@ def end(process: subprocess.Popen[bytes], grace: float = 5) -> None:
 
 
 def ask(url: str, json: dict[str, str] | None = None) -> requests.Response:
-    """A request to one of our own servers, past any proxy. With `json` it is a POST. Raises OSError if it fails."""
+    """Asks one of our own servers, past any proxy. With `json` it is a POST. Raises OSError if it fails."""
     with requests.Session() as session:
         session.trust_env = False
         response = session.request("POST" if json else "GET", url, json=json, timeout=60)

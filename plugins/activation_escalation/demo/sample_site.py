@@ -23,18 +23,18 @@ def load(connection: Connection, *files: Path) -> None:
 
 
 def _inbox(sink: MailSink) -> str:
-    mails = [
-        f"<h2>{html.escape(mail.message['Subject'])}</h2><p>To {html.escape(mail.recipients[0])}</p><pre>"
-        + html.escape(mail.body()).replace(link := html.escape(mail.link), f'<a href="{link}">{link}</a>')
-        + "</pre>"
-        for mail in reversed(sink.received)
-    ]
+    mails = []
+    for mail in reversed(sink.received):
+        link = html.escape(mail.link)
+        body = html.escape(mail.body()).replace(link, f'<a href="{link}">{link}</a>')
+        subject = html.escape(mail.message["Subject"])
+        mails.append(f"<h2>{subject}</h2><p>To {html.escape(mail.recipients[0])}</p><pre>{body}</pre>")
     return f"<h1>Inbox</h1>{'<hr>'.join(mails) or '<p>No mail yet. Reload after a run.</p>'}"
 
 
 @contextmanager
 def serving(connect: Callable[[], Connection], sink: MailSink) -> Iterator[str]:
-    """Serve activation links and the inbox, and point the site's URLs here. Yields the inbox's URL."""
+    """Serves activation links and the inbox, and points the site's URLs here. Yields the inbox's URL."""
 
     class Pages(BaseHTTPRequestHandler):
         def do_GET(self) -> None:
@@ -49,7 +49,7 @@ def serving(connect: Callable[[], Connection], sink: MailSink) -> Iterator[str]:
             self.wfile.write(f"<!doctype html><title>Harbour Seed Swap</title>{page}".encode())
 
         def log_message(self, format: str, *args: object) -> None:
-            """The demo prints its own story."""
+            """Logs nothing, because the demo prints its own story."""
 
     with ThreadingHTTPServer((LOOPBACK, 0), Pages) as server:
         host = f"{LOOPBACK}:{server.server_port}"

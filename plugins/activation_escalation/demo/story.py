@@ -117,6 +117,7 @@ class Demo:
         self._run_again()
 
     def _show_accounts(self, title: str) -> set[str]:
+        """Prints the accounts, and returns their user names."""
         rows = self.site.execute(_ACCOUNTS).fetchall()
         _table(title, ["user name", "age", "status", "linked under"], rows)
         return {row[0] for row in rows}
@@ -147,9 +148,10 @@ class Demo:
         console.print(f"The purged name {username} is registered again: {self._account(username)}.\n")
 
     def _run_again(self) -> None:
-        mails, ((last,),) = len(self.sink.received), self.site.execute(_LAST_ROW)
+        mails_before = len(self.sink.received)
+        ((last,),) = self.site.execute(_LAST_ROW)
         self._run_dag("Run the DAG a second time")
-        mails = len(self.sink.received) - mails
+        mails = len(self.sink.received) - mails_before
         rows = self.site.execute(_ROWS_AFTER, [last]).fetchall()
         noted = ", ".join(f"{username} {event.replace('_', ' ')}" for username, event in rows) or "nothing"
         console.print(f"  It sent {mails} mails, and noted only this: {noted}.")

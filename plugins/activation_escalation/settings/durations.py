@@ -28,7 +28,7 @@ _HOW = "write a number and a unit, such as '3 days', '36h' or 'P14D', or 'off'"
 
 
 def parse_duration(value: object) -> timedelta | None:
-    """None means off. Raises ValueError with the reason."""
+    """Returns the duration, or None for off. Raises ValueError with the reason."""
     if value is None:
         return None
     text = word(value)
@@ -51,7 +51,9 @@ def parse_duration(value: object) -> timedelta | None:
 
 
 def _parts(text: str) -> list[tuple[str, int]]:
-    if (iso := _ISO.fullmatch(text)) and any(iso.groups()):
+    """Returns each number in the text, with the seconds that its unit has."""
+    iso = _ISO.fullmatch(text)
+    if iso and any(iso.groups()):
         return [(number, unit) for number, unit in zip(iso.groups(), _UNITS.values(), strict=True) if number]
     if re.match(r"p[0-9.]+[ym]", text) or re.search(r"[0-9] ?(mo|y)", text):
         raise ValueError(_NO_MONTHS)
@@ -70,7 +72,7 @@ def _parts(text: str) -> list[tuple[str, int]]:
 
 
 def format_duration(duration: timedelta | None) -> str:
-    """The inverse of `parse_duration`."""
+    """Returns the duration in words that `parse_duration` reads."""
     if not duration:
         return "off"
     rest = int(duration.total_seconds())

@@ -48,6 +48,7 @@ def read_keys(raw: object, source: str) -> dict[str, Any]:
 
 
 def read_section(model: type[S], raw: object, source: str, ignore: Collection[str] = ()) -> S:
+    """Returns the values as the model. Raises BadSetting for the first unknown key or bad value."""
     values = {key: value for key, value in read_keys(raw, source).items() if key not in ignore}
     for key, value in values.items():
         if key not in model.model_fields:
@@ -62,7 +63,7 @@ def read_section(model: type[S], raw: object, source: str, ignore: Collection[st
 
 
 def extra(credentials: Credentials, key: str, read: Callable[[object], T], default: T) -> T:
-    """One of a Connection's extras."""
+    """Returns one of a Connection's extras as `read` understands it, or the default if it is empty."""
     value = credentials.extra.get(key)
     try:
         return default if value is None or not word(value) else read(value)
@@ -71,7 +72,9 @@ def extra(credentials: Credentials, key: str, read: Callable[[object], T], defau
 
 
 def text(value: object, allowed: str = "") -> str:
-    if not isinstance(value, str) or not (line := trim(value)):
+    """Reads one line of text. `allowed` has the invisible characters that it may hold."""
+    line = trim(value) if isinstance(value, str) else ""
+    if not line:
         raise ValueError("it must be one line of text")
     if unseen := next((each for each in line if not each.isprintable() and each not in allowed), None):
         raise ValueError(f"it must be one line of text, without the invisible character U+{ord(unseen):04X}")
@@ -79,7 +82,7 @@ def text(value: object, allowed: str = "") -> str:
 
 
 def prose(value: object) -> str:
-    """Text for people to read, where any space will do. In an id, a URL or a salt each character counts."""
+    """Reads text for people, where any kind of space will do. In an id, a URL or a salt each character counts."""
     if isinstance(value, str):
         value = "".join(" " if unicodedata.category(each) == "Zs" else each for each in value)
     return text(value, allowed=_JOINERS)
@@ -128,7 +131,7 @@ def url_pattern(value: object) -> str:
 
 
 def listed(value: object) -> list[Any]:
-    """One value stands for a list of one."""
+    """Returns the value as a list. One value stands for a list of one."""
     if value is None:
         return []
     return list(value) if isinstance(value, list | tuple) else [value]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 from itertools import count, pairwise
+from typing import NamedTuple
 
 from activation_escalation.text.cleaning import word
 
@@ -17,7 +18,7 @@ _HOW = "write two times, such as '08:00-20:00' or '8am to 8pm', or 'off'"
 
 @dataclass(frozen=True)
 class Hours:
-    """In minutes since midnight. The start belongs to them, and the end does not."""
+    """A span of the day, in minutes since midnight. It includes its start, and not its end."""
 
     start: int
     end: int
@@ -31,7 +32,7 @@ class Hours:
         return (local.hour * 60 + local.minute - self.start) % _DAY < (self.end - self.start) % _DAY
 
     def next_from(self, moment: datetime) -> datetime:
-        """The first moment that they include."""
+        """Returns the first moment, from this one on, that lies within the hours."""
         if self.includes(moment):
             return moment
         days = (_openings(self, moment.astimezone(UTC).date() + timedelta(days=later)) for later in count())
@@ -40,30 +41,32 @@ class Hours:
 
 @lru_cache(maxsize=1000)
 def _openings(hours: Hours, day: date) -> list[datetime]:
-    """Found minute by minute, because a change of the clocks may skip the start or repeat it."""
+    """Returns the moments of a UTC day at which the hours begin.
+
+    They are found minute by minute, because a change of the clocks may skip the start or repeat it.
+    """
     minutes = [datetime.combine(day, time(), UTC) + timedelta(minutes=number) for number in range(-1, _DAY)]
     return [later for earlier, later in pairwise(minutes) if hours.includes(later) and not hours.includes(earlier)]
 
 
 def parse_hours(value: object) -> Hours | None:
-    is_pair = isinstance(value, list) and len(value) == 2
-    text = "-".join(map(word, value)) if is_pair and isinstance(value, list) else word(value)
+    """Returns the hours, or None if reminders may go at any time. Raises ValueError with the reason."""
+    text = "-".join(map(word, value)) if isinstance(value, list) and len(value) == 2 else word(value)
     if text in ("", "off", "none", "false", "always", "any"):
         return None
     if not (span := _SPAN.fullmatch(text.replace("midnight", "12am").replace("noon", "12pm"))):
         raise ValueError(_HOW)
-    start, end = _minutes(*span.groups()[:3]) % _DAY, _minutes(*span.groups()[3:])
+    first = _ClockTime(*span.groups()[:3])
+    last = _ClockTime(*span.groups()[3:])
+    start = first.minutes() % _DAY
+    end = last.minutes()
     if end - start == _DAY:
         return None
     # "9-5" may be an office day or most of the night, and so may "1-5pm".
-    is_bare = [
-        not half and not hour.startswith("0") and int(hour) <= 12
-        for hour, _, half in (span.groups()[:3], span.groups()[3:])
-    ]
     if (
-        (all(is_bare) and end <= start)
-        or (is_bare[0] and span[6] == "p" and start + _DAY // 2 < end)
-        or (is_bare[1] and span[3])
+        (first.is_ambiguous and last.is_ambiguous and end <= start)
+        or (first.is_ambiguous and last.half == "p" and start + _DAY // 2 < end)
+        or (last.is_ambiguous and first.half)
     ):
         raise ValueError("it is not clear which half of the day is meant; write as in '09:00-17:00' or '9am-5pm'")
     if (end - start) % _DAY < _SHORTEST:
@@ -71,8 +74,24 @@ def parse_hours(value: object) -> Hours | None:
     return Hours(start, end or _DAY)
 
 
-def _minutes(hour: str, minute: str | None, half: str | None) -> int:
-    minutes = (int(hour) % 12 + 12 * (half == "p") if half else int(hour)) * 60 + int(minute or 0)
-    if int(minute or 0) > 59 or minutes > _DAY or (half and not 1 <= int(hour) <= 12):
-        raise ValueError(f"there is no such time of day; {_HOW}")
-    return minutes
+class _ClockTime(NamedTuple):
+    """A time of day, in the parts that were typed."""
+
+    hour: str
+    minute: str | None
+    half: str | None
+    """The half of the day is "a" for am and "p" for pm."""
+
+    @property
+    def is_ambiguous(self) -> bool:
+        """Whether the time could be in either half of the day, as "9" could and "09" could not."""
+        return not self.half and not self.hour.startswith("0") and int(self.hour) <= 12
+
+    def minutes(self) -> int:
+        """Returns the minutes since midnight. Raises ValueError if there is no such time."""
+        hour, minute = int(self.hour), int(self.minute or 0)
+        if minute > 59 or hour * 60 + minute > _DAY or (self.half and not 1 <= hour <= 12):
+            raise ValueError(f"there is no such time of day; {_HOW}")
+        if self.half:
+            hour = hour % 12 + (12 if self.half == "p" else 0)
+        return hour * 60 + minute

@@ -51,7 +51,7 @@ def _purge_period(value: object) -> timedelta | None:
 
 
 def _action_periods(value: object) -> dict[str, timedelta | None]:
-    """An object, or a line such as "webhook: 7 days, other: off"."""
+    """Reads an object, or a line such as "webhook: 7 days, other: off"."""
     if isinstance(value, str):
         entries = [entry.partition(":") for entry in re.split("[,;]", value) if word(entry) not in ("", "none")]
         if not all(colon for _, colon, _ in entries):
@@ -129,19 +129,26 @@ class Policy(Section):
 
     @property
     def reminder_periods(self) -> tuple[timedelta, ...]:
-        """`min_notice` adds a reminder when the purge falls due, or brings the first forward to then."""
+        """Returns the ages at which reminders are due.
+
+        `min_notice` adds a reminder when the purge falls due, or brings the first forward to then.
+        """
         if self.min_notice and self.purge_after:
             return (min([*self.resend_after[:1], self.purge_after]), *self.resend_after[1:])
         return self.resend_after
 
     @cached_property
     def allowed_reminders(self) -> tuple[timedelta, ...]:
-        """Those that come before the purge and `remind_until`. The warning that `min_notice` asks for always may."""
-        end = min(filter(None, (self.purge_after, self.remind_until)), default=timedelta.max)
-        in_time = tuple(period for period in self.reminder_periods if period < end)
-        return in_time or (self.reminder_periods[:1] if self.min_notice and self.purge_after else ())
+        """Returns the reminders that come before the purge and `remind_until`, or else the warning of `min_notice`."""
+        end = min(self.purge_after or timedelta.max, self.remind_until or timedelta.max)
+        if in_time := tuple(period for period in self.reminder_periods if period < end):
+            return in_time
+        if self.min_notice and self.purge_after:
+            return self.reminder_periods[:1]
+        return ()
 
     def describe(self, key: str) -> str:
+        """Returns the setting's value as people write it."""
         value = getattr(self, key)
         if key == "resend_after":
             return ", ".join(map(format_duration, value)) or "off"

@@ -34,7 +34,10 @@ def resolve(
     *,
     must_agree: bool = True,
 ) -> ResolvedPolicy:
-    """Rank the layers. `known_actions` is None where the DAG's actions cannot be known. `trial` beats all."""
+    """Returns the manager's settings, each from the strongest source that gives it.
+
+    `trial` beats every other source. `known_actions` is None where the DAG's actions cannot be known.
+    """
 
     def layer(raw: object, source: str) -> Policy:
         return read_section(settings.policy_model, {} if raw is None else raw, source, settings.others_policy_keys)
@@ -45,7 +48,7 @@ def resolve(
         TABLE: layer(table_row, TABLE),
         TRIAL: layer(trial, TRIAL),
     }
-    layers = {  # Weakest first.
+    layers = {  # The weakest comes first.
         defaults: layer(settings.defaults, defaults),
         APPLICATION: _own_periods(manager, {key for given in overrides.values() for key in given.model_fields_set}),
         **overrides,
@@ -65,19 +68,24 @@ def resolve(
 
 
 def _own_periods(manager: Manager, overridden: set[str]) -> Policy:
+    """Returns the periods that the manager has in the application itself, except those that are overridden."""
     values: dict[str, Any] = {}
-    for key, held in manager.periods.items():
-        if key in overridden or not word(held or ""):
+    for key, stored in manager.periods.items():
+        number = word(stored or "")
+        if key in overridden or not number:
             continue
-        if not re.fullmatch(r"-?[0-9]{1,12}(\.[0-9]*)?", word(held)) or float(word(held)) > LONGEST.total_seconds():
-            raise BadSetting(key, held, APPLICATION, "it must be a number of seconds, up to 100 years")
-        if (seconds := int(float(word(held)))) > 0:
+        if not re.fullmatch(r"-?[0-9]{1,12}(\.[0-9]*)?", number) or float(number) > LONGEST.total_seconds():
+            raise BadSetting(key, stored, APPLICATION, "it must be a number of seconds, up to 100 years")
+        seconds = int(float(number))
+        if seconds > 0:
             period = timedelta(seconds=seconds)
             values[key] = (period,) if key == "resend_after" else period
     return Policy.model_construct(**values)
 
 
 def _check_together(policy: Policy, sources: Mapping[str, str], known_actions: Collection[str] | None) -> None:
+    """Raises BadSetting if settings that are each valid do not fit together."""
+
     def refuse(key: str, reason: str) -> BadSetting:
         return BadSetting(key, policy.describe(key), sources[key], reason)
 
@@ -101,6 +109,6 @@ def _check_together(policy: Policy, sources: Mapping[str, str], known_actions: C
             if template:
                 template.rehearse(purges=bool(policy.purge_after), reminders=len(policy.resend_after) or 1)
         except ValueError as error:
-            raise (
-                refuse("translations", f"in {language}, {error}") if language else refuse("template", str(error))
-            ) from None
+            if language:
+                raise refuse("translations", f"in {language}, {error}") from None
+            raise refuse("template", str(error)) from None

@@ -25,22 +25,23 @@ class Request:
     form: Any = None
 
     def __str__(self) -> str:
-        """Without the query, which may hold a secret."""
+        """Returns the method and the path, without the query, which may hold a secret."""
         return f"{self.method} {self.path.partition('?')[0]}"
 
     @property
     def fields(self) -> set[str]:
-        """The names in braces."""
+        """Returns the names that stand in braces."""
         names: list[str] = []
         _each_text([self.path, self.json, self.form], lambda each: names.extend(_PLACE.findall(each)))
         return {name.lower() for name in names}
 
     def filled(self, account: Account) -> tuple[str, bytes | None, str | None]:
-        """The path, the body and its type. Raises ValueError if the request might reach somebody else."""
+        """Returns the path, the body and its type. Raises ValueError if the request might reach somebody else."""
 
         def value(place: re.Match[str]) -> str:
             name = place[1].lower()
-            if not trim(found := getattr(account, name)):
+            found = getattr(account, name)
+            if not trim(found):
                 raise ValueError(f"its {name} is empty")
             return trim(found) if name == "email" else str(found)
 
@@ -61,6 +62,7 @@ class Request:
 
 
 def _each_text(value: Any, change: Callable[[str], object]) -> Any:
+    """Returns a copy of a JSON value in which `change` has been applied to each text."""
     if isinstance(value, dict):
         return {key: _each_text(each, change) for key, each in value.items()}
     if isinstance(value, list):
@@ -72,7 +74,8 @@ def read_request(value: object) -> Request | None:
     if not isinstance(value, dict) and word(value) in ("", "off", "none"):
         return None
     parts = {key: part for key, part in keyed(value).items() if part is not None}
-    for key in parts.keys() - _PARTS:
+    if unknown := parts.keys() - _PARTS:
+        key = min(unknown)
         raise ValueError(f"it has no part '{key}'; {suggest(key, _PARTS)}")
 
     def part(key: str, read: Callable[[object], str]) -> str:
@@ -104,7 +107,8 @@ def _check_body(request: Request) -> None:
     form = {} if request.form is None else request.form
     if not isinstance(form, dict) or any(isinstance(each, dict | list) for each in form.values()):
         raise ValueError('its form must be an object of plain values, such as {"user[email]": "{email}"}')
-    for name in request.fields.difference(_FIELDS):
+    if unknown := request.fields.difference(_FIELDS):
+        name = min(unknown)
         raise ValueError(f"there is no {{{name}}} to fill in; {suggest(name, _FIELDS)}")
     if not request.fields:
         raise ValueError("it must name the account, with {id}, {email} or {username}")

@@ -72,7 +72,7 @@ class _Hole(str):
 
 
 class Template:
-    """Raises ValueError for anything that could go wrong once mail is flowing."""
+    """A checked template. Making one raises ValueError for anything that could go wrong once mail is flowing."""
 
     def __init__(self, value: object) -> None:
         parts = {part: source for part, source in keyed(value).items() if source not in (None, "")}
@@ -85,7 +85,7 @@ class Template:
         variables: set[str] = set()
         self._parts = {part: _compile(part, source, variables) for part, source in parts.items()}
         self.extras = variables - _SAMPLE.keys()
-        """The columns of the statement `pending` that it shows."""
+        """The template shows these columns of the statement `pending`."""
         self.names_the_purge = bool(variables & {"purge_at", "purge_date"})
         self.names_the_expiry = bool(variables & {"link_expires_at", "link_expiry_date"})
         self.rehearse(purges=True)
@@ -107,7 +107,7 @@ class Template:
         return any(hole in body for body in self.render(values).values())
 
     def rehearse(self, *, purges: bool, reminders: int = 2) -> None:
-        """Render every reminder for a made-up account, with a name and without."""
+        """Renders every reminder for a made-up account, with a name and without. Raises ValueError if one fails."""
         for number, name in product(range(1, reminders + 1), ("Name", "")):
             values = (
                 _SAMPLE | dict.fromkeys(self.extras, name) | {"name": name, "reminder": number, "reminders": reminders}
@@ -121,22 +121,25 @@ class Template:
 
 
 def _bounded(pieces: Iterable[str]) -> str:
+    """Joins the pieces. Raises ValueError as soon as they come to more than the limit."""
     kept, size = [], 0
     for piece in pieces:
-        if (size := size + len(piece)) > MAX_RENDERED:
+        size += len(piece)
+        if size > MAX_RENDERED:
             raise ValueError(_TOO_LONG)
         kept.append(piece)
     return "".join(kept)
 
 
 def _written_dates(tree: nodes.Template) -> Iterator[str]:
-    """What each format gives, in every branch, also those that a rehearsal does not take."""
+    """Yields what each date format gives, also in the branches that `rehearse` does not take."""
     for call in tree.find_all(nodes.Call):
         for constant in call.find_all(nodes.Const):
             yield _MOMENT.strftime(str(constant.value))
 
 
 def _compile(part: str, source: object, variables: set[str]) -> jinja2.Template:
+    """Checks and compiles one part of a template, and adds the names that it uses to `variables`."""
     if not isinstance(source, str) or len(source) > MAX_CHARACTERS:
         raise ValueError(f"its {part} must be text of at most {MAX_CHARACTERS:,} characters")
     environment = _HTML if part == "html" else _TEXT
@@ -159,6 +162,7 @@ def _compile(part: str, source: object, variables: set[str]) -> jinja2.Template:
 
 
 def _forbidden(node: nodes.Node) -> str | None:
+    """Returns why a template may not have this node, or None if it may."""
     if not isinstance(node, _NODES):
         return f"uses '{type(node).__name__.lower()}', but only values, conditions and filters are allowed"
     if isinstance(node, nodes.Filter) and node.name not in _FILTERS:

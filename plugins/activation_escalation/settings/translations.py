@@ -17,16 +17,19 @@ class BadTranslation(ValueError):
 
 
 def tag(text: str) -> str:
-    """`pt_BR` for pt-br, pt_BR.UTF-8 and "pt-BR,pt;q=0.9". Empty for what is no language tag."""
+    """Returns `pt_BR` for pt-br, pt_BR.UTF-8 and "pt-BR,pt;q=0.9", and "" for what is no language tag."""
     found = re.fullmatch(
         r"([a-z]{2,3})(?:[-_ ]([a-z]{4}))?(?:[-_ ]([a-z]{2}|[0-9]{3}))?(?:[-_.@,;].*)?", word(text[:100])
     )
-    return "_".join(filter(None, (found[1], (found[2] or "").title(), (found[3] or "").upper()))) if found else ""
+    if not found:
+        return ""
+    language, script, region = found.groups(default="")
+    return "_".join(part for part in (language, script.title(), region.upper()) if part)
 
 
 @lru_cache(maxsize=1000)
 def _locale(name: str) -> Any:
-    from babel import Locale, UnknownLocaleError  # Slow to load, and few need it.
+    from babel import Locale, UnknownLocaleError  # It is slow to load, and few sites need it.
 
     try:
         return Locale.parse(name)
@@ -50,13 +53,14 @@ def read_translations(value: object) -> dict[str, Template]:
 
 
 def nearest(locale: str, languages: Collection[str]) -> str | None:
+    """Returns the language that fits the locale best, such as `pt` for `pt_BR`, or None if none fits."""
     language, *rest = locale.split("_")
     candidates = (locale, *(f"{language}_{part}" for part in rest), language)
     return next((each for each in candidates if each in languages), None)
 
 
 def long_date(moment: datetime, *locales: str) -> str:
-    """As the first of the locales that is known writes it. With none, as our own English mail does."""
+    """Returns the date as the first known locale writes it, or else as our own English mail does."""
     if not (locale := next(filter(None, map(_locale, locales)), None)):
         return f"{moment.day} {moment:%B %Y}"
     from babel.dates import format_date

@@ -56,7 +56,8 @@ def _zone(value: object) -> ZoneInfo:
 
 
 def _site_name(value: object) -> str:
-    if len(name := prose(value)) > 200:
+    name = prose(value)
+    if len(name) > 200:
         raise ValueError("it has at most 200 characters")
     return name
 
@@ -74,19 +75,20 @@ def _seconds_between_mails(value: object) -> float | None:
 
 
 def _addresses(value: object) -> tuple[str, ...]:
-    """A list, or one text with commas, semicolons or line breaks between. A name before an address is dropped."""
+    """Reads a list, or one text with commas, semicolons or line breaks. A name before an address is dropped."""
     texts = [str(item) for item in listed(value) if word(item) not in ("", "off", "none", "false")]
     if sum(text.count("@") for text in texts) > MOST_NOTIFIED or sum(map(len, texts)) > 10_000:
         raise ValueError(f"it takes at most {MOST_NOTIFIED} addresses")
     entries = [entry for text in texts for entry in re.findall(r'(?:"[^"]*"|[^,;\n])+', text) if trim(entry)]
-    return tuple({(address := parse_mailbox(entry).address).lower(): address for entry in entries}.values())
+    addresses = [parse_mailbox(entry).address for entry in entries]
+    return tuple({address.lower(): address for address in addresses}.values())
 
 
 Zone = Annotated[ZoneInfo | None, PlainValidator(_zone)]
 
 
 class Settings(Section):
-    """What every application reads. Each adds its own keys in a subclass."""
+    """The settings that every application reads. Each application adds its own keys in a subclass."""
 
     needs: ClassVar[tuple[str, ...]] = ()
     policy_model: ClassVar[type[Policy]] = Policy
@@ -112,7 +114,7 @@ class Settings(Section):
 
     resend_request: Annotated[Request | None, PlainValidator(read_request)] = None
     delete_request: Annotated[Request | None, PlainValidator(read_request)] = None
-    # Read manager by manager, so that one bad entry fails one manager.
+    # These two are read manager by manager, so that one bad entry fails one manager.
     defaults: Any = None
     managers: Annotated[Mapping[str, Any], PlainValidator(lambda value: keyed(value or {}, ids=True))] = {}
 
@@ -122,12 +124,12 @@ class Settings(Section):
 
     @property
     def digest(self) -> str:
-        """It changes with anything in the Variable."""
+        """Returns a digest that changes with anything in the Variable."""
         return self._digest
 
     @property
     def problem(self) -> str:
-        """What is wrong with the Variable, if these are only the keys that `salvage` could read."""
+        """Returns what is wrong with the Variable, if these are only the keys that `salvage` could read."""
         return self._problem
 
     @property
@@ -140,11 +142,11 @@ class Settings(Section):
 
     @property
     def others_policy_keys(self) -> frozenset[str]:
-        """Per-manager keys that only other applications read."""
+        """Returns the per-manager keys that only other applications read."""
         return self._others_policy_keys
 
     def unread_keys(self, in_table: Collection[str]) -> list[str]:
-        """Those that are set, but are for another application."""
+        """Returns the keys that are set, but are for another application."""
         keys = set(in_table)
         for section in (self.defaults, *self.managers.values()):
             with suppress(ValueError):  # Its manager's own task names that fault.
@@ -153,7 +155,7 @@ class Settings(Section):
 
 
 def read_variable(variable: str | Mapping[str, Any], models: Mapping[str, type[Settings]], name: str) -> Settings:
-    """`models` has each application's, by name. The first is the default."""
+    """Reads and checks the Variable. `models` has each application's settings, and the first is the default."""
     source = source_of(name)
     given = read_keys(read_json(variable, source) if isinstance(variable, str) else variable, source)
     try:
@@ -163,20 +165,24 @@ def read_variable(variable: str | Mapping[str, Any], models: Mapping[str, type[S
     model = models[application]
     site_keys = {key for each in models.values() for key in each.model_fields}
     unread = frozenset(given.keys() & site_keys - model.model_fields.keys())
-    for key in sorted(given.keys() & model.policy_model.model_fields.keys() - site_keys):
+    if misplaced := given.keys() & (model.policy_model.model_fields.keys() - site_keys):
+        key = min(misplaced)
         raise BadSetting(key, given[key], source, "it is a manager's setting, so put it under defaults")
     settings = read_section(model, given | {"application": application}, source, unread)
-    for key in sorted(set(model.needs) - settings.model_fields_set):
+    if missing := set(model.needs) - settings.model_fields_set:
+        key = min(missing)
         default = "" if "application" in given else " If yours is another, name it with the key application."
         raise SettingsError(f"The application '{application}' needs the key {key} in {source}.{default}")
     policy_keys = {key for each in models.values() for key in each.policy_model.model_fields}
-    settings._name, settings._unread, settings._digest = name, unread, digest(repr(given))
+    settings._name = name
+    settings._unread = unread
+    settings._digest = digest(repr(given))
     settings._others_policy_keys = frozenset(policy_keys - model.policy_model.model_fields.keys())
     return settings
 
 
 def salvage(variable: str, name: str, problem: str) -> Settings:
-    """The keys of a refused Variable that are enough to stop the site, and to tell someone of the trouble."""
+    """Returns those keys of a refused Variable that are enough to stop the site, and to tell someone."""
     usable = {}
     for key in ("accounts_conn_id", "smtp_conn_id", "sender", "notify", "timezone"):
         # Each is read by itself, because the text as a whole may not be JSON.

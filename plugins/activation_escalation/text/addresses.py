@@ -24,7 +24,7 @@ class Mailbox(NamedTuple):
 
 @lru_cache(maxsize=256)  # A reminder asks several times.
 def parse_address(text: str) -> str:
-    """The address as it goes on the wire. The ValueError says what is wrong without quoting it."""
+    """Returns the address as it goes on the wire. The ValueError says what is wrong without quoting it."""
     address = trim(text)
     if not address:
         raise ValueError("the address is empty")
@@ -54,7 +54,7 @@ def address_fault(text: str) -> str | None:
 
 
 def split_mailbox(text: str) -> Mailbox:
-    """Take `Name <address>` or a bare address apart, without checking it."""
+    """Takes `Name <address>` or a bare address apart, without checking it."""
     if named := _NAMED.fullmatch(trim(text)):
         return Mailbox(named[1].strip().strip('"'), named[2])
     return Mailbox("", text)
@@ -66,7 +66,7 @@ def parse_mailbox(text: str) -> Mailbox:
 
 
 def inbox_of(address: str) -> str:
-    """The same for each spelling of an address that reaches one inbox."""
+    """Returns a text that is the same for each spelling of an address that reaches one inbox."""
     local, _, domain = unicodedata.normalize("NFKC", parse_address(address)).casefold().partition("@")
     local = local.partition("+")[0]
     return f"{local.replace('.', '')}@gmail.com" if domain in ("gmail.com", "googlemail.com") else f"{local}@{domain}"

@@ -24,17 +24,18 @@ def trim(text: str) -> str:
 
 
 def word(value: object) -> str:
-    """A key, an id or a keyword, whatever its case and spacing."""
+    """Returns a key, an id or a keyword in lower case and with single spaces, so that it can be compared."""
     return " ".join(unicodedata.normalize("NFKC", trim(str(value))).split()).lower()
 
 
 def show(value: object) -> str:
-    """A value as an error message quotes it."""
+    """Returns a value as an error message quotes it."""
     text = scrub(json.dumps(value, ensure_ascii=False, default=str))
     return text if len(text) <= 80 else text[:77] + "..."
 
 
 def suggest(name: str, known: Collection[str]) -> str:
+    """Returns a hint that names the closest known name, or else all of them."""
     if close := difflib.get_close_matches(name[:100], list(known), n=1):
         return f"did you mean '{close[0]}'?"
     return f"choose from {', '.join(sorted(known))}" if known else "there is none to choose from"
@@ -49,7 +50,7 @@ class JsonObject(dict[str, Any]):
 
 
 def keyed(value: object, *, ids: bool = False) -> dict[str, Any]:
-    """An object with its keys cleaned."""
+    """Returns an object with its keys cleaned. Unless they are `ids`, spaces and hyphens become underscores."""
     if not isinstance(value, Mapping):
         raise ValueError('it must be an object, such as {"key": "value"}')
     result: dict[str, Any] = {}
@@ -67,8 +68,12 @@ def read_json(text: str, source: str) -> Any:
     depth = 0
 
     def tidy(token: re.Match[str]) -> str:
+        """Counts the depth, and turns a pasted space or an invisible character into a plain space."""
         nonlocal depth
-        depth += (token[0] in ("[", "{")) - (token[0] in ("]", "}"))
+        if token[0] in ("[", "{"):
+            depth += 1
+        elif token[0] in ("]", "}"):
+            depth -= 1
         if depth > MAX_DEPTH:
             raise SettingsError(f"The JSON of {source} is nested deeper than the limit of {MAX_DEPTH} levels.")
         return token[0] if trim(token[0]) else " "
@@ -86,9 +91,9 @@ def read_json(text: str, source: str) -> Any:
 
 
 def some_of(names: Iterable[str], most: int = 8) -> str:
-    """A list for a sentence, which may be long."""
+    """Returns the first few names for use in a sentence, and says how many more there are."""
     distinct = list(dict.fromkeys(names))
-    return ", ".join(distinct[:most]) + (f" and {len(distinct) - most} more" if distinct[most:] else "")
+    return ", ".join(distinct[:most]) + (f" and {len(distinct) - most} more" if len(distinct) > most else "")
 
 
 def any_case_pattern(text: str) -> str:

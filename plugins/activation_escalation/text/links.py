@@ -16,9 +16,9 @@ GET_THE_REAL_LINK = (
 )
 PLAIN, MD5, SHA256 = "plain", "MD5", "SHA-256"
 STORED_IN_SQL = {PLAIN: "{}", MD5: "md5({})", SHA256: "encode(sha256(({})::bytea), 'hex')"}
-"""For each form in which a site may keep a token, the SQL that makes it."""
+"""This SQL makes each form in which a site may keep a token."""
 # A value after "name=" runs to the next parameter. Any other piece is a segment of a path.
-_PIECE = re.compile(r"[?&#][^/?&#=]*=([^&#]*)|[/?&#]([^/?&#]*)")
+_PIECE = re.compile(r"[?&#][^/?&#=]*=(?P<value>[^&#]*)|[/?&#](?P<segment>[^/?&#]*)")
 # One value may hold several things, as in "data=KEY/username".
 _SEPARATOR = re.compile(r"(?i)([/:,|;]|%2F|%3A|%2C|%7C|%3B)")
 _CLICK_TRACKER = re.compile(
@@ -36,7 +36,7 @@ class Piece(NamedTuple):
 
 
 def stored_forms(token: str) -> dict[str, str]:
-    """What a site may keep of a token, each with the name of its form."""
+    """Returns what a site may keep of a token, each with the name of its form."""
     data = token.encode()
     return {
         token: PLAIN,
@@ -46,7 +46,7 @@ def stored_forms(token: str) -> dict[str, str]:
 
 
 def _could_be_a_token(text: str) -> bool:
-    """An address is none, although many sites keep its hash for an avatar."""
+    """Whether the text could be a token. An address is none, although many sites keep its hash for an avatar."""
     return "@" not in text and len(text) >= (6 if re.search(r"\d", text) else 16)
 
 
@@ -58,28 +58,32 @@ def _comparable(url: str) -> object:
 
 class ExampleLink:
     def __init__(self, pasted: str) -> None:
-        """It may come with what a mail's source has around it. Raises ValueError."""
+        """Takes the link out of what a mail's source has around it. Raises ValueError if it is of no use."""
         if len(pasted) > LONGEST:
             raise ValueError(f"it has more than {LONGEST:,} characters")
         text = trim(pasted)
         text = re.sub(r"=\s+", "", text).replace("=3D", "=") if "=3D" in text else text
         text = "".join(text.split()).replace("&amp;", "&").lstrip("<(\"'“").rstrip(">)\"'”.,")
         self._url = text if re.match(r"\w+://", text) else f"https://{text}"
-        if not (site := re.match(r"(?i)https?://[^/?#]+", self._url)) or not self._url.isprintable():
+        site = re.match(r"(?i)https?://[^/?#]+", self._url)
+        if not site or not self._url.isprintable():
             raise ValueError("it must be the whole link, starting with https://")
         if _CLICK_TRACKER.match(self._url):
             raise ValueError(
                 f"it is a mail service's click-tracking address, and not the site's own. {GET_THE_REAL_LINK}"
             )
         self.host = urlsplit(self._url).hostname or ""
-        found = [(each, 1 if each[1] is not None else 2) for each in _PIECE.finditer(self._url, site.end())]
-        self._pieces = [Piece(*each.span(group), unquote(each[group])) for each, group in found if each[group]]
+        self._pieces: list[Piece] = []
+        for found in _PIECE.finditer(self._url, site.end()):
+            group = "value" if found["value"] is not None else "segment"
+            if found[group]:
+                self._pieces.append(Piece(*found.span(group), unquote(found[group])))
         if not self.tokens:
             raise ValueError("it has no token in it. Put the link in quotes, because a shell cuts it at '&'")
 
     @property
     def tokens(self) -> list[str]:
-        """The pieces that could be one, longest first."""
+        """Returns the pieces of the link that could be a token, longest first."""
         parts = [part.text for each in self._pieces for part in self._parts(each)]
         pieces = dict.fromkeys([*(each.text for each in self._pieces), *parts])
         return sorted(filter(_could_be_a_token, pieces), key=len, reverse=True)
@@ -89,6 +93,7 @@ class ExampleLink:
         return any(each.text == token for each in self._pieces)
 
     def _parts(self, piece: Piece) -> Iterator[Piece]:
+        """Yields the parts of a piece that stand between its separators."""
         start = piece.start
         for place, raw in enumerate(_SEPARATOR.split(self._url[piece.start : piece.end])):
             if place % 2 == 0:

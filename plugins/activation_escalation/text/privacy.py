@@ -9,14 +9,14 @@ _KEY = re.compile(r"[0-9A-Za-z_-]*[0-9a-fA-F]{24,}[0-9A-Za-z_-]*")
 
 
 def one_line(text: str) -> str:
-    """Turn line breaks and other control characters into single spaces, and drop those that reverse what follows."""
+    """Turns line breaks and other control characters into single spaces, and drops those that reverse text."""
     if text.isprintable():
         return text
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", re.sub(r"[\u202a-\u202e\u2066-\u2069]", "", text))
 
 
 def public_name(username: str) -> str:
-    """A user name fit for a log line. Many sites use addresses as names, so those are cut short."""
+    """Returns a user name fit for a log line. Many sites use addresses as names, so those are cut short."""
     local, at, _ = username.partition("@")
     return one_line(f"{local[:2]}… (at) …" if at else username)
 
@@ -27,7 +27,7 @@ def without_addresses(text: str) -> str:
 
 
 def scrub(text: str, *secrets: str) -> str:
-    """Make somebody else's words (a server's reply, an exception) fit for a log line."""
+    """Makes somebody else's words (a server's reply, an exception) fit for a log line."""
     text = _ADDRESS.sub("[address]", " ".join(one_line(text[:2000]).split()))
     for secret in filter(None, secrets):
         text = text.replace(secret, "[hidden]")
@@ -35,16 +35,19 @@ def scrub(text: str, *secrets: str) -> str:
 
 
 def without_pieces_of(link: str, text: str) -> str:
-    """A server may quote any part of a link, in any encoding. So each word that shares six characters with it goes."""
+    """Hides each word that shares six characters with the link.
+
+    A server may quote any part of a link, in any encoding.
+    """
     pieces = {link[start : start + 6] for start in range(len(link) - 5)}
     return " ".join("[link]" if any(piece in word for piece in pieces) else word for word in text.split())
 
 
 def digest(*parts: str) -> str:
-    """Lets a value be recognised later without being kept."""
+    """Returns a hash by which a value can be recognised later without being kept."""
     return hashlib.sha256("\0".join(parts).encode()).hexdigest()[:32]
 
 
 def name_digest(username: str) -> str | None:
-    """Lets a user name that is an address be looked up, although our tables do not hold it."""
+    """Returns a digest of a user name that is an address, by which it is found although we do not keep it."""
     return digest(username.strip().lower()) if "@" in username else None

@@ -6,13 +6,13 @@ from urllib.parse import quote, urlencode
 from activation_escalation.text.cleaning import word
 
 NAME = "activation_escalation"
-"""That of the site without a name of its own."""
+"""This is the full name of the site that has no name of its own."""
 DRY_RUN, COMMANDS = ".dry_run", ".commands"
 """The ids of a site's other two DAGs are its full name with these endings."""
 
 
 def full_name(site: str | None) -> str:
-    """Raises ValueError. The limit on length is PostgreSQL's, for a schema."""
+    """Returns the site's full name, or raises ValueError. The limit on length is PostgreSQL's, for a schema."""
     short = re.sub("[ -]", "_", word(site or ""))
     if not re.fullmatch("[a-z0-9_]{0,41}", short):
         raise ValueError("a site's name has up to 41 letters, digits and '_'")
@@ -24,11 +24,11 @@ def short_name(name: str) -> str:
 
 
 def command(name: str, words: str) -> str:
-    """One of our commands, as it is typed for that site."""
+    """Returns one of our commands, as it is typed for that site."""
     return f"activation-escalation {words}" + (f" --site {short_name(name)}" if name != NAME else "")
 
 
 def link(page: str, /, *parts: str, **query: object) -> str:
-    """To a place under the address of a site's page."""
+    """Returns the URL of a place under a site's page."""
     parameters = urlencode({key: value for key, value in query.items() if value})
     return f"{page}{'/'.join(quote(part, safe='') for part in parts)}{'?' if parameters else ''}{parameters}"

@@ -198,7 +198,7 @@ BEGIN
     RETURN ids;
 END $$;
 
--- The pending link that has this key. Only stock Matrix refuses TYPE_2.
+-- Returns the pending link that has this key. Only stock Matrix refuses TYPE_2.
 CREATE FUNCTION sample.link_with(key text) RETURNS SETOF sq_ast_lnk LANGUAGE sql STABLE AS $$
     SELECT * FROM sq_ast_lnk
     WHERE value = key AND majorid IN (SELECT minorid FROM sq_ast_lnk WHERE value = 'pending_accounts')
