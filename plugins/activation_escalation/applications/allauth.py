@@ -64,11 +64,13 @@ class Allauth(Django):
         return {"link_mode": _mode_of(example.tokens[0])}
 
     def key_in(self, token: str) -> str:
-        # With `auto`, a site that clears its stored keys away is later taken for one that signs them.
         if len(token) < SHORTEST_KEY:
             return token
         mode = _mode_of(token)
-        if (self._mode if mode == "signed" else self.settings.link_mode) != mode:
+        # With `auto`, a site that clears its stored keys away is later taken for one that signs them.
+        # So a stored key needs link_mode to say so.
+        our_mode = self._mode if mode == "signed" else self.settings.link_mode
+        if our_mode != mode:
             raise DeadLink(f"The example link has a {mode} key, so our links could be dead: set link_mode to {mode}.")
         return signed_value(token) or token
 
@@ -80,13 +82,16 @@ class Allauth(Django):
 
     @cached_property
     def _mode(self) -> str:
+        """Returns link_mode, or for "auto" what the newest sign-ups show: "signed", "stored" or "unclear"."""
         if self.settings.link_mode != "auto":
             return self.settings.link_mode
         try:
             have_keys = [has_key for (has_key,) in self.db.run(_NEWEST_HAVE_KEYS)]
         except psycopg.errors.InsufficientPrivilege:  # Then the statements fail too, and name all that any mode needs.
             return "stored"
-        return "signed" if not any(have_keys) else "stored" if have_keys[0] else "unclear"
+        if not any(have_keys):
+            return "signed"
+        return "stored" if have_keys[0] else "unclear"
 
     def link_life(self, manager: Manager | None = None) -> LinkLife:
         return LinkLife(self.settings.link_lifetime or timedelta(days=3), is_renewed=True)

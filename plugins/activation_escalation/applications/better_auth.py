@@ -18,7 +18,7 @@ USUAL_LIFETIME = timedelta(days=7)
 
 
 def _beside(users: Table, name: str) -> str:
-    """With `usePlural`, all of its tables have plural names."""
+    """Returns the name of another of better-auth's tables. With `usePlural`, all of them have plural names."""
     return f"{name}s" if users.bare_name == "users" else name
 
 
@@ -69,11 +69,10 @@ class BetterAuth(ReadyMade):
         }
 
     def link_pattern(self, activation_url: str) -> str:
-        """Without a page to go on to, the site answers a click with raw JSON."""
-        is_its_own_endpoint = "/verify-email?" in activation_url
-        return activation_url + (
-            "&callbackURL=/" if is_its_own_endpoint and "callbackURL=" not in activation_url else ""
-        )
+        """Adds a page to go on to, because without one the site answers a click with raw JSON."""
+        if "/verify-email?" in activation_url and "callbackURL=" not in activation_url:
+            return f"{activation_url}&callbackURL=/"
+        return activation_url
 
     def key_in(self, token: str) -> str:
         import jwt

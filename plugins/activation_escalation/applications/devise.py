@@ -52,11 +52,13 @@ class Devise(ReadyMade):
         return self.settings.renew_links
 
     def link_life(self, manager: Manager) -> LinkLife | None:
-        return LinkLife(lasts, self.renews()) if (lasts := self.settings.link_lifetime) else None
+        lasts = self.settings.link_lifetime
+        return LinkLife(lasts, self.renews()) if lasts else None
 
     def inspect(self) -> Iterator[Finding]:
         yield from super().inspect()
-        if (pointer := names_parent(self.catalog, self.users)) and not self.settings.delete_request:
+        pointer = names_parent(self.catalog, self.users)
+        if pointer and not self.settings.delete_request:
             yield Finding(
                 "warning",
                 f"The user name is in the table {pointer.parent.name}, which the purge does not touch, "

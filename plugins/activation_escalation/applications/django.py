@@ -29,7 +29,7 @@ class Django(ReadyMade):
 
     @property
     def username(self) -> str:
-        """The column of Django's USERNAME_FIELD."""
+        """Returns the column of Django's USERNAME_FIELD."""
         if not (given := self.settings.username_column):
             return self.users.column_like("username") or "email"
         if not (column := self.users.column_like(given)):
@@ -61,6 +61,7 @@ def _signature(text: str, salt: str, secret: str) -> str:
 
 
 def sign(json_text: str, salt: str, secret: str, timestamp: int) -> str:
+    """Returns the token that Django's `signing.dumps` would make at that time."""
     stamp = ""
     while timestamp:
         timestamp, digit = divmod(timestamp, len(_BASE62))
@@ -75,7 +76,7 @@ def is_signed_with(signed: str, salt: str, secret: str) -> bool:
 
 
 def signed_value(token: str) -> str | None:
-    """What a token of Django's says, whoever has signed it. None if it is no such token."""
+    """Returns what a token of Django's says, whoever has signed it, or None if it is no such token."""
     if not (parts := re.fullmatch(r"([\w-]+):\w+:[\w-]+", token)):
         return None
     try:
@@ -94,7 +95,7 @@ def insist_on_signature(token: str, salt: str, credentials: Credentials) -> None
 
 
 def django_secret(db: Database, credentials: Credentials) -> str:
-    """With the wrong secret every link would be dead. The site's live sessions show which is right."""
+    """Returns SECRET_KEY, after trying it on the site's live sessions, because a wrong one would kill every link."""
     secret = credentials.secret("Django's SECRET_KEY")
     is_readable = db.value("SELECT has_table_privilege(to_regclass('django_session'), 'SELECT')")
     if is_readable and extra(credentials, "check_sessions", boolean, True):

@@ -35,15 +35,20 @@ _EDITED = f"""EXISTS (
 
 
 def _signed_column(db: Database, users: Table, token: str) -> str | None:
-    """The column that has the token's value in one of the newest users, where Django keeps USERNAME_FIELD unique."""
-    user, value = users.called("u"), signed_value(token)
+    """Returns the column that has the token's value in one of the newest users.
+
+    Django keeps USERNAME_FIELD unique, so the unique columns are tried first.
+    """
+    user = users.called("u")
+    signed = signed_value(token)
     unique = [name for name in users.columns if [name] in users.unique_keys and name not in users.primary_key]
     columns = list(dict.fromkeys([*unique, *(each.name for each in user.all(("username", "email")))]))
     values = ", ".join(f"{user.column(name)}::text" for name in columns)
-    query = f"SELECT ARRAY[{values}]::text[] FROM {users.name} u ORDER BY date_joined DESC LIMIT {NEWEST}"
-    return next(
-        (columns[row.index(value)] for (row,) in Probe(db).rows(users, escaped(query)) if value and value in row), None
-    )
+    query = escaped(f"SELECT ARRAY[{values}]::text[] FROM {users.name} u ORDER BY date_joined DESC")
+    for (row,) in Probe(db).rows(users, f"{query} LIMIT %(most)s", most=NEWEST):
+        if signed and signed in row:
+            return str(columns[row.index(signed)])
+    return None
 
 
 class DjangoHmac(Django):
@@ -68,7 +73,8 @@ class DjangoHmac(Django):
         return {"username_column": column} if column not in (None, "username") else {}
 
     def key_in(self, token: str) -> str:
-        if (column := _signed_column(self.db, self.users, token)) not in (None, self.username):
+        column = _signed_column(self.db, self.users, token)
+        if column not in (None, self.username):
             raise DeadLink(
                 f"The site signs the user's {column} and we would sign the {self.username}, "
                 "so our links would be dead: "
@@ -81,12 +87,11 @@ class DjangoHmac(Django):
 
     def words(self) -> dict[str, str]:
         words = super().words()
+        was_edited = _EDITED.format(table=literal(squeezed(self.users.bare_name)), **words)
         return words | {
             "link_lifetime": interval(self.settings.link_lifetime),
             "has_no_password": self.any_of(" LIKE '!%'", "password"),
-            "was_edited": _EDITED.format(table=literal(squeezed(self.users.bare_name)), **words)
-            if self.has_table(_LOG)
-            else "false",
+            "was_edited": was_edited if self.has_table(_LOG) else "false",
         }
 
     def looks_like_a_member(self) -> str | None:

@@ -16,7 +16,7 @@ from activation_escalation.stores.sql.application import OwnSql
 from activation_escalation.text.site_names import NAME
 
 KINDS: tuple[type[Application], ...] = (Matrix, Redux, Allauth, Supabase, BetterAuth, Devise, DjangoHmac, OwnSql)
-"""The default first. `init` takes the first that it recognises, so the least certain come last."""
+"""The default comes first. `init` takes the first that it recognises, so the least certain come last."""
 APPLICATIONS = {name: each for each in KINDS for name in each.names}
 
 

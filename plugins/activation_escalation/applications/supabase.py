@@ -77,7 +77,8 @@ class Supabase(ReadyMade):
             for table in _SIGNS_OF_USE
             if self.has_table(f"auth.{table}")
         ]
-        lifetime, expires = interval(self.link_life().lasts), self._tokens_have("expires_at")
+        lifetime = interval(self.link_life().lasts)
+        expires = self._tokens_have("expires_at")
         return super().words() | {
             "link_lifetime": lifetime,
             "expiry_column": ", expires_at" if expires else "",

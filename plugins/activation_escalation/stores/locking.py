@@ -16,7 +16,7 @@ class TableLocks:
         self._tables = list(tables)
 
     def take(self) -> None:
-        """Raises LockNotAvailable, which ends the transaction and so frees what was taken."""
+        """Locks the tables against writers. Raises LockNotAvailable, which ends the transaction and so frees them."""
         if not self._tables:
             return
         # This mode stops no write, so it can wait the second that it takes for autovacuum to give way.
@@ -26,10 +26,15 @@ class TableLocks:
                 # Whoever holds a later table may be waiting for an earlier one, so hardly wait for those.
                 self._lock("25ms" if place else WAIT, [table], "SHARE ROW EXCLUSIVE")
             except psycopg.errors.LockNotAvailable:
+                # The next try starts with the busy table, and so waits longest for it.
                 self._tables.insert(0, self._tables.pop(place))
                 raise
-        self._db.run(f"SET LOCAL lock_timeout = '{WAIT}'")
+        self._limit_waits(WAIT)
 
     def _lock(self, wait: str, tables: Sequence[str], mode: str) -> None:
-        self._db.run(f"SET LOCAL lock_timeout = '{wait}'")
+        self._limit_waits(wait)
         self._db.run(f"LOCK TABLE {', '.join(tables)} IN {mode} MODE")
+
+    def _limit_waits(self, wait: str) -> None:
+        """Sets how long this transaction may wait for a lock."""
+        self._db.run("SELECT set_config('lock_timeout', %(wait)s, true)", wait=wait)

@@ -36,13 +36,14 @@ class Accounts:
 
     @cached_property
     def user_types(self) -> dict[str, list[tuple[str, str, str]]]:
-        """For each type of user, the id, name and default of each attribute that may go into a mail."""
+        """Returns, for each type of user, the id, name and default of each attribute that may go into a mail."""
         types = defaultdict(list)
         for row in self.db.run(SQL["user_attributes"]):
             types[row.type_code].append((str(row.attrid), row.name, row.default_val or ""))
         return dict(types)
 
     def about(self, manager: Manager) -> dict[str, Any]:
+        """Returns the parameters that a statement about this manager needs."""
         return self.common | {"parent": self.manager_rows[manager.id].group_id}
 
     def managers(self) -> list[Manager]:
@@ -50,7 +51,10 @@ class Accounts:
         return [_manager(row, has_own_job=self.site.is_stock) for row in self.manager_rows.values()]
 
     def closure(self, manager: Manager, *, has_own_url: bool) -> str | None:
-        """With `activation_url`, another page may show the manager, which then needs no URL."""
+        """Returns why nobody can activate at the manager, or None if people can.
+
+        With `activation_url`, another page may show the manager, which then needs no URL.
+        """
         about = self.about(manager) | {"id": manager.id, "public": self.site.public, "has_own_url": has_own_url}
         row = self.db.repeat(SQL["closure"], **about).fetchone()
         return row[0] if row else "the manager has been deleted"
@@ -65,8 +69,7 @@ class Accounts:
         return int(self.db.value(SQL["count_pending"], **self.about(manager)))
 
     def by_age(self, manager: Manager, most: int, *, newest_first: bool) -> list[str]:
-        order = "created DESC" if newest_first else "created"
-        query = f"SELECT id FROM ({SQL['pending']}) pending JOIN sq_ast ON assetid = id ORDER BY {order} LIMIT %(most)s"
+        query = SQL["newest_pending" if newest_first else "oldest_pending"]
         return [asset_id for (asset_id,) in self.db.run(query, most=most, **self.about(manager))]
 
     @cached_property
@@ -75,6 +78,7 @@ class Accounts:
 
     @cached_property
     def user_parameters(self) -> dict[str, str]:
+        """Returns the parameters that name the types of user, their attributes, and the password resets' groups."""
         attributes = [attribute for each in self.user_types.values() for attribute in each]
         return {"user_types": array(self.user_types), "reset_groups": array(self.reset_groups)} | {
             wanted: array(attrid for attrid, name, _ in attributes if name == wanted)
@@ -82,6 +86,7 @@ class Accounts:
         }
 
     def under(self, parent: str, ids: Iterable[str], *, in_full: bool = False) -> list[Any]:
+        """Returns the rows of those accounts that are under the parent, which is a pending group or the trash."""
         about = {"ids": array(ids), "parent": parent, "in_full": in_full}
         return self.db.repeat(SQL["accounts"], **about, **self.common, **self.user_parameters).fetchall()
 
@@ -142,7 +147,10 @@ class Accounts:
 
 
 def _own_purge(seconds: str | None) -> OwnPurge | None:
-    """Whether Matrix's cron runs cannot be told: after a crash it calls itself running for ever."""
+    """Returns the purge that Matrix's own job does, if the manager has a period for it.
+
+    Whether Matrix's cron runs cannot be told: after a crash it calls itself running for ever.
+    """
     if not (digits := re.fullmatch(r"\s*0*([1-9][0-9]{0,9})(\.[0-9]*)?\s*", seconds or "")):
         return None
     after = timedelta(seconds=int(digits[1]))

@@ -51,7 +51,7 @@ class Matrix(Application):
         try:
             accounts = Accounts(db, settings.stored_zone.key)
         except psycopg.errors.InsufficientPrivilege:
-            list(inspect_privileges(db))  # Which names all that is missing.
+            list(inspect_privileges(db))  # This raises an error that names every missing grant.
             raise
         if accounts.site.encoding not in ("UTF8", "SQL_ASCII"):
             raise SettingsError(
@@ -62,5 +62,14 @@ class Matrix(Application):
         def closure(manager: Manager, policy: Policy) -> str | None:
             return accounts.closure(manager, has_own_url=bool(policy.activation_url or settings.activation_url))
 
-        moves, mailing = Moves(accounts), Mailing(accounts, settings)
-        return Store(self, accounts, mailing, moves, partial(inspect, accounts), Flag(accounts), moves, closure=closure)
+        moves = Moves(accounts)
+        return Store(
+            application=self,
+            finder=accounts,
+            mailing=Mailing(accounts, settings),
+            remover=moves,
+            inspect=partial(inspect, accounts),
+            flag=Flag(accounts),
+            trash=moves,
+            closure=closure,
+        )

@@ -29,8 +29,9 @@ class Flag:
         name = "retype" if self._retypes(cast(MatrixPolicy, policy).reminder_flag) else "add_notice"
         about = self._accounts.about(manager) | {"id": account.id, "since": self._last_notice.get(manager.id)}
         cursor = self._accounts.db.repeat(SQL[name], **about)
-        for (linkid,) in cursor if cursor.description else ():
-            self._last_notice[manager.id] = linkid
+        if name == "add_notice":
+            for (linkid,) in cursor:
+                self._last_notice[manager.id] = linkid
 
     def explain(self, policy: Policy) -> Finding:
         choice = cast(MatrixPolicy, policy).reminder_flag

@@ -56,20 +56,24 @@ def inspect_privileges(db: Database) -> Iterator[Finding]:
 
 
 def inspect(accounts: Accounts) -> Iterator[Finding]:
-    db, zone, is_stock = accounts.db, accounts.common["zone"], accounts.site.is_stock
+    db = accounts.db
+    zone = accounts.common["zone"]
     yield from inspect_privileges(db)
     if db.value(SQL["newest_asset_is_in_the_future"], zone=zone):
         yield Finding(
             "warning", f"Read in {zone}, the newest asset lies in the future. Set timezone to SQ_CONF_TIMEZONE."
         )
     for manager in (each for each in accounts.managers() if not each.skipped):
-        if is_stock and (retyped := db.value(SQL["count_retyped"], **accounts.about(manager))):
+        if not accounts.site.is_stock:
+            continue
+        if retyped := db.value(SQL["count_retyped"], **accounts.about(manager)):
             yield Finding(
                 "warning",
                 f"{manager} has {retyped} pending link(s) of TYPE_2, which stock Matrix cannot activate. "
                 "They get no mail and are purged in time; change a link to TYPE_1 to make it work again.",
             )
-        if is_stock and not manager.own_purge and (manager.periods["resend_after"] or "").strip().strip("0."):
+        has_own_reminders = (manager.periods["resend_after"] or "").strip().strip("0.") != ""
+        if has_own_reminders and not manager.own_purge:
             yield Finding(
                 "warning",
                 f"{manager}: Matrix's own job is still active, and sends reminders too. "

@@ -32,7 +32,13 @@ def _escape_in_tag(value: str) -> str:
 
 
 def _escape_link(value: str) -> str:
-    return html.escape(value).replace("&amp;amid=", "&amid=")  # As Matrix writes it.
+    return html.escape(value).replace("&amp;amid=", "&amid=")  # Matrix leaves this "&" unescaped too.
+
+
+def _html_escape_for(keyword: str, *, in_tag: bool) -> Callable[[str], str]:
+    if keyword == LINK:
+        return _escape_link
+    return _escape_in_tag if in_tag else _escape_text
 
 
 class Keywords:
@@ -44,7 +50,7 @@ class Keywords:
         self._keyword = re.compile(f"%({names}|globals_[^%\n]{{0,200}})%")
 
     def compile(self, text: str, *, is_html: bool = False) -> Fill:
-        """Raises ValueError for a keyword that only Matrix itself can fill in."""
+        """Returns a function that fills the text in. Raises ValueError for a keyword that only Matrix can fill in."""
         if is_html:
             text = re.sub(r"\./\?a=(\d+)", r"%globals_asset_url:\1%", text)
         first, *rest = self._keyword.split(text)
@@ -54,16 +60,17 @@ class Keywords:
         for keyword, after in zip(rest[::2], rest[1::2], strict=True):
             if "<" in before or ">" in before:
                 in_tag = before.rfind("<") > before.rfind(">")
-            escape = _escape_link if keyword == LINK else _escape_in_tag if in_tag else _escape_text
+            escape = _html_escape_for(keyword, in_tag=in_tag) if is_html else str
             if keyword not in fixed:
                 fixed[keyword] = self._global(keyword) if keyword.startswith("globals_") else f"%{keyword}%"
-            pieces.append((keyword, escape if is_html else str, after))
+            pieces.append((keyword, escape, after))
             before = after
         return lambda values: (
             first + "".join(escape(one_line(values.get(key, fixed[key]))) + end for key, escape, end in pieces)
         )
 
     def _global(self, keyword: str) -> str:
+        """Returns the value of a `globals_` keyword, which is the same for every account."""
         if not (found := _GLOBAL.fullmatch(keyword)):
             raise ValueError(f"it uses the keyword {show(f'%{keyword}%')}, which only Matrix can fill in")
         if found["date"]:

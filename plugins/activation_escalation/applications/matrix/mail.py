@@ -21,17 +21,17 @@ from activation_escalation.text.addresses import Mailbox, parse_address, split_m
 MAX_COPIES = 100
 
 _BLANK = re.compile(r"</?(p|br|div|span|font|b|i|strong|em|html|body)\b[^<>]*>|&nbsp;|&#160;|\s", re.IGNORECASE)
-"""What an editor leaves in a field that looks empty."""
+"""An editor leaves these in a field that looks empty."""
 _ENTRY = re.compile(r'(?:"[^"]*"|[^,])+')
 
 
 def read_map(db: Database, manager_id: str, name: str) -> dict[Any, Any]:
-    """A PHP-serialised attribute. Raises ValueError with the reason."""
+    """Returns a PHP-serialised attribute of the manager. Raises ValueError with the reason."""
     return unserialise(db.value(SQL["serialised"], id=manager_id, name=name, most=MAX_BYTES + 1) or b"")
 
 
 def create_locations(db: Database, manager_id: str) -> list[str]:
-    """The groups that the manager puts activated users in. Empty where that cannot be told."""
+    """Returns the groups that the manager puts activated users in, or none if that cannot be told."""
     try:
         return list(map(str, read_map(db, manager_id, "create_location")))
     except ValueError:
@@ -39,6 +39,7 @@ def create_locations(db: Database, manager_id: str) -> list[str]:
 
 
 def _link_pattern(db: Database, manager_id: str, chosen: str) -> str:
+    """Returns the chosen activation_url, or else the link to the manager's own page."""
     if not chosen:
         if not (url := db.value(SQL["url"], id=manager_id)):
             raise SettingsError("It has no URL, so its activation link would be dead: give it a web path in Matrix.")
@@ -54,13 +55,16 @@ def _link_pattern(db: Database, manager_id: str, chosen: str) -> str:
 
 class Mailing:
     def __init__(self, accounts: Accounts, settings: Settings) -> None:
-        self._accounts, self._db, self._settings = accounts, accounts.db, settings
+        self._accounts = accounts
+        self._db = accounts.db
+        self._settings = settings
 
     def own_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> OwnMail:
         accounts, db = self._accounts, self._db
         chosen = policy.activation_url or self._settings.activation_url
         own = OwnMail.at(_link_pattern(db, manager.id, chosen))
-        if len(hosts := [host for (host,) in db.run(SQL["hosts"], id=manager.id)]) > 1 and not chosen:
+        hosts = [host for (host,) in db.run(SQL["hosts"], id=manager.id)]
+        if len(hosts) > 1 and not chosen:
             advice = "If the link is not on the public one, set activation_url for this manager."
             own = replace(own, warning=f"It has URLs on several hosts ({', '.join(hosts)}). {advice}")
         names = {name for attributes in accounts.user_types.values() for _, name, _ in attributes}
@@ -79,6 +83,7 @@ class Mailing:
 def _with_format(
     own: OwnMail, db: Database, manager_id: str, keywords: Keywords, sender: Mailbox | None, *, with_content: bool
 ) -> OwnMail:
+    """Adds the envelope of the manager's validation mail to `own`, and its content too if `with_content`."""
     try:
         fields = read_map(db, manager_id, "validation_email_format")
     except ValueError as error:
@@ -113,11 +118,12 @@ def _list(fields: Mapping[str, Any], key: str) -> list[str]:
 
 
 def _entries(fields: Mapping[str, Any], key: str) -> list[str]:
-    """Split at commas before keywords are filled in, so that a name cannot add a recipient."""
+    """Splits a field at its commas. That is done before keywords are filled in, so a name cannot add a recipient."""
     return [entry for item in _list(fields, key) for entry in _ENTRY.findall(item) if entry.strip()]
 
 
 def _content(fields: Mapping[str, Any], keywords: Keywords) -> Callable[[Account, str], Content]:
+    """Returns a function that writes an account's mail. Raises ValueError if only Matrix could send this format."""
     if fields.get("inc_attachments") not in (None, False, "", "0", {}) and _list(fields, "attachments"):
         raise ValueError("it has attachments, which are on Matrix's disk")
     if _text(fields, "asset_to_send") not in ("", "0"):
@@ -145,15 +151,16 @@ def _content(fields: Mapping[str, Any], keywords: Keywords) -> Callable[[Account
 def _envelope(
     db: Database, fields: Mapping[str, Any], keywords: Keywords, fallback: Mailbox | None
 ) -> Callable[[Account], Envelope]:
+    """Returns a function that addresses an account's mail. Raises ValueError if the format's addresses are unfit."""
+
     def users(ids: list[str]) -> list[Mailbox]:
         rows = db.run(SQL["users_at_or_below"], ids=array(ids), most=MAX_COPIES + 1) if ids else ()
         return [Mailbox(unescape(name), email) for name, email in rows]
 
     def mailbox(header: str, text: str) -> Callable[[Account], Mailbox]:
-        if text.strip().isdigit() and (found := users([text.strip()])):
-            name, address = found[0]
-        else:
-            name, address = split_mailbox(text)
+        """The text is an address, which may hold keywords, or the id of a user."""
+        found = users([text.strip()]) if text.strip().isdigit() else []
+        name, address = found[0] if found else split_mailbox(text)
         fill_name, fill_address = keywords.compile(name), keywords.compile(address)
 
         def checked(values: Mapping[str, str]) -> str:

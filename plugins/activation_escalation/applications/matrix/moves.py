@@ -15,9 +15,9 @@ from activation_escalation.stores.locking import TableLocks
 
 SQL = beside(__file__, "write.sql")
 KEPT = "activation_escalation_trashed"
-"""Starts the value that keeps a trashed user's link type and key, so that no key is in our tables.
+"""This starts the value that keeps a trashed user's link type and key, so that no key is in our tables.
 
-It is on the link from the trash. Format 1 had it on a NOTICE from the group.
+The value is on the link from the trash. An account that was trashed in format 1 has it on a NOTICE from the group.
 """
 RESENT = "validation_email_resent"
 STRANDED = "Matrix's trash was emptied, but a password reset has kept it alive without its activation key"
@@ -25,7 +25,10 @@ STRANDED = "Matrix's trash was emptied, but a password reset has kept it alive w
 
 class Moves:
     def __init__(self, accounts: Accounts) -> None:
-        self._accounts, self._db, self._tree, self._site = accounts, accounts.db, accounts.tree, accounts.site
+        self._accounts = accounts
+        self._db = accounts.db
+        self._tree = accounts.tree
+        self._site = accounts.site
         self._table_locks = TableLocks(self._db, ["sq_ast_attr_val", "sq_ast_lnk", "sq_ast_lnk_tree"])
 
     def _run(self, name: str, **parameters: object) -> Any:
@@ -37,7 +40,7 @@ class Moves:
     def shut_out_writers(self) -> None:
         # With no foreign keys, only a table lock waits for a link that is inserted but not yet committed.
         self._table_locks.take()
-        self._db.run("SET LOCAL enable_seqscan = off")  # Or a batch's time would grow with the site.
+        self._db.run("SET LOCAL enable_seqscan = off")  # Otherwise a batch's time would grow with the site.
         if self._run("is_locked", id=self._site.trash).fetchone()[0]:
             raise Busy("the trash is locked in Matrix")
 
@@ -46,7 +49,7 @@ class Moves:
         return {asset_id for (asset_id,) in self._db.repeat(SQL["lock"], ids=array(ids), **about).fetchall()}
 
     def _unlink(self, group: str, ids: Sequence[str]) -> tuple[list[Any], list[Any]]:
-        """Take users out of the tree. Returns their old links, and the links to their children."""
+        """Takes users out of the tree. Returns their old links, and the links to their children."""
         children = self._run("children", ids=array(ids)).fetchall()
         links = self._run("unlink", parent=group, ids=array(ids)).fetchall()
         self._tree.cut([*(link.linkid for link in links if link.link_type < 8), *(each.linkid for each in children)])
@@ -60,12 +63,14 @@ class Moves:
         self._tree.close_gaps(gaps, unordered)
 
     def _link(self, parent: str, links: Sequence[tuple[str, int, str]], updated: str | None = None) -> dict[str, int]:
+        """Adds links under the parent, each given as a user's id, a type and a value. Returns their ids, by user."""
         ids, types, values = map(array, zip(*links, strict=True))
         return dict(self._run("link", under=parent, ids=ids, types=types, values=values, updated=updated).fetchall())
 
     def _hang(
         self, parent: str, links: Sequence[tuple[str, int, str]], children: Sequence[Any], updated: str | None = None
     ) -> dict[str, int]:
+        """Does what `_link` does, and also puts the users and their children into the tree."""
         linkids = self._link(parent, links, updated)
         below = defaultdict(list)
         for child in children:
@@ -74,8 +79,12 @@ class Moves:
         return linkids
 
     def put(self, manager: Manager, ids: Sequence[str]) -> Receipts:
-        """No link from the group stays, or Matrix's re-send form would mail its value as the key."""
-        links, children = self._unlink(group := self._group(manager), ids)
+        """Moves the users to the trash.
+
+        No link from the group stays, or Matrix's re-send form would mail its value as the key.
+        """
+        group = self._group(manager)
+        links, children = self._unlink(group, ids)
         own = [link for link in links if link.majorid == group]
         kept = [(each.minorid, 2, f"{KEPT}:{each.link_type}:{each.value or ''}") for each in own if each.link_type < 8]
         receipts: dict[str, Any] = {
@@ -95,14 +104,18 @@ class Moves:
         ours = [self._accounts.account(row) for row in rows if row.linkid == receipts[row.id]["link"]]
         # What the link from the trash looks like says nothing of the activation link.
         found = {account.id: replace(account, dead_link=None, flagged_at=None) for account in ours}
-        stranded = self._accounts.only_under_reset_groups(missing) if (missing := receipts.keys() - found) else ()
+        missing = receipts.keys() - found
+        stranded = self._accounts.only_under_reset_groups(missing) if missing else ()
         return found | {user: Account.unread(user, held=STRANDED) for user in stranded}
 
     def leftovers(self) -> list[str]:
         return [user for (user,) in self._db.read_widely(SQL["leftovers"])]
 
     def tidy(self, ids: Sequence[str]) -> None:
-        """Matrix takes no lock, so it can link a user that has just been deleted, or miss a link when it deletes."""
+        """Removes the links to users that no longer exist.
+
+        Matrix takes no lock, so it can link a user that has just been deleted, or miss a link when it deletes.
+        """
         if links := self._run("unlink_missing", ids=array(ids)).fetchall():
             self._tree.cut_branches([link.linkid for link in links])
             self._close_gaps(links, unordered=[self._site.trash])
@@ -113,7 +126,10 @@ class Moves:
             self._restore(self._group(manager), user, receipt)
 
     def _restore(self, group: str, user: str, receipt: Mapping[str, Any]) -> None:
-        """It undoes what an activation that was cut short has written, or a second click would fail."""
+        """Puts one user back into the pending group, with its key, its flag and its URLs.
+
+        It also undoes what an activation that was cut short has written, or a second click would fail.
+        """
         links, children = self._unlink(group, [user])
         kept = next((link.value for link in links if (link.value or "").startswith(f"{KEPT}:")), None)
         if not kept:
@@ -131,6 +147,10 @@ class Moves:
         for location, value in receipt.get("selected", ()):
             if location in linked_under and (location, value) not in still_selected:
                 self._link(location, [(user, 8, value)])
+        self._restore_urls(group, user, children)
+
+    def _restore_urls(self, group: str, user: str, children: Sequence[Any]) -> None:
+        """Gives the user and its children URLs again, under a new path if a sibling has taken the old one."""
         self._run("delete_urls", assets=array([user, *(child.minorid for child in children)]))
         for path, free in self._run("taken_paths", parent=group, id=user).fetchall():
             self._run("replace_path", id=user, path=path, free=free)

@@ -79,6 +79,14 @@ WHERE link.value = 'pending_accounts';
 -- name: pending
 SELECT minorid::text AS id FROM sq_ast_lnk WHERE majorid = :parent AND link_type < 8;
 
+-- name: oldest_pending
+SELECT minorid::text AS id FROM sq_ast_lnk JOIN sq_ast ON assetid = minorid
+WHERE majorid = :parent AND link_type < 8 ORDER BY created LIMIT :most;
+
+-- name: newest_pending
+SELECT minorid::text AS id FROM sq_ast_lnk JOIN sq_ast ON assetid = minorid
+WHERE majorid = :parent AND link_type < 8 ORDER BY created DESC LIMIT :most;
+
 -- name: marks
 -- The checksum covers the asset, its address and login, the links to it, and their locks. It leaves out its children.
 SELECT pending.minorid::text AS id,
@@ -97,7 +105,8 @@ WHERE pending.majorid = :parent AND pending.link_type < 8;
 SELECT count(*) FROM sq_ast_lnk WHERE majorid = :parent AND link_type < 8;
 
 -- name: accounts
--- Those of the assets that hang under :parent (the pending group, or the trash), and every sign of life.
+-- Returns those of the assets that are under :parent (the pending group, or the trash), with any sign of interest or
+-- reason to hold them.
 -- In the trash, any link that appeared just after ours is part of an activation that the trashing cut short. Matrix
 -- links the user under each of its groups before it finds that the pending link has gone.
 -- Completing a password reset leaves no link, and only stamps the asset. The root user's stamps are cron's, and show no interest.

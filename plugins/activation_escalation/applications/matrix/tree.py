@@ -23,22 +23,26 @@ class Tree:
         self._next_child: dict[bytes, int] = {}
 
     def cut(self, linkids: Sequence[int]) -> None:
-        """Remove the links' rows, in every place where they stand."""
+        """Removes the links' rows, in every place where they stand."""
         for parent, lost in self._db.run(SQL["cut"], linkids=array(linkids), width=self._width).fetchall():
             self._db.run(SQL["count_kids"], treeid=parent, change=-lost)
 
     def cut_branches(self, linkids: Sequence[int]) -> None:
-        """Like `cut`, with all rows below them, whose own links may have gone."""
+        """Does what `cut` does, and also removes all rows below, whose own links may have gone."""
         self._db.run(SQL["delete_below"], linkids=array(linkids))
         self.cut(linkids)
 
     def graft(self, parent_id: str, branches: Mapping[int, Sequence[int]]) -> None:
-        """Add rows under each place of the parent: for each link, and below it for its childless children."""
+        """Adds rows under each place of the parent: for each link, and below it for its childless children."""
         if not (parents := self._positions(parent_id)):
             raise EscalationError(f"The asset {parent_id} has no place in Matrix's tree.")
         endings = [self._digits(place) for place in range(max(map(len, branches.values())))]
         linkids = array(linkid for link, children in branches.items() for linkid in (link, *children))
-        kids = array(count for children in branches.values() for count in (len(children), *[0] * len(children)))
+        kid_counts: list[int] = []
+        for children in branches.values():
+            kid_counts.append(len(children))
+            kid_counts += [0 for _ in children]
+        kids = array(kid_counts)
         for parent in parents:
             treeids = []
             for number, children in enumerate(branches.values(), self._reserve(parent, len(branches))):
@@ -48,18 +52,21 @@ class Tree:
             self._db.run(SQL["count_kids"], treeid=parent, change=len(branches))
 
     def close_gaps(self, gaps: Mapping[str, Sequence[int]], unordered: Collection[str]) -> None:
-        """Make each parent's `sort_order` run without gaps again.
+        """Makes each parent's `sort_order` run without gaps again.
 
         Shifting every later link after every batch is quadratic. So under the `unordered` parents,
         whose order means nothing, a long tail stays put and its last links take the gaps instead.
         """
         shifted = []
         for parent, places in gaps.items():
-            later = self._count_later_links(parent, places[0]) if parent in unordered else None
-            if later and later > MOST_LINKS_SHIFTED:
-                self._db.run(SQL["fill_gaps_from_the_end"], parent=parent, gaps=array(places))
-            elif later != 0:
-                shifted.append({"id": parent, "gaps": places})
+            if parent in unordered:
+                later = self._count_later_links(parent, places[0])
+                if not later:
+                    continue
+                if later > MOST_LINKS_SHIFTED:
+                    self._db.run(SQL["fill_gaps_from_the_end"], parent=parent, gaps=array(places))
+                    continue
+            shifted.append({"id": parent, "gaps": places})
         if shifted:
             self._db.run(SQL["shift_into_gaps"], parents=json.dumps(shifted))
 
@@ -67,9 +74,11 @@ class Tree:
         return int(self._db.value(SQL["count_later_links"], parent=parent, gap=gap, most=MOST_LINKS_SHIFTED + 1))
 
     def _positions(self, asset_id: str) -> list[bytes]:
+        """Returns the treeid of each place where the asset stands."""
         return [treeid for (treeid,) in self._db.run(SQL["positions"], id=asset_id)]
 
     def _reserve(self, parent: bytes, count: int) -> int:
+        """Reserves numbers for that many new children of the parent, and returns the first."""
         last = self._db.value(SQL["last_descendant"], treeid=parent)
         first = 0
         if last:
@@ -84,6 +93,7 @@ class Tree:
         return first
 
     def _digits(self, number: int) -> str:
+        """Returns the number as one level of a treeid."""
         digits = ""
         while number:
             number, digit = divmod(number, len(DIGITS))

@@ -13,12 +13,15 @@ _ENTITY = re.compile(r"&#?\w{1,32};")
 
 
 def unescape(text: str) -> str:
-    """Sign-up escapes what it stores and the admin interface does not, so only whole entities count."""
+    """Turns HTML entities into text.
+
+    Sign-up escapes what it stores and the admin interface does not, so only whole entities count.
+    """
     return _ENTITY.sub(lambda entity: html.unescape(entity[0]), text) if "&" in text else text
 
 
 def unserialise(data: bytes) -> dict[Any, Any]:
-    """Raises ValueError with the reason."""
+    """Returns the map that PHP has serialised. Raises ValueError with the reason."""
     if len(data) > MAX_BYTES:
         raise ValueError(f"it is longer than the limit of {MAX_BYTES:,} bytes")
     too_deep = ValueError(f"it is nested deeper than the limit of {MAX_DEPTH} levels")

@@ -35,7 +35,7 @@ ON CONFLICT DO NOTHING
 RETURNING linkid;
 
 -- name: unlink
--- The users' places in the tree, and every link from their pending group. Links are replaced, never
+-- Removes the users' places in the tree, and every link from their pending group. Links are replaced, never
 -- retyped: rollback mode does not record a change of key in a row that this connection has updated before.
 DELETE FROM sq_ast_lnk
 WHERE linkid = ANY(ARRAY(
@@ -45,7 +45,7 @@ WHERE linkid = ANY(ARRAY(
 RETURNING minorid, majorid, linkid, link_type, value, sort_order, updated;
 
 -- name: selected_locations
--- The groups that a user chose when signing up. An activation turns each such NOTICE into a link.
+-- Returns the groups that a user chose when signing up. An activation turns each such NOTICE into a link.
 SELECT link.minorid, link.majorid, link.value
 FROM unnest(:ids::text[]) AS wanted(id), LATERAL (SELECT * FROM sq_ast_lnk WHERE minorid = wanted.id OFFSET 0) link
 WHERE link.link_type = 8 AND strpos(link.value, '_selected_create_location-') > 0;
@@ -67,7 +67,7 @@ FROM unnest(:ids::text[], :types::int[], :values::text[]) WITH ORDINALITY AS lin
 RETURNING minorid, linkid;
 
 -- name: taken_paths
--- Each of the user's paths that a sibling has now, with the first free one like it.
+-- Returns each of the user's paths that a sibling has now, with the first free one like it.
 WITH sibling AS (
     SELECT path.path FROM sq_ast_lnk link, LATERAL (SELECT path FROM sq_ast_path WHERE assetid = link.minorid OFFSET 0) path
     WHERE link.majorid = :parent AND link.link_type < 8 AND link.minorid <> :id
@@ -87,7 +87,7 @@ SELECT new.* FROM old, jsonb_populate_record(NULL::sq_ast_path, to_jsonb(old) ||
 DELETE FROM sq_ast_lookup WHERE assetid = ANY(ARRAY(SELECT unnest(:assets::text[])));
 
 -- name: add_urls
--- As Matrix does it: each URL of the parent, followed by each path of the child.
+-- Makes URLs as Matrix does: each URL of the parent, followed by each path of the child.
 INSERT INTO sq_ast_lookup (url, http, https, assetid, root_urlid)
 SELECT base.url || '/' || path.path, base.http, base.https, path.assetid, base.root_urlid
 FROM sq_ast_lookup base, sq_ast_path path

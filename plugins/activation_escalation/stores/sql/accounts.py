@@ -36,6 +36,7 @@ SURVIVED = (
     "left accounts in place, so it was undone. If a trigger or a rule turns DELETE into a soft delete, use the "
     "statements trash, in_trash and restore, and a delete that really removes the row; or use delete_request"
 )
+_TEXTS = ("id", "username", "email", "key", "activation_url", "name", "held", "unmailable", "locale")
 _NO = re.compile(r"|none|null|f|false|n|no|off|0+(\.0*)?|\{\}|\[\]|(0001|1970)-01-01.*|-infinity")
 _YES = re.compile(r"t|true|y|yes|on|-?[0-9.]+")
 
@@ -50,36 +51,63 @@ class Accounts:
         *,
         mails_stored_link: bool,
     ) -> None:
-        """`zone` is that of times without one, if the settings say."""
-        self._mails_stored_link, self._needs_proof = mails_stored_link, False
-        self.db, self.references, self.zone, self.refuse = db, references, zone, contract.refuse
+        """`zone` is the zone of the times that have none, if the settings name it."""
+        self.db = db
+        self.references = references
+        self.zone = zone
+        self.refuse = contract.refuse
+        self._mails_stored_link = mails_stored_link
+        self._needs_proof = False
         self.statements = contract.try_all()
         self.columns = contract.columns["pending"]
-        self._pending = f"({self.statements['pending'][0]}) pending WHERE pending.id IS NOT NULL"
-        text = ("id", "username", "email", "key", "activation_url", "name", "held", "unmailable", "locale")
         self.extras = list(filter(EXTRA.fullmatch, self.columns))
-        fields = [f"{name if name in self.columns else 'NULL'}::text AS {name}" for name in (*text, *self.extras)]
-        fields += [f"{self._time(name)} AS {name}" for name in TIMES]
-        link = next((f"{name}::text" for name in ("key", "activation_url") if name in self.columns), "NULL")
-        # A link that is made from the time of day changes by itself, so its changes show nobody's interest.
-        self.link_is_volatile = is_volatile(db, f"SELECT {link} FROM {self._pending}")
-        fields += [
-            "NULL::int AS link_mark" if self.link_is_volatile else f"hashtext(coalesce({link}, '')) AS link_mark"
+        self._pending = f"({self.statements['pending'][0]}) pending WHERE pending.id IS NOT NULL"
+        account_fields = self._account_fields()
+        self.link_is_volatile = is_volatile(db, f"SELECT {self._link} FROM {self._pending}")
+        fields = ", ".join([*account_fields, *self._link_fields()])
+        self._query_of_all = f"SELECT {fields} FROM {self._pending}"
+        self._query_by_ids = (
+            f"SELECT {fields}, {self._unlike_a_sign_up()} AS unlike_a_sign_up "
+            f"FROM {self._pending} AND pending.id = ANY(%(ids)s)"
+        )
+
+    def _account_fields(self) -> list[str]:
+        """Returns SQL for each column that 'pending' may have. One that it lacks is NULL."""
+        texts = [f"{name if name in self.columns else 'NULL'}::text AS {name}" for name in (*_TEXTS, *self.extras)]
+        times = [f"{self._time(name)} AS {name}" for name in TIMES]
+        return texts + times
+
+    @property
+    def _link(self) -> str:
+        """Returns SQL for the key or the whole link, whichever 'pending' has."""
+        for name in ("key", "activation_url"):
+            if name in self.columns:
+                return f"{name}::text"
+        return "NULL"
+
+    def _link_fields(self) -> list[str]:
+        """Returns SQL for a checksum of the link, and for whether the link is about to expire."""
+        # A link that is made from the time of day changes by itself, so its changes are no sign of interest.
+        mark = "NULL::int" if self.link_is_volatile else f"hashtext(coalesce({self._link}, ''))"
+        expires = self._time("link_expires")
+        return [
+            f"{mark} AS link_mark",
+            f"{expires} < statement_timestamp() + interval '1 hour' AS is_expiring",
+            f"{expires} < statement_timestamp() + interval '10 minutes' AS is_too_brief",
         ]
-        fields += [f"{self._time('link_expires')} < statement_timestamp() + interval '1 hour' AS is_expiring"]
-        fields += [f"{self._time('link_expires')} < statement_timestamp() + interval '10 minutes' AS is_too_brief"]
-        self._all_accounts = f"SELECT {', '.join(fields)} FROM {self._pending}"
-        fields += [f"{self._unlike_a_sign_up()} AS unlike_a_sign_up"]
-        self._accounts = f"SELECT {', '.join(fields)} FROM {self._pending} AND pending.id = ANY(%(ids)s)"
 
     def _unlike_a_sign_up(self) -> str:
+        """Returns SQL for the reason to hold an account that differs from the setting sign_up."""
         if not (self.references and self.references.sign_up):
             return "NULL::text"
         ours = [command for name in ("flag", "renew") for command in self.statements.get(name, ())]
         return Comparison(self.references.sign_up, self.references, assigned_columns(ours)).reason
 
     def _time(self, column: str) -> str:
-        """It is kept within the years that Python can read, so that `infinity` is one more odd date."""
+        """Returns SQL for a time, kept within the years that Python can read.
+
+        So `infinity` is just one more odd date.
+        """
         if column not in self.columns:
             return "NULL::timestamptz"
         readable = (
@@ -97,14 +125,19 @@ class Accounts:
         return {"manager_id": manager.id, "zone": str(self.zone)}
 
     def run(self, name: str, manager: Manager, ids: Sequence[str]) -> psycopg.Cursor[Any]:
+        """Runs the named statement for these accounts, and returns the result of its last command."""
         return self._run_all(self.statements[name], manager, ids)[-1]
 
     def _run_all(self, commands: Sequence[str], manager: Manager, ids: Sequence[str]) -> list[psycopg.Cursor[Any]]:
         return [self.db.run(each, ids=array(ids), manager_id=manager.id) for each in commands]
 
     def change(self, name: str, manager: Manager, ids: Sequence[str]) -> psycopg.Cursor[Any]:
-        """Returns the result of the last command."""
-        commands, references = self.statements[name], self.references
+        """Runs a statement that changes accounts, and returns the result of its last command.
+
+        Raises SettingsError if it changed too many rows, or if 'delete' left the users in place.
+        """
+        commands = self.statements[name]
+        references = self.references
         users = references.users.name if references else table_locked_by(self.statements["lock"])
         place = last_to_write(commands, users)
         must_remove = name == "delete" and is_meant_to_remove(commands[place], users)
@@ -112,13 +145,15 @@ class Accounts:
             commands = with_owned_rows(commands, place, references)
             place += len(commands) - len(self.statements[name])
         cursors = self._run_all(commands, manager, ids)
-        if (rows := cursors[place].rowcount) > len(ids):
+        rows = cursors[place].rowcount
+        if rows > len(ids):
             raise self.refuse(name, f"changed {rows} rows for {len(ids)} account(s), so it was undone")
         if must_remove and self._have_survived(manager, ids, rows):
             raise self.refuse(name, SURVIVED)
         return cursors[-1]
 
     def _have_survived(self, manager: Manager, ids: Sequence[str], rows_deleted: int) -> bool:
+        """Whether any of the users' rows is still there after the statement 'delete'."""
         if self.references:
             return bool(self.references.existing(ids))
         if not 0 <= rows_deleted < len(ids) or not self.statements["delete"][-1].lower().startswith("delete"):
@@ -140,7 +175,7 @@ class Accounts:
     def marks(self, manager: Manager) -> Query:
         has_link = "coalesce(activation_url, key, '') <> ''"
         shown = f"username, email, created, held, unmailable, reminded_at, asked_at, link_mark, is_expiring, {has_link}"
-        query = f"SELECT id, hash_record(ROW({shown})) AS mark FROM ({self._all_accounts}) account"
+        query = f"SELECT id, hash_record(ROW({shown})) AS mark FROM ({self._query_of_all}) account"
         return Query(query, self._about(manager))
 
     def count_pending(self, manager: Manager) -> int:
@@ -152,35 +187,39 @@ class Accounts:
         return [account_id for (account_id,) in self.db.run(query, most=most, **self._about(manager))]
 
     def rows(self, manager: Manager, ids: Sequence[str]) -> list[Any]:
-        run = self.db.repeat if len(ids) <= 2 else self.db.run  # The re-check before each mail.
-        return run(self._accounts, ids=array(ids), **self._about(manager)).fetchall()
+        """Returns the rows of those accounts that are pending now."""
+        # An account is read again before each mail, so the plan for so few is worth keeping.
+        run = self.db.repeat if len(ids) <= 2 else self.db.run
+        return run(self._query_by_ids, ids=array(ids), **self._about(manager)).fetchall()
 
     def id_of(self, row: Any) -> str:
-        """As PostgreSQL writes it as text, for a row of one of the operator's statements."""
+        """Returns the id in a row of one of the operator's statements, as PostgreSQL writes it as text."""
         if isinstance(row.id, bytes):
             return f"\\x{row.id.hex()}"
         return str(row.id).rstrip(" ") if self.columns["id"] in ("bpchar", "character") else str(row.id)
 
     def holds(self, ids: Sequence[str]) -> dict[str, str]:
+        """Returns, by id, the reason to hold each account that another table refers to."""
         return self.references.holds(ids) if self.references else {}
 
     def insist_on_proof_of_identity(self) -> None:
-        """From now on an id counts only if that user's row has the account's name or address. A sample is tried now."""
+        """Makes an id count only if that user's row has the account's name or address, and tries a sample now."""
         self._needs_proof = True
-        query = f"SELECT id::text, username::text, email::text FROM {self._pending} LIMIT {SAMPLE}"
+        query = f"SELECT id::text, username::text, email::text FROM {self._pending} LIMIT %(most)s"
         for manager in self.managers():
             try:
-                rows = self.db.run(query, **self._about(manager)).fetchall()
+                rows = self.db.run(query, most=SAMPLE, **self._about(manager)).fetchall()
             except psycopg.DataError:  # One odd row must not stop a manager, and each account is tried later anyway.
                 continue
             try:
                 is_wrong = len(self._strangers(rows)) > max(1, len(rows) / 2)
-            except psycopg.DataError:  # They are not even of the key's type.
+            except psycopg.DataError:  # The ids are not even of the key's type.
                 is_wrong = True
             if is_wrong:
                 raise self.refuse("pending", WRONG_IDS)
 
     def _strangers(self, rows: Sequence[Any]) -> list[str]:
+        """Returns the ids whose row in the user table has neither the account's name nor its address."""
         if not (self._needs_proof and self.references):
             return []
         users = self.references.values_of([row.id for row in rows])
@@ -191,7 +230,8 @@ class Accounts:
         ]
 
     def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
-        holds, rows = self.holds(ids), self.rows(manager, ids)
+        holds = self.holds(ids)
+        rows = self.rows(manager, ids)
         holds |= dict.fromkeys(self._strangers(rows), "its row in the user table has neither its name nor its address")
         accounts: dict[str, Account] = {}
         for row in rows:
@@ -230,26 +270,31 @@ class Accounts:
         return [account_id for (account_id,) in self.db.run(query, text=text, **self._about(manager))]
 
     def shared_addresses(self, addresses: Sequence[str]) -> set[str]:
-        """Without an address in `user_table`, only pending accounts can be seen."""
+        """Returns the addresses that several accounts have.
+
+        Without an address in `user_table`, only pending ones count.
+        """
         owners = self.references.owners_of(addresses) if self.references else {}
         address = "lower(btrim(email::text))"
         query = f"SELECT id::text, {address} FROM {self._pending} AND {address} = ANY(%(addresses)s::text[])"
-        for manager in () if owners else self.managers():
-            owners |= dict(self.db.run(query, addresses=array(addresses), **self._about(manager)).fetchall())
+        if not owners:
+            for manager in self.managers():
+                owners |= dict(self.db.run(query, addresses=array(addresses), **self._about(manager)).fetchall())
         return {each for each, count in Counter(owners.values()).items() if count > 1}
 
     def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]:
         if "activated" in self.statements:
             return {self.id_of(row) for row in self.run("activated", manager, ids)}
-        waiting = [row for each in self.managers() for row in self.rows(each, ids)]
-        waiting += self.run("in_trash", manager, ids) if "in_trash" in self.statements else []
-        return set(ids) - set(map(self.id_of, waiting))
+        not_activated = [row for each in self.managers() for row in self.rows(each, ids)]
+        if "in_trash" in self.statements:
+            not_activated += self.run("in_trash", manager, ids)
+        return set(ids) - set(map(self.id_of, not_activated))
 
     def erased(self, ids: Sequence[str]) -> set[str]:
         return set(ids) - self.references.existing(ids) if self.references else set()
 
     def is_gone(self, manager: Manager, account_id: str) -> bool:
-        """Without `user_table` we can only see that none of the statements returns it."""
+        """Whether the account has gone. Without `user_table` we can only see that no statement returns it."""
         if self.references:
             return bool(self.erased([account_id]))
         others = (name for name in ("in_trash", "activated") if name in self.statements)
@@ -265,13 +310,15 @@ class Accounts:
 
 
 def reason(value: object) -> str | None:
-    """The columns `held` and `unmailable` are a reason, or yes or no in any way that a database spells them."""
-    if _NO.fullmatch(answer := str(value).strip(' "').lower()):
+    """Returns the reason in the column `held` or `unmailable`, which may also be any spelling of yes or no."""
+    answer = str(value).strip(' "').lower()
+    if _NO.fullmatch(answer):
         return None
     return "the application's statement says so" if _YES.fullmatch(answer) else scrub(str(value))
 
 
 def dead_link(row: Any) -> str | None:
+    """Returns why the link in the row cannot be mailed, or None if it can."""
     if not (row.activation_url or row.key):
         return "it has no activation key"
     return "its activation link has expired, or will within the hour" if row.is_expiring else None

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Annotated, ClassVar
+from zoneinfo import ZoneInfo
 
 import psycopg
 from pydantic import PlainValidator
@@ -42,7 +43,7 @@ class SqlApplication(Application):
 
     settings: Options
     how_to_remove: ClassVar[str]
-    """What to do about a row elsewhere that has an account's name or address."""
+    """This advice is given about a row elsewhere that has an account's name or address."""
 
     @cached_property
     def catalog(self) -> Catalog:
@@ -50,7 +51,7 @@ class SqlApplication(Application):
 
     @abstractmethod
     def statements(self) -> tuple[Statements, str]:
-        """With a name for where they come from."""
+        """Returns the statements, and a name for where they come from."""
 
     @abstractmethod
     def references(self, contract: Contract) -> References | None: ...
@@ -63,55 +64,68 @@ class SqlApplication(Application):
         return []
 
     def purge_refusal(self) -> str | None:
+        """Returns why no account may be purged, or None if they may."""
         return None
 
     def key_in(self, token: str) -> str:
-        """The opposite of `key_maker`."""
+        """Returns the account's `key` that a link's token was made from. It undoes `key_maker`."""
         return token
 
     def verify_key(self, token: str) -> None:
-        """Only a signed token has anything to verify."""
+        """Raises DeadLink unless we would have signed the token alike. An unsigned token has nothing to verify."""
 
     def open(self) -> Store:
-        settings, (given, source) = self.settings, self.statements()
-        # What the site is asked to do, no statement does.
-        unused = {"renew": settings.resend_request, "delete": settings.delete_request}
-        statements = {name: body for name, body in given.items() if not unused.get(name)}
+        settings = self.settings
+        statements, source = self._statements_in_use()
         contract = Contract(self.db, statements, source, deletes=not settings.delete_request)
         references = self.references(contract)
         if "trash" in statements and settings.delete_request and settings.delete_request.fields != {"id"}:
             raise contract.refuse("in_trash", "gives only ids, so delete_request may use nothing but {id}")
-        self._others = [
-            *(references.commands(deletes="delete" in statements) if references else ()),
-            *(f"LOCK {name}" for name in self.tables_to_lock()),
-        ]
-        zone = settings.stored_zone if settings.stored_timezone or "timezone" in settings.model_fields_set else None
-        is_stored = not settings.resend_request and "renew" not in statements
+        tables_to_lock = self.tables_to_lock()
+        mails_stored_link = not settings.resend_request and "renew" not in statements
         try:
-            accounts = Accounts(self.db, contract, references, zone, mails_stored_link=is_stored)
+            accounts = Accounts(self.db, contract, references, self._named_zone, mails_stored_link=mails_stored_link)
             if self.are_ids_in_doubt(contract):
                 accounts.insist_on_proof_of_identity()
             purge_refusal = self.purge_refusal()
         except psycopg.errors.InsufficientPrivilege:
-            self._check_privileges(statements)
+            self._check_privileges(statements, references)
             raise
         self.accounts = accounts
         return Store(
-            self,
-            accounts,
-            self,
-            changes.Remover(accounts, self.tables_to_lock()),
-            self.inspect,
-            changes.Flag(accounts) if "flag" in statements else None,
-            changes.Trash(accounts) if "trash" in statements else None,
-            partial(changes.renew, accounts) if "renew" in statements else None,
-            purge_refusal,
+            application=self,
+            finder=accounts,
+            mailing=self,
+            remover=changes.Remover(accounts, tables_to_lock),
+            inspect=self.inspect,
+            flag=changes.Flag(accounts) if "flag" in statements else None,
+            trash=changes.Trash(accounts) if "trash" in statements else None,
+            renew=partial(changes.renew, accounts) if "renew" in statements else None,
+            purge_refusal=purge_refusal,
             keys=Keys(self.key_in, self.verify_key, are_replaced="key" in self._returned_by_renew),
             unknown_link_life=None if "link_expires" in accounts.columns else _UNKNOWN_LINK_LIFE,
         )
 
+    def _statements_in_use(self) -> tuple[Statements, str]:
+        """Returns what `statements` does, without those whose work the site's API is asked to do."""
+        given, source = self.statements()
+        statements = dict(given)
+        if self.settings.resend_request:
+            statements.pop("renew", None)
+        if self.settings.delete_request:
+            statements.pop("delete", None)
+        return statements, source
+
+    @property
+    def _named_zone(self) -> ZoneInfo | None:
+        """Returns the zone of stored times if a setting names it. The default of `timezone` does not count."""
+        if self.settings.stored_timezone or "timezone" in self.settings.model_fields_set:
+            return self.settings.stored_zone
+        return None
+
     @property
     def _returned_by_renew(self) -> list[str]:
+        """Returns the words after RETURNING in the statement 'renew'."""
         _, returning, returned = self.accounts.statements.get("renew", [""])[-1].lower().rpartition("returning")
         return re.findall(r"\w+", returned if returning else "")
 
@@ -132,7 +146,7 @@ class SqlApplication(Application):
         return activation_url
 
     def key_maker(self) -> Callable[[Account], str]:
-        """From the column `key` to what goes into the link."""
+        """Returns the function that turns an account's `key` into the token for its link."""
         return lambda account: account.key
 
     def members_addresses(self, addresses: Sequence[str], manager: Manager) -> set[str]:
@@ -147,17 +161,23 @@ class SqlApplication(Application):
         lasts = self.accounts.shortest_link_life(manager)
         return LinkLife(lasts, "renew" in self.accounts.statements) if lasts else None
 
-    def _check_privileges(self, statements: Statements) -> None:
-        if grants := missing_grants(self.db, [*(each for body in statements.values() for each in body), *self._others]):
+    def _check_privileges(self, statements: Statements, references: References | None) -> None:
+        """Raises an error that names every grant that is missing, for the statements and for our own commands."""
+        commands = [command for body in statements.values() for command in body]
+        if references:
+            commands += references.commands(deletes="delete" in statements)
+        commands += [f"LOCK {name}" for name in self.tables_to_lock()]
+        if grants := missing_grants(self.db, commands):
             raise self.refusal_for_lack_of(grants)
 
     def refusal_for_lack_of(self, grants: Sequence[str]) -> SettingsError:
         return MissingPrivileges(grants)
 
     def inspect(self) -> Iterator[Finding]:
-        statements, references = self.accounts.statements, self.accounts.references
-        self._check_privileges(statements)
-        self.accounts.holds([])
+        statements = self.accounts.statements
+        references = self.accounts.references
+        self._check_privileges(statements, references)
+        self.accounts.holds([])  # This raises if the query for holds does not work.
         yield Finding("ok", f"The statements work, with the privileges they need: {', '.join(statements)}.")
         if self.accounts.link_is_volatile:
             yield Finding(
@@ -169,7 +189,7 @@ class SqlApplication(Application):
                 "warning",
                 "Add the setting user_table, or we cannot see the rows that a cascading foreign key would delete.",
             )
-        if references and (unknown := _unknown_names(references)):
+        elif unknown := _unknown_names(references):
             yield Finding(
                 "warning",
                 f"The setting sign_up names {some_of(unknown)}, which is no column or owned table. "
@@ -193,6 +213,7 @@ class SqlApplication(Application):
 
 
 def _unknown_names(references: References) -> list[str]:
+    """Returns the names in the setting sign_up that are neither a column nor an owned table."""
     if not (sign_up := references.sign_up):
         return []
     owned = {plain(each.end.table.name) for each in references.owned}
@@ -235,7 +256,8 @@ class OwnSql(SqlApplication):
         )
 
     def statements(self) -> tuple[Statements, str]:
-        if isinstance(given := self.settings.statements, str):
+        given = self.settings.statements
+        if isinstance(given, str):
             path = str(self.host.find_file(given))
             return read_file(path), path
         return {name: translate(body) for name, body in given.items()}, f"statements of {self.settings.source}"
@@ -246,7 +268,8 @@ class OwnSql(SqlApplication):
                 if getattr(self.settings, key):
                     raise SettingsError(f"The setting {key} needs the setting user_table.")
             return None
-        users, origin = self.catalog.user_table(self.settings.user_table), contract.origin_of_ids
+        users = self.catalog.user_table(self.settings.user_table)
+        origin = contract.origin_of_ids
         column = origin.column if origin and origin.oid == users.oid else users.primary_key[0]
         if not users.identifies_a_row(column):
             problem = f"returns {column} as id, but several users may share that: give the column a unique index"
@@ -261,4 +284,7 @@ class OwnSql(SqlApplication):
             return False
         users = self.catalog.user_table(self.settings.user_table)
         keys = [key for key in self.catalog.foreign_keys(users) if key.targets == users.primary_key]
-        return not origin or (origin.oid != users.oid and all((key.oid, *key.columns) != origin for key in keys))
+        if not origin:
+            return True
+        refers_to_users = any((key.oid, *key.columns) == origin for key in keys)
+        return origin.oid != users.oid and not refers_to_users

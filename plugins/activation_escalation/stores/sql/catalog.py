@@ -14,11 +14,11 @@ from activation_escalation.text.cleaning import show, word
 SQL = beside(__file__, "catalog.sql")
 TEXT = r"text|character( varying)?|(\w+\.)?citext|enum|uuid"
 TIME, FLAG, NUMBER = "timestamp.* zone|date", "boolean", "smallint|integer|bigint|numeric"
-"""Kinds of column, as patterns of their types' names."""
+"""Each kind of column is a pattern of its types' names."""
 
 
 def squeezed(name: str) -> str:
-    """The same for `emailVerified` and `email_verified`."""
+    """Returns a text that is the same for `emailVerified` and `email_verified`."""
     return name.replace("_", "").lower()
 
 
@@ -27,7 +27,7 @@ def snake_case(name: str) -> str:
 
 
 def plain(name: str) -> str:
-    """A table's name in the form in which we compare it with what an operator has typed."""
+    """Returns a table's name in the form in which we compare it with what an operator has typed."""
     return word(name).replace('"', "").removeprefix("public.")
 
 
@@ -39,21 +39,21 @@ def literal(text: str) -> str:
 class Table:
     oid: int
     name: str
-    """As it is written in SQL."""
+    """The name is written as SQL needs it, with any quotes and schema."""
     bare_name: str
     schema: str
     size: float
     columns: dict[str, str]
-    """The type of each."""
+    """This has the type of each column."""
     quoted: dict[str, str]
     required: list[str]
     defaults: dict[str, str]
-    """The SQL of each column's literal default."""
+    """This has the SQL of each column's literal default."""
     generated: list[str]
     """The database fills these columns itself, as with a default of `now()`."""
     indexes: list[dict[str, Any]]
     parents: dict[str, int]
-    """For each column with a foreign key, the oid of the table that it refers to."""
+    """Each column with a foreign key refers to the table with this oid."""
 
     @property
     def primary_key(self) -> list[str]:
@@ -64,14 +64,14 @@ class Table:
         return [index["columns"] for index in self.indexes if index["is_unique"]]
 
     def is_unique(self, column: str) -> bool:
-        """Also through an index on an expression, such as `lower(name)`."""
+        """Whether the column has a unique index, which may be on an expression such as `lower(name)`."""
         expressions = [
             index["expression"] or "" for index in self.indexes if index["is_unique"] and not index["columns"][1:]
         ]
         return [column] in self.unique_keys or any(column in re.findall(r"\w+", each) for each in expressions)
 
     def identifies_a_row(self, column: str) -> bool:
-        """Unlike `is_unique`, it does not count an index that leaves some rows out."""
+        """Whether the column is unique. Unlike `is_unique`, this does not count an index that leaves some rows out."""
         return replace(self, indexes=[index for index in self.indexes if not index["is_partial"]]).is_unique(column)
 
     def is_indexed(self, column: str) -> bool:
@@ -79,13 +79,13 @@ class Table:
 
     @property
     def singular(self) -> str:
-        """What one row is called: "user" for `users`."""
+        """Returns what one row is called, such as "user" for `users`."""
         name = re.sub("people$", "person", re.sub("ies$", "y", snake_case(self.bare_name)))
         return re.sub("(?:(?<=ss)|(?<=status)|(?<=x)|(?<=[cs]h))es$|(?<!s)(?<!statu)s$", "", name)
 
     @property
     def own_name(self) -> str:
-        """Its name in SQL, without the schema."""
+        """Returns the table's name in SQL, without the schema."""
         return '"' + self.bare_name.replace('"', '""') + '"'
 
     def column_like(self, name: str) -> str | None:
@@ -107,7 +107,7 @@ class Column(NamedTuple):
 
     @property
     def bare(self) -> str:
-        """Its name in SQL, without the alias."""
+        """Returns the column's name in SQL, without the alias."""
         return self.table.quoted[self.name]
 
     @property
@@ -119,12 +119,18 @@ class Column(NamedTuple):
 
     @property
     def is_set(self) -> str:
+        """Returns an SQL condition that the column has a value, which for a number is one above zero."""
         if self.has_kind(TEXT):
             return f"{self}::text <> ''"
-        return str(self) if self.has_kind(FLAG) else f"{self} > 0" if self.has_kind(NUMBER) else f"{self} IS NOT NULL"
+        if self.has_kind(FLAG):
+            return str(self)
+        if self.has_kind(NUMBER):
+            return f"{self} > 0"
+        return f"{self} IS NOT NULL"
 
     @property
     def is_unset(self) -> str:
+        """Returns an SQL condition that the column is empty, zero or false."""
         if self.has_kind(TEXT):
             return f"coalesce({self}::text, '') = ''"
         if self.has_kind(NUMBER):
@@ -133,12 +139,12 @@ class Column(NamedTuple):
 
     @property
     def is_not_set(self) -> str:
-        """Unlike `is_unset`, this condition is also true of a flag that is NULL."""
+        """Returns a condition like `is_unset`, which is also true of a flag that is NULL."""
         return f"{self} IS NOT TRUE" if self.has_kind(FLAG) else self.is_unset
 
     @property
     def is_filled(self) -> str:
-        """Unlike `is_set`, this condition suits every type, and takes `{}` or the year 1970 for nothing."""
+        """Returns a condition like `is_set`, which suits every type and takes `{}` or the year 1970 for nothing."""
         if self.has_kind(FLAG):
             return str(self)
         if self.has_kind(NUMBER, "real|double precision"):
@@ -149,7 +155,8 @@ class Column(NamedTuple):
 
     @property
     def as_time(self) -> str:
-        if self.has_kind(NUMBER):  # Seconds or milliseconds, and 0 where it is not known.
+        """Returns SQL for the column's value as a time."""
+        if self.has_kind(NUMBER):  # The number is seconds or milliseconds, and 0 where it is not known.
             return f"to_timestamp(nullif({self}, 0) / CASE WHEN {self} > 1e11 THEN 1000.0 ELSE 1 END)"
         # A date counts from its end, so that nobody is taken early.
         return f"({self} + 1)::timestamptz" if self.has_kind("date") else str(self)
@@ -173,9 +180,10 @@ class Row(NamedTuple):
         return self.column(self.table.primary_key[0])
 
     def all(self, patterns: tuple[str, ...], *kinds: str) -> list[Column]:
-        """Names are matched whole, in lower case and without underscores. Earlier patterns come first.
+        """Returns the columns of these kinds whose names match, those of earlier patterns first.
 
-        A prefix that names the table is optional, so that `user_email` is found as `email` is.
+        Names are matched whole, in lower case and without underscores. A prefix that names the table is optional, so
+        that `user_email` is found as `email` is.
         """
         prefix = f"({re.escape(squeezed(self.table.singular))}|user)?"
         names = [
@@ -191,7 +199,7 @@ class Row(NamedTuple):
 
 
 class Catalog:
-    """It remembers what it has read, so make a new one for each task."""
+    """The database's tables. A catalog remembers what it has read, so make a new one for each task."""
 
     def __init__(self, db: Database) -> None:
         self.db = db
@@ -202,7 +210,7 @@ class Catalog:
 
     @cached_property
     def tables(self) -> list[Table]:
-        """All of the application's, largest first."""
+        """Returns all of the application's tables, largest first."""
         return self._read(None)
 
     def table(self, oid: int) -> Table:
@@ -213,8 +221,9 @@ class Catalog:
         return found
 
     def look_up(self, name: str) -> Table | None:
-        oid = self.oid(name)
-        return self._known.get(oid) or next(iter(self._read(oid)), None) if oid else None
+        if not (oid := self.oid(name)):
+            return None
+        return self._known.get(oid) or next(iter(self._read(oid)), None)
 
     @cached_property
     def _by_plain_name(self) -> dict[str, Table]:
@@ -240,5 +249,5 @@ class Catalog:
         return [label for (label,) in self.db.run(SQL["enum_labels"], oid=column.table.oid, name=column.name)]
 
     def foreign_keys(self, table: Table) -> list[Any]:
-        """Those that refer to it: the `oid` of each one's table, its `columns`, and their `targets`."""
+        """Returns the keys that refer to the table, each with its table's `oid`, its `columns` and their `targets`."""
         return self.db.run(SQL["foreign_keys"], oid=table.oid).fetchall()

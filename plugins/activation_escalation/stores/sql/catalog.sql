@@ -8,7 +8,8 @@ FROM (SELECT :name::text AS name, :bare::text AS bare OFFSET 0) given
 LEFT JOIN pg_namespace schema ON name LIKE '%.%' AND nspname = btrim(split_part(name, '.', 1), '"');
 
 -- name: tables
--- One table, or with no oid all of the application's. A default is computed if it calls a function, other than a cast.
+-- Returns one table, or with no oid all of the application's.
+-- A default is computed if it calls a function, other than a cast.
 SELECT class.oid, class.oid::regclass::text AS name, relname::text AS bare_name, nspname::text AS schema,
        greatest(reltuples, 0) AS size, attribute.columns, attribute.quoted, attribute.required,
        attribute.defaults, attribute.generated,

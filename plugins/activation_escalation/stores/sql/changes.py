@@ -19,23 +19,27 @@ class Trash:
         self._accounts = accounts
 
     def put(self, manager: Manager, ids: Sequence[str]) -> Receipts:
-        """The receipts hold what the trash shows of each, because 'trash' itself may have changed that."""
+        """Trashes the accounts. A receipt holds what the trash shows, because 'trash' itself may have changed that."""
         self._accounts.change("trash", manager, ids)
         rows, addresses = self._rows(manager, ids), self._addresses(ids)
         if self._accounts.rows(manager, ids) or len(rows) < len(ids):
             raise self._accounts.refuse("trash", "must move accounts from 'pending' to 'in_trash'")
-        return {key: self._shown(row, addresses.get(key)) for key, row in rows.items()}
+        return {key: self._receipt(row, addresses.get(key)) for key, row in rows.items()}
 
     def find(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
-        ids, found = list(receipts), {}
-        holds, addresses = self._accounts.holds(ids), self._addresses(ids)
+        ids = list(receipts)
+        holds = self._accounts.holds(ids)
+        addresses = self._addresses(ids)
+        found = {}
         for key, row in self._rows(manager, ids).items():
-            found[key] = account = Account.unread(key, held=reason(getattr(row, "held", None)) or holds.get(key))
-            before, now = receipts[key] or {}, self._shown(row, addresses.get(key))
+            account = Account.unread(key, held=reason(getattr(row, "held", None)) or holds.get(key))
+            before = receipts[key] or {}
+            now = self._receipt(row, addresses.get(key))
             account.has_new_address = bool(now["address"]) and before.get("address") not in (None, now["address"])
-            if (asked_at := getattr(row, "asked_at", None)) and before.get("asked_at") != now["asked_at"]:
-                account.asked_at = asked_at.replace(tzinfo=asked_at.tzinfo or self._accounts.zone or UTC)
-        return {key: with_real_times(account) for key, account in found.items()}
+            if now["asked_at"] and before.get("asked_at") != now["asked_at"]:
+                account.asked_at = row.asked_at.replace(tzinfo=row.asked_at.tzinfo or self._accounts.zone or UTC)
+            found[key] = with_real_times(account)
+        return found
 
     def _rows(self, manager: Manager, ids: Sequence[str]) -> dict[str, Any]:
         rows = {self._accounts.id_of(row): row for row in self._accounts.run("in_trash", manager, ids)}
@@ -46,8 +50,10 @@ class Trash:
         return references.addresses_of(ids) if references else {}
 
     @staticmethod
-    def _shown(row: Any, address_in_user_table: str | None) -> dict[str, str | None]:
-        address, asked_at = getattr(row, "email", address_in_user_table), getattr(row, "asked_at", None)
+    def _receipt(row: Any, address_in_user_table: str | None) -> dict[str, str | None]:
+        """Returns what a later sign of interest would change in a row of 'in_trash'."""
+        address = getattr(row, "email", address_in_user_table)
+        asked_at = getattr(row, "asked_at", None)
         return {
             "address": address and digest(str(row.id), address.strip().lower())[:12],
             "asked_at": asked_at and asked_at.isoformat(),
@@ -59,7 +65,7 @@ class Trash:
             raise self._accounts.refuse("restore", "must make accounts 'pending' again")
 
     def leftovers(self) -> list[str]:
-        """The statement 'trash' is the operator's, so we do not know what it writes."""
+        """Returns none, because the statement 'trash' is the operator's and we do not know what it writes."""
         return []
 
     def tidy(self, ids: Sequence[str]) -> None:
@@ -79,8 +85,11 @@ class Remover:
     def delete(self, manager: Manager, ids: Sequence[str]) -> None:
         accounts = self._accounts
         accounts.change("delete", manager, ids)
-        has_trash = "trash" in accounts.statements
-        if Trash(accounts).find(manager, dict.fromkeys(ids)) if has_trash else accounts.rows(manager, ids):
+        if "trash" in accounts.statements:
+            are_any_left = bool(Trash(accounts).find(manager, dict.fromkeys(ids)))
+        else:
+            are_any_left = bool(accounts.rows(manager, ids))
+        if are_any_left:
             raise accounts.refuse("delete", "left accounts in place")
 
 
@@ -89,10 +98,10 @@ class Flag:
         self._accounts = accounts
 
     def set(self, manager: Manager, account: Account, policy: Policy) -> None:
-        is_ours = self._accounts.run("lock", manager, [account.id]).rowcount
+        got_the_lock = self._accounts.run("lock", manager, [account.id]).rowcount
         if not self._accounts.rows(manager, [account.id]):
             return
-        if not is_ours:
+        if not got_the_lock:
             raise Busy("the site is writing to it")
         self._accounts.change("flag", manager, [account.id])
 
@@ -101,11 +110,14 @@ class Flag:
 
 
 def renew(accounts: Accounts, manager: Manager, account: Account) -> str | None:
+    """Makes the account's link work again, and returns any new key. Raises ValueError if the link is still dead."""
     cursor = accounts.change("renew", manager, [account.id])
-    names = [column.name for column in cursor.description or () if column.name in ("key", "activation_url")]
-    key = next((getattr(row, min(names)) for row in cursor), None) if names else None
-    if names and not key:
-        raise ValueError("the statement 'renew' returned no key for it")
+    columns = [column.name for column in cursor.description or ()]
+    key = None
+    if "activation_url" in columns or "key" in columns:
+        key = getattr(cursor.fetchone(), "activation_url" if "activation_url" in columns else "key", None)
+        if not key:
+            raise ValueError("the statement 'renew' returned no key for it")
     for row in accounts.rows(manager, [account.id]):
         # Some sites' links last only an hour, so a link that has just been renewed is held to less.
         if problem := dead_link(row._replace(key=key or row.key, is_expiring=row.is_too_brief)):

@@ -15,14 +15,14 @@ def table_locked_by(lock: Sequence[str]) -> str:
 
 
 def last_to_write(commands: Sequence[str], users: str) -> int:
-    """The place of the last command that changes the users' table. If none is seen to, it is the very last."""
+    """Returns the place of the last command that changes the user table, or else of the very last command."""
     targets = [re.match(rf"(?i)(?:delete\s+from|update)\s+(?:only\s+)?({TABLE_NAME})", each) for each in commands]
     places = [place for place, target in enumerate(targets) if target and plain(target[1]) == plain(users)]
     return max(places, default=len(commands) - 1)
 
 
 def with_owned_rows(commands: Sequence[str], users_place: int, references: References) -> list[str]:
-    """The commands of `delete`, and those that delete the owned rows, which come first if they can.
+    """Returns the commands of `delete`, and those that delete the owned rows, which come first if they can.
 
     A command may read an owned table, for example to find the user's own workspace. Then the owned rows go within
     that very command: it still sees them, and their foreign keys do not stand in its way. The same goes where

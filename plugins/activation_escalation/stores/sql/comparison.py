@@ -36,7 +36,9 @@ def compared_columns(path: Path) -> list[Column]:
 
 class Comparison:
     def __init__(self, sign_up: UsualSignUp, references: References, written_by_us: Collection[str] = ()) -> None:
-        self._sign_up, self._references, self._written_by_us = sign_up, references, written_by_us
+        self._sign_up = sign_up
+        self._references = references
+        self._written_by_us = written_by_us
 
     @property
     def reason(self) -> str:
@@ -58,7 +60,10 @@ class Comparison:
             yield f"(SELECT min({_first_reason(self._row_signs(path))}) {path.rows})"
 
     def _row_signs(self, path: Path) -> list[Sign]:
-        """The signs that we know by name come first, because their reasons say more."""
+        """Returns the signs in the row at the end of the path.
+
+        Those known by name come first, as their reasons say more.
+        """
         row = path.end
         compared = [each for each in compared_columns(path) if each.name.lower() not in self._written_by_us]
         differs = {each: self._differs(each) for each in compared if not self._sign_up.ignores(each)}
@@ -89,12 +94,14 @@ class Comparison:
         for column in login_times(row):
             yield Sign(f"{column.as_time} > {_SIGNED_UP} + interval '1 hour'", HAS_SIGNED_IN, column)
         passwords = [each for each in row.all(names.PASSWORD_ITSELF, TEXT, "bytea") if self._sign_up.ignores(each)]
-        for column in passwords[:1]:
+        if passwords:
+            column = passwords[0]
             yield Sign(f"({column.is_filled}) IS NOT TRUE", "it has no password, so it did not sign up", column)
-        yield from (
-            sign for sign in late_change(row, _SIGNED_UP) if not (sign.column and self._sign_up.ignores(sign.column))
-        )
+        for sign in late_change(row, _SIGNED_UP):
+            if not (sign.column and self._sign_up.ignores(sign.column)):
+                yield sign
 
 
 def _first_reason(signs: list[Sign]) -> str:
+    """Returns SQL for the reason of the first sign that is true, or NULL if none is."""
     return f"CASE {' '.join(map(str, signs))} END" if signs else "NULL::text"

@@ -18,10 +18,9 @@ from activation_escalation.text.cleaning import MAX_CHARACTERS, suggest
 
 Statements = Mapping[str, list[str]]
 
-_REQUIRED = ("pending", "lock", "delete")
 _TRASH = ("trash", "in_trash", "restore")
 _CHANGES = ("flag", "renew", "trash", "restore", "delete")
-_COLUMNS = {  # Required, then optional.
+_COLUMNS = {  # Each statement has its required columns, then its optional ones.
     "managers": (("id", "name"), ()),
     "pending": (
         ("id", "username", "email", "created"),
@@ -30,9 +29,9 @@ _COLUMNS = {  # Required, then optional.
     "in_trash": (("id",), ("held", "asked_at", "email")),
     "activated": (("id",), ()),
 }
-_KNOWN = {*_REQUIRED, *_CHANGES, *_COLUMNS}
+_KNOWN = {"lock", *_CHANGES, *_COLUMNS}
 TIMES = ("created", "reminded_at", "link_expires", "asked_at")
-_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
+_ENCODINGS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _UNNESTED_IDS = re.compile(r"(unnest\s*\(\s*%\(ids\)s)(?=\s*[,)])", re.IGNORECASE)
 NO_ACCOUNTS = {"ids": "{}", "manager_id": None}
 
@@ -41,19 +40,26 @@ def read_file(path: str) -> Statements:
     try:
         with Path(path).open("rb") as file:
             data = file.read(4 * MAX_CHARACTERS + 5)
-        text = data.decode(next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig"))
     except OSError as error:
         raise SettingsError(
             f"The file of statements {path} cannot be read: {error.strerror}. Put it beside the DAG's file, or, "
             "where this machine has no DAG files, give statements as an object in the Variable."
         ) from None
-    except UnicodeError:
-        text = "\0"
-    if len(text) > MAX_CHARACTERS or len(data) > 4 * MAX_CHARACTERS:
+    text = _decoded(data)
+    if len(data) > 4 * MAX_CHARACTERS or len(text or "") > MAX_CHARACTERS:
         raise SettingsError(f"The file {path} is longer than the limit of {MAX_CHARACTERS:,} characters.")
-    if "\0" in text:
+    if text is None or "\0" in text:
         raise SettingsError(f"The file of statements {path} is neither UTF-8, nor UTF-16 with a byte-order mark.")
     return parse(text.replace("\r\n", "\n").replace("\r", "\n"), path)
+
+
+def _decoded(data: bytes) -> str | None:
+    """Returns the text in the encoding that its byte-order mark names, or else UTF-8. Returns None if that fails."""
+    encoding = next((name for mark, name in _ENCODINGS if data.startswith(mark)), "utf-8-sig")
+    try:
+        return data.decode(encoding)
+    except UnicodeError:
+        return None
 
 
 class Contract:
@@ -62,7 +68,7 @@ class Contract:
         self._statements = dict(statements)
         self._source = source
         self.columns: dict[str, dict[str, str]] = {}
-        """For each statement that only reads, the type of each column."""
+        """This has the type of each column, for each statement that only reads."""
         self._check_names(deletes)
         for name, commands in statements.items():
             self._check_parameters(name, commands)
@@ -80,7 +86,10 @@ class Contract:
 
     @cached_property
     def origin_of_ids(self) -> Origin | None:
-        """Of those in `pending`. Raises SettingsError if another statement takes its ids from a different column."""
+        """Returns the column that the ids in 'pending' come from.
+
+        Raises SettingsError if another statement takes its ids from a different column.
+        """
         ours = origin_of_id(self._db, self._statements["pending"][-1])
         for name in ("lock", "in_trash", "activated", "renew"):
             theirs = origin_of_id(self._db, self._statements[name][-1]) if name in self._statements else None
@@ -98,11 +107,18 @@ class Contract:
         return SettingsError(f"The statement '{name}' in {self._source} {problem}{stop}")
 
     def _check_names(self, deletes: bool) -> None:
-        for name in self._statements.keys() - _KNOWN:
+        given = self._statements.keys()
+        if unknown := given - _KNOWN:
+            name = min(unknown)
             raise self.refuse(name, f"is unknown; {suggest(name, _KNOWN)}")
-        has_trash = any(name in self._statements for name in _TRASH)
-        required = _REQUIRED if deletes else _REQUIRED[: 2 if self._statements.keys() & set(_CHANGES) else 1]
-        for name in (*required, *(_TRASH if has_trash else ()), *self._statements):
+        required = ["pending"]
+        if deletes or given & _CHANGES:
+            required.append("lock")
+        if deletes:
+            required.append("delete")
+        if given & _TRASH:
+            required += _TRASH
+        for name in (*required, *given):  # A statement that is given but empty is missing too.
             if not self._statements.get(name):
                 together = " (trash, in_trash and restore come together)" if name in _TRASH else ""
                 raise self.refuse(name, f"is missing{together}")
@@ -111,7 +127,8 @@ class Contract:
         allowed: Collection[str] = {"managers": (), "pending": ("manager_id",)}.get(name, NO_ACCOUNTS)
         for command in commands:
             used = set(re.findall(r"%\((\w+)\)s", command.replace("%%", "")))
-            for parameter in used.difference(allowed):
+            if unknown := used.difference(allowed):
+                parameter = min(unknown)
                 raise self.refuse(name, f"uses the unknown parameter :{parameter}; {suggest(parameter, allowed)}")
             if "ids" in allowed and "ids" not in used and not is_set_up(command):
                 raise self.refuse(name, "has a command without :ids, which would reach every account")
@@ -119,6 +136,7 @@ class Contract:
                 raise self.refuse(name, "must use :manager_id, or each manager would mail every account")
 
     def _try(self, name: str, commands: list[str]) -> None:
+        """Has PostgreSQL check the statement, without reading or changing an account."""
         if name in _COLUMNS:
             if len(commands) > 1:
                 raise self.refuse(name, "must be one query")
@@ -150,6 +168,7 @@ class Contract:
 
     @contextmanager
     def _blaming(self, name: str) -> Iterator[None]:
+        """Turns a database error into a SettingsError that names the statement."""
         try:
             yield
         except psycopg.Error as error:
@@ -159,4 +178,5 @@ class Contract:
 
 
 def is_set_up(command: str) -> bool:
+    """Whether the command is a SET or a LOCK, which only prepares for others and cannot be explained."""
     return command.split(maxsplit=1)[0].upper() in ("SET", "LOCK")

@@ -15,7 +15,10 @@ class Origin(NamedTuple):
 
 
 def origin_of_id(db: Database, query: str) -> Origin | None:
-    """None where `id` is computed, or the query does not work. The query is described, and not run."""
+    """Returns the column that the query's `id` comes from, without running the query.
+
+    Returns None if `id` is computed, or if the query does not work.
+    """
     text = f"WITH q AS ({query}) SELECT id FROM q" % {"ids": "'{}'", "manager_id": "NULL"}
     wire = db.connection.pgconn
     if wire.prepare(b"", text.encode()).status != psycopg.pq.ExecStatus.COMMAND_OK:

@@ -24,17 +24,23 @@ _CLOCK_OR_CHANCE = re.compile(
 
 
 def missing_grants(db: Database, commands: Iterable[str]) -> list[str]:
-    needed = set()
+    """Returns the GRANT commands that the role needs before it can run these commands."""
+    needed: set[tuple[str, str]] = set()
     for command in commands:
         try:
-            if is_set_up(command) or _is_denied(db, command):
-                needed |= {*_writes(command), *(() if is_set_up(command) else _reads(db, command))}
+            if is_set_up(command):
+                needed.update(_writes(command))
+            elif _is_denied(db, command):
+                needed |= {*_writes(command), *_reads(db, command)}
         except psycopg.Error as error:
             if is_connection_lost(error):
                 raise
-    pairs = [(table.oid, right) for name, right in needed if (table := _find(db, name))]
-    oids, rights = (array(pair[place] for pair in pairs) for place in (0, 1))
-    return [row.command for row in db.run(SQL["missing_grants"], oids=oids, rights=rights)]
+    oids, rights = [], []
+    for name, right in needed:
+        if table := _find(db, name):
+            oids.append(table.oid)
+            rights.append(right)
+    return [row.command for row in db.run(SQL["missing_grants"], oids=array(oids), rights=array(rights))]
 
 
 def _find(db: Database, name: str) -> Any:
@@ -44,6 +50,7 @@ def _find(db: Database, name: str) -> Any:
 
 
 def _writes(command: str) -> Iterator[tuple[str, str]]:
+    """Yields each table that the command's text writes to or locks, with the privilege that this takes."""
     for verb, table in _WRITE.findall(command):
         yield table, "UPDATE" if verb.upper() == "LOCK" else verb.upper()
         if verb.upper() == "INSERT" and re.search(r"(?i)\bdo\s+update\b", command):
@@ -51,10 +58,15 @@ def _writes(command: str) -> Iterator[tuple[str, str]]:
 
 
 def _reads(db: Database, command: str) -> Iterator[tuple[str, str]]:
-    """Preparing a command checks no table's privilege, but locks each in a mode that shows how it is used."""
+    """Yields each table that the command reads, with the privilege that this takes.
+
+    Preparing a command checks no table's privilege, but locks each in a mode that shows how it is used.
+    """
     try:
         locks = _locks_of(db, command)
-    except psycopg.errors.InsufficientPrivilege:  # It does check the schema's, so only the text is left to go by.
+    except (
+        psycopg.errors.InsufficientPrivilege
+    ):  # Preparing does check the schema's, so only the text is left to go by.
         mode = "RowShareLock" if re.search(r"(?i)\bfor\s+update\b", command) else ""
         locks = [(table, mode) for table in _READ.findall(command)]
     for table, mode in locks:
@@ -83,20 +95,23 @@ def _locks_of(db: Database, command: str) -> list[Any]:
 def _plan_nodes(db: Database, command: str) -> Iterator[dict[str, Any]]:
     nodes = [db.value(f"EXPLAIN (VERBOSE, FORMAT JSON) {command}", **NO_ACCOUNTS)[0]["Plan"]]
     while nodes:
-        yield (node := nodes.pop())
+        node = nodes.pop()
+        yield node
         nodes += node.get("Plans", [])
 
 
 def tables_deleted_from(db: Database, commands: Iterable[str]) -> Iterator[int]:
-    """Their oids."""
+    """Yields the oid of each table that the commands delete from."""
     for command in commands:
-        for node in () if is_set_up(command) else _plan_nodes(db, command):
+        if is_set_up(command):
+            continue
+        for node in _plan_nodes(db, command):
             if node.get("Operation") == "Delete":
                 yield db.value(SQL["oid"], schema=node["Schema"], name=node["Relation Name"])
 
 
 def is_volatile(db: Database, query: str) -> bool:
-    """Whether what it returns is made from the clock or from chance, by itself or in a function that it calls."""
+    """Whether the query's result is made from the clock or from chance, by itself or in a function that it calls."""
     outputs = " ".join(output for node in _plan_nodes(db, query) for output in node.get("Output", ()))
     called = array(re.findall(r'(\w+)"?\(', outputs))
     sources = [source for (source,) in db.run(SQL["function_sources"], names=called)]

@@ -37,7 +37,7 @@ RESET = (f".*(reset|recovery|forgot|perishable).*(token|key|code|hash|digest|sen
 RESET_SENT = (f"(reset(password)?|passwordreset|recovery)(token)?(sent|requested){_WHEN}",)
 EXPIRY = (f"({_CONFIRMATION}(token|key|code)?|(e?mail)?token)(expire[sd]?|expiry|expiration|validuntil){_WHEN}",)
 OWN_EXPIRY = (f"(expire[sd]?|expiry|expiration|validuntil){_WHEN}",)
-"""In a table of tokens, where the name need not say what it is that expires."""
+"""These patterns are for a table of tokens, where the name need not say what it is that expires."""
 CHOICE = re.compile(
     r"^(?!last_|current_).*(^|_)(locale|languages?|lang|country|region|city|time_?zone|tz|currency|gender|pronouns?"
     r"|birth\w*|dob|newsletters?|marketing|opt_?in|consent|terms|tos|ip|user_agent|referr?er|utm)(_|$)"

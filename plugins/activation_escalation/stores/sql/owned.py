@@ -11,7 +11,7 @@ from activation_escalation.text.cleaning import keyed, suggest, trim
 
 
 def condition(value: object, example: str = "u.api_calls > 0") -> str:
-    """One SQL condition, as an operator has typed it."""
+    """Reads one SQL condition, as an operator has typed it."""
     commands = translate(re.sub(r"(?i)^where\b", "", trim(value))) if isinstance(value, str) else []
     if len(commands) != 1 or re.search(r"%\(\w+\)s", commands[0].replace("%%", "")) or not _is_balanced(commands[0]):
         raise ValueError(f'it must be one SQL condition, such as "{example}"')
@@ -19,17 +19,18 @@ def condition(value: object, example: str = "u.api_calls > 0") -> str:
 
 
 def _is_balanced(command: str) -> bool:
-    """A stray bracket would end the one that we put around the condition."""
+    """Whether the brackets match. A stray one would end the bracket that we put around the condition."""
     depth = 0
     for bracket in re.findall(r"[()]", re.sub(r"""'[^']*'|"[^"]*\"""", "", command)):
-        if (depth := depth + (1 if bracket == "(" else -1)) < 0:
+        depth += 1 if bracket == "(" else -1
+        if depth < 0:
             return False
     return not depth
 
 
 class Owned(NamedTuple):
     table: str
-    """Or `table.column`."""
+    """This may also be `table.column`."""
     column: str = ""
     where: str = ""
 
@@ -37,13 +38,14 @@ class Owned(NamedTuple):
         return plain(f"{self.table}.{self.column}" if self.column else self.table)
 
     def names(self, pointer: Pointer) -> bool:
+        """Whether this entry names the pointer's column or its table."""
         return str(self) in (pointer.name, plain(pointer.table.name))
 
     @property
     def as_json(self) -> str | dict[str, str]:
-        return (
-            {key: value for key, value in self._asdict().items() if value} if self.column or self.where else self.table
-        )
+        if not (self.column or self.where):
+            return self.table
+        return {key: value for key, value in self._asdict().items() if value}
 
 
 def read_owned(value: object) -> tuple[Owned, ...]:
@@ -54,11 +56,12 @@ def _entry(value: object) -> Owned:
     if isinstance(value, str):
         return Owned(text(value))
     given = {key: each for key, each in keyed(value).items() if each not in (None, "")}
-    for key in given.keys() - Owned._fields:
+    if unknown := given.keys() - Owned._fields:
+        key = min(unknown)
         raise ValueError(f"an entry has no key '{key}'; {suggest(key, Owned._fields)}")
     if "table" not in given:
         raise ValueError('an entry needs a table, as in {"table": "tokens", "column": "user_id"}')
     column = text(given["column"]) if "column" in given else ""
-    return Owned(
-        text(given["table"]), column, condition(given["where"], "kind = 'sign-up'") if "where" in given else ""
-    )
+    table = text(given["table"])
+    where = condition(given["where"], "kind = 'sign-up'") if "where" in given else ""
+    return Owned(table, column, where)

@@ -11,7 +11,7 @@ _A_PERSON = (
     r"|(.*_)?(user|author)|uid|(created|updated)_by(_id)?"
 )
 _A_ROLE = "customer|member|buyer|seller|client|subscriber|student|employee|editor|account|person"
-"""These mean a user too, unless there is a table of that name."""
+"""These words mean a user too, unless there is a table of that name."""
 
 
 class Pointer(NamedTuple):
@@ -31,13 +31,14 @@ class Pointer(NamedTuple):
 
     @property
     def type_column(self) -> str | None:
-        """The column that says which table is meant, as `tokenable_type` does for `tokenable_id`."""
+        """Returns the column that says which table is meant, as `tokenable_type` does for `tokenable_id`."""
         stem, _, ending = snake_case(self.columns[0]).rpartition("_")
         if self.has_foreign_key or ending != "id" or stem in ("", "user", self.parent.singular):
             return None
         return self.table.column_like(f"{stem}_type")
 
     def join(self, alias: str, parent_alias: str) -> str:
+        """Returns the SQL condition under which the row `alias` refers to the row `parent_alias`."""
         row, parent = self.table.called(alias), self.parent.called(parent_alias)
         conditions = []
         for own, target in zip(map(row.column, self.columns), map(parent.column, self.targets), strict=True):
@@ -52,6 +53,7 @@ class Pointer(NamedTuple):
 
 
 def _family(table: Table, column: str) -> str:
+    """Returns a name that is the same for the types that can be compared without a cast."""
     kind = table.columns[column]
     return next((each for each in ("uuid", NUMBER, TEXT) if re.fullmatch(each, kind)), kind)
 
@@ -62,7 +64,10 @@ def foreign_keys(catalog: Catalog, parent: Table) -> list[Pointer]:
 
 
 def guessed(catalog: Catalog, parent: Table, *, holds_users: bool) -> list[Pointer]:
-    """Columns without a foreign key that are named for the table. Users go by more names, such as `owner_id`."""
+    """Returns the columns that have no foreign key but are named for the table.
+
+    Users go by more names, such as `owner_id`.
+    """
     if len(parent.primary_key) != 1:
         return []
     own_name = rf"(.*_)?{re.escape(parent.singular)}(_?id|_uuid)?"
@@ -75,7 +80,8 @@ def guessed(catalog: Catalog, parent: Table, *, holds_users: bool) -> list[Point
         if table is parent or (table.schema in twins and _family(parent, parent.primary_key[0]) == NUMBER):
             continue
         for column in table.columns.keys() - table.parents.keys():
-            pointer, name = Pointer.by_name(table, column, parent), snake_case(column)
+            pointer = Pointer.by_name(table, column, parent)
+            name = snake_case(column)
             is_named = re.fullmatch(own_name, name) or (
                 holds_users and (re.fullmatch(person, name) or pointer.type_column)
             )
@@ -85,8 +91,9 @@ def guessed(catalog: Catalog, parent: Table, *, holds_users: bool) -> list[Point
 
 
 def _could_hold_its_ids(pointer: Pointer) -> bool:
+    """Whether the column's type and name allow it to have the ids of the parent table."""
     (column,), (key,) = pointer.columns, pointer.targets
-    if column == "uid" and pointer.table.column_like("provider"):  # The user's id at Google or the like.
+    if column == "uid" and pointer.table.column_like("provider"):  # This is the user's id at Google or the like.
         return False
     own, target = _family(pointer.table, column), _family(pointer.parent, key)
     is_id_as_text = own == TEXT and bool(re.search(".{3}id$", column.lower()))
@@ -94,7 +101,7 @@ def _could_hold_its_ids(pointer: Pointer) -> bool:
 
 
 def names_parent(catalog: Catalog, users: Table) -> Pointer | None:
-    """From the users' table to the table above it that has the user name, where theirs has none."""
+    """Returns the pointer from the user table to the table that has the user name, if the user table has none."""
     if users.called("").first(names.USERNAME, TEXT):
         return None
     for parent in catalog.tables:
@@ -108,6 +115,7 @@ def names_parent(catalog: Catalog, users: Table) -> Pointer | None:
 
 
 def name_in_parent(parent: Row) -> str | None:
+    """Returns the column that has the user name, in a table that the user table refers to."""
     is_person = re.fullmatch("person|actor|profile", parent.table.singular)
     found = parent.first((*names.USERNAME, "name") if is_person else names.USERNAME[:1], TEXT)
     return found.name if found else None

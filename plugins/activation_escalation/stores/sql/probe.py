@@ -16,16 +16,20 @@ ROWS_SCANNED = 20_000
 
 class Probe:
     def __init__(self, db: Database) -> None:
-        self._db, self._deadline = db, time.monotonic() + SECONDS_FOR_ALL
+        self._db = db
+        self._deadline = time.monotonic() + SECONDS_FOR_ALL
         self._missed: dict[str, list[str]] = {}
 
     def rows(self, table: Table, query: str, /, **parameters: object) -> list[Any]:
-        """Where the table cannot be read it returns nothing, and `shortfall` says so."""
+        """Returns the query's rows.
+
+        If the table cannot be read in time or at all, it returns none and `shortfall` says so.
+        """
         problem = "reading them took too long"
         if time.monotonic() < self._deadline:
             try:
                 with self._db.transaction():
-                    self._db.run(f"SET LOCAL statement_timeout = '{SECONDS_FOR_ONE}s'")
+                    self._db.run("SELECT set_config('statement_timeout', %(most)s, true)", most=f"{SECONDS_FOR_ONE}s")
                     return self._db.run(query, **parameters).fetchall()
             except psycopg.Error as error:
                 if is_connection_lost(error):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import psycopg
 
-from activation_escalation.database.session import array, cause, is_connection_lost, lacks_privilege
+from activation_escalation.database.session import Database, array, cause, is_connection_lost, lacks_privilege
 from activation_escalation.errors import SettingsError
 from activation_escalation.stores.sql.catalog import Catalog, Column, Row, Table, plain
 from activation_escalation.stores.sql.owned import Owned
@@ -17,8 +17,19 @@ from activation_escalation.text.cleaning import show, suggest
 
 
 def escaped(sql: str) -> str:
-    """For psycopg, to which a percent sign starts a parameter."""
+    """Doubles each percent sign, which psycopg would take for the start of a parameter."""
     return sql.replace("%", "%%")
+
+
+def try_query(db: Database, query: str, subject: str) -> None:
+    """Raises SettingsError, which starts with `subject`, if PostgreSQL cannot plan the query. It is not run."""
+    try:
+        db.run(escaped(f"EXPLAIN {query}"))
+    except psycopg.Error as error:
+        if is_connection_lost(error):
+            raise
+        if not lacks_privilege(error):  # A missing privilege is reported later, together with all the others.
+            raise SettingsError(f"{subject} does not work: {cause(error)}.") from None
 
 
 class Path(NamedTuple):
@@ -26,13 +37,13 @@ class Path(NamedTuple):
 
     users: Table
     key: Column
-    """The user's column that has the account's id."""
+    """This column of the user's row has the account's id."""
     pointers: tuple[Pointer, ...] = ()
     conditions: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, users: Table, id_column: str = "") -> "Path":
-        """The user's own row. The id is its primary key, unless another column is named."""
+        """Returns the path to the user's own row. The id is its primary key, unless another column is named."""
         return cls(users, users.called("u").column(id_column or users.primary_key[0]))
 
     @property
@@ -43,8 +54,13 @@ class Path(NamedTuple):
     def tables(self) -> list[str]:
         return [f"{each.table.name} t{place}" for place, each in enumerate(self.pointers, 1)]
 
+    @property
+    def next_alias(self) -> str:
+        return f"t{len(self.pointers) + 1}"
+
     def then(self, pointer: Pointer, *conditions: str) -> "Path":
-        join = pointer.join(f"t{len(self.pointers) + 1}", self.end.alias)
+        """Returns this path, continued to the rows that refer to its end through the pointer."""
+        join = pointer.join(self.next_alias, self.end.alias)
         return Path(self.users, self.key, (*self.pointers, pointer), (*self.conditions, join, *conditions))
 
     @property
@@ -54,23 +70,25 @@ class Path(NamedTuple):
 
     @property
     def rows(self) -> str:
-        """The end of a subquery about the rows of one user `u`."""
+        """Returns the FROM and WHERE of a subquery about the rows of one user `u`."""
         return f"FROM {', '.join(self.tables)} WHERE {' AND '.join(self.conditions)}"
 
     def select(self, *columns: str) -> str:
-        """A query of the user's id as text, and those columns."""
-        key, tables = self.key, ", ".join([f"{self.users.name} u", *self.tables])
-        query = (
-            f"SELECT {', '.join([f'{key}::text', *columns])} FROM {tables} WHERE "
-            f"{' AND '.join([*self.conditions, str(key)])}"
-        )
-        return f"{escaped(query)} = ANY(%(ids)s)"
+        """Returns a query of the user's id as text, and of those columns, for the accounts in `ids`."""
+        fields = ", ".join([f"{self.key}::text", *columns])
+        tables = ", ".join([f"{self.users.name} u", *self.tables])
+        return escaped(f"SELECT {fields} FROM {tables}") + self._where_ids_match
 
     @property
     def delete(self) -> str:
+        """Returns a command that deletes the rows at the end of the path, for the accounts in `ids`."""
         *others, last = [f"{self.users.name} u", *self.tables]
-        where = " AND ".join([*self.conditions, str(self.key)])
-        return f"{escaped(f'DELETE FROM {last} USING ' + ', '.join(others) + f' WHERE {where}')} = ANY(%(ids)s)"
+        return escaped(f"DELETE FROM {last} USING {', '.join(others)}") + self._where_ids_match
+
+    @property
+    def _where_ids_match(self) -> str:
+        conditions = [*map(escaped, self.conditions), f"{escaped(str(self.key))} = ANY(%(ids)s)"]
+        return f" WHERE {' AND '.join(conditions)}"
 
 
 class References:
@@ -91,15 +109,21 @@ class References:
         sign_up: UsualSignUp | None = None,
     ) -> None:
         """With `by_name` or `sign_up`, a column that only has the name of a reference holds too."""
-        by_name = by_name or bool(sign_up)
-        self.sign_up, self.listed, self._built_in = sign_up, list(owned), built_in
+        self.catalog = catalog
+        self.users = users
+        self.sign_up = sign_up
+        self.listed = list(owned)
         self.start = Path.of(users, id_column)
-        self.catalog, self._db, self.users, self._by_name = catalog, catalog.db, users, by_name
+        self._db = catalog.db
+        self._built_in = built_in
+        self._by_name = by_name or bool(sign_up)
         self._entries = [*owned, *map(Owned, built_in)]
-        self._follow_all(with_guesses=by_name)
-        if not by_name and not self._used.issuperset(owned):  # Guessing reads the whole catalog, so it comes second.
+        self._follow_all(with_guesses=self._by_name)
+        # Guessing reads the whole catalog, so it is done only if the foreign keys are not enough.
+        if not self._by_name and not self._used.issuperset(owned):
             self._follow_all(with_guesses=True)
-        for entry in (each for each in owned if each not in self._used):
+        if unused := [each for each in owned if each not in self._used]:
+            entry = unused[0]
             raise SettingsError(
                 f"The setting owned_tables lists {show(str(entry))}, which has no foreign key to {users.name} or to an "
                 'owned table. Name the column that has the user\'s id, as in {"table": "tokens", "column": "user_id"}; '
@@ -121,7 +145,7 @@ class References:
     def _follow_all(self, *, with_guesses: bool) -> None:
         self.holders: list[Path] = []
         self.owned: list[Path] = []
-        """Those furthest from the user come first, as they must be deleted."""
+        """The paths that lead furthest from the user come first, because their rows must be deleted first."""
         self._used: set[Owned] = set()
         self._seen: set[str] = set()
         self.are_tangled = False
@@ -131,33 +155,44 @@ class References:
             self.holders = list(map(self._without_own_rows, self.holders))
 
     def _follow(self, path: Path, with_guesses: bool) -> None:
+        """Sorts the rows that refer to the end of the path into `owned` and `holders`, and follows the owned ones."""
         # Guessing reads all tables in one query, so going first it saves a query for each foreign key.
         keyless = self._without_a_key(path) if with_guesses else []
         pointers = foreign_keys(self.catalog, path.end.table) + keyless
         on_the_way = {self.users, *(each.table for each in path.pointers)}
-        alias = f"t{len(path.pointers) + 1}"
         for table in dict.fromkeys(each.table for each in pointers):
             ways = [each for each in pointers if each.table is table]
             self._seen |= {plain(table.name), *(each.name for each in ways)}
-            owning = self._owning(ways, alias)
-            if table in on_the_way:
+            owning = self._owning(ways, path.next_alias)
+            if table in on_the_way:  # Following it again would go round in a circle.
                 owning = []
-            for pointer, where in owning:
-                own_rows = path.then(pointer, *where)
+            for pointer, conditions in owning:
+                own_rows = path.then(pointer, *conditions)
                 self._follow(own_rows, with_guesses)
                 self.owned.append(own_rows)
-            is_own = " OR ".join(" AND ".join([each.join(alias, path.end.alias), *where]) for each, where in owning)
-            for pointer in ways:
-                is_named = any(each is pointer for each, _ in owning)
-                if (pointer, []) not in owning and (is_named or self._can_hold(pointer)):
-                    self.holders.append(path.then(pointer, *([f"({is_own}) IS NOT TRUE"] if owning else [])))
+            self.holders += self._holders(path, ways, owning)
+
+    def _holders(self, path: Path, ways: list[Pointer], owning: list[tuple[Pointer, list[str]]]) -> Iterator[Path]:
+        """Yields the paths to those rows of one table that refer to the end of the path, but are not owned."""
+        is_owned = " OR ".join(
+            " AND ".join([pointer.join(path.next_alias, path.end.alias), *conditions]) for pointer, conditions in owning
+        )
+        unless_owned = [f"({is_owned}) IS NOT TRUE"] if owning else []
+        for pointer in ways:
+            owns_every_row = (pointer, []) in owning
+            is_listed = any(each is pointer for each, _ in owning)
+            if not owns_every_row and (is_listed or self._can_hold(pointer)):
+                yield path.then(pointer, *unless_owned)
 
     def _can_hold(self, pointer: Pointer) -> bool:
         is_ignored = self.sign_up and pointer.name in self.sign_up.ignore
         return pointer.has_foreign_key or (self._by_name and not is_ignored)
 
     def _without_own_rows(self, holder: Path) -> Path:
-        """An account's own rows may refer to each other, as a user and the user's organisation do, and hold nobody."""
+        """Returns the path without the account's own rows, and sets `are_tangled` if it had any beyond the first step.
+
+        An account's own rows may refer to each other, as a user and the user's organisation do, and hold nobody.
+        """
         table, alias = holder.end.table, holder.end.alias
         conditions = [f"{holder.end.key} <> {self.users.called('u').key}"] if table is self.users else []
         for path in self.owned:
@@ -171,23 +206,29 @@ class References:
         return holder._replace(conditions=(*holder.conditions, *conditions))
 
     def _without_a_key(self, path: Path) -> list[Pointer]:
-        """Those that are guessed, and for the user table also each column that owned_tables names."""
-        parent = path.end.table
-        found = guessed(self.catalog, parent, holds_users=not path.pointers)
-        for entry in () if path.pointers else self._entries:
+        """Returns the pointers to the end of the path that have no foreign key.
+
+        They are guessed from their names. For the user table, owned_tables and sign_up may name more.
+        """
+        if path.pointers:
+            return guessed(self.catalog, path.end.table, holds_users=False)
+        found = guessed(self.catalog, self.users, holds_users=True)
+        for entry in self._entries:
             column = self.catalog.column(str(entry))
             if not column or column.name in column.table.parents:
                 continue
-            pointer = Pointer.by_name(column.table, column.name, parent)
+            pointer = Pointer.by_name(column.table, column.name, self.users)
             if pointer not in found and not self._is_named_for_an_owned_table(column.table, column.name):
                 found.append(pointer)
-        if not path.pointers:
-            found += [each for each in self._listed_in_sign_up() if each not in found]
+        found += [each for each in self._listed_in_sign_up() if each not in found]
+        # A column that is named as the user's id column refers to that one, even if it is not the primary key.
         key = self.start.key.name
-        return [each._replace(targets=[key]) if each.columns == [key] and not path.pointers else each for each in found]
+        return [each._replace(targets=[key]) if each.columns == [key] else each for each in found]
 
     def _listed_in_sign_up(self) -> Iterator[Pointer]:
-        for name in self.sign_up.references if self.sign_up else ():
+        if not self.sign_up:
+            return
+        for name in self.sign_up.references:
             if not (column := self.catalog.column(name)):
                 raise SettingsError(
                     f"The setting sign_up lists {show(name)} under references, but there is no such column. "
@@ -210,12 +251,12 @@ class References:
         )
 
     def _owning(self, ways: list[Pointer], alias: str) -> list[tuple[Pointer, list[str]]]:
-        """Of one table's pointers, each that makes a row the account's own, with its condition if it has one."""
+        """Returns those of one table's pointers that make a row the account's own, each with its conditions."""
         found = []
         for entry in self._entries:
             named = [each for each in ways if entry.names(each)]
             named = [each for each in named if each.has_foreign_key] or named
-            if named[1:]:
+            if len(named) > 1:
                 raise SettingsError(
                     f"The table {plain(ways[0].table.name)} refers to {ways[0].parent.name} in several ways, so "
                     f"owned_tables must name the column that makes a row the account's own, as in '{named[0].name}'."
@@ -236,6 +277,7 @@ class References:
             )
 
     def _where(self, entry: Owned, pointer: Pointer, alias: str) -> list[str]:
+        """Returns the entry's condition, if it has one, as SQL about `alias`. Raises SettingsError if it is unfit."""
         if pointer.type_column and pointer.type_column.lower() not in entry.where.lower():
             raise SettingsError(
                 f"The column {pointer.name} also refers to other tables, so its entry in owned_tables needs a "
@@ -245,22 +287,16 @@ class References:
             return []
         # In a query of its own, a column's bare name means this table's, and not the user's.
         where = f"(SELECT ({entry.where}) FROM (SELECT {alias}.*) {pointer.table.own_name})"
-        try:
-            self._db.run(
-                escaped(f"EXPLAIN SELECT FROM {self.users.name} u, {pointer.table.name} {alias} WHERE {where}")
-            )
-        except psycopg.Error as error:
-            if is_connection_lost(error):
-                raise
-            if not lacks_privilege(error):  # That is reported together with all the others.
-                raise SettingsError(
-                    f"The condition for {entry} in owned_tables does not work: {cause(error)}."
-                ) from None
+        query = f"SELECT FROM {self.users.name} u, {pointer.table.name} {alias} WHERE {where}"
+        try_query(self._db, query, f"The condition for {entry} in owned_tables")
         return [where]
 
     @cached_property
     def _reasons(self) -> list[str]:
-        """For each holder. It names the column too, where the table refers to a user in several ways."""
+        """Returns the reason for each of `holders`.
+
+        It names the column if the table refers to a user in several ways.
+        """
         pointers = {each.pointers[-1].name: each.end.table for each in (*self.holders, *self.owned)}
         ways = Counter(pointers.values())
         labels = [
@@ -269,6 +305,7 @@ class References:
         return [f"the table {label} refers to it" for label in labels]
 
     def holds(self, ids: Sequence[str]) -> dict[str, str]:
+        """Returns, by id, the reason to hold each account that a row other than its own refers to."""
         if not self.holders:
             return {}
         query = " UNION ".join(holder.select(str(number)) for number, holder in enumerate(self.holders))
@@ -281,10 +318,11 @@ class References:
         return f"{relation}.id::text::{'text' if kind.startswith('character') or kind == 'enum' else kind}"
 
     def owners_of(self, addresses: Sequence[str]) -> dict[str, str]:
-        """By id, the users who have one of these addresses."""
+        """Returns, by id, the address of each user who has one of these addresses."""
         if "email" not in self.users.columns:
             return {}
-        address, source = "lower(btrim(u.email::text))", escaped(f"{self.start.key}::text")
+        address = "lower(btrim(u.email::text))"
+        source = escaped(f"{self.start.key}::text")
         query = (
             f"SELECT {source}, {address} FROM {escaped(self.users.name)} u WHERE {address} = ANY(%(addresses)s::text[])"
         )
@@ -299,15 +337,15 @@ class References:
         return {account_id for (account_id,) in self._db.run(self.start.select(), ids=array(ids))}
 
     def values_of(self, ids: Sequence[str]) -> dict[str, set[str]]:
-        """By id, the texts in each user's own row, in lower case."""
+        """Returns, by id, the texts in each user's own row, in lower case."""
         texts = "ARRAY(SELECT lower(btrim(value)) FROM jsonb_each_text(to_jsonb(u)) WHERE value <> '')"
         return {key: set(values) for key, values in self._db.run(self.start.select(texts), ids=array(ids))}
 
     def commands(self, *, deletes: bool) -> list[str]:
-        """All that is run on the tables that refer to a user."""
+        """Returns every command that we run on the tables that refer to a user."""
         return [*(each.select() for each in self.holders), *(each.delete for each in self.owned if deletes)]
 
     def uncovered(self, oids: Iterable[int]) -> list[str]:
-        """Of the tables, those whose referring rows hold nobody."""
+        """Returns the names of those tables that are not followed, so that a row which refers to them holds nobody."""
         covered = {self.users.oid, *(each.end.table.oid for each in self.owned)}
         return [self.catalog.table(oid).name for oid in set(oids) - covered]

@@ -24,7 +24,7 @@ class RowCount(NamedTuple):
 
 @dataclass(frozen=True)
 class UsualSignUp:
-    """Columns are named as `table.column`, in the form that `plain` gives."""
+    """What a fresh sign-up has. Columns are named as `table.column`, in the form that `plain` gives."""
 
     ignore: tuple[str, ...] = ()
     """These columns show nothing, mostly because each sign-up has a value of its own there."""
@@ -40,7 +40,7 @@ class UsualSignUp:
 
     @property
     def as_json(self) -> dict[str, Any]:
-        """`ignore` is there even when it is empty, because our advice often is to add to it."""
+        """Returns the setting. `ignore` is there even when it is empty, because our advice often is to add to it."""
         rows = {table: count.as_json for table, count in self.rows.items()}
         parts = {"constants": dict(self.constants), "rows": rows, "references": list(self.references)}
         return {"ignore": list(self.ignore)} | {key: part for key, part in parts.items() if part}
@@ -50,7 +50,8 @@ def read_sign_up(value: object) -> UsualSignUp | None:
     if value is None:
         return None
     given = keyed(value)
-    for key in given.keys() - set(_KEYS):
+    if unknown := given.keys() - set(_KEYS):
+        key = min(unknown)
         raise ValueError(f"it has no key {show(key)}; {suggest(key, _KEYS)}")
     constants, rows = (keyed(given.get(key) or {}, ids=True) for key in ("constants", "rows"))
     return UsualSignUp(
@@ -62,7 +63,8 @@ def read_sign_up(value: object) -> UsualSignUp | None:
 
 
 def _column_name(value: object) -> str:
-    if not isinstance(value, str) or "." not in (name := plain(text(value))) or "," in name:
+    name = plain(text(value)) if isinstance(value, str) else ""
+    if "." not in name or "," in name:
         raise ValueError(f'{show(value)} must name one column with its table, as in "users.locale"')
     return name
 

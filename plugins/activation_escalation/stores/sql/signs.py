@@ -34,6 +34,8 @@ HAS_SIGNED_IN = "it has signed in"
 
 
 class Sign(NamedTuple):
+    """An SQL condition that shows a real user, and the reason that we give for the hold."""
+
     condition: str
     reason: str
     column: Column | None = None
@@ -55,8 +57,10 @@ def login_times(user: Row) -> list[Column]:
 
 
 def all_signs(user: Row) -> list[Sign]:
-    created = user.first(names.CREATED, TIME, NUMBER)
-    return [*filled_signs(user), *value_signs(user), *(late_change(user, created.as_time) if created else ())]
+    signs = filled_signs(user) + value_signs(user)
+    if created := user.first(names.CREATED, TIME, NUMBER):
+        signs += late_change(user, created.as_time)
+    return signs
 
 
 def filled_signs(user: Row) -> list[Sign]:
