@@ -1,5 +1,6 @@
 import itertools
 import logging
+from collections import Counter
 from functools import partial
 
 import pytest
@@ -10,7 +11,7 @@ from activation_escalation.demo.postgres import embedded_postgres
 from activation_escalation.engine import batches
 from activation_escalation.ledger import plans
 from activation_escalation.purging import step as purge
-from support import recorded
+from support import recorded, sessions
 from support.airflow_under_test import AirflowUnderTest
 from support.apps import Matrix, Sql, SqlWithTrash
 from support.django_apps import Allauth, Django, Registration
@@ -29,9 +30,16 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    for item in items:
-        if item.get_closest_marker("slow") and not config.getoption("--slow"):
-            item.add_marker(pytest.mark.skip("needs Ruby, Node, a browser or a scheduler, or is long: make test-slow"))
+    if not config.getoption("--slow"):
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    reasons = Counter(report.longrepr[2] for report in terminalreporter.stats.get("skipped", ()))
+    for reason, count in reasons.items():
+        terminalreporter.write_line(f"{count} test(s): {reason}")
+    if not config.getoption("--slow"):
+        terminalreporter.write_line("The slow tests were left out: make test-slow runs them.")
 
 
 class Databases:
@@ -50,7 +58,7 @@ class Databases:
                 install(connection)
             self._templates.add(template)
         self.clones.append(f"test_{next(self._numbers)}")
-        self.postgres.create(self.clones[-1], f"TEMPLATE {template}")
+        self.postgres.create(self.clones[-1], f"TEMPLATE {template} STRATEGY FILE_COPY")
         return self.clones[-1]
 
     def drop_clones(self):
@@ -124,19 +132,22 @@ def make_app(postgres, databases, servers, sink, tmp_path):
             install = partial(kind.migrate, *extras)
         database = databases.clone(template, install or kind.install, options)
         apps.append(kind(postgres, database, sink, *extras))
+        apps[-1].reuses_sessions = True
         return apps[-1]
 
     yield make
+    sessions.close_idle()
     for app in apps:
         app.db.close()
 
 
 SLOW_KINDS = [
-    pytest.param(kind, marks=pytest.mark.slow) for kind in (Registration, DjangoHmac, Supabase, Devise, BetterAuth)
+    pytest.param(kind, marks=pytest.mark.slow)
+    for kind in (SqlWithTrash, Allauth, Registration, DjangoHmac, Supabase, Devise, BetterAuth)
 ]
 
 
-@pytest.fixture(params=[Matrix, Sql, SqlWithTrash, Allauth, *SLOW_KINDS], ids=lambda kind: kind.__name__)
+@pytest.fixture(params=[Matrix, Sql, *SLOW_KINDS], ids=lambda kind: kind.__name__)
 def app(request, make_app):
     return make_app(request.param)
 

@@ -81,7 +81,7 @@ def live_a_while(app, chance, names):
     app.wait(days=chance.choice([1.1, 2.3, 3.4, 7.7]))
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (3, 4, 5))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))])
 def test_the_dry_run_due_and_the_real_run_agree(make_app, seed, log):
     chance, names = random.Random(seed), (f"user{number}" for number in range(999))
     app = make_app([Sql, SqlWithTrash, Matrix][seed % 3])

@@ -8,6 +8,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
+import pytest
+
 from activation_escalation.operations import by_hand
 from support.apps import Matrix, Sql, SqlWithTrash
 from support.smtp import DROP
@@ -59,6 +61,7 @@ class Person:
         return self.was_member or self.is_held or self.is_import
 
 
+@pytest.mark.slow
 def test_nobody_goes_without_a_true_ground_and_all_who_should_go_are_gone(make_app, sink):
     seen = Counter()
 

@@ -40,6 +40,7 @@ def test_an_action_runs_once_for_each_due_account_that_is_not_held(app):
     assert (notes(app), app.events("ann")) == (["ann"], ["action"])
 
 
+@on_each_store
 def test_each_account_is_checked_again(app):
     app.sign_up("ann", days=7)
     app.sign_up("bob", days=6)

@@ -5,6 +5,7 @@ import pytest
 from activation_escalation import Action
 from activation_escalation.operations import stopping
 from support.apps import Sql
+from support.kinds import on_each_store
 
 
 class Forget(Action):
@@ -24,6 +25,7 @@ def site(make_app):
     return app
 
 
+@on_each_store
 def test_it_runs_once_for_each_account_that_we_deleted_and_for_no_other(app):
     app.sql("CREATE TABLE forgotten (id text, name text)")
     app.set(keep_in_trash="1 day")

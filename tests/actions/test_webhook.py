@@ -67,7 +67,7 @@ def test_a_short_secret_gets_a_warning(matrix, receiver, log):
 
 def test_nothing_is_sent_unsigned(matrix, receiver, log):
     matrix.connections["webhook_default"]["password"] = ""
-    assert matrix.attempt(actions=[Webhook()]).errors
+    assert "webhook failed for 1 account" in matrix.attempt(actions=[Webhook()]).error
     assert "must be whsec_" in log.text
     assert receiver.calls == []
 

@@ -89,6 +89,12 @@ def whole_run(runner):
     return result.counts["reminded"], result.seconds.total()
 
 
+def dry_run(runner):
+    result = runner.attempt(dry_run=True)
+    assert not result.errors, result.errors
+    return result.counts["reminded"], result.seconds.total()
+
+
 def selection(runner):
     began = time.perf_counter()
     with runner.site() as site:

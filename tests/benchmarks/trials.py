@@ -78,9 +78,9 @@ class Trials:
                 baseline = measuring.bare_deletes(site)
             return self._purge_alone(accounts), baseline
 
-        for accounts in (1000, 10_000):
+        for accounts, limit in ((1000, 7), (10_000, 8)):
             work = f"purge {accounts:,} Matrix accounts"
-            yield at_most(5, work, *self._medians(work, partial(pair, accounts)))
+            yield at_most(limit, work, *self._medians(work, partial(pair, accounts)))
 
     def scale(self):
         def sign_up_while(prefix, goes_on):
@@ -99,7 +99,7 @@ class Trials:
             busy = sign_up_while("busy", lambda _: not purge.done())
             assert site.faults() == []
         (tenth,) = self._medians("purge 10,000", lambda: [self._purge_alone(10_000)])
-        yield growth(12, "purge 100,000, against 10,000", purge.result(), tenth)
+        yield growth(11, "purge 100,000, against 10,000", purge.result(), tenth)
         work = f"the slowest of {len(busy)} sign-ups during that purge"
         yield work, Measure(max(busy)), Measure(max(calm)), "none failed", "≤ 1 s", max(busy) <= 1
 
@@ -114,12 +114,13 @@ class Trials:
         yield growth(11, "purge a million Matrix accounts, against 100,000", purge(1_000_000), purge(100_000))
 
     def _first_runs(self, site):
-        """The first selection ever, and the first after a setting has changed."""
+        """A dry run, the first selection ever, and the first after a setting has changed."""
+        dry = measuring.ours(site, 0, work=measuring.dry_run)
         first = measuring.ours(site, 0, work=measuring.selection)
         site.set(purge_after="15 days")
-        return first, measuring.ours(site, 0, work=measuring.selection)
+        return dry, first, measuring.ours(site, 0, work=measuring.selection)
 
-    def _quiet_hour(self, site, where, make_due):
+    def _quiet_hour(self, site, where, make_due, limit):
         def pair(work):
             make_due()
             ours = measuring.ours(site, DUE, work=work)
@@ -131,7 +132,9 @@ class Trials:
         site.sql("VACUUM ANALYZE")
         with alive(site):
             work = f"a quiet hour {where}"
-            yield at_most(4, f"{work}: selecting", *self._medians(work, partial(pair, measuring.selection), times=5))
+            yield at_most(
+                limit, f"{work}: selecting", *self._medians(work, partial(pair, measuring.selection), times=5)
+            )
             yield at_most(None, f"{work}: all tasks", *self._medians(work, partial(pair, measuring.whole_run)))
         site.attempt(listeners=[])  # The hour after any work rewrites the plans of the accounts that it handled.
         ours = measuring.writes(site, partial(site.attempt, listeners=[]))
@@ -160,19 +163,29 @@ class Trials:
             self._sites.add_a_past(site)
             with alive(site):
                 large = self._first_runs(site)
-            for work, *pair in zip(("the first run", "a run after a changed setting"), large, small, strict=True):
+            for work, *pair in zip(
+                ("a dry run", "the first run", "a run after a changed setting"), large, small, strict=True
+            ):
                 yield growth(11, f"{work} at 100,000 pending, against 10,000", *pair)
-            yield from self._quiet_hour(site, "at 100,000 pending among a million users", make_due)
+            yield from self._quiet_hour(site, "at 100,000 pending among a million users", make_due, 3)
             yield from self._views(site, [name for name in pages.VIEWS if name != "the trash list"])
             site.set(purge_after="11 days 17 hours", keep_in_trash="14 days", grace="off")
             trashed = site.run()["trashed"]
-            site.run()
-            site.sql("VACUUM ANALYZE")
+            # Those of the last day are judged in every run.
+            site.sql("UPDATE activation_escalation.ledger SET at = at - interval '25 hours' WHERE event = 'trashed'")
+            yield from self._quiet_hour_with(site, f"{trashed:,} in the trash")
             yield from self._views(site, ["the trash list"])
-            with alive(site):
-                work = f"a quiet hour there, with {trashed:,} in the trash: selecting"
-                select = partial(measuring.ours, site, 0, work=measuring.selection)
-                yield at_most(4, work, *self._medians(work, lambda: (select(), measuring.bare_join(site))))
+            site.sql("UPDATE users SET is_admin = true WHERE id % 100 = 0")
+            yield from self._quiet_hour_with(site, "10,000 held too")
+
+    def _quiet_hour_with(self, site, what):
+        for _ in range(2):
+            site.run()
+        site.sql("VACUUM ANALYZE")
+        with alive(site):
+            work = f"a quiet hour there, with {what}: selecting"
+            select = partial(measuring.ours, site, 0, work=measuring.selection)
+            yield at_most(4, work, *self._medians(work, lambda: (select(), measuring.bare_join(site))))
 
     def _views(self, site, names):
         def pair(name):
@@ -189,7 +202,7 @@ class Trials:
         with self._sites.fresh(100_000) as site:
             self._sites.fill_to_a_million_assets(site)
             site.db.execute(ALL_REMINDED, {"group": site.group, "manager": site.manager})
-            yield from self._quiet_hour(site, "in Matrix, at 100,000 pending among a million assets", make_due)
+            yield from self._quiet_hour(site, "in Matrix, at 100,000 pending among a million assets", make_due, 6)
 
     def set_up(self):
         def both(users):

@@ -11,6 +11,7 @@ from activation_escalation.demo.processes import free_port
 from support.apps import Sql
 
 
+@pytest.mark.slow
 def test_check_passes_on_the_recorded_site_with_its_two_warnings(make_recorded, make_airflow):
     app = make_recorded("before")
     before = app.dump()

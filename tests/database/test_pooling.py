@@ -39,7 +39,7 @@ def pool(matrix):
         with suppress(psycopg.OperationalError), psycopg.connect(matrix.url, autocommit=True) as site:
             return set(site.execute(SESSION))
 
-    start.session = session
+    start.session, matrix.reuses_sessions = session, False
     matrix.sign_up("ann", days=4)
     matrix.sign_up("bot", days=20)
     with ExitStack() as stack:

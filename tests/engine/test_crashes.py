@@ -20,6 +20,7 @@ def kill(worker):
     worker.wait()
 
 
+@pytest.mark.slow
 def test_a_kill_between_trash_and_delete(app):
     app.sign_up("bot", days=20)
     app.sabotage("bot", "PERFORM pg_advisory_xact_lock(1)")
@@ -123,7 +124,7 @@ def test_a_crash_of_the_database_server_repeats_at_most_one_mail_and_loses_no_pu
         app.sql("CHECKPOINT")
         app.set(purge_after="off", remind_until="10 days")
         sink.on_data = lambda _: crash() if len(sink.received) == 30 else None
-        assert app.attempt().errors
+        assert "cannot be reached" in app.attempt().error
         recover()
         sink.on_data = None
         app.set(purge_after="14 days")

@@ -1,6 +1,7 @@
 """resend_request and delete_request, on a real HTTP server that works on the site's database."""
 
 import json
+import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
@@ -191,7 +192,9 @@ def test_a_failure_is_ours_and_costs_nobody_their_account(app, answer, log):
     assert [type(error) is Unreachable for error in errors] == [False, False]  # Or Airflow would repeat it at once.
     assert len(app.api.calls) == (2 if answer in (401, 503) else 3)
     app.wait(days=12)
-    assert app.attempt().errors
+    reminding, purging = map(str, app.attempt().errors)
+    assert re.search("Sending has stopped|whether the reminder went|reminder.s. failed", reminding)
+    assert re.search("Deleting has stopped|refused to purge", purging)
     assert (app.names(), app.story("bot")["state"]) == (["ann", "bob", "bot"], "trashed")
     app.api.answer = working(app)
     assert app.run() == {"reminded": 2, "deleted": 1}

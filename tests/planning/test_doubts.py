@@ -217,7 +217,7 @@ def test_many_restarted_members_halt_only_their_own_purge(site, members, left):
 def test_a_doubt_of_newcomers_who_have_left_does_not_come_back(site):
     site.set(newcomers="restart")
     site.sign_up(*users(11), days=400)
-    assert site.attempt().errors
+    assert "may have become pending" in site.attempt().error
     site.sql("UPDATE users SET confirmed_at = now()")
     site.run()
     site.sign_up("import", days=400)
@@ -244,7 +244,7 @@ def test_a_restored_backup_deletes_and_mails_nobody_until_the_operator_answers(s
     answer(site, halts.remind_everyone)
     assert (site.run(), site.run(), site.variables != remembered) == ({"reminded": 2}, {}, True)
     restore()
-    assert site.attempt().errors
+    assert "restored from a backup" in site.attempt().error
 
 
 def test_a_lost_schema_is_a_doubt_that_an_operator_can_answer_before_any_run(site):

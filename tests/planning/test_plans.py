@@ -2,10 +2,15 @@
 
 import pytest
 
+from activation_escalation.jobs import selecting
+from activation_escalation.jobs.job import Job, Run
+from activation_escalation.ledger import plan_table, plans
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import Wanted, due
+from activation_escalation.planning import planner
+from activation_escalation.schedule.plan import plan_of
 from activation_escalation.web.form import Proposal
-from support.apps import Sql
+from support.apps import Matrix, Sql, SqlWithTrash
 
 PLANS = "activation_escalation.plans"
 
@@ -131,3 +136,63 @@ def test_an_account_that_has_changed_since_its_plan_fell_due_shows_its_true_step
     app.wait(days=11)
     app.set_email("ann", "right@example.org")
     assert next_up(app)["ann"].step == "reminder 1"
+
+
+@pytest.mark.parametrize("kind", [Matrix, SqlWithTrash])
+def test_many_held_or_trashed_accounts_are_judged_daily_but_the_newly_trashed_in_every_run(make_app, monkeypatch, kind):
+    def judged_in_a_run():
+        judged.clear()
+        app.run()
+        return sorted(judged)
+
+    app, judged = make_app(kind), set()
+    monkeypatch.setattr(plan_table, "FEW_HELD", 1)
+    monkeypatch.setattr(planner, "plan_of", lambda each, now: judged.add(each.account.username) or plan_of(each, now))
+    app.set(keep_in_trash="7 days")
+    app.sign_up("bot", "staff", days=20)
+    app.make_staff("staff")
+    app.run()
+    assert judged_in_a_run() == ["bot"]
+    app.wait(days=2)
+    assert [judged_in_a_run(), judged_in_a_run()] == [["bot", "staff"], []]
+
+
+def test_matrixs_checksum_shows_a_sign_of_a_member_that_vanishes_again_within_the_day(matrix):
+    matrix.sign_up("live", "linked", "logged", days=1)
+    matrix.run()
+    matrix.activate_by_hand("live")
+    matrix.make_staff("linked")
+    matrix.put("logged", "login_date", "2020-01-01 10:00:00")
+    matrix.run()
+    assert matrix.column("SELECT count(*) FROM activation_escalation.memories WHERE is_member") == [3]
+
+
+@pytest.mark.parametrize("may_have_a_table", [True, False])
+def test_a_large_dry_run_keeps_its_plans_in_a_temporary_table_if_it_may(make_app, monkeypatch, may_have_a_table):
+    app = make_app(Sql)
+    monkeypatch.setattr(plans, "MOST_IN_MEMORY", 2)
+    monkeypatch.setattr(plans, "PAGE_SIZE", 2)
+    app.sign_up(*(f"user{number}" for number in range(6)), days=4)
+    role = app.use_bare_role()
+    app.sql(f"GRANT ALL ON users TO {role}")
+    if not may_have_a_table:
+        app.sql(f"REVOKE TEMP ON DATABASE {app.database} FROM PUBLIC")
+    before = app.dump()
+    with app.site(read_only=True) as site:
+        assert Job(site, site.active_managers[0], Run(is_dry=True)).planner.plans.counts().pending == 6
+        tables = site.db.value(
+            "SELECT count(*) FROM pg_class WHERE relnamespace = pg_my_temp_schema() AND relkind = 'r'"
+        )
+        assert (tables, site.db.value("SHOW transaction_read_only")) == (may_have_a_table, "on")
+    assert (app.run(dry_run=True), app.dump()) == ({"reminded": 6}, before)
+
+
+def test_a_real_run_lists_only_so_many_held_accounts_and_a_dry_run_all(make_app, monkeypatch, log):
+    app = make_app(Sql)
+    monkeypatch.setattr(selecting, "MOST_WAITING_LISTED", 2)
+    app.sign_up("a", "b", "c", days=4)
+    app.sql("UPDATE users SET is_admin = true")
+    app.run()
+    assert (log.text.count("held, because"), "at most 2 are listed" in log.text) == (2, True)
+    app.run(dry_run=True)
+    assert log.text.count("held, because") == 2 + 3

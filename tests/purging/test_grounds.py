@@ -14,6 +14,7 @@ from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import Wanted, due
 from activation_escalation.purging import step as purge
 from support.apps import Matrix, Sql, SqlWithTrash, with_managers
+from support.kinds import on_each_store
 from support.served_apps import BetterAuth, Devise, DjangoHmac
 from support.smtp import refusing
 
@@ -105,7 +106,7 @@ def test_with_min_notice_a_backlog_that_had_only_its_first_reminder_gets_the_las
 def test_one_of_the_backlog_that_a_longer_period_saves_needs_a_new_ground(matrix):
     matrix.set(purge_limit=0, max_reminders=0)
     matrix.sign_up("ann", days=20)
-    assert matrix.attempt().errors
+    assert "more than purge_limit" in matrix.attempt().error
     matrix.set(purge_after="30 days", purge_limit=1, max_reminders=1)
     matrix.wait(days=11)
     assert matrix.run() == {"reminded": 1}
@@ -172,7 +173,7 @@ def test_an_address_that_the_site_stops_calling_unmailable_is_reminded(sql):
 def test_a_new_address_ends_the_backlog_and_is_a_sign_of_interest(app):
     app.set(purge_limit=0)
     app.sign_up("ann", days=20)
-    assert app.attempt().errors
+    assert "more than purge_limit" in app.attempt().error
     app.set_email("ann", "right@example.org")
     app.set(max_reminders=0, purge_limit=1)
     app.run()
@@ -364,12 +365,14 @@ def test_a_ground_that_a_run_records_is_used_only_by_the_next_as_its_dry_run_say
     assert sql.run() == {"trashed": 1, "deleted": 1}
 
 
+@on_each_store
 def test_a_sign_up_that_a_run_just_missed_is_no_former_member(app):
     app.run()
     app.sign_up("ann", days=0.9)
     assert app.run() == {}
 
 
+@on_each_store
 def test_an_import_while_the_purge_is_off_is_held_when_it_is_on_again(app):
     app.set(purge_after="off", resend_after="off")
     app.run()

@@ -94,7 +94,7 @@ def outage(app, fault, log):
     app.wait(days=2.1)
     mend = break_mail(app, fault)
     for days in (5, 7, 0):
-        assert app.attempt().errors
+        assert re.search("cannot be reached|Sending has stopped|unknown variable|user table", app.attempt().error)
         app.wait(days=days)
     mend()
     app.run()

@@ -89,6 +89,7 @@ def test_the_documented_columns_and_events(matrix):
     assert set(EVENTS.split()) <= set(Event)
 
 
+@pytest.mark.slow
 def test_the_commands_their_exit_codes_and_their_json(matrix, make_airflow):
     matrix.set(keep_in_trash="1 day")
     (ann,) = matrix.sign_up("ann", days=20)
@@ -189,6 +190,7 @@ def test_the_commands_and_their_flags(command):
     assert {"--site", *COMMANDS[command].split()} <= words_of_usage(command)
 
 
+@pytest.mark.slow
 def test_the_json_and_csv_of_due(matrix, make_airflow):
     (ann,) = matrix.sign_up("ann")
     airflow = make_airflow(matrix)
@@ -264,6 +266,7 @@ def test_the_dry_run_dag_and_the_routes_of_oversight(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_events_grounds_and_json_of_oversight(matrix, make_airflow):
     assert {"waived", "wave_sent", "former_member", "former_members_seen", "stopped", "resumed"} <= set(Event)
     assert {"reminded", "unreachable", "spared", "no_reminder", "backlog", "waived", "age"} <= set(Ground)

@@ -31,7 +31,7 @@ def test_a_relay_that_is_denied_with_4xx_is_red_at_once(matrix):
     assert "Relay access denied" in matrix.attempt().error
     assert len(matrix.sink.attempts) == 1
     matrix.wait(days=11)
-    assert matrix.attempt().errors
+    assert "Relay access denied" in matrix.attempt().error
     assert matrix.names() == THIRTY
 
 

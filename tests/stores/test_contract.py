@@ -12,6 +12,7 @@ from activation_escalation.engine import batches
 from activation_escalation.errors import EscalationError
 from activation_escalation.operations.restore import restore
 from support.apps import Matrix
+from support.kinds import on_each_store
 from support.smtp import refusing
 
 TEMPLATE = {
@@ -39,6 +40,7 @@ def test_the_reminders_link_activates_and_so_does_the_first_mails(app):
     assert app.faults() == []
 
 
+@on_each_store
 def test_each_message_goes_to_one_address_over_one_connection(app):
     app.sign_up("ann", "bob", "cat", days=4)
     app.run()
@@ -81,6 +83,7 @@ def test_an_old_user_who_changes_address_is_not_taken(app):
 
 
 @pytest.mark.usefixtures("_small_pages")
+@on_each_store
 def test_held_accounts_fill_no_batch_and_count_toward_no_limit(app):
     app.set(purge_limit=1, max_reminders=1)
     for days, names in ((30, "abc"), (20, ["bot"]), (15, "def"), (9, "ghi"), (4, ["ann"])):
@@ -92,6 +95,7 @@ def test_held_accounts_fill_no_batch_and_count_toward_no_limit(app):
 
 
 @pytest.mark.usefixtures("_small_pages")
+@on_each_store
 def test_a_held_account_in_the_midst_of_a_long_purge_is_left(app, log):
     app.sign_up(*"abcdefgh", days=20)
     app.make_staff("e")
@@ -101,6 +105,7 @@ def test_a_held_account_in_the_midst_of_a_long_purge_is_left(app, log):
 
 
 @pytest.mark.parametrize("period", [0, "0", "", None])
+@on_each_store
 def test_a_zero_or_empty_period_means_off(app, period):
     app.set(resend_after=period, purge_after=period)
     app.sign_up("ann", days=400)
@@ -108,6 +113,7 @@ def test_a_zero_or_empty_period_means_off(app, period):
     assert (app.names(), app.sink.names) == (["ann"], [])
 
 
+@on_each_store
 def test_an_outsized_purge_halts_until_it_is_confirmed(app):
     app.set(purge_limit=2)
     app.sign_up("ann", days=30)
@@ -123,7 +129,7 @@ def test_nobody_is_deleted_without_a_ledger_row(app):
     app.forget()
     app.sign_up("ann", days=20)
     app.sql("ALTER TABLE activation_escalation.ledger ADD CONSTRAINT broken CHECK (event <> 'deleted')")
-    assert app.attempt().errors
+    assert "refused to purge 1 account" in app.attempt().error
     assert app.names() == ["ann"]
     app.sql("ALTER TABLE activation_escalation.ledger DROP CONSTRAINT broken")
     app.run()
@@ -141,6 +147,7 @@ def test_a_purged_name_and_address_can_register_again(app):
     assert (app.names(), app.sink.names) == (["ann"], ["ann", "ann"])
 
 
+@on_each_store
 def test_the_log_says_why_each_account_was_left(app, log):
     app.sign_up("young", days=1)
     app.sign_up("staff", days=20)
@@ -237,6 +244,7 @@ def test_a_dry_run_says_the_same_and_writes_nothing(app, log):
     assert app.run() == {}
 
 
+@on_each_store
 def test_several_reminders_and_only_the_latest_after_downtime(app):
     app.set(resend_after=["3 days", "6 days", "10 days"], template=TEMPLATE)
     app.sign_up("ann", days=4)
@@ -250,6 +258,7 @@ def test_several_reminders_and_only_the_latest_after_downtime(app):
     assert app.is_active("ann")
 
 
+@on_each_store
 def test_min_notice_counts_from_a_dead_address_but_not_from_a_deferral(app):
     app.set(resend_after="off", min_notice="2 days")
     app.sign_up("dead", "later", "fine", days=20)
@@ -300,6 +309,7 @@ def test_an_account_that_comes_to_life_in_the_trash_is_not_deleted(app):
     assert app.names() == ["ann", "bob"]
 
 
+@on_each_store
 def test_turning_the_purge_off_stops_deletions_from_the_trash(app):
     app.set(keep_in_trash="2 days")
     app.sign_up("ann", days=20)
@@ -344,6 +354,7 @@ def test_a_setting_that_the_application_does_not_read_gets_a_warning(app):
     assert len(re.findall("warning: The application .* does not read the setting", app.findings())) in (2, 3)
 
 
+@on_each_store
 def test_a_publication_of_all_tables_stops_nothing(app):
     tables = (
         "SELECT oid::regclass::text FROM pg_class WHERE relkind = 'r' AND relnamespace::regnamespace::text = ANY(%s)"
@@ -359,6 +370,7 @@ def test_a_publication_of_all_tables_stops_nothing(app):
     assert app.column(no_key, ["activation_escalation"]) == []
 
 
+@on_each_store
 def test_a_time_out_on_the_role_repeats_no_mail(app):
     app.sign_up("ann", days=4)
     for name in ("idle_session_timeout", "idle_in_transaction_session_timeout"):

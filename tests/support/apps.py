@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import defaultdict
 from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
@@ -13,6 +14,7 @@ from activation_escalation.operations.needs import needs
 from activation_escalation.setup.check import check
 from activation_escalation.setup.init import Given, init
 from activation_escalation.text.links import ExampleLink
+from support import sessions
 from support.runner import Runner
 
 ROOT = Path(__file__).parents[2]
@@ -42,6 +44,8 @@ class App(Runner):
         self.settings["defaults"].update(policy)
 
     def sql(self, command, *parameters):
+        if "ALTER " in command:  # Some changes reach only new sessions.
+            sessions.close_idle()
         cursor = self.db.execute(command, parameters or None)
         return cursor.fetchall() if cursor.description else []
 
@@ -75,13 +79,14 @@ class App(Runner):
     def wait(self, **duration):
         """Let time pass, by moving everything that is stored into the past."""
         ours = self.sql(
-            "SELECT table_schema || '.' || table_name, column_name FROM information_schema.columns"
-            " WHERE table_schema = 'activation_escalation' AND data_type LIKE 'timestamp%'"
-            " AND table_name <> 'mail_pace'"
+            "SELECT oid::regclass::text, attname FROM pg_class JOIN pg_attribute ON attrelid = oid"
+            " WHERE relnamespace = to_regnamespace('activation_escalation') AND relkind = 'r'"
+            " AND atttypid = 'timestamptz'::regtype AND relname <> 'mail_pace'"
         )
-        time = timedelta(**duration)
+        time, changes = timedelta(**duration), defaultdict(list)
         for table, column in (*self.times, *ours):
-            self.sql(f"UPDATE {table} SET {column} = {column} - %s", time)
+            changes[table].append(f"{column} = {column} - interval '{time.total_seconds()} seconds'")
+        self.sql("".join(f"UPDATE {table} SET {', '.join(each)};" for table, each in changes.items()))
         if ("activation_escalation.last_runs", "as_of") in ours:
             self.sql(
                 "WITH old AS (DELETE FROM activation_escalation.days RETURNING *)"

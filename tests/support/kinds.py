@@ -2,10 +2,7 @@
 
 import pytest
 
-from support.apps import Matrix, Sql, SqlWithTrash
-from support.django_apps import Allauth
+from support.apps import Matrix, Sql
 
-# For a rule that the engine applies alone. The ready-made applications share one store, so one stands for all.
-on_each_store = pytest.mark.parametrize(
-    "app", [Matrix, Sql, SqlWithTrash, Allauth], indirect=True, ids=lambda kind: kind.__name__
-)
+# This is for a rule that the engine applies alone. Matrix has a trash and a flag, and the docs' example has neither.
+on_each_store = pytest.mark.parametrize("app", [Matrix, Sql], indirect=True, ids=lambda kind: kind.__name__)

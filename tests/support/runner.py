@@ -21,6 +21,7 @@ from activation_escalation.errors import EscalationError
 from activation_escalation.hosting.names import OUTSIDE_HOURS, SELECT, STOPPED
 from activation_escalation.model import Credentials, Host
 from activation_escalation.text.site_names import NAME
+from support import sessions
 
 UNCOUNTED = ("pending", "kept", OUTSIDE_HOURS, STOPPED)
 """These say how things stand, and tests compare what a run has done."""
@@ -48,6 +49,8 @@ class Runner:
     name: str = NAME
     variables: dict = field(default_factory=dict)
     """What Airflow would remember of each site's ledger."""
+    reuses_sessions: bool = False
+    """The benchmark, and a test of connecting itself, need a new session for each task."""
 
     def site(self, run_id="test", read_only=False):
         def credentials(conn_id):
@@ -55,7 +58,9 @@ class Runner:
             return Credentials(conn_id, **fields)
 
         def connect(_conn_id):
-            return psycopg.connect(self.url, application_name="runner", **self.connect_options)
+            return (sessions if self.reuses_sessions else psycopg).connect(
+                self.url, application_name="runner", **self.connect_options
+            )
 
         variable = json.dumps(self.settings)
         return open_site(

@@ -11,7 +11,7 @@ def test_an_operator_answers_a_doubt_on_the_page(matrix, make_airflow, browser):
     matrix.sign_up(*(f"user{number}" for number in range(50)), days=4)
     matrix.run()
     matrix.wait(days=15)
-    assert matrix.attempt().errors
+    assert "link may be dead" in matrix.attempt().error
     airflow = make_airflow(matrix)
     with airflow.serving():
         page = browser.new_page()

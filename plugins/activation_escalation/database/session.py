@@ -130,17 +130,18 @@ class Database:
         return self.repeat(query, names=array(names), start=f"{self.schema} ").fetchall()
 
     def pages(self, query: str, size: int, /, **parameters: object) -> Iterator[list[Any]]:
-        """Yields pages of a result that stays on the server, with no transaction left open."""
+        """Yields pages of a result that stays on the server, with no transaction left open.
+
+        A cursor that is not read to its end stays until the session ends. Closing it when Python collects the
+        generator could happen in the middle of another statement, and would wait for that statement for ever.
+        """
         name = f"escalation_{next(self._numbers)}"
         self.run(f"DECLARE {name} NO SCROLL CURSOR WITH HOLD FOR {query}", **parameters)
-        try:
-            while page := self.run(f"FETCH {size} FROM {name}").fetchall():
-                yield page
-                if len(page) < size:
-                    return
-        finally:
-            if not self.connection.closed:
-                self.run(f"CLOSE {name}")
+        while page := self.run(f"FETCH {size} FROM {name}").fetchall():
+            yield page
+            if len(page) < size:
+                break
+        self.run(f"CLOSE {name}")
 
 
 def array(values: Iterable[object]) -> str:

@@ -73,7 +73,8 @@ def embedded_postgres(*, durable: bool = False, installed: Path = _DEBIAN) -> It
         (folder / "password").chmod(0o644)
         log = folder / "log"
         settings = {"listen_addresses": LOOPBACK, "port": server.port, "unix_socket_directories": ""}
-        settings |= {"max_connections": 200, "shared_buffers": "512MB", "max_wal_size": "4GB", "fsync": durable}
+        settings |= {"max_connections": 200, "max_wal_size": "4GB", "fsync": durable, "full_page_writes": durable}
+        settings["shared_buffers"] = "512MB" if durable else "64MB"  # Dropping a database goes through them all.
         with log.open("wb") as output:
             options |= {"stdout": output, "stderr": output}
             # SCRAM is slow on purpose, which guards nothing here: the password is random, and is thrown away.

@@ -1,7 +1,7 @@
 """The accounts that a step looks at: the plans name candidates, and the schedule drops those that are no longer due."""
 
 import logging
-from collections.abc import Generator, Iterable
+from collections.abc import Iterable, Iterator
 
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.report import Report
@@ -11,7 +11,7 @@ from activation_escalation.schedule.timeline import Timeline
 
 def still_due(
     pages: Iterable[list[str]], step: str, reader: Reader, report: Report | None = None
-) -> Generator[list[Timeline], None, None]:
+) -> Iterator[list[Timeline]]:
     """Reads the candidates afresh, a page at a time, and yields those for which the step is still due."""
     for ids in pages:
         timelines, now = reader.load(ids, in_full=True), reader.clock.now()

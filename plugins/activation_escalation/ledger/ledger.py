@@ -67,13 +67,15 @@ class Ledger:
     def __init__(self, db: Database, run_id: str) -> None:
         self.db = db
         self.run_id = run_id
-        is_current = schema.installed_version(db) == len(schema.MIGRATIONS)
-        present = set(_ABSENT) if is_current else schema.tables(db)
+        self._is_current = schema.installed_version(db) == len(schema.MIGRATIONS)
+        present = set(_ABSENT) if self._is_current else schema.tables(db)
         self._absent = [table for table in _ABSENT if table not in present]
 
     def create(self) -> None:
-        schema.migrate(self.db)
-        self._absent = []
+        """Creates our tables, or brings them up to date."""
+        if not self._is_current:
+            schema.migrate(self.db)
+            self._is_current, self._absent = True, []
 
     def for_site(self, query: str) -> str:
         """Returns the query for this site's schema, with a stand-in for each table that is still to be created."""

@@ -15,6 +15,8 @@ from activation_escalation.schedule.plan import Plan
 SQL = beside(__file__, "plan_table.sql")
 FEW = 20_000
 """So many ids take little memory."""
+FEW_HELD = 100
+"""Judging so many held or trashed accounts in every run costs next to nothing."""
 DAYS_REMEMBERED = timedelta(days=28)
 
 
@@ -76,7 +78,7 @@ class PlanTable:
     def to_judge(self, marks: Query, now: datetime, *, everyone: bool) -> Iterator[dict[str, int | None]]:
         """Yields, a page at a time, the accounts that need a new plan, each with its present checksum."""
         query = with_tables(self._ledger.for_site(SQL["all_to_judge" if everyone else "to_judge"]), marks=marks.text)
-        about, size = {"now": now, **marks.parameters}, plans.PAGE_SIZE
+        about, size = {"now": now, "few_held": FEW_HELD, **marks.parameters}, plans.PAGE_SIZE
         if not everyone:  # Usually they are few. PostgreSQL can use several cores for a query, but not for a cursor.
             rows = self._ledger.db.read_widely(f"{query} LIMIT {FEW + 1}", plan_manager=self._manager_id, **about)
             if len(rows) <= FEW:

@@ -28,10 +28,15 @@ UNION SELECT account_id FROM activation_escalation.trash t WHERE manager_id = :p
 
 -- name: to_judge
 -- These accounts are new, have changed or left, or their time has come. One in the application's trash has no mark.
+-- A mark does not show the end of every hold, so the held and the trashed are judged too, as long as they are few.
 SELECT coalesce(site.id, plan.account_id) AS id, site.mark
 FROM marks site FULL JOIN (SELECT * FROM activation_escalation.plans WHERE manager_id = :plan_manager) plan
      ON plan.account_id = site.id COLLATE "C"
-WHERE site.mark IS DISTINCT FROM plan.mark OR (site.id IS NULL AND NOT plan.is_trashed) OR plan.judge_at < :now;
+WHERE site.mark IS DISTINCT FROM plan.mark OR (site.id IS NULL AND NOT plan.is_trashed) OR plan.judge_at < :now
+   OR (plan.is_held OR plan.is_trashed) AND :few_held >= (
+       SELECT count(*) FROM (SELECT FROM activation_escalation.plans WHERE manager_id = :plan_manager AND is_held AND why IS NOT NULL
+                             UNION ALL SELECT FROM activation_escalation.trash WHERE manager_id = :plan_manager
+                             LIMIT :few_held + 1) held);
 
 -- name: all_to_judge
 SELECT id COLLATE "C" AS id, min(mark) AS mark

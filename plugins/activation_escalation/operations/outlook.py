@@ -1,7 +1,6 @@
 """What the next run will decide for a manager's accounts. `due`, `history` and the page ask this."""
 
 from collections.abc import Sequence
-from contextlib import closing
 from functools import cached_property
 from typing import NamedTuple
 
@@ -58,11 +57,10 @@ class Outlook:
     def _reminders(self) -> dict[str, RemindingDecision]:
         """Rehearses the next run's reminders up to its limit, because one account's can depend on those before it."""
         decisions = {}
-        with closing(due_pages(self._job, self.waves)) as pages:
-            for timeline, decision in self._rehearsal.decide(pages):
-                if decision == LIMIT_IS_REACHED:
-                    break
-                decisions[timeline.account.id] = decision
+        for timeline, decision in self._rehearsal.decide(due_pages(self._job, self.waves)):
+            if decision == LIMIT_IS_REACHED:
+                break
+            decisions[timeline.account.id] = decision
         return decisions
 
     def waiting(self) -> Waiting:

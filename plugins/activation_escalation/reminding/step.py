@@ -1,8 +1,7 @@
 """The step that reminds overdue accounts, and its rehearsal."""
 
 from collections import Counter
-from collections.abc import Generator, Iterable, Iterator
-from contextlib import closing
+from collections.abc import Iterable, Iterator
 
 from activation_escalation.engine.report import Report
 from activation_escalation.jobs.candidates import still_due
@@ -18,7 +17,7 @@ from activation_escalation.schedule.reasons import Why
 from activation_escalation.schedule.timeline import RESEND, Timeline
 
 
-def due_pages(job: Job, waves: Waves, report: Report | None = None) -> Generator[list[Timeline], None, None]:
+def due_pages(job: Job, waves: Waves, report: Report | None = None) -> Iterator[list[Timeline]]:
     """Yields the accounts in the order in which a run reminds them."""
     ids = job.planner.plans.candidates(RESEND, job.clock.as_of, wave_days=waves.days, zone=job.site.settings.timezone)
     return still_due(ids, RESEND, job.reader, report)
@@ -76,8 +75,8 @@ class Resend(Step):
         sent_before = job.site.ledger.reminded_in_this_run(job.manager.id) if job.run.is_retry else 0
         waves = job.planner.waves()
         inboxes = _inboxes(job, waves)
-        with closing(due_pages(job, waves, job.report)) as pages:
-            Round(job.site, job.reader, job.report, inboxes, pages, job.policy.max_reminders - sent_before).send()
+        pages = due_pages(job, waves, job.report)
+        Round(job.site, job.reader, job.report, inboxes, pages, job.policy.max_reminders - sent_before).send()
         _end_red_if_halted(job, waves)
 
     def failure(self, job: Job, accounts: int) -> str:

@@ -127,6 +127,7 @@ def test_sign_ups_during_a_purge_all_succeed(matrix):
     assert (len(matrix.names()), matrix.faults()) == (count, [])
 
 
+@pytest.mark.slow
 def test_a_frozen_worker_loses_its_locks(matrix):
     matrix.sign_up("bot", days=20)
     matrix.sabotage("bot", "PERFORM pg_advisory_xact_lock(1)")
