@@ -218,7 +218,7 @@ class Circumstances(NamedTuple):
 
     read_at: datetime = _EPOCH
     looked_at: datetime | None = None
-    """This is when we last took stock of its pending accounts."""
+    """This is when we last updated the plans of its pending accounts."""
     backlog_at: datetime | None = None
     """This is the time of its first run with the purge on."""
     is_backlog_marked: bool = False

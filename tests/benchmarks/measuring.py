@@ -16,7 +16,7 @@ from pathlib import Path
 import psycopg
 
 from activation_escalation.demo.processes import LOOPBACK
-from activation_escalation.hosting.names import LEAVES
+from activation_escalation.hosting.names import STEP_TASKS
 from activation_escalation.jobs.job import Job, Run
 from activation_escalation.jobs.selecting import select
 from activation_escalation.purging import step as purge
@@ -72,7 +72,7 @@ def _peak_megabytes():
 def _steps(runner):
     result = runner.attempt()
     assert not result.errors, result.errors
-    return result.counts, sum(result.seconds[task_id] for task_id in LEAVES.values())
+    return result.counts, sum(result.seconds[task_id] for task_id in STEP_TASKS.values())
 
 
 def purge_to_the_end(runner):

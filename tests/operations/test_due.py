@@ -28,11 +28,11 @@ def listed(app, **wanted):
         return [(each.username, each.step, each.reason) for each in due(site, Wanted(**wanted))]
 
 
-def take_stock(app):
+def update_plans(app):
     with app.site() as site:
         site.ledger.create()
         for manager in site.active_managers:
-            Job(site, manager, Run()).planner.take_stock()
+            Job(site, manager, Run()).planner.update_plans()
 
 
 def held_names(site, masked=False, **paging):
@@ -46,7 +46,7 @@ def plans_of(request):
     """Both ways to a list must give the same one."""
 
     def prepare(app):
-        take_stock(app)
+        update_plans(app)
         if request.param == "on the fly":
             app.set(max_reminders=999)
 
@@ -202,7 +202,7 @@ def test_memory_does_not_grow_with_the_list(make_app):
     app, peaks = make_app(Sql), []
     for numbers in (range(2000), range(2000, 6000)):
         app.sign_up(*(f"user{number}" for number in numbers))
-        take_stock(app)
+        update_plans(app)
         with app.site(read_only=True) as site:
             tracemalloc.start()
             deque(as_csv(due(site, Wanted())), maxlen=1)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from activation_escalation.model import Circumstances, Memory
-from activation_escalation.purging.decide import Facts, Permit, Terms, decide_pending, decide_trashed
+from activation_escalation.purging.decide import Facts, Permit, RunFacts, decide_pending, decide_trashed
 from activation_escalation.schedule.decisions import (
     AwaitOperator,
     Delete,
@@ -23,8 +23,8 @@ from activation_escalation.schedule.reasons import Ground, Why
 from support.timelines import ann, day
 
 TODAY = day(15)
-OPEN = Terms(TODAY, Permit(TODAY, 10))
-HALTED, CLOSED = OPEN._replace(permit=None), OPEN._replace(closure="the form is off")
+OPEN = RunFacts(TODAY, Permit(TODAY, 10))
+HALTED, CLOSED = OPEN._replace(permit=None), OPEN._replace(why_closed="the form is off")
 REMINDED = ann(reminded_on=[3])
 
 
@@ -58,30 +58,35 @@ PENDING = {
     "was promised a later date": (ann(history={"promised_until": day(16)}, reminded_on=[3]), {}, Wait, Why.NOT_DUE),
     "min_notice": (ann({"min_notice": "13 days"}, reminded_on=[3]), {}, Wait, Why.NOT_DUE),
     "the purge is off": (ann({"purge_after": "off"}, reminded_on=[3]), {}, Wait, Why.NOT_DUE),
-    "a backfill of an earlier day": (REMINDED, {"terms": OPEN._replace(as_of=day(13))}, Wait, Why.NOT_DUE),
+    "a backfill of an earlier day": (REMINDED, {"run_facts": OPEN._replace(as_of=day(13))}, Wait, Why.NOT_DUE),
     "staff": (ann(reminded_on=[3], held="it is staff"), {}, Hold, Why.SITE_HOLDS_IT),
     "kept": (ann(history={"keeps": {"7": "asked"}}, reminded_on=[3]), {}, Hold, Why.KEPT),
     "a former member": (ann(history=remembered(turned_up_at=0.5), reminded_on=[4]), {}, Hold, Why.FORMER_MEMBER),
     "taken out of the trash": (ann(history={"taken_out_at": day(1)}, reminded_on=[3]), {}, Hold, Why.TAKEN_OUT),
-    "too many are due": (REMINDED, {"terms": HALTED}, AwaitOperator, Why.HALTED),
-    "nobody can activate": (REMINDED, {"terms": CLOSED}, AwaitOperator, Why.CLOSED),
+    "too many are due": (REMINDED, {"run_facts": HALTED}, AwaitOperator, Why.HALTED),
+    "nobody can activate": (REMINDED, {"run_facts": CLOSED}, AwaitOperator, Why.CLOSED),
     "locked by the site": (REMINDED, {"is_in_use": True}, Wait, Why.IN_USE),
     "the last that the limit allows": (REMINDED, {"already_trashed": 9}, Trash, None),
     "one more than the limit allows": (REMINDED, {"already_trashed": 10}, Wait, Why.NOT_COUNTED),
-    "fell due after the confirmation": (REMINDED, {"terms": Terms(TODAY, Permit(day(13), 10))}, Wait, Why.NOT_COUNTED),
+    "fell due after the confirmation": (
+        REMINDED,
+        {"run_facts": RunFacts(TODAY, Permit(day(13), 10))},
+        Wait,
+        Why.NOT_COUNTED,
+    ),
 }
 WEEK = {"keep_in_trash": "7 days"}
 TRASHED = {
     "its time is up": (trashed(), {}, Delete, None),
     "its time is not up": (trashed(WEEK), {}, Stay, None),
     "the purge is off": (trashed({"purge_after": "off"}), {}, Stay, None),
-    "too many are due": (trashed(), {"terms": HALTED}, Stay, Why.HALTED),
-    "nobody can activate": (trashed(), {"terms": CLOSED}, Stay, Why.CLOSED),
+    "too many are due": (trashed(), {"run_facts": HALTED}, Stay, Why.HALTED),
+    "nobody can activate": (trashed(), {"run_facts": CLOSED}, Stay, Why.CLOSED),
     "made staff": (trashed(held="it is staff"), {}, HoldInTrash, Why.SITE_HOLDS_IT),
     "kept": (trashed(history={"keeps": {"7": "asked"}}), {}, HoldInTrash, Why.KEPT),
     "shares its address": (trashed(), {"is_address_ambiguous": True}, HoldInTrash, Why.SHARED_ADDRESS),
     "clicked": (trashed(WEEK, was_clicked=True), {}, Restore, Why.CLICKED),
-    "clicked, in a halted purge": (trashed(was_clicked=True), {"terms": HALTED}, Restore, Why.CLICKED),
+    "clicked, in a halted purge": (trashed(was_clicked=True), {"run_facts": HALTED}, Restore, Why.CLICKED),
     "asked for a new link": (trashed(asked_at=day(14.7)), {}, Restore, Why.INTEREST),
     "the period is longer now": (trashed({"purge_after": "30 days"}), {}, Restore, Why.WOULD_NOT_BE_PURGED),
     "locked, and to be deleted": (trashed(), {"is_in_use": True}, Wait, Why.IN_USE),
@@ -116,5 +121,5 @@ def test_what_becomes_of_an_account_in_the_trash(timeline, facts, kind, why):
 @pytest.mark.parametrize(("today", "why"), [(15, Why.ROOM), (18, None)])
 def test_an_account_is_said_to_wait_only_while_it_does(today, why):
     timeline, now = ann({"grace": "3 days"}, reminded_on=[14]), day(today)
-    reason, decision = timeline.reason_to_wait(now), decide_pending(timeline, Facts(Terms(now, Permit(now, 1)), now))
+    reason, decision = timeline.reason_to_wait(now), decide_pending(timeline, Facts(RunFacts(now, Permit(now, 1)), now))
     assert (reason and reason.kind, isinstance(decision, Trash)) == (why, not why)

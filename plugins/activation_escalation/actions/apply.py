@@ -6,7 +6,7 @@ from datetime import timedelta
 from activation_escalation.actions.custom import Action, Context
 from activation_escalation.actions.decide import decide
 from activation_escalation.database.session import cause
-from activation_escalation.engine.batches import brief, exclusive
+from activation_escalation.engine.batches import locking_transaction, short_transaction
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import Busy, EscalationError
@@ -18,10 +18,11 @@ from activation_escalation.text.privacy import scrub
 
 def apply(site: Site, reader: Reader, action: Action, account_id: str) -> Perform | Wait:
     """Raises Busy while the site is writing to the account, and whatever the action raises."""
-    manager, clock = reader.manager, reader.clock
-    with exclusive(site) if action.locks_account else site.db.transaction():
+    manager = reader.manager
+    clock = reader.clock
+    with locking_transaction(site) if action.locks_account else site.db.transaction():
         # Undoing the savepoint frees the row locks, so that a slow action does not hold up the site.
-        with brief(site.db, undo=not action.locks_account):
+        with short_transaction(site.db, undo=not action.locks_account):
             is_in_use = not site.store.remover.lock(manager, [account_id])
         timeline = reader.recheck_one(account_id)
         decision = decide(timeline, action.name, clock.as_of, clock.now(), is_in_use=is_in_use)

@@ -20,17 +20,20 @@ class AfterDeletion(EachAccount):
             job.report.note(Account.unread(entry.account_id, entry.username), Perform(self.name))
 
     def run(self, job: Job) -> None:
+        """Performs the action for each deleted account that is still owed it. Any failure makes the task red."""
         failures_in_a_row = 0
         for entry in job.follow_ups.entries(self.name):
             if failures_in_a_row == MOST_FAILURES_IN_A_ROW or job.clock.is_out_of_time():
                 break
-            job.site.insist_on_not_being_stopped()
+            job.site.raise_if_stopped()
             failures_in_a_row = 0 if self._follow_up(job, entry) else failures_in_a_row + 1
-        if failed := job.report.failed_ids:  # A deleted account is on no list, so only a red run can show this.
+        if failed := job.report.failed_ids:  # The page lists no deleted account, so only a red run can show this.
             raise EscalationError(self.failure(job, len(failed)))
 
     def _follow_up(self, job: Job, entry: FollowUp) -> bool:
-        site, account = job.site, Account.unread(entry.account_id, entry.username)
+        """Performs the action for one deleted account, and returns whether it worked. If not, it stays owed."""
+        site = job.site
+        account = Account.unread(entry.account_id, entry.username)
         context = Context(
             job.manager, site.ledger.run_id, site.db.connection, site.host.find_credentials, None, entry.deleted_at
         )

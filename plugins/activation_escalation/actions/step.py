@@ -8,7 +8,7 @@ import psycopg
 from activation_escalation.actions.apply import apply, describe
 from activation_escalation.actions.custom import Action
 from activation_escalation.actions.decide import decide
-from activation_escalation.engine.batches import patiently
+from activation_escalation.engine.batches import retry_while_locked
 from activation_escalation.engine.site import log
 from activation_escalation.errors import Busy, EscalationError, StopAction
 from activation_escalation.jobs.candidates import still_due
@@ -28,7 +28,8 @@ class EachAccount(Step):
     success = Event.ACTION
 
     def __init__(self, action: Action) -> None:
-        self.action, self.name = action, action.name
+        self.action = action
+        self.name = action.name
 
     def _due(self, job: Job) -> Iterator[Timeline]:
         pages = job.planner.plans.candidates(self.name, job.clock.as_of, newest_first=False)
@@ -39,6 +40,7 @@ class EachAccount(Step):
             job.report.note(timeline.account, decide(timeline, self.name, job.clock.as_of, job.clock.now()))
 
     def run(self, job: Job) -> None:
+        """Performs the action for each account that is due, until the time is up or it keeps failing."""
         failures_in_a_row = 0
         for timeline in self._due(job):
             if failures_in_a_row == MOST_FAILURES_IN_A_ROW:
@@ -46,7 +48,7 @@ class EachAccount(Step):
                 break
             if job.clock.is_out_of_time():
                 break
-            job.site.insist_on_not_being_stopped()
+            job.site.raise_if_stopped()
             failures_in_a_row = 0 if self._attempt(job, timeline.account) else failures_in_a_row + 1
 
     def failure(self, job: Job, accounts: int) -> str:
@@ -55,7 +57,7 @@ class EachAccount(Step):
     def _attempt(self, job: Job, account: Account) -> bool:
         """Returns False if the account has to be tried again."""
         try:
-            decision = patiently(lambda: apply(job.site, job.reader, self.action, account.id))
+            decision = retry_while_locked(lambda: apply(job.site, job.reader, self.action, account.id))
         except Busy:
             self._put_off(job, account, IN_USE)
         except Exception as error:

@@ -26,10 +26,14 @@ class Webhook(Action):
         timeout: float = 10,
         after_deletion: bool = False,
     ) -> None:
-        self.conn_id, self.name, self.timeout, self.after_deletion = conn_id, name, timeout, after_deletion
+        self.conn_id = conn_id
+        self.name = name
+        self.timeout = timeout
+        self.after_deletion = after_deletion
         self._credentials: Credentials | None = None
 
     def perform(self, account: Account, context: Context) -> None:
+        """Posts the signed event. A repeat has the same id, so that the receiver can recognise it."""
         from activation_escalation.mail.site_api import base_url  # Not while the DAG file is parsed.
 
         if not (credentials := self._credentials):
@@ -80,6 +84,7 @@ class Webhook(Action):
 
 
 def _secret(credentials: Credentials) -> bytes:
+    """Returns the signing key, which the Connection's password has as `whsec_` and base64."""
     text = credentials.password.strip().removeprefix("whsec_")
     try:
         secret = base64.b64decode(text + "=" * (-len(text) % 4), validate=True)

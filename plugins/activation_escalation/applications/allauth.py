@@ -14,9 +14,9 @@ from activation_escalation.applications.django import (
     Django,
     Signed,
     django_secret,
-    insist_on_signature,
     sign,
     signed_value,
+    verify_signature,
 )
 from activation_escalation.database.session import Database, array
 from activation_escalation.database.statements import interval
@@ -64,6 +64,7 @@ class Allauth(Django):
         return {"link_mode": _mode_of(example.tokens[0])}
 
     def key_in(self, token: str) -> str:
+        """Returns the account's key in an example link's token. Raises DeadLink if link_mode does not fit the token."""
         if len(token) < SHORTEST_KEY:
             return token
         mode = _mode_of(token)
@@ -76,7 +77,7 @@ class Allauth(Django):
 
     def verify_key(self, token: str) -> None:
         if self._mode == "signed":
-            insist_on_signature(
+            verify_signature(
                 token, self.settings.signing_salt, self.host.find_credentials(self.settings.secret_conn_id)
             )
 
@@ -96,10 +97,10 @@ class Allauth(Django):
     def link_life(self, manager: Manager | None = None) -> LinkLife:
         return LinkLife(self.settings.link_lifetime or timedelta(days=3), is_renewed=True)
 
-    def words(self) -> dict[str, str]:
-        words = super().words()
-        social = f"EXISTS (SELECT FROM {_SOCIAL} WHERE user_id = u.{words['id']})"
-        return words | {
+    def placeholders(self) -> dict[str, str]:
+        placeholders = super().placeholders()
+        social = f"EXISTS (SELECT FROM {_SOCIAL} WHERE user_id = u.{placeholders['id']})"
+        return placeholders | {
             "is_social": social if self.has_table(_SOCIAL) else "false",
             "key": "stored.key" if self._mode == "stored" else "address.id",
             "link_lifetime": interval(self.link_life().lasts),
@@ -117,6 +118,7 @@ class Allauth(Django):
         return {address for (address,) in self.db.run(query, all=array(addresses))}
 
     def key_maker(self) -> Callable[[Account], str]:
+        """Returns the function that makes a link's token: the stored key, or one that we sign as allauth does."""
         if self._mode in _NO_LINK:
             raise SettingsError(_NO_LINK[self._mode])
         if self._mode == "stored":
@@ -125,6 +127,7 @@ class Allauth(Django):
         return lambda account: sign(account.key, self.settings.signing_salt, secret, int(time.time()))
 
     def inspect(self) -> Iterator[Finding]:
+        """Also tells `check` how links are made, and warns if most members have no last login."""
         yield from super().inspect()
         if self._mode == "signed":
             yield Finding(
@@ -134,7 +137,9 @@ class Allauth(Django):
             )
         elif self._mode == "stored":
             yield Finding("ok", "Links carry the keys that allauth stores, and a reminder renews them.")
-        verified = f"{self.users.name} u JOIN account_emailaddress a ON user_id = u.{self.words()['id']} AND verified"
+        verified = (
+            f"{self.users.name} u JOIN account_emailaddress a ON user_id = u.{self.placeholders()['id']} AND verified"
+        )
         share = self.db.value(
             f"SELECT avg((last_login IS NULL)::int) FROM (SELECT last_login FROM {verified} LIMIT 1000) some_users"
         )

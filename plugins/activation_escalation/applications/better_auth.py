@@ -25,7 +25,7 @@ def _beside(users: Table, name: str) -> str:
 class BetterAuth(ReadyMade):
     names = ("better-auth",)
     users_tables = ("user", "users")
-    marks = ("email", "emailVerified", "createdAt", "updatedAt")
+    required_columns = ("email", "emailVerified", "createdAt", "updatedAt")
     link_path = "/api/auth/verify-email?token={key}&callbackURL=/"
     notes = (
         "Links are signed: add a Connection better_auth_secret, of any type, with the site's secret as its password.",
@@ -42,7 +42,8 @@ class BetterAuth(ReadyMade):
     def own_tables(cls, users: Table) -> Sequence[str]:
         return _beside(users, "account"), _beside(users, "session")
 
-    def words(self) -> dict[str, str]:
+    def placeholders(self) -> dict[str, str]:
+        """Returns the SQL for each word in braces in our statements, fitted to this site's tables and columns."""
         accounts, sessions, verifications = (
             _beside(self.users, name) for name in ("account", "session", "verification")
         )
@@ -56,8 +57,8 @@ class BetterAuth(ReadyMade):
         # Completing a password reset removes its row, and only the time of the new password is left to show it.
         new_password = f"(SELECT max({spelt('updatedAt')}) FROM {accounts} WHERE {spelt('userId')} = u.id)"
         has_session = f"EXISTS (SELECT FROM {sessions} WHERE {spelt('userId')} = u.id)"
-        return super().words() | {
-            **{mark: self.present(mark)[0] for mark in self.marks},
+        return super().placeholders() | {
+            **{column: self.present(column)[0] for column in self.required_columns},
             **{column: spelt(column) for column in ("userId", "providerId")},
             "accounts": accounts,
             "username": self.first_of("username", "email"),
@@ -75,6 +76,7 @@ class BetterAuth(ReadyMade):
         return activation_url
 
     def key_in(self, token: str) -> str:
+        """Returns the address that an example link's token names, without checking its signature."""
         import jwt
 
         try:
@@ -83,6 +85,7 @@ class BetterAuth(ReadyMade):
             return token
 
     def verify_key(self, token: str) -> None:
+        """Raises DeadLink unless the example link was signed with the secret that we would sign with."""
         import jwt
 
         try:
@@ -105,6 +108,7 @@ class BetterAuth(ReadyMade):
         return LinkLife(self.settings.link_lifetime or USUAL_LIFETIME, is_renewed=True)
 
     def key_maker(self) -> Callable[[Account], str]:
+        """Returns the function that signs a link's token for an account, as better-auth does."""
         import jwt
 
         secret = self._secret

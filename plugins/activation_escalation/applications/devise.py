@@ -8,8 +8,8 @@ from activation_escalation.model import Finding, Manager
 from activation_escalation.settings.fields import Boolean
 from activation_escalation.settings.variable import Zone
 from activation_escalation.stores.base import LinkLife
-from activation_escalation.stores.sql.pointers import names_parent
 from activation_escalation.stores.sql.ready_made import ReadyMade
+from activation_escalation.stores.sql.referrers import names_parent
 
 ENOUGH_TO_JUDGE = 10
 
@@ -17,7 +17,7 @@ ENOUGH_TO_JUDGE = 10
 class Devise(ReadyMade):
     names = ("devise",)
     users_tables = ("users",)
-    marks = ("email", "confirmation_token", "confirmed_at", "confirmation_sent_at", "encrypted_password")
+    required_columns = ("email", "confirmation_token", "confirmed_at", "confirmation_sent_at", "encrypted_password")
     link_path = "/users/confirmation?confirmation_token={key}"
     notes = ("If the site sets confirm_within, give it as link_lifetime, so that the mail can say it.",)
 
@@ -28,11 +28,12 @@ class Devise(ReadyMade):
 
     settings: Options
 
-    def words(self) -> dict[str, str]:
+    def placeholders(self) -> dict[str, str]:
+        """Returns the SQL for each word in braces in our statements, fitted to this site's columns."""
         has_zone = "without" not in self.users.columns["confirmation_sent_at"]
         # Completing a password reset clears its time, and only updated_at is left to show it.
         signs_of_interest = self.present("confirmation_sent_at", "reset_password_sent_at", "updated_at")
-        return super().words() | {
+        return super().placeholders() | {
             "username": self.first_of("username", "login", "email"),
             "name": self.first_of("name", "full_name", "first_name"),
             "is_moving": self.any_of(" <> ''", "unconfirmed_email"),
@@ -42,6 +43,7 @@ class Devise(ReadyMade):
         }
 
     def looks_like_a_member(self) -> str | None:
+        """Returns why we cannot see who has signed in, so that an unverified member would look abandoned."""
         if not self.present("sign_in_count"):
             return "this site does not use Devise's trackable"
         confirmed = f"SELECT sign_in_count FROM {self.users.name} WHERE confirmed_at IS NOT NULL LIMIT 1000"
@@ -57,11 +59,11 @@ class Devise(ReadyMade):
 
     def inspect(self) -> Iterator[Finding]:
         yield from super().inspect()
-        pointer = names_parent(self.catalog, self.users)
-        if pointer and not self.settings.delete_request:
+        referrer = names_parent(self.catalog, self.users)
+        if referrer and not self.settings.delete_request:
             yield Finding(
                 "warning",
-                f"The user name is in the table {pointer.parent.name}, which the purge does not touch, "
+                f"The user name is in the table {referrer.parent.name}, which the purge does not touch, "
                 "so the name stays taken: "
                 "let the site delete, with delete_request.",
             )

@@ -20,7 +20,7 @@ _BASE62 = string.digits + string.ascii_uppercase + string.ascii_lowercase
 
 class Django(ReadyMade):
     users_tables = ("auth_user",)
-    marks = ("date_joined", "last_login", "is_active")
+    required_columns = ("date_joined", "last_login", "is_active")
 
     class Options(ReadyMade.Options):
         username_column: Text = ""
@@ -37,8 +37,8 @@ class Django(ReadyMade):
             raise SettingsError(f"The setting username_column names no column of {self.users.name}; {hint}.")
         return column
 
-    def words(self) -> dict[str, str]:
-        return super().words() | {
+    def placeholders(self) -> dict[str, str]:
+        return super().placeholders() | {
             "username": f"u.{self.users.quoted.get(self.username, self.username)}",
             "name": f"concat_ws(' ', {', '.join(self.present('first_name', 'last_name')) or 'NULL'})",
         }
@@ -85,7 +85,7 @@ def signed_value(token: str) -> str | None:
         return None
 
 
-def insist_on_signature(token: str, salt: str, credentials: Credentials) -> None:
+def verify_signature(token: str, salt: str, credentials: Credentials) -> None:
     if not is_signed_with(token, salt, credentials.secret("Django's SECRET_KEY")):
         raise DeadLink(
             f"The example link was not signed with the password of the Connection '{credentials.id}' and the salt "

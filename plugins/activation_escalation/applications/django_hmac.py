@@ -10,9 +10,9 @@ from activation_escalation.applications.django import (
     Django,
     Signed,
     django_secret,
-    insist_on_signature,
     sign,
     signed_value,
+    verify_signature,
 )
 from activation_escalation.database.session import Database
 from activation_escalation.database.statements import interval
@@ -39,7 +39,7 @@ def _signed_column(db: Database, users: Table, token: str) -> str | None:
 
     Django keeps USERNAME_FIELD unique, so the unique columns are tried first.
     """
-    user = users.called("u")
+    user = users.aliased("u")
     signed = signed_value(token)
     unique = [name for name in users.columns if [name] in users.unique_keys and name not in users.primary_key]
     columns = list(dict.fromkeys([*unique, *(each.name for each in user.all(("username", "email")))]))
@@ -73,6 +73,7 @@ class DjangoHmac(Django):
         return {"username_column": column} if column not in (None, "username") else {}
 
     def key_in(self, token: str) -> str:
+        """Returns the user name in an example link's token. Raises DeadLink if the site signs another column."""
         column = _signed_column(self.db, self.users, token)
         if column not in (None, self.username):
             raise DeadLink(
@@ -83,12 +84,12 @@ class DjangoHmac(Django):
         return signed_value(token) or token
 
     def verify_key(self, token: str) -> None:
-        insist_on_signature(token, self.settings.signing_salt, self.host.find_credentials(self.settings.secret_conn_id))
+        verify_signature(token, self.settings.signing_salt, self.host.find_credentials(self.settings.secret_conn_id))
 
-    def words(self) -> dict[str, str]:
-        words = super().words()
-        was_edited = _EDITED.format(table=literal(squeezed(self.users.bare_name)), **words)
-        return words | {
+    def placeholders(self) -> dict[str, str]:
+        placeholders = super().placeholders()
+        was_edited = _EDITED.format(table=literal(squeezed(self.users.bare_name)), **placeholders)
+        return placeholders | {
             "link_lifetime": interval(self.settings.link_lifetime),
             "has_no_password": self.any_of(" LIKE '!%'", "password"),
             "was_edited": was_edited if self.has_table(_LOG) else "false",

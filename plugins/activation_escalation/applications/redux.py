@@ -25,8 +25,8 @@ class Redux(Django):
     def own_tables(cls, users: Table) -> Sequence[str]:
         return "registration_registrationprofile", "registration_supervisedregistrationprofile"
 
-    def words(self) -> dict[str, str]:
-        return super().words() | {"link_lifetime": interval(self.settings.link_lifetime)}
+    def placeholders(self) -> dict[str, str]:
+        return super().placeholders() | {"link_lifetime": interval(self.settings.link_lifetime)}
 
     def renews(self) -> bool:
         settings = self.settings

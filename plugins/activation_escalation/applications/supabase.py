@@ -25,7 +25,7 @@ def _is_hosted(db: Database) -> bool:
 class Supabase(ReadyMade):
     names = ("supabase",)
     users_tables = ("auth.users",)
-    marks = ("email_confirmed_at", "confirmation_token", "confirmation_sent_at", "last_sign_in_at")
+    required_columns = ("email_confirmed_at", "confirmation_token", "confirmation_sent_at", "last_sign_in_at")
     link_path = "/auth/v1/verify?token={key}&type=signup"
     notes = (
         "Give the project's email OTP expiry as link_lifetime, unless it is an hour.",
@@ -71,7 +71,7 @@ class Supabase(ReadyMade):
         tokens = self.catalog.look_up("auth.one_time_tokens")
         return bool(tokens and column in tokens.columns)
 
-    def words(self) -> dict[str, str]:
+    def placeholders(self) -> dict[str, str]:
         rows = [
             f"EXISTS (SELECT FROM auth.{table} WHERE user_id = u.id)"
             for table in _SIGNS_OF_USE
@@ -79,7 +79,7 @@ class Supabase(ReadyMade):
         ]
         lifetime = interval(self.link_life().lasts)
         expires = self._tokens_have("expires_at")
-        return super().words() | {
+        return super().placeholders() | {
             "link_lifetime": lifetime,
             "expiry_column": ", expires_at" if expires else "",
             "expiry_value": f", now() + {lifetime}" if expires else "",

@@ -19,6 +19,7 @@ from activation_escalation.text.privacy import one_line
 
 
 def show_history(arguments: Namespace) -> int:
+    """Runs the command `history`, which prints what was done to an account and what comes next."""
     with reading(arguments) as site:
         accounts = history(site, arguments.name) if arguments.name else history_by_id(site, arguments.id)
         accounts = [each for each in accounts if is_chosen(each, arguments.id, arguments.manager)]
@@ -28,7 +29,8 @@ def show_history(arguments: Namespace) -> int:
         print(json.dumps(accounts, indent=2, default=datetime.isoformat))
         return DONE if accounts else NO
     for account, state in zip(accounts, states, strict=True):
-        manager, reason = account["manager"], f" ({account['reason']})" if account["reason"] else ""
+        manager = account["manager"]
+        reason = f" ({account['reason']})" if account["reason"] else ""
         where = f"manager {manager['name'] or 'unknown'} ({manager['id']})"
         lines = [f"{name} is account {account['id']} of {where}: {state}{reason}"]
         lines += [f"  {site.local(event['at'])}  {event['text']}  [{event['by']}]" for event in account["events"]]
@@ -47,6 +49,7 @@ def show_history(arguments: Namespace) -> int:
 
 
 def show_due(arguments: Namespace) -> int:
+    """Runs the command `due`, which prints each account's next step as a table, as JSON or as CSV."""
     with reading(arguments) as site:
         if trial := try_settings(site, arguments):
             print(trial, file=sys.stderr)
@@ -72,11 +75,13 @@ def _print_json(entries: Iterable[Entry]) -> None:
 
 
 def _print_lines(site: Site, entries: Iterable[Entry]) -> None:
-    now, line = site.db.now(), "{:25} {:12} {:24} {:9} {}"
+    now = site.db.now()
+    line = "{:25} {:12} {:24} {:9} {}"
     print(line.format("AFTER", "NEXT STEP", "USER NAME", "MANAGER", "WHY"))
     for entry in entries:
         ground = f"ground: {entry.ground}" if entry.ground else ""
-        time, why = when(site, entry.after, now, entry.is_put_off), entry.reason or ground
+        time = when(site, entry.after, now, entry.is_put_off)
+        why = entry.reason or ground
         print(one_line(line.format(time, entry.step or "none", entry.username, entry.manager_id, why)).rstrip())
 
 
@@ -85,11 +90,12 @@ def bring_back(arguments: Namespace) -> int:
         manager_id, account_id = the_one_named(site, arguments.name, ["trashed"], arguments.id, arguments.manager)
         restore(site, manager_id, account_id)
         done = f"{arguments.name} (account {account_id}) is pending again, and its age counts from now."
-        print(by_hand.qualified(done, site.managers[manager_id]))
+        print(by_hand.with_own_purge_warning(done, site.managers[manager_id]))
     return DONE
 
 
 def _on_one(arguments: Namespace, operation: Callable[[Site, Manager, str], str]) -> int:
+    """Finds the one account that the command names, runs the operation on it, and prints what came of it."""
     with writing(arguments) as site:
         states = ("pending", "held", "trashed")
         manager_id, account_id = the_one_named(site, arguments.name, states, arguments.id, arguments.manager)

@@ -18,7 +18,9 @@ from activation_escalation.text.links import ExampleLink
 from activation_escalation.text.privacy import one_line
 from activation_escalation.text.site_names import COMMANDS, full_name
 
-NOT_FOUND, FAILED, INTERRUPTED = 1, 3, 130
+NOT_FOUND = 1
+FAILED = 3
+INTERRUPTED = 130
 PROGRAM = "activation-escalation"
 _EXIT_CODES = """exit codes:
   0  done
@@ -208,6 +210,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def main() -> int:
+    """Runs the command line, and turns an error into a sentence and an exit code."""
     arguments = parse()
     try:
         if arguments.command != "demo":
@@ -224,6 +227,7 @@ def main() -> int:
 
 
 def _prepare_to_load_airflow(site: str) -> None:
+    """Makes Airflow read its own database and keep quiet. Inside a task that cannot work, so it refuses."""
     if internals.is_started_by_a_task():
         raise EscalationError(
             "This command cannot run inside a task, because Airflow keeps a task's programs from its database. "

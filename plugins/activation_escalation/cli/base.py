@@ -13,7 +13,8 @@ from activation_escalation.settings.fields import read_keys
 from activation_escalation.settings.precedence import TRIAL
 from activation_escalation.text.cleaning import JsonObject, read_json
 
-DONE, NO = 0, 1
+DONE = 0
+NO = 1
 
 
 class Task(NamedTuple):

@@ -13,6 +13,7 @@ from activation_escalation.text.privacy import one_line
 
 
 def confirm(arguments: Namespace) -> int:
+    """Runs the command `confirm`. Without a number it lists the halted purges, and with one it confirms a purge."""
     if arguments.withdraw:
         return _withdraw(arguments)
     with (reading if arguments.count is None else writing)(arguments) as site:
@@ -33,7 +34,8 @@ def confirm(arguments: Namespace) -> int:
 
 
 def _show_halted_purge(job: Job) -> None:
-    limit, count = limit_of(job), 0
+    limit = limit_of(job)
+    count = 0
     for each in limit.due(job.clock.as_of):
         if not count:
             print(f"{'SIGNED UP':25} {'USER NAME':24} GROUND")
@@ -59,6 +61,7 @@ def _withdraw(arguments: Namespace) -> int:
 
 
 def remind_everyone(arguments: Namespace) -> int:
+    """Runs `remind --everyone`, for the managers in doubt or else for all. At a terminal it asks first."""
     with writing(arguments) as site:
         jobs = [Job(site, manager, Run()) for manager in chosen_managers(site, arguments)]
         jobs = [job for job in jobs if job.doubts.standing] or jobs  # A healthy manager's people need no more mail.

@@ -13,6 +13,7 @@ from activation_escalation.operations.waves import Wave, decide, find_waves, por
 
 
 def status(arguments: Namespace) -> int:
+    """Runs the command `status`, which prints what needs the operator, and exits with 1 if anything does."""
     if arguments.seen:
         with writing(arguments) as site:
             for need in needs(site).items:
@@ -47,6 +48,7 @@ def resume(arguments: Namespace) -> int:
 
 
 def wave(arguments: Namespace) -> int:
+    """Runs the command `wave`. Without a number it shows the waves, and with one it sends or waives reminders."""
     number = arguments.waive if arguments.send is None else arguments.send
     with (reading if number is None else writing)(arguments) as site:
         waves = [

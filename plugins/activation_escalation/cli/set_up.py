@@ -34,6 +34,7 @@ def _tell(text: str, first: str = "") -> None:
 
 
 def init(arguments: Namespace) -> int:
+    """Runs the command `init`, which prints a draft of the Variable, its notes, and the next step."""
     name = arguments.site
     given = drafting.Given(
         arguments.url,
@@ -97,6 +98,7 @@ def _tell_notes(notes: Notes) -> None:
 
 
 def _move_statements_to_a_file(draft: drafting.Draft, file: Path, *, overwrite: bool) -> None:
+    """Writes the drafted SQL to the file, and makes the draft name that file in its place."""
     if not (statements := draft.variable.get("statements")):
         draft.notes.remarks.append("No file was written, because a ready-made application needs no statements.")
         return
@@ -107,7 +109,8 @@ def _move_statements_to_a_file(draft: drafting.Draft, file: Path, *, overwrite: 
         file.write_text(text, encoding="utf-8")
     except OSError as error:
         raise EscalationError(f"The file {file} cannot be written: {error.strerror}. Nothing is saved.") from None
-    path, dags = file.resolve(), connections.dags_folder().resolve()
+    path = file.resolve()
+    dags = connections.dags_folder().resolve()
     if path.is_relative_to(dags):
         draft.variable["statements"] = str(path.relative_to(dags))
     else:
@@ -119,6 +122,7 @@ def _move_statements_to_a_file(draft: drafting.Draft, file: Path, *, overwrite: 
 
 
 def _save(name: str, text: str, *, overwrite: bool) -> None:
+    """Stores the draft as the Variable, and makes sure that Airflow will really read it from there."""
     if connections.find_variable(name) not in (None, text) and not overwrite:
         raise EscalationError(f"Airflow already has {source_of(name)}, so nothing is saved. --overwrite replaces it.")
     try:
@@ -132,6 +136,7 @@ def _save(name: str, text: str, *, overwrite: bool) -> None:
 
 
 def check(arguments: Namespace) -> int:
+    """Runs the command `check`, which prints a line for each finding, and exits with 1 if any is an error."""
     levels = []
 
     def say(level: str, text: str, commands: Sequence[str] = ()) -> None:
@@ -159,6 +164,7 @@ def check(arguments: Namespace) -> int:
 
 
 def _custom_actions(arguments: Namespace) -> Collection[str] | None:
+    """Returns the names of the DAG's own actions, so that `check` can spot a misspelt one. None means unknown."""
     if task := cast(Task | None, arguments.task):
         return task.known_actions
     with suppress(SQLAlchemyError, UnsupportedAirflow):  # A worker may have no access to Airflow's database.

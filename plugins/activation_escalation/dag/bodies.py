@@ -13,12 +13,12 @@ from activation_escalation.dag.outcomes import (
     results,
     task_ids_of,
 )
-from activation_escalation.database.session import explained
+from activation_escalation.database.session import explaining_errors
 from activation_escalation.engine.site import Site, log
 from activation_escalation.errors import EscalationError, Halted, SettingsError
-from activation_escalation.hosting.names import LEAVES, OUTSIDE_HOURS, SELECT, STOPPED, work_done
+from activation_escalation.hosting.names import OUTSIDE_HOURS, SELECT, STEP_TASKS, STOPPED, work_done
 from activation_escalation.jobs.job import Job, Run
-from activation_escalation.jobs.selecting import log_who_is_left, select, take_stock
+from activation_escalation.jobs.selecting import log_who_is_left, select, update_plans
 from activation_escalation.ledger import last_runs
 from activation_escalation.ledger.events import WHOLE_SITE
 from activation_escalation.model import Manager
@@ -59,6 +59,7 @@ def list_managers(site: Site, run: Run, wanted: Sequence[object]) -> tuple[list[
 
 
 def _chosen(known: Mapping[str, Manager], wanted: Sequence[object]) -> list[Manager]:
+    """Returns the managers that take part in this run: all that are not skipped, or those that the param names."""
     ids = {word(part) for item in wanted for part in str(item).split(",")} - {""}
     if strangers := ids - set(map(word, known)):
         choices = some_of([str(manager) for manager in known.values()], 20)
@@ -73,11 +74,12 @@ def _chosen(known: Mapping[str, Manager], wanted: Sequence[object]) -> list[Mana
 
 
 def _idle(site: Site, managers: Sequence[Manager], run: Run) -> Iterator[TaskOutcome]:
+    """Yields an outcome for each manager with nothing due, which with `skip_idle_managers` gets no tasks."""
     for manager in managers:
         try:
-            with explained(site.settings.accounts_conn_id):
+            with explaining_errors(site.settings.accounts_conn_id):
                 job = Job(site, manager, run)
-                found = take_stock(job)
+                found = update_plans(job)
                 if found.steps:
                     continue
                 log_who_is_left(job, found, most_young=0)
@@ -88,6 +90,7 @@ def _idle(site: Site, managers: Sequence[Manager], run: Run) -> Iterator[TaskOut
 
 
 def select_overdue(actions: Sequence[Action], job: Job) -> list[str]:
+    """Finds what is due for one manager, and returns the ids of the tasks that have work. A stopped site has none."""
     found = select(job)
     job.report.counts.update(found.gauges)
     log.info("%s: %s.", job.manager, found)
@@ -99,11 +102,13 @@ def select_overdue(actions: Sequence[Action], job: Job) -> list[str]:
         job.report.postpone(by_a_stop=True)
         return []
     if found.outside_hours:
-        job.report.counts[OUTSIDE_HOURS], job.report.is_outside_hours = found.outside_hours, True
+        job.report.counts[OUTSIDE_HOURS] = found.outside_hours
+        job.report.is_outside_hours = True
     return [task_ids_of(actions)[step] for step in found.steps]
 
 
 def act(actions: Sequence[Action], task_id: str, job: Job) -> list[str]:
+    """Runs, for one manager, the step whose task has that id. No task is to follow it."""
     (step,) = (
         each for each in (Resend(), Purge(), *map(step_of, actions)) if task_ids_of(actions)[each.name] == task_id
     )
@@ -121,11 +126,12 @@ def work_on(site: Site, run: Run, outcome: TaskOutcome, work: Work) -> Escalatio
     log.info("Manager %s", manager)
     job = None
     try:
-        with explained(site.settings.accounts_conn_id):
+        with explaining_errors(site.settings.accounts_conn_id):
             job = Job(site, manager, run)
             outcome["then"] = work(job)
     except EscalationError as error:
-        outcome["error"], outcome["has_halted"] = f"{manager}: {error}", isinstance(error, Halted)
+        outcome["error"] = f"{manager}: {error}"
+        outcome["has_halted"] = isinstance(error, Halted)
         return error
     except BaseException as error:
         outcome["error"] = f"{manager}: The task {outcome['task']} ended with {type(error).__name__}; see its log."
@@ -133,13 +139,16 @@ def work_on(site: Site, run: Run, outcome: TaskOutcome, work: Work) -> Escalatio
     finally:
         if job:
             outcome["counts"] = dict(job.report.counts) | ({STOPPED: 1} if job.report.is_stopped else {})
-            outcome["is_postponed"], outcome["is_outside_hours"] = job.report.is_postponed, job.report.is_outside_hours
+            outcome["is_postponed"] = job.report.is_postponed
+            outcome["is_outside_hours"] = job.report.is_outside_hours
     return None
 
 
 def record(site: Site, names: Mapping[str, str], outcomes: Sequence[TaskOutcome], as_of: datetime) -> None:
+    """Stores each manager's result, for the page and `status`. An earlier failure stays until a run disproves it."""
     site.ledger.create()
-    earlier, found = last_runs.read(site.ledger), [last_runs.Result(WHOLE_SITE, {}, None, False, "report")]
+    earlier = last_runs.read(site.ledger)
+    found = [last_runs.Result(WHOLE_SITE, {}, None, False, "report")]
     for manager_id, each in results(names, outcomes).items():
         if each.failures or not _leaves_failure_untried(each, earlier.get(manager_id)):
             error = " ".join(each.failures) or None
@@ -157,7 +166,7 @@ def _leaves_failure_untried(result: ManagerResult, earlier: last_runs.LastRun | 
     """Whether this run was stopped or outside `send_between`, and so cannot show that an earlier failure is over."""
     if not earlier or not earlier.error:
         return False
-    return result.is_postponed or (result.is_outside_hours and LEAVES[RESEND] in earlier.task)
+    return result.is_postponed or (result.is_outside_hours and STEP_TASKS[RESEND] in earlier.task)
 
 
 def tell_operators(site: Site, listeners: Sequence[Listener]) -> list[Need]:

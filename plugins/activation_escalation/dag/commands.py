@@ -10,7 +10,7 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from activation_escalation.actions.custom import Action
 from activation_escalation.cli.arguments import PROGRAM, parse, run
 from activation_escalation.cli.base import Task
-from activation_escalation.dag.context import current, plainly
+from activation_escalation.dag.context import current, with_plain_failure
 from activation_escalation.dag.options import option
 from activation_escalation.engine.site import log
 from activation_escalation.errors import EscalationError
@@ -26,8 +26,9 @@ _REFUSED_OPTIONS = {
 }
 
 
-@plainly
+@with_plain_failure
 def run_command(actions: Sequence[Action]) -> None:
+    """Runs the command that was typed into the trigger form, in the name of the user who triggered the DAG."""
     context = current()
     # A DAG that was given no actions cannot know those of the real DAG.
     known_actions = [action.name for action in actions if not action.after_deletion] if actions else None
@@ -40,7 +41,8 @@ def run_in_a_task(typed: object, site: str, task: Task) -> None:
     """Logs the command's output. Raises EscalationError if the command is refused, or its exit code is not 0."""
     if not (arguments := _read(_split(typed))):
         return
-    arguments.site, arguments.task = site, task
+    arguments.site = site
+    arguments.task = task
     try:
         with _printing_to(lambda line: _log_line(without_addresses(line))):
             exit_code = run(arguments)
@@ -103,7 +105,8 @@ class _Lines(io.TextIOBase):
     """Hands each whole line that is written to a function."""
 
     def __init__(self, take: Callable[[str], None]) -> None:
-        self._take, self._unfinished = take, ""
+        self._take = take
+        self._unfinished = ""
 
     def write(self, text: str) -> int:
         *lines, self._unfinished = (self._unfinished + text).split("\n")

@@ -21,7 +21,7 @@ TaskIds = Mapping[str, str]
 """This maps the name of each step to the id of its task."""
 
 
-def plainly(task: Callable[P, T]) -> Callable[P, T]:
+def with_plain_failure(task: Callable[P, T]) -> Callable[P, T]:
     """Makes a task fail with one sentence, and lets Airflow retry only what a retry can mend."""
 
     @functools.wraps(task)

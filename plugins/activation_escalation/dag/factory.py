@@ -13,7 +13,7 @@ from airflow.sdk import DAG, Param, TriggerRule, task, task_group
 from activation_escalation.actions.custom import Action, is_valid_name
 from activation_escalation.dag.outcomes import RESERVED, task_ids_of
 from activation_escalation.hosting.address import url
-from activation_escalation.hosting.names import GROUP, LEAVES, SELECT
+from activation_escalation.hosting.names import GROUP, SELECT, STEP_TASKS
 from activation_escalation.text.site_names import COMMANDS, DRY_RUN, NAME, full_name
 
 _LABEL = "{{ label }}"
@@ -49,13 +49,14 @@ _DEFAULT_ARGS = {
 
 
 def _tasks() -> Any:
+    """Loads the tasks' code only when a task runs, so that Airflow can parse the DAG's file quickly."""
     return import_module("activation_escalation.dag.tasks")
 
 
 def _params() -> dict[str, Param]:
     """Returns the trigger form's fields.
 
-    dry_run is none, because Airflow's Backfill form would show and then drop it.
+    dry_run is not among them: Airflow's Backfill form would show it and then drop it, and so make a real run.
     """
     return {
         "confirm_large_purge": Param(
@@ -125,6 +126,7 @@ def build_dag(
 
 
 def _add_tasks(dag: DAG, actions: Sequence[Action], notifiers: Sequence[Callable[[Any], object]]) -> None:
+    """Adds the tasks: the list of managers, a group of tasks for each of them, and the report at the end."""
     task_ids = task_ids_of(actions)
     follow_ups = [action.name for action in actions if action.after_deletion]
     with dag:
@@ -134,14 +136,14 @@ def _add_tasks(dag: DAG, actions: Sequence[Action], notifiers: Sequence[Callable
             return _tasks().list_managers(actions)
 
         @task(task_id=SELECT, multiple_outputs=False, map_index_template=_LABEL, doc_md=_DOCS[SELECT])
-        def select_overdue(share: Any) -> Any:
-            return _tasks().select_overdue(share, actions)
+        def select_overdue(group: Any) -> Any:
+            return _tasks().select_overdue(group, actions)
 
         @task.branch(map_index_template=_LABEL, doc_md="Chooses the steps that have something to do.")
         def branch() -> Any:
             return _tasks().branch()
 
-        def leaf(step: str, doc: str = _ACTION_DOC, **rule: Any) -> Any:
+        def step_task(step: str, doc: str = _ACTION_DOC, **rule: Any) -> Any:
             @task(task_id=task_ids[step], map_index_template=_LABEL, doc_md=_DOCS.get(step, doc.format(step)), **rule)
             def act() -> None:
                 _tasks().act(step, actions)
@@ -154,13 +156,13 @@ def _add_tasks(dag: DAG, actions: Sequence[Action], notifiers: Sequence[Callable
 
         # Each argument would draw an edge, so the later tasks fetch what select_overdue found by themselves.
         @task_group(group_id=GROUP)
-        def manager(share: Any) -> None:
-            leaves = {step: leaf(step) for step in task_ids if step not in follow_ups}
-            select_overdue(share) >> branch() >> list(leaves.values())
+        def manager(group: Any) -> None:
+            steps = {step: step_task(step) for step in task_ids if step not in follow_ups}
+            select_overdue(group) >> branch() >> list(steps.values())
             for step in follow_ups:  # A purge that fails may have deleted some accounts first.
-                leaves["purge"] >> leaf(step, _FOLLOW_UP_DOC, trigger_rule=TriggerRule.ALL_DONE)
+                steps["purge"] >> step_task(step, _FOLLOW_UP_DOC, trigger_rule=TriggerRule.ALL_DONE)
 
-        manager.expand(share=list_managers())
+        manager.expand(group=list_managers())
         # Airflow judges a run by its last tasks, and `report` runs whatever happened.
         verdict = EmptyOperator(task_id="all_succeeded", trigger_rule=TriggerRule.NONE_FAILED, doc_md=_VERDICT_DOC)
         for ending in (report(), verdict):
@@ -170,6 +172,7 @@ def _add_tasks(dag: DAG, actions: Sequence[Action], notifiers: Sequence[Callable
 def _commands_dag(
     name: str, actions: Sequence[Action], default_args: Mapping[str, Any] | None, options: Mapping[str, Any]
 ) -> DAG:
+    """Makes the DAG by which an operator without a shell runs one of our commands."""
     defaults: dict[str, Any] = {
         "description": "Run one of Activation Escalation's commands, such as init or check.",
         "doc_md": _manual("commands.md", name),
@@ -197,7 +200,8 @@ def _manual(file: str, name: str) -> str:
 
 
 def _check(actions: Sequence[Action]) -> None:
-    taken = {SELECT, "branch", *RESERVED, *LEAVES, *LEAVES.values()}
+    """Refuses an action that could not become a task, so that the mistake shows when Airflow parses the file."""
+    taken = {SELECT, "branch", *RESERVED, *STEP_TASKS, *STEP_TASKS.values()}
     for action in actions:
         if not isinstance(action, Action):
             raise TypeError(f"actions takes instances of Action, not {action!r}.")

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple, NotRequired, TypedDict
 
 from activation_escalation.actions.custom import Action
-from activation_escalation.hosting.names import GROUP, LEAVES, SELECT, STOPPED
+from activation_escalation.hosting.names import GROUP, SELECT, STEP_TASKS, STOPPED
 
 COLUMNS = (
     *("pending", "held", "reminded", "trashed", "deleted"),
@@ -21,7 +21,7 @@ _ALWAYS_SHOWN = COLUMNS[:5]
 
 def task_ids_of(actions: Iterable[Action]) -> dict[str, str]:
     """Returns the id of each step's task, by the step's name."""
-    return LEAVES | {action.name: action.task_id for action in actions}
+    return STEP_TASKS | {action.name: action.task_id for action in actions}
 
 
 class TaskOutcome(TypedDict):
@@ -73,6 +73,8 @@ def results(names: Mapping[str, str], outcomes: Iterable[TaskOutcome]) -> dict[s
 
 
 def _result(outcomes: list[TaskOutcome]) -> ManagerResult:
+    """Sums up the outcomes of one manager's tasks. It names the task whose log matters most: a failed one first."""
+
     def weight(each: TaskOutcome) -> tuple[bool, bool, bool]:
         return bool(each["error"]) and not each.get("has_halted"), bool(each["error"]), each["task"] != SELECT
 
@@ -92,6 +94,7 @@ def _result(outcomes: list[TaskOutcome]) -> ManagerResult:
 
 
 def _in_a_word(some: Collection[ManagerResult]) -> str:
+    """Returns the worst of the results, for the last column of the report's table."""
     if any(each.failures for each in some):
         return "FAILED"
     if any(each.halts for each in some):

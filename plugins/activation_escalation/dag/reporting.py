@@ -9,7 +9,7 @@ from typing import Any
 from airflow.sdk.observability.stats import Stats
 
 from activation_escalation.dag import bodies
-from activation_escalation.dag.context import TaskIds, current, is_dry, plainly, site_of, time_of_run
+from activation_escalation.dag.context import TaskIds, current, is_dry, site_of, time_of_run, with_plain_failure
 from activation_escalation.dag.outcomes import summarise
 from activation_escalation.engine.site import Site, log
 from activation_escalation.errors import EscalationError
@@ -19,8 +19,9 @@ from activation_escalation.operations.telling import Listener, Notification
 Notifiers = Sequence[Callable[[Any], object]]
 
 
-@plainly
+@with_plain_failure
 def report(task_ids: TaskIds, notifiers: Notifiers) -> None:
+    """Logs the run's table, records the result and tells the operators. It fails if any manager failed or halted."""
     context = current()
     ti = context["ti"]
     names = ti.xcom_pull("list_managers", key="names")
@@ -44,6 +45,7 @@ def report(task_ids: TaskIds, notifiers: Notifiers) -> None:
 def _record_and_tell(
     context: Mapping[str, Any], notifiers: Notifiers, record: Callable[[Site, datetime], None]
 ) -> None:
+    """Records a real run's result and sends the notifications. A failure only warns, so the report still shows."""
     if is_dry(context):
         return
     try:
@@ -56,6 +58,8 @@ def _record_and_tell(
 
 
 def _listeners(context: Mapping[str, Any], notifiers: Notifiers) -> Iterator[Listener]:
+    """Wraps each Airflow notifier of the DAG, so that it can be told of what needs the operator."""
+
     def notify(notifier: Callable[[Any], object], notification: Notification) -> None:
         # A notifier writes over its own templates, and adds to the context.
         copy(notifier)({**context, "escalation": notification})

@@ -11,7 +11,7 @@ from airflow.sdk.observability.stats import Stats
 
 from activation_escalation.actions.custom import Action
 from activation_escalation.dag import bodies
-from activation_escalation.dag.context import current, is_dry, plainly, site_of, time_of_run
+from activation_escalation.dag.context import current, is_dry, site_of, time_of_run, with_plain_failure
 from activation_escalation.dag.options import option, switch
 from activation_escalation.dag.outcomes import TaskOutcome, new_outcome, task_ids_of
 from activation_escalation.engine.site import Site, log
@@ -21,32 +21,32 @@ from activation_escalation.jobs.job import Run
 from activation_escalation.model import Manager
 from activation_escalation.settings.fields import listed
 
-SHARES_WHEN_PACKED = 8
+GROUPS_WHEN_TOO_MANY = 8
 
 
-class Share(TypedDict):
-    """One mapped task group works on this share: one manager, or several where Airflow cannot map them all."""
+class ManagerGroup(TypedDict):
+    """One copy of the task group works on these managers: one, or several where Airflow cannot map them all."""
 
     label: str
     managers: list[str]
     as_of: str
 
 
-def _context(share: Share | None = None) -> dict[str, Any]:
-    context = current()
-    if share:  # First, so that a task that fails or skips is labelled too.
-        context["label"] = share["label"]
-    return context
+def _label_this_task(group: ManagerGroup) -> None:
+    """Makes Airflow's UI show the manager's name. Call it first, so that a task that fails is labelled too."""
+    current()["label"] = group["label"]
 
 
 def _run(context: Mapping[str, Any], as_of: datetime, actions: Sequence[Action]) -> Run:
-    confirmed, is_retry = switch(context, "confirm_large_purge"), context["ti"].try_number > 1
+    confirmed = switch(context, "confirm_large_purge")
+    is_retry = context["ti"].try_number > 1
     return bodies.new_run(as_of, actions, is_dry=is_dry(context), confirm_large_purge=confirmed, is_retry=is_retry)
 
 
-@plainly
-def list_managers(actions: Sequence[Action]) -> list[Share]:
-    context = _context()
+@with_plain_failure
+def list_managers(actions: Sequence[Action]) -> list[ManagerGroup]:
+    """Returns the managers that get tasks. It leaves any error in XCom, so that the task `report` can show it."""
+    context = current()
     try:
         return _list_managers(context, actions)
     except EscalationError as error:
@@ -54,7 +54,7 @@ def list_managers(actions: Sequence[Action]) -> list[Share]:
         raise
 
 
-def _list_managers(context: Mapping[str, Any], actions: Sequence[Action]) -> list[Share]:
+def _list_managers(context: Mapping[str, Any], actions: Sequence[Action]) -> list[ManagerGroup]:
     with site_of(context) as site:
         as_of = time_of_run(context, site.db.now())
         run = _run(context, as_of, actions)
@@ -65,12 +65,13 @@ def _list_managers(context: Mapping[str, Any], actions: Sequence[Action]) -> lis
     context["ti"].xcom_push("names", {manager.id: str(manager) for manager in managers})
     context["ti"].xcom_push("outcomes", {"of": idle})
     log.info("%d manager(s) get tasks: %s.", len(busy), ", ".join(map(str, busy)) or "none")
-    return [Share(label=label, managers=ids, as_of=as_of.isoformat()) for label, ids in _shares(busy)]
+    return [ManagerGroup(label=label, managers=ids, as_of=as_of.isoformat()) for label, ids in _groups_of(busy)]
 
 
-def _shares(managers: Sequence[Manager]) -> list[tuple[str, list[str]]]:
+def _groups_of(managers: Sequence[Manager]) -> list[tuple[str, list[str]]]:
+    """Returns a label and the ids for each task group. Managers share groups only past Airflow's limit on mapping."""
     most = conf.getint("core", "max_map_length", fallback=1024)
-    size = 1 if len(managers) <= most else -(-len(managers) // min(most, SHARES_WHEN_PACKED))
+    size = 1 if len(managers) <= most else -(-len(managers) // min(most, GROUPS_WHEN_TOO_MANY))
     packs = [managers[start : start + size] for start in range(0, len(managers), size)]
     return [
         (
@@ -82,10 +83,12 @@ def _shares(managers: Sequence[Manager]) -> list[tuple[str, list[str]]]:
 
 
 def _for_each_manager(
-    share: Share, ids: Sequence[str], task: str, actions: Sequence[Action], work: bodies.Work
+    group: ManagerGroup, ids: Sequence[str], task: str, actions: Sequence[Action], work: bodies.Work
 ) -> list[TaskOutcome]:
-    context = _context(share)
-    run = _run(context, datetime.fromisoformat(share["as_of"]), actions)
+    """Does one task's work for each of these managers, and leaves the outcomes in XCom even if the task fails."""
+    _label_this_task(group)
+    context = current()
+    run = _run(context, datetime.fromisoformat(group["as_of"]), actions)
     outcomes: list[TaskOutcome] = []
     try:
         with site_of(context) as site:
@@ -103,6 +106,7 @@ def _for_each_manager(
 
 
 def _work_on(site: Site, run: Run, outcome: TaskOutcome, work: bodies.Work) -> None:
+    """Does the work for one manager, and sends its metrics. Only a lost connection ends the whole task."""
     try:
         if isinstance(bodies.work_on(site, run, outcome, work), Unreachable):  # Airflow retries the whole task.
             raise Unreachable(outcome["error"])
@@ -112,6 +116,7 @@ def _work_on(site: Site, run: Run, outcome: TaskOutcome, work: bodies.Work) -> N
 
 
 def _emit_metrics(prefix: str, outcome: TaskOutcome) -> None:
+    """Sends a task's counts as metrics. Those of select_overdue say how things stand, and the others what was done."""
     emit = Stats.gauge if outcome["task"] == SELECT else Stats.incr
     for kind, count in outcome["counts"].items():
         emit(f"{prefix}.{kind}", count, tags={"manager": outcome["manager"]})
@@ -124,39 +129,42 @@ def _raise_errors(outcomes: Sequence[TaskOutcome]) -> None:
         raise EscalationError(" ".join(errors))
 
 
-@plainly
-def select_overdue(share: Share, actions: Sequence[Action]) -> dict[str, object]:
-    """Returns its share, and the managers that each leaf has work for."""
-    outcomes = _for_each_manager(share, share["managers"], SELECT, actions, partial(bodies.select_overdue, actions))
+@with_plain_failure
+def select_overdue(group: ManagerGroup, actions: Sequence[Action]) -> dict[str, object]:
+    """Returns its group, and for each later task the managers that it has work for."""
+    outcomes = _for_each_manager(group, group["managers"], SELECT, actions, partial(bodies.select_overdue, actions))
     if len(outcomes) == 1:
         _raise_errors(outcomes)
-    work_by_leaf: dict[str, list[str]] = {}
+    work_by_task: dict[str, list[str]] = {}
     for outcome in outcomes:
-        if outcome["error"]:  # Failing here would stop the rest of the pack, so the report fails instead.
+        if outcome["error"]:  # Failing here would stop the rest of the group, so the report fails instead.
             log.error("%s", outcome["error"])
         for task in outcome["then"]:
-            work_by_leaf.setdefault(task, []).append(outcome["manager"])
-    return {"share": share, "leaves": work_by_leaf}
+            work_by_task.setdefault(task, []).append(outcome["manager"])
+    return {"group": group, "work": work_by_task}
 
 
-def _selection() -> tuple[Share, dict[str, list[str]]]:
-    """Returns what select_overdue returned in this task's own group."""
-    ti = _context()["ti"]
+def _selection() -> tuple[ManagerGroup, dict[str, list[str]]]:
+    """Returns this task's group, and for each step's task the managers that select_overdue found work for."""
+    ti = current()["ti"]
     selection = ti.xcom_pull(f"{GROUP}.{SELECT}", map_indexes=ti.map_index)
-    if not selection:  # An action after the purge starts whatever became of the tasks before it.
+    if not selection:  # An action after a deletion starts even if the tasks before it have failed.
         raise AirflowSkipException("select_overdue has failed.")
-    _context(selection["share"])
-    return selection["share"], selection["leaves"]
+    _label_this_task(selection["group"])
+    return selection["group"], selection["work"]
 
 
 def branch() -> list[str]:
     return [f"{GROUP}.{task}" for task in _selection()[1]]
 
 
-@plainly
+@with_plain_failure
 def act(name: str, actions: Sequence[Action]) -> None:
-    share, leaves = _selection()
+    """Runs one step for the managers that have work for it, or skips the task if none has."""
+    group, work_by_task = _selection()
     task_id = task_ids_of(actions)[name]
-    if task_id not in leaves:  # Inside a mapped group, Airflow's branch skips nothing by itself.
+    if task_id not in work_by_task:  # Inside a mapped group, Airflow's branch skips nothing by itself.
         raise AirflowSkipException("Nothing is due.")
-    _raise_errors(_for_each_manager(share, leaves[task_id], task_id, actions, partial(bodies.act, actions, task_id)))
+    _raise_errors(
+        _for_each_manager(group, work_by_task[task_id], task_id, actions, partial(bodies.act, actions, task_id))
+    )

@@ -60,7 +60,7 @@ class Database:
         cursor = self.connection.cursor(row_factory=namedtuple_row)
         return cursor.execute(command, parameters, prepare=False)
 
-    def repeat(self, command: str, /, **parameters: object) -> psycopg.Cursor[Any]:
+    def run_prepared(self, command: str, /, **parameters: object) -> psycopg.Cursor[Any]:
         """Runs a command that is run so often that its plan is worth keeping."""
         cursor = self.connection.cursor(row_factory=namedtuple_row)
         return cursor.execute(command, parameters, prepare=True)
@@ -127,7 +127,7 @@ class Database:
         """Calls one of PostgreSQL's advisory lock functions for each name, and returns its answers."""
         key = "hashtextextended(%(start)s || name, 0)"
         query = f"SELECT name, {function}({key}) AS answer FROM unnest(%(names)s::text[]) AS name"
-        return self.repeat(query, names=array(names), start=f"{self.schema} ").fetchall()
+        return self.run_prepared(query, names=array(names), start=f"{self.schema} ").fetchall()
 
     def pages(self, query: str, size: int, /, **parameters: object) -> Iterator[list[Any]]:
         """Yields pages of a result that stays on the server, with no transaction left open.
@@ -182,7 +182,7 @@ def is_about_locks(error: psycopg.Error) -> bool:
 
 
 @contextmanager
-def explained(conn_id: str) -> Iterator[None]:
+def explaining_errors(conn_id: str) -> Iterator[None]:
     """Turns psycopg's errors into one sentence that is safe to log."""
     try:
         yield

@@ -6,7 +6,7 @@ from typing import Any
 from activation_escalation.applications.known import read_settings
 from activation_escalation.database.session import Connection, Database
 from activation_escalation.demo import sample_site
-from activation_escalation.engine.batches import exclusive
+from activation_escalation.engine.batches import locking_transaction
 from activation_escalation.engine.site import Site
 from activation_escalation.model import Credentials, Host
 
@@ -30,6 +30,6 @@ def add_history(connection: Connection) -> dict[str, Any]:
     members = connection.execute("SELECT id FROM happening WHERE event = 'no_longer_pending'")
     site.ledger.note_activations(join, [key for (key,) in members])
     gone = [key for (key,) in connection.execute("SELECT id FROM happening WHERE event = 'deleted'")]
-    with exclusive(site):
+    with locking_transaction(site):
         site.store.remover.delete(site.managers[join], gone)
     return settings

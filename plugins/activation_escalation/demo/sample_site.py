@@ -38,7 +38,8 @@ def serving(connect: Callable[[], Connection], sink: MailSink) -> Iterator[str]:
 
     class Pages(BaseHTTPRequestHandler):
         def do_GET(self) -> None:
-            status, page = 200, _inbox(sink)
+            status = 200
+            page = _inbox(sink)
             if key := parse_qs(urlsplit(self.path).query).get("amid"):
                 with connect() as connection:
                     (user,) = connection.execute("SELECT sample.activate(%s)", key[:1]).fetchall()[0]

@@ -24,7 +24,9 @@ FROZEN_AFTER = "2s"
 """The server ends the session of a worker that pauses for this long while it holds locks."""
 LONGEST_STATEMENT = "20s"
 TARGET_SECONDS = 0.35
-FIRST_SIZE, SMALLEST_SIZE, LARGEST_SIZE = 250, 25, 1000
+FIRST_SIZE = 250
+SMALLEST_SIZE = 25
+LARGEST_SIZE = 1000
 
 T = TypeVar("T")
 
@@ -35,7 +37,7 @@ class Outcome(NamedTuple):
 
 
 @contextmanager
-def brief(db: Database, *, undo: bool = False) -> Iterator[None]:
+def short_transaction(db: Database, *, undo: bool = False) -> Iterator[None]:
     """Opens a transaction that takes locks of the site's, and so may neither wait for them nor keep them for long."""
     with db.transaction(undo=undo):
         db.run(f"SET LOCAL lock_timeout = '{WAIT}'; SET LOCAL idle_in_transaction_session_timeout = '{FROZEN_AFTER}'")
@@ -43,15 +45,15 @@ def brief(db: Database, *, undo: bool = False) -> Iterator[None]:
 
 
 @contextmanager
-def exclusive(site: Site, *, statement_timeout: str = LONGEST_STATEMENT) -> Iterator[None]:
+def locking_transaction(site: Site, *, statement_timeout: str = LONGEST_STATEMENT) -> Iterator[None]:
     """Opens a transaction that the application's writers wait for."""
-    with brief(site.db):
+    with short_transaction(site.db):
         site.store.remover.shut_out_writers()
         site.db.run(f"SET LOCAL statement_timeout = '{statement_timeout}'")
         yield
 
 
-def patiently(attempt: Callable[[], T]) -> T:
+def retry_while_locked(attempt: Callable[[], T]) -> T:
     """Raises Busy if the locks still cannot be had after a few seconds."""
     pauses = iter(PAUSES)
     while True:
@@ -73,7 +75,10 @@ class Batches:
         self, site: Site, reader: Reader, locks: Locks, change: Callable[[Sequence[Account], set[str]], list[Outcome]]
     ) -> None:
         """`change` gets the accounts and the ids that we could lock. It may leave the last ones for the next batch."""
-        self._site, self._reader, self._locks, self._change = site, reader, locks, change
+        self._site = site
+        self._reader = reader
+        self._locks = locks
+        self._change = change
         self._size = FIRST_SIZE
 
     def apply(self, accounts: Sequence[Account]) -> Iterator[list[Outcome]]:
@@ -97,7 +102,7 @@ class Batches:
                 queue.extendleft([batch[self._size :], batch[: self._size]])
                 continue
             try:
-                outcomes = patiently(lambda: self._commit(batch))  # noqa: B023
+                outcomes = retry_while_locked(lambda: self._commit(batch))  # noqa: B023
             except psycopg.Error as error:
                 if isinstance(error, psycopg.errors.QueryCanceled) and len(batch) > SMALLEST_SIZE:
                     self._size = max(SMALLEST_SIZE, len(batch) // 2)
@@ -115,12 +120,13 @@ class Batches:
 
     def _commit(self, batch: Sequence[Account]) -> list[Outcome]:
         """Changes one batch in one transaction, and sizes the next batch by how long that took."""
-        site, manager = self._site, self._reader.manager
+        site = self._site
+        manager = self._reader.manager
         timeout = "700ms" if len(batch) > SMALLEST_SIZE else LONGEST_STATEMENT
         with self._locks.deciding():
-            site.insist_on_not_being_stopped()
-            site.insist_on_same_settings(manager)
-            with exclusive(site, statement_timeout=timeout):
+            site.raise_if_stopped()
+            site.raise_if_settings_changed(manager)
+            with locking_transaction(site, statement_timeout=timeout):
                 began = time.monotonic()
                 outcomes = self._change(batch, site.store.remover.lock(manager, [account.id for account in batch]))
         seconds = time.monotonic() - began

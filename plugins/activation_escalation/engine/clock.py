@@ -12,7 +12,8 @@ WORK_BUDGET = timedelta(minutes=30)
 
 class Clock:
     def __init__(self, database_time: datetime, run_time: datetime | None) -> None:
-        self._began, self._began_tick = database_time, time.monotonic()
+        self._began = database_time
+        self._began_tick = time.monotonic()
         self.as_of = min(run_time or database_time, database_time).astimezone(UTC)
         """This is the run's own time. A backfill's lies in the past, and none lies in the future."""
         self.start_work()

@@ -16,7 +16,8 @@ PATIENCE_OF_A_PERSON = timedelta(seconds=15)
 
 class Locks:
     def __init__(self, db: Database, manager: Manager) -> None:
-        self._db, self._manager = db, manager
+        self._db = db
+        self._manager = manager
 
     @contextmanager
     def turn(self, busy_wait: timedelta | None, *, by_hand: bool = False) -> Iterator[None]:
@@ -24,7 +25,8 @@ class Locks:
 
         Raises EscalationError after waiting.
         """
-        name, wait = f"manager {self._manager.id}", PATIENCE_OF_A_PERSON if by_hand else busy_wait or timedelta()
+        name = f"manager {self._manager.id}"
+        wait = PATIENCE_OF_A_PERSON if by_hand else busy_wait or timedelta()
         if not self._db.try_locks([name]):
             log.info("%s is busy in another task; waiting up to %s.", self._manager, format_duration(wait))
             if not self._poll(name, wait):
@@ -57,5 +59,5 @@ class Locks:
         """
         return self._db.holding(f"decision {self._manager.id}")
 
-    def taking_stock(self) -> AbstractContextManager[None]:
+    def updating_plans(self) -> AbstractContextManager[None]:
         return self._db.holding(f"stock {self._manager.id}")

@@ -16,15 +16,18 @@ USUAL_PAUSE = 60.0
 MOST_PAUSES_IN_A_ROW = 5
 THROTTLE_PAUSES = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
 """These pauses, in seconds, together outlast a limit that counts by the minute."""
-FIRST_GAP, WIDEST_GAP = 0.25, 60.0
+FIRST_GAP = 0.25
+WIDEST_GAP = 60.0
 
 
 class MailPace:
     """A mail server does not say how fast is too fast, so each time that it throttles us we halve our speed."""
 
     def __init__(self, site: Site) -> None:
-        self._ledger, self._gap = site.ledger, site.settings.send_rate or 0.0
-        self._pauses_in_a_row, self._paused_until = 0, 0.0
+        self._ledger = site.ledger
+        self._gap = site.settings.send_rate or 0.0
+        self._pauses_in_a_row = 0
+        self._paused_until = 0.0
 
     def seconds_to_wait(self) -> float:
         """Books the next free moment for a mail, and returns how long it is until then."""
@@ -55,7 +58,9 @@ class ApiPace:
     """A pause that the site's API asks for holds across tasks and runs."""
 
     def __init__(self, site: Site, clock: Clock, request: Request) -> None:
-        self._site, self._clock, self._conn_id = site, clock, request.conn_id
+        self._site = site
+        self._clock = clock
+        self._conn_id = request.conn_id
         self._pauses_in_a_row = 0
 
     def seconds_to_wait(self) -> float:
@@ -63,7 +68,8 @@ class ApiPace:
 
         Raises EscalationError if that is too long.
         """
-        site, gap = self._site, self._site.settings.send_rate
+        site = self._site
+        gap = self._site.settings.send_rate
         pause = site.ledger.pause_left(self._conn_id)
         if pause > LONGEST_WAIT:
             until = site.local(self._clock.now() + timedelta(seconds=pause))
@@ -74,7 +80,8 @@ class ApiPace:
 
     def must_repeat(self, answer: Reply | Answer) -> bool:
         """Takes note of an answer. The same request is to be made again after a 429."""
-        too_many, retry_after = answer.is_too_fast, answer.retry_after
+        too_many = answer.is_too_fast
+        retry_after = answer.retry_after
         self._pauses_in_a_row = self._pauses_in_a_row + 1 if too_many else 0
         if too_many or retry_after:
             seconds = max(USUAL_PAUSE if retry_after is None else retry_after, 1.0)

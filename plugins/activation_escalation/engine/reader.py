@@ -29,19 +29,22 @@ def describe_closure(reason: str) -> str:
 class Reader:
     def __init__(self, site: Site, manager: Manager, policy: Policy, clock: Clock) -> None:
         self._site = site
-        self.manager, self.policy, self.clock = manager, policy, clock
+        self.manager = manager
+        self.policy = policy
+        self.clock = clock
         self.read_circumstances()
 
     def read_circumstances(self) -> None:
-        self.closure = self._site.store.closure(self.manager, self.policy)
+        """Reads what holds for all of the manager's accounts, such as whether anybody can activate."""
+        self.why_closed = self._site.store.why_closed(self.manager, self.policy)
         """This says why nobody can activate."""
         self.circumstances = self._site.ledger.circumstances(self.manager.id)
-        if self.closure:  # What is due stays due, so that the run ends red.
+        if self.why_closed:  # What is due stays due, so that the run ends red.
             self.circumstances = self.circumstances._replace(reopened_at=None)
 
-    def insist_on_being_open(self) -> None:
+    def raise_if_nobody_can_activate(self) -> None:
         """Raises Closed. It asks the application anew."""
-        if reason := self._site.store.closure(self.manager, self.policy):
+        if reason := self._site.store.why_closed(self.manager, self.policy):
             raise Closed(describe_closure(reason))
 
     def timelines(self, accounts: Sequence[Account]) -> list[Timeline]:
@@ -58,15 +61,20 @@ class Reader:
         timelines = self.timelines([accounts[each] for each in ids if each in accounts])
         for history in (each.history for each in timelines):
             if store.trash and history.is_in_stores_trash:  # So someone has taken it out, and no run has noted that.
-                history.trashed_at, history.taken_out_at = None, self.clock.now()
+                history.trashed_at = None
+                history.taken_out_at = self.clock.now()
         return timelines
 
     def recheck_one(self, account_id: str) -> Timeline | None:
         return next(iter(self.recheck([account_id], in_full=True)), None)
 
     def recheck_trash(self, ids: Sequence[str]) -> list[Timeline]:
-        """Returns those of the accounts that are on our trash list, and are still as we left them."""
-        store, entries = self._site.store, TrashList(self._site.ledger, self.manager.id).entries(ids)
+        """Returns those of the accounts that are on our trash list, and that nobody has activated, moved or deleted.
+
+        Some are in the application's own trash, and the others are only on our list.
+        """
+        store = self._site.store
+        entries = TrashList(self._site.ledger, self.manager.id).entries(ids)
         if not entries:
             return []
         histories = self._site.ledger.histories(self.manager.id, list(entries))
@@ -96,6 +104,7 @@ class Reader:
     def _each_that_can_be_read(
         self, read: Callable[[Sequence[str]], list[Timeline]], ids: Sequence[str]
     ) -> list[Timeline]:
+        """Reads the accounts. If one has bad data, it halves the batch until it finds that one, which is then held."""
         try:
             return read(ids)
         except psycopg.Error as error:

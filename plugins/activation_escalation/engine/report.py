@@ -58,7 +58,8 @@ class Report:
 
     def postpone(self, *, by_a_stop: bool = False) -> None:
         self.is_stopped = by_a_stop
-        self.is_postponed, self.counts["postponed"] = True, 1
+        self.is_postponed = True
+        self.counts["postponed"] = 1
 
     def unfold(self) -> None:
         """Ends a long run of lines about accounts that are left.

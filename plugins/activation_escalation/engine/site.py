@@ -11,7 +11,7 @@ import psycopg
 
 from activation_escalation.applications.known import APPLICATIONS
 from activation_escalation.database.pooling import own_session
-from activation_escalation.database.session import Database, explained
+from activation_escalation.database.session import Database, explaining_errors
 from activation_escalation.errors import NotFound, SettingsChanged, SettingsError, Stopped
 from activation_escalation.ledger import records, totals
 from activation_escalation.ledger.ledger import Ledger
@@ -39,7 +39,9 @@ class Site:
     """A site is an open database with its settings. A dry run, the page and `check` get a read-only one."""
 
     def __init__(self, db: Database, settings: Settings, host: Host, run_id: str) -> None:
-        self.db, self.settings, self.host = db, settings, host
+        self.db = db
+        self.settings = settings
+        self.host = host
         self.ledger = Ledger(db, run_id)
         self._trials: dict[str, Mapping[str, Any]] = {}
 
@@ -50,6 +52,7 @@ class Site:
         return APPLICATIONS[self.settings.application](self.db, self.settings, self.host).open()
 
     def begin_run(self) -> None:
+        """Does what comes once in each run: it warns of bad settings, upgrades our tables, and forgets old rows."""
         for warning in self.warnings():  # First, so that a wrong set-up is refused before anything is written.
             log.warning("%s", warning)
         if not self.db.is_read_only:
@@ -64,7 +67,7 @@ class Site:
             return self.store.finder.erased(ids)
         return set()
 
-    def insist_on_not_being_stopped(self) -> None:
+    def raise_if_stopped(self) -> None:
         """Raises Stopped. Each step asks before each mail, batch or action."""
         if stop := self.ledger.stop():
             raise Stopped(f"the site has been stopped {stop}")
@@ -72,7 +75,7 @@ class Site:
     def page(self, *parts: str, **query: object) -> str:
         return link(self.host.page, *parts, **query)
 
-    def insist_on_same_settings(self, manager: Manager) -> None:
+    def raise_if_settings_changed(self, manager: Manager) -> None:
         """Raises SettingsChanged if any place that the manager's settings come from has changed since the task
         began.
         """
@@ -97,6 +100,7 @@ class Site:
         return [manager for manager in self.managers.values() if not manager.skipped]
 
     def manager(self, manager_id: str) -> Manager:
+        """Finds the manager whose id an operator has typed. Raises NotFound, with a suggestion."""
         for manager in self.active_managers:
             if word(manager.id) == word(manager_id):
                 return manager
@@ -116,9 +120,11 @@ class Site:
     def resolve(
         self, manager: Manager, row: Mapping[str, Any], known_actions: Collection[str] | None
     ) -> ResolvedPolicy:
+        """Works out the manager's settings with that row of the settings table. It refuses a purge that is unsafe."""
         resolved = resolve(manager, self.settings, row, known_actions, self._trials.get(manager.id))
         if resolved.policy.purge_after and self.store.purge_refusal:
-            value, source = resolved.policy.describe("purge_after"), resolved.sources["purge_after"]
+            value = resolved.policy.describe("purge_after")
+            source = resolved.sources["purge_after"]
             raise BadSetting("purge_after", value, source, self.store.purge_refusal)
         return resolved
 
@@ -140,6 +146,7 @@ class Site:
                 )
 
     def _stray_entries(self) -> Iterator[str]:
+        """Yields a warning for each entry in the settings that names a manager which does not exist."""
         known = set(map(word, self.managers))
         for source, ids in (
             (self.settings.source, set(self.settings.managers)),
@@ -160,6 +167,7 @@ class Site:
         return SiteApi(request, self.host.find_credentials(request.conn_id))
 
     def channels(self, manager: Manager, policy: Policy) -> Callable[[], Channel]:
+        """Returns a function that opens one way to send reminders: the site's API, or else the mail server."""
         if request := self.settings.resend_request:
             # Airflow's look-up is not safe in threads, so it happens here.
             credentials = self.host.find_credentials(request.conn_id)
@@ -184,7 +192,7 @@ class Site:
 @contextmanager
 def open_site(settings: Settings, host: Host, *, run_id: str = "", read_only: bool = False) -> Iterator[Site]:
     """Connects to the site. Closing the connection is what frees our locks, so a killed process leaves none."""
-    with explained(conn_id := settings.accounts_conn_id):
+    with explaining_errors(conn_id := settings.accounts_conn_id):
         connection = host.connect(conn_id)
         with closing(connection), own_session(connection, partial(host.connect, conn_id), conn_id):
             yield Site(Database(connection, read_only=read_only, schema=settings.full_name), settings, host, run_id)

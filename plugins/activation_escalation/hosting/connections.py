@@ -80,6 +80,7 @@ def find_variable(name: str) -> Any:
 
 
 def _connection(conn_id: str) -> Any:
+    """Finds an Airflow Connection where a task would find it. Raises SettingsError if there is none."""
     try:
         return _from_workers_backend(lambda backend: backend.get_connection(conn_id)) or BaseHook.get_connection(
             conn_id
@@ -95,6 +96,7 @@ def find_credentials(conn_id: str) -> Credentials:
 
 
 def _connect(conn_id: str, found: Any) -> Connection:
+    """Opens the site's database with network time-outs, and explains a Connection that is of the wrong kind."""
     extra = _NETWORK_TIMEOUTS | found.extra_dejson
     extra.pop("cursor", None)  # Meant for the Connection's other users.
     hook = PostgresHook(conn_id, connection=copy(found))
@@ -115,6 +117,7 @@ def _connect(conn_id: str, found: Any) -> Connection:
 
 
 def host(name: str, accounts_conn_id: str) -> Host:
+    """Returns what the lower layers need from Airflow, so that they need not import it."""
     connect = partial(_connect, found=_connection(accounts_conn_id))
     memory = f"{name}.ledger"
     about = "Activation Escalation notices a restored or replaced database by this. Its runs write it."

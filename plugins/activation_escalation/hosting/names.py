@@ -4,14 +4,15 @@ from collections.abc import Mapping
 
 GROUP = "manager"
 SELECT = "select_overdue"
-LEAVES = {"resend": "resend_and_retype", "purge": "trash_then_delete"}
+STEP_TASKS = {"resend": "resend_and_retype", "purge": "trash_then_delete"}
 """Each built-in step has the task with this id."""
-OUTSIDE_HOURS, STOPPED = "waiting.for_send_between", "postponed.by_a_stop"
+OUTSIDE_HOURS = "waiting.for_send_between"
+STOPPED = "postponed.by_a_stop"
 """These counts have a dot in their names, so that no action can have the same name."""
 _NO_WORK = ("pending", "held", "kept", "postponed", OUTSIDE_HOURS, STOPPED)
 _COUNTED_BY = {
-    **dict.fromkeys(("reminded", "spared", "deferred", "dead_address"), LEAVES["resend"]),
-    **dict.fromkeys(("trashed", "deleted", "restored", "erased", "released"), LEAVES["purge"]),
+    **dict.fromkeys(("reminded", "spared", "deferred", "dead_address"), STEP_TASKS["resend"]),
+    **dict.fromkeys(("trashed", "deleted", "restored", "erased", "released"), STEP_TASKS["purge"]),
 }
 
 

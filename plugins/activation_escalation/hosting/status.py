@@ -11,7 +11,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from activation_escalation.errors import UnsupportedAirflow
 from activation_escalation.hosting import internals
-from activation_escalation.hosting.names import GROUP, LEAVES
+from activation_escalation.hosting.names import GROUP, STEP_TASKS
 from activation_escalation.text.site_names import COMMANDS, DRY_RUN, NAME
 
 
@@ -20,7 +20,7 @@ def custom_actions(dag_id: str) -> list[str] | None:
     task_ids = internals.tasks_after(dag_id, f"{GROUP}.branch")
     if task_ids is None:
         return None
-    return sorted({task_id.removeprefix(f"{GROUP}.") for task_id in task_ids} - set(LEAVES.values()))
+    return sorted({task_id.removeprefix(f"{GROUP}.") for task_id in task_ids} - set(STEP_TASKS.values()))
 
 
 def dag_folders(dag_id: str) -> Iterator[Path]:

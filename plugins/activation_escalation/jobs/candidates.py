@@ -14,9 +14,10 @@ def still_due(
 ) -> Iterator[list[Timeline]]:
     """Reads the candidates afresh, a page at a time, and yields those for which the step is still due."""
     for ids in pages:
-        timelines, now = reader.load(ids, in_full=True), reader.clock.now()
+        timelines = reader.load(ids, in_full=True)
+        now = reader.clock.now()
         for timeline in timelines:
-            # Taking stock reads less of an account, so it may have missed that the rest cannot be read.
+            # Updating the plans reads less of an account, so it may have missed that the rest cannot be read.
             if report and timeline.account.is_unread and timeline.held:
                 report.note(timeline.account, Wait(timeline.held), level=logging.WARNING)
         yield [timeline for timeline in timelines if step in timeline.verdict(reader.clock.as_of, now).steps]

@@ -42,8 +42,11 @@ class Run:
 class Job:
     def __init__(self, site: Site, manager: Manager, run: Run, resolved: ResolvedPolicy | None = None) -> None:
         resolved = resolved or site.policy(manager, run.known_actions)
-        self.site, self.manager, self.run = site, manager, run
-        self.policy, self.sources = resolved.policy, resolved.sources
+        self.site = site
+        self.manager = manager
+        self.run = run
+        self.policy = resolved.policy
+        self.sources = resolved.sources
         self.clock = Clock(site.db.now(), run.as_of)
         self.report = Report(site)
         self.problem: str | None = None

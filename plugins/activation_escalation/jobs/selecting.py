@@ -16,12 +16,14 @@ from activation_escalation.schedule.timeline import PURGE
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.precedence import BUILT_IN
 
-MOST_YOUNG_ACCOUNTS_LISTED, MOST_WAITING_LISTED = 100, 1000
+MOST_YOUNG_ACCOUNTS_LISTED = 100
+MOST_WAITING_LISTED = 1000
 
 
-def take_stock(job: Job) -> AccountCounts:
+def update_plans(job: Job) -> AccountCounts:
+    """Brings the manager's plans and doubts up to date, unless this is a dry run, and counts what is due."""
     if not job.site.db.is_read_only:
-        job.planner.take_stock()
+        job.planner.update_plans()
         job.doubts.update()
     for warning in missed_hours(job.site, job.planner.table):
         log.warning("%s", warning)
@@ -32,9 +34,10 @@ def take_stock(job: Job) -> AccountCounts:
 
 
 def missed_hours(site: Site, table: PlanTable) -> Iterator[str]:
-    stocktake = table.stocktake()
-    since = stocktake.outside_hours_since if stocktake else None
-    if stocktake and stocktake.at and since and stocktake.at - since > timedelta(hours=23):
+    """Yields a warning if no run has fallen within `send_between` for a day, because no reminder can go then."""
+    last_update = table.last_update()
+    since = last_update.outside_hours_since if last_update else None
+    if last_update and last_update.at and since and last_update.at - since > timedelta(hours=23):
         yield (
             f"Every run since {site.local(since)} has been outside the hours of send_between, so no reminder has gone, "
             "and nobody who needs one is purged: change the DAG's schedule, or those hours."
@@ -43,7 +46,7 @@ def missed_hours(site: Site, table: PlanTable) -> Iterator[str]:
 
 def select(job: Job) -> AccountCounts:
     _log_settings(job)
-    found = take_stock(job)
+    found = update_plans(job)
     log_who_is_left(job, found, MOST_YOUNG_ACCOUNTS_LISTED)
     return found
 
@@ -53,7 +56,9 @@ def log_who_is_left(job: Job, found: AccountCounts, most_young: int) -> None:
 
     The steps log the rest.
     """
-    plans, as_of, due = job.planner.plans, job.clock.as_of, sum(found.due.values())
+    plans = job.planner.plans
+    as_of = job.clock.as_of
+    due = sum(found.due.values())
 
     def is_notable(plan: Plan) -> bool:
         return plan.is_held or plan.is_overdue or plan.waits_for_hours
@@ -81,6 +86,7 @@ def log_who_is_left(job: Job, found: AccountCounts, most_young: int) -> None:
 
 
 def _why_left(site: Site, plan: Plan, as_of: datetime) -> str:
+    """Returns the log's line about an account for which this run does nothing."""
     if plan.is_held:
         return f"held, because {plan.reason}"
     facts = []
@@ -98,7 +104,9 @@ def _why_left(site: Site, plan: Plan, as_of: datetime) -> str:
 
 
 def _log_settings(job: Job) -> None:
-    policy, flag = job.policy, job.site.store.flag
+    """Logs the settings in force and where each comes from, so that an operator can tell why a step is due."""
+    policy = job.policy
+    flag = job.site.store.flag
     for key in job.sources:
         if key in ("resend_after", "purge_after", "grace") or job.sources[key] != BUILT_IN:
             log.info("%s = %s, from %s.", key, policy.describe(key), job.sources[key])

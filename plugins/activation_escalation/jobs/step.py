@@ -1,4 +1,4 @@
-"""What a leaf of the DAG does for one manager, and what every leaf does around that."""
+"""A step, such as the reminder or the purge, and what every step does around its own work."""
 
 from abc import ABC, abstractmethod
 
@@ -32,8 +32,8 @@ class Step(ABC):
                 self.rehearse(job)
             else:
                 with job.turn() as last_row:
-                    job.site.insist_on_not_being_stopped()
-                    job.site.insist_on_same_settings(job.manager)
+                    job.site.raise_if_stopped()
+                    job.site.raise_if_settings_changed(job.manager)
                     try:
                         self.run(job)
                     except (Halted, Interrupted) as halt:  # A failure says more, and must not hide behind these.
@@ -52,7 +52,11 @@ class Step(ABC):
             log.info("%s: %s%s.", job.manager, done or "nothing done", " (dry run)" if job.site.db.is_read_only else "")
 
     def _end_red_for_new_failures(self, job: Job, last_row: int) -> None:
-        """Raises EscalationError for failed accounts, unless each has failed before while the step works for others."""
+        """Raises EscalationError, which makes the task red, if the step has failed for an account.
+
+        It only warns if each of them has failed before while the step works for others. Otherwise one bad account would
+        keep every run red.
+        """
         if not (failed := job.report.failed_ids):
             return
         if job.site.ledger.own_troubles(job.manager.id, failed, self.name, self.success, last_row) < len(failed):

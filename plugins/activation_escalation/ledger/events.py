@@ -60,7 +60,8 @@ def replay(manager_id: str, rows: Iterable[EventRow]) -> defaultdict[str, Histor
     """Adds the rows, which come oldest first, up to each account's history. Returns the histories by account id."""
     histories: defaultdict[str, History] = defaultdict(History)
     for row in rows:
-        at, detail = row.at.astimezone(UTC), row.detail or {}
+        at = row.at.astimezone(UTC)
+        detail = row.detail or {}
         if row.manager_id == manager_id and row.event == Event.DELETED:  # The application may use the id again.
             histories.pop(row.account_id, None)
             continue
@@ -99,13 +100,15 @@ def _is_weak_proof(detail: Mapping[str, Any]) -> bool:
 
 
 def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]) -> None:
+    """Changes the account's history as one row of the ledger says. The rows come oldest first."""
     address = detail.get("address")
     match event:
         case Event.REMINDED | Event.SPARED:
             unsent = Delivery.UNMAILABLE if detail.get("unmailable") else Delivery.SPARED
             delivery = Delivery.MAILED if event == Event.REMINDED else unsent
             history.notices.append(Notice(detail["reminder"], at, address, delivery))
-            history.deferrals, history.is_owed_its_link = [], False
+            history.deferrals = []
+            history.is_owed_its_link = False
             history.flag_owed = detail.get("flag_owed", history.flag_owed)
             _note_promise(history, detail)
         case Event.DEFERRED if detail["action"] == RESEND:
@@ -114,33 +117,43 @@ def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]
         case Event.FLAGGED:
             history.flag_owed = False
         case Event.LINK_RENEWED:
-            history.created, history.renewed_at = datetime.fromisoformat(detail["created"]), at
+            history.created = datetime.fromisoformat(detail["created"])
+            history.renewed_at = at
             history.renewed_at += timedelta(seconds=detail.get("ahead", 0))
         case Event.DEAD_ADDRESS if _is_weak_proof(detail):
             history.deferrals.append(Deferral(at, detail["digest"]))
         case Event.DEAD_ADDRESS:
             history.dead_addresses[detail["digest"]] = at
         case Event.SECOND_CHANCE:
-            history.second_chance_at, history.dead_addresses, history.deferrals = at, {}, []
+            history.second_chance_at = at
+            history.dead_addresses = {}
+            history.deferrals = []
             history.has_outlasted_a_doubt |= "doubt" in detail
         case Event.WAIVED:
             history.waived_at = at
         case Event.WAVE_SENT:
             history.is_cleared_of_wave = True
         case Event.TRASHED:
-            history.trashed_at, history.trash_ground = at, detail.get("ground")
+            history.trashed_at = at
+            history.trash_ground = detail.get("ground")
             history.is_trashed_in_place = detail.get("in_place", False)
         case Event.RESTORED:
-            history.trashed_at, history.is_owed_its_link = None, bool(detail.get("mail_again"))
+            history.trashed_at = None
+            history.is_owed_its_link = bool(detail.get("mail_again"))
             history.restored_at = history.restored_at if detail.get("keeps_clock") else at
         case Event.LEFT_TRASH:
-            history.trashed_at, history.taken_out_at = None, at
+            history.trashed_at = None
+            history.taken_out_at = at
         case Event.RELEASED:
-            history.keeps, history.released_at = {}, at
+            history.keeps = {}
+            history.released_at = at
         case Event.ACTION:
             history.actions.add(detail["action"])
     if detail.get("activated"):  # Its address has worked, whatever a server said before.
-        history.activated_at, history.waived_at, history.dead_addresses, history.deferrals = at, None, {}, []
+        history.activated_at = at
+        history.waived_at = None
+        history.dead_addresses = {}
+        history.deferrals = []
     # Format 1 has a row for the first renewal only, but each of its later tries renewed the link too.
     if history.renewed_at and not address and (event == Event.REMINDED or detail.get("action") == RESEND):
         history.renewed_at = at

@@ -50,7 +50,8 @@ def note_doubted(ledger: Ledger, remembered: str) -> bool:
 
 class Evidence:
     def __init__(self, ledger: Ledger, manager_id: str) -> None:
-        self._ledger, self._manager_id = ledger, manager_id
+        self._ledger = ledger
+        self._manager_id = manager_id
 
     def _column(self, name: str, /, **parameters: object) -> list[Any]:
         return [row[0] for row in self._ledger.read(SQL[name], manager_id=self._manager_id, **parameters)]
@@ -60,7 +61,9 @@ class Evidence:
         return self._ledger.rows(_Row, SQL["decisions"], manager_id=self._manager_id, events=wanted)
 
     def history(self) -> DoubtHistory:
-        history, rows = DoubtHistory(), self._rows(*_ABOUT_DOUBTS)
+        """Replays the ledger's rows about doubts, to find which still stand and which have been answered."""
+        history = DoubtHistory()
+        rows = self._rows(*_ABOUT_DOUBTS)
         withdrawals = [row.at for row in rows if row.event == Event.CONFIRMATION_WITHDRAWN]
         for event, at, detail in rows:
             if event == Event.DOUBTED:
@@ -89,8 +92,8 @@ class Evidence:
 
     def reminders(self, since: datetime, before: datetime) -> list[SentReminder]:
         """Returns the reminders that went to fresh accounts in that time, newest first."""
-        about = {"since": since, "before": before, "most": MOST_REMINDERS_JUDGED}
-        return self._ledger.rows(SentReminder, SQL["reminders"], manager_id=self._manager_id, **about)
+        parameters = {"since": since, "before": before, "most": MOST_REMINDERS_JUDGED}
+        return self._ledger.rows(SentReminder, SQL["reminders"], manager_id=self._manager_id, **parameters)
 
     def last_first_reminder(self) -> datetime | None:
         moment: datetime | None = self._column("last_first_reminder")[0]

@@ -20,7 +20,9 @@ class FollowUp(NamedTuple):
 
 class FollowUpList:
     def __init__(self, ledger: Ledger, manager_id: str, actions: Sequence[str]) -> None:
-        self._ledger, self._manager_id, self._actions = ledger, manager_id, actions
+        self._ledger = ledger
+        self._manager_id = manager_id
+        self._actions = actions
 
     def due(self, *, will_purge: bool) -> list[str]:
         """Returns the actions that this run has work for, or may have after its purge."""

@@ -45,7 +45,7 @@ def read(ledger: Ledger) -> dict[str, LastRun]:
     return {row.manager_id: row for row in ledger.rows(LastRun, SQL["read"])}
 
 
-def last_stocktake(ledger: Ledger) -> datetime | None:
+def last_update_of_plans(ledger: Ledger) -> datetime | None:
     """Returns when any release last ran. The older ones recorded no result."""
-    moment: datetime | None = ledger.read(SQL["last_stocktake"])[0][0]
+    moment: datetime | None = ledger.read(SQL["last_update_of_plans"])[0][0]
     return moment

@@ -16,5 +16,5 @@ WHERE excluded.as_of >= last.as_of OR excluded.error IS NOT NULL
 -- name: read
 SELECT manager_id, counts, error, has_halted, task, run_id, ended_at, failing_since, gaps FROM activation_escalation.last_runs r;
 
--- name: last_stocktake
+-- name: last_update_of_plans
 SELECT max(at) FROM activation_escalation.stocktakes s;

@@ -75,7 +75,8 @@ class Ledger:
         """Creates our tables, or brings them up to date."""
         if not self._is_current:
             schema.migrate(self.db)
-            self._is_current, self._absent = True, []
+            self._is_current = True
+            self._absent = []
 
     def for_site(self, query: str) -> str:
         """Returns the query for this site's schema, with a stand-in for each table that is still to be created."""
@@ -86,8 +87,8 @@ class Ledger:
     def run(self, command: str, /, **parameters: object) -> psycopg.Cursor[Any]:
         return self.db.run(self.for_site(command), **parameters)
 
-    def repeat(self, command: str, /, **parameters: object) -> psycopg.Cursor[Any]:
-        return self.db.repeat(self.for_site(command), **parameters)
+    def run_prepared(self, command: str, /, **parameters: object) -> psycopg.Cursor[Any]:
+        return self.db.run_prepared(self.for_site(command), **parameters)
 
     def read(self, query: str, /, **parameters: object) -> list[Any]:
         return self.run(query, **parameters).fetchall()
@@ -105,7 +106,8 @@ class Ledger:
         self.record_identities(manager_id, rows, event, **detail)
 
     def record_identities(self, manager_id: str, rows: list[dict[str, Any]], event: Event, **detail: object) -> None:
-        self.repeat(
+        """Does as `record`, for accounts that are known only by what `identity` returns."""
+        self.run_prepared(
             SQL["record"],
             run_id=self.run_id,
             manager_id=manager_id,
@@ -123,25 +125,29 @@ class Ledger:
         keep: Iterable[datetime] = (),
         **detail: object,
     ) -> None:
-        """Sends the account to the back of the queue. Of its earlier deferrals, the first and those at `keep` stay."""
+        """Records a failed try, so that the next run tries the account last.
+
+        It drops the earlier tries, except the first and those at `keep`, so that the ledger does not grow in every run.
+        """
         with self.db.transaction():
             self.run(SQL["drop_deferrals"], manager_id=manager_id, id=account.id, action=action, keep=array(keep))
             self.record(manager_id, [account], Event.DEFERRED, action=action, reason=reason, **detail)
 
     def own_troubles(self, manager_id: str, ids: Iterable[str], step: str, success: Event, last_row: int) -> int:
         """Counts those of the accounts for which the step had failed before, while it has worked for others."""
-        about = {"manager_id": manager_id, "step": step, "success": success.value, "last_row": last_row}
-        return int(self.read(SQL["own_troubles"], ids=array(ids), **about)[0][0])
+        parameters = {"manager_id": manager_id, "step": step, "success": success.value, "last_row": last_row}
+        return int(self.read(SQL["own_troubles"], ids=array(ids), **parameters)[0][0])
 
     def record_renewal(self, manager_id: str, account: Account, created: datetime, asked_at: datetime | None) -> None:
         """Records the times that renewing a link has overwritten, and that the account's new link is ours."""
-        about = {"manager_id": manager_id, "id": account.id}
-        self.repeat(SQL["supersede_renewal"], link_mark=account.link_mark, asked_at=asked_at, **about)
+        parameters = {"manager_id": manager_id, "id": account.id}
+        self.run_prepared(SQL["supersede_renewal"], link_mark=account.link_mark, asked_at=asked_at, **parameters)
         # With a wrong stored_timezone, the time that the renewal has written lies hours ahead.
         ahead = max(0.0, (account.created - self.db.now()).total_seconds())
         self.record(manager_id, [account], Event.LINK_RENEWED, created=created.isoformat(), ahead=ahead)
 
     def histories(self, manager_id: str, ids: Sequence[str]) -> defaultdict[str, History]:
+        """Returns what our tables know of each account: its rows in the ledger, and what we remember of it."""
         histories = replay(manager_id, self.read(SQL["events"], ids=array(ids)))
         for account_id, owner, left_at, *fields in self.read(SQL["memories"], ids=array(ids)):
             if owner != manager_id:
@@ -161,7 +167,7 @@ class Ledger:
 
     def stop(self) -> Stop | None:
         """Returns the stop that is in force, if there is one."""
-        row = self.repeat(SQL["last_stop_or_resume"]).fetchone()
+        row = self.run_prepared(SQL["last_stop_or_resume"]).fetchone()
         return Stop(row.at, row.run_id, row.reason or "") if row and row.event == Event.STOPPED else None
 
     def last_acceptance(self) -> Acceptance | None:
@@ -173,7 +179,7 @@ class Ledger:
         return int(self.read(SQL["turned_down"], since=since)[0][0])
 
     def mails_to(self, inbox: str, since: datetime) -> InboxMails:
-        return InboxMails(*self.repeat(SQL["mails_to"], inbox=inbox, since=since).fetchall()[0])
+        return InboxMails(*self.run_prepared(SQL["mails_to"], inbox=inbox, since=since).fetchall()[0])
 
     def ever_trashed(self, ids: Sequence[str]) -> list[str]:
         """Returns those of the accounts that we have trashed, under any manager."""
@@ -199,7 +205,8 @@ class Ledger:
 
     def forget_departed(self, managers: Collection[Manager], erased: Callable[[list[str]], set[str]]) -> None:
         """Forgets the accounts that left long ago. A keep or a former member stays until the account is `erased`."""
-        known, active = array(each.id for each in managers), array(each.id for each in managers if not each.skipped)
+        known = array(each.id for each in managers)
+        active = array(each.id for each in managers if not each.skipped)
         for name in (
             "forget_removed_managers",
             "forget_memories",

@@ -1,4 +1,4 @@
-"""Writing a manager's plans, what we remember of its accounts, and when we last took stock of them."""
+"""Writing a manager's plans, what we remember of its accounts, and when we last updated them."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
@@ -20,7 +20,7 @@ FEW_HELD = 100
 DAYS_REMEMBERED = timedelta(days=28)
 
 
-class LastStocktake(NamedTuple):
+class LastUpdate(NamedTuple):
     at: datetime | None
     settings: str | None
     """This is a digest of the settings by which all stored plans were made."""
@@ -43,7 +43,8 @@ class RememberedDay(NamedTuple):
 
 class PlanTable:
     def __init__(self, ledger: Ledger, manager_id: str) -> None:
-        self._ledger, self._manager_id = ledger, manager_id
+        self._ledger = ledger
+        self._manager_id = manager_id
 
     def _run(self, name: str, /, **parameters: object) -> None:
         self._ledger.run(SQL[name], plan_manager=self._manager_id, **parameters)
@@ -54,14 +55,14 @@ class PlanTable:
     def _ids(self, query: str, /, **parameters: object) -> Iterator[list[str]]:
         return ([row.id for row in page] for page in self._pages(query, **parameters))
 
-    def stocktake(self) -> LastStocktake | None:
-        return self._ledger.row(LastStocktake, SQL["stocktake"], plan_manager=self._manager_id)
+    def last_update(self) -> LastUpdate | None:
+        return self._ledger.row(LastUpdate, SQL["last_update"], plan_manager=self._manager_id)
 
     def forget_settings(self) -> None:
         self._run("forget_settings")
 
-    def end_stocktake(self, at: datetime, settings: str, *, is_outside_hours: bool, is_closed: bool) -> None:
-        self._run("end_stocktake", at=at, settings=settings, is_outside_hours=is_outside_hours, is_closed=is_closed)
+    def record_update(self, at: datetime, settings: str, *, is_outside_hours: bool, is_closed: bool) -> None:
+        self._run("record_update", at=at, settings=settings, is_outside_hours=is_outside_hours, is_closed=is_closed)
 
     def mark_backlog(self, at: datetime) -> None:
         self._run("mark_backlog", at=at)
@@ -78,12 +79,13 @@ class PlanTable:
     def to_judge(self, marks: Query, now: datetime, *, everyone: bool) -> Iterator[dict[str, int | None]]:
         """Yields, a page at a time, the accounts that need a new plan, each with its present checksum."""
         query = with_tables(self._ledger.for_site(SQL["all_to_judge" if everyone else "to_judge"]), marks=marks.text)
-        about, size = {"now": now, "few_held": FEW_HELD, **marks.parameters}, plans.PAGE_SIZE
+        parameters = {"now": now, "few_held": FEW_HELD, **marks.parameters}
+        size = plans.PAGE_SIZE
         if not everyone:  # Usually they are few. PostgreSQL can use several cores for a query, but not for a cursor.
-            rows = self._ledger.db.read_widely(f"{query} LIMIT {FEW + 1}", plan_manager=self._manager_id, **about)
+            rows = self._ledger.db.read_widely(f"{query} LIMIT {FEW + 1}", plan_manager=self._manager_id, **parameters)
             if len(rows) <= FEW:
                 return (dict(rows[start : start + size]) for start in range(0, len(rows), size))
-        return map(dict, self._pages(query, **about))
+        return map(dict, self._pages(query, **parameters))
 
     def unplanned(self, ids: Collection[str]) -> list[str]:
         return [row.id for row in self._ledger.read(SQL["unplanned"], plan_manager=self._manager_id, ids=array(ids))]
@@ -93,6 +95,7 @@ class PlanTable:
         return self._ids(self._ledger.for_site(SQL["touched"]), last_row=last_row)
 
     def save(self, new_plans: Sequence[Plan], marks: Mapping[str, int | None]) -> None:
+        """Stores the plans, each with the checksum by which a later run sees that its account has changed."""
         rows = [
             plans.without_nulls({"manager_id": self._manager_id, "mark": marks.get(each.account_id), **each._asdict()})
             for each in new_plans

@@ -1,6 +1,6 @@
 -- Keeping the plans, and what we remember, up to date. The tables pending_ids and marks stand for queries of the store's.
 
--- name: stocktake
+-- name: last_update
 -- Plans that someone has emptied from the table were made by no settings.
 SELECT at, CASE WHEN EXISTS (SELECT FROM activation_escalation.plans p WHERE manager_id = :plan_manager)
                   OR NOT EXISTS (SELECT FROM activation_escalation.memories m WHERE manager_id = :plan_manager AND left_at IS NULL)
@@ -12,7 +12,7 @@ FROM activation_escalation.stocktakes s WHERE manager_id = :plan_manager;
 INSERT INTO activation_escalation.stocktakes (manager_id) VALUES (:plan_manager)
 ON CONFLICT (manager_id) DO UPDATE SET settings = NULL;
 
--- name: end_stocktake
+-- name: record_update
 UPDATE activation_escalation.stocktakes
 SET at = :at, settings = :settings, is_closed = :is_closed, reopened_at = CASE WHEN is_closed THEN :at ELSE reopened_at END,
     outside_hours_since = CASE WHEN :is_outside_hours THEN coalesce(outside_hours_since, :at) END

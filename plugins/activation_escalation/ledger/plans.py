@@ -103,20 +103,21 @@ class Plans:
     """The same queries read the stored plans, and those that were just made."""
 
     def __init__(self, ledger: Ledger, manager_id: str, just_made: Iterable[Plan] | None = None) -> None:
-        self._ledger, self._are_stored = ledger, just_made is None
+        self._ledger = ledger
+        self._are_stored = just_made is None
         source = Query(SQL["stored"], {}) if just_made is None else _send_to_the_database(ledger.db, just_made)
         self._tables = {"plans": ledger.for_site(source.text), "matching": SQL["matching"]}
-        self._about = {"plan_manager": manager_id, **source.parameters}
+        self._parameters = {"plan_manager": manager_id, **source.parameters}
 
     def _query(self, name: str) -> str:
         needed = ("plans", "matching") if name in ("listing", "count") else ("plans",)
         return with_tables(self._ledger.for_site(SQL[name]), **{table: self._tables[table] for table in needed})
 
     def _read(self, name: str, /, **parameters: object) -> list[Any]:
-        return self._ledger.db.run(self._query(name), **self._about, **parameters).fetchall()
+        return self._ledger.db.run(self._query(name), **self._parameters, **parameters).fetchall()
 
     def _pages(self, name: str, /, **parameters: object) -> Iterator[list[Any]]:
-        return self._ledger.db.pages(self._query(name), PAGE_SIZE, **self._about, **parameters)
+        return self._ledger.db.pages(self._query(name), PAGE_SIZE, **self._parameters, **parameters)
 
     def counts(self) -> Counts:
         return Counts(*self._read("counts")[0])
@@ -164,7 +165,7 @@ class Plans:
     def unremembered_days(self, zone: ZoneInfo) -> Mapping[date, int]:
         """Returns how many of each day's sign-ups are pending and not held.
 
-        Taking stock has remembered the stored plans.
+        Updating the plans has remembered the stored plans.
         """
         return {} if self._are_stored else dict(self._read("free_days", zone=zone.key))
 

@@ -89,6 +89,7 @@ class ReminderCount(NamedTuple):
 
 
 def _search(ledger: Ledger, table: Literal["entries", "trash"], statement: str, search: Search) -> list[Any]:
+    """Runs that statement on the rows of the ledger or the trash list that match an operator's search."""
     pattern = any_case_pattern(search.name)
     return ledger.read(
         with_tables(SQL[statement], searched=SQL[f"all_{table}"], found=SQL["found"]),
@@ -150,7 +151,8 @@ def reminded_since(
     ledger: Ledger, manager_id: str, midnights: Sequence[datetime], delays: Sequence[timedelta]
 ) -> list[ReminderCount]:
     """Counts the reminders of each day, and the activations that followed them. Days and delays count from 1."""
-    days, seconds = array(each.isoformat() for each in midnights), array(each.total_seconds() for each in delays)
+    days = array(each.isoformat() for each in midnights)
+    seconds = array(each.total_seconds() for each in delays)
     rows = ledger.db.read_widely(
         ledger.for_site(SQL["reminded_since"]), manager_id=manager_id, midnights=days, delays=seconds
     )
@@ -162,6 +164,7 @@ def trash_by_manager(ledger: Ledger) -> dict[str, int]:
 
 
 def missing_rights(ledger: Ledger) -> Finding | None:
+    """Returns an error for `check` if the role could not create or write our tables."""
     ((role, is_replica, may_create, owns_it),) = ledger.read(SQL["rights"])
     schema = ledger.db.schema
     if is_replica:
@@ -180,6 +183,7 @@ def sites_with_our_accounts(ledger: Ledger, manager_id: str, accounts: Sequence[
 
 
 def describe(entry: Entry) -> str:
+    """Says in words what a row of the ledger records, for the page and the command `history`."""
     if entry.event == Event.SETTINGS_CHANGED:
         changes = entry.detail["changes"].items()
         return "changed " + "; ".join(f"{title_of(key)} from {old} to {new}" for key, (old, new) in changes)

@@ -33,6 +33,7 @@ def installed_version(db: Database) -> int:
 
 
 def migrate(db: Database) -> None:
+    """Runs the migrations that our tables lack, in one transaction, under a lock that keeps two tasks apart."""
     if installed_version(db) == len(MIGRATIONS):
         return
     with db.transaction():

@@ -13,7 +13,8 @@ from activation_escalation.model import Account
 from activation_escalation.schedule.timeline import END_OF_TIME
 
 SQL = beside(__file__, "trash.sql")
-SOMEONE_ELSE, THE_SITE = "someone else", "the site, at our request"
+SOMEONE_ELSE = "someone else"
+THE_SITE = "the site, at our request"
 
 
 class TrashEntry(NamedTuple):
@@ -31,8 +32,9 @@ class TrashList:
     def __init__(self, ledger: Ledger, manager_id: str, follow_ups: Sequence[str] = ()) -> None:
         """`follow_ups` names the actions that are owed for each account that we delete."""
         self._follow_ups = follow_ups
-        self._ledger, self._db = ledger, ledger.db
-        self._about: dict[str, Any] = {"manager_id": manager_id, "run_id": ledger.run_id}
+        self._ledger = ledger
+        self._db = ledger.db
+        self._parameters: dict[str, Any] = {"manager_id": manager_id, "run_id": ledger.run_id}
 
     def add(self, accounts: Sequence[tuple[Account, str]], receipts: Mapping[str, Any] | None) -> None:
         """Lists the accounts, each with its ground.
@@ -42,49 +44,52 @@ class TrashList:
         rows = []
         for account, ground in accounts:
             if receipts is None:
-                receipt, detail = {}, {"ground": ground, "in_place": True}
+                receipt = {}
+                detail = {"ground": ground, "in_place": True}
             else:
-                receipt, detail = receipts[account.id] | {"unsettled": True}, {"ground": ground}
+                receipt = receipts[account.id] | {"unsettled": True}
+                detail = {"ground": ground}
             rows.append(identity(account) | {"receipt": receipt, "detail": detail})
-        self._ledger.run(SQL["add_to_trash"], accounts=as_json(rows), **self._about)
+        self._ledger.run(SQL["add_to_trash"], accounts=as_json(rows), **self._parameters)
 
     def count(self, cutoff: datetime = END_OF_TIME) -> int:
-        return int(self._ledger.read(SQL["count_trash"], cutoff=cutoff, **self._about)[0][0])
+        return int(self._ledger.read(SQL["count_trash"], cutoff=cutoff, **self._parameters)[0][0])
 
     def last_unsettled(self) -> datetime | None:
-        moment: datetime | None = self._ledger.read(SQL["last_unsettled"], **self._about)[0][0]
+        moment: datetime | None = self._ledger.read(SQL["last_unsettled"], **self._parameters)[0][0]
         return moment
 
     def to_review(self, cutoff: datetime = END_OF_TIME) -> Iterator[list[Account]]:
         """Yields pages of the entries that are unsettled, or were trashed before `cutoff`."""
         query = self._ledger.for_site(SQL["trash_to_review"])
-        for page in self._db.pages(query, PAGE_SIZE, cutoff=cutoff, **self._about):
+        for page in self._db.pages(query, PAGE_SIZE, cutoff=cutoff, **self._parameters):
             yield [Account.unread(row.id, row.username) for row in page]
 
     def entries(self, ids: Sequence[str]) -> dict[str, TrashEntry]:
         return {
-            row.account_id: row for row in self._ledger.rows(TrashEntry, SQL["receipts"], ids=array(ids), **self._about)
+            row.account_id: row
+            for row in self._ledger.rows(TrashEntry, SQL["receipts"], ids=array(ids), **self._parameters)
         }
 
     def settle(self, ids: Sequence[str]) -> None:
         if ids:
-            self._ledger.run(SQL["settle"], ids=array(ids), **self._about)
+            self._ledger.run(SQL["settle"], ids=array(ids), **self._parameters)
 
     def unsettle(self, ids: Sequence[str]) -> None:
         if ids:
-            self._ledger.run(SQL["unsettle"], ids=array(ids), **self._about)
+            self._ledger.run(SQL["unsettle"], ids=array(ids), **self._parameters)
 
     def note_request(self, account_id: str, *, is_open: bool) -> None:
         """Notes that we ask the site to delete the account, so that a task that is killed then leaves a trace
         of who asked.
         """
-        self._ledger.run(SQL["note_request"], id=account_id, is_open=is_open, **self._about)
+        self._ledger.run(SQL["note_request"], id=account_id, is_open=is_open, **self._parameters)
 
     def close(self, ids: Sequence[str], event: Event, **detail: object) -> None:
         """Takes accounts off the list, and records how they left it."""
         owed = self._follow_ups if event is Event.DELETED and detail.get("by") != SOMEONE_ELSE else ()
         if ids:
-            about = self._about | {"event": event.value, "detail": as_json(detail), "follow_ups": array(owed)}
-            self._ledger.run(SQL["close_trash"], ids=array(ids), **about)
+            parameters = self._parameters | {"event": event.value, "detail": as_json(detail), "follow_ups": array(owed)}
+            self._ledger.run(SQL["close_trash"], ids=array(ids), **parameters)
         if event is Event.DELETED:
-            self._ledger.hide_ids(self._about["manager_id"], ids)
+            self._ledger.hide_ids(self._parameters["manager_id"], ids)

@@ -45,7 +45,8 @@ class Post:
     """Our own mail, over SMTP."""
 
     def __init__(self, composer: Composer, server: MailServer) -> None:
-        self._composer, self._courier = composer, Courier(server)
+        self._composer = composer
+        self._courier = Courier(server)
         self.close = self._courier.close
 
     def offer(self, account: Account) -> Reply:
@@ -75,7 +76,8 @@ class SiteMail:
     """The site's own mail, which its API is asked to send."""
 
     def __init__(self, api: SiteApi) -> None:
-        self._api, self.close = api, api.close
+        self._api = api
+        self.close = api.close
 
     def offer(self, account: Account) -> Reply:
         return Reply(Fate.ACCEPTED)

@@ -38,7 +38,8 @@ class Composer:
         self._zone = settings.timezone
         self._site_name = settings.site_name
         self._own_content = None if policy.template else own.content
-        self._template, self._translations = policy.template or DEFAULT, policy.translations
+        self._template = policy.template or DEFAULT
+        self._translations = policy.translations
         for template in (self._template, *self._translations.values()):
             if missing := template.extras.difference(own.extras):
                 raise SettingsError(f"A template shows {min(missing)}, but the statement 'pending' has no such column.")

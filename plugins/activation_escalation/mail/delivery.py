@@ -40,7 +40,8 @@ class Parties(NamedTuple):
 
 class Courier:
     def __init__(self, server: MailServer, tries: int = 2) -> None:
-        self._server, self._tries = server, tries
+        self._server = server
+        self._tries = tries
         self._client: smtplib.SMTP | None = None
         self._dropped_in_a_row = 0
         self._awaited: Parties | None = None

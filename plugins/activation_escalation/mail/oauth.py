@@ -60,7 +60,8 @@ class AccessToken:
             answer = dict(json.loads(body))
             seconds = float(answer.get("expires_in", 0))
         except (ValueError, TypeError):
-            answer, seconds = {}, 0
+            answer = {}
+            seconds = 0
         if response.status_code >= 300 or not answer.get("access_token"):
             words = scrub(
                 str(answer.get("error_description") or answer.get("error") or ""), self._form["client_secret"]

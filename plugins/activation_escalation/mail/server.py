@@ -66,7 +66,8 @@ class MailServer:
         if self._starttls and not self._implicit_tls:
             client.starttls(context=self._tls())
             client.ehlo_or_helo_if_needed()
-        login, password = self._credentials.login, self._credentials.password
+        login = self._credentials.login
+        password = self._credentials.password
         if self._oauth:
             answer = f"user={login or self.from_email}\x01auth=Bearer {self._oauth.fresh()}\x01\x01"
             client.auth("XOAUTH2", lambda challenge=None: "" if challenge else answer)

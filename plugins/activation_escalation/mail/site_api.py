@@ -105,7 +105,8 @@ def _headers(credentials: Credentials) -> dict[str, str]:
 
 class SiteApi:
     def __init__(self, request: Request, credentials: Credentials) -> None:
-        self.request, self.url = request, base_url(credentials).rstrip("/")
+        self.request = request
+        self.url = base_url(credentials).rstrip("/")
         self.timeout = extra(credentials, "timeout", _seconds, 30.0)
         self._session = session = new_session()
         session.headers.update(_headers(credentials))
@@ -160,7 +161,8 @@ class SiteApi:
                 stream=True,
                 **self._options,
             ) as response:
-                status, headers = response.status_code, response.headers
+                status = response.status_code
+                headers = response.headers
         except exceptions.SSLError:
             return Answer(0, "nothing, because TLS failed or its certificate is not trusted", was_sent=False)
         except exceptions.RequestException as error:  # Its text quotes the URL.

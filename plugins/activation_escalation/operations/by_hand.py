@@ -32,7 +32,7 @@ def _find(reader: Reader, account_id: str) -> Timeline:
 
 @contextmanager
 def _changing(site: Site, manager: Manager, account_id: str) -> Iterator[tuple[Job, Timeline]]:
-    """Keeps any purge waiting while the caller changes the account. Its plan is renewed before and after."""
+    """Keeps any purge waiting while the caller changes the account, and brings the account's plan up to date."""
     site.ledger.create()
     job = Job.despite_bad_settings(site, manager)
     with job.locks.deciding():
@@ -48,7 +48,7 @@ def _record(site: Site, manager: Manager, account: Account, event: Event, **deta
     site.ledger.record_identities(manager.id, [identity(account) | known], event, **detail)
 
 
-def qualified(promise: str, manager: Manager) -> str:
+def with_own_purge_warning(promise: str, manager: Manager) -> str:
     """Adds a warning to a promise that the application's own purge will break."""
     return f"{promise} WARNING: {manager.own_purge.warning}" if manager.own_purge else promise
 
@@ -61,20 +61,24 @@ def clean_reason(reason: str) -> str:
 
 
 def keep(site: Site, manager: Manager, account_id: str, reason: str) -> str:
+    """Holds the account until it is released, and brings it back if it is in our trash."""
     reason = clean_reason(reason)
     with _changing(site, manager, account_id) as (_, timeline):
         if timeline.history.keeps.get(manager.id) != reason:
             _record(site, manager, timeline.account, Event.KEPT, reason=reason)
         if not timeline.is_trashed:
-            return qualified("It is kept: no run mails or purges it until it is released.", manager)
+            return with_own_purge_warning("It is kept: no run mails or purges it until it is released.", manager)
         try:
             restore(site, manager.id, account_id)
         except EscalationError as error:
             return f"It is kept, but still in the trash. {error}"
-    return qualified("It is back from the trash, and kept: no run mails or purges it until it is released.", manager)
+    return with_own_purge_warning(
+        "It is back from the trash, and kept: no run mails or purges it until it is released.", manager
+    )
 
 
 def release(site: Site, manager: Manager, account_id: str) -> str:
+    """Ends a keep, or the hold on a former member. The application's own reasons to hold it cannot be released."""
     with _changing(site, manager, account_id) as (job, timeline):
         if not timeline.releasable_hold:
             held = f"; it is held because {timeline.held}" if timeline.held else ""
@@ -83,10 +87,10 @@ def release(site: Site, manager: Manager, account_id: str) -> str:
             job.trash.close([account_id], Event.LEFT_TRASH)
         _record(site, manager, timeline.account, Event.RELEASED)
     if timeline.turned_up_at or timeline.history.taken_out_at:
-        return qualified("It is released, and its age counts from now.", manager)
+        return with_own_purge_warning("It is released, and its age counts from now.", manager)
     grace = job.policy.grace
     room = f", and not purged for {format_duration(grace)} at least" if grace else ""
-    return qualified(f"It is released{room}.", manager)
+    return with_own_purge_warning(f"It is released{room}.", manager)
 
 
 def _decide_by_hand(inboxes: Inboxes, timeline: Timeline) -> RemindingDecision:
@@ -112,7 +116,7 @@ def remind(site: Site, manager: Manager, account_id: str, *, reminders_seen: int
     """
     job = Job(site, manager, Run(by_hand=True))
     with job.turn():
-        job.reader.insist_on_being_open()
+        job.reader.raise_if_nobody_can_activate()
         job.planner.replan([account_id])  # Renewing its link may wipe out a sign of interest.
         timeline = _find(job.reader, account_id)
         if reminders_seen not in (None, len(timeline.history.notices)):

@@ -15,7 +15,7 @@ from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.plans import PAGE_SIZE, Filter
 from activation_escalation.model import Manager
 from activation_escalation.operations.history import known_by_address
-from activation_escalation.operations.outlook import NO_MAIL, Outlook, Prospect
+from activation_escalation.operations.next_run import NO_MAIL, NextRun, Prediction
 from activation_escalation.schedule.decisions import NOT_PENDING
 from activation_escalation.schedule.plan import Plan, plan_of
 from activation_escalation.schedule.reasons import Ground, Reason, Why
@@ -73,9 +73,11 @@ def _soonest_first(plan: Plan) -> tuple[datetime, str]:
 class _ManagersList:
     def __init__(self, site: Site, manager: Manager, wanted: Wanted, by_address: Collection[str]) -> None:
         self.job = Job.despite_bad_settings(site, manager)
-        self._zone, self._wanted, self._outlook = site.settings.timezone, wanted, Outlook(self.job)
+        self._zone = site.settings.timezone
+        self._wanted = wanted
+        self._next_run = NextRun(self.job)
         found = self._look_up(wanted.name) if wanted.name else set()
-        waiting = self._outlook.waiting() if wanted.only_waiting else None
+        waiting = self._next_run.waiting() if wanted.only_waiting else None
         self._filter = Filter(
             wanted.name, {*found, *by_address}, wanted.step, wanted.only_held, waiting, wanted.day, self._zone
         )
@@ -85,7 +87,8 @@ class _ManagersList:
 
     def _look_up(self, name: str) -> set[str]:
         """Asks the application, which knows the addresses, and also the sign-ups since the last run."""
-        finder, manager = self.job.site.store.finder, self.job.manager
+        finder = self.job.site.store.finder
+        manager = self.job.manager
         if self._wanted.masked:
             return set() if "@" in name else set(finder.ids_named(manager, name))
         return {*finder.ids_named(manager, name), *finder.ids_matching(manager, name)}
@@ -102,24 +105,28 @@ class _ManagersList:
 
         One that has fallen due is only a candidate, so the run's own `decide` is asked.
         """
-        now, is_masked = self.job.clock.now(), self._wanted.masked
+        now = self.job.clock.now()
+        is_masked = self._wanted.masked
         due = {plan.account_id for plan in plans if plan.step_at and plan.step_at < now}
         # Our tables hold no address, so a reader who may see them gets them from the application.
         found = self.job.reader.find([plan.account_id for plan in plans if plan.account_id in due or not is_masked])
-        prospects = self._outlook.prospects([timeline for key, timeline in found.items() if key in due])
+        predictions = self._next_run.predictions([timeline for key, timeline in found.items() if key in due])
         for plan in plans:
             timeline = found.get(plan.account_id)
             if plan.account_id in due:
                 fresh = plan_of(timeline, now) if timeline else plan
-                entry = self._entry(fresh, prospects.get(plan.account_id, Prospect(NOT_PENDING, NOT_PENDING.reason)))
+                entry = self._entry(
+                    fresh, predictions.get(plan.account_id, Prediction(NOT_PENDING, NOT_PENDING.reason))
+                )
             else:
-                entry = self._entry(plan, Prospect(None, self._planned_reason(plan)))
+                entry = self._entry(plan, Prediction(None, self._planned_reason(plan)))
             if timeline and not is_masked and not timeline.account.is_unread:
                 entry = entry._replace(username=timeline.account.username, email=timeline.account.email.strip())
             yield entry
 
     def _planned_reason(self, plan: Plan) -> Reason | None:
-        if plan.step_kind == REMINDER and plan.wave_day(self._zone) in self._outlook.waves.days:
+        """Returns why an account whose step is not yet due will wait, or why it has no step at all."""
+        if plan.step_kind == REMINDER and plan.wave_day(self._zone) in self._next_run.waves.days:
             return Reason(Why.WAVE)
         if plan.reason:
             return plan.reason
@@ -127,17 +134,18 @@ class _ManagersList:
             return Reason(Why.BAD_SETTINGS, self.job.problem)
         return None if plan.step else Reason(Why.PURGE_IS_OFF)
 
-    def _entry(self, plan: Plan, prospect: Prospect) -> Entry:
+    def _entry(self, plan: Plan, prediction: Prediction) -> Entry:
+        """Makes the list's row for a plan. Our tables have no address, so the caller adds it."""
         return Entry(
             self.job.manager.id,
             public_name(plan.account_id) if self._wanted.masked else plan.account_id,
             plan.username,
             "",
-            NO_MAIL if prospect.gets_no_mail else plan.step,
+            NO_MAIL if prediction.gets_no_mail else plan.step,
             plan.step_at and plan.step_at.astimezone(self._zone),
-            str(prospect.reason) if prospect.reason else None,
+            str(prediction.reason) if prediction.reason else None,
             Ground(plan.ground).in_words if plan.ground else None,
-            prospect.is_put_off,
+            prediction.is_put_off,
         )
 
 
@@ -161,6 +169,7 @@ class NextUp:
         return [(manager, unseen.accounts) for manager, unseen in found if unseen]
 
     def rows(self, skip: int = 0, most: int | None = None) -> Iterator[tuple[Entry, Plan]]:
+        """Yields the rows of all managers, soonest first. It reads the accounts a page at a time, to spare memory."""
         end = None if most is None else skip + most
         merged = heapq.merge(*(each.plans(end) for each in self._lists), key=lambda pair: _soonest_first(pair[0]))
         wanted = islice(merged, skip, end)

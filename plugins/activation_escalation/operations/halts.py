@@ -24,20 +24,27 @@ def halted_purges(site: Site, managers: Iterable[Manager]) -> list[Job]:
 
 
 def confirm_purge(site: Site, manager: Manager, count: int, counted_at: datetime | None = None) -> str:
-    """Confirms a halted purge.
+    """Lets the next run purge the accounts that the operator has seen, and ends any doubt.
 
-    `count` must be the number that were due when the operator looked, at most an hour ago.
+    `count` must be the number that were due when the operator looked, at most an hour ago. The page knows that time,
+    and gives it as `counted_at`.
     """
     job = Job(site, manager, Run())
-    now, since = job.clock.as_of, job.clock.as_of - COUNT_LASTS
-    as_of = counted_at if counted_at and since < counted_at < now else now
-    times, doubts = sorted(each.purge_at() or now for each in limit_of(job).due(as_of)), list(job.doubts.standing)
-    if not (times or doubts):
+    now = job.clock.as_of
+    an_hour_ago = now - COUNT_LASTS
+    as_of = counted_at if counted_at and an_hour_ago < counted_at < now else now
+    due_since = sorted(each.purge_at() or now for each in limit_of(job).due(as_of))
+    doubts = list(job.doubts.standing)
+    if not (due_since or doubts):
         raise EscalationError("No account is due for purging, so there is nothing to confirm.")
-    if not counted_at and 0 < count < len(times) and max(since, times[count - 1]) < times[count]:
-        as_of = times[count]  # On a busy site, more have fallen due while the operator was reading.
-    elif len(times) != count:
-        raise EscalationError(f"{len(times)} account(s) are due for purging, not {count}, so nothing is confirmed.")
+    if len(due_since) != count:
+        # On a busy site, more accounts fall due while the operator reads the list.
+        looked_at = None if counted_at else _last_moment_with(count, due_since)
+        if not looked_at or looked_at <= an_hour_ago:
+            raise EscalationError(
+                f"{len(due_since)} account(s) are due for purging, not {count}, so nothing is confirmed."
+            )
+        as_of = looked_at
     site.ledger.create()
     job.doubts.update()  # A doubt that no run has recorded yet would come back after its answer.
     site.ledger.record(manager.id, None, Event.PURGE_CONFIRMED, count=count, as_of=as_of.isoformat(), doubts=doubts)
@@ -47,6 +54,13 @@ def confirm_purge(site: Site, manager: Manager, count: int, counted_at: datetime
     return f"The purge of {count} account(s) is confirmed. The doubt is over, so the runs go on as usual." + (
         settled if Why.NOBODY_ACTIVATES in doubts else ""
     )
+
+
+def _last_moment_with(count: int, due_since: list[datetime]) -> datetime | None:
+    """Returns the last moment at which exactly `count` accounts were due. Each is due only after its own time."""
+    if 0 < count < len(due_since) and due_since[count - 1] < due_since[count]:
+        return due_since[count]
+    return None
 
 
 def has_confirmation(job: Job) -> bool:
@@ -60,6 +74,7 @@ def describe_withdrawal(job: Job) -> str:
 
 
 def withdraw(site: Site, manager: Manager) -> str:
+    """Takes back a confirmation that is still in force, so that the purge halts again."""
     if not has_confirmation(Job.despite_bad_settings(site, manager)):
         raise EscalationError(NOTHING_TO_WITHDRAW)
     site.ledger.create()
@@ -85,6 +100,7 @@ def describe_second_chance(job: Job) -> str:
 
 
 def remind_everyone(site: Site, manager: Manager) -> str:
+    """Gives each account one more reminder before any purge, as after a dead link. That also ends any doubt."""
     job = Job(site, manager, Run(by_hand=True))
     with job.turn():
         job.doubts.update()  # A doubt that no run has recorded yet would come back after its answer.

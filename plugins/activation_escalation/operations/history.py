@@ -11,7 +11,7 @@ from activation_escalation.jobs.job import Job
 from activation_escalation.ledger import records
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account
-from activation_escalation.operations.outlook import NO_MAIL, Outlook
+from activation_escalation.operations.next_run import NO_MAIL, NextRun
 from activation_escalation.reminding.inboxes import inbox_digest
 from activation_escalation.schedule.timeline import DELETE, Timeline, Upcoming
 from activation_escalation.settings.policy import Policy
@@ -34,7 +34,9 @@ def with_address(site: Site, address: str) -> list[tuple[str, str]]:
     """Returns the manager's id and the id of each account that has the address, or that we have mailed there."""
     if "@" not in address:
         return []
-    sought, finder, keys = replace(Account.unread(""), email=address), site.store.finder, []
+    sought = replace(Account.unread(""), email=address)
+    finder = site.store.finder
+    keys = []
     for manager in site.active_managers:
         candidates = finder.accounts(manager, finder.ids_matching(manager, address))
         keys += [(manager.id, each.id) for each in candidates if each.plain_address == sought.plain_address]
@@ -57,12 +59,11 @@ def known_by_address(site: Site, address: str) -> list[tuple[str, str]]:
 
 def history_by_id(site: Site, account_id: str) -> list[dict[str, Any]]:
     """Does as `history`, for the account with that id under any manager."""
-    stories = (
-        story(site, each, account_id, records.of_account(site.ledger, each, account_id)) for each in site.managers
+    found = (
+        account_record(site, each, account_id, records.of_account(site.ledger, each, account_id))
+        for each in site.managers
     )
-    return [
-        record for record, timeline in stories if record["events"] or (timeline and not timeline.account.is_nameless)
-    ]
+    return [record for record, timeline in found if record["events"] or (timeline and not timeline.account.is_nameless)]
 
 
 def history(site: Site, username: str) -> list[dict[str, Any]]:
@@ -79,12 +80,12 @@ def history(site: Site, username: str) -> list[dict[str, Any]]:
         named = site.store.finder.accounts(manager, site.store.finder.ids_named(manager, username))
         keys += [(manager.id, account.id) for account in named]
     return [
-        story(site, *key, [entry for entry in entries if (entry.manager_id, entry.account_id) == key])[0]
+        account_record(site, *key, [entry for entry in entries if (entry.manager_id, entry.account_id) == key])[0]
         for key in dict.fromkeys(keys)
     ]
 
 
-def story(
+def account_record(
     site: Site, manager_id: str, account_id: str, entries: list[records.Entry]
 ) -> tuple[dict[str, Any], Timeline | None]:
     """Returns one account's record from its rows in the ledger, with its timeline if it is pending or in our trash."""
@@ -99,27 +100,30 @@ def story(
         ],
         "next": [],
     }
-    if not manager or manager.skipped:
-        is_listed = TrashList(site.ledger, manager_id).entries([account_id])
-        return record | ({"state": "trashed"} if is_listed else {}), None
-    job = Job.despite_bad_settings(site, manager)
-    if not (timeline := job.reader.find([account_id]).get(account_id)):
-        return record | ({"state": "trashed"} if job.trash.entries([account_id]) else {}), None
-    prospect = Outlook(job).prospects([timeline])[account_id]
-    reason, steps = (
-        timeline.held or prospect.reason,
-        [_as_record(step, job.policy) for step in timeline.upcoming(job.clock.now())],
-    )
-    if prospect.gets_no_mail and steps:
-        steps[0] |= {"step": NO_MAIL}
-    if prospect.is_put_off and steps:
-        steps[0] |= {"waits": True}
+    job = Job.despite_bad_settings(site, manager) if manager and not manager.skipped else None
+    timeline = job.reader.find([account_id]).get(account_id) if job else None
+    if job and timeline:
+        record |= _present_and_future(job, timeline)
+    elif TrashList(site.ledger, manager_id).entries([account_id]):
+        record["state"] = "trashed"
+    return record, timeline
+
+
+def _present_and_future(job: Job, timeline: Timeline) -> dict[str, Any]:
+    """Returns the state, the reason and the next steps of an account that is pending or in our trash."""
+    prediction = NextRun(job).predictions([timeline])[timeline.account.id]
+    reason = timeline.held or prediction.reason
+    steps = [_as_record(step, job.policy) for step in timeline.upcoming(job.clock.now())]
+    if prediction.gets_no_mail and steps:
+        steps[0]["step"] = NO_MAIL
+    if prediction.is_put_off and steps:
+        steps[0]["waits"] = True
     state = "held" if timeline.held else "pending"
-    return record | {
+    return {
         "state": "trashed" if timeline.is_trashed else state,
         "reason": str(reason) if reason else None,
         "next": steps,
-    }, timeline
+    }
 
 
 def state_in_words(site: Site, record: dict[str, Any]) -> str:

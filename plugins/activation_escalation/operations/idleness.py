@@ -35,15 +35,18 @@ def idleness(job: Job) -> list[Idleness]:
     """Returns the signs that the runs do nothing, without those that an operator has marked as seen."""
     if not (job.policy.reminder_periods or job.policy.purge_after):
         return []
-    found = list(_find(job))
+    found = list(_signs_of_idleness(job))
     seen = job.doubts.evidence.seen_items() if found else {}
     return [
         each for each in found if seen.get(item_key(each.kind, each.instance), LONG_AGO) <= (each.since or LONG_AGO)
     ]
 
 
-def _find(job: Job) -> Iterator[Idleness]:
-    plans, stocktake, local = job.planner.plans, job.planner.table.stocktake(), job.site.local
+def _signs_of_idleness(job: Job) -> Iterator[Idleness]:
+    """Yields a warning if nearly all sign-ups are held, if none appear any more, or if no run may send mail."""
+    plans = job.planner.plans
+    last_update = job.planner.table.last_update()
+    local = job.site.local
     sign_ups = plans.last_sign_ups(rules.SIGN_UPS_JUDGED)
     if held := rules.mostly_held(sign_ups, job.clock.now()):
         what = (
@@ -51,17 +54,18 @@ def _find(job: Job) -> Iterator[Idleness]:
             f"The commonest reason is that {held.commonest_reason}."
         )
         yield Idleness(ALL_HELD, what, ADVICE_ON_HOLDS, instance=digest(held.commonest_reason)[:12])
-    if not (stocktake and stocktake.at):
+    if not (last_update and last_update.at):
         return
-    if since := rules.silent_since(sign_ups, stocktake.at):
+    if since := rules.silent_since(sign_ups, last_update.at):
         what = f"No new pending account has appeared since {local(since)}, which is over ten times the usual gap."
         advice = (
             "Sign up on the site, and look for your account under Next up. If it is missing, the site now stores "
             "sign-ups in another way: run init again, or mend the WHERE of your statement pending."
         )
         yield Idleness(NO_SIGN_UPS, what, advice, since)
-    began, periods = stocktake.outside_hours_since, job.policy.reminder_periods
-    long_ago = stocktake.at - rules.LONGEST_WAIT_FOR_HOURS
+    began = last_update.outside_hours_since
+    periods = job.policy.reminder_periods
+    long_ago = last_update.at - rules.LONGEST_WAIT_FOR_HOURS
     if not (began and periods and began <= long_ago):
         return
     if count := plans.count_waiting_for_hours(long_ago - periods[0]):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from activation_escalation.database.session import explained
+from activation_escalation.database.session import explaining_errors
 from activation_escalation.engine.reader import describe_closure
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
@@ -59,15 +59,17 @@ class Needs(NamedTuple):
 def needs(site: Site, jobs: Iterable[Job] | None = None) -> Needs:
     """Finds all that needs the operator, oldest first. A caller that has made a job for each manager may lend them."""
     runs = last_runs.read(site.ledger)
-    found, unjudged = list(_of_the_site(site, runs.get(WHOLE_SITE))), set()
-    began, now = beginnings(site.ledger), site.db.now()
+    found = list(_of_the_site(site, runs.get(WHOLE_SITE)))
+    unjudged = set()
+    began = beginnings(site.ledger)
+    now = site.db.now()
     everyone = {WHOLE_SITE, *(each.manager_id for each in began.values())}
     try:
-        with explained(site.settings.accounts_conn_id):
+        with explaining_errors(site.settings.accounts_conn_id):
             for job in jobs or (Job.despite_bad_settings(site, manager) for manager in site.active_managers):
                 of_manager = _of_a_manager(job, runs.get(job.manager.id))
                 found += [need._replace(what=f"{job.manager}: {need.what}") for need in of_manager]
-                if job.problem or job.reader.closure or not job.planner.table.stocktake():
+                if job.problem or job.reader.why_closed or not job.planner.table.last_update():
                     unjudged.add(job.manager.id)
     except EscalationError as error:
         unjudged = everyone - {WHOLE_SITE}
@@ -84,12 +86,13 @@ def _failure(site: Site, manager_id: str, what: str, since: datetime | None) -> 
 
 
 def _of_the_site(site: Site, run: last_runs.LastRun | None) -> Iterator[Need]:
+    """Yields what needs the operator about the whole site: a stop, a failed run, or no run for too long."""
     if stop := site.ledger.stop():
         advice = f"Resume it on the page, or with {command(site.settings.full_name, 'resume')}."
         yield Need("stopped", "", f"The site was stopped {stop}. No run mails or purges anyone.", advice, "", stop.at)
     if run and run.error:
         yield _failure(site, "", f"The last run failed before it reached any manager. {run.error}", run.failing_since)
-    ended_at, gaps = (run.ended_at, run.gaps) if run else (last_runs.last_stocktake(site.ledger), [])
+    ended_at, gaps = (run.ended_at, run.gaps) if run else (last_runs.last_update_of_plans(site.ledger), [])
     silence = site.db.now() - ended_at if ended_at else timedelta()
     if silence > 2 * _usual(gaps) + _HOUR:
         what = f"No real run has ended for {format_duration(silence // _HOUR * _HOUR)}."
@@ -99,20 +102,23 @@ def _of_the_site(site: Site, run: last_runs.LastRun | None) -> Iterator[Need]:
 def _usual(gaps: list[timedelta]) -> timedelta:
     """Returns the usual gap between runs.
 
-    It takes the second longest, so that no outage or run by hand passes for that.
+    That is the second longest of the recent gaps, so that neither one outage nor some runs by hand distort it.
     """
     return max([_HOUR, *sorted(gaps)[-2:][:1]])
 
 
 def _of_a_manager(job: Job, run: last_runs.LastRun | None) -> Iterator[Need]:
-    site, manager_id = job.site, job.manager.id
+    """Yields what needs the operator about one manager, each with advice and the page on which to act."""
+    site = job.site
+    manager_id = job.manager.id
     if run and run.error:
         error = run.error.removeprefix(f"{job.manager}: ")
         yield _failure(site, manager_id, f"The last run failed. {error}", run.failing_since)
     elif job.problem:
         yield _failure(site, manager_id, f"Its runs will fail. {job.problem}", None)
     for doubt in job.doubts.standing.values():
-        what, place = job.doubts.describe(doubt), link("", "purge", manager=manager_id)
+        what = job.doubts.describe(doubt)
+        place = link("", "purge", manager=manager_id)
         yield Need("halted_purge", manager_id, what, job.doubts.advice(doubt), place, instance=doubt.kind)
     for text in useless_reminders(job):
         advice = (
@@ -120,15 +126,17 @@ def _of_a_manager(job: Job, run: last_runs.LastRun | None) -> Iterator[Need]:
             f"and then run {command(site.settings.full_name, 'remind --everyone')}."
         )
         yield Need("dead_link", manager_id, text, advice, link("", "managers", manager_id))
-    if not job.planner.table.stocktake():
+    if not job.planner.table.last_update():
         return  # No run has looked at its accounts yet, so nothing has halted or is late.
     if (
-        job.reader.closure
+        job.reader.why_closed
         and (job.policy.reminder_periods or job.policy.purge_after)
         and job.planner.plans.count(Filter())
     ):
         advice = "Mend that in the application. Nobody is purged until grace has passed after that."
-        yield Need("closed", manager_id, describe_closure(job.reader.closure), advice, link("", "managers", manager_id))
+        yield Need(
+            "closed", manager_id, describe_closure(job.reader.why_closed), advice, link("", "managers", manager_id)
+        )
         return  # The other items would only follow from it.
     limit = limit_of(job)
     if not limit.permit():
@@ -149,6 +157,7 @@ def _of_a_manager(job: Job, run: last_runs.LastRun | None) -> Iterator[Need]:
 
 
 def _held(job: Job) -> Iterator[Need]:
+    """Yields an item for accounts that are stuck in our trash, and one for former members that nobody has seen."""
     manager_id = job.manager.id
     if groups := job.planner.plans.held_in_trash():
         what = f"Accounts stay in our trash, and keep their names: {_by_reason(groups)}."
@@ -184,7 +193,8 @@ def _groundless(job: Job, waves: Waves) -> Iterator[Need]:
 
 def useless_reminders(job: Job) -> Iterator[str]:
     """Yields a warning if nobody activates and no doubt says so: while the purge is off, or on a very slow site."""
-    site, doubts = job.site, job.doubts
+    site = job.site
+    doubts = job.doubts
     if Why.NOBODY_ACTIVATES in doubts.standing or doubts.history.has_answered_that_nobody_activates(job.clock.now()):
         return
     count = totals.reminders_in_vain(site.ledger, site.settings.timezone, job.manager.id)

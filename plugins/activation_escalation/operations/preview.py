@@ -30,7 +30,8 @@ def sample(
     site: Site, policy: Policy, composer: Composer, number: int = 1, locale: str = ""
 ) -> tuple[Envelope, Content]:
     """Makes a reminder for a made-up account, as it would go now. Its key is never signed, so it opens no account."""
-    now, life = site.db.now(), site.store.mailing.link_life(composer.manager)
+    now = site.db.now()
+    life = site.store.mailing.link_life(composer.manager)
     age = policy.reminder_periods[number - 1] if policy.reminder_periods else timedelta()
     attributes = {"username": "sample", "email": "sample@example.org", "first_name": "Sam", "last_name": "Ple"}
     attributes |= {name: f"({name})" for name in composer.own.extras}

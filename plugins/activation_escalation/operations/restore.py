@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import psycopg
 
-from activation_escalation.engine.batches import exclusive, patiently
+from activation_escalation.engine.batches import locking_transaction, retry_while_locked
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import Busy, EscalationError
@@ -22,7 +22,7 @@ def restore(site: Site, manager_id: str, account_id: str) -> None:
     job = Job.despite_bad_settings(site, manager)
 
     def attempt() -> None:
-        with exclusive(site):
+        with locking_transaction(site):
             locked = site.store.remover.lock(manager, [account_id])
             if not (timeline := next(iter(job.reader.recheck_trash([account_id])), None)):
                 raise EscalationError("It is not in our trash any more.")
@@ -36,7 +36,7 @@ def restore(site: Site, manager_id: str, account_id: str) -> None:
 
     with job.locks.deciding():  # A request to delete it may be under way.
         try:
-            patiently(attempt)
+            retry_while_locked(attempt)
         except Busy as reason:
             raise EscalationError(f"It cannot be restored just now, because {reason}: try again.") from None
         job.planner.replan([account_id])

@@ -40,6 +40,7 @@ def mail_listeners(site: Site) -> Iterator[Listener]:
 
 
 def _mail(site: Site, address: str, notification: Notification) -> None:
+    """Mails a notification to one of the operators' addresses. Raises EscalationError if the server refuses it."""
     server = site.mail_server()
     envelope = Envelope(site.sender(server) or Mailbox("", address))
     message = to_bytes(envelope, Content(notification.subject, notification.text), address, uuid4().hex)
@@ -67,6 +68,7 @@ def tell(site: Site, find_needs: Callable[[], Needs], listeners: Sequence[Listen
 
 
 def _tell_one(site: Site, listener: Listener, news: Sequence[memory.News], present: Mapping[str, Need]) -> None:
+    """Notifies one listener, and records that only if it has worked, so that the next run tries again."""
     try:
         listener.tell(_compose(site, news, present))
     except Exception as error:  # A notifier's own error may quote its secret address.
@@ -83,6 +85,7 @@ def describe(site: Site, need: Need) -> str:
 
 
 def _compose(site: Site, news: Sequence[memory.News], present: Mapping[str, Need]) -> Notification:
+    """Writes one notification of the items that are new, that are still open, and that are over."""
     paragraphs = [
         f"{'STILL OPEN' if row.is_repeat else 'NEW'}: {describe(site, present[row.key])}"
         for row in news

@@ -13,7 +13,8 @@ from activation_escalation.ledger.plans import Filter
 from activation_escalation.model import Manager
 from activation_escalation.text.addresses import address_fault, parse_address
 
-MOST_LOOKED_AT, DOMAINS_SHOWN = 10_000, 10
+MOST_LOOKED_AT = 10_000
+DOMAINS_SHOWN = 10
 
 
 class Wave(NamedTuple):
@@ -46,7 +47,9 @@ def find_waves(site: Site, managers: Iterable[Manager]) -> list[Wave]:
 
 
 def portray(wave: Wave) -> Portrait:
-    plans, zone = list(wave.job.planner.plans.listing(wave.members)), wave.job.site.settings.timezone
+    """Counts a wave's sign-ups by hour and by mail domain, which helps an operator to tell bots from people."""
+    plans = list(wave.job.planner.plans.listing(wave.members))
+    zone = wave.job.site.settings.timezone
     hours = Counter(plan.created.astimezone(zone).hour for plan in plans if plan.created)
     spread = [plan.account_id for plan in plans[:: -(-len(plans) // MOST_LOOKED_AT) or 1]]
     addresses = [each.account.email for each in wave.job.reader.load(spread)]
@@ -65,7 +68,7 @@ def decide(waves: list[Wave], number: int, *, send: bool) -> str:
         raise EscalationError("Several waves have that number, so nothing is decided: add --day and --manager.")
     job = (wave := meant[0]).job
     job.site.ledger.create()
-    with job.locks.taking_stock():  # So that no run adds to the wave between the count and the decision.
+    with job.locks.updating_plans():  # So that no run adds to the wave between the count and the decision.
         plans = job.planner.plans.listing(wave.members)
         rows = [{"id": each.account_id, "username": each.username, "name_digest": each.name_digest} for each in plans]
         if len(rows) != number:

@@ -44,6 +44,7 @@ class AccountCounts:
 
     @property
     def work(self) -> str:
+        """Says in words what a run has to do, for the log and the page."""
         parts = self.due_work
         parts += [f"{self.outside_hours} waiting for send_between"] if self.outside_hours else []
         parts += [f"{self.to_delete} to delete from the trash"] if self.to_delete else []
@@ -62,7 +63,9 @@ class AccountCounts:
 
 
 def count_accounts(plans: Plans, trash: TrashList, policy: Policy, as_of: datetime) -> AccountCounts:
-    found, due = AccountCounts(*plans.counts()), Counter[str]()
+    """Counts a manager's accounts from their stored plans, which is much quicker than reading the application."""
+    found = AccountCounts(*plans.counts())
+    due = Counter[str]()
     for group in plans.groups(as_of):
         if group.is_trashed:
             found.to_restore += group.accounts if group.due_steps else 0

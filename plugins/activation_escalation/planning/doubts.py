@@ -32,9 +32,9 @@ _FIRST_STEP = {
 
 
 def _doubt_of_the_ledger(site: Site) -> tuple[str, Doubt] | None:
-    """Returns a doubt of the ledger that is not recorded yet.
+    """Returns what Airflow remembers of the ledger and a doubt, if that shows a restored or replaced database.
 
-    Airflow is asked first, since a run may count meanwhile.
+    Airflow is asked before the ledger. Otherwise a run in between would make the ledger look behind.
     """
     if not (remembered := site.host.recall_ledger()):
         return None  # An Airflow that remembers nothing adopts the ledger.
@@ -43,6 +43,7 @@ def _doubt_of_the_ledger(site: Site) -> tuple[str, Doubt] | None:
 
 
 def _record_doubt_of_the_ledger(site: Site) -> None:
+    """Records, once, for every manager, that the database seems restored or replaced."""
     if found := _doubt_of_the_ledger(site):
         remembered, doubt = found
         with site.db.transaction():
@@ -52,9 +53,9 @@ def _record_doubt_of_the_ledger(site: Site) -> None:
 
 
 def count_run(site: Site) -> None:
-    """Counts this run in the ledger and in Airflow.
+    """Counts this run in the ledger and in an Airflow Variable, so that a restored backup shows as a lower count.
 
-    During a doubt Airflow's memory stays, so the right database ends it.
+    During such a doubt the Variable is left as it is, so that going back to the right database ends the doubt.
     """
     _record_doubt_of_the_ledger(site)
     ids = [manager.id for manager in site.active_managers]
@@ -66,7 +67,10 @@ def count_run(site: Site) -> None:
 
 class Doubts:
     def __init__(self, site: Site, reader: Reader, planner: Planner, locks: Locks) -> None:
-        self._site, self._reader, self._planner, self._locks = site, reader, planner, locks
+        self._site = site
+        self._reader = reader
+        self._planner = planner
+        self._locks = locks
         self.evidence = Evidence(site.ledger, reader.manager.id)
 
     @cached_property
@@ -81,6 +85,7 @@ class Doubts:
         return {doubt.kind: doubt for doubt in found if self._has_anything_to_halt(doubt.kind)}
 
     def _has_anything_to_halt(self, kind: Why) -> bool:
+        """Whether the manager's settings have a step on that such a doubt would halt. Otherwise it needs nobody."""
         policy = self._reader.policy
         if kind is Why.NOT_OUR_LEDGER:
             return bool(policy.purge_after or policy.reminder_periods)
@@ -93,7 +98,9 @@ class Doubts:
         return self.evidence.reminders(since, self._reader.clock.now() - TIME_TO_ACT)
 
     def _new(self) -> Iterator[Doubt]:
-        history, now = self.history, self._reader.clock.now()
+        """Yields the doubts that the recent reminders and sign-ups raise, and that are not yet on record."""
+        history = self.history
+        now = self._reader.clock.now()
         if not self._reader.policy.purge_after:
             return
         streak_began = latest(history.counted_from[Why.NOBODY_CAN_BE_MAILED], self.evidence.last_first_reminder())
@@ -107,7 +114,7 @@ class Doubts:
 
     def update(self) -> None:
         """Records the doubts that have ended by themselves, and those that have begun."""
-        with self._locks.taking_stock():
+        with self._locks.updating_plans():
             _record_doubt_of_the_ledger(self._site)
             self.history = self.evidence.history()
             for doubt in list(self.history.standing.values()):
@@ -120,7 +127,10 @@ class Doubts:
         self.standing = {kind: each for kind, each in self.history.standing.items() if self._has_anything_to_halt(kind)}
 
     def _accounts_of_an_ended_streak(self, doubt: Doubt) -> list[str] | None:
-        """Returns the ids of the accounts that the doubt was about, or None while it stands."""
+        """Returns the ids of the accounts that the doubt was about if it has ended by itself, or else None.
+
+        Those accounts may have had no fair chance, so the caller gives them one more reminder.
+        """
         if doubt.kind is Why.NOBODY_ACTIVATES and rules.do_people_activate_again(doubt, self._reminders()):
             return self.evidence.reminded_between(doubt.since, self._reader.clock.now() - TIME_TO_ACT)
         if (
@@ -142,7 +152,8 @@ class Doubts:
 
         The end is recorded last, so a kill leaves the purge halted.
         """
-        ledger, manager_id = self._site.ledger, self._reader.manager.id
+        ledger = self._site.ledger
+        manager_id = self._reader.manager.id
         owed = [
             each.account
             for each in self._timelines(ids)
@@ -164,6 +175,7 @@ class Doubts:
         return _FIRST_STEP[doubt.kind]
 
     def advice(self, doubt: Doubt) -> str:
+        """Tells the operator how to look into the doubt, and which commands answer it."""
         name = self._site.settings.full_name
         everyone = f" To give everybody one more reminder first, run {command(name, 'remind --everyone')}."
         can_remind = self._reader.policy.allowed_reminders and doubt.kind is not Why.TOO_MANY_NEWCOMERS

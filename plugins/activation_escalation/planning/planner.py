@@ -31,15 +31,19 @@ class Planner:
         self, site: Site, reader: Reader, locks: Locks, *, is_dry_run: bool, most_judged: int | None = None
     ) -> None:
         self._most_judged = most_judged
-        self._site, self._reader, self._locks, self._is_dry_run = site, reader, locks, is_dry_run
-        self._manager, self._ledger = reader.manager, site.ledger
+        self._site = site
+        self._reader = reader
+        self._locks = locks
+        self._is_dry_run = is_dry_run
+        self._manager = reader.manager
+        self._ledger = site.ledger
         self.table = PlanTable(site.ledger, reader.manager.id)
 
     @property
     def _settings_digest(self) -> str:
-        """Returns a digest of all that plans depend on: the settings, a closure, `renew`, and our tables' format."""
+        """Returns a digest of what plans depend on besides the accounts. If it changes, all are made anew."""
         policy = self._reader.policy
-        facts = (self._reader.closure or "", str(bool(self._site.store.renew)), str(len(MIGRATIONS)))
+        facts = (self._reader.why_closed or "", str(bool(self._site.store.renew)), str(len(MIGRATIONS)))
         return digest(self._site.settings.digest, *facts, *map(policy.describe, type(policy).model_fields))
 
     @cached_property
@@ -48,8 +52,8 @@ class Planner:
 
         It is None in a dry run, and until a run has made them by these settings.
         """
-        stocktake = None if self._is_dry_run else self.table.stocktake()
-        return stocktake.at if stocktake and stocktake.settings == self._settings_digest else None
+        last_update = None if self._is_dry_run else self.table.last_update()
+        return last_update.at if last_update and last_update.settings == self._settings_digest else None
 
     @cached_property
     def plans(self) -> Plans:
@@ -67,8 +71,12 @@ class Planner:
         return Waves(self._site, self._reader, self.plans, self.table)
 
     def everyone(self) -> Iterator[Timeline]:
-        """Yields all accounts that are pending or in our trash, read from the application."""
-        finder, most = self._site.store.finder, self._most_judged
+        """Yields the accounts that are pending or in our trash, read from the application.
+
+        With `most_judged`, as in `check` on a large site, it takes only the oldest and the newest.
+        """
+        finder = self._site.store.finder
+        most = self._most_judged
         if most and finder.count_pending(self._manager) > most:
             ends = (finder.by_age(self._manager, most // 2, newest_first=each) for each in (False, True))
             pending = Query("SELECT DISTINCT unnest(%(judged)s::text[]) AS id", {"judged": array(chain(*ends))})
@@ -77,15 +85,18 @@ class Planner:
         for ids in self.table.everyone(pending):
             yield from self._reader.find(ids).values()
 
-    def take_stock(self, *, is_run: bool = True) -> None:
-        """Judges the accounts that are new, have changed or are due, and on some occasions all of them.
+    def update_plans(self, *, is_run: bool = True) -> None:
+        """Makes new plans for the accounts that are new, have changed or are due.
 
-        The page does this too, after saving settings. That is no run, so it fixes neither the backlog nor a wave.
+        It does so for all accounts once a day, after a changed setting, and when the purge is first on. The page calls
+        this too, after saving settings. That is no run, so it settles neither who is backlog nor which day is a wave.
         """
-        reader, policy = self._reader, self._reader.policy
-        with self._locks.taking_stock():
+        reader = self._reader
+        policy = self._reader.policy
+        with self._locks.updating_plans():
             reader.read_circumstances()
-            began, last = reader.circumstances.read_at, self.table.stocktake()
+            began = reader.circumstances.read_at
+            last = self.table.last_update()
             finds_backlog = bool(policy.purge_after) and not reader.circumstances.is_backlog_marked
             fresh_since = last.at if last and last.settings == self._settings_digest else None
             if not fresh_since:
@@ -99,8 +110,8 @@ class Planner:
                 self.table.mark_backlog(began)
             self._count_days(began, fresh_since, is_run=is_run)
             is_outside_hours = is_run and bool(policy.send_between and not policy.send_between.includes(began))
-            self.table.end_stocktake(
-                began, self._settings_digest, is_outside_hours=is_outside_hours, is_closed=bool(reader.closure)
+            self.table.record_update(
+                began, self._settings_digest, is_outside_hours=is_outside_hours, is_closed=bool(reader.why_closed)
             )
         reader.read_circumstances()
 
@@ -114,6 +125,7 @@ class Planner:
             self.table.mark_waves(waves.waiting)
 
     def _to_judge(self, now: datetime, *, everyone: bool) -> Iterator[dict[str, int | None]]:
+        """Yields pages of the accounts that need a new plan, each id with the account's present checksum."""
         finder = self._site.store.finder
         try:
             yield from self.table.to_judge(finder.marks(self._manager), now, everyone=everyone)
@@ -126,7 +138,7 @@ class Planner:
             yield from self.table.to_judge(unmarked, now, everyone=True)
 
     def replan(self, ids: Iterable[str]) -> None:
-        last = self.table.stocktake()
+        last = self.table.last_update()
         if last and last.settings != self._settings_digest:
             self.table.forget_settings()  # The other plans are missing, or were made by other settings than these.
         self._replan(dict.fromkeys(ids))
@@ -138,9 +150,11 @@ class Planner:
 
     def _replan(self, marks: Mapping[str, int | None]) -> None:
         """Reads these accounts, saves their plans with their checksums, and notes those that have left."""
-        trash, ids = TrashList(self._ledger, self._manager.id), list(marks)
+        trash = TrashList(self._ledger, self._manager.id)
+        ids = list(marks)
         with self._locks.deciding():
-            found, listed = self._reader.find(ids), trash.entries(ids)
+            found = self._reader.find(ids)
+            listed = trash.entries(ids)
             with self._site.db.transaction():
                 self.remember(found.values())
                 now = self._reader.clock.now()
@@ -152,7 +166,7 @@ class Planner:
         """Stores what has changed in our memory of each account, and records each new former member."""
         self.table.remember({each.account.id: each.memory for each in timelines if each.memory != each.history.memory})
         # The ledger's row is what follows a former member to another manager.
-        if turned_up := [each.account for each in timelines if each.is_former_member and not _is_on_record(each)]:
+        if turned_up := [each.account for each in timelines if each.is_former_member and not _is_in_the_ledger(each)]:
             detail = {"restarted": True} if self._reader.policy.newcomers == "restart" else {}
             self._ledger.record(self._manager.id, turned_up, Event.FORMER_MEMBER, **detail)
 
@@ -163,25 +177,28 @@ class Planner:
         return bool(timeline.reason_to_restore(self._reader.clock.now()))
 
     def _note_departures(self, removed: Sequence[Departure], listed: Collection[str]) -> None:
-        """Records the accounts that have left, if the ledger knows them or they activated.
+        """Records in the ledger which accounts have activated or were deleted, among those that are no longer pending.
 
-        The purge records its own.
+        It leaves out the accounts on our trash list, which the purge records itself, and those that we never touched
+        and that did not activate.
         """
         recorded = (Event.DELETED, Event.LEFT_TRASH)
         rows = [row for row in removed if row.id not in listed and row.last_event not in recorded]
         if not rows:
             return
-        finder, manager_id = self._site.store.finder, self._manager.id
+        finder = self._site.store.finder
+        manager_id = self._manager.id
         erased = finder.erased([row.id for row in rows])
         activated = finder.activated(self._manager, [row.id for row in rows if row.id not in erased])
         known = [row._asdict() for row in rows if row.last_event or row.id in activated]
-        deleted, left = [row for row in known if row["id"] in erased], [row for row in known if row["id"] not in erased]
+        deleted = [row for row in known if row["id"] in erased]
+        left = [row for row in known if row["id"] not in erased]
         self._ledger.record_identities(manager_id, deleted, Event.DELETED, by=SOMEONE_ELSE)
         self._ledger.record_identities(manager_id, left, Event.NO_LONGER_PENDING)
         self._ledger.note_activations(manager_id, activated)
         self._ledger.forget_erased(manager_id, erased)
 
 
-def _is_on_record(former_member: Timeline) -> bool:
+def _is_in_the_ledger(former_member: Timeline) -> bool:
     since = former_member.turned_up_at
     return any(since and moment >= since for moment in former_member.history.turned_up.values())

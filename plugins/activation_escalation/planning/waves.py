@@ -13,7 +13,8 @@ from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.settings.policy import AUTO
 from activation_escalation.text.site_names import command
 
-LEAST_AUTO_LIMIT, TIMES_THE_USUAL_DAY = 200, 10
+LEAST_AUTO_LIMIT = 200
+TIMES_THE_USUAL_DAY = 10
 WEEK = timedelta(days=7)
 
 
@@ -33,10 +34,14 @@ class Waves:
     """This finds a manager's waves. A day that `auto` has once called a wave stays one until it is decided."""
 
     def __init__(self, site: Site, reader: Reader, plans: Plans, table: PlanTable) -> None:
-        self._site, self._manager, self._zone = site, reader.manager, site.settings.timezone
-        policy, now = reader.policy, reader.clock.now()
+        self._site = site
+        self._manager = reader.manager
+        self._zone = site.settings.timezone
+        policy = reader.policy
+        now = reader.clock.now()
         self.limit = policy.wave_limit if isinstance(policy.wave_limit, int) else None
-        is_auto, undecided = policy.wave_limit == AUTO, set()
+        is_auto = policy.wave_limit == AUTO
+        undecided = set()
         days = plans.sign_up_days(self._zone, now) if policy.reminder_periods and (self.limit or is_auto) else []
         if is_auto and days:
             remembered = table.remembered_days()
@@ -68,5 +73,6 @@ class Waves:
         return f"{wave.accounts} accounts signed up on {wave.day} and stayed pending, {why}, so their reminders wait."
 
     def halted(self) -> Halted:
-        page, wave = self._site.page("wave", manager=self._manager.id), command(self._site.settings.full_name, "wave")
+        page = self._site.page("wave", manager=self._manager.id)
+        wave = command(self._site.settings.full_name, "wave")
         return Halted(f"{' '.join(map(self.describe, self.waiting))} Send or waive them at {page} or with {wave}.")

@@ -13,7 +13,9 @@ LOOK_UP_LASTS = 5.0
 class AmbiguousAddresses:
     def __init__(self, site: Site, manager: Manager) -> None:
         request = site.settings.delete_request
-        self._store, self._manager, self._matters = site.store, manager, bool(request and request.fields == {"email"})
+        self._store = site.store
+        self._manager = manager
+        self._matters = bool(request and request.fields == {"email"})
         self._is_shared: dict[str, bool] = {}
         self._looked_at = 0.0
 
@@ -26,8 +28,10 @@ class AmbiguousAddresses:
         return self._matters and not is_known
 
     def look_up(self, accounts: Iterable[Account]) -> None:
+        """Finds out which of these addresses another account has too, so that the site would delete the wrong one."""
         if self._matters:
             addresses = [account.plain_address for account in accounts]
             shared = self._store.finder.shared_addresses(addresses)
             shared |= self._store.mailing.members_addresses(addresses, self._manager)
-            self._is_shared, self._looked_at = {each: each in shared for each in addresses}, time.monotonic()
+            self._is_shared = {each: each in shared for each in addresses}
+            self._looked_at = time.monotonic()

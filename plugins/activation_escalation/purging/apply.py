@@ -11,7 +11,7 @@ from activation_escalation.ledger.trash import SOMEONE_ELSE, THE_SITE, TrashList
 from activation_escalation.model import Account, Manager
 from activation_escalation.planning.planner import Planner
 from activation_escalation.purging.addresses import AmbiguousAddresses
-from activation_escalation.purging.decide import Facts, Terms, decide_pending, decide_trashed
+from activation_escalation.purging.decide import Facts, RunFacts, decide_pending, decide_trashed
 from activation_escalation.schedule.decisions import (
     Decision,
     Delete,
@@ -32,8 +32,11 @@ MOST_RESTORED_IN_A_BATCH = 10
 class Trashing:
     """This is the first half of a purge, which moves accounts to the trash."""
 
-    def __init__(self, site: Site, reader: Reader, planner: Planner, terms: Terms) -> None:
-        self._site, self._reader, self._planner, self._terms = site, reader, planner, terms
+    def __init__(self, site: Site, reader: Reader, planner: Planner, run_facts: RunFacts) -> None:
+        self._site = site
+        self._reader = reader
+        self._planner = planner
+        self._run_facts = run_facts
         self.committed = 0
         """This run has trashed so many.
 
@@ -41,14 +44,18 @@ class Trashing:
         """
 
     def apply(self, batch: Sequence[Account], locked: set[str]) -> list[Outcome]:
-        reader, trash = self._reader, self._site.store.trash
-        reader.insist_on_being_open()
+        """Reads the batch again, and trashes each account that is still due and that we could lock."""
+        reader = self._reader
+        trash = self._site.store.trash
+        reader.raise_if_nobody_can_activate()
         fresh = {timeline.account.id: timeline for timeline in reader.recheck([each.id for each in batch])}
-        outcomes, taken, now = [], list[tuple[Account, str]](), reader.clock.now()
+        outcomes = []
+        taken = list[tuple[Account, str]]()
+        now = reader.clock.now()
         for candidate in batch:
             timeline = fresh.get(candidate.id)
             account = timeline.account if timeline else candidate
-            facts = Facts(self._terms, now, account.id not in locked, already_trashed=self.committed + len(taken))
+            facts = Facts(self._run_facts, now, account.id not in locked, already_trashed=self.committed + len(taken))
             decision = decide_pending(timeline, facts)
             outcomes.append(Outcome(account, decision))
             if isinstance(decision, Trash):
@@ -63,7 +70,8 @@ class Trashing:
 
 def restore(site: Site, manager: Manager, timeline: Timeline, **detail: object) -> None:
     """Takes an account out of the trash, in the caller's transaction. The caller has locked it."""
-    trash, ids = TrashList(site.ledger, manager.id), [timeline.account.id]
+    trash = TrashList(site.ledger, manager.id)
+    ids = [timeline.account.id]
     if site.store.trash and timeline.history.is_in_stores_trash:
         site.store.trash.restore(manager, {key: entry.receipt for key, entry in trash.entries(ids).items()})
     trash.close(ids, Event.RESTORED, **detail)
@@ -72,24 +80,32 @@ def restore(site: Site, manager: Manager, timeline: Timeline, **detail: object) 
 class Review:
     """This is the second look at our trash list: each account on it is deleted, restored, or left where it is."""
 
-    def __init__(self, site: Site, reader: Reader, trash: TrashList, terms: Terms) -> None:
-        self._site, self._reader, self._terms = site, reader, terms
-        self._manager, self._trash = reader.manager, trash
+    def __init__(self, site: Site, reader: Reader, trash: TrashList, run_facts: RunFacts) -> None:
+        self._site = site
+        self._reader = reader
+        self._run_facts = run_facts
+        self._manager = reader.manager
+        self._trash = trash
         self.addresses = AmbiguousAddresses(site, reader.manager)
 
     def read(self, ids: Sequence[str]) -> dict[str, Timeline]:
         return {timeline.account.id: timeline for timeline in self._reader.recheck_trash(ids)}
 
     def decide(self, ids: Sequence[str], found: dict[str, Timeline], in_use: Collection[str] = ()) -> list[Decision]:
-        """Reads the remaining facts, and returns a decision for each account. It changes nothing."""
-        entries, now = self._trash.entries(ids), self._reader.clock.now()
+        """Decides for each account on our trash list whether it is deleted, restored or stays. It changes nothing.
+
+        `found` has those that are still as we left them, and `in_use` those that the site has locked.
+        """
+        entries = self._trash.entries(ids)
+        now = self._reader.clock.now()
         missing = [each for each in entries if each not in found]
         erased = self._site.store.finder.erased(missing) if missing else set()
         decisions = []
         for account_id in ids:
-            entry, timeline = entries.get(account_id), found.get(account_id)
+            entry = entries.get(account_id)
+            timeline = found.get(account_id)
             facts = Facts(
-                self._terms,
+                self._run_facts,
                 now,
                 is_in_use=account_id in in_use,
                 trashed_at=entry.trashed_at if entry else None,
@@ -103,7 +119,9 @@ class Review:
     def apply(self, accounts: Sequence[Account], locked: set[str]) -> list[Outcome]:
         """Decides on a locked batch, and carries that out. Where the site is to delete, a `Delete` only allows that."""
         ids = [account.id for account in accounts]
-        found, outcomes, by_kind = self.read(ids), [], defaultdict[type[Decision], list[str]](list)
+        found = self.read(ids)
+        outcomes = []
+        by_kind = defaultdict[type[Decision], list[str]](list)
         for account, decision in zip(accounts, self.decide(ids, found, set(ids) - locked), strict=True):
             outcomes.append(Outcome(account, decision))
             by_kind[type(decision)].append(account.id)
@@ -113,7 +131,7 @@ class Review:
                 if len(by_kind[Restore]) == MOST_RESTORED_IN_A_BATCH:
                     break
         if by_kind[Delete]:
-            self._reader.insist_on_being_open()
+            self._reader.raise_if_nobody_can_activate()
             if not self._site.settings.delete_request:
                 self._delete([found[each] for each in by_kind[Delete]])
         self._note_erased(by_kind[DeletedOnRequest], by=THE_SITE)
@@ -123,7 +141,9 @@ class Review:
         return outcomes
 
     def _delete(self, timelines: Sequence[Timeline]) -> None:
-        store, ids = self._site.store, [each.account.id for each in timelines]
+        """Deletes the accounts from the application, and takes them off our trash list."""
+        store = self._site.store
+        ids = [each.account.id for each in timelines]
         # The application has got a trash since we listed these, and may delete only from there.
         in_place = [each.account.id for each in timelines if each.history.is_trashed_in_place]
         if store.trash and in_place:

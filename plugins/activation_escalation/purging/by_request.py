@@ -27,8 +27,13 @@ class DeletionByRequest:
     def __init__(
         self, site: Site, reader: Reader, locks: Locks, trash: TrashList, api: SiteApi, review: Review
     ) -> None:
-        self._site, self._reader, self._locks, self._api, self._review = site, reader, locks, api, review
-        self._trash, self._batches = trash, Batches(site, reader, locks, review.apply)
+        self._site = site
+        self._reader = reader
+        self._locks = locks
+        self._api = api
+        self._review = review
+        self._trash = trash
+        self._batches = Batches(site, reader, locks, review.apply)
         self._pace = ApiPace(site, reader.clock, api.request)
         self._failures_in_a_row = 0
         self._page: list[str] = []
@@ -38,6 +43,7 @@ class DeletionByRequest:
         return self._failures_in_a_row >= MOST_FAILURES_IN_A_ROW
 
     def apply(self, accounts: Sequence[Account]) -> Iterator[list[Outcome]]:
+        """Decides on the accounts in batches, and then asks the site to delete each that is due, one at a time."""
         self._page = [account.id for account in accounts]
         for outcomes in self._batches.apply(accounts):
             yield [each for each in outcomes if each.decision != Delete()]
@@ -51,7 +57,10 @@ class DeletionByRequest:
                     return
 
     def _remove(self, account: Account) -> Decision:
-        """Asks until the site answers other than "too many requests". Raises if the answer is about us."""
+        """Asks the site to delete the account, and asks again for as long as it answers "too many requests".
+
+        Raises EscalationError if the answer would be the same for every account, as with a wrong token.
+        """
         while True:
             time.sleep(self._pace.seconds_to_wait())
             with self._locks.deciding():
@@ -97,11 +106,13 @@ class DeletionByRequest:
         return outcome.decision
 
     def _what_came_of(self, account: Account, answer: Answer) -> Decision:
-        """Records the deletion if the account has gone, whatever the site says. Otherwise it returns why not."""
+        """Returns what a request to delete has led to. The database decides that, and not the site's answer."""
         if self._has_gone(account, answer):
             self._trash.close([account.id], Event.DELETED, by=THE_SITE)
             return DeletedOnRequest()
-        self._trash.note_request(account.id, is_open=answer.is_acceptance or not answer.status)
+        got_no_answer = not answer.status
+        # After a yes, or without an answer, the site may still delete it, which then counts as our deletion.
+        self._trash.note_request(account.id, is_open=answer.is_acceptance or got_no_answer)
         # The site may have refused because the account has just activated.
         decision = self._decide_again(account) if answer.is_about_the_account else Delete()
         if decision != Delete():
@@ -110,6 +121,7 @@ class DeletionByRequest:
         return Failed(f"not deleted: the site says {answer}{but}")
 
     def _has_gone(self, account: Account, answer: Answer) -> bool:
+        """Whether the account has gone. After a yes it looks several times, because the site may commit late."""
         finder = self._site.store.finder
         if not answer.is_acceptance:
             return bool(finder.erased([account.id]))

@@ -32,32 +32,32 @@ class Permit(NamedTuple):
     is_confirmed: bool = False
 
 
-class Terms(NamedTuple):
+class RunFacts(NamedTuple):
     """These facts hold for all of a manager's accounts in one run."""
 
     as_of: datetime
     """This is the run's own time."""
     permit: Permit | None
     """There is no permit if too many are due."""
-    closure: str | None = None
+    why_closed: str | None = None
     """This says why nobody can activate."""
     doubts: Sequence[Reason] = ()
 
     @property
     def halt(self) -> Reason | None:
         """Returns why nobody is deleted from the trash."""
-        return self.halt_for(is_newcomer=True)
+        return self.halt_for(is_former_member=True)
 
-    def halt_for(self, *, is_newcomer: bool) -> Reason | None:
-        """Returns why such an account is not trashed."""
-        if self.closure:
-            return Reason(Why.CLOSED, self.closure)
-        doubts = (each for each in self.doubts if is_newcomer or each.kind is not Why.TOO_MANY_NEWCOMERS)
+    def halt_for(self, *, is_former_member: bool) -> Reason | None:
+        """Returns why the purge has halted, or None. One kind of doubt halts it only for former members."""
+        if self.why_closed:
+            return Reason(Why.CLOSED, self.why_closed)
+        doubts = (each for each in self.doubts if is_former_member or each.kind is not Why.TOO_MANY_NEWCOMERS)
         return next(doubts, None if self.permit else Reason(Why.HALTED))
 
 
 class Facts(NamedTuple):
-    terms: Terms
+    run_facts: RunFacts
     now: datetime
     is_in_use: bool = False
     """The site has the account locked."""
@@ -76,12 +76,13 @@ def decide_pending(timeline: Timeline | None, facts: Facts) -> Trash | Wait:
     """Says whether to trash the account now, or why it waits. The timeline is None if it is no longer pending."""
     if not timeline:
         return NOT_PENDING
-    terms, permit = facts.terms, facts.terms.permit
-    if not_due := unless_due(timeline.verdict(terms.as_of, facts.now), PURGE):
+    run_facts = facts.run_facts
+    permit = facts.run_facts.permit
+    if not_due := unless_due(timeline.verdict(run_facts.as_of, facts.now), PURGE):
         return not_due
     assert timeline.ground, "The schedule has no purge due without a ground."
     trash = Trash(timeline.ground, timeline.policy.keep_in_trash)
-    if halt := terms.halt_for(is_newcomer=timeline.is_former_member):
+    if halt := run_facts.halt_for(is_former_member=timeline.is_former_member):
         return AwaitOperator(halt, trash)
     if facts.is_in_use:
         return IN_USE
@@ -106,10 +107,10 @@ def decide_trashed(timeline: Timeline | None, facts: Facts) -> Decision:
     if reason := timeline.reason_to_restore(facts.now):
         return IN_USE if facts.is_in_use else Restore(reason)
     policy = timeline.policy
-    if not policy.purge_after or facts.trashed_at >= trash_cutoff(policy.keep_in_trash, facts.terms.as_of):
+    if not policy.purge_after or facts.trashed_at >= trash_cutoff(policy.keep_in_trash, facts.run_facts.as_of):
         return Stay()
-    if facts.terms.halt:
-        return Stay(facts.terms.halt)
+    if facts.run_facts.halt:
+        return Stay(facts.run_facts.halt)
     if facts.is_address_ambiguous:
         return HoldInTrash(Reason(Why.SHARED_ADDRESS))
     return IN_USE if facts.is_in_use else Delete()

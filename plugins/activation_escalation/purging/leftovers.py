@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from activation_escalation.engine.batches import exclusive, patiently
+from activation_escalation.engine.batches import locking_transaction, retry_while_locked
 from activation_escalation.engine.site import Site, log
 from activation_escalation.errors import Busy
 from activation_escalation.stores.base import Trash
@@ -20,7 +20,7 @@ def tidy_leftovers(site: Site) -> None:
         return
     if ids := site.ledger.ever_trashed(trash.leftovers())[:MOST_TIDIED]:
         try:
-            patiently(lambda: _tidy(site, trash, ids))
+            retry_while_locked(lambda: _tidy(site, trash, ids))
         except Busy as reason:
             log.warning("The links to %d deleted account(s) stay until the next run, because %s.", len(ids), reason)
         else:
@@ -28,5 +28,5 @@ def tidy_leftovers(site: Site) -> None:
 
 
 def _tidy(site: Site, trash: Trash, ids: Sequence[str]) -> None:
-    with exclusive(site):
+    with locking_transaction(site):
         trash.tidy(ids)

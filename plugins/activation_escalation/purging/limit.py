@@ -9,7 +9,7 @@ from activation_escalation.engine.site import Site
 from activation_escalation.errors import Halted
 from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.plans import Plans
-from activation_escalation.purging.decide import Permit, Terms
+from activation_escalation.purging.decide import Permit, RunFacts
 from activation_escalation.schedule.doubts import CONFIRMATION_LASTS
 from activation_escalation.schedule.timeline import PURGE, Timeline
 from activation_escalation.text.site_names import command
@@ -17,7 +17,9 @@ from activation_escalation.text.site_names import command
 
 class PurgeLimit:
     def __init__(self, site: Site, plans: Plans, reader: Reader) -> None:
-        self._site, self._plans, self._reader = site, plans, reader
+        self._site = site
+        self._plans = plans
+        self._reader = reader
 
     def due(self, as_of: datetime) -> Iterator[Timeline]:
         """Yields the accounts that are due for the purge, newest first, each as the application shows it now."""
@@ -33,11 +35,12 @@ class PurgeLimit:
         return self._plans.count_due(PURGE, self._reader.clock.now())
 
     def permit(self) -> Permit | None:
-        """Returns what this run may purge, or None if it halts.
+        """Returns what this run may purge, or None if more are due than `purge_limit` and nobody has confirmed them.
 
-        It counts by the wall clock, so no backfill slips through.
+        It counts by the present time, so that a backfill cannot pass the limit in small steps.
         """
-        clock, limit = self._reader.clock, self._reader.policy.purge_limit
+        clock = self._reader.clock
+        limit = self._reader.policy.purge_limit
         if self.count_candidates() <= limit or self.count_due(clock.now(), limit + 1) <= limit:
             return Permit(clock.as_of, limit)
         confirmed = self._site.ledger.confirmation(self._reader.manager.id, CONFIRMATION_LASTS)
@@ -50,6 +53,7 @@ class PurgeLimit:
         return f"{count} accounts are due for purging, more than purge_limit = {limit}, so none is purged."
 
     def halted(self) -> Halted:
+        """Returns the error that makes the task red, and tells the operator how to confirm the purge."""
         page = self._site.page("purge", manager=self._reader.manager.id)
         return Halted(
             f"{self.describe(self.count_due(self._reader.clock.now()))} Look at them and confirm their number at "
@@ -62,7 +66,7 @@ def limit_of(job: Job) -> PurgeLimit:
     return PurgeLimit(job.site, job.planner.plans, job.reader)
 
 
-def terms_of(job: Job) -> Terms:
+def run_facts_of(job: Job) -> RunFacts:
     as_of = job.clock.as_of
     permit = Permit(as_of, None) if job.run.confirm_large_purge else limit_of(job).permit()
-    return Terms(as_of, permit, job.reader.closure, [each.reason for each in job.doubts.standing.values()])
+    return RunFacts(as_of, permit, job.reader.why_closed, [each.reason for each in job.doubts.standing.values()])

@@ -1,7 +1,7 @@
 """The step that trashes overdue accounts and deletes them from the trash, and its rehearsal."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from itertools import chain
 from time import sleep
@@ -17,8 +17,8 @@ from activation_escalation.model import Account
 from activation_escalation.purging.addresses import AmbiguousAddresses
 from activation_escalation.purging.apply import Review, Trashing
 from activation_escalation.purging.by_request import DeletionByRequest
-from activation_escalation.purging.decide import Facts, Terms, decide_pending, decide_trashed
-from activation_escalation.purging.limit import limit_of, terms_of
+from activation_escalation.purging.decide import Facts, RunFacts, decide_pending, decide_trashed
+from activation_escalation.purging.limit import limit_of, run_facts_of
 from activation_escalation.schedule.decisions import Decision, Failed, Trash
 from activation_escalation.schedule.timeline import PURGE, trash_cutoff
 
@@ -33,18 +33,19 @@ class Purge(Step):
     success = Event.DELETED
 
     def run(self, job: Job) -> None:
+        """Trashes the accounts that are due, waits for any click that is under way, and then deletes or restores."""
         job.doubts.update()  # This run's own reminders may have raised one.
-        terms = terms_of(job)
-        trashing = Trashing(job.site, job.reader, job.planner, terms)
+        run_facts = run_facts_of(job)
+        trashing = Trashing(job.site, job.reader, job.planner, run_facts)
         try:
             with _postponing(job.report):
-                _trash_all(job, trashing, terms)
+                _trash_all(job, trashing, run_facts)
         except Closed as closed:  # A click that raced with an earlier batch still needs its second look.
-            terms = terms._replace(closure=str(closed))
+            run_facts = run_facts._replace(why_closed=str(closed))
         with _postponing(job.report):
             _let_clicks_finish(job, has_just_trashed=bool(trashing.committed))
-            _review_trash(job, terms)
-        _end_red_if_halted(job, terms)
+            _review_trash(job, run_facts)
+        _end_red_if_halted(job, run_facts)
 
     def failure(self, job: Job, accounts: int) -> str:
         party = "site" if job.site.settings.delete_request else "database"
@@ -53,33 +54,35 @@ class Purge(Step):
     def rehearse(self, job: Job) -> None:
         if request := job.site.settings.delete_request:
             job.site.api(request).close()  # A wrong Connection fails a dry run too.
-        terms = terms_of(job)
-        for outcome in _foresee_trashing(job, terms):
+        run_facts = run_facts_of(job)
+        for outcome in _foresee_trashing(job, run_facts):
             job.report.note(*outcome)
         for page in job.trash.to_review():
-            for account, decision in zip(page, foresee_review(job, terms, [each.id for each in page]), strict=True):
+            for account, decision in zip(page, foresee_review(job, run_facts, [each.id for each in page]), strict=True):
                 job.report.note(account, decision)
-        _end_red_if_halted(job, terms)
+        _end_red_if_halted(job, run_facts)
 
 
-def _foresee_trashing(job: Job, terms: Terms) -> Iterator[Outcome]:
+def _foresee_trashing(job: Job, run_facts: RunFacts) -> Iterator[Outcome]:
     """Yields what a real run would trash. Without `keep_in_trash`, it also yields the second look at each."""
-    addresses, trashed = AmbiguousAddresses(job.site, job.manager), 0
-    for ids in job.planner.plans.candidates(PURGE, terms.permit.as_of if terms.permit else terms.as_of):
-        timelines, now = job.reader.load(ids), job.clock.now()
+    addresses = AmbiguousAddresses(job.site, job.manager)
+    trashed = 0
+    for ids in job.planner.plans.candidates(PURGE, run_facts.permit.as_of if run_facts.permit else run_facts.as_of):
+        timelines = job.reader.load(ids)
+        now = job.clock.now()
         addresses.look_up(each.account for each in timelines)
         for timeline in timelines:
-            decision = decide_pending(timeline, Facts(terms, now, already_trashed=trashed))
+            decision = decide_pending(timeline, Facts(run_facts, now, already_trashed=trashed))
             yield Outcome(timeline.account, decision)
             if isinstance(decision, Trash):
                 trashed += 1
-                facts = Facts(terms, now, trashed_at=now, is_address_ambiguous=addresses.includes(timeline.account))
+                facts = Facts(run_facts, now, trashed_at=now, is_address_ambiguous=addresses.includes(timeline.account))
                 yield Outcome(timeline.account, decide_trashed(timeline.after_trashing(decision.ground, now), facts))
 
 
-def foresee_review(job: Job, terms: Terms, ids: Sequence[str]) -> list[Decision]:
+def foresee_review(job: Job, run_facts: RunFacts, ids: Sequence[str]) -> list[Decision]:
     """Returns what the second look would decide for each of these accounts on our trash list."""
-    review = Review(job.site, job.reader, job.trash, terms)
+    review = Review(job.site, job.reader, job.trash, run_facts)
     found = review.read(ids)
     review.addresses.look_up(each.account for each in found.values())
     return review.decide(ids, found)
@@ -87,6 +90,7 @@ def foresee_review(job: Job, terms: Terms, ids: Sequence[str]) -> list[Decision]
 
 @contextmanager
 def _postponing(report: Report) -> Iterator[None]:
+    """Leaves the rest of the work for the next run, and stays green, if the site keeps its tables locked."""
     try:
         yield
     except Busy as reason:
@@ -94,17 +98,17 @@ def _postponing(report: Report) -> Iterator[None]:
         log.warning("The rest of the purge is left for the next run, because %s.", reason)
 
 
-def _end_red_if_halted(job: Job, terms: Terms) -> None:
+def _end_red_if_halted(job: Job, run_facts: RunFacts) -> None:
     """Raises Halted if the purge has halted. A manager that is closed stays green while nothing is due."""
-    if not terms.halt:
+    if not run_facts.halt:
         return
     limit = limit_of(job)
-    if job.reader.closure and not (limit.count_due(job.clock.now(), 1) or job.trash.count(_deletion_cutoff(job))):
+    if job.reader.why_closed and not (limit.count_due(job.clock.now(), 1) or job.trash.count(_deletion_cutoff(job))):
         return
-    job.reader.insist_on_being_open()
+    job.reader.raise_if_nobody_can_activate()
     if doubts := list(job.doubts.standing.values()):
         raise job.doubts.halted(doubts[0])
-    if not terms.permit:
+    if not run_facts.permit:
         raise limit.halted()
 
 
@@ -118,15 +122,16 @@ def _deletion_cutoff(job: Job) -> datetime:
     return trash_cutoff(job.policy.keep_in_trash, job.clock.as_of) if job.policy.purge_after else _BEFORE_ANY_TRASHING
 
 
-def _trash_all(job: Job, trashing: Trashing, terms: Terms) -> None:
-    if terms.halt_for(is_newcomer=False) or not terms.permit:
+def _trash_all(job: Job, trashing: Trashing, run_facts: RunFacts) -> None:
+    """Trashes, in batches, the accounts that this run may purge. It does nothing while the purge has halted."""
+    if run_facts.halt_for(is_former_member=False) or not run_facts.permit:
         return
-    if terms.permit.is_confirmed:
-        as_of = job.site.local(terms.permit.as_of)
-        log.info("An operator has confirmed the purge of %d account(s), as of %s.", terms.permit.most, as_of)
+    if run_facts.permit.is_confirmed:
+        as_of = job.site.local(run_facts.permit.as_of)
+        log.info("An operator has confirmed the purge of %d account(s), as of %s.", run_facts.permit.most, as_of)
     batches = Batches(job.site, job.reader, job.locks, trashing.apply)
     # They come newest first, so fewer later siblings have to move up in the application's tree.
-    for ids in job.planner.plans.candidates(PURGE, terms.permit.as_of):
+    for ids in job.planner.plans.candidates(PURGE, run_facts.permit.as_of):
         for outcome in chain.from_iterable(batches.apply(list(map(Account.unread, ids)))):
             trashing.committed += isinstance(outcome.decision, Trash)
             _note(job, outcome)
@@ -141,15 +146,25 @@ def _let_clicks_finish(job: Job, *, has_just_trashed: bool) -> None:
         sleep(max(0, SETTLING_SECONDS - passed))
 
 
-def _review_trash(job: Job, terms: Terms) -> None:
-    review, request = Review(job.site, job.reader, job.trash, terms), job.site.settings.delete_request
-    with ExitStack() as stack:
-        batches, by_request = Batches(job.site, job.reader, job.locks, review.apply), None
-        if request:
-            api = stack.enter_context(closing(job.site.api(request)))
-            by_request = DeletionByRequest(job.site, job.reader, job.locks, job.trash, api, review)
-        for page in job.trash.to_review(_BEFORE_ANY_TRASHING if terms.halt else _deletion_cutoff(job)):
-            for outcome in chain.from_iterable((by_request or batches).apply(page)):
-                _note(job, outcome)
-            if job.clock.is_out_of_time() or (by_request and by_request.has_given_up):
-                return
+def _review_trash(job: Job, run_facts: RunFacts) -> None:
+    """Deletes the accounts whose time in the trash is up, and restores those that should not be there.
+
+    While the purge has halted nobody is deleted, so it looks only at accounts that have changed or were just trashed.
+    """
+    review = Review(job.site, job.reader, job.trash, run_facts)
+    pages = job.trash.to_review(_BEFORE_ANY_TRASHING if run_facts.halt else _deletion_cutoff(job))
+    request = job.site.settings.delete_request
+    if not request:
+        _review_pages(job, pages, Batches(job.site, job.reader, job.locks, review.apply))
+        return
+    with closing(job.site.api(request)) as api:
+        _review_pages(job, pages, DeletionByRequest(job.site, job.reader, job.locks, job.trash, api, review))
+
+
+def _review_pages(job: Job, pages: Iterable[list[Account]], reviewer: Batches | DeletionByRequest) -> None:
+    """Logs what becomes of each account, until the task's time is up or the site's API keeps failing."""
+    for page in pages:
+        for outcome in chain.from_iterable(reviewer.apply(page)):
+            _note(job, outcome)
+        if job.clock.is_out_of_time() or (isinstance(reviewer, DeletionByRequest) and reviewer.has_given_up):
+            return

@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 import psycopg
 
 from activation_escalation.database.session import cause
-from activation_escalation.engine.batches import brief
+from activation_escalation.engine.batches import short_transaction
 from activation_escalation.engine.pace import ApiPace, MailPace
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.report import Report
@@ -43,17 +43,22 @@ class Round:
         pages: Iterable[list[Timeline]],
         most_mails: int,
     ) -> None:
-        self._site, self._reader, self._report, self._inboxes = site, reader, report, inboxes
+        self._site = site
+        self._reader = reader
+        self._report = report
+        self._inboxes = inboxes
         self._open_channel = site.channels(reader.manager, reader.policy)
         self._queue = Queue(pages, inboxes, reader.clock)
         request = site.settings.resend_request
         self._pace = ApiPace(site, reader.clock, request) if request else MailPace(site)
         self._recorder = Recorder(site, reader, report)
         self._refusals = Refusals(site.ledger, reader.manager.id, report)
-        self._mails_left, self._has_met_the_limit = most_mails, False
+        self._mails_left = most_mails
+        self._has_met_the_limit = False
         self.mails_sent = 0
 
     def send(self) -> None:
+        """Sends the reminders that are due. Raises EscalationError if the refusals point to a broken mail server."""
         # A mail that we could not record would go out again in every run, so try the ledger first.
         self._site.ledger.record(self._reader.manager.id, [], Event.REMINDED)
         try:
@@ -66,6 +71,7 @@ class Round:
         self._refusals.check_health()
 
     def _serve(self) -> None:
+        """Sends on a thread for each connection. Refusals that were kept back are recorded even after an error."""
         try:
             self._queue.serve(self._work, self._site.settings.smtp_connections)
         finally:
@@ -94,7 +100,10 @@ class Round:
                     self._queue.finish(queued)
 
     def _handle(self, channel: Channel, queued: Timeline, facts: Facts, *, expects_mail: bool) -> None:
-        """Waits for the pace, and handles one account. It books a mail first, because other threads go on meanwhile."""
+        """Waits until `send_rate` allows a mail, and handles one account.
+
+        It counts the mail toward `max_reminders` before it goes, because other threads send meanwhile.
+        """
         self._mails_left -= 1
         was_mailed = False
         try:
@@ -139,12 +148,13 @@ class Round:
 
     def _decide_again(self, earlier: Timeline, facts: Facts) -> tuple[Timeline, RemindingDecision]:
         """Reads the account as it is now, and decides anew. Raises Stopped or Closed."""
-        self._site.insist_on_not_being_stopped()
-        self._reader.insist_on_being_open()
+        self._site.raise_if_stopped()
+        self._reader.raise_if_nobody_can_activate()
         fresh = self._reader.recheck_one(earlier.account.id)
-        return fresh or earlier, decide(fresh, facts._replace(now=self._reader.clock.now(), closure=None))
+        return fresh or earlier, decide(fresh, facts._replace(now=self._reader.clock.now(), why_closed=None))
 
     def _would_be_accepted(self, channel: Channel, timeline: Timeline) -> bool:
+        """Asks the mail server whether it would take a mail for the account, without sending one."""
         with self._queue.waiting():
             reply = channel.offer(timeline.account)
         if reply.fate is not Fate.ACCEPTED:
@@ -152,7 +162,8 @@ class Round:
         return reply.fate is Fate.ACCEPTED
 
     def _renew(self, earlier: Timeline, facts: Facts) -> tuple[Timeline, RemindingDecision]:
-        with brief(self._site.db):
+        """Locks the account and decides again. If its reminder is still to go, it makes its link work again."""
+        with short_transaction(self._site.db):
             is_locked = self._site.store.remover.lock(self._reader.manager, [earlier.account.id])
             timeline, decision = self._decide_again(earlier, facts._replace(is_in_use=not is_locked))
             if isinstance(decision, Send):
@@ -160,6 +171,7 @@ class Round:
         return timeline, decision
 
     def _send(self, timeline: Timeline, number: int, letter: Letter) -> bool:
+        """Sends the reminder, records it if the server accepts it, and returns whether it did."""
         with self._queue.waiting():
             reply = letter.send()
         self._take_note(timeline, reply)
@@ -200,10 +212,11 @@ class Round:
                 raise stopped(reply)
 
     def _send_copy(self, send: Sending) -> Reply:
+        """Sends one copy to an extra recipient. A failure is returned as a reply, so that it stops no reminder."""
         try:
             if not self._queue.pause(self._pace.seconds_to_wait()):
                 return Reply(Fate.UNCLEAR, "", str(Reason(Why.SENDING_HAS_STOPPED)))
-            self._site.insist_on_not_being_stopped()
+            self._site.raise_if_stopped()
             with self._queue.waiting():
                 return send()
         except (ValueError, Unreachable) as error:

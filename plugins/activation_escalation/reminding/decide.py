@@ -27,7 +27,7 @@ class Facts(NamedTuple):
     as_of: datetime
     """This is the run's own time."""
     now: datetime
-    closure: str | None = None
+    why_closed: str | None = None
     """This says why nobody can activate."""
     doubt: Reason | None = None
     """The ledger is in doubt, so we do not know who has had a reminder."""
@@ -51,7 +51,11 @@ def decide(timeline: Timeline | None, facts: Facts) -> RemindingDecision:
         return NOT_PENDING
     if timeline.is_trashed:
         return Wait(Reason(Why.IN_TRASH))
-    verdict = timeline.verdict_by_hand(facts.now) if facts.is_by_hand else timeline.verdict(facts.as_of, facts.now)
+    verdict = (
+        timeline.verdict_for_manual_reminder(facts.now)
+        if facts.is_by_hand
+        else timeline.verdict(facts.as_of, facts.now)
+    )
     if verdict.waits:
         return Wait(Reason(Why.HOURS))
     if not_due := unless_due(verdict, RESEND):
@@ -70,8 +74,9 @@ def decide(timeline: Timeline | None, facts: Facts) -> RemindingDecision:
 
 
 def _reason_to_wait(timeline: Timeline, facts: Facts, *, needs_mail: bool) -> Reason | None:
-    if facts.closure:
-        return Reason(Why.CLOSED, facts.closure)
+    """Returns why a reminder that is due must wait for a later run, or None if it need not."""
+    if facts.why_closed:
+        return Reason(Why.CLOSED, facts.why_closed)
     if facts.doubt:
         return facts.doubt
     if needs_mail and facts.is_in_wave:
@@ -84,6 +89,7 @@ def _reason_to_wait(timeline: Timeline, facts: Facts, *, needs_mail: bool) -> Re
 
 
 def _reason_to_spare(timeline: Timeline, facts: Facts) -> Reason | None:
+    """Returns why the reminder is to be recorded without a mail, or None if the mail should go."""
     if timeline.unmailable:
         return timeline.unmailable
     if facts.is_members_address and not timeline.history.is_owed_its_link:

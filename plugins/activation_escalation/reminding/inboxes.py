@@ -24,7 +24,10 @@ def inbox_digest(account: Account) -> str:
 class Inboxes:
     def __init__(self, site: Site, reader: Reader, waves: Waves | None, doubt: Doubt | None = None) -> None:
         """A reminder that an operator asks for waits for no wave, and for no doubt of the ledger."""
-        self._site, self._reader, self._waves, self._doubt = site, reader, waves, doubt
+        self._site = site
+        self._reader = reader
+        self._waves = waves
+        self._doubt = doubt
         self._members: set[str] = set()
         self._claimed: set[str] = set()
 
@@ -50,12 +53,14 @@ class Inboxes:
 
     def facts(self, timeline: Timeline, mails_left: int) -> Facts:
         """Returns what `decide` needs to know about the account. Its address must have been looked up."""
-        account, reader, now = timeline.account, self._reader, self._reader.clock.now()
+        account = timeline.account
+        reader = self._reader
+        now = self._reader.clock.now()
         mails = self._site.ledger.mails_to(inbox_digest(account), now - (reader.policy.grace or DEFAULT_GRACE))
         return Facts(
             as_of=reader.clock.as_of,
             now=now,
-            closure=reader.closure,
+            why_closed=reader.why_closed,
             doubt=self._doubt.reason if self._doubt else None,
             is_by_hand=not self._waves,
             is_in_wave=bool(self._waves and self._waves.includes(timeline)),

@@ -12,7 +12,8 @@ def renew_link(site: Site, reader: Reader, timeline: Timeline) -> Timeline:
     key = site.store.renew(reader.manager, timeline.account) if site.store.renew else None
     if not (found := site.store.finder.accounts(reader.manager, [timeline.account.id], in_full=True)):
         raise ValueError("renewing its link has made it cease to be pending")
-    old, key = timeline.account, key or found[0].key
+    old = timeline.account
+    key = key or found[0].key
     # A link without a mark changes each time that it is read, and the earlier ones go on working.
     account = replace(found[0], key=key, is_key_replaced=key != old.key and old.link_mark is not None)
     site.ledger.record_renewal(reader.manager.id, account, timeline.created, timeline.asked_at)

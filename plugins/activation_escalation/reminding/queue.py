@@ -14,10 +14,12 @@ from activation_escalation.schedule.timeline import Timeline
 
 
 class Queue:
-    """The threads share the database session, which holds our turn. So one runs at a time, but for `waiting`."""
+    """The threads share one database session, so only one runs at a time. Others run while it is in `waiting`."""
 
     def __init__(self, pages: Iterable[list[Timeline]], inboxes: Inboxes, clock: Clock) -> None:
-        self._pages, self._inboxes, self._clock = iter(pages), inboxes, clock
+        self._pages = iter(pages)
+        self._inboxes = inboxes
+        self._clock = clock
         self._mutex = threading.Lock()
         self._stopping = threading.Event()
         self._line: deque[Timeline] = deque()
@@ -37,6 +39,7 @@ class Queue:
                 raise
 
     def _serve_one(self, work: Callable[[], None]) -> None:
+        """Runs one thread's work. Its failure stops all threads, unless only its own connection was refused."""
         with self._mutex:
             try:
                 work()
@@ -63,9 +66,10 @@ class Queue:
         return self._line[0]
 
     def take(self) -> Timeline | None:
-        """Returns the next account once its inbox is free.
+        """Returns the next account, or None when the sending is to end.
 
-        Nobody overtakes it, so an inbox's newest accounts go first.
+        It waits while another thread or task mails the same inbox, so that the limit for an inbox holds. No account
+        overtakes the one that waits.
         """
         while not self._stopping.is_set():
             first = self._peek()

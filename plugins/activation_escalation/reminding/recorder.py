@@ -6,7 +6,7 @@ from datetime import datetime
 import psycopg
 
 from activation_escalation.database.session import cause, is_about_locks, is_about_rows, is_connection_lost
-from activation_escalation.engine.batches import brief
+from activation_escalation.engine.batches import short_transaction
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.report import Report
 from activation_escalation.engine.site import Site
@@ -22,14 +22,18 @@ from activation_escalation.schedule.timeline import Timeline
 
 class Recorder:
     def __init__(self, site: Site, reader: Reader, report: Report) -> None:
-        self._site, self._manager, self._policy, self._report = site, reader.manager, reader.policy, report
+        self._site = site
+        self._manager = reader.manager
+        self._policy = reader.policy
+        self._report = report
 
     def record(self, timeline: Timeline, number: int, purge_at: datetime | None = None) -> None:
         """Records reminder `number`, with the flag if it can be set. With 0, only the flag is owed."""
         account = timeline.account
-        needs_flag, failure = self._site.store.flag and not account.flagged_at, None
+        needs_flag = self._site.store.flag and not account.flagged_at
+        failure = None
         try:
-            with brief(self._site.db) if needs_flag else nullcontext():
+            with short_transaction(self._site.db) if needs_flag else nullcontext():
                 obstacle = self._set_flag(account) if needs_flag else None
                 self._write(timeline, number, purge_at, flag_owed=bool(obstacle))
         except (psycopg.Error, EscalationError) as error:
@@ -46,6 +50,7 @@ class Recorder:
             raise failure
 
     def spare(self, account: Account, decision: Spare) -> None:
+        """Records that the reminder counts as sent, although we chose not to mail it."""
         detail = {"reason": str(decision.reason), "unmailable": decision.reason.kind is Why.UNMAILABLE}
         self._site.ledger.record(
             self._manager.id,
@@ -68,6 +73,7 @@ class Recorder:
         return None
 
     def _write(self, timeline: Timeline, number: int, purge_at: datetime | None, *, flag_owed: bool) -> None:
+        """Adds the ledger's row for reminder `number`. With 0 it records only that a flag which was owed is now set."""
         account = timeline.account
         if number:
             detail: dict[str, object] = {

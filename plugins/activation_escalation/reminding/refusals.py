@@ -27,7 +27,9 @@ class Refusals:
     """This keeps back the refusals that blame a recipient, until the server accepts a mail or the sending ends."""
 
     def __init__(self, ledger: Ledger, manager_id: str, report: Report) -> None:
-        self._ledger, self._manager_id, self._report = ledger, manager_id, report
+        self._ledger = ledger
+        self._manager_id = manager_id
+        self._report = report
         self._unsettled: list[tuple[Timeline, Reply]] = []
         self._since_acceptance: list[Reply] = []
 
@@ -53,14 +55,18 @@ class Refusals:
             raise stopped(reply)
 
     def is_throttled_alone(self, timeline: Timeline, reply: Reply) -> bool:
-        """Whether an earlier run gave up on this same reply, and the server has taken other mail since."""
+        """Whether a reply of "too fast" is about this recipient alone, so that slowing down would not help.
+
+        We assume that if the account got the same reply in an earlier run, and the server has taken other mail since.
+        """
         earlier = [each.at for each in timeline.deferrals if each.reply == reply.code] if reply.is_too_fast else []
         last = self._ledger.last_acceptance() if earlier else None
         return bool(last and last.at > min(earlier))
 
     def settle(self) -> None:
         """Records the refusals that were kept back, each as a dead address or as a try that failed."""
-        unsettled, self._unsettled = self._unsettled, []
+        unsettled = self._unsettled
+        self._unsettled = []
         last = self._ledger.last_acceptance() if unsettled else None
         # A server may break in the middle of a run, so its earlier mail does not vouch for a flood of new refusals.
         is_flood = bool(self._since_acceptance) and sum(not each.deferrals for each, _ in unsettled) > SUSPICIOUS
@@ -79,7 +85,8 @@ class Refusals:
         """Raises EscalationError if the server seems to be at fault. Other runs and managers count too."""
         if not self._since_acceptance:
             return
-        reply, last = self._since_acceptance[-1], self._ledger.last_acceptance()
+        reply = self._since_acceptance[-1]
+        last = self._ledger.last_acceptance()
         count = self._ledger.turned_down(last and last.at)
         if count >= SUSPICIOUS:
             raise EscalationError(
@@ -91,7 +98,9 @@ class Refusals:
                 raise EscalationError(f"The {uncertain.speaker} did not say whether the reminder went: {uncertain}.")
 
     def _record(self, timeline: Timeline, reply: Reply, *, server_worked: bool) -> None:
-        account, may_have_gone = timeline.account, reply.fate is Fate.UNCERTAIN
+        """Logs a try that has failed, and stores the facts by which later runs judge the address and the server."""
+        account = timeline.account
+        may_have_gone = reply.fate is Fate.UNCERTAIN
         facts = {
             "blames_recipient": reply.blames_recipient,
             "server_worked": server_worked,
@@ -115,7 +124,8 @@ class Refusals:
 
         Of the earlier ones, the ledger keeps the first, and those that count toward a limit.
         """
-        account, earlier = timeline.account, timeline.deferrals
+        account = timeline.account
+        earlier = timeline.deferrals
         keep = [*earlier[:1], *(each for each in earlier if each.may_have_gone)]
         for reply in {each.reply for each in earlier}:
             keep += _first_of_each_day(earlier, reply)[: DAYS_OF_REFUSALS - 1]

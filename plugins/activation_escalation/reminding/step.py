@@ -40,14 +40,17 @@ class Rehearsal:
     """
 
     def __init__(self, job: Job, waves: Waves) -> None:
-        self._inboxes, self._mails = _inboxes(job, waves), Counter[str]()
+        self._inboxes = _inboxes(job, waves)
+        self._mails = Counter[str]()
         self._mails_left = job.policy.max_reminders
 
     def decide(self, pages: Iterable[list[Timeline]]) -> Iterator[tuple[Timeline, RemindingDecision]]:
+        """Yields each account's decision, and counts the mails that it has decided on as if they had gone."""
         for page in pages:
             self._inboxes.look_up([timeline.account for timeline in page])
             for timeline in page:
-                facts, inbox = self._inboxes.facts(timeline, self._mails_left), inbox_digest(timeline.account)
+                facts = self._inboxes.facts(timeline, self._mails_left)
+                inbox = inbox_digest(timeline.account)
                 mails = self._mails[inbox]
                 facts = facts._replace(
                     accepted_mails=facts.accepted_mails + mails, possible_mails=facts.possible_mails + mails
@@ -71,7 +74,8 @@ class Resend(Step):
     success = Event.REMINDED
 
     def run(self, job: Job) -> None:
-        job.reader.insist_on_being_open()
+        """Sends the due reminders. A task that Airflow retries counts its earlier mails toward `max_reminders`."""
+        job.reader.raise_if_nobody_can_activate()
         sent_before = job.site.ledger.reminded_in_this_run(job.manager.id) if job.run.is_retry else 0
         waves = job.planner.waves()
         inboxes = _inboxes(job, waves)
@@ -83,8 +87,10 @@ class Resend(Step):
         return f"{accounts} reminder(s) failed, as logged above."
 
     def rehearse(self, job: Job) -> None:
-        job.reader.insist_on_being_open()
-        waves, channel = job.planner.waves(), job.site.channels(job.manager, job.policy)()
+        """Logs what a real run would send. It composes each mail, so that a dry run shows a broken template too."""
+        job.reader.raise_if_nobody_can_activate()
+        waves = job.planner.waves()
+        channel = job.site.channels(job.manager, job.policy)()
         rehearsal = Rehearsal(job, waves)
         for timeline, decision in rehearsal.decide(due_pages(job, waves, job.report)):
             if decision == LIMIT_IS_REACHED:

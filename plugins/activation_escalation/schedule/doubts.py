@@ -27,7 +27,8 @@ FEWEST_EXPECTED = 8
 """With fewer activations to expect, getting only a fifth of them is chance."""
 SMALLEST_SHARE = 1 / 20
 UNREACHABLE_IN_A_ROW = 10
-SLOW_STREAK, SLOW_STREAK_LASTS = 3, timedelta(days=14)
+SLOW_STREAK = 3
+SLOW_STREAK_LASTS = timedelta(days=14)
 """A small site would lose its first accounts long before the tenth."""
 MOST_NEWCOMERS = 10
 LONG_AGO = datetime.fromtimestamp(0, UTC)
@@ -99,14 +100,18 @@ def _activations(reminders: Sequence[SentReminder]) -> int:
 
 
 def _shortest_streak(reminders: Sequence[SentReminder]) -> int:
+    """Returns how many reminders a streak must have to span two days."""
     return sum(each.at > reminders[0].at - SHORTEST_STREAK for each in reminders)
 
 
 def nobody_activates(reminders: Sequence[SentReminder]) -> Doubt | None:
-    """Returns a doubt if none of the last 50 reminders has worked, or the last few led to a fifth of the usual
-    or less.
+    """Returns a doubt if the latest reminders seldom led to an activation, which suggests a dead link.
+
+    It tries the latest 20, 30 and so on up to 200, and compares each such streak with the reminders before it. A streak
+    is in doubt if none of at least 50 has worked, or if it gave a fifth of the usual activations or less.
     """
-    shortest, in_all = _shortest_streak(reminders), _activations(reminders)
+    shortest = _shortest_streak(reminders)
+    in_all = _activations(reminders)
     for size in sorted({max(size, shortest) for size in range(20, 201, 10) if size <= len(reminders)}):
         worked = _activations(reminders[:size])
         usual = (in_all - worked) / (len(reminders) - size + 10)  # The ten keep a short history from promising much.
@@ -159,17 +164,19 @@ class Identity(NamedTuple):
 
 
 def not_our_ledger(remembered: str, ledger: Identity, now: datetime) -> Doubt | None:
-    """Returns a doubt if Airflow remembers another ledger or a later run.
+    """Returns a doubt if the database seems restored or replaced: Airflow remembers another ledger, or a later run.
 
-    Overlapping runs leave it behind, never ahead.
+    Runs that overlap can leave Airflow's count behind the ledger's, but never ahead of it.
     """
     if remembered == ledger.doubted:
         return None
     try:
         known = json.loads(remembered)
-        is_same, missing = known["ledger"] == ledger.id, int(known["run"]) - ledger.runs
+        is_same = known["ledger"] == ledger.id
+        missing = int(known["run"]) - ledger.runs
     except (ValueError, TypeError, KeyError):
-        is_same, missing = False, 0
+        is_same = False
+        missing = 0
     if is_same and missing <= 0:
         return None
     facts = f"its ledger lacks the last {missing} run(s)" if is_same else "its ledger is not the one of the last run"

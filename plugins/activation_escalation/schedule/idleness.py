@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-SIGN_UPS_JUDGED, FEWEST_TO_JUDGE = 20, 5
+SIGN_UPS_JUDGED = 20
+FEWEST_TO_JUDGE = 5
 RECENT = timedelta(days=90)
 SHORTEST_SILENCE = timedelta(days=14)
 LONGEST_WAIT_FOR_HOURS = timedelta(days=2)
@@ -39,5 +40,6 @@ def silent_since(sign_ups: Sequence[SignUp], looked_at: datetime) -> datetime | 
     """Returns the time of the last sign-up, if none has followed for ten times the usual gap."""
     if len(sign_ups) < FEWEST_TO_JUDGE:
         return None
-    newest, usual_gap = sign_ups[0].created, (sign_ups[0].created - sign_ups[-1].created) / (len(sign_ups) - 1)
+    newest = sign_ups[0].created
+    usual_gap = (sign_ups[0].created - sign_ups[-1].created) / (len(sign_ups) - 1)
     return newest if looked_at - newest > max(10 * usual_gap, SHORTEST_SILENCE) else None

@@ -12,7 +12,9 @@ class once(Generic[T]):
     """
 
     def __init__(self, work: Callable[[Any], T]) -> None:
-        self._work, self._name, self.__doc__ = work, work.__name__, work.__doc__
+        self._work = work
+        self._name = work.__name__
+        self.__doc__ = work.__doc__
 
     def __get__(self, instance: Any, owner: type) -> T:
         value = instance.__dict__[self._name] = self._work(instance)

@@ -63,7 +63,8 @@ class Plan(NamedTuple):
 
 def plan_of(timeline: Timeline, now: datetime) -> Plan:
     """Sums the timeline up as one row: the account's next step, why it waits, and when to look at it again."""
-    upcoming, reason = timeline.upcoming(now), timeline.reason_to_wait(now)
+    upcoming = timeline.upcoming(now)
+    reason = timeline.reason_to_wait(now)
     step = upcoming[0] if upcoming else None
     is_overdue = not timeline.is_trashed and bool(timeline.reason_for_late_purge(now))
     due_at, due_steps = _next_work(timeline, step, now)
@@ -94,7 +95,10 @@ def plan_of(timeline: Timeline, now: datetime) -> Plan:
 
 
 def _end_of_the_wait(step: Upcoming | None, now: datetime, *, is_overdue: bool) -> datetime | None:
-    """Returns when the wait ends, which is with the next step. But an overdue account waits on after its reminder."""
+    """Returns when the account's reason to wait ends, or None if that is not known.
+
+    A wait ends with the next step. But an overdue account goes on waiting after its reminder.
+    """
     if not step or step.at <= now or (is_overdue and step.kind == REMINDER):
         return None
     return step.at
@@ -113,7 +117,7 @@ def _time_to_judge_again(timeline: Timeline, due_at: datetime | None, now: datet
 
 
 def _next_work(timeline: Timeline, step: Upcoming | None, now: datetime) -> tuple[datetime | None, list[str]]:
-    """Returns when a run next has something to do for the account, and which steps that is."""
+    """Returns when a run next has something to do for the account, and which steps will be due then."""
     if step and step.kind == RESTORE:
         return EVERY_RUN, [RESTORE]
     if timeline.held or timeline.is_trashed:

@@ -48,12 +48,11 @@ class AccountState:
 
     @once
     def _earlier_memory(self) -> Memory | None:
-        """Returns what we remembered of the account.
+        """Returns what we remembered of the account, also if it has just moved here from another manager.
 
-        That follows it straight from another manager, if the address is the same.
-
-        An account that was trashed or released there is held as a former member instead, because the time that this
-        has granted it is in the other manager's rows.
+        It counts as the same account only with the same address. One that was trashed or released under the other
+        manager gets no memory, and so is held as a former member: the extra time that it was given is in that manager's
+        rows.
         """
         if self.history.memory or self.history.has_a_past_elsewhere:
             return self.history.memory
@@ -69,7 +68,7 @@ class AccountState:
 
     @once
     def memory(self) -> Memory:
-        """Returns what to remember from now on."""
+        """Returns what to store about the account, because the application does not record it or may clear it later."""
         return Memory(
             first_seen=self._remembered.first_seen,
             created=self._known_creation,
@@ -87,10 +86,7 @@ class AccountState:
     # The clock.
 
     def _is_after_our_renewal(self, moment: datetime) -> bool:
-        """Whether the site has set this time itself.
-
-        Our renewal of a link moves its times too, but only up to that moment.
-        """
+        """Whether the time is later than our last renewal of the link, so that the site has set it, and not we."""
         return not self.history.renewed_at or moment > self.history.renewed_at + _ROUNDING
 
     @once
@@ -108,16 +104,14 @@ class AccountState:
 
     @property
     def was_trashed_by_older_release(self) -> bool:
-        """Whether a release that recorded no ground has trashed the account.
-
-        It noted nothing that a store's trash hides.
-        """
+        """Whether the account was trashed by an older release, which recorded neither its ground nor its past."""
         return bool(self.history.trashed_at) and not self.history.trash_ground
 
     @property
     def _latest_possible_creation(self) -> datetime | None:
         """Returns the latest time at which an account in the trash can have signed up, since it was overdue."""
-        trashed_at, purge_after = self.history.trashed_at, self.policy.purge_after
+        trashed_at = self.history.trashed_at
+        purge_after = self.policy.purge_after
         return trashed_at - purge_after if trashed_at and purge_after else None
 
     @once
@@ -129,8 +123,12 @@ class AccountState:
 
     @once
     def asked_at(self) -> datetime | None:
-        """Returns when the site last sent it a new link or a password reset."""
-        remembered, told = self._remembered, self.account.asked_at
+        """Returns when the site last sent the account a new link or a password reset, which is a sign of interest.
+
+        We take the latest of what we remember, what the application says, and now if the link has just changed.
+        """
+        remembered = self._remembered
+        told = self.account.asked_at
         is_news = told and told > self.created + _OWN_MAIL_TAKES and self._is_after_our_renewal(told)
         marks = remembered.link_mark, self.account.link_mark
         has_new_link = None not in marks and marks[0] != marks[1]
@@ -142,13 +140,18 @@ class AccountState:
 
     @once
     def _backlog_at(self) -> datetime | None:
-        """Returns the time of the manager's first purge, if the account was overdue and not held by then."""
-        circumstances, purge_after = self.circumstances, self.policy.purge_after
+        """Returns the time of the manager's first run with the purge on, if the account was overdue and not held then.
+
+        Such an account has the ground `backlog`. That is settled once, and later only remembered.
+        """
+        circumstances = self.circumstances
+        purge_after = self.policy.purge_after
         if circumstances.is_backlog_marked or circumstances.has_just_appeared:  # A first run does not come twice.
             return self._remembered.backlog_at
         if not purge_after or self.held or self.deferrals:
             return None
-        first_purge, overdue_at = circumstances.backlog_at or circumstances.read_at, self.start + purge_after
+        first_purge = circumstances.backlog_at or circumstances.read_at
+        overdue_at = self.start + purge_after
         is_excused = any(self.start < moment <= overdue_at for moment in circumstances.excused_at)
         return first_purge if overdue_at < first_purge and not is_excused else None
 
@@ -160,8 +163,13 @@ class AccountState:
 
     @once
     def _turned_up_here_at(self) -> datetime | None:
-        """Returns when this manager found the account pending, if it was a member or was missing before."""
-        looked_at, is_new = self.circumstances.looked_at, not self._earlier_memory
+        """Returns when this manager found the account to be a former member or an import, or None if it is neither.
+
+        It is one if we once saw it activated, if an earlier run should have seen it pending and did not, or if its link
+        is far younger than its sign-up.
+        """
+        looked_at = self.circumstances.looked_at
+        is_new = not self._earlier_memory
         was_member = self.history.activated_at or (self._remembered.is_member and not self.account.is_member)
         was_missing = is_new and looked_at and self.created < looked_at - _SIGN_UP_MAY_TAKE
         was_something_else = was_member or was_missing or self._got_a_late_link_before_we_saw_it
@@ -169,9 +177,10 @@ class AccountState:
 
     @property
     def _got_a_late_link_before_we_saw_it(self) -> bool:
-        """Whether the account's link came long after its sign-up.
+        """Whether the site sent the account a link long after its sign-up, and before we first saw it.
 
-        Only that shows a member who changed address before we ran.
+        That suggests a member who had to verify a new address. For the time before our first run, nothing else shows
+        it.
         """
         asked_at = self.account.asked_at
         if not (self.account.late_link_shows_a_member and asked_at and self._is_after_our_renewal(asked_at)):
@@ -259,6 +268,7 @@ class AccountState:
 
     @once
     def _flagged_at(self) -> datetime | None:
+        """Returns when the application flagged the account as reminded. In the trash, we go by what we remember."""
         if self.history.is_in_stores_trash or self.account.is_unread:
             return self._remembered.flagged_at
         return self.account.flagged_at and self.account.flagged_at.astimezone(UTC)
@@ -267,7 +277,7 @@ class AccountState:
     def site_forbids_mail(self) -> bool:
         """Whether the site says not to mail the account.
 
-        A store's trash does not show that, so there it stays as it was.
+        The application's trash hides that. So there we assume it of an account that was trashed as unreachable.
         """
         history = self.history
         return bool(
@@ -276,9 +286,10 @@ class AccountState:
 
     @once
     def notices(self) -> list[Notice]:
-        """Returns the reminders that count.
+        """Returns the reminders that count: those to its present address, since it last became pending.
 
-        The application's flag names no address, so it counts until the address changes.
+        The application's flag counts as the first reminder. It names no address, so it counts until the address
+        changes.
         """
         flag = [Notice(1, self._flagged_at, None, Delivery.FLAGGED)] if self._flagged_at else []
         pending_since = latest(self.history.activated_at, self.turned_up_at)
@@ -332,7 +343,7 @@ class AccountState:
 
     @property
     def _unreachable_at(self) -> datetime | None:
-        """Returns when the first reminder fell due and could not go. A doubt counts such accounts."""
+        """Returns when a new sign-up's first reminder fell due and could not go. Many such accounts raise a doubt."""
         periods = self.policy.allowed_reminders
         if not (self.unreachable and periods) or self.is_from_before_the_first_run:
             return None
@@ -353,9 +364,9 @@ class AccountState:
 
     @once
     def second_chance_at(self) -> datetime | None:
-        """Returns when the account was given a second chance.
+        """Returns when the account was granted one more reminder before a purge, as by `remind --everyone`.
 
-        That means nothing while its manager sends no reminders.
+        It is None while the manager sends no reminders, because the account would wait for ever.
         """
         moment = self.history.second_chance_at
         return moment if moment and self.policy.allowed_reminders and self._is_since_creation(moment) else None

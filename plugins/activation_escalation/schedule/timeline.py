@@ -16,7 +16,8 @@ from activation_escalation.schedule.state import AccountState, earliest, latest
 
 RESEND = "resend"
 PURGE = "purge"
-REMINDER, ACTION = "reminder", "action"
+REMINDER = "reminder"
+ACTION = "action"
 DELETE = "delete"
 RESTORE = "restore"
 LONGEST_NIGHT = timedelta(days=2)
@@ -72,7 +73,8 @@ class Timeline(AccountState):
     @once
     def ground(self) -> Ground | None:
         """Returns why it would be fair to purge the account, or None if it has to be reminded first."""
-        policy, reminders = self.policy, len(self.policy.allowed_reminders)
+        policy = self.policy
+        reminders = len(self.policy.allowed_reminders)
         notices = self.notices_since_second_chance
         if notices and (self.reminders_sent >= reminders or self._was_too_old_when_first_seen):
             last = [notice.delivery for notice in notices if notice.number == self.reminders_sent]
@@ -96,8 +98,12 @@ class Timeline(AccountState):
 
     @property
     def _has_missed_its_link(self) -> bool:
-        """Whether we could have mailed it while its link still worked, and did not. That is our failure."""
-        expires, periods = self.account.link_expires, self.policy.allowed_reminders
+        """Whether the account's link expires unmailed, although a run could have mailed it in time.
+
+        That is our failure, so the dead link is then no ground for a purge.
+        """
+        expires = self.account.link_expires
+        periods = self.policy.allowed_reminders
         if not (expires and periods) or self.notices or self.proven_dead_at or self._was_too_old_when_first_seen:
             return False
         seen_at = self.memory.first_seen if self.is_from_before_the_first_run else self.start
@@ -107,27 +113,31 @@ class Timeline(AccountState):
 
     @property
     def _was_too_old_when_first_seen(self) -> bool:
-        """Whether the account was past `remind_until` when we first saw it.
+        """Whether the account needs no reminder, because it was past `remind_until` when we first saw it.
 
-        Our own downtime after the first run is no excuse.
+        One that signed up after the site's first run was only missed while we were down. It still needs its reminder,
+        unless `grace` is off.
         """
         until = self.policy.remind_until
-        is_excused = self.is_from_before_the_first_run or not self.policy.grace
-        return bool(until and self.memory.first_seen > self.start + until and is_excused)
+        if not until or self.memory.first_seen <= self.start + until:
+            return False
+        return self.is_from_before_the_first_run or not self.policy.grace
 
     @property
     def _is_backlog(self) -> bool:
         """Whether the account was overdue at the first purge, judged by today's period and start."""
-        backlog_at, purge_after = self.memory.backlog_at, self.policy.purge_after
+        backlog_at = self.memory.backlog_at
+        purge_after = self.policy.purge_after
         return bool(backlog_at and purge_after and self.start + purge_after < backlog_at)
 
     @property
     def _is_waived(self) -> bool:
-        """Whether an operator has waived the account's reminders.
+        """Whether an operator has taken the account for a bot in a wave, and waived its reminders.
 
-        A new address or a restore ends that, as it shows no bot.
+        A new address or a restore since then shows a real person, and ends that.
         """
-        waived_at, ended_at = self.history.waived_at, latest(self.memory.address_changed_at, self.history.restored_at)
+        waived_at = self.history.waived_at
+        ended_at = latest(self.memory.address_changed_at, self.history.restored_at)
         return bool(waived_at and self._is_since_creation(waived_at) and not (ended_at and ended_at > waived_at))
 
     @property
@@ -135,6 +145,7 @@ class Timeline(AccountState):
         return not (self.held or self._is_waived or self.is_owed_a_reminder)
 
     def _why_it_has_no_ground(self) -> Why:
+        """Returns why the reminder that the account needs before a purge has not gone yet."""
         if self.has_had_all_its_tries:
             return Why.UNCERTAIN
         if self._has_missed_its_link:
@@ -150,10 +161,12 @@ class Timeline(AccountState):
     # Reminders.
 
     def _room_after(self, number: int, next_step: timedelta) -> timedelta:
-        """Returns the time to activate after that reminder: `grace`, or the settings' gap to the next step if
-        that is shorter.
+        """Returns how long the account gets to activate after that reminder, before the step at the age `next_step`.
+
+        That is `grace`, unless the settings themselves put the two steps closer together.
         """
-        periods, grace = self.policy.reminder_periods, self.policy.grace or timedelta()
+        periods = self.policy.reminder_periods
+        grace = self.policy.grace or timedelta()
         return max(timedelta(), min(grace, next_step - periods[:number][-1])) if periods else grace
 
     @once
@@ -164,7 +177,8 @@ class Timeline(AccountState):
     @once
     def _reminders_after_last_mail(self) -> list[Reminder]:
         """Returns the later reminders. Each is due by the account's age, but leaves room after the one before it."""
-        reminders, previous = [], self._last_mail
+        reminders = []
+        previous = self._last_mail
         for number, period in enumerate(self.policy.allowed_reminders, 1):
             if not previous:
                 reminders.append(Reminder(number, self.start + period))
@@ -184,7 +198,11 @@ class Timeline(AccountState):
         return reached[-1] if reached else next(iter(unsent), None)
 
     def _may_remind(self, moment: datetime) -> bool:
-        """Whether a reminder may go then. `remind_until` does not stop one that the account needs before a purge."""
+        """Whether a reminder may go at that moment.
+
+        `remind_until` stops late reminders, but not one that the account needs before a purge, and not one that only
+        `send_between` has delayed.
+        """
         policy = self.policy
         if self.unreachable or self.has_had_all_its_tries or self._is_waived:
             return False
@@ -197,7 +215,8 @@ class Timeline(AccountState):
         """Returns the reminder that is to go next, unless the purge comes first or no mail may go."""
         if not (reminder := self._reminder_to_send(now)):
             return None
-        goes_at, purge_at = max(reminder.at, now), self.purge_at()
+        goes_at = max(reminder.at, now)
+        purge_at = self.purge_at()
         return reminder if (not purge_at or goes_at <= purge_at) and self._may_remind(goes_at) else None
 
     def _is_outside_hours(self, moment: datetime) -> bool:
@@ -322,11 +341,16 @@ class Timeline(AccountState):
     def verdict(self, as_of: datetime, now: datetime) -> Verdict:
         """Says which steps are due.
 
-        A step needs the run's own time to have reached it, and the wall clock not to be past it.
+        `as_of` is the run's own time, which in a backfill lies in the past. A step must be due by then, and must not
+        have been overtaken by `now`, as a reminder is by the purge.
         """
         return Verdict(held=self.held) if self.is_trashed else self._verdict_if_pending(as_of, now)
 
     def _verdict_if_pending(self, as_of: datetime, now: datetime) -> Verdict:
+        """Says which steps would be due if the account were not in the trash.
+
+        A purge that is due replaces every other step, except the actions that `purge_waits_for` names.
+        """
         if held := self.held:
             return Verdict(held=held)
         purge_at = self.purge_at()
@@ -347,18 +371,22 @@ class Timeline(AccountState):
     def is_owed_a_flag(self) -> bool:
         return self.history.flag_owed and not self.account.flagged_at and self.was_reminded
 
-    def verdict_by_hand(self, now: datetime) -> Verdict:
-        """Returns the reminder that is due, or else the last one again, so that an operator uses up no later
-        warning.
+    def verdict_for_manual_reminder(self, now: datetime) -> Verdict:
+        """Chooses the reminder that the command `remind` sends: the one that is due, or else the last one again.
+
+        It never sends a later reminder early, so that the account still gets that one on time.
         """
         if self.held or self.is_trashed:
             return Verdict(held=self.held)
         reminder = self._reminder_to_send(now)
-        return Verdict((RESEND,), reminder.number if reminder and reminder.at < now else max(self.reminders_sent, 1))
+        if reminder and reminder.at < now:
+            return Verdict((RESEND,), reminder.number)
+        return Verdict((RESEND,), self.reminders_sent or 1)
 
     def _after_its_reminders(self, now: datetime) -> tuple[list[Reminder], "Timeline", datetime]:
         """Returns the reminders to come, the timeline after them, and the time of the last."""
-        reminders, future = [], self
+        reminders = []
+        future = self
         while reminder := future.next_reminder(now):
             now = max(now, reminder.at)
             hours = self.policy.send_between
@@ -378,7 +406,7 @@ class Timeline(AccountState):
         return Forecast(reminders, purge_at, future.ground if purge_at else None)
 
     def reason_to_wait(self, now: datetime) -> Reason | None:
-        """Returns why it is not where its age would put it. A wait that has ended is no reason."""
+        """Returns why the account is held, or why its next step comes later than its age alone would say."""
         if self.is_trashed:
             return self.held_in_trash or self.reason_to_restore(now)
         if reason := self.held or self.reason_for_late_purge(now):
@@ -396,6 +424,7 @@ class Timeline(AccountState):
         return self.unreachable or self.unmailable or self._reason_to_delay_the_purge(now)
 
     def _reason_for_late_reminder(self, reminder: Reminder, now: datetime) -> Reason | None:
+        """Returns why the reminder goes later than its period in the settings says, or None if it is on time."""
         if self._is_outside_hours(max(reminder.at, now)):
             return Reason(Why.HOURS)
         is_still_to_come = reminder.at >= now
@@ -432,6 +461,7 @@ class Timeline(AccountState):
         return sorted(steps, key=lambda step: step.at)
 
     def _actions_owed(self) -> dict[str, datetime]:
+        """Returns when each action that has not yet run for the account falls due."""
         return {
             name: self.start + period
             for name, period in self.policy.actions.items()

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from activation_escalation.text.cleaning import word
 
-_DAY, _SHORTEST = 24 * 60, 60
+_DAY = 24 * 60
+_SHORTEST = 60
 _TIME = r"([0-9]{1,2})(?:[:.h]?([0-9]{2})(?::00)?)? ?(?:h|([ap])\.?m\.?)?"
 _SPAN = re.compile(rf"(?:from |between )?{_TIME} ?(?:[-‐‑‒–—−]|to|till|until|and) ?{_TIME}")
 _HOW = "write two times, such as '08:00-20:00' or '8am to 8pm', or 'off'"
@@ -89,7 +90,8 @@ class _ClockTime(NamedTuple):
 
     def minutes(self) -> int:
         """Returns the minutes since midnight. Raises ValueError if there is no such time."""
-        hour, minute = int(self.hour), int(self.minute or 0)
+        hour = int(self.hour)
+        minute = int(self.minute or 0)
         if minute > 59 or hour * 60 + minute > _DAY or (self.half and not 1 <= hour <= 12):
             raise ValueError(f"there is no such time of day; {_HOW}")
         if self.half:

@@ -24,7 +24,8 @@ from activation_escalation.text.cleaning import keyed, read_json, trim, word
 
 MAX_REMINDERS_IN_A_LIST = 10
 DEFAULT_GRACE = timedelta(days=3)
-AUTO, OFF = "auto", "off"
+AUTO = "auto"
+OFF = "off"
 
 
 def _reminders(value: object) -> tuple[timedelta, ...]:

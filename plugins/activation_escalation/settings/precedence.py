@@ -42,7 +42,8 @@ def resolve(
     def layer(raw: object, source: str) -> Policy:
         return read_section(settings.policy_model, {} if raw is None else raw, source, settings.others_policy_keys)
 
-    entry, defaults = f"managers.{manager.id} of {settings.source}", f"defaults of {settings.source}"
+    entry = f"managers.{manager.id} of {settings.source}"
+    defaults = f"defaults of {settings.source}"
     overrides = {
         entry: layer(settings.managers.get(word(manager.id)), entry),
         TABLE: layer(table_row, TABLE),

@@ -61,7 +61,8 @@ def _environment(*, html: bool) -> jinja2.Environment:
     return environment
 
 
-_TEXT, _HTML = _environment(html=False), _environment(html=True)
+_TEXT = _environment(html=False)
+_HTML = _environment(html=True)
 
 
 class _Hole(str):
@@ -122,7 +123,8 @@ class Template:
 
 def _bounded(pieces: Iterable[str]) -> str:
     """Joins the pieces. Raises ValueError as soon as they come to more than the limit."""
-    kept, size = [], 0
+    kept = []
+    size = 0
     for piece in pieces:
         size += len(piece)
         if size > MAX_RENDERED:

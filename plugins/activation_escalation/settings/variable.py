@@ -192,5 +192,6 @@ def salvage(variable: str, name: str, problem: str) -> Settings:
                 read_section(Settings, {key: value}, name)
                 usable[key] = value
     settings = read_section(Settings, usable, name)
-    settings._name, settings._problem = name, problem
+    settings._name = name
+    settings._problem = problem
     return settings

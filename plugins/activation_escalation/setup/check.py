@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from contextlib import closing
 from functools import partial
 
-from activation_escalation.database.session import explained
+from activation_escalation.database.session import explaining_errors
 from activation_escalation.engine.reader import describe_closure
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
@@ -24,6 +24,10 @@ from activation_escalation.text.site_names import command
 
 
 def check(site: Site, known_actions: Collection[str] | None, example: ExampleLink | None = None) -> Iterator[Finding]:
+    """Yields each line of the command `check`: about the database, each manager, the mail server and the requests.
+
+    It goes on after an error where it can, so that the operator sees all problems at once.
+    """
     settings = site.settings
     yield Finding("ok", f"The Variable is valid, for the application {settings.application}.")
     site.db.value("SELECT now() AT TIME ZONE %(zone)s", zone=settings.timezone.key)
@@ -32,7 +36,7 @@ def check(site: Site, known_actions: Collection[str] | None, example: ExampleLin
     yield missing_rights(site.ledger) or Finding("ok", "The role can keep the ledger.")
     is_sound = True
     try:
-        with explained(settings.accounts_conn_id):
+        with explaining_errors(settings.accounts_conn_id):
             yield from site.store.inspect()
             yield from observe(site.store)
             yield from unlisted_references(site.store)
@@ -43,12 +47,13 @@ def check(site: Site, known_actions: Collection[str] | None, example: ExampleLin
 
     if example and is_sound:
         try:
-            with explained(settings.accounts_conn_id):
+            with explaining_errors(settings.accounts_conn_id):
                 yield compare(site, example)
         except EscalationError as error:
             yield Finding.of(error)
 
-    server, server_problem = None, None
+    server = None
+    server_problem = None
     try:
         if settings.notify or not settings.resend_request:
             server = site.mail_server()
@@ -58,7 +63,7 @@ def check(site: Site, known_actions: Collection[str] | None, example: ExampleLin
     needs_mail = not is_sound or bool(settings.notify)
     for manager in site.active_managers if is_sound else ():
         try:
-            with explained(settings.accounts_conn_id):
+            with explaining_errors(settings.accounts_conn_id):
                 job = Job(site, manager, Run(known_actions=known_actions, is_dry=True, most_judged=MOST_JUDGED))
                 needs_mail |= bool(job.policy.reminder_periods)
                 yield from (each._replace(text=f"{manager}: {each.text}") for each in _check_manager(job))
@@ -74,6 +79,7 @@ def check(site: Site, known_actions: Collection[str] | None, example: ExampleLin
 
 
 def _check_requests(site: Site) -> Iterator[Finding]:
+    """Tries to connect to the site's API. It makes no request, because that would mail or delete somebody."""
     for key in ("resend_request", "delete_request"):
         if request := getattr(site.settings, key):
             try:
@@ -93,7 +99,8 @@ def _check_manager(job: Job) -> Iterator[Finding]:
 
 def findings_about_settings(job: Job) -> Iterator[Finding]:
     """Yields what `check` says of one manager's settings. The page shows the warnings before it saves a change."""
-    manager, policy = job.manager, job.policy
+    manager = job.manager
+    policy = job.policy
     found = count_accounts(job.planner.plans, job.trash, policy, job.clock.as_of)
     yield from (Finding("warning", surprise) for surprise in surprises(job, found))
     flag = job.site.store.flag.explain(policy) if job.site.store.flag else None
@@ -102,8 +109,8 @@ def findings_about_settings(job: Job) -> Iterator[Finding]:
     limit = limit_of(job)
     if not limit.permit():
         yield Finding("warning", str(limit.halted()))
-    if job.reader.closure:
-        yield Finding("warning", describe_closure(job.reader.closure))
+    if job.reader.why_closed:
+        yield Finding("warning", describe_closure(job.reader.why_closed))
     if manager.own_purge:
         yield Finding("warning", manager.own_purge.warning)
     waves = job.planner.waves()
@@ -116,6 +123,7 @@ def findings_about_settings(job: Job) -> Iterator[Finding]:
 
 
 def _check_mail(job: Job) -> Iterator[Finding]:
+    """Writes the manager's reminder for a made-up account, in each language, to show that it can be made."""
     policy = job.policy
     try:
         composer = composer_of(job.site, job.manager, policy)

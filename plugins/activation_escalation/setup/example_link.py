@@ -43,7 +43,8 @@ class Owner(NamedTuple):
 
 def find_owner(site: Site, link: ExampleLink) -> Owner:
     """Raises DeadLink if there is none."""
-    finder, read = site.store.finder, site.store.keys.read
+    finder = site.store.finder
+    read = site.store.keys.read
     keys: dict[str, tuple[str, str]] = {}
     for token in link.tokens:
         key = read(token) if link.has_whole(token) else token
@@ -65,7 +66,8 @@ def compare(site: Site, link: ExampleLink) -> Finding:
     """Raises DeadLink unless our link for that account would work as the example does."""
     if site.settings.resend_request:
         return Finding("ok", "With resend_request the site makes its own links, so the example link is not needed.")
-    owner, keys = find_owner(site, link), site.store.keys
+    owner = find_owner(site, link)
+    keys = site.store.keys
     keys.verify(owner.token)
     if owner.form != PLAIN and not keys.are_replaced:
         raise DeadLink(

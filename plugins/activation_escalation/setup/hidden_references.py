@@ -5,19 +5,21 @@ from collections.abc import Iterator
 
 from activation_escalation.database.session import array
 from activation_escalation.stores.sql.catalog import NUMBER, TEXT, Column, Table, snake_case
-from activation_escalation.stores.sql.pointers import Pointer
 from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import References, escaped
+from activation_escalation.stores.sql.referrers import ReferringColumn
 
-ROWS_READ, VALUES_READ = 2000, 100
+ROWS_READ = 2000
+VALUES_READ = 100
 _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
 _LONGEST_ID = 100
 
 
-def hidden_references(probe: Probe, references: References) -> list[Pointer]:
+def hidden_references(probe: Probe, references: References) -> list[ReferringColumn]:
     """Returns the columns that `references` does not know, and whose values in a sample are users' ids."""
-    users, key = references.users, references.start.key
-    known = {each.pointers[-1].name for each in (*references.holders, *references.owned)}
+    users = references.users
+    key = references.start.key
+    known = {each.referrers[-1].name for each in (*references.holders, *references.owned)}
     known |= set(references.sign_up.ignore if references.sign_up else ())
     things = {each.singular.rpartition("_")[2] for each in references.catalog.tables if each is not users}
     twins = {each.schema for each in references.catalog.tables if each.bare_name == users.bare_name} - {users.schema}
@@ -28,7 +30,7 @@ def hidden_references(probe: Probe, references: References) -> list[Pointer]:
         columns = [
             each
             for each in _columns_that_could_refer(table, key, things)
-            if Pointer.by_name(table, each.name, users).name not in known
+            if ReferringColumn.by_name(table, each.name, users).name not in known
         ]
         samples |= _some_values(probe, table, columns) if columns else {}
     ids = _ids_among(probe, key, {value for values in samples.values() for value in values})
@@ -37,28 +39,29 @@ def hidden_references(probe: Probe, references: References) -> list[Pointer]:
         hits = sum(each in ids for each in values)
         # A number is some user's id by chance, but a random text is not.
         if hits > (len(values) / 2 if all(map(str.isdigit, values)) else 0):
-            found.append(Pointer.by_name(column.table, column.name, users))
+            found.append(ReferringColumn.by_name(column.table, column.name, users))
     return found
 
 
 def _columns_that_could_refer(table: Table, key: Column, things: set[str]) -> Iterator[Column]:
-    """Yields the columns of the id's type.
+    """Yields the table's columns that have the type of a user's id, and so are worth sampling.
 
-    A number also needs a name like `collector_id` that names none of the `things`.
+    Numbers match by chance, so those also need a name like `collector_id` that is not another table's (`things`).
     """
-    for column in table.called("t").columns:
+    for column in table.aliased("t").columns:
         if column.name in table.parents:
             continue
-        if key.has_kind(NUMBER):
+        if key.has_type(NUMBER):
             name = re.fullmatch(r"(.*_)?(?P<thing>[^_]+)_(id|by)", snake_case(column.name))
             is_named = name and name["thing"] not in things and [column.name] != table.primary_key
-            if is_named and column.has_kind(NUMBER):
+            if is_named and column.has_type(NUMBER):
                 yield column
-        elif column.has_kind(TEXT) and not column.has_kind("enum"):
+        elif column.has_type(TEXT) and not column.has_type("enum"):
             yield column
 
 
 def _some_values(probe: Probe, table: Table, columns: list[Column]) -> dict[Column, list[str]]:
+    """Returns a few distinct values of each column, from the table's first rows, to compare with users' ids."""
     is_usable = "length({0}::text) <= " + str(_LONGEST_ID) + " AND {0}::text NOT IN ('', '0', '-1')"
     lists = [
         f"(array_agg(DISTINCT {each}::text) FILTER (WHERE {is_usable.format(each)}))[:{VALUES_READ}] AS values_{place}"
@@ -70,8 +73,9 @@ def _some_values(probe: Probe, table: Table, columns: list[Column]) -> dict[Colu
 
 
 def _ids_among(probe: Probe, key: Column, values: set[str]) -> set[str]:
-    if key.has_kind("uuid"):
+    """Returns those of the values that are the id of a user."""
+    if key.has_type("uuid"):
         values = set(filter(_UUID.fullmatch, values))
-    kind = "::bigint[]" if key.has_kind(NUMBER) else ""
+    kind = "::bigint[]" if key.has_type(NUMBER) else ""
     query = f"{escaped(f'SELECT {key}::text FROM {key.table.name} {key.alias} WHERE {key}')} = ANY(%(values)s{kind})"
     return {each for (each,) in probe.rows(key.table, query, values=array(values))} if values else set()

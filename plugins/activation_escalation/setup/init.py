@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from activation_escalation.applications.known import APPLICATIONS, KINDS, read_settings
-from activation_escalation.database.session import explained
+from activation_escalation.database.session import explaining_errors
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import DeadLink, EscalationError, MissingPrivileges, SettingsError
 from activation_escalation.ledger.records import missing_rights
@@ -94,7 +94,8 @@ def init(site: Site, given: Given) -> Draft:
 def _recognised(site: Site, given: Given) -> list[tuple[str, Recognition]]:
     """Returns each application that fits. The statements are drafted only where no ready-made one does."""
     kinds = [_application_named(given.application)] if given.application else KINDS
-    catalog, probe = Catalog(site.db), Probe(site.db)
+    catalog = Catalog(site.db)
+    probe = Probe(site.db)
     users = catalog.user_table(given.user_table) if given.user_table else None
     example = find_example(catalog, probe, given.example, users) if given.example else None
     users = example.users if example else users
@@ -142,7 +143,7 @@ def _trial(site: Site, draft: Draft) -> Iterator[Site]:
     """Opens the site as the draft has it so far. A wrong option is raised, and any other trouble becomes a note."""
     settings = read_settings(draft.variable, site.settings.full_name)
     try:
-        with explained(settings.accounts_conn_id):
+        with explaining_errors(settings.accounts_conn_id):
             yield Site(site.db, settings, site.host, "")
     except MissingPrivileges:
         draft.is_blind = True
@@ -153,7 +154,8 @@ def _trial(site: Site, draft: Draft) -> Iterator[Site]:
 
 def _find_link(site: Site, draft: Draft, found: Recognition, given: Given) -> tuple[Owner | None, str]:
     """Returns the example's account, and the value for activation_url, as far as each is known."""
-    owner, link = None, ""
+    owner = None
+    link = ""
     if found.has_key and given.example:
         with _trial(site, draft) as trial:
             owner = find_owner(trial, given.example)
@@ -263,6 +265,7 @@ def _learn_from_sign_ups(site: Site, draft: Draft, found: Recognition) -> None:
 
 
 def _look_at_the_result(site: Site, draft: Draft) -> None:
+    """Tries the finished draft, and notes how many are pending and what `check` would warn of."""
     with _trial(site, draft) as trial:
         count = sum(map(trial.store.finder.count_pending, trial.active_managers))
         draft.finding += f" {count:,} account(s) are pending."
@@ -273,6 +276,7 @@ def _look_at_the_result(site: Site, draft: Draft) -> None:
 
 
 def _add_grants(site: Site, draft: Draft, found: Recognition) -> None:
+    """Adds the GRANT commands that the role lacks. For a superuser, it adds those for a safer role of our own."""
     settings = read_settings(draft.variable, site.settings.full_name)
     if found.can_have_own_role and site.db.value("SELECT current_setting('is_superuser')") == "on":
         # What a role without any privilege lacks is what a role of our own would need.
@@ -286,10 +290,11 @@ def _add_grants(site: Site, draft: Draft, found: Recognition) -> None:
 
 
 def _grants(site: Site, settings: Settings) -> Iterator[str]:
+    """Yields the commands that would give the present role each privilege that it lacks."""
     if finding := missing_rights(site.ledger):
         yield from finding.commands
     try:
-        with explained(settings.accounts_conn_id):
+        with explaining_errors(settings.accounts_conn_id):
             for finding in APPLICATIONS[settings.application](site.db, settings, site.host).open().inspect():
                 yield from finding.commands
     except EscalationError as error:

@@ -14,8 +14,10 @@ from activation_escalation.stores.sql.probe import ROWS_SCANNED, Probe
 from activation_escalation.stores.sql.references import References, escaped
 from activation_escalation.text.cleaning import some_of
 
-ACCOUNTS_TRACED, OLDEST_READ = 5, 1000
-ENOUGH_OLD_ACCOUNTS, LARGE = 5, 100_000
+ACCOUNTS_TRACED = 5
+OLDEST_READ = 1000
+ENOUGH_OLD_ACCOUNTS = 5
+LARGE = 100_000
 _MAY_IDENTIFY = (
     ".*(mail|address|name|login|handle|nick|identifier|recipient)(lower|normalized|canonical)?",
     "slug|path",
@@ -32,7 +34,8 @@ def observe(store: Store) -> Iterable[Finding]:
     application = store.application
     if not isinstance(application, SqlApplication) or not application.accounts.references:
         return ()
-    accounts, references = application.accounts, application.accounts.references
+    accounts = application.accounts
+    references = application.accounts.references
     return Observer(application.catalog, accounts, references, application.how_to_remove).findings()
 
 
@@ -43,10 +46,10 @@ def unlisted_references(store: Store) -> Iterator[Finding]:
     if not (references and references.sign_up):
         return
     probe = Probe(application.db)
-    for pointer in hidden_references(probe, references):
+    for referrer in hidden_references(probe, references):
         yield Finding(
             "warning",
-            f'The column {pointer.name} seems to have users\' ids, but it holds nobody. Add "{pointer.name}" to '
+            f'The column {referrer.name} seems to have users\' ids, but it holds nobody. Add "{referrer.name}" to '
             "references in sign_up. If it refers to something else, add it to ignore there.",
         )
     yield from (Finding("warning", text) for text in probe.shortfall)
@@ -54,9 +57,12 @@ def unlisted_references(store: Store) -> Iterator[Finding]:
 
 class Observer:
     def __init__(self, catalog: Catalog, accounts: Accounts, references: References, how_to_remove: str) -> None:
-        self._catalog, self._accounts, self._references = catalog, accounts, references
+        self._catalog = catalog
+        self._accounts = accounts
+        self._references = references
         self._how_to_remove = how_to_remove
-        self._probe, self._managers = Probe(catalog.db), accounts.managers()
+        self._probe = Probe(catalog.db)
+        self._managers = accounts.managers()
 
     def findings(self) -> Iterator[Finding]:
         yield from self._references_without_a_key()
@@ -65,16 +71,17 @@ class Observer:
         yield from (Finding("ok", text) for text in self._probe.shortfall)
 
     def _references_without_a_key(self) -> Iterator[Finding]:
-        pointers = [each.pointers[-1] for each in self._references.holders]
-        owned = [each.pointers[-1] for each in self._references.owned]
-        if keyless := [each.name for each in pointers if not each.has_foreign_key and each not in owned]:
+        """Names the columns that hold accounts only by their name, and warns of large ones that have no index."""
+        referrers = [each.referrers[-1] for each in self._references.holders]
+        owned = [each.referrers[-1] for each in self._references.owned]
+        if keyless := [each.name for each in referrers if not each.has_foreign_key and each not in owned]:
             text = (
                 "These columns seem to refer to a user, with no foreign key, and hold the account: "
                 f"{some_of(keyless, 30)}."
             )
             yield Finding("ok", text)
         if slow := [
-            each.name for each in pointers if each.table.size > LARGE and not each.table.is_indexed(each.columns[0])
+            each.name for each in referrers if each.table.size > LARGE and not each.table.is_indexed(each.columns[0])
         ]:
             yield Finding(
                 "warning", f"Each reminder and each purge reads all of {some_of(slow)}: give these columns an index."
@@ -118,7 +125,7 @@ class Observer:
 
     def _columns_with(self, table: Table, values: set[str]) -> list[Column]:
         """Returns the table's columns that have one of the values. Without an index, it reads only the first rows."""
-        columns = [each for each in table.called("t").all(_MAY_IDENTIFY, TEXT) if not each.has_kind("enum|uuid")]
+        columns = [each for each in table.aliased("t").all(_MAY_IDENTIFY, TEXT) if not each.has_type("enum|uuid")]
         tests = [
             f"{escaped(f'EXISTS (SELECT FROM {table.name} t WHERE {each}')} = ANY(%(values)s))"
             if table.is_indexed(each.name) and table.size > ROWS_SCANNED
@@ -133,10 +140,11 @@ class Observer:
         return [column for row in rows for column, is_found in zip(columns, row.found, strict=True) if is_found]
 
     def _members_who_look_pending(self) -> Iterator[Finding]:
-        user = self._references.users.called("u")
+        """Warns if the site's oldest accounts count as pending, because those are nearly always members."""
+        user = self._references.users.aliased("u")
         if not (created := user.first(names.CREATED, TIME, NUMBER)):
             return
-        order = user.key if user.key.has_kind(NUMBER) else created  # The key has an index.
+        order = user.key if user.key.has_type(NUMBER) else created  # The key has an index.
         oldest = (
             f"SELECT {user.key}::text AS id, {created.as_time} < now() - interval '28 days' AS is_old FROM "
             f"{user.table.name} u"

@@ -22,6 +22,7 @@ _OUTCOMES = {"spared": "spared a reminder", "dead_address": "with an invalid add
 
 
 def who_would_go(job: Job) -> Iterator[str]:
+    """Yields the lines of `check` that say what a run would do now, whom a purge would take, and who is held."""
     plans = job.planner.plans
     pending = job.site.store.finder.count_pending(job.manager)
     if pending > MOST_JUDGED:

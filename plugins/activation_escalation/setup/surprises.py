@@ -18,6 +18,7 @@ _YEAR = timedelta(days=365)
 
 
 def surprises(job: Job, found: AccountCounts) -> Iterator[str]:
+    """Yields a warning for each thing that the settings allow, but that the operator may not expect."""
     yield from _first_run(job, found)
     yield from (f"{each.what} {each.advice}" for each in idleness(job))
     yield from (str(job.doubts.halted(doubt)) for doubt in job.doubts.standing.values())
@@ -31,7 +32,10 @@ def surprises(job: Job, found: AccountCounts) -> Iterator[str]:
 
 
 def _first_run(job: Job, found: AccountCounts) -> Iterator[str]:
-    reminders, purges, policy = found.due.get(RESEND, 0), found.due.get(PURGE, 0), job.policy
+    """Warns of how much the very first run would do, since a site's old sign-ups all fall due at once."""
+    reminders = found.due.get(RESEND, 0)
+    purges = found.due.get(PURGE, 0)
+    policy = job.policy
     if (
         (reminders or purges)
         and not job.reader.circumstances.backlog_at
@@ -42,6 +46,7 @@ def _first_run(job: Job, found: AccountCounts) -> Iterator[str]:
 
 
 def _twin_site(job: Job) -> Iterator[str]:
+    """Warns if another of our sites in this database has the same accounts, which would get each mail twice."""
     accounts = [Account.unread(plan.account_id, plan.username) for plan in job.planner.plans.listing(Filter(), 1000)]
     for schema in sites_with_our_accounts(job.site.ledger, job.manager.id, accounts):
         yield (
@@ -51,6 +56,7 @@ def _twin_site(job: Job) -> Iterator[str]:
 
 
 def _backlog(job: Job) -> Iterator[str]:
+    """Warns if accounts over a year old would be mailed in bulk, or purged without a mail."""
     policy = job.policy
     mails_the_old = policy.reminder_periods and (
         policy.min_notice if policy.purge_after else not policy.remind_until or policy.remind_until > _YEAR
@@ -70,6 +76,7 @@ def _backlog(job: Job) -> Iterator[str]:
 
 
 def _silent_purge(job: Job, found: AccountCounts) -> Iterator[str]:
+    """Warns if accounts would be purged with no reminder first, or if a reminder could never go."""
     policy = job.policy
     if policy.purge_after and not policy.min_notice:
         end = min(policy.purge_after, policy.remind_until or policy.purge_after)
@@ -82,7 +89,9 @@ def _silent_purge(job: Job, found: AccountCounts) -> Iterator[str]:
 
 
 def _short_link(job: Job) -> Iterator[str]:
-    policy, life = job.policy, job.site.store.mailing.link_life(job.manager)
+    """Warns if a reminder's link would stop working before the purge, or if nobody knows when it does."""
+    policy = job.policy
+    life = job.site.store.mailing.link_life(job.manager)
     if job.site.settings.resend_request or not (life and policy.reminder_periods and policy.purge_after):
         return
     if not life.lasts:
@@ -101,6 +110,7 @@ def _short_link(job: Job) -> Iterator[str]:
 
 
 def _missing_purge_date(job: Job) -> Iterator[str]:
+    """Warns if a template shows the date of the purge while the purge is off, when that date is empty."""
     policy = job.policy
     templates = [policy.template, *policy.translations.values()]
     if policy.resend_after and not policy.purge_after and any(each and each.needs_a_purge_date for each in templates):

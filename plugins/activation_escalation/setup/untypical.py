@@ -15,7 +15,7 @@ from activation_escalation.stores.base import NEWEST
 from activation_escalation.stores.sql.application import SqlApplication
 from activation_escalation.stores.sql.catalog import NUMBER, TIME, Column
 from activation_escalation.stores.sql.probe import Probe
-from activation_escalation.stores.sql.references import Path
+from activation_escalation.stores.sql.references import JoinPath
 from activation_escalation.text.cleaning import some_of
 from activation_escalation.text.privacy import public_name
 
@@ -59,6 +59,7 @@ def _signed_up(plan: Plan) -> float:
 
 
 def _oddities(job: Job, old: Sequence[Plan], usual: Sequence[Plan]) -> Oddities:
+    """Says how each old account differs from the usual sign-ups, so that `check` can show the least typical."""
     oddities: Oddities = {each.account_id: [] for each in old}
     for account in job.site.store.finder.accounts(job.manager, list(oddities)):
         if account.asked_at and account.asked_at > account.created + _SHORTLY:
@@ -74,7 +75,7 @@ def _oddities(job: Job, old: Sequence[Plan], usual: Sequence[Plan]) -> Oddities:
     return oddities
 
 
-def _odd_columns(probe: Probe, user: Path, ids: list[str], usual_ids: list[str]) -> Iterator[tuple[str, str]]:
+def _odd_columns(probe: Probe, user: JoinPath, ids: list[str], usual_ids: list[str]) -> Iterator[tuple[str, str]]:
     """Compares each column of the user's row with the usual sign-ups'."""
     columns = user.end.columns
     values = as_texts([f"CASE WHEN {each.is_filled} THEN left({each}::text, 40) END" for each in columns])
@@ -88,11 +89,13 @@ def _odd_columns(probe: Probe, user: Path, ids: list[str], usual_ids: list[str])
 
 
 def _oddity(column: Column, value: str | None, usual: Counter[str | None]) -> str | None:
-    total, empty = usual.total(), usual[None]
+    """Says how the value differs from the usual sign-ups' values, in words that do not show it, or returns None."""
+    total = usual.total()
+    empty = usual[None]
     if value is None:
         return "is empty" if empty < _RARE * total else None
     if total - empty < _RARE * total:
         return "is set"
-    is_a_time = column.has_kind(TIME) or (column.has_kind(NUMBER) and len(value) > 8)
+    is_a_time = column.has_type(TIME) or (column.has_type(NUMBER) and len(value) > 8)
     has_few_values = len(usual) <= total / 2
     return "has a rare value" if has_few_values and not is_a_time and usual[value] < _RARE * total / 2 else None

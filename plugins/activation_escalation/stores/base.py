@@ -148,7 +148,7 @@ class Store:
     """This makes a link work again, which may move the creation time. It returns the key if only its hash is kept."""
     purge_refusal: str | None = None
     """If this is set, no account may be purged, and it says why."""
-    closure: Callable[[Manager, Policy], str | None] = lambda _manager, _policy: None
+    why_closed: Callable[[Manager, Policy], str | None] = lambda _manager, _policy: None
     """This returns why nobody can activate at the manager at this moment, or None if people can."""
     keys: Keys = field(default_factory=Keys)
     unknown_link_life: str | None = None

@@ -4,7 +4,8 @@ from datetime import UTC, datetime
 
 from activation_escalation.model import Account
 
-EARLIEST, LATEST = datetime(1980, 1, 1, tzinfo=UTC), datetime(3000, 1, 1, tzinfo=UTC)
+EARLIEST = datetime(1980, 1, 1, tzinfo=UTC)
+LATEST = datetime(3000, 1, 1, tzinfo=UTC)
 
 
 def with_real_times(account: Account) -> Account:

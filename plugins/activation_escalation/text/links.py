@@ -14,7 +14,9 @@ GET_THE_REAL_LINK = (
     "Take the link from the plain-text part of the mail, "
     "or turn click tracking off at the mail service and sign up again"
 )
-PLAIN, MD5, SHA256 = "plain", "MD5", "SHA-256"
+PLAIN = "plain"
+MD5 = "MD5"
+SHA256 = "SHA-256"
 STORED_IN_SQL = {PLAIN: "{}", MD5: "md5({})", SHA256: "encode(sha256(({})::bytea), 'hex')"}
 """This SQL makes each form in which a site may keep a token."""
 # A value after "name=" runs to the next parameter. Any other piece is a segment of a path.
@@ -111,7 +113,8 @@ class ExampleLink:
         fields = {value: name for name, value in reversed(list(values.items())) if value}
         encoded_id = base64.urlsafe_b64encode(values["id"].encode()).decode().rstrip("=")
         changed_values = {encoded_id.lower(), *map(str.lower, fields)}
-        text, end = "", 0
+        text = ""
+        end = 0
         for piece in self._pieces:
             parts = list(self._parts(piece))
             is_joined = piece.text not in fields and any(part.text in fields for part in parts)

@@ -90,6 +90,7 @@ def visible_sites(request: Request, user: Any) -> list[str]:
 
 
 def admit(request: Request, user: User) -> Visit:
+    """Lets a request in if its user may read the site's DAG, and keeps the visit for the error pages."""
     name = site_name(request)
     if not internals.may_use_dag("GET", name, request, user):
         raise HTTPException(403)

@@ -23,6 +23,7 @@ _REFUSALS = {"Forbidden": "Your role in Airflow does not allow this.", "Not Foun
 
 @app.exception_handler(EscalationError)
 def _explain(request: Request, error: EscalationError) -> Response:
+    """Shows one of our errors as a page that says what is wrong, in place of a bare status 500."""
     try:
         if isinstance(error, UnsupportedAirflow):
             raise error
@@ -32,6 +33,7 @@ def _explain(request: Request, error: EscalationError) -> Response:
 
 
 def _show_problem(visit: Visit, error: EscalationError) -> Response:
+    """Chooses the page for an error: not found, not set up yet, or a problem with advice."""
     if isinstance(error, NotFound):
         return render(visit, "problem", 404, problem=str(error))
     has_commands = status.has_dag(visit.name + COMMANDS)
@@ -54,6 +56,8 @@ async def _refuse(request: Request, error: StarletteHTTPException) -> Response:
 
 
 def _to_the_login(request: Request) -> Response:
+    """Sends the browser to Airflow's login and then back. A form is not sent again, so the user is told that."""
+
     def login_and_then(address: str) -> str:
         return f"{ui_root()}api/v2/auth/login?{urlencode({'next': address})}"
 

@@ -45,8 +45,10 @@ def change(
 
 
 def _done_since(site: Site, form: Mapping[str, str], events: Sequence[Event]) -> records.Entry | None:
+    """Returns the ledger's row if the form's change was made after the form was shown, as by a double click."""
     last_row = form.get("last_row", "")
     if not re.fullmatch("[0-9]{1,18}", last_row):
         return None
-    manager_id, account_id = one_line(form.get("manager", "")), one_line(form.get("account", ""))
+    manager_id = one_line(form.get("manager", ""))
+    account_id = one_line(form.get("account", ""))
     return records.done_since(site.ledger, int(last_row), events, manager_id, account_id)

@@ -10,7 +10,8 @@ from activation_escalation.operations.summary import ManagerSummary
 from activation_escalation.settings.durations import format_duration
 
 DAYS = 30
-_HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
+_HOUR = timedelta(hours=1)
+_DAY = timedelta(days=1)
 _BAR_WIDTHS = (_HOUR, 6 * _HOUR, _DAY, 2 * _DAY, 7 * _DAY, 30 * _DAY, 365 * _DAY, 3650 * _DAY)
 _MOST_BARS = 30
 DELAYS = {"within 2 hours": 0 * _HOUR, "within a day": 2 * _HOUR, "within 3 days": _DAY, "later": 3 * _DAY}
@@ -52,6 +53,7 @@ class Effect:
 
 
 def ages(summary: ManagerSummary) -> Chart:
+    """Makes the chart of pending accounts by age, with a line at each reminder and at the purge."""
     policy = summary.job.policy
     horizon = max(filter(None, (*policy.reminder_periods, policy.purge_after)), default=20 * _DAY) * 1.3
     width = next(width for width in _BAR_WIDTHS if horizon / width < _MOST_BARS)
@@ -62,7 +64,8 @@ def ages(summary: ManagerSummary) -> Chart:
     unit, name = (_HOUR, "hours") if width < _DAY else (_DAY, "days")
     bars = []
     for place, count in enumerate(by_age):
-        start, is_last = place * width // unit, place == len(by_age) - 1
+        start = place * width // unit
+        is_last = place == len(by_age) - 1
         span = f"{start} {name} or more" if is_last else f"{start} to {start + width // unit} {name}"
         bars.append(Bar(f"{start}+" if is_last else str(start), f"{span}: {count}", count))
     marks = [(period / width, f"{step}: {format_duration(period)}") for period, step in cutoffs]

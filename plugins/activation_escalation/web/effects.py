@@ -24,10 +24,15 @@ class Effects(NamedTuple):
 
 
 def effects_of(site: Site, manager: Manager, proposed: ResolvedPolicy | None) -> Effects:
-    new, old = Job(site, manager, Run(), proposed), Job.despite_bad_settings(site, manager)
-    now, new_waves, old_waves = new.clock.now(), new.planner.waves(), old.planner.waves()
+    """Counts the steps that the proposed settings would make due, and those that they would call off."""
+    new = Job(site, manager, Run(), proposed)
+    old = Job.despite_bad_settings(site, manager)
+    now = new.clock.now()
+    new_waves = new.planner.waves()
+    old_waves = old.planner.waves()
     ends_a_halt = not new.doubts.standing and limit_of(new).permit() and not limit_of(old).permit()
-    gained, lost = Counter[str](), Counter[str]()
+    gained = Counter[str]()
+    lost = Counter[str]()
     for timeline in new.planner.everyone():
         before = _due_steps(replace(timeline, policy=old.policy), now, old_waves)
         after = _due_steps(timeline, now, new_waves)
@@ -46,8 +51,10 @@ def _as_counts(steps: Counter[str]) -> AccountCounts:
 def _due_steps(timeline: Timeline, now: datetime, waves: Waves) -> set[str]:
     """Returns the steps that a run would take for the account, if it met none of its limits."""
     if timeline.is_trashed:
-        terms = purging.Terms(now, purging.Permit(now, None))
-        decision = purging.decide_trashed(timeline, purging.Facts(terms, now, trashed_at=timeline.history.trashed_at))
+        run_facts = purging.RunFacts(now, purging.Permit(now, None))
+        decision = purging.decide_trashed(
+            timeline, purging.Facts(run_facts, now, trashed_at=timeline.history.trashed_at)
+        )
         if isinstance(decision, Restore):
             return {RESTORE}
         return {DELETE} if isinstance(decision, Delete) else set()

@@ -47,7 +47,8 @@ def _inherited(site: Site, manager: Manager) -> Values:
 
 def _stored(site: Site, manager: Manager) -> Values:
     """Returns the manager's row in the settings table as it was written, since it may be invalid."""
-    texts, values = site.settings_table.texts(manager.id), Values()
+    texts = site.settings_table.texts(manager.id)
+    values = Values()
     for key in texts.keys() & {*line_fields(site), *_MAILS}:
         values[key] = {} if key in _MAILS else texts[key]
         with suppress(ValueError, SettingsError):
@@ -121,8 +122,10 @@ class Proposal:
     def __init__(
         self, site: Site, manager: Manager, form: Mapping[str, str], known_actions: Collection[str] | None
     ) -> None:
-        self._site, self._manager = site, manager
-        self._inherited, self._stored = _inherited(site, manager), _stored(site, manager)
+        self._site = site
+        self._manager = manager
+        self._inherited = _inherited(site, manager)
+        self._stored = _stored(site, manager)
         edited = _edited(form)
         self.fields = {key: edited.get(key, value) for key, value in shown_fields(site, manager).items()}
         self.fields |= {key: value for key, value in edited.items() if _SLOT.fullmatch(key)}
@@ -145,6 +148,7 @@ class Proposal:
                 )
 
     def _own_values(self) -> Values:
+        """Returns the typed values that belong in the manager's row: those that are not simply inherited."""
         typed: Values = {key: trim(self.fields[key]) for key in line_fields(self._site) if trim(self.fields[key])}
         if parts := _template_in(self.fields, "template"):
             typed["template"] = parts
@@ -161,7 +165,8 @@ class Proposal:
         """Reads the translations one by one, so that an error stands beside its own fields."""
         translations: dict[str, dict[str, str]] = {}
         for slot in translation_slots(self.fields):
-            language, parts = self.fields.get(f"{slot}_language", ""), _template_in(self.fields, slot)
+            language = self.fields.get(f"{slot}_language", "")
+            parts = _template_in(self.fields, slot)
             try:
                 (name,) = read_translations({language: parts})
                 if name in translations:
@@ -202,7 +207,8 @@ class Proposal:
         after = _values_of(self._site, self.resolved.policy) if self.resolved else before
         changes = {}
         for key, new in after.items():
-            old, note = before[key], ""
+            old = before[key]
+            note = ""
             if key in self._stored and key not in self.row:
                 note = " (inherited)"
             elif key in self.row and key not in self._stored and old == new:
@@ -231,7 +237,7 @@ class Proposal:
             job = Job(self._site, self._manager, Run(), self.resolved)
             with job.locks.deciding():
                 self._site.settings_table.save(self._manager.id, self.row, changes)
-            job.planner.take_stock(is_run=False)
+            job.planner.update_plans(is_run=False)
 
 
 def _in_short(key: str, value: Any, earlier: Any) -> str:

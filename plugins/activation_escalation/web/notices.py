@@ -25,6 +25,7 @@ class Notice(NamedTuple):
 
 
 def redirect(address: str, notice: Notice) -> Response:
+    """Sends the browser to that address, with a cookie that makes the next page show the notice once."""
     # A browser drops a cookie of more than 4 kB.
     fields = [notice.text[:_LONGEST_TEXT], notice.is_refusal, notice.typed[:LONGEST_REASON]]
     value = base64.urlsafe_b64encode(json.dumps(fields, ensure_ascii=False).encode(errors="replace")).decode()

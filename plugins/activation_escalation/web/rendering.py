@@ -40,6 +40,7 @@ PageNumber = Annotated[int, Depends(_page_number)]
 
 
 def render(visit: Visit, template: str, status_code: int = 200, **values: Any) -> Response:
+    """Renders a page, with what every page shows: the sites, a stop, and any notice that is waiting."""
     notice = notices.waiting(visit.request)
     response = _respond(
         template,
@@ -65,6 +66,7 @@ def render_refusal(status_code: int, problem: str) -> Response:
 
 
 def _respond(template: str, status_code: int, /, **values: Any) -> Response:
+    """Renders the template, with headers that allow only our own styles and script, and forbid caching."""
     nonce = secrets.token_urlsafe(16)
     html = _templates.get_template(f"{template}.html").render(values, section=template, ui_root=ui_root(), nonce=nonce)
     policy = f"default-src 'none'; style-src 'nonce-{nonce}'; script-src 'nonce-{nonce}'; form-action 'self'"

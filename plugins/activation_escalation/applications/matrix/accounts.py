@@ -42,7 +42,7 @@ class Accounts:
             types[row.type_code].append((str(row.attrid), row.name, row.default_val or ""))
         return dict(types)
 
-    def about(self, manager: Manager) -> dict[str, Any]:
+    def parameters(self, manager: Manager) -> dict[str, Any]:
         """Returns the parameters that a statement about this manager needs."""
         return self.common | {"parent": self.manager_rows[manager.id].group_id}
 
@@ -50,27 +50,31 @@ class Accounts:
         self.manager_rows = self._read_managers()
         return [_manager(row, has_own_job=self.site.is_stock) for row in self.manager_rows.values()]
 
-    def closure(self, manager: Manager, *, has_own_url: bool) -> str | None:
+    def why_closed(self, manager: Manager, *, has_own_url: bool) -> str | None:
         """Returns why nobody can activate at the manager, or None if people can.
 
-        With `activation_url`, another page may show the manager, which then needs no URL.
+        A manager without a URL in Matrix is closed, unless the setting activation_url gives its link (`has_own_url`).
         """
-        about = self.about(manager) | {"id": manager.id, "public": self.site.public, "has_own_url": has_own_url}
-        row = self.db.repeat(SQL["closure"], **about).fetchone()
+        parameters = self.parameters(manager) | {
+            "id": manager.id,
+            "public": self.site.public,
+            "has_own_url": has_own_url,
+        }
+        row = self.db.run_prepared(SQL["why_closed"], **parameters).fetchone()
         return row[0] if row else "the manager has been deleted"
 
     def pending(self, manager: Manager) -> Query:
-        return Query(SQL["pending"], self.about(manager))
+        return Query(SQL["pending"], self.parameters(manager))
 
     def marks(self, manager: Manager) -> Query:
-        return Query(SQL["marks"], self.about(manager) | self.user_parameters)
+        return Query(SQL["marks"], self.parameters(manager) | self.user_parameters)
 
     def count_pending(self, manager: Manager) -> int:
-        return int(self.db.value(SQL["count_pending"], **self.about(manager)))
+        return int(self.db.value(SQL["count_pending"], **self.parameters(manager)))
 
     def by_age(self, manager: Manager, most: int, *, newest_first: bool) -> list[str]:
         query = SQL["newest_pending" if newest_first else "oldest_pending"]
-        return [asset_id for (asset_id,) in self.db.run(query, most=most, **self.about(manager))]
+        return [asset_id for (asset_id,) in self.db.run(query, most=most, **self.parameters(manager))]
 
     @cached_property
     def reset_groups(self) -> list[str]:
@@ -87,13 +91,14 @@ class Accounts:
 
     def under(self, parent: str, ids: Iterable[str], *, in_full: bool = False) -> list[Any]:
         """Returns the rows of those accounts that are under the parent, which is a pending group or the trash."""
-        about = {"ids": array(ids), "parent": parent, "in_full": in_full}
-        return self.db.repeat(SQL["accounts"], **about, **self.common, **self.user_parameters).fetchall()
+        parameters = {"ids": array(ids), "parent": parent, "in_full": in_full}
+        return self.db.run_prepared(SQL["accounts"], **parameters, **self.common, **self.user_parameters).fetchall()
 
     def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
         return list(map(self.account, self.under(self.manager_rows[manager.id].group_id, ids, in_full=in_full)))
 
     def account(self, row: Any) -> Account:
+        """Makes an account of a row from Matrix, and notes if Matrix could not activate it through its link."""
         account = Account(
             row.id,
             unescape(row.username),
@@ -125,7 +130,7 @@ class Accounts:
         return [asset_id for (asset_id,) in self.db.run(SQL["ids_named"], pattern=pattern)]
 
     def ids_matching(self, manager: Manager, text: str) -> list[str]:
-        found = self.db.run(SQL["ids_matching"], text=text, **self.about(manager), **self.user_parameters)
+        found = self.db.run(SQL["ids_matching"], text=text, **self.parameters(manager), **self.user_parameters)
         return [asset_id for (asset_id,) in found]
 
     def shared_addresses(self, addresses: Sequence[str]) -> set[str]:
@@ -133,7 +138,7 @@ class Accounts:
         return {address for (address,) in found}
 
     def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]:
-        found = self.db.run(SQL["activated"], ids=array(ids), **self.about(manager), **self.user_parameters)
+        found = self.db.run(SQL["activated"], ids=array(ids), **self.parameters(manager), **self.user_parameters)
         return {asset_id for (asset_id,) in found}
 
     def only_under_reset_groups(self, ids: Iterable[str]) -> list[str]:
@@ -163,6 +168,7 @@ def _own_purge(seconds: str | None) -> OwnPurge | None:
 
 
 def _manager(row: Any, *, has_own_job: bool) -> Manager:
+    """Makes a manager of an Account Manager's row, with its periods and any reason to skip it."""
     attributes = row.attributes or {}
     skipped = None
     if attributes.get("use_email_validation") != "1":

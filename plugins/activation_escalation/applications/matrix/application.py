@@ -27,6 +27,7 @@ class Matrix(Application):
 
     @classmethod
     def recognise(cls, db: Database, example: ExampleLink | None, user_table: str = "") -> Recognition | None:
+        """Tells `init` whether this is a Matrix database. The draft turns each manager's own purge off."""
         if not db.value("SELECT to_regclass('sq_ast_lnk')"):
             return None
         notes = Notes(
@@ -42,7 +43,9 @@ class Matrix(Application):
         return Recognition("it has Matrix's table sq_ast_lnk", settings, notes=notes)
 
     def open(self) -> Store:
-        db, settings = self.db, self.settings
+        """Returns the store for Matrix, after refusing a database that is not Matrix's or has an unfit encoding."""
+        db = self.db
+        settings = self.settings
         if not db.value("SELECT to_regclass('sq_ast_lnk')"):
             raise SettingsError(
                 f"The database of the Connection '{settings.accounts_conn_id}' has no Matrix tables: "
@@ -59,8 +62,8 @@ class Matrix(Application):
                 "its text is in: only UTF8 and SQL_ASCII databases are supported."
             )
 
-        def closure(manager: Manager, policy: Policy) -> str | None:
-            return accounts.closure(manager, has_own_url=bool(policy.activation_url or settings.activation_url))
+        def why_closed(manager: Manager, policy: Policy) -> str | None:
+            return accounts.why_closed(manager, has_own_url=bool(policy.activation_url or settings.activation_url))
 
         moves = Moves(accounts)
         return Store(
@@ -71,5 +74,5 @@ class Matrix(Application):
             inspect=partial(inspect, accounts),
             flag=Flag(accounts),
             trash=moves,
-            closure=closure,
+            why_closed=why_closed,
         )

@@ -19,16 +19,18 @@ class MatrixPolicy(Policy):
 
 class Flag:
     def __init__(self, accounts: Accounts) -> None:
-        self._accounts, self._is_stock = accounts, accounts.site.is_stock
+        self._accounts = accounts
+        self._is_stock = accounts.site.is_stock
         self._last_notice: dict[str, int] = {}
 
     def _retypes(self, choice: str) -> bool:
         return choice == "retype" or (choice == "auto" and not self._is_stock)
 
     def set(self, manager: Manager, account: Account, policy: Policy) -> None:
+        """Marks the account as reminded, by the type of its link or by a NOTICE link, as reminder_flag says."""
         name = "retype" if self._retypes(cast(MatrixPolicy, policy).reminder_flag) else "add_notice"
-        about = self._accounts.about(manager) | {"id": account.id, "since": self._last_notice.get(manager.id)}
-        cursor = self._accounts.db.repeat(SQL[name], **about)
+        parameters = self._accounts.parameters(manager) | {"id": account.id, "since": self._last_notice.get(manager.id)}
+        cursor = self._accounts.db.run_prepared(SQL[name], **parameters)
         if name == "add_notice":
             for (linkid,) in cursor:
                 self._last_notice[manager.id] = linkid

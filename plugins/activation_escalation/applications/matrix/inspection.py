@@ -27,6 +27,7 @@ PRIVILEGES = {
 
 
 def inspect_privileges(db: Database) -> Iterator[Finding]:
+    """Raises an error with the GRANTs that the role lacks on Matrix's tables, also on those of rollback mode."""
     tables_with_history = [table for (table,) in db.run(SQL["tables_with_history"])]
     needed = PRIVILEGES | {
         table.replace("sq_", "sq_rb_", 1): ("SELECT", "INSERT", "UPDATE", "DELETE")
@@ -56,6 +57,7 @@ def inspect_privileges(db: Database) -> Iterator[Finding]:
 
 
 def inspect(accounts: Accounts) -> Iterator[Finding]:
+    """Yields what `check` says about Matrix: privileges, the time zone, its own job, and indexes worth adding."""
     db = accounts.db
     zone = accounts.common["zone"]
     yield from inspect_privileges(db)
@@ -66,7 +68,7 @@ def inspect(accounts: Accounts) -> Iterator[Finding]:
     for manager in (each for each in accounts.managers() if not each.skipped):
         if not accounts.site.is_stock:
             continue
-        if retyped := db.value(SQL["count_retyped"], **accounts.about(manager)):
+        if retyped := db.value(SQL["count_retyped"], **accounts.parameters(manager)):
             yield Finding(
                 "warning",
                 f"{manager} has {retyped} pending link(s) of TYPE_2, which stock Matrix cannot activate. "

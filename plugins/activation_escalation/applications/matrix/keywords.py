@@ -56,7 +56,8 @@ class Keywords:
         first, *rest = self._keyword.split(text)
         pieces: list[tuple[str, Callable[[str], str], str]] = []
         fixed: dict[str, str] = {}
-        before, in_tag = first, False
+        before = first
+        in_tag = False
         for keyword, after in zip(rest[::2], rest[1::2], strict=True):
             if "<" in before or ">" in before:
                 in_tag = before.rfind("<") > before.rfind(">")

@@ -60,7 +60,9 @@ class Mailing:
         self._settings = settings
 
     def own_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> OwnMail:
-        accounts, db = self._accounts, self._db
+        """Returns the manager's own validation mail and link, as Matrix would send them."""
+        accounts = self._accounts
+        db = self._db
         chosen = policy.activation_url or self._settings.activation_url
         own = OwnMail.at(_link_pattern(db, manager.id, chosen))
         hosts = [host for (host,) in db.run(SQL["hosts"], id=manager.id)]
@@ -73,8 +75,10 @@ class Mailing:
 
     def members_addresses(self, addresses: Sequence[str], manager: Manager) -> set[str]:
         locations = array(create_locations(self._db, manager.id))
-        about = self._accounts.common | self._accounts.user_parameters | {"locations": locations}
-        return {address for (address,) in self._db.run(SQL["members_addresses"], addresses=array(addresses), **about)}
+        parameters = self._accounts.common | self._accounts.user_parameters | {"locations": locations}
+        return {
+            address for (address,) in self._db.run(SQL["members_addresses"], addresses=array(addresses), **parameters)
+        }
 
     def link_life(self, manager: Manager) -> None:
         return None
@@ -130,7 +134,8 @@ def _content(fields: Mapping[str, Any], keywords: Keywords) -> Callable[[Account
         raise ValueError("it sends a whole asset (asset_to_send), which only Matrix can render")
     if _text(fields, "send_mail_to_type") == "1":
         raise ValueError("it goes to the Matrix inbox only")
-    text, html = _text(fields, "text_format"), _text(fields, "html_format")
+    text = _text(fields, "text_format")
+    html = _text(fields, "html_format")
     if not _BLANK.sub("", html):
         html = ""
     if f"%{LINK}%" not in text + html:
@@ -161,7 +166,8 @@ def _envelope(
         """The text is an address, which may hold keywords, or the id of a user."""
         found = users([text.strip()]) if text.strip().isdigit() else []
         name, address = found[0] if found else split_mailbox(text)
-        fill_name, fill_address = keywords.compile(name), keywords.compile(address)
+        fill_name = keywords.compile(name)
+        fill_address = keywords.compile(address)
 
         def checked(values: Mapping[str, str]) -> str:
             try:

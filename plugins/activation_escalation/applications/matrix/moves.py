@@ -35,9 +35,10 @@ class Moves:
         return self._db.run(SQL[name], **self._accounts.common, **parameters)
 
     def _group(self, manager: Manager) -> str:
-        return str(self._accounts.about(manager)["parent"])
+        return str(self._accounts.parameters(manager)["parent"])
 
     def shut_out_writers(self) -> None:
+        """Locks Matrix's tables against writes until the commit. Raises Busy if Matrix has its trash locked."""
         # With no foreign keys, only a table lock waits for a link that is inserted but not yet committed.
         self._table_locks.take()
         self._db.run("SET LOCAL enable_seqscan = off")  # Otherwise a batch's time would grow with the site.
@@ -45,8 +46,8 @@ class Moves:
             raise Busy("the trash is locked in Matrix")
 
     def lock(self, manager: Manager, ids: Sequence[str]) -> set[str]:
-        about = self._accounts.common | self._accounts.user_parameters
-        return {asset_id for (asset_id,) in self._db.repeat(SQL["lock"], ids=array(ids), **about).fetchall()}
+        parameters = self._accounts.common | self._accounts.user_parameters
+        return {asset_id for (asset_id,) in self._db.run_prepared(SQL["lock"], ids=array(ids), **parameters).fetchall()}
 
     def _unlink(self, group: str, ids: Sequence[str]) -> tuple[list[Any], list[Any]]:
         """Takes users out of the tree. Returns their old links, and the links to their children."""
@@ -99,6 +100,7 @@ class Moves:
         return receipts
 
     def find(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
+        """Returns the users that are still where we put them in the trash. One that a reset has stranded is held."""
         rows = self._accounts.under(self._site.trash, receipts)
         # Matrix makes a new link for every move, so another link means that someone else has moved it.
         ours = [self._accounts.account(row) for row in rows if row.linkid == receipts[row.id]["link"]]
@@ -158,6 +160,7 @@ class Moves:
         self._run("add_urls", parent=user, assets=array(child.minorid for child in children))
 
     def delete(self, manager: Manager, ids: Sequence[str]) -> None:
+        """Deletes the users with their inboxes and workspaces from all of Matrix's tables, and mends its tree."""
         group = self._group(manager)
         children = self._run("children", ids=array(ids)).fetchall()
         # Each index scan sorts its array, which takes one pass if it is in order.

@@ -41,7 +41,7 @@ LEFT JOIN LATERAL (
 WHERE kind.inhd_type_code = 'page_account_manager'
 ORDER BY length(manager.assetid), manager.assetid;
 
--- name: closure
+-- name: why_closed
 -- A higher permission includes reading, and a refusal to read beats any grant.
 WITH visitor AS (
     SELECT :public::text AS id UNION ALL SELECT majorid FROM sq_ast_lnk WHERE minorid = :public AND link_type < 8

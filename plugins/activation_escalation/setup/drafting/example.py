@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 from activation_escalation.database.session import array
 from activation_escalation.setup.drafting.reading import Values, ages, as_texts, newest_rows
-from activation_escalation.setup.drafting.user_tables import likely_user_tables, pointers_to
+from activation_escalation.setup.drafting.user_tables import likely_user_tables, referrers_of
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import NUMBER, TEXT, Catalog, Table
-from activation_escalation.stores.sql.pointers import Pointer
 from activation_escalation.stores.sql.probe import Probe
-from activation_escalation.stores.sql.references import Path
+from activation_escalation.stores.sql.references import JoinPath
+from activation_escalation.stores.sql.referrers import ReferringColumn
 from activation_escalation.text.links import ExampleLink, stored_forms
 
 FRESH_FOR = timedelta(days=31)
@@ -30,7 +30,7 @@ class Example(NamedTuple):
 
     users: Table
     user: Values
-    pointer: Pointer | None
+    referrer: ReferringColumn | None
     """The token's row refers to the user in this way. It is None where the token is in the user's own row."""
     token_row: Values
     token_column: str
@@ -44,8 +44,8 @@ class Example(NamedTuple):
 
     @property
     def token_row_id(self) -> str | None:
-        key = self.pointer.table.primary_key if self.pointer else []
-        return self.token_row[key[0]] if self.pointer and len(key) == 1 and key != self.pointer.columns else None
+        key = self.referrer.table.primary_key if self.referrer else []
+        return self.token_row[key[0]] if self.referrer and len(key) == 1 and key != self.referrer.columns else None
 
     @property
     def has_no_address_yet(self) -> bool:
@@ -55,13 +55,17 @@ class Example(NamedTuple):
 
 
 def find_example(catalog: Catalog, probe: Probe, link: ExampleLink, user_table: Table | None) -> Example | None:
-    """Finds the link's account. A new user comes first, because the token's row may also name who invited it."""
-    now, found = catalog.db.now(), []
+    """Finds the account whose token is in the example link, in the tables that may have the users.
+
+    A user who has just signed up wins over an older one, because a token's row may also name who sent an invitation.
+    """
+    now = catalog.db.now()
+    found = []
     for users in [user_table] if user_table else likely_user_tables(catalog):
         if len(users.primary_key) != 1:
             continue
         if example := _Search(catalog, probe, link, users).example():
-            times = ages(users.called("u"), example.user, now)
+            times = ages(users.aliased("u"), example.user, now)
             if max(times.values(), default=timedelta()) < FRESH_FOR:
                 return example
             found.append(example)
@@ -72,48 +76,57 @@ class _Search:
     """Looks for the token in the rows of one table's newest users, and in the rows that refer to them."""
 
     def __init__(self, catalog: Catalog, probe: Probe, link: ExampleLink, users: Table) -> None:
-        self._catalog, self._probe, self._users = catalog, probe, users
+        self._catalog = catalog
+        self._probe = probe
+        self._users = users
         self._forms = {stored: (token, form) for token in link.tokens for stored, form in stored_forms(token).items()}
-        self._newest = {str(each[users.primary_key[0]]): each for each in newest_rows(probe, users.called("u"))}
+        self._newest = {str(each[users.primary_key[0]]): each for each in newest_rows(probe, users.aliased("u"))}
 
     def example(self) -> Example | None:
         return next(self._examples(), None) if self._newest else None
 
     def _examples(self) -> Iterator[Example]:
+        """Yields each place where the token is stored: in a user's own row, a referring row, or a table of tokens."""
         users = self._users
-        own_columns = [each.name for each in users.called("").all((".*",), TEXT, "bytea")]
+        own_columns = [each.name for each in users.aliased("").all((".*",), TEXT, "bytea")]
         for user, column in self._matches(list(self._newest.values()), own_columns, users.primary_key):
             yield self._found(user, None, user, column)
-        pointers = pointers_to(self._catalog, users)
-        for pointer in pointers:
-            yield from self._in_referring_rows(pointer)
-        known = {users, *(each.table for each in pointers)}
+        referrers = referrers_of(self._catalog, users)
+        for referrer in referrers:
+            yield from self._in_referring_rows(referrer)
+        known = {users, *(each.table for each in referrers)}
         for table in self._catalog.tables:
             if table not in known and re.search(TABLE_OF_TOKENS, table.bare_name):
                 yield from self._in_unrelated_table(table)
 
-    def _in_referring_rows(self, pointer: Pointer) -> Iterator[Example]:
-        if not (columns := _token_columns(pointer.table)):
+    def _in_referring_rows(self, referrer: ReferringColumn) -> Iterator[Example]:
+        """Looks for the token in the rows that refer to the newest users through that column."""
+        if not (columns := _token_columns(referrer.table)):
             return
-        path = Path.of(self._users).then(pointer)
+        path = JoinPath.of(self._users).then(referrer)
         query = f"{path.select(as_texts(path.end.columns))} LIMIT {_MOST_TOKENS}"
-        found = self._probe.rows(pointer.table, query, ids=array(self._newest))
-        rows = [dict(zip(pointer.table.columns, values, strict=True)) for _, values in found]
-        for row, column in self._matches(rows, columns, pointer.columns):
-            yield self._found(self._newest[found[rows.index(row)][0]], pointer, row, column)
+        found = self._probe.rows(referrer.table, query, ids=array(self._newest))
+        rows = [dict(zip(referrer.table.columns, values, strict=True)) for _, values in found]
+        for row, column in self._matches(rows, columns, referrer.columns):
+            yield self._found(self._newest[found[rows.index(row)][0]], referrer, row, column)
 
     def _in_unrelated_table(self, table: Table) -> Iterator[Example]:
-        """Looks in a table of tokens with no known reference. It may name the user by address, or in an odd column."""
+        """Looks for the token in a table that has no known reference to the users.
+
+        If it is there, any column of its row that has a new user's address, name or id shows whose it is.
+        """
         if not (columns := _token_columns(table)):
             return
-        user_row = self._users.called("")
+        user_row = self._users.aliased("")
         targets = [each.name for each in (*user_row.all(names.EMAIL + names.USERNAME, TEXT), user_row.key)]
-        for row, column in self._matches(newest_rows(self._probe, table.called("t"), _MOST_TOKENS), columns, []):
-            for source in table.called("").all((".*id",), NUMBER) + table.called("").all((".*",), TEXT):
+        for row, column in self._matches(newest_rows(self._probe, table.aliased("t"), _MOST_TOKENS), columns, []):
+            for source in table.aliased("").all((".*id",), NUMBER) + table.aliased("").all((".*",), TEXT):
                 for user in self._newest.values():
                     same = [name for name in targets if user[name] and user[name] == row[source.name]]
                     if same and [source.name] != table.primary_key:
-                        yield self._found(user, Pointer(table, [source.name], self._users, same[:1]), row, column)
+                        yield self._found(
+                            user, ReferringColumn(table, [source.name], self._users, same[:1]), row, column
+                        )
 
     def _matches(self, rows: list[Values], columns: Sequence[str], ids: Sequence[str]) -> Iterator[tuple[Values, str]]:
         """Yields each row and column that has a piece of the link. An id, a name or a shared value is no token."""
@@ -125,9 +138,9 @@ class _Search:
                 if (row[column] or "").strip() in self._forms and counts[row[column]] == 1:
                     yield row, column
 
-    def _found(self, user: Values, pointer: Pointer | None, row: Values, column: str) -> Example:
-        return Example(self._users, user, pointer, row, column, *self._forms[str(row[column]).strip()])
+    def _found(self, user: Values, referrer: ReferringColumn | None, row: Values, column: str) -> Example:
+        return Example(self._users, user, referrer, row, column, *self._forms[str(row[column]).strip()])
 
 
 def _token_columns(table: Table) -> list[str]:
-    return [each.name for each in table.called("").all(_MAY_HOLD_A_TOKEN, TEXT, "bytea")]
+    return [each.name for each in table.aliased("").all(_MAY_HOLD_A_TOKEN, TEXT, "bytea")]

@@ -12,7 +12,7 @@ from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import FLAG, TIME, Column, snake_case
 from activation_escalation.stores.sql.comparison import compared_columns
 from activation_escalation.stores.sql.probe import Probe
-from activation_escalation.stores.sql.references import Path
+from activation_escalation.stores.sql.references import JoinPath
 from activation_escalation.stores.sql.signs import filled_signs, login_columns, login_times, value_signs
 
 _KIND_OF_USER = (
@@ -40,9 +40,11 @@ class Habits:
 class TableOfSignUps:
     """This reads the sample's rows in one table, and learns what a sign-up has there."""
 
-    def __init__(self, probe: Probe, path: Path, sample: Sample) -> None:
-        self._row, self._sample = path.end, sample
-        self._columns, self._signs = compared_columns(path), filled_signs(path.end) + value_signs(path.end)
+    def __init__(self, probe: Probe, path: JoinPath, sample: Sample) -> None:
+        self._row = path.end
+        self._sample = sample
+        self._columns = compared_columns(path)
+        self._signs = filled_signs(path.end) + value_signs(path.end)
         filled = as_texts([f"CASE WHEN {each.is_filled} THEN {each} END" for each in self._columns])
         shown = f"ARRAY[{', '.join(f'({each.condition}) IS TRUE' for each in self._signs)}]::bool[]"
         query = path.select(f"{filled} AS filled", f"{shown} AS signs")
@@ -50,6 +52,7 @@ class TableOfSignUps:
         self._recent_rows = newest_rows(probe, self._row) if len(self._rows) < FEWEST else []
 
     def habits(self) -> Habits:
+        """Learns, column by column, what a sign-up has in this table, and which accounts of the sample differ."""
         habits = Habits()
         for place, column in enumerate(self._columns):
             with_a_sign = self._accounts_with_a_sign(column)
@@ -62,7 +65,10 @@ class TableOfSignUps:
         return habits
 
     def _accounts_with_a_sign(self, column: Column) -> set[str]:
-        """Returns those that show a real user in the column, unless signing up itself has that effect."""
+        """Returns the accounts whose value in the column shows a real user, such as a login.
+
+        If nearly all fresh sign-ups have that sign, signing up itself sets it, and it shows nobody.
+        """
         places = [place for place, sign in enumerate(self._signs) if sign.column == column]
         accounts = {key for key, _, signs in self._rows if any(signs[place] for place in places)}
         sample = self._sample
@@ -92,7 +98,10 @@ class TableOfSignUps:
         return column in self._row.all(names.PASSWORD_ITSELF)
 
     def _usual_value(self, column: Column, values: ValuesByAccount) -> str | None:
-        """Returns what a sign-up has in the column. The example decides, since the others may only look pending."""
+        """Returns what a sign-up has in the column, or None if it leaves the column empty.
+
+        The operator's own example sign-up decides, because the other accounts may be members who only look pending.
+        """
         filled = {key: value for key, value in values.items() if value}
         if not filled:
             return None
@@ -105,14 +114,14 @@ class TableOfSignUps:
 
     def _is_constant(self, column: Column, usual: str, values: ValuesByAccount) -> bool:
         """Whether every sign-up gets the usual value, as against each having one of its own."""
-        if column.has_kind(TIME) or column in login_times(self._row) or len(usual) > _LONGEST_CONSTANT:
+        if column.has_type(TIME) or column in login_times(self._row) or len(usual) > _LONGEST_CONSTANT:
             return False
         if column in self._row.all(_KIND_OF_USER):
             return True
         others = sum(value != usual for value in values.values())
         if others >= max(2, len(values) / 3):
             return False
-        if column.has_kind(FLAG) or column in login_columns(self._row):
+        if column.has_type(FLAG) or column in login_columns(self._row):
             return True
         if "@" in usual or _PERSONAL.search(snake_case(column.name)):
             return False

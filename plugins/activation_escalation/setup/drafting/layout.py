@@ -5,33 +5,33 @@ from dataclasses import dataclass, field
 
 from activation_escalation.errors import SettingsError
 from activation_escalation.setup.drafting.example import Example
-from activation_escalation.setup.drafting.user_tables import NOT_USERS, pointers_to
+from activation_escalation.setup.drafting.user_tables import NOT_USERS, referrers_of
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import (
     FLAG,
     NUMBER,
     TEXT,
     TIME,
+    AliasedTable,
     Catalog,
     Column,
-    Row,
     Table,
     literal,
     squeezed,
 )
-from activation_escalation.stores.sql.pointers import Pointer, names_parent
+from activation_escalation.stores.sql.referrers import ReferringColumn, names_parent
 
 
 @dataclass
 class Layout:
     """These tables make up an account. Its id is that of `top`, whose alias is always `u`."""
 
-    top: Row
-    user: Row
+    top: AliasedTable
+    user: AliasedTable
     """This is the row with the password and the times. It is `top`, unless the user name is in a parent row."""
     email: Column
     joins: list[str] = field(default_factory=list)
-    pointers: dict[str, Pointer] = field(default_factory=dict)
+    referrers: dict[str, ReferringColumn] = field(default_factory=dict)
     """This says how each joined table refers to the account, by the table's alias."""
 
     @property
@@ -46,16 +46,16 @@ class Layout:
     def is_user(self, user_id: str) -> str:
         return f"{self.user.key} = {literal(user_id)}"
 
-    def join_one(self, pointer: Pointer, alias: str, conditions: list[str], order: list[str]) -> Row:
+    def join_one(self, referrer: ReferringColumn, alias: str, conditions: list[str], order: list[str]) -> AliasedTable:
         """Adds the first of the rows that refer to the user in that way."""
-        where = " AND ".join([pointer.join(alias, self.user.alias), *conditions])
+        where = " AND ".join([referrer.join(alias, self.user.alias), *conditions])
         ordering = f" ORDER BY {', '.join(order)}" if order else ""
         self.joins.append(
-            f"LEFT JOIN LATERAL (SELECT * FROM {pointer.table.name} {alias} WHERE {where}{ordering} LIMIT 1) "
+            f"LEFT JOIN LATERAL (SELECT * FROM {referrer.table.name} {alias} WHERE {where}{ordering} LIMIT 1) "
             f"{alias} ON true"
         )
-        self.pointers[alias] = pointer
-        return pointer.table.called(alias)
+        self.referrers[alias] = referrer
+        return referrer.table.aliased(alias)
 
 
 def layout_of(catalog: Catalog, users: Table, example: Example | None) -> Layout:
@@ -71,11 +71,11 @@ def layout_of(catalog: Catalog, users: Table, example: Example | None) -> Layout
             f"{nearly} {key}, and an account needs one id. Write the statements by hand: see docs/applications/sql.md."
         )
     parent = names_parent(catalog, users)
-    user = users.called("login" if parent else "u")
-    layout = Layout(parent.parent.called("u") if parent else user, user, user.key)
+    user = users.aliased("login" if parent else "u")
+    layout = Layout(parent.parent.aliased("u") if parent else user, user, user.key)
     if parent:
         layout.joins.append(f"JOIN {users.name} login ON {parent.join('login', 'u')}")
-        layout.pointers["login"] = parent
+        layout.referrers["login"] = parent
     email = _own_address(user, example) or _address_elsewhere(catalog, layout) or user.first(names.EMAIL, TEXT)
     if not email:
         raise SettingsError(
@@ -86,7 +86,7 @@ def layout_of(catalog: Catalog, users: Table, example: Example | None) -> Layout
     return layout
 
 
-def _own_address(user: Row, example: Example | None) -> Column | None:
+def _own_address(user: AliasedTable, example: Example | None) -> Column | None:
     """Finds the address in the user's row. Some sites fill `email` only on activation, so the example decides."""
     if not example:
         return user.first(names.EMAIL, TEXT)
@@ -96,14 +96,15 @@ def _own_address(user: Row, example: Example | None) -> Column | None:
 
 def _address_elsewhere(catalog: Catalog, layout: Layout) -> Column | None:
     """Finds the address in a table that refers to the user, and joins that table to the layout."""
-    pointers = pointers_to(catalog, layout.user.table)
+    referrers = referrers_of(catalog, layout.user.table)
     for table_name in ("e?mail(s|address(es)?)?$", "user|profile|contact"):
-        for pointer in pointers:
-            name, row = squeezed(pointer.table.bare_name), pointer.table.called("address")
+        for referrer in referrers:
+            name = squeezed(referrer.table.bare_name)
+            row = referrer.table.aliased("address")
             column = row.first((*names.EMAIL, "address") if "mail" in name else names.EMAIL, TEXT)
             if column and re.search(table_name, name) and not re.search(f"{NOT_USERS}|incoming|sent|outgoing", name):
                 # One address that is verified makes a member, so that one comes first.
                 firsts = row.all(names.CONFIRMED, FLAG, TIME, NUMBER) + row.all(("(is)?(primary|default|main)",), FLAG)
-                layout.join_one(pointer, "address", [], [f"({each.is_set}) IS TRUE DESC" for each in firsts])
+                layout.join_one(referrer, "address", [], [f"({each.is_set}) IS TRUE DESC" for each in firsts])
                 return column
     return None

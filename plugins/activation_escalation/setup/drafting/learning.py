@@ -16,7 +16,7 @@ from activation_escalation.stores.base import NEWEST, Notes, Recognition
 from activation_escalation.stores.sql.accounts import ONLY_MANAGER, Accounts, reason
 from activation_escalation.stores.sql.catalog import plain
 from activation_escalation.stores.sql.probe import Probe
-from activation_escalation.stores.sql.references import Path, References
+from activation_escalation.stores.sql.references import JoinPath, References
 from activation_escalation.stores.sql.sign_up import RowCount, UsualSignUp
 from activation_escalation.text.cleaning import some_of
 
@@ -30,7 +30,8 @@ class Lesson:
     """This learns from the newest sign-ups. The statements come with an empty `sign_up`, so they hold few of them."""
 
     def __init__(self, accounts: Accounts, references: References, found: Recognition) -> None:
-        self._probe, self._found = Probe(accounts.db), found
+        self._probe = Probe(accounts.db)
+        self._found = found
         known = references.sign_up or UsualSignUp()
         hidden = [each.name for each in hidden_references(self._probe, references)]
         self._references = (*known.references, *hidden)
@@ -48,16 +49,18 @@ class Lesson:
         free = [(row.id, row.created > since) for row in rows if row.created and not reason(row.held)]
         return Sample.of(free, self._found.example_id)
 
-    def _users_own_rows(self, references: References) -> list[Path]:
+    def _users_own_rows(self, references: References) -> list[JoinPath]:
         """Returns the path to the user's own table, where the account is keyed on a parent row."""
         rows = self._given.sign_up.rows if self._given.sign_up else {}
         return [each for each in references.owned if plain(each.end.table.name) in rows]
 
     def settings(self) -> dict[str, Any]:
+        """Returns the settings owned_tables and sign_up, which say what the sample's sign-ups have in common."""
         references = self._offers.references
         rows = [(path, RowCount(1, 1)) for path in self._users_own_rows(references)]
         rows += [(path, self._usual_number(path)) for path in reversed(references.owned) if self._is_counted(path)]
-        ignored, constants = list[str](), dict[str, str | None]()
+        ignored = list[str]()
+        constants = dict[str, str | None]()
         for path in (references.start, *(path for path, count in rows if count.most == 1)):
             habits = TableOfSignUps(self._probe, path, self.sample).habits()
             ignored += [column.full_name for column in habits.ignored]
@@ -67,14 +70,15 @@ class Lesson:
         owned = [each.as_json for each in references.listed]
         return ({"owned_tables": owned} if owned else {}) | {"sign_up": sign_up.as_json}
 
-    def _is_counted(self, path: Path) -> bool:
+    def _is_counted(self, path: JoinPath) -> bool:
         """Whether `sign_up` limits the number of these rows. It leaves out tokens and languages, which vary."""
-        table, pointer = path.end.table, path.pointers[-1]
-        is_offered = any(each.names(pointer) for each in self._offers.owned)
-        is_chosen = any(map(is_a_choice, kind_columns(pointer, "")))
+        table = path.end.table
+        referrer = path.referrers[-1]
+        is_offered = any(each.names(referrer) for each in self._offers.owned)
+        is_chosen = any(map(is_a_choice, kind_columns(referrer, "")))
         return is_offered and self.sample.is_fresh and table.name != self._found.token_table and not is_chosen
 
-    def _usual_number(self, path: Path) -> RowCount:
+    def _usual_number(self, path: JoinPath) -> RowCount:
         """Returns how many such rows a sign-up has. It is at least one, unless they are sessions, which end."""
         rows = self._probe.rows(path.end.table, path.without_conditions.select(), ids=array(self.sample.ids))
         most = median_high(Counter(each for (each,) in rows).values() or [1])
@@ -89,6 +93,7 @@ class Lesson:
         return f"Signing up makes a row in {tables[0]}, so it may also sign people in." if tables else None
 
     def add_notes(self, notes: Notes) -> None:
+        """Tells the operator what was learned from how many sign-ups, and what is left for them to decide."""
         notes.to_do += map(str, self._offers.obstacles)
         if self.sample.is_enough:
             notes.remarks.append(f"sign_up is what {len(self.sample.ids)} sign-ups of the last month have in common.")

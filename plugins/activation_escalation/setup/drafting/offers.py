@@ -10,9 +10,9 @@ from activation_escalation.setup.drafting.row_kinds import accounts_by_kind, is_
 from activation_escalation.setup.drafting.sample import Sample
 from activation_escalation.stores.sql.catalog import TEXT, Table, plain, snake_case
 from activation_escalation.stores.sql.owned import Owned
-from activation_escalation.stores.sql.pointers import Pointer
 from activation_escalation.stores.sql.probe import Probe
-from activation_escalation.stores.sql.references import Path, References
+from activation_escalation.stores.sql.references import JoinPath, References
+from activation_escalation.stores.sql.referrers import ReferringColumn
 
 _DEEPEST = 4
 _PART_OF_AN_ACCOUNT = re.compile(
@@ -49,8 +49,10 @@ class Offers:
 
     def __init__(self, probe: Probe, references: References, sample: Sample, tables_read: Collection[str]) -> None:
         """The draft itself reads the address or the token from `tables_read`."""
-        self._probe, self._tables_read = probe, tables_read
-        self.references, self.sample = references, sample
+        self._probe = probe
+        self._tables_read = tables_read
+        self.references = references
+        self.sample = sample
         self.owned: list[Owned] = []
         self.obstacles: list[Obstacle] = []
         for _ in range(_DEEPEST if sample.ids else 0):
@@ -63,11 +65,12 @@ class Offers:
         """Returns entries for the tables that nearly every sign-up has a row in, one step further from the user."""
         taken = {each.end.table for each in self.references.owned} | {self.references.users}
         holders = [each for each in self.references.holders if each.end.table not in taken]
-        holders.sort(key=lambda each: not re.match("(?i)u(ser_?)?id", each.pointers[-1].columns[0]))
+        holders.sort(key=lambda each: not re.match("(?i)u(ser_?)?id", each.referrers[-1].columns[0]))
         found = [(each, accounts_by_kind(self._probe, each, self.sample.ids)) for each in holders]
         # Whoever has a row in a table, or of a kind, that most lack is no plain sign-up, and must not set the standard.
         self.sample = self.sample.without({each for _, kinds in found for each in _with_rare_rows(kinds, self.sample)})
-        offered, self.obstacles = [], []
+        offered = []
+        self.obstacles = []
         for holder, kinds in found:
             is_read = holder.end.table.name in self._tables_read
             # The site may have swept the other accounts' tokens away.
@@ -79,7 +82,7 @@ class Offers:
             if holder.end.table in taken or not (usual or self.sample.are_nearly_all(set().union(*kinds.values()))):
                 continue
             where = " OR ".join(kind for kind in usual if "@" not in kind)
-            entry = self._entry(holder.pointers[-1], where)
+            entry = self._entry(holder.referrers[-1], where)
             if usual and "@" not in "".join(usual) and (is_read or self._may_be_offered(holder, usual)):
                 taken.add(holder.end.table)
                 offered.append(entry)
@@ -87,35 +90,41 @@ class Offers:
                 self.obstacles.append(Obstacle(entry))
         return offered
 
-    def _may_be_offered(self, holder: Path, kinds: list[str]) -> bool:
-        """Whether it is safe to delete such rows with an account. The weaker the sample, the more we ask."""
-        pointer, where = holder.pointers[-1], " OR ".join(kinds)
-        name = snake_case(pointer.table.bare_name)
+    def _may_be_offered(self, holder: JoinPath, kinds: list[str]) -> bool:
+        """Whether `init` may list such rows under owned_tables, so that they are deleted with the account.
+
+        It never lists orders, social logins or an administrator's role. Without three fresh sign-ups and the example,
+        it lists only rows that are plainly a part of every account.
+        """
+        referrer = holder.referrers[-1]
+        where = " OR ".join(kinds)
+        name = snake_case(referrer.table.bare_name)
         if _WORTH_KEEPING.search(name) or re.search(f"(?i){_OUTSIDE_PROVIDER}", where):
             return False
         # To be the owner of what nobody else uses is no power.
-        is_private = self.sample.is_proof and (len(holder.pointers) > 1 or all(map(is_private_kind, kinds)))
+        is_private = self.sample.is_proof and (len(holder.referrers) > 1 or all(map(is_private_kind, kinds)))
         names_a_power = re.search(f"(?i){_POWER}", " ".join(re.findall("'[^']*'", where)))
         if not is_private and (names_a_power or self._gives_power(holder)):
             return False
         if self.sample.is_proof:
             return True
-        is_mutual = pointer.table.oid in pointer.parent.parents.values()
-        if has_sessions(pointer.table) or _WORKSPACE.search(name) or not (is_mutual or _is_about_the_user(pointer)):
+        is_mutual = referrer.table.oid in referrer.parent.parents.values()
+        if has_sessions(referrer.table) or _WORKSPACE.search(name) or not (is_mutual or _is_about_the_user(referrer)):
             return False
         # With no limit to their number, a member's many rows would pass for a sign-up's one.
-        fixed = {*pointer.columns, *(each.name for each in kind_columns(pointer, ""))}
-        is_bounded, is_a_part = any(map(fixed.issuperset, pointer.table.unique_keys)), _PART_OF_AN_ACCOUNT.search(name)
+        fixed = {*referrer.columns, *(each.name for each in kind_columns(referrer, ""))}
+        is_bounded = any(map(fixed.issuperset, referrer.table.unique_keys))
+        is_a_part = _PART_OF_AN_ACCOUNT.search(name)
         if self.sample.is_fresh:  # Then `sign_up` limits their number.
             return bool(is_bounded or where or is_a_part or is_mutual)
         return bool(is_bounded and is_a_part)
 
-    def _gives_power(self, holder: Path) -> bool:
+    def _gives_power(self, holder: JoinPath) -> bool:
         """Whether one of the rows refers to a role or a group with a name such as admin."""
         for name, oid in holder.end.table.parents.items():
-            role = self.references.catalog.table(oid).called("role")
+            role = self.references.catalog.table(oid).aliased("role")
             titles = role.all((".*name|title|slug|code",), TEXT)
-            if titles and role.table.primary_key and name not in holder.pointers[-1].columns:
+            if titles and role.table.primary_key and name not in holder.referrers[-1].columns:
                 its_role = f"{role.table.name} role WHERE {role.key} = {holder.end.column(name)}"
                 test = f"EXISTS (SELECT FROM {its_role} AND concat({', '.join(map(str, titles))}) ~* '{_POWER}')"
                 rows = self._probe.rows(role.table, holder.select(test), ids=array(self.sample.ids))
@@ -123,23 +132,23 @@ class Offers:
                     return True
         return False
 
-    def _entry(self, pointer: Pointer, where: str) -> Owned:
-        ways = [each for each in self.references.holders if each.end.table is pointer.table]
-        is_obvious = pointer.has_foreign_key and len(ways) == 1 and not where
-        return Owned(plain(pointer.table.name), "" if is_obvious else pointer.columns[0], where)
+    def _entry(self, referrer: ReferringColumn, where: str) -> Owned:
+        ways = [each for each in self.references.holders if each.end.table is referrer.table]
+        is_obvious = referrer.has_foreign_key and len(ways) == 1 and not where
+        return Owned(plain(referrer.table.name), "" if is_obvious else referrer.columns[0], where)
 
 
 def has_sessions(table: Table) -> bool:
     return bool(_SESSION.search(snake_case(table.bare_name)))
 
 
-def _is_about_the_user(pointer: Pointer) -> bool:
+def _is_about_the_user(referrer: ReferringColumn) -> bool:
     """Tells the user's own row from one that the user has only written, or from one for another kind of user."""
-    name = snake_case(pointer.columns[0])
-    if pointer.has_foreign_key:
+    name = snake_case(referrer.columns[0])
+    if referrer.has_foreign_key:
         return not re.search("(^|_)(by|author|creator|editor|poster|sender|assignee|assigned|inviter)(_|$)", name)
-    words = "|".join(map(re.escape, ("user", pointer.parent.singular, f"{pointer.table.singular}_user")))
-    return bool(pointer.type_column or re.fullmatch(f"u?id|({words})(_?id|_uuid)?", name))
+    words = "|".join(map(re.escape, ("user", referrer.parent.singular, f"{referrer.table.singular}_user")))
+    return bool(referrer.type_column or re.fullmatch(f"u?id|({words})(_?id|_uuid)?", name))
 
 
 def _with_rare_rows(kinds: AccountsByKind, sample: Sample) -> set[str]:

@@ -49,7 +49,8 @@ def _is_true_of(example: Example, condition: str, probe: Probe, layout: Layout) 
 
 def _conditions(catalog: Catalog, probe: Probe, layout: Layout, token: Token | None) -> Iterator[Pending]:
     """Yields each condition that could mean "not activated yet", the likeliest first."""
-    user, address = layout.user, layout.email.table.called(layout.email.alias)
+    user = layout.user
+    address = layout.email.table.aliased(layout.email.alias)
     confirmed = user.first(names.CONFIRMED, TIME, FLAG, NUMBER) or address.first(names.CONFIRMED, TIME, FLAG, NUMBER)
     unconfirmed = [_is_unconfirmed(confirmed, layout)] if confirmed else []
     for column, value, is_clear in _waiting_statuses(catalog, probe, layout):
@@ -85,7 +86,8 @@ def _waiting_statuses(catalog: Catalog, probe: Probe, layout: Layout) -> Iterato
 
 
 def _values(probe: Probe, column: Column) -> list[str]:
-    table, key = column.table, column.table.called(column.alias).key
+    table = column.table
+    key = column.table.aliased(column.alias).key
     newest = f"SELECT {column} FROM {table.name} {column.alias} ORDER BY {key} DESC LIMIT {_ROWS_READ}"
     query = f"SELECT DISTINCT {column}::text FROM ({newest}) {column.alias} ORDER BY 1"
     return [value for (value,) in probe.rows(table, escaped(query)) if value]
@@ -93,7 +95,8 @@ def _values(probe: Probe, column: Column) -> list[str]:
 
 def _value_unlike_the_first_users(probe: Probe, layout: Layout, column: Column, example: Example) -> str | None:
     """Returns the example's value, unless the site's first user has it too, who is surely a member."""
-    user, value = layout.user, example.user[column.name]
+    user = layout.user
+    value = example.user[column.name]
     order = f"{user.first(names.CREATED, TIME, NUMBER) or user.key}, {user.key}"
     query = f"SELECT {column}::text FROM {user.table.name} {user.alias} ORDER BY {order} LIMIT 1"
     return value if any(first != value for (first,) in probe.rows(user.table, escaped(query))) else None

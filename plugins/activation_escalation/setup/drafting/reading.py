@@ -5,14 +5,15 @@ from datetime import UTC, datetime, timedelta
 
 from activation_escalation.stores.base import NEWEST
 from activation_escalation.stores.sql import names
-from activation_escalation.stores.sql.catalog import NUMBER, TIME, Column, Row
+from activation_escalation.stores.sql.catalog import NUMBER, TIME, AliasedTable, Column
 from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import escaped
 
 Values = dict[str, str | None]
 """This is one row, by the names of its columns."""
 LONGEST_VALUE = 500
-_EARLIEST_EPOCH, _LATEST_EPOCH = 1e9, 1e10
+_EARLIEST_EPOCH = 1e9
+_LATEST_EPOCH = 1e10
 
 
 def as_texts(columns: Sequence[object]) -> str:
@@ -20,33 +21,34 @@ def as_texts(columns: Sequence[object]) -> str:
     return f"ARRAY[{', '.join(f'left(({each})::text, {LONGEST_VALUE})' for each in columns)}]::text[]"
 
 
-def read_rows(probe: Probe, row: Row, source: str) -> list[Values]:
+def read_rows(probe: Probe, row: AliasedTable, source: str) -> list[Values]:
     """Reads whole rows as text. `source` is the rest of the query, from FROM on."""
     found = probe.rows(row.table, escaped(f"SELECT {as_texts(row.columns)} {source}"))
     return [dict(zip(row.table.columns, values, strict=True)) for (values,) in found]
 
 
-def newest_first(row: Row) -> str:
+def newest_first(row: AliasedTable) -> str:
     """Returns an ORDER BY clause. A numbered key comes first, because it has an index."""
-    if len(row.table.primary_key) == 1 and row.key.has_kind(NUMBER):
+    if len(row.table.primary_key) == 1 and row.key.has_type(NUMBER):
         return f"ORDER BY {row.key} DESC"
     time = row.first(names.CREATED, TIME, NUMBER) or row.first((".*",), TIME)
     return f"ORDER BY {time} DESC NULLS LAST" if time else ""
 
 
-def newest_rows(probe: Probe, row: Row, most: int = NEWEST) -> list[Values]:
+def newest_rows(probe: Probe, row: AliasedTable, most: int = NEWEST) -> list[Values]:
     return read_rows(probe, row, f"FROM {row.table.name} {row.alias} {newest_first(row)} LIMIT {most}")
 
 
-def ages(row: Row, values: Values, now: datetime) -> dict[Column, timedelta]:
+def ages(row: AliasedTable, values: Values, now: datetime) -> dict[Column, timedelta]:
     """Returns how long ago each time in the row is. A time in the future has a negative age."""
     moments = {column: _moment(column, values[column.name]) for column in row.all((".*",), TIME, NUMBER)}
     return {column: now - moment for column, moment in moments.items() if moment}
 
 
 def _moment(column: Column, value: str | None) -> datetime | None:
+    """Reads a column's text as a time, if it is a timestamp or a plausible count of seconds or milliseconds."""
     try:
-        if column.has_kind(TIME):
+        if column.has_type(TIME):
             moment = datetime.fromisoformat(value or "")
             return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
         number = float(value or "")

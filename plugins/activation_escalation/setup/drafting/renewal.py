@@ -12,14 +12,17 @@ from activation_escalation.text.links import PLAIN, STORED_IN_SQL
 
 _SWEPT_WITHIN = timedelta(days=7)
 """A site that sweeps expired tokens has none that expired longer ago than this."""
-_SHORT_LIFE, _LONG_LIFE = timedelta(days=2), timedelta(days=31)
+_SHORT_LIFE = timedelta(days=2)
+_LONG_LIFE = timedelta(days=31)
 _RANDOM_TEXT = "replace(gen_random_uuid()::text || gen_random_uuid(), '-', '')"
 _RANDOM_LENGTH = 64
 
 
 class Renewal:
     def __init__(self, probe: Probe, layout: Layout, token: Token) -> None:
-        self._probe, self._layout, self._token = probe, layout, token
+        self._probe = probe
+        self._layout = layout
+        self._token = token
         self._changes = {column: self._moment(column, "now()") for column in token.times}
         if token.expiry:
             self._changes[token.expiry] = self._moment(token.expiry, f"now() + {token.lifetime_in_sql}")
@@ -31,11 +34,16 @@ class Renewal:
         return [*self._insertion, *self._update()]
 
     def _update(self) -> list[str]:
-        token, key = self._token, self._layout.top.key
-        changes, fresh, returning = dict(self._changes), "", ""
+        """Drafts the command that renews the token: it moves its times, and replaces a hashed key with a new one."""
+        token = self._token
+        key = self._layout.top.key
+        changes = dict(self._changes)
+        fresh = ""
+        returning = ""
         if token.form != PLAIN:
             changes[token.column] = STORED_IN_SQL[token.form].format("own.key")
-            fresh, returning = f", {self._fresh_key()} AS key", " RETURNING own.id, own.key"
+            fresh = f", {self._fresh_key()} AS key"
+            returning = " RETURNING own.id, own.key"
         if not changes:
             return []
         # A row of its own may have no primary key, but its token is unique.
@@ -57,18 +65,23 @@ class Renewal:
 
     def _moment(self, column: Column, time: str) -> str:
         """Returns that time in the form that the column keeps."""
-        if column.has_kind(NUMBER):
+        if column.has_type(NUMBER):
             query = f"SELECT {column} > 1e11 FROM {column.table.name} {column.alias} WHERE {column} > 0 LIMIT 1"
             is_in_milliseconds = any(each for (each,) in self._probe.rows(column.table, escaped(query)))
             return f"extract(epoch FROM {time}){' * 1000' if is_in_milliseconds else ''}"
-        return f"({time}) AT TIME ZONE 'UTC'" if column.has_kind(".*without.*") else time
+        return f"({time}) AT TIME ZONE 'UTC'" if column.has_type(".*without.*") else time
 
     def _insert_a_swept_row(self) -> list[str]:
-        """Drafts a row like the example's. There is none if we cannot tell what one of its columns must hold."""
-        token, layout = self._token, self._layout
+        """Drafts the command that makes a new token's row, like the example's, where the site has deleted the old one.
+
+        There is none if we cannot tell what one of its columns must hold.
+        """
+        token = self._token
+        layout = self._layout
         if not (token.example and token.is_in_a_table_of_tokens and token.can_be_made_anew and self._changes):
             return []
-        table, values = token.row.table, {}
+        table = token.row.table
+        values = {}
         for column in token.row.columns:
             is_filled_for_us = column.name in table.generated and column not in (token.column, *self._changes)
             if token.example.token_row[column.name] is not None and not is_filled_for_us:
@@ -83,23 +96,25 @@ class Renewal:
 
     def _value_in_a_new_row(self, column: Column) -> str | None:
         """Returns SQL for the column's value in a new token's row, or None if we cannot tell what it must be."""
-        token, layout = self._token, self._layout
-        if not (token.example and token.example.pointer):
+        token = self._token
+        layout = self._layout
+        if not (token.example and token.example.referrer):
             return None
-        pointer = token.example.pointer
-        value, kind = str(token.example.token_row[column.name]), column.table.columns[column.name]
+        referrer = token.example.referrer
+        value = str(token.example.token_row[column.name])
+        kind = column.table.columns[column.name]
         if column == token.column:
             key = STORED_IN_SQL[token.form].format(self._fresh_key())
             return f"{key}::uuid" if kind == "uuid" else key
         if column in self._changes:
             return self._changes[column]
-        if column.name in pointer.columns:
-            return str(layout.user.column(pointer.targets[pointer.columns.index(column.name)]))
+        if column.name in referrer.columns:
+            return str(layout.user.column(referrer.targets[referrer.columns.index(column.name)]))
         if "@" in value:
             return str(layout.email) if re.fullmatch(r"[^\s\"]+", value) else None
-        if column.name in column.table.primary_key and column.has_kind(TEXT) and not is_a_word(value):
+        if column.name in column.table.primary_key and column.has_type(TEXT) and not is_a_word(value):
             return "gen_random_uuid()" if kind == "uuid" else f"left({_RANDOM_TEXT}, {len(value)})"
-        is_shared = column.has_kind(FLAG) or is_a_word(value) or value in ("", "{}", "[]")
+        is_shared = column.has_type(FLAG) or is_a_word(value) or value in ("", "{}", "[]")
         is_an_id = column.name in column.table.parents or [column.name] == column.table.primary_key
         return literal(value) if is_shared and not is_an_id else None
 

@@ -3,7 +3,8 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-FEWEST, NEARLY_ALL = 3, 0.9
+FEWEST = 3
+NEARLY_ALL = 0.9
 
 
 class Sample(NamedTuple):

@@ -13,9 +13,9 @@ from activation_escalation.stores.base import NEWEST, Notes, Recognition
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import NUMBER, TEXT, TIME, Catalog, Column, plain
 from activation_escalation.stores.sql.owned import Owned
-from activation_escalation.stores.sql.pointers import name_in_parent
 from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import escaped
+from activation_escalation.stores.sql.referrers import name_in_parent
 from activation_escalation.stores.sql.signs import Sign
 from activation_escalation.text.cleaning import some_of
 from activation_escalation.text.links import GET_THE_REAL_LINK, PLAIN
@@ -27,8 +27,13 @@ _LARGEST_ZONE_OFFSET = timedelta(hours=14)
 
 class StatementsDraft:
     def __init__(self, catalog: Catalog, probe: Probe, layout: Layout, example: Example | None) -> None:
-        self._catalog, self._probe, self._layout, self._example = catalog, probe, layout, example
-        self._user, self._notes, self._now = layout.user, Notes(), catalog.db.now()
+        self._catalog = catalog
+        self._probe = probe
+        self._layout = layout
+        self._example = example
+        self._user = layout.user
+        self._notes = Notes()
+        self._now = catalog.db.now()
         self._token = token = token_of(example, layout, self._now) if example else token_by_name(layout)
         self._pending = find_pending(catalog, probe, layout, token)
         self._logins = telling_logins(probe, layout, self._pending, example)
@@ -42,7 +47,9 @@ class StatementsDraft:
         )
 
     def recognition(self, *, link_was_given: bool) -> Recognition:
-        layout, token = self._layout, self._token
+        """Returns the drafted statements and settings, with the questions and notes that `init` prints about them."""
+        layout = self._layout
+        token = self._token
         statements = {"pending": self._pending_statement(), "lock": self._lock()}
         if self._renewal and self._renewal.lines:
             statements["renew"] = self._renewal.lines
@@ -59,12 +66,13 @@ class StatementsDraft:
             notes=self._notes,
             has_key=bool(self._renewal),
             example_id=self._example_id(),
-            tables_read=[each.table.name for each in layout.pointers.values()],
+            tables_read=[each.table.name for each in layout.referrers.values()],
             token_table=token.column.table.name if token else "",
             token_row_id=self._example.token_row_id if self._example else None,
         )
 
     def _example_id(self) -> str | None:
+        """Returns the id by which the drafted statements know the example link's account."""
         layout = self._layout
         if not self._example:
             return None
@@ -73,20 +81,22 @@ class StatementsDraft:
 
     def _tables(self) -> dict[str, Any]:
         """Returns the settings that `init` then adds to, from the sign-ups' rows."""
-        layout, sign_up = self._layout, dict[str, Any]()
+        layout = self._layout
+        sign_up = dict[str, Any]()
         settings: dict[str, Any] = {"user_table": layout.top.table.name}
-        if pointer := layout.pointers.get(self._user.alias):  # The user's own row goes with its parent.
-            settings["owned_tables"] = [Owned(plain(pointer.table.name), pointer.columns[0]).as_json]
-            sign_up["rows"] = {plain(pointer.table.name): 1}
-        pointer = self._example.pointer if self._example else None
-        if pointer and not pointer.has_foreign_key and pointer.targets == layout.top.table.primary_key:
-            sign_up["references"] = [pointer.name] if pointer.parent is layout.top.table else []
+        if referrer := layout.referrers.get(self._user.alias):  # The user's own row goes with its parent.
+            settings["owned_tables"] = [Owned(plain(referrer.table.name), referrer.columns[0]).as_json]
+            sign_up["rows"] = {plain(referrer.table.name): 1}
+        referrer = self._example.referrer if self._example else None
+        if referrer and not referrer.has_foreign_key and referrer.targets == layout.top.table.primary_key:
+            sign_up["references"] = [referrer.name] if referrer.parent is layout.top.table else []
         return settings | {"sign_up": sign_up}
 
     def _time_zone(self) -> dict[str, str]:
+        """Drafts the setting stored_timezone, with a note, if any time that we read is stored without a zone."""
         token = self._token
         times = [self._created, *self._asked, *([token.expiry, *token.times] if token else [])]
-        if not any(each and each.has_kind(".*without.*") for each in times):
+        if not any(each and each.has_type(".*without.*") for each in times):
             return {}
         self._notes.remarks.append(
             "We take times without a zone for UTC. If the site stores local time, "
@@ -96,8 +106,9 @@ class StatementsDraft:
 
     def _time_of_sign_up(self) -> Column | None:
         """Finds the column for the time of the sign-up: by its name, or else by the newest sign-up's values."""
-        layout, token = self._layout, self._token
-        rows = list(dict.fromkeys([self._user, layout.top, layout.email.table.called(layout.email.alias)]))
+        layout = self._layout
+        token = self._token
+        rows = list(dict.fromkeys([self._user, layout.top, layout.email.table.aliased(layout.email.alias)]))
         for row in rows[: 2 if layout.top != self._user else 1]:
             if named := row.first(names.CREATED, TIME, NUMBER):
                 return named
@@ -124,8 +135,11 @@ class StatementsDraft:
         return self._user.all(names.SENT + names.RESET_SENT, TIME, NUMBER)
 
     def _pending_statement(self) -> list[str]:
-        layout, token = self._layout, self._token
-        email, username = layout.email, self._username()
+        """Drafts the lines of the statement 'pending', from the columns that were found."""
+        layout = self._layout
+        token = self._token
+        email = layout.email
+        username = self._username()
         columns = {
             "email": email,
             "username": f"coalesce(nullif({username}::text, ''), {email})" if username else email,
@@ -169,27 +183,32 @@ class StatementsDraft:
 
     def _lock(self) -> list[str]:
         """Drafts the statement `lock`. Where activating writes to another table, it locks that table's rows too."""
-        layout, column, key = self._layout, self._pending.column, self._layout.top.key
+        layout = self._layout
+        column = self._pending.column
+        key = self._layout.top.key
         lines = [f"SELECT {key} AS id {layout.users_source} WHERE {key} = ANY(:ids)"]
         if column and column.alias not in ("u", self._user.alias):
-            rows = f"FROM {column.table.name} t WHERE {layout.pointers[column.alias].join('t', self._user.alias)}"
+            rows = f"FROM {column.table.name} t WHERE {layout.referrers[column.alias].join('t', self._user.alias)}"
             lines.append(
                 f"AND (SELECT count(*) FROM (SELECT {rows} FOR UPDATE SKIP LOCKED) ours) = (SELECT count(*) {rows})"
             )
         return [*lines, f"FOR UPDATE OF {', '.join(dict.fromkeys(['u', self._user.alias]))} SKIP LOCKED"]
 
     def _delete(self) -> list[str]:
-        layout, pointer = self._layout, self._example.pointer if self._example else None
+        """Drafts the statement 'delete', for the user's row and any token that is tied to it only by address."""
+        layout = self._layout
+        referrer = self._example.referrer if self._example else None
         ours = f"WHERE {layout.top.key} = ANY(:ids)"
         lines = [f"DELETE FROM {layout.top.table.name} u {ours}"]
         # owned_tables cannot name a token's row that has only the address, and it must not outlive the account.
-        if pointer and not pointer.has_foreign_key and pointer.targets != pointer.parent.primary_key:
-            token = f"{pointer.table.name} token"
-            rows = f"SELECT {layout.users_source} {ours} AND {pointer.join('token', self._user.alias)}"
+        if referrer and not referrer.has_foreign_key and referrer.targets != referrer.parent.primary_key:
+            token = f"{referrer.table.name} token"
+            rows = f"SELECT {layout.users_source} {ours} AND {referrer.join('token', self._user.alias)}"
             lines.insert(0, f"DELETE FROM {token} WHERE EXISTS ({rows});")
         return lines
 
     def _question(self) -> str | None:
+        """Returns what the operator must answer before a purge, if the tables cannot tell members from sign-ups."""
         if question := question_about_members(self._probe, self._layout, self._pending, self._logins):
             return question
         if self._site_sweeps_tokens:
@@ -200,7 +219,9 @@ class StatementsDraft:
         return None
 
     def _note_what_is_missing(self, link_was_given: bool) -> None:
-        to_do, users = self._notes.to_do, self._user.table
+        """Tells the operator what the draft could not find, and what to do about it."""
+        to_do = self._notes.to_do
+        users = self._user.table
         if self._pending == NOBODY:
             advice = "" if link_was_given else "run init again with --example-link, or "
             to_do.append(f"No column shows who is pending, so nobody is: {advice}write the WHERE of 'pending'.")
@@ -222,9 +243,11 @@ class StatementsDraft:
             )
 
     def _note_the_token(self, *, is_renewed: bool) -> None:
+        """Tells the operator how the draft gets a working link, or why it may not."""
         if not (token := self._token):
             return
-        notes, column = self._notes, token.column.full_name
+        notes = self._notes
+        column = token.column.full_name
         if not token.can_be_mailed:
             notes.remarks.append(f"{column} keeps a hash of a short code, which we cannot replace safely.")
             return

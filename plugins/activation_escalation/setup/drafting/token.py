@@ -9,10 +9,10 @@ from activation_escalation.setup.drafting.layout import Layout
 from activation_escalation.setup.drafting.reading import Values, ages
 from activation_escalation.setup.drafting.row_kinds import is_value, kind_columns
 from activation_escalation.stores.sql import names
-from activation_escalation.stores.sql.catalog import NUMBER, TEXT, TIME, Column, Row
-from activation_escalation.stores.sql.pointers import Pointer
+from activation_escalation.stores.sql.catalog import NUMBER, TEXT, TIME, AliasedTable, Column
 from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import escaped
+from activation_escalation.stores.sql.referrers import ReferringColumn
 from activation_escalation.text.links import PLAIN
 
 SHORTEST_FRESH_KEY = 20
@@ -31,8 +31,8 @@ class Token:
     """It is known only where there is an expiry."""
 
     @property
-    def row(self) -> Row:
-        return self.column.table.called(self.column.alias)
+    def row(self) -> AliasedTable:
+        return self.column.table.aliased(self.column.alias)
 
     @property
     def has_own_row(self) -> bool:
@@ -73,8 +73,12 @@ def token_by_name(layout: Layout) -> Token | None:
 
 
 def token_of(example: Example, layout: Layout, now: datetime) -> Token:
-    """Joins the token's table to the layout. The example shows what each time means."""
-    row = _join(layout, example.pointer, example.token_row) if example.pointer else layout.user
+    """Describes the example's token: its column, and the columns for when it was made and when it expires.
+
+    Where names do not tell, a recent time in the example's row is taken for the first, and a future one for the second.
+    It joins the token's table to the layout.
+    """
+    row = _join(layout, example.referrer, example.token_row) if example.referrer else layout.user
     token = _with_named_times(Token(row.column(example.token_column), example))
     # In another table, such as one of addresses, the row's own times count only if the token has none.
     are_all_its_own = token.is_in_a_table_of_tokens or (token.has_own_row and not (token.times or token.expiry))
@@ -90,25 +94,27 @@ def token_of(example: Example, layout: Layout, now: datetime) -> Token:
 
 
 def _with_named_times(token: Token) -> Token:
+    """Fills in the columns for when the token was made and when it expires, as far as their names show that."""
     sent: tuple[str, ...] = names.SENT
     expiry: tuple[str, ...] = names.EXPIRY
     if token.is_in_a_table_of_tokens:
-        sent, expiry = (*sent, "(sent|issued)(at|on)?", *names.CREATED), expiry + names.OWN_EXPIRY
+        sent = (*sent, "(sent|issued)(at|on)?", *names.CREATED)
+        expiry = expiry + names.OWN_EXPIRY
     token.times = token.row.all(sent, TIME, NUMBER)[:1]
     token.expiry = token.row.first(expiry, TIME, NUMBER)
     return token
 
 
-def _join(layout: Layout, pointer: Pointer, example_row: Values) -> Row:
+def _join(layout: Layout, referrer: ReferringColumn, example_row: Values) -> AliasedTable:
     """Joins the newest row of the example's kind. Other kinds may be for a password reset, say."""
-    row = pointer.table.called("token")
+    row = referrer.table.aliased("token")
     conditions = [
         is_value(column, example_row[column.name])
-        for column in kind_columns(pointer, "token")
-        if column.name not in pointer.table.parents and is_a_word(example_row[column.name])
+        for column in kind_columns(referrer, "token")
+        if column.name not in referrer.table.parents and is_a_word(example_row[column.name])
     ]
     newest = row.first(names.CREATED + names.OWN_EXPIRY, TIME, NUMBER)
-    return layout.join_one(pointer, "token", conditions, [f"{newest} DESC"] if newest else [])
+    return layout.join_one(referrer, "token", conditions, [f"{newest} DESC"] if newest else [])
 
 
 def is_a_word(value: str | None) -> bool:

@@ -4,7 +4,7 @@ import re
 
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import TEXT, Catalog, Table, squeezed
-from activation_escalation.stores.sql.pointers import Pointer, foreign_keys, guessed
+from activation_escalation.stores.sql.referrers import ReferringColumn, foreign_keys, guessed
 
 NOT_USERS = "admin|token|session|invit|histor|audit|logs?$|backup|external|social"
 _USERS = (
@@ -12,7 +12,8 @@ _USERS = (
     r"(user)?(account|member|customer|person|people|identit(y|ie))s?",
     r".*users?(entity|fielddata)?",
 )
-_LIKELY, _MOST_TRIED = 3, 8
+_LIKELY = 3
+_MOST_TRIED = 8
 
 
 def likeliest_user_table(catalog: Catalog) -> Table | None:
@@ -23,13 +24,16 @@ def likeliest_user_table(catalog: Catalog) -> Table | None:
 
 def likely_user_tables(catalog: Catalog) -> list[Table]:
     """Returns the tables that are worth searching for the example, the likeliest first."""
-    tables = [each for each in catalog.tables if _likeness(each) >= _LIKELY or each.called("").first(names.EMAIL, TEXT)]
+    tables = [
+        each for each in catalog.tables if _likeness(each) >= _LIKELY or each.aliased("").first(names.EMAIL, TEXT)
+    ]
     return sorted(tables, key=_likeness, reverse=True)[:_MOST_TRIED]
 
 
 def _likeness(table: Table) -> int:
     """Scores how much the table is like one of users. One that has neither their name nor a password is not."""
-    name, row = squeezed(table.bare_name), table.called("")
+    name = squeezed(table.bare_name)
+    row = table.aliased("")
     by_name = max((len(_USERS) - place for place, each in enumerate(_USERS) if re.fullmatch(each, name)), default=0)
     if not by_name and not row.first(names.PASSWORD):
         return 0
@@ -37,7 +41,7 @@ def _likeness(table: Table) -> int:
     return by_name + sum(bool(row.first(each)) for each in parts) - 3 * bool(re.search(NOT_USERS, name))
 
 
-def pointers_to(catalog: Catalog, users: Table) -> list[Pointer]:
+def referrers_of(catalog: Catalog, users: Table) -> list[ReferringColumn]:
     """Returns the columns of other tables that refer to a user, by a foreign key or by their name."""
     with_a_key = [each for each in foreign_keys(catalog, users) if each.table is not users]
     return with_a_key + guessed(catalog, users, holds_users=True)

@@ -55,7 +55,7 @@ class Accounts:
         self.db = db
         self.references = references
         self.zone = zone
-        self.refuse = contract.refuse
+        self.refusal = contract.refusal
         self._mails_stored_link = mails_stored_link
         self._needs_proof = False
         self.statements = contract.try_all()
@@ -79,7 +79,7 @@ class Accounts:
 
     @property
     def _link(self) -> str:
-        """Returns SQL for the key or the whole link, whichever 'pending' has."""
+        """Returns SQL for the key or the whole link, whichever the statement 'pending' returns, or else NULL."""
         for name in ("key", "activation_url"):
             if name in self.columns:
                 return f"{name}::text"
@@ -118,10 +118,10 @@ class Accounts:
             return readable
         if not self.zone:
             problem = f"returns '{column}' without a zone: add the setting stored_timezone ({USUALLY_UTC})"
-            raise self.refuse("pending", problem)
+            raise self.refusal("pending", problem)
         return f"({readable} AT TIME ZONE %(zone)s)"
 
-    def _about(self, manager: Manager) -> dict[str, Any]:
+    def _parameters(self, manager: Manager) -> dict[str, Any]:
         return {"manager_id": manager.id, "zone": str(self.zone)}
 
     def run(self, name: str, manager: Manager, ids: Sequence[str]) -> psycopg.Cursor[Any]:
@@ -147,9 +147,9 @@ class Accounts:
         cursors = self._run_all(commands, manager, ids)
         rows = cursors[place].rowcount
         if rows > len(ids):
-            raise self.refuse(name, f"changed {rows} rows for {len(ids)} account(s), so it was undone")
+            raise self.refusal(name, f"changed {rows} rows for {len(ids)} account(s), so it was undone")
         if must_remove and self._have_survived(manager, ids, rows):
-            raise self.refuse(name, SURVIVED)
+            raise self.refusal(name, SURVIVED)
         return cursors[-1]
 
     def _have_survived(self, manager: Manager, ids: Sequence[str], rows_deleted: int) -> bool:
@@ -162,35 +162,36 @@ class Accounts:
         return len(self.statements["delete"]) == 1 or bool(self.run("lock", manager, ids).rowcount)
 
     def managers(self) -> list[Manager]:
+        """Returns the sign-up forms that the statement 'managers' lists, or else the one default manager."""
         if "managers" not in self.statements:
             return [ONLY_MANAGER]
         rows = self.db.run(self.statements["managers"][0]).fetchall()
         if len({str(row.id) for row in rows}) < len(rows):
-            raise self.refuse("managers", "returns an id twice")
+            raise self.refusal("managers", "returns an id twice")
         return [Manager(str(row.id), str(row.name)) for row in rows]
 
     def pending(self, manager: Manager) -> Query:
-        return Query(f"SELECT id::text FROM {self._pending}", self._about(manager))
+        return Query(f"SELECT id::text FROM {self._pending}", self._parameters(manager))
 
     def marks(self, manager: Manager) -> Query:
         has_link = "coalesce(activation_url, key, '') <> ''"
         shown = f"username, email, created, held, unmailable, reminded_at, asked_at, link_mark, is_expiring, {has_link}"
         query = f"SELECT id, hash_record(ROW({shown})) AS mark FROM ({self._query_of_all}) account"
-        return Query(query, self._about(manager))
+        return Query(query, self._parameters(manager))
 
     def count_pending(self, manager: Manager) -> int:
-        return int(self.db.value(f"SELECT count(*) FROM {self._pending}", **self._about(manager)))
+        return int(self.db.value(f"SELECT count(*) FROM {self._pending}", **self._parameters(manager)))
 
     def by_age(self, manager: Manager, most: int, *, newest_first: bool) -> list[str]:
         order = "created DESC NULLS LAST" if newest_first else "created"
         query = f"SELECT id::text FROM {self._pending} ORDER BY {order} LIMIT %(most)s"
-        return [account_id for (account_id,) in self.db.run(query, most=most, **self._about(manager))]
+        return [account_id for (account_id,) in self.db.run(query, most=most, **self._parameters(manager))]
 
     def rows(self, manager: Manager, ids: Sequence[str]) -> list[Any]:
         """Returns the rows of those accounts that are pending now."""
         # An account is read again before each mail, so the plan for so few is worth keeping.
-        run = self.db.repeat if len(ids) <= 2 else self.db.run
-        return run(self._query_by_ids, ids=array(ids), **self._about(manager)).fetchall()
+        run = self.db.run_prepared if len(ids) <= 2 else self.db.run
+        return run(self._query_by_ids, ids=array(ids), **self._parameters(manager)).fetchall()
 
     def id_of(self, row: Any) -> str:
         """Returns the id in a row of one of the operator's statements, as PostgreSQL writes it as text."""
@@ -202,13 +203,17 @@ class Accounts:
         """Returns, by id, the reason to hold each account that another table refers to."""
         return self.references.holds(ids) if self.references else {}
 
-    def insist_on_proof_of_identity(self) -> None:
-        """Makes an id count only if that user's row has the account's name or address, and tries a sample now."""
+    def require_proof_of_identity(self) -> None:
+        """Guards against statements whose ids are not the user table's, with which we would delete the wrong users.
+
+        From now on, an account is held unless the user with its id has its name or address. Raises SettingsError if
+        most of a sample fail that test.
+        """
         self._needs_proof = True
         query = f"SELECT id::text, username::text, email::text FROM {self._pending} LIMIT %(most)s"
         for manager in self.managers():
             try:
-                rows = self.db.run(query, most=SAMPLE, **self._about(manager)).fetchall()
+                rows = self.db.run(query, most=SAMPLE, **self._parameters(manager)).fetchall()
             except psycopg.DataError:  # One odd row must not stop a manager, and each account is tried later anyway.
                 continue
             try:
@@ -216,7 +221,7 @@ class Accounts:
             except psycopg.DataError:  # The ids are not even of the key's type.
                 is_wrong = True
             if is_wrong:
-                raise self.refuse("pending", WRONG_IDS)
+                raise self.refusal("pending", WRONG_IDS)
 
     def _strangers(self, rows: Sequence[Any]) -> list[str]:
         """Returns the ids whose row in the user table has neither the account's name nor its address."""
@@ -230,6 +235,7 @@ class Accounts:
         ]
 
     def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
+        """Reads those of the accounts that are still pending, each with any reason to hold it."""
         holds = self.holds(ids)
         rows = self.rows(manager, ids)
         holds |= dict.fromkeys(self._strangers(rows), "its row in the user table has neither its name nor its address")
@@ -261,13 +267,13 @@ class Accounts:
 
     def ids_named(self, manager: Manager, username: str) -> list[str]:
         query = f'SELECT id::text FROM {self._pending} AND username::text COLLATE "default" ~* %(pattern)s'
-        found = self.db.run(query, pattern=f"^{any_case_pattern(username)}$", **self._about(manager))
+        found = self.db.run(query, pattern=f"^{any_case_pattern(username)}$", **self._parameters(manager))
         return [account_id for (account_id,) in found]
 
     def ids_matching(self, manager: Manager, text: str) -> list[str]:
         by_name = "strpos(username::text, '@') > 0 AND strpos(lower(username::text), lower(%(text)s)) > 0"
         query = f"SELECT id::text FROM {self._pending} AND ({by_name} OR lower(btrim(email::text)) = lower(%(text)s))"
-        return [account_id for (account_id,) in self.db.run(query, text=text, **self._about(manager))]
+        return [account_id for (account_id,) in self.db.run(query, text=text, **self._parameters(manager))]
 
     def shared_addresses(self, addresses: Sequence[str]) -> set[str]:
         """Returns the addresses that several accounts have.
@@ -279,10 +285,11 @@ class Accounts:
         query = f"SELECT id::text, {address} FROM {self._pending} AND {address} = ANY(%(addresses)s::text[])"
         if not owners:
             for manager in self.managers():
-                owners |= dict(self.db.run(query, addresses=array(addresses), **self._about(manager)).fetchall())
+                owners |= dict(self.db.run(query, addresses=array(addresses), **self._parameters(manager)).fetchall())
         return {each for each, count in Counter(owners.values()).items() if count > 1}
 
     def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]:
+        """Returns those that have activated. Without that statement, all that are not pending or trashed count."""
         if "activated" in self.statements:
             return {self.id_of(row) for row in self.run("activated", manager, ids)}
         not_activated = [row for each in self.managers() for row in self.rows(each, ids)]
@@ -303,10 +310,12 @@ class Accounts:
         )
 
     def shortest_link_life(self, manager: Manager) -> Any:
-        expires, created = self._time("link_expires"), self._time("created")
+        """Returns the shortest time from a sign-up to the expiry of its link, or None if no link expires."""
+        expires = self._time("link_expires")
+        created = self._time("created")
         are_real = " AND ".join(f"{each} BETWEEN %(earliest)s AND %(latest)s" for each in (expires, created))
         query = f"SELECT min({expires} - {created}) FROM {self._pending} AND {are_real}"
-        return self.db.value(query, earliest=EARLIEST, latest=LATEST, **self._about(manager))
+        return self.db.value(query, earliest=EARLIEST, latest=LATEST, **self._parameters(manager))
 
 
 def reason(value: object) -> str | None:

@@ -75,18 +75,19 @@ class SqlApplication(Application):
         """Raises DeadLink unless we would have signed the token alike. An unsigned token has nothing to verify."""
 
     def open(self) -> Store:
+        """Checks the statements against the database, and returns a store with the parts that they provide."""
         settings = self.settings
         statements, source = self._statements_in_use()
         contract = Contract(self.db, statements, source, deletes=not settings.delete_request)
         references = self.references(contract)
         if "trash" in statements and settings.delete_request and settings.delete_request.fields != {"id"}:
-            raise contract.refuse("in_trash", "gives only ids, so delete_request may use nothing but {id}")
+            raise contract.refusal("in_trash", "gives only ids, so delete_request may use nothing but {id}")
         tables_to_lock = self.tables_to_lock()
         mails_stored_link = not settings.resend_request and "renew" not in statements
         try:
             accounts = Accounts(self.db, contract, references, self._named_zone, mails_stored_link=mails_stored_link)
             if self.are_ids_in_doubt(contract):
-                accounts.insist_on_proof_of_identity()
+                accounts.require_proof_of_identity()
             purge_refusal = self.purge_refusal()
         except psycopg.errors.InsufficientPrivilege:
             self._check_privileges(statements, references)
@@ -130,12 +131,13 @@ class SqlApplication(Application):
         return re.findall(r"\w+", returned if returning else "")
 
     def own_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> OwnMail:
+        """Says how an account's activation link is made: the statements give it whole, or a key for activation_url."""
         columns = {*self.accounts.columns, *self._returned_by_renew}
         if "activation_url" in columns:
             return OwnMail(_whole_link, extras=self.accounts.extras)
         if "key" not in columns:
             problem = "needs the column 'activation_url', or the column 'key' and the setting activation_url"
-            raise self.accounts.refuse("pending", f"{problem}; or let the site send the mail, with resend_request")
+            raise self.accounts.refusal("pending", f"{problem}; or let the site send the mail, with resend_request")
         if not (url := policy.activation_url or self.settings.activation_url):
             raise SettingsError(
                 f"A reminder needs the key activation_url in {self.settings.source}, or else resend_request."
@@ -150,6 +152,7 @@ class SqlApplication(Application):
         return lambda account: account.key
 
     def members_addresses(self, addresses: Sequence[str], manager: Manager) -> set[str]:
+        """Returns those of the addresses that an activated account of this manager has, as far as we can tell."""
         accounts = self.accounts
         is_by_manager = "%(manager_id)s" in "".join(accounts.statements.get("activated", ()))
         if not accounts.references or not (is_by_manager or len(accounts.managers()) == 1):
@@ -174,6 +177,7 @@ class SqlApplication(Application):
         return MissingPrivileges(grants)
 
     def inspect(self) -> Iterator[Finding]:
+        """Yields what `check` says about the statements. Raises an error if the role lacks a privilege."""
         statements = self.accounts.statements
         references = self.accounts.references
         self._check_privileges(statements, references)
@@ -228,6 +232,7 @@ def _whole_link(account: Account) -> str:
 
 
 def _statements(value: object) -> str | dict[str, str]:
+    """Reads the setting `statements`: a file's name, or an object with the text or the lines of each statement."""
     if isinstance(value, str):
         return text(value)
     statements = {name: listed(body) for name, body in keyed(value).items()}
@@ -263,6 +268,7 @@ class OwnSql(SqlApplication):
         return {name: translate(body) for name, body in given.items()}, f"statements of {self.settings.source}"
 
     def references(self, contract: Contract) -> References | None:
+        """Returns the rows that refer to a user, which we can follow only if the setting user_table is given."""
         if not self.settings.user_table:
             for key in ("owned_tables", "sign_up"):
                 if getattr(self.settings, key):
@@ -273,12 +279,13 @@ class OwnSql(SqlApplication):
         column = origin.column if origin and origin.oid == users.oid else users.primary_key[0]
         if not users.identifies_a_row(column):
             problem = f"returns {column} as id, but several users may share that: give the column a unique index"
-            raise contract.refuse("pending", problem)
+            raise contract.refusal("pending", problem)
         return References(
             self.catalog, users, self.settings.owned_tables, id_column=column, sign_up=self.settings.sign_up
         )
 
     def are_ids_in_doubt(self, contract: Contract) -> bool:
+        """Whether the statements' ids may not be the user table's: they come neither from it nor from a key to it."""
         origin = contract.origin_of_ids  # Reading it also compares the statements with each other.
         if not self.settings.user_table:
             return False

@@ -13,7 +13,9 @@ from activation_escalation.text.cleaning import show, word
 
 SQL = beside(__file__, "catalog.sql")
 TEXT = r"text|character( varying)?|(\w+\.)?citext|enum|uuid"
-TIME, FLAG, NUMBER = "timestamp.* zone|date", "boolean", "smallint|integer|bigint|numeric"
+TIME = "timestamp.* zone|date"
+FLAG = "boolean"
+NUMBER = "smallint|integer|bigint|numeric"
 """Each kind of column is a pattern of its types' names."""
 
 
@@ -91,8 +93,8 @@ class Table:
     def column_like(self, name: str) -> str | None:
         return next((column for column in self.columns if squeezed(column) == squeezed(name)), None)
 
-    def called(self, alias: str) -> "Row":
-        return Row(self, alias)
+    def aliased(self, alias: str) -> "AliasedTable":
+        return AliasedTable(self, alias)
 
 
 class Column(NamedTuple):
@@ -114,55 +116,55 @@ class Column(NamedTuple):
     def full_name(self) -> str:
         return f"{plain(self.table.name)}.{self.name}"
 
-    def has_kind(self, *kinds: str) -> bool:
+    def has_type(self, *kinds: str) -> bool:
         return bool(re.fullmatch("|".join(kinds), self.table.columns[self.name]))
 
     @property
     def is_set(self) -> str:
         """Returns an SQL condition that the column has a value, which for a number is one above zero."""
-        if self.has_kind(TEXT):
+        if self.has_type(TEXT):
             return f"{self}::text <> ''"
-        if self.has_kind(FLAG):
+        if self.has_type(FLAG):
             return str(self)
-        if self.has_kind(NUMBER):
+        if self.has_type(NUMBER):
             return f"{self} > 0"
         return f"{self} IS NOT NULL"
 
     @property
     def is_unset(self) -> str:
         """Returns an SQL condition that the column is empty, zero or false."""
-        if self.has_kind(TEXT):
+        if self.has_type(TEXT):
             return f"coalesce({self}::text, '') = ''"
-        if self.has_kind(NUMBER):
+        if self.has_type(NUMBER):
             return f"coalesce({self}, 0) = 0"
-        return f"NOT {self}" if self.has_kind(FLAG) else f"{self} IS NULL"
+        return f"NOT {self}" if self.has_type(FLAG) else f"{self} IS NULL"
 
     @property
     def is_not_set(self) -> str:
         """Returns a condition like `is_unset`, which is also true of a flag that is NULL."""
-        return f"{self} IS NOT TRUE" if self.has_kind(FLAG) else self.is_unset
+        return f"{self} IS NOT TRUE" if self.has_type(FLAG) else self.is_unset
 
     @property
     def is_filled(self) -> str:
         """Returns a condition like `is_set`, which suits every type and takes `{}` or the year 1970 for nothing."""
-        if self.has_kind(FLAG):
+        if self.has_type(FLAG):
             return str(self)
-        if self.has_kind(NUMBER, "real|double precision"):
+        if self.has_type(NUMBER, "real|double precision"):
             return f"{self} <> 0"
-        if self.has_kind(TIME):
+        if self.has_type(TIME):
             return f"{self} > '1971-01-01'"
         return f"{self}::text NOT IN ('', '0', '{{}}', '[]', 'null')"
 
     @property
     def as_time(self) -> str:
         """Returns SQL for the column's value as a time."""
-        if self.has_kind(NUMBER):  # The number is seconds or milliseconds, and 0 where it is not known.
+        if self.has_type(NUMBER):  # The number is seconds or milliseconds, and 0 where it is not known.
             return f"to_timestamp(nullif({self}, 0) / CASE WHEN {self} > 1e11 THEN 1000.0 ELSE 1 END)"
         # A date counts from its end, so that nobody is taken early.
-        return f"({self} + 1)::timestamptz" if self.has_kind("date") else str(self)
+        return f"({self} + 1)::timestamptz" if self.has_type("date") else str(self)
 
 
-class Row(NamedTuple):
+class AliasedTable(NamedTuple):
     """A table under the alias that it has in a query."""
 
     table: Table
@@ -192,7 +194,7 @@ class Row(NamedTuple):
             for name in self.table.columns
             if re.fullmatch(f"{prefix}({each})", squeezed(name))
         ]
-        return [column for column in map(self.column, dict.fromkeys(names)) if column.has_kind(*kinds or (".*",))]
+        return [column for column in map(self.column, dict.fromkeys(names)) if column.has_type(*kinds or (".*",))]
 
     def first(self, patterns: tuple[str, ...], *kinds: str) -> Column | None:
         return next(iter(self.all(patterns, *kinds)), None)

@@ -21,12 +21,14 @@ class Trash:
     def put(self, manager: Manager, ids: Sequence[str]) -> Receipts:
         """Trashes the accounts. A receipt holds what the trash shows, because 'trash' itself may have changed that."""
         self._accounts.change("trash", manager, ids)
-        rows, addresses = self._rows(manager, ids), self._addresses(ids)
+        rows = self._rows(manager, ids)
+        addresses = self._addresses(ids)
         if self._accounts.rows(manager, ids) or len(rows) < len(ids):
-            raise self._accounts.refuse("trash", "must move accounts from 'pending' to 'in_trash'")
+            raise self._accounts.refusal("trash", "must move accounts from 'pending' to 'in_trash'")
         return {key: self._receipt(row, addresses.get(key)) for key, row in rows.items()}
 
     def find(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
+        """Returns the accounts that are still in the trash, with any sign of interest that came after the trashing."""
         ids = list(receipts)
         holds = self._accounts.holds(ids)
         addresses = self._addresses(ids)
@@ -62,7 +64,7 @@ class Trash:
     def restore(self, manager: Manager, receipts: Receipts) -> None:
         self._accounts.change("restore", manager, list(receipts))
         if len(self._accounts.rows(manager, list(receipts))) < len(receipts):
-            raise self._accounts.refuse("restore", "must make accounts 'pending' again")
+            raise self._accounts.refusal("restore", "must make accounts 'pending' again")
 
     def leftovers(self) -> list[str]:
         """Returns none, because the statement 'trash' is the operator's and we do not know what it writes."""
@@ -83,6 +85,7 @@ class Remover:
         return {self._accounts.id_of(row) for row in self._accounts.run("lock", manager, ids)}
 
     def delete(self, manager: Manager, ids: Sequence[str]) -> None:
+        """Deletes the accounts. Raises SettingsError, which undoes the change, if the statement has left any."""
         accounts = self._accounts
         accounts.change("delete", manager, ids)
         if "trash" in accounts.statements:
@@ -90,7 +93,7 @@ class Remover:
         else:
             are_any_left = bool(accounts.rows(manager, ids))
         if are_any_left:
-            raise accounts.refuse("delete", "left accounts in place")
+            raise accounts.refusal("delete", "left accounts in place")
 
 
 class Flag:
@@ -98,6 +101,7 @@ class Flag:
         self._accounts = accounts
 
     def set(self, manager: Manager, account: Account, policy: Policy) -> None:
+        """Marks the account as reminded, unless it has activated meanwhile. Raises Busy if the site has it locked."""
         got_the_lock = self._accounts.run("lock", manager, [account.id]).rowcount
         if not self._accounts.rows(manager, [account.id]):
             return

@@ -22,11 +22,11 @@ def last_to_write(commands: Sequence[str], users: str) -> int:
 
 
 def with_owned_rows(commands: Sequence[str], users_place: int, references: References) -> list[str]:
-    """Returns the commands of `delete`, and those that delete the owned rows, which come first if they can.
+    """Returns the commands of the statement 'delete', together with commands that delete the account's owned rows.
 
-    A command may read an owned table, for example to find the user's own workspace. Then the owned rows go within
-    that very command: it still sees them, and their foreign keys do not stand in its way. The same goes where
-    the account's rows refer to each other in several ways.
+    Ours usually come first, so that no foreign key blocks the user's row. But one of the operator's commands may read
+    an owned table, for example to find the user's workspace. Then ours go into that command, as a WITH clause, so that
+    it still sees the rows. They also go there if the account's rows refer to each other.
     """
     owned = references.owned
     deletes = [each.delete for each in owned]

@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 
 from activation_escalation.stores.sql import names
-from activation_escalation.stores.sql.catalog import NUMBER, TEXT, TIME, Column, Row, literal, plain
-from activation_escalation.stores.sql.references import Path, References, escaped
+from activation_escalation.stores.sql.catalog import NUMBER, TEXT, TIME, AliasedTable, Column, literal, plain
+from activation_escalation.stores.sql.references import JoinPath, References, escaped
 from activation_escalation.stores.sql.sign_up import UsualSignUp
 from activation_escalation.stores.sql.signs import (
     HAS_SIGNED_IN,
@@ -24,10 +24,11 @@ def assigned_columns(commands: Iterable[str]) -> set[str]:
     return {name.lower() for each in commands for name in re.findall(r'(?i)(?:\bset\s|,)\s*"?(\w+)"?\s*=', each)}
 
 
-def compared_columns(path: Path) -> list[Column]:
+def compared_columns(path: JoinPath) -> list[Column]:
     """Returns the columns at the end of the path, without those that differ between any two sign-ups."""
-    row, table = path.end, path.end.table
-    own_ids = {*table.primary_key, *(path.pointers[-1].columns if path.pointers else [path.key.name])}
+    row = path.end
+    table = path.end.table
+    own_ids = {*table.primary_key, *(path.referrers[-1].columns if path.referrers else [path.key.name])}
     of_the_link = row.all(names.TOKEN + names.SENT + names.EXPIRY + names.RESET, TEXT, TIME, NUMBER)
     times = row.all(names.CREATED + names.UPDATED, TIME, NUMBER)
     skipped = {*own_ids, *table.generated, *(each.name for each in (*of_the_link, *times, *row.all(names.EMAIL)))}
@@ -50,7 +51,8 @@ class Comparison:
         user = f"{references.users.name} u WHERE {references.start.key} = {references.id_in('pending')}"
         return escaped(f"(SELECT coalesce({', '.join(reasons)}) FROM {user})")
 
-    def _reasons_in_owned_table(self, path: Path) -> Iterator[str]:
+    def _reasons_in_owned_table(self, path: JoinPath) -> Iterator[str]:
+        """Yields SQL for the reasons to hold an account whose rows in that owned table are unlike a sign-up's."""
         table = plain(path.end.table.name)
         if not (count := self._sign_up.rows.get(table)):
             return
@@ -59,10 +61,11 @@ class Comparison:
         if count.most == 1:
             yield f"(SELECT min({_first_reason(self._row_signs(path))}) {path.rows})"
 
-    def _row_signs(self, path: Path) -> list[Sign]:
-        """Returns the signs in the row at the end of the path.
+    def _row_signs(self, path: JoinPath) -> list[Sign]:
+        """Returns the conditions under which the row at the end of the path shows a real user, each with its reason.
 
-        Those known by name come first, as their reasons say more.
+        Columns that we know by name, such as a last login, come first, because their reasons say more. Any other column
+        is a sign if its value is not a sign-up's.
         """
         row = path.end
         compared = [each for each in compared_columns(path) if each.name.lower() not in self._written_by_us]
@@ -89,7 +92,7 @@ class Comparison:
             return f"{column.is_filled} AND {column}::text IS DISTINCT FROM ({default})::text"
         return column.is_filled
 
-    def _signs_in_filled_columns(self, row: Row) -> Iterator[Sign]:
+    def _signs_in_filled_columns(self, row: AliasedTable) -> Iterator[Sign]:
         """Yields what still shows a real user in the columns that signing up fills."""
         for column in login_times(row):
             yield Sign(f"{column.as_time} > {_SIGNED_UP} + interval '1 hour'", HAS_SIGNED_IN, column)

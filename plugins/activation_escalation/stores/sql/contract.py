@@ -37,6 +37,7 @@ NO_ACCOUNTS = {"ids": "{}", "manager_id": None}
 
 
 def read_file(path: str) -> Statements:
+    """Reads a file of named statements. Raises SettingsError if it is missing, too long or in an unknown encoding."""
     try:
         with Path(path).open("rb") as file:
             data = file.read(4 * MAX_CHARACTERS + 5)
@@ -63,6 +64,8 @@ def _decoded(data: bytes) -> str | None:
 
 
 class Contract:
+    """This checks an operator's statements against the database, so that a mistake is refused before any runs."""
+
     def __init__(self, db: Database, statements: Statements, source: str, *, deletes: bool) -> None:
         self._db = db
         self._statements = dict(statements)
@@ -94,7 +97,7 @@ class Contract:
         for name in ("lock", "in_trash", "activated", "renew"):
             theirs = origin_of_id(self._db, self._statements[name][-1]) if name in self._statements else None
             if ours and theirs and theirs.oid == ours.oid and theirs.column != ours.column:
-                raise self.refuse(name, f"returns {theirs.column} as id, but 'pending' returns {ours.column}")
+                raise self.refusal(name, f"returns {theirs.column} as id, but 'pending' returns {ours.column}")
         return ours
 
     @property
@@ -102,15 +105,16 @@ class Contract:
         kind = self.columns["pending"]["id"]
         return "text" if kind.isdigit() else kind  # An extension's type, such as citext, comes as a number.
 
-    def refuse(self, name: str, problem: str) -> SettingsError:
+    def refusal(self, name: str, problem: str) -> SettingsError:
         stop = "" if problem.endswith("?") else "."
         return SettingsError(f"The statement '{name}' in {self._source} {problem}{stop}")
 
     def _check_names(self, deletes: bool) -> None:
+        """Refuses a statement with an unknown name, and a set of statements that lacks one that it needs."""
         given = self._statements.keys()
         if unknown := given - _KNOWN:
             name = min(unknown)
-            raise self.refuse(name, f"is unknown; {suggest(name, _KNOWN)}")
+            raise self.refusal(name, f"is unknown; {suggest(name, _KNOWN)}")
         required = ["pending"]
         if deletes or given & _CHANGES:
             required.append("lock")
@@ -121,25 +125,26 @@ class Contract:
         for name in (*required, *given):  # A statement that is given but empty is missing too.
             if not self._statements.get(name):
                 together = " (trash, in_trash and restore come together)" if name in _TRASH else ""
-                raise self.refuse(name, f"is missing{together}")
+                raise self.refusal(name, f"is missing{together}")
 
     def _check_parameters(self, name: str, commands: list[str]) -> None:
+        """Refuses an unknown parameter, and a command that would reach more accounts than it should."""
         allowed: Collection[str] = {"managers": (), "pending": ("manager_id",)}.get(name, NO_ACCOUNTS)
         for command in commands:
             used = set(re.findall(r"%\((\w+)\)s", command.replace("%%", "")))
             if unknown := used.difference(allowed):
                 parameter = min(unknown)
-                raise self.refuse(name, f"uses the unknown parameter :{parameter}; {suggest(parameter, allowed)}")
+                raise self.refusal(name, f"uses the unknown parameter :{parameter}; {suggest(parameter, allowed)}")
             if "ids" in allowed and "ids" not in used and not is_set_up(command):
-                raise self.refuse(name, "has a command without :ids, which would reach every account")
+                raise self.refusal(name, "has a command without :ids, which would reach every account")
             if name == "pending" and "managers" in self._statements and "manager_id" not in used:
-                raise self.refuse(name, "must use :manager_id, or each manager would mail every account")
+                raise self.refusal(name, "must use :manager_id, or each manager would mail every account")
 
     def _try(self, name: str, commands: list[str]) -> None:
         """Has PostgreSQL check the statement, without reading or changing an account."""
         if name in _COLUMNS:
             if len(commands) > 1:
-                raise self.refuse(name, "must be one query")
+                raise self.refusal(name, "must be one query")
             self._check_columns(name, self._db.run(f"SELECT * FROM ({commands[0]}) q LIMIT 0", **NO_ACCOUNTS))
             return
         if name == "lock":
@@ -149,22 +154,23 @@ class Contract:
                 self._db.run(f"EXPLAIN {command}", **NO_ACCOUNTS)
 
     def _check_columns(self, name: str, cursor: psycopg.Cursor[object]) -> None:
+        """Refuses a query with a missing, unknown or mistyped column, and notes the types of its columns."""
         found = {column.name: column.type_display.partition("(")[0] for column in cursor.description or ()}
         required, optional = _COLUMNS[name]
         for column in required:
             if column not in found:
-                raise self.refuse(name, f"lacks the column '{column}'; it returns {', '.join(found)}")
+                raise self.refusal(name, f"lacks the column '{column}'; it returns {', '.join(found)}")
         for column, kind in found.items():
             if column not in (*required, *optional) and not (name == "pending" and EXTRA.fullmatch(column)):
                 hint = suggest(column, (*required, *optional))
-                raise self.refuse(name, f"returns the unknown column '{column}'; {hint}")
+                raise self.refusal(name, f"returns the unknown column '{column}'; {hint}")
             if column in TIMES and not kind.startswith("timestamp"):
-                raise self.refuse(name, f"returns '{column}' as {kind}, but it must be a timestamp")
+                raise self.refusal(name, f"returns '{column}' as {kind}, but it must be a timestamp")
         self.columns[name] = found
 
     def _check_pending(self) -> None:
         if "flag" in self._statements and "reminded_at" not in self.columns["pending"]:
-            raise self.refuse("pending", "lacks the column 'reminded_at', which shows what 'flag' has set")
+            raise self.refusal("pending", "lacks the column 'reminded_at', which shows what 'flag' has set")
 
     @contextmanager
     def _blaming(self, name: str) -> Iterator[None]:
@@ -174,7 +180,7 @@ class Contract:
         except psycopg.Error as error:
             if is_connection_lost(error) or lacks_privilege(error):
                 raise
-            raise self.refuse(name, f"does not work: {cause(error)}") from None
+            raise self.refusal(name, f"does not work: {cause(error)}") from None
 
 
 def is_set_up(command: str) -> bool:

@@ -35,7 +35,8 @@ def missing_grants(db: Database, commands: Iterable[str]) -> list[str]:
         except psycopg.Error as error:
             if is_connection_lost(error):
                 raise
-    oids, rights = [], []
+    oids = []
+    rights = []
     for name, right in needed:
         if table := _find(db, name):
             oids.append(table.oid)
@@ -76,6 +77,7 @@ def _reads(db: Database, command: str) -> Iterator[tuple[str, str]]:
 
 
 def _is_denied(db: Database, command: str) -> bool:
+    """Whether the role lacks a privilege for the command. EXPLAIN checks that without running it."""
     try:
         db.run(f"EXPLAIN {command}", **NO_ACCOUNTS)
     except psycopg.Error as error:
@@ -93,6 +95,7 @@ def _locks_of(db: Database, command: str) -> list[Any]:
 
 
 def _plan_nodes(db: Database, command: str) -> Iterator[dict[str, Any]]:
+    """Yields each step of PostgreSQL's plan for the command, which shows what it would touch without running it."""
     nodes = [db.value(f"EXPLAIN (VERBOSE, FORMAT JSON) {command}", **NO_ACCOUNTS)[0]["Plan"]]
     while nodes:
         node = nodes.pop()

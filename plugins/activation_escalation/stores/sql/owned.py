@@ -6,7 +6,7 @@ from typing import NamedTuple
 from activation_escalation.database.statements import translate
 from activation_escalation.settings.fields import listed, text
 from activation_escalation.stores.sql.catalog import plain
-from activation_escalation.stores.sql.pointers import Pointer
+from activation_escalation.stores.sql.referrers import ReferringColumn
 from activation_escalation.text.cleaning import keyed, suggest, trim
 
 
@@ -37,9 +37,9 @@ class Owned(NamedTuple):
     def __str__(self) -> str:
         return plain(f"{self.table}.{self.column}" if self.column else self.table)
 
-    def names(self, pointer: Pointer) -> bool:
-        """Whether this entry names the pointer's column or its table."""
-        return str(self) in (pointer.name, plain(pointer.table.name))
+    def names(self, referrer: ReferringColumn) -> bool:
+        """Whether this entry names the referring column's column or its table."""
+        return str(self) in (referrer.name, plain(referrer.table.name))
 
     @property
     def as_json(self) -> str | dict[str, str]:
@@ -53,6 +53,7 @@ def read_owned(value: object) -> tuple[Owned, ...]:
 
 
 def _entry(value: object) -> Owned:
+    """Reads one entry of owned_tables: a table's name, or an object with its table, column and condition."""
     if isinstance(value, str):
         return Owned(text(value))
     given = {key: each for key, each in keyed(value).items() if each not in (None, "")}

@@ -9,7 +9,8 @@ from activation_escalation.database.session import Database, is_connection_lost
 from activation_escalation.stores.sql.catalog import Table, plain
 from activation_escalation.text.cleaning import some_of
 
-SECONDS_FOR_ONE, SECONDS_FOR_ALL = 5, 60
+SECONDS_FOR_ONE = 5
+SECONDS_FOR_ALL = 60
 ROWS_SCANNED = 20_000
 """Where no index helps, we read only this many rows of a table."""
 

@@ -27,7 +27,7 @@ Condition = Annotated[str, PlainValidator(condition)]
 class ReadyMade(SqlApplication):
     users_tables: ClassVar[tuple[str, ...]]
     """Its user table usually has one of these names."""
-    marks: ClassVar[tuple[str, ...]] = ()
+    required_columns: ClassVar[tuple[str, ...]] = ()
     """Its user table always has these columns."""
     if_missing: ClassVar[str] = ""
     """This hint is added to the error if the first of its own tables does not exist."""
@@ -59,6 +59,7 @@ class ReadyMade(SqlApplication):
 
     @classmethod
     def recognise(cls, db: Database, example: ExampleLink | None, user_table: str = "") -> Recognition | None:
+        """Tells `init` whether the database has this application's tables, and which settings follow from them."""
         catalog = Catalog(db)
         tables = [catalog.user_table(user_table)] if user_table else catalog.tables
         tables = [table for table in tables if not cls._missing_columns(table)]
@@ -66,7 +67,7 @@ class ReadyMade(SqlApplication):
         users = usual if usual in tables else next(iter(tables), None)
         if not users:
             return None
-        evidence = f"the table {users.name} has {', '.join(cls.marks)}"
+        evidence = f"the table {users.name} has {', '.join(cls.required_columns)}"
         if own_tables := cls.own_tables(users):
             if not catalog.look_up(own_tables[0]):
                 return None
@@ -91,7 +92,7 @@ class ReadyMade(SqlApplication):
 
     @classmethod
     def _missing_columns(cls, table: Table) -> list[str]:
-        return [mark for mark in cls.marks if not table.column_like(mark)]
+        return [column for column in cls.required_columns if not table.column_like(column)]
 
     @cached_property
     def users(self) -> Table:
@@ -113,9 +114,9 @@ class ReadyMade(SqlApplication):
         texts = [f"nullif({column}::text, '')" for column in self.present(*columns)]
         return f"coalesce({', '.join(texts) or 'NULL::text'})"
 
-    def words(self) -> dict[str, str]:
+    def placeholders(self) -> dict[str, str]:
         """Returns the SQL that takes the place of each word in braces in the file of statements."""
-        user = self.users.called("u")
+        user = self.users.aliased("u")
         signs = [] if self.settings.sign_up else all_signs(user)  # With sign_up, the comparison has them.
         holds = [*signs, Sign(self._condition("hold_when"), "hold_when says so")]
         return {
@@ -131,6 +132,7 @@ class ReadyMade(SqlApplication):
         return None
 
     def purge_refusal(self) -> str | None:
+        """Returns why nobody may be purged, if members may look pending and the operator has not ruled that out."""
         if getattr(self.settings, "verification_required", False):
             return None
         if not (reason := self.looks_like_a_member()):
@@ -145,6 +147,7 @@ class ReadyMade(SqlApplication):
         return True
 
     def statements(self) -> tuple[Statements, str]:
+        """Returns the application's statements, fitted to this site's tables. Raises if its tables are missing."""
         application = self.settings.application
         own_tables = self.own_tables(self.users)
         if own_tables and not self.has_table(own_tables[0]):
@@ -160,7 +163,7 @@ class ReadyMade(SqlApplication):
             )
         file = Path(str(sys.modules[type(self).__module__].__file__)).with_suffix(".sql")
         source = f"the ready-made set for {application}"
-        statements = parse(file.read_text(encoding="utf-8").format(**self.words()), source)
+        statements = parse(file.read_text(encoding="utf-8").format(**self.placeholders()), source)
         return {name: body for name, body in statements.items() if name != "renew" or self.renews()}, source
 
     def _condition(self, key: str) -> str:

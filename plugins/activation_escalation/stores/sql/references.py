@@ -9,9 +9,9 @@ import psycopg
 
 from activation_escalation.database.session import Database, array, cause, is_connection_lost, lacks_privilege
 from activation_escalation.errors import SettingsError
-from activation_escalation.stores.sql.catalog import Catalog, Column, Row, Table, plain
+from activation_escalation.stores.sql.catalog import AliasedTable, Catalog, Column, Table, plain
 from activation_escalation.stores.sql.owned import Owned
-from activation_escalation.stores.sql.pointers import Pointer, foreign_keys, guessed
+from activation_escalation.stores.sql.referrers import ReferringColumn, foreign_keys, guessed
 from activation_escalation.stores.sql.sign_up import UsualSignUp
 from activation_escalation.text.cleaning import show, suggest
 
@@ -32,41 +32,43 @@ def try_query(db: Database, query: str, subject: str) -> None:
             raise SettingsError(f"{subject} does not work: {cause(error)}.") from None
 
 
-class Path(NamedTuple):
-    """The way from the user's row `u` to some rows of another table."""
+class JoinPath(NamedTuple):
+    """A chain of joins from the user's row `u` to some rows of another table, such as users, teams, invitations."""
 
     users: Table
     key: Column
     """This column of the user's row has the account's id."""
-    pointers: tuple[Pointer, ...] = ()
+    referrers: tuple[ReferringColumn, ...] = ()
     conditions: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, users: Table, id_column: str = "") -> "Path":
+    def of(cls, users: Table, id_column: str = "") -> "JoinPath":
         """Returns the path to the user's own row. The id is its primary key, unless another column is named."""
-        return cls(users, users.called("u").column(id_column or users.primary_key[0]))
+        return cls(users, users.aliased("u").column(id_column or users.primary_key[0]))
 
     @property
-    def end(self) -> Row:
-        return self.pointers[-1].table.called(f"t{len(self.pointers)}") if self.pointers else self.users.called("u")
+    def end(self) -> AliasedTable:
+        return (
+            self.referrers[-1].table.aliased(f"t{len(self.referrers)}") if self.referrers else self.users.aliased("u")
+        )
 
     @property
     def tables(self) -> list[str]:
-        return [f"{each.table.name} t{place}" for place, each in enumerate(self.pointers, 1)]
+        return [f"{each.table.name} t{place}" for place, each in enumerate(self.referrers, 1)]
 
     @property
     def next_alias(self) -> str:
-        return f"t{len(self.pointers) + 1}"
+        return f"t{len(self.referrers) + 1}"
 
-    def then(self, pointer: Pointer, *conditions: str) -> "Path":
-        """Returns this path, continued to the rows that refer to its end through the pointer."""
-        join = pointer.join(self.next_alias, self.end.alias)
-        return Path(self.users, self.key, (*self.pointers, pointer), (*self.conditions, join, *conditions))
+    def then(self, referrer: ReferringColumn, *conditions: str) -> "JoinPath":
+        """Returns this path with one more join, to the rows that refer to its last table through that column."""
+        join = referrer.join(self.next_alias, self.end.alias)
+        return JoinPath(self.users, self.key, (*self.referrers, referrer), (*self.conditions, join, *conditions))
 
     @property
-    def without_conditions(self) -> "Path":
+    def without_conditions(self) -> "JoinPath":
         """Returns the path to all of the user's rows in the last table, whether or not they are owned."""
-        return reduce(Path.then, self.pointers, Path(self.users, self.key))
+        return reduce(JoinPath.then, self.referrers, JoinPath(self.users, self.key))
 
     @property
     def rows(self) -> str:
@@ -92,7 +94,7 @@ class Path(NamedTuple):
 
 
 class References:
-    """Follows the pointers from the user table down through the owned tables.
+    """This follows the rows that refer to a user, down through the owned tables.
 
     Any other row on the way holds the account, even if its key would cascade: nobody has said that it may go.
     """
@@ -113,7 +115,7 @@ class References:
         self.users = users
         self.sign_up = sign_up
         self.listed = list(owned)
-        self.start = Path.of(users, id_column)
+        self.start = JoinPath.of(users, id_column)
         self._db = catalog.db
         self._built_in = built_in
         self._by_name = by_name or bool(sign_up)
@@ -143,8 +145,9 @@ class References:
         )
 
     def _follow_all(self, *, with_guesses: bool) -> None:
-        self.holders: list[Path] = []
-        self.owned: list[Path] = []
+        """Finds the rows that go with an account (`owned`), and those that hold it (`holders`)."""
+        self.holders: list[JoinPath] = []
+        self.owned: list[JoinPath] = []
         """The paths that lead furthest from the user come first, because their rows must be deleted first."""
         self._used: set[Owned] = set()
         self._seen: set[str] = set()
@@ -154,78 +157,89 @@ class References:
         if self.sign_up:
             self.holders = list(map(self._without_own_rows, self.holders))
 
-    def _follow(self, path: Path, with_guesses: bool) -> None:
+    def _follow(self, path: JoinPath, with_guesses: bool) -> None:
         """Sorts the rows that refer to the end of the path into `owned` and `holders`, and follows the owned ones."""
         # Guessing reads all tables in one query, so going first it saves a query for each foreign key.
         keyless = self._without_a_key(path) if with_guesses else []
-        pointers = foreign_keys(self.catalog, path.end.table) + keyless
-        on_the_way = {self.users, *(each.table for each in path.pointers)}
-        for table in dict.fromkeys(each.table for each in pointers):
-            ways = [each for each in pointers if each.table is table]
+        referrers = foreign_keys(self.catalog, path.end.table) + keyless
+        on_the_way = {self.users, *(each.table for each in path.referrers)}
+        for table in dict.fromkeys(each.table for each in referrers):
+            ways = [each for each in referrers if each.table is table]
             self._seen |= {plain(table.name), *(each.name for each in ways)}
             owning = self._owning(ways, path.next_alias)
             if table in on_the_way:  # Following it again would go round in a circle.
                 owning = []
-            for pointer, conditions in owning:
-                own_rows = path.then(pointer, *conditions)
+            for referrer, conditions in owning:
+                own_rows = path.then(referrer, *conditions)
                 self._follow(own_rows, with_guesses)
                 self.owned.append(own_rows)
             self.holders += self._holders(path, ways, owning)
 
-    def _holders(self, path: Path, ways: list[Pointer], owning: list[tuple[Pointer, list[str]]]) -> Iterator[Path]:
-        """Yields the paths to those rows of one table that refer to the end of the path, but are not owned."""
+    def _holders(
+        self, path: JoinPath, ways: list[ReferringColumn], owning: list[tuple[ReferringColumn, list[str]]]
+    ) -> Iterator[JoinPath]:
+        """Yields the paths to those rows of one table that hold the account: they refer to it, and are not owned.
+
+        `ways` are the table's columns that refer to the end of the path. Those in `owning` make a row the account's
+        own.
+        """
         is_owned = " OR ".join(
-            " AND ".join([pointer.join(path.next_alias, path.end.alias), *conditions]) for pointer, conditions in owning
+            " AND ".join([referrer.join(path.next_alias, path.end.alias), *conditions])
+            for referrer, conditions in owning
         )
         unless_owned = [f"({is_owned}) IS NOT TRUE"] if owning else []
-        for pointer in ways:
-            owns_every_row = (pointer, []) in owning
-            is_listed = any(each is pointer for each, _ in owning)
-            if not owns_every_row and (is_listed or self._can_hold(pointer)):
-                yield path.then(pointer, *unless_owned)
+        for referrer in ways:
+            owns_every_row = (referrer, []) in owning
+            is_listed = any(each is referrer for each, _ in owning)
+            if not owns_every_row and (is_listed or self._can_hold(referrer)):
+                yield path.then(referrer, *unless_owned)
 
-    def _can_hold(self, pointer: Pointer) -> bool:
-        is_ignored = self.sign_up and pointer.name in self.sign_up.ignore
-        return pointer.has_foreign_key or (self._by_name and not is_ignored)
+    def _can_hold(self, referrer: ReferringColumn) -> bool:
+        is_ignored = self.sign_up and referrer.name in self.sign_up.ignore
+        return referrer.has_foreign_key or (self._by_name and not is_ignored)
 
-    def _without_own_rows(self, holder: Path) -> Path:
-        """Returns the path without the account's own rows, and sets `are_tangled` if it had any beyond the first step.
+    def _without_own_rows(self, holder: JoinPath) -> JoinPath:
+        """Narrows a path of rows that hold the account, so that it leaves out the account's own rows.
 
-        An account's own rows may refer to each other, as a user and the user's organisation do, and hold nobody.
+        Those may refer to each other, as a user and the user's organisation do, and that must hold nobody. One command
+        must then delete them all, which `are_tangled` notes.
         """
-        table, alias = holder.end.table, holder.end.alias
-        conditions = [f"{holder.end.key} <> {self.users.called('u').key}"] if table is self.users else []
+        table = holder.end.table
+        alias = holder.end.alias
+        conditions = [f"{holder.end.key} <> {self.users.aliased('u').key}"] if table is self.users else []
         for path in self.owned:
-            if path.end.table is table and path.pointers[:-1] != holder.pointers[:-1]:
+            if path.end.table is table and path.referrers[:-1] != holder.referrers[:-1]:
                 own = path.end.alias
                 conditions.append(
                     f"({alias}.tableoid, {alias}.ctid) NOT IN (SELECT {own}.tableoid, {own}.ctid {path.rows})"
                 )
-        if conditions and len(holder.pointers) > 1:
+        if conditions and len(holder.referrers) > 1:
             self.are_tangled = True
         return holder._replace(conditions=(*holder.conditions, *conditions))
 
-    def _without_a_key(self, path: Path) -> list[Pointer]:
-        """Returns the pointers to the end of the path that have no foreign key.
+    def _without_a_key(self, path: JoinPath) -> list[ReferringColumn]:
+        """Returns the columns that refer to the path's last table without a foreign key, whose rows we must see too.
 
-        They are guessed from their names. For the user table, owned_tables and sign_up may name more.
+        We guess them from their names. For the user table, the settings owned_tables and sign_up may name more.
         """
-        if path.pointers:
+        ends_at_the_user = not path.referrers
+        if not ends_at_the_user:
             return guessed(self.catalog, path.end.table, holds_users=False)
         found = guessed(self.catalog, self.users, holds_users=True)
         for entry in self._entries:
             column = self.catalog.column(str(entry))
             if not column or column.name in column.table.parents:
                 continue
-            pointer = Pointer.by_name(column.table, column.name, self.users)
-            if pointer not in found and not self._is_named_for_an_owned_table(column.table, column.name):
-                found.append(pointer)
+            referrer = ReferringColumn.by_name(column.table, column.name, self.users)
+            if referrer not in found and not self._is_named_for_an_owned_table(column.table, column.name):
+                found.append(referrer)
         found += [each for each in self._listed_in_sign_up() if each not in found]
         # A column that is named as the user's id column refers to that one, even if it is not the primary key.
         key = self.start.key.name
         return [each._replace(targets=[key]) if each.columns == [key] else each for each in found]
 
-    def _listed_in_sign_up(self) -> Iterator[Pointer]:
+    def _listed_in_sign_up(self) -> Iterator[ReferringColumn]:
+        """Yields the columns that the setting sign_up lists as having users' ids. It refuses one that has gone."""
         if not self.sign_up:
             return
         for name in self.sign_up.references:
@@ -235,23 +249,24 @@ class References:
                     "If it has a new name, write that. If it has gone, take it off the list."
                 )
             if column.name not in column.table.parents:
-                yield Pointer.by_name(column.table, column.name, self.users)
+                yield ReferringColumn.by_name(column.table, column.name, self.users)
 
     def _is_named_for_an_owned_table(self, table: Table, column: str) -> bool:
+        """Whether the column seems to refer to an owned table, as `profile_id` does, and so not to the user."""
         owned = [
             each
             for each in self.catalog.tables
             if any(plain(entry.table) == plain(each.name) for entry in self._entries)
         ]
         return any(
-            (pointer.table, pointer.columns) == (table, [column])
+            (referrer.table, referrer.columns) == (table, [column])
             for parent in owned
             if parent.singular != self.users.singular
-            for pointer in guessed(self.catalog, parent, holds_users=False)
+            for referrer in guessed(self.catalog, parent, holds_users=False)
         )
 
-    def _owning(self, ways: list[Pointer], alias: str) -> list[tuple[Pointer, list[str]]]:
-        """Returns those of one table's pointers that make a row the account's own, each with its conditions."""
+    def _owning(self, ways: list[ReferringColumn], alias: str) -> list[tuple[ReferringColumn, list[str]]]:
+        """Returns those of one table's referring columns that make a row the account's own, with any conditions."""
         found = []
         for entry in self._entries:
             named = [each for each in ways if entry.names(each)]
@@ -261,33 +276,34 @@ class References:
                     f"The table {plain(ways[0].table.name)} refers to {ways[0].parent.name} in several ways, so "
                     f"owned_tables must name the column that makes a row the account's own, as in '{named[0].name}'."
                 )
-            for pointer in named:
+            for referrer in named:
                 self._used.add(entry)
-                self._insist_on_known_target(pointer)
-                found.append((pointer, self._where(entry, pointer, alias)))
+                self._raise_if_target_is_unknown(referrer)
+                found.append((referrer, self._where(entry, referrer, alias)))
         return found
 
-    def _insist_on_known_target(self, pointer: Pointer) -> None:
+    def _raise_if_target_is_unknown(self, referrer: ReferringColumn) -> None:
+        """Refuses an owned column that could have either of a user's two ids, since we might delete another's rows."""
         key = self.start.key.name
-        if pointer.parent is self.users and not pointer.has_foreign_key and pointer.targets != [key]:
+        if referrer.parent is self.users and not referrer.has_foreign_key and referrer.targets != [key]:
             raise SettingsError(
-                f"The column {pointer.name} in owned_tables has no foreign key, so we cannot tell whether it holds "
-                f"a user's {pointer.targets[0]} or {key}. Give it a foreign key, or delete its rows in the "
+                f"The column {referrer.name} in owned_tables has no foreign key, so we cannot tell whether it holds "
+                f"a user's {referrer.targets[0]} or {key}. Give it a foreign key, or delete its rows in the "
                 "statement 'delete'."
             )
 
-    def _where(self, entry: Owned, pointer: Pointer, alias: str) -> list[str]:
+    def _where(self, entry: Owned, referrer: ReferringColumn, alias: str) -> list[str]:
         """Returns the entry's condition, if it has one, as SQL about `alias`. Raises SettingsError if it is unfit."""
-        if pointer.type_column and pointer.type_column.lower() not in entry.where.lower():
+        if referrer.type_column and referrer.type_column.lower() not in entry.where.lower():
             raise SettingsError(
-                f"The column {pointer.name} also refers to other tables, so its entry in owned_tables needs a "
-                f'condition on {pointer.type_column}, as in "where": "{pointer.type_column} = \'User\'".'
+                f"The column {referrer.name} also refers to other tables, so its entry in owned_tables needs a "
+                f'condition on {referrer.type_column}, as in "where": "{referrer.type_column} = \'User\'".'
             )
         if not entry.where:
             return []
         # In a query of its own, a column's bare name means this table's, and not the user's.
-        where = f"(SELECT ({entry.where}) FROM (SELECT {alias}.*) {pointer.table.own_name})"
-        query = f"SELECT FROM {self.users.name} u, {pointer.table.name} {alias} WHERE {where}"
+        where = f"(SELECT ({entry.where}) FROM (SELECT {alias}.*) {referrer.table.own_name})"
+        query = f"SELECT FROM {self.users.name} u, {referrer.table.name} {alias} WHERE {where}"
         try_query(self._db, query, f"The condition for {entry} in owned_tables")
         return [where]
 
@@ -297,10 +313,10 @@ class References:
 
         It names the column if the table refers to a user in several ways.
         """
-        pointers = {each.pointers[-1].name: each.end.table for each in (*self.holders, *self.owned)}
-        ways = Counter(pointers.values())
+        referrers = {each.referrers[-1].name: each.end.table for each in (*self.holders, *self.owned)}
+        ways = Counter(referrers.values())
         labels = [
-            each.pointers[-1].name if ways[each.end.table] > 1 else plain(each.end.table.name) for each in self.holders
+            each.referrers[-1].name if ways[each.end.table] > 1 else plain(each.end.table.name) for each in self.holders
         ]
         return [f"the table {label} refers to it" for label in labels]
 

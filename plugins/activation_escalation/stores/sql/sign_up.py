@@ -47,6 +47,7 @@ class UsualSignUp:
 
 
 def read_sign_up(value: object) -> UsualSignUp | None:
+    """Reads the setting sign_up as an operator has typed it. Raises ValueError with the reason."""
     if value is None:
         return None
     given = keyed(value)

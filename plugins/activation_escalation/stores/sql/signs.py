@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from activation_escalation.stores.sql import names
-from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, Column, Row, literal
+from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, AliasedTable, Column, literal
 
 _IF_SET = {
     "(is)?(admin|administrator|staff|superuser|superadmin|moderator)": "it is staff",
@@ -48,22 +48,22 @@ class Sign(NamedTuple):
         return self._replace(reason=f"{self.reason} ({self.column.full_name})") if self.column else self
 
 
-def login_columns(user: Row) -> list[Column]:
+def login_columns(user: AliasedTable) -> list[Column]:
     return user.all(names.LOGIN, TIME, NUMBER, TEXT)
 
 
-def login_times(user: Row) -> list[Column]:
+def login_times(user: AliasedTable) -> list[Column]:
     return user.all(names.LOGIN_TIME, TIME, NUMBER)
 
 
-def all_signs(user: Row) -> list[Sign]:
+def all_signs(user: AliasedTable) -> list[Sign]:
     signs = filled_signs(user) + value_signs(user)
     if created := user.first(names.CREATED, TIME, NUMBER):
         signs += late_change(user, created.as_time)
     return signs
 
 
-def filled_signs(user: Row) -> list[Sign]:
+def filled_signs(user: AliasedTable) -> list[Sign]:
     """Returns the signs of the columns in which any value shows a real user."""
     found = [Sign(column.is_set, HAS_SIGNED_IN, column) for column in login_columns(user)]
     for reasons, kinds in ((_IF_SET, (FLAG, TIME, NUMBER, "uuid")), (_IF_FILLED, (TEXT, NUMBER))):
@@ -76,7 +76,7 @@ def filled_signs(user: Row) -> list[Sign]:
     ]
 
 
-def value_signs(user: Row) -> list[Sign]:
+def value_signs(user: AliasedTable) -> list[Sign]:
     """Returns the signs of the columns in which certain values show a real user."""
     return [
         Sign(f"{column}::text {test}", reason, column)
@@ -85,7 +85,7 @@ def value_signs(user: Row) -> list[Sign]:
     ]
 
 
-def late_change(user: Row, signed_up: str) -> list[Sign]:
+def late_change(user: AliasedTable, signed_up: str) -> list[Sign]:
     """Returns the sign of a late change to the row. A new link does not count: that only shows interest."""
     if not (updated := user.first(names.UPDATED, TIME, NUMBER)):
         return []

@@ -19,7 +19,7 @@ from activation_escalation.ledger.events import Event
 from activation_escalation.model import NEXT_STEPS, Manager
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import NextUp, Wanted, as_csv, due
-from activation_escalation.operations.history import state_in_words, story, with_address
+from activation_escalation.operations.history import account_record, state_in_words, with_address
 from activation_escalation.operations.restore import restore
 from activation_escalation.text.cleaning import trim
 from activation_escalation.text.privacy import one_line, public_name
@@ -78,6 +78,8 @@ def next_up(visit: Visitor, search: Searched, wanted: Filtered) -> Response:
 
 @router.get("/due.csv")
 def download(visit: Visitor, wanted: Filtered) -> Response:
+    """Streams the list Next up as CSV, so that a long list needs little memory."""
+
     def pieces() -> Generator[str, None, None]:
         with visit.reading() as site:
             yield from as_csv(due(site, wanted))
@@ -111,10 +113,12 @@ def trash(visit: Visitor, search: Searched) -> Response:
 
 @router.get("/account")
 def account(visit: Visitor, manager: str, id: str) -> Response:
-    manager_id, account_id = one_line(manager), one_line(id)
+    """Shows one account's state, history and next steps. Only an editor sees its address."""
+    manager_id = one_line(manager)
+    account_id = one_line(id)
     with visit.reading() as site:
         entries = records.of_account(site.ledger, manager_id, account_id)
-        record, timeline = story(site, manager_id, account_id, entries)
+        record, timeline = account_record(site, manager_id, account_id, entries)
         found = timeline.account if timeline and not (timeline.account.is_nameless and entries) else None
         if not found and not entries:
             raise NotFound("That account is not pending, and the ledger has nothing on it.")
@@ -137,7 +141,9 @@ def account(visit: Visitor, manager: str, id: str) -> Response:
 def _change_account(
     visit: Visit, editor: str, form: dict[str, str], operation: Callable[[Site, Manager, str], str], *events: Event
 ) -> Response:
-    manager_id, account_id = form.get("manager", ""), form.get("account", "")
+    """Runs an operation on the form's account, unless one of the events shows that it has just been done."""
+    manager_id = form.get("manager", "")
+    account_id = form.get("account", "")
     return change(
         visit,
         editor,
@@ -170,8 +176,11 @@ def remind(visit: Visitor, editor: Editor, form: Form) -> Response:
 def restore_account(visit: Visitor, editor: Editor, form: Form) -> Response:
     def bring_back(site: Site) -> str:
         restore(site, manager_id, account_id)
-        return by_hand.qualified("The account is restored, and its age counts from now.", site.managers[manager_id])
+        return by_hand.with_own_purge_warning(
+            "The account is restored, and its age counts from now.", site.managers[manager_id]
+        )
 
-    manager_id, account_id = form.get("manager", ""), form.get("account", "")
+    manager_id = form.get("manager", "")
+    account_id = form.get("account", "")
     back = visit.url("account", manager=manager_id, id=account_id)
     return change(visit, editor, form, bring_back, back=back, unless_since=[Event.RESTORED])

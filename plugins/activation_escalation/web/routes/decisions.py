@@ -33,6 +33,7 @@ def _typed_number(form: dict[str, str]) -> int:
 
 @router.get("/purge")
 def halted_purge(visit: Visitor, manager: str, page: PageNumber) -> Response:
+    """Shows one page of the accounts that are due for the purge, and their number, which the operator confirms."""
     with visit.reading() as site:
         job = Job(site, site.manager(manager), Run())
         limit = limit_of(job)
@@ -106,7 +107,8 @@ def show_waves(visit: Visitor, manager: str) -> Response:
 
 @router.post("/wave")
 def decide_wave(visit: Visitor, editor: Editor, form: Form) -> Response:
-    day, choice = form.get("day", ""), form.get("choice")
+    day = form.get("day", "")
+    choice = form.get("choice")
 
     def send_or_waive(site: Site) -> str:
         if choice not in ("sent", "waived"):

@@ -25,6 +25,7 @@ _INERT = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:;
 
 
 def _details(visit: Visit, site: Site, manager: Manager, proposal: Proposal | None) -> Response:
+    """Renders a manager's page. With a proposal, its form shows what was typed, and the errors or the review."""
     summary = summarise(site, manager, status.custom_actions(visit.name))
     by_day, effects = charts.reminders(site, manager)
     in_force = shown_fields(site, manager)
@@ -59,6 +60,7 @@ def details(visit: Visitor, manager_id: str) -> Response:
 
 @router.post("/managers/{manager_id:path}")
 def change_settings(visit: Visitor, manager_id: str, editor: Editor, form: Form) -> Response:
+    """Shows the review of a change, and saves the change only when the form comes back from that review."""
     if not visit.can_change_settings:
         raise HTTPException(403, f"Changing a setting needs the right to edit the Variable {visit.name}.")
     with visit.writing(editor) as site:
@@ -76,6 +78,7 @@ def change_settings(visit: Visitor, manager_id: str, editor: Editor, form: Form)
 def preview(
     visit: Visitor, manager: str, reminder: ReminderNumber = 1, language: str = "", bare: bool = False
 ) -> Response:
+    """Shows a reminder for a made-up account. With `bare` it gives only the HTML, for a frame that runs nothing."""
     with visit.reading() as site:
         job = Job(site, site.manager(manager), Run())
         count = len(job.policy.reminder_periods) or 1

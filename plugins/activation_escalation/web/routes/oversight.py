@@ -26,9 +26,12 @@ router = APIRouter()
 
 @router.get("/")
 def overview(visit: Visitor, page: PageNumber) -> Response:
+    """Shows the first page: what needs the operator, each manager's counts, and the totals by month."""
     with visit.reading() as site:
-        actions, skip = status.custom_actions(visit.name), (page - 1) * PAGE_SIZE
-        managers, runs = site.active_managers, last_runs.read(site.ledger)
+        actions = status.custom_actions(visit.name)
+        skip = (page - 1) * PAGE_SIZE
+        managers = site.active_managers
+        runs = last_runs.read(site.ledger)
         summaries = [summarise(site, manager, actions) for manager in managers[skip : skip + PAGE_SIZE]]
         jobs = {summary.manager.id: summary.job for summary in summaries}
         recorded_at = runs[WHOLE_SITE].ended_at if WHOLE_SITE in runs else None
@@ -87,6 +90,8 @@ def resume(visit: Visitor, editor: Editor, form: Form) -> Response:
 
 @router.post("/seen")
 def seen(visit: Visitor, editor: Editor, form: Form) -> Response:
+    """Takes an item, or else the former members, off the list of what needs the operator."""
+
     def mark_the_item(site: Site) -> str:
         manager = site.manager(form.get("manager", ""))
         if any((need.manager_id, need.item_to_mark) == (manager.id, form["item"]) for need in needs(site).items):

@@ -8,8 +8,8 @@ from activation_escalation.actions.decide import decide as decide_action
 from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.plans import Waiting
 from activation_escalation.planning.waves import Waves
-from activation_escalation.purging.decide import Facts, Terms, decide_pending
-from activation_escalation.purging.limit import terms_of
+from activation_escalation.purging.decide import Facts, RunFacts, decide_pending
+from activation_escalation.purging.limit import run_facts_of
 from activation_escalation.purging.step import foresee_review
 from activation_escalation.reminding.decide import LIMIT_IS_REACHED, RemindingDecision
 from activation_escalation.reminding.step import Rehearsal, due_pages
@@ -21,7 +21,7 @@ NO_MAIL = "no mail"
 """This is the next step of an account whose reminder is due, but will be recorded without a mail."""
 
 
-class Prospect(NamedTuple):
+class Prediction(NamedTuple):
     decision: Decision | None
     """The decision is None if nothing is due for the account."""
     reason: Reason | None
@@ -37,7 +37,7 @@ class Prospect(NamedTuple):
         return isinstance(self.decision, Wait | Stay)
 
 
-class Outlook:
+class NextRun:
     def __init__(self, job: Job) -> None:
         self._job = job
 
@@ -46,8 +46,8 @@ class Outlook:
         return self._job.planner.waves()
 
     @cached_property
-    def _terms(self) -> Terms:
-        return terms_of(self._job)
+    def _run_facts(self) -> RunFacts:
+        return run_facts_of(self._job)
 
     @cached_property
     def _rehearsal(self) -> Rehearsal:
@@ -55,7 +55,10 @@ class Outlook:
 
     @cached_property
     def _reminders(self) -> dict[str, RemindingDecision]:
-        """Rehearses the next run's reminders up to its limit, because one account's can depend on those before it."""
+        """Returns the next run's decision on each reminder, by account id, up to `max_reminders`.
+
+        It goes through them all in the run's order, because earlier mails count toward the limit for an inbox.
+        """
         decisions = {}
         for timeline, decision in self._rehearsal.decide(due_pages(self._job, self.waves)):
             if decision == LIMIT_IS_REACHED:
@@ -66,22 +69,29 @@ class Outlook:
     def waiting(self) -> Waiting:
         """Says which accounts wait, in the form in which the plans can be filtered."""
         going = [key for key, decision in self._reminders.items() if not isinstance(decision, Wait)]
-        return Waiting(self._job.clock.as_of, bool(self._terms.halt_for(is_newcomer=False)), self.waves.days, going)
+        return Waiting(
+            self._job.clock.as_of, bool(self._run_facts.halt_for(is_former_member=False)), self.waves.days, going
+        )
 
-    def prospects(self, timelines: Sequence[Timeline]) -> dict[str, Prospect]:
+    def predictions(self, timelines: Sequence[Timeline]) -> dict[str, Prediction]:
         """Returns, by account id, what the next run will decide and why."""
         trashed = [each.account.id for each in timelines if each.is_trashed]
-        reviews = dict(zip(trashed, foresee_review(self._job, self._terms, trashed), strict=True)) if trashed else {}
+        reviews = (
+            dict(zip(trashed, foresee_review(self._job, self._run_facts, trashed), strict=True)) if trashed else {}
+        )
         decisions = reviews | self._for_the_pending([each for each in timelines if not each.is_trashed])
-        return {each.account.id: self._prospect(each, decisions.get(each.account.id)) for each in timelines}
+        return {each.account.id: self._prediction(each, decisions.get(each.account.id)) for each in timelines}
 
     def _for_the_pending(self, timelines: Sequence[Timeline]) -> dict[str, Decision]:
+        """Asks each step's own `decide` what the next run will do, so that the page and the run agree."""
         decisions: dict[str, Decision] = {}
-        now, beyond_the_limit = self._job.clock.now(), []
+        now = self._job.clock.now()
+        beyond_the_limit = []
         for timeline in timelines:
-            key, verdict = timeline.account.id, timeline.verdict(self._job.clock.as_of, now)
+            key = timeline.account.id
+            verdict = timeline.verdict(self._job.clock.as_of, now)
             if PURGE in verdict.steps:
-                decisions[key] = decide_pending(timeline, Facts(self._terms, now))
+                decisions[key] = decide_pending(timeline, Facts(self._run_facts, now))
             elif actions := [each.name for each in timeline.upcoming(now)[:1] if each.kind == ACTION]:
                 decision = decide_action(timeline, actions[0], self._job.clock.as_of, now)
                 decisions |= {key: decision} if isinstance(decision, Perform) else {}
@@ -93,15 +103,16 @@ class Outlook:
             decisions |= {each.account.id: decision for each, decision in self._rehearsal.decide([beyond_the_limit])}
         return decisions
 
-    def _prospect(self, timeline: Timeline, decision: Decision | None) -> Prospect:
+    def _prediction(self, timeline: Timeline, decision: Decision | None) -> Prediction:
+        """Adds the reason that people read to a decision. The decision is None if nothing is due for the account."""
         now = self._job.clock.now()
         if isinstance(decision, Wait | Stay | Spare | CallDead | Restore):
-            return Prospect(decision, decision.reason)
+            return Prediction(decision, decision.reason)
         if timeline.held or isinstance(decision, Send):
-            return Prospect(decision, timeline.reason_to_wait(now))
+            return Prediction(decision, timeline.reason_to_wait(now))
         if self._job.problem:
-            return Prospect(None, Reason(Why.BAD_SETTINGS, self._job.problem))
+            return Prediction(None, Reason(Why.BAD_SETTINGS, self._job.problem))
         is_reminder_next = [step.kind for step in timeline.upcoming(now)[:1]] == [REMINDER]
         if is_reminder_next and self.waves.includes(timeline):
-            return Prospect(None, Reason(Why.WAVE))
-        return Prospect(decision, timeline.reason_to_wait(now))
+            return Prediction(None, Reason(Why.WAVE))
+        return Prediction(decision, timeline.reason_to_wait(now))

@@ -4,7 +4,16 @@ import re
 from typing import NamedTuple
 
 from activation_escalation.stores.sql import names
-from activation_escalation.stores.sql.catalog import NUMBER, TEXT, Catalog, Row, Table, literal, plain, snake_case
+from activation_escalation.stores.sql.catalog import (
+    NUMBER,
+    TEXT,
+    AliasedTable,
+    Catalog,
+    Table,
+    literal,
+    plain,
+    snake_case,
+)
 
 _A_PERSON = (
     r"(.*_)?(user|owner|author|creator|poster|sender|recipient|assignee|assigned_to)_?(id|uuid)"
@@ -14,7 +23,9 @@ _A_ROLE = "customer|member|buyer|seller|client|subscriber|student|employee|edito
 """These words mean a user too, unless there is a table of that name."""
 
 
-class Pointer(NamedTuple):
+class ReferringColumn(NamedTuple):
+    """These `columns` of `table` refer to the `targets` of `parent`, as `orders.user_id` does to `users.id`."""
+
     table: Table
     columns: list[str]
     parent: Table
@@ -22,7 +33,7 @@ class Pointer(NamedTuple):
     has_foreign_key: bool = False
 
     @classmethod
-    def by_name(cls, table: Table, column: str, parent: Table) -> "Pointer":
+    def by_name(cls, table: Table, column: str, parent: Table) -> "ReferringColumn":
         return cls(table, [column], parent, parent.primary_key)
 
     @property
@@ -39,7 +50,8 @@ class Pointer(NamedTuple):
 
     def join(self, alias: str, parent_alias: str) -> str:
         """Returns the SQL condition under which the row `alias` refers to the row `parent_alias`."""
-        row, parent = self.table.called(alias), self.parent.called(parent_alias)
+        row = self.table.aliased(alias)
+        parent = self.parent.aliased(parent_alias)
         conditions = []
         for own, target in zip(map(row.column, self.columns), map(parent.column, self.targets), strict=True):
             if self.has_foreign_key or _family(own.table, own.name) == _family(target.table, target.name):
@@ -58,15 +70,17 @@ def _family(table: Table, column: str) -> str:
     return next((each for each in ("uuid", NUMBER, TEXT) if re.fullmatch(each, kind)), kind)
 
 
-def foreign_keys(catalog: Catalog, parent: Table) -> list[Pointer]:
+def foreign_keys(catalog: Catalog, parent: Table) -> list[ReferringColumn]:
     keys = catalog.foreign_keys(parent)
-    return [Pointer(catalog.table(key.oid), key.columns, parent, key.targets, has_foreign_key=True) for key in keys]
+    return [
+        ReferringColumn(catalog.table(key.oid), key.columns, parent, key.targets, has_foreign_key=True) for key in keys
+    ]
 
 
-def guessed(catalog: Catalog, parent: Table, *, holds_users: bool) -> list[Pointer]:
-    """Returns the columns that have no foreign key but are named for the table.
+def guessed(catalog: Catalog, parent: Table, *, holds_users: bool) -> list[ReferringColumn]:
+    """Returns the columns that seem by their names to refer to the table, although they have no foreign key.
 
-    Users go by more names, such as `owner_id`.
+    If the table `holds_users`, more names count, such as `owner_id`.
     """
     if len(parent.primary_key) != 1:
         return []
@@ -80,41 +94,43 @@ def guessed(catalog: Catalog, parent: Table, *, holds_users: bool) -> list[Point
         if table is parent or (table.schema in twins and _family(parent, parent.primary_key[0]) == NUMBER):
             continue
         for column in table.columns.keys() - table.parents.keys():
-            pointer = Pointer.by_name(table, column, parent)
+            referrer = ReferringColumn.by_name(table, column, parent)
             name = snake_case(column)
             is_named = re.fullmatch(own_name, name) or (
-                holds_users and (re.fullmatch(person, name) or pointer.type_column)
+                holds_users and (re.fullmatch(person, name) or referrer.type_column)
             )
-            if is_named and _could_hold_its_ids(pointer):
-                found.append(pointer)
-    return sorted(found, key=lambda pointer: pointer.name)
+            if is_named and _could_hold_its_ids(referrer):
+                found.append(referrer)
+    return sorted(found, key=lambda referrer: referrer.name)
 
 
-def _could_hold_its_ids(pointer: Pointer) -> bool:
+def _could_hold_its_ids(referrer: ReferringColumn) -> bool:
     """Whether the column's type and name allow it to have the ids of the parent table."""
-    (column,), (key,) = pointer.columns, pointer.targets
-    if column == "uid" and pointer.table.column_like("provider"):  # This is the user's id at Google or the like.
+    (column,) = referrer.columns
+    (key,) = referrer.targets
+    if column == "uid" and referrer.table.column_like("provider"):  # This is the user's id at Google or the like.
         return False
-    own, target = _family(pointer.table, column), _family(pointer.parent, key)
+    own = _family(referrer.table, column)
+    target = _family(referrer.parent, key)
     is_id_as_text = own == TEXT and bool(re.search(".{3}id$", column.lower()))
     return own == target or is_id_as_text or (own, target) == ("uuid", TEXT)
 
 
-def names_parent(catalog: Catalog, users: Table) -> Pointer | None:
-    """Returns the pointer from the user table to the table that has the user name, if the user table has none."""
-    if users.called("").first(names.USERNAME, TEXT):
+def names_parent(catalog: Catalog, users: Table) -> ReferringColumn | None:
+    """Finds the parent table that has the user name, as `accounts` may for `users`, and returns the column to it."""
+    if users.aliased("").first(names.USERNAME, TEXT):
         return None
     for parent in catalog.tables:
-        if parent is not users and len(parent.primary_key) == 1 and name_in_parent(parent.called("")):
+        if parent is not users and len(parent.primary_key) == 1 and name_in_parent(parent.aliased("")):
             if parent.oid in users.parents.values():
                 return next(each for each in foreign_keys(catalog, parent) if each.table is users)
             column = users.column_like(f"{parent.singular}_id")
             if column and column not in users.parents and users.is_unique(column):
-                return Pointer.by_name(users, column, parent)
+                return ReferringColumn.by_name(users, column, parent)
     return None
 
 
-def name_in_parent(parent: Row) -> str | None:
+def name_in_parent(parent: AliasedTable) -> str | None:
     """Returns the column that has the user name, in a table that the user table refers to."""
     is_person = re.fullmatch("person|actor|profile", parent.table.singular)
     found = parent.first((*names.USERNAME, "name") if is_person else names.USERNAME[:1], TEXT)
