@@ -197,7 +197,9 @@ class Trials:
 
     def large_matrix(self):
         def make_due():
-            site.sign_up_unseen(*(f"due{time.time_ns()}" for _ in range(DUE)), days=4)
+            ids = site.sign_up(*(f"due{time.time_ns()}" for _ in range(DUE)))
+            site.run()
+            site.sql("UPDATE sq_ast SET created = created - interval '4 days' WHERE assetid = ANY(%s)", ids)
 
         with self._sites.fresh(100_000) as site:
             self._sites.fill_to_a_million_assets(site)
