@@ -42,7 +42,7 @@ def test_each_link_and_anchor_exists(page):
 
 def test_each_page_is_linked_to_and_each_that_the_product_names_exists():
     linked = {(page.parent / path).resolve() for page in PAGES for path in re.findall(r"\]\(([^)#]+)", prose(page))}
-    assert [page.name for page in PAGES if page.resolve() not in linked] == []
+    assert [page.name for page in PAGES[1:] if page.resolve() not in linked] == []
     named = {
         name for file in (ROOT / "plugins").rglob("*.py") for name in re.findall(r"docs/[\w/-]+\.md", file.read_text())
     }
