@@ -35,14 +35,14 @@ _EDITED = f"""EXISTS (
 
 
 def _signed_column(db: Database, users: Table, token: str) -> str | None:
-    """Returns the column that has the token's value in one of the newest users.
+    """Finds the column whose value the example's token signs, so that our links sign the same one.
 
-    Django keeps USERNAME_FIELD unique, so the unique columns are tried first.
+    That is Django's USERNAME_FIELD, which is unique, so the unique columns are tried first.
     """
     user = users.aliased("u")
     signed = signed_value(token)
     unique = [name for name in users.columns if [name] in users.unique_keys and name not in users.primary_key]
-    columns = list(dict.fromkeys([*unique, *(each.name for each in user.all(("username", "email")))]))
+    columns = list(dict.fromkeys([*unique, *(each.name for each in user.columns_named(("username", "email")))]))
     values = ", ".join(f"{user.column(name)}::text" for name in columns)
     query = escaped(f"SELECT ARRAY[{values}]::text[] FROM {users.name} u ORDER BY date_joined DESC")
     for (row,) in Probe(db).rows(users, f"{query} LIMIT %(most)s", most=NEWEST):

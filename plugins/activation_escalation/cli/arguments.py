@@ -16,7 +16,7 @@ from activation_escalation.model import NEXT_STEPS
 from activation_escalation.text.cleaning import trim, word
 from activation_escalation.text.links import ExampleLink
 from activation_escalation.text.privacy import one_line
-from activation_escalation.text.site_names import COMMANDS, full_name
+from activation_escalation.text.site_names import COMMANDS_SUFFIX, full_name
 
 NOT_FOUND = 1
 FAILED = 3
@@ -231,7 +231,7 @@ def _prepare_to_load_airflow(site: str) -> None:
     if internals.is_started_by_a_task():
         raise EscalationError(
             "This command cannot run inside a task, because Airflow keeps a task's programs from its database. "
-            f"Trigger the DAG {site}{COMMANDS} instead, and give it the command."
+            f"Trigger the DAG {site}{COMMANDS_SUFFIX} instead, and give it the command."
         )
     internals.act_as_a_server()
     os.environ["AIRFLOW__LOGGING__LOGGING_LEVEL"] = "CRITICAL"  # Airflow's log lines would go to our stdout.

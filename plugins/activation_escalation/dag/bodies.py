@@ -117,7 +117,10 @@ def act(actions: Sequence[Action], task_id: str, job: Job) -> list[str]:
 
 
 def work_on(site: Site, run: Run, outcome: TaskOutcome, work: Work) -> EscalationError | None:
-    """Does the work and fills in the outcome. The manager's error is returned, so that it stops no other manager."""
+    """Does one task's work for one manager, and writes its counts and any error into `outcome`, for the report.
+
+    It returns our own errors and does not raise them, so that one manager's failure stops no other.
+    """
     manager = site.managers.get(outcome["manager"])
     if not manager or manager.skipped:
         reason = manager.skipped if manager else "it is gone"

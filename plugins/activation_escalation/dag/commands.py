@@ -16,7 +16,7 @@ from activation_escalation.engine.site import log
 from activation_escalation.errors import EscalationError
 from activation_escalation.text.cleaning import trim, word
 from activation_escalation.text.privacy import one_line, scrub, without_addresses
-from activation_escalation.text.site_names import COMMANDS
+from activation_escalation.text.site_names import COMMANDS_SUFFIX
 
 LONGEST_COMMAND = 10_000
 _REFUSED_OPTIONS = {
@@ -28,12 +28,15 @@ _REFUSED_OPTIONS = {
 
 @with_plain_failure
 def run_command(actions: Sequence[Action]) -> None:
-    """Runs the command that was typed into the trigger form, in the name of the user who triggered the DAG."""
+    """Runs one of our commands as a task, for an operator who has no shell.
+
+    The command comes from the trigger form. The ledger names the user who triggered the DAG.
+    """
     context = current()
-    # A DAG that was given no actions cannot know those of the real DAG.
+    # `check` needs the names of the actions that take a period. If this DAG was given none, they are unknown.
     known_actions = [action.name for action in actions if not action.after_deletion] if actions else None
     user = one_line(context["dag_run"].triggering_user_name or "somebody")
-    site = context["dag"].dag_id.removesuffix(COMMANDS)
+    site = context["dag"].dag_id.removesuffix(COMMANDS_SUFFIX)
     run_in_a_task(option(context, "command"), site, Task(user, known_actions, _log_line))
 
 
@@ -70,7 +73,10 @@ def _split(typed: object) -> list[str]:
 
 
 def _read(words: list[str]) -> Namespace | None:
-    """Returns None if the words only ask for the help or the version, which it then logs."""
+    """Parses the typed command, and refuses one that a task must not run, such as one that would write a file.
+
+    It returns None if the words only ask for the help or the version, which it then logs.
+    """
     printed: list[str] = []
     try:
         with _printing_to(printed.append):

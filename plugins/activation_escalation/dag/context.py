@@ -13,7 +13,7 @@ from activation_escalation.dag.options import switch
 from activation_escalation.engine.site import Site, log
 from activation_escalation.errors import EscalationError, Unreachable
 from activation_escalation.hosting import connections
-from activation_escalation.text.site_names import DRY_RUN
+from activation_escalation.text.site_names import DRY_RUN_SUFFIX
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -42,7 +42,7 @@ def current() -> dict[str, Any]:
 
 def is_dry(context: Mapping[str, Any]) -> bool:
     """Whether this is a dry run. No option can make a run of the dry-run DAG real."""
-    return switch(context, "dry_run") or bool(context["dag"].dag_id.endswith(DRY_RUN))
+    return switch(context, "dry_run") or bool(context["dag"].dag_id.endswith(DRY_RUN_SUFFIX))
 
 
 def time_of_run(context: Mapping[str, Any], now: datetime) -> datetime:
@@ -53,5 +53,5 @@ def site_of(context: Mapping[str, Any], *, despite_errors: bool = False) -> Abst
     """Opens the site of this task's DAG. For a dry run it is read-only."""
     if read_only := is_dry(context):
         log.info("This is a dry run: nothing is sent or written.")
-    name = context["dag"].dag_id.removesuffix(DRY_RUN)
+    name = context["dag"].dag_id.removesuffix(DRY_RUN_SUFFIX)
     return connections.site(name, run_id=context["run_id"], read_only=read_only, despite_errors=despite_errors)

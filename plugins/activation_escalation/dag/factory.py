@@ -14,7 +14,7 @@ from activation_escalation.actions.custom import Action, is_valid_name
 from activation_escalation.dag.outcomes import RESERVED, task_ids_of
 from activation_escalation.hosting.address import url
 from activation_escalation.hosting.names import GROUP, SELECT, STEP_TASKS
-from activation_escalation.text.site_names import COMMANDS, DRY_RUN, NAME, full_name
+from activation_escalation.text.site_names import COMMANDS_SUFFIX, DRY_RUN_SUFFIX, NAME, full_name
 
 _LABEL = "{{ label }}"
 _DOCS = {
@@ -120,7 +120,9 @@ def build_dag(
         }
     options["params"] = _params() | dict((options.get("params") or {}).items())
     arguments = {**_DEFAULT_ARGS, **(default_args or {})}
-    dag = DAG(name + DRY_RUN if dry_run else name, schedule=schedule, default_args=arguments, **defaults | options)
+    dag = DAG(
+        name + DRY_RUN_SUFFIX if dry_run else name, schedule=schedule, default_args=arguments, **defaults | options
+    )
     _add_tasks(dag, actions, notifiers)
     return dag
 
@@ -182,7 +184,7 @@ def _commands_dag(
     params = {"command": param} | dict((options.get("params") or {}).items())
     arguments = {**_DEFAULT_ARGS, **(default_args or {})}
     with DAG(
-        name + COMMANDS, schedule=None, default_args=arguments, **{**defaults, **options, "params": params}
+        name + COMMANDS_SUFFIX, schedule=None, default_args=arguments, **{**defaults, **options, "params": params}
     ) as dag:
         # A second try could send a second mail.
         @task(retries=0, doc_md="Runs the command. This task's log is the command's output.")

@@ -43,7 +43,7 @@ def new_outcome(manager_id: str, task: str, error: str | None = None) -> TaskOut
 
 
 def _of_each_manager(names: Mapping[str, str], outcomes: Iterable[TaskOutcome]) -> dict[str, list[TaskOutcome]]:
-    """Groups the outcomes by manager, and adds a failure for each task that was killed before it could leave one."""
+    """Groups the tasks' outcomes by manager. A task that was killed left none, so it gets one that says so."""
     found: dict[str, list[TaskOutcome]] = {manager_id: [] for manager_id in names}
     for outcome in outcomes:
         found[outcome["manager"]].append(outcome)

@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
 
 @contextmanager
 def short_transaction(db: Database, *, undo: bool = False) -> Iterator[None]:
-    """Opens a transaction that takes locks of the site's, and so may neither wait for them nor keep them for long."""
+    """Opens a transaction that neither waits long for the site's locks nor keeps them, so the site is not held up."""
     with db.transaction(undo=undo):
         db.run(f"SET LOCAL lock_timeout = '{WAIT}'; SET LOCAL idle_in_transaction_session_timeout = '{FROZEN_AFTER}'")
         yield
@@ -46,7 +46,7 @@ def short_transaction(db: Database, *, undo: bool = False) -> Iterator[None]:
 
 @contextmanager
 def locking_transaction(site: Site, *, statement_timeout: str = LONGEST_STATEMENT) -> Iterator[None]:
-    """Opens a transaction that the application's writers wait for."""
+    """Opens a transaction in which the site cannot change an account between our check and our change."""
     with short_transaction(site.db):
         site.store.remover.shut_out_writers()
         site.db.run(f"SET LOCAL statement_timeout = '{statement_timeout}'")
@@ -54,7 +54,7 @@ def locking_transaction(site: Site, *, statement_timeout: str = LONGEST_STATEMEN
 
 
 def retry_while_locked(attempt: Callable[[], T]) -> T:
-    """Raises Busy if the locks still cannot be had after a few seconds."""
+    """Tries again, with pauses, while the site holds a lock that we need. Raises Busy after a few seconds."""
     pauses = iter(PAUSES)
     while True:
         try:
@@ -94,7 +94,11 @@ class Batches:
         yield from self._apply_once(accounts)
 
     def _apply_once(self, accounts: Sequence[Account]) -> Iterator[list[Outcome]]:
-        """Commits batch after batch. One that is too slow, or that the database refuses, is tried again in halves."""
+        """Commits batch after batch.
+
+        One that is too slow is halved, so that the site never waits long. So is one that the database refuses, so that
+        one bad account does not stop the others.
+        """
         queue = deque([accounts] if accounts else [])
         while queue:
             batch = queue.popleft()

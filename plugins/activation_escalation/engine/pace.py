@@ -35,7 +35,10 @@ class MailPace:
         return self._ledger.book_mail_slot(self._gap, pause) if self._gap else pause
 
     def must_repeat(self, reply: Reply) -> bool:
-        """Takes note of a reply. Raises EscalationError if the server still throttles us after the longest pause."""
+        """Whether the mail must be sent again because the server says "too fast". If so, we pause and slow down.
+
+        Raises EscalationError if the server still says so after the longest pause.
+        """
         if not reply.is_too_fast:
             self._pauses_in_a_row = 0
             return False
@@ -64,9 +67,9 @@ class ApiPace:
         self._pauses_in_a_row = 0
 
     def seconds_to_wait(self) -> float:
-        """Books the next free moment, and returns how long it is until then.
+        """Returns how long to wait before the next request, for `send_rate` or for a pause that the site asked for.
 
-        Raises EscalationError if that is too long.
+        Raises EscalationError if that is too long for this run.
         """
         site = self._site
         gap = self._site.settings.send_rate
@@ -79,7 +82,7 @@ class ApiPace:
         return max(pause, site.ledger.book_mail_slot(gap, pause) if gap else 0.0)
 
     def must_repeat(self, answer: Reply | Answer) -> bool:
-        """Takes note of an answer. The same request is to be made again after a 429."""
+        """Whether the request must be made again because the site says "too many". Any pause holds for all tasks."""
         too_many = answer.is_too_fast
         retry_after = answer.retry_after
         self._pauses_in_a_row = self._pauses_in_a_row + 1 if too_many else 0

@@ -41,9 +41,9 @@ class Report:
     def add(
         self, account: Account, counter: str | None, line: str, level: int = logging.INFO, *, is_left: bool = False
     ) -> None:
-        """Logs and counts one line.
+        """Logs and counts one line about an account.
 
-        Many lines in a row about accounts that are left as they are fold up in the viewer.
+        After five lines in a row about accounts that are left alone, it has Airflow's log viewer fold the rest away.
         """
         if counter:
             self.counts[counter] += 1

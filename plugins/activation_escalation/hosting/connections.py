@@ -24,7 +24,7 @@ from activation_escalation.ledger.schema import installed_version
 from activation_escalation.model import Credentials, Host
 from activation_escalation.settings.variable import salvage, source_of
 from activation_escalation.text.privacy import scrub
-from activation_escalation.text.site_names import COMMANDS, NAME, command
+from activation_escalation.text.site_names import COMMANDS_SUFFIX, NAME, command
 
 T = TypeVar("T")
 
@@ -140,7 +140,7 @@ def site(name: str, *, run_id: str = "", read_only: bool = False, despite_errors
     variable = find_variable(name)
     if variable is None:
         raise NoVariable(
-            f"Airflow does not have {source_of(name)}. To create it, trigger the DAG {name}{COMMANDS} with the "
+            f"Airflow does not have {source_of(name)}. To create it, trigger the DAG {name}{COMMANDS_SUFFIX} with the "
             f"command init, or run {command(name, 'init --save')} in a shell."
         )
     try:

@@ -12,7 +12,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from activation_escalation.errors import UnsupportedAirflow
 from activation_escalation.hosting import internals
 from activation_escalation.hosting.names import GROUP, STEP_TASKS
-from activation_escalation.text.site_names import COMMANDS, DRY_RUN, NAME
+from activation_escalation.text.site_names import COMMANDS_SUFFIX, DRY_RUN_SUFFIX, NAME
 
 
 def custom_actions(dag_id: str) -> list[str] | None:
@@ -53,4 +53,4 @@ def has_dag(dag_id: str) -> bool:
 def dag_ids() -> list[str]:
     """Returns the id of each site's real DAG."""
     ours = [each for each in internals.dag_ids_starting_with(NAME) if each == NAME or each.startswith(f"{NAME}_")]
-    return sorted(each for each in ours if not each.endswith((DRY_RUN, COMMANDS)))
+    return sorted(each for each in ours if not each.endswith((DRY_RUN_SUFFIX, COMMANDS_SUFFIX)))

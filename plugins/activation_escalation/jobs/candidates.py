@@ -12,7 +12,10 @@ from activation_escalation.schedule.timeline import Timeline
 def still_due(
     pages: Iterable[list[str]], step: str, reader: Reader, report: Report | None = None
 ) -> Iterator[list[Timeline]]:
-    """Reads the candidates afresh, a page at a time, and yields those for which the step is still due."""
+    """Yields, a page at a time, the accounts for which the step is really due.
+
+    The ids come from stored plans, which may be out of date, so it reads each account afresh.
+    """
     for ids in pages:
         timelines = reader.load(ids, in_full=True)
         now = reader.clock.now()

@@ -78,7 +78,10 @@ def replay(manager_id: str, rows: Iterable[EventRow]) -> defaultdict[str, Histor
 
 
 def _apply_from_elsewhere(history: History, manager_id: str, event: str, detail: Mapping[str, Any]) -> None:
-    """Applies another manager's row. It can only make the account stay, because the id may be somebody else's there."""
+    """Applies a row that another manager wrote about the same id, as when the account has moved between forms.
+
+    Such a row can only make the account stay, because the id may be somebody else's there.
+    """
     if event in (Event.RELEASED, Event.DELETED):
         history.keeps.pop(manager_id, None)
         history.turned_up.pop(manager_id, None)
@@ -92,7 +95,7 @@ def _note_promise(history: History, detail: Mapping[str, Any]) -> None:
 
 
 def _is_weak_proof(detail: Mapping[str, Any]) -> bool:
-    """Whether an older release called the address dead after a refusal that need not have been about it."""
+    """Whether an older release called the address dead on too little evidence, so that we must try it again."""
     reply = detail.get("reason", "")
     if "doubtful" in detail:  # Only format 5 has this key.
         return bool(detail["doubtful"] or reply.startswith("4"))

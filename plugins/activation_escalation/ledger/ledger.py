@@ -139,7 +139,10 @@ class Ledger:
         return int(self.read(SQL["own_troubles"], ids=array(ids), **parameters)[0][0])
 
     def record_renewal(self, manager_id: str, account: Account, created: datetime, asked_at: datetime | None) -> None:
-        """Records the times that renewing a link has overwritten, and that the account's new link is ours."""
+        """Records that we renewed the account's link, so that its new link is not taken for a sign of interest.
+
+        It also stores the account's true times, which renewing may have overwritten.
+        """
         parameters = {"manager_id": manager_id, "id": account.id}
         self.run_prepared(SQL["supersede_renewal"], link_mark=account.link_mark, asked_at=asked_at, **parameters)
         # With a wrong stored_timezone, the time that the renewal has written lies hours ahead.
@@ -204,7 +207,10 @@ class Ledger:
             self.run(SQL["hide_ids"], manager_id=manager_id, ids=array(addresses))
 
     def forget_departed(self, managers: Collection[Manager], erased: Callable[[list[str]], set[str]]) -> None:
-        """Forgets the accounts that left long ago. A keep or a former member stays until the account is `erased`."""
+        """Removes our rows about accounts that left long ago, so that we keep no personal data without need.
+
+        A keep or a former member is remembered until the account no longer exists.
+        """
         known = array(each.id for each in managers)
         active = array(each.id for each in managers if not each.skipped)
         for name in (

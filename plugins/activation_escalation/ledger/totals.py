@@ -14,9 +14,9 @@ OUTCOMES = ("reminded", "activated", "trashed", "restored", "deleted")
 
 
 def add_up(ledger: Ledger, zone: ZoneInfo) -> None:
-    """Adds the ledger's rows to the totals.
+    """Adds the ledger's rows to the totals by month, so that the totals outlast those rows.
 
-    They do not commit in the order of their ids, so the newest are left out.
+    It leaves out the newest rows, because one with a lower id may still be uncommitted.
     """
     with ledger.db.transaction():
         ledger.db.lock_until_commit("totals")
@@ -33,7 +33,10 @@ def by_month(ledger: Ledger, zone: ZoneInfo, manager_id: str = "") -> dict[date,
 
 
 def reminders_in_vain(ledger: Ledger, zone: ZoneInfo, manager_id: str) -> int:
-    """Counts the reminders since someone last activated after one. Those of the last day have not had their chance."""
+    """Counts the reminders since someone last activated after one, since many in vain suggest a dead link.
+
+    Those of the last day have not had their chance, and do not count.
+    """
     (row,) = ledger.read(SQL["since_last_activation"], manager_id=manager_id)
     if row.is_activation_known:
         return int(row.reminders - row.recent)

@@ -37,9 +37,9 @@ class TrashList:
         self._parameters: dict[str, Any] = {"manager_id": manager_id, "run_id": ledger.run_id}
 
     def add(self, accounts: Sequence[tuple[Account, str]], receipts: Mapping[str, Any] | None) -> None:
-        """Lists the accounts, each with its ground.
+        """Puts the accounts on our trash list, each with its ground.
 
-        Without `receipts` the application has no trash, and they stay in place.
+        `receipts` has what the application's trash needs to restore each. It is None if there is no such trash.
         """
         rows = []
         for account, ground in accounts:
@@ -86,7 +86,7 @@ class TrashList:
         self._ledger.run(SQL["note_request"], id=account_id, is_open=is_open, **self._parameters)
 
     def close(self, ids: Sequence[str], event: Event, **detail: object) -> None:
-        """Takes accounts off the list, and records how they left it."""
+        """Takes accounts off our trash list, and records how they left. A deletion may leave actions owed for them."""
         owed = self._follow_ups if event is Event.DELETED and detail.get("by") != SOMEONE_ELSE else ()
         if ids:
             parameters = self._parameters | {"event": event.value, "detail": as_json(detail), "follow_ups": array(owed)}

@@ -53,6 +53,7 @@ class Post:
         return self._courier.send(Parties.of(self._composer.envelope(account), parse_address(account.email)), None)
 
     def compose(self, timeline: Timeline, number: int, now: datetime) -> Letter:
+        """Writes the reminder, and returns one function that sends it, and one for each extra recipient."""
         envelope, content = self._composer.compose(timeline, number, now)
         identity = f"{self._composer.manager.id} {timeline.account.id} {timeline.created.timestamp()} {number}"
         # Mail readers hide a message whose id they have seen, so one that is sent again on purpose needs another.

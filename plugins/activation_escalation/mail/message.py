@@ -102,6 +102,7 @@ def _header_text(text: str) -> str:
 
 
 def _mailbox(mailbox: Mailbox) -> str:
+    """Writes a name and an address for a header, encoded so that the name cannot be read as anything else."""
     name = one_line(mailbox.name).strip()
     if not name:
         return mailbox.address

@@ -51,6 +51,7 @@ class AccessToken:
             return self.value
 
     def _fetch(self) -> None:
+        """Gets a new token from the token server, and notes when it runs out. No error shows the secret."""
         try:
             with http.post(self.url, self._timeout, data=self._form) as response:
                 body = response.content

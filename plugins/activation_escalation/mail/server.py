@@ -33,6 +33,7 @@ class MailServer:
         return f"mail server {self.host}:{self.port} (Connection '{self._credentials.id}')"
 
     def connect(self) -> smtplib.SMTP:
+        """Connects and logs in. A failure is raised as one of our errors, which says what to mend."""
         client: smtplib.SMTP | None = None
         try:
             # Naming ourselves spares smtplib a DNS look-up that has no timeout.

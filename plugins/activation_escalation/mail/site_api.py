@@ -85,6 +85,7 @@ def _verification(value: object) -> Any:
 
 
 def _headers(credentials: Credentials) -> dict[str, str]:
+    """Returns the headers of each request to the site: the Connection's login or token, and its other extras."""
     headers = {"accept": "application/json"}
     if credentials.login:
         headers["authorization"] = (

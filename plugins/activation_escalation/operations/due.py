@@ -101,9 +101,10 @@ class _ManagersList:
         return sum(each.count(self._filter) for each in self._sources)
 
     def entries(self, plans: Sequence[Plan]) -> Iterator[Entry]:
-        """Yields an entry for each plan.
+        """Yields the list's row for each plan.
 
-        One that has fallen due is only a candidate, so the run's own `decide` is asked.
+        For a step that is due, it reads the account and asks what the run would decide, so that the list is not out of
+        date.
         """
         now = self.job.clock.now()
         is_masked = self._wanted.masked

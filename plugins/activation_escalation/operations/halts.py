@@ -46,7 +46,7 @@ def confirm_purge(site: Site, manager: Manager, count: int, counted_at: datetime
             )
         as_of = looked_at
     site.ledger.create()
-    job.doubts.update()  # A doubt that no run has recorded yet would come back after its answer.
+    job.doubts.update()  # A doubt must be on record first, or the next run would raise it as a new one.
     site.ledger.record(manager.id, None, Event.PURGE_CONFIRMED, count=count, as_of=as_of.isoformat(), doubts=doubts)
     if not doubts:
         return f"The purge of {count} account(s) is confirmed. The next run takes those, and no more."
@@ -103,7 +103,7 @@ def remind_everyone(site: Site, manager: Manager) -> str:
     """Gives each account one more reminder before any purge, as after a dead link. That also ends any doubt."""
     job = Job(site, manager, Run(by_hand=True))
     with job.turn():
-        job.doubts.update()  # A doubt that no run has recorded yet would come back after its answer.
+        job.doubts.update()  # A doubt must be on record first, or the next run would raise it as a new one.
         accounts = [identity(each.account) for each in _owed_a_second_chance(job)]
         with site.db.transaction():
             site.ledger.record_identities(manager.id, accounts, Event.SECOND_CHANCE)

@@ -44,9 +44,9 @@ def with_address(site: Site, address: str) -> list[tuple[str, str]]:
 
 
 def known_by_address(site: Site, address: str) -> list[tuple[str, str]]:
-    """Does as `with_address`, from our own tables alone.
+    """Returns the accounts with that address that only our own tables still know: trashed or mailed ones.
 
-    They know the accounts in our trash, and those that we mailed.
+    We store no address, so it compares digests. Each is given by its manager's id and its own.
     """
     sought = replace(Account.unread(""), email=address)
     rows = records.address_digests(site.ledger, inbox_digest(sought)) if "@" in address else []
@@ -88,7 +88,10 @@ def history(site: Site, username: str) -> list[dict[str, Any]]:
 def account_record(
     site: Site, manager_id: str, account_id: str, entries: list[records.Entry]
 ) -> tuple[dict[str, Any], Timeline | None]:
-    """Returns one account's record from its rows in the ledger, with its timeline if it is pending or in our trash."""
+    """Returns what `history` and the account's page show: its state, its past events and its next steps.
+
+    It also returns the account's timeline, if the account is pending or in our trash.
+    """
     manager = site.managers.get(manager_id)
     record: dict[str, Any] = {
         "id": account_id,

@@ -48,9 +48,9 @@ class Planner:
 
     @cached_property
     def as_of(self) -> datetime | None:
-        """Returns the time of the stored plans.
+        """Returns when the stored plans were made, or None if they cannot be used and must be made afresh.
 
-        It is None in a dry run, and until a run has made them by these settings.
+        That is so in a dry run, and until a run has made them by the present settings.
         """
         last_update = None if self._is_dry_run else self.table.last_update()
         return last_update.at if last_update and last_update.settings == self._settings_digest else None
@@ -149,7 +149,10 @@ class Planner:
             self.replan(ids)
 
     def _replan(self, marks: Mapping[str, int | None]) -> None:
-        """Reads these accounts, saves their plans with their checksums, and notes those that have left."""
+        """Reads these accounts, and stores a new plan for each. It also records those that are no longer pending.
+
+        `marks` has each account's checksum, by which a later run sees whether the account has changed.
+        """
         trash = TrashList(self._ledger, self._manager.id)
         ids = list(marks)
         with self._locks.deciding():
@@ -163,7 +166,7 @@ class Planner:
                 self._note_departures(self.table.remove([each for each in ids if each not in found]), listed)
 
     def remember(self, timelines: Collection[Timeline]) -> None:
-        """Stores what has changed in our memory of each account, and records each new former member."""
+        """Stores the facts about each account that the application may lose, and records each new former member."""
         self.table.remember({each.account.id: each.memory for each in timelines if each.memory != each.history.memory})
         # The ledger's row is what follows a former member to another manager.
         if turned_up := [each.account for each in timelines if each.is_former_member and not _is_in_the_ledger(each)]:

@@ -19,9 +19,10 @@ WEEK = timedelta(days=7)
 
 
 def auto_limit(sign_ups: Mapping[date, int], today: date, purge_after: timedelta | None) -> int | None:
-    """Returns the wave limit that suits the manager's usual day, or None until there is a week of history.
+    """Returns how many pending sign-ups in a day make a wave: ten times the median day, and at least 200.
 
-    A day that is missing had no sign-ups, unless it lies so far back that a purge may have removed them.
+    It is None until there is a week of history. A day that is missing had no sign-ups, unless it lies so far back that
+    a purge may have removed them.
     """
     if min(sign_ups, default=today) > today - WEEK:
         return None

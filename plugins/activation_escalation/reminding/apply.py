@@ -164,8 +164,8 @@ class Round:
     def _renew(self, earlier: Timeline, facts: Facts) -> tuple[Timeline, RemindingDecision]:
         """Locks the account and decides again. If its reminder is still to go, it makes its link work again."""
         with short_transaction(self._site.db):
-            is_locked = self._site.store.remover.lock(self._reader.manager, [earlier.account.id])
-            timeline, decision = self._decide_again(earlier, facts._replace(is_in_use=not is_locked))
+            got_the_lock = self._site.store.remover.lock(self._reader.manager, [earlier.account.id])
+            timeline, decision = self._decide_again(earlier, facts._replace(is_in_use=not got_the_lock))
             if isinstance(decision, Send):
                 timeline = renew_link(self._site, self._reader, timeline)
         return timeline, decision

@@ -28,7 +28,11 @@ class Recorder:
         self._report = report
 
     def record(self, timeline: Timeline, number: int, purge_at: datetime | None = None) -> None:
-        """Records reminder `number`, with the flag if it can be set. With 0, only the flag is owed."""
+        """Records a reminder that has gone, and sets the application's "reminded" flag in the same transaction.
+
+        If the flag cannot be set, the reminder is recorded anyway, or it would go twice. With `number` 0, an earlier
+        run has mailed it, and only the flag is left to set.
+        """
         account = timeline.account
         needs_flag = self._site.store.flag and not account.flagged_at
         failure = None

@@ -64,7 +64,10 @@ class Refusals:
         return bool(last and last.at > min(earlier))
 
     def settle(self) -> None:
-        """Records the refusals that were kept back, each as a dead address or as a try that failed."""
+        """Records each refusal that was kept back: as a dead address if that is proven, or else as a failed try.
+
+        Refusals are kept back because only an accepted mail shows that the server itself works.
+        """
         unsettled = self._unsettled
         self._unsettled = []
         last = self._ledger.last_acceptance() if unsettled else None
@@ -120,9 +123,9 @@ class Refusals:
         self._report.note(timeline.account, Failed(f"not mailed: {why}"))
 
     def _defer(self, timeline: Timeline, reason: str, **facts: object) -> None:
-        """Records a failed try.
+        """Records a failed try, so that the next run tries the account last.
 
-        Of the earlier ones, the ledger keeps the first, and those that count toward a limit.
+        Of its earlier tries, the ledger keeps the first, and those that count toward a limit.
         """
         account = timeline.account
         earlier = timeline.deferrals
@@ -154,7 +157,11 @@ def _first_of_each_day(deferrals: list[Deferral], reply_code: str) -> list[Defer
 
 
 def _proves_address_dead(timeline: Timeline, reply: Reply, last_acceptance: datetime, *, server_worked: bool) -> bool:
-    """Whether this refusal completes the proof. Only replies with one code add up: an outage is not a full mailbox."""
+    """Whether this refusal proves the address dead, so that the account may be purged without a reminder.
+
+    The server must have accepted other mail. "No such mailbox" is then enough, but any other reply must come on three
+    days with the same code.
+    """
     now = timeline.circumstances.read_at
     this = Deferral(now, timeline.address, reply.code, blames_recipient=True, server_worked=server_worked)
     days = _first_of_each_day([*timeline.deferrals, this], reply.code)

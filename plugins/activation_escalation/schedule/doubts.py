@@ -134,9 +134,9 @@ def do_people_activate_again(doubt: Doubt, reminders: Sequence[SentReminder]) ->
 
 
 def nobody_can_be_mailed(unreachable_at: Sequence[datetime]) -> Doubt | None:
-    """Returns a doubt if many in a row were unreachable.
+    """Returns a doubt if many sign-ups in a row could not be mailed, which suggests a fault of the site's.
 
-    The times are those since a reminder was accepted, oldest first.
+    The times are those since a reminder was last accepted, oldest first.
     """
     count = len(unreachable_at)
     is_slow_streak = count >= SLOW_STREAK and unreachable_at[-1] - unreachable_at[0] >= SLOW_STREAK_LASTS

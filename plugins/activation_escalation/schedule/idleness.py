@@ -29,7 +29,7 @@ class MostlyHeld(NamedTuple):
 
 
 def mostly_held(sign_ups: Sequence[SignUp], now: datetime) -> MostlyHeld | None:
-    """Returns the counts if nine in ten recent sign-ups are held, or all where there are few."""
+    """Returns the counts if nearly all recent sign-ups are held, which suggests that a rule is too strict."""
     recent = [each for each in sign_ups if each.first_seen > now - RECENT]
     reasons = Counter(each.held for each in recent if each.held)
     enough = 0.9 * len(recent) if len(recent) >= SIGN_UPS_JUDGED else max(len(recent), FEWEST_TO_JUDGE)
@@ -37,7 +37,10 @@ def mostly_held(sign_ups: Sequence[SignUp], now: datetime) -> MostlyHeld | None:
 
 
 def silent_since(sign_ups: Sequence[SignUp], looked_at: datetime) -> datetime | None:
-    """Returns the time of the last sign-up, if none has followed for ten times the usual gap."""
+    """Returns the time of the last sign-up, if none has followed for ten times the usual gap.
+
+    The site may then be storing its sign-ups where we do not look.
+    """
     if len(sign_ups) < FEWEST_TO_JUDGE:
         return None
     newest = sign_ups[0].created

@@ -96,7 +96,7 @@ class AccountState:
 
     @once
     def _known_creation(self) -> datetime | None:
-        """Returns the true time of the sign-up, also where our renewal of the link has moved the application's."""
+        """Returns when the account really signed up. Renewing a link may have moved the application's own date."""
         if self.account.is_unread:
             return self._remembered.created or self._latest_possible_creation
         created = self.account.created.astimezone(UTC)
@@ -213,9 +213,7 @@ class AccountState:
 
     @property
     def held_in_trash(self) -> Reason | None:
-        """Returns the reason for a hold that lasts in the trash too: an operator's keep, or the application's
-        own sign.
-        """
+        """Returns why even a trashed account may not be deleted: an operator keeps it, or it shows a real user."""
         if self.history.kept:
             return Reason(Why.KEPT, self.history.kept)
         return Reason(Why.SITE_HOLDS_IT, self.account.held) if self.account.held else None
@@ -241,23 +239,26 @@ class AccountState:
 
     @once
     def _newly_created_at(self) -> datetime | None:
-        """Returns its creation time, unless that may be the site's slow answer to our renewal of its link."""
+        """Returns the time before which the ledger's rows are about an earlier account with this id.
+
+        It is None if the creation time may only have moved because we renewed the link.
+        """
         renewed_at = self.history.renewed_at
         if renewed_at and renewed_at < self.created < renewed_at + _OWN_MAIL_TAKES:
             return None
         return self.created
 
     def _is_since_creation(self, moment: datetime) -> bool:
-        """Whether the moment is in this account's life.
+        """Whether the moment is after this account signed up.
 
-        Anything earlier may concern an earlier account with the same id.
+        The site may reuse an id, so an earlier row in the ledger may be about somebody else.
         """
         return not self._newly_created_at or moment >= self._newly_created_at
 
     def _is_present_address(self, address: str | None) -> bool:
-        """Whether that digest is of today's address.
+        """Whether that digest is of the account's present address, so that what happened to it still counts.
 
-        One that was not recorded, or cannot be read, is taken to be the same.
+        If either address is unknown, we take them to be the same.
         """
         return address is None or self.address is None or address == self.address
 

@@ -125,7 +125,10 @@ class Timeline(AccountState):
 
     @property
     def _is_backlog(self) -> bool:
-        """Whether the account was overdue at the first purge, judged by today's period and start."""
+        """Whether the account has the ground `backlog`: it was already overdue when the purge was first on.
+
+        That ends if `purge_after` has since been made longer, or the account's age has been restarted.
+        """
         backlog_at = self.memory.backlog_at
         purge_after = self.policy.purge_after
         return bool(backlog_at and purge_after and self.start + purge_after < backlog_at)
@@ -176,7 +179,7 @@ class Timeline(AccountState):
 
     @once
     def _reminders_after_last_mail(self) -> list[Reminder]:
-        """Returns the later reminders. Each is due by the account's age, but leaves room after the one before it."""
+        """Returns when each later reminder is due: at its age, but never so soon that it crowds the one before it."""
         reminders = []
         previous = self._last_mail
         for number, period in enumerate(self.policy.allowed_reminders, 1):
@@ -188,7 +191,10 @@ class Timeline(AccountState):
         return reminders
 
     def _reminder_to_send(self, now: datetime) -> Reminder | None:
-        """Returns the latest unsent reminder that the clock has reached, or else the first that is to come."""
+        """Returns the unsent reminder that is next. If several are due, as after downtime, only the latest goes.
+
+        An account whose click we cut short, or that has a second chance, gets its last reminder again.
+        """
         if self.history.is_owed_its_link:
             return Reminder(max(self.reminders_sent, 1), self.start)
         unsent = [each for each in self._reminders_after_last_mail if each.number > self.reminders_sent]
@@ -223,7 +229,7 @@ class Timeline(AccountState):
         return bool(self.policy.send_between and not self.policy.send_between.includes(moment))
 
     def after_reminder(self, number: int, moment: datetime) -> "Timeline":
-        """Returns the timeline as it would be if that reminder went at that moment."""
+        """Returns the timeline as it would be after that reminder, so that a mail can name the date of the purge."""
         notice = Notice(
             number, moment, self.address, Delivery.UNMAILABLE if self.site_forbids_mail else Delivery.MAILED
         )
@@ -235,7 +241,10 @@ class Timeline(AccountState):
 
     @once
     def _purge(self) -> Delay:
-        """Returns when the account may be purged, and which of its waits is the last to end."""
+        """Returns when the account may be purged, and the reason for the wait that ends last.
+
+        Every wait must have passed: the account's age, its time to activate, and `min_notice`.
+        """
         policy = self.policy
         if not policy.purge_after:
             return Delay(None, None)
@@ -384,7 +393,10 @@ class Timeline(AccountState):
         return Verdict((RESEND,), self.reminders_sent or 1)
 
     def _after_its_reminders(self, now: datetime) -> tuple[list[Reminder], "Timeline", datetime]:
-        """Returns the reminders to come, the timeline after them, and the time of the last."""
+        """Plays the coming reminders through, because each can put the purge off.
+
+        It returns them, the timeline after the last one, and the time of that one.
+        """
         reminders = []
         future = self
         while reminder := future.next_reminder(now):
@@ -398,7 +410,7 @@ class Timeline(AccountState):
         return reminders, future, now
 
     def forecast(self, now: datetime) -> Forecast:
-        """Returns what happens if runs go on and mail is accepted."""
+        """Returns the coming reminders and the purge, supposing that runs go on and that mail is accepted."""
         reminders, future, last_mail_at = self._after_its_reminders(now)
         purge_at = future.purge_at()
         if purge_at and reminders:
@@ -439,7 +451,10 @@ class Timeline(AccountState):
         return Reason(Why.NEWCOMER) if self.turned_up_at and is_still_to_come else None
 
     def upcoming(self, now: datetime) -> list[Upcoming]:
-        """Returns the steps still to come, soonest first. A time in the past means the next run."""
+        """Returns the steps still to come, soonest first, for the page and the account's plan.
+
+        A time in the past means the next run.
+        """
         if self.is_trashed:
             if self.reason_to_restore(now):
                 return [Upcoming(RESTORE, RESTORE, now)]
@@ -452,13 +467,19 @@ class Timeline(AccountState):
         if not self.unmailable:
             steps += [Upcoming(REMINDER, f"reminder {number}", moment) for number, moment in reminders]
         if purge_at:
-            steps = [
-                step if step.at <= purge_at else step._replace(at=purge_at)
-                for step in steps
-                if max(step.at, now) <= purge_at or step.name in self.policy.purge_waits_for
-            ]
-            steps.append(Upcoming(PURGE, PURGE, purge_at, ground))
+            steps = [*self._steps_before_the_purge(steps, purge_at, now), Upcoming(PURGE, PURGE, purge_at, ground)]
         return sorted(steps, key=lambda step: step.at)
+
+    def _steps_before_the_purge(self, steps: list[Upcoming], purge_at: datetime, now: datetime) -> Iterator[Upcoming]:
+        """Drops the steps that the purge would overtake.
+
+        An action that `purge_waits_for` names is not dropped. It runs as soon as the purge is due, at the latest.
+        """
+        for step in steps:
+            if step.name in self.policy.purge_waits_for:
+                yield step._replace(at=min(step.at, purge_at))
+            elif max(step.at, now) <= purge_at:
+                yield step
 
     def _actions_owed(self) -> dict[str, datetime]:
         """Returns when each action that has not yet run for the account falls due."""

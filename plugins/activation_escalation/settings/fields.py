@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 from activation_escalation.errors import SettingsError
 from activation_escalation.model import Credentials
 from activation_escalation.settings.durations import parse_duration
-from activation_escalation.text.cleaning import keyed, show, suggest, trim, word
+from activation_escalation.text.cleaning import show, suggest, trim, with_clean_keys, word
 
 Duration = Annotated[timedelta | None, PlainValidator(parse_duration)]
 
@@ -42,7 +42,7 @@ class BadSetting(SettingsError):
 
 def read_keys(raw: object, source: str) -> dict[str, Any]:
     try:
-        return keyed(raw)
+        return with_clean_keys(raw)
     except ValueError as error:
         raise SettingsError(f"The settings in {source} are refused: {error}.") from None
 
@@ -119,6 +119,7 @@ def one_of(*choices: str) -> Callable[[object], str]:
 
 
 def url_pattern(value: object) -> str:
+    """Reads the setting activation_url. It refuses a link that lacks {key}, because that could activate nobody."""
     pattern = re.sub(
         r"\{ *(key|id|email|username) *\}", lambda found: f"{{{found[1].lower()}}}", text(value), flags=re.I
     )

@@ -20,7 +20,7 @@ from activation_escalation.settings.fields import (
 from activation_escalation.settings.hours import Hours, parse_hours
 from activation_escalation.settings.template import Template
 from activation_escalation.settings.translations import read_translations
-from activation_escalation.text.cleaning import keyed, read_json, trim, word
+from activation_escalation.text.cleaning import read_json, trim, with_clean_keys, word
 
 MAX_REMINDERS_IN_A_LIST = 10
 DEFAULT_GRACE = timedelta(days=3)
@@ -29,6 +29,7 @@ OFF = "off"
 
 
 def _reminders(value: object) -> tuple[timedelta, ...]:
+    """Reads the setting resend_after: one age, or a rising list of ages."""
     if isinstance(value, str):
         # A text column or a form field holds a list as JSON, or with commas or semicolons between.
         is_json = trim(value).startswith("[")
@@ -58,7 +59,7 @@ def _action_periods(value: object) -> dict[str, timedelta | None]:
         if not all(colon for _, colon, _ in entries):
             raise ValueError("write a name, a colon and a period, such as 'webhook: 7 days'")
         value = {name: period for name, _, period in entries}
-    return {name: parse_duration(period) for name, period in keyed(value or {}).items()}
+    return {name: parse_duration(period) for name, period in with_clean_keys(value or {}).items()}
 
 
 def _names(value: object) -> tuple[str, ...]:

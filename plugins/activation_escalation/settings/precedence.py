@@ -69,7 +69,10 @@ def resolve(
 
 
 def _own_periods(manager: Manager, overridden: set[str]) -> Policy:
-    """Returns the periods that the manager has in the application itself, except those that are overridden."""
+    """Returns the periods that the manager has in the application itself, as an Account Manager has in Matrix.
+
+    It skips those that our settings override, so that a bad value there does no harm.
+    """
     values: dict[str, Any] = {}
     for key, stored in manager.periods.items():
         number = word(stored or "")

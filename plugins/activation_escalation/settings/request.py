@@ -9,7 +9,7 @@ from urllib.parse import quote, urlencode
 
 from activation_escalation.model import Account
 from activation_escalation.settings.fields import one_of, text
-from activation_escalation.text.cleaning import keyed, suggest, trim, word
+from activation_escalation.text.cleaning import suggest, trim, with_clean_keys, word
 
 _PARTS = ("conn_id", "method", "path", "json", "form")
 _FIELDS = ("id", "email", "username")
@@ -71,9 +71,10 @@ def _each_text(value: Any, change: Callable[[str], object]) -> Any:
 
 
 def read_request(value: object) -> Request | None:
+    """Reads the setting resend_request or delete_request. Raises ValueError with the reason."""
     if not isinstance(value, dict) and word(value) in ("", "off", "none"):
         return None
-    parts = {key: part for key, part in keyed(value).items() if part is not None}
+    parts = {key: part for key, part in with_clean_keys(value).items() if part is not None}
     if unknown := parts.keys() - _PARTS:
         key = min(unknown)
         raise ValueError(f"it has no part '{key}'; {suggest(key, _PARTS)}")
@@ -100,6 +101,7 @@ def _path(value: object) -> str:
 
 
 def _check_body(request: Request) -> None:
+    """Refuses a request whose body is malformed, or that does not say which account it is about."""
     if request.json is not None and request.form is not None:
         raise ValueError("it has both json and form")
     if not isinstance(request.json, dict | list | None):

@@ -9,7 +9,7 @@ import jinja2
 from jinja2 import meta, nodes
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
-from activation_escalation.text.cleaning import keyed, suggest
+from activation_escalation.text.cleaning import suggest, with_clean_keys
 
 MAX_CHARACTERS = 64_000
 MAX_RENDERED = 200_000
@@ -76,7 +76,7 @@ class Template:
     """A checked template. Making one raises ValueError for anything that could go wrong once mail is flowing."""
 
     def __init__(self, value: object) -> None:
-        parts = {part: source for part, source in keyed(value).items() if source not in (None, "")}
+        parts = {part: source for part, source in with_clean_keys(value).items() if source not in (None, "")}
         for part in parts:
             if part not in PARTS:
                 raise ValueError(f"it has no part '{part}'; {suggest(part, PARTS)}")
@@ -154,6 +154,7 @@ def _compile(part: str, source: object, variables: set[str]) -> jinja2.Template:
             if name not in _SAMPLE and not EXTRA.fullmatch(name):
                 raise ValueError(f"its {part} uses the unknown variable '{name}'; {suggest(name, _SAMPLE)}")
             variables.add(name)
+        # A date format can expand to a huge text, so this stops at the first one that passes the limit.
         if any(size > MAX_RENDERED for size in accumulate(map(len, _written_dates(tree)))):
             raise ValueError(f"its {part} cannot be rendered: {_TOO_LONG}")
         return environment.from_string(tree)

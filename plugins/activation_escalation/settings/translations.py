@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from activation_escalation.settings.template import Template
-from activation_escalation.text.cleaning import keyed, show, word
+from activation_escalation.text.cleaning import show, with_clean_keys, word
 
 MOST_LANGUAGES = 100
 
@@ -38,7 +38,8 @@ def _locale(name: str) -> Any:
 
 
 def read_translations(value: object) -> dict[str, Template]:
-    given = {} if value in (None, "off") else keyed(value)
+    """Reads the setting translations, and returns a checked template for each language."""
+    given = {} if value in (None, "off") else with_clean_keys(value)
     if len(given) > MOST_LANGUAGES:
         raise ValueError(f"it has at most {MOST_LANGUAGES} languages")
     templates: dict[str, Template] = {}

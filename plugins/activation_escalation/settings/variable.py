@@ -29,7 +29,7 @@ from activation_escalation.settings.fields import (
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.request import Request, read_request
 from activation_escalation.text.addresses import Mailbox, parse_mailbox
-from activation_escalation.text.cleaning import MAX_CHARACTERS, keyed, read_json, suggest, trim, word
+from activation_escalation.text.cleaning import MAX_CHARACTERS, read_json, suggest, trim, with_clean_keys, word
 from activation_escalation.text.privacy import digest
 from activation_escalation.text.site_names import NAME
 
@@ -47,6 +47,7 @@ def _zones() -> dict[str, str]:
 
 
 def _zone(value: object) -> ZoneInfo:
+    """Reads a time zone's name in any letter case. It refuses one such as CET, which PostgreSQL would misread."""
     name = word(value).replace(" ", "_")
     if name not in _zones():
         close = suggest(name.title(), _zones().values())
@@ -63,6 +64,7 @@ def _site_name(value: object) -> str:
 
 
 def _seconds_between_mails(value: object) -> float | None:
+    """Reads the setting send_rate, such as "30 per minute", as the seconds from one mail to the next."""
     if word(value) in ("off", "none", ""):
         return None
     rate = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?) ?(?:/|per|an?) ?(s|m|h)(?:ec|econd|in|inute|our)?", word(value))
@@ -116,7 +118,7 @@ class Settings(Section):
     delete_request: Annotated[Request | None, PlainValidator(read_request)] = None
     # These two are read manager by manager, so that one bad entry fails one manager.
     defaults: Any = None
-    managers: Annotated[Mapping[str, Any], PlainValidator(lambda value: keyed(value or {}, ids=True))] = {}
+    managers: Annotated[Mapping[str, Any], PlainValidator(lambda value: with_clean_keys(value or {}, ids=True))] = {}
 
     @property
     def full_name(self) -> str:
@@ -146,12 +148,15 @@ class Settings(Section):
         return self._others_policy_keys
 
     def unread_keys(self, in_table: Collection[str]) -> list[str]:
-        """Returns the keys that are set, but are for another application."""
+        """Returns the settings that are given but that only another application reads, so that we can warn of them.
+
+        `in_table` has the settings that the settings table gives.
+        """
         keys = set(in_table)
         for section in (self.defaults, *self.managers.values()):
-            with suppress(ValueError):  # Its manager's own task names that fault.
-                keys.update(keyed(section))
-        return sorted(self._unread | keys & self._others_policy_keys)
+            with suppress(ValueError):  # A malformed entry is reported when its manager runs.
+                keys.update(with_clean_keys(section))
+        return sorted(self._unread | (keys & self._others_policy_keys))
 
 
 def read_variable(variable: str | Mapping[str, Any], models: Mapping[str, type[Settings]], name: str) -> Settings:

@@ -29,7 +29,7 @@ class Owner(NamedTuple):
             return False
 
     def pattern(self, link: ExampleLink) -> str:
-        """Returns the value for activation_url."""
+        """Returns the activation_url that would give this account the example link, or raises DeadLink."""
         account = self.account
         values = {"key": self.token, "id": account.id, "email": account.email.strip(), "username": account.username}
         try:
@@ -42,7 +42,7 @@ class Owner(NamedTuple):
 
 
 def find_owner(site: Site, link: ExampleLink) -> Owner:
-    """Raises DeadLink if there is none."""
+    """Finds the pending account that the example link is for, by its key. Raises DeadLink if there is none."""
     finder = site.store.finder
     read = site.store.keys.read
     keys: dict[str, tuple[str, str]] = {}

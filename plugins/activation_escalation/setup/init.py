@@ -83,7 +83,7 @@ def init(site: Site, given: Given) -> Draft:
         found.example_id = owner.account.id
     if issubclass(APPLICATIONS[application], SqlApplication):
         _learn_from_sign_ups(site, draft, found)
-    _look_at_the_result(site, draft)
+    _try_the_finished_draft(site, draft)
     _add_grants(site, draft, found)
     for key in ("owned_tables", "sign_up", "statements"):  # The long parts read best at the end.
         if key in variable:
@@ -92,7 +92,7 @@ def init(site: Site, given: Given) -> Draft:
 
 
 def _recognised(site: Site, given: Given) -> list[tuple[str, Recognition]]:
-    """Returns each application that fits. The statements are drafted only where no ready-made one does."""
+    """Returns each ready-made application that fits the database, or else SQL statements drafted for it."""
     kinds = [_application_named(given.application)] if given.application else KINDS
     catalog = Catalog(site.db)
     probe = Probe(site.db)
@@ -140,7 +140,10 @@ def _database_zone(site: Site) -> str:
 
 @contextmanager
 def _trial(site: Site, draft: Draft) -> Iterator[Site]:
-    """Opens the site as the draft has it so far. A wrong option is raised, and any other trouble becomes a note."""
+    """Opens the site with the settings drafted so far, so that `init` can learn from its accounts.
+
+    Trouble with the site becomes a note for the operator, so that `init` still prints a draft.
+    """
     settings = read_settings(draft.variable, site.settings.full_name)
     try:
         with explaining_errors(settings.accounts_conn_id):
@@ -153,7 +156,7 @@ def _trial(site: Site, draft: Draft) -> Iterator[Site]:
 
 
 def _find_link(site: Site, draft: Draft, found: Recognition, given: Given) -> tuple[Owner | None, str]:
-    """Returns the example's account, and the value for activation_url, as far as each is known."""
+    """Finds the account of the operator's example link, and from it the setting activation_url, where it can."""
     owner = None
     link = ""
     if found.has_key and given.example:
@@ -181,7 +184,7 @@ def _link_at(url: str, path: str) -> str:
 
 
 def _verify(owner: Owner, trial: Site, draft: Draft) -> None:
-    """Raises DeadLink where the example shows that ours would not work."""
+    """Raises DeadLink if our signature would differ from the example link's. A missing secret is only noted."""
     try:
         trial.store.keys.verify(owner.token)
     except SettingsError:
@@ -192,7 +195,7 @@ def _verify(owner: Owner, trial: Site, draft: Draft) -> None:
 
 
 def _link_like(example: ExampleLink, owner: Owner, given_pattern: str, token_row_id: str | None) -> str:
-    """Returns the value for activation_url. Raises DeadLink where the example leaves its form open."""
+    """Returns the activation_url that gives links like the example. Raises DeadLink if its form is ambiguous."""
     if given_pattern and owner.would_get(example, given_pattern):
         return given_pattern
     pattern = owner.pattern(example)
@@ -205,9 +208,9 @@ def _link_like(example: ExampleLink, owner: Owner, given_pattern: str, token_row
 
 
 def _add_mail(site: Site, draft: Draft, found: Recognition, link: str, owner: Owner | None, given: Given) -> None:
-    """Adds the sender and the link.
+    """Adds the sender and the activation link to the draft.
 
-    Reminders are on only where the link is known, because a made-up one would be mailed.
+    It turns reminders on only where the link is known, because otherwise we would mail dead links.
     """
     variable = draft.variable
     host = urlsplit(link).hostname or ""
@@ -240,7 +243,10 @@ def _has_from_address(site: Site) -> bool:
 
 
 def _learn_from_sign_ups(site: Site, draft: Draft, found: Recognition) -> None:
-    """Adds `sign_up` and `owned_tables` to the draft, and refuses the purge while a question is open."""
+    """Adds to the draft what a fresh sign-up has, so that any account with more is held.
+
+    If the tables leave open whether a member can look like that, it adds a question, and keeps the purge off.
+    """
     variable = draft.variable
     is_drafted = "statements" in variable
     variable.setdefault("sign_up", {})
@@ -264,8 +270,12 @@ def _learn_from_sign_ups(site: Site, draft: Draft, found: Recognition) -> None:
         )
 
 
-def _look_at_the_result(site: Site, draft: Draft) -> None:
-    """Tries the finished draft, and notes how many are pending and what `check` would warn of."""
+def _try_the_finished_draft(site: Site, draft: Draft) -> None:
+    """Opens the site with the drafted settings, and adds what that shows to the notes that `init` prints.
+
+    Those are the number of pending accounts, any warnings, and a question if the application refuses a purge until the
+    operator answers it.
+    """
     with _trial(site, draft) as trial:
         count = sum(map(trial.store.finder.count_pending, trial.active_managers))
         draft.finding += f" {count:,} account(s) are pending."

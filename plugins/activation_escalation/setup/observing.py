@@ -124,8 +124,13 @@ class Observer:
         )
 
     def _columns_with(self, table: Table, values: set[str]) -> list[Column]:
-        """Returns the table's columns that have one of the values. Without an index, it reads only the first rows."""
-        columns = [each for each in table.aliased("t").all(_MAY_IDENTIFY, TEXT) if not each.has_type("enum|uuid")]
+        """Returns the table's columns that have one of these names or addresses, which a purge would leave behind.
+
+        Without an index it reads only the first rows, so that `check` stays quick.
+        """
+        columns = [
+            each for each in table.aliased("t").columns_named(_MAY_IDENTIFY, TEXT) if not each.has_type("enum|uuid")
+        ]
         tests = [
             f"{escaped(f'EXISTS (SELECT FROM {table.name} t WHERE {each}')} = ANY(%(values)s))"
             if table.is_indexed(each.name) and table.size > ROWS_SCANNED
@@ -142,7 +147,7 @@ class Observer:
     def _members_who_look_pending(self) -> Iterator[Finding]:
         """Warns if the site's oldest accounts count as pending, because those are nearly always members."""
         user = self._references.users.aliased("u")
-        if not (created := user.first(names.CREATED, TIME, NUMBER)):
+        if not (created := user.column_named(names.CREATED, TIME, NUMBER)):
             return
         order = user.key if user.key.has_type(NUMBER) else created  # The key has an index.
         oldest = (

@@ -30,7 +30,7 @@ Oddities = dict[str, list[str]]
 
 
 def least_typical(job: Job) -> Iterator[str]:
-    """Yields a heading, and a line for each account."""
+    """Yields, for `check`, the accounts due for a purge that least resemble a sign-up, since those may be members."""
     before = job.clock.as_of - (job.policy.purge_after or _USUAL_PERIOD)
     free = [
         each for each in job.planner.plans.listing(Filter()) if each.created and not (each.is_held or each.is_trashed)
@@ -76,7 +76,7 @@ def _oddities(job: Job, old: Sequence[Plan], usual: Sequence[Plan]) -> Oddities:
 
 
 def _odd_columns(probe: Probe, user: JoinPath, ids: list[str], usual_ids: list[str]) -> Iterator[tuple[str, str]]:
-    """Compares each column of the user's row with the usual sign-ups'."""
+    """Yields each account with a column of its row that is unlike the usual sign-ups', described in words."""
     columns = user.end.columns
     values = as_texts([f"CASE WHEN {each.is_filled} THEN left({each}::text, 40) END" for each in columns])
     rows = dict(probe.rows(user.users, user.select(values), ids=array({*ids, *usual_ids})))

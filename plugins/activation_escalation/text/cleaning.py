@@ -49,7 +49,7 @@ class JsonObject(dict[str, Any]):
         self.pairs = pairs
 
 
-def keyed(value: object, *, ids: bool = False) -> dict[str, Any]:
+def with_clean_keys(value: object, *, ids: bool = False) -> dict[str, Any]:
     """Returns an object with its keys cleaned. Unless they are `ids`, spaces and hyphens become underscores."""
     if not isinstance(value, Mapping):
         raise ValueError('it must be an object, such as {"key": "value"}')
@@ -63,6 +63,7 @@ def keyed(value: object, *, ids: bool = False) -> dict[str, Any]:
 
 
 def read_json(text: str, source: str) -> Any:
+    """Parses JSON as people paste it. It refuses text that is too long or too deep, and says where a fault is."""
     if len(text) > MAX_CHARACTERS:
         raise SettingsError(f"The text of {source} is longer than the limit of {MAX_CHARACTERS:,} characters.")
     depth = 0

@@ -85,7 +85,10 @@ class ExampleLink:
 
     @property
     def tokens(self) -> list[str]:
-        """Returns the pieces of the link that could be a token, longest first."""
+        """Returns the parts of the link that could be its secret token, to look for in the database.
+
+        The longest is the likeliest, so it comes first.
+        """
         parts = [part.text for each in self._pieces for part in self._parts(each)]
         pieces = dict.fromkeys([*(each.text for each in self._pieces), *parts])
         return sorted(filter(_could_be_a_token, pieces), key=len, reverse=True)
@@ -106,9 +109,9 @@ class ExampleLink:
         return _comparable(url) == _comparable(self._url)
 
     def pattern(self, values: Mapping[str, str]) -> str:
-        """Returns the link with a name in braces, such as {key}, in place of each of the account's values.
+        """Makes the setting activation_url, by putting {key}, {id} and the like in place of the account's values.
 
-        Raises ValueError if another part of the link may differ between accounts.
+        Raises ValueError if another part of the link may differ between accounts, because our links would then be dead.
         """
         fields = {value: name for name, value in reversed(list(values.items())) if value}
         encoded_id = base64.urlsafe_b64encode(values["id"].encode()).decode().rstrip("=")

@@ -7,8 +7,8 @@ from activation_escalation.text.cleaning import word
 
 NAME = "activation_escalation"
 """This is the full name of the site that has no name of its own."""
-DRY_RUN = ".dry_run"
-COMMANDS = ".commands"
+DRY_RUN_SUFFIX = ".dry_run"
+COMMANDS_SUFFIX = ".commands"
 """The ids of a site's other two DAGs are its full name with these endings."""
 
 

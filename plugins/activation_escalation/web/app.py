@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException as StarletteHTTPException
 from activation_escalation.errors import EscalationError, NotFound, NoVariable, Unreachable, UnsupportedAirflow
 from activation_escalation.hosting import internals, status
 from activation_escalation.hosting.address import ui_root, url
-from activation_escalation.text.site_names import COMMANDS, NAME, command
+from activation_escalation.text.site_names import COMMANDS_SUFFIX, NAME, command
 from activation_escalation.web.access import User, Visit, Visitor, admit, is_from_a_browser, site_name, visible_sites
 from activation_escalation.web.notices import Notice, redirect
 from activation_escalation.web.rendering import PageNumber, render, render_refusal
@@ -36,7 +36,7 @@ def _show_problem(visit: Visit, error: EscalationError) -> Response:
     """Chooses the page for an error: not found, not set up yet, or a problem with advice."""
     if isinstance(error, NotFound):
         return render(visit, "problem", 404, problem=str(error))
-    has_commands = status.has_dag(visit.name + COMMANDS)
+    has_commands = status.has_dag(visit.name + COMMANDS_SUFFIX)
     if isinstance(error, NoVariable):
         return render(visit, "set_up", 503, has_commands=has_commands)
     problem = f"{error} The command {command(visit.name, 'check')} says more."

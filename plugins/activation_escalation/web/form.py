@@ -19,7 +19,7 @@ from activation_escalation.settings.template import PARTS
 from activation_escalation.settings.translations import BadTranslation, read_translations, tag
 from activation_escalation.setup.check import findings_about_settings
 from activation_escalation.setup.rehearsal import MOST_JUDGED
-from activation_escalation.text.cleaning import keyed, read_json, trim
+from activation_escalation.text.cleaning import read_json, trim, with_clean_keys
 from activation_escalation.text.privacy import digest
 from activation_escalation.web.effects import Effects, effects_of
 
@@ -46,14 +46,14 @@ def _inherited(site: Site, manager: Manager) -> Values:
 
 
 def _stored(site: Site, manager: Manager) -> Values:
-    """Returns the manager's row in the settings table as it was written, since it may be invalid."""
+    """Returns the manager's row in the settings table as text, so that the form can show even an invalid value."""
     texts = site.settings_table.texts(manager.id)
     values = Values()
     for key in texts.keys() & {*line_fields(site), *_MAILS}:
         values[key] = {} if key in _MAILS else texts[key]
         with suppress(ValueError, SettingsError):
             if key in (*_MAILS, "actions"):
-                found = keyed(read_json(texts[key], TABLE))
+                found = with_clean_keys(read_json(texts[key], TABLE))
                 values[key] = ", ".join(f"{a}: {b}" for a, b in found.items()) if key == "actions" else found
     if "translations" in values:
         given = values["translations"].items()
@@ -183,7 +183,10 @@ class Proposal:
         return digest(json.dumps([self.row, self._stored, self._inherited], sort_keys=True))
 
     def is_approved(self, form: Mapping[str, str]) -> bool:
-        """Whether these values were reviewed and, if they delete accounts at once, the number of those was typed."""
+        """Whether the operator has reviewed these very values, so that they may be saved.
+
+        If they would delete accounts at once, the operator must also have typed how many.
+        """
         if form.get("reviewed") != self.token:
             return False
         self.wrong_number = bool(self.effects.newly_due.to_delete)
@@ -199,10 +202,7 @@ class Proposal:
 
     @property
     def changes(self) -> dict[str, tuple[str, str]]:
-        """Returns the old and the new value of each changed setting.
-
-        The ledger gets them, so they have no text of a mail.
-        """
+        """Returns the old and the new value of each changed setting, for the review and the ledger."""
         before = _values_of(self._site, self._current) if self._current else self._inherited | self._stored
         after = _values_of(self._site, self.resolved.policy) if self.resolved else before
         changes = {}

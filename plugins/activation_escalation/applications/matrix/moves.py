@@ -71,7 +71,7 @@ class Moves:
     def _hang(
         self, parent: str, links: Sequence[tuple[str, int, str]], children: Sequence[Any], updated: str | None = None
     ) -> dict[str, int]:
-        """Does what `_link` does, and also puts the users and their children into the tree."""
+        """Links the users under the parent, and adds them and their children to Matrix's table of the tree."""
         linkids = self._link(parent, links, updated)
         below = defaultdict(list)
         for child in children:
@@ -80,9 +80,9 @@ class Moves:
         return linkids
 
     def put(self, manager: Manager, ids: Sequence[str]) -> Receipts:
-        """Moves the users to the trash.
+        """Moves the users to Matrix's trash, and returns for each what a restore will need.
 
-        No link from the group stays, or Matrix's re-send form would mail its value as the key.
+        It leaves no link from the pending group, or Matrix's re-send form would mail a dead link.
         """
         group = self._group(manager)
         links, children = self._unlink(group, ids)

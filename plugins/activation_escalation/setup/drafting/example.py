@@ -88,7 +88,7 @@ class _Search:
     def _examples(self) -> Iterator[Example]:
         """Yields each place where the token is stored: in a user's own row, a referring row, or a table of tokens."""
         users = self._users
-        own_columns = [each.name for each in users.aliased("").all((".*",), TEXT, "bytea")]
+        own_columns = [each.name for each in users.aliased("").columns_named((".*",), TEXT, "bytea")]
         for user, column in self._matches(list(self._newest.values()), own_columns, users.primary_key):
             yield self._found(user, None, user, column)
         referrers = referrers_of(self._catalog, users)
@@ -118,9 +118,11 @@ class _Search:
         if not (columns := _token_columns(table)):
             return
         user_row = self._users.aliased("")
-        targets = [each.name for each in (*user_row.all(names.EMAIL + names.USERNAME, TEXT), user_row.key)]
+        targets = [each.name for each in (*user_row.columns_named(names.EMAIL + names.USERNAME, TEXT), user_row.key)]
         for row, column in self._matches(newest_rows(self._probe, table.aliased("t"), _MOST_TOKENS), columns, []):
-            for source in table.aliased("").all((".*id",), NUMBER) + table.aliased("").all((".*",), TEXT):
+            for source in table.aliased("").columns_named((".*id",), NUMBER) + table.aliased("").columns_named(
+                (".*",), TEXT
+            ):
                 for user in self._newest.values():
                     same = [name for name in targets if user[name] and user[name] == row[source.name]]
                     if same and [source.name] != table.primary_key:
@@ -129,7 +131,10 @@ class _Search:
                         )
 
     def _matches(self, rows: list[Values], columns: Sequence[str], ids: Sequence[str]) -> Iterator[tuple[Values, str]]:
-        """Yields each row and column that has a piece of the link. An id, a name or a shared value is no token."""
+        """Yields each row and column whose value is a part of the example link, and so is probably its token.
+
+        An id, a name or a value that several rows share may be in the link too, but is no token.
+        """
         for column in columns:
             if column in ids or re.fullmatch("(?i)(user_?)?(name|login|e?mail)", column):
                 continue
@@ -143,4 +148,4 @@ class _Search:
 
 
 def _token_columns(table: Table) -> list[str]:
-    return [each.name for each in table.aliased("").all(_MAY_HOLD_A_TOKEN, TEXT, "bytea")]
+    return [each.name for each in table.aliased("").columns_named(_MAY_HOLD_A_TOKEN, TEXT, "bytea")]

@@ -60,7 +60,7 @@ class TableOfSignUps:
             habits.odd_accounts |= with_a_sign
             if values:
                 self._learn(column, values, habits)
-            elif column in self._row.all(names.USERNAME + names.PASSWORD_ITSELF + _NAME):
+            elif column in self._row.columns_named(names.USERNAME + names.PASSWORD_ITSELF + _NAME):
                 habits.ignored.append(column)
         return habits
 
@@ -77,11 +77,16 @@ class TableOfSignUps:
         return set() if is_proof and sample.are_nearly_all(accounts) else accounts
 
     def _learn(self, column: Column, values: ValuesByAccount, habits: Habits) -> None:
-        """Adds the column to the habits as ignored, constant or empty, and notes the accounts that differ."""
+        """Works out, for `init`, what a fresh sign-up has in the column, so that any other value holds an account.
+
+        `values` are those of the newest sign-ups. One that differs from the rest is noted as odd, and is not learned
+        from.
+        """
         usual = self._usual_value(column, values)
-        if (is_a_choice(column) or column in self._row.all(_NAME)) and any(values.values()):
-            habits.ignored.append(column)
+        if (is_a_choice(column) or column in self._row.columns_named(_NAME)) and any(values.values()):
+            habits.ignored.append(column)  # People choose this on the form, so it shows nothing.
         elif usual is None:
+            # Sign-ups leave it empty. That needs saying only if the column's default is something else.
             default = column.table.defaults.get(column.name)
             if default and not _EMPTY_DEFAULT.match(default):
                 habits.constants[column] = None
@@ -90,12 +95,12 @@ class TableOfSignUps:
             habits.constants[column] = usual
             habits.odd_accounts |= {key for key, value in values.items() if value != usual}
         else:
-            habits.ignored.append(column)
+            habits.ignored.append(column)  # Each sign-up has a value of its own here.
             if self._is_password(column):
                 habits.odd_accounts |= {key for key, value in values.items() if not value}
 
     def _is_password(self, column: Column) -> bool:
-        return column in self._row.all(names.PASSWORD_ITSELF)
+        return column in self._row.columns_named(names.PASSWORD_ITSELF)
 
     def _usual_value(self, column: Column, values: ValuesByAccount) -> str | None:
         """Returns what a sign-up has in the column, or None if it leaves the column empty.
@@ -113,10 +118,13 @@ class TableOfSignUps:
         return commonest if len(filled) > len(values) / 2 or self._is_password(column) else None
 
     def _is_constant(self, column: Column, usual: str, values: ValuesByAccount) -> bool:
-        """Whether every sign-up gets the usual value, as against each having one of its own."""
+        """Whether every sign-up gets the same value here, such as a role, and not one of its own, such as a name.
+
+        Only a constant can hold the accounts that have another value.
+        """
         if column.has_type(TIME) or column in login_times(self._row) or len(usual) > _LONGEST_CONSTANT:
             return False
-        if column in self._row.all(_KIND_OF_USER):
+        if column in self._row.columns_named(_KIND_OF_USER):
             return True
         others = sum(value != usual for value in values.values())
         if others >= max(2, len(values) / 3):

@@ -76,7 +76,7 @@ def layout_of(catalog: Catalog, users: Table, example: Example | None) -> Layout
     if parent:
         layout.joins.append(f"JOIN {users.name} login ON {parent.join('login', 'u')}")
         layout.referrers["login"] = parent
-    email = _own_address(user, example) or _address_elsewhere(catalog, layout) or user.first(names.EMAIL, TEXT)
+    email = _own_address(user, example) or _address_elsewhere(catalog, layout) or user.column_named(names.EMAIL, TEXT)
     if not email:
         raise SettingsError(
             f"{nearly} neither it nor a table that refers to it has a column for the address. "
@@ -89,8 +89,8 @@ def layout_of(catalog: Catalog, users: Table, example: Example | None) -> Layout
 def _own_address(user: AliasedTable, example: Example | None) -> Column | None:
     """Finds the address in the user's row. Some sites fill `email` only on activation, so the example decides."""
     if not example:
-        return user.first(names.EMAIL, TEXT)
-    columns = user.all((*names.EMAIL, ".*mail.*", *names.USERNAME), TEXT)
+        return user.column_named(names.EMAIL, TEXT)
+    columns = user.columns_named((*names.EMAIL, ".*mail.*", *names.USERNAME), TEXT)
     return next((each for each in columns if "@" in (example.user[each.name] or "")), None)
 
 
@@ -101,10 +101,12 @@ def _address_elsewhere(catalog: Catalog, layout: Layout) -> Column | None:
         for referrer in referrers:
             name = squeezed(referrer.table.bare_name)
             row = referrer.table.aliased("address")
-            column = row.first((*names.EMAIL, "address") if "mail" in name else names.EMAIL, TEXT)
+            column = row.column_named((*names.EMAIL, "address") if "mail" in name else names.EMAIL, TEXT)
             if column and re.search(table_name, name) and not re.search(f"{NOT_USERS}|incoming|sent|outgoing", name):
                 # One address that is verified makes a member, so that one comes first.
-                firsts = row.all(names.CONFIRMED, FLAG, TIME, NUMBER) + row.all(("(is)?(primary|default|main)",), FLAG)
+                firsts = row.columns_named(names.CONFIRMED, FLAG, TIME, NUMBER) + row.columns_named(
+                    ("(is)?(primary|default|main)",), FLAG
+                )
                 layout.join_one(referrer, "address", [], [f"({each.is_set}) IS TRUE DESC" for each in firsts])
                 return column
     return None

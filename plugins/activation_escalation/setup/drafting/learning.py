@@ -71,7 +71,10 @@ class Lesson:
         return ({"owned_tables": owned} if owned else {}) | {"sign_up": sign_up.as_json}
 
     def _is_counted(self, path: JoinPath) -> bool:
-        """Whether `sign_up` limits the number of these rows. It leaves out tokens and languages, which vary."""
+        """Whether `sign_up` should limit the number of these owned rows, so that an account with more is held.
+
+        It leaves out tokens and choices such as languages, whose number varies between sign-ups.
+        """
         table = path.end.table
         referrer = path.referrers[-1]
         is_offered = any(each.names(referrer) for each in self._offers.owned)
@@ -79,14 +82,17 @@ class Lesson:
         return is_offered and self.sample.is_fresh and table.name != self._found.token_table and not is_chosen
 
     def _usual_number(self, path: JoinPath) -> RowCount:
-        """Returns how many such rows a sign-up has. It is at least one, unless they are sessions, which end."""
+        """Returns how many such rows a sign-up has, so that an account with more or fewer is held.
+
+        A sign-up has at least one, unless they are sessions, which end.
+        """
         rows = self._probe.rows(path.end.table, path.without_conditions.select(), ids=array(self.sample.ids))
         most = median_high(Counter(each for (each,) in rows).values() or [1])
         return RowCount(0 if has_sessions(path.end.table) else 1, most)
 
     @property
     def reason_to_ask(self) -> str | None:
-        """Says why the sign-ups' rows leave open whether a member can look like one."""
+        """Says why a member might look like a sign-up, in which case `init` must ask the operator before a purge."""
         if not self.sample.is_enough:
             return "There are too few sign-ups to show how members differ from them."
         tables = [each.end.table.name for each in self._offers.references.owned if has_sessions(each.end.table)]

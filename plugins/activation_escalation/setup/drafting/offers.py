@@ -62,7 +62,11 @@ class Offers:
             self.references = self.references.with_more(more)
 
     def _next_level(self) -> list[Owned]:
-        """Returns entries for the tables that nearly every sign-up has a row in, one step further from the user."""
+        """Finds the next tables in which nearly every sign-up has a row, and returns their entries for owned_tables.
+
+        Unless those rows are owned, they would hold every account. A table that might also show a real user is left to
+        the operator, as an obstacle.
+        """
         taken = {each.end.table for each in self.references.owned} | {self.references.users}
         holders = [each for each in self.references.holders if each.end.table not in taken]
         holders.sort(key=lambda each: not re.match("(?i)u(ser_?)?id", each.referrers[-1].columns[0]))
@@ -120,10 +124,10 @@ class Offers:
         return bool(is_bounded and is_a_part)
 
     def _gives_power(self, holder: JoinPath) -> bool:
-        """Whether one of the rows refers to a role or a group with a name such as admin."""
+        """Whether such a row gives its user a role such as admin, in which case it must hold the account."""
         for name, oid in holder.end.table.parents.items():
             role = self.references.catalog.table(oid).aliased("role")
-            titles = role.all((".*name|title|slug|code",), TEXT)
+            titles = role.columns_named((".*name|title|slug|code",), TEXT)
             if titles and role.table.primary_key and name not in holder.referrers[-1].columns:
                 its_role = f"{role.table.name} role WHERE {role.key} = {holder.end.column(name)}"
                 test = f"EXISTS (SELECT FROM {its_role} AND concat({', '.join(map(str, titles))}) ~* '{_POWER}')"
@@ -143,7 +147,7 @@ def has_sessions(table: Table) -> bool:
 
 
 def _is_about_the_user(referrer: ReferringColumn) -> bool:
-    """Tells the user's own row from one that the user has only written, or from one for another kind of user."""
+    """Whether the column makes a row the user's own, as `user_id` does, and not just written by them."""
     name = snake_case(referrer.columns[0])
     if referrer.has_foreign_key:
         return not re.search("(^|_)(by|author|creator|editor|poster|sender|assignee|assigned|inviter)(_|$)", name)
@@ -152,7 +156,10 @@ def _is_about_the_user(referrer: ReferringColumn) -> bool:
 
 
 def _with_rare_rows(kinds: AccountsByKind, sample: Sample) -> set[str]:
-    """Returns the accounts that have a row, or a kind of row, that most of the sample lack."""
+    """Returns the accounts that have a kind of row that most sign-ups lack. They may be real users.
+
+    `init` must not learn from those what a sign-up has.
+    """
 
     def is_rare(ids: set[str]) -> bool:
         return len(ids) <= len(sample.ids) / 2 and sample.example_id not in ids

@@ -34,7 +34,7 @@ NOBODY = Pending("false")
 
 
 def find_pending(catalog: Catalog, probe: Probe, layout: Layout, token: Token | None) -> Pending:
-    """Takes the likeliest condition that the example meets."""
+    """Drafts the SQL condition for "not activated yet": the likeliest one that the example sign-up meets."""
     example = token.example if token else None
     for pending in _conditions(catalog, probe, layout, token):
         if not example or _is_true_of(example, pending.condition, probe, layout):
@@ -51,17 +51,19 @@ def _conditions(catalog: Catalog, probe: Probe, layout: Layout, token: Token | N
     """Yields each condition that could mean "not activated yet", the likeliest first."""
     user = layout.user
     address = layout.email.table.aliased(layout.email.alias)
-    confirmed = user.first(names.CONFIRMED, TIME, FLAG, NUMBER) or address.first(names.CONFIRMED, TIME, FLAG, NUMBER)
+    confirmed = user.column_named(names.CONFIRMED, TIME, FLAG, NUMBER) or address.column_named(
+        names.CONFIRMED, TIME, FLAG, NUMBER
+    )
     unconfirmed = [_is_unconfirmed(confirmed, layout)] if confirmed else []
     for column, value, is_clear in _waiting_statuses(catalog, probe, layout):
         condition = " AND ".join([f"{column} = {literal(value)}", *unconfirmed])
         yield Pending(condition, confirmed or column, may_be_deactivated=not (is_clear or confirmed))
     yield from (Pending(condition, confirmed) for condition in unconfirmed)
-    yield from (Pending(column.is_set, column) for column in user.all(_UNCONFIRMED, FLAG))
-    for column in user.all(names.ACTIVE, FLAG, NUMBER):
+    yield from (Pending(column.is_set, column) for column in user.columns_named(_UNCONFIRMED, FLAG))
+    for column in user.columns_named(names.ACTIVE, FLAG, NUMBER):
         yield Pending(column.is_unset, column, may_be_deactivated=True)
     if token and token.example:
-        for column in user.all(names.STATUS + _SWITCHED_OFF, NUMBER, TEXT, FLAG):
+        for column in user.columns_named(names.STATUS + _SWITCHED_OFF, NUMBER, TEXT, FLAG):
             if status := _value_unlike_the_first_users(probe, layout, column, token.example):
                 yield Pending(f"{column} = {literal(status)}", column, may_be_deactivated=True)
     if token and (token.example or token.column.name != "token"):
@@ -76,8 +78,8 @@ def _is_unconfirmed(confirmed: Column, layout: Layout) -> str:
 
 
 def _waiting_statuses(catalog: Catalog, probe: Probe, layout: Layout) -> Iterator[tuple[Column, str, bool]]:
-    """Yields each status that sounds like waiting, with whether it clearly waits for the link."""
-    for column in layout.user.all(names.STATUS, TEXT):
+    """Yields each value of a status column that could mean "not activated", and whether it clearly does."""
+    for column in layout.user.columns_named(names.STATUS, TEXT):
         values = catalog.enum_labels(column) or _values(probe, column)
         for pattern in _WAITING:
             for value in values:
@@ -94,16 +96,22 @@ def _values(probe: Probe, column: Column) -> list[str]:
 
 
 def _value_unlike_the_first_users(probe: Probe, layout: Layout, column: Column, example: Example) -> str | None:
-    """Returns the example's value, unless the site's first user has it too, who is surely a member."""
+    """Returns the example sign-up's status, which then means "pending", unless the site's first user has it too.
+
+    That user is surely a member.
+    """
     user = layout.user
     value = example.user[column.name]
-    order = f"{user.first(names.CREATED, TIME, NUMBER) or user.key}, {user.key}"
+    order = f"{user.column_named(names.CREATED, TIME, NUMBER) or user.key}, {user.key}"
     query = f"SELECT {column}::text FROM {user.table.name} {user.alias} ORDER BY {order} LIMIT 1"
     return value if any(first != value for (first,) in probe.rows(user.table, escaped(query))) else None
 
 
 def telling_logins(probe: Probe, layout: Layout, pending: Pending, example: Example | None) -> list[Column]:
-    """Returns the columns that record a login, without those that signing up fills too."""
+    """Returns the columns whose value shows that somebody has signed in, and so is a member.
+
+    A column that signing up fills too shows nothing, and is left out.
+    """
     telling = []
     for column in login_columns(layout.user):
         if example:

@@ -28,10 +28,10 @@ def read_rows(probe: Probe, row: AliasedTable, source: str) -> list[Values]:
 
 
 def newest_first(row: AliasedTable) -> str:
-    """Returns an ORDER BY clause. A numbered key comes first, because it has an index."""
+    """Returns an ORDER BY clause that puts the newest rows first. It prefers a numbered key, which has an index."""
     if len(row.table.primary_key) == 1 and row.key.has_type(NUMBER):
         return f"ORDER BY {row.key} DESC"
-    time = row.first(names.CREATED, TIME, NUMBER) or row.first((".*",), TIME)
+    time = row.column_named(names.CREATED, TIME, NUMBER) or row.column_named((".*",), TIME)
     return f"ORDER BY {time} DESC NULLS LAST" if time else ""
 
 
@@ -41,7 +41,7 @@ def newest_rows(probe: Probe, row: AliasedTable, most: int = NEWEST) -> list[Val
 
 def ages(row: AliasedTable, values: Values, now: datetime) -> dict[Column, timedelta]:
     """Returns how long ago each time in the row is. A time in the future has a negative age."""
-    moments = {column: _moment(column, values[column.name]) for column in row.all((".*",), TIME, NUMBER)}
+    moments = {column: _moment(column, values[column.name]) for column in row.columns_named((".*",), TIME, NUMBER)}
     return {column: now - moment for column, moment in moments.items() if moment}
 
 

@@ -56,7 +56,7 @@ class Renewal:
         ]
 
     def _fresh_key(self) -> str:
-        """Returns SQL for a random key of the example's length, which the site may check."""
+        """Returns SQL for a new random key. It has the example's form and length, because the site may check those."""
         example = self._token.example.token if self._token.example else ""
         if re.fullmatch("[0-9a-f-]{36}", example):
             return "gen_random_uuid()::text"
@@ -64,7 +64,7 @@ class Renewal:
         return f"left({enough}, {len(example)})"
 
     def _moment(self, column: Column, time: str) -> str:
-        """Returns that time in the form that the column keeps."""
+        """Returns SQL that writes that time as the column keeps it: as a number, or with or without a zone."""
         if column.has_type(NUMBER):
             query = f"SELECT {column} > 1e11 FROM {column.table.name} {column.alias} WHERE {column} > 0 LIMIT 1"
             is_in_milliseconds = any(each for (each,) in self._probe.rows(column.table, escaped(query)))
@@ -95,7 +95,10 @@ class Renewal:
         ]
 
     def _value_in_a_new_row(self, column: Column) -> str | None:
-        """Returns SQL for the column's value in a new token's row, or None if we cannot tell what it must be."""
+        """Returns SQL for one column of a token's row that we make anew, or None if we cannot tell its value.
+
+        The example's row shows what belongs there: the token, a time, the user, or a value that all rows share.
+        """
         token = self._token
         layout = self._layout
         if not (token.example and token.example.referrer):
@@ -119,7 +122,10 @@ class Renewal:
         return literal(value) if is_shared and not is_an_id else None
 
     def site_sweeps_tokens(self, is_pending: str, signed_up: str) -> bool:
-        """Whether pending accounts lack a token because the site clears old ones away, and we can make new ones."""
+        """Whether the site deletes expired tokens, so that a pending account without one is normal and is not held.
+
+        It does if old accounts lack a token, and none has a very old one. That counts only if we can make new tokens.
+        """
         token = self._token
         if not self._insertion:
             return False

@@ -26,8 +26,10 @@ def kind_columns(referrer: ReferringColumn, alias: str) -> list[Column]:
     table = referrer.table
     row = referrer.table.aliased(alias)
     in_a_key = {name for key in table.unique_keys if referrer.columns[0] in key for name in key}
-    found = row.all(_KIND) + [each for each in row.columns if each.name in in_a_key or each.name in table.parents]
-    personal = row.all(_PERSONAL)
+    found = row.columns_named(_KIND) + [
+        each for each in row.columns if each.name in in_a_key or each.name in table.parents
+    ]
+    personal = row.columns_named(_PERSONAL)
     return [
         each
         for each in dict.fromkeys(found)
@@ -55,7 +57,7 @@ def accounts_by_kind(probe: Probe, holder: JoinPath, ids: Sequence[str]) -> dict
     referrer = holder.referrers[-1]
     row = holder.end
     columns = [each for each in kind_columns(referrer, row.alias) if not is_a_choice(each)]
-    confirmed = row.first(names.CONFIRMED, FLAG, TIME)
+    confirmed = row.column_named(names.CONFIRMED, FLAG, TIME)
     query = holder.select(f"({confirmed.is_set if confirmed else 'false'}) IS TRUE AS is_confirmed", as_texts(columns))
     rows = probe.rows(row.table, f"{query} LIMIT 5000", ids=array(ids))
     private = [
@@ -79,7 +81,10 @@ def accounts_by_kind(probe: Probe, holder: JoinPath, ids: Sequence[str]) -> dict
 
 
 def _private_ids(probe: Probe, referrer: ReferringColumn, column: Column, values: set[str | None]) -> set[str]:
-    """Returns those of the ids that only one user has, in a column where that is usual, as with a user's own group."""
+    """Returns those of the ids that only one user has, as with a group that is made for each sign-up.
+
+    Such ids differ for every user, yet their rows are all of one kind.
+    """
     is_an_id = column.name in column.table.parents or column.name.lower().endswith("id")
     ids = set(filter(None, values))
     if not is_an_id or not ids:

@@ -15,7 +15,7 @@ class Sample(NamedTuple):
 
     @classmethod
     def of(cls, newest: Sequence[tuple[str, bool]], example_id: str | None) -> "Sample":
-        """Chooses from the pending accounts that show no sign of use, each given with whether it is fresh."""
+        """Chooses the accounts to learn from: the fresh sign-ups, or else the example, or else all that are given."""
         fresh = [account_id for account_id, is_fresh in newest if is_fresh]
         if len(fresh) >= FEWEST:
             return cls(fresh, True, example_id)

@@ -80,7 +80,7 @@ class StatementsDraft:
         return next((each for (each,) in self._probe.rows(layout.top.table, escaped(query))), None)
 
     def _tables(self) -> dict[str, Any]:
-        """Returns the settings that `init` then adds to, from the sign-ups' rows."""
+        """Returns the first draft of user_table, owned_tables and sign_up, which `init` then fills from the rows."""
         layout = self._layout
         sign_up = dict[str, Any]()
         settings: dict[str, Any] = {"user_table": layout.top.table.name}
@@ -105,12 +105,12 @@ class StatementsDraft:
         return {"stored_timezone": "UTC"}
 
     def _time_of_sign_up(self) -> Column | None:
-        """Finds the column for the time of the sign-up: by its name, or else by the newest sign-up's values."""
+        """Finds the column from which an account's age counts: by its name, or else as a recent time in a new row."""
         layout = self._layout
         token = self._token
         rows = list(dict.fromkeys([self._user, layout.top, layout.email.table.aliased(layout.email.alias)]))
         for row in rows[: 2 if layout.top != self._user else 1]:
-            if named := row.first(names.CREATED, TIME, NUMBER):
+            if named := row.column_named(names.CREATED, TIME, NUMBER):
                 return named
         newest = layout.is_user(self._example.user_id) if self._example else self._pending.condition
         source = f"{layout.source} WHERE {newest} {newest_first(self._user)} LIMIT 1"
@@ -121,10 +121,10 @@ class StatementsDraft:
         recent = [each for each, age in found.items() if -_LARGEST_ZONE_OFFSET < age < FRESH_FOR]
         recent = [each for each in recent if not token or each != token.expiry]
         # A column that activating or a new link may change is the last resort.
-        moving = self._user.all(names.UPDATED + names.LOGIN + names.SENT)
+        moving = self._user.columns_named(names.UPDATED + names.LOGIN + names.SENT)
         steady_first = sorted(recent, key=lambda each: (each in moving, each.name not in each.table.required))
         column = next(
-            iter([*steady_first, *(token.times if token else ()), *self._user.all(names.UPDATED, TIME)]), None
+            iter([*steady_first, *(token.times if token else ()), *self._user.columns_named(names.UPDATED, TIME)]), None
         )
         if column:
             self._notes.remarks.append(f"We take {column.full_name} for the time of the sign-up.")
@@ -132,7 +132,7 @@ class StatementsDraft:
 
     @property
     def _asked(self) -> list[Column]:
-        return self._user.all(names.SENT + names.RESET_SENT, TIME, NUMBER)
+        return self._user.columns_named(names.SENT + names.RESET_SENT, TIME, NUMBER)
 
     def _pending_statement(self) -> list[str]:
         """Drafts the lines of the statement 'pending', from the columns that were found."""
@@ -143,8 +143,8 @@ class StatementsDraft:
         columns = {
             "email": email,
             "username": f"coalesce(nullif({username}::text, ''), {email})" if username else email,
-            "name": next((each for each in self._user.all(names.NAME, TEXT) if each != username), None),
-            "locale": self._user.first(names.LOCALE, TEXT),
+            "name": next((each for each in self._user.columns_named(names.NAME, TEXT) if each != username), None),
+            "locale": self._user.column_named(names.LOCALE, TEXT),
         }
         if token and token.can_be_mailed:
             columns["key"] = token.column
@@ -173,8 +173,10 @@ class StatementsDraft:
         name = name_in_parent(top)
         if top != self._user and name:
             return top.column(name)
-        unique = [each for each in top.all(names.USERNAME + names.NAME[:2], TEXT) if top.table.is_unique(each.name)]
-        for column in dict.fromkeys([*unique, *top.all(names.USERNAME, TEXT)]):
+        unique = [
+            each for each in top.columns_named(names.USERNAME + names.NAME[:2], TEXT) if top.table.is_unique(each.name)
+        ]
+        for column in dict.fromkeys([*unique, *top.columns_named(names.USERNAME, TEXT)]):
             query = f"SELECT {column.is_set} FROM {top.table.name} u ORDER BY {top.key} DESC LIMIT {NEWEST}"
             filled = [each for (each,) in self._probe.rows(top.table, escaped(query))]
             if any(filled) or not filled:
@@ -182,7 +184,10 @@ class StatementsDraft:
         return None
 
     def _lock(self) -> list[str]:
-        """Drafts the statement `lock`. Where activating writes to another table, it locks that table's rows too."""
+        """Drafts the statement 'lock', which keeps an activation from crossing a purge.
+
+        Where activating writes to another table than the user's, it locks that table's rows too.
+        """
         layout = self._layout
         column = self._pending.column
         key = self._layout.top.key

@@ -68,7 +68,7 @@ class Token:
 
 
 def token_by_name(layout: Layout) -> Token | None:
-    column = layout.user.first(names.TOKEN, TEXT)
+    column = layout.user.column_named(names.TOKEN, TEXT)
     return _with_named_times(Token(column)) if column else None
 
 
@@ -100,20 +100,23 @@ def _with_named_times(token: Token) -> Token:
     if token.is_in_a_table_of_tokens:
         sent = (*sent, "(sent|issued)(at|on)?", *names.CREATED)
         expiry = expiry + names.OWN_EXPIRY
-    token.times = token.row.all(sent, TIME, NUMBER)[:1]
-    token.expiry = token.row.first(expiry, TIME, NUMBER)
+    token.times = token.row.columns_named(sent, TIME, NUMBER)[:1]
+    token.expiry = token.row.column_named(expiry, TIME, NUMBER)
     return token
 
 
 def _join(layout: Layout, referrer: ReferringColumn, example_row: Values) -> AliasedTable:
-    """Joins the newest row of the example's kind. Other kinds may be for a password reset, say."""
+    """Adds the table of tokens to the drafted query, with only the user's newest token of the example's kind.
+
+    Other kinds, such as for a password reset, would make a wrong link.
+    """
     row = referrer.table.aliased("token")
     conditions = [
         is_value(column, example_row[column.name])
         for column in kind_columns(referrer, "token")
         if column.name not in referrer.table.parents and is_a_word(example_row[column.name])
     ]
-    newest = row.first(names.CREATED + names.OWN_EXPIRY, TIME, NUMBER)
+    newest = row.column_named(names.CREATED + names.OWN_EXPIRY, TIME, NUMBER)
     return layout.join_one(referrer, "token", conditions, [f"{newest} DESC"] if newest else [])
 
 
@@ -123,7 +126,10 @@ def is_a_word(value: str | None) -> bool:
 
 
 def measure_lifetime(probe: Probe, layout: Layout, token: Token, signed_up: str) -> timedelta:
-    """Returns how long the site made the example's link last. Without an example, the newest account serves."""
+    """Returns how long the site's links last, so that a renewed one lasts as long.
+
+    It measures the example's link, or else the newest account's.
+    """
     if not token.expiry:
         return _USUAL_LIFETIME
     start = token.times[0].as_time if token.times else signed_up

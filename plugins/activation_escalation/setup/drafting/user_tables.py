@@ -25,20 +25,22 @@ def likeliest_user_table(catalog: Catalog) -> Table | None:
 def likely_user_tables(catalog: Catalog) -> list[Table]:
     """Returns the tables that are worth searching for the example, the likeliest first."""
     tables = [
-        each for each in catalog.tables if _likeness(each) >= _LIKELY or each.aliased("").first(names.EMAIL, TEXT)
+        each
+        for each in catalog.tables
+        if _likeness(each) >= _LIKELY or each.aliased("").column_named(names.EMAIL, TEXT)
     ]
     return sorted(tables, key=_likeness, reverse=True)[:_MOST_TRIED]
 
 
 def _likeness(table: Table) -> int:
-    """Scores how much the table is like one of users. One that has neither their name nor a password is not."""
+    """Scores how much the table looks like the site's users, by its name and columns, so that `init` can choose."""
     name = squeezed(table.bare_name)
     row = table.aliased("")
     by_name = max((len(_USERS) - place for place, each in enumerate(_USERS) if re.fullmatch(each, name)), default=0)
-    if not by_name and not row.first(names.PASSWORD):
+    if not by_name and not row.column_named(names.PASSWORD):
         return 0
     parts = (names.EMAIL, names.CREATED, names.CONFIRMED, names.USERNAME, names.PASSWORD, names.LOGIN)
-    return by_name + sum(bool(row.first(each)) for each in parts) - 3 * bool(re.search(NOT_USERS, name))
+    return by_name + sum(bool(row.column_named(each)) for each in parts) - 3 * bool(re.search(NOT_USERS, name))
 
 
 def referrers_of(catalog: Catalog, users: Table) -> list[ReferringColumn]:

@@ -86,7 +86,7 @@ class Accounts:
         return "NULL"
 
     def _link_fields(self) -> list[str]:
-        """Returns SQL for a checksum of the link, and for whether the link is about to expire."""
+        """Returns SQL for the link's checksum, which shows a new link, and for whether it expires too soon to mail."""
         # A link that is made from the time of day changes by itself, so its changes are no sign of interest.
         mark = "NULL::int" if self.link_is_volatile else f"hashtext(coalesce({self._link}, ''))"
         expires = self._time("link_expires")
@@ -132,9 +132,10 @@ class Accounts:
         return [self.db.run(each, ids=array(ids), manager_id=manager.id) for each in commands]
 
     def change(self, name: str, manager: Manager, ids: Sequence[str]) -> psycopg.Cursor[Any]:
-        """Runs a statement that changes accounts, and returns the result of its last command.
+        """Runs one of the operator's statements that change accounts, and returns the result of its last command.
 
-        Raises SettingsError if it changed too many rows, or if 'delete' left the users in place.
+        It guards against a faulty statement: it raises SettingsError, which undoes the change, if too many rows changed
+        or if 'delete' left the users in place.
         """
         commands = self.statements[name]
         references = self.references
@@ -153,7 +154,7 @@ class Accounts:
         return cursors[-1]
 
     def _have_survived(self, manager: Manager, ids: Sequence[str], rows_deleted: int) -> bool:
-        """Whether any of the users' rows is still there after the statement 'delete'."""
+        """Whether any user's row is still there after 'delete', as when a trigger turns it into a soft delete."""
         if self.references:
             return bool(self.references.existing(ids))
         if not 0 <= rows_deleted < len(ids) or not self.statements["delete"][-1].lower().startswith("delete"):
@@ -224,7 +225,7 @@ class Accounts:
                 raise self.refusal("pending", WRONG_IDS)
 
     def _strangers(self, rows: Sequence[Any]) -> list[str]:
-        """Returns the ids whose row in the user table has neither the account's name nor its address."""
+        """Returns the ids that seem to be another user's: that row has neither the account's name nor its address."""
         if not (self._needs_proof and self.references):
             return []
         users = self.references.values_of([row.id for row in rows])
@@ -276,9 +277,9 @@ class Accounts:
         return [account_id for (account_id,) in self.db.run(query, text=text, **self._parameters(manager))]
 
     def shared_addresses(self, addresses: Sequence[str]) -> set[str]:
-        """Returns the addresses that several accounts have.
+        """Returns the addresses that several accounts have, for which a request to delete would be ambiguous.
 
-        Without an address in `user_table`, only pending ones count.
+        If `user_table` has no address, we can compare only the pending accounts.
         """
         owners = self.references.owners_of(addresses) if self.references else {}
         address = "lower(btrim(email::text))"

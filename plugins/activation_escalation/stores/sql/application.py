@@ -27,7 +27,7 @@ from activation_escalation.stores.sql.owned import Owned, read_owned
 from activation_escalation.stores.sql.references import References
 from activation_escalation.stores.sql.sign_up import UsualSignUp, read_sign_up
 from activation_escalation.text.addresses import Mailbox
-from activation_escalation.text.cleaning import keyed, some_of
+from activation_escalation.text.cleaning import some_of, with_clean_keys
 
 _UNKNOWN_LINK_LIFE = (
     "We do not know how long a link works. If the site's links expire, a reminder may carry a dead one: "
@@ -235,7 +235,7 @@ def _statements(value: object) -> str | dict[str, str]:
     """Reads the setting `statements`: a file's name, or an object with the text or the lines of each statement."""
     if isinstance(value, str):
         return text(value)
-    statements = {name: listed(body) for name, body in keyed(value).items()}
+    statements = {name: listed(body) for name, body in with_clean_keys(value).items()}
     if not statements or not all(isinstance(line, str) for lines in statements.values() for line in lines):
         raise ValueError('it must be a file name, or an object such as {"pending": "SELECT ..."}')
     return {name: "\n".join(lines) for name, lines in statements.items()}

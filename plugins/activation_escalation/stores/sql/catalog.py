@@ -116,8 +116,8 @@ class Column(NamedTuple):
     def full_name(self) -> str:
         return f"{plain(self.table.name)}.{self.name}"
 
-    def has_type(self, *kinds: str) -> bool:
-        return bool(re.fullmatch("|".join(kinds), self.table.columns[self.name]))
+    def has_type(self, *types: str) -> bool:
+        return bool(re.fullmatch("|".join(types), self.table.columns[self.name]))
 
     @property
     def is_set(self) -> str:
@@ -146,7 +146,7 @@ class Column(NamedTuple):
 
     @property
     def is_filled(self) -> str:
-        """Returns a condition like `is_set`, which suits every type and takes `{}` or the year 1970 for nothing."""
+        """Returns SQL that is true if the column has a real value, of any type. `{}`, 0 and the year 1970 are none."""
         if self.has_type(FLAG):
             return str(self)
         if self.has_type(NUMBER, "real|double precision"):
@@ -157,7 +157,7 @@ class Column(NamedTuple):
 
     @property
     def as_time(self) -> str:
-        """Returns SQL for the column's value as a time."""
+        """Returns SQL for the column's value as a time, since sites also store times as numbers or as dates."""
         if self.has_type(NUMBER):  # The number is seconds or milliseconds, and 0 where it is not known.
             return f"to_timestamp(nullif({self}, 0) / CASE WHEN {self} > 1e11 THEN 1000.0 ELSE 1 END)"
         # A date counts from its end, so that nobody is taken early.
@@ -181,11 +181,11 @@ class AliasedTable(NamedTuple):
     def key(self) -> Column:
         return self.column(self.table.primary_key[0])
 
-    def all(self, patterns: tuple[str, ...], *kinds: str) -> list[Column]:
-        """Returns the columns of these kinds whose names match, those of earlier patterns first.
+    def columns_named(self, patterns: tuple[str, ...], *types: str) -> list[Column]:
+        """Returns the columns of these types whose names match, those of earlier patterns first.
 
-        Names are matched whole, in lower case and without underscores. A prefix that names the table is optional, so
-        that `user_email` is found as `email` is.
+        This is how we guess a column's meaning in a schema that we do not know. Names are matched whole, in lower case
+        and without underscores. A prefix that names the table is optional, so `user_email` is found as `email` is.
         """
         prefix = f"({re.escape(squeezed(self.table.singular))}|user)?"
         names = [
@@ -194,10 +194,10 @@ class AliasedTable(NamedTuple):
             for name in self.table.columns
             if re.fullmatch(f"{prefix}({each})", squeezed(name))
         ]
-        return [column for column in map(self.column, dict.fromkeys(names)) if column.has_type(*kinds or (".*",))]
+        return [column for column in map(self.column, dict.fromkeys(names)) if column.has_type(*types or (".*",))]
 
-    def first(self, patterns: tuple[str, ...], *kinds: str) -> Column | None:
-        return next(iter(self.all(patterns, *kinds)), None)
+    def column_named(self, patterns: tuple[str, ...], *types: str) -> Column | None:
+        return next(iter(self.columns_named(patterns, *types)), None)
 
 
 class Catalog:

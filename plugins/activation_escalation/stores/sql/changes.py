@@ -53,7 +53,7 @@ class Trash:
 
     @staticmethod
     def _receipt(row: Any, address_in_user_table: str | None) -> dict[str, str | None]:
-        """Returns what a later sign of interest would change in a row of 'in_trash'."""
+        """Returns the address's digest and the time of the last link, so that we can later see whether they changed."""
         address = getattr(row, "email", address_in_user_table)
         asked_at = getattr(row, "asked_at", None)
         return {

@@ -25,13 +25,20 @@ def assigned_columns(commands: Iterable[str]) -> set[str]:
 
 
 def compared_columns(path: JoinPath) -> list[Column]:
-    """Returns the columns at the end of the path, without those that differ between any two sign-ups."""
+    """Returns the columns that are worth comparing with a usual sign-up's, in the path's last table.
+
+    It leaves out those that differ between any two sign-ups: ids, times, the address and the link.
+    """
     row = path.end
     table = path.end.table
     own_ids = {*table.primary_key, *(path.referrers[-1].columns if path.referrers else [path.key.name])}
-    of_the_link = row.all(names.TOKEN + names.SENT + names.EXPIRY + names.RESET, TEXT, TIME, NUMBER)
-    times = row.all(names.CREATED + names.UPDATED, TIME, NUMBER)
-    skipped = {*own_ids, *table.generated, *(each.name for each in (*of_the_link, *times, *row.all(names.EMAIL)))}
+    of_the_link = row.columns_named(names.TOKEN + names.SENT + names.EXPIRY + names.RESET, TEXT, TIME, NUMBER)
+    times = row.columns_named(names.CREATED + names.UPDATED, TIME, NUMBER)
+    skipped = {
+        *own_ids,
+        *table.generated,
+        *(each.name for each in (*of_the_link, *times, *row.columns_named(names.EMAIL))),
+    }
     return [row.column(name) for name in table.columns if name not in skipped]
 
 
@@ -83,7 +90,7 @@ class Comparison:
         return named + [Sign(test, f"its {column.full_name} is not a sign-up's") for column, test in differs.items()]
 
     def _differs(self, column: Column) -> str:
-        """Returns the condition under which the column's value is not a sign-up's."""
+        """Returns SQL that is true if the column has something that a fresh sign-up lacks, which holds the account."""
         name = plain(column.full_name)
         if name in self._sign_up.constants:
             constant = self._sign_up.constants[name]
@@ -93,10 +100,12 @@ class Comparison:
         return column.is_filled
 
     def _signs_in_filled_columns(self, row: AliasedTable) -> Iterator[Sign]:
-        """Yields what still shows a real user in the columns that signing up fills."""
+        """Yields reasons to hold an account in the columns that every sign-up fills: a late login, or no password."""
         for column in login_times(row):
             yield Sign(f"{column.as_time} > {_SIGNED_UP} + interval '1 hour'", HAS_SIGNED_IN, column)
-        passwords = [each for each in row.all(names.PASSWORD_ITSELF, TEXT, "bytea") if self._sign_up.ignores(each)]
+        passwords = [
+            each for each in row.columns_named(names.PASSWORD_ITSELF, TEXT, "bytea") if self._sign_up.ignores(each)
+        ]
         if passwords:
             column = passwords[0]
             yield Sign(f"({column.is_filled}) IS NOT TRUE", "it has no password, so it did not sign up", column)

@@ -77,7 +77,10 @@ class Contract:
             self._check_parameters(name, commands)
 
     def try_all(self) -> Statements:
-        """Returns the statements as they are to be run. A missing privilege is left as psycopg's error."""
+        """Has PostgreSQL check every statement before any runs, and returns them ready to run.
+
+        A missing privilege is raised as psycopg's own error, so that the caller can list all the GRANTs at once.
+        """
         for name in sorted(self._statements, key=lambda name: name != "pending"):
             if name != "pending":  # PostgreSQL cannot tell the type of an array that is only unnested.
                 cast = rf"\1::{self._id_type}[]"
@@ -91,7 +94,7 @@ class Contract:
     def origin_of_ids(self) -> Origin | None:
         """Returns the column that the ids in 'pending' come from.
 
-        Raises SettingsError if another statement takes its ids from a different column.
+        Raises SettingsError if another statement uses a different column, because it would then act on other accounts.
         """
         ours = origin_of_id(self._db, self._statements["pending"][-1])
         for name in ("lock", "in_trash", "activated", "renew"):
@@ -135,7 +138,7 @@ class Contract:
             if unknown := used.difference(allowed):
                 parameter = min(unknown)
                 raise self.refusal(name, f"uses the unknown parameter :{parameter}; {suggest(parameter, allowed)}")
-            if "ids" in allowed and "ids" not in used and not is_set_up(command):
+            if "ids" in allowed and "ids" not in used and not is_set_or_lock(command):
                 raise self.refusal(name, "has a command without :ids, which would reach every account")
             if name == "pending" and "managers" in self._statements and "manager_id" not in used:
                 raise self.refusal(name, "must use :manager_id, or each manager would mail every account")
@@ -150,7 +153,7 @@ class Contract:
         if name == "lock":
             commands = [*commands[:-1], f"WITH q AS ({commands[-1]}) SELECT id FROM q"]
         for command in commands:
-            if not is_set_up(command):  # EXPLAIN checks names and privileges, and runs nothing.
+            if not is_set_or_lock(command):  # EXPLAIN checks names and privileges, and runs nothing.
                 self._db.run(f"EXPLAIN {command}", **NO_ACCOUNTS)
 
     def _check_columns(self, name: str, cursor: psycopg.Cursor[object]) -> None:
@@ -183,6 +186,6 @@ class Contract:
             raise self.refusal(name, f"does not work: {cause(error)}") from None
 
 
-def is_set_up(command: str) -> bool:
+def is_set_or_lock(command: str) -> bool:
     """Whether the command is a SET or a LOCK, which only prepares for others and cannot be explained."""
     return command.split(maxsplit=1)[0].upper() in ("SET", "LOCK")

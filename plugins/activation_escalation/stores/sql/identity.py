@@ -15,9 +15,10 @@ class Origin(NamedTuple):
 
 
 def origin_of_id(db: Database, query: str) -> Origin | None:
-    """Returns the column that the query's `id` comes from, without running the query.
+    """Returns the table's column that the query's `id` comes from, without running the query.
 
-    Returns None if `id` is computed, or if the query does not work.
+    That shows whether two statements mean the same ids. It returns None if `id` is computed, or if the query does not
+    work.
     """
     text = f"WITH q AS ({query}) SELECT id FROM q" % {"ids": "'{}'", "manager_id": "NULL"}
     wire = db.connection.pgconn

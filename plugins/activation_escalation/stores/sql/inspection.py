@@ -11,7 +11,7 @@ from activation_escalation.database.session import Database, array, is_connectio
 from activation_escalation.database.statements import beside
 from activation_escalation.stores.sql.catalog import Catalog
 from activation_escalation.stores.sql.commands import TABLE_NAME
-from activation_escalation.stores.sql.contract import NO_ACCOUNTS, is_set_up
+from activation_escalation.stores.sql.contract import NO_ACCOUNTS, is_set_or_lock
 
 SQL = beside(__file__, "inspection.sql")
 _WRITE = re.compile(rf"\b(insert|delete|update|lock)\s+(?:(?:into|from|table|only)\s+)*({TABLE_NAME})", re.IGNORECASE)
@@ -24,11 +24,15 @@ _CLOCK_OR_CHANCE = re.compile(
 
 
 def missing_grants(db: Database, commands: Iterable[str]) -> list[str]:
-    """Returns the GRANT commands that the role needs before it can run these commands."""
+    """Returns the GRANTs that our role lacks to run this SQL, so that a DBA can give them all at once.
+
+    A SET or a LOCK cannot be tried without running it, so there we go by the text. Other errors in the SQL are skipped
+    here, because checking the statements reports them.
+    """
     needed: set[tuple[str, str]] = set()
     for command in commands:
         try:
-            if is_set_up(command):
+            if is_set_or_lock(command):
                 needed.update(_writes(command))
             elif _is_denied(db, command):
                 needed |= {*_writes(command), *_reads(db, command)}
@@ -61,7 +65,8 @@ def _writes(command: str) -> Iterator[tuple[str, str]]:
 def _reads(db: Database, command: str) -> Iterator[tuple[str, str]]:
     """Yields each table that the command reads, with the privilege that this takes.
 
-    Preparing a command checks no table's privilege, but locks each in a mode that shows how it is used.
+    Preparing a command works without the privileges, and leaves a lock on each table that it uses. So we read those
+    locks.
     """
     try:
         locks = _locks_of(db, command)
@@ -104,9 +109,9 @@ def _plan_nodes(db: Database, command: str) -> Iterator[dict[str, Any]]:
 
 
 def tables_deleted_from(db: Database, commands: Iterable[str]) -> Iterator[int]:
-    """Yields the oid of each table that the commands delete from."""
+    """Yields the oid of each table that the commands delete from, so that `check` can warn of an unexpected one."""
     for command in commands:
-        if is_set_up(command):
+        if is_set_or_lock(command):
             continue
         for node in _plan_nodes(db, command):
             if node.get("Operation") == "Delete":
@@ -114,7 +119,10 @@ def tables_deleted_from(db: Database, commands: Iterable[str]) -> Iterator[int]:
 
 
 def is_volatile(db: Database, query: str) -> bool:
-    """Whether the query's result is made from the clock or from chance, by itself or in a function that it calls."""
+    """Whether the query's result comes from the clock or from chance, as a link that is signed on the spot does.
+
+    Such a link differs at each reading, so its changes are no sign of interest.
+    """
     outputs = " ".join(output for node in _plan_nodes(db, query) for output in node.get("Output", ()))
     called = array(re.findall(r'(\w+)"?\(', outputs))
     sources = [source for (source,) in db.run(SQL["function_sources"], names=called)]

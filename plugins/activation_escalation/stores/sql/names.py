@@ -1,4 +1,4 @@
-"""What applications call their columns. `AliasedTable.all` says how these patterns are matched."""
+"""What applications call their columns. `AliasedTable.columns_named` says how these patterns are matched."""
 
 import re
 

@@ -7,7 +7,7 @@ from activation_escalation.database.statements import translate
 from activation_escalation.settings.fields import listed, text
 from activation_escalation.stores.sql.catalog import plain
 from activation_escalation.stores.sql.referrers import ReferringColumn
-from activation_escalation.text.cleaning import keyed, suggest, trim
+from activation_escalation.text.cleaning import suggest, trim, with_clean_keys
 
 
 def condition(value: object, example: str = "u.api_calls > 0") -> str:
@@ -56,7 +56,7 @@ def _entry(value: object) -> Owned:
     """Reads one entry of owned_tables: a table's name, or an object with its table, column and condition."""
     if isinstance(value, str):
         return Owned(text(value))
-    given = {key: each for key, each in keyed(value).items() if each not in (None, "")}
+    given = {key: each for key, each in with_clean_keys(value).items() if each not in (None, "")}
     if unknown := given.keys() - Owned._fields:
         key = min(unknown)
         raise ValueError(f"an entry has no key '{key}'; {suggest(key, Owned._fields)}")

@@ -133,7 +133,7 @@ class References:
             )
 
     def with_more(self, owned: Sequence[Owned], sign_up: UsualSignUp | None = None) -> "References":
-        """Returns the references as they would be with more entries in owned_tables, or with another sign_up."""
+        """Returns a copy with more owned tables, or another sign_up. `init` uses it to try what it is drafting."""
         return References(
             self.catalog,
             self.users,
@@ -158,7 +158,10 @@ class References:
             self.holders = list(map(self._without_own_rows, self.holders))
 
     def _follow(self, path: JoinPath, with_guesses: bool) -> None:
-        """Sorts the rows that refer to the end of the path into `owned` and `holders`, and follows the owned ones."""
+        """Sorts the rows that refer to the path's last table: some go with the account, and the others hold it.
+
+        It then does the same for the rows that refer to the owned ones.
+        """
         # Guessing reads all tables in one query, so going first it saves a query for each foreign key.
         keyless = self._without_a_key(path) if with_guesses else []
         referrers = foreign_keys(self.catalog, path.end.table) + keyless
@@ -293,7 +296,10 @@ class References:
             )
 
     def _where(self, entry: Owned, referrer: ReferringColumn, alias: str) -> list[str]:
-        """Returns the entry's condition, if it has one, as SQL about `alias`. Raises SettingsError if it is unfit."""
+        """Returns the `where` of an entry in owned_tables as SQL about `alias`, which limits the rows that we delete.
+
+        Raises SettingsError if the condition does not work, or if one is needed and missing.
+        """
         if referrer.type_column and referrer.type_column.lower() not in entry.where.lower():
             raise SettingsError(
                 f"The column {referrer.name} also refers to other tables, so its entry in owned_tables needs a "
@@ -309,9 +315,9 @@ class References:
 
     @cached_property
     def _reasons(self) -> list[str]:
-        """Returns the reason for each of `holders`.
+        """Returns, for each path in `holders`, the reason that the log gives for the hold.
 
-        It names the column if the table refers to a user in several ways.
+        It names the table, or the column if that table refers to a user in several ways.
         """
         referrers = {each.referrers[-1].name: each.end.table for each in (*self.holders, *self.owned)}
         ways = Counter(referrers.values())
@@ -334,7 +340,7 @@ class References:
         return f"{relation}.id::text::{'text' if kind.startswith('character') or kind == 'enum' else kind}"
 
     def owners_of(self, addresses: Sequence[str]) -> dict[str, str]:
-        """Returns, by id, the address of each user who has one of these addresses."""
+        """Returns, by id, the address of each user who has one of these, so that no member's inbox is reminded."""
         if "email" not in self.users.columns:
             return {}
         address = "lower(btrim(u.email::text))"

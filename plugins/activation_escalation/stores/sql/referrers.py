@@ -49,7 +49,10 @@ class ReferringColumn(NamedTuple):
         return self.table.column_like(f"{stem}_type")
 
     def join(self, alias: str, parent_alias: str) -> str:
-        """Returns the SQL condition under which the row `alias` refers to the row `parent_alias`."""
+        """Returns the SQL condition under which the row `alias` refers to the row `parent_alias`.
+
+        Without a foreign key the two types may differ, and a `_type` column may say which table is meant.
+        """
         row = self.table.aliased(alias)
         parent = self.parent.aliased(parent_alias)
         conditions = []
@@ -99,26 +102,27 @@ def guessed(catalog: Catalog, parent: Table, *, holds_users: bool) -> list[Refer
             is_named = re.fullmatch(own_name, name) or (
                 holds_users and (re.fullmatch(person, name) or referrer.type_column)
             )
-            if is_named and _could_hold_its_ids(referrer):
+            if is_named and _could_have_the_parents_ids(referrer):
                 found.append(referrer)
     return sorted(found, key=lambda referrer: referrer.name)
 
 
-def _could_hold_its_ids(referrer: ReferringColumn) -> bool:
-    """Whether the column's type and name allow it to have the ids of the parent table."""
+def _could_have_the_parents_ids(referrer: ReferringColumn) -> bool:
+    """Whether a column that is named like a reference also has a fitting type, which weeds out false guesses."""
     (column,) = referrer.columns
     (key,) = referrer.targets
     if column == "uid" and referrer.table.column_like("provider"):  # This is the user's id at Google or the like.
         return False
     own = _family(referrer.table, column)
     target = _family(referrer.parent, key)
+    # The three characters before "id" leave out names such as uid and uuid.
     is_id_as_text = own == TEXT and bool(re.search(".{3}id$", column.lower()))
     return own == target or is_id_as_text or (own, target) == ("uuid", TEXT)
 
 
 def names_parent(catalog: Catalog, users: Table) -> ReferringColumn | None:
     """Finds the parent table that has the user name, as `accounts` may for `users`, and returns the column to it."""
-    if users.aliased("").first(names.USERNAME, TEXT):
+    if users.aliased("").column_named(names.USERNAME, TEXT):
         return None
     for parent in catalog.tables:
         if parent is not users and len(parent.primary_key) == 1 and name_in_parent(parent.aliased("")):
@@ -133,5 +137,5 @@ def names_parent(catalog: Catalog, users: Table) -> ReferringColumn | None:
 def name_in_parent(parent: AliasedTable) -> str | None:
     """Returns the column that has the user name, in a table that the user table refers to."""
     is_person = re.fullmatch("person|actor|profile", parent.table.singular)
-    found = parent.first((*names.USERNAME, "name") if is_person else names.USERNAME[:1], TEXT)
+    found = parent.column_named((*names.USERNAME, "name") if is_person else names.USERNAME[:1], TEXT)
     return found.name if found else None

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from activation_escalation.settings.fields import listed, text
 from activation_escalation.stores.sql.catalog import Column, plain
-from activation_escalation.text.cleaning import keyed, show, suggest, word
+from activation_escalation.text.cleaning import show, suggest, with_clean_keys, word
 
 _KEYS = ("ignore", "constants", "rows", "references")
 
@@ -50,11 +50,11 @@ def read_sign_up(value: object) -> UsualSignUp | None:
     """Reads the setting sign_up as an operator has typed it. Raises ValueError with the reason."""
     if value is None:
         return None
-    given = keyed(value)
+    given = with_clean_keys(value)
     if unknown := given.keys() - set(_KEYS):
         key = min(unknown)
         raise ValueError(f"it has no key {show(key)}; {suggest(key, _KEYS)}")
-    constants, rows = (keyed(given.get(key) or {}, ids=True) for key in ("constants", "rows"))
+    constants, rows = (with_clean_keys(given.get(key) or {}, ids=True) for key in ("constants", "rows"))
     return UsualSignUp(
         ignore=tuple(map(_column_name, listed(given.get("ignore")))),
         constants={_column_name(name): _constant(each) for name, each in constants.items()},
@@ -71,7 +71,7 @@ def _column_name(value: object) -> str:
 
 
 def _row_count(value: object) -> RowCount:
-    numbers = re.fullmatch(r"([0-9]{1,6})(?: ?(?:to|-|\u2013) ?([0-9]{1,6}))?", word(value))
+    numbers = re.fullmatch(r"([0-9]{1,6})(?: ?(?:to|-|\u2013) ?([0-9]{1,6}))?", word(value).removesuffix(".0"))
     if not numbers or int(numbers[1]) > int(numbers[2] or numbers[1]):
         raise ValueError('a number of rows must be a whole number, or a range such as "0 to 2"')
     return RowCount(int(numbers[1]), int(numbers[2] or numbers[1]))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, AliasedTable, Column, literal
 
-_IF_SET = {
+_REASONS_BY_FLAG = {
     "(is)?(admin|administrator|staff|superuser|superadmin|moderator)": "it is staff",
     "(is)?(banned|blocked|suspended|silenced|disabled|locked|deactivated)(at|on|until|till)?": "it is barred",
     "prohibitlogin|(account)?lockuntil": "it is barred",
@@ -15,13 +15,13 @@ _IF_SET = {
     "authsourceid|loginsource": "it signs in by other means than a password",
     ".*(edit|post|comment|order|changeset|upload)s?count": "it has been used",
 }
-_IF_FILLED = {
+_REASONS_BY_TEXT = {
     "(account)?(lock|ban|block|suspension)reason": "it is barred",
     "invitationtoken": "it was invited, and did not sign up",
     "federationlink|serviceaccountclientlink|authuid": "it signs in by other means than a password",
     "(ldap|sso|saml|oauth|google|facebook|github|gh|apple)(id|uid|dn)": ("it signs in by other means than a password"),
 }
-_IF_VALUE = (
+_REASONS_BY_VALUE = (
     ("roles?|type", "~* 'admin|staff|moderator|editor|super'", "it is staff"),
     (names.STATUS[0], "~* '^(ban|block|suspend|disable|lock|deactivat|delete|close)'", "it is barred"),
     (
@@ -34,7 +34,7 @@ HAS_SIGNED_IN = "it has signed in"
 
 
 class Sign(NamedTuple):
-    """An SQL condition that shows a real user, and the reason that we give for the hold."""
+    """A SQL condition on a user's row that shows a real user, with the reason that we give for holding them."""
 
     condition: str
     reason: str
@@ -49,47 +49,50 @@ class Sign(NamedTuple):
 
 
 def login_columns(user: AliasedTable) -> list[Column]:
-    return user.all(names.LOGIN, TIME, NUMBER, TEXT)
+    return user.columns_named(names.LOGIN, TIME, NUMBER, TEXT)
 
 
 def login_times(user: AliasedTable) -> list[Column]:
-    return user.all(names.LOGIN_TIME, TIME, NUMBER)
+    return user.columns_named(names.LOGIN_TIME, TIME, NUMBER)
 
 
 def all_signs(user: AliasedTable) -> list[Sign]:
     signs = filled_signs(user) + value_signs(user)
-    if created := user.first(names.CREATED, TIME, NUMBER):
+    if created := user.column_named(names.CREATED, TIME, NUMBER):
         signs += late_change(user, created.as_time)
     return signs
 
 
 def filled_signs(user: AliasedTable) -> list[Sign]:
-    """Returns the signs of the columns in which any value shows a real user."""
+    """Returns a reason to hold an account for each column that only a real user has filled, such as last_login."""
     found = [Sign(column.is_set, HAS_SIGNED_IN, column) for column in login_columns(user)]
-    for reasons, kinds in ((_IF_SET, (FLAG, TIME, NUMBER, "uuid")), (_IF_FILLED, (TEXT, NUMBER))):
+    for reasons, kinds in ((_REASONS_BY_FLAG, (FLAG, TIME, NUMBER, "uuid")), (_REASONS_BY_TEXT, (TEXT, NUMBER))):
         for pattern, reason in reasons.items():
-            found += [Sign(column.is_set, reason, column) for column in user.all((pattern,), *kinds)]
+            found += [Sign(column.is_set, reason, column) for column in user.columns_named((pattern,), *kinds)]
     return found + [
         Sign(column.is_set, "it has signed in, with “remember me”", column)
-        for column in user.all(("remember(me)?(token|digest)",), TEXT)
+        for column in user.columns_named(("remember(me)?(token|digest)",), TEXT)
         if column.name not in user.table.required  # A token that every row must have shows nothing.
     ]
 
 
 def value_signs(user: AliasedTable) -> list[Sign]:
-    """Returns the signs of the columns in which certain values show a real user."""
+    """Returns a reason to hold an account for each column where some values show a real user, as role = admin."""
     return [
         Sign(f"{column}::text {test}", reason, column)
-        for pattern, test, reason in _IF_VALUE
-        for column in user.all((pattern,), TEXT, r"(text|character varying)\[\]|jsonb?")
+        for pattern, test, reason in _REASONS_BY_VALUE
+        for column in user.columns_named((pattern,), TEXT, r"(text|character varying)\[\]|jsonb?")
     ]
 
 
 def late_change(user: AliasedTable, signed_up: str) -> list[Sign]:
-    """Returns the sign of a late change to the row. A new link does not count: that only shows interest."""
-    if not (updated := user.first(names.UPDATED, TIME, NUMBER)):
+    """Returns the reason to hold an account whose row was changed long after it signed up, as a member's is.
+
+    A change that came with a new link does not count, because that only shows interest.
+    """
+    if not (updated := user.column_named(names.UPDATED, TIME, NUMBER)):
         return []
-    links = [each.as_time for each in user.all(names.SENT + names.RESET_SENT + names.EXPIRY, TIME, NUMBER)]
+    links = [each.as_time for each in user.columns_named(names.SENT + names.RESET_SENT + names.EXPIRY, TIME, NUMBER)]
     latest = f"greatest({', '.join([signed_up, *links])})"
     return [
         Sign(f"{updated.as_time} > {latest} + interval '1 hour'", "it was changed long after it signed up", updated)

@@ -16,7 +16,7 @@ from activation_escalation.operations import stopping
 from activation_escalation.operations.by_hand import mark_former_members_seen, mark_item_seen
 from activation_escalation.operations.needs import needs
 from activation_escalation.operations.summary import summarise
-from activation_escalation.text.site_names import COMMANDS, DRY_RUN
+from activation_escalation.text.site_names import COMMANDS_SUFFIX, DRY_RUN_SUFFIX
 from activation_escalation.web.access import Editor, Form, Visitor
 from activation_escalation.web.changing import change
 from activation_escalation.web.rendering import PAGE_SIZE, PageNumber, render
@@ -46,8 +46,8 @@ def overview(visit: Visitor, page: PageNumber) -> Response:
             outcomes=totals.OUTCOMES,
             skipped=[manager for manager in site.managers.values() if manager.skipped],
             warnings=[*status.warnings(visit.name, recorded_at), *site.warnings()],
-            has_dry_run=status.has_dag(visit.name + DRY_RUN),
-            has_commands=status.has_dag(visit.name + COMMANDS),
+            has_dry_run=status.has_dag(visit.name + DRY_RUN_SUFFIX),
+            has_commands=status.has_dag(visit.name + COMMANDS_SUFFIX),
             log_url=lambda run: log_url(visit.name, run.run_id, run.task),
             work_of=partial(_work_with_logs, visit.name),
             stopped=STOPPED,
