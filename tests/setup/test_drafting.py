@@ -210,7 +210,7 @@ def test_old_accounts_alone_are_no_evidence_of_what_a_sign_up_has(app):
         (
             "ALTER TABLE users RENAME confirmed_at TO was; ALTER TABLE users ADD is_active bool DEFAULT false;"
             " UPDATE users SET is_active = was IS NOT NULL",
-            "A member who was deactivated",
+            "Only users.is_active shows who is pending",
         ),
     ],
 )

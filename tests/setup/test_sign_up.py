@@ -305,6 +305,107 @@ def test_a_constant_stays_text_and_names_may_be_typed_loosely(app):
     change_odd(app, "origin = 'other'")
     set_up(app)
     assert app.settings["sign_up"]["constants"] == {"users.origin": "it's 100% :ids"}
+    app.settings["sign_up"]["rows"] = {"profiles": 1.0}
     ignored = [f" {name.upper()} " for name in app.settings["sign_up"].pop("ignore")]
     app.settings["sign_up"][" Ignore"] = ignored
     assert purged(app) == BOTS
+
+
+@pytest.mark.parametrize("more", ["country_id int REFERENCES countries", "activation_key text"])
+@pytest.mark.parametrize("key", ["PRIMARY KEY", ""])
+def test_a_sign_ups_one_row_in_another_table_is_compared_whatever_else_it_has(app, more, key):
+    app.sql(f"""CREATE TABLE countries (id int PRIMARY KEY);
+        CREATE TABLE profiles (user_id int {key} REFERENCES users, stripe_id text, {more});
+        INSERT INTO profiles SELECT id, CASE WHEN username = 'odd' THEN 'cus_1' END FROM users""")
+    link = link_of(app)
+    if "key" in more:
+        app.sql(
+            "UPDATE profiles SET activation_key = token FROM users WHERE id = user_id; ALTER TABLE users DROP token"
+        )
+    drafted(app, link=link, sender="a@example.org")
+    assert (purged(app), "stripe_id" in app.story("odd")["reason"]) == (BOTS, True)
+
+
+@pytest.mark.parametrize(
+    ("column", "others"),
+    [("via text; UPDATE users SET via = 'web'", 2), ("via text DEFAULT 'web'", 5), ("billing_country text", 1)],
+)
+def test_fresh_accounts_of_another_kind_do_not_make_their_column_be_ignored(app, column, others):
+    sign_up(app, *(f"odd{number}" for number in range(others)), days=10)
+    app.sql(f"UPDATE users SET token = {TOKEN}, password = md5(email) WHERE username ~ 'odd'")
+    app.sql(f"ALTER TABLE users ADD {column}; UPDATE users SET {column.split()[0]} = 'xx' WHERE username ~ 'odd'")
+    set_up(app)
+    assert purged(app) == BOTS
+
+
+@pytest.mark.parametrize(
+    ("schema", "reset"),
+    [
+        (
+            "ALTER TABLE users ADD reset_password_token text, ADD reset_password_expires timestamptz",
+            "UPDATE users SET reset_password_token = 'x', reset_password_expires = now() WHERE username = 'odd'",
+        ),
+        (
+            "CREATE TABLE password_reset_tokens (email text PRIMARY KEY, token text, created_at timestamptz)",
+            "INSERT INTO password_reset_tokens SELECT email, 'x', now() FROM users WHERE username = 'odd'",
+        ),
+        ("ALTER TABLE users RENAME token TO activation_token; ALTER TABLE users ADD token text", None),
+    ],
+)
+def test_a_password_reset_or_a_second_token_is_seen_wherever_the_site_keeps_it(app, schema, reset):
+    link = link_of(app)
+    app.sql(schema)
+    drafted(app, link=link, sender="a@example.org")
+    app.set(resend_after="off", purge_after="14 days", min_notice="off", keep_in_trash="off")
+    app.sql(reset or "UPDATE users SET token = 'of an API' WHERE username = 'odd'")
+    assert (app.run()["deleted"], "odd" in app.names()) == (len(BOTS), True)
+
+
+@pytest.mark.parametrize("expiry", ["expires_at", "code_expires_at", "verification_exp"])
+def test_renew_moves_the_tokens_own_expiry_and_no_other_time(app, expiry):
+    link = link_of(app)
+    app.sql(f"""CREATE TABLE profiles AS SELECT id AS user_id, token AS verification_code, created_at,
+            created_at + interval '1 day' AS {expiry}, created_at AS terms_accepted_at,
+            created_at + interval '5 days' AS trial_ends_at FROM users;
+        ALTER TABLE users DROP token""")
+    others = "SELECT created_at, terms_accepted_at, trial_ends_at FROM profiles ORDER BY user_id"
+    before = app.sql(others)
+    drafted(app, link=link, sender="a@example.org")
+    app.set(remind_until="off")
+    app.run()
+    works = app.column(
+        f"SELECT {expiry} > now() FROM profiles WHERE %s ~ verification_code", app.sink.to("bot1")[0].link
+    )
+    assert (works, app.sql(others)) == ([True], before)
+
+
+@pytest.mark.parametrize(
+    ("state", "spent"),
+    [("text 'pending' AS status", "status = 'expired'"), ("NULL::date AS deleted_at", "deleted_at = now()")],
+)
+def test_a_token_that_the_site_has_marked_as_spent_is_not_mailed(app, state, spent):
+    keep_tokens_apart(app, f"created_at + interval '1 day' AS expires_at, {state}")
+    dead = app.column(f"UPDATE tokens SET {spent} WHERE expires_at < now() RETURNING token")
+    set_up(app)
+    app.run()
+    key = app.sink.to("bot1")[0].link.rpartition("/")[2]
+    assert (key in dead, app.column("SELECT expires_at > now() FROM tokens WHERE token = %s", key)) == (False, [True])
+
+
+@pytest.mark.parametrize("form", ["https://example.org/u/operator-shop/{}", "https://operator-shop.example.org/{}"])
+def test_a_value_of_the_examples_own_is_not_frozen_into_everybodys_link(app, form):
+    app.sql("ALTER TABLE users ADD slug text; UPDATE users SET slug = username || '-shop'")
+    notes = " ".join(drafted(app, link=link_of(app, form=form), sender="a@example.org").notes)
+    assert ("activation_url" in app.settings, "its own account's slug" in notes) == (False, True)
+    drafted(app, link=link_of(app, form=form), url=form.format("{key}"), sender="a@example.org")
+    assert app.settings["activation_url"] == form.format("{key}")
+
+
+def test_a_role_that_may_only_read_gets_the_whole_draft_and_one_list_of_grants(app):
+    role = f"reader_{app.database}"
+    app.sql(f"""CREATE TABLE profiles AS SELECT id AS user_id FROM users; CREATE ROLE {role} LOGIN PASSWORD 'reads';
+        GRANT SELECT ON ALL TABLES IN SCHEMA public TO {role}""")
+    app.url = app.url.replace(f"postgres:{app.postgres.password}", f"{role}:reads")
+    draft = set_up(app)
+    app.sql("\n".join(draft.grants))
+    assert (draft.is_blind, purged(app)) == (False, [*BOTS, "odd"])

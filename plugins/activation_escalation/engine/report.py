@@ -53,7 +53,7 @@ class Report:
             if self._left_in_a_row == SHOWN_UNFOLDED + 1:
                 log.info("::group::More accounts that are left as they are")
         else:
-            self.unfold()
+            self.end_folded_lines()
         log.log(level, "%s: %s", account, one_line(line))
 
     def postpone(self, *, by_a_stop: bool = False) -> None:
@@ -61,7 +61,7 @@ class Report:
         self.is_postponed = True
         self.counts["postponed"] = 1
 
-    def unfold(self) -> None:
+    def end_folded_lines(self) -> None:
         """Ends a long run of lines about accounts that are left.
 
         Airflow's log viewer shows its rest as one folded line.

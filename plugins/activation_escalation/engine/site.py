@@ -43,13 +43,15 @@ class Site:
         self.settings = settings
         self.host = host
         self.ledger = Ledger(db, run_id)
+        self.is_draft = False
+        """`init` is trying settings, for which the role need not have the right to write yet."""
         self._trials: dict[str, Mapping[str, Any]] = {}
 
     @cached_property
     def store(self) -> Store:
         if self.settings.problem:
             raise SettingsError(self.settings.problem)
-        return APPLICATIONS[self.settings.application](self.db, self.settings, self.host).open()
+        return APPLICATIONS[self.settings.application](self.db, self.settings, self.host, is_draft=self.is_draft).open()
 
     def begin_run(self) -> None:
         """Does what comes once in each run: it warns of bad settings, upgrades our tables, and forgets old rows."""

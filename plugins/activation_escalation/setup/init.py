@@ -1,10 +1,11 @@
 """Looking at a database, and drafting the Variable for it. Nothing is written."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 from activation_escalation.applications.known import APPLICATIONS, KINDS, read_settings
 from activation_escalation.database.session import explaining_errors
@@ -147,7 +148,9 @@ def _trial(site: Site, draft: Draft) -> Iterator[Site]:
     settings = read_settings(draft.variable, site.settings.full_name)
     try:
         with explaining_errors(settings.accounts_conn_id):
-            yield Site(site.db, settings, site.host, "")
+            trial = Site(site.db, settings, site.host, "")
+            trial.is_draft = True
+            yield trial
     except MissingPrivileges:
         draft.is_blind = True
     except EscalationError as error:
@@ -163,7 +166,7 @@ def _find_link(site: Site, draft: Draft, found: Recognition, given: Given) -> tu
         with _trial(site, draft) as trial:
             owner = find_owner(trial, given.example)
             _verify(owner, trial, draft)
-            link = _link_like(given.example, owner, _link_at(given.url or "", ""), found.token_row_id)
+            link = _link_like(given.example, owner, _link_at(given.url or "", ""), found)
     elif found.has_key:
         link = _link_at(given.url or "", found.link or "")
         if link and "{" not in (given.url or ""):
@@ -194,16 +197,25 @@ def _verify(owner: Owner, trial: Site, draft: Draft) -> None:
     draft.finding += f" The example link is for {owner.account}."
 
 
-def _link_like(example: ExampleLink, owner: Owner, given_pattern: str, token_row_id: str | None) -> str:
+def _link_like(example: ExampleLink, owner: Owner, given_pattern: str, found: Recognition) -> str:
     """Returns the activation_url that gives links like the example. Raises DeadLink if its form is ambiguous."""
     if given_pattern and owner.would_get(example, given_pattern):
         return given_pattern
     pattern = owner.pattern(example)
-    if "{id}" in pattern and owner.account.id == token_row_id:
+    if "{id}" in pattern and owner.account.id == found.token_row_id:
         raise DeadLink(
             "The number in the example link is both the account's id and its token's, and we cannot tell which is "
             f"meant. If it is the account's, run init again with --url '{pattern}' too."
         )
+    parts = urlsplit(pattern)
+    subdomains = (parts.hostname or "").split(".")[:-2]
+    fixed = {each.lower() for each in (*subdomains, *re.split("[/?&=#]", unquote(pattern.partition(parts.netloc)[2])))}
+    for column, value in found.own_values.items():
+        if value.lower() in fixed:
+            raise DeadLink(
+                f"The example link has its own account's {column} in it, so the same link would not suit others. Let "
+                "'pending' return the whole activation_url. If that part is the same for everyone, give it as --url."
+            )
     return pattern
 
 

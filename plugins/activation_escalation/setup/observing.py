@@ -120,7 +120,8 @@ class Observer:
         yield Finding(
             "ok",
             f"To see whether a purge frees a name, we looked for {len(accounts)} pending account(s) in {len(others)} "
-            f"other table(s). Where a column has no index, we read its first {ROWS_SCANNED:,} rows.",
+            f"other table(s). Any that has one is named above. "
+            f"Without an index, we read the first {ROWS_SCANNED:,} rows.",
         )
 
     def _columns_with(self, table: Table, values: set[str]) -> list[Column]:

@@ -101,11 +101,17 @@ def _short_link(job: Job) -> Iterator[str]:
     first = policy.reminder_periods[0]
     dies = life.lasts + first if life.is_renewed else life.lasts
     purge = max(policy.purge_after, first + (policy.min_notice or timedelta()))
-    if dies < purge:
+    if dies <= first:
+        yield (
+            f"A link lasts {format_duration(life.lasts)}, so it is dead before the first reminder, and none goes. "
+            "Remind earlier, or have links renewed: by a statement 'renew', by renew_links or by resend_request."
+        )
+    elif dies < purge:
+        later = " For a fresh link nearer the purge, add a later age to resend_after." if life.is_renewed else ""
+        mail = "Your template should show link_expiry_date." if policy.template else "Our own mail says when it dies."
         yield (
             f"The first reminder's link dies when the account is {format_duration(dies)} old, but the purge comes only "
-            f"at {format_duration(purge)}. Our own mail says when the link dies. A template of yours should show "
-            "link_expiry_date."
+            f"at {format_duration(purge)}. {mail}{later}"
         )
 
 

@@ -10,7 +10,7 @@ from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.plans import Filter
 from activation_escalation.schedule.plan import Plan
 from activation_escalation.setup.drafting.reading import as_texts
-from activation_escalation.setup.drafting.sample import FEWEST
+from activation_escalation.setup.drafting.sample import FEWEST_SIGN_UPS
 from activation_escalation.stores.base import NEWEST
 from activation_escalation.stores.sql.application import SqlApplication
 from activation_escalation.stores.sql.catalog import NUMBER, TIME, Column
@@ -40,14 +40,14 @@ def least_typical(job: Job) -> Iterator[str]:
         return
     newest = sorted(free, key=_signed_up, reverse=True)[:NEWEST]
     fresh = [each for each in newest if each.created and each.created >= before]
-    oddities = _oddities(job, old, fresh if len(fresh) >= FEWEST else newest)
+    oddities = _oddities(job, old, fresh if len(fresh) >= FEWEST_SIGN_UPS else newest)
     # What nearly all old accounts have, such as an empty column that came later, says little about one of them.
     counts = Counter(each for found in oddities.values() for each in found)
     old.sort(key=lambda plan: -sum(1 / counts[each] for each in oddities[plan.account_id]))
     condition = "" if job.policy.purge_after else f"With purge_after = {_USUAL_PERIOD.days} days, "
     yield (
         f"{condition}{len(old):,} account(s) are old enough for the purge, and are not held. "
-        "Make sure that none of the least typical is a member:"
+        "The command due lists them all. Make sure that none of the least typical is a member:"
     )
     for plan in islice(old, NAMED):
         unusual = some_of(sorted(oddities[plan.account_id], key=counts.__getitem__), 4) or "nothing is unusual"

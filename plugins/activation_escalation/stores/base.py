@@ -144,6 +144,8 @@ class Store:
     """Without a flag, only the ledger knows who was reminded."""
     trash: Trash | None = None
     """Without a trash, a trashed account stays as it is in the application until it is deleted."""
+    trash_may_lose_signs: bool = False
+    """The trash shows a sign of interest that the site may clear again, so every run must read all of it."""
     renew: Callable[[Manager, Account], str | None] | None = None
     """This makes a link work again, which may move the creation time. It returns the key if only its hash is kept."""
     purge_refusal: str | None = None
@@ -189,6 +191,8 @@ class Recognition:
     token_table: str = ""
     token_row_id: str | None = None
     """The example's token has this id, if it has a row of its own."""
+    own_values: Mapping[str, str] = field(default_factory=dict)
+    """Only the example's account has these values, each in the column with that name."""
 
 
 class Application(ABC):
@@ -204,7 +208,9 @@ class Application(ABC):
         """Tells `init` whether the database is this application's. `user_table` has the sign-ups, if it is known."""
         return None
 
-    def __init__(self, db: Database, settings: Any, host: Host) -> None:
+    def __init__(self, db: Database, settings: Any, host: Host, *, is_draft: bool = False) -> None:
+        """A draft opens with the right to read alone, so that `init` can name all other rights in one list."""
+        self.is_draft = is_draft
         self.db = db
         self.settings = settings
         self.host = host

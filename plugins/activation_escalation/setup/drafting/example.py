@@ -37,6 +37,8 @@ class Example(NamedTuple):
     token: str
     form: str
     """The column keeps the token in this form: plain, or as a hash."""
+    own_values: dict[str, str]
+    """No other new user has these values of the user's row, so they must not become a fixed part of our links."""
 
     @property
     def user_id(self) -> str:
@@ -144,7 +146,10 @@ class _Search:
                     yield row, column
 
     def _found(self, user: Values, referrer: ReferringColumn | None, row: Values, column: str) -> Example:
-        return Example(self._users, user, referrer, row, column, *self._forms[str(row[column]).strip()])
+        others = [each for each in self._newest.values() if each is not user]
+        own = {name: value for name, value in user.items() if value and all(each[name] != value for each in others)}
+        token, form = self._forms[str(row[column]).strip()]
+        return Example(self._users, user, referrer, row, column, token, form, own)
 
 
 def _token_columns(table: Table) -> list[str]:

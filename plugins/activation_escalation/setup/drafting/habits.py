@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from activation_escalation.database.session import array
 from activation_escalation.setup.drafting.reading import as_texts, newest_rows
 from activation_escalation.setup.drafting.row_kinds import is_a_choice
-from activation_escalation.setup.drafting.sample import FEWEST, Sample
+from activation_escalation.setup.drafting.sample import FEWEST_SIGN_UPS, Sample
 from activation_escalation.stores.sql import names
-from activation_escalation.stores.sql.catalog import FLAG, TIME, Column, snake_case
+from activation_escalation.stores.sql.catalog import FLAG, TIME, Column, literal, snake_case
 from activation_escalation.stores.sql.comparison import compared_columns
 from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import JoinPath
@@ -49,7 +49,7 @@ class TableOfSignUps:
         shown = f"ARRAY[{', '.join(f'({each.condition}) IS TRUE' for each in self._signs)}]::bool[]"
         query = path.select(f"{filled} AS filled", f"{shown} AS signs")
         self._rows = probe.rows(self._row.table, query, ids=array(sample.ids))
-        self._recent_rows = newest_rows(probe, self._row) if len(self._rows) < FEWEST else []
+        self._recent_rows = newest_rows(probe, self._row) if len(self._rows) < FEWEST_SIGN_UPS else []
 
     def habits(self) -> Habits:
         """Learns, column by column, what a sign-up has in this table, and which accounts of the sample differ."""
@@ -120,18 +120,26 @@ class TableOfSignUps:
     def _is_constant(self, column: Column, usual: str, values: ValuesByAccount) -> bool:
         """Whether every sign-up gets the same value here, such as a role, and not one of its own, such as a name.
 
-        Only a constant can hold the accounts that have another value.
+        If so, an account with another value did not sign up as usual, and is kept from the purge. If not, the column is
+        ignored.
         """
         if column.has_type(TIME) or column in login_times(self._row) or len(usual) > _LONGEST_CONSTANT:
             return False
         if column in self._row.columns_named(_KIND_OF_USER):
             return True
         others = sum(value != usual for value in values.values())
-        if others >= max(2, len(values) / 3):
+        # It takes half of them to show that values vary. Fewer may be real users, whom this very column shows.
+        if others >= max(2, len(values) / 2) and not _is_the_default(column, usual):
             return False
         if column.has_type(FLAG) or column in login_columns(self._row):
             return True
         if "@" in usual or _PERSONAL.search(snake_case(column.name)):
             return False
-        # With few sign-ups, the members show whether a value is shared or is one person's own.
-        return max(len(values) - others, sum(row[column.name] == usual for row in self._recent_rows)) >= FEWEST
+        # With too few sign-ups to tell whether the value is shared, the newest users of any kind count too.
+        users_with_it = sum(row[column.name] == usual for row in self._recent_rows)
+        return max(len(values) - others, users_with_it) >= FEWEST_SIGN_UPS
+
+
+def _is_the_default(column: Column, value: str) -> bool:
+    """Whether the column has that value without anybody setting it."""
+    return column.table.defaults.get(column.name, "").startswith((f"({literal(value)}", f"({value})"))

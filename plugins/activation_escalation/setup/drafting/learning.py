@@ -1,16 +1,18 @@
 """Learning the settings `sign_up` and `owned_tables` from the newest sign-ups."""
 
+import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 from statistics import median_high
 from typing import Any
 
 from activation_escalation.database.session import array
-from activation_escalation.setup.drafting.example import FRESH_FOR
+from activation_escalation.setup.drafting.example import FRESH_FOR, TABLE_OF_TOKENS
 from activation_escalation.setup.drafting.habits import TableOfSignUps
 from activation_escalation.setup.drafting.offers import Offers, has_sessions
 from activation_escalation.setup.drafting.row_kinds import is_a_choice, kind_columns
-from activation_escalation.setup.drafting.sample import FEWEST, Sample
+from activation_escalation.setup.drafting.sample import FEWEST_SIGN_UPS, Sample
 from activation_escalation.setup.hidden_references import hidden_references
 from activation_escalation.stores.base import NEWEST, Notes, Recognition
 from activation_escalation.stores.sql.accounts import ONLY_MANAGER, Accounts, reason
@@ -21,8 +23,8 @@ from activation_escalation.stores.sql.sign_up import RowCount, UsualSignUp
 from activation_escalation.text.cleaning import some_of
 
 TOO_FEW = (
-    f"There are fewer than {FEWEST} fresh sign-ups to learn from, so the draft may hold too many or too few. "
-    f"Sign up {FEWEST} times without activating, and run init again."
+    f"There are fewer than {FEWEST_SIGN_UPS} fresh sign-ups to learn from, so the draft may hold too many or too few. "
+    f"Sign up {FEWEST_SIGN_UPS} times without activating, and run init again."
 )
 
 
@@ -71,24 +73,32 @@ class Lesson:
         return ({"owned_tables": owned} if owned else {}) | {"sign_up": sign_up.as_json}
 
     def _is_counted(self, path: JoinPath) -> bool:
-        """Whether `sign_up` should limit the number of these owned rows, so that an account with more is held.
+        """Whether `sign_up` should list these owned rows, so that an account with more, or with other values, is held.
 
-        It leaves out tokens and choices such as languages, whose number varies between sign-ups.
+        It leaves out only the rows whose number varies between sign-ups: tokens, and choices such as languages.
         """
         table = path.end.table
         referrer = path.referrers[-1]
-        is_offered = any(each.names(referrer) for each in self._offers.owned)
+        if not any(each.names(referrer) for each in self._offers.owned):
+            return False
+        if table.name == self._found.token_table and re.search(TABLE_OF_TOKENS, table.bare_name):
+            return False
+        if table.is_unique(referrer.columns[0]):
+            return True
         is_chosen = any(map(is_a_choice, kind_columns(referrer, "")))
-        return is_offered and self.sample.is_fresh and table.name != self._found.token_table and not is_chosen
+        return self.sample.is_fresh and not (is_chosen and max(self._numbers_of_rows(path)) > 1)
+
+    def _numbers_of_rows(self, path: JoinPath) -> Collection[int]:
+        """Returns how many such rows each sign-up has that has any. If none has, it assumes one."""
+        rows = self._probe.rows(path.end.table, path.without_conditions.select(), ids=array(self.sample.ids))
+        return Counter(each for (each,) in rows).values() or [1]
 
     def _usual_number(self, path: JoinPath) -> RowCount:
         """Returns how many such rows a sign-up has, so that an account with more or fewer is held.
 
         A sign-up has at least one, unless they are sessions, which end.
         """
-        rows = self._probe.rows(path.end.table, path.without_conditions.select(), ids=array(self.sample.ids))
-        most = median_high(Counter(each for (each,) in rows).values() or [1])
-        return RowCount(0 if has_sessions(path.end.table) else 1, most)
+        return RowCount(0 if has_sessions(path.end.table) else 1, median_high(self._numbers_of_rows(path)))
 
     @property
     def reason_to_ask(self) -> str | None:
@@ -102,7 +112,10 @@ class Lesson:
         """Tells the operator what was learned from how many sign-ups, and what is left for them to decide."""
         notes.to_do += map(str, self._offers.obstacles)
         if self.sample.is_enough:
-            notes.remarks.append(f"sign_up is what {len(self.sample.ids)} sign-ups of the last month have in common.")
+            notes.remarks.append(
+                f"The setting sign_up lists what {len(self.sample.ids)} sign-ups of the last month have in common. "
+                "An account with anything more is held."
+            )
         else:
             notes.to_do.append(TOO_FEW)
         if owned := self._offers.owned:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from activation_escalation.setup.drafting.example import Example
 from activation_escalation.setup.drafting.layout import Layout
 from activation_escalation.setup.drafting.reading import newest_first
-from activation_escalation.setup.drafting.sample import FEWEST, NEARLY_ALL
+from activation_escalation.setup.drafting.sample import FEWEST_SIGN_UPS, NEARLY_ALL
 from activation_escalation.setup.drafting.token import Token
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, Catalog, Column, literal, squeezed
@@ -119,7 +119,7 @@ def telling_logins(probe: Probe, layout: Layout, pending: Pending, example: Exam
         else:
             newest = f"{layout.source} WHERE {pending.condition} {newest_first(layout.user)} LIMIT 20"
             filled = [each for (each,) in probe.rows(column.table, escaped(f"SELECT {column.is_set} {newest}"))]
-            is_filled_at_once = len(filled) >= FEWEST and filled.count(True) >= NEARLY_ALL * len(filled)
+            is_filled_at_once = len(filled) >= FEWEST_SIGN_UPS and filled.count(True) >= NEARLY_ALL * len(filled)
         if not is_filled_at_once:
             telling.append(column)
     return telling
@@ -136,11 +136,11 @@ def question_about_members(probe: Probe, layout: Layout, pending: Pending, login
     has_signed_in = " OR ".join(each.is_set for each in logins)
     members = f"SELECT ({has_signed_in}) IS TRUE {layout.source} WHERE ({pending.condition}) IS NOT TRUE LIMIT 1000"
     seen = [each for (each,) in probe.rows(layout.user.table, escaped(members))]
-    if sum(seen) < max(FEWEST, len(seen) / 2):
+    if sum(seen) < max(FEWEST_SIGN_UPS, len(seen) / 2):
         return f"Too few members have {logins[0].full_name} to prove that it shows who has signed in. {CAN_SIGN_IN}"
-    if pending.may_be_deactivated:
+    if pending.may_be_deactivated and pending.column:
         return (
-            f"A member who was deactivated, awaits approval or is changing address may also have {pending.condition}. "
-            "Could any account that check lists for the purge be such a member?"
+            f"Only {pending.column.full_name} shows who is pending, and it may look the same for a member who was "
+            "deactivated, awaits approval or is changing address. Could such a member never have signed in?"
         )
     return None

@@ -20,13 +20,17 @@ _RANDOM_LENGTH = 64
 
 class Renewal:
     def __init__(self, probe: Probe, layout: Layout, token: Token) -> None:
+        """Drafts the SQL that makes an old activation link work again. Nothing is run here.
+
+        The SQL moves the token's times to the present, and makes a new row if the site has deleted the expired one.
+        """
         self._probe = probe
         self._layout = layout
         self._token = token
         self._changes = {column: self._moment(column, "now()") for column in token.times}
         if token.expiry:
             self._changes[token.expiry] = self._moment(token.expiry, f"now() + {token.lifetime_in_sql}")
-        self._insertion = self._insert_a_swept_row()
+        self._insertion = self._draft_the_insertion()
 
     @property
     def lines(self) -> list[str]:
@@ -71,7 +75,7 @@ class Renewal:
             return f"extract(epoch FROM {time}){' * 1000' if is_in_milliseconds else ''}"
         return f"({time}) AT TIME ZONE 'UTC'" if column.has_type(".*without.*") else time
 
-    def _insert_a_swept_row(self) -> list[str]:
+    def _draft_the_insertion(self) -> list[str]:
         """Drafts the command that makes a new token's row, like the example's, where the site has deleted the old one.
 
         There is none if we cannot tell what one of its columns must hold.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from activation_escalation.database.session import array
 from activation_escalation.setup.drafting.reading import as_texts
-from activation_escalation.setup.drafting.sample import FEWEST
+from activation_escalation.setup.drafting.sample import FEWEST_SIGN_UPS
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, Column, literal, snake_case
 from activation_escalation.stores.sql.probe import ROWS_SCANNED, Probe
@@ -93,7 +93,7 @@ def _private_ids(probe: Probe, referrer: ReferringColumn, column: Column, values
     user = column.table.aliased(column.alias).column(referrer.columns[0])
     grouped = escaped(f"GROUP BY 1 HAVING count(DISTINCT {user}) = 1")
     some_rows = f"SELECT {column} FROM (SELECT * FROM {table} LIMIT {ROWS_SCANNED}) {column.alias}"
-    if len(probe.rows(column.table, f"{escaped(some_rows)} {grouped} LIMIT {FEWEST}")) < FEWEST:
+    if len(probe.rows(column.table, f"{escaped(some_rows)} {grouped} LIMIT {FEWEST_SIGN_UPS}")) < FEWEST_SIGN_UPS:
         return set()
     ours = escaped(f"SELECT {column}::text FROM {table} WHERE {column}")
     return {value for (value,) in probe.rows(column.table, f"{ours} = ANY(%(ids)s) {grouped}", ids=array(ids))}

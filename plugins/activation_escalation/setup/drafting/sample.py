@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-FEWEST = 3
+FEWEST_SIGN_UPS = 3
 NEARLY_ALL = 0.9
 
 
@@ -17,7 +17,7 @@ class Sample(NamedTuple):
     def of(cls, newest: Sequence[tuple[str, bool]], example_id: str | None) -> "Sample":
         """Chooses the accounts to learn from: the fresh sign-ups, or else the example, or else all that are given."""
         fresh = [account_id for account_id, is_fresh in newest if is_fresh]
-        if len(fresh) >= FEWEST:
+        if len(fresh) >= FEWEST_SIGN_UPS:
             return cls(fresh, True, example_id)
         return cls([example_id], True, example_id) if example_id else cls([each for each, _ in newest], False, None)
 
@@ -29,7 +29,7 @@ class Sample(NamedTuple):
 
     @property
     def is_enough(self) -> bool:
-        return self.is_fresh and len(self.ids) >= FEWEST
+        return self.is_fresh and len(self.ids) >= FEWEST_SIGN_UPS
 
     @property
     def is_proof(self) -> bool:

@@ -1,5 +1,7 @@
 """Drafting the statements for a schema that we do not know."""
 
+import re
+from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
@@ -20,7 +22,7 @@ from activation_escalation.stores.sql.signs import Sign
 from activation_escalation.text.cleaning import some_of
 from activation_escalation.text.links import GET_THE_REAL_LINK, PLAIN
 
-NO_KEY = "it has no activation key, so it did not sign up as others do"
+NO_KEY = "it has no activation key, so it may not have signed up as others do"
 _NO_TIME = "NULL::timestamptz"
 _LARGEST_ZONE_OFFSET = timedelta(hours=14)
 
@@ -69,6 +71,7 @@ class StatementsDraft:
             tables_read=[each.table.name for each in layout.referrers.values()],
             token_table=token.column.table.name if token else "",
             token_row_id=self._example.token_row_id if self._example else None,
+            own_values=self._example.own_values if self._example else {},
         )
 
     def _example_id(self) -> str | None:
@@ -134,6 +137,15 @@ class StatementsDraft:
     def _asked(self) -> list[Column]:
         return self._user.columns_named(names.SENT + names.RESET_SENT, TIME, NUMBER)
 
+    def _resets_by_address(self) -> Iterator[str]:
+        """Yields SQL for the time of the account's last password reset, in each table that knows it only by address."""
+        for table in self._catalog.tables:
+            row = table.aliased("reset")
+            address = row.column_named(names.EMAIL, TEXT)
+            time = row.column_named(names.CREATED, TIME, NUMBER)
+            if address and time and re.search("(?i)reset|recover|forgot", table.bare_name):
+                yield f"(SELECT max({time.as_time}) FROM {table.name} reset WHERE {address} = {self._layout.email})"
+
     def _pending_statement(self) -> list[str]:
         """Drafts the lines of the statement 'pending', from the columns that were found."""
         layout = self._layout
@@ -150,7 +162,7 @@ class StatementsDraft:
             columns["key"] = token.column
         if token and token.expiry:
             columns["link_expires"] = token.expiry.as_time
-        asked = [each.as_time for each in self._asked]
+        asked = [*(each.as_time for each in self._asked), *self._resets_by_address()]
         if token and token.made_at:
             asked.append(token.made_at)
         if asked := list(dict.fromkeys(asked)):
@@ -205,8 +217,11 @@ class StatementsDraft:
         referrer = self._example.referrer if self._example else None
         ours = f"WHERE {layout.top.key} = ANY(:ids)"
         lines = [f"DELETE FROM {layout.top.table.name} u {ours}"]
-        # owned_tables cannot name a token's row that has only the address, and it must not outlive the account.
-        if referrer and not referrer.has_foreign_key and referrer.targets != referrer.parent.primary_key:
+        # Such a token would outlive the account, because owned_tables can name only rows that have the user's id.
+        is_tied_by_address = (
+            referrer and not referrer.has_foreign_key and referrer.targets != referrer.parent.primary_key
+        )
+        if referrer and is_tied_by_address:
             token = f"{referrer.table.name} token"
             rows = f"SELECT {layout.users_source} {ours} AND {referrer.join('token', self._user.alias)}"
             lines.insert(0, f"DELETE FROM {token} WHERE EXISTS ({rows});")
@@ -219,7 +234,7 @@ class StatementsDraft:
         if self._site_sweeps_tokens:
             return (
                 "The site seems to sweep old tokens away, so an account that never had one looks like an abandoned "
-                "sign-up. Could any account that check lists for the purge have been made in another way?"
+                "sign-up. Are accounts ever made in another way than by signing up?"
             )
         return None
 
@@ -262,9 +277,10 @@ class StatementsDraft:
                 "run init again with --example-link, which shows that."
             )
         if is_renewed:
+            changed = some_of(each.full_name for each in (*token.times, token.expiry) if each) or column
             effect = (
                 "renews the link"
                 if token.form == PLAIN
                 else f"makes a new key, as the site keeps only its {token.form}"
             )
-            notes.remarks.append(f"Before each reminder, the statement 'renew' {effect}, in {token.column.table.name}.")
+            notes.remarks.append(f"Before each reminder, the statement 'renew' {effect}. It sets {changed}.")

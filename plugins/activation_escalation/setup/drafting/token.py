@@ -9,7 +9,7 @@ from activation_escalation.setup.drafting.layout import Layout
 from activation_escalation.setup.drafting.reading import Values, ages
 from activation_escalation.setup.drafting.row_kinds import is_value, kind_columns
 from activation_escalation.stores.sql import names
-from activation_escalation.stores.sql.catalog import NUMBER, TEXT, TIME, AliasedTable, Column
+from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, AliasedTable, Column, snake_case
 from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import escaped
 from activation_escalation.stores.sql.referrers import ReferringColumn
@@ -18,6 +18,10 @@ from activation_escalation.text.links import PLAIN
 SHORTEST_FRESH_KEY = 20
 """A key that we make is as long as the site's own, and a shorter one could be guessed."""
 _USUAL_LIFETIME = timedelta(days=1)
+_LONGEST_BARE_EXPIRY = timedelta(days=8)
+_WORDS_OF_ANY_TIME = {"at", "on", "date", "time", "until", "ts"}
+_EXPIRY_WORD = re.compile("exp(ir.*)?|valid")
+_OTHER_TOKEN = re.compile("(?i)reset|recover|password|remember|access|refresh|api|session")
 
 
 @dataclass
@@ -80,17 +84,29 @@ def token_of(example: Example, layout: Layout, now: datetime) -> Token:
     """
     row = _join(layout, example.referrer, example.token_row) if example.referrer else layout.user
     token = _with_named_times(Token(row.column(example.token_column), example))
-    # In another table, such as one of addresses, the row's own times count only if the token has none.
-    are_all_its_own = token.is_in_a_table_of_tokens or (token.has_own_row and not (token.times or token.expiry))
     for column, age in ages(row, example.token_row, now).items():
-        is_its_own = are_all_its_own or column.name.startswith(token.column.name)
-        if not is_its_own or column == token.expiry or column in token.times:
+        if column == token.expiry or column in token.times or not _is_about_the_token(column, age, token, layout):
             continue
         if timedelta() <= age < FRESH_FOR:
             token.times.append(column)
         elif age < timedelta() and not token.expiry:
             token.expiry = column
     return token
+
+
+def _is_about_the_token(column: Column, age: timedelta, token: Token, layout: Layout) -> bool:
+    """Whether a time in the token's row is the token's own. Renewing moves it, so `trial_ends_at` must not count."""
+    if token.is_in_a_table_of_tokens:
+        return True
+    words = set(snake_case(column.name).split("_")) - _WORDS_OF_ANY_TIME
+    subject = {each for each in words if not _EXPIRY_WORD.fullmatch(each)}
+    if subject & set(snake_case(token.column.name).split("_")) and not _OTHER_TOKEN.search(column.name):
+        return True
+    if words and not subject:  # A bare `expires_at` could also be the account's, which would lie further ahead.
+        return -_LONGEST_BARE_EXPIRY < age < timedelta()
+    # A table of addresses may have no other time for its token than that of the row.
+    is_of_addresses = token.has_own_row and column.table is layout.email.table
+    return is_of_addresses and not (token.times or token.expiry) and column in token.row.columns_named(names.CREATED)
 
 
 def _with_named_times(token: Token) -> Token:
@@ -116,8 +132,16 @@ def _join(layout: Layout, referrer: ReferringColumn, example_row: Values) -> Ali
         for column in kind_columns(referrer, "token")
         if column.name not in referrer.table.parents and is_a_word(example_row[column.name])
     ]
+    if re.search(TABLE_OF_TOKENS, row.table.bare_name):
+        conditions += _is_still_valid(row, example_row)
     newest = row.column_named(names.CREATED + names.OWN_EXPIRY, TIME, NUMBER)
     return layout.join_one(referrer, "token", conditions, [f"{newest} DESC"] if newest else [])
+
+
+def _is_still_valid(row: AliasedTable, example_row: Values) -> list[str]:
+    """Returns the conditions that a token is in the example's state, so that we mail none that is marked as spent."""
+    states = row.columns_named(names.STATUS + names.ACTIVE + names.SPENT, TEXT, NUMBER, FLAG, TIME)
+    return [is_value(each, example_row[each.name]) for each in states if is_a_word(example_row[each.name])]
 
 
 def is_a_word(value: str | None) -> bool:

@@ -31,7 +31,8 @@ from activation_escalation.text.cleaning import some_of, with_clean_keys
 
 _UNKNOWN_LINK_LIFE = (
     "We do not know how long a link works. If the site's links expire, a reminder may carry a dead one: "
-    "try an old sign-up of your own with the command remind, and add link_expires to the statement 'pending'."
+    "try an old sign-up of your own with the command remind, and add link_expires to the statement 'pending', "
+    "with a statement 'renew' that extends it."
 )
 
 
@@ -56,7 +57,7 @@ class SqlApplication(Application):
     @abstractmethod
     def references(self, contract: Contract) -> References | None: ...
 
-    def are_ids_in_doubt(self, contract: Contract) -> bool:
+    def may_have_wrong_ids(self, contract: Contract) -> bool:
         """Whether nothing in the database's own description shows that the statements' ids are the user table's."""
         return False
 
@@ -75,10 +76,13 @@ class SqlApplication(Application):
         """Raises DeadLink unless we would have signed the token alike. An unsigned token has nothing to verify."""
 
     def open(self) -> Store:
-        """Checks the statements against the database, and returns a store with the parts that they provide."""
+        """Checks the site's SQL statements against the database, and returns the store that runs work with.
+
+        The store has a flag, a trash or a way to renew links only if there is a statement for that.
+        """
         settings = self.settings
         statements, source = self._statements_in_use()
-        contract = Contract(self.db, statements, source, deletes=not settings.delete_request)
+        contract = Contract(self.db, statements, source, deletes=not settings.delete_request, is_draft=self.is_draft)
         references = self.references(contract)
         if "trash" in statements and settings.delete_request and settings.delete_request.fields != {"id"}:
             raise contract.refusal("in_trash", "gives only ids, so delete_request may use nothing but {id}")
@@ -86,11 +90,11 @@ class SqlApplication(Application):
         mails_stored_link = not settings.resend_request and "renew" not in statements
         try:
             accounts = Accounts(self.db, contract, references, self._named_zone, mails_stored_link=mails_stored_link)
-            if self.are_ids_in_doubt(contract):
+            if self.may_have_wrong_ids(contract):
                 accounts.require_proof_of_identity()
             purge_refusal = self.purge_refusal()
         except psycopg.errors.InsufficientPrivilege:
-            self._check_privileges(statements, references)
+            self._raise_if_privileges_are_missing(statements, references)
             raise
         self.accounts = accounts
         return Store(
@@ -101,6 +105,8 @@ class SqlApplication(Application):
             inspect=self.inspect,
             flag=changes.Flag(accounts) if "flag" in statements else None,
             trash=changes.Trash(accounts) if "trash" in statements else None,
+            # Only this column can show a sign of interest in the trash, and the site may clear it again.
+            trash_may_lose_signs="asked_at" in contract.columns.get("in_trash", ()),
             renew=partial(changes.renew, accounts) if "renew" in statements else None,
             purge_refusal=purge_refusal,
             keys=Keys(self.key_in, self.verify_key, are_replaced="key" in self._returned_by_renew),
@@ -164,7 +170,7 @@ class SqlApplication(Application):
         lasts = self.accounts.shortest_link_life(manager)
         return LinkLife(lasts, "renew" in self.accounts.statements) if lasts else None
 
-    def _check_privileges(self, statements: Statements, references: References | None) -> None:
+    def _raise_if_privileges_are_missing(self, statements: Statements, references: References | None) -> None:
         """Raises an error that names every grant that is missing, for the statements and for our own commands."""
         commands = [command for body in statements.values() for command in body]
         if references:
@@ -180,7 +186,7 @@ class SqlApplication(Application):
         """Yields what `check` says about the statements. Raises an error if the role lacks a privilege."""
         statements = self.accounts.statements
         references = self.accounts.references
-        self._check_privileges(statements, references)
+        self._raise_if_privileges_are_missing(statements, references)
         self.accounts.holds([])  # This raises if the query for holds does not work.
         yield Finding("ok", f"The statements work, with the privileges they need: {', '.join(statements)}.")
         if self.accounts.link_is_volatile:
@@ -284,7 +290,7 @@ class OwnSql(SqlApplication):
             self.catalog, users, self.settings.owned_tables, id_column=column, sign_up=self.settings.sign_up
         )
 
-    def are_ids_in_doubt(self, contract: Contract) -> bool:
+    def may_have_wrong_ids(self, contract: Contract) -> bool:
         """Whether the statements' ids may not be the user table's: they come neither from it nor from a key to it."""
         origin = contract.origin_of_ids  # Reading it also compares the statements with each other.
         if not self.settings.user_table:

@@ -32,7 +32,11 @@ def compared_columns(path: JoinPath) -> list[Column]:
     row = path.end
     table = path.end.table
     own_ids = {*table.primary_key, *(path.referrers[-1].columns if path.referrers else [path.key.name])}
-    of_the_link = row.columns_named(names.TOKEN + names.SENT + names.EXPIRY + names.RESET, TEXT, TIME, NUMBER)
+    of_the_link = row.columns_named(names.TOKEN, TEXT, NUMBER)[:1]
+    of_the_link += row.columns_named(names.SENT + names.EXPIRY, TIME, NUMBER)
+    # A password reset only puts the purge off if we can see its time. Otherwise its token holds the account.
+    if row.column_named(names.RESET_SENT, TIME, NUMBER):
+        of_the_link += row.columns_named(names.RESET, TEXT, TIME, NUMBER)
     times = row.columns_named(names.CREATED + names.UPDATED, TIME, NUMBER)
     skipped = {
         *own_ids,
@@ -87,7 +91,9 @@ class Comparison:
             signs.append(sign._replace(condition=f"{sign.condition} AND {is_new}"))
         signs += self._signs_in_filled_columns(row)
         named = [sign.with_its_column for sign in signs]
-        return named + [Sign(test, f"its {column.full_name} is not a sign-up's") for column, test in differs.items()]
+        return named + [
+            Sign(test, f"its {column.full_name} is not what a sign-up has") for column, test in differs.items()
+        ]
 
     def _differs(self, column: Column) -> str:
         """Returns SQL that is true if the column has something that a fresh sign-up lacks, which holds the account."""

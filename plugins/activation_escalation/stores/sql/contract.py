@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cached_property
 from pathlib import Path
 
@@ -66,7 +66,8 @@ def _decoded(data: bytes) -> str | None:
 class Contract:
     """This checks an operator's statements against the database, so that a mistake is refused before any runs."""
 
-    def __init__(self, db: Database, statements: Statements, source: str, *, deletes: bool) -> None:
+    def __init__(self, db: Database, statements: Statements, source: str, *, deletes: bool, is_draft: bool) -> None:
+        self._is_draft = is_draft
         self._db = db
         self._statements = dict(statements)
         self._source = source
@@ -154,7 +155,8 @@ class Contract:
             commands = [*commands[:-1], f"WITH q AS ({commands[-1]}) SELECT id FROM q"]
         for command in commands:
             if not is_set_or_lock(command):  # EXPLAIN checks names and privileges, and runs nothing.
-                self._db.run(f"EXPLAIN {command}", **NO_ACCOUNTS)
+                with suppress(psycopg.errors.InsufficientPrivilege) if self._is_draft else nullcontext():
+                    self._db.run(f"EXPLAIN {command}", **NO_ACCOUNTS)
 
     def _check_columns(self, name: str, cursor: psycopg.Cursor[object]) -> None:
         """Refuses a query with a missing, unknown or mistyped column, and notes the types of its columns."""

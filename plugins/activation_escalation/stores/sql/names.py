@@ -19,10 +19,11 @@ UPDATED = (f"(date|last)?(updated|modified|changed|touched){_WHEN}", "update(at|
 CONFIRMED = (
     f"(is|date)?(e?mail)?(confirm|verifi|activat|validat)(ed|ion|ation|cation)(e?mail)?{_WHEN}",
     "e?mail(confirm|verify)(at|on|date|time)",
-    "e?mail(authenticated|valid)|acceptedconfirmation",
+    "e?mail(authenticated|valid|ok)|acceptedconfirmation",
 )
 ACTIVE = ("(is)?(active|enabled)",)
 STATUS = ("(account)?(status|state)",)
+SPENT = (f"(is)?(used|consumed|redeemed|revoked|deleted|expired|invalidated){_WHEN}",)
 LOGIN_TIME = (
     f"(last|current|first)(login|loggedin|logon|signin|signedin|seen|active|activity|visit|access|request){_WHEN}",
     "remembercreatedat",
@@ -39,7 +40,7 @@ EXPIRY = (f"({_CONFIRMATION}(token|key|code)?|(e?mail)?token)(expire[sd]?|expiry
 OWN_EXPIRY = (f"(expire[sd]?|expiry|expiration|validuntil){_WHEN}",)
 """These patterns are for a table of tokens, where the name need not say what it is that expires."""
 CHOICE = re.compile(
-    r"^(?!last_|current_).*(^|_)(locale|languages?|lang|country|region|city|time_?zone|tz|currency|gender|pronouns?"
+    r"^(?!last_|current_|billing_|shipping_).*(^|_)(locale|languages?|lang|country|region|city|time_?zone|tz|currency|gender|pronouns?"
     r"|birth\w*|dob|newsletters?|marketing|opt_?in|consent|terms|tos|ip|user_agent|referr?er|utm)(_|$)"
 )
 """A column with such a name, in snake case, has what people choose on the form or what their browser tells."""
