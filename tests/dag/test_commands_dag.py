@@ -37,13 +37,13 @@ def test_it_runs_what_people_paste_refuses_the_rest_and_logs_no_address_or_key(m
     works = {
         "init": f"$ activation-escalation Init --sender 'Shop <web@example.org>' \\\n --example-link ‘{link}’",
         "keep": "keep ann --reason “asked by ann@example.org, it’s fine; $(touch file) `touch file`”",
-        **{each: each for each in ("history ann@example.org", "due --csv", "due --json", "--help")},
+        **{each: each for each in ("history ann@example.org", "due --csv", "due --json", "due --site=", "--help")},
         "check": "check --send-to me@example.net",
     }
     refusals = {
         "demo": "only in a shell",
         "--site shop status": "Leave out --site",
-        "status --site=": "Leave out --site",
+        f"init --example-link https://example.org/{KEY}a?t= {KEY}": "unrecognized arguments: [link]",
         "init --sav": "Leave out --save",
         "init --statements file": "Leave out --statements",
         "status; touch file": "invalid choice",

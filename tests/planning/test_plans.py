@@ -138,8 +138,10 @@ def test_an_account_that_has_changed_since_its_plan_fell_due_shows_its_true_step
     assert next_up(app)["ann"].step == "reminder 1"
 
 
-@pytest.mark.parametrize("kind", [Matrix, SqlWithTrash])
-def test_many_held_or_trashed_accounts_are_judged_daily_but_the_newly_trashed_in_every_run(make_app, monkeypatch, kind):
+@pytest.mark.parametrize(("kind", "every_run"), [(Matrix, []), (SqlWithTrash, ["bot"])])
+def test_many_held_or_trashed_are_judged_daily_unless_just_trashed_or_a_sign_could_be_lost(
+    make_app, monkeypatch, kind, every_run
+):
     def judged_in_a_run():
         judged.clear()
         app.run()
@@ -154,7 +156,7 @@ def test_many_held_or_trashed_accounts_are_judged_daily_but_the_newly_trashed_in
     app.run()
     assert judged_in_a_run() == ["bot"]
     app.wait(days=2)
-    assert [judged_in_a_run(), judged_in_a_run()] == [["bot", "staff"], []]
+    assert [judged_in_a_run(), judged_in_a_run()] == [["bot", "staff"], every_run]
 
 
 def test_matrixs_checksum_shows_a_sign_of_a_member_that_vanishes_again_within_the_day(matrix):

@@ -77,7 +77,7 @@ def test_the_ledger_the_log_and_history_name_each_ground(sql, log):
     }
     assert (sql.names(), sql.sink.names) == (["member"], ["reminded"])
     assert "ground: spared" in log.text
-    assert "trashed, on the ground spared (its inbox is a member's" in sql.story("twin")["events"][1]["text"]
+    assert "trashed; ground: spared (its inbox is a member's" in sql.story("twin")["events"][1]["text"]
 
 
 def test_the_first_of_two_reminders_is_no_ground(matrix):

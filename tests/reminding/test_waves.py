@@ -147,7 +147,7 @@ def test_a_waived_wave_is_purged_by_age_without_a_mail(site, is_before_the_first
     assert site.run() == {}
     site.wait(days=0.2)
     assert (site.run()["deleted"], site.sink.attempts) == (4, [])
-    assert "trashed, on the ground waived" in str(site.story("bot0"))
+    assert "trashed; ground: waived" in str(site.story("bot0"))
 
 
 def test_a_wave_that_is_sent_gets_all_its_reminders_and_later_bots_are_a_new_wave(site):

@@ -90,6 +90,7 @@ def bring_back(arguments: Namespace) -> int:
         manager_id, account_id = the_one_named(site, arguments.name, ["trashed"], arguments.id, arguments.manager)
         restore(site, manager_id, account_id)
         done = f"{arguments.name} (account {account_id}) is pending again, and its age counts from now."
+        done += " It gets no new mail unless you run remind."
         print(by_hand.with_own_purge_warning(done, site.managers[manager_id]))
     return DONE
 

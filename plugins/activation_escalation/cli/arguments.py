@@ -196,7 +196,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def parse(words: Sequence[str] | None = None, **known: object) -> argparse.Namespace:
-    """Raises SystemExit after printing the help or a mistake. `known` replaces the defaults of some arguments."""
+    """Reads a command's words, for the shell and the commands DAG. `known` replaces some arguments' defaults.
+
+    For --help or a mistake, argparse prints its message and raises SystemExit.
+    """
     arguments = _parser().parse_args(words, argparse.Namespace(**known))
     if arguments.command == "history" and not (arguments.name or arguments.id):
         arguments.refuse("give a NAME, or --id")

@@ -19,8 +19,8 @@ from activation_escalation.text.privacy import one_line, scrub, without_addresse
 from activation_escalation.text.site_names import COMMANDS_SUFFIX
 
 LONGEST_COMMAND = 10_000
+_SHORTEST_KEY = 16
 _REFUSED_OPTIONS = {
-    "site": "each site has a commands DAG of its own",
     "save": "a task does not write the settings: paste the draft under Admin > Variables",
     "statements": "a task writes no files: the draft has the statements",
 }
@@ -42,7 +42,7 @@ def run_command(actions: Sequence[Action]) -> None:
 
 def run_in_a_task(typed: object, site: str, task: Task) -> None:
     """Logs the command's output. Raises EscalationError if the command is refused, or its exit code is not 0."""
-    if not (arguments := _read(_split(typed))):
+    if not (arguments := _read(_split(typed), site)):
         return
     arguments.site = site
     arguments.task = task
@@ -72,7 +72,7 @@ def _split(typed: object) -> list[str]:
     return [*map(word, words[:1]), *words[1:]]
 
 
-def _read(words: list[str]) -> Namespace | None:
+def _read(words: list[str], site: str) -> Namespace | None:
     """Parses the typed command, and refuses one that a task must not run, such as one that would write a file.
 
     It returns None if the words only ask for the help or the version, which it then logs.
@@ -89,6 +89,8 @@ def _read(words: list[str]) -> Namespace | None:
         return None
     if arguments.command == "demo":
         raise EscalationError("The demo starts servers of its own, so it runs only in a shell.")
+    if arguments.site not in (None, site):
+        raise EscalationError("Leave out --site, because each site has a commands DAG of its own.")
     for name, reason in _REFUSED_OPTIONS.items():
         if getattr(arguments, name, None):
             raise EscalationError(f"Leave out --{name}, because {reason}.")
@@ -96,9 +98,9 @@ def _read(words: list[str]) -> Namespace | None:
 
 
 def _without_links(mistake: str, words: list[str]) -> str:
-    """Hides any link in argparse's message, because it may have an account's key."""
+    """Hides any link in argparse's message, and any long word, which may be the key of a link that has wrapped."""
     for each in words:
-        if "/" in each:
+        if "/" in each or (len(each) >= _SHORTEST_KEY and not each.startswith("-")):
             mistake = re.sub(re.escape(each), "[link]", mistake, flags=re.IGNORECASE)
     return scrub(mistake)
 

@@ -70,9 +70,9 @@ class Job:
 
     @contextmanager
     def turn(self) -> Iterator[int]:
-        """Makes this the only task that changes the manager's accounts, and leaves their plans up to date.
+        """Holds the lock that lets only this task change the manager's accounts, and updates their plans afterwards.
 
-        It gives the number of the ledger's last row before the turn.
+        It yields the number of the ledger's last row, by which the caller can find the rows that it has added since.
         """
         with self.locks.turn(self.site.settings.busy_wait, by_hand=self.run.by_hand):
             self.clock.start_work()

@@ -73,14 +73,14 @@ def log_who_is_left(job: Job, found: AccountCounts, most_young: int) -> None:
         for plan in filter(is_notable, plans.listing(Filter(only_waiting=Waiting(as_of)), most)):
             say(plan)
         if most and found.held + found.overdue + found.outside_hours > most:
-            job.report.unfold()
+            job.report.end_folded_lines()
             log.info("Of the accounts that are held or wait, at most %d are listed. The page has them all.", most)
     listed = 0
     for plan in plans.listing(Filter(), due + found.overdue + found.outside_hours + most_young if most_young else 0):
         if listed < most_young and not (is_notable(plan) or plan.is_due(as_of) or plan.is_trashed):
             listed += 1
             say(plan)
-    job.report.unfold()
+    job.report.end_folded_lines()
     if most_young and listed == most_young:
         log.info("Of the accounts that are not due yet, only the next %d are listed.", most_young)
 

@@ -26,7 +26,11 @@ class Step(ABC):
         """Returns the error for a run in which it has failed for so many."""
 
     def take_turn(self, job: Job) -> None:
-        """Runs the step in the manager's turn, and logs its counts. On a read-only site it only rehearses."""
+        """Runs the step under the manager's lock, so that overlapping runs repeat nothing, and logs its counts.
+
+        A dry run only rehearses it. If an operator stops the site or changes its settings meanwhile, the rest waits for
+        a later run, and the task stays green.
+        """
         try:
             if job.site.db.is_read_only:
                 self.rehearse(job)
@@ -36,22 +40,22 @@ class Step(ABC):
                     job.site.raise_if_settings_changed(job.manager)
                     try:
                         self.run(job)
-                    except (Halted, Interrupted) as halt:  # A failure says more, and must not hide behind these.
+                    except (Halted, Interrupted) as halt:  # Accounts that failed before this must still be reported.
                         if isinstance(halt, Closed):
                             job.planner.table.mark_closed()
-                        self._end_red_for_new_failures(job, last_row)
+                        self._raise_for_new_failures(job, last_row)
                         raise
-                    self._end_red_for_new_failures(job, last_row)
+                    self._raise_for_new_failures(job, last_row)
         except Interrupted as reason:
-            job.report.unfold()
+            job.report.end_folded_lines()
             job.report.postpone(by_a_stop=isinstance(reason, Stopped))
             log.warning("The rest is left for a later run, because %s.", reason)
         finally:
-            job.report.unfold()
+            job.report.end_folded_lines()
             done = ", ".join(f"{count} {kind.replace('_', ' ')}" for kind, count in job.report.counts.items())
             log.info("%s: %s%s.", job.manager, done or "nothing done", " (dry run)" if job.site.db.is_read_only else "")
 
-    def _end_red_for_new_failures(self, job: Job, last_row: int) -> None:
+    def _raise_for_new_failures(self, job: Job, last_row: int) -> None:
         """Raises EscalationError, which makes the task red, if the step has failed for an account.
 
         It only warns if each of them has failed before while the step works for others. Otherwise one bad account would

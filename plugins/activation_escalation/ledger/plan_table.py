@@ -76,10 +76,12 @@ class PlanTable:
         query = with_tables(self._ledger.for_site(SQL["everyone"]), pending_ids=pending.text)
         return self._ids(query, **pending.parameters)
 
-    def to_judge(self, marks: Query, now: datetime, *, everyone: bool) -> Iterator[dict[str, int | None]]:
+    def to_judge(
+        self, marks: Query, now: datetime, *, everyone: bool, all_trashed: bool = False
+    ) -> Iterator[dict[str, int | None]]:
         """Yields, a page at a time, the accounts that need a new plan, each with its present checksum."""
         query = with_tables(self._ledger.for_site(SQL["all_to_judge" if everyone else "to_judge"]), marks=marks.text)
-        parameters = {"now": now, "few_held": FEW_HELD, **marks.parameters}
+        parameters = {"now": now, "few_held": FEW_HELD, "all_trashed": all_trashed, **marks.parameters}
         size = plans.PAGE_SIZE
         if not everyone:  # Usually they are few. PostgreSQL can use several cores for a query, but not for a cursor.
             rows = self._ledger.db.read_widely(f"{query} LIMIT {FEW + 1}", plan_manager=self._manager_id, **parameters)

@@ -33,6 +33,7 @@ SELECT coalesce(site.id, plan.account_id) AS id, site.mark
 FROM marks site FULL JOIN (SELECT * FROM activation_escalation.plans WHERE manager_id = :plan_manager) plan
      ON plan.account_id = site.id COLLATE "C"
 WHERE site.mark IS DISTINCT FROM plan.mark OR (site.id IS NULL AND NOT plan.is_trashed) OR plan.judge_at < :now
+   OR (plan.is_trashed AND :all_trashed)
    OR (plan.is_held OR plan.is_trashed) AND :few_held >= (
        SELECT count(*) FROM (SELECT FROM activation_escalation.plans WHERE manager_id = :plan_manager AND is_held AND why IS NOT NULL
                              UNION ALL SELECT FROM activation_escalation.trash WHERE manager_id = :plan_manager

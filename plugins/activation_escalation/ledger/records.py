@@ -192,7 +192,7 @@ def describe(entry: Entry) -> str:
     if entry.event == Event.DOUBTED:
         return f"halted the purge, because {Reason(Why(entry.detail['doubt']), entry.detail['facts'])}"
     if "ground" in entry.detail:
-        return f"trashed, on the ground {Ground(entry.detail['ground']).in_words}"
+        return f"trashed; ground: {Ground(entry.detail['ground']).in_words}"
     if entry.detail.get("activated"):
         return "seen to have activated"
     if entry.event in (Event.DELETED, Event.RESTORED) and entry.detail.keys() & {"by", "reason"}:

@@ -33,6 +33,11 @@ class Composer:
         sender: Mailbox | None,
         settings: Settings,
     ) -> None:
+        """Chooses the reminder's text: the operator's template, or else the application's mail, or else ours.
+
+        `own` is what the application brings, such as the link. A template that shows a column which the application
+        lacks is refused here, before any mail goes.
+        """
         self.manager = manager
         self.own = own
         self._zone = settings.timezone

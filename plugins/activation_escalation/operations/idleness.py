@@ -12,9 +12,10 @@ from activation_escalation.text.privacy import digest
 ALL_HELD, NO_SIGN_UPS, NO_HOURS = KINDS = ("all_held", "no_sign_ups", "outside_hours")
 
 ADVICE_ON_HOLDS = (
-    "If a reason is true of ordinary sign-ups, make one edit. If it names a table, add that table to owned_tables. "
+    "If a reason holds people who have only signed up, make one edit. "
+    "If it names a table, add that table to owned_tables. "
     "If it names a column, add that column to ignore in sign_up. "
-    "Otherwise change the column held of your statement pending."
+    "Otherwise it comes from the column 'held' in your statement 'pending'."
 )
 
 

@@ -128,7 +128,9 @@ class Planner:
         """Yields pages of the accounts that need a new plan, each id with the account's present checksum."""
         finder = self._site.store.finder
         try:
-            yield from self.table.to_judge(finder.marks(self._manager), now, everyone=everyone)
+            yield from self.table.to_judge(
+                finder.marks(self._manager), now, everyone=everyone, all_trashed=self._site.store.trash_may_lose_signs
+            )
         except psycopg.Error as error:
             if not is_about_rows(error):
                 raise

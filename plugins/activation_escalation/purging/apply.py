@@ -117,7 +117,12 @@ class Review:
         return decisions
 
     def apply(self, accounts: Sequence[Account], locked: set[str]) -> list[Outcome]:
-        """Decides on a locked batch, and carries that out. Where the site is to delete, a `Delete` only allows that."""
+        """Deletes or restores each account of a batch from our trash list, or leaves it there, as `decide` says.
+
+        An account that is not in `locked` is in use by the site, and waits. With delete_request nothing is deleted
+        here: the caller asks the site. The batch ends after a few restores, which are slow, and the caller repeats the
+        rest.
+        """
         ids = [account.id for account in accounts]
         found = self.read(ids)
         outcomes = []

@@ -45,7 +45,7 @@ class Purge(Step):
         with _postponing(job.report):
             _let_clicks_finish(job, has_just_trashed=bool(trashing.committed))
             _review_trash(job, run_facts)
-        _end_red_if_halted(job, run_facts)
+        _raise_if_halted(job, run_facts)
 
     def failure(self, job: Job, accounts: int) -> str:
         party = "site" if job.site.settings.delete_request else "database"
@@ -60,7 +60,7 @@ class Purge(Step):
         for page in job.trash.to_review():
             for account, decision in zip(page, foresee_review(job, run_facts, [each.id for each in page]), strict=True):
                 job.report.note(account, decision)
-        _end_red_if_halted(job, run_facts)
+        _raise_if_halted(job, run_facts)
 
 
 def _foresee_trashing(job: Job, run_facts: RunFacts) -> Iterator[Outcome]:
@@ -98,7 +98,7 @@ def _postponing(report: Report) -> Iterator[None]:
         log.warning("The rest of the purge is left for the next run, because %s.", reason)
 
 
-def _end_red_if_halted(job: Job, run_facts: RunFacts) -> None:
+def _raise_if_halted(job: Job, run_facts: RunFacts) -> None:
     """Raises Halted if the purge has halted. A manager that is closed stays green while nothing is due."""
     if not run_facts.halt:
         return

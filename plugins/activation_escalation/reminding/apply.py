@@ -22,7 +22,7 @@ from activation_escalation.reminding.inboxes import Inboxes
 from activation_escalation.reminding.links import note_link_as_ours, renew_link
 from activation_escalation.reminding.queue import Queue
 from activation_escalation.reminding.recorder import Recorder, concerns_one_account
-from activation_escalation.reminding.refusals import Refusals, stopped
+from activation_escalation.reminding.refusals import Refusals, stop_error
 from activation_escalation.schedule.decisions import CallDead, Send, SetFlag, Spare, Wait
 from activation_escalation.schedule.reasons import Reason, Why
 from activation_escalation.schedule.timeline import Timeline
@@ -181,7 +181,7 @@ class Round:
         self._recorder.record(timeline, number, letter.purge_at)
         if self._site.settings.resend_request:
             note_link_as_ours(self._site, self._reader, timeline)
-        self._refusals.accepted()
+        self._refusals.note_acceptance()
         self._send_copies(timeline.account, letter.copies)
         return True
 
@@ -190,12 +190,12 @@ class Round:
         try:
             must_repeat = not self._refusals.is_throttled_alone(timeline, reply) and self._pace.must_repeat(reply)
         except EscalationError:  # The trouble may be this account's own, so the next run tries it last.
-            self._refusals.refused(timeline, reply)
+            self._refusals.note_refusal(timeline, reply)
             raise
         if must_repeat:
             self._queue.put_back(timeline)
         elif reply.fate is not Fate.ACCEPTED:
-            self._refusals.refused(timeline, reply)
+            self._refusals.note_refusal(timeline, reply)
 
     def _send_copies(self, account: Account, copies: Sequence[Sending]) -> None:
         """Sends the copies.
@@ -209,7 +209,7 @@ class Round:
             if reply.fate is not Fate.ACCEPTED:
                 self._report.add(account, None, f"a copy of its reminder was not sent: {reply}", logging.WARNING)
             if reply.fate is Fate.STOP:
-                raise stopped(reply)
+                raise stop_error(reply)
 
     def _send_copy(self, send: Sending) -> Reply:
         """Sends one copy to an extra recipient. A failure is returned as a reply, so that it stops no reminder."""

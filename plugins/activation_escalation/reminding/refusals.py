@@ -40,19 +40,23 @@ class Refusals:
             fates.count(fate) >= most for fate, most in MOST_IN_A_ROW.items()
         )
 
-    def accepted(self) -> None:
+    def note_acceptance(self) -> None:
         self._since_acceptance = []
         self.settle()
 
-    def refused(self, timeline: Timeline, reply: Reply) -> None:
-        """Raises EscalationError if the server objects to us."""
+    def note_refusal(self, timeline: Timeline, reply: Reply) -> None:
+        """Notes that the server has refused a reminder. Raises EscalationError if it objects to us as the sender.
+
+        A reply that blames the recipient is kept back, because a broken server blames everybody. We believe it only
+        once the server has accepted another mail.
+        """
         self._since_acceptance.append(reply)
         if reply.blames_recipient:
             self._unsettled.append((timeline, reply))
         else:
             self._record(timeline, reply, server_worked=False)
         if reply.fate is Fate.STOP:
-            raise stopped(reply)
+            raise stop_error(reply)
 
     def is_throttled_alone(self, timeline: Timeline, reply: Reply) -> bool:
         """Whether a reply of "too fast" is about this recipient alone, so that slowing down would not help.
@@ -170,5 +174,5 @@ def _proves_address_dead(timeline: Timeline, reply: Reply, last_acceptance: date
     return reply.fate is Fate.DEAD or (len(days) >= DAYS_OF_REFUSALS and now - days[0].at >= SPREAD)
 
 
-def stopped(reply: Reply) -> EscalationError:
+def stop_error(reply: Reply) -> EscalationError:
     return EscalationError(f"Sending has stopped, because the {reply.speaker} says {str(reply).rstrip('.')}.")

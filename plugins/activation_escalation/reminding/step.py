@@ -27,7 +27,7 @@ def _inboxes(job: Job, waves: Waves) -> Inboxes:
     return Inboxes(job.site, job.reader, waves, job.doubts.standing.get(Why.NOT_OUR_LEDGER))
 
 
-def _end_red_if_halted(job: Job, waves: Waves) -> None:
+def _raise_if_halted(job: Job, waves: Waves) -> None:
     if doubt := job.doubts.standing.get(Why.NOT_OUR_LEDGER):
         raise job.doubts.halted(doubt)
     if waves.waiting:
@@ -81,7 +81,7 @@ class Resend(Step):
         inboxes = _inboxes(job, waves)
         pages = due_pages(job, waves, job.report)
         Round(job.site, job.reader, job.report, inboxes, pages, job.policy.max_reminders - sent_before).send()
-        _end_red_if_halted(job, waves)
+        _raise_if_halted(job, waves)
 
     def failure(self, job: Job, accounts: int) -> str:
         return f"{accounts} reminder(s) failed, as logged above."
@@ -105,4 +105,4 @@ class Resend(Step):
                     job.report.note(timeline.account, Failed(f"would not be mailed: {error}"))
                     continue
             job.report.note(timeline.account, decision)
-        _end_red_if_halted(job, waves)
+        _raise_if_halted(job, waves)

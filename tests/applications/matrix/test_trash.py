@@ -56,7 +56,7 @@ def test_a_click_that_had_only_read_the_key_is_found_in_the_trash(matrix, keep, 
     assert matrix.run() == {"trashed": 2, "restored": 1} | ({} if keep else {"deleted": 1})
     assert waits == [5]  # Once for the task, though it had two batches.
     assert story(matrix, "ann") == [
-        "trashed, on the ground backlog (it was already too old when the purge was turned on)",
+        "trashed; ground: backlog (it was already too old when the purge was turned on)",
         "restored, because its link was clicked just as it was trashed",
     ]
     assert matrix.faults() == []
