@@ -28,10 +28,15 @@ class Task(NamedTuple):
 
 
 def reading(arguments: Namespace, *, despite_errors: bool = False) -> AbstractContextManager[Site]:
+    """Opens the site read-only. With `despite_errors`, it opens even if the settings are refused."""
     return connections.site(arguments.site, read_only=True, despite_errors=despite_errors)
 
 
 def writing(arguments: Namespace, *, despite_errors: bool = False) -> AbstractContextManager[Site]:
+    """Opens the site for a command that changes something, so that the ledger names who gave it.
+
+    The name takes the place of a run's id. Its "@" is spelt out, because our tables keep no address.
+    """
     who = f"commands DAG: {arguments.task.user}" if arguments.task else f"command line: {getpass.getuser()}"
     return connections.site(arguments.site, run_id=who.replace("@", " (at) "), despite_errors=despite_errors)
 

@@ -150,7 +150,7 @@ def check(arguments: Namespace) -> int:
         with reading(arguments) as site:
             if trial := try_settings(site, arguments):
                 say("ok", trial)
-            if stop := site.ledger.stop():
+            if stop := site.ledger.current_stop():
                 say("warning", f"The site was stopped {stop}, so runs do nothing until you resume it.")
             for finding in checking.check(site, _custom_actions(arguments), arguments.example_link):
                 say(*finding)

@@ -94,7 +94,7 @@ def select_overdue(actions: Sequence[Action], job: Job) -> list[str]:
     found = select(job)
     job.report.counts.update(found.gauges)
     log.info("%s: %s.", job.manager, found)
-    stop = job.site.ledger.stop()
+    stop = job.site.ledger.current_stop()
     if stop and job.run.is_dry:
         log.warning("The site was stopped %s. This dry run shows what would happen once it is resumed.", stop)
     elif stop:

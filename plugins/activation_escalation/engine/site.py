@@ -71,7 +71,7 @@ class Site:
 
     def raise_if_stopped(self) -> None:
         """Raises Stopped. Each step asks before each mail, batch or action."""
-        if stop := self.ledger.stop():
+        if stop := self.ledger.current_stop():
             raise Stopped(f"the site has been stopped {stop}")
 
     def page(self, *parts: str, **query: object) -> str:

@@ -80,7 +80,8 @@ def replay(manager_id: str, rows: Iterable[EventRow]) -> defaultdict[str, Histor
 def _apply_from_elsewhere(history: History, manager_id: str, event: str, detail: Mapping[str, Any]) -> None:
     """Applies a row that another manager wrote about the same id, as when the account has moved between forms.
 
-    Such a row can only make the account stay, because the id may be somebody else's there.
+    The id may be somebody else's there, so such a row never counts as a reminder here. It can end only a hold that was
+    made under that manager, and a date that its mail named is kept.
     """
     if event in (Event.RELEASED, Event.DELETED):
         history.keeps.pop(manager_id, None)

@@ -30,7 +30,7 @@ def identity(account: Account) -> dict[str, Any]:
 
 
 def as_json(value: object) -> str:
-    # SQL_ASCII databases refuse \u escapes, but store UTF-8 as it comes.
+    # Unlike json.dumps, this writes no \u escapes, which SQL_ASCII databases refuse.
     return to_json(value).decode()
 
 
@@ -168,7 +168,7 @@ class Ledger:
     def confirmation(self, manager_id: str, lasts: timedelta) -> Confirmation | None:
         return self.row(Confirmation, SQL["confirmation"], manager_id=manager_id, lasts=lasts)
 
-    def stop(self) -> Stop | None:
+    def current_stop(self) -> Stop | None:
         """Returns the stop that is in force, if there is one."""
         row = self.run_prepared(SQL["last_stop_or_resume"]).fetchone()
         return Stop(row.at, row.run_id, row.reason or "") if row and row.event == Event.STOPPED else None

@@ -27,7 +27,7 @@ class TrashEntry(NamedTuple):
 
 
 class TrashList:
-    """An entry is unsettled while it needs a second look: just after its trashing, or because it has changed."""
+    """This lists the accounts that we have trashed. One needs a second look just after that, and when it changes."""
 
     def __init__(self, ledger: Ledger, manager_id: str, follow_ups: Sequence[str] = ()) -> None:
         """`follow_ups` names the actions that are owed for each account that we delete."""
@@ -52,15 +52,17 @@ class TrashList:
             rows.append(identity(account) | {"receipt": receipt, "detail": detail})
         self._ledger.run(SQL["add_to_trash"], accounts=as_json(rows), **self._parameters)
 
-    def count(self, cutoff: datetime = END_OF_TIME) -> int:
-        return int(self._ledger.read(SQL["count_trash"], cutoff=cutoff, **self._parameters)[0][0])
+    def count(self, trashed_before: datetime = END_OF_TIME) -> int:
+        """Counts the accounts in our trash. With `trashed_before`, it counts those whose time there is up."""
+        return int(self._ledger.read(SQL["count_trash"], cutoff=trashed_before, **self._parameters)[0][0])
 
-    def last_unsettled(self) -> datetime | None:
+    def last_trashing_to_look_at(self) -> datetime | None:
+        """Returns the latest trashing that still needs its second look, so that a click may first finish."""
         moment: datetime | None = self._ledger.read(SQL["last_unsettled"], **self._parameters)[0][0]
         return moment
 
     def to_review(self, cutoff: datetime = END_OF_TIME) -> Iterator[list[Account]]:
-        """Yields pages of the entries that are unsettled, or were trashed before `cutoff`."""
+        """Yields pages of the accounts that need a second look, or were trashed before `cutoff` and may be deleted."""
         query = self._ledger.for_site(SQL["trash_to_review"])
         for page in self._db.pages(query, PAGE_SIZE, cutoff=cutoff, **self._parameters):
             yield [Account.unread(row.id, row.username) for row in page]
@@ -71,11 +73,11 @@ class TrashList:
             for row in self._ledger.rows(TrashEntry, SQL["receipts"], ids=array(ids), **self._parameters)
         }
 
-    def settle(self, ids: Sequence[str]) -> None:
+    def end_second_look(self, ids: Sequence[str]) -> None:
         if ids:
             self._ledger.run(SQL["settle"], ids=array(ids), **self._parameters)
 
-    def unsettle(self, ids: Sequence[str]) -> None:
+    def ask_for_second_look(self, ids: Sequence[str]) -> None:
         if ids:
             self._ledger.run(SQL["unsettle"], ids=array(ids), **self._parameters)
 

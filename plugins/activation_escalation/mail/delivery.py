@@ -44,25 +44,25 @@ class Courier:
         self._tries = tries
         self._client: smtplib.SMTP | None = None
         self._dropped_in_a_row = 0
-        self._awaited: Parties | None = None
+        self._ready_for: Parties | None = None
         """The server has accepted DATA for these parties, so it takes whatever comes next for their message."""
 
     def send(self, parties: Parties, message: bytes | None) -> Reply:
-        """Sends the message.
+        """Sends the message. If the connection drops before the message has gone, it reconnects and tries again.
 
-        Without a message it only asks whether one would be taken, and a later call goes on from there. Raises if it
-        cannot connect.
+        With no message it only asks whether the server would take one. We ask so before we renew a link, which may kill
+        the old one. The next call for the same parties then sends just the message.
         """
         if self._dropped_in_a_row >= _MOST_MESSAGES_DROPPED_IN_A_ROW:
             raise Unreachable(f"The {self._server} keeps dropping the connection.")
         for _attempt in range(self._tries):
-            if self._awaited not in (None, parties):
+            if self._ready_for not in (None, parties):
                 self._hang_up()  # Hanging up is the only way to call a message off after DATA.
             is_reused = bool(self._client)
             if not self._client:
                 self._client = self._server.connect()
             client = self._client
-            reply = _ACCEPTED if self._awaited else self._open(client, parties, is_reused)
+            reply = _ACCEPTED if self._ready_for else self._open(client, parties, is_reused)
             if reply.fate is Fate.ACCEPTED and message is not None:
                 reply = self._hand_over(client, message)
             was_dropped = not self._client and reply.fate in (Fate.UNCLEAR, Fate.STOP)
@@ -96,7 +96,7 @@ class Courier:
         except OSError as error:
             self._hang_up()
             return Reply(Fate.UNCLEAR, "", _why_no_reply(error))
-        self._awaited = parties
+        self._ready_for = parties
         return _ACCEPTED
 
     def _reset(self, client: smtplib.SMTP, unread_replies: int) -> None:
@@ -109,7 +109,7 @@ class Courier:
 
     def _hand_over(self, client: smtplib.SMTP, message: bytes) -> Reply:
         """Sends the message itself, after the server has accepted DATA."""
-        self._awaited = None
+        self._ready_for = None
         try:
             client.send(message.replace(b"\n.", b"\n..") + b".\r\n")
             code, words = client.getreply()
@@ -121,7 +121,7 @@ class Courier:
         return _ACCEPTED if code == 250 else classify("DATA", code, words)
 
     def close(self) -> None:
-        if self._client and not self._awaited:
+        if self._client and not self._ready_for:
             with suppress(OSError):
                 self._client.quit()
         self._hang_up()
@@ -129,7 +129,7 @@ class Courier:
     def _hang_up(self) -> None:
         if self._client:
             self._client.close()
-        self._client = self._awaited = None
+        self._client = self._ready_for = None
 
 
 def _why_no_reply(error: OSError) -> str:

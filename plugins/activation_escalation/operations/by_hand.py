@@ -103,7 +103,7 @@ def foresee_reminder(site: Site, manager: Manager, account_id: str) -> int | str
     job = Job.despite_bad_settings(site, manager)
     if job.problem:
         return "its manager's settings are refused"
-    if site.ledger.stop():
+    if site.ledger.current_stop():
         return "the site is stopped"
     decision = _decide_by_hand(Inboxes(site, job.reader, waves=None), _find(job.reader, account_id))
     return decision.number if isinstance(decision, Send) else str(getattr(decision, "reason", "none is due"))

@@ -59,7 +59,7 @@ class Needs(NamedTuple):
 def needs(site: Site, jobs: Iterable[Job] | None = None) -> Needs:
     """Finds all that needs the operator, oldest first. A caller that has made a job for each manager may lend them."""
     runs = last_runs.read(site.ledger)
-    found = list(_of_the_site(site, runs.get(WHOLE_SITE)))
+    found = list(_needs_of_the_site(site, runs.get(WHOLE_SITE)))
     unjudged = set()
     began = beginnings(site.ledger)
     now = site.db.now()
@@ -67,7 +67,7 @@ def needs(site: Site, jobs: Iterable[Job] | None = None) -> Needs:
     try:
         with explaining_errors(site.settings.accounts_conn_id):
             for job in jobs or (Job.despite_bad_settings(site, manager) for manager in site.active_managers):
-                of_manager = _of_a_manager(job, runs.get(job.manager.id))
+                of_manager = _needs_of_a_manager(job, runs.get(job.manager.id))
                 found += [need._replace(what=f"{job.manager}: {need.what}") for need in of_manager]
                 if job.problem or job.reader.why_closed or not job.planner.table.last_update():
                     unjudged.add(job.manager.id)
@@ -85,9 +85,9 @@ def _failure(site: Site, manager_id: str, what: str, since: datetime | None) -> 
     return Need("failed", manager_id, what, advice, link("", "log", manager=manager_id), since)
 
 
-def _of_the_site(site: Site, run: last_runs.LastRun | None) -> Iterator[Need]:
+def _needs_of_the_site(site: Site, run: last_runs.LastRun | None) -> Iterator[Need]:
     """Yields what needs the operator about the whole site: a stop, a failed run, or no run for too long."""
-    if stop := site.ledger.stop():
+    if stop := site.ledger.current_stop():
         advice = f"Resume it on the page, or with {command(site.settings.full_name, 'resume')}."
         yield Need("stopped", "", f"The site was stopped {stop}. No run mails or purges anyone.", advice, "", stop.at)
     if run and run.error:
@@ -107,7 +107,7 @@ def _usual(gaps: list[timedelta]) -> timedelta:
     return max([_HOUR, *sorted(gaps)[-2:][:1]])
 
 
-def _of_a_manager(job: Job, run: last_runs.LastRun | None) -> Iterator[Need]:
+def _needs_of_a_manager(job: Job, run: last_runs.LastRun | None) -> Iterator[Need]:
     """Yields what needs the operator about one manager, each with advice and the page on which to act."""
     site = job.site
     manager_id = job.manager.id

@@ -9,7 +9,7 @@ from activation_escalation.text.cleaning import trim
 def stop(site: Site, reason: str = "") -> str:
     reason = clean_reason(reason) if trim(reason) else ""
     site.ledger.create()
-    if earlier := site.ledger.stop():
+    if earlier := site.ledger.current_stop():
         return f"The site was already stopped at {site.local(earlier.at)}, {earlier}."
     site.ledger.record(WHOLE_SITE, None, Event.STOPPED, reason=reason)
     return (
@@ -19,7 +19,7 @@ def stop(site: Site, reason: str = "") -> str:
 
 
 def resume(site: Site) -> str:
-    if not site.ledger.stop():
+    if not site.ledger.current_stop():
         return "The site is not stopped."
     site.ledger.record(WHOLE_SITE, None, Event.RESUMED)
     return "The site is resumed. The next run catches up."

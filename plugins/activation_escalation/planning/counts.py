@@ -25,7 +25,7 @@ class AccountCounts:
     """So many are due for each step that has something to do."""
     to_delete: int = 0
     to_restore: int = 0
-    has_unsettled_trash: bool = False
+    trash_needs_second_look: bool = False
     is_in_doubt: bool = False
     """During a doubt the purge runs although nothing is due, so that the run is red."""
     follow_ups: list[str] = field(default_factory=list)
@@ -33,7 +33,7 @@ class AccountCounts:
 
     @property
     def steps(self) -> list[str]:
-        needs_purge = self.to_delete or self.to_restore or self.has_unsettled_trash or self.is_in_doubt
+        needs_purge = self.to_delete or self.to_restore or self.trash_needs_second_look or self.is_in_doubt
         return list(self.due | ({PURGE: 0} if needs_purge else {})) + self.follow_ups
 
     @property
@@ -48,7 +48,7 @@ class AccountCounts:
         parts = self.due_work
         parts += [f"{self.outside_hours} waiting for send_between"] if self.outside_hours else []
         parts += [f"{self.to_delete} to delete from the trash"] if self.to_delete else []
-        parts += ["a second look at the trash"] if self.has_unsettled_trash and not self.to_restore else []
+        parts += ["a second look at the trash"] if self.trash_needs_second_look and not self.to_restore else []
         parts += [f"{name} for deleted accounts" for name in self.follow_ups]
         return ", ".join(parts) or "nothing due"
 
@@ -78,5 +78,5 @@ def count_accounts(plans: Plans, trash: TrashList, policy: Policy, as_of: dateti
     found.due = {step: due[step] for step in (RESEND, PURGE, *policy.actions) if due[step]}
     if policy.purge_after:
         found.to_delete = trash.count(trash_cutoff(policy.keep_in_trash, as_of))
-    found.has_unsettled_trash = bool(trash.last_unsettled())
+    found.trash_needs_second_look = bool(trash.last_trashing_to_look_at())
     return found

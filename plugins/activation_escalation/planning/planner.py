@@ -151,9 +151,10 @@ class Planner:
             self.replan(ids)
 
     def _replan(self, marks: Mapping[str, int | None]) -> None:
-        """Reads these accounts, and stores a new plan for each. It also records those that are no longer pending.
+        """Reads these accounts, and stores a new plan for each, with its checksum from `marks`.
 
-        `marks` has each account's checksum, by which a later run sees whether the account has changed.
+        It records those that are no longer pending. If one in our trash has changed, it has the purge look at it again,
+        because it may have to be restored.
         """
         trash = TrashList(self._ledger, self._manager.id)
         ids = list(marks)
@@ -164,8 +165,9 @@ class Planner:
                 self.remember(found.values())
                 now = self._reader.clock.now()
                 self.table.save([plan_of(each, now) for each in found.values()], marks)
-                trash.unsettle([each for each in listed if self._needs_second_look(found.get(each))])
-                self._note_departures(self.table.remove([each for each in ids if each not in found]), listed)
+                trash.ask_for_second_look([each for each in listed if self._needs_second_look(found.get(each))])
+                departed = self.table.remove([each for each in ids if each not in found])
+                self._note_departures(departed, listed)
 
     def remember(self, timelines: Collection[Timeline]) -> None:
         """Stores the facts about each account that the application may lose, and records each new former member."""

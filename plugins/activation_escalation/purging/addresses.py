@@ -12,10 +12,14 @@ LOOK_UP_LASTS = 5.0
 
 class AmbiguousAddresses:
     def __init__(self, site: Site, manager: Manager) -> None:
+        """Starts with no address looked up. Looking matters only if the site is asked to delete by address alone.
+
+        The site might then delete another account that has the same address.
+        """
         request = site.settings.delete_request
         self._store = site.store
         self._manager = manager
-        self._matters = bool(request and request.fields == {"email"})
+        self._deletes_by_address = bool(request and request.fields == {"email"})
         self._is_shared: dict[str, bool] = {}
         self._looked_at = 0.0
 
@@ -25,11 +29,11 @@ class AmbiguousAddresses:
 
     def needs_look_up(self, account: Account) -> bool:
         is_known = account.plain_address in self._is_shared and time.monotonic() <= self._looked_at + LOOK_UP_LASTS
-        return self._matters and not is_known
+        return self._deletes_by_address and not is_known
 
     def look_up(self, accounts: Iterable[Account]) -> None:
         """Finds out which of these addresses another account has too, so that the site would delete the wrong one."""
-        if self._matters:
+        if self._deletes_by_address:
             addresses = [account.plain_address for account in accounts]
             shared = self._store.finder.shared_addresses(addresses)
             shared |= self._store.mailing.members_addresses(addresses, self._manager)

@@ -142,7 +142,7 @@ class Review:
         self._note_erased(by_kind[DeletedOnRequest], by=THE_SITE)
         self._note_erased(by_kind[DeletedBySomeoneElse], by=SOMEONE_ELSE)
         self._note_taken_out(by_kind[TakenOut])
-        self._trash.settle(by_kind[Stay] + by_kind[HoldInTrash])
+        self._trash.end_second_look(by_kind[Stay] + by_kind[HoldInTrash])
         return outcomes
 
     def _delete(self, timelines: Sequence[Timeline]) -> None:

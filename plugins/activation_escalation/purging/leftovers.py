@@ -16,7 +16,7 @@ def tidy_leftovers(site: Site) -> None:
     Each run does so, as the application may write one after our last look.
     """
     trash = site.store.trash
-    if not trash or site.db.is_read_only or site.ledger.stop():
+    if not trash or site.db.is_read_only or site.ledger.current_stop():
         return
     if ids := site.ledger.ever_trashed(trash.leftovers())[:MOST_TIDIED]:
         try:

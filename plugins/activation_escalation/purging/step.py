@@ -141,7 +141,7 @@ def _trash_all(job: Job, trashing: Trashing, run_facts: RunFacts) -> None:
 
 def _let_clicks_finish(job: Job, *, has_just_trashed: bool) -> None:
     """Waits a few seconds after a trashing, in which an activation that had already read its key shows itself."""
-    if trashed_at := job.trash.last_unsettled():
+    if trashed_at := job.trash.last_trashing_to_look_at():
         passed = 0 if has_just_trashed else (job.clock.now() - trashed_at).total_seconds()
         sleep(max(0, SETTLING_SECONDS - passed))
 

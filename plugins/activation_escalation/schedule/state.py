@@ -189,10 +189,11 @@ class AccountState:
 
     @once
     def turned_up_at(self) -> datetime | None:
-        """Returns when we found it pending, under any manager, although it had been something else before."""
+        """Returns when any manager found the account to be a former member or an import, or None if it is neither."""
         return (self._turned_up_here_at or latest(*self.history.turned_up.values())) if self.policy.grace else None
 
     def _awaits_release(self, since: datetime | None) -> bool:
+        """Whether a hold began at that time, and no operator has released the account since."""
         released_at = self.history.released_at
         return bool(since and not (released_at and released_at > since))
 
@@ -332,6 +333,7 @@ class AccountState:
 
     @property
     def unreachable(self) -> Reason | None:
+        """Returns why no reminder could work: the address is proven dead, or so is the link."""
         if self.proven_dead_at:
             return Reason(Why.DEAD_ADDRESS)
         return Reason(Why.DEAD_LINK, self.account.dead_link) if self.account.dead_link else None
@@ -355,6 +357,7 @@ class AccountState:
 
     @property
     def unmailable(self) -> Reason | None:
+        """Returns why the site tells us not to mail the account, such as a bounce or an opt-out."""
         return Reason(Why.UNMAILABLE, self.account.unmailable) if self.account.unmailable else None
 
     @property

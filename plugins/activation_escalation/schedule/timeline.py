@@ -429,7 +429,10 @@ class Timeline(AccountState):
         return self._reason_when_no_reminder_is_to_come(now)
 
     def _reason_when_no_reminder_is_to_come(self, now: datetime) -> Reason | None:
-        """Returns why the account gets no mail, or why its purge is late. One that is due for the purge has neither."""
+        """Returns what the page says of an account that gets no further mail: why not, or else why its purge waits.
+
+        It returns None once the purge is due, because nothing is waiting then.
+        """
         purge_at = self.purge_at()
         if purge_at and purge_at < now:
             return None

@@ -93,7 +93,7 @@ def _check_together(policy: Policy, sources: Mapping[str, str], known_actions: C
     def refuse(key: str, reason: str) -> BadSetting:
         return BadSetting(key, policy.describe(key), sources[key], reason)
 
-    # Matrix allows its own periods in any order, so those are not refused.
+    # An application may allow its own periods in any order, so those are not refused.
     last = max(policy.resend_after, default=None)
     if last and policy.purge_after and policy.purge_after <= last and sources["purge_after"] != APPLICATION:
         reminder = f"{format_duration(last)}, from {sources['resend_after']}"

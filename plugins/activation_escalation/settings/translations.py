@@ -41,7 +41,7 @@ def read_translations(value: object) -> dict[str, Template]:
     """Reads the setting translations, and returns a checked template for each language."""
     given = {} if value in (None, "off") else with_clean_keys(value)
     if len(given) > MOST_LANGUAGES:
-        raise ValueError(f"it has at most {MOST_LANGUAGES} languages")
+        raise ValueError(f"it may have at most {MOST_LANGUAGES} languages")
     templates: dict[str, Template] = {}
     for language, parts in given.items():
         if tag(language).lower() != language or not _locale(tag(language)):

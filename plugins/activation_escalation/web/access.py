@@ -80,7 +80,7 @@ class Visit:
         """Opens the site even if the Variable is refused, because every page shows a stop and can make one."""
         with connections.site(self.name, run_id=run_id, read_only=read_only, despite_errors=True) as site:
             self.last_row = site.ledger.last_row()
-            if stop := site.ledger.stop():
+            if stop := site.ledger.current_stop():
                 self.stop = f"at {site.local(stop.at)}, {stop}"
             yield site
 

@@ -19,6 +19,8 @@ KEPT = "activation_escalation_trashed"
 
 The value is on the link from the trash. An account that was trashed in format 1 has it on a NOTICE from the group.
 """
+NOTICE = 8
+"""A link of this type only marks an asset. The other types place it in Matrix's tree."""
 RESENT = "validation_email_resent"
 STRANDED = "Matrix's trash was emptied, but a password reset has kept it alive without its activation key"
 
@@ -53,7 +55,9 @@ class Moves:
         """Takes users out of the tree. Returns their old links, and the links to their children."""
         children = self._run("children", ids=array(ids)).fetchall()
         links = self._run("unlink", parent=group, ids=array(ids)).fetchall()
-        self._tree.cut([*(link.linkid for link in links if link.link_type < 8), *(each.linkid for each in children)])
+        self._tree.cut(
+            [*(link.linkid for link in links if link.link_type != NOTICE), *(each.linkid for each in children)]
+        )
         self._close_gaps(links, unordered=(group, self._site.trash))
         return links, children
 
@@ -68,7 +72,7 @@ class Moves:
         ids, types, values = map(array, zip(*links, strict=True))
         return dict(self._run("link", under=parent, ids=ids, types=types, values=values, updated=updated).fetchall())
 
-    def _hang(
+    def _link_into_tree(
         self, parent: str, links: Sequence[tuple[str, int, str]], children: Sequence[Any], updated: str | None = None
     ) -> dict[str, int]:
         """Links the users under the parent, and adds them and their children to Matrix's table of the tree."""
@@ -87,9 +91,11 @@ class Moves:
         group = self._group(manager)
         links, children = self._unlink(group, ids)
         own = [link for link in links if link.majorid == group]
-        kept = [(each.minorid, 2, f"{KEPT}:{each.link_type}:{each.value or ''}") for each in own if each.link_type < 8]
+        kept = [
+            (each.minorid, 2, f"{KEPT}:{each.link_type}:{each.value or ''}") for each in own if each.link_type != NOTICE
+        ]
         receipts: dict[str, Any] = {
-            user: {"link": link} for user, link in self._hang(self._site.trash, kept, children).items()
+            user: {"link": link} for user, link in self._link_into_tree(self._site.trash, kept, children).items()
         }
         for link in own:
             if link.value == RESENT:
@@ -128,9 +134,10 @@ class Moves:
             self._restore(self._group(manager), user, receipt)
 
     def _restore(self, group: str, user: str, receipt: Mapping[str, Any]) -> None:
-        """Puts one user back into the pending group, with its key, its flag and its URLs.
+        """Moves one user from Matrix's trash back into the pending group, so that its activation link works again.
 
-        It also undoes what an activation that was cut short has written, or a second click would fail.
+        `receipt` has what we noted when we trashed it. Each of Matrix's "links" is a row that ties an asset to a
+        parent.
         """
         links, children = self._unlink(group, [user])
         kept = next((link.value for link in links if (link.value or "").startswith(f"{KEPT}:")), None)
@@ -138,18 +145,29 @@ class Moves:
             raise EscalationError("The link that kept its activation key has been changed in Matrix.")
         _, old_type, key = kept.split(":", 2)
         link_type = 1 if self._site.is_stock else int(old_type)  # Stock Matrix activates TYPE_1 links only.
-        self._hang(group, [(user, link_type, key)], children)
-        for reset in (link for link in links if link.link_type < 8 and link.majorid in self._accounts.reset_groups):
-            self._hang(reset.majorid, [(user, reset.link_type, reset.value)], children, reset.updated.isoformat())
+        self._link_into_tree(group, [(user, link_type, key)], children)
+        for reset in (
+            each for each in links if each.link_type != NOTICE and each.majorid in self._accounts.reset_groups
+        ):
+            # A password reset that the user has asked for must go on working.
+            self._link_into_tree(
+                reset.majorid, [(user, reset.link_type, reset.value)], children, reset.updated.isoformat()
+            )
         flagged = next((link.updated.isoformat() for link in links if link.value == RESENT), receipt.get("flagged"))
         if flagged:
-            self._link(group, [(user, 8, RESENT)], flagged)
-        still_selected = {(each.majorid, each.value) for each in self._run("selected_locations", ids=array([user]))}
-        linked_under = {link.majorid for link in links}
-        for location, value in receipt.get("selected", ()):
-            if location in linked_under and (location, value) not in still_selected:
-                self._link(location, [(user, 8, value)])
+            self._link(group, [(user, NOTICE, RESENT)], flagged)
+        self._restore_chosen_groups(user, receipt, {link.majorid for link in links})
         self._restore_urls(group, user, children)
+
+    def _restore_chosen_groups(self, user: str, receipt: Mapping[str, Any], joined: Collection[str]) -> None:
+        """Puts back the marks of the groups that the user chose on the form, so that a second click joins them all.
+
+        A click that the trashing cut short has removed the mark of each group that it `joined`.
+        """
+        still_marked = {(each.majorid, each.value) for each in self._run("selected_locations", ids=array([user]))}
+        for location, value in receipt.get("selected", ()):
+            if location in joined and (location, value) not in still_marked:
+                self._link(location, [(user, NOTICE, value)])
 
     def _restore_urls(self, group: str, user: str, children: Sequence[Any]) -> None:
         """Gives the user and its children URLs again, under a new path if a sibling has taken the old one."""
