@@ -69,7 +69,7 @@ def resolve(
 
 
 def _own_periods(manager: Manager, overridden: set[str]) -> Policy:
-    """Returns the periods that the manager has in the application itself, as an Account Manager has in Matrix.
+    """Returns the periods that the manager has in the application itself, in place of our defaults.
 
     It skips those that our settings override, so that a bad value there does no harm.
     """
