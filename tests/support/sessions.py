@@ -16,7 +16,10 @@ class Session(psycopg.Connection):
         if not self.closed:
             try:
                 self.rollback()
-                self.execute("CLOSE ALL; RESET ROLE; RESET ALL; SELECT pg_advisory_unlock_all(); DISCARD TEMP")
+                # A plain cursor keeps this from counting as the product's statement in a test that watches those.
+                psycopg.Cursor(self).execute(
+                    "CLOSE ALL; RESET ROLE; RESET ALL; SELECT pg_advisory_unlock_all(); DISCARD TEMP"
+                )
             except psycopg.Error:
                 super().close()
             else:
@@ -28,7 +31,7 @@ def connect(url, **options):
         if session.made_with == (url, options):
             with suppress(ValueError, psycopg.Error):  # Another thread has taken it, or a test has ended it.
                 _idle.remove(session)
-                session.execute("")
+                psycopg.Cursor(session).execute("")
                 return session
     session = Session.connect(url, **options)
     session.made_with = (url, dict(options))
