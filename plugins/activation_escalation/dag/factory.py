@@ -25,20 +25,11 @@ _DOCS = {
 _ACTION_DOC = "Runs the action `{}` once for each account that is old enough."
 _FOLLOW_UP_DOC = "Runs the action `{}` once for each account that the purge has deleted."
 _VERDICT_DOC = "It does no work. It makes the run red if any task before it failed."
-_USUAL_COMMANDS = """For example:
-
-```
-init --sender me@example.org --example-link 'THE LINK'
-check --send-to me@example.org
-check --set "purge_after=14 days"
-status
-history banksia
-keep banksia --reason "away until March"
-stop
-resume
---help
-```
-"""
+# The trigger form runs the lines of a block of code together, so the examples stand in sentences.
+_USUAL_COMMANDS = (
+    "To begin, type `init --example-link 'THE LINK'` and then `check`. "
+    "For daily work there are `status`, `history NAME`, `stop` and `resume`. `--help` lists them all."
+)
 _DEFAULT_ARGS = {
     # Only a lost connection is retried: every other error fails its task at once.
     "retries": 2,
