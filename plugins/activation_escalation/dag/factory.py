@@ -27,7 +27,7 @@ _FOLLOW_UP_DOC = "Runs the action `{}` once for each account that the purge has 
 _VERDICT_DOC = "It does no work. It makes the run red if any task before it failed."
 # The trigger form runs the lines of a block of code together, so the examples stand in sentences.
 _USUAL_COMMANDS = (
-    "To begin, type `init --example-link 'THE LINK'` and then `check`. "
+    "To begin, type `init --example-link 'THE LINK'` and then `check --send-to ADDRESS`. "
     "For daily work there are `status`, `history NAME`, `stop` and `resume`. `--help` lists them all."
 )
 _DEFAULT_ARGS = {
