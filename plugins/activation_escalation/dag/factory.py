@@ -25,10 +25,10 @@ _DOCS = {
 _ACTION_DOC = "Runs the action `{}` once for each account that is old enough."
 _FOLLOW_UP_DOC = "Runs the action `{}` once for each account that the purge has deleted."
 _VERDICT_DOC = "It does no work. It makes the run red if any task before it failed."
-# The trigger form runs the lines of a block of code together, so the examples stand in sentences.
+# The examples are plain text, because on the trigger form Markdown's code covers the line above it.
 _USUAL_COMMANDS = (
-    "To begin, type `init --example-link 'THE LINK'` and then `check --send-to ADDRESS`. "
-    "For daily work there are `status`, `history NAME`, `stop` and `resume`. `--help` lists them all."
+    "To begin, type “init --example-link 'THE LINK'”, and then “check --send-to ADDRESS”. "
+    "For daily work there are “status”, “history NAME”, “stop” and “resume”. “--help” lists them all."
 )
 _DEFAULT_ARGS = {
     # Only a lost connection is retried: every other error fails its task at once.
@@ -171,7 +171,7 @@ def _commands_dag(
         "doc_md": _manual("commands.md", name),
         "is_paused_upon_creation": False,
     }
-    param = Param("check", type="string", title="Command", description_md=_USUAL_COMMANDS)
+    param = Param("check", type="string", title="Command", description=_USUAL_COMMANDS)
     params = {"command": param} | dict((options.get("params") or {}).items())
     arguments = {**_DEFAULT_ARGS, **(default_args or {})}
     with DAG(
