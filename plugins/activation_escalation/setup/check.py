@@ -13,7 +13,7 @@ from activation_escalation.ledger.records import missing_rights
 from activation_escalation.mail.message import to_bytes
 from activation_escalation.model import Finding
 from activation_escalation.operations.preview import composer_of, sample, send_trial
-from activation_escalation.planning.counts import count_accounts
+from activation_escalation.planning.counts import AccountCounts, count_accounts
 from activation_escalation.purging.limit import limit_of
 from activation_escalation.setup.example_link import compare
 from activation_escalation.setup.observing import observe, unlisted_references
@@ -92,16 +92,16 @@ def _check_requests(site: Site) -> Iterator[Finding]:
 
 def _check_manager(job: Job) -> Iterator[Finding]:
     periods = ", ".join(f"{key} = {job.policy.describe(key)}" for key in ("resend_after", "purge_after"))
-    yield Finding("ok", f"{periods}; {count_accounts(job.planner.plans, job.trash, job.policy, job.clock.as_of)}.")
+    found = count_accounts(job.planner.plans, job.trash, job.policy, job.clock.as_of)
+    yield Finding("ok", f"{periods}; {found}.")
     yield from (Finding("ok", line) for line in who_would_go(job))
-    yield from findings_about_settings(job)
+    yield from findings_about_settings(job, found)
 
 
-def findings_about_settings(job: Job) -> Iterator[Finding]:
+def findings_about_settings(job: Job, found: AccountCounts) -> Iterator[Finding]:
     """Yields what `check` says of one manager's settings. The page shows the warnings before it saves a change."""
     manager = job.manager
     policy = job.policy
-    found = count_accounts(job.planner.plans, job.trash, policy, job.clock.as_of)
     yield from (Finding("warning", surprise) for surprise in surprises(job, found))
     flag = job.site.store.flag.explain(policy) if job.site.store.flag else None
     if flag and flag.level != "ok":

@@ -11,6 +11,7 @@ from activation_escalation.engine.site import Site
 from activation_escalation.errors import SettingsError
 from activation_escalation.jobs.job import Job, Run
 from activation_escalation.model import Manager
+from activation_escalation.planning.counts import count_accounts
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.settings.fields import BadSetting, read_section, whole_number
 from activation_escalation.settings.policy import Policy
@@ -225,7 +226,8 @@ class Proposal:
     def warnings(self) -> list[str]:
         """Returns the warnings that `check` would give for the manager, once the change is saved."""
         job = Job(self._site, self._manager, Run(is_dry=True, most_judged=MOST_JUDGED), self.resolved)
-        return [each.text for each in findings_about_settings(job) if each.level != "ok"]
+        found = count_accounts(job.planner.plans, job.trash, job.policy, job.clock.as_of)
+        return [each.text for each in findings_about_settings(job, found) if each.level != "ok"]
 
     def save(self) -> None:
         """Saves the change.

@@ -20,7 +20,7 @@ from activation_escalation.stores.sql.referrers import ReferringColumn
 from activation_escalation.text.links import ExampleLink, stored_forms
 
 FRESH_FOR = timedelta(days=31)
-TABLE_OF_TOKENS = "(?i)token|code|key|verif|confirm|activat|secret"
+_TABLE_OF_TOKENS = "(?i)token|code|key|verif|confirm|activat|secret"
 _MAY_HOLD_A_TOKEN = (".*(token|key|code|hash|digest|secret|nonce|value|confirm|verif|activat).*", "(uu|gu)?id")
 _MOST_TOKENS = 5000
 
@@ -98,7 +98,7 @@ class _Search:
             yield from self._in_referring_rows(referrer)
         known = {users, *(each.table for each in referrers)}
         for table in self._catalog.tables:
-            if table not in known and re.search(TABLE_OF_TOKENS, table.bare_name):
+            if table not in known and is_a_table_of_tokens(table):
                 yield from self._in_unrelated_table(table)
 
     def _in_referring_rows(self, referrer: ReferringColumn) -> Iterator[Example]:
@@ -154,3 +154,7 @@ class _Search:
 
 def _token_columns(table: Table) -> list[str]:
     return [each.name for each in table.aliased("").columns_named(_MAY_HOLD_A_TOKEN, TEXT, "bytea")]
+
+
+def is_a_table_of_tokens(table: Table) -> bool:
+    return bool(re.search(_TABLE_OF_TOKENS, table.bare_name))

@@ -1,6 +1,5 @@
 """Learning the settings `sign_up` and `owned_tables` from the newest sign-ups."""
 
-import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
@@ -8,7 +7,7 @@ from statistics import median_high
 from typing import Any
 
 from activation_escalation.database.session import array
-from activation_escalation.setup.drafting.example import FRESH_FOR, TABLE_OF_TOKENS
+from activation_escalation.setup.drafting.example import FRESH_FOR, is_a_table_of_tokens
 from activation_escalation.setup.drafting.habits import TableOfSignUps
 from activation_escalation.setup.drafting.offers import Offers, has_sessions
 from activation_escalation.setup.drafting.row_kinds import is_a_choice, kind_columns
@@ -81,7 +80,7 @@ class Lesson:
         referrer = path.referrers[-1]
         if not any(each.names(referrer) for each in self._offers.owned):
             return False
-        if table.name == self._found.token_table and re.search(TABLE_OF_TOKENS, table.bare_name):
+        if table.name == self._found.token_table and is_a_table_of_tokens(table):
             return False
         if table.is_unique(referrer.columns[0]):
             return True

@@ -140,10 +140,12 @@ class StatementsDraft:
     def _resets_by_address(self) -> Iterator[str]:
         """Yields SQL for the time of the account's last password reset, in each table that knows it only by address."""
         for table in self._catalog.tables:
+            if not re.search("(?i)reset|recover|forgot", table.bare_name):
+                continue
             row = table.aliased("reset")
             address = row.column_named(names.EMAIL, TEXT)
             time = row.column_named(names.CREATED, TIME, NUMBER)
-            if address and time and re.search("(?i)reset|recover|forgot", table.bare_name):
+            if address and time:
                 yield f"(SELECT max({time.as_time}) FROM {table.name} reset WHERE {address} = {self._layout.email})"
 
     def _pending_statement(self) -> list[str]:

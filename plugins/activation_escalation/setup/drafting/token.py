@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from activation_escalation.setup.drafting.example import FRESH_FOR, TABLE_OF_TOKENS, Example
+from activation_escalation.setup.drafting.example import FRESH_FOR, Example, is_a_table_of_tokens
 from activation_escalation.setup.drafting.layout import Layout
 from activation_escalation.setup.drafting.reading import Values, ages
 from activation_escalation.setup.drafting.row_kinds import is_value, kind_columns
@@ -45,7 +45,7 @@ class Token:
     @property
     def is_in_a_table_of_tokens(self) -> bool:
         """In a table of addresses or profiles, a row is more than a token."""
-        return self.has_own_row and bool(re.search(TABLE_OF_TOKENS, self.row.table.bare_name))
+        return self.has_own_row and is_a_table_of_tokens(self.row.table)
 
     @property
     def form(self) -> str:
@@ -132,7 +132,7 @@ def _join(layout: Layout, referrer: ReferringColumn, example_row: Values) -> Ali
         for column in kind_columns(referrer, "token")
         if column.name not in referrer.table.parents and is_a_word(example_row[column.name])
     ]
-    if re.search(TABLE_OF_TOKENS, row.table.bare_name):
+    if is_a_table_of_tokens(row.table):
         conditions += _is_still_valid(row, example_row)
     newest = row.column_named(names.CREATED + names.OWN_EXPIRY, TIME, NUMBER)
     return layout.join_one(referrer, "token", conditions, [f"{newest} DESC"] if newest else [])
