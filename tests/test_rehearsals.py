@@ -11,7 +11,7 @@ from activation_escalation.jobs.job import Job, Run
 from activation_escalation.operations import halts
 from activation_escalation.operations.due import Wanted, due
 from activation_escalation.operations.history import history
-from activation_escalation.purging.limit import limit_of
+from activation_escalation.purging.limit import purge_limit_of
 from activation_escalation.schedule.reasons import Reason, Why
 from support.apps import Matrix, Sql, SqlWithTrash
 from support.smtp import refusing
@@ -100,7 +100,7 @@ def test_the_dry_run_due_and_the_real_run_agree(make_app, seed, log):
                 halts.confirm_purge(
                     site,
                     site.active_managers[0],
-                    limit_of(Job(site, site.active_managers[0], Run())).count_due(site.db.now()),
+                    purge_limit_of(Job(site, site.active_managers[0], Run())).count_due(site.db.now()),
                 )
         with app.site() as site:
             planner = Job(site, site.active_managers[0], Run()).planner

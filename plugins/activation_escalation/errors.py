@@ -19,6 +19,7 @@ class MissingPrivileges(SettingsError):
     PROBLEM = "Privileges are missing."
 
     def __init__(self, commands: Sequence[str]) -> None:
+        """Puts the GRANT commands into the message, and keeps them so that `check` can list them."""
         super().__init__(f"{self.PROBLEM} {ASK_A_DBA} {' '.join(commands)}")
         self.commands = commands
 
@@ -31,27 +32,27 @@ class StopAction(EscalationError):
     """The other side of an action wants no more requests, so the other accounts wait for the next run."""
 
 
-class Busy(EscalationError):
+class LockedBySite(EscalationError):
     """The application holds a lock that we need."""
 
 
-class Interrupted(EscalationError):
+class Postponed(EscalationError):
     """The task leaves the rest of its work for a later run, and stays green."""
 
 
-class SettingsChanged(Interrupted):
+class SettingsChanged(Postponed):
     """The settings are no longer those that the task began with."""
 
 
-class Stopped(Interrupted):
+class SiteStopped(Postponed):
     """An operator has stopped the site."""
 
 
-class Halted(EscalationError):
+class NeedsDecision(EscalationError):
     """Nothing has failed, but an operator must decide how to go on. The task ends red."""
 
 
-class Closed(Halted):
+class NobodyCanActivate(NeedsDecision):
     """Nobody can activate at this manager, so nobody is reminded or purged."""
 
 

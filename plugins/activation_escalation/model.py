@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 from activation_escalation.errors import EscalationError, MissingPrivileges, SettingsError
 from activation_escalation.text.cleaning import trim
-from activation_escalation.text.privacy import digest, one_line, public_name
+from activation_escalation.text.privacy import digest, masked_name, one_line
 
 NEXT_STEPS = ("reminder", "purge", "delete", "action", "none")
 """The list of who is next can be filtered by these kinds of step."""
@@ -37,6 +37,7 @@ class Manager:
     own_purge: OwnPurge | None = None
 
     def __str__(self) -> str:
+        """Names the manager for a log line, as in "Sign-ups (default)"."""
         return f"{one_line(self.name)} ({self.id})"
 
 
@@ -73,28 +74,35 @@ class Account:
     """The account has been made a member, although it is still listed as pending."""
     has_new_address: bool = False
     """The account is in a trash that does not show its address, only that this has changed."""
-    is_unread: bool = field(default=False, repr=False)
+    is_stand_in: bool = field(default=False, repr=False)
     """Little but the account's id is known, so `created` means nothing."""
 
     @classmethod
-    def unread(cls, account_id: str, username: str = _NO_NAME, held: str | None = None) -> "Account":
-        """Makes a stand-in for an account of which little but the id is known."""
-        return cls(account_id, username, _EPOCH, held=held, is_unread=True)
+    def stand_in(cls, account_id: str, username: str = _NO_NAME, held: str | None = None) -> "Account":
+        """Makes an account of which we know only the id, and perhaps the name.
+
+        It takes the place of one whose row cannot be read, or has been deleted, so that we can still log and record it.
+        """
+        return cls(account_id, username, _EPOCH, held=held, is_stand_in=True)
 
     @property
     def is_nameless(self) -> bool:
-        return self.is_unread and self.username == _NO_NAME
+        """Whether not even the user name could be read, so that the caller must take it from our own tables."""
+        return self.is_stand_in and self.username == _NO_NAME
 
     @property
     def plain_address(self) -> str:
+        """Returns the address in the form in which we compare it with other accounts' addresses."""
         return trim(self.email).lower()
 
     @property
     def address_digest(self) -> str:
+        """Returns a hash of the address. Our tables keep only this, and can still tell when the address changes."""
         return digest(self.id, self.email.strip().lower())[:12]
 
     def __str__(self) -> str:
-        return f"account {public_name(self.id)} ({public_name(self.username)})"
+        """Names the account for a log line, without showing an address."""
+        return f"account {masked_name(self.id)} ({masked_name(self.username)})"
 
 
 class Delivery(Enum):
@@ -106,8 +114,8 @@ class Delivery(Enum):
     UNMAILABLE = auto()  # The site told us not to write.
 
 
-class Notice(NamedTuple):
-    """A notice is a reminder that was sent, or that counts as sent."""
+class PastReminder(NamedTuple):
+    """This is a reminder that was sent, or that counts as sent."""
 
     number: int
     at: datetime
@@ -116,8 +124,8 @@ class Notice(NamedTuple):
     delivery: Delivery = Delivery.MAILED
 
 
-class Deferral(NamedTuple):
-    """A deferral is a try at a reminder that did not end in its acceptance."""
+class FailedTry(NamedTuple):
+    """This is a try at a reminder that the mail server did not accept."""
 
     at: datetime
     address: str | None
@@ -165,8 +173,8 @@ class History:
     elsewhere: list[MemoryElsewhere] = field(default_factory=list)
     has_a_past_elsewhere: bool = False
     """Another manager has trashed this id, or an operator has released it there."""
-    notices: list[Notice] = field(default_factory=list)
-    deferrals: list[Deferral] = field(default_factory=list)
+    past_reminders: list[PastReminder] = field(default_factory=list)
+    failed_tries: list[FailedTry] = field(default_factory=list)
     """These are the failed tries at the reminder that is still to go."""
     promised_until: datetime | None = None
     """This is the latest date for the purge that a reminder has named."""
@@ -194,13 +202,17 @@ class History:
     """We cut the account's click short, and have not mailed it since."""
     keeps: dict[str, str] = field(default_factory=dict)
     """This has the operator's reason for each keep, by the id of the manager under which it was made."""
-    turned_up: dict[str, datetime] = field(default_factory=dict)
+    former_member_since: dict[str, datetime] = field(default_factory=dict)
     """This says when the account was found to be a former member, by the id of the manager that found it."""
     released_at: datetime | None = None
     actions: set[str] = field(default_factory=set)
 
     @property
     def is_wave_decided(self) -> bool:
+        """Whether the account's reminders no longer wait for an operator's decision about a wave.
+
+        An operator has sent or waived them, or else the person has clicked their link and so is no bot.
+        """
         return self.is_cleared_of_wave or bool(self.waived_at) or self.is_owed_its_link
 
     @property
@@ -209,7 +221,8 @@ class History:
         return next(iter(self.keeps.values()), None)
 
     @property
-    def is_in_stores_trash(self) -> bool:
+    def is_in_applications_trash(self) -> bool:
+        """Whether the account is in the application's own trash, and not just on our list for deletion."""
         return bool(self.trashed_at) and not self.is_trashed_in_place
 
 
@@ -245,6 +258,7 @@ class Credentials:
     extra: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     def secret(self, what: str) -> str:
+        """Returns the Connection's password. If it is empty, the error says `what` belongs there."""
         if not (secret := self.password.strip()):
             raise SettingsError(f"The Connection '{self.id}' needs {what} as its password.")
         return secret
@@ -276,6 +290,7 @@ class Finding(NamedTuple):
 
     @classmethod
     def of(cls, error: EscalationError) -> "Finding":
+        """Turns an error into a line for `check`, together with any GRANT commands that would mend it."""
         if isinstance(error, MissingPrivileges):
             return cls("error", error.PROBLEM, error.commands)
         return cls("error", str(error))

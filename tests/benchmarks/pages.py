@@ -5,7 +5,7 @@ from functools import partial
 
 from activation_escalation.ledger import last_runs, records, totals
 from activation_escalation.operations.due import NextUp, Wanted
-from activation_escalation.operations.needs import needs
+from activation_escalation.operations.needs import items_for_the_operator
 from activation_escalation.operations.summary import summarise
 from activation_escalation.web import charts, views
 
@@ -14,7 +14,7 @@ ONE_PAGE = records.Search(most=51)
 
 def overview(site):
     counted = summarise(site, site.active_managers[0], [])
-    needs(site, [counted.job])
+    items_for_the_operator(site, [counted.job])
     last_runs.read(site.ledger)
     totals.by_month(site.ledger, site.settings.timezone)
     list(site.warnings())

@@ -4,12 +4,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from activation_escalation.dag.options import switch
+from activation_escalation.dag.options import yes_or_no_option
 from activation_escalation.errors import SettingsError
 
 
 def dry_run(conf, **params):
-    return switch({"dag_run": SimpleNamespace(conf=conf), "params": params}, "dry_run")
+    return yes_or_no_option({"dag_run": SimpleNamespace(conf=conf), "params": params}, "dry_run")
 
 
 @pytest.mark.parametrize("conf", [{"dry_run": True}, {"dry-run": "true"}, {"dryRun": " True"}, {"DRY_RUN ": True}])

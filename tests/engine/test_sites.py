@@ -34,7 +34,7 @@ def test_they_share_no_lock_setting_or_ledger_row(sites):
     main, shop = sites
     main.run()
     main.sql("INSERT INTO activation_escalation.settings (manager_id, resend_after) VALUES ('default', 'off')")
-    with main.site() as site, Job(site, site.active_managers[0], Run()).turn():
+    with main.site() as site, Job(site, site.active_managers[0], Run()).exclusive_access():
         assert shop.run() == {"reminded": 1}
     ledgers = [main.column(f"SELECT username FROM activation_escalation{end}.ledger") for end in ("", "_shop")]
     assert (main.sink.names, ledgers) == (["ann", "bob"], [["ann"], ["bob"]])

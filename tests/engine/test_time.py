@@ -32,7 +32,7 @@ def test_a_second_run_waits_its_turn_and_repeats_nothing(app, log):
 def test_the_wait_is_bounded(matrix):
     matrix.sign_up("ann", days=4)
     matrix.settings["busy_wait"] = "1 second"
-    with matrix.site() as site, job.Job(site, site.active_managers[0], job.Run()).turn():
+    with matrix.site() as site, job.Job(site, site.active_managers[0], job.Run()).exclusive_access():
         assert "Another task is still working on it" in matrix.attempt().error
     assert matrix.run() == {"reminded": 1}
 

@@ -8,7 +8,7 @@ for wordings that we do not know. Postmark accepts every mail, and for Brevo we 
 
 import pytest
 
-from activation_escalation.mail.replies import Fate, classify
+from activation_escalation.mail.replies import ReplyKind, classify
 
 REPLIES = """
 STOP     RCPT Postfix   454 4.7.1 <ann@example.org>: Relay access denied
@@ -95,7 +95,7 @@ REFUSED  DATA made-up   552 5.3.4 Message size exceeds fixed limit
 
 @pytest.mark.parametrize("row", REPLIES.strip().splitlines())
 def test_a_reply_is_judged_by_whom_it_blames(row):
-    fate, stage, _server, code, words = row.split(maxsplit=4)
+    kind, stage, _server, code, words = row.split(maxsplit=4)
     reply = classify(stage, int(code), words.encode())
-    assert reply.fate is Fate[fate]
+    assert reply.kind is ReplyKind[kind]
     assert "@" not in str(reply)

@@ -24,7 +24,7 @@ from support.timelines import ann, day
 
 TODAY = day(15)
 OPEN = RunFacts(TODAY, Permit(TODAY, 10))
-HALTED, CLOSED = OPEN._replace(permit=None), OPEN._replace(why_closed="the form is off")
+HALTED, CLOSED = OPEN._replace(permit=None), OPEN._replace(why_nobody_can_activate="the form is off")
 REMINDED = ann(reminded_on=[3])
 
 

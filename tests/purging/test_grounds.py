@@ -63,7 +63,7 @@ def test_the_ledger_the_log_and_history_name_each_ground(sql, log):
     sql.sink.on_rcpt = refusing({"dead": UNKNOWN})
     with sql.site() as site:
         site.ledger.create()
-        site.ledger.record("default", [Account.unread(sql.story("waived")["id"], "waived")], Event.WAIVED)
+        site.ledger.record("default", [Account.stand_in(sql.story("waived")["id"], "waived")], Event.WAIVED)
     sql.set(remind_until="off", max_reminders=0, keep_in_trash="30 days")
     sql.sql("UPDATE users SET is_admin = true WHERE username = 'old'")
     sql.run()
@@ -602,7 +602,7 @@ def test_settings_are_read_again_after_waiting_for_a_turn(matrix, where, log):
     matrix.sign_up("ann", days=4)
     matrix.sign_up("bot", days=20)
     with matrix.site() as site, ThreadPoolExecutor() as pool:
-        with Job(site, site.active_managers[0], Run()).turn():
+        with Job(site, site.active_managers[0], Run()).exclusive_access():
             run = pool.submit(matrix.run)
             wait_for(lambda: "is busy in another task" in log.text, "the task to wait")
             turn_purge_off(matrix, where)

@@ -43,7 +43,7 @@ def test_the_cap_holds_across_managers_at_once_and_lifts_after_grace(matrix):
 
     def remind(place):
         with matrix.site() as site:
-            Resend().take_turn(Job(site, site.active_managers[place], Run()))
+            Resend().run_and_report(Job(site, site.active_managers[place], Run()))
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(remind, range(1, 5)))

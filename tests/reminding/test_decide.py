@@ -20,7 +20,7 @@ CASES = {
     "in the trash": (ann(history={"trashed_at": day(2)}), {"is_by_hand": True}, Wait, Why.IN_TRASH),
     "at night": (ann({"send_between": "09:00-17:00"}), {}, Wait, Why.HOURS),
     "at night, by hand": (ann({"send_between": "09:00-17:00"}), {"is_by_hand": True}, Send, None),
-    "nobody can activate": (ann(), {"why_closed": "the form is off"}, Wait, Why.CLOSED),
+    "nobody can activate": (ann(), {"why_nobody_can_activate": "the form is off"}, Wait, Why.CLOSED),
     "in a wave": (ann(), {"is_in_wave": True}, Wait, Why.WAVE),
     "the run has sent enough": (ann(), {"mails_left": 0}, Wait, Why.MAX_REMINDERS),
     "the facts are about another address": (ann(), {"address": "old@example.org"}, Wait, Why.JUST_CHANGED),

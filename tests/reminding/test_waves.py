@@ -2,10 +2,10 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
-from activation_escalation.errors import EscalationError, Halted
+from activation_escalation.errors import EscalationError, NeedsDecision
 from activation_escalation.operations import by_hand
 from activation_escalation.operations.due import Wanted, due
-from activation_escalation.operations.waves import decide, find_waves, portray
+from activation_escalation.operations.waves import decide, find_waves, profile_of
 from activation_escalation.planning.waves import auto_limit
 from activation_escalation.schedule.reasons import Reason, Why
 from support.apps import Sql
@@ -68,7 +68,7 @@ def test_five_a_day_and_then_1500_bots(site):
     site.wait(days=3.01)
     for options in ({"dry_run": True}, {}):
         result = site.attempt(**options)
-        assert isinstance(result.errors[0], Halted)
+        assert isinstance(result.errors[0], NeedsDecision)
         assert "1500 accounts signed up on" in result.error
         assert "at /activation-escalation/wave?manager=default or with activation-escalation wave." in result.error
     assert (len(site.sink.names), "later" in site.sink.names) == (41, True)
@@ -77,7 +77,7 @@ def test_five_a_day_and_then_1500_bots(site):
     with site.site(read_only=True) as opened:
         assert [entry.reason for entry in due(opened, Wanted(only_waiting=True))].count(str(Reason(Why.WAVE))) == 1500
         (wave,) = find_waves(opened, opened.active_managers)
-        portrait = portray(wave)
+        portrait = profile_of(wave)
     assert (portrait.domains, max(portrait.by_hour)) == ([("example.org", 1350), ("spam.example", 150)], 1500)
 
 

@@ -77,4 +77,4 @@ def test_waiting_costs_nobody_a_reminder(start, length, first, gap, grace, more)
             subject = subject.after_reminder(1, now)
         now += timedelta(hours=1)
         subject = replace(subject, circumstances=Circumstances(now, is_backlog_marked=True))
-    assert len(subject.history.notices) == 1
+    assert len(subject.history.past_reminders) == 1

@@ -408,4 +408,4 @@ def test_a_role_that_may_only_read_gets_the_whole_draft_and_one_list_of_grants(a
     app.url = app.url.replace(f"postgres:{app.postgres.password}", f"{role}:reads")
     draft = set_up(app)
     app.sql("\n".join(draft.grants))
-    assert (draft.is_blind, purged(app)) == (False, [*BOTS, "odd"])
+    assert (draft.cannot_read_accounts, purged(app)) == (False, [*BOTS, "odd"])

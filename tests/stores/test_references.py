@@ -2,7 +2,7 @@
 
 import pytest
 
-from activation_escalation.setup import rehearsal
+from activation_escalation.setup import dry_run
 from activation_escalation.stores.sql import probe
 from support.apps import Sql
 from support.served_apps import DjangoHmac
@@ -114,7 +114,7 @@ def test_check_shows_the_numbers_of_a_dry_run_and_whom_it_would_purge(app, monke
     assert "  oldest (id 4," in findings
     assert ("Held: 1 because it is an administrator" in findings, "more than a year old" in findings) == (True, False)
     monkeypatch.setattr("activation_escalation.setup.check.MOST_JUDGED", 4)
-    monkeypatch.setattr(rehearsal, "MOST_JUDGED", 4)
+    monkeypatch.setattr(dry_run, "MOST_JUDGED", 4)
     assert "judged only the 2 oldest and the 2 newest" in app.findings()
     assert "1 reminded, 1 trashed" in app.findings()
 

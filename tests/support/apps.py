@@ -10,7 +10,7 @@ from pathlib import Path
 from activation_escalation.demo import sample_site
 from activation_escalation.operations import halts
 from activation_escalation.operations.history import history
-from activation_escalation.operations.needs import needs
+from activation_escalation.operations.needs import items_for_the_operator
 from activation_escalation.setup.check import check
 from activation_escalation.setup.init import Given, init
 from activation_escalation.text.links import ExampleLink
@@ -162,7 +162,7 @@ class App(Runner):
 
     def needs(self):
         with self.site(read_only=True) as site:
-            return needs(site).items
+            return items_for_the_operator(site).items
 
     def use_bare_role(self):
         role = f"bare_{self.database}"

@@ -5,11 +5,11 @@ from datetime import timedelta
 
 from activation_escalation.actions.custom import Action, Context
 from activation_escalation.actions.decide import decide
-from activation_escalation.database.session import cause
+from activation_escalation.database.session import error_text
 from activation_escalation.engine.batches import locking_transaction, short_transaction
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
-from activation_escalation.errors import Busy, EscalationError
+from activation_escalation.errors import EscalationError, LockedBySite
 from activation_escalation.ledger.events import Event
 from activation_escalation.model import Account
 from activation_escalation.schedule.decisions import IN_USE, Perform, Wait
@@ -17,7 +17,10 @@ from activation_escalation.text.privacy import scrub
 
 
 def apply(site: Site, reader: Reader, action: Action, account_id: str) -> Perform | Wait:
-    """Raises Busy while the site is writing to the account, and whatever the action raises."""
+    """Performs an operator's action for one account if it is still due, in one transaction with its row in the ledger.
+
+    Raises LockedBySite while the site is writing to the account, and whatever the action raises.
+    """
     manager = reader.manager
     clock = reader.clock
     with locking_transaction(site) if action.locks_account else site.db.transaction():
@@ -27,7 +30,7 @@ def apply(site: Site, reader: Reader, action: Action, account_id: str) -> Perfor
         timeline = reader.recheck_one(account_id)
         decision = decide(timeline, action.name, clock.as_of, clock.now(), is_in_use=is_in_use)
         if decision == IN_USE:
-            raise Busy(str(IN_USE.reason))
+            raise LockedBySite(str(IN_USE.reason))
         if timeline and isinstance(decision, Perform):
             context = Context(
                 manager,
@@ -43,9 +46,12 @@ def apply(site: Site, reader: Reader, action: Action, account_id: str) -> Perfor
 
 
 def describe(error: Exception, account: Account) -> str:
-    """Returns the error as one line for the log. It has no traceback, because that may quote the account."""
+    """Words an action's error as one line for the log, with the place in `perform` where it arose.
+
+    It has no traceback, because that may quote the account's address or key.
+    """
     if isinstance(error, EscalationError):
         return str(error)
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == "perform"]
     place = f" ({frames[0].filename}, line {frames[0].lineno})" if frames else ""
-    return f"{type(error).__name__}: {scrub(cause(error), account.key)}{place}"
+    return f"{type(error).__name__}: {scrub(error_text(error), account.key)}{place}"

@@ -41,6 +41,7 @@ class Action:
 
     @property
     def task_id(self) -> str:
+        """Returns the id of the action's task in the DAG, which is its name."""
         return self.name
 
     def perform(self, account: Account, context: Context) -> None:
@@ -49,4 +50,5 @@ class Action:
 
 
 def is_valid_name(name: object) -> bool:
+    """Whether an action may have that name, which must serve as a task id and as a key in the settings."""
     return isinstance(name, str) and bool(re.fullmatch(r"[a-z][a-z0-9_]{0,49}", name))

@@ -14,10 +14,11 @@ from activation_escalation.schedule.decisions import Failed, Perform
 
 
 class AfterDeletion(EachAccount):
-    def rehearse(self, job: Job) -> None:
+    def dry_run(self, job: Job) -> None:
+        """Logs the deleted accounts for which a real run would perform the action."""
         log.info("The action %s would run for each account that the purge deletes.", self.name)
         for entry in job.follow_ups.entries(self.name):
-            job.report.note(Account.unread(entry.account_id, entry.username), Perform(self.name))
+            job.report.note(Account.stand_in(entry.account_id, entry.username), Perform(self.name))
 
     def run(self, job: Job) -> None:
         """Performs the action for each deleted account that is still owed it. Any failure makes the task red."""
@@ -33,7 +34,7 @@ class AfterDeletion(EachAccount):
     def _follow_up(self, job: Job, entry: FollowUp) -> bool:
         """Performs the action for one deleted account, and returns whether it worked. If not, it stays owed."""
         site = job.site
-        account = Account.unread(entry.account_id, entry.username)
+        account = Account.stand_in(entry.account_id, entry.username)
         context = Context(
             job.manager, site.ledger.run_id, site.db.connection, site.host.find_credentials, None, entry.deleted_at
         )
@@ -54,4 +55,5 @@ class AfterDeletion(EachAccount):
 
 
 def step_of(action: Action) -> EachAccount:
+    """Returns the step that performs the action: after each deletion, or for each account of a certain age."""
     return AfterDeletion(action) if action.after_deletion else EachAccount(action)

@@ -10,7 +10,7 @@ from activation_escalation.actions.custom import Action
 from activation_escalation.actions.decide import decide
 from activation_escalation.engine.batches import retry_while_locked
 from activation_escalation.engine.site import log
-from activation_escalation.errors import Busy, EscalationError, StopAction
+from activation_escalation.errors import EscalationError, LockedBySite, StopAction
 from activation_escalation.jobs.candidates import still_due
 from activation_escalation.jobs.job import Job
 from activation_escalation.jobs.step import Step
@@ -32,10 +32,12 @@ class EachAccount(Step):
         self.name = action.name
 
     def _due(self, job: Job) -> Iterator[Timeline]:
+        """Yields the accounts for which the action is due, oldest first, each read afresh."""
         pages = job.planner.plans.candidates(self.name, job.clock.as_of, newest_first=False)
         return chain.from_iterable(still_due(pages, self.name, job.reader, job.report))
 
-    def rehearse(self, job: Job) -> None:
+    def dry_run(self, job: Job) -> None:
+        """Logs the accounts for which a real run would perform the action."""
         for timeline in self._due(job):
             job.report.note(timeline.account, decide(timeline, self.name, job.clock.as_of, job.clock.now()))
 
@@ -55,10 +57,13 @@ class EachAccount(Step):
         return f"The action {self.name} failed for {accounts} account(s), which the next run tries again."
 
     def _attempt(self, job: Job, account: Account) -> bool:
-        """Returns False if the account has to be tried again."""
+        """Performs the action for one account, and returns whether that worked. A failure is left for the next run.
+
+        A lost database, or an action that raises StopAction, ends the whole task.
+        """
         try:
             decision = retry_while_locked(lambda: apply(job.site, job.reader, self.action, account.id))
-        except Busy:
+        except LockedBySite:
             self._put_off(job, account, IN_USE)
         except Exception as error:
             if job.site.db.connection.closed and isinstance(error, psycopg.Error):
@@ -72,5 +77,6 @@ class EachAccount(Step):
         return False
 
     def _put_off(self, job: Job, account: Account, decision: Decision) -> None:
-        job.site.ledger.defer(job.manager.id, account, self.name, str(decision.counter))
+        """Logs why the action was not done, and records that, so that the next run tries the account last."""
+        job.site.ledger.record_failed_try(job.manager.id, account, self.name, str(decision.counter))
         job.report.note(account, decision)

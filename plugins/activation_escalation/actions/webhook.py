@@ -26,6 +26,7 @@ class Webhook(Action):
         timeout: float = 10,
         after_deletion: bool = False,
     ) -> None:
+        """Makes an action that posts to the URL of an Airflow Connection, by age or after each deletion."""
         self.conn_id = conn_id
         self.name = name
         self.timeout = timeout
@@ -33,7 +34,11 @@ class Webhook(Action):
         self._credentials: Credentials | None = None
 
     def perform(self, account: Account, context: Context) -> None:
-        """Posts the signed event. A repeat has the same id, so that the receiver can recognise it."""
+        """Posts an event about the account, signed as the Standard Webhooks convention says.
+
+        A repeat has the same id, so that the receiver can recognise it. The answers 410 and 429 stop the action for
+        this run.
+        """
         from activation_escalation.mail.site_api import base_url  # Not while the DAG file is parsed.
 
         if not (credentials := self._credentials):
@@ -67,6 +72,7 @@ class Webhook(Action):
             raise failure(f"the Connection '{self.conn_id}' answered {status}")
 
     def _event(self, account: Account, context: Context) -> dict[str, object]:
+        """Returns the JSON that is posted. After a deletion it has no address, because we keep none."""
         person = {"id": account.id, "username": account.username}
         data: dict[str, object] = {
             "action": self.name,

@@ -18,7 +18,7 @@ from activation_escalation.applications.django import (
     signed_value,
     verify_signature,
 )
-from activation_escalation.database.session import Database, array
+from activation_escalation.database.session import Database, array_literal
 from activation_escalation.database.statements import interval
 from activation_escalation.errors import DeadLink, SettingsError
 from activation_escalation.model import Account, Finding, Manager
@@ -41,6 +41,7 @@ _NO_LINK = {
 
 
 def _mode_of(token: str) -> str:
+    """Returns the link_mode that an example link's token shows: "signed" or "stored"."""
     return "signed" if signed_value(token) else "stored"
 
 
@@ -57,15 +58,17 @@ class Allauth(Django):
 
     @classmethod
     def own_tables(cls, users: Table) -> Sequence[str]:
+        """Returns allauth's tables whose rows are deleted with the user."""
         return "account_emailaddress", "account_emailconfirmation"
 
     @classmethod
     def shown_by(cls, example: ExampleLink, db: Database, users: Table) -> dict[str, Any]:
+        """Returns the setting link_mode for `init`, as the example link shows it."""
         return {"link_mode": _mode_of(example.tokens[0])}
 
     def key_in(self, token: str) -> str:
         """Returns the account's key in an example link's token. Raises DeadLink if link_mode does not fit the token."""
-        if len(token) < SHORTEST_KEY:
+        if len(token) < SHORTEST_KEY:  # This is some other part of the link.
             return token
         mode = _mode_of(token)
         # With `auto`, a site that clears its stored keys away is later taken for one that signs them.
@@ -76,6 +79,7 @@ class Allauth(Django):
         return signed_value(token) or token
 
     def verify_key(self, token: str) -> None:
+        """Raises DeadLink if the example link is signed with another secret or salt than ours."""
         if self._mode == "signed":
             verify_signature(
                 token, self.settings.signing_salt, self.host.find_credentials(self.settings.secret_conn_id)
@@ -83,7 +87,11 @@ class Allauth(Django):
 
     @cached_property
     def _mode(self) -> str:
-        """Returns link_mode, or for "auto" what the newest sign-ups show: "signed", "stored" or "unclear"."""
+        """Returns how the site makes its links: as link_mode says, or for "auto" as the newest sign-ups show.
+
+        If none has a stored key, links are "signed". If the very newest has one, they are "stored". Otherwise it is
+        "unclear".
+        """
         if self.settings.link_mode != "auto":
             return self.settings.link_mode
         try:
@@ -95,9 +103,11 @@ class Allauth(Django):
         return "stored" if have_keys[0] else "unclear"
 
     def link_life(self, manager: Manager | None = None) -> LinkLife:
+        """Returns how long a link works from its reminder: link_lifetime, or allauth's usual three days."""
         return LinkLife(self.settings.link_lifetime or timedelta(days=3), is_renewed=True)
 
     def placeholders(self) -> dict[str, str]:
+        """Returns the SQL for each word in braces in our statements, fitted to this site's tables and links."""
         placeholders = super().placeholders()
         social = f"EXISTS (SELECT FROM {_SOCIAL} WHERE user_id = u.{placeholders['id']})"
         return placeholders | {
@@ -107,15 +117,21 @@ class Allauth(Django):
         }
 
     def renews(self) -> bool:
+        """Whether a reminder must renew the link.
+
+        A signed one is made fresh for each mail, so only a stored one must.
+        """
         return self._mode == "stored"
 
     def tables_to_lock(self) -> list[str]:
+        """Returns the table of social logins, if there is one, which a purge must lock whole."""
         # Django's foreign keys are deferred, so a social login being added has not locked the user yet.
         return [_SOCIAL] if self.has_table(_SOCIAL) else []
 
     def members_addresses(self, addresses: Sequence[str], manager: Manager) -> set[str]:
+        """Returns those of the addresses that some user has verified, so that no member is reminded."""
         query = "SELECT lower(email) FROM account_emailaddress WHERE verified AND lower(email) = ANY(%(all)s::text[])"
-        return {address for (address,) in self.db.run(query, all=array(addresses))}
+        return {address for (address,) in self.db.run(query, all=array_literal(addresses))}
 
     def key_maker(self) -> Callable[[Account], str]:
         """Returns the function that makes a link's token: the stored key, or one that we sign as allauth does."""

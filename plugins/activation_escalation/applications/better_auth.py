@@ -40,6 +40,7 @@ class BetterAuth(ReadyMade):
 
     @classmethod
     def own_tables(cls, users: Table) -> Sequence[str]:
+        """Returns better-auth's tables whose rows are deleted with the user."""
         return _beside(users, "account"), _beside(users, "session")
 
     def placeholders(self) -> dict[str, str]:
@@ -49,8 +50,8 @@ class BetterAuth(ReadyMade):
         )
         table = self.catalog.look_up(accounts)
 
-        # Drizzle's schema has the same columns in snake case.
         def spelt(column: str) -> str:
+            """Returns the column's quoted name as this site spells it. Drizzle's schema has them in snake case."""
             return identifier((table and table.column_like(column)) or column)
 
         resets = f"SELECT max({spelt('createdAt')}) FROM {verifications} WHERE value = u.id::text"
@@ -70,7 +71,7 @@ class BetterAuth(ReadyMade):
         }
 
     def link_pattern(self, activation_url: str) -> str:
-        """Adds a page to go on to, because without one the site answers a click with raw JSON."""
+        """Adds a page to go on to after the click, because without one the site answers with raw JSON."""
         if "/verify-email?" in activation_url and "callbackURL=" not in activation_url:
             return f"{activation_url}&callbackURL=/"
         return activation_url
@@ -99,12 +100,15 @@ class BetterAuth(ReadyMade):
 
     @property
     def _secret(self) -> str:
+        """Returns the secret with which the site signs its links, from an Airflow Connection."""
         return self.host.find_credentials(self.settings.secret_conn_id).secret("better-auth's secret")
 
     def looks_like_a_member(self) -> str:
+        """Returns why an unverified member looks like an abandoned sign-up here, which bars the purge at first."""
         return "better-auth keeps no last login"
 
     def link_life(self, manager: Manager | None = None) -> LinkLife:
+        """Returns how long a link that we sign works, counted from its reminder."""
         return LinkLife(self.settings.link_lifetime or USUAL_LIFETIME, is_renewed=True)
 
     def key_maker(self) -> Callable[[Account], str]:
@@ -115,6 +119,7 @@ class BetterAuth(ReadyMade):
         seconds = int((self.settings.link_lifetime or USUAL_LIFETIME).total_seconds())
 
         def key(account: Account) -> str:
+            """Signs a fresh token that names the account's address, and expires after the link's lifetime."""
             now = int(time.time())
             claims = {"email": account.key.strip().lower(), "userId": account.id, "iat": now, "exp": now + seconds}
             return jwt.encode(claims, secret, "HS256")

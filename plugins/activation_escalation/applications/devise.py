@@ -9,7 +9,7 @@ from activation_escalation.settings.fields import Boolean
 from activation_escalation.settings.variable import Zone
 from activation_escalation.stores.base import LinkLife
 from activation_escalation.stores.sql.ready_made import ReadyMade
-from activation_escalation.stores.sql.referrers import names_parent
+from activation_escalation.stores.sql.referrers import column_to_the_user_name
 
 ENOUGH_TO_JUDGE = 10
 
@@ -51,15 +51,21 @@ class Devise(ReadyMade):
         return "this site does not fill in sign_in_count" if members >= ENOUGH_TO_JUDGE and not sign_ins else None
 
     def renews(self) -> bool:
+        """Whether a reminder makes an expired link work again, as the setting renew_links says."""
         return self.settings.renew_links
 
     def link_life(self, manager: Manager) -> LinkLife | None:
+        """Returns how long a link works, if the setting link_lifetime says so.
+
+        Devise's links do not expire by default.
+        """
         lasts = self.settings.link_lifetime
         return LinkLife(lasts, self.renews()) if lasts else None
 
     def inspect(self) -> Iterator[Finding]:
+        """Also warns in `check` if the user name is in another table, where a purge would not free it."""
         yield from super().inspect()
-        referrer = names_parent(self.catalog, self.users)
+        referrer = column_to_the_user_name(self.catalog, self.users)
         if referrer and not self.settings.delete_request:
             yield Finding(
                 "warning",

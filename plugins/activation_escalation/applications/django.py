@@ -10,9 +10,9 @@ import string
 from activation_escalation.database.session import Database
 from activation_escalation.errors import DeadLink, SettingsError
 from activation_escalation.model import Credentials
-from activation_escalation.settings.fields import Text, boolean, extra
+from activation_escalation.settings.fields import Text, boolean, read_extra
 from activation_escalation.stores.sql.ready_made import ReadyMade
-from activation_escalation.text.cleaning import suggest
+from activation_escalation.text.cleaning import did_you_mean
 
 _SESSION_SALT = "django.contrib.sessions.SessionStore"
 _BASE62 = string.digits + string.ascii_uppercase + string.ascii_lowercase
@@ -29,15 +29,16 @@ class Django(ReadyMade):
 
     @property
     def username(self) -> str:
-        """Returns the column of Django's USERNAME_FIELD."""
+        """Returns the column with the user name: the setting username_column, or else `username` or `email`."""
         if not (given := self.settings.username_column):
             return self.users.column_like("username") or "email"
         if not (column := self.users.column_like(given)):
-            hint = suggest(given, self.users.columns).rstrip("?")
+            hint = did_you_mean(given, self.users.columns).rstrip("?")
             raise SettingsError(f"The setting username_column names no column of {self.users.name}; {hint}.")
         return column
 
     def placeholders(self) -> dict[str, str]:
+        """Adds the SQL for a Django user's user name and full name to the words in braces in the statements."""
         return super().placeholders() | {
             "username": f"u.{self.users.quoted.get(self.username, self.username)}",
             "name": f"concat_ws(' ', {', '.join(self.present('first_name', 'last_name')) or 'NULL'})",
@@ -52,16 +53,18 @@ SECRET_NOTE = "Links are signed: add a Connection django_secret_key, of any type
 
 
 def _base64(data: bytes) -> str:
+    """Encodes as Django's signed tokens do: in base64 that is safe in a URL, without padding."""
     return base64.urlsafe_b64encode(data).rstrip(b"=").decode()
 
 
 def _signature(text: str, salt: str, secret: str) -> str:
+    """Returns the signature that Django's `Signer` would give the text."""
     key = hashlib.sha256(f"{salt}signer{secret}".encode()).digest()
     return _base64(hmac.digest(key, text.encode(), "sha256"))
 
 
 def sign(json_text: str, salt: str, secret: str, timestamp: int) -> str:
-    """Returns the token that Django's `signing.dumps` would make at that time."""
+    """Returns the token that Django's `signing.dumps` would make at that time, for a reminder's link."""
     stamp = ""
     while timestamp:
         timestamp, digit = divmod(timestamp, len(_BASE62))
@@ -71,12 +74,16 @@ def sign(json_text: str, salt: str, secret: str, timestamp: int) -> str:
 
 
 def is_signed_with(signed: str, salt: str, secret: str) -> bool:
+    """Whether one of Django's signed values has that salt and secret, which shows that ours are right."""
     text, _, signature = signed.rpartition(":")
     return signature == _signature(text, salt, secret)
 
 
 def signed_value(token: str) -> str | None:
-    """Returns what a token of Django's says, whoever has signed it, or None if it is no such token."""
+    """Returns the value inside one of Django's signed tokens, without checking the signature.
+
+    It is None for any other text.
+    """
     if not (parts := re.fullmatch(r"([\w-]+):\w+:[\w-]+", token)):
         return None
     try:
@@ -86,6 +93,7 @@ def signed_value(token: str) -> str | None:
 
 
 def verify_signature(token: str, salt: str, credentials: Credentials) -> None:
+    """Raises DeadLink if the example link was not signed with our secret and salt, as ours would then be dead."""
     if not is_signed_with(token, salt, credentials.secret("Django's SECRET_KEY")):
         raise DeadLink(
             f"The example link was not signed with the password of the Connection '{credentials.id}' and the salt "
@@ -98,7 +106,7 @@ def django_secret(db: Database, credentials: Credentials) -> str:
     """Returns SECRET_KEY, after trying it on the site's live sessions, because a wrong one would kill every link."""
     secret = credentials.secret("Django's SECRET_KEY")
     is_readable = db.value("SELECT has_table_privilege(to_regclass('django_session'), 'SELECT')")
-    if is_readable and extra(credentials, "check_sessions", boolean, True):
+    if is_readable and read_extra(credentials, "check_sessions", boolean, True):
         query = "SELECT session_data FROM django_session WHERE expire_date > now() ORDER BY expire_date DESC LIMIT 20"
         sessions = [data for (data,) in db.run(query)]
         if sessions and not any(is_signed_with(data, _SESSION_SALT, secret) for data in sessions):

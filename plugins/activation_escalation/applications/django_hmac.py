@@ -20,9 +20,9 @@ from activation_escalation.errors import DeadLink
 from activation_escalation.model import Account, Manager
 from activation_escalation.settings.fields import Boolean, Text
 from activation_escalation.stores.base import NEWEST, LinkLife
-from activation_escalation.stores.sql.catalog import Table, literal, squeezed
+from activation_escalation.stores.sql.catalog import Table, folded_name, literal
 from activation_escalation.stores.sql.probe import Probe
-from activation_escalation.stores.sql.references import escaped
+from activation_escalation.stores.sql.references import escape_percents
 from activation_escalation.text.links import ExampleLink
 
 ENOUGH_TO_JUDGE = 10
@@ -44,7 +44,7 @@ def _signed_column(db: Database, users: Table, token: str) -> str | None:
     unique = [name for name in users.columns if [name] in users.unique_keys and name not in users.primary_key]
     columns = list(dict.fromkeys([*unique, *(each.name for each in user.columns_named(("username", "email")))]))
     values = ", ".join(f"{user.column(name)}::text" for name in columns)
-    query = escaped(f"SELECT ARRAY[{values}]::text[] FROM {users.name} u ORDER BY date_joined DESC")
+    query = escape_percents(f"SELECT ARRAY[{values}]::text[] FROM {users.name} u ORDER BY date_joined DESC")
     for (row,) in Probe(db).rows(users, f"{query} LIMIT %(most)s", most=NEWEST):
         if signed and signed in row:
             return str(columns[row.index(signed)])
@@ -69,6 +69,7 @@ class DjangoHmac(Django):
 
     @classmethod
     def shown_by(cls, example: ExampleLink, db: Database, users: Table) -> dict[str, Any]:
+        """Returns the setting username_column for `init`, if the example link signs another column than `username`."""
         column = _signed_column(db, users, example.tokens[0])
         return {"username_column": column} if column not in (None, "username") else {}
 
@@ -84,11 +85,13 @@ class DjangoHmac(Django):
         return signed_value(token) or token
 
     def verify_key(self, token: str) -> None:
+        """Raises DeadLink if the example link is signed with another secret or salt than ours."""
         verify_signature(token, self.settings.signing_salt, self.host.find_credentials(self.settings.secret_conn_id))
 
     def placeholders(self) -> dict[str, str]:
+        """Adds the SQL that holds a user who has no password, or whom somebody has edited in Django's admin."""
         placeholders = super().placeholders()
-        was_edited = _EDITED.format(table=literal(squeezed(self.users.bare_name)), **placeholders)
+        was_edited = _EDITED.format(table=literal(folded_name(self.users.bare_name)), **placeholders)
         return placeholders | {
             "link_lifetime": interval(self.settings.link_lifetime),
             "has_no_password": self.any_of(" LIKE '!%'", "password"),
@@ -96,14 +99,17 @@ class DjangoHmac(Django):
         }
 
     def looks_like_a_member(self) -> str | None:
+        """Returns why the purge is unsafe if most members have no last login: a deactivated one looks pending."""
         active = f"SELECT last_login FROM {self.users.name} WHERE is_active LIMIT 1000"
         ((members, seen),) = self.db.run(f"SELECT count(*), count(last_login) AS seen FROM ({active}) active")
         is_unseen = members >= ENOUGH_TO_JUDGE and seen < members / 2
         return "most active users have no last_login, as behind a token API" if is_unseen else None
 
     def link_life(self, manager: Manager) -> LinkLife:
+        """Returns how long a link works. We sign a fresh one for each reminder, so its life counts from then."""
         return LinkLife(self.settings.link_lifetime, is_renewed=True)
 
     def key_maker(self) -> Callable[[Account], str]:
+        """Returns the function that makes a link's token, by signing the user name as django-registration does."""
         secret = django_secret(self.db, self.host.find_credentials(self.settings.secret_conn_id))
         return lambda account: sign(json.dumps(account.key), self.settings.signing_salt, secret, int(time.time()))

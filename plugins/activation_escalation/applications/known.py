@@ -21,4 +21,5 @@ APPLICATIONS = {name: each for each in KINDS for name in each.names}
 
 
 def read_settings(variable: str | Mapping[str, Any], name: str = NAME) -> Settings:
+    """Reads and checks the Variable, with the keys of whichever application it names."""
     return read_variable(variable, {key: each.Options for key, each in APPLICATIONS.items()}, name)

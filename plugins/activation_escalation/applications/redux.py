@@ -23,14 +23,21 @@ class Redux(Django):
 
     @classmethod
     def own_tables(cls, users: Table) -> Sequence[str]:
+        """Returns the package's tables whose rows are deleted with the user."""
         return "registration_registrationprofile", "registration_supervisedregistrationprofile"
 
     def placeholders(self) -> dict[str, str]:
+        """Adds the link's lifetime to the words in braces in the statements."""
         return super().placeholders() | {"link_lifetime": interval(self.settings.link_lifetime)}
 
     def renews(self) -> bool:
+        """Whether a reminder makes the link work again, by moving `date_joined`.
+
+        Unless renew_links says otherwise, we do that only where link_lifetime is unknown, as the link may have expired.
+        """
         settings = self.settings
         return settings.renew_links if "renew_links" in settings.model_fields_set else not settings.link_lifetime
 
     def link_life(self, manager: Manager) -> LinkLife:
+        """Returns how long a link works, and whether that counts from the reminder or from the sign-up."""
         return LinkLife(self.settings.link_lifetime, self.renews())

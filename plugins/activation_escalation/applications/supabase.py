@@ -19,6 +19,7 @@ _SIGNS_OF_USE = ("sessions", "mfa_factors", "oauth_authorizations", "oauth_conse
 
 
 def _is_hosted(db: Database) -> bool:
+    """Whether Supabase's own admin role owns the tables, so that no role of ours can be granted rights."""
     return bool(db.value("SELECT true FROM pg_tables WHERE schemaname = 'auth' AND tableowner = 'supabase_auth_admin'"))
 
 
@@ -34,10 +35,15 @@ class Supabase(ReadyMade):
 
     @classmethod
     def own_tables(cls, users: Table) -> Sequence[str]:
+        """Returns Supabase's tables whose rows are deleted with the user."""
         return [f"auth.{name}" for name in (*_PARTS, *_SIGNS_OF_USE)]
 
     @classmethod
     def recognise(cls, db: Database, example: ExampleLink | None, user_table: str = "") -> Recognition | None:
+        """Tells `init` whether this is Supabase.
+
+        Its draft sends slowly, because Supabase allows little mail in an hour.
+        """
         if found := super().recognise(db, example, user_table):
             found.settings |= {"send_rate": "1 per minute", "defaults": {"max_reminders": 10}}
             found.can_have_own_role = not _is_hosted(db)
@@ -48,11 +54,16 @@ class Supabase(ReadyMade):
         return found
 
     def refusal_for_lack_of(self, grants: Sequence[str]) -> SettingsError:
+        """Returns the error for missing privileges.
+
+        On hosted Supabase no GRANT helps, so it says to connect as postgres.
+        """
         if _is_hosted(self.db):
             return SettingsError(f"{MissingPrivileges.PROBLEM} {_AS_POSTGRES}")
         return super().refusal_for_lack_of(grants)
 
     def inspect(self) -> Iterator[Finding]:
+        """Also warns in `check` of a version of Supabase that we do not know, and of using up its allowance of mail."""
         yield from super().inspect()
         if self._tokens_have("link_token_hash") and not self.settings.resend_request:
             yield Finding(
@@ -68,10 +79,12 @@ class Supabase(ReadyMade):
             )
 
     def _tokens_have(self, column: str) -> bool:
+        """Whether Supabase's table of tokens has that column, which depends on its version."""
         tokens = self.catalog.look_up("auth.one_time_tokens")
         return bool(tokens and column in tokens.columns)
 
     def placeholders(self) -> dict[str, str]:
+        """Returns the SQL for each word in braces in our statements, fitted to this version of Supabase."""
         rows = [
             f"EXISTS (SELECT FROM auth.{table} WHERE user_id = u.id)"
             for table in _SIGNS_OF_USE
@@ -89,4 +102,5 @@ class Supabase(ReadyMade):
         }
 
     def link_life(self, manager: Manager | None = None) -> LinkLife:
+        """Returns how long a link works from its reminder: link_lifetime, or Supabase's usual hour."""
         return LinkLife(self.settings.link_lifetime or timedelta(hours=1), is_renewed=True)

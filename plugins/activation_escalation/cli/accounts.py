@@ -68,6 +68,7 @@ def show_due(arguments: Namespace) -> int:
 
 
 def _print_json(entries: Iterable[Entry]) -> None:
+    """Prints the rows of `due` as a JSON list, one at a time, so that a long list needs little memory."""
     print("[", end="")
     for place, entry in enumerate(entries):
         print(",\n" if place else "\n", json.dumps(as_plain(entry)), end="")
@@ -75,6 +76,7 @@ def _print_json(entries: Iterable[Entry]) -> None:
 
 
 def _print_lines(site: Site, entries: Iterable[Entry]) -> None:
+    """Prints the rows of `due` as a table for people."""
     now = site.db.now()
     line = "{:25} {:12} {:24} {:9} {}"
     print(line.format("AFTER", "NEXT STEP", "USER NAME", "MANAGER", "WHY"))
@@ -86,6 +88,7 @@ def _print_lines(site: Site, entries: Iterable[Entry]) -> None:
 
 
 def bring_back(arguments: Namespace) -> int:
+    """Runs the command `restore`, which brings the named account back from our trash."""
     with writing(arguments) as site:
         manager_id, account_id = the_one_named(site, arguments.name, ["trashed"], arguments.id, arguments.manager)
         restore(site, manager_id, account_id)
@@ -109,12 +112,15 @@ def _on_one(arguments: Namespace, operation: Callable[[Site, Manager, str], str]
 
 
 def keep(arguments: Namespace) -> int:
+    """Runs the command `keep`, which holds the named account."""
     return _on_one(arguments, partial(by_hand.keep, reason=arguments.reason))
 
 
 def release(arguments: Namespace) -> int:
+    """Runs the command `release`, which ends an operator's keep or the hold on a former member."""
     return _on_one(arguments, by_hand.release)
 
 
 def remind(arguments: Namespace) -> int:
+    """Runs the command `remind`, for the named account or with --everyone for all."""
     return remind_everyone(arguments) if arguments.everyone else _on_one(arguments, by_hand.remind)

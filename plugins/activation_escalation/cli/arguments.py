@@ -13,7 +13,7 @@ from pathlib import Path
 from activation_escalation.errors import EscalationError, NotFound
 from activation_escalation.hosting import internals
 from activation_escalation.model import NEXT_STEPS
-from activation_escalation.text.cleaning import trim, word
+from activation_escalation.text.cleaning import normalise, trim
 from activation_escalation.text.links import ExampleLink
 from activation_escalation.text.privacy import one_line
 from activation_escalation.text.site_names import COMMANDS_SUFFIX, full_name
@@ -50,26 +50,30 @@ EXAMPLES = {
 
 
 def _text(text: str) -> str:
+    """Reads an argument that is a line of text, and must not be empty."""
     if not trim(text):
         raise argparse.ArgumentTypeError("it is empty")
     return one_line(trim(text))
 
 
 def _count(text: str) -> int:
-    digits = re.sub("[ ,_]", "", word(text))
+    """Reads an argument that is a number of accounts. It may have separators, as in 1,250."""
+    digits = re.sub("[ ,_]", "", normalise(text))
     if not digits.isdecimal():
         raise argparse.ArgumentTypeError("it must be a whole number")
     return int(digits)
 
 
 def _day(text: str) -> date:
+    """Reads the argument --day."""
     try:
-        return date.fromisoformat(word(text))
+        return date.fromisoformat(normalise(text))
     except ValueError:
         raise argparse.ArgumentTypeError("write it as in 2026-03-31") from None
 
 
 def _setting(text: str) -> tuple[str, str]:
+    """Reads an argument of --set, and returns its key and its value."""
     key, equals, value = text.partition("=")
     if not equals or not trim(key):
         raise argparse.ArgumentTypeError('write a key, "=" and a value, as in "purge_after=14 days"')
@@ -77,6 +81,7 @@ def _setting(text: str) -> tuple[str, str]:
 
 
 def _link(text: str) -> ExampleLink:
+    """Reads the argument --example-link. An error never shows the link, because it is a secret."""
     try:
         return ExampleLink(text)
     except ValueError as error:  # argparse would print the link beside a ValueError.
@@ -84,6 +89,7 @@ def _link(text: str) -> ExampleLink:
 
 
 def _version() -> str:
+    """Returns the package's version for --version."""
     try:
         return version(PROGRAM)
     except PackageNotFoundError:
@@ -91,6 +97,7 @@ def _version() -> str:
 
 
 def _site(text: str) -> str:
+    """Reads the argument --site, and returns the site's full name."""
     try:
         return full_name(text)
     except ValueError as error:
@@ -98,6 +105,7 @@ def _site(text: str) -> str:
 
 
 def _parser() -> argparse.ArgumentParser:
+    """Describes every command with its options, for the shell and for the commands DAG."""
     parser = argparse.ArgumentParser(
         prog=PROGRAM,
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -112,6 +120,10 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
 
     def command(name: str, function: str, summary: str) -> argparse.ArgumentParser:
+        """Adds a command with its help and examples.
+
+        `function` names its code, which is loaded only if it is called.
+        """
         examples = "".join(f"  {PROGRAM} {example}\n" for example in EXAMPLES[name])
         subparser = commands.add_parser(
             name,
@@ -158,7 +170,7 @@ def _parser() -> argparse.ArgumentParser:
     wave.add_argument("--day", type=_day, help="which day's, if two waves have the same number")
     due = command("due", "accounts.show_due", "list the accounts with their next step, soonest first")
     due.add_argument("--search", metavar="TEXT", type=_text, help="a part of the user name, or a whole address")
-    due.add_argument("--step", type=word, choices=NEXT_STEPS, help="only this next step")
+    due.add_argument("--step", type=normalise, choices=NEXT_STEPS, help="only this next step")
     due.add_argument("--waiting", action="store_true", help="only those that wait for a reason")
     formats = due.add_mutually_exclusive_group()
     formats.add_argument("--json", action="store_true", help="print a JSON list")
@@ -207,7 +219,7 @@ def parse(words: Sequence[str] | None = None, **known: object) -> argparse.Names
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Runs the command, and returns its exit code."""
+    """Loads the code of the command that was typed, runs it, and returns its exit code."""
     module, _, function = arguments.function.partition(".")
     return int(getattr(import_module(f"activation_escalation.cli.{module}"), function)(arguments))
 
@@ -230,7 +242,10 @@ def main() -> int:
 
 
 def _prepare_to_load_airflow(site: str) -> None:
-    """Makes Airflow read its own database and keep quiet. Inside a task that cannot work, so it refuses."""
+    """Makes Airflow look in its own database for Variables and Connections, and keep its log lines out of our output.
+
+    Inside a task that database is out of reach, so it raises an error that points to the commands DAG.
+    """
     if internals.is_started_by_a_task():
         raise EscalationError(
             "This command cannot run inside a task, because Airflow keeps a task's programs from its database. "

@@ -28,7 +28,10 @@ class Task(NamedTuple):
 
 
 def reading(arguments: Namespace, *, despite_errors: bool = False) -> AbstractContextManager[Site]:
-    """Opens the site read-only. With `despite_errors`, it opens even if the settings are refused."""
+    """Opens the site read-only, for a command that changes nothing.
+
+    With `despite_errors`, refused settings do not stop it.
+    """
     return connections.site(arguments.site, read_only=True, despite_errors=despite_errors)
 
 
@@ -42,11 +45,12 @@ def writing(arguments: Namespace, *, despite_errors: bool = False) -> AbstractCo
 
 
 def chosen_managers(site: Site, arguments: Namespace) -> list[Manager]:
+    """Returns the manager that --manager names, or else all that take part in runs."""
     return [site.manager(arguments.manager)] if arguments.manager else site.active_managers
 
 
 def try_settings(site: Site, arguments: Namespace) -> str | None:
-    """Applies `--set`, and returns a sentence that says so."""
+    """Applies the settings given with `--set` for this one command, and returns a sentence that says so, or None."""
     if not arguments.set:
         return None
     pairs = [(key, read_json(value, TRIAL) if value.startswith(("{", "[")) else value) for key, value in arguments.set]

@@ -7,6 +7,7 @@ from activation_escalation.text.site_names import NAME
 
 
 def demo(arguments: Namespace) -> int:
+    """Runs the command `demo`, and says what to install if the demo's extra packages are missing."""
     if arguments.site != NAME:
         raise EscalationError("The demo brings its own sample site, so leave out --site.")
     try:

@@ -7,8 +7,8 @@ from activation_escalation.cli.base import DONE, NO, chosen_managers, reading, w
 from activation_escalation.errors import EscalationError
 from activation_escalation.jobs.job import Job, Run
 from activation_escalation.operations import halts
-from activation_escalation.purging.limit import limit_of
-from activation_escalation.text.cleaning import word
+from activation_escalation.purging.limit import purge_limit_of
+from activation_escalation.text.cleaning import normalise
 from activation_escalation.text.privacy import one_line
 
 
@@ -34,7 +34,8 @@ def confirm(arguments: Namespace) -> int:
 
 
 def _show_halted_purge(job: Job) -> None:
-    limit = limit_of(job)
+    """Prints the accounts that a halted purge would take, their number, and any doubt, for the operator to confirm."""
+    limit = purge_limit_of(job)
     count = 0
     for each in limit.due(job.clock.as_of):
         if not count:
@@ -50,6 +51,7 @@ def _show_halted_purge(job: Job) -> None:
 
 
 def _withdraw(arguments: Namespace) -> int:
+    """Runs `confirm --withdraw`, which takes back each confirmation that is still in force."""
     with writing(arguments) as site:
         jobs = [Job.despite_bad_settings(site, manager) for manager in chosen_managers(site, arguments)]
         if not (confirmed := list(filter(halts.has_confirmation, jobs))):
@@ -70,7 +72,7 @@ def remind_everyone(arguments: Namespace) -> int:
         jobs = [job for job in jobs if job.policy.allowed_reminders] or jobs
         for job in jobs:
             print(f"{job.manager}: {halts.describe_second_chance(job)}")
-        if not arguments.task and sys.stdin.isatty() and word(input("Go on? (yes or no) ")) not in ("y", "yes"):
+        if not arguments.task and sys.stdin.isatty() and normalise(input("Go on? (yes or no) ")) not in ("y", "yes"):
             print("Nothing was changed.")
             return NO
         for job in jobs:

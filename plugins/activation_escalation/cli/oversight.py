@@ -7,41 +7,44 @@ from datetime import datetime
 from activation_escalation.cli.base import DONE, NO, chosen_managers, reading, writing
 from activation_escalation.engine.site import Site
 from activation_escalation.operations import by_hand, stopping
-from activation_escalation.operations.needs import Need, needs
+from activation_escalation.operations.needs import OperatorItem, items_for_the_operator
 from activation_escalation.operations.telling import describe
-from activation_escalation.operations.waves import Wave, decide, find_waves, portray
+from activation_escalation.operations.waves import Wave, decide, find_waves, profile_of
 
 
 def status(arguments: Namespace) -> int:
     """Runs the command `status`, which prints what needs the operator, and exits with 1 if anything does."""
     if arguments.seen:
         with writing(arguments) as site:
-            for need in needs(site).items:
-                if need.kind == "former_members":
-                    by_hand.mark_former_members_seen(site, site.manager(need.manager_id))
-                elif need.item_to_mark:
-                    by_hand.mark_item_seen(site, site.manager(need.manager_id), need.item_to_mark)
+            for item in items_for_the_operator(site).items:
+                if item.kind == "former_members":
+                    by_hand.mark_former_members_seen(site, site.manager(item.manager_id))
+                elif item.item_to_mark:
+                    by_hand.mark_item_seen(site, site.manager(item.manager_id), item.item_to_mark)
     with reading(arguments, despite_errors=True) as site:
-        items = needs(site).items
+        items = items_for_the_operator(site).items
         if arguments.json:
-            print(json.dumps([_as_plain(site, need) for need in items], indent=2, default=datetime.isoformat))
+            print(json.dumps([_as_plain(site, item) for item in items], indent=2, default=datetime.isoformat))
         else:
-            print("\n\n".join(describe(site, need) for need in items) or "Nothing needs you.")
+            print("\n\n".join(describe(site, item) for item in items) or "Nothing needs you.")
     return NO if items else DONE
 
 
-def _as_plain(site: Site, need: Need) -> dict[str, object]:
-    facts = {"what": need.what, "since": need.since, "advice": need.advice, "link": site.host.page + need.place}
-    return {"kind": need.kind, "manager_id": need.manager_id or None, **facts}
+def _as_plain(site: Site, item: OperatorItem) -> dict[str, object]:
+    """Returns an item that needs the operator as `status --json` prints it."""
+    facts = {"what": item.what, "since": item.since, "advice": item.advice, "link": site.host.page + item.place}
+    return {"kind": item.kind, "manager_id": item.manager_id or None, **facts}
 
 
 def stop(arguments: Namespace) -> int:
+    """Runs the command `stop`. It works even if the settings are refused, because it is the emergency brake."""
     with writing(arguments, despite_errors=True) as site:
         print(stopping.stop(site, arguments.reason or ""))
     return DONE
 
 
 def resume(arguments: Namespace) -> int:
+    """Runs the command `resume`, which ends a stop."""
     with writing(arguments, despite_errors=True) as site:
         print(stopping.resume(site))
     return DONE
@@ -64,7 +67,8 @@ def wave(arguments: Namespace) -> int:
 
 
 def _show_wave(wave: Wave) -> str:
-    portrait = portray(wave)
+    """Describes a wave by its hours and mail domains, so that the operator can tell bots from people."""
+    portrait = profile_of(wave)
     sample = f" (among {portrait.looked_at} of them)" if portrait.looked_at < wave.accounts else ""
     return "\n".join(
         [

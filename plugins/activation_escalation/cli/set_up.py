@@ -21,12 +21,16 @@ from activation_escalation.setup import check as checking
 from activation_escalation.setup import init as drafting
 from activation_escalation.stores.base import Notes
 from activation_escalation.text.privacy import one_line
-from activation_escalation.text.site_names import command
+from activation_escalation.text.site_names import command_line
 
 PURGE_IS_OFF = "The purge is off. Run check, look up the accounts that it lists, and only then set purge_after."
 
 
 def _tell(text: str, first: str = "") -> None:
+    """Prints a note of `init`'s to stderr, so that stdout has only the draft. In a terminal it is wrapped.
+
+    `first` begins its first line, as a bullet does.
+    """
     width = min(shutil.get_terminal_size().columns, 110) if sys.stderr.isatty() else 10_000
     indent = " " * len(first)
     lines = textwrap.wrap(one_line(text), width, initial_indent=first, subsequent_indent=indent, break_on_hyphens=False)
@@ -36,6 +40,37 @@ def _tell(text: str, first: str = "") -> None:
 def init(arguments: Namespace) -> int:
     """Runs the command `init`, which prints a draft of the Variable, its notes, and the next step."""
     name = arguments.site
+    draft = _draft(arguments)
+    if arguments.statements and not draft.cannot_read_accounts:
+        _move_statements_to_a_file(draft, arguments.statements, overwrite=arguments.overwrite)
+    text = json.dumps(draft.variable, indent=2, ensure_ascii=False)
+    if arguments.task:  # Only a single line can be copied from Airflow's log viewer without its time stamps.
+        _tell("The next line is the draft of the settings.")
+        arguments.task.log_unmasked(json.dumps(draft.variable))
+    else:
+        print(text, flush=True)
+    _tell_about(draft)
+    if draft.cannot_read_accounts:
+        if arguments.save:
+            raise EscalationError("Nothing is saved. Give the role those privileges, and run init again.")
+        _tell("Next: give the role those privileges, and run init again.")
+    elif arguments.task:
+        _tell(
+            f"Next: copy the draft. Under Admin > Variables, add a Variable with the key {name}, and paste the draft "
+            "as its value. Then trigger this DAG again, with the command check."
+        )
+    elif arguments.save:
+        _save(name, text, overwrite=arguments.overwrite)
+        _tell(f"Saved as {source_of(name)}. Next: {command_line(name, 'check')}")
+    else:
+        _tell(
+            f"Next: add --save, or edit this and store it as {source_of(name)}. Then run {command_line(name, 'check')}."
+        )
+    return DONE
+
+
+def _draft(arguments: Namespace) -> drafting.Draft:
+    """Opens the site's database read-only, with no settings yet but its Connection, and drafts the rest."""
     given = drafting.Given(
         arguments.url,
         arguments.sender,
@@ -44,51 +79,32 @@ def init(arguments: Namespace) -> int:
         arguments.example_link,
         arguments.user_table,
     )
-    start = read_variable(
-        {"accounts_conn_id": arguments.conn_id} if arguments.conn_id else {}, {"unknown": Settings}, name
-    )
-    with open_site(start, connections.host(name, start.accounts_conn_id), read_only=True) as site:
-        draft = drafting.init(site, given)
-    if arguments.statements and not draft.is_blind:
-        _move_statements_to_a_file(draft, arguments.statements, overwrite=arguments.overwrite)
-    text = json.dumps(draft.variable, indent=2, ensure_ascii=False)
-    if arguments.task:  # Only a single line can be copied from Airflow's log viewer without its time stamps.
-        _tell("The next line is the draft of the settings.")
-        arguments.task.log_unmasked(json.dumps(draft.variable))
-    else:
-        print(text, flush=True)
+    variable = {"accounts_conn_id": arguments.conn_id} if arguments.conn_id else {}
+    settings = read_variable(variable, models={"unknown": Settings}, name=arguments.site)
+    with open_site(
+        settings, connections.airflow_host(arguments.site, settings.accounts_conn_id), read_only=True
+    ) as site:
+        return drafting.init(site, given)
+
+
+def _tell_about(draft: drafting.Draft) -> None:
+    """Prints what `init` has found, what the operator must do, and the GRANTs that the role needs."""
     print(file=sys.stderr)
-    if draft.is_blind:
+    if draft.cannot_read_accounts:
         _tell("The Connection's role may not read the accounts yet, so this draft is incomplete.")
     else:
         _tell(draft.finding)
         _tell_notes(draft.notes)
     print(file=sys.stderr)
-    if draft.role_is_enough:
+    if draft.is_superuser:
         _tell("The Connection's role is a superuser. A role of its own would need only this:")
     else:
         _tell("Have a DBA run:" if draft.grants else "The role needs no further GRANT.")
     print(*(f"    {grant}" for grant in draft.grants), "", sep="\n", file=sys.stderr)
-    if draft.is_blind:
-        if arguments.save:
-            raise EscalationError("Nothing is saved. Give the role those privileges, and run init again.")
-        _tell("Next: give the role those privileges, and run init again.")
-        return DONE
-    if arguments.task:
-        _tell(
-            f"Next: copy the draft. Under Admin > Variables, add a Variable with the key {name}, and paste the draft "
-            "as its value. Then trigger this DAG again, with the command check."
-        )
-        return DONE
-    if not arguments.save:
-        _tell(f"Next: add --save, or edit this and store it as {source_of(name)}. Then run {command(name, 'check')}.")
-        return DONE
-    _save(name, text, overwrite=arguments.overwrite)
-    _tell(f"Saved as {source_of(name)}. Next: {command(name, 'check')}")
-    return DONE
 
 
 def _tell_notes(notes: Notes) -> None:
+    """Prints the notes of `init` under their headings, the most pressing first."""
     parts = {"Question": notes.questions, "To do": [*notes.to_do, PURGE_IS_OFF], "Good to know": notes.remarks}
     for heading, lines in parts.items():
         if lines:
@@ -140,6 +156,7 @@ def check(arguments: Namespace) -> int:
     levels = []
 
     def say(level: str, text: str, commands: Sequence[str] = ()) -> None:
+        """Prints one finding, with any GRANT commands that would mend it, and counts it for the last line."""
         levels.append(level)
         words = one_line(f"{text} {ASK_A_DBA}" if commands else text)
         print(f"{level if level == 'ok' else level.upper():8}{words}", flush=True)

@@ -15,21 +15,21 @@ from activation_escalation.dag.outcomes import (
 )
 from activation_escalation.database.session import explaining_errors
 from activation_escalation.engine.site import Site, log
-from activation_escalation.errors import EscalationError, Halted, SettingsError
+from activation_escalation.errors import EscalationError, NeedsDecision, SettingsError
 from activation_escalation.hosting.names import OUTSIDE_HOURS, SELECT, STEP_TASKS, STOPPED, work_done
 from activation_escalation.jobs.job import Job, Run
 from activation_escalation.jobs.selecting import log_who_is_left, select, update_plans
 from activation_escalation.ledger import last_runs
 from activation_escalation.ledger.events import WHOLE_SITE
 from activation_escalation.model import Manager
-from activation_escalation.operations.needs import Need, needs
+from activation_escalation.operations.needs import OperatorItem, items_for_the_operator
 from activation_escalation.operations.telling import Listener, mail_listeners, tell
 from activation_escalation.planning.doubts import count_run
 from activation_escalation.purging.leftovers import tidy_leftovers
 from activation_escalation.purging.step import Purge
 from activation_escalation.reminding.step import Resend
 from activation_escalation.schedule.timeline import RESEND
-from activation_escalation.text.cleaning import show, some_of, word
+from activation_escalation.text.cleaning import normalise, quoted, some_of
 
 Work = Callable[[Job], list[str]]
 """Such a function does one task's work on one manager, and returns the ids of the tasks that are to follow."""
@@ -38,6 +38,7 @@ Work = Callable[[Job], list[str]]
 def new_run(
     as_of: datetime | None, actions: Sequence[Action], *, is_dry: bool, confirm_large_purge: bool, is_retry: bool
 ) -> Run:
+    """Describes this DAG run to the layers below, with the names of its actions by age and after a deletion."""
     return Run(
         as_of,
         confirm_large_purge,
@@ -49,7 +50,10 @@ def new_run(
 
 
 def list_managers(site: Site, run: Run, wanted: Sequence[object]) -> tuple[list[Manager], list[TaskOutcome]]:
-    """Returns the managers of this run, and an outcome for each that is idle and needs no tasks."""
+    """Does the run's first task: the housekeeping that comes once in each run, and choosing the managers.
+
+    It returns them, and an outcome for each that has nothing due and, with `skip_idle_managers`, gets no tasks.
+    """
     site.begin_run()
     if not site.db.is_read_only:
         count_run(site)
@@ -60,13 +64,13 @@ def list_managers(site: Site, run: Run, wanted: Sequence[object]) -> tuple[list[
 
 def _chosen(known: Mapping[str, Manager], wanted: Sequence[object]) -> list[Manager]:
     """Returns the managers that take part in this run: all that are not skipped, or those that the param names."""
-    ids = {word(part) for item in wanted for part in str(item).split(",")} - {""}
-    if strangers := ids - set(map(word, known)):
+    ids = {normalise(part) for item in wanted for part in str(item).split(",")} - {""}
+    if strangers := ids - set(map(normalise, known)):
         choices = some_of([str(manager) for manager in known.values()], 20)
         raise SettingsError(
-            f"The param managers names {show(min(strangers))}, but no manager has that id. There are {choices}."
+            f"The param managers names {quoted(min(strangers))}, but no manager has that id. There are {choices}."
         )
-    managers = [manager for manager in known.values() if not ids or word(manager.id) in ids]
+    managers = [manager for manager in known.values() if not ids or normalise(manager.id) in ids]
     for manager in managers:
         if manager.skipped:
             log.info("%s is skipped, because %s.", manager, manager.skipped)
@@ -84,7 +88,7 @@ def _idle(site: Site, managers: Sequence[Manager], run: Run) -> Iterator[TaskOut
                     continue
                 log_who_is_left(job, found, most_young=0)
         except EscalationError:
-            continue  # Its own task meets the same error, and turns red.
+            continue  # This manager gets its tasks, which meet the same error and turn red.
         log.info("%s is idle: %s.", manager, found)
         yield new_outcome(manager.id, SELECT) | {"counts": found.gauges}
 
@@ -112,7 +116,7 @@ def act(actions: Sequence[Action], task_id: str, job: Job) -> list[str]:
     (step,) = (
         each for each in (Resend(), Purge(), *map(step_of, actions)) if task_ids_of(actions)[each.name] == task_id
     )
-    step.take_turn(job)
+    step.run_and_report(job)
     return []
 
 
@@ -134,7 +138,7 @@ def work_on(site: Site, run: Run, outcome: TaskOutcome, work: Work) -> Escalatio
             outcome["then"] = work(job)
     except EscalationError as error:
         outcome["error"] = f"{manager}: {error}"
-        outcome["has_halted"] = isinstance(error, Halted)
+        outcome["has_halted"] = isinstance(error, NeedsDecision)
         return error
     except BaseException as error:
         outcome["error"] = f"{manager}: The task {outcome['task']} ended with {type(error).__name__}; see its log."
@@ -151,7 +155,7 @@ def record(site: Site, names: Mapping[str, str], outcomes: Sequence[TaskOutcome]
     """Stores each manager's result, for the page and `status`. An earlier failure stays until a run disproves it."""
     site.ledger.create()
     earlier = last_runs.read(site.ledger)
-    found = [last_runs.Result(WHOLE_SITE, {}, None, False, "report")]
+    found = [last_runs.Result(WHOLE_SITE, counts={}, error=None, has_halted=False, task="report")]
     for manager_id, each in results(names, outcomes).items():
         if each.failures or not _leaves_failure_untried(each, earlier.get(manager_id)):
             error = " ".join(each.failures) or None
@@ -161,8 +165,11 @@ def record(site: Site, names: Mapping[str, str], outcomes: Sequence[TaskOutcome]
 
 
 def record_failed_listing(site: Site, error: str, as_of: datetime) -> None:
+    """Records that the run failed before it reached any manager, so that the page and `status` show it."""
     site.ledger.create()
-    last_runs.save(site.ledger, [last_runs.Result(WHOLE_SITE, {}, error, False, "list_managers")], as_of)
+    last_runs.save(
+        site.ledger, [last_runs.Result(WHOLE_SITE, {}, error, has_halted=False, task="list_managers")], as_of
+    )
 
 
 def _leaves_failure_untried(result: ManagerResult, earlier: last_runs.LastRun | None) -> bool:
@@ -172,8 +179,9 @@ def _leaves_failure_untried(result: ManagerResult, earlier: last_runs.LastRun | 
     return result.is_postponed or (result.is_outside_hours and STEP_TASKS[RESEND] in earlier.task)
 
 
-def tell_operators(site: Site, listeners: Sequence[Listener]) -> list[Need]:
-    items = tell(site, partial(needs, site), [*mail_listeners(site), *listeners])
-    for need in items:
-        log.warning("This needs you: %s %s %s%s", need.what, need.advice, site.host.page, need.place)
+def tell_operators(site: Site, listeners: Sequence[Listener]) -> list[OperatorItem]:
+    """Notifies the operators of what needs them, logs each open item, and returns the items."""
+    items = tell(site, partial(items_for_the_operator, site), [*mail_listeners(site), *listeners])
+    for item in items:
+        log.warning("This needs you: %s %s %s%s", item.what, item.advice, site.host.page, item.place)
     return items

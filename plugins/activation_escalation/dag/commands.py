@@ -10,11 +10,11 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from activation_escalation.actions.custom import Action
 from activation_escalation.cli.arguments import PROGRAM, parse, run
 from activation_escalation.cli.base import Task
-from activation_escalation.dag.context import current, with_plain_failure
+from activation_escalation.dag.context import task_context, with_plain_failure
 from activation_escalation.dag.options import option
 from activation_escalation.engine.site import log
 from activation_escalation.errors import EscalationError
-from activation_escalation.text.cleaning import trim, word
+from activation_escalation.text.cleaning import normalise, trim
 from activation_escalation.text.privacy import one_line, scrub, without_addresses
 from activation_escalation.text.site_names import COMMANDS_SUFFIX
 
@@ -32,7 +32,7 @@ def run_command(actions: Sequence[Action]) -> None:
 
     The command comes from the trigger form. The ledger names the user who triggered the DAG.
     """
-    context = current()
+    context = task_context()
     # `check` needs the names of the actions that take a period. If this DAG was given none, they are unknown.
     known_actions = [action.name for action in actions if not action.after_deletion] if actions else None
     user = one_line(context["dag_run"].triggering_user_name or "somebody")
@@ -41,7 +41,10 @@ def run_command(actions: Sequence[Action]) -> None:
 
 
 def run_in_a_task(typed: object, site: str, task: Task) -> None:
-    """Logs the command's output. Raises EscalationError if the command is refused, or its exit code is not 0."""
+    """Runs the typed command, and logs its output without users' addresses.
+
+    Raises EscalationError, which makes the task red, if the command is refused or its exit code is not 0.
+    """
     if not (arguments := _read(_split(typed), site)):
         return
     arguments.site = site
@@ -56,7 +59,10 @@ def run_in_a_task(typed: object, site: str, task: Task) -> None:
 
 
 def _split(typed: object) -> list[str]:
-    """Takes a command as people paste it: perhaps with the program's name, curly quotes or continued lines."""
+    """Splits the command from the trigger form into words, as a shell would.
+
+    It accepts what people paste: a prompt, the program's name, curly quotes and continued lines.
+    """
     if not isinstance(typed, str) or not trim(typed):
         raise EscalationError("The param command must be one of our commands, such as check. --help lists them.")
     if len(typed) > LONGEST_COMMAND:
@@ -67,9 +73,9 @@ def _split(typed: object) -> list[str]:
         words = shlex.split(text)
     except ValueError:
         raise EscalationError("The command has a quote that is not closed, or ends with a backslash.") from None
-    while words and word(words[0]) in ("$", PROGRAM):
+    while words and normalise(words[0]) in ("$", PROGRAM):
         del words[0]
-    return [*map(word, words[:1]), *words[1:]]
+    return [*map(normalise, words[:1]), *words[1:]]
 
 
 def _read(words: list[str], site: str) -> Namespace | None:
@@ -106,6 +112,7 @@ def _without_links(mistake: str, words: list[str]) -> str:
 
 
 def _log_line(line: str) -> None:
+    """Writes one line of a command's output to the task's log."""
     log.info("%s", line)
 
 
@@ -117,6 +124,7 @@ class _Lines(io.TextIOBase):
         self._unfinished = ""
 
     def write(self, text: str) -> int:
+        """Passes on each complete line of what a command prints, and keeps the unfinished rest for the next write."""
         *lines, self._unfinished = (self._unfinished + text).split("\n")
         for line in lines:
             if line.strip():
@@ -126,6 +134,7 @@ class _Lines(io.TextIOBase):
 
 @contextmanager
 def _printing_to(take: Callable[[str], None]) -> Iterator[None]:
+    """Sends each line that is printed during the `with` block to that function, so that it can go to the task's log."""
     lines = _Lines(take)
     with redirect_stdout(lines), redirect_stderr(lines):
         yield

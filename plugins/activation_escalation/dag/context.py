@@ -9,7 +9,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 from airflow.sdk import get_current_context
 from airflow.sdk.exceptions import AirflowFailException
 
-from activation_escalation.dag.options import switch
+from activation_escalation.dag.options import yes_or_no_option
 from activation_escalation.engine.site import Site, log
 from activation_escalation.errors import EscalationError, Unreachable
 from activation_escalation.hosting import connections
@@ -26,6 +26,7 @@ def with_plain_failure(task: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(task)
     def guarded(*args: P.args, **kwargs: P.kwargs) -> T:
+        """Runs the task. One of our errors is logged without a traceback, and only a lost connection is retried."""
         try:
             return task(*args, **kwargs)
         except EscalationError as error:
@@ -36,16 +37,18 @@ def with_plain_failure(task: Callable[P, T]) -> Callable[P, T]:
     return guarded
 
 
-def current() -> dict[str, Any]:
+def task_context() -> dict[str, Any]:
+    """Returns Airflow's context of the running task."""
     return cast(dict[str, Any], get_current_context())
 
 
 def is_dry(context: Mapping[str, Any]) -> bool:
     """Whether this is a dry run. No option can make a run of the dry-run DAG real."""
-    return switch(context, "dry_run") or bool(context["dag"].dag_id.endswith(DRY_RUN_SUFFIX))
+    return yes_or_no_option(context, "dry_run") or bool(context["dag"].dag_id.endswith(DRY_RUN_SUFFIX))
 
 
 def time_of_run(context: Mapping[str, Any], now: datetime) -> datetime:
+    """Returns the time as of which the run works: its logical date, as in a backfill, but never the future."""
     return min(context.get("logical_date") or context["dag_run"].run_after, now)
 
 

@@ -34,7 +34,7 @@ _DEFAULT_ARGS = {
     # Only a lost connection is retried: every other error fails its task at once.
     "retries": 2,
     "retry_delay": timedelta(seconds=15),
-    # Room for waiting a turn (busy_wait) and then for a task's own half hour.
+    # This leaves room for waiting for another task (busy_wait), and then for a task's own half hour.
     "execution_timeout": timedelta(minutes=75),
 }
 
@@ -78,7 +78,7 @@ def build_dag(
 ) -> DAG:
     """Makes the DAG. `options` go to Airflow's `DAG`: `on_failure_callback`, `tags` and so on.
 
-    With `dry_run` it is the site's second DAG, which has no schedule and can only rehearse.
+    With `dry_run` it is the site's second DAG, which has no schedule and can only make dry runs.
     With `commands` it is the site's third DAG, which runs one of our commands.
     """
     try:
@@ -126,30 +126,38 @@ def _add_tasks(dag: DAG, actions: Sequence[Action], notifiers: Sequence[Callable
 
         @task(doc_md="Lists the managers (sign-up forms) that validate email. Each gets a group of tasks.")
         def list_managers() -> Any:
+            """Loads and runs the task that lists the managers."""
             return _tasks().list_managers(actions)
 
         @task(task_id=SELECT, multiple_outputs=False, map_index_template=_LABEL, doc_md=_DOCS[SELECT])
         def select_overdue(group: Any) -> Any:
+            """Loads and runs the task that finds what is due for a group of managers."""
             return _tasks().select_overdue(group, actions)
 
         @task.branch(map_index_template=_LABEL, doc_md="Chooses the steps that have something to do.")
         def branch() -> Any:
+            """Loads and runs the task that chooses the steps with work to do."""
             return _tasks().branch()
 
         def step_task(step: str, doc: str = _ACTION_DOC, **rule: Any) -> Any:
+            """Adds the task for one step, such as the purge or an action. `rule` may give its trigger rule."""
+
             @task(task_id=task_ids[step], map_index_template=_LABEL, doc_md=_DOCS.get(step, doc.format(step)), **rule)
             def act() -> None:
+                """Loads and runs the step."""
                 _tasks().act(step, actions)
 
             return act()
 
         @task(trigger_rule=TriggerRule.ALL_DONE, doc_md="One table of what the run did, and each failure. Start here.")
         def report() -> None:
+            """Loads and runs the task that sums the run up."""
             import_module("activation_escalation.dag.reporting").report(task_ids, notifiers)
 
         # Each argument would draw an edge, so the later tasks fetch what select_overdue found by themselves.
         @task_group(group_id=GROUP)
         def manager(group: Any) -> None:
+            """Wires one manager's tasks: the selection, the branch, the steps, and any action after the purge."""
             steps = {step: step_task(step) for step in task_ids if step not in follow_ups}
             select_overdue(group) >> branch() >> list(steps.values())
             for step in follow_ups:  # A purge that fails may have deleted some accounts first.
@@ -180,6 +188,7 @@ def _commands_dag(
         # A second try could send a second mail.
         @task(retries=0, doc_md="Runs the command. This task's log is the command's output.")
         def run_command() -> None:
+            """Loads and runs the task that runs the typed command."""
             import_module("activation_escalation.dag.commands").run_command(actions)
 
         run_command()
@@ -187,7 +196,7 @@ def _commands_dag(
 
 
 def _manual(file: str, name: str) -> str:
-    """Returns the documentation that Airflow's UI shows for a DAG of the site with that full name."""
+    """Returns the text that Airflow's UI shows as a DAG's documentation, with this site's names and page filled in."""
     text = Path(__file__).with_name(file).read_text(encoding="utf-8").replace(NAME, name)
     return text.replace("(PAGE)", f"({url(name)})")
 

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from activation_escalation.errors import SettingsError
-from activation_escalation.text.cleaning import show, word
+from activation_escalation.text.cleaning import normalise, quoted
 
 
 def option(context: Mapping[str, Any], name: str, default: object = None) -> object:
-    """Returns one of the run's options.
+    """Returns an option that the run was triggered with, or else the DAG's param of that name.
 
-    Its conf comes first, because Airflow can be set to keep that out of the params.
+    The run's conf comes first, because Airflow can be set to keep it out of the params.
     """
     given = {key: value for key, value in (context["dag_run"].conf or {}).items() if _letters(key) == _letters(name)}
     if len(given) > 1:
@@ -21,11 +21,12 @@ def option(context: Mapping[str, Any], name: str, default: object = None) -> obj
 
 def _letters(key: str) -> str:
     """Returns only the key's letters, so that typing dry-run or dryRun does not make a real run."""
-    return re.sub("[^a-z]", "", word(key))
+    return re.sub("[^a-z]", "", normalise(key))
 
 
-def switch(context: Mapping[str, Any], name: str) -> bool:
+def yes_or_no_option(context: Mapping[str, Any], name: str) -> bool:
+    """Returns a run's option that is true or false. Anything else is refused, so that a typo never makes a real run."""
     value = option(context, name, False)
-    if word(value) not in ("true", "false"):
-        raise SettingsError(f"The run's option {name} is {show(value)}, but it must be true or false.")
-    return word(value) == "true"
+    if normalise(value) not in ("true", "false"):
+        raise SettingsError(f"The run's option {name} is {quoted(value)}, but it must be true or false.")
+    return normalise(value) == "true"

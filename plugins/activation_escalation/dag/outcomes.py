@@ -39,6 +39,7 @@ class TaskOutcome(TypedDict):
 
 
 def new_outcome(manager_id: str, task: str, error: str | None = None) -> TaskOutcome:
+    """Starts the record of what one task did for one manager, which the task `report` reads."""
     return TaskOutcome(manager=manager_id, task=task, counts={}, error=error, then=[])
 
 
@@ -69,6 +70,7 @@ class ManagerResult(NamedTuple):
 
 
 def results(names: Mapping[str, str], outcomes: Iterable[TaskOutcome]) -> dict[str, ManagerResult]:
+    """Sums the tasks' outcomes up to one result for each manager. `names` has each manager's name by its id."""
     return {manager_id: _result(each) for manager_id, each in _of_each_manager(names, outcomes).items()}
 
 
@@ -76,6 +78,7 @@ def _result(outcomes: list[TaskOutcome]) -> ManagerResult:
     """Sums up the outcomes of one manager's tasks. It names the task whose log matters most: a failed one first."""
 
     def weight(each: TaskOutcome) -> tuple[bool, bool, bool]:
+        """Ranks a task by how much its log matters: a failure, then a halt, then any step that did work."""
         return bool(each["error"]) and not each.get("has_halted"), bool(each["error"]), each["task"] != SELECT
 
     chief = max(outcomes, key=weight)
@@ -105,7 +108,7 @@ def _in_a_word(some: Collection[ManagerResult]) -> str:
 
 
 def summarise(names: Mapping[str, str], outcomes: Iterable[TaskOutcome]) -> tuple[list[str], dict[str, list[str]]]:
-    """Returns the table's lines, and the problems of each manager that has any."""
+    """Returns the lines of the table that the task `report` logs, and the errors of each manager that has any."""
     found = results(names, outcomes)
     counts = {manager_id: each.counts for manager_id, each in found.items()}
     problems = {key: each.failures + each.halts for key, each in found.items() if each.failures or each.halts}

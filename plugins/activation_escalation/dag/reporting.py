@@ -9,7 +9,7 @@ from typing import Any
 from airflow.sdk.observability.stats import Stats
 
 from activation_escalation.dag import bodies
-from activation_escalation.dag.context import TaskIds, current, is_dry, site_of, time_of_run, with_plain_failure
+from activation_escalation.dag.context import TaskIds, is_dry, site_of, task_context, time_of_run, with_plain_failure
 from activation_escalation.dag.outcomes import summarise
 from activation_escalation.engine.site import Site, log
 from activation_escalation.errors import EscalationError
@@ -22,7 +22,7 @@ Notifiers = Sequence[Callable[[Any], object]]
 @with_plain_failure
 def report(task_ids: TaskIds, notifiers: Notifiers) -> None:
     """Logs the run's table, records the result and tells the operators. It fails if any manager failed or halted."""
-    context = current()
+    context = task_context()
     ti = context["ti"]
     names = ti.xcom_pull("list_managers", key="names")
     if names is None:
@@ -61,7 +61,8 @@ def _listeners(context: Mapping[str, Any], notifiers: Notifiers) -> Iterator[Lis
     """Wraps each Airflow notifier of the DAG, so that it can be told of what needs the operator."""
 
     def notify(notifier: Callable[[Any], object], notification: Notification) -> None:
-        # A notifier writes over its own templates, and adds to the context.
+        """Calls an Airflow notifier with the task's context, where it finds our message as `escalation`."""
+        # A notifier overwrites its own templates and adds to the context, so it gets copies of both.
         copy(notifier)({**context, "escalation": notification})
 
     for place, notifier in enumerate(notifiers, 1):

@@ -1,5 +1,6 @@
 """The tasks before the report: they carry `bodies.py`'s inputs and outcomes through Airflow's context and XCom."""
 
+import math
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from functools import partial
@@ -11,15 +12,15 @@ from airflow.sdk.observability.stats import Stats
 
 from activation_escalation.actions.custom import Action
 from activation_escalation.dag import bodies
-from activation_escalation.dag.context import current, is_dry, site_of, time_of_run, with_plain_failure
-from activation_escalation.dag.options import option, switch
+from activation_escalation.dag.context import is_dry, site_of, task_context, time_of_run, with_plain_failure
+from activation_escalation.dag.options import option, yes_or_no_option
 from activation_escalation.dag.outcomes import TaskOutcome, new_outcome, task_ids_of
 from activation_escalation.engine.site import Site, log
 from activation_escalation.errors import EscalationError, Unreachable
 from activation_escalation.hosting.names import GROUP, SELECT
 from activation_escalation.jobs.job import Run
 from activation_escalation.model import Manager
-from activation_escalation.settings.fields import listed
+from activation_escalation.settings.fields import as_list
 
 GROUPS_WHEN_TOO_MANY = 8
 
@@ -34,11 +35,12 @@ class ManagerGroup(TypedDict):
 
 def _label_this_task(group: ManagerGroup) -> None:
     """Makes Airflow's UI show the manager's name. Call it first, so that a task that fails is labelled too."""
-    current()["label"] = group["label"]
+    task_context()["label"] = group["label"]
 
 
 def _run(context: Mapping[str, Any], as_of: datetime, actions: Sequence[Action]) -> Run:
-    confirmed = switch(context, "confirm_large_purge")
+    """Reads the run's options and its try number from Airflow's context, for the layers below."""
+    confirmed = yes_or_no_option(context, "confirm_large_purge")
     is_retry = context["ti"].try_number > 1
     return bodies.new_run(as_of, actions, is_dry=is_dry(context), confirm_large_purge=confirmed, is_retry=is_retry)
 
@@ -46,7 +48,7 @@ def _run(context: Mapping[str, Any], as_of: datetime, actions: Sequence[Action])
 @with_plain_failure
 def list_managers(actions: Sequence[Action]) -> list[ManagerGroup]:
     """Returns the managers that get tasks. It leaves any error in XCom, so that the task `report` can show it."""
-    context = current()
+    context = task_context()
     try:
         return _list_managers(context, actions)
     except EscalationError as error:
@@ -55,11 +57,15 @@ def list_managers(actions: Sequence[Action]) -> list[ManagerGroup]:
 
 
 def _list_managers(context: Mapping[str, Any], actions: Sequence[Action]) -> list[ManagerGroup]:
+    """Lists the managers, and returns the groups for which Airflow makes tasks.
+
+    It leaves their names, and the outcomes of the idle ones, in XCom for the task `report`.
+    """
     with site_of(context) as site:
         as_of = time_of_run(context, site.db.now())
         run = _run(context, as_of, actions)
         log.info("This run works as of %s.", site.local(as_of))
-        managers, idle = bodies.list_managers(site, run, listed(option(context, "managers")))
+        managers, idle = bodies.list_managers(site, run, as_list(option(context, "managers")))
     idle_ids = {outcome["manager"] for outcome in idle}
     busy = [manager for manager in managers if manager.id not in idle_ids]
     context["ti"].xcom_push("names", {manager.id: str(manager) for manager in managers})
@@ -69,17 +75,18 @@ def _list_managers(context: Mapping[str, Any], actions: Sequence[Action]) -> lis
 
 
 def _groups_of(managers: Sequence[Manager]) -> list[tuple[str, list[str]]]:
-    """Returns a label and the ids for each task group. Managers share groups only past Airflow's limit on mapping."""
+    """Returns a label and the managers' ids for each copy of the task group.
+
+    Each manager gets its own, unless there are more than Airflow can map. Then a few groups share them.
+    """
     most = conf.getint("core", "max_map_length", fallback=1024)
-    size = 1 if len(managers) <= most else -(-len(managers) // min(most, GROUPS_WHEN_TOO_MANY))
-    packs = [managers[start : start + size] for start in range(0, len(managers), size)]
-    return [
-        (
-            f"{pack[0]} and {len(pack) - 1} more" if pack[1:] else str(pack[0]),
-            [manager.id for manager in pack],
-        )
-        for pack in packs
-    ]
+    size = 1 if len(managers) <= most else math.ceil(len(managers) / min(most, GROUPS_WHEN_TOO_MANY))
+    groups = []
+    for start in range(0, len(managers), size):
+        first, *others = members = managers[start : start + size]
+        label = f"{first} and {len(others)} more" if others else str(first)
+        groups.append((label, [manager.id for manager in members]))
+    return groups
 
 
 def _for_each_manager(
@@ -87,7 +94,7 @@ def _for_each_manager(
 ) -> list[TaskOutcome]:
     """Does one task's work for each of these managers, and leaves the outcomes in XCom even if the task fails."""
     _label_this_task(group)
-    context = current()
+    context = task_context()
     run = _run(context, datetime.fromisoformat(group["as_of"]), actions)
     outcomes: list[TaskOutcome] = []
     try:
@@ -125,15 +132,19 @@ def _emit_metrics(prefix: str, outcome: TaskOutcome) -> None:
 
 
 def _raise_errors(outcomes: Sequence[TaskOutcome]) -> None:
+    """Makes the task red if its work failed for any manager, once all of them have had their turn."""
     if errors := [outcome["error"] for outcome in outcomes if outcome["error"]]:
         raise EscalationError(" ".join(errors))
 
 
 @with_plain_failure
 def select_overdue(group: ManagerGroup, actions: Sequence[Action]) -> dict[str, object]:
-    """Returns its group, and for each later task the managers that it has work for."""
+    """Finds what is due for a group of managers.
+
+    It returns the group, and the managers that each later task has work for.
+    """
     outcomes = _for_each_manager(group, group["managers"], SELECT, actions, partial(bodies.select_overdue, actions))
-    if len(outcomes) == 1:
+    if len(outcomes) == 1:  # A manager that has the group to itself fails here.
         _raise_errors(outcomes)
     work_by_task: dict[str, list[str]] = {}
     for outcome in outcomes:
@@ -146,7 +157,7 @@ def select_overdue(group: ManagerGroup, actions: Sequence[Action]) -> dict[str, 
 
 def _selection() -> tuple[ManagerGroup, dict[str, list[str]]]:
     """Returns this task's group, and for each step's task the managers that select_overdue found work for."""
-    ti = current()["ti"]
+    ti = task_context()["ti"]
     selection = ti.xcom_pull(f"{GROUP}.{SELECT}", map_indexes=ti.map_index)
     if not selection:  # An action after a deletion starts even if the tasks before it have failed.
         raise AirflowSkipException("select_overdue has failed.")
@@ -155,6 +166,7 @@ def _selection() -> tuple[ManagerGroup, dict[str, list[str]]]:
 
 
 def branch() -> list[str]:
+    """Returns the ids of the steps' tasks that select_overdue found work for, so that Airflow runs only those."""
     return [f"{GROUP}.{task}" for task in _selection()[1]]
 
 

@@ -15,7 +15,11 @@ PATIENCE_SECONDS = 2
 
 @contextmanager
 def own_session(connection: Connection, connect: Callable[[], Connection], conn_id: str) -> Iterator[None]:
-    """Refuses a pooler that shares sessions before anything is set, and leaves nothing behind in one that does not."""
+    """Guards a connection that may go through a pooler, such as PgBouncer.
+
+    It refuses a pooler that shares one server session among clients, because our locks and settings would reach the
+    site's own queries. With any other pooler, it resets the session afterwards.
+    """
     connection.autocommit = True
     server = _server_process(connection)
     is_pooled = server != connection.info.backend_pid  # A pooler makes up the number that it gives a client.
@@ -34,11 +38,15 @@ def own_session(connection: Connection, connect: Callable[[], Connection], conn_
 
 
 def _server_process(connection: Connection) -> int:
+    """Returns the id of the PostgreSQL process that serves the connection just now."""
     return int(connection.execute("SELECT pg_backend_pid()", prepare=False).fetchall()[0][0])
 
 
 def _is_shared(connection: Connection, server: int, connect: Callable[[], Connection]) -> bool:
-    """Whether the pooler gives our server process to a second client, or gives us another process."""
+    """Whether the pooler shares server sessions among its clients, which would break our locks.
+
+    It does if a second client gets our server process, or if we get another one.
+    """
     # If there is no room for a second connection, that proves nothing.
     with suppress(psycopg.OperationalError), closing(connect()) as other:
         for _ in range(ROUNDS):
@@ -51,11 +59,15 @@ def _is_shared(connection: Connection, server: int, connect: Callable[[], Connec
 
 
 def _server_process_unless_queued(connection: Connection) -> int | None:
-    """Returns the id of the connection's server process, or None if the pooler makes it wait."""
+    """Returns the id of the connection's server process, or None if the pooler has none free.
+
+    A full pooler would keep an ordinary query waiting for ever, so this sends it by hand and waits only briefly.
+    """
     wire = connection.pgconn
     wire.send_query(b"SELECT pg_backend_pid()")
     wire.flush()
-    if not select.select([wire.socket], [], [], PATIENCE_SECONDS)[0]:
+    has_answered, _, _ = select.select([wire.socket], [], [], PATIENCE_SECONDS)
+    if not has_answered:
         return None
     results = list(iter(wire.get_result, None))
     return int(results[0].get_value(0, 0) or 0) if results and results[0].ntuples else None

@@ -46,6 +46,7 @@ class Query(NamedTuple):
 
 class Database:
     def __init__(self, connection: Connection, *, read_only: bool = False, schema: str = NAME) -> None:
+        """Gives the connection our session's settings. With `read_only`, PostgreSQL itself refuses every write."""
         self.connection = connection
         self.schema = schema
         self.is_read_only = read_only
@@ -76,18 +77,20 @@ class Database:
         return moment.astimezone(UTC)
 
     def transaction(self, *, undo: bool = False) -> Any:
+        """Returns a transaction for a `with` block. With `undo` it is rolled back even if all goes well."""
         return self.connection.transaction(force_rollback=undo)
 
-    def read_widely(self, query: str, /, **parameters: object) -> list[Any]:
-        """Returns the rows of a query over all accounts, tuned for speed because somebody is waiting."""
+    def read_many_rows(self, query: str, /, **parameters: object) -> list[Any]:
+        """Returns the rows of a query over all accounts, made quick with more memory and parallel workers."""
         with self.transaction():
             self.run(_WIDE)
             return self.run(query, **parameters).fetchall()
 
     def create_temporary_table(self, query: str, /, **parameters: object) -> str | None:
-        """Returns the name of a table with the query's rows, or None where the role may not have one.
+        """Stores the query's rows in a temporary table, so that many rows need none of our memory.
 
-        A read-only session may fill such a table too. Nobody else can see it, and it ends with the session.
+        It returns the table's name, or None where the role may not have one. A read-only session may do this too,
+        because nobody else can see the table, and it ends with the session.
         """
         if not self.value("SELECT has_database_privilege(current_database(), 'TEMP') AND NOT pg_is_in_recovery()"):
             return None
@@ -102,11 +105,12 @@ class Database:
         return [row.name for row in self._for_each("pg_try_advisory_lock", names) if row.answer]
 
     def lock(self, name: str) -> None:
+        """Waits for one of our advisory locks, and keeps it until `unlock` or the session's end."""
         self._for_each("pg_advisory_lock", [name])
 
     @contextmanager
     def holding(self, name: str) -> Iterator[None]:
-        """Holds one of our advisory locks, and waits for it longer than for any lock of the site's."""
+        """Holds one of our advisory locks during a `with` block, so that our own tasks and operators take turns."""
         if not self.try_locks([name]):
             with self.transaction():
                 self.run("SET LOCAL lock_timeout = '10min'")  # Its holder may be waiting for the site's API.
@@ -117,23 +121,28 @@ class Database:
             self.unlock(name)
 
     def lock_until_commit(self, name: str) -> None:
+        """Waits for one of our advisory locks, and keeps it until the present transaction ends."""
         self._for_each("pg_advisory_xact_lock", [name])
 
     def unlock(self, *names: str) -> None:
+        """Gives advisory locks back. A connection that has closed has lost them already."""
         if not self.connection.closed:
             self._for_each("pg_advisory_unlock", names)
 
     def _for_each(self, function: str, names: Iterable[str]) -> list[Any]:
-        """Calls one of PostgreSQL's advisory lock functions for each name, and returns its answers."""
+        """Calls one of PostgreSQL's advisory lock functions for each name, and returns its answers.
+
+        A lock's number is a hash of the site's schema and the name, so two sites in one database share no lock.
+        """
         key = "hashtextextended(%(start)s || name, 0)"
         query = f"SELECT name, {function}({key}) AS answer FROM unnest(%(names)s::text[]) AS name"
-        return self.run_prepared(query, names=array(names), start=f"{self.schema} ").fetchall()
+        return self.run_prepared(query, names=array_literal(names), start=f"{self.schema} ").fetchall()
 
     def pages(self, query: str, size: int, /, **parameters: object) -> Iterator[list[Any]]:
-        """Yields pages of a result that stays on the server, with no transaction left open.
+        """Yields the query's rows a page at a time, so that a large result needs little memory and no open transaction.
 
-        A cursor that is not read to its end stays until the session ends. Closing it when Python collects the
-        generator could happen in the middle of another statement, and would wait for that statement for ever.
+        A cursor that is not read to its end stays until the session ends. Closing it when Python collects the generator
+        could happen in the middle of another statement, and would wait for that statement for ever.
         """
         name = f"escalation_{next(self._numbers)}"
         self.run(f"DECLARE {name} NO SCROLL CURSOR WITH HOLD FOR {query}", **parameters)
@@ -144,7 +153,7 @@ class Database:
         self.run(f"CLOSE {name}")
 
 
-def array(values: Iterable[object]) -> str:
+def array_literal(values: Iterable[object]) -> str:
     """Returns an array literal of no set type, so that `id = ANY(:ids)` suits integer, text and uuid ids."""
     texts = list(map(str, values))
     joined = "".join(texts)
@@ -153,8 +162,8 @@ def array(values: Iterable[object]) -> str:
     return '{"' + '","'.join(texts) + '"}' if texts else "{}"
 
 
-def cause(error: Exception) -> str:
-    """Returns the error's text. Of a database error that is the first line only, because the rest quotes rows."""
+def error_text(error: Exception) -> str:
+    """Returns the error's text for a log line. Of a database error it takes the first line, as the rest quotes rows."""
     if not isinstance(error, psycopg.Error):
         return str(error)
     text = scrub(error.diag.message_primary or str(error).strip().partition("\n")[0]).rstrip(".")
@@ -162,6 +171,7 @@ def cause(error: Exception) -> str:
 
 
 def is_connection_lost(error: psycopg.Error) -> bool:
+    """Whether the database has gone away, so that no further statement can work and Airflow should retry."""
     if error.sqlstate is None:
         return isinstance(error, psycopg.OperationalError | psycopg.InterfaceError)
     return error.sqlstate.startswith(("08", "57P", "25P03"))
@@ -174,10 +184,12 @@ def is_about_rows(error: psycopg.Error) -> bool:
 
 
 def lacks_privilege(error: psycopg.Error) -> bool:
+    """Whether a GRANT would mend the error. Row-level security gives the same code, but needs another remedy."""
     return error.sqlstate == "42501" and error.diag.source_function != "check_enable_rls"
 
 
 def is_about_locks(error: psycopg.Error) -> bool:
+    """Whether the error is a lock time-out, a deadlock or a conflict with another transaction, so a retry may work."""
     return error.sqlstate in ("55P03", "40P01", "40001")
 
 
@@ -189,6 +201,6 @@ def explaining_errors(conn_id: str) -> Iterator[None]:
     except psycopg.Error as error:
         where = f"accounts database (Connection '{conn_id}')"
         if is_connection_lost(error):
-            raise Unreachable(f"The {where} cannot be reached: {cause(error)}.") from None
+            raise Unreachable(f"The {where} cannot be reached: {error_text(error)}.") from None
         hint = "; have a DBA grant that to the role" if lacks_privilege(error) else ""
-        raise EscalationError(f"The {where} refused a statement: {cause(error)}{hint}.") from None
+        raise EscalationError(f"The {where} refused a statement: {error_text(error)}{hint}.") from None

@@ -20,9 +20,10 @@ _TOKEN = re.compile(
 
 
 def translate(text: str) -> list[str]:
-    """Splits text into its commands, each in psycopg's notation."""
+    """Splits SQL into its commands, drops the comments, and turns each `:name` into psycopg's `%(name)s`."""
 
     def convert(token: re.Match[str]) -> str:
+        """Returns what takes the place of one token. A semicolon becomes NUL, at which the text is then split."""
         if token["parameter"]:
             return f"%({token['parameter']})s"
         if token["comment"] or token["pasted_space"]:
@@ -44,8 +45,8 @@ def parse(text: str, source: str) -> dict[str, list[str]]:
 
 
 @cache
-def beside(module_file: str, name: str) -> dict[str, str]:
-    """Returns the statements, one command each, of a file that ships beside a module."""
+def statements_beside(module_file: str, name: str) -> dict[str, str]:
+    """Reads the named SQL statements, of one command each, from a file in the same folder as that module."""
     text = Path(module_file).with_name(name).read_text(encoding="utf-8")
     return {key: command for key, (command,) in parse(text, name).items()}
 
@@ -61,5 +62,8 @@ def interval(duration: timedelta | None) -> str:
 
 
 def with_tables(statement: str, **queries: str) -> str:
-    """Lets the statement read each query as a table of that name. PostgreSQL plans them all as one statement."""
+    """Puts a WITH clause before the statement, so that it can read each query as a table of that name.
+
+    That lets one statement serve several sources of rows. NOT MATERIALIZED has PostgreSQL plan them all as one.
+    """
     return f"WITH {', '.join(f'{name} AS NOT MATERIALIZED ({query})' for name, query in queries.items())} {statement}"

@@ -26,6 +26,7 @@ commands = build_dag(commands=True)
 
 class LocalAirflow:
     def __init__(self, home: Path, postgres: Postgres, database: str, *, port: int = 0) -> None:
+        """Prepares a home folder and an environment for a throw-away Airflow, which listens only on loopback."""
         self.home = home
         self.port = free_port(port)
         self.url = f"http://{LOOPBACK}:{self.port}"
@@ -80,6 +81,10 @@ class LocalAirflow:
             end(process)
 
     def run(self, *arguments: str, check: bool = True) -> tuple[int, str]:
+        """Runs an `airflow` command to its end, and returns its exit code and output.
+
+        With `check`, a failure raises.
+        """
         with self.started(*arguments, log="command") as process:
             status = process.wait()
         output = (self.home / "command.log").read_text(errors="replace")
@@ -89,13 +94,14 @@ class LocalAirflow:
 
     @contextmanager
     def serving(self) -> Iterator[None]:
-        """Runs the API server and the scheduler."""
+        """Runs Airflow's API server and scheduler during the `with` block, which begins once both are up."""
         with ExitStack() as stack:
             server = stack.enter_context(self.started("api-server"))
             self.run("dags", "reserialize")  # This spares us a DAG processor, and its five-minute wait.
             stack.enter_context(self.started("scheduler", "--skip-serve-logs"))
 
             def is_healthy() -> bool:
+                """Whether Airflow reports a working scheduler. Raises with the server's log if the server has died."""
                 if server.poll() is not None:
                     raise EscalationError(f"Airflow stopped:\n{(self.home / 'api-server.log').read_text()[-4000:]}")
                 try:
@@ -107,5 +113,6 @@ class LocalAirflow:
             yield
 
     def token(self, username: str) -> str:
+        """Logs in as that user, and returns the token for Airflow's API."""
         login = {"username": username, "password": self.password}
         return str(ask(f"{self.url}/auth/token", login).json()["access_token"])

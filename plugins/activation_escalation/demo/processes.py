@@ -18,6 +18,7 @@ T = TypeVar("T")
 
 
 def free_port(preferred: int = 0) -> int:
+    """Returns a port on loopback that nothing listens on: the preferred one if it is free, or else any."""
     with socket.socket() as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         try:
@@ -28,6 +29,10 @@ def free_port(preferred: int = 0) -> int:
 
 
 def wait_for(probe: Callable[[], T | None], what: str, seconds: float = 120, pause: float = 0.1) -> T:
+    """Calls `probe` until it returns something, and returns that.
+
+    After `seconds` it raises an error that names `what`.
+    """
     give_up_at = time.monotonic() + seconds
     while not (result := probe()):
         if time.monotonic() > give_up_at:
@@ -37,7 +42,7 @@ def wait_for(probe: Callable[[], T | None], what: str, seconds: float = 120, pau
 
 
 def end(process: subprocess.Popen[bytes], grace: float = 5) -> None:
-    """Ends a process that we started, and all that it started in turn."""
+    """Ends a process that we started, and all that it started in turn. It gets `grace` seconds before it is killed."""
     if process.poll() is not None:
         return
     family = [psutil.Process(process.pid)]

@@ -18,11 +18,13 @@ SETTINGS = {"timezone": "Australia/Sydney"}
 
 
 def load(connection: Connection, *files: Path) -> None:
+    """Runs these SQL files, which build the sample site."""
     for file in files:
         connection.execute(file.read_bytes())
 
 
 def _inbox(sink: MailSink) -> str:
+    """Returns the HTML of the demo's inbox: each reminder that the mail server has got, with a link to click."""
     mails = []
     for mail in reversed(sink.received):
         link = html.escape(mail.link)
@@ -38,6 +40,7 @@ def serving(connect: Callable[[], Connection], sink: MailSink) -> Iterator[str]:
 
     class Pages(BaseHTTPRequestHandler):
         def do_GET(self) -> None:
+            """Activates the account whose key is in the URL, as the real site would. Any other URL shows the inbox."""
             status = 200
             page = _inbox(sink)
             if key := parse_qs(urlsplit(self.path).query).get("amid"):

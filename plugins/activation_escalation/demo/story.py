@@ -59,6 +59,7 @@ _ROWS_AFTER = "SELECT username, event FROM activation_escalation.ledger WHERE id
 
 @contextmanager
 def _step(title: str) -> Iterator[None]:
+    """Shows a spinner while one step of the demo runs, and then a tick with the time that it took."""
     began = time.monotonic()
     with console.status(f"{title} ..."):
         yield
@@ -66,6 +67,7 @@ def _step(title: str) -> Iterator[None]:
 
 
 def _table(title: str, columns: list[str], rows: list[tuple[str, ...]]) -> None:
+    """Prints a table in the demo's style."""
     table = Table(*columns, title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD)
     for row in rows:
         table.add_row(*row)
@@ -74,6 +76,7 @@ def _table(title: str, columns: list[str], rows: list[tuple[str, ...]]) -> None:
 
 class Demo:
     def __init__(self, stack: ExitStack) -> None:
+        """Starts the demo's database, mail server, sample site and Airflow. Closing the `stack` stops them all."""
         with _step("Start PostgreSQL and a mail server, and build the sample site"):
             postgres = stack.enter_context(embedded_postgres())
             postgres.create("site")
@@ -91,6 +94,7 @@ class Demo:
         self.connections = {"accounts_db": postgres.url("site", "postgres"), "smtp_default": self.sink.connection}
 
     def tell(self) -> None:
+        """Runs the DAG on the sample site, and shows the result: a working link, and a name that is free again."""
         self.airflow.configure(sample_site.SETTINGS, **self.connections)
         console.print(
             "\nThe sample site is a Squiz Matrix CMS. A manager is one of its sign-up forms. An account is "
@@ -123,15 +127,18 @@ class Demo:
         return {row[0] for row in rows}
 
     def _run_dag(self, title: str) -> None:
+        """Runs the real DAG once through Airflow, and prints the state that Airflow records for the run."""
         with _step(title):
             self.airflow.run("dags", "test", NAME)
         ((state,),) = self.metadata.execute("SELECT state FROM dag_run ORDER BY id DESC LIMIT 1")
         console.print(f"  Airflow records the run as: {state}")
 
     def _account(self, username: str) -> str:
+        """Returns one account's age, status and group, as the sample site has them now."""
         return next(", ".join(row[1:]) for row in self.site.execute(_ACCOUNTS) if row[0] == username)
 
     def _follow_link(self) -> None:
+        """Shows one reminder and opens its link, to prove that this activates the account."""
         mail = self.sink.received[0]
         headers = "".join(f"{name}: {mail.message[name]}\n" for name in ("From", "To", "Subject"))
         title = f"One of the {len(self.sink.received)} reminders, as received"
@@ -141,6 +148,7 @@ class Demo:
         console.print(f"\n{username} follows that link (HTTP {status}), and is now: {self._account(username)}.")
 
     def _register_again(self, username: str) -> None:
+        """Signs up with a purged user name, to prove that it is free again."""
         try:
             self.site.execute("SELECT sample.sign_up(sample.named('Join'), ARRAY[%s])", [username])
         except psycopg.errors.UniqueViolation:
@@ -148,6 +156,7 @@ class Demo:
         console.print(f"The purged name {username} is registered again: {self._account(username)}.\n")
 
     def _run_again(self) -> None:
+        """Runs the DAG a second time, to prove that it sends and changes nothing twice."""
         mails_before = len(self.sink.received)
         ((last,),) = self.site.execute(_LAST_ROW)
         self._run_dag("Run the DAG a second time")
@@ -159,6 +168,7 @@ class Demo:
             raise EscalationError("The second run should have changed no account.")
 
     def serve(self, stack: ExitStack) -> None:
+        """Runs Airflow's UI on the sample site, says how to log in, and waits for Ctrl-C."""
         with _step("Add five weeks of history, and give Airflow the settings"):
             file = self.airflow.home / "connections.json"
             file.write_text(json.dumps(self.connections))
@@ -184,9 +194,11 @@ class Demo:
 
 
 def main(*, ui: bool) -> None:
+    """Runs the demo, with or without Airflow's UI, and stops all its servers at the end or on a signal."""
     stop_signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
     def interrupt(*_: object) -> None:
+        """Turns a signal into KeyboardInterrupt, so that the demo's servers are stopped."""
         for number in stop_signals:  # A second Ctrl-C must not cut the clean-up short.
             signal.signal(number, signal.SIG_IGN)
         raise KeyboardInterrupt

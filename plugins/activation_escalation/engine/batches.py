@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeVar
 
 import psycopg
 
-from activation_escalation.database.session import Database, cause, is_about_locks, is_about_rows
+from activation_escalation.database.session import Database, error_text, is_about_locks, is_about_rows
 from activation_escalation.engine.locks import Locks
 from activation_escalation.engine.reader import Reader, halves
 from activation_escalation.engine.site import Site
-from activation_escalation.errors import Busy
+from activation_escalation.errors import LockedBySite
 from activation_escalation.model import Account
 from activation_escalation.schedule.decisions import IN_USE, Decision, Failed, Hold, HoldInTrash
 from activation_escalation.schedule.reasons import Reason, Why
@@ -54,17 +54,19 @@ def locking_transaction(site: Site, *, statement_timeout: str = LONGEST_STATEMEN
 
 
 def retry_while_locked(attempt: Callable[[], T]) -> T:
-    """Tries again, with pauses, while the site holds a lock that we need. Raises Busy after a few seconds."""
+    """Tries again, with pauses, while the site holds a lock that we need. Raises LockedBySite after a few seconds."""
     pauses = iter(PAUSES)
     while True:
         try:
             return attempt()
-        except (Busy, psycopg.Error) as error:
+        except (LockedBySite, psycopg.Error) as error:
             if isinstance(error, psycopg.Error) and not is_about_locks(error):
                 raise
             pause = next(pauses, None)
             if pause is None:
-                raise error if isinstance(error, Busy) else Busy("the site has a write in progress") from None
+                raise (
+                    error if isinstance(error, LockedBySite) else LockedBySite("the site has a write in progress")
+                ) from None
             time.sleep(pause)
 
 
@@ -74,7 +76,11 @@ class Batches:
     def __init__(
         self, site: Site, reader: Reader, locks: Locks, change: Callable[[Sequence[Account], set[str]], list[Outcome]]
     ) -> None:
-        """`change` gets the accounts and the ids that we could lock. It may leave the last ones for the next batch."""
+        """Prepares to apply a `change` in batches.
+
+        It is called with a batch of accounts, and the ids that we could lock. It returns an outcome for each account
+        that it has handled, and may leave the last ones for the next batch.
+        """
         self._site = site
         self._reader = reader
         self._locks = locks
@@ -82,7 +88,10 @@ class Batches:
         self._size = FIRST_SIZE
 
     def apply(self, accounts: Sequence[Account]) -> Iterator[list[Outcome]]:
-        """Yields after each commit. An account that the site is writing to is tried again twice."""
+        """Changes the accounts in batches, and yields the outcomes after each commit.
+
+        An account that the site has locked is tried twice more, after a pause, before it is reported as in use.
+        """
         for pause in (0.3, 0.7):
             in_use: list[Account] = []
             for outcomes in self._apply_once(accounts):
@@ -123,24 +132,32 @@ class Batches:
                 yield outcomes
 
     def _commit(self, batch: Sequence[Account]) -> list[Outcome]:
-        """Changes one batch in one transaction, and sizes the next batch by how long that took."""
+        """Locks and changes one batch in one transaction, and sizes the next batch by how long that took."""
         site = self._site
         manager = self._reader.manager
-        timeout = "700ms" if len(batch) > SMALLEST_SIZE else LONGEST_STATEMENT
+        timeout = (
+            "700ms" if len(batch) > SMALLEST_SIZE else LONGEST_STATEMENT
+        )  # A slow batch is halved, while it can be.
         with self._locks.deciding():
             site.raise_if_stopped()
             site.raise_if_settings_changed(manager)
             with locking_transaction(site, statement_timeout=timeout):
                 began = time.monotonic()
-                outcomes = self._change(batch, site.store.remover.lock(manager, [account.id for account in batch]))
+                locked = site.store.remover.lock(manager, [account.id for account in batch])
+                outcomes = self._change(batch, locked)
         seconds = time.monotonic() - began
+        # A small batch that was quick says little about how large one could be.
         if len(batch) == self._size or seconds > TARGET_SECONDS:
-            self._size = min(max(int(len(outcomes) * TARGET_SECONDS / seconds), SMALLEST_SIZE), LARGEST_SIZE)
+            fitting_size = int(len(outcomes) * TARGET_SECONDS / seconds)
+            self._size = min(max(fitting_size, SMALLEST_SIZE), LARGEST_SIZE)
         return outcomes
 
 
 def _refusal(reader: Reader, account: Account, error: psycopg.Error) -> Outcome:
-    """Returns the outcome for one account that the database has refused to change: a hold if it has one."""
+    """Returns the outcome for one account that the database has refused to change.
+
+    If the account is held by now, or a foreign key protects it, that is a hold. Anything else is a failure.
+    """
     for timeline in reader.load([account.id]):
         account = timeline.account
         if timeline.held:
@@ -149,4 +166,4 @@ def _refusal(reader: Reader, account: Account, error: psycopg.Error) -> Outcome:
         return Outcome(
             account, HoldInTrash(Reason(Why.SITE_HOLDS_IT, f"the table {error.diag.table_name} refers to it"))
         )
-    return Outcome(account, Failed(f"refused by the database: {cause(error)}"))
+    return Outcome(account, Failed(f"refused by the database: {error_text(error)}"))

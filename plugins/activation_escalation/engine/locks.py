@@ -20,10 +20,10 @@ class Locks:
         self._manager = manager
 
     @contextmanager
-    def turn(self, busy_wait: timedelta | None, *, by_hand: bool = False) -> Iterator[None]:
-        """Makes this the only task, of any run, that changes the manager's accounts.
+    def exclusive_access(self, busy_wait: timedelta | None, *, by_hand: bool = False) -> Iterator[None]:
+        """Holds the lock that makes this the only task, of any run, that changes the manager's accounts.
 
-        Raises EscalationError after waiting.
+        If another task has it, this waits for `busy_wait`, or briefly for an operator, and then raises EscalationError.
         """
         name = f"manager {self._manager.id}"
         wait = PATIENCE_OF_A_PERSON if by_hand else busy_wait or timedelta()
@@ -42,9 +42,9 @@ class Locks:
             self._db.unlock(name)
 
     def _poll(self, name: str, wait: timedelta) -> bool:
-        """Tries for the lock until the time is up.
+        """Tries for the lock again and again until the time is up, and returns whether it got it.
 
-        One long wait would keep a snapshot, which holds back the site's vacuum.
+        One long wait in PostgreSQL would keep a snapshot open, which holds back the site's vacuum.
         """
         give_up_at = time.monotonic() + wait.total_seconds()
         while time.monotonic() < give_up_at:
@@ -54,10 +54,12 @@ class Locks:
         return False
 
     def deciding(self) -> AbstractContextManager[None]:
-        """Returns the lock that is held from a re-check to its change, so that an operator's action comes
-        before or after.
+        """Returns the lock to hold from the last check of an account until its change.
+
+        An operator's `keep` takes it too, and so can never fall between the two.
         """
         return self._db.holding(f"decision {self._manager.id}")
 
     def updating_plans(self) -> AbstractContextManager[None]:
+        """Returns the lock that lets only one task at a time update the manager's plans, waves and doubts."""
         return self._db.holding(f"stock {self._manager.id}")

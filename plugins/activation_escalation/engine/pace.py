@@ -24,13 +24,14 @@ class MailPace:
     """A mail server does not say how fast is too fast, so each time that it throttles us we halve our speed."""
 
     def __init__(self, site: Site) -> None:
+        """Starts at the speed that `send_rate` allows, or with no pause between mails."""
         self._ledger = site.ledger
         self._gap = site.settings.send_rate or 0.0
         self._pauses_in_a_row = 0
         self._paused_until = 0.0
 
     def seconds_to_wait(self) -> float:
-        """Books the next free moment for a mail, and returns how long it is until then."""
+        """Returns how long to wait before the next mail, and books that moment so that all tasks keep to one rate."""
         pause = max(0.0, self._paused_until - time.monotonic())
         return self._ledger.book_mail_slot(self._gap, pause) if self._gap else pause
 

@@ -5,10 +5,10 @@ from typing import TypeVar
 
 import psycopg
 
-from activation_escalation.database.session import cause, is_about_rows
+from activation_escalation.database.session import error_text, is_about_rows
 from activation_escalation.engine.clock import Clock
 from activation_escalation.engine.site import Site
-from activation_escalation.errors import Closed
+from activation_escalation.errors import NobodyCanActivate
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account, History, Manager
 from activation_escalation.schedule.timeline import Timeline
@@ -22,12 +22,14 @@ def halves(items: Sequence[T]) -> tuple[Sequence[T], Sequence[T]]:
     return items[: len(items) // 2], items[len(items) // 2 :]
 
 
-def describe_closure(reason: str) -> str:
+def explain_that_nobody_can_activate(reason: str) -> str:
+    """Returns the sentence that tells an operator why a manager's reminders and purge wait."""
     return f"Nobody can activate, because {reason}. Until that is mended, nobody is reminded or purged."
 
 
 class Reader:
     def __init__(self, site: Site, manager: Manager, policy: Policy, clock: Clock) -> None:
+        """Prepares to read one manager's accounts, and to judge them by that policy."""
         self._site = site
         self.manager = manager
         self.policy = policy
@@ -35,67 +37,81 @@ class Reader:
         self.read_circumstances()
 
     def read_circumstances(self) -> None:
-        """Reads what holds for all of the manager's accounts, such as whether anybody can activate."""
-        self.why_closed = self._site.store.why_closed(self.manager, self.policy)
+        """Reads what holds for all of the manager's accounts: whether anybody can activate, and past runs."""
+        self.why_nobody_can_activate = self._site.store.why_nobody_can_activate(self.manager, self.policy)
         """This says why nobody can activate."""
         self.circumstances = self._site.ledger.circumstances(self.manager.id)
-        if self.why_closed:  # What is due stays due, so that the run ends red.
+        if (
+            self.why_nobody_can_activate
+        ):  # Extra time after a reopening would hide what is due, and the run would stay green.
             self.circumstances = self.circumstances._replace(reopened_at=None)
 
     def raise_if_nobody_can_activate(self) -> None:
-        """Raises Closed. It asks the application anew."""
-        if reason := self._site.store.why_closed(self.manager, self.policy):
-            raise Closed(describe_closure(reason))
+        """Asks the application afresh whether people can activate. If not, no step would be fair, so it raises."""
+        if reason := self._site.store.why_nobody_can_activate(self.manager, self.policy):
+            raise NobodyCanActivate(explain_that_nobody_can_activate(reason))
 
     def timelines(self, accounts: Sequence[Account]) -> list[Timeline]:
+        """Joins each account with what our tables know of it, so that the rules can be asked about it."""
         histories = self._site.ledger.histories(self.manager.id, [account.id for account in accounts])
         return [self.timeline(account, histories[account.id]) for account in accounts]
 
     def timeline(self, account: Account, history: History) -> Timeline:
+        """Joins an account with its history and the manager's settings, as of this moment."""
         return Timeline(account, history, self.policy, self.circumstances._replace(read_at=self.clock.now()))
 
     def recheck(self, ids: Sequence[str], *, in_full: bool = False) -> list[Timeline]:
-        """Returns those of the accounts that the application shows as pending at this moment, in the order given."""
+        """Reads the accounts afresh, and returns the timelines of those that are still pending, in the order given.
+
+        With `in_full` it also reads their names and attributes, which only a mail or an action needs.
+        """
         store = self._site.store
         accounts = {account.id: account for account in store.finder.accounts(self.manager, ids, in_full=in_full)}
         timelines = self.timelines([accounts[each] for each in ids if each in accounts])
         for history in (each.history for each in timelines):
-            if store.trash and history.is_in_stores_trash:  # So someone has taken it out, and no run has noted that.
+            # The ledger has it in the trash, yet it is pending, so someone has taken it out since the last run.
+            if store.trash and history.is_in_applications_trash:
                 history.trashed_at = None
                 history.taken_out_at = self.clock.now()
         return timelines
 
     def recheck_one(self, account_id: str) -> Timeline | None:
+        """Reads one account afresh and in full, just before its mail or action.
+
+        It returns None if it is no longer pending.
+        """
         return next(iter(self.recheck([account_id], in_full=True)), None)
 
     def recheck_trash(self, ids: Sequence[str]) -> list[Timeline]:
-        """Returns those of the accounts that are on our trash list, and that nobody has activated, moved or deleted.
+        """Reads trashed accounts afresh, and returns those that nobody has activated, moved or deleted since.
 
-        Some are in the application's own trash, and the others are only on our list.
+        Some are in the application's own trash. The others are still pending there, and only on our list for deletion.
         """
         store = self._site.store
         entries = TrashList(self._site.ledger, self.manager.id).entries(ids)
         if not entries:
             return []
         histories = self._site.ledger.histories(self.manager.id, list(entries))
-        moved = {key: entries[key].receipt for key in entries if store.trash and histories[key].is_in_stores_trash}
+        moved = {
+            key: entries[key].receipt for key in entries if store.trash and histories[key].is_in_applications_trash
+        }
         accounts = list(store.trash.find(self.manager, moved).values()) if store.trash and moved else []
-        if in_place := [key for key in entries if key not in moved]:
-            accounts += store.finder.accounts(self.manager, in_place)
+        if only_listed := [key for key in entries if key not in moved]:
+            accounts += store.finder.accounts(self.manager, only_listed)
         for account in accounts:
-            if account.is_nameless:
+            if account.is_nameless:  # The application's trash may hide the name.
                 account.username = entries[account.id].username
         return [self.timeline(account, histories[account.id]) for account in accounts]
 
     def load(self, ids: Sequence[str], *, in_full: bool = False) -> list[Timeline]:
-        """Does as `recheck`, outside a transaction.
+        """Returns the timelines of those accounts that are still pending. It must not be called inside a transaction.
 
-        An account that cannot be read is held, and does not stop the others.
+        An account whose data cannot be read is held, and does not stop the others.
         """
         return self._each_that_can_be_read(lambda some: self.recheck(some, in_full=in_full), ids)
 
     def find(self, ids: Sequence[str], *, in_full: bool = False) -> dict[str, Timeline]:
-        """Returns, by id, those of the accounts that are pending or in our trash."""
+        """Returns, by id, the timelines of those accounts that are pending or in our trash."""
         found = {each.account.id: each for each in self.load(ids, in_full=in_full)}
         if others := [each for each in ids if each not in found]:
             found |= {each.account.id: each for each in self._each_that_can_be_read(self.recheck_trash, others)}
@@ -112,4 +128,4 @@ class Reader:
                 raise
             if len(ids) > 1:
                 return [each for half in halves(ids) for each in self._each_that_can_be_read(read, half)]
-            return self.timelines([Account.unread(ids[0], held=f"its data cannot be read: {cause(error)}")])
+            return self.timelines([Account.stand_in(ids[0], held=f"its data cannot be read: {error_text(error)}")])

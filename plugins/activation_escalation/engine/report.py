@@ -13,6 +13,7 @@ SHOWN_UNFOLDED = 5
 
 class Report:
     def __init__(self, site: Site) -> None:
+        """Starts an empty report of what one task does for one manager."""
         self._site = site
         self.counts: Counter[str] = Counter()
         """The counts are only for the log and the metrics. No rule reads them."""
@@ -26,7 +27,7 @@ class Report:
         self._left_in_a_row = 0
 
     def note(self, account: Account, decision: Decision, more: str = "", level: int = logging.INFO) -> None:
-        """Logs and counts a decision that was carried out, or that a dry run would carry out."""
+        """Logs and counts what was decided for an account. `more` is added to its line."""
         if not (line := decision.line(is_dry=self._site.db.is_read_only)):
             return
         if isinstance(decision, Trash | AwaitOperator):
@@ -41,7 +42,7 @@ class Report:
     def add(
         self, account: Account, counter: str | None, line: str, level: int = logging.INFO, *, is_left: bool = False
     ) -> None:
-        """Logs and counts one line about an account.
+        """Logs one line about an account, and adds one to any `counter`.
 
         After five lines in a row about accounts that are left alone, it has Airflow's log viewer fold the rest away.
         """
@@ -57,15 +58,13 @@ class Report:
         log.log(level, "%s: %s", account, one_line(line))
 
     def postpone(self, *, by_a_stop: bool = False) -> None:
+        """Notes that the task has left its work for a later run, so that the run's table says so."""
         self.is_stopped = by_a_stop
         self.is_postponed = True
         self.counts["postponed"] = 1
 
     def end_folded_lines(self) -> None:
-        """Ends a long run of lines about accounts that are left.
-
-        Airflow's log viewer shows its rest as one folded line.
-        """
+        """Ends the group of log lines that Airflow's viewer shows folded, so that the next line is seen."""
         if self._left_in_a_row > SHOWN_UNFOLDED:
             log.info("::endgroup::")
         self._left_in_a_row = 0

@@ -12,12 +12,12 @@ import psycopg
 from activation_escalation.applications.known import APPLICATIONS
 from activation_escalation.database.pooling import own_session
 from activation_escalation.database.session import Database, explaining_errors
-from activation_escalation.errors import NotFound, SettingsChanged, SettingsError, Stopped
+from activation_escalation.errors import NotFound, SettingsChanged, SettingsError, SiteStopped
 from activation_escalation.ledger import records, totals
 from activation_escalation.ledger.ledger import Ledger
 from activation_escalation.ledger.plan_table import PlanTable
 from activation_escalation.ledger.settings_table import SettingsTable
-from activation_escalation.mail.channel import Channel, Post, SiteMail
+from activation_escalation.mail.channel import ApiChannel, Channel, SmtpChannel
 from activation_escalation.mail.compose import Composer
 from activation_escalation.mail.server import MailServer
 from activation_escalation.mail.site_api import SiteApi
@@ -29,8 +29,8 @@ from activation_escalation.settings.request import Request
 from activation_escalation.settings.variable import Settings
 from activation_escalation.stores.base import Store
 from activation_escalation.text.addresses import Mailbox, parse_mailbox
-from activation_escalation.text.cleaning import show, suggest, word
-from activation_escalation.text.site_names import link
+from activation_escalation.text.cleaning import did_you_mean, normalise, quoted
+from activation_escalation.text.site_names import page_link
 
 log = logging.getLogger("activation_escalation")
 
@@ -49,6 +49,10 @@ class Site:
 
     @cached_property
     def store(self) -> Store:
+        """Opens the application's store, through which we read and change its accounts.
+
+        Raises if the Variable is refused.
+        """
         if self.settings.problem:
             raise SettingsError(self.settings.problem)
         return APPLICATIONS[self.settings.application](self.db, self.settings, self.host, is_draft=self.is_draft).open()
@@ -61,26 +65,26 @@ class Site:
             self.ledger.create()
             totals.add_up(self.ledger, self.settings.timezone)
             for skipped in (each for each in self.managers.values() if each.skipped):
-                PlanTable(self.ledger, skipped.id).mark_closed()
+                PlanTable(self.ledger, skipped.id).note_that_nobody_can_activate()
             self.ledger.forget_departed(self.managers.values(), self._erased)
 
     def _erased(self, ids: list[str]) -> set[str]:
+        """Returns those of the ids whose accounts no longer exist, so that our rows about them may go."""
         with suppress(psycopg.DataError):  # Ids from before a change of the statements may not suit the key's type.
             return self.store.finder.erased(ids)
         return set()
 
     def raise_if_stopped(self) -> None:
-        """Raises Stopped. Each step asks before each mail, batch or action."""
+        """Raises if an operator has stopped the site. Each step asks this before each mail, batch or action."""
         if stop := self.ledger.current_stop():
-            raise Stopped(f"the site has been stopped {stop}")
+            raise SiteStopped(f"the site has been stopped {stop}")
 
     def page(self, *parts: str, **query: object) -> str:
-        return link(self.host.page, *parts, **query)
+        """Returns the URL of a place on this site's page, for a log line or a message."""
+        return page_link(self.host.page, *parts, **query)
 
     def raise_if_settings_changed(self, manager: Manager) -> None:
-        """Raises SettingsChanged if any place that the manager's settings come from has changed since the task
-        began.
-        """
+        """Raises if the manager's settings have changed since the task began, so that no purge goes on by old ones."""
         if (
             self.host.variable_has_changed()
             or SettingsTable(self.ledger).texts(manager.id) != self.settings_table.texts(manager.id)
@@ -90,6 +94,7 @@ class Site:
 
     @cached_property
     def settings_table(self) -> SettingsTable:
+        """Returns the table of the managers' settings, as it was when this task first read it."""
         return SettingsTable(self.ledger)
 
     @cached_property
@@ -99,30 +104,35 @@ class Site:
 
     @property
     def active_managers(self) -> list[Manager]:
+        """Returns the managers that take part in runs."""
         return [manager for manager in self.managers.values() if not manager.skipped]
 
     def manager(self, manager_id: str) -> Manager:
         """Finds the manager whose id an operator has typed. Raises NotFound, with a suggestion."""
         for manager in self.active_managers:
-            if word(manager.id) == word(manager_id):
+            if normalise(manager.id) == normalise(manager_id):
                 return manager
         ids = [manager.id for manager in self.active_managers]
         raise NotFound(
-            f"No manager {show(manager_id)} takes part in runs; {suggest(manager_id, ids[:20]).rstrip('?')}."
+            f"No manager {quoted(manager_id)} takes part in runs; {did_you_mean(manager_id, ids[:20]).rstrip('?')}."
         )
 
     def policy(self, manager: Manager, known_actions: Collection[str] | None = None) -> ResolvedPolicy:
+        """Returns the settings in force for the manager, and where each comes from."""
         return self.resolve(manager, self.settings_table.row(manager.id), known_actions)
 
     def try_out(self, managers: Iterable[Manager], values: Mapping[str, Any]) -> None:
-        """Lets these settings beat the managers' own, for as long as the site is open. Nothing is saved."""
+        """Applies the values of `--set` to these managers, for as long as the site is open. Nothing is saved."""
         read_section(self.settings.policy_model, values, TRIAL)
         self._trials = {manager.id: values for manager in managers}
 
     def resolve(
         self, manager: Manager, row: Mapping[str, Any], known_actions: Collection[str] | None
     ) -> ResolvedPolicy:
-        """Works out the manager's settings with that row of the settings table. It refuses a purge that is unsafe."""
+        """Works out the manager's settings with that row of the settings table.
+
+        It refuses `purge_after` on a site whose members could be taken for abandoned sign-ups.
+        """
         resolved = resolve(manager, self.settings, row, known_actions, self._trials.get(manager.id))
         if resolved.policy.purge_after and self.store.purge_refusal:
             value = resolved.policy.describe("purge_after")
@@ -131,6 +141,7 @@ class Site:
         return resolved
 
     def local(self, moment: datetime) -> str:
+        """Writes a time in the site's time zone, as the logs and the page show it."""
         local = moment.astimezone(self.settings.timezone)
         return f"{local.isoformat(' ')[:19]} {local.tzname()}"
 
@@ -144,28 +155,31 @@ class Site:
             if reason := manager.skipped if manager else "it does not exist any more":
                 yield (
                     f"{count} account(s) stay in our trash, and keep their names, while the manager "
-                    f"{manager or show(manager_id)} is skipped, because {reason}."
+                    f"{manager or quoted(manager_id)} is skipped, because {reason}."
                 )
 
     def _stray_entries(self) -> Iterator[str]:
         """Yields a warning for each entry in the settings that names a manager which does not exist."""
-        known = set(map(word, self.managers))
+        known = set(map(normalise, self.managers))
         for source, ids in (
             (self.settings.source, set(self.settings.managers)),
             (TABLE, self.settings_table.manager_ids),
         ):
             for stray in sorted(ids - known):
-                yield f"There is no manager {show(stray)}, so its entry in {source} does nothing: check the id."
+                yield f"There is no manager {quoted(stray)}, so its entry in {source} does nothing: check the id."
 
     def mail_server(self) -> MailServer:
+        """Returns the mail server that the SMTP Connection describes. It does not connect yet."""
         return MailServer(self.host.find_credentials(self.settings.smtp_conn_id))
 
     def mail_server_if_any(self) -> MailServer | None:
+        """Returns the mail server, or None if its Connection is missing or wrong, for callers that can do without."""
         with suppress(SettingsError):
             return self.mail_server()
         return None
 
     def api(self, request: Request) -> SiteApi:
+        """Returns a client for one of the site's requests, with the credentials of its Connection."""
         return SiteApi(request, self.host.find_credentials(request.conn_id))
 
     def channels(self, manager: Manager, policy: Policy) -> Callable[[], Channel]:
@@ -173,16 +187,18 @@ class Site:
         if request := self.settings.resend_request:
             # Airflow's look-up is not safe in threads, so it happens here.
             credentials = self.host.find_credentials(request.conn_id)
-            return lambda: SiteMail(SiteApi(request, credentials))
+            return lambda: ApiChannel(SiteApi(request, credentials))
         server = self.mail_server()
-        return partial(Post, self.composer(manager, policy, server), server)
+        return partial(SmtpChannel, self.composer(manager, policy, server), server)
 
     def composer(self, manager: Manager, policy: Policy, server: MailServer | None) -> Composer:
+        """Returns what writes the manager's reminders, from its template or from the application's own mail."""
         sender = self.sender(server)
-        own = self.store.mailing.own_mail(manager, policy, sender)
+        own = self.store.mailing.application_mail(manager, policy, sender)
         return Composer(manager, own, policy, sender, self.settings)
 
     def sender(self, server: MailServer | None) -> Mailbox | None:
+        """Returns the reminders' From address: the setting sender, or else the SMTP Connection's from_email."""
         if self.settings.sender:
             return self.settings.sender
         try:

@@ -4,12 +4,13 @@ from urllib.parse import quote, urlsplit
 
 from airflow.sdk.configuration import conf
 
-from activation_escalation.text.site_names import NAME, link, short_name
+from activation_escalation.text.site_names import NAME, page_link, short_name
 
 PREFIX = "/activation-escalation"
 
 
 def _base_url() -> str:
+    """Returns the address at which Airflow's UI is reached, or "" if its configuration has none."""
     return conf.get("api", "base_url", fallback="") or ""
 
 
@@ -19,12 +20,13 @@ def ui_root() -> str:
 
 
 def _page_under(root: str, name: str) -> str:
+    """Returns the address of a site's page under that root of Airflow's UI. A named site has a path of its own."""
     return f"{root}{PREFIX[1:]}/" + (f"sites/{short_name(name)}/" if name != NAME else "")
 
 
 def url(name: str, /, *parts: str, **query: object) -> str:
     """Returns the path of a page of the site with that full name."""
-    return link(_page_under(ui_root(), name), *parts, **query)
+    return page_link(_page_under(ui_root(), name), *parts, **query)
 
 
 def whole_url(name: str) -> str:

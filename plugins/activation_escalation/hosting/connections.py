@@ -24,7 +24,7 @@ from activation_escalation.ledger.schema import installed_version
 from activation_escalation.model import Credentials, Host
 from activation_escalation.settings.variable import salvage, source_of
 from activation_escalation.text.privacy import scrub
-from activation_escalation.text.site_names import COMMANDS_SUFFIX, NAME, command
+from activation_escalation.text.site_names import COMMANDS_SUFFIX, NAME, command_line
 
 T = TypeVar("T")
 
@@ -39,9 +39,9 @@ _NETWORK_TIMEOUTS = {
 
 
 def _from_workers_backend(look_up: Callable[[Any], T]) -> T | None:
-    """Looks a value up in `[workers] secrets_backend`.
+    """Looks a Variable or a Connection up in the secrets backend that only Airflow's workers use, if there is one.
 
-    Tasks ask that first, but outside a task Airflow never asks it.
+    Outside a task Airflow never asks that backend, so the page and commands would see other settings than the runs.
     """
     if _task_context() or not conf.get("workers", "secrets_backend", fallback=""):
         return None
@@ -52,12 +52,14 @@ def _from_workers_backend(look_up: Callable[[Any], T]) -> T | None:
 
 
 def _task_context() -> Any:
+    """Returns Airflow's context if we run inside a task, and None on the page and the command line."""
     with suppress(RuntimeError):
         return get_current_context()
     return None
 
 
 def dags_folder() -> Path:
+    """Returns Airflow's DAGs folder, where a file of statements is looked for first."""
     return Path(conf.get("core", "dags_folder")).expanduser()
 
 
@@ -71,11 +73,16 @@ def _folders_of_the_dag(dag_id: str) -> Iterator[Path]:
 
 
 def _find_file(dag_id: str, name: str) -> Path:
+    """Finds a file that the settings name, such as the statements.
+
+    If it is nowhere, it returns the path for the error.
+    """
     found = (folder / name for folder in _folders_of_the_dag(dag_id) if (folder / name).exists())
     return next(found, None) or next(_folders_of_the_dag(dag_id)) / name
 
 
 def find_variable(name: str) -> Any:
+    """Returns the Airflow Variable as a task would see it, or None if there is none."""
     return _from_workers_backend(lambda backend: backend.get_variable(name)) or Variable.get(name, default=None)
 
 
@@ -90,6 +97,7 @@ def _connection(conn_id: str) -> Any:
 
 
 def find_credentials(conn_id: str) -> Credentials:
+    """Returns an Airflow Connection's fields as a plain record, for the layers that do not import Airflow."""
     found = _connection(conn_id)
     text = {field: getattr(found, field) or "" for field in ("host", "schema", "login", "password")}
     return Credentials(conn_id, port=found.port, extra=found.extra_dejson, **text)
@@ -98,7 +106,7 @@ def find_credentials(conn_id: str) -> Credentials:
 def _connect(conn_id: str, found: Any) -> Connection:
     """Opens the site's database with network time-outs, and explains a Connection that is of the wrong kind."""
     extra = _NETWORK_TIMEOUTS | found.extra_dejson
-    extra.pop("cursor", None)  # Meant for the Connection's other users.
+    extra.pop("cursor", None)  # This is meant for the Connection's other users, and would change our rows.
     hook = PostgresHook(conn_id, connection=copy(found))
     hook.connection.extra = json.dumps(extra)
     try:
@@ -116,7 +124,7 @@ def _connect(conn_id: str, found: Any) -> Connection:
     return cast(Connection, connection)
 
 
-def host(name: str, accounts_conn_id: str) -> Host:
+def airflow_host(name: str, accounts_conn_id: str) -> Host:
     """Returns what the lower layers need from Airflow, so that they need not import it."""
     connect = partial(_connect, found=_connection(accounts_conn_id))
     memory = f"{name}.ledger"
@@ -133,15 +141,16 @@ def host(name: str, accounts_conn_id: str) -> Host:
 
 @contextmanager
 def site(name: str, *, run_id: str = "", read_only: bool = False, despite_errors: bool = False) -> Iterator[Site]:
-    """Opens the site.
+    """Reads the site's Variable, and opens its database for a `with` block.
 
-    With `despite_errors` our own tables open even if the Variable is refused, but its store does not.
+    With `despite_errors`, our own tables open even if the Variable is refused, so that an operator can still stop the
+    site and be told. The application's accounts cannot be read then.
     """
     variable = find_variable(name)
     if variable is None:
         raise NoVariable(
             f"Airflow does not have {source_of(name)}. To create it, trigger the DAG {name}{COMMANDS_SUFFIX} with the "
-            f"command init, or run {command(name, 'init --save')} in a shell."
+            f"command init, or run {command_line(name, 'init --save')} in a shell."
         )
     try:
         settings = read_settings(variable, name)
@@ -151,7 +160,7 @@ def site(name: str, *, run_id: str = "", read_only: bool = False, despite_errors
         settings = salvage(variable, name, str(error))
     with ExitStack() as stack:
         try:
-            airflow = host(name, settings.accounts_conn_id)
+            airflow = airflow_host(name, settings.accounts_conn_id)
             airflow = airflow._replace(variable_has_changed=lambda: find_variable(name) != variable)
             opened = stack.enter_context(open_site(settings, airflow, run_id=run_id, read_only=read_only))
         except EscalationError as error:

@@ -22,6 +22,7 @@ def _may_be_missing(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def explained(*args: P.args, **kwargs: P.kwargs) -> T:
+        """Calls the function, and raises UnsupportedAirflow if a private interface that it uses has changed."""
         try:
             return function(*args, **kwargs)
         except (ImportError, AttributeError, TypeError) as error:
@@ -52,6 +53,7 @@ def is_started_by_a_task() -> bool:
 
 
 def workers_secrets_backend() -> Any:
+    """Returns the secrets backend that Airflow's workers ask first for Variables and Connections."""
     from airflow.sdk.configuration import initialize_secrets_backends
 
     return initialize_secrets_backends(default_backends=[])[0]
@@ -61,6 +63,7 @@ def workers_secrets_backend() -> Any:
 
 
 def _session() -> Any:
+    """Opens a session with Airflow's own database."""
     from airflow.utils.session import create_session
 
     return create_session()
@@ -68,6 +71,7 @@ def _session() -> Any:
 
 @_may_be_missing
 def dag_record(dag_id: str) -> DagRecord | None:
+    """Returns what Airflow's database says of the DAG, such as whether it is paused, or None if it has no such DAG."""
     from airflow.models import DagModel
 
     with _session() as session:
@@ -77,6 +81,7 @@ def dag_record(dag_id: str) -> DagRecord | None:
 
 @_may_be_missing
 def dag_ids_starting_with(start: str) -> list[str]:
+    """Returns the ids of Airflow's present DAGs that begin so, by which the page finds our sites."""
     from airflow.models import DagModel
     from sqlalchemy import select
 
@@ -87,7 +92,10 @@ def dag_ids_starting_with(start: str) -> list[str]:
 
 @_may_be_missing
 def tasks_after(dag_id: str, task_id: str) -> set[str] | None:
-    """Returns the ids of the tasks that follow that one, or None until Airflow has parsed the DAG."""
+    """Returns the ids of the tasks that follow that one, by which we find a DAG's actions.
+
+    It is None for an unparsed DAG.
+    """
     from airflow.models.dagbag import DBDagBag
 
     with _session() as session:
@@ -97,7 +105,7 @@ def tasks_after(dag_id: str, task_id: str) -> set[str] | None:
 
 @_may_be_missing
 def last_failed_runs(dag_id: str, most: int) -> list[tuple[datetime | None, dict[str, Any] | None]]:
-    """Returns the start and the conf of each of the latest runs that failed."""
+    """Returns the start and conf of the latest failed runs, so that the page can warn of one that left no record."""
     from airflow.models import DagRun
     from sqlalchemy import select
 
@@ -128,9 +136,7 @@ def audit(dag_id: str, user: str, event: str, facts: Mapping[str, object]) -> No
 
 @_may_be_missing
 def user_dependency() -> Callable[..., Any]:
-    """Returns the function for FastAPI's `Depends` that gives a request's user, and refuses one who is not
-    logged in.
-    """
+    """Returns Airflow's FastAPI dependency that gives a request's user, and refuses one who is not logged in."""
     from airflow.api_fastapi.core_api.security import get_user
 
     return get_user
@@ -151,6 +157,7 @@ def may_use_dag(method: Literal["GET", "PUT"], dag_id: str, request: Any, user: 
 
 @_may_be_missing
 def may_edit_variable(name: str, user: Any) -> bool:
+    """Whether Airflow lets the user edit that Variable, which we require for changing a setting on the page."""
     from airflow.api_fastapi.app import get_auth_manager
     from airflow.api_fastapi.auth.managers.models.resource_details import VariableDetails
     from airflow.models import Variable

@@ -17,12 +17,15 @@ _COUNTED_BY = {
 
 
 def work_done(counts: Mapping[str, int]) -> dict[str, int]:
-    """Leaves out the counts that only say how things stand."""
+    """Returns the counts of what a run did, such as "trashed", without those of a state, such as "pending"."""
     return {kind: count for kind, count in counts.items() if count and kind not in _NO_WORK}
 
 
 def task_that_counted(kind: str, main_task: str) -> str:
-    """Returns the task whose log explains that count. Tasks are written as in "manager.branch/mapped/3"."""
+    """Returns the task whose log names the accounts behind one count of a run, so that the page can link to it.
+
+    Tasks are written as in the log's URL, such as "manager.branch/mapped/3". `main_task` is any task of that manager.
+    """
     _, mapped, index = main_task.partition("/mapped/")
     if not mapped or kind in ("left", "failed"):  # Any step may count these two.
         return main_task

@@ -16,7 +16,10 @@ from activation_escalation.text.site_names import COMMANDS_SUFFIX, DRY_RUN_SUFFI
 
 
 def custom_actions(dag_id: str) -> list[str] | None:
-    """Returns the names of the actions that run by age. None until Airflow has parsed the DAG."""
+    """Returns the names of the DAG's actions that run by age, so that a misspelt one in the settings can be refused.
+
+    It returns None until Airflow has parsed the DAG.
+    """
     task_ids = internals.tasks_after(dag_id, f"{GROUP}.branch")
     if task_ids is None:
         return None
@@ -24,7 +27,7 @@ def custom_actions(dag_id: str) -> list[str] | None:
 
 
 def dag_folders(dag_id: str) -> Iterator[Path]:
-    """Yields where the DAG's file was when Airflow parsed it, and then each bundle that has a path on this machine."""
+    """Yields the folders in which the DAG's file may be, so that a file of statements beside it can be found."""
     with suppress(SQLAlchemyError, UnsupportedAirflow):  # A worker may have no access to it.
         dag = internals.dag_record(dag_id)
         if dag and dag.file:
@@ -46,11 +49,12 @@ def warnings(dag_id: str, recorded_at: datetime | None) -> list[str]:
 
 
 def has_dag(dag_id: str) -> bool:
+    """Whether Airflow has a DAG with that id, so that the page can link to it."""
     dag = internals.dag_record(dag_id)
     return bool(dag and not dag.is_stale)
 
 
 def dag_ids() -> list[str]:
-    """Returns the id of each site's real DAG."""
+    """Returns the id of each site's hourly DAG, which is also the site's full name."""
     ours = [each for each in internals.dag_ids_starting_with(NAME) if each == NAME or each.startswith(f"{NAME}_")]
     return sorted(each for each in ours if not each.endswith((DRY_RUN_SUFFIX, COMMANDS_SUFFIX)))

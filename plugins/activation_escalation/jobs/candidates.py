@@ -21,6 +21,6 @@ def still_due(
         now = reader.clock.now()
         for timeline in timelines:
             # Updating the plans reads less of an account, so it may have missed that the rest cannot be read.
-            if report and timeline.account.is_unread and timeline.held:
+            if report and timeline.account.is_stand_in and timeline.held:
                 report.note(timeline.account, Wait(timeline.held), level=logging.WARNING)
         yield [timeline for timeline in timelines if step in timeline.verdict(reader.clock.as_of, now).steps]

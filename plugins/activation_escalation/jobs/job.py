@@ -41,6 +41,10 @@ class Run:
 
 class Job:
     def __init__(self, site: Site, manager: Manager, run: Run, resolved: ResolvedPolicy | None = None) -> None:
+        """Gathers all that one task needs to work on one manager: its settings, clock, locks, accounts and plans.
+
+        `resolved` replaces the settings in force, as when the page reviews a change.
+        """
         resolved = resolved or site.policy(manager, run.known_actions)
         self.site = site
         self.manager = manager
@@ -60,7 +64,10 @@ class Job:
 
     @classmethod
     def despite_bad_settings(cls, site: Site, manager: Manager, known_actions: Collection[str] | None = None) -> "Job":
-        """Makes a job even if the manager's settings are refused. Every step is then off, as it is in its runs."""
+        """Makes a job even if the manager's settings are refused, so that the page can still show its accounts.
+
+        Every step is then off, and `problem` says why.
+        """
         try:
             return cls(site, manager, Run(known_actions=known_actions))
         except SettingsError as error:
@@ -69,12 +76,12 @@ class Job:
             return job
 
     @contextmanager
-    def turn(self) -> Iterator[int]:
+    def exclusive_access(self) -> Iterator[int]:
         """Holds the lock that lets only this task change the manager's accounts, and updates their plans afterwards.
 
         It yields the number of the ledger's last row, by which the caller can find the rows that it has added since.
         """
-        with self.locks.turn(self.site.settings.busy_wait, by_hand=self.run.by_hand):
+        with self.locks.exclusive_access(self.site.settings.busy_wait, by_hand=self.run.by_hand):
             self.clock.start_work()
             self.site.ledger.create()
             self.reader.read_circumstances()

@@ -45,6 +45,7 @@ def missed_hours(site: Site, table: PlanTable) -> Iterator[str]:
 
 
 def select(job: Job) -> AccountCounts:
+    """Does the task select_overdue for a manager: it updates the plans, logs who is left, and counts what is due."""
     _log_settings(job)
     found = update_plans(job)
     log_who_is_left(job, found, MOST_YOUNG_ACCOUNTS_LISTED)
@@ -52,37 +53,47 @@ def select(job: Job) -> AccountCounts:
 
 
 def log_who_is_left(job: Job, found: AccountCounts, most_young: int) -> None:
-    """Logs the accounts that are held or wait, and `most_young` of those that are not due yet.
+    """Logs why this run leaves accounts alone: those that are held or wait, and a few that are too young."""
+    _log_held_and_waiting(job, found)
+    _log_young(job, found, most_young)
 
-    The steps log the rest.
-    """
-    plans = job.planner.plans
-    as_of = job.clock.as_of
-    due = sum(found.due.values())
 
-    def is_notable(plan: Plan) -> bool:
-        return plan.is_held or plan.is_overdue or plan.waits_for_hours
+def _is_held_or_waits(plan: Plan) -> bool:
+    return plan.is_held or plan.is_overdue or plan.waits_for_hours
 
-    def say(plan: Plan) -> None:
-        job.report.add(
-            Account.unread(plan.account_id, plan.username), None, _why_left(job.site, plan, as_of), is_left=True
-        )
 
-    if found.held or found.overdue or found.outside_hours:
-        most = None if job.run.is_dry else MOST_WAITING_LISTED
-        for plan in filter(is_notable, plans.listing(Filter(only_waiting=Waiting(as_of)), most)):
-            say(plan)
-        if most and found.held + found.overdue + found.outside_hours > most:
-            job.report.end_folded_lines()
-            log.info("Of the accounts that are held or wait, at most %d are listed. The page has them all.", most)
+def _log_as_left(job: Job, plan: Plan) -> None:
+    """Logs why this run does nothing for the account."""
+    account = Account.stand_in(plan.account_id, plan.username)
+    job.report.add(account, counter=None, line=_why_left(job.site, plan, job.clock.as_of), is_left=True)
+
+
+def _log_held_and_waiting(job: Job, found: AccountCounts) -> None:
+    """Logs the accounts that are held or wait. A real run lists only so many, because it does this every hour."""
+    count = found.held + found.overdue + found.outside_hours
+    if not count:
+        return
+    most = None if job.run.is_dry else MOST_WAITING_LISTED
+    waiting = job.planner.plans.listing(Filter(only_waiting=Waiting(job.clock.as_of)), most)
+    for plan in filter(_is_held_or_waits, waiting):
+        _log_as_left(job, plan)
+    if most and count > most:
+        job.report.end_folded_lines()
+        log.info("Of the accounts that are held or wait, at most %d are listed. The page has them all.", most)
+
+
+def _log_young(job: Job, found: AccountCounts, most: int) -> None:
+    """Logs the next few accounts that have no step due yet, so that an operator can see when each will."""
+    # The list is in the order of the next step, so those that are due or wait may stand in front.
+    in_front = sum(found.due.values()) + found.overdue + found.outside_hours
     listed = 0
-    for plan in plans.listing(Filter(), due + found.overdue + found.outside_hours + most_young if most_young else 0):
-        if listed < most_young and not (is_notable(plan) or plan.is_due(as_of) or plan.is_trashed):
+    for plan in job.planner.plans.listing(Filter(), in_front + most if most else 0):
+        if listed < most and not (_is_held_or_waits(plan) or plan.is_due(job.clock.as_of) or plan.is_trashed):
             listed += 1
-            say(plan)
+            _log_as_left(job, plan)
     job.report.end_folded_lines()
-    if most_young and listed == most_young:
-        log.info("Of the accounts that are not due yet, only the next %d are listed.", most_young)
+    if most and listed == most:
+        log.info("Of the accounts that are not due yet, only the next %d are listed.", most)
 
 
 def _why_left(site: Site, plan: Plan, as_of: datetime) -> str:

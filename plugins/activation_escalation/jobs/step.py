@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 from activation_escalation.engine.site import log
-from activation_escalation.errors import Closed, EscalationError, Halted, Interrupted, Stopped
+from activation_escalation.errors import EscalationError, NeedsDecision, NobodyCanActivate, Postponed, SiteStopped
 from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.events import Event
 
@@ -15,40 +15,43 @@ class Step(ABC):
 
     @abstractmethod
     def run(self, job: Job) -> None:
-        """Handles all that is due for one manager."""
+        """Does the step for every account of one manager that is due."""
 
     @abstractmethod
-    def rehearse(self, job: Job) -> None:
-        """Logs what `run` would do."""
+    def dry_run(self, job: Job) -> None:
+        """Logs what a real run of the step would do, and changes nothing."""
 
     @abstractmethod
     def failure(self, job: Job, accounts: int) -> str:
-        """Returns the error for a run in which it has failed for so many."""
+        """Returns the sentence that makes the task red, when the step has failed for that many accounts."""
 
-    def take_turn(self, job: Job) -> None:
+    def run_and_report(self, job: Job) -> None:
         """Runs the step under the manager's lock, so that overlapping runs repeat nothing, and logs its counts.
 
-        A dry run only rehearses it. If an operator stops the site or changes its settings meanwhile, the rest waits for
-        a later run, and the task stays green.
+        In a dry run it only logs what it would do. If an operator stops the site or changes its settings meanwhile, the
+        rest waits for a later run, and the task stays green.
         """
         try:
             if job.site.db.is_read_only:
-                self.rehearse(job)
+                self.dry_run(job)
             else:
-                with job.turn() as last_row:
+                with job.exclusive_access() as last_row:
                     job.site.raise_if_stopped()
                     job.site.raise_if_settings_changed(job.manager)
                     try:
                         self.run(job)
-                    except (Halted, Interrupted) as halt:  # Accounts that failed before this must still be reported.
-                        if isinstance(halt, Closed):
-                            job.planner.table.mark_closed()
+                    except (
+                        NeedsDecision,
+                        Postponed,
+                    ) as halt:  # Accounts that failed before this must still be reported.
+                        if isinstance(halt, NobodyCanActivate):
+                            job.planner.table.note_that_nobody_can_activate()
                         self._raise_for_new_failures(job, last_row)
                         raise
                     self._raise_for_new_failures(job, last_row)
-        except Interrupted as reason:
+        except Postponed as reason:
             job.report.end_folded_lines()
-            job.report.postpone(by_a_stop=isinstance(reason, Stopped))
+            job.report.postpone(by_a_stop=isinstance(reason, SiteStopped))
             log.warning("The rest is left for a later run, because %s.", reason)
         finally:
             job.report.end_folded_lines()
@@ -63,6 +66,8 @@ class Step(ABC):
         """
         if not (failed := job.report.failed_ids):
             return
-        if job.site.ledger.own_troubles(job.manager.id, failed, self.name, self.success, last_row) < len(failed):
+        if job.site.ledger.count_repeated_failures(job.manager.id, failed, self.name, self.success, last_row) < len(
+            failed
+        ):
             raise EscalationError(self.failure(job, len(failed)))
         log.warning("%d account(s) have failed again, while others succeed. The run goes on without them.", len(failed))

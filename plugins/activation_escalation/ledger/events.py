@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from typing import Any, Protocol
 
-from activation_escalation.model import Deferral, Delivery, History, Notice
+from activation_escalation.model import Delivery, FailedTry, History, PastReminder
 from activation_escalation.schedule.state import latest
 from activation_escalation.schedule.timeline import RESEND
 
@@ -57,7 +57,10 @@ class EventRow(Protocol):
 
 
 def replay(manager_id: str, rows: Iterable[EventRow]) -> defaultdict[str, History]:
-    """Adds the rows, which come oldest first, up to each account's history. Returns the histories by account id."""
+    """Adds the ledger's rows, which come oldest first, up to each account's history under that manager.
+
+    A keep and a former member's hold follow the account to any manager. Returns the histories by account id.
+    """
     histories: defaultdict[str, History] = defaultdict(History)
     for row in rows:
         at = row.at.astimezone(UTC)
@@ -69,7 +72,7 @@ def replay(manager_id: str, rows: Iterable[EventRow]) -> defaultdict[str, Histor
         if row.event == Event.KEPT:
             history.keeps[row.manager_id] = detail["reason"]
         elif row.event == Event.FORMER_MEMBER:
-            history.turned_up[row.manager_id] = at
+            history.former_member_since[row.manager_id] = at
         elif row.manager_id == manager_id:
             _apply(history, row.event, at, detail)
         else:
@@ -85,18 +88,22 @@ def _apply_from_elsewhere(history: History, manager_id: str, event: str, detail:
     """
     if event in (Event.RELEASED, Event.DELETED):
         history.keeps.pop(manager_id, None)
-        history.turned_up.pop(manager_id, None)
+        history.former_member_since.pop(manager_id, None)
     history.has_a_past_elsewhere |= event in (Event.TRASHED, Event.RELEASED)
     _note_promise(history, detail)
 
 
 def _note_promise(history: History, detail: Mapping[str, Any]) -> None:
+    """Notes any date for the purge that a reminder has named, because the account must stay until then."""
     if promised := detail.get("purge_at"):
         history.promised_until = latest(history.promised_until, datetime.fromisoformat(promised))
 
 
 def _is_weak_proof(detail: Mapping[str, Any]) -> bool:
-    """Whether an older release called the address dead on too little evidence, so that we must try it again."""
+    """Whether an older release called the address dead on too little evidence, so that we must try it again.
+
+    A reply that begins with 4 is only temporary. It counts only if it says that the mailbox is unknown or full.
+    """
     reply = detail.get("reason", "")
     if "doubtful" in detail:  # Only format 5 has this key.
         return bool(detail["doubtful"] or reply.startswith("4"))
@@ -110,28 +117,27 @@ def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]
         case Event.REMINDED | Event.SPARED:
             unsent = Delivery.UNMAILABLE if detail.get("unmailable") else Delivery.SPARED
             delivery = Delivery.MAILED if event == Event.REMINDED else unsent
-            history.notices.append(Notice(detail["reminder"], at, address, delivery))
-            history.deferrals = []
+            history.past_reminders.append(PastReminder(detail["reminder"], at, address, delivery))
+            history.failed_tries = []
             history.is_owed_its_link = False
             history.flag_owed = detail.get("flag_owed", history.flag_owed)
             _note_promise(history, detail)
         case Event.DEFERRED if detail["action"] == RESEND:
-            facts = (bool(detail.get(key)) for key in ("blames_recipient", "server_worked", "may_have_gone"))
-            history.deferrals.append(Deferral(at, address, detail["reason"], *facts))
+            facts = {key: bool(detail.get(key)) for key in ("blames_recipient", "server_worked", "may_have_gone")}
+            history.failed_tries.append(FailedTry(at, address, detail["reason"], **facts))
         case Event.FLAGGED:
             history.flag_owed = False
         case Event.LINK_RENEWED:
             history.created = datetime.fromisoformat(detail["created"])
-            history.renewed_at = at
-            history.renewed_at += timedelta(seconds=detail.get("ahead", 0))
+            history.renewed_at = at + timedelta(seconds=detail.get("ahead", 0))
         case Event.DEAD_ADDRESS if _is_weak_proof(detail):
-            history.deferrals.append(Deferral(at, detail["digest"]))
+            history.failed_tries.append(FailedTry(at, detail["digest"]))
         case Event.DEAD_ADDRESS:
             history.dead_addresses[detail["digest"]] = at
         case Event.SECOND_CHANCE:
             history.second_chance_at = at
             history.dead_addresses = {}
-            history.deferrals = []
+            history.failed_tries = []
             history.has_outlasted_a_doubt |= "doubt" in detail
         case Event.WAIVED:
             history.waived_at = at
@@ -157,7 +163,7 @@ def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]
         history.activated_at = at
         history.waived_at = None
         history.dead_addresses = {}
-        history.deferrals = []
+        history.failed_tries = []
     # Format 1 has a row for the first renewal only, but each of its later tries renewed the link too.
     if history.renewed_at and not address and (event == Event.REMINDED or detail.get("action") == RESEND):
         history.renewed_at = at

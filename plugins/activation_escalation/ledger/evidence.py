@@ -4,8 +4,8 @@ from collections.abc import Collection
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-from activation_escalation.database.session import array
-from activation_escalation.database.statements import beside
+from activation_escalation.database.session import array_literal
+from activation_escalation.database.statements import statements_beside
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.ledger import Ledger
 from activation_escalation.schedule.doubts import (
@@ -19,7 +19,7 @@ from activation_escalation.schedule.doubts import (
 )
 from activation_escalation.schedule.reasons import Reason, Why
 
-SQL = beside(__file__, "evidence.sql")
+SQL = statements_beside(__file__, "evidence.sql")
 _ABOUT_DOUBTS = (
     Event.DOUBTED,
     Event.DOUBT_ENDED,
@@ -35,29 +35,38 @@ class _Row(NamedTuple):
     detail: dict[str, Any]
 
 
-def identity(ledger: Ledger) -> Identity:
+def ledger_identity(ledger: Ledger) -> Identity:
+    """Returns the ledger's id and its number of runs, which we compare with what Airflow remembers."""
     return ledger.rows(Identity, SQL["identity"])[0]
 
 
 def count_run(ledger: Ledger, manager_ids: Collection[str]) -> Identity:
-    return ledger.rows(Identity, SQL["count_run"], managers=array(manager_ids))[0]
+    """Adds one to the ledger's number of runs, notes which managers took part, and returns its new identity."""
+    return ledger.rows(Identity, SQL["count_run"], managers=array_literal(manager_ids))[0]
 
 
 def note_doubted(ledger: Ledger, remembered: str) -> bool:
-    """Returns False if another task has just done so."""
+    """Notes that we have raised a doubt over what Airflow `remembered` of the ledger, so that it is raised once.
+
+    It returns False if another task has just done so.
+    """
     return bool(ledger.read(SQL["note_doubted"], remembered=remembered))
 
 
 class Evidence:
+    """This reads from the ledger what shows whether one manager's reminders still work, and records the doubts."""
+
     def __init__(self, ledger: Ledger, manager_id: str) -> None:
         self._ledger = ledger
         self._manager_id = manager_id
 
-    def _column(self, name: str, /, **parameters: object) -> list[Any]:
+    def _first_column(self, name: str, /, **parameters: object) -> list[Any]:
+        """Runs the named query for this manager, and returns its first column."""
         return [row[0] for row in self._ledger.read(SQL[name], manager_id=self._manager_id, **parameters)]
 
     def _rows(self, *events: Event) -> list[_Row]:
-        wanted = array(each.value for each in events)
+        """Returns the ledger's rows with these events that are about the manager as a whole, oldest first."""
+        wanted = array_literal(each.value for each in events)
         return self._ledger.rows(_Row, SQL["decisions"], manager_id=self._manager_id, events=wanted)
 
     def history(self) -> DoubtHistory:
@@ -81,36 +90,42 @@ class Evidence:
         return history
 
     def record_doubt(self, doubt: Doubt, now: datetime) -> None:
+        """Records in the ledger that a doubt has begun, and how many seconds back its evidence reaches."""
         facts = {"doubt": doubt.kind, "facts": doubt.reason.detail, "seconds": (now - doubt.since).total_seconds() + 1}
         self._ledger.record(
             self._manager_id, None, Event.DOUBTED, reminders=doubt.reminders, usual_share=doubt.usual_share, **facts
         )
 
     def seen_items(self) -> dict[str, datetime]:
-        """Returns when an operator last marked each as seen, by its key."""
+        """Returns when an operator last marked each item of `status` as seen, by the item's key."""
         return {row.detail["item"]: row.at for row in self._rows(Event.ITEM_SEEN)}
 
     def reminders(self, since: datetime, before: datetime) -> list[SentReminder]:
-        """Returns the reminders that went to fresh accounts in that time, newest first."""
+        """Returns that time's reminders to young accounts, newest first, each with whether it led to an activation."""
         parameters = {"since": since, "before": before, "most": MOST_REMINDERS_JUDGED}
         return self._ledger.rows(SentReminder, SQL["reminders"], manager_id=self._manager_id, **parameters)
 
     def last_first_reminder(self) -> datetime | None:
-        moment: datetime | None = self._column("last_first_reminder")[0]
+        """Returns when an account last got its first reminder, which shows that new sign-ups can be mailed."""
+        moment: datetime | None = self._first_column("last_first_reminder")[0]
         return moment
 
     def unreachable_times(self, since: datetime) -> list[datetime]:
-        """Returns the times at which accounts became unreachable, oldest first."""
-        return self._column("unreachable", since=since)
+        """Returns when each new sign-up was found to have a dead address or link, oldest first. Many raise a doubt."""
+        return self._first_column("unreachable", since=since)
 
     def most_restarted_in_a_run(self, since: datetime) -> int:
-        return max(self._column("most_restarted", since=since), default=0)
+        """Returns the most former members that one run has treated as new sign-ups. Many raise a doubt."""
+        return max(self._first_column("most_restarted", since=since), default=0)
 
     def has_newcomers(self) -> bool:
-        return bool(self._column("any_newcomer"))
+        """Whether any former member is still pending, so that a doubt about them has something to halt."""
+        return bool(self._first_column("any_newcomer"))
 
     def reminded_between(self, since: datetime, before: datetime) -> list[str]:
-        return self._column("reminded_between", since=since, before=before)
+        """Returns the ids of the accounts that were reminded in that time, whose links may have been dead."""
+        return self._first_column("reminded_between", since=since, before=before)
 
     def unreachable_since(self, since: datetime) -> list[str]:
-        return self._column("unreachable_ids", since=since)
+        """Returns the ids of the sign-ups that could not be mailed since then, so that they can get another try."""
+        return self._first_column("unreachable_ids", since=since)

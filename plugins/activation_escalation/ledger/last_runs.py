@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from activation_escalation.database.session import array
-from activation_escalation.database.statements import beside
+from activation_escalation.database.session import array_literal
+from activation_escalation.database.statements import statements_beside
 from activation_escalation.ledger.ledger import Ledger, as_json
 
-SQL = beside(__file__, "last_runs.sql")
+SQL = statements_beside(__file__, "last_runs.sql")
 
 
 class Result(NamedTuple):
@@ -36,16 +36,18 @@ class LastRun(NamedTuple):
 
 
 def save(ledger: Ledger, results: Sequence[Result], as_of: datetime) -> None:
+    """Stores each manager's result in place of its last one, for the page and `status`."""
     rows = as_json([result._asdict() for result in results])
-    worked_for = array(result.manager_id for result in results if result.has_worked)
+    worked_for = array_literal(result.manager_id for result in results if result.has_worked)
     ledger.run(SQL["save"], results=rows, run_id=ledger.run_id, as_of=as_of, worked_for=worked_for)
 
 
 def read(ledger: Ledger) -> dict[str, LastRun]:
+    """Returns the result of the last real run, by the id of its manager."""
     return {row.manager_id: row for row in ledger.rows(LastRun, SQL["read"])}
 
 
 def last_update_of_plans(ledger: Ledger) -> datetime | None:
-    """Returns when any release last ran. The older ones recorded no result."""
+    """Returns when a run last updated the plans. After an upgrade, only this shows when the last run was."""
     moment: datetime | None = ledger.read(SQL["last_update_of_plans"])[0][0]
     return moment

@@ -4,17 +4,17 @@ from collections.abc import Collection, Mapping
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-from activation_escalation.database.session import array
-from activation_escalation.database.statements import beside
+from activation_escalation.database.session import array_literal
+from activation_escalation.database.statements import statements_beside
 from activation_escalation.ledger.ledger import Ledger, as_json
 
-SQL = beside(__file__, "needs.sql")
+SQL = statements_beside(__file__, "needs.sql")
 TELL_AGAIN_AFTER = timedelta(days=7)
 CALM = timedelta(days=1)
 """An item that comes back sooner than this is flapping. It is then called gone only after so long an absence."""
 
 
-class Beginning(NamedTuple):
+class OpenItem(NamedTuple):
     key: str
     manager_id: str
     since: datetime
@@ -28,26 +28,31 @@ class News(NamedTuple):
     is_repeat: bool
 
 
-def beginnings(ledger: Ledger) -> dict[str, Beginning]:
-    """Returns, by key, the items that have not gone."""
-    return {row.key: row for row in ledger.rows(Beginning, SQL["beginnings"])}
+def open_items(ledger: Ledger) -> dict[str, OpenItem]:
+    """Returns when each item that still needs the operator first appeared, by the item's key."""
+    return {row.key: row for row in ledger.rows(OpenItem, SQL["beginnings"])}
 
 
 def note(ledger: Ledger, present: Mapping[str, Any], looked_at: Collection[str]) -> None:
-    """Records the items that are present. Any other item of a manager that was `looked_at` has gone."""
+    """Records which items need the operator now, so that we can tell what is new and what is over.
+
+    An item that is missing counts as over only if its manager was `looked_at`.
+    """
     rows = [{"key": key, **need._asdict()} for key, need in present.items()]
     ledger.run(SQL["note_present"], needs=as_json(rows), calm=CALM)
-    ledger.run(SQL["note_gone"], keys=array(present), looked_at=array(looked_at))
+    ledger.run(SQL["note_gone"], keys=array_literal(present), looked_at=array_literal(looked_at))
 
 
 def untold(ledger: Ledger, listener: str) -> list[News]:
+    """Returns the items that this address or notifier has yet to hear of: new, ended, or open for another week."""
     return ledger.rows(News, SQL["untold"], listener=listener, calm=CALM, again=TELL_AGAIN_AFTER)
 
 
 def note_told(ledger: Ledger, listener: str, keys: Collection[str]) -> None:
-    ledger.run(SQL["note_told"], listener=listener, keys=array(keys))
+    """Records that this address or notifier has heard of these items, so that it is not told again in the next run."""
+    ledger.run(SQL["note_told"], listener=listener, keys=array_literal(keys))
 
 
 def forget_gone(ledger: Ledger, listeners: Collection[str]) -> None:
-    """Forgets the items of which every listener has heard the end."""
-    ledger.run(SQL["forget_gone"], listeners=array(listeners), calm=CALM)
+    """Deletes the items that are over, once every address and notifier has been told that."""
+    ledger.run(SQL["forget_gone"], listeners=array_literal(listeners), calm=CALM)

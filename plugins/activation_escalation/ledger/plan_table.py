@@ -5,14 +5,14 @@ from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from activation_escalation.database.session import Query, array
-from activation_escalation.database.statements import beside, with_tables
+from activation_escalation.database.session import Query, array_literal
+from activation_escalation.database.statements import statements_beside, with_tables
 from activation_escalation.ledger import plans
 from activation_escalation.ledger.ledger import Ledger, as_json
 from activation_escalation.model import Memory
 from activation_escalation.schedule.plan import Plan
 
-SQL = beside(__file__, "plan_table.sql")
+SQL = statements_beside(__file__, "plan_table.sql")
 FEW = 20_000
 """So many ids take little memory."""
 FEW_HELD = 100
@@ -47,27 +47,41 @@ class PlanTable:
         self._manager_id = manager_id
 
     def _run(self, name: str, /, **parameters: object) -> None:
+        """Runs the named statement for this manager."""
         self._ledger.run(SQL[name], plan_manager=self._manager_id, **parameters)
 
     def _pages(self, query: str, /, **parameters: object) -> Iterator[list[Any]]:
+        """Yields the rows of a query about this manager, a page at a time."""
         return self._ledger.db.pages(query, plans.PAGE_SIZE, plan_manager=self._manager_id, **parameters)
 
     def _ids(self, query: str, /, **parameters: object) -> Iterator[list[str]]:
+        """Yields the ids that a query about this manager returns, a page at a time."""
         return ([row.id for row in page] for page in self._pages(query, **parameters))
 
     def last_update(self) -> LastUpdate | None:
+        """Returns when the manager's plans were last updated and by which settings, or None before its first run."""
         return self._ledger.row(LastUpdate, SQL["last_update"], plan_manager=self._manager_id)
 
     def forget_settings(self) -> None:
+        """Marks the stored plans as made by unknown settings, so that nobody trusts them until all are made anew."""
         self._run("forget_settings")
 
     def record_update(self, at: datetime, settings: str, *, is_outside_hours: bool, is_closed: bool) -> None:
+        """Records that the plans are up to date, with a digest of the settings that they were made by.
+
+        It also notes whether reminders could go and people could activate, so that later runs can tell for how long
+        not.
+        """
         self._run("record_update", at=at, settings=settings, is_outside_hours=is_outside_hours, is_closed=is_closed)
 
     def mark_backlog(self, at: datetime) -> None:
+        """Records the manager's first run with the purge on.
+
+        Only accounts that were overdue then have the ground `backlog`.
+        """
         self._run("mark_backlog", at=at)
 
-    def mark_closed(self) -> None:
+    def note_that_nobody_can_activate(self) -> None:
         """Records that nobody can activate. The next run that finds the manager open starts everybody's grace."""
         self._run("mark_closed")
 
@@ -77,29 +91,43 @@ class PlanTable:
         return self._ids(query, **pending.parameters)
 
     def to_judge(
-        self, marks: Query, now: datetime, *, everyone: bool, all_trashed: bool = False
+        self, checksums: Query, now: datetime, *, everyone: bool, all_trashed: bool = False
     ) -> Iterator[dict[str, int | None]]:
-        """Yields, a page at a time, the accounts that need a new plan, each with its present checksum."""
-        query = with_tables(self._ledger.for_site(SQL["all_to_judge" if everyone else "to_judge"]), marks=marks.text)
-        parameters = {"now": now, "few_held": FEW_HELD, "all_trashed": all_trashed, **marks.parameters}
-        size = plans.PAGE_SIZE
-        if not everyone:  # Usually they are few. PostgreSQL can use several cores for a query, but not for a cursor.
-            rows = self._ledger.db.read_widely(f"{query} LIMIT {FEW + 1}", plan_manager=self._manager_id, **parameters)
+        """Yields, a page at a time, the accounts that need a new plan, each id with its present checksum.
+
+        Those are `everyone`, or else the ones that are new, gone or due, or whose checksum differs from their plan's.
+        With `all_trashed`, every account in our trash is among them.
+        """
+        query = with_tables(
+            self._ledger.for_site(SQL["all_to_judge" if everyone else "to_judge"]), checksums=checksums.text
+        )
+        parameters = {"now": now, "few_held": FEW_HELD, "all_trashed": all_trashed, **checksums.parameters}
+        if not everyone:
+            # Usually they are few, so we try a plain query first, for which PostgreSQL can use several cores.
+            rows = self._ledger.db.read_many_rows(
+                f"{query} LIMIT {FEW + 1}", plan_manager=self._manager_id, **parameters
+            )
             if len(rows) <= FEW:
+                size = plans.PAGE_SIZE
                 return (dict(rows[start : start + size]) for start in range(0, len(rows), size))
         return map(dict, self._pages(query, **parameters))
 
     def unplanned(self, ids: Collection[str]) -> list[str]:
-        return [row.id for row in self._ledger.read(SQL["unplanned"], plan_manager=self._manager_id, ids=array(ids))]
+        """Returns those of the accounts that have no stored plan, because they signed up after the last run."""
+        return [
+            row.id for row in self._ledger.read(SQL["unplanned"], plan_manager=self._manager_id, ids=array_literal(ids))
+        ]
 
     def touched_since(self, last_row: int) -> Iterator[list[str]]:
-        """Yields, a page at a time, the ids of the accounts that have a later row in the ledger."""
+        """Yields pages of the ids with a row in the ledger after `last_row`, whose plans are now out of date."""
         return self._ids(self._ledger.for_site(SQL["touched"]), last_row=last_row)
 
-    def save(self, new_plans: Sequence[Plan], marks: Mapping[str, int | None]) -> None:
+    def save(self, new_plans: Sequence[Plan], checksums: Mapping[str, int | None]) -> None:
         """Stores the plans, each with the checksum by which a later run sees that its account has changed."""
         rows = [
-            plans.without_nulls({"manager_id": self._manager_id, "mark": marks.get(each.account_id), **each._asdict()})
+            plans.without_nulls(
+                {"manager_id": self._manager_id, "mark": checksums.get(each.account_id), **each._asdict()}
+            )
             for each in new_plans
         ]
         if rows:
@@ -112,23 +140,35 @@ class PlanTable:
             self._ledger.run(SQL["remember"], rows=as_json(rows))
 
     def remove(self, ids: Collection[str]) -> list[Departure]:
-        """Returns those that we had not yet known to be gone."""
-        return self._ledger.rows(Departure, SQL["remove"], plan_manager=self._manager_id, ids=array(ids)) if ids else []
+        """Deletes the plans of accounts that are no longer pending, and returns those whose leaving is news to us."""
+        return (
+            self._ledger.rows(Departure, SQL["remove"], plan_manager=self._manager_id, ids=array_literal(ids))
+            if ids
+            else []
+        )
 
     # The days by which waves are judged.
 
     def remember_days(self, zone: ZoneInfo, today: date, since: date | None) -> None:
-        """Counts the sign-ups of each day from `since` on, or with None of all days."""
+        """Stores each day's number of sign-ups, so that a wave can be told from a usual day.
+
+        It counts the days from `since` on, or with None all of them.
+        """
         start = datetime.combine(since or date(1, 1, 2), time(), zone)
         self._run("remember_days", zone=zone.key, today=today, since=start, first_day=today - DAYS_REMEMBERED)
 
     def remembered_days(self) -> list[RememberedDay]:
+        """Returns the stored number of sign-ups for each recent day, and whether that day was a wave."""
         return self._ledger.rows(RememberedDay, SQL["remembered_days"], plan_manager=self._manager_id)
 
     def mark_waves(self, waves: Iterable[plans.SignUpDay]) -> None:
+        """Records these days as waves, so that their reminders wait for an operator even if the numbers change."""
         for wave in waves:
             self._run("mark_wave", day=wave.day, sign_ups=wave.accounts, wave="undecided")
 
     def mark_wave_decided(self, day: date, sign_ups: int, *, is_sent: bool) -> None:
-        """Records the decision. A wave whose reminders are sent was made of people, so it counts as a usual day."""
+        """Records an operator's decision on a wave.
+
+        A wave whose reminders are sent was made of people, so from now on it counts as a usual day.
+        """
         self._run("mark_wave", day=day, sign_ups=sign_ups, wave=None if is_sent else "waived")

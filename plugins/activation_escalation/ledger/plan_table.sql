@@ -1,4 +1,4 @@
--- Keeping the plans, and what we remember, up to date. The tables pending_ids and marks stand for queries of the store's.
+-- Keeping the plans, and what we remember, up to date. The tables pending_ids and checksums stand for queries of the application.
 
 -- name: last_update
 -- Plans that someone has emptied from the table were made by no settings.
@@ -30,7 +30,7 @@ UNION SELECT account_id FROM activation_escalation.trash t WHERE manager_id = :p
 -- These accounts are new, have changed or left, or their time has come. One in the application's trash has no mark.
 -- A mark does not show the end of every hold, so the held and the trashed are judged too, as long as they are few.
 SELECT coalesce(site.id, plan.account_id) AS id, site.mark
-FROM marks site FULL JOIN (SELECT * FROM activation_escalation.plans WHERE manager_id = :plan_manager) plan
+FROM checksums site FULL JOIN (SELECT * FROM activation_escalation.plans WHERE manager_id = :plan_manager) plan
      ON plan.account_id = site.id COLLATE "C"
 WHERE site.mark IS DISTINCT FROM plan.mark OR (site.id IS NULL AND NOT plan.is_trashed) OR plan.judge_at < :now
    OR (plan.is_trashed AND :all_trashed)
@@ -41,7 +41,7 @@ WHERE site.mark IS DISTINCT FROM plan.mark OR (site.id IS NULL AND NOT plan.is_t
 
 -- name: all_to_judge
 SELECT id COLLATE "C" AS id, min(mark) AS mark
-FROM (SELECT id, mark FROM marks
+FROM (SELECT id, mark FROM checksums
       UNION ALL SELECT account_id, NULL FROM activation_escalation.trash WHERE manager_id = :plan_manager
       UNION ALL SELECT account_id, NULL FROM activation_escalation.plans WHERE manager_id = :plan_manager
       UNION ALL SELECT account_id, NULL FROM activation_escalation.memories WHERE manager_id = :plan_manager AND left_at IS NULL) parts

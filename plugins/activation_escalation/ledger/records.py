@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, Literal, NamedTuple
 
-from activation_escalation.database.session import array
-from activation_escalation.database.statements import beside, identifier, with_tables
+from activation_escalation.database.session import array_literal
+from activation_escalation.database.statements import identifier, statements_beside, with_tables
 from activation_escalation.ledger.events import Event
-from activation_escalation.ledger.ledger import Ledger, as_json, identity
+from activation_escalation.ledger.ledger import Ledger, account_columns, as_json
 from activation_escalation.model import Account, Finding
 from activation_escalation.schedule.reasons import Ground, Reason, Why
 from activation_escalation.settings.policy import title_of
 from activation_escalation.text.cleaning import any_case_pattern
-from activation_escalation.text.privacy import name_digest, public_name
+from activation_escalation.text.privacy import masked_name, name_digest
 
-SQL = beside(__file__, "records.sql")
+SQL = statements_beside(__file__, "records.sql")
 
 _WORDING: dict[str, str] = {
     Event.REMINDED: "got reminder {reminder}",
@@ -96,8 +96,8 @@ def _search(ledger: Ledger, table: Literal["entries", "trash"], statement: str, 
         **vars(search),
         pattern=pattern if search.partly else f"^{pattern}$",
         digest=None if search.masked else name_digest(search.name),
-        also_managers=array(manager_id for manager_id, _ in search.also),
-        also_ids=array(account_id for _, account_id in search.also),
+        also_managers=array_literal(manager_id for manager_id, _ in search.also),
+        also_ids=array_literal(account_id for _, account_id in search.also),
     )
 
 
@@ -107,10 +107,12 @@ def entries(ledger: Ledger, search: Search) -> list[Entry]:
 
 
 def trash(ledger: Ledger, search: Search) -> list[Trashed]:
+    """Returns the accounts on our trash list that match an operator's search."""
     return list(map(Trashed._make, _search(ledger, "trash", "trash", search)))
 
 
 def count(ledger: Ledger, table: Literal["entries", "trash"], search: Search) -> int:
+    """Counts the rows of the ledger or the trash list that match a search, for the total above a list."""
     return int(_search(ledger, table, "count", search)[0][0])
 
 
@@ -121,10 +123,13 @@ class Change(NamedTuple):
 
 
 def own_changes(ledger: Ledger, last_row: int) -> Iterator[Change]:
-    """Yields what has been recorded under this ledger's run_id after that row. Rows of one kind count as one change."""
+    """Yields the changes that this operator has recorded after `last_row`, for Airflow's audit log.
+
+    The same event for many accounts counts as one change.
+    """
     for accounts, *fields in ledger.read(SQL["own_changes"], last_row=last_row, run_id=ledger.run_id):
         row = Entry(*fields)
-        whom = {"accounts": accounts} if accounts > 1 else {"account": public_name(row.account_id or "")}
+        whom = {"accounts": accounts} if accounts > 1 else {"account": masked_name(row.account_id or "")}
         facts = {"what": describe(row), "manager": row.manager_id, **whom}
         yield Change(row.event, {key: fact for key, fact in facts.items() if fact})
 
@@ -132,13 +137,19 @@ def own_changes(ledger: Ledger, last_row: int) -> Iterator[Change]:
 def done_since(
     ledger: Ledger, last_row: int, events: Sequence[Event], manager_id: str, account_id: str
 ) -> Entry | None:
-    """Returns the latest of these events after that row. An empty `account_id` stands for any of the manager's."""
-    wanted = array(each.value for each in events)
+    """Returns the latest of these events after `last_row`, by which the page sees that a form was sent twice.
+
+    An empty `account_id` stands for any account of the manager.
+    """
+    wanted = array_literal(each.value for each in events)
     return ledger.row(Entry, SQL["done_since"], last_row=last_row, events=wanted, manager_id=manager_id, id=account_id)
 
 
 def address_digests(ledger: Ledger, inbox: str) -> list[KnownAddress]:
-    """Returns the accounts that are in our trash, or were mailed at that inbox."""
+    """Returns the accounts that are in our trash or were mailed at that inbox, each with the hash of its address.
+
+    We store no addresses, so an operator's search for one compares these hashes.
+    """
     return ledger.rows(KnownAddress, SQL["address_digests"], inbox=inbox)
 
 
@@ -150,16 +161,20 @@ def of_account(ledger: Ledger, manager_id: str, account_id: str) -> list[Entry]:
 def reminded_since(
     ledger: Ledger, manager_id: str, midnights: Sequence[datetime], delays: Sequence[timedelta]
 ) -> list[ReminderCount]:
-    """Counts the reminders of each day, and the activations that followed them. Days and delays count from 1."""
-    days = array(each.isoformat() for each in midnights)
-    seconds = array(each.total_seconds() for each in delays)
-    rows = ledger.db.read_widely(
+    """Counts each day's reminders, and the activations that followed them, for the charts on a manager's page.
+
+    A row's `day` is a position in `midnights`, and its `delay` one in `delays`. Both count from 1.
+    """
+    days = array_literal(each.isoformat() for each in midnights)
+    seconds = array_literal(each.total_seconds() for each in delays)
+    rows = ledger.db.read_many_rows(
         ledger.for_site(SQL["reminded_since"]), manager_id=manager_id, midnights=days, delays=seconds
     )
     return [ReminderCount(*row) for row in rows if row.day]
 
 
 def trash_by_manager(ledger: Ledger) -> dict[str, int]:
+    """Returns how many accounts are in our trash, by the id of their manager."""
     return dict(ledger.read(SQL["trash_by_manager"]))
 
 
@@ -175,10 +190,10 @@ def missing_rights(ledger: Ledger) -> Finding | None:
 
 
 def sites_with_our_accounts(ledger: Ledger, manager_id: str, accounts: Sequence[Account]) -> Iterator[str]:
-    """Yields the schemas of other sites in this database whose ledger has one of these accounts."""
+    """Yields the other sites in this database whose ledger has one of these accounts, which both would mail."""
     for (other,) in ledger.db.run(SQL["other_schemas"], schema=ledger.db.schema).fetchall():
         query = with_tables(SQL["has_accounts"], their_ledger=f"TABLE {identifier(other, 'ledger')}")
-        if ledger.db.value(query, manager_id=manager_id, accounts=as_json(list(map(identity, accounts)))):
+        if ledger.db.value(query, manager_id=manager_id, accounts=as_json(list(map(account_columns, accounts)))):
             yield other
 
 
@@ -195,10 +210,8 @@ def describe(entry: Entry) -> str:
         return f"trashed; ground: {Ground(entry.detail['ground']).in_words}"
     if entry.detail.get("activated"):
         return "seen to have activated"
-    if entry.event in (Event.DELETED, Event.RESTORED) and entry.detail.keys() & {"by", "reason"}:
-        return (
-            f"{entry.event} by {entry.detail['by']}"
-            if "by" in entry.detail
-            else f"restored, because {entry.detail['reason']}"
-        )
+    if entry.event == Event.DELETED and "by" in entry.detail:
+        return f"deleted by {entry.detail['by']}"
+    if entry.event == Event.RESTORED and "reason" in entry.detail:
+        return f"restored, because {entry.detail['reason']}"
     return str(_WORDING.get(entry.event, entry.event).format_map(entry.detail))

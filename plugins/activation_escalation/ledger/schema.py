@@ -15,6 +15,7 @@ def for_site(db: Database, text: str) -> str:
 
 
 def tables(db: Database) -> set[str]:
+    """Returns the names of the tables that exist in our schema."""
     # A query on the catalog, unlike to_regclass, sees a table that was made while we waited for a lock.
     return {name for (name,) in db.run("SELECT tablename FROM pg_tables WHERE schemaname = %(ours)s", ours=db.schema)}
 

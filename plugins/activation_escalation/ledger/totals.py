@@ -5,10 +5,10 @@ from datetime import date
 from itertools import takewhile
 from zoneinfo import ZoneInfo
 
-from activation_escalation.database.statements import beside, with_tables
+from activation_escalation.database.statements import statements_beside, with_tables
 from activation_escalation.ledger.ledger import LONGEST_RUN, Ledger
 
-SQL = beside(__file__, "totals.sql")
+SQL = statements_beside(__file__, "totals.sql")
 OUTCOMES = ("reminded", "activated", "trashed", "restored", "deleted")
 """Only an activation after a reminder counts, and only a deletion that we made or asked for."""
 
@@ -24,7 +24,7 @@ def add_up(ledger: Ledger, zone: ZoneInfo) -> None:
 
 
 def by_month(ledger: Ledger, zone: ZoneInfo, manager_id: str = "") -> dict[date, Counter[str]]:
-    """Returns each month's counts up to this moment, newest first."""
+    """Returns how many were reminded, activated, trashed, restored and deleted in each month, newest first."""
     query = with_tables(SQL["by_month"], uncounted=SQL["uncounted"])
     months: defaultdict[date, Counter[str]] = defaultdict(Counter)
     for month, outcome, count in ledger.read(query, zone=zone.key, manager_id=manager_id):
@@ -35,7 +35,8 @@ def by_month(ledger: Ledger, zone: ZoneInfo, manager_id: str = "") -> dict[date,
 def reminders_in_vain(ledger: Ledger, zone: ZoneInfo, manager_id: str) -> int:
     """Counts the reminders since someone last activated after one, since many in vain suggest a dead link.
 
-    Those of the last day have not had their chance, and do not count.
+    Those of the last day have not had their chance, and do not count. If the ledger no longer has an activation, we go
+    by the totals of the months.
     """
     (row,) = ledger.read(SQL["since_last_activation"], manager_id=manager_id)
     if row.is_activation_known:

@@ -4,15 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from activation_escalation.database.session import array
-from activation_escalation.database.statements import beside
+from activation_escalation.database.session import array_literal
+from activation_escalation.database.statements import statements_beside
 from activation_escalation.ledger.events import Event
-from activation_escalation.ledger.ledger import Ledger, as_json, identity
+from activation_escalation.ledger.ledger import Ledger, account_columns, as_json
 from activation_escalation.ledger.plans import PAGE_SIZE
 from activation_escalation.model import Account
 from activation_escalation.schedule.timeline import END_OF_TIME
 
-SQL = beside(__file__, "trash.sql")
+SQL = statements_beside(__file__, "trash.sql")
 SOMEONE_ELSE = "someone else"
 THE_SITE = "the site, at our request"
 
@@ -37,9 +37,9 @@ class TrashList:
         self._parameters: dict[str, Any] = {"manager_id": manager_id, "run_id": ledger.run_id}
 
     def add(self, accounts: Sequence[tuple[Account, str]], receipts: Mapping[str, Any] | None) -> None:
-        """Puts the accounts on our trash list, each with its ground.
+        """Puts the accounts on our trash list, each with its ground, and records that in the ledger.
 
-        `receipts` has what the application's trash needs to restore each. It is None if there is no such trash.
+        `receipts` has what the application's own trash needs to restore each. It is None if there is no such trash.
         """
         rows = []
         for account, ground in accounts:
@@ -47,9 +47,10 @@ class TrashList:
                 receipt = {}
                 detail = {"ground": ground, "in_place": True}
             else:
+                # A click may have crossed the move, so "unsettled" has the purge look at the account once more.
                 receipt = receipts[account.id] | {"unsettled": True}
                 detail = {"ground": ground}
-            rows.append(identity(account) | {"receipt": receipt, "detail": detail})
+            rows.append(account_columns(account) | {"receipt": receipt, "detail": detail})
         self._ledger.run(SQL["add_to_trash"], accounts=as_json(rows), **self._parameters)
 
     def count(self, trashed_before: datetime = END_OF_TIME) -> int:
@@ -57,41 +58,58 @@ class TrashList:
         return int(self._ledger.read(SQL["count_trash"], cutoff=trashed_before, **self._parameters)[0][0])
 
     def last_trashing_to_look_at(self) -> datetime | None:
-        """Returns the latest trashing that still needs its second look, so that a click may first finish."""
+        """Returns when we last trashed an account that has not been looked at since, or None if there is none.
+
+        The purge waits a few seconds after that, so that a click which crossed the trashing can show itself.
+        """
         moment: datetime | None = self._ledger.read(SQL["last_unsettled"], **self._parameters)[0][0]
         return moment
 
     def to_review(self, cutoff: datetime = END_OF_TIME) -> Iterator[list[Account]]:
-        """Yields pages of the accounts that need a second look, or were trashed before `cutoff` and may be deleted."""
+        """Yields pages of the trashed accounts that the purge must look at.
+
+        Those are the ones that were just trashed or have changed, and those trashed before `cutoff`, whose time is up.
+        """
         query = self._ledger.for_site(SQL["trash_to_review"])
         for page in self._db.pages(query, PAGE_SIZE, cutoff=cutoff, **self._parameters):
-            yield [Account.unread(row.id, row.username) for row in page]
+            yield [Account.stand_in(row.id, row.username) for row in page]
 
     def entries(self, ids: Sequence[str]) -> dict[str, TrashEntry]:
+        """Returns, by id, those of the accounts that are on our trash list."""
         return {
             row.account_id: row
-            for row in self._ledger.rows(TrashEntry, SQL["receipts"], ids=array(ids), **self._parameters)
+            for row in self._ledger.rows(TrashEntry, SQL["receipts"], ids=array_literal(ids), **self._parameters)
         }
 
     def end_second_look(self, ids: Sequence[str]) -> None:
+        """Notes that these trashed accounts have been checked, so that runs leave them alone until their time is up."""
         if ids:
-            self._ledger.run(SQL["settle"], ids=array(ids), **self._parameters)
+            self._ledger.run(SQL["settle"], ids=array_literal(ids), **self._parameters)
 
     def ask_for_second_look(self, ids: Sequence[str]) -> None:
+        """Has the next purge look at these trashed accounts, because they have changed and may need restoring."""
         if ids:
-            self._ledger.run(SQL["unsettle"], ids=array(ids), **self._parameters)
+            self._ledger.run(SQL["unsettle"], ids=array_literal(ids), **self._parameters)
 
     def note_request(self, account_id: str, *, is_open: bool) -> None:
-        """Notes that we ask the site to delete the account, so that a task that is killed then leaves a trace
-        of who asked.
+        """Notes whether our request to the site to delete the account is open.
+
+        If the account then goes, even after this task was killed, a later run knows that it was our deletion.
         """
         self._ledger.run(SQL["note_request"], id=account_id, is_open=is_open, **self._parameters)
 
     def close(self, ids: Sequence[str], event: Event, **detail: object) -> None:
-        """Takes accounts off our trash list, and records how they left. A deletion may leave actions owed for them."""
+        """Takes accounts off our trash list, and records in the ledger how they left it.
+
+        For each account that we have deleted, it also lists the actions that must run after a deletion.
+        """
         owed = self._follow_ups if event is Event.DELETED and detail.get("by") != SOMEONE_ELSE else ()
         if ids:
-            parameters = self._parameters | {"event": event.value, "detail": as_json(detail), "follow_ups": array(owed)}
-            self._ledger.run(SQL["close_trash"], ids=array(ids), **parameters)
+            parameters = self._parameters | {
+                "event": event.value,
+                "detail": as_json(detail),
+                "follow_ups": array_literal(owed),
+            }
+            self._ledger.run(SQL["close_trash"], ids=array_literal(ids), **parameters)
         if event is Event.DELETED:
             self._ledger.hide_ids(self._parameters["manager_id"], ids)

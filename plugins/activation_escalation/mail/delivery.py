@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from activation_escalation.errors import Unreachable
 from activation_escalation.mail.message import Envelope
-from activation_escalation.mail.replies import Fate, Reply, classify
+from activation_escalation.mail.replies import Reply, ReplyKind, classify
 from activation_escalation.mail.server import MailServer
 
-_ACCEPTED = Reply(Fate.ACCEPTED)
+_ACCEPTED = Reply(ReplyKind.ACCEPTED)
 _MOST_MESSAGES_DROPPED_IN_A_ROW = 5
 _GOOD = {"MAIL": (250,), "RCPT": (250, 251), "DATA": (354,)}
 _CANNOT_RESET = (354, 421)
@@ -27,10 +27,12 @@ class Parties(NamedTuple):
 
     @classmethod
     def of(cls, envelope: Envelope, recipient: str) -> "Parties":
+        """Returns the sender and the recipient of a mail, and notes whether any of its addresses needs SMTPUTF8."""
         addresses = [recipient, *(box.address for box in (envelope.sender, *envelope.reply_to))]
         return cls(envelope.sender.address, recipient, "".join(addresses).isascii())
 
     def commands(self) -> dict[str, bytes]:
+        """Returns the three SMTP commands that come before a message, by their names."""
         return {
             "MAIL": f"MAIL FROM:<{self.sender}>{'' if self.is_ascii else ' SMTPUTF8'}\r\n".encode(),
             "RCPT": f"RCPT TO:<{self.recipient}>\r\n".encode(),
@@ -38,8 +40,14 @@ class Parties(NamedTuple):
         }
 
 
-class Courier:
+class SmtpSender:
+    """This sends mail over one SMTP connection, which it opens when it is first needed."""
+
     def __init__(self, server: MailServer, tries: int = 2) -> None:
+        """Connects to nothing yet.
+
+        `tries` says how often a message is tried if the connection drops before it has gone.
+        """
         self._server = server
         self._tries = tries
         self._client: smtplib.SMTP | None = None
@@ -63,9 +71,9 @@ class Courier:
                 self._client = self._server.connect()
             client = self._client
             reply = _ACCEPTED if self._ready_for else self._open(client, parties, is_reused)
-            if reply.fate is Fate.ACCEPTED and message is not None:
+            if reply.kind is ReplyKind.ACCEPTED and message is not None:
                 reply = self._hand_over(client, message)
-            was_dropped = not self._client and reply.fate in (Fate.UNCLEAR, Fate.STOP)
+            was_dropped = not self._client and reply.kind in (ReplyKind.UNCLEAR, ReplyKind.STOP)
             if not was_dropped:
                 self._dropped_in_a_row = 0
                 return reply
@@ -73,9 +81,12 @@ class Courier:
         return reply
 
     def _open(self, client: smtplib.SMTP, parties: Parties, is_reused: bool) -> Reply:
-        """Sends MAIL, RCPT and DATA. Returns acceptance, or else the first refusal, from which the others follow."""
+        """Begins a mail with the SMTP commands MAIL, RCPT and DATA, so that only the message itself is left to send.
+
+        It returns acceptance, or else the first refusal, after which it readies the connection for the next mail.
+        """
         if not (parties.is_ascii or client.has_extn("smtputf8")):
-            return Reply(Fate.UNCLEAR, "", "the address needs SMTPUTF8, which the server does not offer")
+            return Reply(ReplyKind.UNCLEAR, "", "the address needs SMTPUTF8, which the server does not offer")
         commands = parties.commands()
         is_pipelined = client.has_extn("pipelining")
         try:
@@ -95,7 +106,7 @@ class Courier:
                 return classify(stage, code, words)
         except OSError as error:
             self._hang_up()
-            return Reply(Fate.UNCLEAR, "", _why_no_reply(error))
+            return Reply(ReplyKind.UNCLEAR, "", _why_no_reply(error))
         self._ready_for = parties
         return _ACCEPTED
 
@@ -108,29 +119,38 @@ class Courier:
         self._hang_up()
 
     def _hand_over(self, client: smtplib.SMTP, message: bytes) -> Reply:
-        """Sends the message itself, after the server has accepted DATA."""
+        """Sends the message itself, after the server has accepted DATA, and returns the server's verdict.
+
+        Without a reply the mail may or may not have gone, which is reported as uncertain.
+        """
         self._ready_for = None
         try:
             client.send(message.replace(b"\n.", b"\n..") + b".\r\n")
             code, words = client.getreply()
         except OSError as error:
             self._hang_up()
-            return Reply(Fate.UNCERTAIN, "", _why_no_reply(error))
+            return Reply(ReplyKind.UNCERTAIN, "", _why_no_reply(error))
         if code == 421:
             self._hang_up()
         return _ACCEPTED if code == 250 else classify("DATA", code, words)
 
     def close(self) -> None:
+        """Says goodbye to the server and hangs up.
+
+        After DATA it only hangs up, as QUIT would be taken for the message.
+        """
         if self._client and not self._ready_for:
             with suppress(OSError):
                 self._client.quit()
         self._hang_up()
 
     def _hang_up(self) -> None:
+        """Drops the connection without a word, so that the next mail opens a new one."""
         if self._client:
             self._client.close()
         self._client = self._ready_for = None
 
 
 def _why_no_reply(error: OSError) -> str:
+    """Says for the log whether the mail server timed out or hung up."""
     return "no reply in time" if isinstance(error.__context__, TimeoutError) else "the connection dropped"

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 
 
 def new_session() -> "requests.Session":
+    """Makes an HTTP session that logs no URL, adds no login of its own, and ignores redirects."""
     import requests  # It is slow to load, and few sites need it.
 
     logging.getLogger("urllib3").setLevel(logging.ERROR)  # It logs URLs, which may hold an address or a secret.
@@ -19,9 +20,9 @@ def new_session() -> "requests.Session":
 
 
 def post(url: str, timeout: float, **options: Any) -> "requests.Response":
-    """Sends a POST.
+    """Sends a POST, as for a webhook or an OAuth2 token.
 
-    It follows no redirect, reads no body until asked, and trusts the same authorities as our mail does.
+    It follows no redirect, so that no secret reaches another host, and it trusts the same certificates as our mail.
     """
     from requests.utils import get_auth_from_url
 
@@ -34,5 +35,8 @@ def post(url: str, timeout: float, **options: Any) -> "requests.Response":
 
 
 def _drop_location(response: Any, **_options: object) -> None:
-    """Hides a redirect. Even when it follows none, requests would read its body and parse its target."""
+    """Removes a response's Location header.
+
+    Otherwise requests would read and parse a redirect that we do not follow.
+    """
     response.headers.pop("location", None)

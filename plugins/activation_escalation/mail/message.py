@@ -39,7 +39,7 @@ class Content:
 
 
 @dataclass(frozen=True)
-class OwnMail:
+class ApplicationMail:
     """What an application brings to a manager's reminders. Each function raises ValueError for an odd account."""
 
     link: Callable[[Account], str]
@@ -52,13 +52,16 @@ class OwnMail:
     """The accounts have these template variables as attributes."""
 
     @classmethod
-    def at(cls, pattern: str, make_key: Callable[[Account], str] = lambda account: account.key) -> "OwnMail":
-        """Returns a mail that brings only a link, which is the pattern with the account's key filled in."""
+    def at(cls, pattern: str, make_key: Callable[[Account], str] = lambda account: account.key) -> "ApplicationMail":
+        """Describes the mail of an application that brings no text of its own, only a link of that pattern."""
         return cls(lambda account: link_at(pattern, make_key(account), account), pattern=pattern)
 
 
 def link_at(pattern: str, key: str, account: Account) -> str:
-    """Fills in an activation_url. Raises ValueError if the account lacks a value that it needs."""
+    """Makes an account's activation link, by filling its key and other values into the setting activation_url.
+
+    Raises ValueError if the account lacks a value that the link needs.
+    """
     values = {"id": account.id, "email": account.email.strip(), "username": account.username}
     for name, value in values.items():
         if not value and f"{{{name}}}" in pattern:
@@ -67,9 +70,9 @@ def link_at(pattern: str, key: str, account: Account) -> str:
 
 
 def to_bytes(envelope: Envelope, content: Content, recipient: str, identity: str) -> bytes:
-    """Returns the message as it is sent.
+    """Returns the mail, with its headers and its text and HTML parts, as the bytes that go to the SMTP server.
 
-    The same `identity` and recipient give the same Message-ID, so that a repeat can be recognised.
+    The same `identity` and recipient give the same Message-ID, so that mail readers can hide a repeat.
     """
     lines = [
         f"From: {_mailbox(envelope.sender)}",
@@ -98,6 +101,7 @@ def _is_plain(text: str) -> bool:
 
 
 def _header_text(text: str) -> str:
+    """Returns a subject as it may stand in a header, encoded if it is long or not ASCII."""
     return text if _is_plain(text) else Header(text, "utf-8", header_name="Subject").encode(linesep="\r\n")
 
 
@@ -113,7 +117,7 @@ def _mailbox(mailbox: Mailbox) -> str:
 
 
 def _part(kind: str, body: str) -> str:
-    """Returns one MIME part, with its headers."""
+    """Returns the text or the HTML of a mail as a MIME part, in quoted-printable with the line endings of SMTP."""
     lines = body.replace("\r\n", "\n").replace("\r", "\n").encode(errors="replace")
     encoded = binascii.b2a_qp(lines).decode().replace("\n", "\r\n")
     headers = f"Content-Type: text/{kind}; charset=utf-8\r\nContent-Transfer-Encoding: quoted-printable"

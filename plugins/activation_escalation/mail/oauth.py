@@ -8,14 +8,15 @@ from urllib.parse import quote, urlsplit
 from activation_escalation.errors import EscalationError, SettingsError, Unreachable
 from activation_escalation.mail import http
 from activation_escalation.model import Credentials
-from activation_escalation.settings.fields import extra, text
+from activation_escalation.settings.fields import read_extra, read_line
 from activation_escalation.text.privacy import scrub
 
 _SPARE_SECONDS = 60
 
 
 def _token_url(value: object) -> str:
-    url = text(value)
+    """Reads the SMTP Connection's extra token_url. It must be https, unless it is on this machine."""
+    url = read_line(value)
     parts = urlsplit(url)
     if parts.scheme != "https" and (parts.scheme, parts.hostname) not in (("http", "127.0.0.1"), ("http", "localhost")):
         raise ValueError("it must be an https URL, because the client's secret goes there")
@@ -26,6 +27,8 @@ class AccessToken:
     """A ready `access_token`, or else one by the client credentials grant, fetched anew when it runs out."""
 
     def __init__(self, credentials: Credentials, timeout: float) -> None:
+        """Reads the SMTP Connection's OAuth2 extras: a ready token, or else where and how to ask for one."""
+
         def read(key: str, default: str = "") -> str:
             return str(credentials.extra.get(key) or default).strip()
 
@@ -34,7 +37,7 @@ class AccessToken:
         self._form = {"grant_type": "client_credentials", **{key: read(key) for key in ("client_id", "client_secret")}}
         self._form["scope"] = read("scope", "https://outlook.office.com/.default")
         microsoft = f"https://login.microsoftonline.com/{quote(read('tenant_id', 'common'), safe='')}/oauth2/v2.0/token"
-        self.url = extra(credentials, "token_url", _token_url, microsoft)
+        self.url = read_extra(credentials, "token_url", _token_url, microsoft)
         self._name = f"token server {urlsplit(self.url).hostname} (Connection '{credentials.id}')"
         self._timeout = timeout
         self._mutex = threading.Lock()
@@ -45,6 +48,7 @@ class AccessToken:
             )
 
     def fresh(self) -> str:
+        """Returns a token for logging in to the mail server. If the last has run out, one thread fetches a new one."""
         with self._mutex:
             if time.monotonic() >= self._good_until:
                 self._fetch()

@@ -7,7 +7,7 @@ from enum import Enum, auto
 from activation_escalation.text.privacy import scrub
 
 
-class Fate(Enum):
+class ReplyKind(Enum):
     ACCEPTED = auto()
     DEAD = auto()  # The mailbox does not exist.
     DEFERRED = auto()  # The server objects to this recipient, perhaps not for good.
@@ -20,7 +20,7 @@ class Fate(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Reply:
-    fate: Fate
+    kind: ReplyKind
     code: str = ""
     """The code is like "550 5.1.1". The ledger keeps only this, because a server's words may quote the address."""
     text: str = ""
@@ -32,11 +32,13 @@ class Reply:
 
     @property
     def is_too_fast(self) -> bool:
-        return self.fate is Fate.TOO_FAST
+        """Whether the server only asks us to slow down, so that the same mail may be tried again."""
+        return self.kind is ReplyKind.TOO_FAST
 
     @property
     def blames_recipient(self) -> bool:
-        return self.fate in (Fate.DEAD, Fate.DEFERRED)
+        """Whether the reply objects to this one address, and so may count toward proving it dead."""
+        return self.kind in (ReplyKind.DEAD, ReplyKind.DEFERRED)
 
 
 _STATUS = re.compile(r"\s*#?([245]\.\d{1,3}\.\d{1,3})\b")
@@ -52,6 +54,7 @@ _ABOUT_THEIR_MAILBOX = re.compile(
     r"(mailbox|inbox)\b.{0,20}\b(full|quota)|recipient thread|you (tried to reach|are trying to contact)"
 )
 """These words keep a limit of the recipient's from being taken for one of ours."""
+_LOGIN_REFUSED = (530, 534, 535)
 _OUR_STATUS = re.compile(r"[45]\.(1\.[78]|4\.5|3\.5|5\.3|2\.25\d|7\.(8|9|10|11|57))")
 _OUR_MAILBOX = "storedrv.submission"
 """Microsoft 365 marks trouble with the sender's own mailbox so, even where the words are "mailbox full"."""
@@ -70,43 +73,47 @@ _FOR_LONG = re.compile(r"daily|today|\b(hour|day|month)")
 
 
 def classify(stage: str, code: int, words: bytes) -> Reply:
-    """Returns the meaning of a reply, other than acceptance, to MAIL, RCPT or DATA."""
+    """Works out what a mail server's refusal means. `stage` is the SMTP command that it answers: MAIL, RCPT or DATA."""
     text = words.decode(errors="replace")
     found = _STATUS.match(text)
     status = found[1] if found else ""
     text = scrub(text[found.end() :] if found else text)
-    return Reply(_fate(stage, code, status, text.lower()), f"{code} {status}".strip(), text)
+    return Reply(_kind_of_reply(stage, code, status, text.lower()), f"{code} {status}".strip(), text)
 
 
-def _fate(stage: str, code: int, status: str, text: str) -> Fate:
-    """Returns the fate that a reply stands for.
+def _kind_of_reply(stage: str, code: int, status: str, text: str) -> ReplyKind:
+    """Sorts a mail server's refusal by whom it blames: us as the sender, this message, or the recipient.
 
-    A reply blames nobody unless we know its status or its words, so a new wording costs nobody their account.
+    `status` is like "5.1.1". A reply blames nobody unless we know its status or its words, so a new wording costs
+    nobody their account.
     """
-    is_full = stage == "RCPT" and status.endswith(".2.2") and not re.search("send|limit|daily", text)
-    words_may_be_about_us = not (is_full or status in ("4.1.1", "4.1.2") or _ABOUT_THEIR_MAILBOX.search(text))
+    # Words such as "quota" and "limit" are about us, unless the reply is plainly about the recipient's mailbox.
+    mailbox_is_full = stage == "RCPT" and status.endswith(".2.2") and not re.search("send|limit|daily", text)
+    mailbox_is_not_found = status in ("4.1.1", "4.1.2")
+    words_may_be_about_us = not (mailbox_is_full or mailbox_is_not_found or _ABOUT_THEIR_MAILBOX.search(text))
+    is_permanent = code >= 500
     if words_may_be_about_us and _TOO_FAST.search(text):
-        return Fate.TOO_FAST if code < 500 and not _FOR_LONG.search(text) else Fate.STOP
-    if stage == "MAIL" or code in (530, 534, 535) or _OUR_STATUS.fullmatch(status) or _OUR_MAILBOX in text:
-        return Fate.STOP
+        return ReplyKind.STOP if is_permanent or _FOR_LONG.search(text) else ReplyKind.TOO_FAST
+    if stage == "MAIL" or code in _LOGIN_REFUSED or _OUR_STATUS.fullmatch(status) or _OUR_MAILBOX in text:
+        return ReplyKind.STOP
     if stage == "DATA" and code == 552:  # This message is too large, which some servers call a limit too.
-        return Fate.REFUSED
+        return ReplyKind.REFUSED
     if words_may_be_about_us and _OUR_WORDS.search(text):
-        return Fate.STOP
+        return ReplyKind.STOP
     if stage == "RCPT":
-        return _fate_of_the_recipient(code, status, text)
-    return Fate.REFUSED if code >= 500 else Fate.UNCLEAR
+        return _kind_of_refused_recipient(code, status, text)
+    return ReplyKind.REFUSED if is_permanent else ReplyKind.UNCLEAR
 
 
-def _fate_of_the_recipient(code: int, status: str, text: str) -> Fate:
-    """Returns the fate that a refusal of RCPT stands for.
+def _kind_of_refused_recipient(code: int, status: str, text: str) -> ReplyKind:
+    """Says what the refusal of a recipient shows: no such mailbox, trouble with the mailbox, or nothing that we know.
 
     Words count only in a permanent refusal, because services also use them to say that our quota is spent.
     """
     is_permanent = code >= 500
     says_no_mailbox = bool(_NO_MAILBOX_WORDS.search(text)) and not status.startswith("5.7")  # 5.7 is about policy.
     if is_permanent and (status in _NO_MAILBOX or says_no_mailbox):
-        return Fate.DEAD
+        return ReplyKind.DEAD
     if _MAILBOX_TROUBLE.fullmatch(status) or (is_permanent and _MAILBOX_TROUBLE_WORDS.search(text)):
-        return Fate.DEFERRED
-    return Fate.UNCLEAR
+        return ReplyKind.DEFERRED
+    return ReplyKind.UNCLEAR

@@ -7,25 +7,29 @@ import ssl
 from activation_escalation.errors import EscalationError, SettingsError, Unreachable
 from activation_escalation.mail.oauth import AccessToken
 from activation_escalation.model import Credentials
-from activation_escalation.settings.fields import boolean, extra, one_of, whole_number
+from activation_escalation.settings.fields import boolean, one_of, read_extra, whole_number
 from activation_escalation.text.privacy import scrub
 
 
 class MailServer:
     def __init__(self, credentials: Credentials) -> None:
+        """Reads the host, the kind of TLS and the way to log in from an Airflow SMTP Connection.
+
+        It connects to nothing.
+        """
         self._credentials = credentials
         self.host = credentials.host.strip()
         if not self.host:
             raise SettingsError(f"The Connection '{credentials.id}' names no host.")
-        self._starttls = not extra(credentials, "disable_tls", boolean, False)
+        self._starttls = not read_extra(credentials, "disable_tls", boolean, False)
         # With neither disabled the provider tries both at once, which no server allows. We go by the port.
-        self._implicit_tls = not extra(credentials, "disable_ssl", boolean, False) and not (
+        self._implicit_tls = not read_extra(credentials, "disable_ssl", boolean, False) and not (
             self._starttls and credentials.port in (25, 587)
         )
         self.port = credentials.port or (465 if self._implicit_tls else 25)
-        self._timeout = extra(credentials, "timeout", whole_number(1, 600), 30)
-        self._verify = extra(credentials, "ssl_context", one_of("default", "none"), "default") == "default"
-        is_oauth = extra(credentials, "auth_type", one_of("basic", "oauth2"), "basic") == "oauth2"
+        self._timeout = read_extra(credentials, "timeout", whole_number(1, 600), 30)
+        self._verify = read_extra(credentials, "ssl_context", one_of("default", "none"), "default") == "default"
+        is_oauth = read_extra(credentials, "auth_type", one_of("basic", "oauth2"), "basic") == "oauth2"
         self._oauth = AccessToken(credentials, self._timeout) if is_oauth else None
         self.from_email = str(credentials.extra.get("from_email") or "")
 
@@ -52,6 +56,7 @@ class MailServer:
         return client
 
     def _tls(self) -> ssl.SSLContext:
+        """Returns the TLS settings. The certificate is verified, unless the Connection's ssl_context is "none"."""
         context = ssl.create_default_context()
         if not self._verify:
             context.check_hostname = False

@@ -15,9 +15,9 @@ from urllib.parse import urlsplit
 from activation_escalation.errors import SettingsError, Unreachable
 from activation_escalation.mail.http import new_session
 from activation_escalation.model import Account, Credentials
-from activation_escalation.settings.fields import boolean, extra
+from activation_escalation.settings.fields import boolean, read_extra
 from activation_escalation.settings.request import Request
-from activation_escalation.text.cleaning import word
+from activation_escalation.text.cleaning import normalise
 
 LONGEST_PAUSE = 7 * 86400
 _OPTIONS = (
@@ -41,10 +41,12 @@ class Answer(NamedTuple):
 
     @property
     def is_acceptance(self) -> bool:
+        """Whether the site has answered with a status of success."""
         return 200 <= self.status < 300
 
     @property
     def is_too_fast(self) -> bool:
+        """Whether the site has answered "Too Many Requests"."""
         return self.status == 429
 
     @property
@@ -54,12 +56,15 @@ class Answer(NamedTuple):
 
     @property
     def may_have_worked(self) -> bool:
-        """Whether the site may have done what we asked before it redirected us, or we or a proxy gave up."""
+        """Whether the site may have done what we asked, although we got a redirect, a proxy's error or no answer."""
         return self.status in (502, 504) or 300 <= self.status < 400 or (not self.status and self.was_sent)
 
 
 def base_url(credentials: Credentials) -> str:
-    """Returns the Connection's URL. Its host may be a whole URL, and its schema is the scheme."""
+    """Returns the URL that an Airflow HTTP Connection describes.
+
+    Its host may be a whole URL, and its schema is the scheme.
+    """
     if not (host := credentials.host.strip()):
         raise SettingsError(f"The Connection '{credentials.id}' names no host.")
     with suppress(ValueError):
@@ -72,13 +77,14 @@ def base_url(credentials: Credentials) -> str:
 
 
 def _seconds(value: object) -> float:
-    if not re.fullmatch(r"[0-9]{1,3}(\.[0-9]+)?", word(value)) or not 0 < float(word(value)) <= 600:
+    """Reads the HTTP Connection's extra timeout."""
+    if not re.fullmatch(r"[0-9]{1,3}(\.[0-9]+)?", normalise(value)) or not 0 < float(normalise(value)) <= 600:
         raise ValueError("it must be a number of seconds, up to 600")
-    return float(word(value))
+    return float(normalise(value))
 
 
 def _verification(value: object) -> Any:
-    """Returns whether to verify the certificate, or else the path of a file of authorities."""
+    """Reads the HTTP Connection's extra verify: true or false, or else the path of a file of trusted certificates."""
     with suppress(ValueError):
         return boolean(value)
     return str(value).strip()
@@ -106,16 +112,17 @@ def _headers(credentials: Credentials) -> dict[str, str]:
 
 class SiteApi:
     def __init__(self, request: Request, credentials: Credentials) -> None:
+        """Prepares a session for one kind of request, with the URL, headers and options of its Airflow Connection."""
         self.request = request
         self.url = base_url(credentials).rstrip("/")
-        self.timeout = extra(credentials, "timeout", _seconds, 30.0)
+        self.timeout = read_extra(credentials, "timeout", _seconds, 30.0)
         self._session = session = new_session()
         session.headers.update(_headers(credentials))
-        session.trust_env = extra(credentials, "trust_env", boolean, True)
+        session.trust_env = read_extra(credentials, "trust_env", boolean, True)
         given = credentials.extra
         cert = given.get("cert")
         self._options: dict[str, Any] = {
-            "verify": extra(credentials, "verify" if "verify" in given else "verify_ssl", _verification, True),
+            "verify": read_extra(credentials, "verify" if "verify" in given else "verify_ssl", _verification, True),
             "cert": tuple(cert) if isinstance(cert, list) else cert,
             "proxies": given.get("proxies", given.get("proxy")),
         }
@@ -124,14 +131,21 @@ class SiteApi:
         self.close = session.close
 
     def __str__(self) -> str:
+        """Names the API for a message, without any login that its URL has."""
         return f"site's API at {urlsplit(self.url).netloc.rpartition('@')[2]} (Connection '{self.request.conn_id}')"
 
     def prepare(self, account: Account) -> Callable[[], Answer]:
-        """Returns a function that makes the request. Raises ValueError if the account cannot be named in it."""
+        """Returns a function that asks the site to mail or delete that account.
+
+        Raises ValueError if the account cannot be named in the request.
+        """
         return partial(self._ask, self.request.method, *self.request.filled(account))
 
-    def knock(self) -> None:
-        """Raises Unreachable unless the site takes a connection. Nothing is asked of it."""
+    def try_connecting(self) -> None:
+        """Opens and closes a connection to the site's API, so that `check` can try it without asking for anything.
+
+        Raises Unreachable if that fails. Behind a proxy it tries nothing, as a direct connection would prove nothing.
+        """
         from requests.utils import get_environ_proxies
 
         if self._options["proxies"] or (self._session.trust_env and get_environ_proxies(self.url)):
@@ -145,7 +159,11 @@ class SiteApi:
             raise Unreachable(f"The {self} cannot be reached: {error}.") from None
 
     def _ask(self, method: str, path: str, body: bytes | None, kind: str | None) -> Answer:
-        """Makes the request. Raises Unreachable only if nothing was sent, because Airflow retries that at once."""
+        """Makes one request to the site's API, and returns its status. `kind` is the body's content type.
+
+        It raises Unreachable, which Airflow retries at once, only if nothing was sent. Any other failure is returned as
+        an answer with the status 0, because the site may have acted on the request.
+        """
         from requests import exceptions
         from urllib3.exceptions import MaxRetryError
 
@@ -179,7 +197,7 @@ class SiteApi:
 
 
 def _retry_after(header: str | None) -> float | None:
-    """Returns the seconds to wait, from a header that has a number of seconds or a date."""
+    """Returns how many seconds a Retry-After header asks us to wait. The header has a number of seconds or a date."""
     if not header:
         return None
     try:

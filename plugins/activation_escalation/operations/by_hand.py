@@ -5,14 +5,14 @@ from contextlib import contextmanager
 
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
-from activation_escalation.errors import EscalationError, Stopped
+from activation_escalation.errors import EscalationError, SiteStopped
 from activation_escalation.jobs.job import Job, Run
 from activation_escalation.ledger.events import Event
-from activation_escalation.ledger.ledger import identity
+from activation_escalation.ledger.ledger import account_columns
 from activation_escalation.ledger.trash import TrashList
 from activation_escalation.model import Account, Manager
 from activation_escalation.operations.restore import restore
-from activation_escalation.reminding.apply import Round
+from activation_escalation.reminding.apply import ReminderSender
 from activation_escalation.reminding.decide import RemindingDecision, decide
 from activation_escalation.reminding.inboxes import Inboxes
 from activation_escalation.schedule.decisions import Send
@@ -25,6 +25,7 @@ LONGEST_REASON = 300
 
 
 def _find(reader: Reader, account_id: str) -> Timeline:
+    """Reads the account that an operator has named. Raises EscalationError unless it is pending or in our trash."""
     if not (timeline := reader.find([account_id], in_full=True).get(account_id)):
         raise EscalationError("It is not pending: it has activated, or has been deleted.")
     return timeline
@@ -32,7 +33,10 @@ def _find(reader: Reader, account_id: str) -> Timeline:
 
 @contextmanager
 def _changing(site: Site, manager: Manager, account_id: str) -> Iterator[tuple[Job, Timeline]]:
-    """Keeps any purge waiting while the caller changes the account, and brings the account's plan up to date."""
+    """Gives an operator's command the account to change, and keeps any purge waiting until it has done so.
+
+    The account's plan is brought up to date before and after, so that the page shows the change at once.
+    """
     site.ledger.create()
     job = Job.despite_bad_settings(site, manager)
     with job.locks.deciding():
@@ -42,26 +46,29 @@ def _changing(site: Site, manager: Manager, account_id: str) -> Iterator[tuple[J
 
 
 def _record(site: Site, manager: Manager, account: Account, event: Event, **detail: object) -> None:
-    """Records an operator's event. A trash may hide the user name, so its digest comes from our trash list."""
+    """Records in the ledger what an operator did to an account.
+
+    The application's trash may hide the user name, so the hash by which `history` finds it comes from our trash list.
+    """
     entry = TrashList(site.ledger, manager.id).entries([account.id]).get(account.id)
     known = {"name_digest": entry.name_digest} if entry else {}
-    site.ledger.record_identities(manager.id, [identity(account) | known], event, **detail)
+    site.ledger.record_by_columns(manager.id, [account_columns(account) | known], event, **detail)
 
 
 def with_own_purge_warning(promise: str, manager: Manager) -> str:
-    """Adds a warning to a promise that the application's own purge will break."""
+    """Adds a warning to a message about keeping an account, if the application's own job will delete it anyway."""
     return f"{promise} WARNING: {manager.own_purge.warning}" if manager.own_purge else promise
 
 
 def clean_reason(reason: str) -> str:
-    """Returns the reason without any address, because it goes into the ledger and the logs."""
+    """Checks an operator's reason for a keep or a stop. It removes any address, as the reason is logged."""
     if not 0 < len(trim(reason)) <= LONGEST_REASON:
         raise EscalationError(f"A reason is needed, of at most {LONGEST_REASON} characters.")
     return scrub(trim(reason))
 
 
 def keep(site: Site, manager: Manager, account_id: str, reason: str) -> str:
-    """Holds the account until it is released, and brings it back if it is in our trash."""
+    """Does the command `keep`: it holds the account until it is released, and restores it if it is in our trash."""
     reason = clean_reason(reason)
     with _changing(site, manager, account_id) as (_, timeline):
         if timeline.history.keeps.get(manager.id) != reason:
@@ -78,7 +85,10 @@ def keep(site: Site, manager: Manager, account_id: str, reason: str) -> str:
 
 
 def release(site: Site, manager: Manager, account_id: str) -> str:
-    """Ends a keep, or the hold on a former member. The application's own reasons to hold it cannot be released."""
+    """Does the command `release`, which ends a keep or the hold on a former member, and says what follows.
+
+    The application's own reasons to hold an account cannot be released.
+    """
     with _changing(site, manager, account_id) as (job, timeline):
         if not timeline.releasable_hold:
             held = f"; it is held because {timeline.held}" if timeline.held else ""
@@ -86,7 +96,7 @@ def release(site: Site, manager: Manager, account_id: str) -> str:
         if not timeline.is_trashed:  # Someone may have taken it out of the trash since the last run.
             job.trash.close([account_id], Event.LEFT_TRASH)
         _record(site, manager, timeline.account, Event.RELEASED)
-    if timeline.turned_up_at or timeline.history.taken_out_at:
+    if timeline.former_member_since or timeline.history.taken_out_at:
         return with_own_purge_warning("It is released, and its age counts from now.", manager)
     grace = job.policy.grace
     room = f", and not purged for {format_duration(grace)} at least" if grace else ""
@@ -94,12 +104,13 @@ def release(site: Site, manager: Manager, account_id: str) -> str:
 
 
 def _decide_by_hand(inboxes: Inboxes, timeline: Timeline) -> RemindingDecision:
+    """Decides whether the reminder that an operator asks for may go, by the same rules as a run's."""
     inboxes.look_up([timeline.account])
     return decide(timeline, inboxes.facts(timeline, mails_left=1))
 
 
 def foresee_reminder(site: Site, manager: Manager, account_id: str) -> int | str:
-    """Returns the number of the reminder that `remind` would send, or the reason why it would send none."""
+    """Returns the number of the reminder that the button Remind would send, or the reason why it would send none."""
     job = Job.despite_bad_settings(site, manager)
     if job.problem:
         return "its manager's settings are refused"
@@ -110,25 +121,26 @@ def foresee_reminder(site: Site, manager: Manager, account_id: str) -> int | str
 
 
 def remind(site: Site, manager: Manager, account_id: str, *, reminders_seen: int | None = None) -> str:
-    """Sends one account its reminder now.
+    """Does the command `remind`: it sends one account its reminder now, or raises an error that says why not.
 
-    It refuses if the account has had more than the operator saw, `reminders_seen`.
+    `reminders_seen` is how many the page showed. If there are more by now, it refuses, so a double click sends one
+    mail.
     """
     job = Job(site, manager, Run(by_hand=True))
-    with job.turn():
+    with job.exclusive_access():
         job.reader.raise_if_nobody_can_activate()
         job.planner.replan([account_id])  # Renewing its link may wipe out a sign of interest.
         timeline = _find(job.reader, account_id)
-        if reminders_seen not in (None, len(timeline.history.notices)):
+        if reminders_seen not in (None, len(timeline.history.past_reminders)):
             raise EscalationError("It has just had a reminder, so no other was sent.")
         inboxes = Inboxes(site, job.reader, waves=None)
         decision = _decide_by_hand(inboxes, timeline)
         if not isinstance(decision, Send):
             raise EscalationError(f"No reminder was sent, because {getattr(decision, 'reason', 'none is due')}.")
-        sending = Round(site, job.reader, job.report, inboxes, [[timeline]], most_mails=1)
+        sending = ReminderSender(site, job.reader, job.report, inboxes, [[timeline]], most_mails=1)
         try:
             sending.send()
-        except Stopped as reason:
+        except SiteStopped as reason:
             job.report.last_line = f"{reason}: resume it first"
     if not sending.mails_sent:
         raise EscalationError(f"No reminder was sent ({job.report.last_line}).")
@@ -142,5 +154,6 @@ def mark_former_members_seen(site: Site, manager: Manager) -> None:
 
 
 def mark_item_seen(site: Site, manager: Manager, key: str) -> None:
+    """Takes a warning that the runs do nothing off the list of what needs the operator."""
     site.ledger.create()
     site.ledger.record(manager.id, None, Event.ITEM_SEEN, item=key)

@@ -4,6 +4,7 @@ import csv
 import heapq
 import io
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -21,7 +22,7 @@ from activation_escalation.schedule.plan import Plan, plan_of
 from activation_escalation.schedule.reasons import Ground, Reason, Why
 from activation_escalation.schedule.state import earliest
 from activation_escalation.schedule.timeline import END_OF_TIME, REMINDER
-from activation_escalation.text.privacy import one_line, public_name
+from activation_escalation.text.privacy import masked_name, one_line
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ COLUMNS = ("manager_id", "id", "username", "email", "step", "after", "reason", "
 
 
 def when(site: Site, after: datetime | None, now: datetime, is_put_off: bool = False) -> str:
-    """Says when a step will be taken."""
+    """Says for the list Next up when a step will be taken: at a time, in the next run, or when its wait ends."""
     if not after:
         return ""
     if after > now:
@@ -67,11 +68,19 @@ def when(site: Site, after: datetime | None, now: datetime, is_put_off: bool = F
 
 
 def _soonest_first(plan: Plan) -> tuple[datetime, str]:
+    """Returns the key that sorts plans by the time of their next step. Those without one come last."""
     return plan.step_at or END_OF_TIME, plan.account_id
 
 
 class _ManagersList:
+    """This is one manager's part of the list Next up."""
+
     def __init__(self, site: Site, manager: Manager, wanted: Wanted, by_address: Collection[str]) -> None:
+        """Prepares the filter for what is `wanted`.
+
+        `by_address` has the ids that our own tables match to a searched address. A search also covers the accounts that
+        signed up after the last run, which have no stored plan.
+        """
         self.job = Job.despite_bad_settings(site, manager)
         self._zone = site.settings.timezone
         self._wanted = wanted
@@ -86,7 +95,10 @@ class _ManagersList:
             self._sources.append(self.job.planner.plans_of_unseen(found))
 
     def _look_up(self, name: str) -> set[str]:
-        """Asks the application, which knows the addresses, and also the sign-ups since the last run."""
+        """Returns the ids that the application finds for a searched name or address.
+
+        A reader who may not see addresses cannot search by one either.
+        """
         finder = self.job.site.store.finder
         manager = self.job.manager
         if self._wanted.masked:
@@ -94,10 +106,15 @@ class _ManagersList:
         return {*finder.ids_named(manager, name), *finder.ids_matching(manager, name)}
 
     def plans(self, most: int | None) -> Iterator[tuple[Plan, "_ManagersList"]]:
+        """Yields the matching plans, soonest first.
+
+        Each comes with this list, as the caller merges several managers' plans.
+        """
         listings = [each.listing(self._filter, most) for each in self._sources]
         return ((plan, self) for plan in heapq.merge(*listings, key=_soonest_first))
 
     def count(self) -> int:
+        """Counts the manager's accounts that match the search."""
         return sum(each.count(self._filter) for each in self._sources)
 
     def entries(self, plans: Sequence[Plan]) -> Iterator[Entry]:
@@ -121,7 +138,7 @@ class _ManagersList:
                 )
             else:
                 entry = self._entry(plan, Prediction(None, self._planned_reason(plan)))
-            if timeline and not is_masked and not timeline.account.is_unread:
+            if timeline and not is_masked and not timeline.account.is_stand_in:
                 entry = entry._replace(username=timeline.account.username, email=timeline.account.email.strip())
             yield entry
 
@@ -136,22 +153,25 @@ class _ManagersList:
         return None if plan.step else Reason(Why.PURGE_IS_OFF)
 
     def _entry(self, plan: Plan, prediction: Prediction) -> Entry:
-        """Makes the list's row for a plan. Our tables have no address, so the caller adds it."""
+        """Makes the list's row for a plan and for what the next run will decide. The caller adds the address."""
         return Entry(
             self.job.manager.id,
-            public_name(plan.account_id) if self._wanted.masked else plan.account_id,
+            masked_name(plan.account_id) if self._wanted.masked else plan.account_id,
             plan.username,
-            "",
-            NO_MAIL if prediction.gets_no_mail else plan.step,
-            plan.step_at and plan.step_at.astimezone(self._zone),
-            str(prediction.reason) if prediction.reason else None,
-            Ground(plan.ground).in_words if plan.ground else None,
-            prediction.is_put_off,
+            email="",
+            step=NO_MAIL if prediction.gets_no_mail else plan.step,
+            after=plan.step_at and plan.step_at.astimezone(self._zone),
+            reason=str(prediction.reason) if prediction.reason else None,
+            ground=Ground(plan.ground).in_words if plan.ground else None,
+            is_put_off=prediction.is_put_off,
         )
 
 
 class NextUp:
+    """This is the list that the page Next up and the command `due` show: each account with its next step."""
+
     def __init__(self, site: Site, wanted: Wanted) -> None:
+        """Prepares the list of the accounts that are `wanted`, across all managers or for the chosen one."""
         managers = [manager for manager in site.active_managers if wanted.manager_id in ("", manager.id)]
         known = [] if wanted.masked else known_by_address(site, wanted.name)
         self._lists = [
@@ -162,6 +182,7 @@ class NextUp:
         """This is the time of the oldest plans, or None where all are made on the fly."""
 
     def count(self) -> int:
+        """Counts all rows of the list, for the total above it."""
         return sum(each.count() for each in self._lists)
 
     def unseen_former_members(self) -> list[tuple[Manager, int]]:
@@ -170,31 +191,35 @@ class NextUp:
         return [(manager, unseen.accounts) for manager, unseen in found if unseen]
 
     def rows(self, skip: int = 0, most: int | None = None) -> Iterator[tuple[Entry, Plan]]:
-        """Yields the rows of all managers, soonest first. It reads the accounts a page at a time, to spare memory."""
+        """Yields the list's rows with their plans, soonest first across all managers.
+
+        It reads the accounts a page at a time, and asks each manager once for each page, to spare memory and queries.
+        """
         end = None if most is None else skip + most
         merged = heapq.merge(*(each.plans(end) for each in self._lists), key=lambda pair: _soonest_first(pair[0]))
         wanted = islice(merged, skip, end)
         while page := list(islice(wanted, PAGE_SIZE)):
-            entries = {
-                owner: owner.entries([plan for plan, each in page if each is owner])
-                for owner in {owner for _, owner in page}
-            }
-            yield from ((next(entries[owner]), plan) for plan, owner in page)
+            plans_by_list = defaultdict(list)
+            for plan, managers_list in page:
+                plans_by_list[managers_list].append(plan)
+            entries = {managers_list: managers_list.entries(plans) for managers_list, plans in plans_by_list.items()}
+            for plan, managers_list in page:
+                yield next(entries[managers_list]), plan
 
 
 def due(site: Site, wanted: Wanted) -> Iterator[Entry]:
+    """Yields each wanted account with its next step, soonest first, as the CSV download has them."""
     return (entry for entry, _ in NextUp(site, wanted).rows())
 
 
 def as_plain(entry: Entry) -> dict[str, str | None]:
+    """Returns a row of the list as the texts that `due --json` and `due --csv` print."""
     after = entry.after.isoformat(timespec="seconds") if entry.after else None
     return {column: getattr(entry, column) for column in COLUMNS} | {"after": after}
 
 
 def _cell(value: str | None) -> str:
-    """Returns a CSV cell that no spreadsheet takes for a formula, even one that splits at another separator
-    than ours.
-    """
+    """Returns a user's text as a CSV cell that no spreadsheet runs as a formula, even one that splits at semicolons."""
     return re.sub(r"(^|;)(?=[\s\"\u200b\ufeff]*[-=+@＝＋－＠])", r"\1'", one_line(value or ""))
 
 

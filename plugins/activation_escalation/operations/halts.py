@@ -7,9 +7,9 @@ from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError
 from activation_escalation.jobs.job import Job, Run
 from activation_escalation.ledger.events import Event
-from activation_escalation.ledger.ledger import identity
+from activation_escalation.ledger.ledger import account_columns
 from activation_escalation.model import Manager
-from activation_escalation.purging.limit import limit_of
+from activation_escalation.purging.limit import purge_limit_of
 from activation_escalation.schedule.doubts import SETTLED_FOR
 from activation_escalation.schedule.reasons import Why
 from activation_escalation.schedule.timeline import Timeline
@@ -19,8 +19,9 @@ NOTHING_TO_WITHDRAW = "No confirmation is in force, so there is nothing to withd
 
 
 def halted_purges(site: Site, managers: Iterable[Manager]) -> list[Job]:
+    """Returns a job for each of these managers whose purge has halted, for a doubt or at `purge_limit`."""
     jobs = (Job.despite_bad_settings(site, manager) for manager in managers)
-    return [job for job in jobs if job.doubts.standing or not limit_of(job).permit()]
+    return [job for job in jobs if job.doubts.standing or not purge_limit_of(job).permit()]
 
 
 def confirm_purge(site: Site, manager: Manager, count: int, counted_at: datetime | None = None) -> str:
@@ -33,7 +34,7 @@ def confirm_purge(site: Site, manager: Manager, count: int, counted_at: datetime
     now = job.clock.as_of
     an_hour_ago = now - COUNT_LASTS
     as_of = counted_at if counted_at and an_hour_ago < counted_at < now else now
-    due_since = sorted(each.purge_at() or now for each in limit_of(job).due(as_of))
+    due_since = sorted(each.purge_at() or now for each in purge_limit_of(job).due(as_of))
     doubts = list(job.doubts.standing)
     if not (due_since or doubts):
         raise EscalationError("No account is due for purging, so there is nothing to confirm.")
@@ -57,19 +58,24 @@ def confirm_purge(site: Site, manager: Manager, count: int, counted_at: datetime
 
 
 def _last_moment_with(count: int, due_since: list[datetime]) -> datetime | None:
-    """Returns the last moment at which exactly `count` accounts were due. Each is due only after its own time."""
+    """Returns the last moment at which exactly `count` accounts were due for the purge, or None if there was none.
+
+    That is when the operator must have counted them. `due_since` has the time at which each fell due, in order.
+    """
     if 0 < count < len(due_since) and due_since[count - 1] < due_since[count]:
         return due_since[count]
     return None
 
 
 def has_confirmation(job: Job) -> bool:
+    """Whether an operator's confirmation of a purge is still in force, so that there is something to withdraw."""
     now = job.site.db.now()
     return any(each.is_in_force(now) for each in job.doubts.history.confirmations)
 
 
 def describe_withdrawal(job: Job) -> str:
-    count = limit_of(job).count_due(job.clock.now())
+    """Tells the operator what withdrawing a confirmation will leave undone, and what it cannot undo."""
+    count = purge_limit_of(job).count_due(job.clock.now())
     return f"{count} account(s) are still due for purging. Those that are in the trash already stay there."
 
 
@@ -83,13 +89,14 @@ def withdraw(site: Site, manager: Manager) -> str:
 
 
 def _owed_a_second_chance(job: Job) -> Iterator[Timeline]:
+    """Yields the accounts that `remind --everyone` would give one more reminder. It is refused if reminders are off."""
     if not job.policy.allowed_reminders:
         raise EscalationError(f"{job.manager} sends no reminders: set resend_after first.")
     return (each for each in job.planner.everyone() if each.may_get_a_second_chance)
 
 
 def describe_second_chance(job: Job) -> str:
-    """Returns what `remind_everyone` would do."""
+    """Tells the operator beforehand how many accounts `remind --everyone` would reach, and how many it cannot mail."""
     hopeless = [each.has_no_way_to_be_mailed for each in _owed_a_second_chance(job)]
     text = f"{len(hopeless)} account(s), pending or in our trash, get one more reminder before any of them is purged."
     warning = (
@@ -102,10 +109,10 @@ def describe_second_chance(job: Job) -> str:
 def remind_everyone(site: Site, manager: Manager) -> str:
     """Gives each account one more reminder before any purge, as after a dead link. That also ends any doubt."""
     job = Job(site, manager, Run(by_hand=True))
-    with job.turn():
+    with job.exclusive_access():
         job.doubts.update()  # A doubt must be on record first, or the next run would raise it as a new one.
-        accounts = [identity(each.account) for each in _owed_a_second_chance(job)]
+        accounts = [account_columns(each.account) for each in _owed_a_second_chance(job)]
         with site.db.transaction():
-            site.ledger.record_identities(manager.id, accounts, Event.SECOND_CHANCE)
+            site.ledger.record_by_columns(manager.id, accounts, Event.SECOND_CHANCE)
             site.ledger.record(manager.id, None, Event.REMIND_EVERYONE, count=len(accounts))
     return "The next runs send those reminders, within the usual limits."

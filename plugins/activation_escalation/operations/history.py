@@ -15,11 +15,14 @@ from activation_escalation.operations.next_run import NO_MAIL, NextRun
 from activation_escalation.reminding.inboxes import inbox_digest
 from activation_escalation.schedule.timeline import DELETE, Timeline, Upcoming
 from activation_escalation.settings.policy import Policy
-from activation_escalation.text.cleaning import word
+from activation_escalation.text.cleaning import normalise, trim
 
 
 def deletion_times(site: Site, entries: Sequence[records.Trashed]) -> list[datetime | None]:
-    """Returns when each of those in our trash is due for deletion. None while nothing would delete it."""
+    """Returns when each of these trashed accounts will be deleted, for the page.
+
+    It is None while nothing would delete it.
+    """
     times = {}
     for manager in site.active_managers:
         if ids := [entry.account_id for entry in entries if entry.manager_id == manager.id]:
@@ -31,16 +34,15 @@ def deletion_times(site: Site, entries: Sequence[records.Trashed]) -> list[datet
 
 
 def with_address(site: Site, address: str) -> list[tuple[str, str]]:
-    """Returns the manager's id and the id of each account that has the address, or that we have mailed there."""
+    """Finds the accounts that have this address or were mailed there, as pairs of the manager's id and their own."""
     if "@" not in address:
         return []
-    sought = replace(Account.unread(""), email=address)
     finder = site.store.finder
-    keys = []
+    found = []
     for manager in site.active_managers:
         candidates = finder.accounts(manager, finder.ids_matching(manager, address))
-        keys += [(manager.id, each.id) for each in candidates if each.plain_address == sought.plain_address]
-    return keys + known_by_address(site, address)
+        found += [(manager.id, each.id) for each in candidates if each.plain_address == trim(address).lower()]
+    return found + known_by_address(site, address)
 
 
 def known_by_address(site: Site, address: str) -> list[tuple[str, str]]:
@@ -48,8 +50,11 @@ def known_by_address(site: Site, address: str) -> list[tuple[str, str]]:
 
     We store no address, so it compares digests. Each is given by its manager's id and its own.
     """
-    sought = replace(Account.unread(""), email=address)
-    rows = records.address_digests(site.ledger, inbox_digest(sought)) if "@" in address else []
+    if "@" not in address:
+        return []
+    sought = replace(Account.stand_in(account_id=""), email=address)
+    rows = records.address_digests(site.ledger, inbox_digest(sought))
+    # The hash of an address includes the account's id, so it is made anew for each candidate.
     return [
         (row.manager_id, row.account_id)
         for row in rows
@@ -58,7 +63,7 @@ def known_by_address(site: Site, address: str) -> list[tuple[str, str]]:
 
 
 def history_by_id(site: Site, account_id: str) -> list[dict[str, Any]]:
-    """Does as `history`, for the account with that id under any manager."""
+    """Returns what `history --id` prints: a record of the account with that id, for each manager that knows it."""
     found = (
         account_record(site, each, account_id, records.of_account(site.ledger, each, account_id))
         for each in site.managers
@@ -67,9 +72,9 @@ def history_by_id(site: Site, account_id: str) -> list[dict[str, Any]]:
 
 
 def history(site: Site, username: str) -> list[dict[str, Any]]:
-    """Returns one record for each account that has, or had, that name or address.
+    """Returns what the command `history` prints: a record of each account that has, or had, that name or address.
 
-    It is what `history --json` prints.
+    It looks in the ledger, on our trash list, and among the pending accounts.
     """
     search = records.Search(username, also=with_address(site, username))
     entries = list(reversed(records.entries(site.ledger, search)))
@@ -113,7 +118,7 @@ def account_record(
 
 
 def _present_and_future(job: Job, timeline: Timeline) -> dict[str, Any]:
-    """Returns the state, the reason and the next steps of an account that is pending or in our trash."""
+    """Returns the part of an account's record that says how it stands now, why, and which steps will come."""
     prediction = NextRun(job).predictions([timeline])[timeline.account.id]
     reason = timeline.held or prediction.reason
     steps = [_as_record(step, job.policy) for step in timeline.upcoming(job.clock.now())]
@@ -140,20 +145,24 @@ def state_in_words(site: Site, record: dict[str, Any]) -> str:
 
 
 def _as_record(step: Upcoming, policy: Policy) -> dict[str, Any]:
+    """Returns a coming step as `history --json` prints it. A purge also says why it will be fair."""
     why = f"purge_after is {policy.describe('purge_after')}; ground: {step.ground.in_words}" if step.ground else None
     return {"step": step.name, "after": step.at, "why": why, "waits": False}
 
 
 def is_chosen(record: dict[str, Any], account_id: str | None, manager_id: str | None) -> bool:
-    return account_id in (None, record["id"]) and (not manager_id or word(manager_id) == word(record["manager"]["id"]))
+    """Whether an account's record fits the options --id and --manager, as far as they are given."""
+    return account_id in (None, record["id"]) and (
+        not manager_id or normalise(manager_id) == normalise(record["manager"]["id"])
+    )
 
 
 def the_one_named(
     site: Site, username: str, states: Collection[str], account_id: str | None, manager_id: str | None
 ) -> tuple[str, str]:
-    """Finds the one account with that name, and returns its manager's id and its own.
+    """Finds the account that a command such as `keep NAME` means, and returns its manager's id and its own.
 
-    Of several, it guesses at none.
+    If several accounts in those `states` have the name, it raises an error and guesses at none.
     """
     found = [
         (each["manager"]["id"], each["id"])

@@ -28,12 +28,12 @@ class Idleness(NamedTuple):
 
 
 def item_key(kind: str, instance: str) -> str:
-    """Returns the key by which the ledger knows an item that is marked as seen."""
+    """Returns the key under which the ledger records that an operator has marked this warning as seen."""
     return f"{kind} {instance}"
 
 
 def idleness(job: Job) -> list[Idleness]:
-    """Returns the signs that the runs do nothing, without those that an operator has marked as seen."""
+    """Returns the warnings that the runs do nothing, except those that an operator has since marked as seen."""
     if not (job.policy.reminder_periods or job.policy.purge_after):
         return []
     found = list(_signs_of_idleness(job))

@@ -12,7 +12,7 @@ from activation_escalation.purging.decide import Facts, RunFacts, decide_pending
 from activation_escalation.purging.limit import run_facts_of
 from activation_escalation.purging.step import foresee_review
 from activation_escalation.reminding.decide import LIMIT_IS_REACHED, RemindingDecision
-from activation_escalation.reminding.step import Rehearsal, due_pages
+from activation_escalation.reminding.step import ReminderDryRun, due_pages
 from activation_escalation.schedule.decisions import CallDead, Decision, Perform, Restore, Send, Spare, Stay, Wait
 from activation_escalation.schedule.reasons import Reason, Why
 from activation_escalation.schedule.timeline import ACTION, PURGE, REMINDER, Timeline
@@ -29,6 +29,7 @@ class Prediction(NamedTuple):
 
     @property
     def gets_no_mail(self) -> bool:
+        """Whether the account's reminder is due, but will be spared or has no valid address to go to."""
         return isinstance(self.decision, Spare | CallDead)
 
     @property
@@ -38,20 +39,28 @@ class Prediction(NamedTuple):
 
 
 class NextRun:
+    """This foresees what the next run will decide for a manager's accounts, for `due`, `history` and the page."""
+
     def __init__(self, job: Job) -> None:
         self._job = job
 
     @cached_property
     def waves(self) -> Waves:
+        """Returns the manager's waves, whose reminders the next run will hold back."""
         return self._job.planner.waves()
 
     @cached_property
     def _run_facts(self) -> RunFacts:
+        """Returns what would halt the next run's purge."""
         return run_facts_of(self._job)
 
     @cached_property
-    def _rehearsal(self) -> Rehearsal:
-        return Rehearsal(self._job, self.waves)
+    def _dry_run(self) -> ReminderDryRun:
+        """Returns what decides on reminders as the next run would.
+
+        There is only one, so that its count of mails adds up.
+        """
+        return ReminderDryRun(self._job, self.waves)
 
     @cached_property
     def _reminders(self) -> dict[str, RemindingDecision]:
@@ -60,14 +69,14 @@ class NextRun:
         It goes through them all in the run's order, because earlier mails count toward the limit for an inbox.
         """
         decisions = {}
-        for timeline, decision in self._rehearsal.decide(due_pages(self._job, self.waves)):
+        for timeline, decision in self._dry_run.decide(due_pages(self._job, self.waves)):
             if decision == LIMIT_IS_REACHED:
                 break
             decisions[timeline.account.id] = decision
         return decisions
 
     def waiting(self) -> Waiting:
-        """Says which accounts wait, in the form in which the plans can be filtered."""
+        """Returns the filter for the accounts that the next run makes wait, for a halt, a wave or a limit."""
         going = [key for key, decision in self._reminders.items() if not isinstance(decision, Wait)]
         return Waiting(
             self._job.clock.as_of, bool(self._run_facts.halt_for(is_former_member=False)), self.waves.days, going
@@ -75,36 +84,45 @@ class NextRun:
 
     def predictions(self, timelines: Sequence[Timeline]) -> dict[str, Prediction]:
         """Returns, by account id, what the next run will decide and why."""
-        trashed = [each.account.id for each in timelines if each.is_trashed]
-        reviews = (
-            dict(zip(trashed, foresee_review(self._job, self._run_facts, trashed), strict=True)) if trashed else {}
-        )
-        decisions = reviews | self._for_the_pending([each for each in timelines if not each.is_trashed])
+        decisions: dict[str, Decision] = {}
+        if trashed := [each.account.id for each in timelines if each.is_trashed]:
+            decisions |= zip(trashed, foresee_review(self._job, self._run_facts, trashed), strict=True)
+        decisions |= self._for_the_pending([each for each in timelines if not each.is_trashed])
         return {each.account.id: self._prediction(each, decisions.get(each.account.id)) for each in timelines}
 
     def _for_the_pending(self, timelines: Sequence[Timeline]) -> dict[str, Decision]:
-        """Asks each step's own `decide` what the next run will do, so that the page and the run agree."""
+        """Returns the next run's decision for each pending account that has a step due, by its id.
+
+        It asks each step's own `decide`, so that the page and the run agree.
+        """
         decisions: dict[str, Decision] = {}
+        as_of = self._job.clock.as_of
         now = self._job.clock.now()
-        beyond_the_limit = []
+        beyond_max_reminders = []
         for timeline in timelines:
-            key = timeline.account.id
-            verdict = timeline.verdict(self._job.clock.as_of, now)
+            account_id = timeline.account.id
+            verdict = timeline.verdict(as_of, now)
             if PURGE in verdict.steps:
-                decisions[key] = decide_pending(timeline, Facts(self._run_facts, now))
-            elif actions := [each.name for each in timeline.upcoming(now)[:1] if each.kind == ACTION]:
-                decision = decide_action(timeline, actions[0], self._job.clock.as_of, now)
-                decisions |= {key: decision} if isinstance(decision, Perform) else {}
-            elif verdict.reminder and key in self._reminders:
-                decisions[key] = self._reminders[key]
+                decisions[account_id] = decide_pending(timeline, Facts(self._run_facts, now))
+                continue
+            upcoming = timeline.upcoming(now)
+            if upcoming and upcoming[0].kind == ACTION:
+                decision = decide_action(timeline, upcoming[0].name, as_of, now)
+                if isinstance(decision, Perform):
+                    decisions[account_id] = decision
+            elif verdict.reminder and account_id in self._reminders:
+                decisions[account_id] = self._reminders[account_id]
             elif verdict.reminder:
-                beyond_the_limit.append(timeline)
-        if beyond_the_limit:
-            decisions |= {each.account.id: decision for each, decision in self._rehearsal.decide([beyond_the_limit])}
+                beyond_max_reminders.append(timeline)
+        if beyond_max_reminders:
+            decisions |= {each.account.id: decision for each, decision in self._dry_run.decide([beyond_max_reminders])}
         return decisions
 
     def _prediction(self, timeline: Timeline, decision: Decision | None) -> Prediction:
-        """Adds the reason that people read to a decision. The decision is None if nothing is due for the account."""
+        """Pairs the next run's decision with the reason that the page shows for the account.
+
+        That says why it is held, waits or gets no mail. The decision is None if nothing is due for it yet.
+        """
         now = self._job.clock.now()
         if isinstance(decision, Wait | Stay | Spare | CallDead | Restore):
             return Prediction(decision, decision.reason)

@@ -7,6 +7,7 @@ from activation_escalation.text.cleaning import trim
 
 
 def stop(site: Site, reason: str = "") -> str:
+    """Records that the site is stopped, so that no run mails or changes an account, and says so."""
     reason = clean_reason(reason) if trim(reason) else ""
     site.ledger.create()
     if earlier := site.ledger.current_stop():
@@ -19,6 +20,7 @@ def stop(site: Site, reason: str = "") -> str:
 
 
 def resume(site: Site) -> str:
+    """Ends a stop, so that runs work again, and says so."""
     if not site.ledger.current_stop():
         return "The site is not stopped."
     site.ledger.record(WHOLE_SITE, None, Event.RESUMED)

@@ -9,10 +9,10 @@ from uuid import uuid4
 from activation_escalation.engine.site import Site, log
 from activation_escalation.errors import EscalationError
 from activation_escalation.ledger import needs as memory
-from activation_escalation.mail.delivery import Courier, Parties
+from activation_escalation.mail.delivery import Parties, SmtpSender
 from activation_escalation.mail.message import Content, Envelope, to_bytes
-from activation_escalation.mail.replies import Fate
-from activation_escalation.operations.needs import LATE, Need, Needs
+from activation_escalation.mail.replies import ReplyKind
+from activation_escalation.operations.needs import LATE, OperatorItem, OperatorItems
 from activation_escalation.text.addresses import Mailbox
 from activation_escalation.text.privacy import digest
 from activation_escalation.text.site_names import short_name
@@ -35,6 +35,10 @@ class Listener:
 
 
 def mail_listeners(site: Site) -> Iterator[Listener]:
+    """Yields a listener for each address in the setting notify.
+
+    Our tables and logs know it only by a hash and a number.
+    """
     for place, address in enumerate(site.settings.notify, 1):
         yield Listener(digest("notify", address.lower()), f"address {place} of notify", partial(_mail, site, address))
 
@@ -44,18 +48,21 @@ def _mail(site: Site, address: str, notification: Notification) -> None:
     server = site.mail_server()
     envelope = Envelope(site.sender(server) or Mailbox("", address))
     message = to_bytes(envelope, Content(notification.subject, notification.text), address, uuid4().hex)
-    with closing(Courier(server, tries=1)) as courier:
-        reply = courier.send(Parties.of(envelope, address), message)
-    if reply.fate is not Fate.ACCEPTED:
+    with closing(SmtpSender(server, tries=1)) as smtp:
+        reply = smtp.send(Parties.of(envelope, address), message)
+    if reply.kind is not ReplyKind.ACCEPTED:
         raise EscalationError(f"The {server} says {str(reply).rstrip('.')}.")
 
 
-def tell(site: Site, find_needs: Callable[[], Needs], listeners: Sequence[Listener]) -> list[Need]:
-    """Sends each listener one notification with all that is news to it, and returns the whole list."""
+def tell(site: Site, find_items: Callable[[], OperatorItems], listeners: Sequence[Listener]) -> list[OperatorItem]:
+    """Notifies each address and notifier of what is news to it about the items that need the operator.
+
+    It returns the items that are open now. "No run has ended" is left out, because this run has just done so.
+    """
     site.db.lock("telling")  # Two runs may end together.
     try:
-        items, looked_at = find_needs()
-        present = {need.key: need for need in items if need.kind != LATE}
+        items, looked_at = find_items()
+        present = {item.key: item for item in items if item.kind != LATE}
         memory.note(site.ledger, present, looked_at)
         for listener in listeners:
             if news := [row for row in memory.untold(site.ledger, listener.id) if row.is_gone or row.key in present]:
@@ -67,7 +74,7 @@ def tell(site: Site, find_needs: Callable[[], Needs], listeners: Sequence[Listen
     return list(present.values())
 
 
-def _tell_one(site: Site, listener: Listener, news: Sequence[memory.News], present: Mapping[str, Need]) -> None:
+def _tell_one(site: Site, listener: Listener, news: Sequence[memory.News], present: Mapping[str, OperatorItem]) -> None:
     """Notifies one listener, and records that only if it has worked, so that the next run tries again."""
     try:
         listener.tell(_compose(site, news, present))
@@ -79,12 +86,13 @@ def _tell_one(site: Site, listener: Listener, news: Sequence[memory.News], prese
         log.info("Told %s of %d item(s).", listener.title, len(news))
 
 
-def describe(site: Site, need: Need) -> str:
-    since = site.local(need.since or site.db.now())
-    return f"{need.what}\n  Since: {since}\n  What to do: {need.advice}\n  Where: {site.host.page}{need.place}"
+def describe(site: Site, item: OperatorItem) -> str:
+    """Words one item that needs the operator, with its advice and its link, for `status` and the notifications."""
+    since = site.local(item.since or site.db.now())
+    return f"{item.what}\n  Since: {since}\n  What to do: {item.advice}\n  Where: {site.host.page}{item.place}"
 
 
-def _compose(site: Site, news: Sequence[memory.News], present: Mapping[str, Need]) -> Notification:
+def _compose(site: Site, news: Sequence[memory.News], present: Mapping[str, OperatorItem]) -> Notification:
     """Writes one notification of the items that are new, that are still open, and that are over."""
     paragraphs = [
         f"{'STILL OPEN' if row.is_repeat else 'NEW'}: {describe(site, present[row.key])}"

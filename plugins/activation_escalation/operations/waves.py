@@ -1,5 +1,6 @@
 """Showing a wave of sign-ups to an operator, who has its reminders sent or waives them."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from datetime import date
@@ -25,10 +26,11 @@ class Wave(NamedTuple):
 
     @property
     def members(self) -> Filter:
+        """Returns the filter that lists the accounts of this wave."""
         return Filter(day=self.day, zone=self.job.site.settings.timezone)
 
 
-class Portrait(NamedTuple):
+class WaveProfile(NamedTuple):
     by_hour: list[int]
     """The hours count from midnight, in the site's time zone."""
     domains: list[tuple[str, int]]
@@ -46,19 +48,23 @@ def find_waves(site: Site, managers: Iterable[Manager]) -> list[Wave]:
     return found
 
 
-def portray(wave: Wave) -> Portrait:
+def profile_of(wave: Wave) -> WaveProfile:
     """Counts a wave's sign-ups by hour and by mail domain, which helps an operator to tell bots from people."""
     plans = list(wave.job.planner.plans.listing(wave.members))
     zone = wave.job.site.settings.timezone
     hours = Counter(plan.created.astimezone(zone).hour for plan in plans if plan.created)
-    spread = [plan.account_id for plan in plans[:: -(-len(plans) // MOST_LOOKED_AT) or 1]]
-    addresses = [each.account.email for each in wave.job.reader.load(spread)]
+    # Addresses have to be read from the application, so of a huge wave we take an even sample.
+    every = max(1, math.ceil(len(plans) / MOST_LOOKED_AT))
+    addresses = [each.account.email for each in wave.job.reader.load([plan.account_id for plan in plans[::every]])]
     domains = Counter("(invalid)" if address_fault(each) else parse_address(each).split("@")[1] for each in addresses)
-    return Portrait([hours[hour] for hour in range(24)], domains.most_common(DOMAINS_SHOWN), len(addresses))
+    return WaveProfile([hours[hour] for hour in range(24)], domains.most_common(DOMAINS_SHOWN), len(addresses))
 
 
 def decide(waves: list[Wave], number: int, *, send: bool) -> str:
-    """Sends or waives the reminders of the one wave that has `number` accounts."""
+    """Records an operator's decision to send or waive the reminders of a wave, and says what follows.
+
+    The operator names the wave by its `number` of accounts, which proves that they have seen it as it is now.
+    """
     if not waves:
         raise EscalationError("There is no wave, so there is nothing to decide.")
     if not (meant := [wave for wave in waves if wave.accounts == number]):
@@ -66,7 +72,8 @@ def decide(waves: list[Wave], number: int, *, send: bool) -> str:
         raise EscalationError(f"The wave has {sizes} accounts, not {number}, so nothing is decided.")
     if meant[1:]:
         raise EscalationError("Several waves have that number, so nothing is decided: add --day and --manager.")
-    job = (wave := meant[0]).job
+    (wave,) = meant
+    job = wave.job
     job.site.ledger.create()
     with job.locks.updating_plans():  # So that no run adds to the wave between the count and the decision.
         plans = job.planner.plans.listing(wave.members)
@@ -74,7 +81,7 @@ def decide(waves: list[Wave], number: int, *, send: bool) -> str:
         if len(rows) != number:
             raise EscalationError(f"The wave now has {len(rows)} accounts, not {number}, so nothing is decided.")
         last_row = job.site.ledger.last_row()
-        job.site.ledger.record_identities(job.manager.id, rows, Event.WAVE_SENT if send else Event.WAIVED)
+        job.site.ledger.record_by_columns(job.manager.id, rows, Event.WAVE_SENT if send else Event.WAIVED)
         job.planner.table.mark_wave_decided(wave.day, number, is_sent=send)
         job.planner.replan_touched(last_row)
     if send:

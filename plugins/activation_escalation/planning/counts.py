@@ -33,11 +33,16 @@ class AccountCounts:
 
     @property
     def steps(self) -> list[str]:
+        """Returns the names of the steps whose tasks must run.
+
+        The purge also runs to tend the trash, or to report a doubt.
+        """
         needs_purge = self.to_delete or self.to_restore or self.trash_needs_second_look or self.is_in_doubt
         return list(self.due | ({PURGE: 0} if needs_purge else {})) + self.follow_ups
 
     @property
     def due_work(self) -> list[str]:
+        """Returns a phrase for each step that is due, such as "3 to remind"."""
         verbs = {RESEND: "to remind", PURGE: "to purge"}
         parts = [f"{count} {verbs.get(step, f'for {step}')}" for step, count in self.due.items()]
         return [*parts, f"{self.to_restore} to restore"] if self.to_restore else parts
@@ -54,29 +59,38 @@ class AccountCounts:
 
     @property
     def gauges(self) -> dict[str, int]:
-        """Returns the counts by the released names of their metrics."""
+        """Returns the counts that are sent as metrics.
+
+        The overdue accounts' metric was released under the name "kept".
+        """
         return {"pending": self.pending, "held": self.held, "kept": self.overdue}
 
     def __str__(self) -> str:
+        """Sums the counts up for one line of the log."""
         overdue = f", {self.overdue} overdue but waiting" if self.overdue else ""
         return f"{self.pending} pending, {self.held} held{overdue}; {self.work}"
 
 
 def count_accounts(plans: Plans, trash: TrashList, policy: Policy, as_of: datetime) -> AccountCounts:
-    """Counts a manager's accounts from their stored plans, which is much quicker than reading the application."""
-    found = AccountCounts(*plans.counts())
+    """Counts a manager's accounts, and what is due for them, from their plans, which is quicker than reading each."""
+    counts = AccountCounts(*plans.counts())
     due = Counter[str]()
     for group in plans.groups(as_of):
         if group.is_trashed:
-            found.to_restore += group.accounts if group.due_steps else 0
-        else:
-            found.held += group.accounts * group.is_held
-            found.overdue += group.accounts * group.is_overdue
-            found.unwarned += group.accounts * (PURGE in group.due_steps and not group.was_reminded)
-            found.outside_hours += group.accounts * (group.waits_for_hours and RESEND not in group.due_steps)
-            due.update(dict.fromkeys(group.due_steps, group.accounts))
-    found.due = {step: due[step] for step in (RESEND, PURGE, *policy.actions) if due[step]}
+            if group.due_steps:
+                counts.to_restore += group.accounts
+            continue
+        if group.is_held:
+            counts.held += group.accounts
+        if group.is_overdue:
+            counts.overdue += group.accounts
+        if PURGE in group.due_steps and not group.was_reminded:
+            counts.unwarned += group.accounts
+        if group.waits_for_hours and RESEND not in group.due_steps:
+            counts.outside_hours += group.accounts
+        due.update(dict.fromkeys(group.due_steps, group.accounts))
+    counts.due = {step: due[step] for step in (RESEND, PURGE, *policy.actions) if due[step]}
     if policy.purge_after:
-        found.to_delete = trash.count(trash_cutoff(policy.keep_in_trash, as_of))
-    found.trash_needs_second_look = bool(trash.last_trashing_to_look_at())
-    return found
+        counts.to_delete = trash.count(trash_cutoff(policy.keep_in_trash, as_of))
+    counts.trash_needs_second_look = bool(trash.last_trashing_to_look_at())
+    return counts

@@ -6,7 +6,7 @@ from functools import cached_property
 from activation_escalation.engine.locks import Locks
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site, log
-from activation_escalation.errors import Halted
+from activation_escalation.errors import NeedsDecision
 from activation_escalation.ledger import evidence
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.evidence import Evidence
@@ -17,7 +17,7 @@ from activation_escalation.schedule.doubts import LONG_AGO, TIME_TO_ACT, Doubt, 
 from activation_escalation.schedule.reasons import Why
 from activation_escalation.schedule.state import latest
 from activation_escalation.schedule.timeline import Timeline
-from activation_escalation.text.site_names import command
+from activation_escalation.text.site_names import command_line
 
 _WHAT_WAITS = {
     Why.NOT_OUR_LEDGER: "Nobody is reminded or purged",
@@ -38,7 +38,7 @@ def _doubt_of_the_ledger(site: Site) -> tuple[str, Doubt] | None:
     """
     if not (remembered := site.host.recall_ledger()):
         return None  # An Airflow that remembers nothing adopts the ledger.
-    doubt = rules.not_our_ledger(remembered, evidence.identity(site.ledger), site.db.now())
+    doubt = rules.not_our_ledger(remembered, evidence.ledger_identity(site.ledger), site.db.now())
     return (remembered, doubt) if doubt else None
 
 
@@ -60,8 +60,10 @@ def count_run(site: Site) -> None:
     _record_doubt_of_the_ledger(site)
     ids = [manager.id for manager in site.active_managers]
     ledger = evidence.count_run(site.ledger, ids)
-    doubted = (Why.NOT_OUR_LEDGER in Evidence(site.ledger, each).history().standing for each in ids)
-    if ids and not (ledger.doubted and any(doubted)):
+    is_in_doubt = ledger.doubted and any(
+        Why.NOT_OUR_LEDGER in Evidence(site.ledger, each).history().standing for each in ids
+    )
+    if ids and not is_in_doubt:
         site.host.remember_ledger(str(ledger))
 
 
@@ -75,17 +77,24 @@ class Doubts:
 
     @cached_property
     def history(self) -> DoubtHistory:
+        """Returns the manager's doubts and their answers, as the ledger has them."""
         return self.evidence.history()
 
     @cached_property
     def standing(self) -> dict[Why, Doubt]:
-        """Returns the doubts on record, and those that a run would record now. Only a real run ends one."""
-        unrecorded = _doubt_of_the_ledger(self._site)
-        found = [*([unrecorded[1]] if unrecorded else []), *self.history.standing.values(), *self._new()]
-        return {doubt.kind: doubt for doubt in found if self._has_anything_to_halt(doubt.kind)}
+        """Returns the doubts that halt the purge now: those on record, and those that a run would record."""
+        doubts = []
+        if unrecorded := _doubt_of_the_ledger(self._site):
+            _, doubt = unrecorded
+            doubts.append(doubt)
+        doubts += [*self.history.standing.values(), *self._new()]
+        return {doubt.kind: doubt for doubt in doubts if self._has_anything_to_halt(doubt.kind)}
 
     def _has_anything_to_halt(self, kind: Why) -> bool:
-        """Whether the manager's settings have a step on that such a doubt would halt. Otherwise it needs nobody."""
+        """Whether such a doubt would halt a step that this manager has turned on.
+
+        If not, it need not trouble anybody.
+        """
         policy = self._reader.policy
         if kind is Why.NOT_OUR_LEDGER:
             return bool(policy.purge_after or policy.reminder_periods)
@@ -94,6 +103,7 @@ class Doubts:
         return bool(policy.purge_after)
 
     def _reminders(self) -> list[SentReminder]:
+        """Returns the reminders that show whether anybody activates: those over a day old, since the last doubt."""
         since = self.history.counted_from[Why.NOBODY_ACTIVATES]
         return self.evidence.reminders(since, self._reader.clock.now() - TIME_TO_ACT)
 
@@ -113,7 +123,7 @@ class Doubts:
         yield from (doubt for doubt in found if doubt and doubt.kind not in history.standing)
 
     def update(self) -> None:
-        """Records the doubts that have ended by themselves, and those that have begun."""
+        """Records the doubts that have ended by themselves or have begun, and notes which halt the purge."""
         with self._locks.updating_plans():
             _record_doubt_of_the_ledger(self._site)
             self.history = self.evidence.history()
@@ -127,30 +137,32 @@ class Doubts:
         self.standing = {kind: each for kind, each in self.history.standing.items() if self._has_anything_to_halt(kind)}
 
     def _accounts_of_an_ended_streak(self, doubt: Doubt) -> list[str] | None:
-        """Returns the ids of the accounts that the doubt was about if it has ended by itself, or else None.
+        """Returns the ids of the accounts that a doubt was about if it has ended by itself, or None if it still stands.
 
         Those accounts may have had no fair chance, so the caller gives them one more reminder.
         """
         if doubt.kind is Why.NOBODY_ACTIVATES and rules.do_people_activate_again(doubt, self._reminders()):
             return self.evidence.reminded_between(doubt.since, self._reader.clock.now() - TIME_TO_ACT)
-        if (
-            doubt.kind is Why.NOBODY_CAN_BE_MAILED
-            and (self.evidence.last_first_reminder() or LONG_AGO) > doubt.recorded_at
-        ):
+        if doubt.kind is Why.NOBODY_CAN_BE_MAILED:
+            if (self.evidence.last_first_reminder() or LONG_AGO) <= doubt.recorded_at:
+                return None  # No new sign-up has been mailed since.
             ids = self.evidence.unreachable_since(doubt.since)
-            # Another try would not help these, so only an operator may let them go.
+            # If many still have no valid address or link, another try would not help, so an operator must decide.
             hopeless = (each.memory.unreachable_at for each in self._timelines(ids) if each.has_no_way_to_be_mailed)
             return None if rules.nobody_can_be_mailed(sorted(filter(None, hopeless))) else ids
-        return [] if doubt.kind is Why.TOO_MANY_NEWCOMERS and not self.evidence.has_newcomers() else None
+        if doubt.kind is Why.TOO_MANY_NEWCOMERS and not self.evidence.has_newcomers():
+            return []
+        return None
 
     def _timelines(self, ids: list[str]) -> Iterator[Timeline]:
+        """Yields those of the accounts that are still pending or in our trash, read a page at a time."""
         for start in range(0, len(ids), PAGE_SIZE):
             yield from self._reader.find(ids[start : start + PAGE_SIZE]).values()
 
     def _end(self, doubt: Doubt, ids: list[str]) -> None:
-        """Ends a doubt, and gives its accounts a second chance.
+        """Ends a doubt, and gives these accounts one more reminder before a purge, but each only once.
 
-        The end is recorded last, so a kill leaves the purge halted.
+        The end is recorded last, so that a task that is killed here leaves the purge halted.
         """
         ledger = self._site.ledger
         manager_id = self._reader.manager.id
@@ -169,19 +181,22 @@ class Doubts:
         )
 
     def describe(self, doubt: Doubt) -> str:
+        """Tells the operator what the doubt halts, and why."""
         return f"{_WHAT_WAITS.get(doubt.kind, 'Nobody is purged')}, because {doubt.reason}."
 
     def first_step(self, doubt: Doubt) -> str:
+        """Tells the operator what to look at first."""
         return _FIRST_STEP[doubt.kind]
 
     def advice(self, doubt: Doubt) -> str:
         """Tells the operator how to look into the doubt, and which commands answer it."""
         name = self._site.settings.full_name
-        everyone = f" To give everybody one more reminder first, run {command(name, 'remind --everyone')}."
+        everyone = f" To give everybody one more reminder first, run {command_line(name, 'remind --everyone')}."
         can_remind = self._reader.policy.allowed_reminders and doubt.kind is not Why.TOO_MANY_NEWCOMERS
-        confirm = f" If the accounts may go as they are, run {command(name, 'confirm')}."
+        confirm = f" If the accounts may go as they are, run {command_line(name, 'confirm')}."
         return self.first_step(doubt) + (everyone if can_remind else "") + confirm
 
-    def halted(self, doubt: Doubt) -> Halted:
+    def halted(self, doubt: Doubt) -> NeedsDecision:
+        """Returns the error that makes the task red during the doubt, with advice and a link to the page."""
         page = self._site.page("purge", manager=self._reader.manager.id)
-        return Halted(f"{self.describe(doubt)} {self.advice(doubt)} You can also decide at {page}")
+        return NeedsDecision(f"{self.describe(doubt)} {self.advice(doubt)} You can also decide at {page}")

@@ -10,7 +10,7 @@ from itertools import chain
 
 import psycopg
 
-from activation_escalation.database.session import Query, array, is_about_rows
+from activation_escalation.database.session import Query, array_literal, is_about_rows
 from activation_escalation.engine.locks import Locks
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
@@ -30,6 +30,7 @@ class Planner:
     def __init__(
         self, site: Site, reader: Reader, locks: Locks, *, is_dry_run: bool, most_judged: int | None = None
     ) -> None:
+        """Prepares to keep one manager's plans. A dry run makes its own, and `check` makes at most `most_judged`."""
         self._most_judged = most_judged
         self._site = site
         self._reader = reader
@@ -41,9 +42,9 @@ class Planner:
 
     @property
     def _settings_digest(self) -> str:
-        """Returns a digest of what plans depend on besides the accounts. If it changes, all are made anew."""
+        """Returns a hash of all that plans depend on besides the accounts. If it changes, all plans are made anew."""
         policy = self._reader.policy
-        facts = (self._reader.why_closed or "", str(bool(self._site.store.renew)), str(len(MIGRATIONS)))
+        facts = (self._reader.why_nobody_can_activate or "", str(bool(self._site.store.renew)), str(len(MIGRATIONS)))
         return digest(self._site.settings.digest, *facts, *map(policy.describe, type(policy).model_fields))
 
     @cached_property
@@ -57,17 +58,19 @@ class Planner:
 
     @cached_property
     def plans(self) -> Plans:
+        """Returns the manager's stored plans if they can be trusted, or else makes one now for every account."""
         if self.as_of:
             return Plans(self._ledger, self._manager.id)
         just_made = (plan_of(timeline, self._reader.clock.now()) for timeline in self.everyone())
         return Plans(self._ledger, self._manager.id, just_made)
 
     def plans_of_unseen(self, ids: Collection[str]) -> Plans:
-        """Makes plans for those of the accounts that have no stored plan, because no run has seen them yet."""
+        """Makes plans for those of the accounts that signed up after the last run, so that a search finds them too."""
         timelines = self._reader.load(self.table.unplanned(ids))
         return Plans(self._ledger, self._manager.id, [plan_of(each, self._reader.clock.now()) for each in timelines])
 
     def waves(self) -> Waves:
+        """Finds the days with far more sign-ups than usual, whose reminders wait for an operator."""
         return Waves(self._site, self._reader, self.plans, self.table)
 
     def everyone(self) -> Iterator[Timeline]:
@@ -79,7 +82,7 @@ class Planner:
         most = self._most_judged
         if most and finder.count_pending(self._manager) > most:
             ends = (finder.by_age(self._manager, most // 2, newest_first=each) for each in (False, True))
-            pending = Query("SELECT DISTINCT unnest(%(judged)s::text[]) AS id", {"judged": array(chain(*ends))})
+            pending = Query("SELECT DISTINCT unnest(%(judged)s::text[]) AS id", {"judged": array_literal(chain(*ends))})
         else:
             pending = finder.pending(self._manager)
         for ids in self.table.everyone(pending):
@@ -92,26 +95,29 @@ class Planner:
         this too, after saving settings. That is no run, so it settles neither who is backlog nor which day is a wave.
         """
         reader = self._reader
-        policy = self._reader.policy
+        policy = reader.policy
         with self._locks.updating_plans():
             reader.read_circumstances()
             began = reader.circumstances.read_at
             last = self.table.last_update()
-            finds_backlog = bool(policy.purge_after) and not reader.circumstances.is_backlog_marked
-            fresh_since = last.at if last and last.settings == self._settings_digest else None
-            if not fresh_since:
+            is_first_purge = bool(policy.purge_after) and not reader.circumstances.is_backlog_marked
+            good_since = last.at if last and last.settings == self._settings_digest else None
+            if not good_since:
                 self.table.forget_settings()
-            # Judging all once a day keeps a change that no mark shows from delaying anybody for longer.
-            if finds_backlog or (fresh_since and fresh_since.date() != began.date()):
-                fresh_since = None
-            for marks in self._to_judge(began, everyone=not fresh_since):
-                self._replan(marks)
-            if finds_backlog and is_run:
+            # Judging all once a day keeps a change that no checksum shows from delaying anybody for longer.
+            if is_first_purge or (good_since and good_since.date() != began.date()):
+                good_since = None
+            for checksums in self._to_judge(began, everyone=not good_since):
+                self._replan(checksums)
+            if is_first_purge and is_run:
                 self.table.mark_backlog(began)
-            self._count_days(began, fresh_since, is_run=is_run)
+            self._count_days(began, good_since, is_run=is_run)
             is_outside_hours = is_run and bool(policy.send_between and not policy.send_between.includes(began))
             self.table.record_update(
-                began, self._settings_digest, is_outside_hours=is_outside_hours, is_closed=bool(reader.why_closed)
+                began,
+                self._settings_digest,
+                is_outside_hours=is_outside_hours,
+                is_closed=bool(reader.why_nobody_can_activate),
             )
         reader.read_circumstances()
 
@@ -129,53 +135,59 @@ class Planner:
         finder = self._site.store.finder
         try:
             yield from self.table.to_judge(
-                finder.marks(self._manager), now, everyone=everyone, all_trashed=self._site.store.trash_may_lose_signs
+                finder.checksums(self._manager),
+                now,
+                everyone=everyone,
+                all_trashed=self._site.store.trash_may_lose_signs,
             )
         except psycopg.Error as error:
             if not is_about_rows(error):
                 raise
-            # One account cannot be read. Without marks all are judged, and that one is held alone.
+            # One account's bad data has broken the checksums. So all are judged without, and that one alone is held.
             text, parameters = finder.pending(self._manager)
             unmarked = Query(f"SELECT id, NULL::int AS mark FROM ({text}) pending", parameters)
             yield from self.table.to_judge(unmarked, now, everyone=True)
 
     def replan(self, ids: Iterable[str]) -> None:
+        """Makes new plans for accounts that we have just changed, so that the page and the next run see that."""
         last = self.table.last_update()
         if last and last.settings != self._settings_digest:
             self.table.forget_settings()  # The other plans are missing, or were made by other settings than these.
         self._replan(dict.fromkeys(ids))
 
     def replan_touched(self, last_row: int) -> None:
-        """Renews the plans of the accounts that have a row in the ledger after that one."""
+        """Makes new plans for the accounts that have a row in the ledger after `last_row`, as after a step's work."""
         for ids in self.table.touched_since(last_row):
             self.replan(ids)
 
-    def _replan(self, marks: Mapping[str, int | None]) -> None:
-        """Reads these accounts, and stores a new plan for each, with its checksum from `marks`.
+    def _replan(self, checksums: Mapping[str, int | None]) -> None:
+        """Reads these accounts, and stores a new plan for each, with the checksum that is given for its id.
 
         It records those that are no longer pending. If one in our trash has changed, it has the purge look at it again,
         because it may have to be restored.
         """
         trash = TrashList(self._ledger, self._manager.id)
-        ids = list(marks)
+        ids = list(checksums)
         with self._locks.deciding():
             found = self._reader.find(ids)
             listed = trash.entries(ids)
             with self._site.db.transaction():
                 self.remember(found.values())
                 now = self._reader.clock.now()
-                self.table.save([plan_of(each, now) for each in found.values()], marks)
+                self.table.save([plan_of(each, now) for each in found.values()], checksums)
                 trash.ask_for_second_look([each for each in listed if self._needs_second_look(found.get(each))])
                 departed = self.table.remove([each for each in ids if each not in found])
                 self._note_departures(departed, listed)
 
     def remember(self, timelines: Collection[Timeline]) -> None:
-        """Stores the facts about each account that the application may lose, and records each new former member."""
+        """Stores the facts about each account that the site may later clear, and records new former members."""
         self.table.remember({each.account.id: each.memory for each in timelines if each.memory != each.history.memory})
         # The ledger's row is what follows a former member to another manager.
-        if turned_up := [each.account for each in timelines if each.is_former_member and not _is_in_the_ledger(each)]:
+        if new_former_members := [
+            each.account for each in timelines if each.is_former_member and not _is_in_the_ledger(each)
+        ]:
             detail = {"restarted": True} if self._reader.policy.newcomers == "restart" else {}
-            self._ledger.record(self._manager.id, turned_up, Event.FORMER_MEMBER, **detail)
+            self._ledger.record(self._manager.id, new_former_members, Event.FORMER_MEMBER, **detail)
 
     def _needs_second_look(self, timeline: Timeline | None) -> bool:
         """Whether an account on our trash list has gone, has been taken out, or should be restored."""
@@ -183,29 +195,30 @@ class Planner:
             return True
         return bool(timeline.reason_to_restore(self._reader.clock.now()))
 
-    def _note_departures(self, removed: Sequence[Departure], listed: Collection[str]) -> None:
-        """Records in the ledger which accounts have activated or were deleted, among those that are no longer pending.
+    def _note_departures(self, removed: Sequence[Departure], in_our_trash: Collection[str]) -> None:
+        """Records in the ledger what became of accounts that are no longer pending: activated, deleted or changed.
 
-        It leaves out the accounts on our trash list, which the purge records itself, and those that we never touched
-        and that did not activate.
+        It leaves out those on our trash list, which the purge records itself, and those that we never touched and that
+        did not activate.
         """
-        recorded = (Event.DELETED, Event.LEFT_TRASH)
-        rows = [row for row in removed if row.id not in listed and row.last_event not in recorded]
+        already_recorded = (Event.DELETED, Event.LEFT_TRASH)
+        rows = [row for row in removed if row.id not in in_our_trash and row.last_event not in already_recorded]
         if not rows:
             return
         finder = self._site.store.finder
         manager_id = self._manager.id
         erased = finder.erased([row.id for row in rows])
         activated = finder.activated(self._manager, [row.id for row in rows if row.id not in erased])
-        known = [row._asdict() for row in rows if row.last_event or row.id in activated]
-        deleted = [row for row in known if row["id"] in erased]
-        left = [row for row in known if row["id"] not in erased]
-        self._ledger.record_identities(manager_id, deleted, Event.DELETED, by=SOMEONE_ELSE)
-        self._ledger.record_identities(manager_id, left, Event.NO_LONGER_PENDING)
+        worth_recording = [row._asdict() for row in rows if row.last_event or row.id in activated]
+        deleted = [row for row in worth_recording if row["id"] in erased]
+        changed = [row for row in worth_recording if row["id"] not in erased]
+        self._ledger.record_by_columns(manager_id, deleted, Event.DELETED, by=SOMEONE_ELSE)
+        self._ledger.record_by_columns(manager_id, changed, Event.NO_LONGER_PENDING)
         self._ledger.note_activations(manager_id, activated)
         self._ledger.forget_erased(manager_id, erased)
 
 
 def _is_in_the_ledger(former_member: Timeline) -> bool:
-    since = former_member.turned_up_at
-    return any(since and moment >= since for moment in former_member.history.turned_up.values())
+    """Whether the ledger already says that the account is a former member, so that it is not recorded twice."""
+    since = former_member.former_member_since
+    return any(since and moment >= since for moment in former_member.history.former_member_since.values())

@@ -24,15 +24,19 @@ class AmbiguousAddresses:
         self._looked_at = 0.0
 
     def includes(self, account: Account) -> bool:
-        """Whether the last look-up found the address shared. It runs no query, so the site never waits for it."""
+        """Whether another account had this one's address at the last look-up, so that deleting by address is unsafe.
+
+        It runs no query, because it is asked while the site waits for our locks.
+        """
         return self._is_shared.get(account.plain_address, False)
 
     def needs_look_up(self, account: Account) -> bool:
+        """Whether we must ask afresh if the account's address is shared, before the site deletes by that address."""
         is_known = account.plain_address in self._is_shared and time.monotonic() <= self._looked_at + LOOK_UP_LASTS
         return self._deletes_by_address and not is_known
 
     def look_up(self, accounts: Iterable[Account]) -> None:
-        """Finds out which of these addresses another account has too, so that the site would delete the wrong one."""
+        """Finds out which of these addresses another account has too, lest the site delete the wrong one."""
         if self._deletes_by_address:
             addresses = [account.plain_address for account in accounts]
             shared = self._store.finder.shared_addresses(addresses)

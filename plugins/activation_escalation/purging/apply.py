@@ -44,7 +44,7 @@ class Trashing:
         """
 
     def apply(self, batch: Sequence[Account], locked: set[str]) -> list[Outcome]:
-        """Reads the batch again, and trashes each account that is still due and that we could lock."""
+        """Reads a batch of accounts afresh, and trashes each that is still due and that we have `locked`."""
         reader = self._reader
         trash = self._site.store.trash
         reader.raise_if_nobody_can_activate()
@@ -72,12 +72,12 @@ def restore(site: Site, manager: Manager, timeline: Timeline, **detail: object) 
     """Takes an account out of the trash, in the caller's transaction. The caller has locked it."""
     trash = TrashList(site.ledger, manager.id)
     ids = [timeline.account.id]
-    if site.store.trash and timeline.history.is_in_stores_trash:
+    if site.store.trash and timeline.history.is_in_applications_trash:
         site.store.trash.restore(manager, {key: entry.receipt for key, entry in trash.entries(ids).items()})
     trash.close(ids, Event.RESTORED, **detail)
 
 
-class Review:
+class TrashReview:
     """This is the second look at our trash list: each account on it is deleted, restored, or left where it is."""
 
     def __init__(self, site: Site, reader: Reader, trash: TrashList, run_facts: RunFacts) -> None:
@@ -89,6 +89,7 @@ class Review:
         self.addresses = AmbiguousAddresses(site, reader.manager)
 
     def read(self, ids: Sequence[str]) -> dict[str, Timeline]:
+        """Reads these trashed accounts afresh, and returns by id those that are still as we left them."""
         return {timeline.account.id: timeline for timeline in self._reader.recheck_trash(ids)}
 
     def decide(self, ids: Sequence[str], found: dict[str, Timeline], in_use: Collection[str] = ()) -> list[Decision]:
@@ -131,6 +132,7 @@ class Review:
             outcomes.append(Outcome(account, decision))
             by_kind[type(decision)].append(account.id)
             if isinstance(decision, Restore):
+                # One whose click we cut short gets its link again. Any other keeps its age.
                 how = {"mail_again": True} if decision.mails_again else {"keeps_clock": True}
                 restore(self._site, self._manager, found[account.id], reason=str(decision.reason), **how)
                 if len(by_kind[Restore]) == MOST_RESTORED_IN_A_BATCH:
@@ -149,7 +151,7 @@ class Review:
         """Deletes the accounts from the application, and takes them off our trash list."""
         store = self._site.store
         ids = [each.account.id for each in timelines]
-        # The application has got a trash since we listed these, and may delete only from there.
+        # If the application has got a trash since we listed an account, it may delete only from there.
         in_place = [each.account.id for each in timelines if each.history.is_trashed_in_place]
         if store.trash and in_place:
             store.trash.put(self._manager, in_place)
@@ -157,11 +159,13 @@ class Review:
         self._trash.close(ids, Event.DELETED)
 
     def _note_erased(self, ids: Sequence[str], *, by: str) -> None:
+        """Records that the site or someone else has deleted these trashed accounts, and tidies up after them."""
         if ids and self._site.store.trash:
             self._site.store.trash.tidy(ids)
         self._trash.close(ids, Event.DELETED, by=by)
 
     def _note_taken_out(self, ids: Sequence[str]) -> None:
+        """Takes accounts off our trash list because they have activated or been moved, and records which."""
         if ids:
             self._trash.close(ids, Event.LEFT_TRASH)
             self._site.ledger.note_activations(self._manager.id, self._site.store.finder.activated(self._manager, ids))

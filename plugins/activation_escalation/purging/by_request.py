@@ -14,7 +14,7 @@ from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.trash import THE_SITE, TrashList
 from activation_escalation.mail.site_api import Answer, SiteApi
 from activation_escalation.model import Account
-from activation_escalation.purging.apply import Review
+from activation_escalation.purging.apply import TrashReview
 from activation_escalation.schedule.decisions import IN_USE, Decision, Delete, DeletedOnRequest, Failed
 from activation_escalation.schedule.timeline import Timeline
 
@@ -24,8 +24,10 @@ MOST_FAILURES_IN_A_ROW = 10
 
 
 class DeletionByRequest:
+    """This deletes the accounts on our trash list by asking the site's API, as the setting delete_request says."""
+
     def __init__(
-        self, site: Site, reader: Reader, locks: Locks, trash: TrashList, api: SiteApi, review: Review
+        self, site: Site, reader: Reader, locks: Locks, trash: TrashList, api: SiteApi, review: TrashReview
     ) -> None:
         self._site = site
         self._reader = reader
@@ -40,6 +42,7 @@ class DeletionByRequest:
 
     @property
     def has_given_up(self) -> bool:
+        """Whether so many requests to delete have failed in a row that this run should make no more."""
         return self._failures_in_a_row >= MOST_FAILURES_IN_A_ROW
 
     def apply(self, accounts: Sequence[Account]) -> Iterator[list[Outcome]]:
@@ -75,9 +78,9 @@ class DeletionByRequest:
                 raise EscalationError(f"Deleting has stopped, because the {self._api} says {answer}.")
 
     def _ask_if_still_due(self, account: Account) -> tuple[Decision, Answer | None]:
-        """Decides again under the site's locks, lets go of them, and asks the site to delete the account.
+        """Decides once more whether to delete the account, and if so asks the site to do it.
 
-        The answer is None if no request was made.
+        It returns what came of that, and the site's answer, which is None if no request was made.
         """
         found = self._read_with_its_address(account)
         decision = self._decide_again(account)
@@ -94,7 +97,10 @@ class DeletionByRequest:
         return self._what_came_of(account, answer), answer
 
     def _read_with_its_address(self, account: Account) -> Timeline | None:
-        """Reads the account, and looks up whether its address is shared. One look-up serves the whole page."""
+        """Reads a trashed account afresh, and makes sure that we know whether another account shares its address.
+
+        That look-up is slow, so it covers all accounts of the present page at once.
+        """
         found = self._review.read([account.id]).get(account.id)
         if found and self._review.addresses.needs_look_up(found.account):
             others = [each.account for each in self._review.read(self._page).values()]
@@ -102,6 +108,10 @@ class DeletionByRequest:
         return found
 
     def _decide_again(self, account: Account) -> Decision:
+        """Locks the account, and decides afresh whether it is to be deleted.
+
+        The lock is gone again when this returns.
+        """
         (outcome,) = chain.from_iterable(self._batches.apply([account]))
         return outcome.decision
 
@@ -110,7 +120,7 @@ class DeletionByRequest:
         if self._has_gone(account, answer):
             self._trash.close([account.id], Event.DELETED, by=THE_SITE)
             return DeletedOnRequest()
-        got_no_answer = not answer.status
+        got_no_answer = answer.status == 0
         # After a yes, or without an answer, the site may still delete it, which then counts as our deletion.
         self._trash.note_request(account.id, is_open=answer.is_acceptance or got_no_answer)
         # The site may have refused because the account has just activated.

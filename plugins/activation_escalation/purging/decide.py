@@ -39,21 +39,24 @@ class RunFacts(NamedTuple):
     """This is the run's own time."""
     permit: Permit | None
     """There is no permit if too many are due."""
-    why_closed: str | None = None
+    why_nobody_can_activate: str | None = None
     """This says why nobody can activate."""
     doubts: Sequence[Reason] = ()
 
     @property
     def halt(self) -> Reason | None:
-        """Returns why nobody is deleted from the trash."""
+        """Returns why nobody is deleted from the trash in this run, or None. Every kind of doubt counts for that."""
         return self.halt_for(is_former_member=True)
 
     def halt_for(self, *, is_former_member: bool) -> Reason | None:
-        """Returns why the purge has halted, or None. One kind of doubt halts it only for former members."""
-        if self.why_closed:
-            return Reason(Why.CLOSED, self.why_closed)
-        doubts = (each for each in self.doubts if is_former_member or each.kind is not Why.TOO_MANY_NEWCOMERS)
-        return next(doubts, None if self.permit else Reason(Why.HALTED))
+        """Returns why the purge has halted for such an account, or None if it has not."""
+        if self.why_nobody_can_activate:
+            return Reason(Why.CLOSED, self.why_nobody_can_activate)
+        for doubt in self.doubts:
+            # The doubt about too many former members halts only their purge.
+            if is_former_member or doubt.kind is not Why.TOO_MANY_NEWCOMERS:
+                return doubt
+        return None if self.permit else Reason(Why.HALTED)
 
 
 class Facts(NamedTuple):
@@ -90,6 +93,10 @@ def decide_pending(timeline: Timeline | None, facts: Facts) -> Trash | Wait:
 
 
 def _covers(permit: Permit, timeline: Timeline, facts: Facts) -> bool:
+    """Whether the account is among those that were counted against `purge_limit`, or that an operator has confirmed.
+
+    It must have been due when they were counted, and this run must not have trashed that many yet.
+    """
     has_room = permit.most is None or facts.already_trashed < permit.most
     return has_room and PURGE in timeline.verdict(permit.as_of, facts.now).steps
 

@@ -6,13 +6,13 @@ from itertools import chain, islice
 
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.site import Site
-from activation_escalation.errors import Halted
+from activation_escalation.errors import NeedsDecision
 from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.plans import Plans
 from activation_escalation.purging.decide import Permit, RunFacts
 from activation_escalation.schedule.doubts import CONFIRMATION_LASTS
 from activation_escalation.schedule.timeline import PURGE, Timeline
-from activation_escalation.text.site_names import command
+from activation_escalation.text.site_names import command_line
 
 
 class PurgeLimit:
@@ -28,6 +28,7 @@ class PurgeLimit:
         return (each for each in timelines if PURGE in each.verdict(as_of, reader.clock.now()).steps)
 
     def count_due(self, as_of: datetime, most: int | None = None) -> int:
+        """Counts the accounts that are really due for the purge, by reading each. It stops at `most`, to save time."""
         return sum(1 for _ in islice(self.due(as_of), most))
 
     def count_candidates(self) -> int:
@@ -41,32 +42,42 @@ class PurgeLimit:
         """
         clock = self._reader.clock
         limit = self._reader.policy.purge_limit
-        if self.count_candidates() <= limit or self.count_due(clock.now(), limit + 1) <= limit:
+        # The quick count may be too high, so only the exact one can halt the purge.
+        if self.count_candidates() <= limit or self.count_due(clock.now(), most=limit + 1) <= limit:
             return Permit(clock.as_of, limit)
         confirmed = self._site.ledger.confirmation(self._reader.manager.id, CONFIRMATION_LASTS)
-        if confirmed and 0 < self.count_due(confirmed.as_of, max(confirmed.rest, 0) + 1) <= confirmed.rest:
+        # A confirmation covers those that were due then, as long as they are no more than the operator saw.
+        if confirmed and 0 < self.count_due(confirmed.as_of, most=max(confirmed.rest, 0) + 1) <= confirmed.rest:
             return Permit(min(clock.as_of, confirmed.as_of), confirmed.rest, is_confirmed=True)
         return None
 
     def describe(self, count: int) -> str:
+        """Tells the operator that the purge has halted, because that many accounts are over `purge_limit`."""
         limit = self._reader.policy.purge_limit
         return f"{count} accounts are due for purging, more than purge_limit = {limit}, so none is purged."
 
-    def halted(self) -> Halted:
+    def halted(self) -> NeedsDecision:
         """Returns the error that makes the task red, and tells the operator how to confirm the purge."""
         page = self._site.page("purge", manager=self._reader.manager.id)
-        return Halted(
+        return NeedsDecision(
             f"{self.describe(self.count_due(self._reader.clock.now()))} Look at them and confirm their number at "
-            f"{page} or with {command(self._site.settings.full_name, 'confirm')}. "
+            f"{page} or with {command_line(self._site.settings.full_name, 'confirm')}. "
             "Or trigger the DAG with confirm_large_purge, or raise purge_limit."
         )
 
 
-def limit_of(job: Job) -> PurgeLimit:
+def purge_limit_of(job: Job) -> PurgeLimit:
+    """Returns what counts the manager's due purges against `purge_limit`."""
     return PurgeLimit(job.site, job.planner.plans, job.reader)
 
 
 def run_facts_of(job: Job) -> RunFacts:
+    """Gathers what may halt this run's purge: `purge_limit`, any doubt, and whether people can activate.
+
+    The param confirm_large_purge lifts only the limit.
+    """
     as_of = job.clock.as_of
-    permit = Permit(as_of, None) if job.run.confirm_large_purge else limit_of(job).permit()
-    return RunFacts(as_of, permit, job.reader.why_closed, [each.reason for each in job.doubts.standing.values()])
+    permit = Permit(as_of, most=None) if job.run.confirm_large_purge else purge_limit_of(job).permit()
+    return RunFacts(
+        as_of, permit, job.reader.why_nobody_can_activate, [each.reason for each in job.doubts.standing.values()]
+    )

@@ -1,4 +1,4 @@
-"""The step that trashes overdue accounts and deletes them from the trash, and its rehearsal."""
+"""The step that trashes overdue accounts and deletes them from the trash, and its dry run."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -9,16 +9,16 @@ from time import sleep
 from activation_escalation.engine.batches import Batches, Outcome
 from activation_escalation.engine.report import Report
 from activation_escalation.engine.site import log
-from activation_escalation.errors import Busy, Closed
+from activation_escalation.errors import LockedBySite, NobodyCanActivate
 from activation_escalation.jobs.job import Job
 from activation_escalation.jobs.step import Step
 from activation_escalation.ledger.events import Event
 from activation_escalation.model import Account
 from activation_escalation.purging.addresses import AmbiguousAddresses
-from activation_escalation.purging.apply import Review, Trashing
+from activation_escalation.purging.apply import Trashing, TrashReview
 from activation_escalation.purging.by_request import DeletionByRequest
 from activation_escalation.purging.decide import Facts, RunFacts, decide_pending, decide_trashed
-from activation_escalation.purging.limit import limit_of, run_facts_of
+from activation_escalation.purging.limit import purge_limit_of, run_facts_of
 from activation_escalation.schedule.decisions import Decision, Failed, Trash
 from activation_escalation.schedule.timeline import PURGE, trash_cutoff
 
@@ -40,8 +40,8 @@ class Purge(Step):
         try:
             with _postponing(job.report):
                 _trash_all(job, trashing, run_facts)
-        except Closed as closed:  # A click that raced with an earlier batch still needs its second look.
-            run_facts = run_facts._replace(why_closed=str(closed))
+        except NobodyCanActivate as closed:  # A click that raced with an earlier batch still needs its second look.
+            run_facts = run_facts._replace(why_nobody_can_activate=str(closed))
         with _postponing(job.report):
             _let_clicks_finish(job, has_just_trashed=bool(trashing.committed))
             _review_trash(job, run_facts)
@@ -51,7 +51,8 @@ class Purge(Step):
         party = "site" if job.site.settings.delete_request else "database"
         return f"The {party} refused to purge {accounts} account(s), named above."
 
-    def rehearse(self, job: Job) -> None:
+    def dry_run(self, job: Job) -> None:
+        """Logs whom a real run would trash, delete and restore, and fails if that run would halt."""
         if request := job.site.settings.delete_request:
             job.site.api(request).close()  # A wrong Connection fails a dry run too.
         run_facts = run_facts_of(job)
@@ -64,7 +65,10 @@ class Purge(Step):
 
 
 def _foresee_trashing(job: Job, run_facts: RunFacts) -> Iterator[Outcome]:
-    """Yields what a real run would trash. Without `keep_in_trash`, it also yields the second look at each."""
+    """Yields, for a dry run, what a real run would decide for each account that is due for the purge.
+
+    After each trashing it also yields what would follow at once, which is a deletion if `keep_in_trash` is off.
+    """
     addresses = AmbiguousAddresses(job.site, job.manager)
     trashed = 0
     for ids in job.planner.plans.candidates(PURGE, run_facts.permit.as_of if run_facts.permit else run_facts.as_of):
@@ -81,8 +85,8 @@ def _foresee_trashing(job: Job, run_facts: RunFacts) -> Iterator[Outcome]:
 
 
 def foresee_review(job: Job, run_facts: RunFacts, ids: Sequence[str]) -> list[Decision]:
-    """Returns what the second look would decide for each of these accounts on our trash list."""
-    review = Review(job.site, job.reader, job.trash, run_facts)
+    """Returns whether a real run would delete, restore or leave each of these trashed accounts. It changes nothing."""
+    review = TrashReview(job.site, job.reader, job.trash, run_facts)
     found = review.read(ids)
     review.addresses.look_up(each.account for each in found.values())
     return review.decide(ids, found)
@@ -93,17 +97,22 @@ def _postponing(report: Report) -> Iterator[None]:
     """Leaves the rest of the work for the next run, and stays green, if the site keeps its tables locked."""
     try:
         yield
-    except Busy as reason:
+    except LockedBySite as reason:
         report.postpone()
         log.warning("The rest of the purge is left for the next run, because %s.", reason)
 
 
 def _raise_if_halted(job: Job, run_facts: RunFacts) -> None:
-    """Raises Halted if the purge has halted. A manager that is closed stays green while nothing is due."""
+    """Makes the task red if the purge has halted, with the error that says why.
+
+    If nobody can activate but nothing is due either, no work is lost, so the task stays green.
+    """
     if not run_facts.halt:
         return
-    limit = limit_of(job)
-    if job.reader.why_closed and not (limit.count_due(job.clock.now(), 1) or job.trash.count(_deletion_cutoff(job))):
+    limit = purge_limit_of(job)
+    if job.reader.why_nobody_can_activate and not (
+        limit.count_due(job.clock.now(), 1) or job.trash.count(_deletion_cutoff(job))
+    ):
         return
     job.reader.raise_if_nobody_can_activate()
     if doubts := list(job.doubts.standing.values()):
@@ -113,12 +122,20 @@ def _raise_if_halted(job: Job, run_facts: RunFacts) -> None:
 
 
 def _note(job: Job, outcome: Outcome) -> None:
+    """Logs and counts an account's outcome.
+
+    A failure is also recorded, so that the next run tries that account last.
+    """
     job.report.note(*outcome)
     if isinstance(outcome.decision, Failed):
-        job.site.ledger.defer(job.manager.id, outcome.account, PURGE, "refused")
+        job.site.ledger.record_failed_try(job.manager.id, outcome.account, PURGE, "refused")
 
 
 def _deletion_cutoff(job: Job) -> datetime:
+    """Returns the time before which an account must have been trashed to be deleted now.
+
+    With the purge off, none is.
+    """
     return trash_cutoff(job.policy.keep_in_trash, job.clock.as_of) if job.policy.purge_after else _BEFORE_ANY_TRASHING
 
 
@@ -132,15 +149,19 @@ def _trash_all(job: Job, trashing: Trashing, run_facts: RunFacts) -> None:
     batches = Batches(job.site, job.reader, job.locks, trashing.apply)
     # They come newest first, so fewer later siblings have to move up in the application's tree.
     for ids in job.planner.plans.candidates(PURGE, run_facts.permit.as_of):
-        for outcome in chain.from_iterable(batches.apply(list(map(Account.unread, ids)))):
-            trashing.committed += isinstance(outcome.decision, Trash)
+        for outcome in chain.from_iterable(batches.apply(list(map(Account.stand_in, ids)))):
+            if isinstance(outcome.decision, Trash):
+                trashing.committed += 1
             _note(job, outcome)
         if job.clock.is_out_of_time():
             return
 
 
 def _let_clicks_finish(job: Job, *, has_just_trashed: bool) -> None:
-    """Waits a few seconds after a trashing, in which an activation that had already read its key shows itself."""
+    """Waits until the last trashing is a few seconds old, before anybody is deleted.
+
+    An activation that was already under way then shows itself, and its account is restored.
+    """
     if trashed_at := job.trash.last_trashing_to_look_at():
         passed = 0 if has_just_trashed else (job.clock.now() - trashed_at).total_seconds()
         sleep(max(0, SETTLING_SECONDS - passed))
@@ -151,7 +172,7 @@ def _review_trash(job: Job, run_facts: RunFacts) -> None:
 
     While the purge has halted nobody is deleted, so it looks only at accounts that have changed or were just trashed.
     """
-    review = Review(job.site, job.reader, job.trash, run_facts)
+    review = TrashReview(job.site, job.reader, job.trash, run_facts)
     pages = job.trash.to_review(_BEFORE_ANY_TRASHING if run_facts.halt else _deletion_cutoff(job))
     request = job.site.settings.delete_request
     if not request:
@@ -162,7 +183,10 @@ def _review_trash(job: Job, run_facts: RunFacts) -> None:
 
 
 def _review_pages(job: Job, pages: Iterable[list[Account]], reviewer: Batches | DeletionByRequest) -> None:
-    """Logs what becomes of each account, until the task's time is up or the site's API keeps failing."""
+    """Has the trashed accounts deleted, restored or left, page by page, and logs each outcome.
+
+    It stops when the task's time is up, or the site's API keeps failing.
+    """
     for page in pages:
         for outcome in chain.from_iterable(reviewer.apply(page)):
             _note(job, outcome)

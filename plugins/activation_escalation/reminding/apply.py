@@ -6,16 +6,16 @@ from contextlib import closing, suppress
 
 import psycopg
 
-from activation_escalation.database.session import cause
+from activation_escalation.database.session import error_text
 from activation_escalation.engine.batches import short_transaction
 from activation_escalation.engine.pace import ApiPace, MailPace
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.report import Report
 from activation_escalation.engine.site import Site, log
-from activation_escalation.errors import EscalationError, Halted, Interrupted, Unreachable
+from activation_escalation.errors import EscalationError, NeedsDecision, Postponed, Unreachable
 from activation_escalation.ledger.events import Event
-from activation_escalation.mail.channel import Channel, Letter, Sending
-from activation_escalation.mail.replies import Fate, Reply
+from activation_escalation.mail.channel import Channel, ReadyReminder, Sending
+from activation_escalation.mail.replies import Reply, ReplyKind
 from activation_escalation.model import Account
 from activation_escalation.reminding.decide import LIMIT_IS_REACHED, Facts, RemindingDecision, decide
 from activation_escalation.reminding.inboxes import Inboxes
@@ -30,10 +30,13 @@ from activation_escalation.settings.policy import Policy
 
 
 def log_that_the_limit_is_reached(policy: Policy) -> None:
+    """Warns in the log that this run has sent as many reminders as `max_reminders` allows."""
     log.warning("max_reminders = %d is reached; the rest wait for the next run.", policy.max_reminders)
 
 
-class Round:
+class ReminderSender:
+    """This sends one manager's due reminders, and records what becomes of each."""
+
     def __init__(
         self,
         site: Site,
@@ -43,6 +46,7 @@ class Round:
         pages: Iterable[list[Timeline]],
         most_mails: int,
     ) -> None:
+        """Prepares to remind the accounts in `pages`, with at most `most_mails`, by SMTP or the site's API."""
         self._site = site
         self._reader = reader
         self._report = report
@@ -63,7 +67,7 @@ class Round:
         self._site.ledger.record(self._reader.manager.id, [], Event.REMINDED)
         try:
             self._serve()
-        except (Interrupted, Halted):  # What the server has refused so far must still turn the task red.
+        except (Postponed, NeedsDecision):  # What the server has refused so far must still turn the task red.
             self._refusals.check_health()
             raise
         if self._has_met_the_limit and self._mails_left <= 0:
@@ -71,15 +75,18 @@ class Round:
         self._refusals.check_health()
 
     def _serve(self) -> None:
-        """Sends on a thread for each connection. Refusals that were kept back are recorded even after an error."""
+        """Sends the reminders, on a thread for each SMTP connection.
+
+        Refusals that are still waiting for proof that the server works are recorded at the end, even after an error.
+        """
         try:
             self._queue.serve(self._work, self._site.settings.smtp_connections)
         finally:
             with suppress(psycopg.Error):  # The error that got us here says more.
-                self._refusals.settle()
+                self._refusals.judge_kept_back()
 
     def _work(self) -> None:
-        """Takes accounts from the queue and handles them on one connection, until the run may send no more."""
+        """Takes accounts from the queue and reminds them over one connection, until the run may send no more."""
         with closing(self._open_channel()) as channel:
             while not self._refusals.is_pointless_to_go_on:
                 queued = self._queue.take()
@@ -88,7 +95,7 @@ class Round:
                 try:
                     facts = self._inboxes.facts(queued, self._mails_left)
                     decision = decide(queued, facts)
-                    if decision == LIMIT_IS_REACHED:  # A thread whose mail now fails goes on with this account.
+                    if decision == LIMIT_IS_REACHED:  # If another thread's mail fails, that one takes this account.
                         self._has_met_the_limit = True
                         self._queue.put_back(queued)
                         return
@@ -112,10 +119,12 @@ class Round:
             else:
                 was_mailed = self._apply(channel, queued, facts)
         finally:
-            self._mails_left += not was_mailed
+            if not was_mailed:
+                self._mails_left += 1
 
     def _apply(self, channel: Channel, queued: Timeline, facts: Facts) -> bool:
-        """Decides again, renews the link, composes, sends and records. Returns whether a mail went."""
+        """Reads one account afresh, decides on its reminder, and carries that out. Returns whether a mail went."""
+        letter = None
         try:
             timeline, decision = self._decide_again(queued, facts)
             if isinstance(decision, Send) and self._site.store.renew:
@@ -123,21 +132,18 @@ class Round:
                 if not self._would_be_accepted(channel, timeline):
                     return False
                 timeline, decision = self._renew(timeline, facts)
-            letter = (
-                channel.compose(timeline, decision.number, self._reader.clock.now())
-                if isinstance(decision, Send)
-                else None
-            )
+            if isinstance(decision, Send):
+                letter = channel.compose(timeline, decision.number, self._reader.clock.now())
         except (ValueError, psycopg.Error) as error:
             if not concerns_one_account(error):
                 raise
-            self._refusals.cannot_be_made(queued, cause(error))
+            self._refusals.cannot_be_made(queued, error_text(error))
             return False
         match decision:
             case Send(number) if letter:
                 return self._send(timeline, number, letter)
             case SetFlag():
-                self._recorder.record(timeline, 0)
+                self._recorder.record(timeline, number=None)
             case Spare():
                 self._recorder.spare(timeline.account, decision)
             case CallDead():
@@ -147,19 +153,27 @@ class Round:
         return False
 
     def _decide_again(self, earlier: Timeline, facts: Facts) -> tuple[Timeline, RemindingDecision]:
-        """Reads the account as it is now, and decides anew. Raises Stopped or Closed."""
+        """Reads the account as it is now and decides anew, because it may have activated while it was in the queue.
+
+        It raises if the site has been stopped, or nobody can activate.
+        """
         self._site.raise_if_stopped()
         self._reader.raise_if_nobody_can_activate()
         fresh = self._reader.recheck_one(earlier.account.id)
-        return fresh or earlier, decide(fresh, facts._replace(now=self._reader.clock.now(), why_closed=None))
+        return fresh or earlier, decide(
+            fresh, facts._replace(now=self._reader.clock.now(), why_nobody_can_activate=None)
+        )
 
     def _would_be_accepted(self, channel: Channel, timeline: Timeline) -> bool:
-        """Asks the mail server whether it would take a mail for the account, without sending one."""
+        """Asks the mail server whether it would take a mail for the account, without sending one.
+
+        A refusal is recorded.
+        """
         with self._queue.waiting():
-            reply = channel.offer(timeline.account)
-        if reply.fate is not Fate.ACCEPTED:
+            reply = channel.ask_without_sending(timeline.account)
+        if reply.kind is not ReplyKind.ACCEPTED:
             self._take_note(timeline, reply)
-        return reply.fate is Fate.ACCEPTED
+        return reply.kind is ReplyKind.ACCEPTED
 
     def _renew(self, earlier: Timeline, facts: Facts) -> tuple[Timeline, RemindingDecision]:
         """Locks the account and decides again. If its reminder is still to go, it makes its link work again."""
@@ -170,12 +184,12 @@ class Round:
                 timeline = renew_link(self._site, self._reader, timeline)
         return timeline, decision
 
-    def _send(self, timeline: Timeline, number: int, letter: Letter) -> bool:
+    def _send(self, timeline: Timeline, number: int, letter: ReadyReminder) -> bool:
         """Sends the reminder, records it if the server accepts it, and returns whether it did."""
         with self._queue.waiting():
             reply = letter.send()
         self._take_note(timeline, reply)
-        if reply.fate is not Fate.ACCEPTED:
+        if reply.kind is not ReplyKind.ACCEPTED:
             return False
         self.mails_sent += 1
         self._recorder.record(timeline, number, letter.purge_at)
@@ -194,30 +208,30 @@ class Round:
             raise
         if must_repeat:
             self._queue.put_back(timeline)
-        elif reply.fate is not Fate.ACCEPTED:
+        elif reply.kind is not ReplyKind.ACCEPTED:
             self._refusals.note_refusal(timeline, reply)
 
     def _send_copies(self, account: Account, copies: Sequence[Sending]) -> None:
-        """Sends the copies.
+        """Sends the reminder to the extra recipients that the application's own mail names.
 
-        They are a courtesy: one that fails is logged, and never makes the account's own mail repeat.
+        A copy that fails is only logged, so that it never makes the account's own mail repeat.
         """
         for send in copies:
             reply = self._send_copy(send)
             while self._pace.must_repeat(reply):
                 reply = self._send_copy(send)
-            if reply.fate is not Fate.ACCEPTED:
+            if reply.kind is not ReplyKind.ACCEPTED:
                 self._report.add(account, None, f"a copy of its reminder was not sent: {reply}", logging.WARNING)
-            if reply.fate is Fate.STOP:
+            if reply.kind is ReplyKind.STOP:
                 raise stop_error(reply)
 
     def _send_copy(self, send: Sending) -> Reply:
         """Sends one copy to an extra recipient. A failure is returned as a reply, so that it stops no reminder."""
         try:
             if not self._queue.pause(self._pace.seconds_to_wait()):
-                return Reply(Fate.UNCLEAR, "", str(Reason(Why.SENDING_HAS_STOPPED)))
+                return Reply(ReplyKind.UNCLEAR, "", str(Reason(Why.SENDING_HAS_STOPPED)))
             self._site.raise_if_stopped()
             with self._queue.waiting():
                 return send()
         except (ValueError, Unreachable) as error:
-            return Reply(Fate.UNCLEAR, "", str(error))
+            return Reply(ReplyKind.UNCLEAR, "", str(error))

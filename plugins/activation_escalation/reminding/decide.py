@@ -27,7 +27,7 @@ class Facts(NamedTuple):
     as_of: datetime
     """This is the run's own time."""
     now: datetime
-    why_closed: str | None = None
+    why_nobody_can_activate: str | None = None
     """This says why nobody can activate."""
     doubt: Reason | None = None
     """The ledger is in doubt, so we do not know who has had a reminder."""
@@ -51,18 +51,17 @@ def decide(timeline: Timeline | None, facts: Facts) -> RemindingDecision:
         return NOT_PENDING
     if timeline.is_trashed:
         return Wait(Reason(Why.IN_TRASH))
-    verdict = (
-        timeline.verdict_for_manual_reminder(facts.now)
-        if facts.is_by_hand
-        else timeline.verdict(facts.as_of, facts.now)
-    )
+    if facts.is_by_hand:
+        verdict = timeline.verdict_for_manual_reminder(facts.now)
+    else:
+        verdict = timeline.verdict(facts.as_of, facts.now)
     if verdict.waits:
         return Wait(Reason(Why.HOURS))
     if not_due := unless_due(verdict, RESEND):
         return not_due
     if reason := _reason_to_wait(timeline, facts, needs_mail=bool(verdict.reminder)):
         return Wait(reason)
-    if not verdict.reminder:
+    if not verdict.reminder:  # The mail went in an earlier run, which could not set the application's flag.
         return SetFlag()
     if reason := _reason_to_spare(timeline, facts):
         return Spare(verdict.reminder, reason)
@@ -75,21 +74,21 @@ def decide(timeline: Timeline | None, facts: Facts) -> RemindingDecision:
 
 def _reason_to_wait(timeline: Timeline, facts: Facts, *, needs_mail: bool) -> Reason | None:
     """Returns why a reminder that is due must wait for a later run, or None if it need not."""
-    if facts.why_closed:
-        return Reason(Why.CLOSED, facts.why_closed)
+    if facts.why_nobody_can_activate:
+        return Reason(Why.CLOSED, facts.why_nobody_can_activate)
     if facts.doubt:
         return facts.doubt
     if needs_mail and facts.is_in_wave:
         return Reason(Why.WAVE)
     if facts.mails_left <= 0:
         return Reason(Why.MAX_REMINDERS)
-    if facts.address not in (None, timeline.account.email):
+    if facts.address not in (None, timeline.account.email):  # The facts about its inbox are about the old address.
         return Reason(Why.JUST_CHANGED)
     return timeline.unreachable if needs_mail else None  # Only an operator can ask for a mail to such an account.
 
 
 def _reason_to_spare(timeline: Timeline, facts: Facts) -> Reason | None:
-    """Returns why the reminder is to be recorded without a mail, or None if the mail should go."""
+    """Returns why the reminder should count as sent although we send no mail, or None if the mail should go."""
     if timeline.unmailable:
         return timeline.unmailable
     if facts.is_members_address and not timeline.history.is_owed_its_link:

@@ -15,6 +15,7 @@ from activation_escalation.text.privacy import digest
 
 
 def inbox_digest(account: Account) -> str:
+    """Returns a hash of the account's inbox, by which we count the mails to it without storing the address."""
     try:
         return digest("inbox", inbox_of(account.email))[:20]
     except ValueError:  # It gets no mail, so it shares nothing.
@@ -23,7 +24,7 @@ def inbox_digest(account: Account) -> str:
 
 class Inboxes:
     def __init__(self, site: Site, reader: Reader, waves: Waves | None, doubt: Doubt | None = None) -> None:
-        """A reminder that an operator asks for waits for no wave, and for no doubt of the ledger."""
+        """Prepares to read the facts that decide a reminder. For one that an operator asks for, `waves` is None."""
         self._site = site
         self._reader = reader
         self._waves = waves
@@ -32,15 +33,18 @@ class Inboxes:
         self._claimed: set[str] = set()
 
     def look_up(self, accounts: Sequence[Account]) -> None:
-        """Finds out which addresses belong to members.
+        """Finds out which of these accounts' addresses belong to members, who must get no reminder.
 
-        It takes a page at a time, as few applications have an index for it.
+        It asks for a whole page at once, because few applications have an index for that.
         """
         if addresses := [account.plain_address for account in accounts]:
             self._members |= self._site.store.mailing.members_addresses(addresses, self._reader.manager)
 
     def claim(self, account: Account) -> bool:
-        """Tries to become the only one, of any thread or task, that counts and adds to this inbox's mail."""
+        """Tries to lock the account's inbox, so that nobody else mails it while we count its mails and send.
+
+        PostgreSQL would grant our own session the same lock twice, so our threads' claims are noted here too.
+        """
         lock = f"inbox {inbox_digest(account)}"
         if lock in self._claimed or not self._site.db.try_locks([lock]):
             return False
@@ -48,11 +52,15 @@ class Inboxes:
         return True
 
     def release(self, account: Account) -> None:
+        """Unlocks the account's inbox, so that another thread or task may mail it."""
         self._claimed.remove(lock := f"inbox {inbox_digest(account)}")
         self._site.db.unlock(lock)
 
     def facts(self, timeline: Timeline, mails_left: int) -> Facts:
-        """Returns what `decide` needs to know about the account. Its address must have been looked up."""
+        """Gathers what else decides the account's reminder: waves, doubts, and its inbox's recent mail.
+
+        `look_up` must have been called for the account.
+        """
         account = timeline.account
         reader = self._reader
         now = self._reader.clock.now()
@@ -60,7 +68,7 @@ class Inboxes:
         return Facts(
             as_of=reader.clock.as_of,
             now=now,
-            why_closed=reader.why_closed,
+            why_nobody_can_activate=reader.why_nobody_can_activate,
             doubt=self._doubt.reason if self._doubt else None,
             is_by_hand=not self._waves,
             is_in_wave=bool(self._waves and self._waves.includes(timeline)),

@@ -8,14 +8,18 @@ from activation_escalation.schedule.timeline import Timeline
 
 
 def renew_link(site: Site, reader: Reader, timeline: Timeline) -> Timeline:
-    """Renews a locked account's link, in the caller's transaction. Raises ValueError if the link is still dead."""
-    key = site.store.renew(reader.manager, timeline.account) if site.store.renew else None
-    if not (found := site.store.finder.accounts(reader.manager, [timeline.account.id], in_full=True)):
+    """Makes a locked account's link work again, in the caller's transaction, and returns the account as it then is.
+
+    It records the renewal, so that the new link is not taken for a sign of interest. Raises ValueError if it is dead.
+    """
+    before = timeline.account
+    new_key = site.store.renew(reader.manager, before) if site.store.renew else None
+    if not (found := site.store.finder.accounts(reader.manager, [before.id], in_full=True)):
         raise ValueError("renewing its link has made it cease to be pending")
-    old = timeline.account
-    key = key or found[0].key
-    # A link without a mark changes each time that it is read, and the earlier ones go on working.
-    account = replace(found[0], key=key, is_key_replaced=key != old.key and old.link_mark is not None)
+    key = new_key or found[0].key
+    # A link without a checksum is signed anew at each reading, and the earlier ones go on working.
+    old_link_is_dead = key != before.key and before.link_mark is not None
+    account = replace(found[0], key=key, is_key_replaced=old_link_is_dead)
     site.ledger.record_renewal(reader.manager.id, account, timeline.created, timeline.asked_at)
     return reader.timelines([account])[0]
 

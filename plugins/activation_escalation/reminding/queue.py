@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from activation_escalation.engine.clock import Clock
 from activation_escalation.engine.site import log
-from activation_escalation.errors import Interrupted, Unreachable
+from activation_escalation.errors import Postponed, Unreachable
 from activation_escalation.reminding.inboxes import Inboxes
 from activation_escalation.schedule.timeline import Timeline
 
@@ -17,6 +17,7 @@ class Queue:
     """The threads share one database session, so only one runs at a time. Others run while it is in `waiting`."""
 
     def __init__(self, pages: Iterable[list[Timeline]], inboxes: Inboxes, clock: Clock) -> None:
+        """Prepares to hand the accounts in `pages` to the sending threads, one at a time."""
         self._pages = iter(pages)
         self._inboxes = inboxes
         self._clock = clock
@@ -26,20 +27,23 @@ class Queue:
         self._threads = 0
 
     def serve(self, work: Callable[[], None], threads: int) -> None:
-        """Runs `work` in each thread, until it has nothing more to `take`."""
+        """Runs `work` in that many threads, and waits for them all. A thread's failure is raised here."""
         self._threads = threads
         with ThreadPoolExecutor(threads) as pool:
             try:
                 started = [pool.submit(self._serve_one, work) for _ in range(threads)]
                 # A stop that reaches one thread must not hide the failure of another.
-                for thread in sorted(started, key=lambda each: isinstance(each.exception(), Interrupted)):
+                for thread in sorted(started, key=lambda each: isinstance(each.exception(), Postponed)):
                     thread.result()
             except BaseException:  # On a time-out too, each thread first records the mail that it has in flight.
                 self.stop()
                 raise
 
     def _serve_one(self, work: Callable[[], None]) -> None:
-        """Runs one thread's work. Its failure stops all threads, unless only its own connection was refused."""
+        """Runs one thread's work, under the mutex that guards the shared database session.
+
+        Its failure stops all threads, unless only its own connection to the mail server was refused.
+        """
         with self._mutex:
             try:
                 work()
@@ -53,10 +57,11 @@ class Queue:
                 self._threads -= 1
 
     def stop(self) -> None:
+        """Makes every thread end once it has finished the account that it has in hand."""
         self._stopping.set()
 
     def _peek(self) -> Timeline | None:
-        """Returns the first in line, and reads the next page of accounts when the line is empty."""
+        """Returns the next account to remind without taking it, and reads another page of accounts if none is left."""
         while not self._line:
             page = next(self._pages, None)
             if page is None:
@@ -82,14 +87,19 @@ class Queue:
         return None
 
     def finish(self, timeline: Timeline) -> None:
+        """Unlocks the inbox of an account that has been handled."""
         self._inboxes.release(timeline.account)
 
     def put_back(self, timeline: Timeline) -> None:
+        """Returns an account to the front of the queue, because its reminder has to be tried again."""
         self._line.appendleft(timeline)
 
     @contextmanager
     def waiting(self) -> Iterator[None]:
-        """Lets the other threads run meanwhile. The caller may not use the database in that time."""
+        """Lets the other threads run while this one waits for the mail server.
+
+        It may not use the database meanwhile.
+        """
         self._mutex.release()
         try:
             yield
@@ -97,7 +107,10 @@ class Queue:
             self._mutex.acquire()
 
     def pause(self, seconds: float) -> bool:
-        """Returns whether the sending goes on afterwards."""
+        """Waits that long, as for `send_rate`, while the other threads run.
+
+        It returns False if sending stops meanwhile.
+        """
         if not seconds:
             return True
         with self.waiting():

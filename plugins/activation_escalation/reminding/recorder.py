@@ -5,12 +5,12 @@ from datetime import datetime
 
 import psycopg
 
-from activation_escalation.database.session import cause, is_about_locks, is_about_rows, is_connection_lost
+from activation_escalation.database.session import error_text, is_about_locks, is_about_rows, is_connection_lost
 from activation_escalation.engine.batches import short_transaction
 from activation_escalation.engine.reader import Reader
 from activation_escalation.engine.report import Report
 from activation_escalation.engine.site import Site
-from activation_escalation.errors import Busy, EscalationError
+from activation_escalation.errors import EscalationError, LockedBySite
 from activation_escalation.ledger.events import Event
 from activation_escalation.model import Account
 from activation_escalation.reminding.inboxes import inbox_digest
@@ -27,10 +27,10 @@ class Recorder:
         self._policy = reader.policy
         self._report = report
 
-    def record(self, timeline: Timeline, number: int, purge_at: datetime | None = None) -> None:
+    def record(self, timeline: Timeline, number: int | None, purge_at: datetime | None = None) -> None:
         """Records a reminder that has gone, and sets the application's "reminded" flag in the same transaction.
 
-        If the flag cannot be set, the reminder is recorded anyway, or it would go twice. With `number` 0, an earlier
+        If the flag cannot be set, the reminder is recorded anyway, or it would go twice. Without a `number`, an earlier
         run has mailed it, and only the flag is left to set.
         """
         account = timeline.account
@@ -45,7 +45,7 @@ class Recorder:
                 raise
             # The mail has gone, so the ledger must say so, whatever became of the flag.
             self._write(timeline, number, purge_at, flag_owed=True)
-            obstacle = cause(error)
+            obstacle = error_text(error)
             if not concerns_one_account(error):
                 failure = error
         flag = f"its flag waits for the next run, because {obstacle}" if obstacle else "recorded as reminded"
@@ -67,7 +67,10 @@ class Recorder:
         self._report.note(account, decision)
 
     def _set_flag(self, account: Account) -> str | None:
-        """Returns what stands in the way. The account may have activated while its mail went."""
+        """Sets the application's "reminded" flag. If the account is now held, it returns that reason and sets nothing.
+
+        It reads the account again, because it may have activated while its mail went.
+        """
         store = self._site.store
         for fresh in store.finder.accounts(self._manager, [account.id]):
             if fresh.held:
@@ -76,28 +79,34 @@ class Recorder:
                 store.flag.set(self._manager, fresh, self._policy)
         return None
 
-    def _write(self, timeline: Timeline, number: int, purge_at: datetime | None, *, flag_owed: bool) -> None:
-        """Adds the ledger's row for reminder `number`. With 0 it records only that a flag which was owed is now set."""
+    def _write(self, timeline: Timeline, number: int | None, purge_at: datetime | None, *, flag_owed: bool) -> None:
+        """Adds the ledger's row for a reminder. Without a `number`, it records only that an owed flag is now set.
+
+        `purge_at` is the date that the mail has named, and `flag_owed` says that the application's flag is not set yet.
+        """
         account = timeline.account
-        if number:
-            detail: dict[str, object] = {
-                "address": account.address_digest,
-                "inbox": inbox_digest(account),
-                "purge_at": purge_at,
-            }
-            # Doubts are judged by these two. A repeat seldom works, and only a first mail shows a sound sign-up.
-            if timeline.circumstances.read_at - timeline.created < FRESH_FOR and number > timeline.reminders_sent:
-                detail["is_fresh"] = True
-            if timeline.was_reminded:
-                detail["is_later"] = True
-            self._site.ledger.record(
-                self._manager.id, [account], Event.REMINDED, reminder=number, flag_owed=flag_owed, **detail
-            )
-        elif not flag_owed:
-            self._site.ledger.record(self._manager.id, [account], Event.FLAGGED)
+        if not number:
+            if not flag_owed:
+                self._site.ledger.record(self._manager.id, [account], Event.FLAGGED)
+            return
+        detail: dict[str, object] = {
+            "address": account.address_digest,
+            "inbox": inbox_digest(account),
+            "purge_at": purge_at,
+        }
+        # Only a new reminder to a young account shows whether people activate, because others seldom work anyway.
+        if timeline.circumstances.read_at - timeline.created < FRESH_FOR and number > timeline.reminders_sent:
+            detail["is_fresh"] = True
+        # Only an account's first reminder shows that new sign-ups can be mailed.
+        if timeline.was_reminded:
+            detail["is_later"] = True
+        self._site.ledger.record(
+            self._manager.id, [account], Event.REMINDED, reminder=number, flag_owed=flag_owed, **detail
+        )
 
 
 def concerns_one_account(error: Exception) -> bool:
+    """Whether the error comes from one account's data or lock, so that we can go on with the others."""
     if isinstance(error, psycopg.Error):
         return is_about_rows(error) or is_about_locks(error)
-    return isinstance(error, ValueError | Busy)
+    return isinstance(error, ValueError | LockedBySite)

@@ -8,8 +8,8 @@ from activation_escalation.errors import EscalationError
 from activation_escalation.ledger.events import Event
 from activation_escalation.ledger.ledger import Ledger
 from activation_escalation.ledger.plans import SPREAD
-from activation_escalation.mail.replies import Fate, Reply
-from activation_escalation.model import Account, Deferral
+from activation_escalation.mail.replies import Reply, ReplyKind
+from activation_escalation.model import Account, FailedTry
 from activation_escalation.reminding.inboxes import inbox_digest
 from activation_escalation.schedule.decisions import CallDead, Failed
 from activation_escalation.schedule.reasons import Reason, Why
@@ -19,7 +19,7 @@ SUSPICIOUS = 10
 """If so many addresses are turned down and no mail is accepted, the fault is probably the server's."""
 DAYS_OF_REFUSALS = 3
 """Refusals on so many days prove an address dead, where no reply says that there is no such mailbox."""
-MOST_IN_A_ROW = {Fate.REFUSED: 10, Fate.UNCERTAIN: 3}
+MOST_IN_A_ROW = {ReplyKind.REFUSED: 10, ReplyKind.UNCERTAIN: 3}
 MOST_REFUSALS_IN_A_ROW = 1000
 
 
@@ -30,19 +30,24 @@ class Refusals:
         self._ledger = ledger
         self._manager_id = manager_id
         self._report = report
-        self._unsettled: list[tuple[Timeline, Reply]] = []
+        self._kept_back: list[tuple[Timeline, Reply]] = []
         self._since_acceptance: list[Reply] = []
 
     @property
     def is_pointless_to_go_on(self) -> bool:
-        fates = [reply.fate for reply in self._since_acceptance]
-        return len(fates) >= MOST_REFUSALS_IN_A_ROW or any(
-            fates.count(fate) >= most for fate, most in MOST_IN_A_ROW.items()
+        """Whether the mail server has refused so many mails in a row that this run should stop trying."""
+        kinds = [reply.kind for reply in self._since_acceptance]
+        return len(kinds) >= MOST_REFUSALS_IN_A_ROW or any(
+            kinds.count(kind) >= most for kind, most in MOST_IN_A_ROW.items()
         )
 
     def note_acceptance(self) -> None:
+        """Notes that the server has accepted a mail.
+
+        That shows that it works, so its earlier refusals can now be judged.
+        """
         self._since_acceptance = []
-        self.settle()
+        self.judge_kept_back()
 
     def note_refusal(self, timeline: Timeline, reply: Reply) -> None:
         """Notes that the server has refused a reminder. Raises EscalationError if it objects to us as the sender.
@@ -52,10 +57,10 @@ class Refusals:
         """
         self._since_acceptance.append(reply)
         if reply.blames_recipient:
-            self._unsettled.append((timeline, reply))
+            self._kept_back.append((timeline, reply))
         else:
             self._record(timeline, reply, server_worked=False)
-        if reply.fate is Fate.STOP:
+        if reply.kind is ReplyKind.STOP:
             raise stop_error(reply)
 
     def is_throttled_alone(self, timeline: Timeline, reply: Reply) -> bool:
@@ -63,84 +68,100 @@ class Refusals:
 
         We assume that if the account got the same reply in an earlier run, and the server has taken other mail since.
         """
-        earlier = [each.at for each in timeline.deferrals if each.reply == reply.code] if reply.is_too_fast else []
+        earlier = [each.at for each in timeline.failed_tries if each.reply == reply.code] if reply.is_too_fast else []
         last = self._ledger.last_acceptance() if earlier else None
         return bool(last and last.at > min(earlier))
 
-    def settle(self) -> None:
+    def judge_kept_back(self) -> None:
         """Records each refusal that was kept back: as a dead address if that is proven, or else as a failed try.
 
-        Refusals are kept back because only an accepted mail shows that the server itself works.
+        Refusals that blame a recipient are kept back, because only an accepted mail shows that the server itself works.
         """
-        unsettled = self._unsettled
-        self._unsettled = []
-        last = self._ledger.last_acceptance() if unsettled else None
+        kept_back = self._kept_back
+        self._kept_back = []
+        if not kept_back:
+            return
+        last_accepted = self._ledger.last_acceptance()
+        just_accepted_a_mail = not self._since_acceptance
         # A server may break in the middle of a run, so its earlier mail does not vouch for a flood of new refusals.
-        is_flood = bool(self._since_acceptance) and sum(not each.deferrals for each, _ in unsettled) > SUSPICIOUS
-        for timeline, reply in unsettled:
-            server_worked = bool(last and last.is_in_this_run and not is_flood)
-            # A spent quota can sound like a full mailbox, but no mail is accepted after it.
-            may_prove = reply.fate is Fate.DEAD or not self._since_acceptance
-            if last and may_prove and _proves_address_dead(timeline, reply, last.at, server_worked=server_worked):
-                self.dead(
-                    timeline.account, CallDead(Reason(Why.INVALID_ADDRESS, f"the server says {reply}")), reply.code
-                )
+        new_refusals = sum(not timeline.failed_tries for timeline, _ in kept_back)
+        is_flood = not just_accepted_a_mail and new_refusals > SUSPICIOUS
+        server_worked = bool(last_accepted and last_accepted.is_in_this_run and not is_flood)
+        for timeline, reply in kept_back:
+            # Our own spent quota can sound like a full mailbox, but no mail is accepted after that.
+            is_credible = reply.kind is ReplyKind.DEAD or just_accepted_a_mail
+            if (
+                last_accepted
+                and is_credible
+                and _proves_address_dead(timeline, reply, last_accepted.at, server_worked=server_worked)
+            ):
+                decision = CallDead(Reason(Why.INVALID_ADDRESS, f"the server says {reply}"))
+                self.dead(timeline.account, decision, reply.code)
             else:
                 self._record(timeline, reply, server_worked=server_worked)
 
     def check_health(self) -> None:
-        """Raises EscalationError if the server seems to be at fault. Other runs and managers count too."""
+        """Raises EscalationError, which makes the task red, if the refusals suggest that the mail server is at fault.
+
+        They do if it has refused many addresses since it last accepted a mail in any run, or leaves mails unanswered.
+        """
         if not self._since_acceptance:
             return
         reply = self._since_acceptance[-1]
         last = self._ledger.last_acceptance()
-        count = self._ledger.turned_down(last and last.at)
+        count = self._ledger.count_refused_inboxes(last and last.at)
         if count >= SUSPICIOUS:
             raise EscalationError(
                 f"The {reply.speaker} has turned down {count} different addresses since it last accepted a mail, so "
                 f"the fault is probably its own, and nobody is purged because of it. It says {str(reply).rstrip('.')}."
             )
-        for uncertain in (each for each in self._since_acceptance if each.fate is Fate.UNCERTAIN):
+        for uncertain in (each for each in self._since_acceptance if each.kind is ReplyKind.UNCERTAIN):
             if self.is_pointless_to_go_on or not (last and last.is_in_this_run):
                 raise EscalationError(f"The {uncertain.speaker} did not say whether the reminder went: {uncertain}.")
 
     def _record(self, timeline: Timeline, reply: Reply, *, server_worked: bool) -> None:
-        """Logs a try that has failed, and stores the facts by which later runs judge the address and the server."""
+        """Logs a failed try at a reminder, and stores the facts by which later runs judge address and server."""
         account = timeline.account
-        may_have_gone = reply.fate is Fate.UNCERTAIN
-        facts = {
-            "blames_recipient": reply.blames_recipient,
-            "server_worked": server_worked,
-            "may_have_gone": may_have_gone,
-            "inbox": may_have_gone and inbox_digest(account),
-            "turned_down": not timeline.deferrals and not server_worked and inbox_digest(account),
-        }
-        self._defer(timeline, reply.code or reply.text, **{key: fact for key, fact in facts.items() if fact})
-        if reply.fate in (Fate.REFUSED, Fate.STOP):
+        may_have_gone = reply.kind is ReplyKind.UNCERTAIN
+        facts: dict[str, object] = {}
+        if reply.blames_recipient:
+            facts["blames_recipient"] = True
+        if server_worked:
+            facts["server_worked"] = True
+        elif not timeline.failed_tries:  # Many first refusals, with no mail accepted, show a broken server.
+            facts["turned_down"] = inbox_digest(account)
+        if may_have_gone:  # Such a mail counts toward the limit for its inbox.
+            facts |= {"may_have_gone": True, "inbox": inbox_digest(account)}
+        self._record_failed_try(timeline, reply.code or reply.text, **facts)
+        if reply.kind in (ReplyKind.REFUSED, ReplyKind.STOP):
             self._report.note(account, Failed(f"not mailed: the server says {reply}"))
         else:
             what = "may have been mailed" if may_have_gone else "waits for the next run"
             self._report.add(account, "deferred", f"{what}: {reply}", logging.WARNING)
 
     def cannot_be_made(self, timeline: Timeline, why: str) -> None:
-        self._defer(timeline, "no mail could be made")
+        """Records that the account's reminder could not even be written, so that the next run tries it last."""
+        self._record_failed_try(timeline, "no mail could be made")
         self._report.note(timeline.account, Failed(f"not mailed: {why}"))
 
-    def _defer(self, timeline: Timeline, reason: str, **facts: object) -> None:
-        """Records a failed try, so that the next run tries the account last.
+    def _record_failed_try(self, timeline: Timeline, reason: str, **facts: object) -> None:
+        """Records a failed try at a reminder, so that the next run tries the account last.
 
-        Of its earlier tries, the ledger keeps the first, and those that count toward a limit.
+        So that the ledger does not grow in every run, it keeps only the earlier tries that still matter: the first,
+        those whose mail may have gone, and the daily refusals that could prove the address dead.
         """
         account = timeline.account
-        earlier = timeline.deferrals
+        earlier = timeline.failed_tries
         keep = [*earlier[:1], *(each for each in earlier if each.may_have_gone)]
         for reply in {each.reply for each in earlier}:
             keep += _first_of_each_day(earlier, reply)[: DAYS_OF_REFUSALS - 1]
         moments = [each.at for each in keep]
-        self._ledger.defer(self._manager_id, account, RESEND, reason, moments, address=account.address_digest, **facts)
+        self._ledger.record_failed_try(
+            self._manager_id, account, RESEND, reason, moments, address=account.address_digest, **facts
+        )
 
     def dead(self, account: Account, decision: CallDead, reply_code: str = "") -> None:
-        """Records a dead address.
+        """Records that the account's address is dead, so that it is never mailed and may be purged without a reminder.
 
         Of a server's reply the ledger gets only the code, because its words may quote the address.
         """
@@ -151,10 +172,10 @@ class Refusals:
         self._report.note(account, decision, level=logging.WARNING)
 
 
-def _first_of_each_day(deferrals: list[Deferral], reply_code: str) -> list[Deferral]:
-    """Returns each day's first try at which the server blamed the recipient with that code."""
-    by_day: dict[object, Deferral] = {}
-    for each in deferrals:
+def _first_of_each_day(failed_tries: list[FailedTry], reply_code: str) -> list[FailedTry]:
+    """Returns each day's first try at which the server blamed the recipient with that code, to count such days."""
+    by_day: dict[object, FailedTry] = {}
+    for each in failed_tries:
         if each.blames_recipient and each.reply == reply_code:
             by_day.setdefault(each.at.date(), each)
     return list(by_day.values())
@@ -167,12 +188,13 @@ def _proves_address_dead(timeline: Timeline, reply: Reply, last_acceptance: date
     days with the same code.
     """
     now = timeline.circumstances.read_at
-    this = Deferral(now, timeline.address, reply.code, blames_recipient=True, server_worked=server_worked)
-    days = _first_of_each_day([*timeline.deferrals, this], reply.code)
+    this = FailedTry(now, timeline.address, reply.code, blames_recipient=True, server_worked=server_worked)
+    days = _first_of_each_day([*timeline.failed_tries, this], reply.code)
     if not (server_worked or days[0].server_worked or last_acceptance > days[0].at):
         return False
-    return reply.fate is Fate.DEAD or (len(days) >= DAYS_OF_REFUSALS and now - days[0].at >= SPREAD)
+    return reply.kind is ReplyKind.DEAD or (len(days) >= DAYS_OF_REFUSALS and now - days[0].at >= SPREAD)
 
 
 def stop_error(reply: Reply) -> EscalationError:
+    """Returns the error that ends a run's sending, when the server objects to us and not to one recipient."""
     return EscalationError(f"Sending has stopped, because the {reply.speaker} says {str(reply).rstrip('.')}.")

@@ -1,4 +1,4 @@
-"""The step that reminds overdue accounts, and its rehearsal."""
+"""The step that reminds overdue accounts, and its dry run."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -9,7 +9,7 @@ from activation_escalation.jobs.job import Job
 from activation_escalation.jobs.step import Step
 from activation_escalation.ledger.events import Event
 from activation_escalation.planning.waves import Waves
-from activation_escalation.reminding.apply import Round, log_that_the_limit_is_reached
+from activation_escalation.reminding.apply import ReminderSender, log_that_the_limit_is_reached
 from activation_escalation.reminding.decide import LIMIT_IS_REACHED, RemindingDecision, decide
 from activation_escalation.reminding.inboxes import Inboxes, inbox_digest
 from activation_escalation.schedule.decisions import Failed, Send
@@ -18,34 +18,41 @@ from activation_escalation.schedule.timeline import RESEND, Timeline
 
 
 def due_pages(job: Job, waves: Waves, report: Report | None = None) -> Iterator[list[Timeline]]:
-    """Yields the accounts in the order in which a run reminds them."""
+    """Yields pages of the accounts whose reminder is due, in the order in which a run sends them. It skips waves."""
     ids = job.planner.plans.candidates(RESEND, job.clock.as_of, wave_days=waves.days, zone=job.site.settings.timezone)
     return still_due(ids, RESEND, job.reader, report)
 
 
 def _inboxes(job: Job, waves: Waves) -> Inboxes:
+    """Returns what reads the facts for this run's reminders.
+
+    They all wait if the database seems restored or replaced.
+    """
     return Inboxes(job.site, job.reader, waves, job.doubts.standing.get(Why.NOT_OUR_LEDGER))
 
 
 def _raise_if_halted(job: Job, waves: Waves) -> None:
+    """Makes the task red if reminders wait for an operator: the database seems restored, or a wave is undecided."""
     if doubt := job.doubts.standing.get(Why.NOT_OUR_LEDGER):
         raise job.doubts.halted(doubt)
     if waves.waiting:
         raise waves.halted()
 
 
-class Rehearsal:
-    """A rehearsal decides as a run would if the server accepted every mail, and counts those mails toward the
-    limits.
-    """
+class ReminderDryRun:
+    """This decides on reminders as a run would if the server accepted every mail. A dry run and the page use it."""
 
     def __init__(self, job: Job, waves: Waves) -> None:
+        """Starts with no mail counted, and all of `max_reminders` left."""
         self._inboxes = _inboxes(job, waves)
         self._mails = Counter[str]()
         self._mails_left = job.policy.max_reminders
 
     def decide(self, pages: Iterable[list[Timeline]]) -> Iterator[tuple[Timeline, RemindingDecision]]:
-        """Yields each account's decision, and counts the mails that it has decided on as if they had gone."""
+        """Yields what a real run would decide for each account's reminder.
+
+        No mail reaches the ledger, so it counts the mails itself, toward `max_reminders` and the limit for an inbox.
+        """
         for page in pages:
             self._inboxes.look_up([timeline.account for timeline in page])
             for timeline in page:
@@ -61,10 +68,11 @@ class Rehearsal:
                 yield timeline, decision
 
     def take_back(self, timeline: Timeline) -> None:
-        """Stops counting the mail that was just decided on, because it would not go after all."""
+        """Stops counting a mail toward the limits, because it turned out that it could not be written."""
         self._count(timeline, -1)
 
     def _count(self, timeline: Timeline, mails: int) -> None:
+        """Counts that many mails toward the limit for the account's inbox, and toward `max_reminders`."""
         self._mails[inbox_digest(timeline.account)] += mails
         self._mails_left -= mails
 
@@ -80,19 +88,19 @@ class Resend(Step):
         waves = job.planner.waves()
         inboxes = _inboxes(job, waves)
         pages = due_pages(job, waves, job.report)
-        Round(job.site, job.reader, job.report, inboxes, pages, job.policy.max_reminders - sent_before).send()
+        ReminderSender(job.site, job.reader, job.report, inboxes, pages, job.policy.max_reminders - sent_before).send()
         _raise_if_halted(job, waves)
 
     def failure(self, job: Job, accounts: int) -> str:
         return f"{accounts} reminder(s) failed, as logged above."
 
-    def rehearse(self, job: Job) -> None:
+    def dry_run(self, job: Job) -> None:
         """Logs what a real run would send. It composes each mail, so that a dry run shows a broken template too."""
         job.reader.raise_if_nobody_can_activate()
         waves = job.planner.waves()
         channel = job.site.channels(job.manager, job.policy)()
-        rehearsal = Rehearsal(job, waves)
-        for timeline, decision in rehearsal.decide(due_pages(job, waves, job.report)):
+        dry_run = ReminderDryRun(job, waves)
+        for timeline, decision in dry_run.decide(due_pages(job, waves, job.report)):
             if decision == LIMIT_IS_REACHED:
                 log_that_the_limit_is_reached(job.policy)
                 break
@@ -101,7 +109,7 @@ class Resend(Step):
                     channel.compose(timeline, decision.number, job.clock.now())
             except ValueError as error:
                 if not job.site.store.renew:  # Renewing may be what gives it a link.
-                    rehearsal.take_back(timeline)
+                    dry_run.take_back(timeline)
                     job.report.note(timeline.account, Failed(f"would not be mailed: {error}"))
                     continue
             job.report.note(timeline.account, decision)

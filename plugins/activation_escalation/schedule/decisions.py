@@ -15,6 +15,7 @@ class Decision:
     """This is the column of the run's report, and the metric, that counts it."""
 
     def line(self, *, is_dry: bool) -> str:
+        """Returns what the log says of the account. A dry run says what would be done."""
         raise NotImplementedError
 
 
@@ -39,7 +40,10 @@ NOT_PENDING = Wait(Reason(Why.NOT_PENDING))
 
 
 def unless_due(verdict: Verdict, step: str) -> Wait | None:
-    """Returns a reason to wait if the account is held, or the step is not due. Every step asks this first."""
+    """Returns the decision to leave the account alone, if it is held or the step is no longer due, or else None.
+
+    Every step asks this first.
+    """
     if verdict.held:
         return Hold(verdict.held)
     return None if step in verdict.steps else Wait(Reason(Why.NOT_DUE, step))
@@ -120,6 +124,7 @@ class Stay(Decision):
     """This says why it stays, if its time there is up."""
 
     def line(self, *, is_dry: bool) -> str:
+        """Returns no line, because an account that only stays in the trash would fill the log in every run."""
         return ""
 
 
@@ -137,6 +142,7 @@ class Restore(Decision):
 
     @property
     def mails_again(self) -> bool:
+        """Whether the account gets its link again, because its click failed when we trashed it just then."""
         return self.reason.kind is Why.CLICKED
 
     def line(self, *, is_dry: bool) -> str:

@@ -7,6 +7,7 @@ import json
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from typing import NamedTuple
 
 from activation_escalation.schedule.reasons import Reason, Why
@@ -56,6 +57,10 @@ class Answer(NamedTuple):
     doubts: Collection[Why]
 
     def is_in_force(self, moment: datetime) -> bool:
+        """Whether this confirmation of a purge still holds at that moment.
+
+        It lasts a day. If it answered the doubt that nobody activates, it lasts 30 days, as that is normal with bots.
+        """
         return self.at < moment < self.at + (SETTLED_FOR if Why.NOBODY_ACTIVATES in self.doubts else CONFIRMATION_LASTS)
 
 
@@ -67,22 +72,26 @@ class DoubtHistory:
     confirmations: list[Answer] = field(default_factory=list)
 
     def begin(self, doubt: Doubt) -> None:
+        """Notes that the doubt stands, which halts the purge until it ends."""
         self.standing[doubt.kind] = doubt
 
     def end(self, kinds: Iterable[Why], at: datetime) -> None:
+        """Notes that these doubts have ended. Only what happens after that can raise them again."""
         for kind in kinds:
             self.standing.pop(kind, None)
             self.counted_from[kind] = at
 
     def confirm(self, answer: Answer) -> None:
+        """Notes an operator's confirmation of a purge, which ends the doubts that stood then."""
         self.end(answer.doubts, answer.at)
         self.confirmations.append(answer)
 
     def has_answered_that_nobody_activates(self, now: datetime) -> bool:
-        """Whether that doubt has ended in the last 30 days, by an answer or by itself."""
+        """Whether the doubt that nobody activates has ended in the last 30 days, so that we need not warn."""
         return now < self.counted_from[Why.NOBODY_ACTIVATES] + SETTLED_FOR
 
     def is_settled_that_nobody_activates(self, now: datetime) -> bool:
+        """Whether an operator has lately confirmed a purge although nobody activates, which bars a new doubt."""
         return any(Why.NOBODY_ACTIVATES in each.doubts and each.is_in_force(now) for each in self.confirmations)
 
 
@@ -96,36 +105,51 @@ class SentReminder(NamedTuple):
 
 
 def _activations(reminders: Sequence[SentReminder]) -> int:
+    """Counts the reminders after which the account activated."""
     return sum(each.has_worked for each in reminders)
 
 
 def _shortest_streak(reminders: Sequence[SentReminder]) -> int:
-    """Returns how many reminders a streak must have to span two days."""
+    """Counts the reminders of the latest two days. Fewer are not judged, as a few quiet hours may be chance."""
     return sum(each.at > reminders[0].at - SHORTEST_STREAK for each in reminders)
 
 
 def nobody_activates(reminders: Sequence[SentReminder]) -> Doubt | None:
     """Returns a doubt if the latest reminders seldom led to an activation, which suggests a dead link.
 
-    It tries the latest 20, 30 and so on up to 200, and compares each such streak with the reminders before it. A streak
-    is in doubt if none of at least 50 has worked, or if it gave a fifth of the usual activations or less.
+    The reminders come newest first. It tries the latest 20, 30 and so on up to 200, and compares each such streak with
+    the older ones. A streak is in doubt if none of at least 50 has worked, or if it gave a fifth of the usual or less.
     """
     shortest = _shortest_streak(reminders)
-    in_all = _activations(reminders)
     for size in sorted({max(size, shortest) for size in range(20, 201, 10) if size <= len(reminders)}):
+        older = reminders[size:]
         worked = _activations(reminders[:size])
-        usual = (in_all - worked) / (len(reminders) - size + 10)  # The ten keep a short history from promising much.
-        expected = usual * size
+        usual_share = _activations(older) / (len(older) + 10)  # The ten keep a short history from promising much.
+        expected = usual_share * size
         if (size >= REMINDERS_IN_VAIN and not worked) or (expected >= FEWEST_EXPECTED and worked <= expected / 5):
             facts = f"{worked or 'none'} of the last {size} reminders led to an activation"
-            facts += f", where {expected:.0f} would be usual" if expected >= 1 else ""
-            first = next((place for place in range(size, len(reminders)) if reminders[place].has_worked), 0) - 1
-            return Doubt(Reason(Why.NOBODY_ACTIVATES, facts), reminders[first].at, size, usual)
+            if expected >= 1:
+                facts += f", where {expected:.0f} would be usual"
+            return Doubt(Reason(Why.NOBODY_ACTIVATES, facts), _start_of_the_streak(reminders, size), size, usual_share)
     return None
 
 
+def _start_of_the_streak(reminders: Sequence[SentReminder], size: int) -> datetime:
+    """Returns when the link may have died: at the first reminder after the last one that worked before the streak.
+
+    The reminders come newest first, and the streak is the first `size` of them.
+    """
+    for later, earlier in pairwise(reminders[size - 1 :]):
+        if earlier.has_worked:
+            return later.at
+    return reminders[-1].at
+
+
 def do_people_activate_again(doubt: Doubt, reminders: Sequence[SentReminder]) -> bool:
-    """Whether the latest reminders work half as often as usual. A few activations by hand do not end the doubt."""
+    """Whether the doubt that nobody activates is over: the latest reminders work over half as often as usual.
+
+    At least one in twenty must work, so that a few accounts which support has activated by hand do not end it.
+    """
     last = [each for each in reminders if each.at >= doubt.since][: max(doubt.reminders, _shortest_streak(reminders))]
     return _activations(last) > max(doubt.usual_share / 2, SMALLEST_SHARE) * len(last)
 
@@ -147,6 +171,7 @@ def nobody_can_be_mailed(unreachable_at: Sequence[datetime]) -> Doubt | None:
 
 
 def too_many_newcomers(restarted: int, now: datetime) -> Doubt | None:
+    """Returns a doubt if one run has treated many former members as new sign-ups, which suggests a fault."""
     facts = f"{restarted} old accounts turned up in one run, and newcomers = restart treats them as new sign-ups"
     return Doubt(Reason(Why.TOO_MANY_NEWCOMERS, facts), now) if restarted > MOST_NEWCOMERS else None
 
@@ -160,6 +185,7 @@ class Identity(NamedTuple):
     """This is what Airflow remembered when we last recorded that this is not its ledger."""
 
     def __str__(self) -> str:
+        """Returns the text that Airflow remembers in a Variable, by which a later run notices a restored backup."""
         return json.dumps({"ledger": self.id, "run": self.runs})
 
 

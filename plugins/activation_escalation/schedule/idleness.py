@@ -32,8 +32,11 @@ def mostly_held(sign_ups: Sequence[SignUp], now: datetime) -> MostlyHeld | None:
     """Returns the counts if nearly all recent sign-ups are held, which suggests that a rule is too strict."""
     recent = [each for each in sign_ups if each.first_seen > now - RECENT]
     reasons = Counter(each.held for each in recent if each.held)
-    enough = 0.9 * len(recent) if len(recent) >= SIGN_UPS_JUDGED else max(len(recent), FEWEST_TO_JUDGE)
-    return MostlyHeld(reasons.total(), len(recent), reasons.most_common(1)[0][0]) if reasons.total() >= enough else None
+    share_needed = 0.9 if len(recent) >= SIGN_UPS_JUDGED else 1
+    if len(recent) < FEWEST_TO_JUDGE or reasons.total() < share_needed * len(recent):
+        return None
+    ((commonest_reason, _),) = reasons.most_common(1)
+    return MostlyHeld(reasons.total(), len(recent), commonest_reason)
 
 
 def silent_since(sign_ups: Sequence[SignUp], looked_at: datetime) -> datetime | None:

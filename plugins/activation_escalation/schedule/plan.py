@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from activation_escalation.schedule.reasons import Reason, Why
 from activation_escalation.schedule.state import earliest
 from activation_escalation.schedule.timeline import REMINDER, RESTORE, Timeline, Upcoming
-from activation_escalation.text.privacy import name_digest, public_name
+from activation_escalation.text.privacy import masked_name, name_digest
 
 EVERY_RUN = datetime.fromtimestamp(0, UTC)
 _WATCHED_IN_THE_TRASH = timedelta(days=1)
@@ -52,12 +52,15 @@ class Plan(NamedTuple):
 
     @property
     def reason(self) -> Reason | None:
+        """Returns why the account is held or waits, or None if it does neither."""
         return Reason(Why(self.why), self.why_detail or "") if self.why else None
 
     def wave_day(self, zone: ZoneInfo) -> date | None:
+        """Returns the day of the sign-up, or None if no wave on that day could hold the account's reminders back."""
         return self.created.astimezone(zone).date() if self.created and self.counts_for_wave else None
 
     def is_due(self, moment: datetime) -> bool:
+        """Whether a run at that moment has something to do for the account."""
         return bool(self.due_at and self.due_at < moment)
 
 
@@ -70,7 +73,7 @@ def plan_of(timeline: Timeline, now: datetime) -> Plan:
     due_at, due_steps = _next_work(timeline, step, now)
     return Plan(
         account_id=timeline.account.id,
-        username=public_name(timeline.account.username),
+        username=masked_name(timeline.account.username),
         name_digest=name_digest(timeline.account.username),
         created=timeline.memory.created,
         step=step.name if step else None,
@@ -90,14 +93,14 @@ def plan_of(timeline: Timeline, now: datetime) -> Plan:
         was_reminded=timeline.was_reminded,
         counts_for_wave=not timeline.history.is_wave_decided and any(each.kind == REMINDER for each in upcoming),
         groundless_since=None if timeline.held or timeline.is_trashed else timeline.groundless_since,
-        turned_up_at=timeline.turned_up_at,
+        turned_up_at=timeline.former_member_since,
     )
 
 
 def _end_of_the_wait(step: Upcoming | None, now: datetime, *, is_overdue: bool) -> datetime | None:
-    """Returns when the account's reason to wait ends, or None if that is not known.
+    """Returns until when the page shows the account as waiting, or None if no end is known.
 
-    A wait ends with the next step. But an overdue account goes on waiting after its reminder.
+    A wait ends with the next step. But an overdue account goes on waiting for its purge after its reminder.
     """
     if not step or step.at <= now or (is_overdue and step.kind == REMINDER):
         return None
@@ -105,7 +108,10 @@ def _end_of_the_wait(step: Upcoming | None, now: datetime, *, is_overdue: bool) 
 
 
 def _time_to_judge_again(timeline: Timeline, due_at: datetime | None, now: datetime) -> datetime | None:
-    """Returns when time alone may change the plan. A changed account is judged anyway, and so are all once a day."""
+    """Returns when the account's stored plan will be out of date, even if nothing about the account changes.
+
+    Until then runs skip it, except that they judge any changed account, and all accounts once a day.
+    """
     if trashed_at := timeline.history.trashed_at:
         return EVERY_RUN if now < trashed_at + _WATCHED_IN_THE_TRASH else due_at
     if timeline.held:
@@ -117,18 +123,21 @@ def _time_to_judge_again(timeline: Timeline, due_at: datetime | None, now: datet
 
 
 def _next_work(timeline: Timeline, step: Upcoming | None, now: datetime) -> tuple[datetime | None, list[str]]:
-    """Returns when a run next has something to do for the account, and which steps will be due then."""
+    """Returns when a run next has work for the account, and the steps that are due then, for its stored plan.
+
+    `step` is the next step that people are shown. Two kinds of work are not shown, and may come sooner: setting the
+    application's "reminded" flag after a mail that has gone, and recording a reminder that the site forbids us to mail.
+    """
     if step and step.kind == RESTORE:
         return EVERY_RUN, [RESTORE]
     if timeline.held or timeline.is_trashed:
         return None, []
     due_at = step.at if step else None
-    # Setting a flag that is owed, and noting that a reminder is spared, are work for a run but no step to show.
     if timeline.is_owed_a_flag:
         due_at = EVERY_RUN
     elif timeline.unmailable:
         due_at = earliest(due_at, *(each.at for each in timeline.forecast(now).reminders))
     if not due_at:
         return None, []
-    then = max(now, due_at) + _TICK
-    return due_at, list(timeline.verdict(then, then).steps)
+    just_after = max(now, due_at) + _TICK
+    return due_at, list(timeline.verdict(as_of=just_after, now=just_after).steps)

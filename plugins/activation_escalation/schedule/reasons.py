@@ -127,6 +127,7 @@ class Reason(NamedTuple):
     """These words are not ours, but an operator's or the application's."""
 
     def __str__(self) -> str:
+        """Returns the reason in English, as it stands after "because" in the log and on the page."""
         return _ENGLISH[self.kind].format(self.detail)
 
 
@@ -143,7 +144,7 @@ class Ground(StrEnum):
 
     @property
     def in_words(self) -> str:
-        """Returns the code, and beside it what it means."""
+        """Returns the ground's code with its meaning in brackets, for the log and the page."""
         return f"{self} ({_GROUNDS[self]})"
 
 

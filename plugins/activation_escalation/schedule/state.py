@@ -6,11 +6,11 @@ from datetime import UTC, datetime, timedelta
 from activation_escalation.model import (
     Account,
     Circumstances,
-    Deferral,
     Delivery,
+    FailedTry,
     History,
     Memory,
-    Notice,
+    PastReminder,
 )
 from activation_escalation.schedule.once import once
 from activation_escalation.schedule.reasons import Ground, Reason, Why
@@ -48,22 +48,24 @@ class AccountState:
 
     @once
     def _earlier_memory(self) -> Memory | None:
-        """Returns what we remembered of the account, also if it has just moved here from another manager.
+        """Returns what we stored about the account in earlier runs, or None if it is new to us.
 
-        It counts as the same account only with the same address. One that was trashed or released under the other
-        manager gets no memory, and so is held as a former member: the extra time that it was given is in that manager's
-        rows.
+        An account may move to this manager from another. It brings its memory along if it has the same address, and was
+        still there at our last run. One that was trashed or released there brings none, and so is held as a former
+        member, because the extra time that it was given is recorded only under that manager.
         """
         if self.history.memory or self.history.has_a_past_elsewhere:
             return self.history.memory
         last_look = self.circumstances.looked_at or self.circumstances.read_at - _BETWEEN_RUNS
         for memory, left_at in self.history.elsewhere:
             if memory.address == self.account.address_digest and (not left_at or left_at > last_look):
+                # The ground `backlog` follows an account only to a manager that is new itself.
                 return memory if self.circumstances.has_just_appeared else memory._replace(backlog_at=None)
         return None
 
     @once
     def _remembered(self) -> Memory:
+        """Returns what we stored about the account in earlier runs, or an empty memory if we first see it now."""
         return self._earlier_memory or Memory(first_seen=self.circumstances.read_at)
 
     @once
@@ -77,8 +79,8 @@ class AccountState:
             link_mark=self._remembered.link_mark if self.account.link_mark is None else self.account.link_mark,
             asked_at=self.asked_at,
             flagged_at=self._flagged_at,
-            is_member=self._remembered.is_member if self.account.is_unread else self.account.is_member,
-            turned_up_at=self._turned_up_here_at,
+            is_member=self._remembered.is_member if self.account.is_stand_in else self.account.is_member,
+            turned_up_at=self._former_member_here_since,
             backlog_at=self._backlog_at,
             unreachable_at=self._remembered.unreachable_at or self._unreachable_at,
         )
@@ -86,7 +88,7 @@ class AccountState:
     # The clock.
 
     def _is_after_our_renewal(self, moment: datetime) -> bool:
-        """Whether the time is later than our last renewal of the link, so that the site has set it, and not we."""
+        """Whether the site itself has written that time, and not we, when we renewed the account's link."""
         return not self.history.renewed_at or moment > self.history.renewed_at + _ROUNDING
 
     @once
@@ -96,8 +98,11 @@ class AccountState:
 
     @once
     def _known_creation(self) -> datetime | None:
-        """Returns when the account really signed up. Renewing a link may have moved the application's own date."""
-        if self.account.is_unread:
+        """Returns when the account really signed up, or None if nothing shows that.
+
+        Renewing a link may move the application's own date forward. In that case we go by the date in the ledger.
+        """
+        if self.account.is_stand_in:
             return self._remembered.created or self._latest_possible_creation
         created = self.account.created.astimezone(UTC)
         return created if self._is_after_our_renewal(created) else min(created, self.history.created or created)
@@ -109,34 +114,37 @@ class AccountState:
 
     @property
     def _latest_possible_creation(self) -> datetime | None:
-        """Returns the latest time at which an account in the trash can have signed up, since it was overdue."""
+        """Estimates when a trashed account signed up, where the trash hides it: `purge_after` before its trashing."""
         trashed_at = self.history.trashed_at
         purge_after = self.policy.purge_after
         return trashed_at - purge_after if trashed_at and purge_after else None
 
     @once
     def start(self) -> datetime:
-        """Returns the moment from which the account's age counts."""
+        """Returns the moment from which the account's age counts.
+
+        That is its sign-up, unless its clock has started anew: when it was restored, when it was found to be a former
+        member, or when an operator released it as a new sign-up.
+        """
         history = self.history
-        released_at = history.released_at if self.turned_up_at or history.taken_out_at else None
-        return latest(self.created, history.restored_at, self.turned_up_at, released_at) or self.created
+        release_restarts_the_clock = self.former_member_since or history.taken_out_at
+        released_at = history.released_at if release_restarts_the_clock else None
+        return latest(self.created, history.restored_at, self.former_member_since, released_at) or self.created
 
     @once
     def asked_at(self) -> datetime | None:
-        """Returns when the site last sent the account a new link or a password reset, which is a sign of interest.
-
-        We take the latest of what we remember, what the application says, and now if the link has just changed.
-        """
-        remembered = self._remembered
+        """Returns when the site last sent the account a new link or a password reset, which is a sign of interest."""
+        moments = [self._remembered.asked_at]
         told = self.account.asked_at
-        is_news = told and told > self.created + _OWN_MAIL_TAKES and self._is_after_our_renewal(told)
-        marks = remembered.link_mark, self.account.link_mark
-        has_new_link = None not in marks and marks[0] != marks[1]
-        return latest(
-            remembered.asked_at,
-            told.astimezone(UTC) if told and is_news else None,
-            self.circumstances.read_at if has_new_link else None,
-        )
+        # The sign-up's own mail shows no interest, and neither does a link that we have renewed.
+        if told and told > self.created + _OWN_MAIL_TAKES and self._is_after_our_renewal(told):
+            moments.append(told.astimezone(UTC))
+        # Some sites record no time, so a changed checksum of the link counts as a request that was made just now.
+        old_checksum = self._remembered.link_mark
+        new_checksum = self.account.link_mark
+        if None not in (old_checksum, new_checksum) and old_checksum != new_checksum:
+            moments.append(self.circumstances.read_at)
+        return latest(*moments)
 
     @once
     def _backlog_at(self) -> datetime | None:
@@ -148,21 +156,23 @@ class AccountState:
         purge_after = self.policy.purge_after
         if circumstances.is_backlog_marked or circumstances.has_just_appeared:  # A first run does not come twice.
             return self._remembered.backlog_at
-        if not purge_after or self.held or self.deferrals:
+        if not purge_after or self.held or self.failed_tries:
             return None
         first_purge = circumstances.backlog_at or circumstances.read_at
         overdue_at = self.start + purge_after
-        is_excused = any(self.start < moment <= overdue_at for moment in circumstances.excused_at)
-        return first_purge if overdue_at < first_purge and not is_excused else None
+        # Where an older release had put reminders off, the account is still owed its reminder.
+        was_put_off = any(self.start < moment <= overdue_at for moment in circumstances.excused_at)
+        return first_purge if overdue_at < first_purge and not was_put_off else None
 
     @property
     def is_from_before_the_first_run(self) -> bool:
+        """Whether the account signed up before we ran on this site, so that no missed reminder is our fault."""
         return not self.circumstances.first_run_at or self.created < self.circumstances.first_run_at
 
     # Holds.
 
     @once
-    def _turned_up_here_at(self) -> datetime | None:
+    def _former_member_here_since(self) -> datetime | None:
         """Returns when this manager found the account to be a former member or an import, or None if it is neither.
 
         It is one if we once saw it activated, if an earlier run should have seen it pending and did not, or if its link
@@ -179,8 +189,7 @@ class AccountState:
     def _got_a_late_link_before_we_saw_it(self) -> bool:
         """Whether the site sent the account a link long after its sign-up, and before we first saw it.
 
-        That suggests a member who had to verify a new address. For the time before our first run, nothing else shows
-        it.
+        That suggests a former member who had to verify a new address, so the account is held.
         """
         asked_at = self.account.asked_at
         if not (self.account.late_link_shows_a_member and asked_at and self._is_after_our_renewal(asked_at)):
@@ -188,9 +197,14 @@ class AccountState:
         return self.created + _LATE_LINK < asked_at < self._remembered.first_seen
 
     @once
-    def turned_up_at(self) -> datetime | None:
-        """Returns when any manager found the account to be a former member or an import, or None if it is neither."""
-        return (self._turned_up_here_at or latest(*self.history.turned_up.values())) if self.policy.grace else None
+    def former_member_since(self) -> datetime | None:
+        """Returns when any manager found the account to be a former member or an import, or None if it is neither.
+
+        With `grace` off, accounts are purged by age alone, so none counts as a former member.
+        """
+        if not self.policy.grace:
+            return None
+        return self._former_member_here_since or latest(*self.history.former_member_since.values())
 
     def _awaits_release(self, since: datetime | None) -> bool:
         """Whether a hold began at that time, and no operator has released the account since."""
@@ -199,7 +213,8 @@ class AccountState:
 
     @property
     def is_former_member(self) -> bool:
-        return self._awaits_release(self.turned_up_at)
+        """Whether the account was not pending before, and no operator has released it as a new sign-up since."""
+        return self._awaits_release(self.former_member_since)
 
     @once
     def releasable_hold(self) -> Reason | None:
@@ -221,19 +236,28 @@ class AccountState:
 
     @once
     def held(self) -> Reason | None:
+        """Returns why the account is neither mailed nor purged, or None if it is not held."""
         return self.held_in_trash or self.releasable_hold
 
     # What its present address has had.
 
     @once
     def address(self) -> str | None:
-        """Returns the digest of the account's present address."""
+        """Returns the hash of the account's present address, by which we see whether a reminder went to that one.
+
+        The application's trash may hide the address. Then we go by the remembered one, unless we know that it has
+        changed.
+        """
         if self.account.has_new_address:
             return "unknown"
-        return self._remembered.address if self.account.is_unread else self.account.address_digest
+        return self._remembered.address if self.account.is_stand_in else self.account.address_digest
 
     @once
     def _address_changed_at(self) -> datetime | None:
+        """Returns when we noticed a new address, which is a sign of interest.
+
+        That is now, if it is not the remembered one.
+        """
         if self._remembered.address in (None, self.address):
             return self._remembered.address_changed_at
         return self.circumstances.read_at
@@ -265,62 +289,81 @@ class AccountState:
 
     @once
     def address_has_changed(self) -> bool:
-        earlier = [*(notice.address for notice in self.history.notices), *self.history.dead_addresses]
+        """Whether the account has another address than we saw or mailed earlier, so that it needs a new reminder."""
+        earlier = [
+            *(past_reminder.address for past_reminder in self.history.past_reminders),
+            *self.history.dead_addresses,
+        ]
         return bool(self._address_changed_at) or not all(map(self._is_present_address, earlier))
 
     @once
     def _flagged_at(self) -> datetime | None:
         """Returns when the application flagged the account as reminded. In the trash, we go by what we remember."""
-        if self.history.is_in_stores_trash or self.account.is_unread:
+        if self.history.is_in_applications_trash or self.account.is_stand_in:
             return self._remembered.flagged_at
         return self.account.flagged_at and self.account.flagged_at.astimezone(UTC)
 
     @property
     def site_forbids_mail(self) -> bool:
-        """Whether the site says not to mail the account.
+        """Whether the site says not to mail the account, as after a bounce or an opt-out.
 
         The application's trash hides that. So there we assume it of an account that was trashed as unreachable.
         """
         history = self.history
         return bool(
-            self.account.unmailable or (history.is_in_stores_trash and history.trash_ground == Ground.UNREACHABLE)
+            self.account.unmailable or (history.is_in_applications_trash and history.trash_ground == Ground.UNREACHABLE)
         )
 
     @once
-    def notices(self) -> list[Notice]:
-        """Returns the reminders that count: those to its present address, since it last became pending.
+    def past_reminders(self) -> list[PastReminder]:
+        """Returns the reminders that count toward a purge.
 
-        The application's flag counts as the first reminder. It names no address, so it counts until the address
-        changes.
+        The application's own "reminded" flag counts as the first.
         """
-        flag = [Notice(1, self._flagged_at, None, Delivery.FLAGGED)] if self._flagged_at else []
-        pending_since = latest(self.history.activated_at, self.turned_up_at)
-        return [
-            notice
-            for notice in flag + self.history.notices
-            if (self._is_present_address(notice.address) if notice.address else not self.address_has_changed)
-            and (notice.delivery is not Delivery.UNMAILABLE or self.site_forbids_mail)
-            and (not pending_since or notice.at > pending_since)
-            and self._is_since_creation(notice.at)
-        ]
+        flag = [PastReminder(1, self._flagged_at, None, Delivery.FLAGGED)] if self._flagged_at else []
+        return list(filter(self._still_counts, flag + self.history.past_reminders))
+
+    def _still_counts(self, past_reminder: PastReminder) -> bool:
+        """Whether a past reminder counts toward a purge: it went to this address, since it became pending."""
+        # The application's flag names no address, so it counts until the address changes.
+        is_to_this_address = (
+            self._is_present_address(past_reminder.address) if past_reminder.address else not self.address_has_changed
+        )
+        if not is_to_this_address:
+            return False
+        if past_reminder.delivery is Delivery.UNMAILABLE and not self.site_forbids_mail:
+            return False  # It was skipped because the site forbade mail, and now it could go.
+        pending_since = latest(self.history.activated_at, self.former_member_since)
+        if pending_since and past_reminder.at <= pending_since:
+            return False
+        return self._is_since_creation(past_reminder.at)
 
     @once
     def reminders_sent(self) -> int:
-        return max((notice.number for notice in self.notices), default=0)
+        """Returns the number of the latest reminder that counts as sent, or 0 if there is none."""
+        return max((past_reminder.number for past_reminder in self.past_reminders), default=0)
 
     @property
     def was_reminded(self) -> bool:
-        return any(notice.delivery in (Delivery.MAILED, Delivery.FLAGGED) for notice in self.notices)
+        """Whether a reminder has really gone, from us or from the application. One that we spared does not count."""
+        return any(
+            past_reminder.delivery in (Delivery.MAILED, Delivery.FLAGGED) for past_reminder in self.past_reminders
+        )
 
     @property
-    def deferrals(self) -> list[Deferral]:
-        deferrals = self.history.deferrals
+    def failed_tries(self) -> list[FailedTry]:
+        """Returns the failed tries at the next reminder.
+
+        Those to an earlier address or owner of the id do not count.
+        """
+        failed_tries = self.history.failed_tries
         return [
-            each for each in deferrals if self._is_present_address(each.address) and self._is_since_creation(each.at)
+            each for each in failed_tries if self._is_present_address(each.address) and self._is_since_creation(each.at)
         ]
 
     @property
     def proven_dead_at(self) -> datetime | None:
+        """Returns when the account's present address was proven dead, or None if it has not been."""
         for address, moment in self.history.dead_addresses.items():
             if self._is_present_address(address) and self._is_since_creation(moment):
                 return moment
@@ -328,8 +371,8 @@ class AccountState:
 
     @once
     def warned_at(self) -> datetime | None:
-        """Returns the moment from which `min_notice` counts."""
-        return earliest(self.proven_dead_at, *(notice.at for notice in self.notices))
+        """Returns the moment from which `min_notice` counts: the first reminder, or the proof that none can arrive."""
+        return earliest(self.proven_dead_at, *(past_reminder.at for past_reminder in self.past_reminders))
 
     @property
     def unreachable(self) -> Reason | None:
@@ -342,11 +385,15 @@ class AccountState:
     def has_no_way_to_be_mailed(self) -> bool:
         """Whether the link is dead or the address is invalid, which we can tell without asking a server."""
         account = self.account
-        return not account.is_unread and bool(account.dead_link or address_fault(account.email))
+        return not account.is_stand_in and bool(account.dead_link or address_fault(account.email))
 
     @property
     def _unreachable_at(self) -> datetime | None:
-        """Returns when a new sign-up's first reminder fell due and could not go. Many such accounts raise a doubt."""
+        """Returns when a new sign-up's first reminder fell due and could not go, for a dead address or link.
+
+        Many such accounts in a row suggest a fault of the site's, and halt the purge. So it is None where the cause is
+        plainly another: for an old, held or reminded account, and for one that the site forbids us to mail.
+        """
         periods = self.policy.allowed_reminders
         if not (self.unreachable and periods) or self.is_from_before_the_first_run:
             return None
@@ -362,7 +409,11 @@ class AccountState:
 
     @property
     def has_had_all_its_tries(self) -> bool:
-        return sum(each.may_have_gone for each in self.deferrals) >= MOST_UNCERTAIN_TRIES
+        """Whether three mails may have gone without the server saying so.
+
+        We then try no more, lest we flood the inbox.
+        """
+        return sum(each.may_have_gone for each in self.failed_tries) >= MOST_UNCERTAIN_TRIES
 
     # A second chance.
 
@@ -376,10 +427,13 @@ class AccountState:
         return moment if moment and self.policy.allowed_reminders and self._is_since_creation(moment) else None
 
     @once
-    def notices_since_second_chance(self) -> list[Notice]:
-        """Returns the reminders since the account's second chance, or all of them if it has had none."""
-        return [each for each in self.notices if each.at >= (self.second_chance_at or each.at)]
+    def reminders_since_second_chance(self) -> list[PastReminder]:
+        """Returns the reminders that can give a ground for a purge. After `remind --everyone`, only later ones can."""
+        if not self.second_chance_at:
+            return self.past_reminders
+        return [each for each in self.past_reminders if each.at >= self.second_chance_at]
 
     @property
     def is_owed_a_reminder(self) -> bool:
-        return bool(self.second_chance_at) and not self.notices_since_second_chance
+        """Whether the account was granted one more reminder before a purge, and has not had it yet."""
+        return bool(self.second_chance_at) and not self.reminders_since_second_chance

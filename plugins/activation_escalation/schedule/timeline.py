@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 from operator import itemgetter
 from typing import NamedTuple
 
-from activation_escalation.model import Delivery, Notice
+from activation_escalation.model import Delivery, PastReminder
 from activation_escalation.schedule.once import once
 from activation_escalation.schedule.reasons import Ground, Reason, Why
 from activation_escalation.schedule.state import AccountState, earliest, latest
@@ -74,13 +74,8 @@ class Timeline(AccountState):
     def ground(self) -> Ground | None:
         """Returns why it would be fair to purge the account, or None if it has to be reminded first."""
         policy = self.policy
-        reminders = len(self.policy.allowed_reminders)
-        notices = self.notices_since_second_chance
-        if notices and (self.reminders_sent >= reminders or self._was_too_old_when_first_seen):
-            last = [notice.delivery for notice in notices if notice.number == self.reminders_sent]
-            if Delivery.MAILED in last or Delivery.FLAGGED in last:
-                return Ground.REMINDED
-            return Ground.SPARED if Delivery.SPARED in last else Ground.UNREACHABLE
+        if ground := self._ground_from_its_last_reminder:
+            return ground
         if (self.unreachable and not self._has_missed_its_link) or self.site_forbids_mail:
             return Ground.UNREACHABLE
         if self._is_waived:
@@ -89,12 +84,30 @@ class Timeline(AccountState):
             return None
         if self.was_trashed_by_older_release and not self.address_has_changed:
             return Ground.BACKLOG
-        if not policy.min_notice:
-            if not reminders or (self._was_too_old_when_first_seen and not self.address_has_changed):
+        if not policy.min_notice:  # With min_notice, nobody goes without a warning.
+            if not policy.allowed_reminders or (self._was_too_old_when_first_seen and not self.address_has_changed):
                 return Ground.NO_REMINDER
             if self._is_backlog and not self.address_has_changed:
                 return Ground.BACKLOG
-        return None if policy.grace or policy.min_notice or policy.send_between else Ground.AGE
+        needs_a_reminder_first = policy.grace or policy.min_notice or policy.send_between
+        return None if needs_a_reminder_first else Ground.AGE
+
+    @property
+    def _ground_from_its_last_reminder(self) -> Ground | None:
+        """Returns the ground for a purge that the account's last reminder gives, or None if that is still to come.
+
+        The ground depends on whether that reminder was mailed, was spared, or was forbidden by the site.
+        """
+        past_reminders = self.reminders_since_second_chance
+        has_had_all = self.reminders_sent >= len(self.policy.allowed_reminders) or self._was_too_old_when_first_seen
+        if not (past_reminders and has_had_all):
+            return None
+        deliveries = [
+            past_reminder.delivery for past_reminder in past_reminders if past_reminder.number == self.reminders_sent
+        ]
+        if Delivery.MAILED in deliveries or Delivery.FLAGGED in deliveries:
+            return Ground.REMINDED
+        return Ground.SPARED if Delivery.SPARED in deliveries else Ground.UNREACHABLE
 
     @property
     def _has_missed_its_link(self) -> bool:
@@ -104,7 +117,7 @@ class Timeline(AccountState):
         """
         expires = self.account.link_expires
         periods = self.policy.allowed_reminders
-        if not (expires and periods) or self.notices or self.proven_dead_at or self._was_too_old_when_first_seen:
+        if not (expires and periods) or self.past_reminders or self.proven_dead_at or self._was_too_old_when_first_seen:
             return False
         seen_at = self.memory.first_seen if self.is_from_before_the_first_run else self.start
         could_go_at = max(self.start + periods[0], seen_at)
@@ -145,6 +158,7 @@ class Timeline(AccountState):
 
     @property
     def may_get_a_second_chance(self) -> bool:
+        """Whether `remind --everyone` gives the account one more reminder. It skips those held, waived or owed one."""
         return not (self.held or self._is_waived or self.is_owed_a_reminder)
 
     def _why_it_has_no_ground(self) -> Why:
@@ -153,7 +167,7 @@ class Timeline(AccountState):
             return Why.UNCERTAIN
         if self._has_missed_its_link:
             return Why.MISSED_LINK
-        if self.deferrals:
+        if self.failed_tries:
             return Why.PUT_OFF
         if self._is_outside_hours(self.circumstances.read_at):
             return Why.HOURS
@@ -163,59 +177,64 @@ class Timeline(AccountState):
 
     # Reminders.
 
-    def _room_after(self, number: int, next_step: timedelta) -> timedelta:
-        """Returns how long the account gets to activate after that reminder, before the step at the age `next_step`.
+    def _time_to_activate_after(self, number: int, next_step: timedelta) -> timedelta:
+        """Returns the time to activate between reminder `number` and the step at the age `next_step`.
 
         That is `grace`, unless the settings themselves put the two steps closer together.
         """
-        periods = self.policy.reminder_periods
         grace = self.policy.grace or timedelta()
-        return max(timedelta(), min(grace, next_step - periods[:number][-1])) if periods else grace
+        periods = self.policy.reminder_periods
+        if not periods:
+            return grace
+        age_at_the_reminder = periods[min(number, len(periods)) - 1]  # The list may have been shortened since.
+        return max(timedelta(), min(grace, next_step - age_at_the_reminder))
 
     @once
     def _last_mail(self) -> Reminder | None:
-        mails = [Reminder(each.number, each.at) for each in self.notices if each.delivery is Delivery.MAILED]
+        """Returns the latest reminder that we really mailed, from which the time to activate counts."""
+        mails = [Reminder(each.number, each.at) for each in self.past_reminders if each.delivery is Delivery.MAILED]
         return mails[-1] if mails else None
 
     @once
     def _reminders_after_last_mail(self) -> list[Reminder]:
-        """Returns when each later reminder is due: at its age, but never so soon that it crowds the one before it."""
+        """Returns when each reminder that is still to come is due.
+
+        Each is due at its age in the settings. But after a late mail, the next waits until there was time to activate.
+        """
         reminders = []
         previous = self._last_mail
         for number, period in enumerate(self.policy.allowed_reminders, 1):
             if not previous:
                 reminders.append(Reminder(number, self.start + period))
             elif number > previous.number:
-                room_ends = previous.at + self._room_after(previous.number, period)
-                reminders.append(previous := Reminder(number, max(self.start + period, room_ends)))
+                earliest_time = previous.at + self._time_to_activate_after(previous.number, period)
+                previous = Reminder(number, max(self.start + period, earliest_time))
+                reminders.append(previous)
         return reminders
 
     def _reminder_to_send(self, now: datetime) -> Reminder | None:
-        """Returns the unsent reminder that is next. If several are due, as after downtime, only the latest goes.
-
-        An account whose click we cut short, or that has a second chance, gets its last reminder again.
-        """
-        if self.history.is_owed_its_link:
+        """Returns the reminder that is next, or None if all have gone. If several are due, only the latest goes."""
+        if self.history.is_owed_its_link:  # We trashed it just as it clicked, so it gets the link again at once.
             return Reminder(max(self.reminders_sent, 1), self.start)
         unsent = [each for each in self._reminders_after_last_mail if each.number > self.reminders_sent]
-        reached = [each for each in unsent if each.at < now]
-        if not reached and self.second_chance_at and self.is_owed_a_reminder and self.reminders_sent:
-            return Reminder(self.reminders_sent, self.second_chance_at)
-        return reached[-1] if reached else next(iter(unsent), None)
+        if due := [each for each in unsent if each.at < now]:
+            return due[-1]
+        if self.second_chance_at and self.is_owed_a_reminder and self.reminders_sent:
+            return Reminder(self.reminders_sent, self.second_chance_at)  # It gets its last reminder once more.
+        return unsent[0] if unsent else None
 
     def _may_remind(self, moment: datetime) -> bool:
-        """Whether a reminder may go at that moment.
-
-        `remind_until` stops late reminders, but not one that the account needs before a purge, and not one that only
-        `send_between` has delayed.
-        """
+        """Whether a reminder may go at that moment: the account can be mailed, and is not past `remind_until`."""
         policy = self.policy
         if self.unreachable or self.has_had_all_its_tries or self._is_waived:
             return False
-        if not policy.remind_until or self.is_owed_a_reminder or (policy.purge_after and not self.purge_at()):
+        purge_waits_for_it = policy.purge_after and not self.purge_at()
+        if not policy.remind_until or self.is_owed_a_reminder or purge_waits_for_it:
             return True
-        night = LONGEST_NIGHT if policy.send_between and not self._was_too_old_when_first_seen else timedelta()
-        return moment <= self.start + policy.remind_until + night
+        last_moment = self.start + policy.remind_until
+        if policy.send_between and not self._was_too_old_when_first_seen:
+            last_moment += LONGEST_NIGHT  # A reminder that only waited for its hours still goes.
+        return moment <= last_moment
 
     def next_reminder(self, now: datetime) -> Reminder | None:
         """Returns the reminder that is to go next, unless the purge comes first or no mail may go."""
@@ -226,15 +245,18 @@ class Timeline(AccountState):
         return reminder if (not purge_at or goes_at <= purge_at) and self._may_remind(goes_at) else None
 
     def _is_outside_hours(self, moment: datetime) -> bool:
+        """Whether the setting send_between forbids reminders at that moment."""
         return bool(self.policy.send_between and not self.policy.send_between.includes(moment))
 
     def after_reminder(self, number: int, moment: datetime) -> "Timeline":
         """Returns the timeline as it would be after that reminder, so that a mail can name the date of the purge."""
-        notice = Notice(
+        past_reminder = PastReminder(
             number, moment, self.address, Delivery.UNMAILABLE if self.site_forbids_mail else Delivery.MAILED
         )
-        notices = [*self.history.notices, notice]
-        history = replace(self.history, memory=self.memory, notices=notices, deferrals=[], is_owed_its_link=False)
+        past_reminders = [*self.history.past_reminders, past_reminder]
+        history = replace(
+            self.history, memory=self.memory, past_reminders=past_reminders, failed_tries=[], is_owed_its_link=False
+        )
         return replace(self, history=history)
 
     # The purge.
@@ -250,9 +272,9 @@ class Timeline(AccountState):
             return Delay(None, None)
         if not self.ground:
             return Delay(None, self._why_it_has_no_ground())
-        waits = [(self.start + policy.purge_after, Why.NEWCOMER if self.turned_up_at else None)]
+        waits = [(self.start + policy.purge_after, Why.NEWCOMER if self.former_member_since else None)]
         # A run does not purge on a ground that it has only just recorded, so that it does what its dry run says.
-        waits += [(notice.at, None) for notice in self.notices]
+        waits += [(past_reminder.at, None) for past_reminder in self.past_reminders]
         if self.proven_dead_at:
             waits.append((self.proven_dead_at, None))
         if policy.grace:
@@ -268,7 +290,7 @@ class Timeline(AccountState):
         if self._last_mail:
             # The purge waits for the later reminders whether or not they go, so that the date in a mail holds.
             for reminder in (self._last_mail, *self._reminders_after_last_mail):
-                yield reminder.at + self._room_after(reminder.number, purge_after), Why.ROOM
+                yield reminder.at + self._time_to_activate_after(reminder.number, purge_after), Why.ROOM
         for moment, why in (
             (self.asked_at, Why.INTEREST),
             (self.memory.address_changed_at, Why.CHANGED_ADDRESS),
@@ -283,11 +305,14 @@ class Timeline(AccountState):
 
     @property
     def _second_chance_taken_at(self) -> datetime | None:
-        """Returns when the account had its second chance: its reminder, or else the moment when it was given one."""
+        """Returns when the account got the extra reminder that `remind --everyone` grants. `grace` counts from then.
+
+        If none has gone, it is when the reminder was granted, or the address was proven dead.
+        """
         if not self.second_chance_at:
             return None
-        first_notice = earliest(*(each.at for each in self.notices_since_second_chance))
-        return latest(self.second_chance_at, first_notice, self.proven_dead_at)
+        first_reminder_at = earliest(*(each.at for each in self.reminders_since_second_chance))
+        return latest(self.second_chance_at, first_reminder_at, self.proven_dead_at)
 
     def purge_at(self) -> datetime | None:
         """Returns the moment after which the account is purged.
@@ -298,28 +323,34 @@ class Timeline(AccountState):
 
     @once
     def overdue_at(self) -> datetime | None:
-        """Returns when its age alone would have it purged."""
+        """Returns when the account is `purge_after` old. From then on the page shows why it has not been purged."""
         born = latest(self.history.restored_at, self.created) or self.created
         return born + self.policy.purge_after if self.policy.purge_after else None
 
     @property
     def groundless_since(self) -> datetime | None:
+        """Returns from when the purge has been waiting for a reminder to go first, or None if it does not wait for one.
+
+        An account that waits so for long needs the operator.
+        """
         period = self.policy.purge_after
         return latest(self.start + period, self.second_chance_at) if period and not self.purge_at() else None
 
     def reason_for_late_purge(self, now: datetime) -> Reason | None:
-        """Returns why it stays, if it is overdue and not held."""
+        """Returns why an account that is old enough for the purge still stays. It is None for a young or held one."""
         if self.held or not self.overdue_at or self.overdue_at >= now:
             return None
         return self._reason_to_delay_the_purge(now)
 
     def _reason_to_delay_the_purge(self, now: datetime) -> Reason | None:
+        """Returns what the purge is still waiting for, beyond the account's age, or None if nothing."""
         until, why = self._purge
         return Reason(why) if why and (not until or until >= now) else None
 
     # The trash.
 
     def after_trashing(self, ground: Ground, moment: datetime) -> "Timeline":
+        """Returns the timeline as it would be in our trash, so that a dry run can foresee the deletion too."""
         history = replace(
             self.history, memory=self.memory, trashed_at=moment, trash_ground=ground, is_trashed_in_place=True
         )
@@ -327,10 +358,14 @@ class Timeline(AccountState):
 
     @property
     def is_trashed(self) -> bool:
+        """Whether the account is on our trash list."""
         return bool(self.history.trashed_at)
 
     def reason_to_restore(self, now: datetime) -> Reason | None:
-        """Returns why it would not be trashed today. While the purge is off, only a click brings an account back."""
+        """Returns why a trashed account must come back, or None if it may stay in the trash.
+
+        It comes back if its link was clicked just as we trashed it, or if we would not trash it today.
+        """
         if self.held_in_trash:
             return None
         if self.account.was_clicked:
@@ -378,6 +413,7 @@ class Timeline(AccountState):
 
     @property
     def is_owed_a_flag(self) -> bool:
+        """Whether we have mailed a reminder, but could not yet set the application's "reminded" flag."""
         return self.history.flag_owed and not self.account.flagged_at and self.was_reminded
 
     def verdict_for_manual_reminder(self, now: datetime) -> Verdict:
@@ -393,9 +429,9 @@ class Timeline(AccountState):
         return Verdict((RESEND,), self.reminders_sent or 1)
 
     def _after_its_reminders(self, now: datetime) -> tuple[list[Reminder], "Timeline", datetime]:
-        """Plays the coming reminders through, because each can put the purge off.
+        """Simulates the coming reminders, because each one can put the purge off.
 
-        It returns them, the timeline after the last one, and the time of that one.
+        It returns them, the timeline as it would be after the last one, and the time of that one.
         """
         reminders = []
         future = self
@@ -443,15 +479,14 @@ class Timeline(AccountState):
         if self._is_outside_hours(max(reminder.at, now)):
             return Reason(Why.HOURS)
         is_still_to_come = reminder.at >= now
-        if (
-            is_still_to_come
-            and not (self.history.is_owed_its_link or self.is_owed_a_reminder)
-            and reminder.at > self.start + self.policy.reminder_periods[reminder.number - 1]
-        ):
-            return Reason(Why.ROOM)
-        if self.deferrals:
+        is_a_repeat = self.history.is_owed_its_link or self.is_owed_a_reminder
+        if is_still_to_come and not is_a_repeat:
+            usually_at = self.start + self.policy.reminder_periods[reminder.number - 1]
+            if reminder.at > usually_at:  # The reminder before it went late.
+                return Reason(Why.ROOM)
+        if self.failed_tries:
             return Reason(Why.PUT_OFF)
-        return Reason(Why.NEWCOMER) if self.turned_up_at and is_still_to_come else None
+        return Reason(Why.NEWCOMER) if self.former_member_since and is_still_to_come else None
 
     def upcoming(self, now: datetime) -> list[Upcoming]:
         """Returns the steps still to come, soonest first, for the page and the account's plan.
@@ -494,5 +529,8 @@ class Timeline(AccountState):
 
 
 def trash_cutoff(keep_in_trash: timedelta | None, as_of: datetime) -> datetime:
-    """Returns the moment before which an account must have been trashed to be due for deletion."""
+    """Returns the moment before which an account must have been trashed to be due for deletion.
+
+    Without `keep_in_trash`, every trashed account is due at once.
+    """
     return as_of - keep_in_trash if keep_in_trash else END_OF_TIME

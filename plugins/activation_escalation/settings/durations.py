@@ -4,7 +4,7 @@ import re
 from datetime import timedelta
 from fractions import Fraction
 
-from activation_escalation.text.cleaning import word
+from activation_escalation.text.cleaning import normalise
 
 LONGEST = timedelta(days=36500)
 
@@ -28,10 +28,13 @@ _HOW = "write a number and a unit, such as '3 days', '36h' or 'P14D', or 'off'"
 
 
 def parse_duration(value: object) -> timedelta | None:
-    """Returns the duration, or None for off. Raises ValueError with the reason."""
+    """Reads a period in the settings, such as "3 days" or "P14D". It returns None for "off" and for zero.
+
+    Raises ValueError with the reason.
+    """
     if value is None:
         return None
-    text = word(value)
+    text = normalise(value)
     if len(text) > 100:
         raise ValueError("a duration has at most 100 characters")
     if text in _OFF:
@@ -51,7 +54,10 @@ def parse_duration(value: object) -> timedelta | None:
 
 
 def _parts(text: str) -> list[tuple[str, int]]:
-    """Returns each number in the text, with the seconds that its unit has."""
+    """Cuts a duration such as "1 day 12h" or "P1DT12H" into its numbers, each with the seconds that its unit has.
+
+    Raises ValueError for months and years, and for text that is no duration.
+    """
     iso = _ISO.fullmatch(text)
     if iso and any(iso.groups()):
         return [(number, unit) for number, unit in zip(iso.groups(), _UNITS.values(), strict=True) if number]

@@ -1,14 +1,13 @@
 """The setting `send_between`: the hours of the local day in which reminders go."""
 
 import re
-from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
-from itertools import count, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
-from activation_escalation.text.cleaning import word
+from activation_escalation.text.cleaning import normalise
 
 _DAY = 24 * 60
 _SHORTEST = 60
@@ -29,15 +28,20 @@ class Hours:
         return "-".join(f"{minutes // 60:02}:{minutes % 60:02}" for minutes in (self.start, self.end))
 
     def includes(self, moment: datetime) -> bool:
+        """Whether reminders may go at that moment. The hours may span midnight."""
         local = moment.astimezone(self.zone)
         return (local.hour * 60 + local.minute - self.start) % _DAY < (self.end - self.start) % _DAY
 
     def next_from(self, moment: datetime) -> datetime:
-        """Returns the first moment, from this one on, that lies within the hours."""
+        """Returns the first moment, from this one on, at which a reminder may go."""
         if self.includes(moment):
             return moment
-        days = (_openings(self, moment.astimezone(UTC).date() + timedelta(days=later)) for later in count())
-        return next(opening for day in days for opening in day[bisect_right(day, moment) :])
+        day = moment.astimezone(UTC).date()
+        while True:
+            for opening in _openings(self, day):
+                if opening > moment:
+                    return opening
+            day += timedelta(days=1)
 
 
 @lru_cache(maxsize=1000)
@@ -51,8 +55,11 @@ def _openings(hours: Hours, day: date) -> list[datetime]:
 
 
 def parse_hours(value: object) -> Hours | None:
-    """Returns the hours, or None if reminders may go at any time. Raises ValueError with the reason."""
-    text = "-".join(map(word, value)) if isinstance(value, list) and len(value) == 2 else word(value)
+    """Reads the setting send_between, such as "08:00-20:00". It returns None if reminders may go at any time.
+
+    Raises ValueError with the reason.
+    """
+    text = "-".join(map(normalise, value)) if isinstance(value, list) and len(value) == 2 else normalise(value)
     if text in ("", "off", "none", "false", "always", "any"):
         return None
     if not (span := _SPAN.fullmatch(text.replace("midnight", "12am").replace("noon", "12pm"))):

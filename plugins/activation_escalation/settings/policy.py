@@ -12,7 +12,7 @@ from activation_escalation.settings.durations import format_duration, parse_dura
 from activation_escalation.settings.fields import (
     Duration,
     Section,
-    listed,
+    as_list,
     one_of,
     url_pattern,
     whole_number,
@@ -20,7 +20,7 @@ from activation_escalation.settings.fields import (
 from activation_escalation.settings.hours import Hours, parse_hours
 from activation_escalation.settings.template import Template
 from activation_escalation.settings.translations import read_translations
-from activation_escalation.text.cleaning import read_json, trim, with_clean_keys, word
+from activation_escalation.text.cleaning import normalise, read_json, trim, with_clean_keys
 
 MAX_REMINDERS_IN_A_LIST = 10
 DEFAULT_GRACE = timedelta(days=3)
@@ -34,7 +34,7 @@ def _reminders(value: object) -> tuple[timedelta, ...]:
         # A text column or a form field holds a list as JSON, or with commas or semicolons between.
         is_json = trim(value).startswith("[")
         value = read_json(value, "resend_after") if is_json else re.split(r";|(?<![0-9]),", value)
-    values = listed(value)
+    values = as_list(value)
     if len(values) > MAX_REMINDERS_IN_A_LIST:
         raise ValueError(f"a list has at most {MAX_REMINDERS_IN_A_LIST} reminders")
     periods = [period for period in map(parse_duration, values) if period]
@@ -46,6 +46,7 @@ def _reminders(value: object) -> tuple[timedelta, ...]:
 
 
 def _purge_period(value: object) -> timedelta | None:
+    """Reads the setting purge_after. Under an hour is refused, because nobody would have time to activate."""
     period = parse_duration(value)
     if period and period < timedelta(hours=1):
         raise ValueError("it must be at least one hour")
@@ -53,9 +54,9 @@ def _purge_period(value: object) -> timedelta | None:
 
 
 def _action_periods(value: object) -> dict[str, timedelta | None]:
-    """Reads an object, or a line such as "webhook: 7 days, other: off"."""
+    """Reads the setting actions, which gives each action's age: as an object, or as "webhook: 7 days, other: off"."""
     if isinstance(value, str):
-        entries = [entry.partition(":") for entry in re.split("[,;]", value) if word(entry) not in ("", "none")]
+        entries = [entry.partition(":") for entry in re.split("[,;]", value) if normalise(entry) not in ("", "none")]
         if not all(colon for _, colon, _ in entries):
             raise ValueError("write a name, a colon and a period, such as 'webhook: 7 days'")
         value = {name: period for name, _, period in entries}
@@ -63,13 +64,15 @@ def _action_periods(value: object) -> dict[str, timedelta | None]:
 
 
 def _names(value: object) -> tuple[str, ...]:
-    return tuple(name for item in listed(value) for name in re.findall(r"[^ ,]+", word(item)) if name != "none")
+    """Reads the setting purge_waits_for: names of actions, in a list or with commas between."""
+    return tuple(name for item in as_list(value) for name in re.findall(r"[^ ,]+", normalise(item)) if name != "none")
 
 
 def _wave_limit(value: object) -> int | str:
-    if word(value) in ("auto", "automatic"):
+    """Reads the setting wave_limit: "auto", "off", or the number of sign-ups in a day that make a wave."""
+    if normalise(value) in ("auto", "automatic"):
         return AUTO
-    if word(value) in ("off", "none", "never", "false", "0", ""):
+    if normalise(value) in ("off", "none", "never", "false", "0", ""):
         return OFF
     try:
         return whole_number(1, 100_000_000)(value)
@@ -78,10 +81,12 @@ def _wave_limit(value: object) -> int | str:
 
 
 def _link(value: object) -> str:
-    return "" if word(value) in ("", "off", "none") else url_pattern(value)
+    """Reads a manager's own activation_url. It is empty if the site's is to be used."""
+    return "" if normalise(value) in ("", "off", "none") else url_pattern(value)
 
 
 def _template(value: object) -> Template | None:
+    """Reads the setting template. It is None if the usual mail is to be used."""
     return None if value is None or value == "off" else Template(value)
 
 
@@ -133,15 +138,19 @@ class Policy(Section):
     def reminder_periods(self) -> tuple[timedelta, ...]:
         """Returns the ages at which reminders are due.
 
-        `min_notice` adds a reminder when the purge falls due, or brings the first forward to then.
+        With `min_notice` nobody is purged unwarned, so the first reminder is due no later than the purge would be.
         """
-        if self.min_notice and self.purge_after:
-            return (min([*self.resend_after[:1], self.purge_after]), *self.resend_after[1:])
-        return self.resend_after
+        if not (self.min_notice and self.purge_after):
+            return self.resend_after
+        first = min(self.resend_after[0], self.purge_after) if self.resend_after else self.purge_after
+        return (first, *self.resend_after[1:])
 
     @cached_property
     def allowed_reminders(self) -> tuple[timedelta, ...]:
-        """Returns the reminders that come before the purge and `remind_until`, or else the warning of `min_notice`."""
+        """Returns the ages of the reminders that can really go: those before `purge_after` and `remind_until`.
+
+        If there is none, but `min_notice` demands a warning, the first reminder goes anyway.
+        """
         end = min(self.purge_after or timedelta.max, self.remind_until or timedelta.max)
         if in_time := tuple(period for period in self.reminder_periods if period < end):
             return in_time

@@ -11,7 +11,7 @@ from activation_escalation.settings.durations import LONGEST, format_duration
 from activation_escalation.settings.fields import BadSetting, read_section
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.variable import Settings
-from activation_escalation.text.cleaning import suggest, word
+from activation_escalation.text.cleaning import did_you_mean, normalise
 
 BUILT_IN = "the built-in default"
 APPLICATION = "the manager's own attribute"
@@ -34,18 +34,21 @@ def resolve(
     *,
     must_agree: bool = True,
 ) -> ResolvedPolicy:
-    """Returns the manager's settings, each from the strongest source that gives it.
+    """Works out a manager's settings. Each comes from the strongest source that gives it, and the result says which.
 
-    `trial` beats every other source. `known_actions` is None where the DAG's actions cannot be known.
+    From weakest to strongest, the sources are the Variable's defaults, the application's own periods, the manager's
+    entry in the Variable, its `table_row` in the settings table, and a `trial` with --set. With `must_agree`, settings
+    that do not fit together are refused. `known_actions` is None where the DAG's actions cannot be known.
     """
 
     def layer(raw: object, source: str) -> Policy:
+        """Checks the settings that one source gives. It passes over those that only other applications read."""
         return read_section(settings.policy_model, {} if raw is None else raw, source, settings.others_policy_keys)
 
     entry = f"managers.{manager.id} of {settings.source}"
     defaults = f"defaults of {settings.source}"
     overrides = {
-        entry: layer(settings.managers.get(word(manager.id)), entry),
+        entry: layer(settings.managers.get(normalise(manager.id)), entry),
         TABLE: layer(table_row, TABLE),
         TRIAL: layer(trial, TRIAL),
     }
@@ -75,7 +78,7 @@ def _own_periods(manager: Manager, overridden: set[str]) -> Policy:
     """
     values: dict[str, Any] = {}
     for key, stored in manager.periods.items():
-        number = word(stored or "")
+        number = normalise(stored or "")
         if key in overridden or not number:
             continue
         if not re.fullmatch(r"-?[0-9]{1,12}(\.[0-9]*)?", number) or float(number) > LONGEST.total_seconds():
@@ -91,6 +94,7 @@ def _check_together(policy: Policy, sources: Mapping[str, str], known_actions: C
     """Raises BadSetting if settings that are each valid do not fit together."""
 
     def refuse(key: str, reason: str) -> BadSetting:
+        """Returns the error for one setting, which names its value and where that came from."""
         return BadSetting(key, policy.describe(key), sources[key], reason)
 
     # An application may allow its own periods in any order, so those are not refused.
@@ -101,7 +105,7 @@ def _check_together(policy: Policy, sources: Mapping[str, str], known_actions: C
     for name, period in policy.actions.items():
         if period and known_actions is not None and name not in known_actions:
             hint = (
-                suggest(name, known_actions)
+                did_you_mean(name, known_actions)
                 if known_actions
                 else "pass it to build_dag, and let Airflow read that file"
             )
@@ -112,7 +116,7 @@ def _check_together(policy: Policy, sources: Mapping[str, str], known_actions: C
     for language, template in {"": policy.template, **policy.translations}.items():
         try:
             if template:
-                template.rehearse(purges=bool(policy.purge_after), reminders=len(policy.resend_after) or 1)
+                template.try_rendering(purges=bool(policy.purge_after), reminders=len(policy.resend_after) or 1)
         except ValueError as error:
             if language:
                 raise refuse("translations", f"in {language}, {error}") from None

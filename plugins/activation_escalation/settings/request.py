@@ -8,8 +8,8 @@ from typing import Any
 from urllib.parse import quote, urlencode
 
 from activation_escalation.model import Account
-from activation_escalation.settings.fields import one_of, text
-from activation_escalation.text.cleaning import suggest, trim, with_clean_keys, word
+from activation_escalation.settings.fields import one_of, read_line
+from activation_escalation.text.cleaning import did_you_mean, normalise, trim, with_clean_keys
 
 _PARTS = ("conn_id", "method", "path", "json", "form")
 _FIELDS = ("id", "email", "username")
@@ -30,15 +30,19 @@ class Request:
 
     @property
     def fields(self) -> set[str]:
-        """Returns the names that stand in braces."""
+        """Returns the account's values that the request uses: the names in braces, such as "id" for {id}."""
         names: list[str] = []
         _each_text([self.path, self.json, self.form], lambda each: names.extend(_PLACE.findall(each)))
         return {name.lower() for name in names}
 
     def filled(self, account: Account) -> tuple[str, bytes | None, str | None]:
-        """Returns the path, the body and its type. Raises ValueError if the request might reach somebody else."""
+        """Fills the account's values into the request, and returns its path, its body and the body's content type.
+
+        Raises ValueError if a value is empty or unfit, because the request might then reach somebody else's account.
+        """
 
         def value(place: re.Match[str]) -> str:
+            """Returns the account's value for one placeholder, such as {email}. An empty one is refused."""
             name = place[1].lower()
             found = getattr(account, name)
             if not trim(found):
@@ -46,6 +50,7 @@ class Request:
             return trim(found) if name == "email" else str(found)
 
         def in_path(place: re.Match[str]) -> str:
+            """Returns the account's value for one placeholder, escaped so that it stays one segment of the path."""
             if not value(place).strip("."):  # Servers resolve these even when they are escaped.
                 raise ValueError(f"its {place[1].lower()} is only dots, which cannot stand in a path")
             return quote(value(place), safe="")
@@ -72,14 +77,15 @@ def _each_text(value: Any, change: Callable[[str], object]) -> Any:
 
 def read_request(value: object) -> Request | None:
     """Reads the setting resend_request or delete_request. Raises ValueError with the reason."""
-    if not isinstance(value, dict) and word(value) in ("", "off", "none"):
+    if not isinstance(value, dict) and normalise(value) in ("", "off", "none"):
         return None
     parts = {key: part for key, part in with_clean_keys(value).items() if part is not None}
     if unknown := parts.keys() - _PARTS:
         key = min(unknown)
-        raise ValueError(f"it has no part '{key}'; {suggest(key, _PARTS)}")
+        raise ValueError(f"it has no part '{key}'; {did_you_mean(key, _PARTS)}")
 
     def part(key: str, read: Callable[[object], str]) -> str:
+        """Reads one required part of the request, and names that part in any error."""
         if key not in parts:
             raise ValueError(f"it needs the part {key}")
         try:
@@ -88,13 +94,14 @@ def read_request(value: object) -> Request | None:
             raise ValueError(f"for its {key}, {error}") from None
 
     method = part("method", one_of("get", "post", "put", "patch", "delete")).upper()
-    request = Request(part("conn_id", text), method, part("path", _path), parts.get("json"), parts.get("form"))
+    request = Request(part("conn_id", read_line), method, part("path", _path), parts.get("json"), parts.get("form"))
     _check_body(request)
     return request
 
 
 def _path(value: object) -> str:
-    path = text(value)
+    """Reads a request's path. A whole URL is refused, so that only the Connection decides where requests go."""
+    path = read_line(value)
     if re.match(r"\w+://|//", path) or "#" in path:
         raise ValueError("write a path such as /users/{id}: the host belongs in the Connection")
     return "/" + path.removeprefix("/")
@@ -111,6 +118,6 @@ def _check_body(request: Request) -> None:
         raise ValueError('its form must be an object of plain values, such as {"user[email]": "{email}"}')
     if unknown := request.fields.difference(_FIELDS):
         name = min(unknown)
-        raise ValueError(f"there is no {{{name}}} to fill in; {suggest(name, _FIELDS)}")
+        raise ValueError(f"there is no {{{name}}} to fill in; {did_you_mean(name, _FIELDS)}")
     if not request.fields:
         raise ValueError("it must name the account, with {id}, {email} or {username}")

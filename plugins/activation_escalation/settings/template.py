@@ -9,7 +9,7 @@ import jinja2
 from jinja2 import meta, nodes
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
-from activation_escalation.text.cleaning import suggest, with_clean_keys
+from activation_escalation.text.cleaning import did_you_mean, with_clean_keys
 
 MAX_CHARACTERS = 64_000
 MAX_RENDERED = 200_000
@@ -56,6 +56,7 @@ _NODES = (
 
 
 def _environment(*, html: bool) -> jinja2.Environment:
+    """Makes the Jinja sandbox for an operator's template. An unknown variable is an error there, and not a blank."""
     environment = ImmutableSandboxedEnvironment(autoescape=html, undefined=jinja2.StrictUndefined)
     environment.globals.clear()
     return environment
@@ -65,7 +66,7 @@ _TEXT = _environment(html=False)
 _HTML = _environment(html=True)
 
 
-class _Hole(str):
+class _FalseMarker(str):
     """A condition takes this text for an empty one, but it shows where a template prints it."""
 
     def __bool__(self) -> bool:
@@ -76,10 +77,11 @@ class Template:
     """A checked template. Making one raises ValueError for anything that could go wrong once mail is flowing."""
 
     def __init__(self, value: object) -> None:
+        """Checks and compiles the subject, text and html of a reminder, and notes which variables they show."""
         parts = {part: source for part, source in with_clean_keys(value).items() if source not in (None, "")}
         for part in parts:
             if part not in PARTS:
-                raise ValueError(f"it has no part '{part}'; {suggest(part, PARTS)}")
+                raise ValueError(f"it has no part '{part}'; {did_you_mean(part, PARTS)}")
         if not {"subject", "text"} <= parts.keys():
             raise ValueError("it needs a subject and a text")
         self.sources: dict[str, str] = parts
@@ -89,9 +91,10 @@ class Template:
         """The template shows these columns of the statement `pending`."""
         self.names_the_purge = bool(variables & {"purge_at", "purge_date"})
         self.names_the_expiry = bool(variables & {"link_expires_at", "link_expiry_date"})
-        self.rehearse(purges=True)
+        self.try_rendering(purges=True)
 
     def render(self, values: Mapping[str, object]) -> dict[str, str]:
+        """Fills the values in, and returns the text of each part. Raises ValueError if a part fails or is too long."""
         rendered = {}
         for part, template in self._parts.items():
             try:
@@ -102,13 +105,20 @@ class Template:
 
     @property
     def needs_a_purge_date(self) -> bool:
-        """Whether the template prints the date without asking if there is one."""
-        hole = _Hole("\N{SYMBOL FOR NULL}")
-        values = _SAMPLE | dict.fromkeys(self.extras, "") | {"purge_at": None, "purge_date": hole}
-        return any(hole in body for body in self.render(values).values())
+        """Whether the template prints the purge's date even if there is none, so that `check` can warn of the gap.
 
-    def rehearse(self, *, purges: bool, reminders: int = 2) -> None:
-        """Renders every reminder for a made-up account, with a name and without. Raises ValueError if one fails."""
+        It renders the template with a marker as the date, which `{% if %}` takes for empty, and looks for that marker.
+        """
+        marker = _FalseMarker("\N{SYMBOL FOR NULL}")
+        values = _SAMPLE | dict.fromkeys(self.extras, "") | {"purge_at": None, "purge_date": marker}
+        return any(marker in body for body in self.render(values).values())
+
+    def try_rendering(self, *, purges: bool, reminders: int = 2) -> None:
+        """Renders every reminder for a made-up account, so that a broken template is refused before any mail goes.
+
+        Raises ValueError if one fails or lacks the activation link. `purges` says whether there is a date for the
+        purge.
+        """
         for number, name in product(range(1, reminders + 1), ("Name", "")):
             values = (
                 _SAMPLE | dict.fromkeys(self.extras, name) | {"name": name, "reminder": number, "reminders": reminders}
@@ -122,7 +132,7 @@ class Template:
 
 
 def _bounded(pieces: Iterable[str]) -> str:
-    """Joins the pieces. Raises ValueError as soon as they come to more than the limit."""
+    """Joins the pieces of a rendered template, but stops at the limit, so that no template can use up our memory."""
     kept = []
     size = 0
     for piece in pieces:
@@ -134,14 +144,17 @@ def _bounded(pieces: Iterable[str]) -> str:
 
 
 def _written_dates(tree: nodes.Template) -> Iterator[str]:
-    """Yields what each date format gives, also in the branches that `rehearse` does not take."""
+    """Yields the text that each strftime format in the template gives, so that a huge one can be refused early."""
     for call in tree.find_all(nodes.Call):
         for constant in call.find_all(nodes.Const):
             yield _MOMENT.strftime(str(constant.value))
 
 
 def _compile(part: str, source: object, variables: set[str]) -> jinja2.Template:
-    """Checks and compiles one part of a template, and adds the names that it uses to `variables`."""
+    """Compiles one part of a reminder's template, and adds the variables that it uses to `variables`.
+
+    Raises ValueError for an unknown variable, and for any construct that could loop or produce a huge text.
+    """
     if not isinstance(source, str) or len(source) > MAX_CHARACTERS:
         raise ValueError(f"its {part} must be text of at most {MAX_CHARACTERS:,} characters")
     environment = _HTML if part == "html" else _TEXT
@@ -152,7 +165,7 @@ def _compile(part: str, source: object, variables: set[str]) -> jinja2.Template:
                 raise ValueError(f"line {node.lineno} of its {part} {problem}")
         for name in sorted(meta.find_undeclared_variables(tree)):
             if name not in _SAMPLE and not EXTRA.fullmatch(name):
-                raise ValueError(f"its {part} uses the unknown variable '{name}'; {suggest(name, _SAMPLE)}")
+                raise ValueError(f"its {part} uses the unknown variable '{name}'; {did_you_mean(name, _SAMPLE)}")
             variables.add(name)
         # A date format can expand to a huge text, so this stops at the first one that passes the limit.
         if any(size > MAX_RENDERED for size in accumulate(map(len, _written_dates(tree)))):
@@ -165,11 +178,14 @@ def _compile(part: str, source: object, variables: set[str]) -> jinja2.Template:
 
 
 def _forbidden(node: nodes.Node) -> str | None:
-    """Returns why a template may not have this node, or None if it may."""
+    """Returns why a mail's template may not have this Jinja construct, or None if it may.
+
+    Only a short list is allowed, because the sandbox would not stop a template that loops or builds a huge text.
+    """
     if not isinstance(node, _NODES):
         return f"uses '{type(node).__name__.lower()}', but only values, conditions and filters are allowed"
     if isinstance(node, nodes.Filter) and node.name not in _FILTERS:
-        return f"uses the filter '{node.name}'; {suggest(node.name, _FILTERS)}"
+        return f"uses the filter '{node.name}'; {did_you_mean(node.name, _FILTERS)}"
     if isinstance(node, nodes.Getattr) and node.attr not in ("strftime", "year", "month", "day"):
         return f"uses '.{node.attr}', but only a time's strftime, year, month and day are allowed"
     return None

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from activation_escalation.settings.template import Template
-from activation_escalation.text.cleaning import show, with_clean_keys, word
+from activation_escalation.text.cleaning import normalise, quoted, with_clean_keys
 
 MOST_LANGUAGES = 100
 
@@ -16,10 +16,10 @@ class BadTranslation(ValueError):
     """The language is known, and the fault is in its template."""
 
 
-def tag(text: str) -> str:
+def language_tag(text: str) -> str:
     """Returns `pt_BR` for pt-br, pt_BR.UTF-8 and "pt-BR,pt;q=0.9", and "" for what is no language tag."""
     found = re.fullmatch(
-        r"([a-z]{2,3})(?:[-_ ]([a-z]{4}))?(?:[-_ ]([a-z]{2}|[0-9]{3}))?(?:[-_.@,;].*)?", word(text[:100])
+        r"([a-z]{2,3})(?:[-_ ]([a-z]{4}))?(?:[-_ ]([a-z]{2}|[0-9]{3}))?(?:[-_.@,;].*)?", normalise(text[:100])
     )
     if not found:
         return ""
@@ -29,6 +29,7 @@ def tag(text: str) -> str:
 
 @lru_cache(maxsize=1000)
 def _locale(name: str) -> Any:
+    """Returns Babel's locale of that name, which knows how to write dates, or None if there is none."""
     from babel import Locale, UnknownLocaleError  # It is slow to load, and few sites need it.
 
     try:
@@ -44,26 +45,27 @@ def read_translations(value: object) -> dict[str, Template]:
         raise ValueError(f"it may have at most {MOST_LANGUAGES} languages")
     templates: dict[str, Template] = {}
     for language, parts in given.items():
-        if tag(language).lower() != language or not _locale(tag(language)):
-            raise ValueError(f"there is no language {show(language)}; write one such as de or pt_BR")
+        if language_tag(language).lower() != language or not _locale(language_tag(language)):
+            raise ValueError(f"there is no language {quoted(language)}; write one such as de or pt_BR")
         try:
-            templates[tag(language)] = Template(parts)
+            templates[language_tag(language)] = Template(parts)
         except ValueError as error:
-            raise BadTranslation(f"in {tag(language)}, {error}") from None
+            raise BadTranslation(f"in {language_tag(language)}, {error}") from None
     return templates
 
 
-def nearest(locale: str, languages: Collection[str]) -> str | None:
-    """Returns the language that fits the locale best, such as `pt` for `pt_BR`, or None if none fits."""
+def nearest_language(locale: str, languages: Collection[str]) -> str | None:
+    """Chooses the translation for an account's locale, such as `pt` for `pt_BR`. It returns None if none fits."""
     language, *rest = locale.split("_")
     candidates = (locale, *(f"{language}_{part}" for part in rest), language)
     return next((each for each in candidates if each in languages), None)
 
 
 def long_date(moment: datetime, *locales: str) -> str:
-    """Returns the date as the first known locale writes it, or else as our own English mail does."""
-    if not (locale := next(filter(None, map(_locale, locales)), None)):
-        return f"{moment.day} {moment:%B %Y}"
-    from babel.dates import format_date
+    """Writes a date for a reminder, in the first of the locales that is known, or else in English."""
+    for name in locales:
+        if locale := _locale(name):
+            from babel.dates import format_date
 
-    return format_date(moment.date(), "long", locale)
+            return format_date(moment.date(), "long", locale)
+    return f"{moment.day} {moment:%B %Y}"

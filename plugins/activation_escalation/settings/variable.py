@@ -18,7 +18,7 @@ from activation_escalation.settings.fields import (
     Duration,
     Section,
     Text,
-    listed,
+    as_list,
     one_of,
     prose,
     read_keys,
@@ -29,7 +29,14 @@ from activation_escalation.settings.fields import (
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.request import Request, read_request
 from activation_escalation.text.addresses import Mailbox, parse_mailbox
-from activation_escalation.text.cleaning import MAX_CHARACTERS, read_json, suggest, trim, with_clean_keys, word
+from activation_escalation.text.cleaning import (
+    MAX_CHARACTERS,
+    did_you_mean,
+    normalise,
+    read_json,
+    trim,
+    with_clean_keys,
+)
 from activation_escalation.text.privacy import digest
 from activation_escalation.text.site_names import NAME
 
@@ -37,26 +44,29 @@ MOST_NOTIFIED = 20
 
 
 def source_of(name: str) -> str:
+    """Returns how messages refer to the Variable of the site with that full name."""
     return f"the Variable '{name}'"
 
 
 @cache
 def _zones() -> dict[str, str]:
+    """Returns the time zones that the settings may name, by their names in lower case."""
     # PostgreSQL reads a name such as CET as a fixed offset, and would miss daylight saving.
     return {name.lower(): name for name in available_timezones() if "/" in name or name in ("UTC", "GMT")}
 
 
 def _zone(value: object) -> ZoneInfo:
     """Reads a time zone's name in any letter case. It refuses one such as CET, which PostgreSQL would misread."""
-    name = word(value).replace(" ", "_")
+    name = normalise(value).replace(" ", "_")
     if name not in _zones():
-        close = suggest(name.title(), _zones().values())
+        close = did_you_mean(name.title(), _zones().values())
         hint = close if close.endswith("?") else "write one such as 'Australia/Sydney' or 'UTC'"
         raise ValueError(f"it is not a time zone of the form Area/City; {hint}")
     return ZoneInfo(_zones()[name])
 
 
 def _site_name(value: object) -> str:
+    """Reads the setting site_name, which reminders show."""
     name = prose(value)
     if len(name) > 200:
         raise ValueError("it has at most 200 characters")
@@ -65,9 +75,11 @@ def _site_name(value: object) -> str:
 
 def _seconds_between_mails(value: object) -> float | None:
     """Reads the setting send_rate, such as "30 per minute", as the seconds from one mail to the next."""
-    if word(value) in ("off", "none", ""):
+    if normalise(value) in ("off", "none", ""):
         return None
-    rate = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?) ?(?:/|per|an?) ?(s|m|h)(?:ec|econd|in|inute|our)?", word(value))
+    rate = re.fullmatch(
+        r"([0-9]{1,9}(?:\.[0-9]+)?) ?(?:/|per|an?) ?(s|m|h)(?:ec|econd|in|inute|our)?", normalise(value)
+    )
     if not rate or not float(rate[1]):
         raise ValueError("write a rate such as '30 per minute' or '1/second', or 'off'")
     seconds = {"s": 1, "m": 60, "h": 3600}[rate[2]] / float(rate[1])
@@ -77,8 +89,11 @@ def _seconds_between_mails(value: object) -> float | None:
 
 
 def _addresses(value: object) -> tuple[str, ...]:
-    """Reads a list, or one text with commas, semicolons or line breaks. A name before an address is dropped."""
-    texts = [str(item) for item in listed(value) if word(item) not in ("", "off", "none", "false")]
+    """Reads the setting notify: a list of addresses, or one text with commas, semicolons or line breaks between.
+
+    It drops a name before an address, and an address that stands twice.
+    """
+    texts = [str(item) for item in as_list(value) if normalise(item) not in ("", "off", "none", "false")]
     if sum(text.count("@") for text in texts) > MOST_NOTIFIED or sum(map(len, texts)) > 10_000:
         raise ValueError(f"it takes at most {MOST_NOTIFIED} addresses")
     entries = [entry for text in texts for entry in re.findall(r'(?:"[^"]*"|[^,;\n])+', text) if trim(entry)]
@@ -122,29 +137,35 @@ class Settings(Section):
 
     @property
     def full_name(self) -> str:
+        """Returns the name of the site's DAG, Variable and schema."""
         return self._name
 
     @property
     def digest(self) -> str:
-        """Returns a digest that changes with anything in the Variable."""
+        """Returns a hash of the whole Variable, by which a run sees that the settings have changed."""
         return self._digest
 
     @property
     def problem(self) -> str:
-        """Returns what is wrong with the Variable, if these are only the keys that `salvage` could read."""
+        """Returns why the Variable was refused, or "" if it is valid.
+
+        Of a refused Variable, only the few keys are read that we need to stop the site and to tell an operator.
+        """
         return self._problem
 
     @property
     def source(self) -> str:
+        """Returns how messages refer to this Variable."""
         return source_of(self._name)
 
     @property
     def stored_zone(self) -> ZoneInfo:
+        """Returns the time zone of those times in the site's database that have none."""
         return self.stored_timezone or self.timezone
 
     @property
     def others_policy_keys(self) -> frozenset[str]:
-        """Returns the per-manager keys that only other applications read."""
+        """Returns the settings of a manager that only other applications read. They get a warning, not an error."""
         return self._others_policy_keys
 
     def unread_keys(self, in_table: Collection[str]) -> list[str]:
@@ -160,7 +181,10 @@ class Settings(Section):
 
 
 def read_variable(variable: str | Mapping[str, Any], models: Mapping[str, type[Settings]], name: str) -> Settings:
-    """Reads and checks the Variable. `models` has each application's settings, and the first is the default."""
+    """Reads and checks the Variable. `models` has each application's settings, and the first is the default.
+
+    A key that only another application reads is no error. It is noted, so that runs can warn of it.
+    """
     source = source_of(name)
     given = read_keys(read_json(variable, source) if isinstance(variable, str) else variable, source)
     try:
@@ -168,21 +192,23 @@ def read_variable(variable: str | Mapping[str, Any], models: Mapping[str, type[S
     except ValueError as error:
         raise BadSetting("application", given["application"], source, str(error)) from None
     model = models[application]
-    site_keys = {key for each in models.values() for key in each.model_fields}
-    unread = frozenset(given.keys() & site_keys - model.model_fields.keys())
-    if misplaced := given.keys() & (model.policy_model.model_fields.keys() - site_keys):
+    all_site_keys = {key for each in models.values() for key in each.model_fields}
+    all_manager_keys = {key for each in models.values() for key in each.policy_model.model_fields}
+    own_manager_keys = set(model.policy_model.model_fields)
+
+    if misplaced := given.keys() & (own_manager_keys - all_site_keys):
         key = min(misplaced)
         raise BadSetting(key, given[key], source, "it is a manager's setting, so put it under defaults")
-    settings = read_section(model, given | {"application": application}, source, unread)
+    for_other_applications = frozenset(given.keys() & (all_site_keys - model.model_fields.keys()))
+    settings = read_section(model, given | {"application": application}, source, ignore=for_other_applications)
     if missing := set(model.needs) - settings.model_fields_set:
-        key = min(missing)
-        default = "" if "application" in given else " If yours is another, name it with the key application."
-        raise SettingsError(f"The application '{application}' needs the key {key} in {source}.{default}")
-    policy_keys = {key for each in models.values() for key in each.policy_model.model_fields}
+        hint = "" if "application" in given else " If yours is another, name it with the key application."
+        raise SettingsError(f"The application '{application}' needs the key {min(missing)} in {source}.{hint}")
+
     settings._name = name
-    settings._unread = unread
+    settings._unread = for_other_applications
     settings._digest = digest(repr(given))
-    settings._others_policy_keys = frozenset(policy_keys - model.policy_model.model_fields.keys())
+    settings._others_policy_keys = frozenset(all_manager_keys - own_manager_keys)
     return settings
 
 

@@ -22,7 +22,7 @@ class Owner(NamedTuple):
     """This says how the account's key keeps the token."""
 
     def would_get(self, link: ExampleLink, pattern: str) -> bool:
-        """Whether that activation_url gives this account the example link."""
+        """Whether that activation_url gives the example's account the very link that the site mailed."""
         try:
             return link.is_same_as(link_at(url_pattern(pattern), self.token, self.account))
         except ValueError:
@@ -63,7 +63,7 @@ def find_owner(site: Site, link: ExampleLink) -> Owner:
 
 
 def compare(site: Site, link: ExampleLink) -> Finding:
-    """Raises DeadLink unless our link for that account would work as the example does."""
+    """Proves for `check` that our reminders' links would work as the example link does, or raises DeadLink."""
     if site.settings.resend_request:
         return Finding("ok", "With resend_request the site makes its own links, so the example link is not needed.")
     owner = find_owner(site, link)
@@ -75,7 +75,7 @@ def compare(site: Site, link: ExampleLink) -> Finding:
             "'renew' that returns a fresh key, as init --example-link drafts it."
         )
     if owner.token:  # Otherwise the statement gives the whole link, and that was the same.
-        ours = composer_of(site, owner.manager, site.policy(owner.manager).policy).own.pattern
+        ours = composer_of(site, owner.manager, site.policy(owner.manager).policy).application_mail.pattern
         if not owner.would_get(link, ours):
             raise DeadLink(
                 f"Our links would be {ours}, but the site's are {owner.pattern(link)}: put that in activation_url."

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from activation_escalation.database.session import array
+from activation_escalation.database.session import array_literal
 from activation_escalation.stores.sql.catalog import NUMBER, TEXT, Column, Table, snake_case
 from activation_escalation.stores.sql.probe import Probe
-from activation_escalation.stores.sql.references import References, escaped
+from activation_escalation.stores.sql.references import References, escape_percents
 from activation_escalation.stores.sql.referrers import ReferringColumn
 
 ROWS_READ = 2000
@@ -16,28 +16,33 @@ _LONGEST_ID = 100
 
 
 def hidden_references(probe: Probe, references: References) -> list[ReferringColumn]:
-    """Returns the columns that `references` does not know, and whose values in a sample are users' ids."""
+    """Finds columns that have users' ids, although neither a foreign key nor their name says so, by sampling values.
+
+    A row that refers to an account through such a column must hold it too.
+    """
     users = references.users
-    key = references.start.key
-    known = {each.referrers[-1].name for each in (*references.holders, *references.owned)}
+    tables = references.catalog.tables
+    user_id = references.start.key
+    known = {each.last_referrer.name for each in (*references.holding_paths, *references.owned_paths)}
     known |= set(references.sign_up.ignore if references.sign_up else ())
-    things = {each.singular.rpartition("_")[2] for each in references.catalog.tables if each is not users}
-    twins = {each.schema for each in references.catalog.tables if each.bare_name == users.bare_name} - {users.schema}
+    other_things = {each.singular.rpartition("_")[2] for each in tables if each is not users}
+    other_tenants = {each.schema for each in tables if each.bare_name == users.bare_name} - {users.schema}
     samples: dict[Column, list[str]] = {}
-    for table in references.catalog.tables:
-        if table is users or table.schema in twins:
+    for table in tables:
+        if table is users or table.schema in other_tenants:
             continue
         columns = [
             each
-            for each in _columns_that_could_refer(table, key, things)
+            for each in _columns_that_could_refer(table, user_id, other_things)
             if ReferringColumn.by_name(table, each.name, users).name not in known
         ]
-        samples |= _some_values(probe, table, columns) if columns else {}
-    ids = _ids_among(probe, key, {value for values in samples.values() for value in values})
+        if columns:
+            samples |= _some_values(probe, table, columns)
+    real_ids = _ids_among(probe, user_id, {value for values in samples.values() for value in values})
     found = []
     for column, values in samples.items():
-        hits = sum(each in ids for each in values)
-        # A number is some user's id by chance, but a random text is not.
+        hits = sum(each in real_ids for each in values)
+        # A number is some user's id by chance, so most must match. For a random text, one match is proof.
         if hits > (len(values) / 2 if all(map(str.isdigit, values)) else 0):
             found.append(ReferringColumn.by_name(column.table, column.name, users))
     return found
@@ -68,14 +73,15 @@ def _some_values(probe: Probe, table: Table, columns: list[Column]) -> dict[Colu
         for place, each in enumerate(columns)
     ]
     some_rows = f"SELECT {', '.join(map(str, columns))} FROM {table.name} t LIMIT {ROWS_READ}"
-    rows = probe.rows(table, escaped(f"SELECT {', '.join(lists)} FROM ({some_rows}) t"))
+    rows = probe.rows(table, escape_percents(f"SELECT {', '.join(lists)} FROM ({some_rows}) t"))
     return {column: values for row in rows for column, values in zip(columns, row, strict=True) if values}
 
 
 def _ids_among(probe: Probe, key: Column, values: set[str]) -> set[str]:
-    """Returns those of the values that are the id of a user."""
+    """Returns those of the sampled values that are some user's id. `key` is the user table's id column."""
     if key.has_type("uuid"):
         values = set(filter(_UUID.fullmatch, values))
-    kind = "::bigint[]" if key.has_type(NUMBER) else ""
-    query = f"{escaped(f'SELECT {key}::text FROM {key.table.name} {key.alias} WHERE {key}')} = ANY(%(values)s{kind})"
-    return {each for (each,) in probe.rows(key.table, query, values=array(values))} if values else set()
+    cast = "::bigint[]" if key.has_type(NUMBER) else ""
+    query = escape_percents(f"SELECT {key}::text FROM {key.table.name} {key.alias} WHERE {key}")
+    query += f" = ANY(%(values)s{cast})"
+    return {each for (each,) in probe.rows(key.table, query, values=array_literal(values))} if values else set()

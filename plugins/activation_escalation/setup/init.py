@@ -15,9 +15,9 @@ from activation_escalation.ledger.records import missing_rights
 from activation_escalation.model import Finding
 from activation_escalation.settings.fields import one_of
 from activation_escalation.settings.variable import Settings
+from activation_escalation.setup.drafting.account_tables import find_account_tables
 from activation_escalation.setup.drafting.example import Example, find_example
-from activation_escalation.setup.drafting.layout import layout_of
-from activation_escalation.setup.drafting.learning import Lesson
+from activation_escalation.setup.drafting.learning import SignUpLearner
 from activation_escalation.setup.drafting.pending import CAN_SIGN_IN
 from activation_escalation.setup.drafting.statements import StatementsDraft
 from activation_escalation.setup.drafting.user_tables import likeliest_user_table
@@ -60,32 +60,35 @@ class Draft:
     finding: str
     notes: Notes
     grants: list[str] = field(default_factory=list)
-    role_is_enough: bool = False
+    is_superuser: bool = False
     """The role is a superuser, so the grants are for a new role in its place."""
-    is_blind: bool = False
+    cannot_read_accounts: bool = False
     """The role may not read the accounts, so the draft rests on no evidence."""
 
 
 def init(site: Site, given: Given) -> Draft:
-    """Drafts the Variable for a site that has no settings yet but its name and its Connection."""
-    (application, found), *others = _recognised(site, given)
+    """Does the command `init`: it drafts the Variable from the database, with notes and the GRANTs that are missing.
+
+    It recognises the application, finds the form of its links, and learns what a sign-up has. Nothing is written.
+    """
+    (application, recognition), *others = _recognised(site, given)
     variable: dict[str, Any] = {"application": application, "timezone": given.timezone or _database_zone(site)}
     if "accounts_conn_id" in site.settings.model_fields_set:
         variable["accounts_conn_id"] = site.settings.accounts_conn_id
-    variable |= found.settings | {"defaults": SAFE_DEFAULTS | found.settings.get("defaults", {})}
+    variable |= recognition.settings | {"defaults": SAFE_DEFAULTS | recognition.settings.get("defaults", {})}
     kind = "No ready-made application fits, so the SQL is drafted" if application == "sql" else f"Found {application}"
-    draft = Draft(variable, f"{kind}: {found.evidence}.", found.notes)
+    draft = Draft(variable, f"{kind}: {recognition.evidence}.", recognition.notes)
     if others:
         names = ", ".join(name for name, _ in others)
         draft.notes.to_do.append(f"It also looks like {names}. If it is that, say so with --application.")
-    owner, link = _find_link(site, draft, found, given)
-    _add_mail(site, draft, found, link, owner, given)
+    owner, link = _find_link(site, draft, recognition, given)
+    _add_mail(site, draft, recognition, link, owner, given)
     if owner:
-        found.example_id = owner.account.id
+        recognition.example_id = owner.account.id
     if issubclass(APPLICATIONS[application], SqlApplication):
-        _learn_from_sign_ups(site, draft, found)
+        _learn_from_sign_ups(site, draft, recognition)
     _try_the_finished_draft(site, draft)
-    _add_grants(site, draft, found)
+    _add_grants(site, draft, recognition)
     for key in ("owned_tables", "sign_up", "statements"):  # The long parts read best at the end.
         if key in variable:
             variable[key] = variable.pop(key)
@@ -107,8 +110,8 @@ def _recognised(site: Site, given: Given) -> list[tuple[str, Recognition]]:
         for kind in kinds
         if kind is not OwnSql
     ]
-    if found := [(name, recognition) for name, recognition in ready_made if recognition]:
-        return found
+    if fitting := [(name, recognition) for name, recognition in ready_made if recognition]:
+        return fitting
     users = users or likeliest_user_table(catalog)
     if OwnSql in kinds and users:
         return [(OwnSql.names[0], _draft_statements(catalog, probe, users, example, given))]
@@ -122,11 +125,13 @@ def _recognised(site: Site, given: Given) -> list[tuple[str, Recognition]]:
 def _draft_statements(
     catalog: Catalog, probe: Probe, users: Table, example: Example | None, given: Given
 ) -> Recognition:
-    statements = StatementsDraft(catalog, probe, layout_of(catalog, users, example), example)
+    """Drafts the SQL statements for a site that no ready-made application fits."""
+    statements = StatementsDraft(catalog, probe, find_account_tables(catalog, users, example), example)
     return statements.recognition(link_was_given=bool(given.example))
 
 
 def _application_named(name: str) -> type[Application]:
+    """Returns the application that --application names. Raises SettingsError, with a suggestion, if there is none."""
     try:
         return APPLICATIONS[one_of(*APPLICATIONS)(name)]
     except ValueError as error:
@@ -134,6 +139,7 @@ def _application_named(name: str) -> type[Application]:
 
 
 def _database_zone(site: Site) -> str:
+    """Returns the database's time zone for the draft, or UTC if the settings would refuse that zone."""
     with suppress(SettingsError):
         return read_settings({"timezone": site.db.value("SHOW TimeZone")}).timezone.key.replace("Etc/UTC", "UTC")
     return "UTC"
@@ -148,34 +154,40 @@ def _trial(site: Site, draft: Draft) -> Iterator[Site]:
     settings = read_settings(draft.variable, site.settings.full_name)
     try:
         with explaining_errors(settings.accounts_conn_id):
-            trial = Site(site.db, settings, site.host, "")
+            trial = Site(site.db, settings, site.host, run_id="")
             trial.is_draft = True
             yield trial
     except MissingPrivileges:
-        draft.is_blind = True
+        draft.cannot_read_accounts = True
     except EscalationError as error:
         if str(error) not in draft.notes:
             draft.notes.to_do.append(str(error))
 
 
-def _find_link(site: Site, draft: Draft, found: Recognition, given: Given) -> tuple[Owner | None, str]:
-    """Finds the account of the operator's example link, and from it the setting activation_url, where it can."""
+def _find_link(site: Site, draft: Draft, recognition: Recognition, given: Given) -> tuple[Owner | None, str]:
+    """Drafts the setting activation_url, and returns it with the account that the example link is for, if any.
+
+    Without an example link, it joins --url and the application's usual path. The setting is "" if neither works.
+    """
     owner = None
     link = ""
-    if found.has_key and given.example:
+    if recognition.has_key and given.example:
         with _trial(site, draft) as trial:
             owner = find_owner(trial, given.example)
             _verify(owner, trial, draft)
-            link = _link_like(given.example, owner, _link_at(given.url or "", ""), found)
-    elif found.has_key:
-        link = _link_at(given.url or "", found.link or "")
+            link = _link_like(given.example, owner, _link_at(given.url or "", path=""), recognition)
+    elif recognition.has_key:
+        link = _link_at(given.url or "", recognition.link or "")
         if link and "{" not in (given.url or ""):
             draft.notes.to_do.append("activation_url has the usual path. To prove it, run check with --example-link.")
     return owner, link
 
 
 def _link_at(url: str, path: str) -> str:
-    """Returns the link's pattern, from `--url` and the application's usual path. It is empty if either is missing."""
+    """Makes an activation_url from the option --url, which is the whole pattern or just the site's address.
+
+    An address gets the application's usual `path`. The result is "" if there is not enough to go by.
+    """
     url = trim(url)
     if not url:
         return ""
@@ -187,7 +199,10 @@ def _link_at(url: str, path: str) -> str:
 
 
 def _verify(owner: Owner, trial: Site, draft: Draft) -> None:
-    """Raises DeadLink if our signature would differ from the example link's. A missing secret is only noted."""
+    """Checks for `init` that we would sign links as the example is signed, and notes which account it is for.
+
+    Raises DeadLink if our signature would differ. A secret that is still missing only becomes a note.
+    """
     try:
         trial.store.keys.verify(owner.token)
     except SettingsError:
@@ -197,21 +212,25 @@ def _verify(owner: Owner, trial: Site, draft: Draft) -> None:
     draft.finding += f" The example link is for {owner.account}."
 
 
-def _link_like(example: ExampleLink, owner: Owner, given_pattern: str, found: Recognition) -> str:
-    """Returns the activation_url that gives links like the example. Raises DeadLink if its form is ambiguous."""
+def _link_like(example: ExampleLink, owner: Owner, given_pattern: str, recognition: Recognition) -> str:
+    """Returns the activation_url that gives every account a link like the example. The operator's own wins if it fits.
+
+    Raises DeadLink if a part of the link may belong to the example's account alone, as the others' links would be dead.
+    """
     if given_pattern and owner.would_get(example, given_pattern):
         return given_pattern
     pattern = owner.pattern(example)
-    if "{id}" in pattern and owner.account.id == found.token_row_id:
+    if "{id}" in pattern and owner.account.id == recognition.token_row_id:
         raise DeadLink(
             "The number in the example link is both the account's id and its token's, and we cannot tell which is "
             f"meant. If it is the account's, run init again with --url '{pattern}' too."
         )
     parts = urlsplit(pattern)
     subdomains = (parts.hostname or "").split(".")[:-2]
-    fixed = {each.lower() for each in (*subdomains, *re.split("[/?&=#]", unquote(pattern.partition(parts.netloc)[2])))}
-    for column, value in found.own_values.items():
-        if value.lower() in fixed:
+    after_the_host = unquote(pattern.partition(parts.netloc)[2])
+    fixed_parts = {each.lower() for each in (*subdomains, *re.split("[/?&=#]", after_the_host))}
+    for column, value in recognition.own_values.items():
+        if value.lower() in fixed_parts:
             raise DeadLink(
                 f"The example link has its own account's {column} in it, so the same link would not suit others. Let "
                 "'pending' return the whole activation_url. If that part is the same for everyone, give it as --url."
@@ -219,7 +238,7 @@ def _link_like(example: ExampleLink, owner: Owner, given_pattern: str, found: Re
     return pattern
 
 
-def _add_mail(site: Site, draft: Draft, found: Recognition, link: str, owner: Owner | None, given: Given) -> None:
+def _add_mail(site: Site, draft: Draft, recognition: Recognition, link: str, owner: Owner | None, given: Given) -> None:
     """Adds the sender and the activation link to the draft.
 
     It turns reminders on only where the link is known, because otherwise we would mail dead links.
@@ -232,17 +251,16 @@ def _add_mail(site: Site, draft: Draft, found: Recognition, link: str, owner: Ow
     elif is_a_domain and not _has_from_address(site):
         variable["sender"] = f"no-reply@{host.removeprefix('www.')}"
         draft.notes.to_do.append("We made up the sender in the draft. Give the right one with --sender.")
-    if link and owner and found.link is None:  # Each manager has a page of its own, and its own periods.
+    has_its_own_links = recognition.link is None
+    if link and owner and has_its_own_links:  # Each manager has a page of its own, and its own periods.
         variable.setdefault("managers", {}).setdefault(owner.manager.id, {})["activation_url"] = link
     elif link:
         variable["activation_url"] = link
         variable["defaults"] = {"resend_after": "3 days", "remind_until": "30 days"} | variable["defaults"]
-    elif found.link is not None:
-        how = (
-            "Add"
-            if given.example
-            else "Sign up on the site, and give the link from its mail with --example-link. Or add"
-        )
+    elif not has_its_own_links:
+        how = "Add"
+        if not given.example:
+            how = "Sign up on the site, and give the link from its mail with --example-link. Or add"
         draft.notes.to_do.append(
             f"Reminders are off, because we cannot make the link. {how} resend_request, so that the site sends them: "
             "see docs/requests.md. To purge with no warning instead, set min_notice to off."
@@ -250,30 +268,31 @@ def _add_mail(site: Site, draft: Draft, found: Recognition, link: str, owner: Ow
 
 
 def _has_from_address(site: Site) -> bool:
+    """Whether the SMTP Connection names a sender, so that the draft needs none."""
     server = site.mail_server_if_any()
     return bool(server and server.from_email)
 
 
-def _learn_from_sign_ups(site: Site, draft: Draft, found: Recognition) -> None:
+def _learn_from_sign_ups(site: Site, draft: Draft, recognition: Recognition) -> None:
     """Adds to the draft what a fresh sign-up has, so that any account with more is held.
 
     If the tables leave open whether a member can look like that, it adds a question, and keeps the purge off.
     """
     variable = draft.variable
-    is_drafted = "statements" in variable
+    is_ready_made = "statements" not in variable
     variable.setdefault("sign_up", {})
     with _trial(site, draft) as trial:
         application = trial.store.application
         if isinstance(application, SqlApplication) and application.accounts.references:
-            lesson = Lesson(application.accounts, application.accounts.references, found)
-            variable |= lesson.settings()
-            lesson.add_notes(draft.notes)
-            if not (is_drafted or lesson.sample.ids):
+            learner = SignUpLearner(application.accounts, application.accounts.references, recognition)
+            variable |= learner.settings()
+            learner.add_notes(draft.notes)
+            if is_ready_made and not learner.sample.ids:
                 variable["sign_up"] = {}
-            if is_drafted and lesson.reason_to_ask and not draft.notes.questions:
-                draft.notes.questions.append(f"{lesson.reason_to_ask} {CAN_SIGN_IN}")
-    # With nothing to learn from, the ready-made holds are the better guide.
-    if not (is_drafted or variable["sign_up"]):
+            if not is_ready_made and learner.reason_to_ask and not draft.notes.questions:
+                draft.notes.questions.append(f"{learner.reason_to_ask} {CAN_SIGN_IN}")
+    # With no sign-up to learn from, a ready-made application's own reasons to hold are the better guide.
+    if is_ready_made and not variable["sign_up"]:
         del variable["sign_up"]
     if draft.notes.questions:
         variable["verification_required"] = False
@@ -297,22 +316,22 @@ def _try_the_finished_draft(site: Site, draft: Draft) -> None:
             draft.notes.questions.append(f"{CAN_SIGN_IN} For now the purge is refused, because {reason}.")
 
 
-def _add_grants(site: Site, draft: Draft, found: Recognition) -> None:
+def _add_grants(site: Site, draft: Draft, recognition: Recognition) -> None:
     """Adds the GRANT commands that the role lacks. For a superuser, it adds those for a safer role of our own."""
     settings = read_settings(draft.variable, site.settings.full_name)
-    if found.can_have_own_role and site.db.value("SELECT current_setting('is_superuser')") == "on":
+    if recognition.can_have_own_role and site.db.value("SELECT current_setting('is_superuser')") == "on":
         # What a role without any privilege lacks is what a role of our own would need.
         site.db.run(f"SET ROLE {_POWERLESS}")
         draft.grants = [f"CREATE ROLE {ROLE} LOGIN PASSWORD 'change-me';"]
         draft.grants += [grant.replace(_POWERLESS, ROLE) for grant in _grants(site, settings)]
-        draft.role_is_enough = True
+        draft.is_superuser = True
         site.db.run("RESET ROLE")
     else:
         draft.grants = list(_grants(site, settings))
 
 
 def _grants(site: Site, settings: Settings) -> Iterator[str]:
-    """Yields the commands that would give the present role each privilege that it lacks."""
+    """Yields the commands that would give the present role each privilege that it lacks for these settings."""
     if finding := missing_rights(site.ledger):
         yield from finding.commands
     try:

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable, Iterator
 
-from activation_escalation.database.session import array
+from activation_escalation.database.session import array_literal
 from activation_escalation.model import Account, Finding
 from activation_escalation.setup.hidden_references import hidden_references
 from activation_escalation.stores.base import Store
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.accounts import Accounts
 from activation_escalation.stores.sql.application import SqlApplication
-from activation_escalation.stores.sql.catalog import NUMBER, TEXT, TIME, Catalog, Column, Table, plain
+from activation_escalation.stores.sql.catalog import NUMBER, TEXT, TIME, Catalog, Column, Table, plain_name
 from activation_escalation.stores.sql.probe import ROWS_SCANNED, Probe
-from activation_escalation.stores.sql.references import References, escaped
+from activation_escalation.stores.sql.references import References, escape_percents
 from activation_escalation.text.cleaning import some_of
 
 ACCOUNTS_TRACED = 5
@@ -24,13 +24,16 @@ _MAY_IDENTIFY = (
 )
 
 
-def _is_twin(table: Table, users: Table) -> bool:
-    """Whether the table has another tenant's users, who are no trace of ours."""
+def _is_another_tenants(table: Table, users: Table) -> bool:
+    """Whether the table is another tenant's user table, where the same name or address is somebody else's."""
     return table.bare_name == users.bare_name and table.columns == users.columns
 
 
 def observe(store: Store) -> Iterable[Finding]:
-    """Returns what a sample of the rows shows. Only an application with a `user_table` has rows that we can follow."""
+    """Samples the site's rows for `init` and `check`, to warn of what a purge would leave or wrongly take.
+
+    It finds nothing unless we know the user table.
+    """
     application = store.application
     if not isinstance(application, SqlApplication) or not application.accounts.references:
         return ()
@@ -52,10 +55,12 @@ def unlisted_references(store: Store) -> Iterator[Finding]:
             f'The column {referrer.name} seems to have users\' ids, but it holds nobody. Add "{referrer.name}" to '
             "references in sign_up. If it refers to something else, add it to ignore there.",
         )
-    yield from (Finding("warning", text) for text in probe.shortfall)
+    yield from (Finding("warning", text) for text in probe.unread_tables_warnings)
 
 
 class Observer:
+    """This samples an application's rows, to warn of what a purge would leave behind or wrongly take."""
+
     def __init__(self, catalog: Catalog, accounts: Accounts, references: References, how_to_remove: str) -> None:
         self._catalog = catalog
         self._accounts = accounts
@@ -65,15 +70,16 @@ class Observer:
         self._managers = accounts.managers()
 
     def findings(self) -> Iterator[Finding]:
+        """Yields every line that the samples give for `init` and `check`, and names any unreadable table."""
         yield from self._references_without_a_key()
-        yield from self._traces()
+        yield from self._names_left_behind()
         yield from self._members_who_look_pending()
-        yield from (Finding("ok", text) for text in self._probe.shortfall)
+        yield from (Finding("ok", text) for text in self._probe.unread_tables_warnings)
 
     def _references_without_a_key(self) -> Iterator[Finding]:
         """Names the columns that hold accounts only by their name, and warns of large ones that have no index."""
-        referrers = [each.referrers[-1] for each in self._references.holders]
-        owned = [each.referrers[-1] for each in self._references.owned]
+        referrers = [each.last_referrer for each in self._references.holding_paths]
+        owned = [each.last_referrer for each in self._references.owned_paths]
         if keyless := [each.name for each in referrers if not each.has_foreign_key and each not in owned]:
             text = (
                 "These columns seem to refer to a user, with no foreign key, and hold the account: "
@@ -88,21 +94,27 @@ class Observer:
             )
 
     def _newest(self) -> list[Account]:
+        """Returns a few of the newest pending accounts, whose names we look for in other tables.
+
+        Those not held come first.
+        """
         found = []
         for manager in self._managers[:ACCOUNTS_TRACED]:
             found += self._accounts.accounts(manager, self._accounts.by_age(manager, 50, newest_first=True))
         return sorted(found, key=lambda account: bool(account.held))[:ACCOUNTS_TRACED]
 
-    def _traces(self) -> Iterator[Finding]:
+    def _names_left_behind(self) -> Iterator[Finding]:
         """Names the other tables that have a pending account's name or address, which a purge might leave taken."""
         if not (accounts := self._newest()):
             return
         references = self._references
         values = {text for each in accounts for text in (each.username.strip(), each.email.strip()) if len(text) > 2}
-        going = {references.users, *(each.end.table for each in references.owned)}
-        holding = {each.end.table for each in references.holders}
+        purged = {references.users, *(each.table for each in references.owned_paths)}
+        holding = {each.table for each in references.holding_paths}
         others = [
-            table for table in self._catalog.tables if table not in going and not _is_twin(table, references.users)
+            table
+            for table in self._catalog.tables
+            if table not in purged and not _is_another_tenants(table, references.users)
         ]
         for table in others:
             if not (columns := self._columns_with(table, values)):
@@ -111,7 +123,7 @@ class Observer:
             if table in holding:
                 yield Finding("ok", f"{where}. An account that a row of that table refers to is held.")
             elif table.oid in references.users.parents.values():
-                advice = f"make {plain(table.name)} the user_table, or let the site delete, with delete_request"
+                advice = f"make {plain_name(table.name)} the user_table, or let the site delete, with delete_request"
                 yield Finding("warning", f"{where}, which the purge leaves, so it stays taken: {advice}.")
             else:
                 yield Finding(
@@ -132,17 +144,17 @@ class Observer:
         columns = [
             each for each in table.aliased("t").columns_named(_MAY_IDENTIFY, TEXT) if not each.has_type("enum|uuid")
         ]
-        tests = [
-            f"{escaped(f'EXISTS (SELECT FROM {table.name} t WHERE {each}')} = ANY(%(values)s))"
-            if table.is_indexed(each.name) and table.size > ROWS_SCANNED
-            else escaped(
-                f"EXISTS (SELECT FROM (SELECT {each} FROM {table.name} t LIMIT {ROWS_SCANNED}) t WHERE lower({each})"
-            )
-            + " = ANY(%(values)s))"
-            for each in columns
-        ]
-        spellings = array(values | set(map(str.lower, values)))
-        rows = self._probe.rows(table, f"SELECT ARRAY[{', '.join(tests)}] AS found", values=spellings) if tests else []
+        if not columns:
+            return []
+        tests = []
+        for column in columns:
+            if table.is_indexed(column.name) and table.size > ROWS_SCANNED:
+                search = f"FROM {table.name} t WHERE {column}"
+            else:
+                search = f"FROM (SELECT {column} FROM {table.name} t LIMIT {ROWS_SCANNED}) t WHERE lower({column})"
+            tests.append(f"EXISTS (SELECT {escape_percents(search)} = ANY(%(values)s))")
+        spellings = array_literal(values | set(map(str.lower, values)))
+        rows = self._probe.rows(table, f"SELECT ARRAY[{', '.join(tests)}] AS found", values=spellings)
         return [column for row in rows for column, is_found in zip(columns, row.found, strict=True) if is_found]
 
     def _members_who_look_pending(self) -> Iterator[Finding]:
@@ -157,7 +169,7 @@ class Observer:
         )
         old = [
             row.id
-            for row in self._probe.rows(user.table, escaped(f"{oldest} ORDER BY {order} LIMIT {OLDEST_READ}"))
+            for row in self._probe.rows(user.table, escape_percents(f"{oldest} ORDER BY {order} LIMIT {OLDEST_READ}"))
             if row.is_old
         ]
         pending = {row.id for manager in self._managers for row in self._accounts.rows(manager, old)}

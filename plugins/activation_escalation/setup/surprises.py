@@ -8,10 +8,11 @@ from activation_escalation.ledger.plans import Filter
 from activation_escalation.ledger.records import sites_with_our_accounts
 from activation_escalation.model import Account
 from activation_escalation.operations.idleness import idleness
-from activation_escalation.operations.needs import useless_reminders
+from activation_escalation.operations.needs import warn_if_nobody_activates
 from activation_escalation.planning.counts import AccountCounts
 from activation_escalation.schedule.timeline import PURGE, RESEND
 from activation_escalation.settings.durations import format_duration
+from activation_escalation.setup.untypical import unheld_plans
 
 GENTLE_MAX_REMINDERS = 50
 _YEAR = timedelta(days=365)
@@ -26,9 +27,9 @@ def surprises(job: Job, found: AccountCounts) -> Iterator[str]:
     yield from _silent_purge(job, found)
     yield from _short_link(job)
     yield from _missing_purge_date(job)
-    for text in useless_reminders(job):
+    for text in warn_if_nobody_activates(job):
         yield f"{text} Try one, and turn the purge off until it works."
-    yield from _twin_site(job)
+    yield from _other_site_with_the_same_accounts(job)
 
 
 def _first_run(job: Job, found: AccountCounts) -> Iterator[str]:
@@ -45,9 +46,9 @@ def _first_run(job: Job, found: AccountCounts) -> Iterator[str]:
         yield f"The first run finds {purges} account(s) due for the purge, and {reminders} for a reminder{later}."
 
 
-def _twin_site(job: Job) -> Iterator[str]:
-    """Warns if another of our sites in this database has the same accounts, which would get each mail twice."""
-    accounts = [Account.unread(plan.account_id, plan.username) for plan in job.planner.plans.listing(Filter(), 1000)]
+def _other_site_with_the_same_accounts(job: Job) -> Iterator[str]:
+    """Warns if another of our sites in this database has the same accounts, whose owners would get each mail twice."""
+    accounts = [Account.stand_in(plan.account_id, plan.username) for plan in job.planner.plans.listing(Filter(), 1000)]
     for schema in sites_with_our_accounts(job.site.ledger, job.manager.id, accounts):
         yield (
             f"The ledger of {schema} has some of the same accounts. Sites do not read each other's, so these people "
@@ -56,22 +57,18 @@ def _twin_site(job: Job) -> Iterator[str]:
 
 
 def _backlog(job: Job) -> Iterator[str]:
-    """Warns if accounts over a year old would be mailed in bulk, or purged without a mail."""
+    """Warns if accounts over a year old would be purged without a mail, or be mailed in bulk, which looks like spam."""
     policy = job.policy
-    mails_the_old = policy.reminder_periods and (
-        policy.min_notice if policy.purge_after else not policy.remind_until or policy.remind_until > _YEAR
-    )
-    free = (plan for plan in job.planner.plans.listing(Filter()) if not (plan.is_held or plan.is_trashed))
-    count = sum(bool(plan.created and plan.created < job.clock.now() - _YEAR) for plan in free)
-    if (mails_the_old or policy.purge_after) and count:
-        if not mails_the_old:
-            advice = "They are purged without a mail; keep_in_trash gives you a way back."
-        elif policy.purge_after:
-            if policy.max_reminders <= GENTLE_MAX_REMINDERS:
-                return
-            advice = "min_notice has each of them mailed, whatever remind_until says, so lower max_reminders."
-        else:
-            advice = "Mail to such old addresses bounces or is taken for spam: set remind_until, such as '30 days'."
+    if policy.purge_after and not policy.min_notice:
+        advice = "They are purged without a mail; keep_in_trash gives you a way back."
+    elif policy.purge_after and policy.max_reminders > GENTLE_MAX_REMINDERS:
+        advice = "min_notice has each of them mailed, whatever remind_until says, so lower max_reminders."
+    elif not policy.purge_after and policy.resend_after and (policy.remind_until or timedelta.max) > _YEAR:
+        advice = "Mail to such old addresses bounces or is taken for spam: set remind_until, such as '30 days'."
+    else:
+        return
+    a_year_ago = job.clock.now() - _YEAR
+    if count := sum(plan.created < a_year_ago for plan in unheld_plans(job) if plan.created):
         yield f"{count} pending account(s) are more than a year old. {advice}"
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from itertools import islice
 
-from activation_escalation.database.session import array
+from activation_escalation.database.session import array_literal
 from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.plans import Filter
 from activation_escalation.schedule.plan import Plan
@@ -17,7 +17,7 @@ from activation_escalation.stores.sql.catalog import NUMBER, TIME, Column
 from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import JoinPath
 from activation_escalation.text.cleaning import some_of
-from activation_escalation.text.privacy import public_name
+from activation_escalation.text.privacy import masked_name
 
 NAMED = 5
 _USUAL_PERIOD = timedelta(days=14)
@@ -29,16 +29,19 @@ Oddities = dict[str, list[str]]
 """This says what is unusual about each account, by its id, in words that show none of its values."""
 
 
+def unheld_plans(job: Job) -> Iterator[Plan]:
+    """Yields the plans of the accounts that a run may remind or purge, because they are neither held nor trashed."""
+    return (plan for plan in job.planner.plans.listing(Filter()) if not (plan.is_held or plan.is_trashed))
+
+
 def least_typical(job: Job) -> Iterator[str]:
     """Yields, for `check`, the accounts due for a purge that least resemble a sign-up, since those may be members."""
     before = job.clock.as_of - (job.policy.purge_after or _USUAL_PERIOD)
-    free = [
-        each for each in job.planner.plans.listing(Filter()) if each.created and not (each.is_held or each.is_trashed)
-    ]
-    old = sorted((each for each in free if each.created and each.created < before), key=_signed_up)
+    unheld = [each for each in unheld_plans(job) if each.created]
+    old = sorted((each for each in unheld if each.created and each.created < before), key=_signed_up)
     if not old:
         return
-    newest = sorted(free, key=_signed_up, reverse=True)[:NEWEST]
+    newest = sorted(unheld, key=_signed_up, reverse=True)[:NEWEST]
     fresh = [each for each in newest if each.created and each.created >= before]
     oddities = _oddities(job, old, fresh if len(fresh) >= FEWEST_SIGN_UPS else newest)
     # What nearly all old accounts have, such as an empty column that came later, says little about one of them.
@@ -51,10 +54,11 @@ def least_typical(job: Job) -> Iterator[str]:
     )
     for plan in islice(old, NAMED):
         unusual = some_of(sorted(oddities[plan.account_id], key=counts.__getitem__), 4) or "nothing is unusual"
-        yield f"  {plan.username} (id {public_name(plan.account_id)}, from {plan.created:%Y-%m-%d}): {unusual}."
+        yield f"  {plan.username} (id {masked_name(plan.account_id)}, from {plan.created:%Y-%m-%d}): {unusual}."
 
 
 def _signed_up(plan: Plan) -> float:
+    """Returns the key that sorts plans by the time of the sign-up."""
     return plan.created.timestamp() if plan.created else 0
 
 
@@ -76,10 +80,13 @@ def _oddities(job: Job, old: Sequence[Plan], usual: Sequence[Plan]) -> Oddities:
 
 
 def _odd_columns(probe: Probe, user: JoinPath, ids: list[str], usual_ids: list[str]) -> Iterator[tuple[str, str]]:
-    """Yields each account with a column of its row that is unlike the usual sign-ups', described in words."""
-    columns = user.end.columns
+    """Yields an account's id and a phrase for each column in which its row is unlike the usual sign-ups' rows.
+
+    `check` shows these phrases, so that the operator can spot a member among the accounts that a purge would take.
+    """
+    columns = user.last_table.columns
     values = as_texts([f"CASE WHEN {each.is_filled} THEN left({each}::text, 40) END" for each in columns])
-    rows = dict(probe.rows(user.users, user.select(values), ids=array({*ids, *usual_ids})))
+    rows = dict(probe.rows(user.users, user.select(values), ids=array_literal({*ids, *usual_ids})))
     for place, column in enumerate(columns):
         usual = Counter(rows[each][place] for each in usual_ids if each in rows)
         for account_id in ids:
@@ -89,13 +96,17 @@ def _odd_columns(probe: Probe, user: JoinPath, ids: list[str], usual_ids: list[s
 
 
 def _oddity(column: Column, value: str | None, usual: Counter[str | None]) -> str | None:
-    """Says how the value differs from the usual sign-ups' values, in words that do not show it, or returns None."""
+    """Says how an account's value differs from the usual sign-ups', without showing it, or returns None.
+
+    `usual` counts how many sign-ups have each value.
+    """
     total = usual.total()
     empty = usual[None]
     if value is None:
         return "is empty" if empty < _RARE * total else None
     if total - empty < _RARE * total:
         return "is set"
+    # A rare value means something only where most sign-ups share a few. A long number is probably a time.
     is_a_time = column.has_type(TIME) or (column.has_type(NUMBER) and len(value) > 8)
     has_few_values = len(usual) <= total / 2
     return "has a rare value" if has_few_values and not is_a_time and usual[value] < _RARE * total / 2 else None

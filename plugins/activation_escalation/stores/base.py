@@ -11,7 +11,7 @@ from datetime import timedelta
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from activation_escalation.database.session import Database, Query
-from activation_escalation.mail.message import OwnMail
+from activation_escalation.mail.message import ApplicationMail
 from activation_escalation.model import Account, Finding, Host, Manager
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.variable import Settings
@@ -36,19 +36,20 @@ class Finder(Protocol):
         """Returns the managers as they are now."""
 
     def pending(self, manager: Manager) -> Query:
-        """Returns a query of the text `id` of each pending account."""
+        """Returns a query of the id, as text, of each pending account. Our own queries join it with our tables."""
 
-    def marks(self, manager: Manager) -> Query:
-        """Returns a query like `pending`, with a checksum `mark` of each account.
+    def checksums(self, manager: Manager) -> Query:
+        """Returns a query of each pending account's `id` and checksum `mark`, by which a run finds changes.
 
-        The query must be cheap enough for every hour. The checksum must show each sign of a member or of interest
-        that may vanish again. Any other change may wait for a day.
+        The query must be cheap enough for every hour. The checksum must show each sign of a member or of interest that
+        may vanish again. Any other change may wait for a day.
         """
 
-    def count_pending(self, manager: Manager) -> int: ...
+    def count_pending(self, manager: Manager) -> int:
+        """Counts the manager's pending accounts in the application itself."""
 
     def by_age(self, manager: Manager, most: int, *, newest_first: bool) -> list[str]:
-        """Returns the ids of the oldest or the newest pending accounts."""
+        """Returns the ids of the oldest or the newest pending accounts, as a sample for `init` and `check`."""
 
     def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
         """Reads the accounts afresh, and returns those that are still pending, each with any reason to hold it.
@@ -57,15 +58,22 @@ class Finder(Protocol):
         """
 
     def ids_named(self, manager: Manager, username: str) -> list[str]:
-        """Returns the ids of the pending accounts with this name, in any letter case, and perhaps of others."""
+        """Returns the ids of the pending accounts with this user name, in any letter case, for an operator's search.
+
+        It may also return accounts that are not pending, which the caller drops.
+        """
 
     def ids_matching(self, manager: Manager, text: str) -> list[str]:
-        """Returns the ids of the pending accounts with this address, or whose user name is an address that holds it."""
+        """Returns the ids of the pending accounts with this address, for an operator's search.
+
+        It also finds the text inside a user name that is an address, because our own tables cut such names short.
+        """
 
     def shared_addresses(self, addresses: Sequence[str]) -> set[str]:
-        """Returns those of the addresses, which are in lower case, that more than one account has."""
+        """Returns the addresses that several accounts have, for which a request to delete would be ambiguous."""
 
-    def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]: ...
+    def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]:
+        """Returns those of the accounts that have activated."""
 
     def erased(self, ids: Sequence[str]) -> set[str]:
         """Returns the ids of those accounts that are known not to exist any more."""
@@ -75,10 +83,11 @@ class Finder(Protocol):
 
 
 class Mailing(Protocol):
-    def own_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> OwnMail: ...
+    def application_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> ApplicationMail:
+        """Returns what the application brings to the manager's reminders: the link, and perhaps its own text."""
 
     def members_addresses(self, addresses: Sequence[str], manager: Manager) -> set[str]:
-        """Returns those of the addresses, which are in lower case, that an activated account of the manager has."""
+        """Returns those of the addresses that a member under this manager has, so that no member is reminded."""
 
     def link_life(self, manager: Manager) -> LinkLife | None:
         """Returns how long a link works, or None if links do not expire."""
@@ -86,36 +95,41 @@ class Mailing(Protocol):
 
 class Remover(Protocol):
     def shut_out_writers(self) -> None:
-        """Waits briefly for writes that row locks cannot see, and keeps new ones out until the commit."""
+        """Locks those tables in which a row lock could miss an activation, until the transaction ends."""
 
     def lock(self, manager: Manager, ids: Sequence[str]) -> set[str]:
-        """Locks the accounts' rows without waiting, and returns the ids of those that it has locked."""
+        """Locks the accounts' rows so that they cannot activate meanwhile, and returns the ids of those that it got.
 
-    def delete(self, manager: Manager, ids: Sequence[str]) -> None: ...
+        It never waits for the site.
+        """
+
+    def delete(self, manager: Manager, ids: Sequence[str]) -> None:
+        """Deletes the accounts from the application, in the caller's transaction."""
 
 
 class Flag(Protocol):
     def set(self, manager: Manager, account: Account, policy: Policy) -> None:
-        """Flags the account, under locks of its own.
+        """Sets the application's own "reminded" flag on the account.
 
-        If the site holds one, it raises Busy or LockNotAvailable at once.
+        If the site has the account locked, it raises LockedBySite or LockNotAvailable at once.
         """
 
     def explain(self, policy: Policy) -> Finding:
-        """Says which flag marks a reminded account, and why."""
+        """Returns the line for `check` and the log that says which flag marks a reminded account, and why."""
 
 
 class Trash(Protocol):
     def put(self, manager: Manager, ids: Sequence[str]) -> Receipts:
-        """Moves the accounts to the trash, and returns a receipt for each."""
+        """Moves the accounts to the application's trash, and returns for each the notes that a restore will need."""
 
     def find(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
-        """Returns the accounts that are still where we put them, by id, each with any reason to hold it."""
+        """Returns, by id, the accounts that are still where we put them in the trash, with any reason to hold."""
 
-    def restore(self, manager: Manager, receipts: Receipts) -> None: ...
+    def restore(self, manager: Manager, receipts: Receipts) -> None:
+        """Makes the accounts pending again, from the notes that `put` returned."""
 
     def leftovers(self) -> list[str]:
-        """Returns the ids of accounts that no longer exist, although something still refers to them."""
+        """Returns the ids of deleted accounts that the application still refers to, so that we can tidy up."""
 
     def tidy(self, ids: Sequence[str]) -> None:
         """Removes what still refers to these accounts, which no longer exist."""
@@ -150,7 +164,7 @@ class Store:
     """This makes a link work again, which may move the creation time. It returns the key if only its hash is kept."""
     purge_refusal: str | None = None
     """If this is set, no account may be purged, and it says why."""
-    why_closed: Callable[[Manager, Policy], str | None] = lambda _manager, _policy: None
+    why_nobody_can_activate: Callable[[Manager, Policy], str | None] = lambda _manager, _policy: None
     """This returns why nobody can activate at the manager at this moment, or None if people can."""
     keys: Keys = field(default_factory=Keys)
     unknown_link_life: str | None = None
@@ -166,6 +180,7 @@ class Notes:
     remarks: list[str] = field(default_factory=list)
 
     def __iter__(self) -> Iterator[str]:
+        """Yields all that `init` tells the operator, the most pressing first."""
         return iter([*self.questions, *self.to_do, *self.remarks])
 
 
@@ -205,15 +220,22 @@ class Application(ABC):
 
     @classmethod
     def recognise(cls, db: Database, example: ExampleLink | None, user_table: str = "") -> "Recognition | None":
-        """Tells `init` whether the database is this application's. `user_table` has the sign-ups, if it is known."""
+        """Tells `init` whether the database is this application's. By default it is not.
+
+        `user_table` names the table of the sign-ups, if the operator has given it.
+        """
         return None
 
     def __init__(self, db: Database, settings: Any, host: Host, *, is_draft: bool = False) -> None:
-        """A draft opens with the right to read alone, so that `init` can name all other rights in one list."""
+        """Keeps what the application needs to open its store.
+
+        With `is_draft`, as in `init`, a missing right to write is no error yet, so that all can be named in one list.
+        """
         self.is_draft = is_draft
         self.db = db
         self.settings = settings
         self.host = host
 
     @abstractmethod
-    def open(self) -> Store: ...
+    def open(self) -> Store:
+        """Checks the database, and returns the store through which we read and change the accounts."""

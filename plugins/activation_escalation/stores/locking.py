@@ -16,15 +16,18 @@ class TableLocks:
         self._tables = list(tables)
 
     def take(self) -> None:
-        """Locks the tables against writers. Raises LockNotAvailable, which ends the transaction and so frees them."""
+        """Locks the tables against the site's writes, so that no activation can slip between our check and our change.
+
+        It waits only briefly, because the site's writes queue behind us. Raises LockNotAvailable if a table is busy.
+        """
         if not self._tables:
             return
         # This mode stops no write, so it can wait the second that it takes for autovacuum to give way.
         self._lock("3s", self._tables, "SHARE UPDATE EXCLUSIVE")
         for place, table in enumerate(self._tables):
             try:
-                # Whoever holds a later table may be waiting for an earlier one, so hardly wait for those.
-                self._lock("25ms" if place else WAIT, [table], "SHARE ROW EXCLUSIVE")
+                # Whoever holds a later table may be waiting for one that we have, so we hardly wait for those.
+                self._lock(WAIT if place == 0 else "25ms", [table], "SHARE ROW EXCLUSIVE")
             except psycopg.errors.LockNotAvailable:
                 # The next try starts with the busy table, and so waits longest for it.
                 self._tables.insert(0, self._tables.pop(place))
@@ -32,6 +35,7 @@ class TableLocks:
         self._limit_waits(WAIT)
 
     def _lock(self, wait: str, tables: Sequence[str], mode: str) -> None:
+        """Locks the tables in that mode, and gives up after `wait`."""
         self._limit_waits(wait)
         self._db.run(f"LOCK TABLE {', '.join(tables)} IN {mode} MODE")
 

@@ -9,7 +9,10 @@ LATEST = datetime(3000, 1, 1, tzinfo=UTC)
 
 
 def with_real_times(account: Account) -> Account:
-    """Drops a time that plainly means "never", and holds the account for one whose meaning is in doubt."""
+    """Guards against times that no account can have, such as the years 1, 1970 and 9999.
+
+    One that plainly means "never" is dropped. Any other holds the account, because its age cannot be trusted.
+    """
     if account.link_expires and account.link_expires > LATEST:
         account.link_expires = None
     if account.flagged_at and account.flagged_at < EARLIEST:
@@ -17,7 +20,7 @@ def with_real_times(account: Account) -> Account:
     if account.asked_at and account.asked_at < EARLIEST:
         account.asked_at = None
     times = {
-        "creation date": None if account.is_unread else account.created,
+        "creation date": None if account.is_stand_in else account.created,
         "date of its reminder": account.flagged_at,
         "date of its last link": account.asked_at,
         "expiry of its link": account.link_expires if account.dead_link else None,
@@ -25,5 +28,5 @@ def with_real_times(account: Account) -> Account:
     for name, moment in times.items():
         if moment and not EARLIEST <= moment <= LATEST:
             held = account.held or f"the {name} is in the year {moment.year}, which cannot be right"
-            return Account.unread(account.id, account.username, held)
+            return Account.stand_in(account.id, account.username, held)
     return account

@@ -46,6 +46,7 @@ def parse_address(text: str) -> str:
 
 
 def address_fault(text: str) -> str | None:
+    """Returns why no mail can go to the address, or None if it is valid."""
     try:
         parse_address(text)
     except ValueError as error:
@@ -61,16 +62,21 @@ def split_mailbox(text: str) -> Mailbox:
 
 
 def parse_mailbox(text: str) -> Mailbox:
+    """Reads `Name <address>` or a bare address. Raises ValueError if the address is not valid."""
     name, address = split_mailbox(text)
     return Mailbox(name, parse_address(address))
 
 
 def inbox_of(address: str) -> str:
-    """Returns a text that is the same for each spelling of an address that reaches one inbox."""
+    """Returns a text that is the same for each spelling of an address, so that we can limit the mail to one inbox.
+
+    It drops a "+tag", and for Gmail the dots.
+    """
     local, _, domain = unicodedata.normalize("NFKC", parse_address(address)).casefold().partition("@")
     local = local.partition("+")[0]
     return f"{local.replace('.', '')}@gmail.com" if domain in ("gmail.com", "googlemail.com") else f"{local}@{domain}"
 
 
 def holds_link(text: str) -> bool:
+    """Whether the text contains a web address, as the names of spammers' accounts do."""
     return bool(_LINK.search(unicodedata.normalize("NFKC", trim(text))))

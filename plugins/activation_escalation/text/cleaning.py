@@ -20,22 +20,23 @@ _JSON_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"?|[\[\]{}]|[^\x00-\x7f]', re.DOTALL
 
 
 def trim(text: str) -> str:
+    """Removes surrounding spaces, and the invisible characters that come with pasted text."""
     return text.translate(_INVISIBLE).strip()
 
 
-def word(value: object) -> str:
-    """Returns a key, an id or a keyword in lower case and with single spaces, so that it can be compared."""
+def normalise(value: object) -> str:
+    """Returns a typed key, id or keyword in lower case and with single spaces, so that its spelling does not matter."""
     return " ".join(unicodedata.normalize("NFKC", trim(str(value))).split()).lower()
 
 
-def show(value: object) -> str:
-    """Returns a value as an error message quotes it."""
+def quoted(value: object) -> str:
+    """Returns a value as an error message quotes it: short, and without any address or key."""
     text = scrub(json.dumps(value, ensure_ascii=False, default=str))
     return text if len(text) <= 80 else text[:77] + "..."
 
 
-def suggest(name: str, known: Collection[str]) -> str:
-    """Returns a hint that names the closest known name, or else all of them."""
+def did_you_mean(name: str, known: Collection[str]) -> str:
+    """Returns the hint for an error about a misspelt name: the closest known name, or else all of them."""
     if close := difflib.get_close_matches(name[:100], list(known), n=1):
         return f"did you mean '{close[0]}'?"
     return f"choose from {', '.join(sorted(known))}" if known else "there is none to choose from"
@@ -45,19 +46,23 @@ class JsonObject(dict[str, Any]):
     """Remembers repeated keys, so that only the part of the settings that holds one fails."""
 
     def __init__(self, pairs: list[tuple[str, Any]]) -> None:
+        """Keeps the pairs as they were written, because a dict would hide a key that stands twice."""
         super().__init__(pairs)
         self.pairs = pairs
 
 
 def with_clean_keys(value: object, *, ids: bool = False) -> dict[str, Any]:
-    """Returns an object with its keys cleaned. Unless they are `ids`, spaces and hyphens become underscores."""
+    """Returns a JSON object with its keys normalised, so that "Purge-After" is read as `purge_after`.
+
+    Keys that are `ids` keep their spaces and hyphens. Raises ValueError if it is no object, or has a key twice.
+    """
     if not isinstance(value, Mapping):
         raise ValueError('it must be an object, such as {"key": "value"}')
     result: dict[str, Any] = {}
     for key, item in value.pairs if isinstance(value, JsonObject) else value.items():
-        name = word(key) if ids else re.sub(r"[ -]", "_", word(key))
+        name = normalise(key) if ids else re.sub(r"[ -]", "_", normalise(key))
         if name in result:
-            raise ValueError(f"the key {show(name)} stands twice")
+            raise ValueError(f"the key {quoted(name)} stands twice")
         result[name] = item
     return result
 
@@ -98,9 +103,13 @@ def some_of(names: Iterable[str], most: int = 8) -> str:
 
 
 def any_case_pattern(text: str) -> str:
-    """Returns a pattern for PostgreSQL's `~*` that finds the text, also where the locale has no case for Ë."""
+    """Returns a pattern for PostgreSQL's `~*` that finds the text in any letter case, for an operator's search.
+
+    It spells out both cases of a letter such as Ë, because the database's locale may not know them.
+    """
 
     def either_case(letter: str) -> str:
+        """Returns a pattern for one character. It matches a letter that is not ASCII in each of its spellings."""
         if letter.isascii():
             return letter if letter.isalnum() else f"\\{letter}"
         forms = {letter, letter.lower(), letter.upper()}

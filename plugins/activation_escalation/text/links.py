@@ -28,7 +28,7 @@ _CLICK_TRACKER = re.compile(
     r"|safelinks\.protection\.outlook\.com|proofpoint\.com)/"
     r"|https?://(urldefense\.com/|[^/]*/((ls|wf|track)/click\b|CL0/|tr/cl/|c/eJ))"
 )
-_MAY_VARY = r"\d+|(?=.*\d)[\w.:=+~-]{8,}|(?=(.*[A-Z]){4})(?=.*[a-z])[\w-]{12,}"
+_NUMBER_OR_TOKEN = r"\d+|(?=.*\d)[\w.:=+~-]{8,}|(?=(.*[A-Z]){4})(?=.*[a-z])[\w-]{12,}"
 
 
 class Piece(NamedTuple):
@@ -38,7 +38,7 @@ class Piece(NamedTuple):
 
 
 def stored_forms(token: str) -> dict[str, str]:
-    """Returns what a site may keep of a token, each with the name of its form."""
+    """Returns the token and its hashes, each with the name of that form, since a site may store any of them."""
     data = token.encode()
     return {
         token: PLAIN,
@@ -53,6 +53,7 @@ def _could_be_a_token(text: str) -> bool:
 
 
 def _comparable(url: str) -> object:
+    """Returns the parts of a URL in a form that is the same however it is escaped, or its parameters are ordered."""
     parts = urlsplit(url)
     query = sorted(parse_qsl(parts.query.replace("+", "%2B"), keep_blank_values=True))
     return parts.scheme, parts.netloc.lower(), unquote(parts.path), query, unquote(parts.fragment)
@@ -60,7 +61,11 @@ def _comparable(url: str) -> object:
 
 class ExampleLink:
     def __init__(self, pasted: str) -> None:
-        """Takes the link out of what a mail's source has around it. Raises ValueError if it is of no use."""
+        """Cleans a pasted activation link, and cuts it into the pieces that could be its token.
+
+        It undoes what a mail's source adds: line breaks, escapes and quotes. Raises ValueError if the link is of no
+        use.
+        """
         if len(pasted) > LONGEST:
             raise ValueError(f"it has more than {LONGEST:,} characters")
         text = trim(pasted)
@@ -94,11 +99,11 @@ class ExampleLink:
         return sorted(filter(_could_be_a_token, pieces), key=len, reverse=True)
 
     def has_whole(self, token: str) -> bool:
-        """Whether the token fills a piece of the link, and is not just a part of one."""
+        """Whether the token is a whole parameter or path segment of the link, and not just a part of one."""
         return any(each.text == token for each in self._pieces)
 
     def _parts(self, piece: Piece) -> Iterator[Piece]:
-        """Yields the parts of a piece that stand between its separators."""
+        """Yields the parts of one parameter or path segment, since a site may join values, as in "KEY/name"."""
         start = piece.start
         for place, raw in enumerate(_SEPARATOR.split(self._url[piece.start : piece.end])):
             if place % 2 == 0:
@@ -106,6 +111,7 @@ class ExampleLink:
             start += len(raw)
 
     def is_same_as(self, url: str) -> bool:
+        """Whether that URL is the example link, apart from escapes and the order of parameters."""
         return _comparable(url) == _comparable(self._url)
 
     def pattern(self, values: Mapping[str, str]) -> str:
@@ -113,22 +119,23 @@ class ExampleLink:
 
         Raises ValueError if another part of the link may differ between accounts, because our links would then be dead.
         """
-        fields = {value: name for name, value in reversed(list(values.items())) if value}
+        # Where two values are equal, the first one's name wins.
+        name_by_value = {value: name for name, value in reversed(list(values.items())) if value}
         encoded_id = base64.urlsafe_b64encode(values["id"].encode()).decode().rstrip("=")
-        changed_values = {encoded_id.lower(), *map(str.lower, fields)}
-        text = ""
-        end = 0
+        disguised_values = {encoded_id.lower(), *map(str.lower, name_by_value)}
+        pattern = ""
+        copied_up_to = 0
         for piece in self._pieces:
             parts = list(self._parts(piece))
-            is_joined = piece.text not in fields and any(part.text in fields for part in parts)
-            for part in parts if is_joined else [piece]:
-                if part.text in fields:
-                    text += f"{self._url[end : part.start]}{{{fields[part.text]}}}"
-                    end = part.end
-                elif "@" in part.text or part.text.lower() in changed_values:
+            joins_several_values = piece.text not in name_by_value and any(part.text in name_by_value for part in parts)
+            for part in parts if joins_several_values else [piece]:
+                if part.text in name_by_value:
+                    pattern += self._url[copied_up_to : part.start] + "{" + name_by_value[part.text] + "}"
+                    copied_up_to = part.end
+                elif "@" in part.text or part.text.lower() in disguised_values:
                     raise ValueError("the link also holds the account's name, address or id in a changed form")
-                elif re.fullmatch(_MAY_VARY, part.text):
+                elif re.fullmatch(_NUMBER_OR_TOKEN, part.text):
                     raise ValueError(
                         "the link also holds a number or a second token, which may differ for each account"
                     )
-        return text + self._url[end:]
+        return pattern + self._url[copied_up_to:]

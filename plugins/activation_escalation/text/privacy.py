@@ -9,13 +9,16 @@ _KEY = re.compile(r"[0-9A-Za-z_-]*[0-9a-fA-F]{24,}[0-9A-Za-z_-]*")
 
 
 def one_line(text: str) -> str:
-    """Turns line breaks and other control characters into single spaces, and drops those that reverse text."""
+    """Makes a user's text safe for one line of a log or a header, where a line break could forge another.
+
+    It turns control characters into single spaces, and drops those that reverse the direction of text.
+    """
     if text.isprintable():
         return text
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", re.sub(r"[\u202a-\u202e\u2066-\u2069]", "", text))
 
 
-def public_name(username: str) -> str:
+def masked_name(username: str) -> str:
     """Returns a user name fit for a log line. Many sites use addresses as names, so those are cut short."""
     local, at, _ = username.partition("@")
     return one_line(f"{local[:2]}… (at) …" if at else username)
@@ -23,7 +26,7 @@ def public_name(username: str) -> str:
 
 def without_addresses(text: str) -> str:
     """Cuts each address short, and leaves the quotes and commas around it, so that JSON and CSV stay readable."""
-    return _ADDRESS_IN_A_FIELD.sub(lambda found: public_name(found[0]), text)
+    return _ADDRESS_IN_A_FIELD.sub(lambda found: masked_name(found[0]), text)
 
 
 def scrub(text: str, *secrets: str) -> str:
@@ -35,9 +38,9 @@ def scrub(text: str, *secrets: str) -> str:
 
 
 def without_pieces_of(link: str, text: str) -> str:
-    """Hides each word that shares six characters with the link.
+    """Hides each word of a mail server's reply that shares six characters with the activation link.
 
-    A server may quote any part of a link, in any encoding.
+    The reply goes to the log, and a server may quote any part of the secret link, in any encoding.
     """
     pieces = {link[start : start + 6] for start in range(len(link) - 5)}
     return " ".join("[link]" if any(piece in word for piece in pieces) else word for word in text.split())

@@ -3,7 +3,7 @@
 import re
 from urllib.parse import quote, urlencode
 
-from activation_escalation.text.cleaning import word
+from activation_escalation.text.cleaning import normalise
 
 NAME = "activation_escalation"
 """This is the full name of the site that has no name of its own."""
@@ -13,23 +13,27 @@ COMMANDS_SUFFIX = ".commands"
 
 
 def full_name(site: str | None) -> str:
-    """Returns the site's full name, or raises ValueError. The limit on length is PostgreSQL's, for a schema."""
-    short = re.sub("[ -]", "_", word(site or ""))
+    """Returns the name of the site's DAG, Variable and schema, from the name that `build_dag(site=...)` was given.
+
+    Raises ValueError for a name that would be too long for a PostgreSQL schema.
+    """
+    short = re.sub("[ -]", "_", normalise(site or ""))
     if not re.fullmatch("[a-z0-9_]{0,41}", short):
         raise ValueError("a site's name has up to 41 letters, digits and '_'")
     return f"{NAME}_{short}" if short else NAME
 
 
 def short_name(name: str) -> str:
+    """Returns the name that operators give as `--site`. It is empty for the site that has no name of its own."""
     return name.removeprefix(NAME).removeprefix("_")
 
 
-def command(name: str, words: str) -> str:
-    """Returns one of our commands, as it is typed for that site."""
+def command_line(name: str, words: str) -> str:
+    """Returns one of our commands as it is typed for the site with that full name, to quote it in advice."""
     return f"activation-escalation {words}" + (f" --site {short_name(name)}" if name != NAME else "")
 
 
-def link(page: str, /, *parts: str, **query: object) -> str:
-    """Returns the URL of a place under a site's page."""
+def page_link(page: str, /, *parts: str, **query: object) -> str:
+    """Returns the URL of a place under a site's page. It leaves out the parameters that are empty."""
     parameters = urlencode({key: value for key, value in query.items() if value})
     return f"{page}{'/'.join(quote(part, safe='') for part in parts)}{'?' if parameters else ''}{parameters}"

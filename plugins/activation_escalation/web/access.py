@@ -21,10 +21,12 @@ User = Annotated[Any, Depends(internals.user_dependency())]
 
 
 def is_from_a_browser(request: Request) -> bool:
+    """Whether the request wants HTML, so that a refusal is shown as a page and not as JSON."""
     return "text/html" in request.headers.get("accept", "")
 
 
 def site_name(request: Request) -> str:
+    """Returns the full name of the site that the request's path is about. An impossible name gives status 404."""
     try:
         return full_name(request.path_params.get("site"))
     except ValueError:
@@ -44,28 +46,31 @@ class Visit:
     """The ledger ended at this row when the site was opened. Forms carry it, so that a repeat can be recognised."""
 
     def url(self, *parts: str, **query: object) -> str:
+        """Returns the path of a page of this visit's site."""
         return address.url(self.name, *parts, **query)
 
     @cached_property
     def can_edit(self) -> bool:
+        """Whether the user may edit the site's DAG, which allows the daily work and seeing addresses."""
         return internals.may_use_dag("PUT", self.name, self.request, self.user)
 
     @cached_property
     def can_change_settings(self) -> bool:
-        """Whether the user may edit the Variable too.
+        """Whether the user may change settings, which also needs the right to edit the Variable.
 
         A setting can delete accounts, or send their keys to another host.
         """
         return self.can_edit and internals.may_edit_variable(self.name, self.user)
 
     def reading(self) -> AbstractContextManager[Site]:
+        """Opens the site read-only, for a page that changes nothing."""
         return self._opened("", read_only=True)
 
     @contextmanager
     def writing(self, editor: str) -> Iterator[Site]:
-        """Opens the site for a change, which also goes to Airflow's audit log.
+        """Opens the site for a change by that `editor`, and afterwards copies the change to Airflow's audit log.
 
-        A double click's two requests take turns.
+        It holds a lock, so that the two requests of a double click come one after the other.
         """
         with self._opened(editor, read_only=False) as site, site.db.holding(f"page {self.request.url.path}"):
             last_row = site.ledger.last_row()
@@ -86,6 +91,7 @@ class Visit:
 
 
 def visible_sites(request: Request, user: Any) -> list[str]:
+    """Returns the full names of the sites whose DAG the user may read, for the page's menu."""
     return [name for name in status.dag_ids() if internals.may_use_dag("GET", name, request, user)]
 
 
@@ -102,9 +108,9 @@ Visitor = Annotated[Visit, Depends(admit)]
 
 
 def _editor(request: Request, visit: Visitor) -> str:
-    """Returns the user's name for the ledger.
+    """Admits a request that changes something, and returns its user's name for the ledger.
 
-    It refuses requests from other sites, which carry Airflow's cookie too.
+    The user must have the right to edit the DAG. A form on another website is refused, although it carries the cookie.
     """
     if not visit.can_edit:
         raise HTTPException(403)
@@ -119,6 +125,10 @@ def _editor(request: Request, visit: Visitor) -> str:
 
 
 async def _form(request: Request) -> dict[str, str]:
+    """Reads a posted form into its fields.
+
+    It refuses a huge one before reading it all, and drops NUL, which SQL refuses.
+    """
     body = b""
     async for chunk in request.stream():
         body += chunk

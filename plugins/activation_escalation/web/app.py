@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException as StarletteHTTPException
 from activation_escalation.errors import EscalationError, NotFound, NoVariable, Unreachable, UnsupportedAirflow
 from activation_escalation.hosting import internals, status
 from activation_escalation.hosting.address import ui_root, url
-from activation_escalation.text.site_names import COMMANDS_SUFFIX, NAME, command
+from activation_escalation.text.site_names import COMMANDS_SUFFIX, NAME, command_line
 from activation_escalation.web.access import User, Visit, Visitor, admit, is_from_a_browser, site_name, visible_sites
 from activation_escalation.web.notices import Notice, redirect
 from activation_escalation.web.rendering import PageNumber, render, render_refusal
@@ -39,7 +39,7 @@ def _show_problem(visit: Visit, error: EscalationError) -> Response:
     has_commands = status.has_dag(visit.name + COMMANDS_SUFFIX)
     if isinstance(error, NoVariable):
         return render(visit, "set_up", 503, has_commands=has_commands)
-    problem = f"{error} The command {command(visit.name, 'check')} says more."
+    problem = f"{error} The command {command_line(visit.name, 'check')} says more."
     if isinstance(error, Unreachable):
         problem += " This page needs a route from Airflow's API server to the database. The DAGs do not."
     return render(visit, "problem", 503, problem=problem, has_commands=has_commands)
@@ -59,6 +59,7 @@ def _to_the_login(request: Request) -> Response:
     """Sends the browser to Airflow's login and then back. A form is not sent again, so the user is told that."""
 
     def login_and_then(address: str) -> str:
+        """Returns the URL of Airflow's login that leads on to that address."""
         return f"{ui_root()}api/v2/auth/login?{urlencode({'next': address})}"
 
     if request.method == "GET":
@@ -70,13 +71,14 @@ def _to_the_login(request: Request) -> Response:
 
 @app.exception_handler(RequestValidationError)
 async def _refuse_address(request: Request, error: RequestValidationError) -> Response:
+    """Answers a URL with a missing or malformed parameter, by naming that parameter."""
     names = ", ".join(str(each["loc"][-1]) for each in error.errors())
     return await _refuse(request, HTTPException(422, f"This address lacks a valid value for {names}."))
 
 
 @app.get("/")
 def entrance(request: Request, user: User, page: PageNumber) -> Response:
-    """Leads to a site that this user may see, because Airflow's menu has one link for all."""
+    """Answers the link in Airflow's menu with the unnamed site's overview, or leads to another site."""
     sites = visible_sites(request, user)
     if sites and NAME not in sites:
         return RedirectResponse(url(sites[0]), 303)
@@ -85,6 +87,7 @@ def entrance(request: Request, user: User, page: PageNumber) -> Response:
 
 @app.get("/sites/{site}")
 def without_the_closing_slash(visit: Visitor) -> Response:
+    """Redirects a site's address to the one with a closing slash, which is its overview."""
     return RedirectResponse(url(visit.name), 303)
 
 
@@ -95,4 +98,5 @@ for router in (oversight.router, decisions.router, managers.router, accounts.rou
 
 @app.api_route("/{anything:path}", methods=["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"])
 def nothing_here() -> Response:
+    """Answers any other path with status 404, but only after the login has been checked."""
     raise HTTPException(404)

@@ -26,10 +26,10 @@ def change(
     unless_since: Sequence[Event] = (),
     typed: str = "",
 ) -> Response:
-    """Runs the operation, unless one of the events has happened to the form's subject since the form was shown.
+    """Does what a button of the page asks, and redirects to a page that says what came of it.
 
-    The browser goes to `then`, or else `back`, where reloading repeats nothing. After a refusal it goes `back`,
-    and the form there shows what was `typed`.
+    If one of the events `unless_since` has happened since the form was shown, as after a double click, it does nothing.
+    The browser goes to `then`, or else `back`. After a refusal it goes `back`, where the form shows what was `typed`.
     """
     with visit.writing(editor) as site:
         if done := _done_since(site, form, unless_since):

@@ -39,6 +39,7 @@ class Chart:
 
     @property
     def part_total(self) -> int:
+        """Sums the highlighted parts of the bars, such as the reminders that led to an activation."""
         return sum(bar.part for bar in self.bars)
 
 
@@ -73,19 +74,23 @@ def ages(summary: ManagerSummary) -> Chart:
 
 
 def hours(counts: list[int], site: Site) -> Chart:
+    """Makes the chart of a wave's sign-ups by hour of the day."""
     bars = [Bar(f"{hour:02}", f"{hour:02}:00 to {hour:02}:59: {count}", count) for hour, count in enumerate(counts)]
     return Chart(bars, f"hour of the sign-up ({site.settings.timezone.key})")
 
 
 def reminders(site: Site, manager: Manager) -> tuple[Chart, list[Effect]]:
-    """Counts the reminders by day and by number. An activation counts for the last reminder before it."""
+    """Makes the chart of each day's reminders and the activations after them, and sums these by reminder.
+
+    An activation counts for the last reminder before it.
+    """
     midnight = site.db.now().astimezone(site.settings.timezone).replace(hour=0, minute=0, second=0, microsecond=0)
     midnights = [midnight - back * _DAY for back in reversed(range(DAYS))]
-    bars = [Bar(f"{day.day} {day:%b}", "", 0) for day in midnights]
+    bars = [Bar(f"{day.day} {day:%b}", title="", value=0) for day in midnights]
     effects: dict[int, Effect] = {}
     for row in reminded_since(site.ledger, manager.id, midnights, list(DELAYS.values())):
-        effect = effects.setdefault(row.number, Effect(row.number, 0, [0] * len(DELAYS)))
-        if row.delay is None:
+        effect = effects.setdefault(row.number, Effect(row.number, sent=0, activated=[0] * len(DELAYS)))
+        if row.delay is None:  # This row counts reminders, and the others count activations.
             effect.sent += row.accounts
             bars[row.day - 1].value += row.accounts
         else:

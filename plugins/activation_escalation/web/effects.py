@@ -11,7 +11,7 @@ from activation_escalation.model import Manager
 from activation_escalation.planning.counts import AccountCounts
 from activation_escalation.planning.waves import Waves
 from activation_escalation.purging import decide as purging
-from activation_escalation.purging.limit import limit_of
+from activation_escalation.purging.limit import purge_limit_of
 from activation_escalation.reminding import decide as reminding
 from activation_escalation.schedule.decisions import Delete, Restore, Wait
 from activation_escalation.schedule.timeline import DELETE, PURGE, RESEND, RESTORE, Timeline
@@ -24,13 +24,13 @@ class Effects(NamedTuple):
 
 
 def effects_of(site: Site, manager: Manager, proposed: ResolvedPolicy | None) -> Effects:
-    """Counts the steps that the proposed settings would make due, and those that they would call off."""
+    """Counts the steps that a change of settings would make due, and those that it would call off, for its review."""
     new = Job(site, manager, Run(), proposed)
     old = Job.despite_bad_settings(site, manager)
     now = new.clock.now()
     new_waves = new.planner.waves()
     old_waves = old.planner.waves()
-    ends_a_halt = not new.doubts.standing and limit_of(new).permit() and not limit_of(old).permit()
+    ends_a_halt = not new.doubts.standing and purge_limit_of(new).permit() and not purge_limit_of(old).permit()
     gained = Counter[str]()
     lost = Counter[str]()
     for timeline in new.planner.everyone():
@@ -44,14 +44,15 @@ def effects_of(site: Site, manager: Manager, proposed: ResolvedPolicy | None) ->
 
 
 def _as_counts(steps: Counter[str]) -> AccountCounts:
+    """Turns counts by step into the record that can word them for the page."""
     due = {step: count for step, count in steps.items() if step not in (DELETE, RESTORE)}
     return AccountCounts(due=due, to_delete=steps[DELETE], to_restore=steps[RESTORE])
 
 
 def _due_steps(timeline: Timeline, now: datetime, waves: Waves) -> set[str]:
-    """Returns the steps that a run would take for the account, if it met none of its limits."""
+    """Returns the steps that a run would take for the account, limits aside, to compare two sets of settings."""
     if timeline.is_trashed:
-        run_facts = purging.RunFacts(now, purging.Permit(now, None))
+        run_facts = purging.RunFacts(now, purging.Permit(now, most=None))
         decision = purging.decide_trashed(
             timeline, purging.Facts(run_facts, now, trashed_at=timeline.history.trashed_at)
         )

@@ -17,9 +17,9 @@ from activation_escalation.settings.fields import BadSetting, read_section, whol
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.precedence import TABLE, ResolvedPolicy, resolve
 from activation_escalation.settings.template import PARTS
-from activation_escalation.settings.translations import BadTranslation, read_translations, tag
+from activation_escalation.settings.translations import BadTranslation, language_tag, read_translations
 from activation_escalation.setup.check import findings_about_settings
-from activation_escalation.setup.rehearsal import MOST_JUDGED
+from activation_escalation.setup.dry_run import MOST_JUDGED
 from activation_escalation.text.cleaning import read_json, trim, with_clean_keys
 from activation_escalation.text.privacy import digest
 from activation_escalation.web.effects import Effects, effects_of
@@ -31,16 +31,20 @@ Values = dict[str, Any]
 
 
 def line_fields(site: Site) -> dict[str, Any]:
-    """Returns the settings that fit on one line, each with its `title` and `description`."""
+    """Returns the settings that the form shows as one line each, with their `title` and `description`."""
     return {key: field for key, field in site.settings.policy_model.model_fields.items() if field.title}
 
 
 def _values_of(site: Site, policy: Policy) -> Values:
-    return {key: policy.describe(key) for key in line_fields(site)} | {key: _tidy(key, policy) for key in _MAILS}
+    """Returns a manager's settings as the form shows them: each as a line of text, and the mails as objects."""
+    return {key: policy.describe(key) for key in line_fields(site)} | {key: _as_stored(key, policy) for key in _MAILS}
 
 
 def _inherited(site: Site, manager: Manager) -> Values:
-    """Returns what would be in force without the manager's row in the settings table."""
+    """Returns the settings that would be in force without the manager's row in the settings table.
+
+    If those are refused, it returns empty ones, so that the form can still be shown.
+    """
     with suppress(SettingsError):
         return _values_of(site, resolve(manager, site.settings, must_agree=False).policy)
     return dict.fromkeys(line_fields(site), "") | {key: {} for key in _MAILS}
@@ -58,12 +62,14 @@ def _stored(site: Site, manager: Manager) -> Values:
                 values[key] = ", ".join(f"{a}: {b}" for a, b in found.items()) if key == "actions" else found
     if "translations" in values:
         given = values["translations"].items()
-        values["translations"] = {tag(key) or key: parts if isinstance(parts, dict) else {} for key, parts in given}
+        values["translations"] = {
+            language_tag(key) or key: parts if isinstance(parts, dict) else {} for key, parts in given
+        }
     return values
 
 
 def shown_fields(site: Site, manager: Manager) -> dict[str, str]:
-    """Returns the values in force, wherever they come from."""
+    """Returns the text of each field of a manager's settings form: the values in force, wherever they come from."""
     values = _inherited(site, manager) | _stored(site, manager)
     fields = {key: values[key] for key in line_fields(site)}
     for place, (language, parts) in enumerate(values["translations"].items(), 1):
@@ -72,17 +78,19 @@ def shown_fields(site: Site, manager: Manager) -> dict[str, str]:
 
 
 def _template_fields(slot: str, parts: Mapping[str, object]) -> dict[str, str]:
+    """Returns the form's fields for one mail's subject, text and HTML, whose names begin with `slot`."""
     return {f"{slot}_{part}": str(parts.get(part) or "") for part in PARTS}
 
 
 def _template_in(fields: Mapping[str, str], slot: str) -> dict[str, str]:
+    """Returns the subject, text and HTML that were typed into the fields that begin with `slot`."""
     return {part: text for part in PARTS if trim(text := fields.get(f"{slot}_{part}", ""))}
 
 
 def translation_slots(fields: Mapping[str, str], *, spare: bool = False) -> list[str]:
-    """Returns what the names of each translation's fields start with.
+    """Returns the prefix of the form's fields for each translation that is filled in, such as "translation1".
 
-    The `spare` one is empty, for adding a language.
+    With `spare` it adds an unused one, in which the operator can add a language.
     """
     numbers = {int(found[1]) for key, text in fields.items() if (found := _SLOT.fullmatch(key)) and trim(text)}
     if spare:
@@ -91,10 +99,12 @@ def translation_slots(fields: Mapping[str, str], *, spare: bool = False) -> list
 
 
 def _as_a_browser_returns(value: object) -> str:
+    """Returns a value in a form that is the same before and after a browser has changed its line endings."""
     return json.dumps(value, sort_keys=True).replace("\\r\\n", "\\n")
 
 
 def _fingerprint(name: str, text: str) -> str:
+    """Returns a short checksum of one field's name and text, by which we later see whether it was edited."""
     return digest(name, text.replace("\r\n", "\n"))[:12]
 
 
@@ -106,7 +116,7 @@ def fingerprints(fields: Mapping[str, str]) -> str:
 
 
 def _edited(form: Mapping[str, str]) -> dict[str, str]:
-    """Leaves out the untouched fields, so that an old form does not undo what somebody else has saved since."""
+    """Returns only the fields that the user has changed, so that an old form undoes nobody else's change."""
     shown = set(form.get("shown", "").split())
     edited = {name for name, text in form.items() if _fingerprint(name, text) not in shown}
     if any(map(_SLOT.fullmatch, edited)):  # The translations are one setting.
@@ -123,6 +133,7 @@ class Proposal:
     def __init__(
         self, site: Site, manager: Manager, form: Mapping[str, str], known_actions: Collection[str] | None
     ) -> None:
+        """Reads a posted settings form into a new row for the settings table, or into an error for each wrong field."""
         self._site = site
         self._manager = manager
         self._inherited = _inherited(site, manager)
@@ -136,20 +147,29 @@ class Proposal:
         self.resolved: ResolvedPolicy | None = None
         for key, value in self._own_values().items():
             try:
-                self.row[key] = _tidy(key, read_section(site.settings.policy_model, {key: value}, TABLE))
+                self.row[key] = _as_stored(key, read_section(site.settings.policy_model, {key: value}, TABLE))
             except SettingsError as error:
                 self.errors[key] = error.reason if isinstance(error, BadSetting) else str(error)
         if not self.errors:
             try:
                 self.resolved = site.resolve(manager, self.row, known_actions)
             except SettingsError as error:
-                key = error.key if isinstance(error, BadSetting) else ""
-                self.errors[key if key in site.settings.policy_model.model_fields else ""] = (
-                    error.reason if isinstance(error, BadSetting) and key in self.row else str(error)
-                )
+                self._note_conflict(error)
+
+    def _note_conflict(self, error: SettingsError) -> None:
+        """Puts an error about the settings as a whole beside the field that it names, or else above the form."""
+        if not (isinstance(error, BadSetting) and error.key in self._site.settings.policy_model.model_fields):
+            self.errors[""] = str(error)
+        elif error.key in self.row:
+            self.errors[error.key] = error.reason
+        else:  # The value is inherited, so the operator needs to read where it comes from.
+            self.errors[error.key] = str(error)
 
     def _own_values(self) -> Values:
-        """Returns the typed values that belong in the manager's row: those that are not simply inherited."""
+        """Returns the typed values that belong in the manager's row of the settings table.
+
+        A value that is the same as the inherited one stays out, so that it goes on following the Variable.
+        """
         typed: Values = {key: trim(self.fields[key]) for key in line_fields(self._site) if trim(self.fields[key])}
         if parts := _template_in(self.fields, "template"):
             typed["template"] = parts
@@ -163,7 +183,10 @@ class Proposal:
         }
 
     def _translations(self) -> dict[str, dict[str, str]]:
-        """Reads the translations one by one, so that an error stands beside its own fields."""
+        """Returns the form's translations by language.
+
+        It reads them one by one, so that each error stands beside its fields.
+        """
         translations: dict[str, dict[str, str]] = {}
         for slot in translation_slots(self.fields):
             language = self.fields.get(f"{slot}_language", "")
@@ -186,17 +209,20 @@ class Proposal:
     def is_approved(self, form: Mapping[str, str]) -> bool:
         """Whether the operator has reviewed these very values, so that they may be saved.
 
-        If they would delete accounts at once, the operator must also have typed how many.
+        If they would delete accounts at once, the operator must also have typed how many. `wrong_number` notes a miss.
         """
         if form.get("reviewed") != self.token:
             return False
-        self.wrong_number = bool(self.effects.newly_due.to_delete)
+        to_delete = self.effects.newly_due.to_delete
+        typed = None
         with suppress(ValueError):
-            self.wrong_number &= whole_number(0, 100_000_000)(form.get("count", "")) != self.effects.newly_due.to_delete
+            typed = whole_number(0, 100_000_000)(form.get("count", ""))
+        self.wrong_number = bool(to_delete) and typed != to_delete
         return not self.wrong_number
 
     @cached_property
     def _current(self) -> Policy | None:
+        """Returns the manager's settings before this change, or None if they are refused."""
         with suppress(SettingsError):
             return self._site.policy(self._manager).policy
         return None
@@ -220,6 +246,7 @@ class Proposal:
 
     @cached_property
     def effects(self) -> Effects:
+        """Returns which steps the change would make due or call off, for the review."""
         return effects_of(self._site, self._manager, self.resolved)
 
     @cached_property
@@ -230,9 +257,9 @@ class Proposal:
         return [each.text for each in findings_about_settings(job, found) if each.level != "ok"]
 
     def save(self) -> None:
-        """Saves the change.
+        """Stores the new settings, and updates the plans so that the page shows their effect at once.
 
-        From then on no purge goes on by the old settings, and the page shows the effect of the new ones.
+        It takes the purge's lock, so that no batch goes on by the old settings.
         """
         if changes := self.changes:
             self._site.ledger.create()
@@ -254,8 +281,8 @@ def _in_short(key: str, value: Any, earlier: Any) -> str:
     return str(value or "none")
 
 
-def _tidy(key: str, policy: Policy) -> Any:
-    """Returns the setting's value in the form in which the table holds it."""
+def _as_stored(key: str, policy: Policy) -> Any:
+    """Returns one setting's value as the settings table stores it: as text, as a number, or as an object for JSON."""
     value = getattr(policy, key)
     if key == "template":
         return value.sources if value else {}

@@ -35,6 +35,7 @@ def redirect(address: str, notice: Notice) -> Response:
 
 
 def waiting(request: Request) -> Notice | None:
+    """Returns the message that the last redirect left in a cookie for this page, or None."""
     with suppress(KeyError, ValueError, TypeError):
         text, is_refusal, typed = json.loads(base64.urlsafe_b64decode(request.cookies[_COOKIE] + "=="))
         return Notice(str(text), bool(is_refusal), str(typed))
@@ -42,4 +43,5 @@ def waiting(request: Request) -> Notice | None:
 
 
 def mark_as_shown(response: Response) -> None:
+    """Deletes the message's cookie, so that reloading the page does not show it again."""
     response.delete_cookie(_COOKIE, path=url(NAME), httponly=True)

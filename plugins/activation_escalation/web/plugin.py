@@ -9,6 +9,7 @@ from activation_escalation.hosting.address import PREFIX, ui_root
 
 
 async def _page(scope: Any, receive: Any, send: Any) -> None:
+    """Passes a request on to our page, or answers with status 503 if this release of Airflow cannot serve it."""
     # Every task loads every plugin, so the page itself loads only when somebody asks for it.
     from fastapi.responses import PlainTextResponse
 
@@ -21,14 +22,13 @@ async def _page(scope: Any, receive: Any, send: Any) -> None:
 
 
 class _ClosingSlash:
-    """This adds the closing slash, without which the address would not match our mount, and Airflow's UI would
-    take it.
-    """
+    """This adds the closing slash to our page's address. Without it, Airflow's own UI would answer the request."""
 
     def __init__(self, app: Any) -> None:
         self._app = app
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
+        """Passes every request on, but first adds a slash to our page's bare address, so that it reaches our page."""
         if scope["type"] == "http" and scope["path"] in (PREFIX, scope.get("root_path", "") + PREFIX):
             scope = scope | {"path": scope["path"] + "/"}
         await self._app(scope, receive, send)

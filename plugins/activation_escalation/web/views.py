@@ -11,6 +11,7 @@ Rows = list[dict[str, Any]]
 
 
 def next_up(listing: NextUp, search: records.Search) -> Rows:
+    """Returns one page of the list Next up or Held, as rows for its template."""
     return [
         entry._asdict() | {"account_id": plan.account_id, "created": plan.created}
         for entry, plan in listing.rows(search.skip, search.most)
@@ -18,10 +19,12 @@ def next_up(listing: NextUp, search: records.Search) -> Rows:
 
 
 def history(site: Site, search: records.Search) -> Rows:
+    """Returns one page of the ledger's rows for the template, each with its event in words."""
     return [entry._asdict() | {"text": records.describe(entry)} for entry in records.entries(site.ledger, search)]
 
 
 def trash(site: Site, search: records.Search) -> Rows:
+    """Returns one page of our trash list for the template, each account with the time of its deletion."""
     entries = records.trash(site.ledger, search)
     times = deletion_times(site, entries)
     return [entry._asdict() | {"deleted_after": time} for entry, time in zip(entries, times, strict=True)]

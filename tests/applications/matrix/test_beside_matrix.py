@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from activation_escalation.errors import Closed, EscalationError
+from activation_escalation.errors import EscalationError, NobodyCanActivate
 from activation_escalation.operations import by_hand, stopping
 from activation_escalation.operations.restore import restore
 from activation_escalation.purging import step as purge
@@ -178,11 +178,11 @@ def test_while_nobody_can_activate_nobody_is_reminded_or_purged(site, reason):
     ours = [name for name in site.names() if name.startswith("a_")]
     for is_dry in (True, False):
         errors = site.attempt(dry_run=is_dry).errors
-        assert [(type(error), reason in str(error)) for error in errors] == [(Closed, True)] * 2
+        assert [(type(error), reason in str(error)) for error in errors] == [(NobodyCanActivate, True)] * 2
     assert [name for name in site.names() if name.startswith("a_")] == ours
     assert ("b_purge" in site.names(), site.sink.to("a_resend"), site.faults()) == (False, [], [])
     assert ([need.kind for need in site.needs()], reason in site.findings()) == (["closed"], True)
-    with pytest.raises(Closed):
+    with pytest.raises(NobodyCanActivate):
         site.by_hand(by_hand.remind, "a_resend")
 
 

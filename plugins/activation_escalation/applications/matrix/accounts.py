@@ -10,18 +10,22 @@ from typing import Any
 
 from activation_escalation.applications.matrix.tree import Tree
 from activation_escalation.applications.matrix.values import unescape
-from activation_escalation.database.session import Database, Query, array
-from activation_escalation.database.statements import beside
+from activation_escalation.database.session import Database, Query, array_literal
+from activation_escalation.database.statements import statements_beside
 from activation_escalation.model import Account, Manager, OwnPurge
 from activation_escalation.settings.durations import format_duration
 from activation_escalation.stores.times import with_real_times
 from activation_escalation.text.cleaning import any_case_pattern
 
-SQL = beside(__file__, "read.sql")
+SQL = statements_beside(__file__, "read.sql")
 
 
 class Accounts:
     def __init__(self, db: Database, zone: str) -> None:
+        """Reads the ids of Matrix's root user and trash, which nearly every query needs.
+
+        `zone` is that of its stored times.
+        """
         self.db = db
         self.site = db.run(SQL["installation"]).fetchall()[0]
         self.tree = Tree(db, self.site.trash)
@@ -29,9 +33,11 @@ class Accounts:
 
     @cached_property
     def manager_rows(self) -> dict[str, Any]:
+        """Returns the rows of Matrix's Account Managers by their ids, as they were last read."""
         return self._read_managers()
 
     def _read_managers(self) -> dict[str, Any]:
+        """Reads the rows of Matrix's Account Managers, and returns them by their ids."""
         return {row.id: row for row in self.db.run(SQL["managers"], trash_treeid=self.tree.trash_treeid)}
 
     @cached_property
@@ -43,14 +49,15 @@ class Accounts:
         return dict(types)
 
     def parameters(self, manager: Manager) -> dict[str, Any]:
-        """Returns the parameters that a statement about this manager needs."""
+        """Returns the parameters that a query about this manager needs. `parent` is the group of its pending users."""
         return self.common | {"parent": self.manager_rows[manager.id].group_id}
 
     def managers(self) -> list[Manager]:
+        """Reads the Account Managers afresh, so that a task notices if one has changed."""
         self.manager_rows = self._read_managers()
         return [_manager(row, has_own_job=self.site.is_stock) for row in self.manager_rows.values()]
 
-    def why_closed(self, manager: Manager, *, has_own_url: bool) -> str | None:
+    def why_nobody_can_activate(self, manager: Manager, *, has_own_url: bool) -> str | None:
         """Returns why nobody can activate at the manager, or None if people can.
 
         A manager without a URL in Matrix is closed, unless the setting activation_url gives its link (`has_own_url`).
@@ -60,45 +67,57 @@ class Accounts:
             "public": self.site.public,
             "has_own_url": has_own_url,
         }
-        row = self.db.run_prepared(SQL["why_closed"], **parameters).fetchone()
+        row = self.db.run_prepared(SQL["why_nobody_can_activate"], **parameters).fetchone()
         return row[0] if row else "the manager has been deleted"
 
     def pending(self, manager: Manager) -> Query:
+        """Returns a query of the id of each user in the manager's pending group."""
         return Query(SQL["pending"], self.parameters(manager))
 
-    def marks(self, manager: Manager) -> Query:
-        return Query(SQL["marks"], self.parameters(manager) | self.user_parameters)
+    def checksums(self, manager: Manager) -> Query:
+        """Returns a query of each pending user's id and a checksum, by which a run finds those that have changed."""
+        return Query(SQL["checksums"], self.parameters(manager) | self.user_parameters)
 
     def count_pending(self, manager: Manager) -> int:
         return int(self.db.value(SQL["count_pending"], **self.parameters(manager)))
 
     def by_age(self, manager: Manager, most: int, *, newest_first: bool) -> list[str]:
+        """Returns the ids of the oldest or the newest pending users, as a sample for `init` and `check`."""
         query = SQL["newest_pending" if newest_first else "oldest_pending"]
         return [asset_id for (asset_id,) in self.db.run(query, most=most, **self.parameters(manager))]
 
     @cached_property
     def reset_groups(self) -> list[str]:
+        """Returns the ids of the groups under which Matrix links a user who has asked for a password reset."""
         return [group for (group,) in self.db.run(SQL["reset_groups"])]
 
     @cached_property
     def user_parameters(self) -> dict[str, str]:
-        """Returns the parameters that name the types of user, their attributes, and the password resets' groups."""
+        """Returns the ids by which queries find a user's name, address, last login and password reset.
+
+        They differ between installations of Matrix, and between its types of user.
+        """
         attributes = [attribute for each in self.user_types.values() for attribute in each]
-        return {"user_types": array(self.user_types), "reset_groups": array(self.reset_groups)} | {
-            wanted: array(attrid for attrid, name, _ in attributes if name == wanted)
+        return {"user_types": array_literal(self.user_types), "reset_groups": array_literal(self.reset_groups)} | {
+            wanted: array_literal(attrid for attrid, name, _ in attributes if name == wanted)
             for wanted in ("username", "email", "login_date")
         }
 
     def under(self, parent: str, ids: Iterable[str], *, in_full: bool = False) -> list[Any]:
         """Returns the rows of those accounts that are under the parent, which is a pending group or the trash."""
-        parameters = {"ids": array(ids), "parent": parent, "in_full": in_full}
+        parameters = {"ids": array_literal(ids), "parent": parent, "in_full": in_full}
         return self.db.run_prepared(SQL["accounts"], **parameters, **self.common, **self.user_parameters).fetchall()
 
     def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
+        """Reads those of the accounts that are still in the manager's pending group."""
         return list(map(self.account, self.under(self.manager_rows[manager.id].group_id, ids, in_full=in_full)))
 
     def account(self, row: Any) -> Account:
-        """Makes an account of a row from Matrix, and notes if Matrix could not activate it through its link."""
+        """Makes an account of a pending user's row, and notes if its activation link could not work.
+
+        Matrix keeps the key on the link that ties the user to the pending group, and activates only some types of such
+        a link.
+        """
         account = Account(
             row.id,
             unescape(row.username),
@@ -125,36 +144,51 @@ class Accounts:
         return with_real_times(account)
 
     def ids_named(self, manager: Manager, username: str) -> list[str]:
+        """Returns the ids of the users with this name.
+
+        Matrix may have stored it escaped for HTML, so both forms count.
+        """
         escaped = html.escape(username).replace("&#x27;", "'")
         pattern = f"^({any_case_pattern(username)}|{any_case_pattern(escaped)})$"
         return [asset_id for (asset_id,) in self.db.run(SQL["ids_named"], pattern=pattern)]
 
     def ids_matching(self, manager: Manager, text: str) -> list[str]:
+        """Finds the pending users with this address, or with the text in a user name that is an address."""
         found = self.db.run(SQL["ids_matching"], text=text, **self.parameters(manager), **self.user_parameters)
         return [asset_id for (asset_id,) in found]
 
     def shared_addresses(self, addresses: Sequence[str]) -> set[str]:
-        found = self.db.run(SQL["shared_addresses"], addresses=array(addresses), **self.user_parameters)
+        """Returns those of the addresses that several users have, for which a request to delete would be ambiguous."""
+        found = self.db.run(SQL["shared_addresses"], addresses=array_literal(addresses), **self.user_parameters)
         return {address for (address,) in found}
 
     def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]:
-        found = self.db.run(SQL["activated"], ids=array(ids), **self.parameters(manager), **self.user_parameters)
+        """Returns those of the users who have activated."""
+        found = self.db.run(
+            SQL["activated"], ids=array_literal(ids), **self.parameters(manager), **self.user_parameters
+        )
         return {asset_id for (asset_id,) in found}
 
     def only_under_reset_groups(self, ids: Iterable[str]) -> list[str]:
-        return [row.id for row in self.db.run(SQL["only_under_reset_groups"], ids=array(ids), **self.user_parameters)]
+        """Returns those of the users whom only a password reset keeps alive, after Matrix's trash was emptied."""
+        return [
+            row.id
+            for row in self.db.run(SQL["only_under_reset_groups"], ids=array_literal(ids), **self.user_parameters)
+        ]
 
     def erased(self, ids: Sequence[str]) -> set[str]:
-        return set(ids) - {asset_id for (asset_id,) in self.db.run(SQL["existing"], ids=array(ids))}
+        """Returns those of the ids that Matrix no longer has an asset for."""
+        return set(ids) - {asset_id for (asset_id,) in self.db.run(SQL["existing"], ids=array_literal(ids))}
 
     def is_gone(self, manager: Manager, account_id: str) -> bool:
+        """Whether Matrix has really deleted the user, after we asked it to."""
         return bool(self.erased([account_id]))
 
 
 def _own_purge(seconds: str | None) -> OwnPurge | None:
-    """Returns the purge that Matrix's own job does, if the manager has a period for it.
+    """Returns when Matrix's own job deletes the manager's pending users, with a warning, or None if it has no period.
 
-    Whether Matrix's cron runs cannot be told: after a crash it calls itself running for ever.
+    We assume that the job runs, because after a crash Matrix's cron calls itself running for ever.
     """
     if not (digits := re.fullmatch(r"\s*0*([1-9][0-9]{0,9})(\.[0-9]*)?\s*", seconds or "")):
         return None

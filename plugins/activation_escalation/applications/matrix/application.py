@@ -62,8 +62,14 @@ class Matrix(Application):
                 "its text is in: only UTF8 and SQL_ASCII databases are supported."
             )
 
-        def why_closed(manager: Manager, policy: Policy) -> str | None:
-            return accounts.why_closed(manager, has_own_url=bool(policy.activation_url or settings.activation_url))
+        def why_nobody_can_activate(manager: Manager, policy: Policy) -> str | None:
+            """Returns why nobody can activate at the manager.
+
+            A link in our settings makes up for a missing URL in Matrix.
+            """
+            return accounts.why_nobody_can_activate(
+                manager, has_own_url=bool(policy.activation_url or settings.activation_url)
+            )
 
         moves = Moves(accounts)
         return Store(
@@ -74,5 +80,5 @@ class Matrix(Application):
             inspect=partial(inspect, accounts),
             flag=Flag(accounts),
             trash=moves,
-            why_closed=why_closed,
+            why_nobody_can_activate=why_nobody_can_activate,
         )

@@ -24,6 +24,10 @@ class Flag:
         self._last_notice: dict[str, int] = {}
 
     def _retypes(self, choice: str) -> bool:
+        """Whether a reminded user is marked by changing the type of its pending link, and not by adding a NOTICE link.
+
+        Stock Matrix cannot activate a link of another type, so "auto" does that only on a modified Matrix.
+        """
         return choice == "retype" or (choice == "auto" and not self._is_stock)
 
     def set(self, manager: Manager, account: Account, policy: Policy) -> None:
@@ -31,11 +35,12 @@ class Flag:
         name = "retype" if self._retypes(cast(MatrixPolicy, policy).reminder_flag) else "add_notice"
         parameters = self._accounts.parameters(manager) | {"id": account.id, "since": self._last_notice.get(manager.id)}
         cursor = self._accounts.db.run_prepared(SQL[name], **parameters)
-        if name == "add_notice":
+        if name == "add_notice":  # Knowing our last link spares the next query from reading all the group's links.
             for (linkid,) in cursor:
                 self._last_notice[manager.id] = linkid
 
     def explain(self, policy: Policy) -> Finding:
+        """Says for `check` how a reminded user is marked, or warns if that would kill its link."""
         choice = cast(MatrixPolicy, policy).reminder_flag
         flag = "retype (TYPE_1 to TYPE_2)" if self._retypes(choice) else "notice (a NOTICE link)"
         if choice == "retype" and self._is_stock:

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from activation_escalation.applications.matrix.accounts import Accounts
-from activation_escalation.database.session import Database, array
-from activation_escalation.database.statements import beside
+from activation_escalation.database.session import Database, array_literal
+from activation_escalation.database.statements import statements_beside
 from activation_escalation.errors import MissingPrivileges
 from activation_escalation.model import Finding
 
-SQL = beside(__file__, "inspection.sql")
+SQL = statements_beside(__file__, "inspection.sql")
 ROWS_WORTH_AN_INDEX = 100_000
 
 _READ = ("sq_pkg", "sq_ast_attr", "sq_ast_typ_inhd")
@@ -38,7 +38,10 @@ def inspect_privileges(db: Database) -> Iterator[Finding]:
     grants = [
         grant
         for (grant,) in db.run(
-            SQL["missing_grants"], tables=array(tables), rights=array(rights), temp=bool(tables_with_history)
+            SQL["missing_grants"],
+            tables=array_literal(tables),
+            rights=array_literal(rights),
+            temp=bool(tables_with_history),
         )
     ]
     if grants and all(grant.startswith("GRANT INSERT ON sq_ast_path ") for grant in grants):

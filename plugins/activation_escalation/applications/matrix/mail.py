@@ -9,10 +9,10 @@ from urllib.parse import urlsplit
 from activation_escalation.applications.matrix.accounts import Accounts
 from activation_escalation.applications.matrix.keywords import LINK, SQL, Keywords
 from activation_escalation.applications.matrix.values import MAX_BYTES, unescape, unserialise
-from activation_escalation.database.session import Database, array
+from activation_escalation.database.session import Database, array_literal
 from activation_escalation.errors import SettingsError
 from activation_escalation.mail.compose import need_sender
-from activation_escalation.mail.message import Content, Envelope, OwnMail
+from activation_escalation.mail.message import ApplicationMail, Content, Envelope
 from activation_escalation.model import Account, Manager
 from activation_escalation.settings.policy import Policy
 from activation_escalation.settings.variable import Settings
@@ -26,7 +26,10 @@ _ENTRY = re.compile(r'(?:"[^"]*"|[^,])+')
 
 
 def read_map(db: Database, manager_id: str, name: str) -> dict[Any, Any]:
-    """Returns a PHP-serialised attribute of the manager. Raises ValueError with the reason."""
+    """Returns a manager's attribute that Matrix stores PHP-serialised, such as its mail.
+
+    Raises ValueError with the reason.
+    """
     return unserialise(db.value(SQL["serialised"], id=manager_id, name=name, most=MAX_BYTES + 1) or b"")
 
 
@@ -39,7 +42,10 @@ def create_locations(db: Database, manager_id: str) -> list[str]:
 
 
 def _link_pattern(db: Database, manager_id: str, chosen: str) -> str:
-    """Returns the chosen activation_url, or else the link to the manager's own page."""
+    """Returns the pattern of a manager's activation links: the operator's `chosen` one, or else its own page in Matrix.
+
+    Raises SettingsError if the links would be dead: the manager has no URL, or the chosen one is another manager's.
+    """
     if not chosen:
         if not (url := db.value(SQL["url"], id=manager_id)):
             raise SettingsError("It has no URL, so its activation link would be dead: give it a web path in Matrix.")
@@ -59,12 +65,12 @@ class Mailing:
         self._db = accounts.db
         self._settings = settings
 
-    def own_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> OwnMail:
+    def application_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> ApplicationMail:
         """Returns the manager's own validation mail and link, as Matrix would send them."""
         accounts = self._accounts
         db = self._db
         chosen = policy.activation_url or self._settings.activation_url
-        own = OwnMail.at(_link_pattern(db, manager.id, chosen))
+        own = ApplicationMail.at(_link_pattern(db, manager.id, chosen))
         hosts = [host for (host,) in db.run(SQL["hosts"], id=manager.id)]
         if len(hosts) > 1 and not chosen:
             advice = "If the link is not on the public one, set activation_url for this manager."
@@ -74,20 +80,33 @@ class Mailing:
         return _with_format(own, db, manager.id, keywords, sender, with_content=not policy.template)
 
     def members_addresses(self, addresses: Sequence[str], manager: Manager) -> set[str]:
-        locations = array(create_locations(self._db, manager.id))
+        """Returns those of the addresses that a user in this manager's groups has, so that no member is reminded."""
+        locations = array_literal(create_locations(self._db, manager.id))
         parameters = self._accounts.common | self._accounts.user_parameters | {"locations": locations}
         return {
-            address for (address,) in self._db.run(SQL["members_addresses"], addresses=array(addresses), **parameters)
+            address
+            for (address,) in self._db.run(SQL["members_addresses"], addresses=array_literal(addresses), **parameters)
         }
 
     def link_life(self, manager: Manager) -> None:
-        return None
+        """Returns None, because Matrix's activation links never expire."""
+        return
 
 
 def _with_format(
-    own: OwnMail, db: Database, manager_id: str, keywords: Keywords, sender: Mailbox | None, *, with_content: bool
-) -> OwnMail:
-    """Adds the envelope of the manager's validation mail to `own`, and its content too if `with_content`."""
+    own: ApplicationMail,
+    db: Database,
+    manager_id: str,
+    keywords: Keywords,
+    sender: Mailbox | None,
+    *,
+    with_content: bool,
+) -> ApplicationMail:
+    """Adds the sender and recipients of the manager's mail in Matrix to `own`, and if asked its text too.
+
+    Raises SettingsError if that mail cannot be used. One that cannot even be read is no error if a template replaces
+    it.
+    """
     try:
         fields = read_map(db, manager_id, "validation_email_format")
     except ValueError as error:
@@ -105,24 +124,30 @@ def _with_format(
 
 
 def _unusable(error: ValueError) -> SettingsError:
+    """Returns the error for a manager whose own mail in Matrix we cannot send, with the two ways to mend that."""
     return SettingsError(
         f"Its validation mail cannot be used: {error}; mend it in Matrix, or give the manager a template setting."
     )
 
 
 def _text(fields: Mapping[str, Any], key: str) -> str:
+    """Returns one field of Matrix's mail format as text."""
     if isinstance(fields.get(key), dict):
         raise ValueError(f"its {key} is a list")
     return str(fields.get(key) or "")
 
 
 def _list(fields: Mapping[str, Any], key: str) -> list[str]:
+    """Returns one field of Matrix's mail format as a list. PHP may have stored it as a map, or as a single value."""
     value = fields.get(key)
     return [str(item).strip() for item in (value.values() if isinstance(value, dict) else [value]) if item]
 
 
 def _entries(fields: Mapping[str, Any], key: str) -> list[str]:
-    """Splits a field at its commas. That is done before keywords are filled in, so a name cannot add a recipient."""
+    """Returns the addresses in one field of Matrix's mail format, which has commas between them.
+
+    It is split before keywords are filled in, so a comma in a user's name cannot add a recipient.
+    """
     return [entry for item in _list(fields, key) for entry in _ENTRY.findall(item) if entry.strip()]
 
 
@@ -147,6 +172,7 @@ def _content(fields: Mapping[str, Any], keywords: Keywords) -> Callable[[Account
     )
 
     def content(account: Account, link: str) -> Content:
+        """Fills the account's attributes and its link into the subject, the text and the HTML."""
         values = {**account.attributes, LINK: link}
         return Content(*(fill(values) for fill in parts))
 
@@ -156,20 +182,25 @@ def _content(fields: Mapping[str, Any], keywords: Keywords) -> Callable[[Account
 def _envelope(
     db: Database, fields: Mapping[str, Any], keywords: Keywords, fallback: Mailbox | None
 ) -> Callable[[Account], Envelope]:
-    """Returns a function that addresses an account's mail. Raises ValueError if the format's addresses are unfit."""
+    """Returns a function that gives the sender, Reply-To and extra recipients of an account's mail, as set in Matrix.
+
+    Raises ValueError if an address is unfit, or there are too many.
+    """
 
     def users(ids: list[str]) -> list[Mailbox]:
-        rows = db.run(SQL["users_at_or_below"], ids=array(ids), most=MAX_COPIES + 1) if ids else ()
+        """Returns the names and addresses of these users of Matrix's, and of all users in these groups."""
+        rows = db.run(SQL["users_at_or_below"], ids=array_literal(ids), most=MAX_COPIES + 1) if ids else ()
         return [Mailbox(unescape(name), email) for name, email in rows]
 
     def mailbox(header: str, text: str) -> Callable[[Account], Mailbox]:
-        """The text is an address, which may hold keywords, or the id of a user."""
+        """Returns a function that gives one address for that header. Matrix has it with keywords, or as a user's id."""
         found = users([text.strip()]) if text.strip().isdigit() else []
         name, address = found[0] if found else split_mailbox(text)
         fill_name = keywords.compile(name)
         fill_address = keywords.compile(address)
 
         def checked(values: Mapping[str, str]) -> str:
+            """Fills the keywords in, and returns the address if it is valid. An error names the header."""
             try:
                 return parse_address(fill_address(values))
             except ValueError as error:

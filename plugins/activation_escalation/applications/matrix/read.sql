@@ -41,7 +41,7 @@ LEFT JOIN LATERAL (
 WHERE kind.inhd_type_code = 'page_account_manager'
 ORDER BY length(manager.assetid), manager.assetid;
 
--- name: why_closed
+-- name: why_nobody_can_activate
 -- A higher permission includes reading, and a refusal to read beats any grant.
 WITH visitor AS (
     SELECT :public::text AS id UNION ALL SELECT majorid FROM sq_ast_lnk WHERE minorid = :public AND link_type < 8
@@ -87,7 +87,7 @@ WHERE majorid = :parent AND link_type < 8 ORDER BY created LIMIT :most;
 SELECT minorid::text AS id FROM sq_ast_lnk JOIN sq_ast ON assetid = minorid
 WHERE majorid = :parent AND link_type < 8 ORDER BY created DESC LIMIT :most;
 
--- name: marks
+-- name: checksums
 -- The checksum covers the asset, its address and login, the links to it, and their locks. It leaves out its children.
 SELECT pending.minorid::text AS id,
        hash_record(ROW(asset.status, asset.created, asset.updated, asset.name, own.mark, above.mark,

@@ -4,17 +4,23 @@ import json
 import string
 from collections.abc import Collection, Mapping, Sequence
 
-from activation_escalation.database.session import Database, array
-from activation_escalation.database.statements import beside
+from activation_escalation.database.session import Database, array_literal
+from activation_escalation.database.statements import statements_beside
 from activation_escalation.errors import EscalationError
 
-SQL = beside(__file__, "tree.sql")
+SQL = statements_beside(__file__, "tree.sql")
 DIGITS = string.digits + "=" + string.ascii_uppercase + string.ascii_lowercase + "~"
 MOST_LINKS_SHIFTED = 3000
 
 
 class Tree:
+    """Matrix keeps a row for each place where a link stands in its tree.
+
+    The row's treeid is its parent's, plus a few digits.
+    """
+
     def __init__(self, db: Database, trash_id: str) -> None:
+        """Finds the trash in Matrix's tree, and from its treeid how many digits each level has."""
         self._db = db
         if not (positions := self._positions(trash_id)):
             raise EscalationError("This Matrix database has no trash folder.")
@@ -23,39 +29,48 @@ class Tree:
         self._next_child: dict[bytes, int] = {}
 
     def cut(self, linkids: Sequence[int]) -> None:
-        """Removes the links' rows, in every place where they stand."""
-        for parent, lost in self._db.run(SQL["cut"], linkids=array(linkids), width=self._width).fetchall():
+        """Removes these links from Matrix's table of the tree, and lowers their parents' counts of children."""
+        for parent, lost in self._db.run(SQL["cut"], linkids=array_literal(linkids), width=self._width).fetchall():
             self._db.run(SQL["count_kids"], treeid=parent, change=-lost)
 
     def cut_branches(self, linkids: Sequence[int]) -> None:
-        """Does what `cut` does, and also removes all rows below, whose own links may have gone."""
-        self._db.run(SQL["delete_below"], linkids=array(linkids))
+        """Removes these links from Matrix's table of the tree, together with all rows below them."""
+        self._db.run(SQL["delete_below"], linkids=array_literal(linkids))
         self.cut(linkids)
 
-    def graft(self, parent_id: str, branches: Mapping[int, Sequence[int]]) -> None:
-        """Adds rows under each place of the parent: for each link, and below it for its childless children."""
+    def add_branches(self, parent_id: str, branches: Mapping[int, Sequence[int]]) -> None:
+        """Adds new links to Matrix's table of the tree, under every place where the parent asset stands.
+
+        `branches` has each user's new link id, with the ids of the links to that user's children. A row's treeid is its
+        parent's, followed by its own number.
+        """
         if not (parents := self._positions(parent_id)):
             raise EscalationError(f"The asset {parent_id} has no place in Matrix's tree.")
-        endings = [self._digits(place) for place in range(max(map(len, branches.values())))]
-        linkids = array(linkid for link, children in branches.items() for linkid in (link, *children))
-        kid_counts: list[int] = []
-        for children in branches.values():
-            kid_counts.append(len(children))
-            kid_counts += [0 for _ in children]
-        kids = array(kid_counts)
+        linkids: list[int] = []
+        child_counts: list[int] = []
+        for link, children in branches.items():
+            linkids += [link, *children]
+            child_counts += [len(children), *(0 for _ in children)]
+        child_digits = [self._digits(place) for place in range(max(child_counts))]
         for parent in parents:
+            first_number = self._reserve(parent, len(branches))
             treeids = []
-            for number, children in enumerate(branches.values(), self._reserve(parent, len(branches))):
+            for number, children in enumerate(branches.values(), first_number):
                 treeid = parent.decode() + self._digits(number)
-                treeids += [treeid, *[treeid + ending for ending in endings[: len(children)]]]
-            self._db.run(SQL["insert"], treeids=array(treeids), linkids=linkids, kids=kids)
+                treeids += [treeid, *(treeid + digits for digits in child_digits[: len(children)])]
+            self._db.run(
+                SQL["insert"],
+                treeids=array_literal(treeids),
+                linkids=array_literal(linkids),
+                kids=array_literal(child_counts),
+            )
             self._db.run(SQL["count_kids"], treeid=parent, change=len(branches))
 
     def close_gaps(self, gaps: Mapping[str, Sequence[int]], unordered: Collection[str]) -> None:
-        """Makes each parent's `sort_order` run without gaps again.
+        """Renumbers each parent's links after some were removed, because Matrix expects `sort_order` to have no gaps.
 
-        Shifting every later link after every batch is quadratic. So under the `unordered` parents,
-        whose order means nothing, a long tail stays put and its last links take the gaps instead.
+        Moving every later link up after every batch would be slow. So under the `unordered` parents, whose order means
+        nothing, a long list stays put and its last links fill the gaps.
         """
         shifted = []
         for parent, places in gaps.items():
@@ -64,28 +79,32 @@ class Tree:
                 if not later:
                     continue
                 if later > MOST_LINKS_SHIFTED:
-                    self._db.run(SQL["fill_gaps_from_the_end"], parent=parent, gaps=array(places))
+                    self._db.run(SQL["fill_gaps_from_the_end"], parent=parent, gaps=array_literal(places))
                     continue
             shifted.append({"id": parent, "gaps": places})
         if shifted:
             self._db.run(SQL["shift_into_gaps"], parents=json.dumps(shifted))
 
     def _count_later_links(self, parent: str, gap: int) -> int:
+        """Counts the parent's links after that gap in their order, up to the most that we would renumber."""
         return int(self._db.value(SQL["count_later_links"], parent=parent, gap=gap, most=MOST_LINKS_SHIFTED + 1))
 
     def _positions(self, asset_id: str) -> list[bytes]:
-        """Returns the treeid of each place where the asset stands."""
+        """Returns the treeid of each place in Matrix's tree where the asset stands."""
         return [treeid for (treeid,) in self._db.run(SQL["positions"], id=asset_id)]
 
     def _reserve(self, parent: bytes, count: int) -> int:
-        """Reserves numbers for that many new children of the parent, and returns the first."""
+        """Finds unused numbers for that many new children of a place in Matrix's tree, and returns the first.
+
+        A child's treeid is its parent's, followed by its number in a fixed count of digits.
+        """
         last = self._db.value(SQL["last_descendant"], treeid=parent)
         first = 0
         if last:
             for digit in last[len(parent) : len(parent) + self._width].decode():
                 first = first * len(DIGITS) + DIGITS.index(digit)
             first += 1
-        # Rollback mode keys history by treeid and a time that is fixed for the connection: use none twice.
+        # We never use a number twice, because Matrix's rollback mode would then write the same key to its history.
         first = max(first, self._next_child.get(parent, 0))
         if first + count > len(DIGITS) ** self._width:
             raise EscalationError(f"Matrix's tree has no free id under {parent.decode()}.")
@@ -93,7 +112,7 @@ class Tree:
         return first
 
     def _digits(self, number: int) -> str:
-        """Returns the number as one level of a treeid."""
+        """Writes a child's number in the digits that Matrix uses for one level of a treeid."""
         digits = ""
         while number:
             number, digit = divmod(number, len(DIGITS))

@@ -13,15 +13,18 @@ _ENTITY = re.compile(r"&#?\w{1,32};")
 
 
 def unescape(text: str) -> str:
-    """Turns HTML entities into text.
+    """Turns the HTML entities in a value from Matrix into text.
 
-    Sign-up escapes what it stores and the admin interface does not, so only whole entities count.
+    Its sign-up form escapes what it stores, but its admin interface does not, so a bare "&" is left as it is.
     """
     return _ENTITY.sub(lambda entity: html.unescape(entity[0]), text) if "&" in text else text
 
 
 def unserialise(data: bytes) -> dict[Any, Any]:
-    """Returns the map that PHP has serialised. Raises ValueError with the reason."""
+    """Reads a map that Matrix has stored PHP-serialised.
+
+    Raises ValueError if it is too long, too deep or no such map.
+    """
     if len(data) > MAX_BYTES:
         raise ValueError(f"it is longer than the limit of {MAX_BYTES:,} bytes")
     too_deep = ValueError(f"it is nested deeper than the limit of {MAX_DEPTH} levels")

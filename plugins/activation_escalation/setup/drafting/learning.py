@@ -6,16 +6,16 @@ from dataclasses import replace
 from statistics import median_high
 from typing import Any
 
-from activation_escalation.database.session import array
+from activation_escalation.database.session import array_literal
 from activation_escalation.setup.drafting.example import FRESH_FOR, is_a_table_of_tokens
-from activation_escalation.setup.drafting.habits import TableOfSignUps
-from activation_escalation.setup.drafting.offers import Offers, has_sessions
+from activation_escalation.setup.drafting.owned_tables import OwnedTableFinder, has_sessions
 from activation_escalation.setup.drafting.row_kinds import is_a_choice, kind_columns
 from activation_escalation.setup.drafting.sample import FEWEST_SIGN_UPS, Sample
+from activation_escalation.setup.drafting.usual_columns import TableOfSignUps
 from activation_escalation.setup.hidden_references import hidden_references
 from activation_escalation.stores.base import NEWEST, Notes, Recognition
-from activation_escalation.stores.sql.accounts import ONLY_MANAGER, Accounts, reason
-from activation_escalation.stores.sql.catalog import plain
+from activation_escalation.stores.sql.accounts import ONLY_MANAGER, Accounts, reason_in
+from activation_escalation.stores.sql.catalog import plain_name
 from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import JoinPath, References
 from activation_escalation.stores.sql.sign_up import RowCount, UsualSignUp
@@ -27,89 +27,103 @@ TOO_FEW = (
 )
 
 
-class Lesson:
-    """This learns from the newest sign-ups. The statements come with an empty `sign_up`, so they hold few of them."""
+class SignUpLearner:
+    """This learns the settings sign_up and owned_tables from the newest sign-ups."""
 
     def __init__(self, accounts: Accounts, references: References, found: Recognition) -> None:
+        """Picks the sign-ups to learn from, and finds the other tables in which nearly all of them have a row.
+
+        Accounts that differ from the rest are left out, because they may be real users.
+        """
         self._probe = Probe(accounts.db)
-        self._found = found
-        known = references.sign_up or UsualSignUp()
-        hidden = [each.name for each in hidden_references(self._probe, references)]
-        self._references = (*known.references, *hidden)
-        self._given = references
-        references = references.with_more([], replace(known, references=self._references))
+        self._recognition = found
+        self._drafted = references.sign_up or UsualSignUp()
+        found_by_values = [each.name for each in hidden_references(self._probe, references)]
+        self._columns_with_user_ids = (*self._drafted.references, *found_by_values)
+        references = references.with_more([], replace(self._drafted, references=self._columns_with_user_ids))
         sample = self._newest_sign_ups(accounts)
         for path in (references.start, *self._users_own_rows(references)):
-            sample = sample.without(TableOfSignUps(self._probe, path, sample).habits().odd_accounts)
-        self._offers = Offers(self._probe, references, sample, found.tables_read)
-        self.sample = self._offers.sample
+            sample = sample.without(TableOfSignUps(self._probe, path, sample).learned().odd_accounts)
+        self._owned_tables = OwnedTableFinder(self._probe, references, sample, found.tables_read)
+        self.sample = self._owned_tables.sample
 
     def _newest_sign_ups(self, accounts: Accounts) -> Sample:
+        """Returns the newest pending accounts that nothing holds, as the sample from which `init` learns."""
         rows = accounts.rows(ONLY_MANAGER, accounts.by_age(ONLY_MANAGER, NEWEST, newest_first=True))
         since = accounts.db.now() - FRESH_FOR
-        free = [(row.id, row.created > since) for row in rows if row.created and not reason(row.held)]
-        return Sample.of(free, self._found.example_id)
+        is_fresh_by_id = [(row.id, row.created > since) for row in rows if row.created and not reason_in(row.held)]
+        return Sample.of(is_fresh_by_id, self._recognition.example_id)
 
     def _users_own_rows(self, references: References) -> list[JoinPath]:
-        """Returns the path to the user's own table, where the account is keyed on a parent row."""
-        rows = self._given.sign_up.rows if self._given.sign_up else {}
-        return [each for each in references.owned if plain(each.end.table.name) in rows]
+        """Returns the path to the table with the password, on a site that keeps the account's id and name in another.
+
+        That row is as much the account as the first, so it is compared with a sign-up's too. Most sites have none.
+        """
+        return [each for each in references.owned_paths if plain_name(each.table.name) in self._drafted.rows]
 
     def settings(self) -> dict[str, Any]:
         """Returns the settings owned_tables and sign_up, which say what the sample's sign-ups have in common."""
-        references = self._offers.references
+        references = self._owned_tables.references
         rows = [(path, RowCount(1, 1)) for path in self._users_own_rows(references)]
-        rows += [(path, self._usual_number(path)) for path in reversed(references.owned) if self._is_counted(path)]
+        rows += [
+            (path, self._usual_number(path)) for path in reversed(references.owned_paths) if self._is_counted(path)
+        ]
         ignored = list[str]()
         constants = dict[str, str | None]()
         for path in (references.start, *(path for path, count in rows if count.most == 1)):
-            habits = TableOfSignUps(self._probe, path, self.sample).habits()
-            ignored += [column.full_name for column in habits.ignored]
-            constants |= {column.full_name: value for column, value in habits.constants.items()}
-        counts = {plain(path.end.table.name): count for path, count in rows}
-        sign_up = UsualSignUp(tuple(ignored), constants, counts, self._references)
+            learned = TableOfSignUps(self._probe, path, self.sample).learned()
+            ignored += [column.full_name for column in learned.ignored]
+            constants |= {column.full_name: value for column, value in learned.constants.items()}
+        counts = {plain_name(path.table.name): count for path, count in rows}
+        sign_up = UsualSignUp(tuple(ignored), constants, counts, self._columns_with_user_ids)
         owned = [each.as_json for each in references.listed]
         return ({"owned_tables": owned} if owned else {}) | {"sign_up": sign_up.as_json}
 
     def _is_counted(self, path: JoinPath) -> bool:
-        """Whether `sign_up` should list these owned rows, so that an account with more, or with other values, is held.
+        """Whether `sign_up` should say how many rows a sign-up has in this owned table, so that having more holds it.
 
-        It leaves out only the rows whose number varies between sign-ups: tokens, and choices such as languages.
+        It should, unless their number varies between sign-ups, as with tokens, or with choices such as languages.
         """
-        table = path.end.table
-        referrer = path.referrers[-1]
-        if not any(each.names(referrer) for each in self._offers.owned):
+        table = path.table
+        referrer = path.last_referrer
+        was_added_by_init = any(each.names(referrer) for each in self._owned_tables.owned)
+        if not was_added_by_init:
             return False
-        if table.name == self._found.token_table and is_a_table_of_tokens(table):
+        if table.name == self._recognition.token_table and is_a_table_of_tokens(table):
             return False
-        if table.is_unique(referrer.columns[0]):
+        if table.is_unique(referrer.columns[0]):  # No user can have more than one.
             return True
-        is_chosen = any(map(is_a_choice, kind_columns(referrer, "")))
-        return self.sample.is_fresh and not (is_chosen and max(self._numbers_of_rows(path)) > 1)
+        if not self.sample.is_fresh:
+            return False
+        has_choices = any(map(is_a_choice, kind_columns(referrer, alias="")))
+        return not (has_choices and max(self._numbers_of_rows(path)) > 1)
 
     def _numbers_of_rows(self, path: JoinPath) -> Collection[int]:
-        """Returns how many such rows each sign-up has that has any. If none has, it assumes one."""
-        rows = self._probe.rows(path.end.table, path.without_conditions.select(), ids=array(self.sample.ids))
+        """Returns how many rows each sign-up has in the path's last table, leaving out those with none.
+
+        If no sign-up has any, it assumes one.
+        """
+        rows = self._probe.rows(path.table, path.without_conditions.select(), ids=array_literal(self.sample.ids))
         return Counter(each for (each,) in rows).values() or [1]
 
     def _usual_number(self, path: JoinPath) -> RowCount:
-        """Returns how many such rows a sign-up has, so that an account with more or fewer is held.
+        """Returns how many rows a sign-up has in the path's last table, so that an account with more or fewer is held.
 
         A sign-up has at least one, unless they are sessions, which end.
         """
-        return RowCount(0 if has_sessions(path.end.table) else 1, median_high(self._numbers_of_rows(path)))
+        return RowCount(0 if has_sessions(path.table) else 1, median_high(self._numbers_of_rows(path)))
 
     @property
     def reason_to_ask(self) -> str | None:
         """Says why a member might look like a sign-up, in which case `init` must ask the operator before a purge."""
         if not self.sample.is_enough:
             return "There are too few sign-ups to show how members differ from them."
-        tables = [each.end.table.name for each in self._offers.references.owned if has_sessions(each.end.table)]
+        tables = [each.table.name for each in self._owned_tables.references.owned_paths if has_sessions(each.table)]
         return f"Signing up makes a row in {tables[0]}, so it may also sign people in." if tables else None
 
     def add_notes(self, notes: Notes) -> None:
         """Tells the operator what was learned from how many sign-ups, and what is left for them to decide."""
-        notes.to_do += map(str, self._offers.obstacles)
+        notes.to_do += map(str, self._owned_tables.undecided)
         if self.sample.is_enough:
             notes.remarks.append(
                 f"The setting sign_up lists what {len(self.sample.ids)} sign-ups of the last month have in common. "
@@ -117,7 +131,7 @@ class Lesson:
             )
         else:
             notes.to_do.append(TOO_FEW)
-        if owned := self._offers.owned:
+        if owned := self._owned_tables.owned:
             tables = some_of(each.table for each in owned)
             notes.remarks.append(f"A sign-up's rows in {tables} are deleted with it (owned_tables).")
-        notes.to_do += self._probe.shortfall
+        notes.to_do += self._probe.unread_tables_warnings

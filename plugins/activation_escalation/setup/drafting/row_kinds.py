@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from activation_escalation.database.session import array
+from activation_escalation.database.session import array_literal
 from activation_escalation.setup.drafting.reading import as_texts
 from activation_escalation.setup.drafting.sample import FEWEST_SIGN_UPS
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, Column, literal, snake_case
 from activation_escalation.stores.sql.probe import ROWS_SCANNED, Probe
-from activation_escalation.stores.sql.references import JoinPath, escaped
+from activation_escalation.stores.sql.references import JoinPath, escape_percents
 from activation_escalation.stores.sql.referrers import ReferringColumn
 
 _NOBODY_ELSE = "NOT EXISTS (SELECT FROM"
@@ -42,31 +42,37 @@ def kind_columns(referrer: ReferringColumn, alias: str) -> list[Column]:
 
 
 def is_a_choice(column: Column) -> bool:
+    """Whether the column seems to have what people choose on the form, such as a language, which shows no real user."""
     return bool(names.CHOICE.search(snake_case(column.name)))
 
 
 def is_value(column: Column, value: str | None) -> str:
+    """Returns the SQL condition that the column has that value, which may be NULL."""
     return f"{column} IS NULL" if value is None else f"{column} = {literal(value)}"
 
 
-def accounts_by_kind(probe: Probe, holder: JoinPath, ids: Sequence[str]) -> dict[str, set[str]]:
+def accounts_by_kind(probe: Probe, holding_path: JoinPath, ids: Sequence[str]) -> dict[str, set[str]]:
     """Returns, for each kind of row in a referring table, the accounts that have one.
 
     A kind is a SQL condition such as `role = 'member'`, which can become the `where` of an entry in owned_tables.
     """
-    referrer = holder.referrers[-1]
-    row = holder.end
+    referrer = holding_path.last_referrer
+    row = holding_path.last_table
     columns = [each for each in kind_columns(referrer, row.alias) if not is_a_choice(each)]
     confirmed = row.column_named(names.CONFIRMED, FLAG, TIME)
-    query = holder.select(f"({confirmed.is_set if confirmed else 'false'}) IS TRUE AS is_confirmed", as_texts(columns))
-    rows = probe.rows(row.table, f"{query} LIMIT 5000", ids=array(ids))
+    query = holding_path.select(
+        f"({confirmed.is_set if confirmed else 'false'}) IS TRUE AS is_confirmed", as_texts(columns)
+    )
+    rows = probe.rows(row.table, f"{query} LIMIT 5000", ids=array_literal(ids))
     private = [
-        _private_ids(probe, referrer, each, {row[2][place] for row in rows}) for place, each in enumerate(columns)
+        _private_ids(probe, referrer, column, {values[place] for _, _, values in rows})
+        for place, column in enumerate(columns)
     ]
     found = defaultdict(set)
     for account_id, is_confirmed, values in rows:
         tests = []
         for column, value, private_ids in zip(columns, values, private, strict=True):
+            # A value that differs for each user is described by a rule, so that all sign-ups get the same condition.
             if value == account_id and not account_id.isdigit():
                 tests.append(f"{column.bare}::text = {referrer.table.quoted[referrer.columns[0]]}::text")
             elif value in private_ids:
@@ -81,9 +87,9 @@ def accounts_by_kind(probe: Probe, holder: JoinPath, ids: Sequence[str]) -> dict
 
 
 def _private_ids(probe: Probe, referrer: ReferringColumn, column: Column, values: set[str | None]) -> set[str]:
-    """Returns those of the ids that only one user has, as with a group that is made for each sign-up.
+    """Returns those of the column's ids that only one user has, as with a group that is made for each sign-up.
 
-    Such ids differ for every user, yet their rows are all of one kind.
+    Such ids differ for every user, yet `init` must see their rows as being of one kind.
     """
     is_an_id = column.name in column.table.parents or column.name.lower().endswith("id")
     ids = set(filter(None, values))
@@ -91,16 +97,17 @@ def _private_ids(probe: Probe, referrer: ReferringColumn, column: Column, values
         return set()
     table = f"{column.table.name} {column.alias}"
     user = column.table.aliased(column.alias).column(referrer.columns[0])
-    grouped = escaped(f"GROUP BY 1 HAVING count(DISTINCT {user}) = 1")
-    some_rows = f"SELECT {column} FROM (SELECT * FROM {table} LIMIT {ROWS_SCANNED}) {column.alias}"
-    if len(probe.rows(column.table, f"{escaped(some_rows)} {grouped} LIMIT {FEWEST_SIGN_UPS}")) < FEWEST_SIGN_UPS:
+    of_one_user = escape_percents(f"GROUP BY 1 HAVING count(DISTINCT {user}) = 1")
+    # A role that only one user happens to have is not private, so several such ids must show that it is the rule.
+    some_rows = escape_percents(f"SELECT {column} FROM (SELECT * FROM {table} LIMIT {ROWS_SCANNED}) {column.alias}")
+    if len(probe.rows(column.table, f"{some_rows} {of_one_user} LIMIT {FEWEST_SIGN_UPS}")) < FEWEST_SIGN_UPS:
         return set()
-    ours = escaped(f"SELECT {column}::text FROM {table} WHERE {column}")
-    return {value for (value,) in probe.rows(column.table, f"{ours} = ANY(%(ids)s) {grouped}", ids=array(ids))}
+    query = escape_percents(f"SELECT {column}::text FROM {table} WHERE {column}") + f" = ANY(%(ids)s) {of_one_user}"
+    return {value for (value,) in probe.rows(column.table, query, ids=array_literal(ids))}
 
 
 def is_private_kind(kind: str) -> bool:
-    """Whether such a row refers to something that is the user's alone."""
+    """Whether that SQL condition describes a row about something that is the user's alone, such as a private group."""
     return _NOBODY_ELSE in kind
 
 

@@ -15,26 +15,37 @@ class Sample(NamedTuple):
 
     @classmethod
     def of(cls, newest: Sequence[tuple[str, bool]], example_id: str | None) -> "Sample":
-        """Chooses the accounts to learn from: the fresh sign-ups, or else the example, or else all that are given."""
+        """Chooses the accounts that `init` learns from.
+
+        `newest` has each pending account's id, and whether it is fresh. Three fresh sign-ups are best. Failing that, it
+        takes the operator's example alone, or else the old accounts.
+        """
         fresh = [account_id for account_id, is_fresh in newest if is_fresh]
         if len(fresh) >= FEWEST_SIGN_UPS:
-            return cls(fresh, True, example_id)
-        return cls([example_id], True, example_id) if example_id else cls([each for each, _ in newest], False, None)
+            return cls(fresh, is_fresh=True, example_id=example_id)
+        if example_id:
+            return cls([example_id], is_fresh=True, example_id=example_id)
+        return cls([account_id for account_id, _ in newest], is_fresh=False, example_id=None)
 
     def without(self, odd: Collection[str]) -> "Sample":
-        """Returns the sample without the odd accounts. If all are odd, each in its own way, then none is."""
+        """Returns the sample without the accounts that differ from the rest, since those may be real users.
+
+        If every account differs in some way, that shows nothing, and all stay.
+        """
         if all(each in odd for each in self.ids):
             return self
         return self.of([(each, self.is_fresh) for each in self.ids if each not in odd], self.example_id)
 
     @property
     def is_enough(self) -> bool:
+        """Whether there are enough fresh sign-ups to show what they all have in common."""
         return self.is_fresh and len(self.ids) >= FEWEST_SIGN_UPS
 
     @property
-    def is_proof(self) -> bool:
+    def is_conclusive(self) -> bool:
         """Whether the sample is large enough and has the example, which is known to have done nothing but sign up."""
         return self.is_enough and self.example_id in self.ids
 
     def are_nearly_all(self, ids: Collection[str]) -> bool:
+        """Whether these ids include nine in ten of the sample's accounts, so that what they have is usual."""
         return sum(each in ids for each in self.ids) >= max(NEARLY_ALL * len(self.ids), 1)

@@ -5,20 +5,25 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
+from activation_escalation.setup.drafting.account_tables import AccountTables
 from activation_escalation.setup.drafting.example import FRESH_FOR, Example
-from activation_escalation.setup.drafting.layout import Layout
-from activation_escalation.setup.drafting.pending import NOBODY, find_pending, question_about_members, telling_logins
-from activation_escalation.setup.drafting.reading import ages, newest_first, read_rows
+from activation_escalation.setup.drafting.pending import (
+    NOBODY,
+    find_pending,
+    question_about_members,
+    reliable_login_columns,
+)
+from activation_escalation.setup.drafting.reading import ages_of_times, newest_first, read_rows
 from activation_escalation.setup.drafting.renewal import Renewal
 from activation_escalation.setup.drafting.token import measure_lifetime, token_by_name, token_of
 from activation_escalation.stores.base import NEWEST, Notes, Recognition
 from activation_escalation.stores.sql import names
-from activation_escalation.stores.sql.catalog import NUMBER, TEXT, TIME, Catalog, Column, plain
+from activation_escalation.stores.sql.catalog import NUMBER, TEXT, TIME, Catalog, Column, plain_name
 from activation_escalation.stores.sql.owned import Owned
 from activation_escalation.stores.sql.probe import Probe
-from activation_escalation.stores.sql.references import escaped
-from activation_escalation.stores.sql.referrers import name_in_parent
-from activation_escalation.stores.sql.signs import Sign
+from activation_escalation.stores.sql.references import escape_percents
+from activation_escalation.stores.sql.referrers import user_name_column
+from activation_escalation.stores.sql.signs import SignOfARealUser
 from activation_escalation.text.cleaning import some_of
 from activation_escalation.text.links import GET_THE_REAL_LINK, PLAIN
 
@@ -28,29 +33,30 @@ _LARGEST_ZONE_OFFSET = timedelta(hours=14)
 
 
 class StatementsDraft:
-    def __init__(self, catalog: Catalog, probe: Probe, layout: Layout, example: Example | None) -> None:
+    def __init__(self, catalog: Catalog, probe: Probe, account_tables: AccountTables, example: Example | None) -> None:
+        """Finds what the statements need in an unknown schema: the token, who is pending, and who signed up when."""
         self._catalog = catalog
         self._probe = probe
-        self._layout = layout
+        self._account_tables = account_tables
         self._example = example
-        self._user = layout.user
+        self._user = account_tables.user
         self._notes = Notes()
         self._now = catalog.db.now()
-        self._token = token = token_of(example, layout, self._now) if example else token_by_name(layout)
-        self._pending = find_pending(catalog, probe, layout, token)
-        self._logins = telling_logins(probe, layout, self._pending, example)
+        self._token = token = token_of(example, account_tables, self._now) if example else token_by_name(account_tables)
+        self._pending = find_pending(catalog, probe, account_tables, token)
+        self._logins = reliable_login_columns(probe, account_tables, self._pending, example)
         self._created = self._time_of_sign_up()
         self._signed_up = self._created.as_time if self._created else _NO_TIME
         if token:
-            token.lifetime = measure_lifetime(probe, layout, token, self._signed_up)
-        self._renewal = Renewal(probe, layout, token) if token and token.can_be_mailed else None
-        self._site_sweeps_tokens = bool(
-            self._renewal and self._renewal.site_sweeps_tokens(self._pending.condition, self._signed_up)
+            token.lifetime = measure_lifetime(probe, account_tables, token, self._signed_up)
+        self._renewal = Renewal(probe, account_tables, token) if token and token.can_be_mailed else None
+        self._site_deletes_expired_tokens = bool(
+            self._renewal and self._renewal.site_deletes_expired_tokens(self._pending.condition, self._signed_up)
         )
 
     def recognition(self, *, link_was_given: bool) -> Recognition:
         """Returns the drafted statements and settings, with the questions and notes that `init` prints about them."""
-        layout = self._layout
+        account_tables = self._account_tables
         token = self._token
         statements = {"pending": self._pending_statement(), "lock": self._lock()}
         if self._renewal and self._renewal.lines:
@@ -60,7 +66,7 @@ class StatementsDraft:
         self._notes.questions += filter(None, [self._question()])
         self._note_what_is_missing(link_was_given)
         self._note_the_token(is_renewed="renew" in statements)
-        self._notes.to_do += self._probe.shortfall
+        self._notes.to_do += self._probe.unread_tables_warnings
         return Recognition(
             f"the sign-ups are in the table {self._user.table.name}, and are pending while {self._pending.condition}",
             settings,
@@ -68,31 +74,35 @@ class StatementsDraft:
             notes=self._notes,
             has_key=bool(self._renewal),
             example_id=self._example_id(),
-            tables_read=[each.table.name for each in layout.referrers.values()],
+            tables_read=[each.table.name for each in account_tables.referrers.values()],
             token_table=token.column.table.name if token else "",
             token_row_id=self._example.token_row_id if self._example else None,
             own_values=self._example.own_values if self._example else {},
         )
 
     def _example_id(self) -> str | None:
-        """Returns the id by which the drafted statements know the example link's account."""
-        layout = self._layout
+        """Returns the example account's id as the drafted statements give it, which may be the id of a parent row."""
+        account_tables = self._account_tables
         if not self._example:
             return None
-        query = f"SELECT {layout.top.key}::text {layout.source} WHERE {layout.is_user(self._example.user_id)}"
-        return next((each for (each,) in self._probe.rows(layout.top.table, escaped(query))), None)
+        is_the_example = account_tables.is_user(self._example.user_id)
+        query = f"SELECT {account_tables.id_table.key}::text {account_tables.from_clause} WHERE {is_the_example}"
+        return next((each for (each,) in self._probe.rows(account_tables.id_table.table, escape_percents(query))), None)
 
     def _tables(self) -> dict[str, Any]:
         """Returns the first draft of user_table, owned_tables and sign_up, which `init` then fills from the rows."""
-        layout = self._layout
+        account_tables = self._account_tables
+        id_table = account_tables.id_table.table
         sign_up = dict[str, Any]()
-        settings: dict[str, Any] = {"user_table": layout.top.table.name}
-        if referrer := layout.referrers.get(self._user.alias):  # The user's own row goes with its parent.
-            settings["owned_tables"] = [Owned(plain(referrer.table.name), referrer.columns[0]).as_json]
-            sign_up["rows"] = {plain(referrer.table.name): 1}
-        referrer = self._example.referrer if self._example else None
-        if referrer and not referrer.has_foreign_key and referrer.targets == layout.top.table.primary_key:
-            sign_up["references"] = [referrer.name] if referrer.parent is layout.top.table else []
+        settings: dict[str, Any] = {"user_table": id_table.name}
+        # Where the account's id is a parent row's, the row with the password must be deleted with that one.
+        if to_the_parent := account_tables.referrers.get(self._user.alias):
+            settings["owned_tables"] = [Owned(plain_name(to_the_parent.table.name), to_the_parent.columns[0]).as_json]
+            sign_up["rows"] = {plain_name(to_the_parent.table.name): 1}
+        # If the token's row has the user's id without a foreign key, only this setting can tell a run so.
+        from_the_token = self._example.referrer if self._example else None
+        if from_the_token and not from_the_token.has_foreign_key and from_the_token.targets == id_table.primary_key:
+            sign_up["references"] = [from_the_token.name] if from_the_token.parent is id_table else []
         return settings | {"sign_up": sign_up}
 
     def _time_zone(self) -> dict[str, str]:
@@ -108,37 +118,50 @@ class StatementsDraft:
         return {"stored_timezone": "UTC"}
 
     def _time_of_sign_up(self) -> Column | None:
-        """Finds the column from which an account's age counts: by its name, or else as a recent time in a new row."""
-        layout = self._layout
-        token = self._token
-        rows = list(dict.fromkeys([self._user, layout.top, layout.email.table.aliased(layout.email.alias)]))
-        for row in rows[: 2 if layout.top != self._user else 1]:
+        """Finds the column from which an account's age counts.
+
+        If its name does not show that, it tells the operator.
+        """
+        for row in (self._user, self._account_tables.id_table):
             if named := row.column_named(names.CREATED, TIME, NUMBER):
                 return named
-        newest = layout.is_user(self._example.user_id) if self._example else self._pending.condition
-        source = f"{layout.source} WHERE {newest} {newest_first(self._user)} LIMIT 1"
-        found: dict[Column, timedelta] = {}
-        for row in rows:
+        token_times = self._token.times if self._token else []
+        guesses = [*self._recent_times(), *token_times, *self._user.columns_named(names.UPDATED, TIME)]
+        if not guesses:
+            return None
+        self._notes.remarks.append(f"We take {guesses[0].full_name} for the time of the sign-up.")
+        return guesses[0]
+
+    def _recent_times(self) -> list[Column]:
+        """Returns the columns in which the newest sign-up has a recent time, the likeliest time of signing up first."""
+        account_tables = self._account_tables
+        newest = account_tables.is_user(self._example.user_id) if self._example else self._pending.condition
+        source = f"{account_tables.from_clause} WHERE {newest} {newest_first(self._user)} LIMIT 1"
+        age_by_column: dict[Column, timedelta] = {}
+        for row in dict.fromkeys(
+            [self._user, account_tables.id_table, account_tables.email.table.aliased(account_tables.email.alias)]
+        ):
             for values in read_rows(self._probe, row, source):
-                found |= ages(row, values, self._now)
-        recent = [each for each, age in found.items() if -_LARGEST_ZONE_OFFSET < age < FRESH_FOR]
-        recent = [each for each in recent if not token or each != token.expiry]
-        # A column that activating or a new link may change is the last resort.
-        moving = self._user.columns_named(names.UPDATED + names.LOGIN + names.SENT)
-        steady_first = sorted(recent, key=lambda each: (each in moving, each.name not in each.table.required))
-        column = next(
-            iter([*steady_first, *(token.times if token else ()), *self._user.columns_named(names.UPDATED, TIME)]), None
-        )
-        if column:
-            self._notes.remarks.append(f"We take {column.full_name} for the time of the sign-up.")
-        return column
+                age_by_column |= ages_of_times(row, values, self._now)
+        expiry = self._token.expiry if self._token else None
+        # A time without a zone may seem to lie some hours ahead.
+        recent = [
+            each for each, age in age_by_column.items() if -_LARGEST_ZONE_OFFSET < age < FRESH_FOR and each != expiry
+        ]
+        # A column that a login or a new link may change is the last resort.
+        changing = self._user.columns_named(names.UPDATED + names.LOGIN + names.SENT)
+        return sorted(recent, key=lambda each: (each in changing, each.name not in each.table.required))
 
     @property
     def _asked(self) -> list[Column]:
+        """Returns the columns that say when the site last sent a link or a password reset, a sign of interest."""
         return self._user.columns_named(names.SENT + names.RESET_SENT, TIME, NUMBER)
 
     def _resets_by_address(self) -> Iterator[str]:
-        """Yields SQL for the time of the account's last password reset, in each table that knows it only by address."""
+        """Yields SQL for when the account last asked for a password reset, which is a sign of interest.
+
+        It covers the tables that know a user only by address, as Laravel's does.
+        """
         for table in self._catalog.tables:
             if not re.search("(?i)reset|recover|forgot", table.bare_name):
                 continue
@@ -146,13 +169,14 @@ class StatementsDraft:
             address = row.column_named(names.EMAIL, TEXT)
             time = row.column_named(names.CREATED, TIME, NUMBER)
             if address and time:
-                yield f"(SELECT max({time.as_time}) FROM {table.name} reset WHERE {address} = {self._layout.email})"
+                is_its_own = f"{address} = {self._account_tables.email}"
+                yield f"(SELECT max({time.as_time}) FROM {table.name} reset WHERE {is_its_own})"
 
     def _pending_statement(self) -> list[str]:
-        """Drafts the lines of the statement 'pending', from the columns that were found."""
-        layout = self._layout
+        """Drafts the statement 'pending', which lists the accounts that have neither activated nor ever signed in."""
+        account_tables = self._account_tables
         token = self._token
-        email = layout.email
+        email = account_tables.email
         username = self._username()
         columns = {
             "email": email,
@@ -169,30 +193,36 @@ class StatementsDraft:
             asked.append(token.made_at)
         if asked := list(dict.fromkeys(asked)):
             columns["asked_at"] = f"greatest({', '.join(asked)})" if asked[1:] else asked[0]
-        if token and token.column != self._pending.column and not self._site_sweeps_tokens:
-            columns["held"] = f"CASE {Sign(token.column.is_unset, NO_KEY)} END"
+        # An account without a token was made in another way, unless the site deletes expired tokens.
+        if token and token.column != self._pending.column and not self._site_deletes_expired_tokens:
+            columns["held"] = f"CASE {SignOfARealUser(token.column.is_unset, NO_KEY)} END"
         return [
-            f"SELECT {layout.top.key} AS id,",
+            f"SELECT {account_tables.id_table.key} AS id,",
             *(f"  {source} AS {name}," for name, source in columns.items() if source),
             f"  {self._signed_up} AS created",
-            f"FROM {layout.top.table.name} u",
-            *layout.joins,
+            f"FROM {account_tables.id_table.table.name} u",
+            *account_tables.joins,
             f"WHERE {self._pending.condition}",
             *(f"  AND {each.is_unset}" for each in self._logins),
         ]
 
     def _username(self) -> Column | None:
-        """Finds the user name's column. A unique one comes first, and one that new users leave empty does not count."""
-        top = self._layout.top
-        name = name_in_parent(top)
-        if top != self._user and name:
-            return top.column(name)
+        """Finds the column with the user name, or None.
+
+        A unique one wins, and one that new users leave empty does not count.
+        """
+        id_table = self._account_tables.id_table
+        name = user_name_column(id_table)
+        if id_table != self._user and name:
+            return id_table.column(name)
         unique = [
-            each for each in top.columns_named(names.USERNAME + names.NAME[:2], TEXT) if top.table.is_unique(each.name)
+            each
+            for each in id_table.columns_named(names.USERNAME + names.NAME[:2], TEXT)
+            if id_table.table.is_unique(each.name)
         ]
-        for column in dict.fromkeys([*unique, *top.columns_named(names.USERNAME, TEXT)]):
-            query = f"SELECT {column.is_set} FROM {top.table.name} u ORDER BY {top.key} DESC LIMIT {NEWEST}"
-            filled = [each for (each,) in self._probe.rows(top.table, escaped(query))]
+        for column in dict.fromkeys([*unique, *id_table.columns_named(names.USERNAME, TEXT)]):
+            query = f"SELECT {column.is_set} FROM {id_table.table.name} u ORDER BY {id_table.key} DESC LIMIT {NEWEST}"
+            filled = [each for (each,) in self._probe.rows(id_table.table, escape_percents(query))]
             if any(filled) or not filled:
                 return column
         return None
@@ -202,12 +232,14 @@ class StatementsDraft:
 
         Where activating writes to another table than the user's, it locks that table's rows too.
         """
-        layout = self._layout
+        account_tables = self._account_tables
         column = self._pending.column
-        key = self._layout.top.key
-        lines = [f"SELECT {key} AS id {layout.users_source} WHERE {key} = ANY(:ids)"]
+        key = self._account_tables.id_table.key
+        lines = [f"SELECT {key} AS id {account_tables.users_from_clause} WHERE {key} = ANY(:ids)"]
         if column and column.alias not in ("u", self._user.alias):
-            rows = f"FROM {column.table.name} t WHERE {layout.referrers[column.alias].join('t', self._user.alias)}"
+            rows = (
+                f"FROM {column.table.name} t WHERE {account_tables.referrers[column.alias].join('t', self._user.alias)}"
+            )
             lines.append(
                 f"AND (SELECT count(*) FROM (SELECT {rows} FOR UPDATE SKIP LOCKED) ours) = (SELECT count(*) {rows})"
             )
@@ -215,27 +247,27 @@ class StatementsDraft:
 
     def _delete(self) -> list[str]:
         """Drafts the statement 'delete', for the user's row and any token that is tied to it only by address."""
-        layout = self._layout
+        account_tables = self._account_tables
         referrer = self._example.referrer if self._example else None
-        ours = f"WHERE {layout.top.key} = ANY(:ids)"
-        lines = [f"DELETE FROM {layout.top.table.name} u {ours}"]
+        ours = f"WHERE {account_tables.id_table.key} = ANY(:ids)"
+        lines = [f"DELETE FROM {account_tables.id_table.table.name} u {ours}"]
         # Such a token would outlive the account, because owned_tables can name only rows that have the user's id.
         is_tied_by_address = (
             referrer and not referrer.has_foreign_key and referrer.targets != referrer.parent.primary_key
         )
         if referrer and is_tied_by_address:
             token = f"{referrer.table.name} token"
-            rows = f"SELECT {layout.users_source} {ours} AND {referrer.join('token', self._user.alias)}"
+            rows = f"SELECT {account_tables.users_from_clause} {ours} AND {referrer.join('token', self._user.alias)}"
             lines.insert(0, f"DELETE FROM {token} WHERE EXISTS ({rows});")
         return lines
 
     def _question(self) -> str | None:
         """Returns what the operator must answer before a purge, if the tables cannot tell members from sign-ups."""
-        if question := question_about_members(self._probe, self._layout, self._pending, self._logins):
+        if question := question_about_members(self._probe, self._account_tables, self._pending, self._logins):
             return question
-        if self._site_sweeps_tokens:
+        if self._site_deletes_expired_tokens:
             return (
-                "The site seems to sweep old tokens away, so an account that never had one looks like an abandoned "
+                "The site seems to delete old tokens, so an account that never had one looks like an abandoned "
                 "sign-up. Are accounts ever made in another way than by signing up?"
             )
         return None

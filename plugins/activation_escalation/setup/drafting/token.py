@@ -4,14 +4,14 @@ import re
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
+from activation_escalation.setup.drafting.account_tables import AccountTables
 from activation_escalation.setup.drafting.example import FRESH_FOR, Example, is_a_table_of_tokens
-from activation_escalation.setup.drafting.layout import Layout
-from activation_escalation.setup.drafting.reading import Values, ages
+from activation_escalation.setup.drafting.reading import Values, ages_of_times
 from activation_escalation.setup.drafting.row_kinds import is_value, kind_columns
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import FLAG, NUMBER, TEXT, TIME, AliasedTable, Column, snake_case
 from activation_escalation.stores.sql.probe import Probe
-from activation_escalation.stores.sql.references import escaped
+from activation_escalation.stores.sql.references import escape_percents
 from activation_escalation.stores.sql.referrers import ReferringColumn
 from activation_escalation.text.links import PLAIN
 
@@ -36,56 +36,70 @@ class Token:
 
     @property
     def row(self) -> AliasedTable:
+        """Returns the table that has the token, under its alias in the drafted query."""
         return self.column.table.aliased(self.column.alias)
 
     @property
     def has_own_row(self) -> bool:
+        """Whether the token is in another table than the user's own."""
         return self.column.alias == "token"
 
     @property
     def is_in_a_table_of_tokens(self) -> bool:
-        """In a table of addresses or profiles, a row is more than a token."""
+        """Whether the token's row is nothing but a token, so that we may move its times or make a new one."""
         return self.has_own_row and is_a_table_of_tokens(self.row.table)
 
     @property
     def form(self) -> str:
+        """Returns how the site stores the token: plain, or as a hash.
+
+        Without an example link we assume that it is plain.
+        """
         return self.example.form if self.example else PLAIN
 
     @property
     def can_be_made_anew(self) -> bool:
+        """Whether we may make a new key of the same length. That needs an example, which is too long to be guessed."""
         return bool(self.example and len(self.example.token) >= SHORTEST_FRESH_KEY)
 
     @property
     def can_be_mailed(self) -> bool:
+        """Whether a reminder can have a working link: the site stores the key itself, or we can make a new one."""
         return self.form == PLAIN or self.can_be_made_anew
 
     @property
     def lifetime_in_sql(self) -> str:
+        """Returns how long a link works, as an SQL interval for the drafted statements."""
         return f"interval '{round(self.lifetime / timedelta(minutes=1))} minutes'"
 
     @property
     def made_at(self) -> str | None:
-        """Returns SQL for the time at which the site made the token."""
+        """Returns SQL for when the site made the token: its own column, or else its expiry less its lifetime."""
         if self.times:
             return self.times[0].as_time
         return f"{self.expiry.as_time} - {self.lifetime_in_sql}" if self.expiry else None
 
 
-def token_by_name(layout: Layout) -> Token | None:
-    column = layout.user.column_named(names.TOKEN, TEXT)
+def token_by_name(account_tables: AccountTables) -> Token | None:
+    """Guesses the token's column from its name, for when the operator has given no example link."""
+    column = account_tables.user.column_named(names.TOKEN, TEXT)
     return _with_named_times(Token(column)) if column else None
 
 
-def token_of(example: Example, layout: Layout, now: datetime) -> Token:
-    """Describes the example's token: its column, and the columns for when it was made and when it expires.
+def token_of(example: Example, account_tables: AccountTables, now: datetime) -> Token:
+    """Describes the example link's token for `init`: its column, and the columns for when it was made and expires.
 
-    Where names do not tell, a recent time in the example's row is taken for the first, and a future one for the second.
-    It joins the token's table to the layout.
+    Where names do not tell, a recent time in its row is taken for the first, and a future one for the second. If the
+    token has a table of its own, that is joined to the drafted query.
     """
-    row = _join(layout, example.referrer, example.token_row) if example.referrer else layout.user
+    row = _join(account_tables, example.referrer, example.token_row) if example.referrer else account_tables.user
     token = _with_named_times(Token(row.column(example.token_column), example))
-    for column, age in ages(row, example.token_row, now).items():
-        if column == token.expiry or column in token.times or not _is_about_the_token(column, age, token, layout):
+    for column, age in ages_of_times(row, example.token_row, now).items():
+        if (
+            column == token.expiry
+            or column in token.times
+            or not _is_about_the_token(column, age, token, account_tables)
+        ):
             continue
         if timedelta() <= age < FRESH_FOR:
             token.times.append(column)
@@ -94,8 +108,12 @@ def token_of(example: Example, layout: Layout, now: datetime) -> Token:
     return token
 
 
-def _is_about_the_token(column: Column, age: timedelta, token: Token, layout: Layout) -> bool:
-    """Whether a time in the token's row is the token's own. Renewing moves it, so `trial_ends_at` must not count."""
+def _is_about_the_token(column: Column, age: timedelta, token: Token, account_tables: AccountTables) -> bool:
+    """Whether a time in the token's row belongs to the token, so that renewing a link may move it.
+
+    `confirmation_expires_at` does, but `trial_ends_at` must not count. We go by the words that the two columns' names
+    share.
+    """
     if token.is_in_a_table_of_tokens:
         return True
     words = set(snake_case(column.name).split("_")) - _WORDS_OF_ANY_TIME
@@ -105,7 +123,7 @@ def _is_about_the_token(column: Column, age: timedelta, token: Token, layout: La
     if words and not subject:  # A bare `expires_at` could also be the account's, which would lie further ahead.
         return -_LONGEST_BARE_EXPIRY < age < timedelta()
     # A table of addresses may have no other time for its token than that of the row.
-    is_of_addresses = token.has_own_row and column.table is layout.email.table
+    is_of_addresses = token.has_own_row and column.table is account_tables.email.table
     return is_of_addresses and not (token.times or token.expiry) and column in token.row.columns_named(names.CREATED)
 
 
@@ -121,7 +139,7 @@ def _with_named_times(token: Token) -> Token:
     return token
 
 
-def _join(layout: Layout, referrer: ReferringColumn, example_row: Values) -> AliasedTable:
+def _join(account_tables: AccountTables, referrer: ReferringColumn, example_row: Values) -> AliasedTable:
     """Adds the table of tokens to the drafted query, with only the user's newest token of the example's kind.
 
     Other kinds, such as for a password reset, would make a wrong link.
@@ -130,26 +148,26 @@ def _join(layout: Layout, referrer: ReferringColumn, example_row: Values) -> Ali
     conditions = [
         is_value(column, example_row[column.name])
         for column in kind_columns(referrer, "token")
-        if column.name not in referrer.table.parents and is_a_word(example_row[column.name])
+        if column.name not in referrer.table.parents and is_a_shared_value(example_row[column.name])
     ]
     if is_a_table_of_tokens(row.table):
         conditions += _is_still_valid(row, example_row)
     newest = row.column_named(names.CREATED + names.OWN_EXPIRY, TIME, NUMBER)
-    return layout.join_one(referrer, "token", conditions, [f"{newest} DESC"] if newest else [])
+    return account_tables.join_one(referrer, "token", conditions, [f"{newest} DESC"] if newest else [])
 
 
 def _is_still_valid(row: AliasedTable, example_row: Values) -> list[str]:
-    """Returns the conditions that a token is in the example's state, so that we mail none that is marked as spent."""
+    """Returns SQL conditions that a token has the same status as the example's, so that we mail none that is spent."""
     states = row.columns_named(names.STATUS + names.ACTIVE + names.SPENT, TEXT, NUMBER, FLAG, TIME)
-    return [is_value(each, example_row[each.name]) for each in states if is_a_word(example_row[each.name])]
+    return [is_value(each, example_row[each.name]) for each in states if is_a_shared_value(example_row[each.name])]
 
 
-def is_a_word(value: str | None) -> bool:
-    """Tells a value that many rows share from a token or an address, which only the example has."""
+def is_a_shared_value(value: str | None) -> bool:
+    """Whether a value looks like one that many rows share, such as "signup" or 1, and not like a token."""
     return value is None or bool(re.fullmatch(r"[A-Za-z_\\:. -]{1,40}|\d{1,3}", value))
 
 
-def measure_lifetime(probe: Probe, layout: Layout, token: Token, signed_up: str) -> timedelta:
+def measure_lifetime(probe: Probe, account_tables: AccountTables, token: Token, signed_up: str) -> timedelta:
     """Returns how long the site's links last, so that a renewed one lasts as long.
 
     It measures the example's link, or else the newest account's.
@@ -157,9 +175,9 @@ def measure_lifetime(probe: Probe, layout: Layout, token: Token, signed_up: str)
     if not token.expiry:
         return _USUAL_LIFETIME
     start = token.times[0].as_time if token.times else signed_up
-    whose = layout.is_user(token.example.user_id) if token.example else "true"
+    whose = account_tables.is_user(token.example.user_id) if token.example else "true"
     query = (
-        f"SELECT {token.expiry.as_time} - {start} {layout.source} WHERE {whose} AND {token.expiry.as_time} > {start}"
-        f" ORDER BY {signed_up} DESC LIMIT 1"
+        f"SELECT {token.expiry.as_time} - {start} {account_tables.from_clause}"
+        f" WHERE {whose} AND {token.expiry.as_time} > {start} ORDER BY {signed_up} DESC LIMIT 1"
     )
-    return next((lasts for (lasts,) in probe.rows(token.row.table, escaped(query))), _USUAL_LIFETIME)
+    return next((lasts for (lasts,) in probe.rows(token.row.table, escape_percents(query))), _USUAL_LIFETIME)

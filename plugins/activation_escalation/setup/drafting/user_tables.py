@@ -3,8 +3,8 @@
 import re
 
 from activation_escalation.stores.sql import names
-from activation_escalation.stores.sql.catalog import TEXT, Catalog, Table, squeezed
-from activation_escalation.stores.sql.referrers import ReferringColumn, foreign_keys, guessed
+from activation_escalation.stores.sql.catalog import TEXT, Catalog, Table, folded_name
+from activation_escalation.stores.sql.referrers import ReferringColumn, foreign_keys, guess_referring_columns
 
 NOT_USERS = "admin|token|session|invit|histor|audit|logs?$|backup|external|social"
 _USERS = (
@@ -17,13 +17,16 @@ _MOST_TRIED = 8
 
 
 def likeliest_user_table(catalog: Catalog) -> Table | None:
-    """Of two that are alike, it takes the one on the search path, whose name needs no schema."""
+    """Guesses which table has the users, for when `init` has no example link, or returns None if none looks like it.
+
+    Of two that are alike, it takes the one on the search path, whose name needs no schema.
+    """
     table = max(catalog.tables, key=lambda each: (_likeness(each), "." not in each.name), default=None)
     return table if table and _likeness(table) >= _LIKELY else None
 
 
 def likely_user_tables(catalog: Catalog) -> list[Table]:
-    """Returns the tables that are worth searching for the example, the likeliest first."""
+    """Returns the few tables in which `init` looks for the example link's account, the likeliest first."""
     tables = [
         each
         for each in catalog.tables
@@ -34,16 +37,18 @@ def likely_user_tables(catalog: Catalog) -> list[Table]:
 
 def _likeness(table: Table) -> int:
     """Scores how much the table looks like the site's users, by its name and columns, so that `init` can choose."""
-    name = squeezed(table.bare_name)
+    name = folded_name(table.bare_name)
     row = table.aliased("")
-    by_name = max((len(_USERS) - place for place, each in enumerate(_USERS) if re.fullmatch(each, name)), default=0)
-    if not by_name and not row.column_named(names.PASSWORD):
+    # The first pattern gives three points, and the last gives one.
+    score = max((len(_USERS) - place for place, each in enumerate(_USERS) if re.fullmatch(each, name)), default=0)
+    if not score and not row.column_named(names.PASSWORD):
         return 0
-    parts = (names.EMAIL, names.CREATED, names.CONFIRMED, names.USERNAME, names.PASSWORD, names.LOGIN)
-    return by_name + sum(bool(row.column_named(each)) for each in parts) - 3 * bool(re.search(NOT_USERS, name))
+    typical_columns = (names.EMAIL, names.CREATED, names.CONFIRMED, names.USERNAME, names.PASSWORD, names.LOGIN)
+    score += sum(1 for each in typical_columns if row.column_named(each))
+    return score - 3 if re.search(NOT_USERS, name) else score
 
 
 def referrers_of(catalog: Catalog, users: Table) -> list[ReferringColumn]:
     """Returns the columns of other tables that refer to a user, by a foreign key or by their name."""
     with_a_key = [each for each in foreign_keys(catalog, users) if each.table is not users]
-    return with_a_key + guessed(catalog, users, holds_users=True)
+    return with_a_key + guess_referring_columns(catalog, users, holds_users=True)

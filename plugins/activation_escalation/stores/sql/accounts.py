@@ -8,9 +8,10 @@ from zoneinfo import ZoneInfo
 
 import psycopg
 
-from activation_escalation.database.session import Database, Query, array
+from activation_escalation.database.session import Database, Query, array_literal
 from activation_escalation.model import Account, Manager
 from activation_escalation.settings.template import EXTRA
+from activation_escalation.stores.sql.checker import TIMES, StatementChecker
 from activation_escalation.stores.sql.commands import (
     is_meant_to_remove,
     last_to_write,
@@ -18,7 +19,6 @@ from activation_escalation.stores.sql.commands import (
     with_owned_rows,
 )
 from activation_escalation.stores.sql.comparison import Comparison, assigned_columns
-from activation_escalation.stores.sql.contract import TIMES, Contract
 from activation_escalation.stores.sql.inspection import is_volatile
 from activation_escalation.stores.sql.references import References
 from activation_escalation.stores.times import EARLIEST, LATEST, with_real_times
@@ -45,21 +45,25 @@ class Accounts:
     def __init__(
         self,
         db: Database,
-        contract: Contract,
+        checker: StatementChecker,
         references: References | None,
         zone: ZoneInfo | None,
         *,
         mails_stored_link: bool,
     ) -> None:
-        """`zone` is the zone of the times that have none, if the settings name it."""
+        """Has PostgreSQL check the site's statements, and builds our queries around the statement 'pending'.
+
+        `zone` is the zone of stored times that have none. `mails_stored_link` says that a reminder carries the link as
+        the site stores it, so that an expired one cannot be mailed.
+        """
         self.db = db
         self.references = references
         self.zone = zone
-        self.refusal = contract.refusal
+        self.refusal = checker.refusal
         self._mails_stored_link = mails_stored_link
         self._needs_proof = False
-        self.statements = contract.try_all()
-        self.columns = contract.columns["pending"]
+        self.statements = checker.try_all()
+        self.columns = checker.columns["pending"]
         self.extras = list(filter(EXTRA.fullmatch, self.columns))
         self._pending = f"({self.statements['pending'][0]}) pending WHERE pending.id IS NOT NULL"
         account_fields = self._account_fields()
@@ -72,7 +76,10 @@ class Accounts:
         )
 
     def _account_fields(self) -> list[str]:
-        """Returns SQL for each column that 'pending' may have. One that it lacks is NULL."""
+        """Returns a SELECT item for each column that 'pending' may have, so that every site's rows have one shape.
+
+        A column that this site's statement lacks is NULL.
+        """
         texts = [f"{name if name in self.columns else 'NULL'}::text AS {name}" for name in (*_TEXTS, *self.extras)]
         times = [f"{self._time(name)} AS {name}" for name in TIMES]
         return texts + times
@@ -86,7 +93,10 @@ class Accounts:
         return "NULL"
 
     def _link_fields(self) -> list[str]:
-        """Returns SQL for the link's checksum, which shows a new link, and for whether it expires too soon to mail."""
+        """Returns the SELECT items that show whether the site has made a new link, and whether it is about to expire.
+
+        A stored link needs an hour to be worth mailing. One that we have just renewed needs only ten minutes.
+        """
         # A link that is made from the time of day changes by itself, so its changes are no sign of interest.
         mark = "NULL::int" if self.link_is_volatile else f"hashtext(coalesce({self._link}, ''))"
         expires = self._time("link_expires")
@@ -97,16 +107,19 @@ class Accounts:
         ]
 
     def _unlike_a_sign_up(self) -> str:
-        """Returns SQL for the reason to hold an account that differs from the setting sign_up."""
+        """Returns SQL for the reason to hold an account that has more than a fresh sign-up, or for NULL.
+
+        The columns that our own statements 'flag' and 'renew' set are not compared.
+        """
         if not (self.references and self.references.sign_up):
             return "NULL::text"
         ours = [command for name in ("flag", "renew") for command in self.statements.get(name, ())]
         return Comparison(self.references.sign_up, self.references, assigned_columns(ours)).reason
 
     def _time(self, column: str) -> str:
-        """Returns SQL for a time, kept within the years that Python can read.
+        """Returns SQL for one of the times in 'pending', with a zone, and within the years that Python can read.
 
-        So `infinity` is just one more odd date.
+        Raises SettingsError if the column has no zone and the settings name none, because a guess could purge early.
         """
         if column not in self.columns:
             return "NULL::timestamptz"
@@ -122,6 +135,7 @@ class Accounts:
         return f"({readable} AT TIME ZONE %(zone)s)"
 
     def _parameters(self, manager: Manager) -> dict[str, Any]:
+        """Returns the parameters that every query around the statement 'pending' needs."""
         return {"manager_id": manager.id, "zone": str(self.zone)}
 
     def run(self, name: str, manager: Manager, ids: Sequence[str]) -> psycopg.Cursor[Any]:
@@ -129,27 +143,28 @@ class Accounts:
         return self._run_all(self.statements[name], manager, ids)[-1]
 
     def _run_all(self, commands: Sequence[str], manager: Manager, ids: Sequence[str]) -> list[psycopg.Cursor[Any]]:
-        return [self.db.run(each, ids=array(ids), manager_id=manager.id) for each in commands]
+        """Runs each command for these accounts, and returns their results."""
+        return [self.db.run(each, ids=array_literal(ids), manager_id=manager.id) for each in commands]
 
     def change(self, name: str, manager: Manager, ids: Sequence[str]) -> psycopg.Cursor[Any]:
         """Runs one of the operator's statements that change accounts, and returns the result of its last command.
 
-        It guards against a faulty statement: it raises SettingsError, which undoes the change, if too many rows changed
-        or if 'delete' left the users in place.
+        It guards against a faulty statement: it raises SettingsError, which undoes the change, if more rows changed
+        than there are accounts, or if 'delete' left the users in place.
         """
         commands = self.statements[name]
         references = self.references
-        users = references.users.name if references else table_locked_by(self.statements["lock"])
-        place = last_to_write(commands, users)
-        must_remove = name == "delete" and is_meant_to_remove(commands[place], users)
+        user_table = references.users.name if references else table_locked_by(self.statements["lock"])
+        user_command = last_to_write(commands, user_table)
+        must_remove = name == "delete" and is_meant_to_remove(commands[user_command], user_table)
         if name == "delete" and references:
-            commands = with_owned_rows(commands, place, references)
-            place += len(commands) - len(self.statements[name])
+            commands = with_owned_rows(commands, user_command, references)
+            user_command += len(commands) - len(self.statements[name])  # Any new commands stand in front.
         cursors = self._run_all(commands, manager, ids)
-        rows = cursors[place].rowcount
-        if rows > len(ids):
-            raise self.refusal(name, f"changed {rows} rows for {len(ids)} account(s), so it was undone")
-        if must_remove and self._have_survived(manager, ids, rows):
+        users_changed = cursors[user_command].rowcount
+        if users_changed > len(ids):
+            raise self.refusal(name, f"changed {users_changed} rows for {len(ids)} account(s), so it was undone")
+        if must_remove and self._have_survived(manager, ids, users_changed):
             raise self.refusal(name, SURVIVED)
         return cursors[-1]
 
@@ -157,10 +172,13 @@ class Accounts:
         """Whether any user's row is still there after 'delete', as when a trigger turns it into a soft delete."""
         if self.references:
             return bool(self.references.existing(ids))
-        if not 0 <= rows_deleted < len(ids) or not self.statements["delete"][-1].lower().startswith("delete"):
+        # Without the setting user_table, we can go only by the number of rows that a final DELETE reports.
+        commands = self.statements["delete"]
+        deleted_too_few = commands[-1].lower().startswith("delete") and 0 <= rows_deleted < len(ids)
+        if not deleted_too_few:
             return False
-        # An earlier command may have taken the rows with it, by a cascade.
-        return len(self.statements["delete"]) == 1 or bool(self.run("lock", manager, ids).rowcount)
+        # An earlier command may have taken the rows with it by a cascade, and then 'lock' finds none.
+        return len(commands) == 1 or bool(self.run("lock", manager, ids).rowcount)
 
     def managers(self) -> list[Manager]:
         """Returns the sign-up forms that the statement 'managers' lists, or else the one default manager."""
@@ -172,18 +190,22 @@ class Accounts:
         return [Manager(str(row.id), str(row.name)) for row in rows]
 
     def pending(self, manager: Manager) -> Query:
+        """Returns a query of the id of each pending account."""
         return Query(f"SELECT id::text FROM {self._pending}", self._parameters(manager))
 
-    def marks(self, manager: Manager) -> Query:
+    def checksums(self, manager: Manager) -> Query:
+        """Returns a query of each pending account's id and a checksum of its row, by which a run finds changes."""
         has_link = "coalesce(activation_url, key, '') <> ''"
         shown = f"username, email, created, held, unmailable, reminded_at, asked_at, link_mark, is_expiring, {has_link}"
         query = f"SELECT id, hash_record(ROW({shown})) AS mark FROM ({self._query_of_all}) account"
         return Query(query, self._parameters(manager))
 
     def count_pending(self, manager: Manager) -> int:
+        """Counts the rows of the statement 'pending'."""
         return int(self.db.value(f"SELECT count(*) FROM {self._pending}", **self._parameters(manager)))
 
     def by_age(self, manager: Manager, most: int, *, newest_first: bool) -> list[str]:
+        """Returns the ids of the oldest or the newest pending accounts, as a sample for `init` and `check`."""
         order = "created DESC NULLS LAST" if newest_first else "created"
         query = f"SELECT id::text FROM {self._pending} ORDER BY {order} LIMIT %(most)s"
         return [account_id for (account_id,) in self.db.run(query, most=most, **self._parameters(manager))]
@@ -192,10 +214,10 @@ class Accounts:
         """Returns the rows of those accounts that are pending now."""
         # An account is read again before each mail, so the plan for so few is worth keeping.
         run = self.db.run_prepared if len(ids) <= 2 else self.db.run
-        return run(self._query_by_ids, ids=array(ids), **self._parameters(manager)).fetchall()
+        return run(self._query_by_ids, ids=array_literal(ids), **self._parameters(manager)).fetchall()
 
     def id_of(self, row: Any) -> str:
-        """Returns the id in a row of one of the operator's statements, as PostgreSQL writes it as text."""
+        """Returns a row's id as PostgreSQL would write it as text, so that it equals the ids that we store."""
         if isinstance(row.id, bytes):
             return f"\\x{row.id.hex()}"
         return str(row.id).rstrip(" ") if self.columns["id"] in ("bpchar", "character") else str(row.id)
@@ -218,14 +240,17 @@ class Accounts:
             except psycopg.DataError:  # One odd row must not stop a manager, and each account is tried later anyway.
                 continue
             try:
-                is_wrong = len(self._strangers(rows)) > max(1, len(rows) / 2)
+                is_wrong = len(self._ids_of_other_users(rows)) > max(1, len(rows) / 2)
             except psycopg.DataError:  # The ids are not even of the key's type.
                 is_wrong = True
             if is_wrong:
                 raise self.refusal("pending", WRONG_IDS)
 
-    def _strangers(self, rows: Sequence[Any]) -> list[str]:
-        """Returns the ids that seem to be another user's: that row has neither the account's name nor its address."""
+    def _ids_of_other_users(self, rows: Sequence[Any]) -> list[str]:
+        """Returns the ids that seem to be somebody else's: that user has neither the account's name nor its address.
+
+        We look only where nothing else shows that the statements' ids are the user table's.
+        """
         if not (self._needs_proof and self.references):
             return []
         users = self.references.values_of([row.id for row in rows])
@@ -239,11 +264,13 @@ class Accounts:
         """Reads those of the accounts that are still pending, each with any reason to hold it."""
         holds = self.holds(ids)
         rows = self.rows(manager, ids)
-        holds |= dict.fromkeys(self._strangers(rows), "its row in the user table has neither its name nor its address")
+        holds |= dict.fromkeys(
+            self._ids_of_other_users(rows), "its row in the user table has neither its name nor its address"
+        )
         accounts: dict[str, Account] = {}
         for row in rows:
             if not row.created:
-                accounts[row.id] = Account.unread(row.id, row.username or "", "it has no creation date")
+                accounts[row.id] = Account.stand_in(row.id, row.username or "", "it has no creation date")
                 continue
             twice = "the statement 'pending' returns it more than once" if row.id in accounts else None
             accounts[row.id] = Account(
@@ -253,25 +280,27 @@ class Accounts:
                 email=row.email or "",
                 name=row.name or "",
                 key=row.activation_url or row.key or "",
-                held=twice or reason(row.held) or row.unlike_a_sign_up or holds.get(row.id),
+                held=twice or reason_in(row.held) or row.unlike_a_sign_up or holds.get(row.id),
                 flagged_at=row.reminded_at,
                 dead_link=dead_link(row) if self._mails_stored_link else None,
                 link_expires=row.link_expires,
                 link_mark=row.link_mark,
                 asked_at=row.asked_at,
                 late_link_shows_a_member=bool(self.references and self.references.sign_up),
-                unmailable=reason(row.unmailable),
+                unmailable=reason_in(row.unmailable),
                 locale=row.locale or "",
                 attributes={name: getattr(row, name) or "" for name in self.extras},
             )
         return list(map(with_real_times, accounts.values()))
 
     def ids_named(self, manager: Manager, username: str) -> list[str]:
+        """Returns the ids of the pending accounts with this user name, in any letter case, for an operator's search."""
         query = f'SELECT id::text FROM {self._pending} AND username::text COLLATE "default" ~* %(pattern)s'
         found = self.db.run(query, pattern=f"^{any_case_pattern(username)}$", **self._parameters(manager))
         return [account_id for (account_id,) in found]
 
     def ids_matching(self, manager: Manager, text: str) -> list[str]:
+        """Finds the pending accounts with this address, or with the text in a user name that is an address."""
         by_name = "strpos(username::text, '@') > 0 AND strpos(lower(username::text), lower(%(text)s)) > 0"
         query = f"SELECT id::text FROM {self._pending} AND ({by_name} OR lower(btrim(email::text)) = lower(%(text)s))"
         return [account_id for (account_id,) in self.db.run(query, text=text, **self._parameters(manager))]
@@ -286,11 +315,16 @@ class Accounts:
         query = f"SELECT id::text, {address} FROM {self._pending} AND {address} = ANY(%(addresses)s::text[])"
         if not owners:
             for manager in self.managers():
-                owners |= dict(self.db.run(query, addresses=array(addresses), **self._parameters(manager)).fetchall())
+                owners |= dict(
+                    self.db.run(query, addresses=array_literal(addresses), **self._parameters(manager)).fetchall()
+                )
         return {each for each, count in Counter(owners.values()).items() if count > 1}
 
     def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]:
-        """Returns those that have activated. Without that statement, all that are not pending or trashed count."""
+        """Returns those of the accounts that have activated, as the statement 'activated' says.
+
+        Without that statement, we assume it of each one that is neither pending nor in the trash.
+        """
         if "activated" in self.statements:
             return {self.id_of(row) for row in self.run("activated", manager, ids)}
         not_activated = [row for each in self.managers() for row in self.rows(each, ids)]
@@ -299,10 +333,14 @@ class Accounts:
         return set(ids) - set(map(self.id_of, not_activated))
 
     def erased(self, ids: Sequence[str]) -> set[str]:
+        """Returns those of the ids that the user table no longer has. Without the setting user_table we cannot tell."""
         return set(ids) - self.references.existing(ids) if self.references else set()
 
     def is_gone(self, manager: Manager, account_id: str) -> bool:
-        """Whether the account has gone. Without `user_table` we can only see that no statement returns it."""
+        """Whether the site has really deleted the account, after we asked it to.
+
+        Without `user_table` we can only see that no statement returns it.
+        """
         if self.references:
             return bool(self.erased([account_id]))
         others = (name for name in ("in_trash", "activated") if name in self.statements)
@@ -311,7 +349,10 @@ class Accounts:
         )
 
     def shortest_link_life(self, manager: Manager) -> Any:
-        """Returns the shortest time from a sign-up to the expiry of its link, or None if no link expires."""
+        """Estimates how long the site's links work, so that `check` can warn if they die before a reminder.
+
+        It returns the shortest time from a sign-up to its link's expiry, or None if no link expires.
+        """
         expires = self._time("link_expires")
         created = self._time("created")
         are_real = " AND ".join(f"{each} BETWEEN %(earliest)s AND %(latest)s" for each in (expires, created))
@@ -319,8 +360,11 @@ class Accounts:
         return self.db.value(query, earliest=EARLIEST, latest=LATEST, **self._parameters(manager))
 
 
-def reason(value: object) -> str | None:
-    """Returns the reason in the column `held` or `unmailable`, which may also be any spelling of yes or no."""
+def reason_in(value: object) -> str | None:
+    """Reads the column `held` or `unmailable` of an operator's statement as a reason, or as None for "no".
+
+    The column may have the reason in words, or any spelling of yes and no.
+    """
     answer = str(value).strip(' "').lower()
     if _NO.fullmatch(answer):
         return None
@@ -328,7 +372,7 @@ def reason(value: object) -> str | None:
 
 
 def dead_link(row: Any) -> str | None:
-    """Returns why the link in the row cannot be mailed, or None if it can."""
+    """Returns why the activation link in a row of 'pending' is not worth mailing, or None if it works."""
     if not (row.activation_url or row.key):
         return "it has no activation key"
     return "its activation link has expired, or will within the hour" if row.is_expiring else None

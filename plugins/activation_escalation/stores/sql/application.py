@@ -13,15 +13,15 @@ from pydantic import PlainValidator
 
 from activation_escalation.database.statements import translate
 from activation_escalation.errors import MissingPrivileges, SettingsError
-from activation_escalation.mail.message import OwnMail
+from activation_escalation.mail.message import ApplicationMail
 from activation_escalation.model import Account, Finding, Manager
-from activation_escalation.settings.fields import Boolean, Text, listed, text
+from activation_escalation.settings.fields import Boolean, Text, as_list, read_line
 from activation_escalation.settings.policy import Policy
 from activation_escalation.stores.base import Application, Keys, LinkLife, Store
 from activation_escalation.stores.sql import changes
 from activation_escalation.stores.sql.accounts import USUALLY_UTC, Accounts
-from activation_escalation.stores.sql.catalog import Catalog, plain
-from activation_escalation.stores.sql.contract import Contract, Statements, read_file
+from activation_escalation.stores.sql.catalog import Catalog, plain_name
+from activation_escalation.stores.sql.checker import StatementChecker, Statements, read_file
 from activation_escalation.stores.sql.inspection import missing_grants, tables_deleted_from
 from activation_escalation.stores.sql.owned import Owned, read_owned
 from activation_escalation.stores.sql.references import References
@@ -48,32 +48,41 @@ class SqlApplication(Application):
 
     @cached_property
     def catalog(self) -> Catalog:
+        """Returns the description of the database's tables, which is read once for each task."""
         return Catalog(self.db)
 
     @abstractmethod
     def statements(self) -> tuple[Statements, str]:
-        """Returns the statements, and a name for where they come from."""
+        """Returns the SQL statements by their names, and how an error should name their source."""
 
     @abstractmethod
-    def references(self, contract: Contract) -> References | None: ...
+    def references(self, checker: StatementChecker) -> References | None:
+        """Returns what follows the rows that refer to a user, or None if we do not know the user table."""
 
-    def may_have_wrong_ids(self, contract: Contract) -> bool:
-        """Whether nothing in the database's own description shows that the statements' ids are the user table's."""
+    def may_have_wrong_ids(self, checker: StatementChecker) -> bool:
+        """Whether the statements' ids might not be the user table's, so that each account must prove its identity."""
         return False
 
     def tables_to_lock(self) -> list[str]:
+        """Returns the tables that a purge must lock whole, because a row lock would miss a write there.
+
+        Most have none.
+        """
         return []
 
     def purge_refusal(self) -> str | None:
-        """Returns why no account may be purged, or None if they may."""
+        """Returns why this site may not turn the purge on, or None if it may."""
         return None
 
     def key_in(self, token: str) -> str:
-        """Returns the account's `key` that a link's token was made from. It undoes `key_maker`."""
+        """Returns the account's `key` that an example link's token was made from, so that we can find that account.
+
+        By default the token is the key itself.
+        """
         return token
 
     def verify_key(self, token: str) -> None:
-        """Raises DeadLink unless we would have signed the token alike. An unsigned token has nothing to verify."""
+        """Raises DeadLink if an example link's token is not signed as we would sign it. By default none is signed."""
 
     def open(self) -> Store:
         """Checks the site's SQL statements against the database, and returns the store that runs work with.
@@ -82,15 +91,17 @@ class SqlApplication(Application):
         """
         settings = self.settings
         statements, source = self._statements_in_use()
-        contract = Contract(self.db, statements, source, deletes=not settings.delete_request, is_draft=self.is_draft)
-        references = self.references(contract)
+        checker = StatementChecker(
+            self.db, statements, source, deletes=not settings.delete_request, is_draft=self.is_draft
+        )
+        references = self.references(checker)
         if "trash" in statements and settings.delete_request and settings.delete_request.fields != {"id"}:
-            raise contract.refusal("in_trash", "gives only ids, so delete_request may use nothing but {id}")
+            raise checker.refusal("in_trash", "gives only ids, so delete_request may use nothing but {id}")
         tables_to_lock = self.tables_to_lock()
         mails_stored_link = not settings.resend_request and "renew" not in statements
         try:
-            accounts = Accounts(self.db, contract, references, self._named_zone, mails_stored_link=mails_stored_link)
-            if self.may_have_wrong_ids(contract):
+            accounts = Accounts(self.db, checker, references, self._named_zone, mails_stored_link=mails_stored_link)
+            if self.may_have_wrong_ids(checker):
                 accounts.require_proof_of_identity()
             purge_refusal = self.purge_refusal()
         except psycopg.errors.InsufficientPrivilege:
@@ -106,7 +117,7 @@ class SqlApplication(Application):
             flag=changes.Flag(accounts) if "flag" in statements else None,
             trash=changes.Trash(accounts) if "trash" in statements else None,
             # Only this column can show a sign of interest in the trash, and the site may clear it again.
-            trash_may_lose_signs="asked_at" in contract.columns.get("in_trash", ()),
+            trash_may_lose_signs="asked_at" in checker.columns.get("in_trash", ()),
             renew=partial(changes.renew, accounts) if "renew" in statements else None,
             purge_refusal=purge_refusal,
             keys=Keys(self.key_in, self.verify_key, are_replaced="key" in self._returned_by_renew),
@@ -114,7 +125,7 @@ class SqlApplication(Application):
         )
 
     def _statements_in_use(self) -> tuple[Statements, str]:
-        """Returns what `statements` does, without those whose work the site's API is asked to do."""
+        """Returns the statements and their source, without 'renew' or 'delete' if the site's API does that work."""
         given, source = self.statements()
         statements = dict(given)
         if self.settings.resend_request:
@@ -125,22 +136,22 @@ class SqlApplication(Application):
 
     @property
     def _named_zone(self) -> ZoneInfo | None:
-        """Returns the zone of stored times if a setting names it. The default of `timezone` does not count."""
+        """Returns the zone of stored times, but only if the operator has named one. A default would be a guess."""
         if self.settings.stored_timezone or "timezone" in self.settings.model_fields_set:
             return self.settings.stored_zone
         return None
 
     @property
     def _returned_by_renew(self) -> list[str]:
-        """Returns the words after RETURNING in the statement 'renew'."""
+        """Returns the names after RETURNING in the statement 'renew', which show whether it makes a new key or link."""
         _, returning, returned = self.accounts.statements.get("renew", [""])[-1].lower().rpartition("returning")
         return re.findall(r"\w+", returned if returning else "")
 
-    def own_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> OwnMail:
+    def application_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> ApplicationMail:
         """Says how an account's activation link is made: the statements give it whole, or a key for activation_url."""
         columns = {*self.accounts.columns, *self._returned_by_renew}
         if "activation_url" in columns:
-            return OwnMail(_whole_link, extras=self.accounts.extras)
+            return ApplicationMail(_whole_link, extras=self.accounts.extras)
         if "key" not in columns:
             problem = "needs the column 'activation_url', or the column 'key' and the setting activation_url"
             raise self.accounts.refusal("pending", f"{problem}; or let the site send the mail, with resend_request")
@@ -148,17 +159,21 @@ class SqlApplication(Application):
             raise SettingsError(
                 f"A reminder needs the key activation_url in {self.settings.source}, or else resend_request."
             )
-        return replace(OwnMail.at(self.link_pattern(url), self.key_maker()), extras=self.accounts.extras)
+        return replace(ApplicationMail.at(self.link_pattern(url), self.key_maker()), extras=self.accounts.extras)
 
     def link_pattern(self, activation_url: str) -> str:
+        """Returns the pattern for our links. An application may add to the setting activation_url here."""
         return activation_url
 
     def key_maker(self) -> Callable[[Account], str]:
-        """Returns the function that turns an account's `key` into the token for its link."""
+        """Returns the function that makes the token for an account's link. By default that is the stored key itself."""
         return lambda account: account.key
 
     def members_addresses(self, addresses: Sequence[str], manager: Manager) -> set[str]:
-        """Returns those of the addresses that an activated account of this manager has, as far as we can tell."""
+        """Returns those of the addresses that an activated account of this manager has, so that no member is reminded.
+
+        It returns none if we cannot see the user table, or cannot tell which manager a member belongs to.
+        """
         accounts = self.accounts
         is_by_manager = "%(manager_id)s" in "".join(accounts.statements.get("activated", ()))
         if not accounts.references or not (is_by_manager or len(accounts.managers()) == 1):
@@ -167,6 +182,7 @@ class SqlApplication(Application):
         return {owners[each] for each in accounts.activated(manager, list(owners))}
 
     def link_life(self, manager: Manager) -> LinkLife | None:
+        """Returns how long the site's links work, as its pending accounts show, or None if none expires."""
         lasts = self.accounts.shortest_link_life(manager)
         return LinkLife(lasts, "renew" in self.accounts.statements) if lasts else None
 
@@ -180,6 +196,7 @@ class SqlApplication(Application):
             raise self.refusal_for_lack_of(grants)
 
     def refusal_for_lack_of(self, grants: Sequence[str]) -> SettingsError:
+        """Returns the error for a role that lacks these GRANTs. An application may give other advice."""
         return MissingPrivileges(grants)
 
     def inspect(self) -> Iterator[Finding]:
@@ -223,15 +240,16 @@ class SqlApplication(Application):
 
 
 def _unknown_names(references: References) -> list[str]:
-    """Returns the names in the setting sign_up that are neither a column nor an owned table."""
+    """Returns the names in the setting sign_up that are no column or owned table, to warn of a typo."""
     if not (sign_up := references.sign_up):
         return []
-    owned = {plain(each.end.table.name) for each in references.owned}
+    owned = {plain_name(each.table.name) for each in references.owned_paths}
     columns = [name for name in (*sign_up.ignore, *sign_up.constants) if not references.catalog.column(name)]
     return columns + [name for name in sign_up.rows if name not in owned]
 
 
 def _whole_link(account: Account) -> str:
+    """Returns the whole activation link that the statement 'pending' gave. Raises ValueError if it is no URL."""
     if not account.key.startswith(("https://", "http://")) or len(account.key.split()) > 1:
         raise ValueError("its activation_url is not a URL")
     return account.key
@@ -240,8 +258,8 @@ def _whole_link(account: Account) -> str:
 def _statements(value: object) -> str | dict[str, str]:
     """Reads the setting `statements`: a file's name, or an object with the text or the lines of each statement."""
     if isinstance(value, str):
-        return text(value)
-    statements = {name: listed(body) for name, body in with_clean_keys(value).items()}
+        return read_line(value)
+    statements = {name: as_list(body) for name, body in with_clean_keys(value).items()}
     if not statements or not all(isinstance(line, str) for lines in statements.values() for line in lines):
         raise ValueError('it must be a file name, or an object such as {"pending": "SELECT ..."}')
     return {name: "\n".join(lines) for name, lines in statements.items()}
@@ -259,6 +277,7 @@ class OwnSql(SqlApplication):
     settings: Options
 
     def purge_refusal(self) -> str | None:
+        """Returns why the purge may not be turned on, while the operator has not said that members must verify."""
         if self.settings.verification_required:
             return None
         return (
@@ -267,13 +286,14 @@ class OwnSql(SqlApplication):
         )
 
     def statements(self) -> tuple[Statements, str]:
+        """Returns the operator's statements, from a file or from the Variable itself, and a name for that source."""
         given = self.settings.statements
         if isinstance(given, str):
             path = str(self.host.find_file(given))
             return read_file(path), path
         return {name: translate(body) for name, body in given.items()}, f"statements of {self.settings.source}"
 
-    def references(self, contract: Contract) -> References | None:
+    def references(self, checker: StatementChecker) -> References | None:
         """Returns the rows that refer to a user, which we can follow only if the setting user_table is given."""
         if not self.settings.user_table:
             for key in ("owned_tables", "sign_up"):
@@ -281,23 +301,26 @@ class OwnSql(SqlApplication):
                     raise SettingsError(f"The setting {key} needs the setting user_table.")
             return None
         users = self.catalog.user_table(self.settings.user_table)
-        origin = contract.origin_of_ids
+        origin = checker.origin_of_ids
         column = origin.column if origin and origin.oid == users.oid else users.primary_key[0]
         if not users.identifies_a_row(column):
             problem = f"returns {column} as id, but several users may share that: give the column a unique index"
-            raise contract.refusal("pending", problem)
+            raise checker.refusal("pending", problem)
         return References(
             self.catalog, users, self.settings.owned_tables, id_column=column, sign_up=self.settings.sign_up
         )
 
-    def may_have_wrong_ids(self, contract: Contract) -> bool:
-        """Whether the statements' ids may not be the user table's: they come neither from it nor from a key to it."""
-        origin = contract.origin_of_ids  # Reading it also compares the statements with each other.
+    def may_have_wrong_ids(self, checker: StatementChecker) -> bool:
+        """Whether the statements' ids might not be the user table's, in which case we would delete the wrong users.
+
+        They are known to be right if they come from the user table, or from a foreign key to it.
+        """
+        origin = checker.origin_of_ids  # This also refuses statements that disagree about their ids.
         if not self.settings.user_table:
             return False
         users = self.catalog.user_table(self.settings.user_table)
-        keys = [key for key in self.catalog.foreign_keys(users) if key.targets == users.primary_key]
         if not origin:
             return True
-        refers_to_users = any((key.oid, *key.columns) == origin for key in keys)
+        keys = [key for key in self.catalog.foreign_keys(users) if key.targets == users.primary_key]
+        refers_to_users = any(key.oid == origin.oid and key.columns == [origin.column] for key in keys)
         return origin.oid != users.oid and not refers_to_users

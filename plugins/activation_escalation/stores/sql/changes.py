@@ -4,22 +4,27 @@ from collections.abc import Sequence
 from datetime import UTC
 from typing import Any
 
-from activation_escalation.errors import Busy
+from activation_escalation.errors import LockedBySite
 from activation_escalation.model import Account, Finding, Manager
 from activation_escalation.settings.policy import Policy
 from activation_escalation.stores.base import Receipts
 from activation_escalation.stores.locking import TableLocks
-from activation_escalation.stores.sql.accounts import Accounts, dead_link, reason
+from activation_escalation.stores.sql.accounts import Accounts, dead_link, reason_in
 from activation_escalation.stores.times import with_real_times
 from activation_escalation.text.privacy import digest
 
 
 class Trash:
+    """This is the trash of a site that has the statements 'trash', 'in_trash' and 'restore'."""
+
     def __init__(self, accounts: Accounts) -> None:
         self._accounts = accounts
 
     def put(self, manager: Manager, ids: Sequence[str]) -> Receipts:
-        """Trashes the accounts. A receipt holds what the trash shows, because 'trash' itself may have changed that."""
+        """Runs the statement 'trash', and returns what the trash then shows of each account, to compare with later.
+
+        Raises SettingsError, which undoes the change, unless every account has moved from 'pending' to 'in_trash'.
+        """
         self._accounts.change("trash", manager, ids)
         rows = self._rows(manager, ids)
         addresses = self._addresses(ids)
@@ -28,32 +33,40 @@ class Trash:
         return {key: self._receipt(row, addresses.get(key)) for key, row in rows.items()}
 
     def find(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
-        """Returns the accounts that are still in the trash, with any sign of interest that came after the trashing."""
+        """Returns the accounts that are still in the trash, with any sign of interest that came after the trashing.
+
+        `receipts` has what the trash showed of each account when we put it there.
+        """
         ids = list(receipts)
         holds = self._accounts.holds(ids)
         addresses = self._addresses(ids)
         found = {}
-        for key, row in self._rows(manager, ids).items():
-            account = Account.unread(key, held=reason(getattr(row, "held", None)) or holds.get(key))
-            before = receipts[key] or {}
-            now = self._receipt(row, addresses.get(key))
+        for account_id, row in self._rows(manager, ids).items():
+            account = Account.stand_in(account_id, held=reason_in(getattr(row, "held", None)) or holds.get(account_id))
+            before = receipts[account_id] or {}
+            now = self._receipt(row, addresses.get(account_id))
             account.has_new_address = bool(now["address"]) and before.get("address") not in (None, now["address"])
             if now["asked_at"] and before.get("asked_at") != now["asked_at"]:
                 account.asked_at = row.asked_at.replace(tzinfo=row.asked_at.tzinfo or self._accounts.zone or UTC)
-            found[key] = with_real_times(account)
+            found[account_id] = with_real_times(account)
         return found
 
     def _rows(self, manager: Manager, ids: Sequence[str]) -> dict[str, Any]:
+        """Returns, by id, the rows that the statement 'in_trash' has for these accounts."""
         rows = {self._accounts.id_of(row): row for row in self._accounts.run("in_trash", manager, ids)}
         return {each: rows[each] for each in ids if each in rows}
 
     def _addresses(self, ids: Sequence[str]) -> dict[str, str]:
+        """Returns the accounts' addresses from the user table, for a trash that does not show them itself."""
         references = self._accounts.references
         return references.addresses_of(ids) if references else {}
 
     @staticmethod
     def _receipt(row: Any, address_in_user_table: str | None) -> dict[str, str | None]:
-        """Returns the address's digest and the time of the last link, so that we can later see whether they changed."""
+        """Returns what we note of a trashed account: a hash of its address, and when it last asked for a link.
+
+        If either changes while it is in the trash, the person has shown interest.
+        """
         address = getattr(row, "email", address_in_user_table)
         asked_at = getattr(row, "asked_at", None)
         return {
@@ -62,15 +75,20 @@ class Trash:
         }
 
     def restore(self, manager: Manager, receipts: Receipts) -> None:
+        """Runs the statement 'restore'.
+
+        Raises SettingsError, which undoes it, unless every account is pending again.
+        """
         self._accounts.change("restore", manager, list(receipts))
         if len(self._accounts.rows(manager, list(receipts))) < len(receipts):
             raise self._accounts.refusal("restore", "must make accounts 'pending' again")
 
     def leftovers(self) -> list[str]:
-        """Returns none, because the statement 'trash' is the operator's and we do not know what it writes."""
+        """Finds nothing to tidy up after a deletion, as we do not know what the statement 'trash' writes."""
         return []
 
     def tidy(self, ids: Sequence[str]) -> None:
+        """Does nothing, because this trash never reports leftovers."""
         pass
 
 
@@ -80,7 +98,8 @@ class Remover:
         self.shut_out_writers = TableLocks(accounts.db, tables_to_lock).take
 
     def lock(self, manager: Manager, ids: Sequence[str]) -> set[str]:
-        if "lock" not in self._accounts.statements:  # The site makes every change.
+        """Runs the statement 'lock', so that the accounts cannot activate meanwhile. Returns the locked ids."""
+        if "lock" not in self._accounts.statements:  # The site's API makes every change, so we need no lock.
             return set(ids)
         return {self._accounts.id_of(row) for row in self._accounts.run("lock", manager, ids)}
 
@@ -101,20 +120,27 @@ class Flag:
         self._accounts = accounts
 
     def set(self, manager: Manager, account: Account, policy: Policy) -> None:
-        """Marks the account as reminded, unless it has activated meanwhile. Raises Busy if the site has it locked."""
+        """Marks the account as reminded, unless it has activated meanwhile.
+
+        Raises LockedBySite if the site has it locked.
+        """
         got_the_lock = self._accounts.run("lock", manager, [account.id]).rowcount
         if not self._accounts.rows(manager, [account.id]):
             return
         if not got_the_lock:
-            raise Busy("the site is writing to it")
+            raise LockedBySite("the site is writing to it")
         self._accounts.change("flag", manager, [account.id])
 
     def explain(self, policy: Policy) -> Finding:
+        """Returns the line for `check` that says how a reminded account is marked."""
         return Finding("ok", "The reminded flag is the one that the statement 'flag' sets.")
 
 
 def renew(accounts: Accounts, manager: Manager, account: Account) -> str | None:
-    """Makes the account's link work again, and returns any new key. Raises ValueError if the link is still dead."""
+    """Runs the statement 'renew', which makes the account's link work again, and returns any new key that it made.
+
+    Raises ValueError if the link is still dead, so that it is not mailed.
+    """
     cursor = accounts.change("renew", manager, [account.id])
     columns = [column.name for column in cursor.description or ()]
     key = None
@@ -123,7 +149,7 @@ def renew(accounts: Accounts, manager: Manager, account: Account) -> str | None:
         if not key:
             raise ValueError("the statement 'renew' returned no key for it")
     for row in accounts.rows(manager, [account.id]):
-        # Some sites' links last only an hour, so a link that has just been renewed is held to less.
+        # Some sites' links last only an hour, so ten minutes are enough for one that has just been renewed.
         if problem := dead_link(row._replace(key=key or row.key, is_expiring=row.is_too_brief)):
             raise ValueError(f"even after the statement 'renew', {problem}")
     return str(key) if key else None

@@ -3,21 +3,25 @@
 import re
 from collections.abc import Sequence
 
-from activation_escalation.stores.sql.catalog import plain
+from activation_escalation.stores.sql.catalog import plain_name
 from activation_escalation.stores.sql.references import References
 
 TABLE_NAME = r'(?:(?:"[^"]+"|\w+)\.)?(?:"[^"]+"|\w+)'
 
 
 def table_locked_by(lock: Sequence[str]) -> str:
+    """Returns the table that the statement 'lock' reads. We take it for the user table, if no setting names one."""
     found = re.search(rf"(?i)\bfrom\s+({TABLE_NAME})", lock[-1])
     return found[1] if found else ""
 
 
 def last_to_write(commands: Sequence[str], users: str) -> int:
-    """Returns the place of the last command that changes the user table, or else of the very last command."""
+    """Returns the index of the last command that changes the user table, whose count of rows we then check.
+
+    If none plainly does, it is the very last command.
+    """
     targets = [re.match(rf"(?i)(?:delete\s+from|update)\s+(?:only\s+)?({TABLE_NAME})", each) for each in commands]
-    places = [place for place, target in enumerate(targets) if target and plain(target[1]) == plain(users)]
+    places = [place for place, target in enumerate(targets) if target and plain_name(target[1]) == plain_name(users)]
     return max(places, default=len(commands) - 1)
 
 
@@ -28,9 +32,9 @@ def with_owned_rows(commands: Sequence[str], users_place: int, references: Refer
     an owned table, for example to find the user's workspace. Then ours go into that command, as a WITH clause, so that
     it still sees the rows. They also go there if the account's rows refer to each other.
     """
-    owned = references.owned
+    owned = references.owned_paths
     deletes = [each.delete for each in owned]
-    names = "|".join(re.escape(each.end.table.bare_name) for each in owned)
+    names = "|".join(re.escape(each.table.bare_name) for each in owned)
     readers = [place for place, each in enumerate(commands) if re.search(rf"(?i)\b({names})\b", each)]
     if references.are_tangled:
         readers.append(users_place)
@@ -46,7 +50,13 @@ def with_owned_rows(commands: Sequence[str], users_place: int, references: Refer
 
 
 def is_meant_to_remove(command: str, users: str) -> bool:
-    """Whether the command removes the user's row. One that is written as an UPDATE only marks or blanks it."""
-    if any(plain(table) == plain(users) for table in re.findall(rf"(?i)\bdelete\s+from\s+({TABLE_NAME})", command)):
+    """Whether a command of 'delete' should remove the user's row, so that we must check that it has gone.
+
+    One that is written as an UPDATE only marks or blanks the row.
+    """
+    if any(
+        plain_name(table) == plain_name(users)
+        for table in re.findall(rf"(?i)\bdelete\s+from\s+({TABLE_NAME})", command)
+    ):
         return True
     return not re.search(rf"(?i)\bupdate\s+(?:only\s+)?{TABLE_NAME}(?:\s+\w+){{0,2}}\s+set\b", command)

@@ -7,13 +7,13 @@ from typing import Any
 
 import psycopg
 
-from activation_escalation.database.session import Database, array, is_connection_lost
-from activation_escalation.database.statements import beside
+from activation_escalation.database.session import Database, array_literal, is_connection_lost
+from activation_escalation.database.statements import statements_beside
 from activation_escalation.stores.sql.catalog import Catalog
+from activation_escalation.stores.sql.checker import NO_ACCOUNTS, is_set_or_lock
 from activation_escalation.stores.sql.commands import TABLE_NAME
-from activation_escalation.stores.sql.contract import NO_ACCOUNTS, is_set_or_lock
 
-SQL = beside(__file__, "inspection.sql")
+SQL = statements_beside(__file__, "inspection.sql")
 _WRITE = re.compile(rf"\b(insert|delete|update|lock)\s+(?:(?:into|from|table|only)\s+)*({TABLE_NAME})", re.IGNORECASE)
 _READ = re.compile(rf"(?:\b(?:from|join|using|into|update)|,)\s+({TABLE_NAME})", re.IGNORECASE)
 _CLOCK_OR_CHANCE = re.compile(
@@ -45,10 +45,13 @@ def missing_grants(db: Database, commands: Iterable[str]) -> list[str]:
         if table := _find(db, name):
             oids.append(table.oid)
             rights.append(right)
-    return [row.command for row in db.run(SQL["missing_grants"], oids=array(oids), rights=array(rights))]
+    return [
+        row.command for row in db.run(SQL["missing_grants"], oids=array_literal(oids), rights=array_literal(rights))
+    ]
 
 
 def _find(db: Database, name: str) -> Any:
+    """Returns the table of that name, or None if the name is no table's or the role may not see its schema."""
     with suppress(psycopg.errors.InsufficientPrivilege, psycopg.errors.InvalidName):
         return Catalog(db).look_up(name)
     return None
@@ -63,21 +66,16 @@ def _writes(command: str) -> Iterator[tuple[str, str]]:
 
 
 def _reads(db: Database, command: str) -> Iterator[tuple[str, str]]:
-    """Yields each table that the command reads, with the privilege that this takes.
-
-    Preparing a command works without the privileges, and leaves a lock on each table that it uses. So we read those
-    locks.
-    """
+    """Yields each table that the command reads, with the privilege that this takes, to list the missing GRANTs."""
     try:
         locks = _locks_of(db, command)
-    except (
-        psycopg.errors.InsufficientPrivilege
-    ):  # Preparing does check the schema's, so only the text is left to go by.
+    except psycopg.errors.InsufficientPrivilege:
+        # The role may not even use the schema, so we can go only by the command's text.
         mode = "RowShareLock" if re.search(r"(?i)\bfor\s+update\b", command) else ""
         locks = [(table, mode) for table in _READ.findall(command)]
     for table, mode in locks:
         yield table, "SELECT"
-        if mode == "RowShareLock":
+        if mode == "RowShareLock":  # This is the lock of SELECT ... FOR UPDATE, which needs the right to update.
             yield table, "UPDATE"
 
 
@@ -93,6 +91,10 @@ def _is_denied(db: Database, command: str) -> bool:
 
 
 def _locks_of(db: Database, command: str) -> list[Any]:
+    """Returns each table that the command uses, with its lock mode, without running the command.
+
+    Preparing a command needs no privilege on its tables, but leaves a lock on each, which we then read.
+    """
     with db.transaction(undo=True):
         db.connection.execute("PREPARE trial AS " + command % {"ids": "'{}'", "manager_id": "NULL"}, prepare=False)
         db.run("DEALLOCATE trial")
@@ -121,9 +123,10 @@ def tables_deleted_from(db: Database, commands: Iterable[str]) -> Iterator[int]:
 def is_volatile(db: Database, query: str) -> bool:
     """Whether the query's result comes from the clock or from chance, as a link that is signed on the spot does.
 
-    Such a link differs at each reading, so its changes are no sign of interest.
+    Such a link differs at each reading, so its changes are no sign of interest. We look for functions such as now() in
+    the query's plan, and in the source of each function that it calls.
     """
     outputs = " ".join(output for node in _plan_nodes(db, query) for output in node.get("Output", ()))
-    called = array(re.findall(r'(\w+)"?\(', outputs))
+    called = array_literal(re.findall(r'(\w+)"?\(', outputs))
     sources = [source for (source,) in db.run(SQL["function_sources"], names=called)]
     return bool(_CLOCK_OR_CHANCE.search(" ".join([outputs, *sources])))

@@ -15,13 +15,13 @@ from activation_escalation.settings.fields import Duration
 from activation_escalation.stores.base import Recognition
 from activation_escalation.stores.sql.application import SqlApplication
 from activation_escalation.stores.sql.catalog import Catalog, Table
-from activation_escalation.stores.sql.contract import Contract, Statements
-from activation_escalation.stores.sql.owned import condition
+from activation_escalation.stores.sql.checker import StatementChecker, Statements
+from activation_escalation.stores.sql.owned import read_condition
 from activation_escalation.stores.sql.references import References, try_query
-from activation_escalation.stores.sql.signs import Sign, all_signs
+from activation_escalation.stores.sql.signs import SignOfARealUser, all_signs
 from activation_escalation.text.links import ExampleLink
 
-Condition = Annotated[str, PlainValidator(condition)]
+Condition = Annotated[str, PlainValidator(read_condition)]
 
 
 class ReadyMade(SqlApplication):
@@ -45,12 +45,18 @@ class ReadyMade(SqlApplication):
 
     @classmethod
     def own_tables(cls, users: Table) -> Sequence[str]:
-        """Returns the tables whose rows go with the user. The first must exist."""
+        """Returns the application's tables whose rows are deleted with the user.
+
+        The first must exist. By default there are none.
+        """
         return ()
 
     @classmethod
     def _usual_table(cls, catalog: Catalog) -> str:
-        """Returns the first of the usual names whose table has the right columns, or else the very first."""
+        """Returns the usual name of this application's user table.
+
+        Of several, it takes one that has the right columns.
+        """
         for name in cls.users_tables:
             table = catalog.look_up(name)
             if table and not cls._missing_columns(table):
@@ -87,48 +93,53 @@ class ReadyMade(SqlApplication):
 
     @classmethod
     def shown_by(cls, example: ExampleLink, db: Database, users: Table) -> dict[str, Any]:
-        """Returns the settings that only an example link can show."""
+        """Returns the settings that `init` can learn only from an example link. Most applications have none."""
         return {}
 
     @classmethod
     def _missing_columns(cls, table: Table) -> list[str]:
+        """Returns the columns that this application's user table always has, and that table lacks."""
         return [column for column in cls.required_columns if not table.column_like(column)]
 
     @cached_property
     def users(self) -> Table:
+        """Returns the user table: the one that the setting user_table names, or else the application's usual one."""
         return self.catalog.user_table(self.settings.user_table or self._usual_table(self.catalog))
 
     def has_table(self, name: str) -> bool:
         return bool(self.catalog.oid(name))
 
     def present(self, *columns: str) -> list[str]:
-        """Returns SQL for those of the user's columns that this site has, in snake case or camel case."""
+        """Returns SQL for those of these optional columns that this site's user table has, however it spells them."""
         return [f"u.{self.users.quoted[name]}" for column in columns if (name := self.users.column_like(column))]
 
     def any_of(self, condition: str, *columns: str) -> str:
-        """Returns SQL that is true if the condition holds for any of those columns that this site has."""
+        """Returns SQL that is true if a `condition` such as " <> ''" holds for any of these optional columns."""
         return " OR ".join(f"{column}{condition}" for column in self.present(*columns)) or "false"
 
     def first_of(self, *columns: str) -> str:
-        """Returns SQL for the first of those columns that this site has and that is not empty."""
+        """Returns SQL for the first of these optional columns that this site has and that is not empty."""
         texts = [f"nullif({column}::text, '')" for column in self.present(*columns)]
         return f"coalesce({', '.join(texts) or 'NULL::text'})"
 
     def placeholders(self) -> dict[str, str]:
-        """Returns the SQL that takes the place of each word in braces in the file of statements."""
+        """Returns the SQL for each word in braces in the application's statements, fitted to this site's tables.
+
+        These are the ones that all applications share, such as the reasons to hold an account.
+        """
         user = self.users.aliased("u")
-        signs = [] if self.settings.sign_up else all_signs(user)  # With sign_up, the comparison has them.
-        holds = [*signs, Sign(self._condition("hold_when"), "hold_when says so")]
+        signs = [] if self.settings.sign_up else all_signs(user)  # The setting sign_up covers these too.
+        holds = [*signs, SignOfARealUser(self._condition("hold_when"), "hold_when says so")]
         return {
             "users": self.users.name,
             "id": self.users.quoted[user.key.name],
             "locale": self.first_of("locale", "language", "lang"),
             "usual_holds": " ".join(map(str, holds)),
-            "unmailable": f"CASE {Sign(self._condition('unmailable_when'), 'unmailable_when says so')} END",
+            "unmailable": f"CASE {SignOfARealUser(self._condition('unmailable_when'), 'unmailable_when says so')} END",
         }
 
     def looks_like_a_member(self) -> str | None:
-        """Returns why the tables cannot tell a member from an abandoned sign-up, or None if they can."""
+        """Returns why this site's tables cannot tell a member from an abandoned sign-up. By default they can."""
         return None
 
     def purge_refusal(self) -> str | None:
@@ -173,7 +184,8 @@ class ReadyMade(SqlApplication):
         try_query(self.db, f"SELECT FROM {self.users.name} u WHERE ({given})", f"The setting {key}")
         return f"({given})"
 
-    def references(self, contract: Contract) -> References:
+    def references(self, checker: StatementChecker) -> References:
+        """Returns what follows the rows that refer to a user, also where only a column's name shows the reference."""
         settings = self.settings
         built_in = self.own_tables(self.users)
         return References(

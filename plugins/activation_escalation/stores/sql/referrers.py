@@ -11,7 +11,7 @@ from activation_escalation.stores.sql.catalog import (
     Catalog,
     Table,
     literal,
-    plain,
+    plain_name,
     snake_case,
 )
 
@@ -34,15 +34,17 @@ class ReferringColumn(NamedTuple):
 
     @classmethod
     def by_name(cls, table: Table, column: str, parent: Table) -> "ReferringColumn":
+        """Describes a column that has no foreign key, but that we take to refer to the parent's primary key."""
         return cls(table, [column], parent, parent.primary_key)
 
     @property
     def name(self) -> str:
-        return plain(f"{self.table.name}.{self.columns[0]}")
+        """Returns the name by which settings and messages refer to the column, such as `orders.user_id`."""
+        return plain_name(f"{self.table.name}.{self.columns[0]}")
 
     @property
     def type_column(self) -> str | None:
-        """Returns the column that says which table is meant, as `tokenable_type` does for `tokenable_id`."""
+        """Returns any column that says which table this id is of, as `owner_type` does for `owner_id`."""
         stem, _, ending = snake_case(self.columns[0]).rpartition("_")
         if self.has_foreign_key or ending != "id" or stem in ("", "user", self.parent.singular):
             return None
@@ -57,7 +59,7 @@ class ReferringColumn(NamedTuple):
         parent = self.parent.aliased(parent_alias)
         conditions = []
         for own, target in zip(map(row.column, self.columns), map(parent.column, self.targets), strict=True):
-            if self.has_foreign_key or _family(own.table, own.name) == _family(target.table, target.name):
+            if self.has_foreign_key or _type_family(own.table, own.name) == _type_family(target.table, target.name):
                 conditions.append(f"{own} = {target}")
             else:  # A cast of text to text costs nothing, so the column's index still serves.
                 conditions.append(f"{own}::text = {target}::text")
@@ -67,42 +69,45 @@ class ReferringColumn(NamedTuple):
         return " AND ".join(conditions)
 
 
-def _family(table: Table, column: str) -> str:
+def _type_family(table: Table, column: str) -> str:
     """Returns a name that is the same for the types that can be compared without a cast."""
     kind = table.columns[column]
     return next((each for each in ("uuid", NUMBER, TEXT) if re.fullmatch(each, kind)), kind)
 
 
 def foreign_keys(catalog: Catalog, parent: Table) -> list[ReferringColumn]:
+    """Returns the columns that refer to the table by a foreign key."""
     keys = catalog.foreign_keys(parent)
     return [
         ReferringColumn(catalog.table(key.oid), key.columns, parent, key.targets, has_foreign_key=True) for key in keys
     ]
 
 
-def guessed(catalog: Catalog, parent: Table, *, holds_users: bool) -> list[ReferringColumn]:
+def guess_referring_columns(catalog: Catalog, parent: Table, *, holds_users: bool) -> list[ReferringColumn]:
     """Returns the columns that seem by their names to refer to the table, although they have no foreign key.
 
-    If the table `holds_users`, more names count, such as `owner_id`.
+    Their rows hold an account too. If the table `holds_users`, more names count, such as `owner_id`.
     """
     if len(parent.primary_key) != 1:
         return []
-    own_name = rf"(.*_)?{re.escape(parent.singular)}(_?id|_uuid)?"
-    # With a schema for each tenant, the same numbers mean other users there.
-    twins = {each.schema for each in catalog.tables if each.bare_name == parent.bare_name and each is not parent}
+    named_for_the_parent = rf"(.*_)?{re.escape(parent.singular)}(_?id|_uuid)?"
+    # `customer_id` means a user, unless there is a table of customers.
     roles = set(_A_ROLE.split("|")) - {each.singular.rpartition("_")[2] for each in catalog.tables}
-    person = "|".join([_A_PERSON, *(f"(.*_)?{role}_id" for role in roles)])
+    named_for_a_person = "|".join([_A_PERSON, *(f"(.*_)?{role}_id" for role in roles)])
+    # With a schema for each tenant, the same numbers mean other users there.
+    other_tenants = {
+        each.schema for each in catalog.tables if each.bare_name == parent.bare_name and each is not parent
+    }
+    ids_are_numbers = _type_family(parent, parent.primary_key[0]) == NUMBER
     found = []
     for table in catalog.tables:
-        if table is parent or (table.schema in twins and _family(parent, parent.primary_key[0]) == NUMBER):
+        if table is parent or (ids_are_numbers and table.schema in other_tenants):
             continue
         for column in table.columns.keys() - table.parents.keys():
             referrer = ReferringColumn.by_name(table, column, parent)
             name = snake_case(column)
-            is_named = re.fullmatch(own_name, name) or (
-                holds_users and (re.fullmatch(person, name) or referrer.type_column)
-            )
-            if is_named and _could_have_the_parents_ids(referrer):
+            may_be_a_user = holds_users and (re.fullmatch(named_for_a_person, name) or referrer.type_column)
+            if (re.fullmatch(named_for_the_parent, name) or may_be_a_user) and _could_have_the_parents_ids(referrer):
                 found.append(referrer)
     return sorted(found, key=lambda referrer: referrer.name)
 
@@ -113,29 +118,36 @@ def _could_have_the_parents_ids(referrer: ReferringColumn) -> bool:
     (key,) = referrer.targets
     if column == "uid" and referrer.table.column_like("provider"):  # This is the user's id at Google or the like.
         return False
-    own = _family(referrer.table, column)
-    target = _family(referrer.parent, key)
+    own = _type_family(referrer.table, column)
+    target = _type_family(referrer.parent, key)
     # The three characters before "id" leave out names such as uid and uuid.
     is_id_as_text = own == TEXT and bool(re.search(".{3}id$", column.lower()))
     return own == target or is_id_as_text or (own, target) == ("uuid", TEXT)
 
 
-def names_parent(catalog: Catalog, users: Table) -> ReferringColumn | None:
-    """Finds the parent table that has the user name, as `accounts` may for `users`, and returns the column to it."""
+def column_to_the_user_name(catalog: Catalog, users: Table) -> ReferringColumn | None:
+    """Returns the user table's column that refers to the table with the user name, if the name is kept there.
+
+    Some sites keep it apart, as in `accounts`. Only deleting that row frees the name.
+    """
     if users.aliased("").column_named(names.USERNAME, TEXT):
         return None
     for parent in catalog.tables:
-        if parent is not users and len(parent.primary_key) == 1 and name_in_parent(parent.aliased("")):
-            if parent.oid in users.parents.values():
-                return next(each for each in foreign_keys(catalog, parent) if each.table is users)
-            column = users.column_like(f"{parent.singular}_id")
-            if column and column not in users.parents and users.is_unique(column):
-                return ReferringColumn.by_name(users, column, parent)
+        if parent is users or len(parent.primary_key) != 1 or not user_name_column(parent.aliased("")):
+            continue
+        if parent.oid in users.parents.values():
+            return next(each for each in foreign_keys(catalog, parent) if each.table is users)
+        column = users.column_like(f"{parent.singular}_id")
+        if column and column not in users.parents and users.is_unique(column):
+            return ReferringColumn.by_name(users, column, parent)
     return None
 
 
-def name_in_parent(parent: AliasedTable) -> str | None:
-    """Returns the column that has the user name, in a table that the user table refers to."""
+def user_name_column(parent: AliasedTable) -> str | None:
+    """Returns the column that has the user name, in a table that the user table refers to, or None.
+
+    A bare `name` or `login` counts only in a table of people, because a team or a country has a name too.
+    """
     is_person = re.fullmatch("person|actor|profile", parent.table.singular)
     found = parent.column_named((*names.USERNAME, "name") if is_person else names.USERNAME[:1], TEXT)
     return found.name if found else None

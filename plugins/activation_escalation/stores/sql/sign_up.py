@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from activation_escalation.settings.fields import listed, text
-from activation_escalation.stores.sql.catalog import Column, plain
-from activation_escalation.text.cleaning import show, suggest, with_clean_keys, word
+from activation_escalation.settings.fields import as_list, read_line
+from activation_escalation.stores.sql.catalog import Column, plain_name
+from activation_escalation.text.cleaning import did_you_mean, normalise, quoted, with_clean_keys
 
 _KEYS = ("ignore", "constants", "rows", "references")
 
@@ -19,6 +19,7 @@ class RowCount(NamedTuple):
 
     @property
     def as_json(self) -> int | str:
+        """Returns the number as the setting sign_up has it: a number, or a range such as "0 to 2"."""
         return self.most if self.least == self.most else f"{self.least} to {self.most}"
 
 
@@ -36,11 +37,15 @@ class UsualSignUp:
     """These columns have users' ids, although neither a foreign key nor their name says so."""
 
     def ignores(self, column: Column) -> bool:
-        return plain(column.full_name) in self.ignore
+        """Whether the setting says that this column's value shows nothing about a user."""
+        return plain_name(column.full_name) in self.ignore
 
     @property
     def as_json(self) -> dict[str, Any]:
-        """Returns the setting. `ignore` is there even when it is empty, because our advice often is to add to it."""
+        """Returns the setting as `init` writes it.
+
+        `ignore` is there even if empty, because our advice is often to add to it.
+        """
         rows = {table: count.as_json for table, count in self.rows.items()}
         parts = {"constants": dict(self.constants), "rows": rows, "references": list(self.references)}
         return {"ignore": list(self.ignore)} | {key: part for key, part in parts.items() if part}
@@ -53,32 +58,34 @@ def read_sign_up(value: object) -> UsualSignUp | None:
     given = with_clean_keys(value)
     if unknown := given.keys() - set(_KEYS):
         key = min(unknown)
-        raise ValueError(f"it has no key {show(key)}; {suggest(key, _KEYS)}")
+        raise ValueError(f"it has no key {quoted(key)}; {did_you_mean(key, _KEYS)}")
     constants, rows = (with_clean_keys(given.get(key) or {}, ids=True) for key in ("constants", "rows"))
     return UsualSignUp(
-        ignore=tuple(map(_column_name, listed(given.get("ignore")))),
+        ignore=tuple(map(_column_name, as_list(given.get("ignore")))),
         constants={_column_name(name): _constant(each) for name, each in constants.items()},
-        rows={plain(name): _row_count(count) for name, count in rows.items()},
-        references=tuple(map(_column_name, listed(given.get("references")))),
+        rows={plain_name(name): _row_count(count) for name, count in rows.items()},
+        references=tuple(map(_column_name, as_list(given.get("references")))),
     )
 
 
 def _column_name(value: object) -> str:
-    name = plain(text(value)) if isinstance(value, str) else ""
+    """Reads a column's name in the setting sign_up, which must include its table."""
+    name = plain_name(read_line(value)) if isinstance(value, str) else ""
     if "." not in name or "," in name:
-        raise ValueError(f'{show(value)} must name one column with its table, as in "users.locale"')
+        raise ValueError(f'{quoted(value)} must name one column with its table, as in "users.locale"')
     return name
 
 
 def _row_count(value: object) -> RowCount:
-    numbers = re.fullmatch(r"([0-9]{1,6})(?: ?(?:to|-|\u2013) ?([0-9]{1,6}))?", word(value).removesuffix(".0"))
+    """Reads how many rows a sign-up has in a table: a number, or a range such as "0 to 2"."""
+    numbers = re.fullmatch(r"([0-9]{1,6})(?: ?(?:to|-|\u2013) ?([0-9]{1,6}))?", normalise(value).removesuffix(".0"))
     if not numbers or int(numbers[1]) > int(numbers[2] or numbers[1]):
         raise ValueError('a number of rows must be a whole number, or a range such as "0 to 2"')
     return RowCount(int(numbers[1]), int(numbers[2] or numbers[1]))
 
 
 def _constant(value: object) -> str | None:
-    """Returns the value as PostgreSQL writes it."""
+    """Reads a value that every sign-up has, as the text that PostgreSQL would give for it. None means empty."""
     if isinstance(value, list | Mapping):
         raise ValueError("a constant must be one value; to allow several, move its column to ignore")
     if value in (None, False, ""):

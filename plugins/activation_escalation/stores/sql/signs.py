@@ -33,7 +33,7 @@ _REASONS_BY_VALUE = (
 HAS_SIGNED_IN = "it has signed in"
 
 
-class Sign(NamedTuple):
+class SignOfARealUser(NamedTuple):
     """A SQL condition on a user's row that shows a real user, with the reason that we give for holding them."""
 
     condition: str
@@ -41,51 +41,62 @@ class Sign(NamedTuple):
     column: Column | None = None
 
     def __str__(self) -> str:
+        """Returns the branch of an SQL CASE that gives the reason if the condition is true."""
         return f"WHEN {self.condition} THEN {literal(self.reason)}"
 
+    def only_if(self, condition: str) -> "SignOfARealUser":
+        """Returns this sign, narrowed to the rows that also meet that SQL condition."""
+        return self._replace(condition=f"{self.condition} AND {condition}")
+
     @property
-    def with_its_column(self) -> "Sign":
+    def with_its_column(self) -> "SignOfARealUser":
+        """Returns this sign with its column named in the reason, so that the operator can tell what holds."""
         return self._replace(reason=f"{self.reason} ({self.column.full_name})") if self.column else self
 
 
 def login_columns(user: AliasedTable) -> list[Column]:
+    """Returns the columns that seem by their names to record a login, as a time or as a count."""
     return user.columns_named(names.LOGIN, TIME, NUMBER, TEXT)
 
 
 def login_times(user: AliasedTable) -> list[Column]:
+    """Returns the columns that seem by their names to have the time of a login."""
     return user.columns_named(names.LOGIN_TIME, TIME, NUMBER)
 
 
-def all_signs(user: AliasedTable) -> list[Sign]:
-    signs = filled_signs(user) + value_signs(user)
+def all_signs(user: AliasedTable) -> list[SignOfARealUser]:
+    """Returns every reason to hold an account that we can tell from the names of the user table's columns."""
+    signs = signs_by_filled_column(user) + signs_by_value(user)
     if created := user.column_named(names.CREATED, TIME, NUMBER):
-        signs += late_change(user, created.as_time)
+        signs += signs_of_a_late_change(user, created.as_time)
     return signs
 
 
-def filled_signs(user: AliasedTable) -> list[Sign]:
+def signs_by_filled_column(user: AliasedTable) -> list[SignOfARealUser]:
     """Returns a reason to hold an account for each column that only a real user has filled, such as last_login."""
-    found = [Sign(column.is_set, HAS_SIGNED_IN, column) for column in login_columns(user)]
+    found = [SignOfARealUser(column.is_set, HAS_SIGNED_IN, column) for column in login_columns(user)]
     for reasons, kinds in ((_REASONS_BY_FLAG, (FLAG, TIME, NUMBER, "uuid")), (_REASONS_BY_TEXT, (TEXT, NUMBER))):
         for pattern, reason in reasons.items():
-            found += [Sign(column.is_set, reason, column) for column in user.columns_named((pattern,), *kinds)]
+            found += [
+                SignOfARealUser(column.is_set, reason, column) for column in user.columns_named((pattern,), *kinds)
+            ]
     return found + [
-        Sign(column.is_set, "it has signed in, with “remember me”", column)
+        SignOfARealUser(column.is_set, "it has signed in, with “remember me”", column)
         for column in user.columns_named(("remember(me)?(token|digest)",), TEXT)
         if column.name not in user.table.required  # A token that every row must have shows nothing.
     ]
 
 
-def value_signs(user: AliasedTable) -> list[Sign]:
+def signs_by_value(user: AliasedTable) -> list[SignOfARealUser]:
     """Returns a reason to hold an account for each column where some values show a real user, as role = admin."""
     return [
-        Sign(f"{column}::text {test}", reason, column)
+        SignOfARealUser(f"{column}::text {test}", reason, column)
         for pattern, test, reason in _REASONS_BY_VALUE
         for column in user.columns_named((pattern,), TEXT, r"(text|character varying)\[\]|jsonb?")
     ]
 
 
-def late_change(user: AliasedTable, signed_up: str) -> list[Sign]:
+def signs_of_a_late_change(user: AliasedTable, signed_up: str) -> list[SignOfARealUser]:
     """Returns the reason to hold an account whose row was changed long after it signed up, as a member's is.
 
     A change that came with a new link does not count, because that only shows interest.
@@ -95,5 +106,7 @@ def late_change(user: AliasedTable, signed_up: str) -> list[Sign]:
     links = [each.as_time for each in user.columns_named(names.SENT + names.RESET_SENT + names.EXPIRY, TIME, NUMBER)]
     latest = f"greatest({', '.join([signed_up, *links])})"
     return [
-        Sign(f"{updated.as_time} > {latest} + interval '1 hour'", "it was changed long after it signed up", updated)
+        SignOfARealUser(
+            f"{updated.as_time} > {latest} + interval '1 hour'", "it was changed long after it signed up", updated
+        )
     ]

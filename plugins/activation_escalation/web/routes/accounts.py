@@ -22,7 +22,7 @@ from activation_escalation.operations.due import NextUp, Wanted, as_csv, due
 from activation_escalation.operations.history import account_record, state_in_words, with_address
 from activation_escalation.operations.restore import restore
 from activation_escalation.text.cleaning import trim
-from activation_escalation.text.privacy import one_line, public_name
+from activation_escalation.text.privacy import masked_name, one_line
 from activation_escalation.web import views
 from activation_escalation.web.access import Editor, Form, Visit, Visitor
 from activation_escalation.web.changing import change
@@ -34,14 +34,22 @@ BYTE_ORDER_MARK = "\ufeff"
 
 
 def _search(visit: Visitor, page: PageNumber, q: str = "", manager: str = "") -> records.Search:
-    skip = (page - 1) * PAGE_SIZE
-    return records.Search(one_line(trim(q)), True, one_line(manager), skip, PAGE_SIZE + 1, not visit.can_edit)
+    """Reads a list's search from the URL. It asks for one row more than a page has, to learn if there is a next."""
+    return records.Search(
+        name=one_line(trim(q)),
+        partly=True,
+        manager_id=one_line(manager),
+        skip=(page - 1) * PAGE_SIZE,
+        most=PAGE_SIZE + 1,
+        masked=not visit.can_edit,
+    )
 
 
 Searched = Annotated[records.Search, Depends(_search)]
 
 
 def _wanted(search: Searched, step: str = "", waiting: bool = False, day: date | None = None) -> Wanted:
+    """Reads the filters of the list Next up from the URL, and refuses an unknown step."""
     if step not in ("", *NEXT_STEPS):
         raise HTTPException(422, f"The step must be one of {', '.join(NEXT_STEPS)}.")
     return Wanted(search.name, search.manager_id, step, waiting, search.masked, day=day)
@@ -51,6 +59,7 @@ Filtered = Annotated[Wanted, Depends(_wanted)]
 
 
 def _listing(visit: Visit, site: Site, name: str, search: records.Search, rows: views.Rows, **more: Any) -> Response:
+    """Renders one page of a list with the template `name`. One row too many shows that there is a next page."""
     paging = {"page": search.skip // PAGE_SIZE + 1, "has_more": len(rows) > PAGE_SIZE}
     return render(
         visit, name, 200, site=site, rows=rows[:PAGE_SIZE], search=search, now=site.db.now(), **paging, **more
@@ -58,6 +67,7 @@ def _listing(visit: Visit, site: Site, name: str, search: records.Search, rows: 
 
 
 def _plans(visit: Visit, name: str, search: records.Search, wanted: Wanted, **more: Any) -> Response:
+    """Renders a list of accounts with their next steps, which is the page Next up or the page Held."""
     with visit.reading() as site:
         listing = NextUp(site, wanted)
         rows = views.next_up(listing, search)
@@ -67,11 +77,13 @@ def _plans(visit: Visit, name: str, search: records.Search, wanted: Wanted, **mo
 
 
 def _by_address_too(site: Site, search: records.Search) -> records.Search:
+    """Widens a search to the accounts that have the searched text as their address, if the user may see addresses."""
     return search if search.masked else replace(search, also=with_address(site, search.name))
 
 
 @router.get("/due")
 def next_up(visit: Visitor, search: Searched, wanted: Filtered) -> Response:
+    """Shows the page Next up: each account with its next step, soonest first."""
     filters = {"step": wanted.step, "waiting": wanted.only_waiting, "day": wanted.day}
     return _plans(visit, "due", search, wanted, filters=filters)
 
@@ -81,6 +93,7 @@ def download(visit: Visitor, wanted: Filtered) -> Response:
     """Streams the list Next up as CSV, so that a long list needs little memory."""
 
     def pieces() -> Generator[str, None, None]:
+        """Yields the CSV piece by piece, and keeps the site open until the last."""
         with visit.reading() as site:
             yield from as_csv(due(site, wanted))
 
@@ -94,11 +107,13 @@ def download(visit: Visitor, wanted: Filtered) -> Response:
 
 @router.get("/held")
 def held(visit: Visitor, search: Searched) -> Response:
+    """Shows the page Held: the accounts that no run mails or purges, each with its reason."""
     return _plans(visit, "held", search, Wanted(search.name, search.manager_id, masked=search.masked, only_held=True))
 
 
 @router.get("/history")
 def history(visit: Visitor, search: Searched) -> Response:
+    """Shows the page History: the ledger's rows that match the search, newest first."""
     with visit.reading() as site:
         total = records.count(site.ledger, "entries", search := _by_address_too(site, search))
         return _listing(visit, site, "history", search, views.history(site, search), total=total)
@@ -106,6 +121,7 @@ def history(visit: Visitor, search: Searched) -> Response:
 
 @router.get("/trash")
 def trash(visit: Visitor, search: Searched) -> Response:
+    """Shows the page Trash: the accounts on our trash list, and when each will be deleted."""
     with visit.reading() as site:
         total = records.count(site.ledger, "trash", search := _by_address_too(site, search))
         return _listing(visit, site, "trash", search, views.trash(site, search), total=total)
@@ -132,7 +148,7 @@ def account(visit: Visitor, manager: str, id: str) -> Response:
             state=state_in_words(site, record),
             timeline=timeline,
             reminder=by_hand.foresee_reminder(site, site.manager(manager_id), account_id) if may_remind else None,
-            name=name if visit.can_edit else public_name(name),
+            name=name if visit.can_edit else masked_name(name),
             address=found.email if found and visit.can_edit else "",
             now=site.db.now(),
         )
@@ -157,24 +173,29 @@ def _change_account(
 
 @router.post("/keep")
 def keep(visit: Visitor, editor: Editor, form: Form) -> Response:
-    """Keeps an account. This works from any old form, because it can only save an account."""
+    """Answers the button Keep. It works from a form of any age, because keeping can only save an account."""
     return _change_account(visit, editor, form, partial(by_hand.keep, reason=form.get("reason", "")))
 
 
 @router.post("/release")
 def release(visit: Visitor, editor: Editor, form: Form) -> Response:
+    """Answers the button Release, unless the account has been released since the form was shown."""
     return _change_account(visit, editor, form, by_hand.release, Event.RELEASED)
 
 
 @router.post("/remind")
 def remind(visit: Visitor, editor: Editor, form: Form) -> Response:
+    """Answers the button Remind. The form says how many reminders it showed, so that a double click sends only one."""
     seen = int(form["seen"]) if re.fullmatch("[0-9]{1,6}", form.get("seen", "")) else None
     return _change_account(visit, editor, form, partial(by_hand.remind, reminders_seen=seen), Event.REMINDED)
 
 
 @router.post("/restore")
 def restore_account(visit: Visitor, editor: Editor, form: Form) -> Response:
+    """Answers the button Restore, unless the account has been restored since the form was shown."""
+
     def bring_back(site: Site) -> str:
+        """Restores the form's account from our trash, and returns the message for the page."""
         restore(site, manager_id, account_id)
         return by_hand.with_own_purge_warning(
             "The account is restored, and its age counts from now.", site.managers[manager_id]

@@ -54,6 +54,7 @@ def _details(visit: Visit, site: Site, manager: Manager, proposal: Proposal | No
 
 @router.get("/managers/{manager_id:path}")
 def details(visit: Visitor, manager_id: str) -> Response:
+    """Shows a manager's page: its counts, charts and settings."""
     with visit.reading() as site:
         return _details(visit, site, site.manager(manager_id), None)
 

@@ -14,7 +14,7 @@ from activation_escalation.ledger import last_runs, totals
 from activation_escalation.ledger.events import WHOLE_SITE, Event
 from activation_escalation.operations import stopping
 from activation_escalation.operations.by_hand import mark_former_members_seen, mark_item_seen
-from activation_escalation.operations.needs import needs
+from activation_escalation.operations.needs import items_for_the_operator
 from activation_escalation.operations.summary import summarise
 from activation_escalation.text.site_names import COMMANDS_SUFFIX, DRY_RUN_SUFFIX
 from activation_escalation.web.access import Editor, Form, Visitor
@@ -39,7 +39,9 @@ def overview(visit: Visitor, page: PageNumber) -> Response:
             visit,
             "overview",
             site=site,
-            needs=needs(site, (jobs.get(each.id) or Job.despite_bad_settings(site, each) for each in managers)).items,
+            needs=items_for_the_operator(
+                site, (jobs.get(each.id) or Job.despite_bad_settings(site, each) for each in managers)
+            ).items,
             summaries=summaries,
             runs=runs,
             months=totals.by_month(site.ledger, site.settings.timezone),
@@ -74,17 +76,19 @@ def log_of_the_last_run(visit: Visitor, manager: str = WHOLE_SITE) -> Response:
 
 @router.get("/dag")
 def the_dag(visit: Visitor) -> Response:
+    """Leads to the site's DAG in Airflow's own UI."""
     return RedirectResponse(f"{ui_root()}dags/{visit.name}", 303)
 
 
 @router.post("/stop")
 def stop(visit: Visitor, editor: Editor, form: Form) -> Response:
-    """Stops the site. This works from any old form, because it can do no harm."""
+    """Answers the button Stop. It works from a form of any age, because stopping can do no harm."""
     return change(visit, editor, form, partial(stopping.stop, reason=form.get("reason", "")), back=visit.url())
 
 
 @router.post("/resume")
 def resume(visit: Visitor, editor: Editor, form: Form) -> Response:
+    """Answers the button Resume. An old form does nothing, because the site may have been stopped anew."""
     return change(visit, editor, form, stopping.resume, back=visit.url(), unless_since=[Event.RESUMED])
 
 
@@ -93,13 +97,18 @@ def seen(visit: Visitor, editor: Editor, form: Form) -> Response:
     """Takes an item, or else the former members, off the list of what needs the operator."""
 
     def mark_the_item(site: Site) -> str:
+        """Marks the form's item as seen, but only if it is still on the list."""
         manager = site.manager(form.get("manager", ""))
-        if any((need.manager_id, need.item_to_mark) == (manager.id, form["item"]) for need in needs(site).items):
+        if any(
+            (item.manager_id, item.item_to_mark) == (manager.id, form["item"])
+            for item in items_for_the_operator(site).items
+        ):
             mark_item_seen(site, manager, form["item"])
             return "The item is marked as seen."
         return "The item is no longer on the list."
 
     def mark_former_members(site: Site) -> str:
+        """Takes the manager's former members off the list of what needs the operator."""
         mark_former_members_seen(site, site.manager(form.get("manager", "")))
         return "The former members are marked as seen. They stay held."
 

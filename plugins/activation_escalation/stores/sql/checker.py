@@ -9,12 +9,12 @@ from pathlib import Path
 
 import psycopg
 
-from activation_escalation.database.session import Database, cause, is_connection_lost, lacks_privilege
+from activation_escalation.database.session import Database, error_text, is_connection_lost, lacks_privilege
 from activation_escalation.database.statements import parse
 from activation_escalation.errors import SettingsError
 from activation_escalation.settings.template import EXTRA
 from activation_escalation.stores.sql.identity import Origin, origin_of_id
-from activation_escalation.text.cleaning import MAX_CHARACTERS, suggest
+from activation_escalation.text.cleaning import MAX_CHARACTERS, did_you_mean
 
 Statements = Mapping[str, list[str]]
 
@@ -63,10 +63,14 @@ def _decoded(data: bytes) -> str | None:
         return None
 
 
-class Contract:
+class StatementChecker:
     """This checks an operator's statements against the database, so that a mistake is refused before any runs."""
 
     def __init__(self, db: Database, statements: Statements, source: str, *, deletes: bool, is_draft: bool) -> None:
+        """Refuses statements with wrong names or parameters. `source` is how errors name where they come from.
+
+        `deletes` says that we delete by SQL, so the statement 'delete' is needed. A draft may still lack privileges.
+        """
         self._is_draft = is_draft
         self._db = db
         self._statements = dict(statements)
@@ -82,13 +86,16 @@ class Contract:
 
         A missing privilege is raised as psycopg's own error, so that the caller can list all the GRANTs at once.
         """
-        for name in sorted(self._statements, key=lambda name: name != "pending"):
-            if name != "pending":  # PostgreSQL cannot tell the type of an array that is only unnested.
-                cast = rf"\1::{self._id_type}[]"
-                self._statements[name] = [_UNNESTED_IDS.sub(cast, each) for each in self._statements[name]]
-            with self._blaming(name):
+        with self._naming_the_statement("pending"):  # It comes first, because it shows the type of the ids.
+            self._try("pending", self._statements["pending"])
+        for name in [each for each in self._statements if each != "pending"]:
+            # PostgreSQL cannot tell the type of an array that is only unnested, so `unnest(:ids)` gets a cast.
+            cast = rf"\1::{self._id_type}[]"
+            self._statements[name] = [_UNNESTED_IDS.sub(cast, each) for each in self._statements[name]]
+            with self._naming_the_statement(name):
                 self._try(name, self._statements[name])
-        self._check_pending()
+        if "flag" in self._statements and "reminded_at" not in self.columns["pending"]:
+            raise self.refusal("pending", "lacks the column 'reminded_at', which shows what 'flag' has set")
         return self._statements
 
     @cached_property
@@ -106,10 +113,12 @@ class Contract:
 
     @property
     def _id_type(self) -> str:
+        """Returns the SQL type of the ids that 'pending' returns, for casting the parameter :ids."""
         kind = self.columns["pending"]["id"]
         return "text" if kind.isdigit() else kind  # An extension's type, such as citext, comes as a number.
 
     def refusal(self, name: str, problem: str) -> SettingsError:
+        """Returns the error for a faulty statement, which names the statement and where it comes from."""
         stop = "" if problem.endswith("?") else "."
         return SettingsError(f"The statement '{name}' in {self._source} {problem}{stop}")
 
@@ -118,7 +127,7 @@ class Contract:
         given = self._statements.keys()
         if unknown := given - _KNOWN:
             name = min(unknown)
-            raise self.refusal(name, f"is unknown; {suggest(name, _KNOWN)}")
+            raise self.refusal(name, f"is unknown; {did_you_mean(name, _KNOWN)}")
         required = ["pending"]
         if deletes or given & _CHANGES:
             required.append("lock")
@@ -133,25 +142,28 @@ class Contract:
 
     def _check_parameters(self, name: str, commands: list[str]) -> None:
         """Refuses an unknown parameter, and a command that would reach more accounts than it should."""
-        allowed: Collection[str] = {"managers": (), "pending": ("manager_id",)}.get(name, NO_ACCOUNTS)
+        allowed: Collection[str] = {"managers": (), "pending": ("manager_id",)}.get(name, ("ids", "manager_id"))
         for command in commands:
             used = set(re.findall(r"%\((\w+)\)s", command.replace("%%", "")))
             if unknown := used.difference(allowed):
                 parameter = min(unknown)
-                raise self.refusal(name, f"uses the unknown parameter :{parameter}; {suggest(parameter, allowed)}")
+                raise self.refusal(name, f"uses the unknown parameter :{parameter}; {did_you_mean(parameter, allowed)}")
             if "ids" in allowed and "ids" not in used and not is_set_or_lock(command):
                 raise self.refusal(name, "has a command without :ids, which would reach every account")
             if name == "pending" and "managers" in self._statements and "manager_id" not in used:
                 raise self.refusal(name, "must use :manager_id, or each manager would mail every account")
 
     def _try(self, name: str, commands: list[str]) -> None:
-        """Has PostgreSQL check the statement, without reading or changing an account."""
+        """Has PostgreSQL check one statement without reading or changing an account, so that a mistake shows at once.
+
+        A query is run for no rows, which shows its columns. Any other command is only explained.
+        """
         if name in _COLUMNS:
             if len(commands) > 1:
                 raise self.refusal(name, "must be one query")
             self._check_columns(name, self._db.run(f"SELECT * FROM ({commands[0]}) q LIMIT 0", **NO_ACCOUNTS))
             return
-        if name == "lock":
+        if name == "lock":  # It must return the ids that it has locked.
             commands = [*commands[:-1], f"WITH q AS ({commands[-1]}) SELECT id FROM q"]
         for command in commands:
             if not is_set_or_lock(command):  # EXPLAIN checks names and privileges, and runs nothing.
@@ -167,25 +179,21 @@ class Contract:
                 raise self.refusal(name, f"lacks the column '{column}'; it returns {', '.join(found)}")
         for column, kind in found.items():
             if column not in (*required, *optional) and not (name == "pending" and EXTRA.fullmatch(column)):
-                hint = suggest(column, (*required, *optional))
+                hint = did_you_mean(column, (*required, *optional))
                 raise self.refusal(name, f"returns the unknown column '{column}'; {hint}")
             if column in TIMES and not kind.startswith("timestamp"):
                 raise self.refusal(name, f"returns '{column}' as {kind}, but it must be a timestamp")
         self.columns[name] = found
 
-    def _check_pending(self) -> None:
-        if "flag" in self._statements and "reminded_at" not in self.columns["pending"]:
-            raise self.refusal("pending", "lacks the column 'reminded_at', which shows what 'flag' has set")
-
     @contextmanager
-    def _blaming(self, name: str) -> Iterator[None]:
+    def _naming_the_statement(self, name: str) -> Iterator[None]:
         """Turns a database error into a SettingsError that names the statement."""
         try:
             yield
         except psycopg.Error as error:
             if is_connection_lost(error) or lacks_privilege(error):
                 raise
-            raise self.refusal(name, f"does not work: {cause(error)}") from None
+            raise self.refusal(name, f"does not work: {error_text(error)}") from None
 
 
 def is_set_or_lock(command: str) -> bool:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from activation_escalation.database.session import array
+from activation_escalation.database.session import array_literal
 from activation_escalation.setup.drafting.reading import as_texts, newest_rows
 from activation_escalation.setup.drafting.row_kinds import is_a_choice
 from activation_escalation.setup.drafting.sample import FEWEST_SIGN_UPS, Sample
@@ -13,7 +13,7 @@ from activation_escalation.stores.sql.catalog import FLAG, TIME, Column, literal
 from activation_escalation.stores.sql.comparison import compared_columns
 from activation_escalation.stores.sql.probe import Probe
 from activation_escalation.stores.sql.references import JoinPath
-from activation_escalation.stores.sql.signs import filled_signs, login_columns, login_times, value_signs
+from activation_escalation.stores.sql.signs import login_columns, login_times, signs_by_filled_column, signs_by_value
 
 _KIND_OF_USER = (
     "(account|auth|login)?(type|kind|role|provider|level|privs)(id)?|auth(entication)?(source|service|method|backend)?",
@@ -30,7 +30,7 @@ ValuesByAccount = dict[str, str | None]
 
 
 @dataclass
-class Habits:
+class UsualColumns:
     ignored: list[Column] = field(default_factory=list)
     constants: dict[Column, str | None] = field(default_factory=dict)
     odd_accounts: set[str] = field(default_factory=set)
@@ -41,28 +41,35 @@ class TableOfSignUps:
     """This reads the sample's rows in one table, and learns what a sign-up has there."""
 
     def __init__(self, probe: Probe, path: JoinPath, sample: Sample) -> None:
-        self._row = path.end
+        """Reads the sample's rows in the path's last table: their values, and any sign of a real user in them.
+
+        With too few rows, it also reads the newest rows of any user, to tell shared values from personal ones.
+        """
+        self._row = path.last_table
         self._sample = sample
         self._columns = compared_columns(path)
-        self._signs = filled_signs(path.end) + value_signs(path.end)
+        self._signs = signs_by_filled_column(path.last_table) + signs_by_value(path.last_table)
         filled = as_texts([f"CASE WHEN {each.is_filled} THEN {each} END" for each in self._columns])
         shown = f"ARRAY[{', '.join(f'({each.condition}) IS TRUE' for each in self._signs)}]::bool[]"
         query = path.select(f"{filled} AS filled", f"{shown} AS signs")
-        self._rows = probe.rows(self._row.table, query, ids=array(sample.ids))
+        self._rows = probe.rows(self._row.table, query, ids=array_literal(sample.ids))
         self._recent_rows = newest_rows(probe, self._row) if len(self._rows) < FEWEST_SIGN_UPS else []
 
-    def habits(self) -> Habits:
-        """Learns, column by column, what a sign-up has in this table, and which accounts of the sample differ."""
-        habits = Habits()
+    def learned(self) -> UsualColumns:
+        """Learns what a fresh sign-up has in each column of this table, for the setting sign_up.
+
+        It also notes the accounts that differ from the rest, so that `init` does not learn from real users.
+        """
+        learned = UsualColumns()
         for place, column in enumerate(self._columns):
             with_a_sign = self._accounts_with_a_sign(column)
             values = {key: filled[place] for key, filled, _ in self._rows if key not in with_a_sign}
-            habits.odd_accounts |= with_a_sign
+            learned.odd_accounts |= with_a_sign
             if values:
-                self._learn(column, values, habits)
+                self._learn(column, values, learned)
             elif column in self._row.columns_named(names.USERNAME + names.PASSWORD_ITSELF + _NAME):
-                habits.ignored.append(column)
-        return habits
+                learned.ignored.append(column)  # Even with nothing to learn from, every sign-up has its own here.
+        return learned
 
     def _accounts_with_a_sign(self, column: Column) -> set[str]:
         """Returns the accounts whose value in the column shows a real user, such as a login.
@@ -76,7 +83,7 @@ class TableOfSignUps:
         is_proof = sample.is_enough or (sample.is_fresh and column in login_columns(self._row))
         return set() if is_proof and sample.are_nearly_all(accounts) else accounts
 
-    def _learn(self, column: Column, values: ValuesByAccount, habits: Habits) -> None:
+    def _learn(self, column: Column, values: ValuesByAccount, learned: UsualColumns) -> None:
         """Works out, for `init`, what a fresh sign-up has in the column, so that any other value holds an account.
 
         `values` are those of the newest sign-ups. One that differs from the rest is noted as odd, and is not learned
@@ -84,22 +91,23 @@ class TableOfSignUps:
         """
         usual = self._usual_value(column, values)
         if (is_a_choice(column) or column in self._row.columns_named(_NAME)) and any(values.values()):
-            habits.ignored.append(column)  # People choose this on the form, so it shows nothing.
+            learned.ignored.append(column)  # People choose this on the form, so it shows nothing.
         elif usual is None:
             # Sign-ups leave it empty. That needs saying only if the column's default is something else.
             default = column.table.defaults.get(column.name)
             if default and not _EMPTY_DEFAULT.match(default):
-                habits.constants[column] = None
-            habits.odd_accounts |= {key for key, value in values.items() if value}
+                learned.constants[column] = None
+            learned.odd_accounts |= {key for key, value in values.items() if value}
         elif self._is_constant(column, usual, values):
-            habits.constants[column] = usual
-            habits.odd_accounts |= {key for key, value in values.items() if value != usual}
+            learned.constants[column] = usual
+            learned.odd_accounts |= {key for key, value in values.items() if value != usual}
         else:
-            habits.ignored.append(column)  # Each sign-up has a value of its own here.
+            learned.ignored.append(column)  # Each sign-up has a value of its own here.
             if self._is_password(column):
-                habits.odd_accounts |= {key for key, value in values.items() if not value}
+                learned.odd_accounts |= {key for key, value in values.items() if not value}
 
     def _is_password(self, column: Column) -> bool:
+        """Whether the column seems by its name to have the password, which everybody who signs up has."""
         return column in self._row.columns_named(names.PASSWORD_ITSELF)
 
     def _usual_value(self, column: Column, values: ValuesByAccount) -> str | None:

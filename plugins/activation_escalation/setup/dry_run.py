@@ -21,7 +21,7 @@ REASONS_NAMED = 8
 _OUTCOMES = {"spared": "spared a reminder", "dead_address": "with an invalid address", "restored": "restored"}
 
 
-def who_would_go(job: Job) -> Iterator[str]:
+def describe_a_run_now(job: Job) -> Iterator[str]:
     """Yields the lines of `check` that say what a run would do now, whom a purge would take, and who is held."""
     plans = job.planner.plans
     pending = job.site.store.finder.count_pending(job.manager)
@@ -50,7 +50,7 @@ def _dry_run(job: Job) -> Counter[str]:
     try:
         for step in (Resend(), Purge()):
             with suppress(EscalationError):
-                step.rehearse(job)
+                step.dry_run(job)
     finally:
         log.setLevel(level)
     return job.report.counts
