@@ -25,6 +25,7 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> object:
+    """Imports a public name when it is first used, so that the command line starts without loading Airflow."""
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

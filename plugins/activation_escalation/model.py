@@ -74,21 +74,21 @@ class Account:
     """The account has been made a member, although it is still listed as pending."""
     has_new_address: bool = False
     """The account is in a trash that does not show its address, only that this has changed."""
-    is_stand_in: bool = field(default=False, repr=False)
+    has_only_an_id: bool = field(default=False, repr=False)
     """Little but the account's id is known, so `created` means nothing."""
 
     @classmethod
-    def stand_in(cls, account_id: str, username: str = _NO_NAME, held: str | None = None) -> "Account":
+    def with_only_an_id(cls, account_id: str, username: str = _NO_NAME, held: str | None = None) -> "Account":
         """Makes an account of which we know only the id, and perhaps the name.
 
         It takes the place of one whose row cannot be read, or has been deleted, so that we can still log and record it.
         """
-        return cls(account_id, username, _EPOCH, held=held, is_stand_in=True)
+        return cls(account_id, username, _EPOCH, held=held, has_only_an_id=True)
 
     @property
     def is_nameless(self) -> bool:
         """Whether not even the user name could be read, so that the caller must take it from our own tables."""
-        return self.is_stand_in and self.username == _NO_NAME
+        return self.has_only_an_id and self.username == _NO_NAME
 
     @property
     def plain_address(self) -> str:
@@ -196,9 +196,9 @@ class History:
     trash_ground: str | None = None
     is_trashed_in_place: bool = False
     """The application had no trash, so the account is only on our list."""
-    taken_out_at: datetime | None = None
+    taken_out_of_trash_at: datetime | None = None
     restored_at: datetime | None = None
-    is_owed_its_link: bool = False
+    was_trashed_during_a_click: bool = False
     """We cut the account's click short, and have not mailed it since."""
     keeps: dict[str, str] = field(default_factory=dict)
     """This has the operator's reason for each keep, by the id of the manager under which it was made."""
@@ -211,9 +211,10 @@ class History:
     def is_wave_decided(self) -> bool:
         """Whether the account's reminders no longer wait for an operator's decision about a wave.
 
-        An operator has sent or waived them, or else the person has clicked their link and so is no bot.
+        An operator has sent or waived them. Or the person clicked their link just as we trashed the account, so it is
+        no bot.
         """
-        return self.is_cleared_of_wave or bool(self.waived_at) or self.is_owed_its_link
+        return self.is_cleared_of_wave or bool(self.waived_at) or self.was_trashed_during_a_click
 
     @property
     def kept(self) -> str | None:
@@ -235,13 +236,13 @@ class Circumstances(NamedTuple):
     backlog_at: datetime | None = None
     """This is the time of its first run with the purge on."""
     is_backlog_marked: bool = False
-    excused_at: Sequence[datetime] = ()
+    old_outages: Sequence[datetime] = ()
     """Format 5 had put reminders off at these moments. They count from its upgrade until the backlog is marked."""
     reopened_at: datetime | None = None
     """This is when we last found that people could activate again, after a time in which nobody could."""
     first_run_at: datetime | None = None
     """This is the time of the site's first run, under any release."""
-    has_just_appeared: bool = False
+    is_a_new_manager: bool = False
     """The site has had runs without this manager, and this is its first."""
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from activation_escalation.actions.decide import decide
-from activation_escalation.schedule.decisions import IN_USE, NOT_PENDING, Hold, Perform, Wait
+from activation_escalation.schedule.decisions import LOCKED_BY_SITE, NOT_PENDING, Hold, Perform, Wait
 from activation_escalation.schedule.reasons import Reason, Why
 from support.timelines import ann, day
 
@@ -26,4 +26,4 @@ def test_what_becomes_of_an_action(timeline, today, decision):
 
 
 def test_an_account_that_the_site_has_locked_waits():
-    assert decide(ann(POLICY), "crm", day(6), day(6), is_in_use=True) == IN_USE
+    assert decide(ann(POLICY), "crm", day(6), day(6), is_locked_by_site=True) == LOCKED_BY_SITE

@@ -62,10 +62,15 @@ PENDING = {
     "staff": (ann(reminded_on=[3], held="it is staff"), {}, Hold, Why.SITE_HOLDS_IT),
     "kept": (ann(history={"keeps": {"7": "asked"}}, reminded_on=[3]), {}, Hold, Why.KEPT),
     "a former member": (ann(history=remembered(turned_up_at=0.5), reminded_on=[4]), {}, Hold, Why.FORMER_MEMBER),
-    "taken out of the trash": (ann(history={"taken_out_at": day(1)}, reminded_on=[3]), {}, Hold, Why.TAKEN_OUT),
+    "taken out of the trash": (
+        ann(history={"taken_out_of_trash_at": day(1)}, reminded_on=[3]),
+        {},
+        Hold,
+        Why.TAKEN_OUT,
+    ),
     "too many are due": (REMINDED, {"run_facts": HALTED}, AwaitOperator, Why.HALTED),
     "nobody can activate": (REMINDED, {"run_facts": CLOSED}, AwaitOperator, Why.CLOSED),
-    "locked by the site": (REMINDED, {"is_in_use": True}, Wait, Why.IN_USE),
+    "locked by the site": (REMINDED, {"is_locked_by_site": True}, Wait, Why.LOCKED_BY_SITE),
     "the last that the limit allows": (REMINDED, {"already_trashed": 9}, Trash, None),
     "one more than the limit allows": (REMINDED, {"already_trashed": 10}, Wait, Why.NOT_COUNTED),
     "fell due after the confirmation": (
@@ -89,8 +94,8 @@ TRASHED = {
     "clicked, in a halted purge": (trashed(was_clicked=True), {"run_facts": HALTED}, Restore, Why.CLICKED),
     "asked for a new link": (trashed(asked_at=day(14.7)), {}, Restore, Why.INTEREST),
     "the period is longer now": (trashed({"purge_after": "30 days"}), {}, Restore, Why.WOULD_NOT_BE_PURGED),
-    "locked, and to be deleted": (trashed(), {"is_in_use": True}, Wait, Why.IN_USE),
-    "locked, and to be restored": (trashed(was_clicked=True), {"is_in_use": True}, Wait, Why.IN_USE),
+    "locked, and to be deleted": (trashed(), {"is_locked_by_site": True}, Wait, Why.LOCKED_BY_SITE),
+    "locked, and to be restored": (trashed(was_clicked=True), {"is_locked_by_site": True}, Wait, Why.LOCKED_BY_SITE),
     "restored meanwhile": (REMINDED, {"trashed_at": None}, Wait, Why.NOT_IN_TRASH),
     "activated": (None, {}, TakenOut, None),
     "gone": (None, {"is_erased": True}, DeletedBySomeoneElse, None),
@@ -118,7 +123,7 @@ def test_what_becomes_of_an_account_in_the_trash(timeline, facts, kind, why):
     assert summary(decide_trashed(timeline, Facts(OPEN, TODAY, trashed_at=day(14.5))._replace(**facts))) == (kind, why)
 
 
-@pytest.mark.parametrize(("today", "why"), [(15, Why.ROOM), (18, None)])
+@pytest.mark.parametrize(("today", "why"), [(15, Why.TIME_TO_ACTIVATE), (18, None)])
 def test_an_account_is_said_to_wait_only_while_it_does(today, why):
     timeline, now = ann({"grace": "3 days"}, reminded_on=[14]), day(today)
     reason, decision = timeline.reason_to_wait(now), decide_pending(timeline, Facts(RunFacts(now, Permit(now, 1)), now))

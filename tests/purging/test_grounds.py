@@ -63,7 +63,7 @@ def test_the_ledger_the_log_and_history_name_each_ground(sql, log):
     sql.sink.on_rcpt = refusing({"dead": UNKNOWN})
     with sql.site() as site:
         site.ledger.create()
-        site.ledger.record("default", [Account.stand_in(sql.story("waived")["id"], "waived")], Event.WAIVED)
+        site.ledger.record("default", [Account.with_only_an_id(sql.story("waived")["id"], "waived")], Event.WAIVED)
     sql.set(remind_until="off", max_reminders=0, keep_in_trash="30 days")
     sql.sql("UPDATE users SET is_admin = true WHERE username = 'old'")
     sql.run()

@@ -99,7 +99,7 @@ def outage(app, fault, log):
     mend()
     app.run()
     assert (app.names(), app.sink.names) == (["ann"], ["ann"])
-    assert "(ann): left alone: overdue, but it waits, because" in log.text
+    assert "(ann): not purged yet: overdue, but it waits, because" in log.text
     assert_purged_after(app, "ann", 3)
 
 

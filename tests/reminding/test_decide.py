@@ -29,7 +29,7 @@ CASES = {
     "the site forbids mail": (ann(unmailable="it has bounced"), {"is_by_hand": True}, Spare, Why.UNMAILABLE),
     "a member's address": (ann(), {"is_members_address": True}, Spare, Why.MEMBERS_ADDRESS),
     "a member's address, but we cut its click short": (
-        ann(history={"is_owed_its_link": True}),
+        ann(history={"was_trashed_during_a_click": True}),
         {"is_members_address": True},
         Send,
         None,
@@ -39,7 +39,7 @@ CASES = {
     "the third may have gone": (ann(), {"accepted_mails": 2, "possible_mails": 3}, Wait, Why.INBOX_MAY_BE_FULL),
     "no address": (ann(email="ann at home"), {}, CallDead, Why.INVALID_ADDRESS),
     "no address, in a wave": (ann(email="ann at home"), {"is_in_wave": True}, Wait, Why.WAVE),
-    "locked by the site": (ann(), {"is_in_use": True}, Wait, Why.IN_USE),
+    "locked by the site": (ann(), {"is_locked_by_site": True}, Wait, Why.LOCKED_BY_SITE),
     "mailed, but not flagged": (OWED_A_FLAG, {}, SetFlag, None),
     "a flag does not wait for a wave": (OWED_A_FLAG, {"is_in_wave": True}, SetFlag, None),
 }

@@ -12,7 +12,7 @@ from activation_escalation.engine.site import Site
 from activation_escalation.errors import EscalationError, LockedBySite
 from activation_escalation.ledger.events import Event
 from activation_escalation.model import Account
-from activation_escalation.schedule.decisions import IN_USE, Perform, Wait
+from activation_escalation.schedule.decisions import LOCKED_BY_SITE, Perform, Wait
 from activation_escalation.text.privacy import scrub
 
 
@@ -26,11 +26,11 @@ def apply(site: Site, reader: Reader, action: Action, account_id: str) -> Perfor
     with locking_transaction(site) if action.locks_account else site.db.transaction():
         # Undoing the savepoint frees the row locks, so that a slow action does not hold up the site.
         with short_transaction(site.db, undo=not action.locks_account):
-            is_in_use = not site.store.remover.lock(manager, [account_id])
+            is_locked_by_site = not site.store.remover.lock(manager, [account_id])
         timeline = reader.recheck_one(account_id)
-        decision = decide(timeline, action.name, clock.as_of, clock.now(), is_in_use=is_in_use)
-        if decision == IN_USE:
-            raise LockedBySite(str(IN_USE.reason))
+        decision = decide(timeline, action.name, clock.as_of, clock.now(), is_locked_by_site=is_locked_by_site)
+        if decision == LOCKED_BY_SITE:
+            raise LockedBySite(str(LOCKED_BY_SITE.reason))
         if timeline and isinstance(decision, Perform):
             context = Context(
                 manager,

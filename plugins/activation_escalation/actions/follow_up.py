@@ -18,7 +18,7 @@ class AfterDeletion(EachAccount):
         """Logs the deleted accounts for which a real run would perform the action."""
         log.info("The action %s would run for each account that the purge deletes.", self.name)
         for entry in job.follow_ups.entries(self.name):
-            job.report.note(Account.stand_in(entry.account_id, entry.username), Perform(self.name))
+            job.report.note(Account.with_only_an_id(entry.account_id, entry.username), Perform(self.name))
 
     def run(self, job: Job) -> None:
         """Performs the action for each deleted account that is still owed it. Any failure makes the task red."""
@@ -29,12 +29,12 @@ class AfterDeletion(EachAccount):
             job.site.raise_if_stopped()
             failures_in_a_row = 0 if self._follow_up(job, entry) else failures_in_a_row + 1
         if failed := job.report.failed_ids:  # The page lists no deleted account, so only a red run can show this.
-            raise EscalationError(self.failure(job, len(failed)))
+            raise EscalationError(self.failure_message(job, len(failed)))
 
     def _follow_up(self, job: Job, entry: FollowUp) -> bool:
         """Performs the action for one deleted account, and returns whether it worked. If not, it stays owed."""
         site = job.site
-        account = Account.stand_in(entry.account_id, entry.username)
+        account = Account.with_only_an_id(entry.account_id, entry.username)
         context = Context(
             job.manager, site.ledger.run_id, site.db.connection, site.host.find_credentials, None, entry.deleted_at
         )

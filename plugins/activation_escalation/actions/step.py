@@ -16,7 +16,7 @@ from activation_escalation.jobs.job import Job
 from activation_escalation.jobs.step import Step
 from activation_escalation.ledger.events import Event
 from activation_escalation.model import Account
-from activation_escalation.schedule.decisions import IN_USE, Decision, Failed
+from activation_escalation.schedule.decisions import LOCKED_BY_SITE, Decision, Failed
 from activation_escalation.schedule.timeline import Timeline
 
 MOST_FAILURES_IN_A_ROW = 10
@@ -28,6 +28,7 @@ class EachAccount(Step):
     success = Event.ACTION
 
     def __init__(self, action: Action) -> None:
+        """Makes the step that performs an operator's action for each account that is old enough."""
         self.action = action
         self.name = action.name
 
@@ -53,7 +54,7 @@ class EachAccount(Step):
             job.site.raise_if_stopped()
             failures_in_a_row = 0 if self._attempt(job, timeline.account) else failures_in_a_row + 1
 
-    def failure(self, job: Job, accounts: int) -> str:
+    def failure_message(self, job: Job, accounts: int) -> str:
         return f"The action {self.name} failed for {accounts} account(s), which the next run tries again."
 
     def _attempt(self, job: Job, account: Account) -> bool:
@@ -64,7 +65,7 @@ class EachAccount(Step):
         try:
             decision = retry_while_locked(lambda: apply(job.site, job.reader, self.action, account.id))
         except LockedBySite:
-            self._put_off(job, account, IN_USE)
+            self._put_off(job, account, LOCKED_BY_SITE)
         except Exception as error:
             if job.site.db.connection.closed and isinstance(error, psycopg.Error):
                 raise

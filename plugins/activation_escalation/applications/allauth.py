@@ -62,17 +62,19 @@ class Allauth(Django):
         return "account_emailaddress", "account_emailconfirmation"
 
     @classmethod
-    def shown_by(cls, example: ExampleLink, db: Database, users: Table) -> dict[str, Any]:
+    def settings_from_example(cls, example: ExampleLink, db: Database, users: Table) -> dict[str, Any]:
         """Returns the setting link_mode for `init`, as the example link shows it."""
         return {"link_mode": _mode_of(example.tokens[0])}
 
     def key_in(self, token: str) -> str:
-        """Returns the account's key in an example link's token. Raises DeadLink if link_mode does not fit the token."""
-        if len(token) < SHORTEST_KEY:  # This is some other part of the link.
+        """Returns the value by which we find an example link's account: the stored key, or the id that is signed.
+
+        Raises DeadLink if the link is of another kind, signed or stored, than the one that we would mail.
+        """
+        if len(token) < SHORTEST_KEY:  # The caller tries every part of the link, and this one will match no account.
             return token
         mode = _mode_of(token)
-        # With `auto`, a site that clears its stored keys away is later taken for one that signs them.
-        # So a stored key needs link_mode to say so.
+        # Our guess of "stored" turns wrong once the site clears old keys away, so that must be in the setting.
         our_mode = self._mode if mode == "signed" else self.settings.link_mode
         if our_mode != mode:
             raise DeadLink(f"The example link has a {mode} key, so our links could be dead: set link_mode to {mode}.")
@@ -143,7 +145,7 @@ class Allauth(Django):
         return lambda account: sign(account.key, self.settings.signing_salt, secret, int(time.time()))
 
     def inspect(self) -> Iterator[Finding]:
-        """Also tells `check` how links are made, and warns if most members have no last login."""
+        """Yields the lines of `check`, adds how links are made, and warns if most members have no last login."""
         yield from super().inspect()
         if self._mode == "signed":
             yield Finding(

@@ -77,7 +77,11 @@ class BetterAuth(ReadyMade):
         return activation_url
 
     def key_in(self, token: str) -> str:
-        """Returns the address that an example link's token names, without checking its signature."""
+        """Returns the address inside an example link's token, by which we find its account.
+
+        better-auth stores no token, so an account's `key` is its address. Any other part of the link is returned as it
+        is.
+        """
         import jwt
 
         try:
@@ -103,7 +107,7 @@ class BetterAuth(ReadyMade):
         """Returns the secret with which the site signs its links, from an Airflow Connection."""
         return self.host.find_credentials(self.settings.secret_conn_id).secret("better-auth's secret")
 
-    def looks_like_a_member(self) -> str:
+    def why_members_look_pending(self) -> str:
         """Returns why an unverified member looks like an abandoned sign-up here, which bars the purge at first."""
         return "better-auth keeps no last login"
 
@@ -112,7 +116,10 @@ class BetterAuth(ReadyMade):
         return LinkLife(self.settings.link_lifetime or USUAL_LIFETIME, is_renewed=True)
 
     def key_maker(self) -> Callable[[Account], str]:
-        """Returns the function that signs a link's token for an account, as better-auth does."""
+        """Returns the function that signs a link's token as better-auth does.
+
+        An account's `key` here is its address.
+        """
         import jwt
 
         secret = self._secret

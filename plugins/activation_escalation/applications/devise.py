@@ -42,8 +42,11 @@ class Devise(ReadyMade):
             "now": "now()" if has_zone else f"now() AT TIME ZONE '{self.settings.stored_zone.key}'",
         }
 
-    def looks_like_a_member(self) -> str | None:
-        """Returns why we cannot see who has signed in, so that an unverified member would look abandoned."""
+    def why_members_look_pending(self) -> str | None:
+        """Returns why this site does not show who has signed in, or None if it does.
+
+        Somebody who uses the site unverified then looks like an abandoned sign-up, so the purge is refused at first.
+        """
         if not self.present("sign_in_count"):
             return "this site does not use Devise's trackable"
         confirmed = f"SELECT sign_in_count FROM {self.users.name} WHERE confirmed_at IS NOT NULL LIMIT 1000"

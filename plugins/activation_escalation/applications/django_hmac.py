@@ -68,8 +68,8 @@ class DjangoHmac(Django):
     settings: Options
 
     @classmethod
-    def shown_by(cls, example: ExampleLink, db: Database, users: Table) -> dict[str, Any]:
-        """Returns the setting username_column for `init`, if the example link signs another column than `username`."""
+    def settings_from_example(cls, example: ExampleLink, db: Database, users: Table) -> dict[str, Any]:
+        """Returns the setting username_column for `init`, if the example link's token has another column's value."""
         column = _signed_column(db, users, example.tokens[0])
         return {"username_column": column} if column not in (None, "username") else {}
 
@@ -89,7 +89,11 @@ class DjangoHmac(Django):
         verify_signature(token, self.settings.signing_salt, self.host.find_credentials(self.settings.secret_conn_id))
 
     def placeholders(self) -> dict[str, str]:
-        """Adds the SQL that holds a user who has no password, or whom somebody has edited in Django's admin."""
+        """Returns the SQL for each word in braces in our statements.
+
+        It adds the link's lifetime, and two reasons to hold a user: having no password, and being edited in Django's
+        admin.
+        """
         placeholders = super().placeholders()
         was_edited = _EDITED.format(table=literal(folded_name(self.users.bare_name)), **placeholders)
         return placeholders | {
@@ -98,7 +102,7 @@ class DjangoHmac(Django):
             "was_edited": was_edited if self.has_table(_LOG) else "false",
         }
 
-    def looks_like_a_member(self) -> str | None:
+    def why_members_look_pending(self) -> str | None:
         """Returns why the purge is unsafe if most members have no last login: a deactivated one looks pending."""
         active = f"SELECT last_login FROM {self.users.name} WHERE is_active LIMIT 1000"
         ((members, seen),) = self.db.run(f"SELECT count(*), count(last_login) AS seen FROM ({active}) active")
@@ -110,6 +114,6 @@ class DjangoHmac(Django):
         return LinkLife(self.settings.link_lifetime, is_renewed=True)
 
     def key_maker(self) -> Callable[[Account], str]:
-        """Returns the function that makes a link's token, by signing the user name as django-registration does."""
+        """Returns the function that makes a link's token, by signing the account's `key`, which is its user name."""
         secret = django_secret(self.db, self.host.find_credentials(self.settings.secret_conn_id))
         return lambda account: sign(json.dumps(account.key), self.settings.signing_salt, secret, int(time.time()))

@@ -55,7 +55,8 @@ def try_settings(site: Site, arguments: Namespace) -> str | None:
         return None
     pairs = [(key, read_json(value, TRIAL) if value.startswith(("{", "[")) else value) for key, value in arguments.set]
     managers = chosen_managers(site, arguments)
-    site.try_out(managers, values := read_keys(JsonObject(pairs), TRIAL))
+    values = read_keys(JsonObject(pairs), TRIAL)
+    site.try_out(managers, values)
     for manager in managers:
         site.policy(manager)  # Raises if the new values do not suit the others.
     return f"This is with {', '.join(values)} from --set, which is not saved."

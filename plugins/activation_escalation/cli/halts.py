@@ -63,7 +63,10 @@ def _withdraw(arguments: Namespace) -> int:
 
 
 def remind_everyone(arguments: Namespace) -> int:
-    """Runs `remind --everyone`, for the managers in doubt or else for all. At a terminal it asks first."""
+    """Runs `remind --everyone`, for the managers in doubt, or else for all that send reminders.
+
+    At a terminal it asks first.
+    """
     with writing(arguments) as site:
         jobs = [Job(site, manager, Run()) for manager in chosen_managers(site, arguments)]
         jobs = [job for job in jobs if job.doubts.standing] or jobs  # A healthy manager's people need no more mail.

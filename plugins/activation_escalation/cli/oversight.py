@@ -13,7 +13,10 @@ from activation_escalation.operations.waves import Wave, decide, find_waves, pro
 
 
 def status(arguments: Namespace) -> int:
-    """Runs the command `status`, which prints what needs the operator, and exits with 1 if anything does."""
+    """Runs the command `status`, which prints what needs the operator, and exits with 1 if anything does.
+
+    With --seen it first dismisses the items that only ask to be looked at.
+    """
     if arguments.seen:
         with writing(arguments) as site:
             for item in items_for_the_operator(site).items:

@@ -112,7 +112,10 @@ def select_overdue(actions: Sequence[Action], job: Job) -> list[str]:
 
 
 def act(actions: Sequence[Action], task_id: str, job: Job) -> list[str]:
-    """Runs, for one manager, the step whose task has that id. No task is to follow it."""
+    """Runs the step whose task has that id, for one manager.
+
+    Like all work of a task, it returns the ids of the tasks that must follow, which for a step are none.
+    """
     (step,) = (
         each for each in (Resend(), Purge(), *map(step_of, actions)) if task_ids_of(actions)[each.name] == task_id
     )

@@ -120,6 +120,7 @@ class _Lines(io.TextIOBase):
     """Hands each whole line that is written to a function."""
 
     def __init__(self, take: Callable[[str], None]) -> None:
+        """Makes a stand-in for stdout that hands each line which a command prints to that function."""
         self._take = take
         self._unfinished = ""
 

@@ -131,7 +131,7 @@ def _add_tasks(dag: DAG, actions: Sequence[Action], notifiers: Sequence[Callable
 
         @task(task_id=SELECT, multiple_outputs=False, map_index_template=_LABEL, doc_md=_DOCS[SELECT])
         def select_overdue(group: Any) -> Any:
-            """Loads and runs the task that finds what is due for a group of managers."""
+            """Loads and runs the task that finds what is due for the manager."""
             return _tasks().select_overdue(group, actions)
 
         @task.branch(map_index_template=_LABEL, doc_md="Chooses the steps that have something to do.")

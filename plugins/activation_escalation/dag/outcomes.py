@@ -78,12 +78,12 @@ def _result(outcomes: list[TaskOutcome]) -> ManagerResult:
     """Sums up the outcomes of one manager's tasks. It names the task whose log matters most: a failed one first."""
 
     def weight(each: TaskOutcome) -> tuple[bool, bool, bool]:
-        """Ranks a task by how much its log matters: a failure, then a halt, then any step that did work."""
+        """Ranks a task by how much its log matters: a failure, then a halt, then any step, then the selection."""
         return bool(each["error"]) and not each.get("has_halted"), bool(each["error"]), each["task"] != SELECT
 
     chief = max(outcomes, key=weight)
     index = chief.get("map_index", -1)
-    task = "report" if chief["error"] else "list_managers"
+    task = "report" if chief["error"] else "list_managers"  # These logs serve if the manager had no task of its own.
     if index >= 0:
         task = f"{GROUP}.{chief['task']}/mapped/{index}"
     return ManagerResult(

@@ -138,7 +138,7 @@ class Demo:
         return next(", ".join(row[1:]) for row in self.site.execute(_ACCOUNTS) if row[0] == username)
 
     def _follow_link(self) -> None:
-        """Shows one reminder and opens its link, to prove that this activates the account."""
+        """Shows one reminder, opens its link, and prints the account's new state."""
         mail = self.sink.received[0]
         headers = "".join(f"{name}: {mail.message[name]}\n" for name in ("From", "To", "Subject"))
         title = f"One of the {len(self.sink.received)} reminders, as received"

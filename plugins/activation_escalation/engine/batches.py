@@ -14,7 +14,7 @@ from activation_escalation.engine.reader import Reader, halves
 from activation_escalation.engine.site import Site
 from activation_escalation.errors import LockedBySite
 from activation_escalation.model import Account
-from activation_escalation.schedule.decisions import IN_USE, Decision, Failed, Hold, HoldInTrash
+from activation_escalation.schedule.decisions import LOCKED_BY_SITE, Decision, Failed, Hold, HoldInTrash
 from activation_escalation.schedule.reasons import Reason, Why
 from activation_escalation.stores.locking import WAIT
 
@@ -76,10 +76,10 @@ class Batches:
     def __init__(
         self, site: Site, reader: Reader, locks: Locks, change: Callable[[Sequence[Account], set[str]], list[Outcome]]
     ) -> None:
-        """Prepares to apply a `change` in batches.
+        """Prepares to change accounts in short transactions.
 
-        It is called with a batch of accounts, and the ids that we could lock. It returns an outcome for each account
-        that it has handled, and may leave the last ones for the next batch.
+        The function `change` gets a batch of accounts, and the ids that we could lock. It returns an outcome for each
+        account that it has handled, and may leave the last ones for the next batch.
         """
         self._site = site
         self._reader = reader
@@ -93,11 +93,11 @@ class Batches:
         An account that the site has locked is tried twice more, after a pause, before it is reported as in use.
         """
         for pause in (0.3, 0.7):
-            in_use: list[Account] = []
+            locked_by_site: list[Account] = []
             for outcomes in self._apply_once(accounts):
-                in_use += [outcome.account for outcome in outcomes if outcome.decision == IN_USE]
-                yield [outcome for outcome in outcomes if outcome.decision != IN_USE]
-            if not (accounts := in_use):
+                locked_by_site += [outcome.account for outcome in outcomes if outcome.decision == LOCKED_BY_SITE]
+                yield [outcome for outcome in outcomes if outcome.decision != LOCKED_BY_SITE]
+            if not (accounts := locked_by_site):
                 return
             time.sleep(pause)
         yield from self._apply_once(accounts)

@@ -16,6 +16,7 @@ PATIENCE_OF_A_PERSON = timedelta(seconds=15)
 
 class Locks:
     def __init__(self, db: Database, manager: Manager) -> None:
+        """Prepares the advisory locks by which our own tasks and operators take turns on this manager."""
         self._db = db
         self._manager = manager
 
@@ -23,7 +24,8 @@ class Locks:
     def exclusive_access(self, busy_wait: timedelta | None, *, by_hand: bool = False) -> Iterator[None]:
         """Holds the lock that makes this the only task, of any run, that changes the manager's accounts.
 
-        If another task has it, this waits for `busy_wait`, or briefly for an operator, and then raises EscalationError.
+        If another task has it, a run waits for `busy_wait`, and an operator's command for a few seconds. Then it
+        raises.
         """
         name = f"manager {self._manager.id}"
         wait = PATIENCE_OF_A_PERSON if by_hand else busy_wait or timedelta()

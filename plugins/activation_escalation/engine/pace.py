@@ -62,6 +62,7 @@ class ApiPace:
     """A pause that the site's API asks for holds across tasks and runs."""
 
     def __init__(self, site: Site, clock: Clock, request: Request) -> None:
+        """Prepares to pace our requests to the site's API, by `send_rate` and by the pauses that it asks for."""
         self._site = site
         self._clock = clock
         self._conn_id = request.conn_id

@@ -37,13 +37,13 @@ class Reader:
         self.read_circumstances()
 
     def read_circumstances(self) -> None:
-        """Reads what holds for all of the manager's accounts: whether anybody can activate, and past runs."""
+        """Reads what all of the manager's accounts share: whether anybody can activate, and its first purge."""
         self.why_nobody_can_activate = self._site.store.why_nobody_can_activate(self.manager, self.policy)
         """This says why nobody can activate."""
         self.circumstances = self._site.ledger.circumstances(self.manager.id)
-        if (
-            self.why_nobody_can_activate
-        ):  # Extra time after a reopening would hide what is due, and the run would stay green.
+        # Accounts get extra time once people can activate again. During a new outage that time must not count, or
+        # nothing would be due, and no red run would tell the operator.
+        if self.why_nobody_can_activate:
             self.circumstances = self.circumstances._replace(reopened_at=None)
 
     def raise_if_nobody_can_activate(self) -> None:
@@ -60,19 +60,21 @@ class Reader:
         """Joins an account with its history and the manager's settings, as of this moment."""
         return Timeline(account, history, self.policy, self.circumstances._replace(read_at=self.clock.now()))
 
-    def recheck(self, ids: Sequence[str], *, in_full: bool = False) -> list[Timeline]:
+    def recheck(self, ids: Sequence[str], *, with_attributes: bool = False) -> list[Timeline]:
         """Reads the accounts afresh, and returns the timelines of those that are still pending, in the order given.
 
-        With `in_full` it also reads their names and attributes, which only a mail or an action needs.
+        Their names and attributes, which only a mail or an action needs, are read only if asked for.
         """
         store = self._site.store
-        accounts = {account.id: account for account in store.finder.accounts(self.manager, ids, in_full=in_full)}
+        accounts = {
+            account.id: account for account in store.finder.accounts(self.manager, ids, with_attributes=with_attributes)
+        }
         timelines = self.timelines([accounts[each] for each in ids if each in accounts])
         for history in (each.history for each in timelines):
             # The ledger has it in the trash, yet it is pending, so someone has taken it out since the last run.
             if store.trash and history.is_in_applications_trash:
                 history.trashed_at = None
-                history.taken_out_at = self.clock.now()
+                history.taken_out_of_trash_at = self.clock.now()
         return timelines
 
     def recheck_one(self, account_id: str) -> Timeline | None:
@@ -80,7 +82,7 @@ class Reader:
 
         It returns None if it is no longer pending.
         """
-        return next(iter(self.recheck([account_id], in_full=True)), None)
+        return next(iter(self.recheck([account_id], with_attributes=True)), None)
 
     def recheck_trash(self, ids: Sequence[str]) -> list[Timeline]:
         """Reads trashed accounts afresh, and returns those that nobody has activated, moved or deleted since.
@@ -103,16 +105,17 @@ class Reader:
                 account.username = entries[account.id].username
         return [self.timeline(account, histories[account.id]) for account in accounts]
 
-    def load(self, ids: Sequence[str], *, in_full: bool = False) -> list[Timeline]:
-        """Returns the timelines of those accounts that are still pending. It must not be called inside a transaction.
+    def load(self, ids: Sequence[str], *, with_attributes: bool = False) -> list[Timeline]:
+        """Reads the accounts afresh, and returns those that are still pending, each with its history and settings.
 
-        An account whose data cannot be read is held, and does not stop the others.
+        One whose data cannot be read is held, and does not stop the others. That needs a failed query to be harmless,
+        so this must not be called inside a transaction.
         """
-        return self._each_that_can_be_read(lambda some: self.recheck(some, in_full=in_full), ids)
+        return self._each_that_can_be_read(lambda some: self.recheck(some, with_attributes=with_attributes), ids)
 
-    def find(self, ids: Sequence[str], *, in_full: bool = False) -> dict[str, Timeline]:
+    def find(self, ids: Sequence[str], *, with_attributes: bool = False) -> dict[str, Timeline]:
         """Returns, by id, the timelines of those accounts that are pending or in our trash."""
-        found = {each.account.id: each for each in self.load(ids, in_full=in_full)}
+        found = {each.account.id: each for each in self.load(ids, with_attributes=with_attributes)}
         if others := [each for each in ids if each not in found]:
             found |= {each.account.id: each for each in self._each_that_can_be_read(self.recheck_trash, others)}
         return found
@@ -128,4 +131,6 @@ class Reader:
                 raise
             if len(ids) > 1:
                 return [each for half in halves(ids) for each in self._each_that_can_be_read(read, half)]
-            return self.timelines([Account.stand_in(ids[0], held=f"its data cannot be read: {error_text(error)}")])
+            return self.timelines(
+                [Account.with_only_an_id(ids[0], held=f"its data cannot be read: {error_text(error)}")]
+            )

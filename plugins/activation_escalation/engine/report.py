@@ -28,19 +28,26 @@ class Report:
 
     def note(self, account: Account, decision: Decision, more: str = "", level: int = logging.INFO) -> None:
         """Logs and counts what was decided for an account. `more` is added to its line."""
-        if not (line := decision.line(is_dry=self._site.db.is_read_only)):
+        if not (line := decision.log_line(is_dry=self._site.db.is_read_only)):
             return
         if isinstance(decision, Trash | AwaitOperator):
-            more = f"; created {self._site.local(account.created)}"
+            more += f"; created {self._site.local(account.created)}"
         if isinstance(decision, Failed):
             self.failed_ids.add(account.id)
             level = logging.ERROR
         counter = decision.action if isinstance(decision, Perform) else decision.counter
-        is_left = isinstance(decision, Wait) and not isinstance(decision, AwaitOperator) and level == logging.INFO
-        self.add(account, counter, line + more, level, is_left=is_left)
+        # Routine lines about accounts that only wait may be folded away. A halted purge and a warning must show.
+        is_left_alone = isinstance(decision, Wait) and not isinstance(decision, AwaitOperator) and level == logging.INFO
+        self.add(account, counter, line + more, level, is_left_alone=is_left_alone)
 
     def add(
-        self, account: Account, counter: str | None, line: str, level: int = logging.INFO, *, is_left: bool = False
+        self,
+        account: Account,
+        counter: str | None,
+        line: str,
+        level: int = logging.INFO,
+        *,
+        is_left_alone: bool = False,
     ) -> None:
         """Logs one line about an account, and adds one to any `counter`.
 
@@ -49,7 +56,7 @@ class Report:
         if counter:
             self.counts[counter] += 1
         self.last_line = line
-        if is_left:
+        if is_left_alone:
             self._left_in_a_row += 1
             if self._left_in_a_row == SHOWN_UNFOLDED + 1:
                 log.info("::group::More accounts that are left as they are")

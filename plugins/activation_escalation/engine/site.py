@@ -39,6 +39,7 @@ class Site:
     """A site is an open database with its settings. A dry run, the page and `check` get a read-only one."""
 
     def __init__(self, db: Database, settings: Settings, host: Host, run_id: str) -> None:
+        """Joins an open database with the site's settings. `run_id` is what the ledger records as the doer."""
         self.db = db
         self.settings = settings
         self.host = host
@@ -46,6 +47,7 @@ class Site:
         self.is_draft = False
         """`init` is trying settings, for which the role need not have the right to write yet."""
         self._trials: dict[str, Mapping[str, Any]] = {}
+        """This has the settings that `--set` tries out, by the id of the manager."""
 
     @cached_property
     def store(self) -> Store:
@@ -58,15 +60,18 @@ class Site:
         return APPLICATIONS[self.settings.application](self.db, self.settings, self.host, is_draft=self.is_draft).open()
 
     def begin_run(self) -> None:
-        """Does what comes once in each run: it warns of bad settings, upgrades our tables, and forgets old rows."""
-        for warning in self.warnings():  # First, so that a wrong set-up is refused before anything is written.
+        """Does the housekeeping that comes once in each run: it upgrades our tables, and forgets old rows."""
+        # This opens the application's store, which raises for a wrong set-up before anything is written.
+        for warning in self.warnings():
             log.warning("%s", warning)
-        if not self.db.is_read_only:
-            self.ledger.create()
-            totals.add_up(self.ledger, self.settings.timezone)
-            for skipped in (each for each in self.managers.values() if each.skipped):
-                PlanTable(self.ledger, skipped.id).note_that_nobody_can_activate()
-            self.ledger.forget_departed(self.managers.values(), self._erased)
+        if self.db.is_read_only:
+            return
+        self.ledger.create()
+        totals.add_up(self.ledger, self.settings.timezone)  # The monthly totals must have the rows that we forget.
+        for manager in self.managers.values():
+            if manager.skipped:  # Its links may not work meanwhile, so its accounts get `grace` when it returns.
+                PlanTable(self.ledger, manager.id).note_that_nobody_can_activate()
+        self.ledger.forget_departed(self.managers.values(), self._erased)
 
     def _erased(self, ids: list[str]) -> set[str]:
         """Returns those of the ids whose accounts no longer exist, so that our rows about them may go."""
@@ -210,7 +215,8 @@ class Site:
 @contextmanager
 def open_site(settings: Settings, host: Host, *, run_id: str = "", read_only: bool = False) -> Iterator[Site]:
     """Connects to the site. Closing the connection is what frees our locks, so a killed process leaves none."""
-    with explaining_errors(conn_id := settings.accounts_conn_id):
+    conn_id = settings.accounts_conn_id
+    with explaining_errors(conn_id):
         connection = host.connect(conn_id)
         with closing(connection), own_session(connection, partial(host.connect, conn_id), conn_id):
             yield Site(Database(connection, read_only=read_only, schema=settings.full_name), settings, host, run_id)

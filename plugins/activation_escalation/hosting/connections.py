@@ -73,10 +73,7 @@ def _folders_of_the_dag(dag_id: str) -> Iterator[Path]:
 
 
 def _find_file(dag_id: str, name: str) -> Path:
-    """Finds a file that the settings name, such as the statements.
-
-    If it is nowhere, it returns the path for the error.
-    """
+    """Finds the file of statements that the settings name. If none exists, it returns its path in the DAGs folder."""
     found = (folder / name for folder in _folders_of_the_dag(dag_id) if (folder / name).exists())
     return next(found, None) or next(_folders_of_the_dag(dag_id)) / name
 

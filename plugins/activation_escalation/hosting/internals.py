@@ -81,7 +81,7 @@ def dag_record(dag_id: str) -> DagRecord | None:
 
 @_may_be_missing
 def dag_ids_starting_with(start: str) -> list[str]:
-    """Returns the ids of Airflow's present DAGs that begin so, by which the page finds our sites."""
+    """Returns the ids of Airflow's DAGs that have this prefix, by which the page finds our sites."""
     from airflow.models import DagModel
     from sqlalchemy import select
 

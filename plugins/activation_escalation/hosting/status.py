@@ -28,7 +28,7 @@ def custom_actions(dag_id: str) -> list[str] | None:
 
 def dag_folders(dag_id: str) -> Iterator[Path]:
     """Yields the folders in which the DAG's file may be, so that a file of statements beside it can be found."""
-    with suppress(SQLAlchemyError, UnsupportedAirflow):  # A worker may have no access to it.
+    with suppress(SQLAlchemyError, UnsupportedAirflow):  # A worker may be unable to read Airflow's database.
         dag = internals.dag_record(dag_id)
         if dag and dag.file:
             yield Path(dag.file).parent

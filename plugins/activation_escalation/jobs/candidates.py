@@ -17,10 +17,10 @@ def still_due(
     The ids come from stored plans, which may be out of date, so it reads each account afresh.
     """
     for ids in pages:
-        timelines = reader.load(ids, in_full=True)
+        timelines = reader.load(ids, with_attributes=True)
         now = reader.clock.now()
         for timeline in timelines:
-            # Updating the plans reads less of an account, so it may have missed that the rest cannot be read.
-            if report and timeline.account.is_stand_in and timeline.held:
+            # This account's row could not be read in full. Its plan, which needs less, may not show that, so we warn.
+            if report and timeline.account.has_only_an_id and timeline.held:
                 report.note(timeline.account, Wait(timeline.held), level=logging.WARNING)
         yield [timeline for timeline in timelines if step in timeline.verdict(reader.clock.as_of, now).steps]

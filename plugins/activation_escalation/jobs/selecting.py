@@ -64,8 +64,8 @@ def _is_held_or_waits(plan: Plan) -> bool:
 
 def _log_as_left(job: Job, plan: Plan) -> None:
     """Logs why this run does nothing for the account."""
-    account = Account.stand_in(plan.account_id, plan.username)
-    job.report.add(account, counter=None, line=_why_left(job.site, plan, job.clock.as_of), is_left=True)
+    account = Account.with_only_an_id(plan.account_id, plan.username)
+    job.report.add(account, counter=None, line=_why_left(job.site, plan, job.clock.as_of), is_left_alone=True)
 
 
 def _log_held_and_waiting(job: Job, found: AccountCounts) -> None:
@@ -97,7 +97,7 @@ def _log_young(job: Job, found: AccountCounts, most: int) -> None:
 
 
 def _why_left(site: Site, plan: Plan, as_of: datetime) -> str:
-    """Returns the log's line about an account for which this run does nothing."""
+    """Returns the log's line about an account that this run does not purge: why not, and what comes next."""
     if plan.is_held:
         return f"held, because {plan.reason}"
     facts = []
@@ -111,7 +111,7 @@ def _why_left(site: Site, plan: Plan, as_of: datetime) -> str:
         facts.append(f"{plan.step} is due {'now' if plan.step_at < as_of else f'after {site.local(plan.step_at)}'}")
     elif not plan.reason:
         facts.append(str(Reason(Why.PURGE_IS_OFF)))
-    return "left alone: " + "; ".join(facts)
+    return ("not purged yet: " if plan.is_overdue and plan.is_due(as_of) else "left alone: ") + "; ".join(facts)
 
 
 def _log_settings(job: Job) -> None:

@@ -22,7 +22,7 @@ class Step(ABC):
         """Logs what a real run of the step would do, and changes nothing."""
 
     @abstractmethod
-    def failure(self, job: Job, accounts: int) -> str:
+    def failure_message(self, job: Job, accounts: int) -> str:
         """Returns the sentence that makes the task red, when the step has failed for that many accounts."""
 
     def run_and_report(self, job: Job) -> None:
@@ -69,5 +69,5 @@ class Step(ABC):
         if job.site.ledger.count_repeated_failures(job.manager.id, failed, self.name, self.success, last_row) < len(
             failed
         ):
-            raise EscalationError(self.failure(job, len(failed)))
+            raise EscalationError(self.failure_message(job, len(failed)))
         log.warning("%d account(s) have failed again, while others succeed. The run goes on without them.", len(failed))

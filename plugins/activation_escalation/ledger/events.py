@@ -57,7 +57,7 @@ class EventRow(Protocol):
 
 
 def replay(manager_id: str, rows: Iterable[EventRow]) -> defaultdict[str, History]:
-    """Adds the ledger's rows, which come oldest first, up to each account's history under that manager.
+    """Works out each account's history under that manager from the ledger's rows, which come oldest first.
 
     A keep and a former member's hold follow the account to any manager. Returns the histories by account id.
     """
@@ -100,14 +100,13 @@ def _note_promise(history: History, detail: Mapping[str, Any]) -> None:
 
 
 def _is_weak_proof(detail: Mapping[str, Any]) -> bool:
-    """Whether an older release called the address dead on too little evidence, so that we must try it again.
-
-    A reply that begins with 4 is only temporary. It counts only if it says that the mailbox is unknown or full.
-    """
+    """Whether an old version of this package called the address dead on too little evidence, so we try it again."""
     reply = detail.get("reason", "")
-    if "doubtful" in detail:  # Only format 5 has this key.
-        return bool(detail["doubtful"] or reply.startswith("4"))
-    return reply.startswith("4") and not re.search(r" 4\.(1\.[1-9]|2\.2)", reply)
+    is_temporary = reply.startswith("4")
+    if "doubtful" in detail:  # Version 5 noted this if the server itself may have been broken.
+        return bool(detail["doubtful"] or is_temporary)
+    says_unknown_or_full = re.search(r" 4\.(1\.[1-9]|2\.2)", reply)
+    return is_temporary and not says_unknown_or_full
 
 
 def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]) -> None:
@@ -119,7 +118,7 @@ def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]
             delivery = Delivery.MAILED if event == Event.REMINDED else unsent
             history.past_reminders.append(PastReminder(detail["reminder"], at, address, delivery))
             history.failed_tries = []
-            history.is_owed_its_link = False
+            history.was_trashed_during_a_click = False
             history.flag_owed = detail.get("flag_owed", history.flag_owed)
             _note_promise(history, detail)
         case Event.DEFERRED if detail["action"] == RESEND:
@@ -129,6 +128,7 @@ def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]
             history.flag_owed = False
         case Event.LINK_RENEWED:
             history.created = datetime.fromisoformat(detail["created"])
+            # With a wrong stored_timezone, the time that the renewal wrote lay some seconds "ahead".
             history.renewed_at = at + timedelta(seconds=detail.get("ahead", 0))
         case Event.DEAD_ADDRESS if _is_weak_proof(detail):
             history.failed_tries.append(FailedTry(at, detail["digest"]))
@@ -149,11 +149,12 @@ def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]
             history.is_trashed_in_place = detail.get("in_place", False)
         case Event.RESTORED:
             history.trashed_at = None
-            history.is_owed_its_link = bool(detail.get("mail_again"))
-            history.restored_at = history.restored_at if detail.get("keeps_clock") else at
+            history.was_trashed_during_a_click = bool(detail.get("mail_again"))
+            if not detail.get("keeps_clock"):  # Otherwise the account's age goes on counting from its sign-up.
+                history.restored_at = at
         case Event.LEFT_TRASH:
             history.trashed_at = None
-            history.taken_out_at = at
+            history.taken_out_of_trash_at = at
         case Event.RELEASED:
             history.keeps = {}
             history.released_at = at
@@ -164,6 +165,6 @@ def _apply(history: History, event: str, at: datetime, detail: Mapping[str, Any]
         history.waived_at = None
         history.dead_addresses = {}
         history.failed_tries = []
-    # Format 1 has a row for the first renewal only, but each of its later tries renewed the link too.
+    # Version 1 of this package, whose rows have no address, renewed the link at every try but recorded only the first.
     if history.renewed_at and not address and (event == Event.REMINDED or detail.get("action") == RESEND):
         history.renewed_at = at

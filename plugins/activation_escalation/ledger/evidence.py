@@ -46,9 +46,10 @@ def count_run(ledger: Ledger, manager_ids: Collection[str]) -> Identity:
 
 
 def note_doubted(ledger: Ledger, remembered: str) -> bool:
-    """Notes that we have raised a doubt over what Airflow `remembered` of the ledger, so that it is raised once.
+    """Notes that the ledger does not match what Airflow `remembered` of it, so that this doubt is raised only once.
 
-    It returns False if another task has just done so.
+    Airflow remembers the ledger's id and number of runs, and a mismatch suggests a restored backup. It returns False if
+    another task has just noted the same.
     """
     return bool(ledger.read(SQL["note_doubted"], remembered=remembered))
 
@@ -57,6 +58,7 @@ class Evidence:
     """This reads from the ledger what shows whether one manager's reminders still work, and records the doubts."""
 
     def __init__(self, ledger: Ledger, manager_id: str) -> None:
+        """Prepares to read what shows whether this manager's reminders still work."""
         self._ledger = ledger
         self._manager_id = manager_id
 
@@ -90,8 +92,10 @@ class Evidence:
         return history
 
     def record_doubt(self, doubt: Doubt, now: datetime) -> None:
-        """Records in the ledger that a doubt has begun, and how many seconds back its evidence reaches."""
-        facts = {"doubt": doubt.kind, "facts": doubt.reason.detail, "seconds": (now - doubt.since).total_seconds() + 1}
+        """Records in the ledger that a doubt has begun, with the facts by which later runs can tell that it is over."""
+        # The row gets the database's own time, so the fault's start is stored as an age, with a second to spare.
+        seconds = (now - doubt.since).total_seconds() + 1
+        facts = {"doubt": doubt.kind, "facts": doubt.reason.detail, "seconds": seconds}
         self._ledger.record(
             self._manager_id, None, Event.DOUBTED, reminders=doubt.reminders, usual_share=doubt.usual_share, **facts
         )
@@ -101,7 +105,10 @@ class Evidence:
         return {row.detail["item"]: row.at for row in self._rows(Event.ITEM_SEEN)}
 
     def reminders(self, since: datetime, before: datetime) -> list[SentReminder]:
-        """Returns that time's reminders to young accounts, newest first, each with whether it led to an activation."""
+        """Returns the reminders of that time, newest first, by which we judge whether anybody still activates.
+
+        It takes only those to accounts under 30 days old, because older ones seldom activate anyway.
+        """
         parameters = {"since": since, "before": before, "most": MOST_REMINDERS_JUDGED}
         return self._ledger.rows(SentReminder, SQL["reminders"], manager_id=self._manager_id, **parameters)
 
@@ -118,7 +125,7 @@ class Evidence:
         """Returns the most former members that one run has treated as new sign-ups. Many raise a doubt."""
         return max(self._first_column("most_restarted", since=since), default=0)
 
-    def has_newcomers(self) -> bool:
+    def has_former_members(self) -> bool:
         """Whether any former member is still pending, so that a doubt about them has something to halt."""
         return bool(self._first_column("any_newcomer"))
 

@@ -22,6 +22,7 @@ class FollowUpList:
     """This lists the deleted accounts for which an action, such as a webhook, has still to run."""
 
     def __init__(self, ledger: Ledger, manager_id: str, actions: Sequence[str]) -> None:
+        """Opens the manager's list of deleted accounts for which these actions, such as a webhook, are owed."""
         self._ledger = ledger
         self._manager_id = manager_id
         self._actions = actions

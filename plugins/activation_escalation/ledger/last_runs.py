@@ -48,6 +48,9 @@ def read(ledger: Ledger) -> dict[str, LastRun]:
 
 
 def last_update_of_plans(ledger: Ledger) -> datetime | None:
-    """Returns when a run last updated the plans. After an upgrade, only this shows when the last run was."""
+    """Returns when a run last updated the plans, which tells us of the last run if none has stored its result.
+
+    Old versions of this package stored no results.
+    """
     moment: datetime | None = ledger.read(SQL["last_update_of_plans"])[0][0]
     return moment

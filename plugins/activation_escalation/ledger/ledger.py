@@ -142,9 +142,10 @@ class Ledger:
         keep: Iterable[datetime] = (),
         **detail: object,
     ) -> None:
-        """Records a failed try, so that the next run tries the account last.
+        """Records that a step has failed for the account, so that the next run tries it last.
 
-        It drops the earlier tries, except the first and those at `keep`, so that the ledger does not grow in every run.
+        It deletes the earlier failures, so that the ledger does not grow in every run. The first stays, and so do those
+        whose times are in `keep`.
         """
         with self.db.transaction():
             self.run(

@@ -23,7 +23,7 @@ FROM unnest(:ids::text[]) AS wanted(id),
 SELECT clock_timestamp() AS read_at, coalesce(stocktake.at, others.at) AS looked_at,
        backlog_at, is_backlog_marked IS TRUE AS is_backlog_marked, coalesce(excused_at, '{}') AS excused_at,
        CASE WHEN is_closed THEN clock_timestamp() ELSE reopened_at END AS reopened_at,
-       first_run_at, stocktake.at IS NULL AND others.at IS NOT NULL AS has_just_appeared
+       first_run_at, stocktake.at IS NULL AND others.at IS NOT NULL AS is_a_new_manager
 FROM activation_escalation.site site LEFT JOIN activation_escalation.stocktakes stocktake ON manager_id = :manager_id,
      LATERAL (SELECT max(at) AS at FROM activation_escalation.stocktakes s WHERE :manager_id::text <> ALL(first_managers)) others;
 

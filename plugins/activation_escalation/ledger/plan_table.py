@@ -43,6 +43,7 @@ class RememberedDay(NamedTuple):
 
 class PlanTable:
     def __init__(self, ledger: Ledger, manager_id: str) -> None:
+        """Prepares to write one manager's plans, and what we remember of its accounts."""
         self._ledger = ledger
         self._manager_id = manager_id
 
@@ -67,10 +68,10 @@ class PlanTable:
         self._run("forget_settings")
 
     def record_update(self, at: datetime, settings: str, *, is_outside_hours: bool, is_closed: bool) -> None:
-        """Records that the plans are up to date, with a digest of the settings that they were made by.
+        """Records that the plans are up to date, with a hash of the settings that they were made by.
 
-        It also notes whether reminders could go and people could activate, so that later runs can tell for how long
-        not.
+        It also notes if the run was outside `send_between`, or nobody could activate, so that we can tell how long that
+        lasts.
         """
         self._run("record_update", at=at, settings=settings, is_outside_hours=is_outside_hours, is_closed=is_closed)
 
@@ -93,10 +94,10 @@ class PlanTable:
     def to_judge(
         self, checksums: Query, now: datetime, *, everyone: bool, all_trashed: bool = False
     ) -> Iterator[dict[str, int | None]]:
-        """Yields, a page at a time, the accounts that need a new plan, each id with its present checksum.
+        """Yields, a page at a time, the accounts that need a new plan, each id with the checksum of its present row.
 
-        Those are `everyone`, or else the ones that are new, gone or due, or whose checksum differs from their plan's.
-        With `all_trashed`, every account in our trash is among them.
+        Usually those are the ones that are new, gone or due, or whose checksum has changed. The flags add all accounts,
+        or all in our trash.
         """
         query = with_tables(
             self._ledger.for_site(SQL["all_to_judge" if everyone else "to_judge"]), checksums=checksums.text
@@ -134,13 +135,16 @@ class PlanTable:
             self._ledger.run(SQL["save"], rows=as_json(rows))
 
     def remember(self, memories: Mapping[str, Memory]) -> None:
-        """Stores what we remember of each account, which is given by its id."""
+        """Stores, by account id, the facts that the site does not keep, such as when we first saw the account."""
         rows = [{"manager_id": self._manager_id, "account_id": key, **each._asdict()} for key, each in memories.items()]
         if rows:
             self._ledger.run(SQL["remember"], rows=as_json(rows))
 
     def remove(self, ids: Collection[str]) -> list[Departure]:
-        """Deletes the plans of accounts that are no longer pending, and returns those whose leaving is news to us."""
+        """Deletes the plans of accounts that are no longer pending.
+
+        It returns those that were still pending at the last look, so that the caller can record what became of them.
+        """
         return (
             self._ledger.rows(Departure, SQL["remove"], plan_manager=self._manager_id, ids=array_literal(ids))
             if ids

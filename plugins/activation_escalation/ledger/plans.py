@@ -180,9 +180,9 @@ class Plans:
         return list(map(SignUpDay._make, self._read("sign_up_days", zone=zone.key, moment=moment)))
 
     def unremembered_days(self, zone: ZoneInfo) -> Mapping[date, int]:
-        """Counts each day's sign-ups that are pending and not held, as far as no run has stored those counts.
+        """Counts each day's sign-ups that are pending and not held, so that a dry run can find waves.
 
-        That is so only for plans that were just made, as in a dry run, which needs the counts to find waves.
+        For stored plans it returns nothing, because the run that stored them has stored these counts too.
         """
         return {} if self._are_stored else dict(self._read("free_days", zone=zone.key))
 

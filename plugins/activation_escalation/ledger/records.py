@@ -89,7 +89,11 @@ class ReminderCount(NamedTuple):
 
 
 def _search(ledger: Ledger, table: Literal["entries", "trash"], statement: str, search: Search) -> list[Any]:
-    """Runs that statement on the rows of the ledger or the trash list that match an operator's search."""
+    """Runs that statement on the rows of the ledger or the trash list that match an operator's search.
+
+    A user name that is an address is found by its hash, but only for somebody who may see addresses. `search.also` adds
+    the accounts that were found by their address elsewhere.
+    """
     pattern = any_case_pattern(search.name)
     return ledger.read(
         with_tables(SQL[statement], searched=SQL[f"all_{table}"], found=SQL["found"]),
@@ -190,7 +194,7 @@ def missing_rights(ledger: Ledger) -> Finding | None:
 
 
 def sites_with_our_accounts(ledger: Ledger, manager_id: str, accounts: Sequence[Account]) -> Iterator[str]:
-    """Yields the other sites in this database whose ledger has one of these accounts, which both would mail."""
+    """Yields our other sites in this database that know one of these accounts, which would then be mailed twice."""
     for (other,) in ledger.db.run(SQL["other_schemas"], schema=ledger.db.schema).fetchall():
         query = with_tables(SQL["has_accounts"], their_ledger=f"TABLE {identifier(other, 'ledger')}")
         if ledger.db.value(query, manager_id=manager_id, accounts=as_json(list(map(account_columns, accounts)))):

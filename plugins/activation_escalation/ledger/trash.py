@@ -30,7 +30,7 @@ class TrashList:
     """This lists the accounts that we have trashed. One needs a second look just after that, and when it changes."""
 
     def __init__(self, ledger: Ledger, manager_id: str, follow_ups: Sequence[str] = ()) -> None:
-        """`follow_ups` names the actions that are owed for each account that we delete."""
+        """Opens one manager's trash list. `follow_ups` names the actions that must run after each deletion."""
         self._follow_ups = follow_ups
         self._ledger = ledger
         self._db = ledger.db
@@ -47,7 +47,7 @@ class TrashList:
                 receipt = {}
                 detail = {"ground": ground, "in_place": True}
             else:
-                # A click may have crossed the move, so "unsettled" has the purge look at the account once more.
+                # An activation may be under way, so "unsettled" has the purge check the account again in a few seconds.
                 receipt = receipts[account.id] | {"unsettled": True}
                 detail = {"ground": ground}
             rows.append(account_columns(account) | {"receipt": receipt, "detail": detail})
@@ -58,9 +58,10 @@ class TrashList:
         return int(self._ledger.read(SQL["count_trash"], cutoff=trashed_before, **self._parameters)[0][0])
 
     def last_trashing_to_look_at(self) -> datetime | None:
-        """Returns when we last trashed an account that has not been looked at since, or None if there is none.
+        """Returns when we last trashed an account that we have not checked again since, or None if there is none.
 
-        The purge waits a few seconds after that, so that a click which crossed the trashing can show itself.
+        Somebody may have been clicking their link at that moment. The purge waits a few seconds, and then checks for
+        that.
         """
         moment: datetime | None = self._ledger.read(SQL["last_unsettled"], **self._parameters)[0][0]
         return moment
@@ -72,7 +73,7 @@ class TrashList:
         """
         query = self._ledger.for_site(SQL["trash_to_review"])
         for page in self._db.pages(query, PAGE_SIZE, cutoff=cutoff, **self._parameters):
-            yield [Account.stand_in(row.id, row.username) for row in page]
+            yield [Account.with_only_an_id(row.id, row.username) for row in page]
 
     def entries(self, ids: Sequence[str]) -> dict[str, TrashEntry]:
         """Returns, by id, those of the accounts that are on our trash list."""
@@ -82,7 +83,10 @@ class TrashList:
         }
 
     def end_second_look(self, ids: Sequence[str]) -> None:
-        """Notes that these trashed accounts have been checked, so that runs leave them alone until their time is up."""
+        """Notes that we have checked these trashed accounts for a late click or a change, and that they may stay.
+
+        Runs then leave them alone until their time in the trash is up.
+        """
         if ids:
             self._ledger.run(SQL["settle"], ids=array_literal(ids), **self._parameters)
 
@@ -101,7 +105,8 @@ class TrashList:
     def close(self, ids: Sequence[str], event: Event, **detail: object) -> None:
         """Takes accounts off our trash list, and records in the ledger how they left it.
 
-        For each account that we have deleted, it also lists the actions that must run after a deletion.
+        After a deletion of ours it lists the actions that must follow. A deleted account's id is hashed if it is an
+        address.
         """
         owed = self._follow_ups if event is Event.DELETED and detail.get("by") != SOMEONE_ELSE else ()
         if ids:

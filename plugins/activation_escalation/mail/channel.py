@@ -81,6 +81,7 @@ class ApiChannel:
     """The site's own mail, which its API is asked to send."""
 
     def __init__(self, api: SiteApi) -> None:
+        """Prepares to have the site's own API send the reminders, as the setting resend_request says."""
         self._api = api
         self.close = api.close
 

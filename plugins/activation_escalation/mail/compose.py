@@ -35,10 +35,9 @@ class Composer:
         sender: Mailbox | None,
         settings: Settings,
     ) -> None:
-        """Chooses the reminder's text: the operator's template, or else the application's mail, or else ours.
+        """Chooses the reminder's text: the operator's template, or else the application's own mail, or else ours.
 
-        `own` is what the application brings, such as the link. A template that shows a column which the application
-        lacks is refused here, before any mail goes.
+        A template that shows a column which the application lacks is refused here, before any mail goes.
         """
         self.manager = manager
         self.application_mail = application_mail
@@ -133,7 +132,8 @@ class Composer:
 def _without_adverts(account: Account) -> Account:
     """Blanks each name or attribute that has a link in it, so that our mail cannot carry a spammer's advert.
 
-    Whoever signs up chooses these texts, and may have given a stranger's address.
+    Whoever signs up chooses these texts, and may have given a stranger's address. The address itself and the operator's
+    own `_url` columns stay.
     """
     if not holds_link(" ".join((account.name, account.username, *account.attributes.values()))):
         return account

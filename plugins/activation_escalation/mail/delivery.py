@@ -27,7 +27,10 @@ class Parties(NamedTuple):
 
     @classmethod
     def of(cls, envelope: Envelope, recipient: str) -> "Parties":
-        """Returns the sender and the recipient of a mail, and notes whether any of its addresses needs SMTPUTF8."""
+        """Returns the sender and the recipient of a mail.
+
+        If any of its addresses is not ASCII, it will need SMTPUTF8.
+        """
         addresses = [recipient, *(box.address for box in (envelope.sender, *envelope.reply_to))]
         return cls(envelope.sender.address, recipient, "".join(addresses).isascii())
 

@@ -84,8 +84,8 @@ def classify(stage: str, code: int, words: bytes) -> Reply:
 def _kind_of_reply(stage: str, code: int, status: str, text: str) -> ReplyKind:
     """Sorts a mail server's refusal by whom it blames: us as the sender, this message, or the recipient.
 
-    `status` is like "5.1.1". A reply blames nobody unless we know its status or its words, so a new wording costs
-    nobody their account.
+    `status` is like "5.1.1". A reply blames the recipient only if we know its status or its words, so a new wording
+    costs nobody their account.
     """
     # Words such as "quota" and "limit" are about us, unless the reply is plainly about the recipient's mailbox.
     mailbox_is_full = stage == "RCPT" and status.endswith(".2.2") and not re.search("send|limit|daily", text)
@@ -108,7 +108,8 @@ def _kind_of_reply(stage: str, code: int, status: str, text: str) -> ReplyKind:
 def _kind_of_refused_recipient(code: int, status: str, text: str) -> ReplyKind:
     """Says what the refusal of a recipient shows: no such mailbox, trouble with the mailbox, or nothing that we know.
 
-    Words count only in a permanent refusal, because services also use them to say that our quota is spent.
+    We trust words such as "mailbox unavailable" only in a permanent refusal, because some services also say that when
+    our own quota is spent.
     """
     is_permanent = code >= 500
     says_no_mailbox = bool(_NO_MAILBOX_WORDS.search(text)) and not status.startswith("5.7")  # 5.7 is about policy.

@@ -161,8 +161,8 @@ class SiteApi:
     def _ask(self, method: str, path: str, body: bytes | None, kind: str | None) -> Answer:
         """Makes one request to the site's API, and returns its status. `kind` is the body's content type.
 
-        It raises Unreachable, which Airflow retries at once, only if nothing was sent. Any other failure is returned as
-        an answer with the status 0, because the site may have acted on the request.
+        It raises Unreachable, which Airflow retries at once, only if it could not connect. A time-out or a dropped
+        connection is returned as the status 0, because the site may have acted on the request.
         """
         from requests import exceptions
         from urllib3.exceptions import MaxRetryError

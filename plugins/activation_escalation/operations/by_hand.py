@@ -26,7 +26,7 @@ LONGEST_REASON = 300
 
 def _find(reader: Reader, account_id: str) -> Timeline:
     """Reads the account that an operator has named. Raises EscalationError unless it is pending or in our trash."""
-    if not (timeline := reader.find([account_id], in_full=True).get(account_id)):
+    if not (timeline := reader.find([account_id], with_attributes=True).get(account_id)):
         raise EscalationError("It is not pending: it has activated, or has been deleted.")
     return timeline
 
@@ -96,7 +96,7 @@ def release(site: Site, manager: Manager, account_id: str) -> str:
         if not timeline.is_trashed:  # Someone may have taken it out of the trash since the last run.
             job.trash.close([account_id], Event.LEFT_TRASH)
         _record(site, manager, timeline.account, Event.RELEASED)
-    if timeline.former_member_since or timeline.history.taken_out_at:
+    if timeline.former_member_since or timeline.history.taken_out_of_trash_at:
         return with_own_purge_warning("It is released, and its age counts from now.", manager)
     grace = job.policy.grace
     room = f", and not purged for {format_duration(grace)} at least" if grace else ""
@@ -129,7 +129,7 @@ def remind(site: Site, manager: Manager, account_id: str, *, reminders_seen: int
     job = Job(site, manager, Run(by_hand=True))
     with job.exclusive_access():
         job.reader.raise_if_nobody_can_activate()
-        job.planner.replan([account_id])  # Renewing its link may wipe out a sign of interest.
+        job.planner.replan([account_id])  # This stores any sign of interest, which renewing the link may erase.
         timeline = _find(job.reader, account_id)
         if reminders_seen not in (None, len(timeline.history.past_reminders)):
             raise EscalationError("It has just had a reminder, so no other was sent.")
@@ -154,6 +154,6 @@ def mark_former_members_seen(site: Site, manager: Manager) -> None:
 
 
 def mark_item_seen(site: Site, manager: Manager, key: str) -> None:
-    """Takes a warning that the runs do nothing off the list of what needs the operator."""
+    """Dismisses one of the warnings that runs achieve nothing, such as "nearly all are held", which may be harmless."""
     site.ledger.create()
     site.ledger.record(manager.id, None, Event.ITEM_SEEN, item=key)

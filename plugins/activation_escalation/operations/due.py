@@ -59,7 +59,7 @@ COLUMNS = ("manager_id", "id", "username", "email", "step", "after", "reason", "
 
 
 def when(site: Site, after: datetime | None, now: datetime, is_put_off: bool = False) -> str:
-    """Says for the list Next up when a step will be taken: at a time, in the next run, or when its wait ends."""
+    """Words the time of an account's next step for a list: a date, "the next run", or "when its wait ends"."""
     if not after:
         return ""
     if after > now:
@@ -106,9 +106,10 @@ class _ManagersList:
         return {*finder.ids_named(manager, name), *finder.ids_matching(manager, name)}
 
     def plans(self, most: int | None) -> Iterator[tuple[Plan, "_ManagersList"]]:
-        """Yields the matching plans, soonest first.
+        """Yields this manager's plans that pass the search, soonest first: the stored ones, and those of new sign-ups.
 
-        Each comes with this list, as the caller merges several managers' plans.
+        Each comes paired with this object, so that the caller can tell whose it is after merging several managers'
+        plans.
         """
         listings = [each.listing(self._filter, most) for each in self._sources]
         return ((plan, self) for plan in heapq.merge(*listings, key=_soonest_first))
@@ -138,7 +139,7 @@ class _ManagersList:
                 )
             else:
                 entry = self._entry(plan, Prediction(None, self._planned_reason(plan)))
-            if timeline and not is_masked and not timeline.account.is_stand_in:
+            if timeline and not is_masked and not timeline.account.has_only_an_id:
                 entry = entry._replace(username=timeline.account.username, email=timeline.account.email.strip())
             yield entry
 
@@ -173,9 +174,10 @@ class NextUp:
     def __init__(self, site: Site, wanted: Wanted) -> None:
         """Prepares the list of the accounts that are `wanted`, across all managers or for the chosen one."""
         managers = [manager for manager in site.active_managers if wanted.manager_id in ("", manager.id)]
-        known = [] if wanted.masked else known_by_address(site, wanted.name)
+        # The searched text may be a trashed account's address, which only those who may see addresses can look up.
+        with_that_address = [] if wanted.masked else known_by_address(site, wanted.name)
         self._lists = [
-            _ManagersList(site, manager, wanted, [key for owner, key in known if owner == manager.id])
+            _ManagersList(site, manager, wanted, [each for owner, each in with_that_address if owner == manager.id])
             for manager in managers
         ]
         self.as_of = earliest(*(each.job.planner.as_of for each in self._lists))
@@ -186,7 +188,7 @@ class NextUp:
         return sum(each.count() for each in self._lists)
 
     def unseen_former_members(self) -> list[tuple[Manager, int]]:
-        """Returns how many of each manager's accounts have turned up since an operator last looked."""
+        """Returns each manager's number of former members that no operator has marked as seen yet."""
         found = [(each.job.manager, each.job.planner.plans.unseen_former_members()) for each in self._lists]
         return [(manager, unseen.accounts) for manager, unseen in found if unseen]
 
@@ -225,7 +227,8 @@ def _cell(value: str | None) -> str:
 
 def as_csv(entries: Iterable[Entry]) -> Iterator[str]:
     """Yields the CSV in pieces, so that a long list needs little memory."""
-    writer = csv.writer(buffer := io.StringIO())
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
     writer.writerow(COLUMNS)
     for entry in entries:
         writer.writerow(map(_cell, as_plain(entry).values()))

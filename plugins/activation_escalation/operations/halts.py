@@ -58,9 +58,10 @@ def confirm_purge(site: Site, manager: Manager, count: int, counted_at: datetime
 
 
 def _last_moment_with(count: int, due_since: list[datetime]) -> datetime | None:
-    """Returns the last moment at which exactly `count` accounts were due for the purge, or None if there was none.
+    """Returns the moment just after which more than `count` accounts were due for the purge, or None.
 
-    That is when the operator must have counted them. `due_since` has the time at which each fell due, in order.
+    An operator confirms a purge by its number, and more may have fallen due since they read the list. The confirmation
+    then covers those due by this moment. `due_since` has the time at which each fell due, in order.
     """
     if 0 < count < len(due_since) and due_since[count - 1] < due_since[count]:
         return due_since[count]

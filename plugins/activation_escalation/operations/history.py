@@ -46,13 +46,13 @@ def with_address(site: Site, address: str) -> list[tuple[str, str]]:
 
 
 def known_by_address(site: Site, address: str) -> list[tuple[str, str]]:
-    """Returns the accounts with that address that only our own tables still know: trashed or mailed ones.
+    """Finds the accounts with that address among those that we have trashed or mailed, even if they are deleted.
 
-    We store no address, so it compares digests. Each is given by its manager's id and its own.
+    We store no address, so it compares hashes. Each is given by its manager's id and its own.
     """
     if "@" not in address:
         return []
-    sought = replace(Account.stand_in(account_id=""), email=address)
+    sought = replace(Account.with_only_an_id(account_id=""), email=address)
     rows = records.address_digests(site.ledger, inbox_digest(sought))
     # The hash of an address includes the account's id, so it is made anew for each candidate.
     return [
@@ -135,7 +135,10 @@ def _present_and_future(job: Job, timeline: Timeline) -> dict[str, Any]:
 
 
 def state_in_words(site: Site, record: dict[str, Any]) -> str:
-    """Returns the account's state for people, who read "activated" where the released JSON only says "not pending"."""
+    """Returns an account's state for the page and `history`.
+
+    Unlike the JSON, it tells "activated" from "not pending".
+    """
     manager = site.managers.get(record["manager"]["id"])
     if record["state"] != "not pending" or not manager or manager.skipped:
         return str(record["state"])

@@ -33,7 +33,7 @@ def item_key(kind: str, instance: str) -> str:
 
 
 def idleness(job: Job) -> list[Idleness]:
-    """Returns the warnings that the runs do nothing, except those that an operator has since marked as seen."""
+    """Returns the signs that runs are green but achieve nothing, except those that an operator has marked as seen."""
     if not (job.policy.reminder_periods or job.policy.purge_after):
         return []
     found = list(_signs_of_idleness(job))

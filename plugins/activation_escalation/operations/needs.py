@@ -36,7 +36,7 @@ class OperatorItem(NamedTuple):
     place: str
     """This says where to act, under the address of the site's page."""
     since: datetime | None = None
-    """Where the thing itself does not show it, `needs` fills in when a run first saw it."""
+    """If the trouble itself does not show when it began, this is when a run first saw it."""
     instance: str = ""
     """This tells two items of one kind apart."""
 
@@ -212,7 +212,7 @@ def _groundless(job: Job, waves: Waves) -> Iterator[OperatorItem]:
 def warn_if_nobody_activates(job: Job) -> Iterator[str]:
     """Yields a warning if many reminders in a row led to no activation, so that the link may be dead.
 
-    It is silent if a doubt already says that. No doubt is raised while the purge is off, or on a very slow site.
+    A doubt usually says that, and then this is silent. But none begins while the purge is off, or on a very slow site.
     """
     site = job.site
     doubts = job.doubts

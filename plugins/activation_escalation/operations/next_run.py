@@ -42,6 +42,7 @@ class NextRun:
     """This foresees what the next run will decide for a manager's accounts, for `due`, `history` and the page."""
 
     def __init__(self, job: Job) -> None:
+        """Prepares to foresee what the next run will decide for this manager's accounts."""
         self._job = job
 
     @cached_property
@@ -76,10 +77,13 @@ class NextRun:
         return decisions
 
     def waiting(self) -> Waiting:
-        """Returns the filter for the accounts that the next run makes wait, for a halt, a wave or a limit."""
-        going = [key for key, decision in self._reminders.items() if not isinstance(decision, Wait)]
+        """Returns the filter for `due --waiting`: the accounts with a due step that the next run will not take."""
         return Waiting(
-            self._job.clock.as_of, bool(self._run_facts.halt_for(is_former_member=False)), self.waves.days, going
+            now=self._job.clock.as_of,
+            # A doubt that halts only the purge of former members does not make everybody wait.
+            is_halted=bool(self._run_facts.halt_for(is_former_member=False)),
+            wave_days=self.waves.days,
+            only_reminded=[key for key, decision in self._reminders.items() if not isinstance(decision, Wait)],
         )
 
     def predictions(self, timelines: Sequence[Timeline]) -> dict[str, Prediction]:

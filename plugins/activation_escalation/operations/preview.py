@@ -65,7 +65,8 @@ def send_trial(site: Site, manager: Manager, policy: Policy, address: str) -> st
         raise EscalationError(f"No sample reminder was sent, because {error}.") from None
     envelope, content = sample(site, policy, composer_of(site, manager, policy))
     message = to_bytes(envelope, replace(content, subject=f"[Trial] {content.subject}"), recipient, uuid4().hex)
-    with closing(SmtpSender(server := site.mail_server(), tries=1)) as smtp:
+    server = site.mail_server()
+    with closing(SmtpSender(server, tries=1)) as smtp:
         reply = smtp.send(Parties.of(envelope, recipient), message)
     if reply.kind is not ReplyKind.ACCEPTED:
         raise EscalationError(f"The {server} did not take the sample reminder: {reply}.")

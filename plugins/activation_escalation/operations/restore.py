@@ -31,7 +31,8 @@ def restore(site: Site, manager_id: str, account_id: str) -> None:
                 raise EscalationError(f"It has to be moved by hand, because {timeline.account.held}.")
             if not locked:
                 raise LockedBySite("the site is writing to it")
-            detail = {"mail_again": True} if timeline.account.was_clicked else {}  # Its click was cut short.
+            # If the person clicked just as we trashed the account, that click failed, so they get the link again.
+            detail = {"mail_again": True} if timeline.account.was_clicked else {}
             trash.restore(site, manager, timeline, **detail)
             if site.store.renew:
                 _renew_the_same_link(site, job.reader, account_id)

@@ -35,10 +35,7 @@ class Listener:
 
 
 def mail_listeners(site: Site) -> Iterator[Listener]:
-    """Yields a listener for each address in the setting notify.
-
-    Our tables and logs know it only by a hash and a number.
-    """
+    """Yields a listener for each address in the setting notify. Its id and title do not show the address."""
     for place, address in enumerate(site.settings.notify, 1):
         yield Listener(digest("notify", address.lower()), f"address {place} of notify", partial(_mail, site, address))
 
@@ -55,9 +52,9 @@ def _mail(site: Site, address: str, notification: Notification) -> None:
 
 
 def tell(site: Site, find_items: Callable[[], OperatorItems], listeners: Sequence[Listener]) -> list[OperatorItem]:
-    """Notifies each address and notifier of what is news to it about the items that need the operator.
+    """Notifies each address and notifier of the new, lasting and ended items that need the operator.
 
-    It returns the items that are open now. "No run has ended" is left out, because this run has just done so.
+    It returns the open items. The item about a late run is left out, because a run is ending right now.
     """
     site.db.lock("telling")  # Two runs may end together.
     try:

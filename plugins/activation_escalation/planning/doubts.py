@@ -21,23 +21,25 @@ from activation_escalation.text.site_names import command_line
 
 _WHAT_WAITS = {
     Why.NOT_OUR_LEDGER: "Nobody is reminded or purged",
-    Why.TOO_MANY_NEWCOMERS: "No former member is purged, and nobody is deleted from the trash",
+    Why.TOO_MANY_FORMER_MEMBERS: "No former member is purged, and nobody is deleted from the trash",
 }
 _FIRST_STEP = {
     Why.NOT_OUR_LEDGER: "See that the Connection points at the right database, and keep any member who is pending.",
     Why.NOBODY_ACTIVATES: "Sign up on the site, have yourself reminded, and try the link.",
     Why.NOBODY_CAN_BE_MAILED: "Look at the accounts' history, and mend their addresses or links.",
-    Why.TOO_MANY_NEWCOMERS: "If they are members, set newcomers to hold, which ends this.",
+    Why.TOO_MANY_FORMER_MEMBERS: "If they are members, set newcomers to hold, which ends this.",
 }
 
 
 def _doubt_of_the_ledger(site: Site) -> tuple[str, Doubt] | None:
-    """Returns what Airflow remembers of the ledger and a doubt, if that shows a restored or replaced database.
+    """Returns a doubt if the database seems restored from a backup or replaced, or else None.
 
-    Airflow is asked before the ledger. Otherwise a run in between would make the ledger look behind.
+    Each run leaves the ledger's id and number of runs in an Airflow Variable, and we compare that text with the ledger.
+    It is returned too, so that the caller can record the doubt only once.
     """
     if not (remembered := site.host.recall_ledger()):
-        return None  # An Airflow that remembers nothing adopts the ledger.
+        return None  # This is the first run under this Airflow, so there is nothing to compare.
+    # The Variable was read first, or a run in between would make the ledger look behind.
     doubt = rules.not_our_ledger(remembered, evidence.ledger_identity(site.ledger), site.db.now())
     return (remembered, doubt) if doubt else None
 
@@ -55,7 +57,7 @@ def _record_doubt_of_the_ledger(site: Site) -> None:
 def count_run(site: Site) -> None:
     """Counts this run in the ledger and in an Airflow Variable, so that a restored backup shows as a lower count.
 
-    During such a doubt the Variable is left as it is, so that going back to the right database ends the doubt.
+    While the two disagree, the Variable is left as it is, so that going back to the right database mends that.
     """
     _record_doubt_of_the_ledger(site)
     ids = [manager.id for manager in site.active_managers]
@@ -69,6 +71,7 @@ def count_run(site: Site) -> None:
 
 class Doubts:
     def __init__(self, site: Site, reader: Reader, planner: Planner, locks: Locks) -> None:
+        """Prepares to find, record and end the signs that this manager's site is broken, which halt its purge."""
         self._site = site
         self._reader = reader
         self._planner = planner
@@ -91,14 +94,16 @@ class Doubts:
         return {doubt.kind: doubt for doubt in doubts if self._has_anything_to_halt(doubt.kind)}
 
     def _has_anything_to_halt(self, kind: Why) -> bool:
-        """Whether such a doubt would halt a step that this manager has turned on.
+        """Whether a doubt of that kind would halt anything that this manager does. If not, it need trouble nobody.
 
-        If not, it need not trouble anybody.
+        The doubt about former members matters only while `newcomers: restart` lets them be purged as new sign-ups.
         """
         policy = self._reader.policy
         if kind is Why.NOT_OUR_LEDGER:
             return bool(policy.purge_after or policy.reminder_periods)
-        if kind is Why.TOO_MANY_NEWCOMERS and not (policy.newcomers == "restart" and self.evidence.has_newcomers()):
+        if kind is Why.TOO_MANY_FORMER_MEMBERS and not (
+            policy.newcomers == "restart" and self.evidence.has_former_members()
+        ):
             return False
         return bool(policy.purge_after)
 
@@ -108,17 +113,22 @@ class Doubts:
         return self.evidence.reminders(since, self._reader.clock.now() - TIME_TO_ACT)
 
     def _new(self) -> Iterator[Doubt]:
-        """Yields the doubts that the recent reminders and sign-ups raise, and that are not yet on record."""
+        """Yields the doubts that the recent reminders and sign-ups raise, and that are not yet on record.
+
+        Nobody may be activating, many sign-ups in a row may be unreachable, or many members may have become pending.
+        Each is judged only by what has happened since the last such doubt ended.
+        """
         history = self.history
         now = self._reader.clock.now()
         if not self._reader.policy.purge_after:
             return
-        streak_began = latest(history.counted_from[Why.NOBODY_CAN_BE_MAILED], self.evidence.last_first_reminder())
-        restarted = self.evidence.most_restarted_in_a_run(history.counted_from[Why.TOO_MANY_NEWCOMERS])
+        last_sign_up_mailed = self.evidence.last_first_reminder()
+        unreachable_since = latest(history.counted_from[Why.NOBODY_CAN_BE_MAILED], last_sign_up_mailed) or LONG_AGO
+        former_members = self.evidence.most_restarted_in_a_run(history.counted_from[Why.TOO_MANY_FORMER_MEMBERS])
         found = (
             None if history.is_settled_that_nobody_activates(now) else rules.nobody_activates(self._reminders()),
-            rules.nobody_can_be_mailed(self.evidence.unreachable_times(streak_began or LONG_AGO)),
-            rules.too_many_newcomers(restarted, now),
+            rules.nobody_can_be_mailed(self.evidence.unreachable_times(unreachable_since)),
+            rules.too_many_former_members(former_members, now),
         )
         yield from (doubt for doubt in found if doubt and doubt.kind not in history.standing)
 
@@ -128,7 +138,7 @@ class Doubts:
             _record_doubt_of_the_ledger(self._site)
             self.history = self.evidence.history()
             for doubt in list(self.history.standing.values()):
-                ids = self._accounts_of_an_ended_streak(doubt)
+                ids = self._accounts_if_it_has_ended(doubt)
                 if ids is not None:
                     self._end(doubt, ids)
             for doubt in self._new():
@@ -136,7 +146,7 @@ class Doubts:
             self.history = self.evidence.history()
         self.standing = {kind: each for kind, each in self.history.standing.items() if self._has_anything_to_halt(kind)}
 
-    def _accounts_of_an_ended_streak(self, doubt: Doubt) -> list[str] | None:
+    def _accounts_if_it_has_ended(self, doubt: Doubt) -> list[str] | None:
         """Returns the ids of the accounts that a doubt was about if it has ended by itself, or None if it still stands.
 
         Those accounts may have had no fair chance, so the caller gives them one more reminder.
@@ -150,8 +160,8 @@ class Doubts:
             # If many still have no valid address or link, another try would not help, so an operator must decide.
             hopeless = (each.memory.unreachable_at for each in self._timelines(ids) if each.has_no_way_to_be_mailed)
             return None if rules.nobody_can_be_mailed(sorted(filter(None, hopeless))) else ids
-        if doubt.kind is Why.TOO_MANY_NEWCOMERS and not self.evidence.has_newcomers():
-            return []
+        if doubt.kind is Why.TOO_MANY_FORMER_MEMBERS and not self.evidence.has_former_members():
+            return []  # None of them is pending any more, so there is nobody to remind.
         return None
 
     def _timelines(self, ids: list[str]) -> Iterator[Timeline]:
@@ -192,7 +202,7 @@ class Doubts:
         """Tells the operator how to look into the doubt, and which commands answer it."""
         name = self._site.settings.full_name
         everyone = f" To give everybody one more reminder first, run {command_line(name, 'remind --everyone')}."
-        can_remind = self._reader.policy.allowed_reminders and doubt.kind is not Why.TOO_MANY_NEWCOMERS
+        can_remind = self._reader.policy.allowed_reminders and doubt.kind is not Why.TOO_MANY_FORMER_MEMBERS
         confirm = f" If the accounts may go as they are, run {command_line(name, 'confirm')}."
         return self.first_step(doubt) + (everyone if can_remind else "") + confirm
 

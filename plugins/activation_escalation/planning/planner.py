@@ -30,7 +30,11 @@ class Planner:
     def __init__(
         self, site: Site, reader: Reader, locks: Locks, *, is_dry_run: bool, most_judged: int | None = None
     ) -> None:
-        """Prepares to keep one manager's plans. A dry run makes its own, and `check` makes at most `most_judged`."""
+        """Prepares to keep one manager's plans up to date.
+
+        A dry run makes new plans and stores none. `check` makes plans for at most `most_judged` accounts, to stay
+        quick.
+        """
         self._most_judged = most_judged
         self._site = site
         self._reader = reader
@@ -49,16 +53,16 @@ class Planner:
 
     @cached_property
     def as_of(self) -> datetime | None:
-        """Returns when the stored plans were made, or None if they cannot be used and must be made afresh.
+        """Returns when the stored plans were made, or None if they must not be used.
 
-        That is so in a dry run, and until a run has made them by the present settings.
+        They must not be used in a dry run, or if they were made by other settings than the present ones.
         """
         last_update = None if self._is_dry_run else self.table.last_update()
         return last_update.at if last_update and last_update.settings == self._settings_digest else None
 
     @cached_property
     def plans(self) -> Plans:
-        """Returns the manager's stored plans if they can be trusted, or else makes one now for every account."""
+        """Returns the stored plans if the present settings made them, or else makes one now for every account."""
         if self.as_of:
             return Plans(self._ledger, self._manager.id)
         just_made = (plan_of(timeline, self._reader.clock.now()) for timeline in self.everyone())
@@ -152,7 +156,7 @@ class Planner:
         """Makes new plans for accounts that we have just changed, so that the page and the next run see that."""
         last = self.table.last_update()
         if last and last.settings != self._settings_digest:
-            self.table.forget_settings()  # The other plans are missing, or were made by other settings than these.
+            self.table.forget_settings()  # The plans now stem from mixed settings, so the next run must remake all.
         self._replan(dict.fromkeys(ids))
 
     def replan_touched(self, last_row: int) -> None:
@@ -161,10 +165,11 @@ class Planner:
             self.replan(ids)
 
     def _replan(self, checksums: Mapping[str, int | None]) -> None:
-        """Reads these accounts, and stores a new plan for each, with the checksum that is given for its id.
+        """Reads these accounts, and stores a new plan for each, or records that it is no longer pending.
 
-        It records those that are no longer pending. If one in our trash has changed, it has the purge look at it again,
-        because it may have to be restored.
+        Each id comes with the checksum of its row, by which a later run sees a change. With None, the next run looks
+        again. If an account in our trash has changed, the purge is asked to look at it, because it may have to be
+        restored.
         """
         trash = TrashList(self._ledger, self._manager.id)
         ids = list(checksums)
@@ -180,7 +185,11 @@ class Planner:
                 self._note_departures(departed, listed)
 
     def remember(self, timelines: Collection[Timeline]) -> None:
-        """Stores the facts about each account that the site may later clear, and records new former members."""
+        """Stores what the site may later clear, such as a password reset, and records each newly found former member.
+
+        The ledger notes if the setting `newcomers` has restarted such an account's age, because many of those raise a
+        doubt.
+        """
         self.table.remember({each.account.id: each.memory for each in timelines if each.memory != each.history.memory})
         # The ledger's row is what follows a former member to another manager.
         if new_former_members := [

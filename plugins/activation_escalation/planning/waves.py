@@ -64,7 +64,10 @@ class Waves:
         return sign_ups
 
     def _earliest_purge(self, policy: Policy) -> timedelta | None:
-        """Returns the age from which accounts may be missing, because we or the application's own job purge them."""
+        """Returns the age at which we or the application's own job purge accounts.
+
+        A day further back may seem to have had no sign-ups, so it must not count as a usual day.
+        """
         own_purge = self._manager.own_purge
         if not own_purge:
             return policy.purge_after

@@ -33,15 +33,13 @@ class Trashing:
     """This is the first half of a purge, which moves accounts to the trash."""
 
     def __init__(self, site: Site, reader: Reader, planner: Planner, run_facts: RunFacts) -> None:
+        """Prepares to move one manager's due accounts to the trash, batch by batch."""
         self._site = site
         self._reader = reader
         self._planner = planner
         self._run_facts = run_facts
         self.committed = 0
-        """This run has trashed so many.
-
-        Only the caller knows whether a batch was committed, so it does the counting.
-        """
+        """This counts the run's trashed accounts toward `purge_limit`. The step adds to it after each commit."""
 
     def apply(self, batch: Sequence[Account], locked: set[str]) -> list[Outcome]:
         """Reads a batch of accounts afresh, and trashes each that is still due and that we have `locked`."""
@@ -81,6 +79,7 @@ class TrashReview:
     """This is the second look at our trash list: each account on it is deleted, restored, or left where it is."""
 
     def __init__(self, site: Site, reader: Reader, trash: TrashList, run_facts: RunFacts) -> None:
+        """Prepares to decide which accounts on the manager's trash list are deleted, restored or left there."""
         self._site = site
         self._reader = reader
         self._run_facts = run_facts
@@ -92,10 +91,12 @@ class TrashReview:
         """Reads these trashed accounts afresh, and returns by id those that are still as we left them."""
         return {timeline.account.id: timeline for timeline in self._reader.recheck_trash(ids)}
 
-    def decide(self, ids: Sequence[str], found: dict[str, Timeline], in_use: Collection[str] = ()) -> list[Decision]:
+    def decide(
+        self, ids: Sequence[str], found: dict[str, Timeline], locked_by_site: Collection[str] = ()
+    ) -> list[Decision]:
         """Decides for each account on our trash list whether it is deleted, restored or stays. It changes nothing.
 
-        `found` has those that are still as we left them, and `in_use` those that the site has locked.
+        `found` has those that are still as we left them, and `locked_by_site` those that the site is writing to.
         """
         entries = self._trash.entries(ids)
         now = self._reader.clock.now()
@@ -108,7 +109,7 @@ class TrashReview:
             facts = Facts(
                 self._run_facts,
                 now,
-                is_in_use=account_id in in_use,
+                is_locked_by_site=account_id in locked_by_site,
                 trashed_at=entry.trashed_at if entry else None,
                 is_erased=account_id in erased,
                 was_requested=bool(entry and entry.receipt.get("requested")),
@@ -132,7 +133,7 @@ class TrashReview:
             outcomes.append(Outcome(account, decision))
             by_kind[type(decision)].append(account.id)
             if isinstance(decision, Restore):
-                # One whose click we cut short gets its link again. Any other keeps its age.
+                # A person whose click failed gets their link again, and a fresh start. Other accounts keep their age.
                 how = {"mail_again": True} if decision.mails_again else {"keeps_clock": True}
                 restore(self._site, self._manager, found[account.id], reason=str(decision.reason), **how)
                 if len(by_kind[Restore]) == MOST_RESTORED_IN_A_BATCH:
@@ -151,7 +152,7 @@ class TrashReview:
         """Deletes the accounts from the application, and takes them off our trash list."""
         store = self._site.store
         ids = [each.account.id for each in timelines]
-        # If the application has got a trash since we listed an account, it may delete only from there.
+        # A trash may have been set up after we listed an account. Its `delete` expects the account to be in it.
         in_place = [each.account.id for each in timelines if each.history.is_trashed_in_place]
         if store.trash and in_place:
             store.trash.put(self._manager, in_place)

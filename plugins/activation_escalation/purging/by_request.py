@@ -15,7 +15,7 @@ from activation_escalation.ledger.trash import THE_SITE, TrashList
 from activation_escalation.mail.site_api import Answer, SiteApi
 from activation_escalation.model import Account
 from activation_escalation.purging.apply import TrashReview
-from activation_escalation.schedule.decisions import IN_USE, Decision, Delete, DeletedOnRequest, Failed
+from activation_escalation.schedule.decisions import LOCKED_BY_SITE, Decision, Delete, DeletedOnRequest, Failed
 from activation_escalation.schedule.timeline import Timeline
 
 PAUSES_BEFORE_LOOKING = (0.0, 0.1, 0.4, 1.5)
@@ -29,6 +29,7 @@ class DeletionByRequest:
     def __init__(
         self, site: Site, reader: Reader, locks: Locks, trash: TrashList, api: SiteApi, review: TrashReview
     ) -> None:
+        """Prepares to have the site's API delete the accounts on our trash list, one request at a time."""
         self._site = site
         self._reader = reader
         self._locks = locks
@@ -39,6 +40,7 @@ class DeletionByRequest:
         self._pace = ApiPace(site, reader.clock, api.request)
         self._failures_in_a_row = 0
         self._page: list[str] = []
+        """These ids are those of the accounts in hand, whose addresses are looked up together."""
 
     @property
     def has_given_up(self) -> bool:
@@ -74,7 +76,7 @@ class DeletionByRequest:
             if decision == DeletedOnRequest() or answer.is_acceptance or answer.is_about_the_account:
                 return decision
             if not must_repeat:
-                log.error("%s: %s", account, decision.line(is_dry=False))
+                log.error("%s: %s", account, decision.log_line(is_dry=False))
                 raise EscalationError(f"Deleting has stopped, because the {self._api} says {answer}.")
 
     def _ask_if_still_due(self, account: Account) -> tuple[Decision, Answer | None]:
@@ -86,8 +88,8 @@ class DeletionByRequest:
         decision = self._decide_again(account)
         if decision != Delete():
             return decision, None
-        if not found:  # It came back between the two readings.
-            return IN_USE, None
+        if not found:  # The account differed between our two readings, so the site is changing it just now.
+            return LOCKED_BY_SITE, None
         try:
             ask = self._api.prepare(found.account)
         except ValueError as error:
@@ -97,9 +99,10 @@ class DeletionByRequest:
         return self._what_came_of(account, answer), answer
 
     def _read_with_its_address(self, account: Account) -> Timeline | None:
-        """Reads a trashed account afresh, and makes sure that we know whether another account shares its address.
+        """Reads a trashed account afresh, and looks up whether another account has its address.
 
-        That look-up is slow, so it covers all accounts of the present page at once.
+        The decision needs that, because a request that names only the address could delete the other one. The look-up
+        is slow, so it covers all accounts in hand at once.
         """
         found = self._review.read([account.id]).get(account.id)
         if found and self._review.addresses.needs_look_up(found.account):
@@ -108,9 +111,10 @@ class DeletionByRequest:
         return found
 
     def _decide_again(self, account: Account) -> Decision:
-        """Locks the account, and decides afresh whether it is to be deleted.
+        """Decides afresh, under the account's lock, whether it is to be deleted.
 
-        The lock is gone again when this returns.
+        If it should be restored, that is done. The lock makes us wait for an activation that is under way. We then let
+        go of it, because the site needs it to delete.
         """
         (outcome,) = chain.from_iterable(self._batches.apply([account]))
         return outcome.decision

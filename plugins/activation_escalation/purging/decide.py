@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from activation_escalation.schedule.decisions import (
-    IN_USE,
+    LOCKED_BY_SITE,
     NOT_PENDING,
     AwaitOperator,
     Decision,
@@ -45,16 +45,23 @@ class RunFacts(NamedTuple):
 
     @property
     def halt(self) -> Reason | None:
-        """Returns why nobody is deleted from the trash in this run, or None. Every kind of doubt counts for that."""
+        """Returns why nobody is deleted from the trash in this run, or None.
+
+        Deletions halt for every kind of doubt, also for the one that stops only the trashing of former members.
+        """
         return self.halt_for(is_former_member=True)
 
     def halt_for(self, *, is_former_member: bool) -> Reason | None:
-        """Returns why the purge has halted for such an account, or None if it has not."""
+        """Returns why such an account may not be trashed in this run, or None if it may.
+
+        Nobody may be able to activate, a doubt may stand, or more may be due than `purge_limit`, so that there is no
+        permit.
+        """
         if self.why_nobody_can_activate:
             return Reason(Why.CLOSED, self.why_nobody_can_activate)
         for doubt in self.doubts:
             # The doubt about too many former members halts only their purge.
-            if is_former_member or doubt.kind is not Why.TOO_MANY_NEWCOMERS:
+            if is_former_member or doubt.kind is not Why.TOO_MANY_FORMER_MEMBERS:
                 return doubt
         return None if self.permit else Reason(Why.HALTED)
 
@@ -62,7 +69,7 @@ class RunFacts(NamedTuple):
 class Facts(NamedTuple):
     run_facts: RunFacts
     now: datetime
-    is_in_use: bool = False
+    is_locked_by_site: bool = False
     """The site has the account locked."""
     already_trashed: int = 0
     """So many have gone to the trash in this run."""
@@ -87,8 +94,8 @@ def decide_pending(timeline: Timeline | None, facts: Facts) -> Trash | Wait:
     trash = Trash(timeline.ground, timeline.policy.keep_in_trash)
     if halt := run_facts.halt_for(is_former_member=timeline.is_former_member):
         return AwaitOperator(halt, trash)
-    if facts.is_in_use:
-        return IN_USE
+    if facts.is_locked_by_site:
+        return LOCKED_BY_SITE
     return trash if permit and _covers(permit, timeline, facts) else Wait(Reason(Why.NOT_COUNTED))
 
 
@@ -102,17 +109,20 @@ def _covers(permit: Permit, timeline: Timeline, facts: Facts) -> bool:
 
 
 def decide_trashed(timeline: Timeline | None, facts: Facts) -> Decision:
-    """Says what becomes of an account in our trash. The timeline is None if it is not as we left it."""
+    """Says whether an account on our trash list is deleted, restored or stays.
+
+    The timeline is None if it has meanwhile activated, been moved out of the trash, or been deleted.
+    """
     if not facts.trashed_at:
         return Wait(Reason(Why.NOT_IN_TRASH))
     if not timeline:
         if not facts.is_erased:
             return TakenOut()
         return DeletedOnRequest() if facts.was_requested else DeletedBySomeoneElse()
-    if timeline.held_in_trash:
-        return HoldInTrash(timeline.held_in_trash)
+    if timeline.firm_hold:
+        return HoldInTrash(timeline.firm_hold)
     if reason := timeline.reason_to_restore(facts.now):
-        return IN_USE if facts.is_in_use else Restore(reason)
+        return LOCKED_BY_SITE if facts.is_locked_by_site else Restore(reason)
     policy = timeline.policy
     if not policy.purge_after or facts.trashed_at >= trash_cutoff(policy.keep_in_trash, facts.run_facts.as_of):
         return Stay()
@@ -120,4 +130,4 @@ def decide_trashed(timeline: Timeline | None, facts: Facts) -> Decision:
         return Stay(facts.run_facts.halt)
     if facts.is_address_ambiguous:
         return HoldInTrash(Reason(Why.SHARED_ADDRESS))
-    return IN_USE if facts.is_in_use else Delete()
+    return LOCKED_BY_SITE if facts.is_locked_by_site else Delete()

@@ -17,6 +17,7 @@ from activation_escalation.text.site_names import command_line
 
 class PurgeLimit:
     def __init__(self, site: Site, plans: Plans, reader: Reader) -> None:
+        """Prepares to count a manager's due purges against `purge_limit`."""
         self._site = site
         self._plans = plans
         self._reader = reader
@@ -52,7 +53,7 @@ class PurgeLimit:
         return None
 
     def describe(self, count: int) -> str:
-        """Tells the operator that the purge has halted, because that many accounts are over `purge_limit`."""
+        """Tells the operator that `count` accounts are due in all, which is over `purge_limit` and halts the purge."""
         limit = self._reader.policy.purge_limit
         return f"{count} accounts are due for purging, more than purge_limit = {limit}, so none is purged."
 

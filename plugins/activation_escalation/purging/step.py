@@ -47,7 +47,7 @@ class Purge(Step):
             _review_trash(job, run_facts)
         _raise_if_halted(job, run_facts)
 
-    def failure(self, job: Job, accounts: int) -> str:
+    def failure_message(self, job: Job, accounts: int) -> str:
         party = "site" if job.site.settings.delete_request else "database"
         return f"The {party} refused to purge {accounts} account(s), named above."
 
@@ -134,7 +134,7 @@ def _note(job: Job, outcome: Outcome) -> None:
 def _deletion_cutoff(job: Job) -> datetime:
     """Returns the time before which an account must have been trashed to be deleted now.
 
-    With the purge off, none is.
+    While the purge is off, that time is so early that nobody is deleted.
     """
     return trash_cutoff(job.policy.keep_in_trash, job.clock.as_of) if job.policy.purge_after else _BEFORE_ANY_TRASHING
 
@@ -147,9 +147,9 @@ def _trash_all(job: Job, trashing: Trashing, run_facts: RunFacts) -> None:
         as_of = job.site.local(run_facts.permit.as_of)
         log.info("An operator has confirmed the purge of %d account(s), as of %s.", run_facts.permit.most, as_of)
     batches = Batches(job.site, job.reader, job.locks, trashing.apply)
-    # They come newest first, so fewer later siblings have to move up in the application's tree.
+    # They come newest first, because an application that numbers its accounts then has fewer to renumber.
     for ids in job.planner.plans.candidates(PURGE, run_facts.permit.as_of):
-        for outcome in chain.from_iterable(batches.apply(list(map(Account.stand_in, ids)))):
+        for outcome in chain.from_iterable(batches.apply(list(map(Account.with_only_an_id, ids)))):
             if isinstance(outcome.decision, Trash):
                 trashing.committed += 1
             _note(job, outcome)

@@ -77,7 +77,8 @@ class ReminderSender:
     def _serve(self) -> None:
         """Sends the reminders, on a thread for each SMTP connection.
 
-        Refusals that are still waiting for proof that the server works are recorded at the end, even after an error.
+        We judge a refused address only once we know whether the server accepts other mail. So any refusals that are
+        still open are recorded at the end, even after an error.
         """
         try:
             self._queue.serve(self._work, self._site.settings.smtp_connections)
@@ -167,7 +168,7 @@ class ReminderSender:
     def _would_be_accepted(self, channel: Channel, timeline: Timeline) -> bool:
         """Asks the mail server whether it would take a mail for the account, without sending one.
 
-        A refusal is recorded.
+        We ask before we renew a link, because renewing may kill the one that the person has. A refusal is recorded.
         """
         with self._queue.waiting():
             reply = channel.ask_without_sending(timeline.account)
@@ -179,7 +180,7 @@ class ReminderSender:
         """Locks the account and decides again. If its reminder is still to go, it makes its link work again."""
         with short_transaction(self._site.db):
             got_the_lock = self._site.store.remover.lock(self._reader.manager, [earlier.account.id])
-            timeline, decision = self._decide_again(earlier, facts._replace(is_in_use=not got_the_lock))
+            timeline, decision = self._decide_again(earlier, facts._replace(is_locked_by_site=not got_the_lock))
             if isinstance(decision, Send):
                 timeline = renew_link(self._site, self._reader, timeline)
         return timeline, decision
@@ -200,7 +201,10 @@ class ReminderSender:
         return True
 
     def _take_note(self, timeline: Timeline, reply: Reply) -> None:
-        """Queues the account again if the server only says that we are too fast, and records any other refusal."""
+        """Acts on the server's reply: it queues the account again if we are sending too fast, and records any refusal.
+
+        "Too fast" counts as a refusal if only this recipient keeps getting it, or if slowing down has not helped.
+        """
         try:
             must_repeat = not self._refusals.is_throttled_alone(timeline, reply) and self._pace.must_repeat(reply)
         except EscalationError:  # The trouble may be this account's own, so the next run tries it last.
@@ -214,7 +218,8 @@ class ReminderSender:
     def _send_copies(self, account: Account, copies: Sequence[Sending]) -> None:
         """Sends the reminder to the extra recipients that the application's own mail names.
 
-        A copy that fails is only logged, so that it never makes the account's own mail repeat.
+        A failed copy never makes the account's own mail repeat. It is only logged, unless the server objects to us as a
+        sender.
         """
         for send in copies:
             reply = self._send_copy(send)

@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from activation_escalation.schedule.decisions import (
-    IN_USE,
+    LOCKED_BY_SITE,
     NOT_PENDING,
     CallDead,
     Send,
@@ -41,7 +41,7 @@ class Facts(NamedTuple):
     accepted_mails: int = 0
     possible_mails: int = 0
     """These are the accepted mails, and those that may have gone."""
-    is_in_use: bool = False
+    is_locked_by_site: bool = False
     """We need to lock the account, and the site has it locked."""
 
 
@@ -55,7 +55,7 @@ def decide(timeline: Timeline | None, facts: Facts) -> RemindingDecision:
         verdict = timeline.verdict_for_manual_reminder(facts.now)
     else:
         verdict = timeline.verdict(facts.as_of, facts.now)
-    if verdict.waits:
+    if verdict.waits:  # It is due, but for the hours of send_between.
         return Wait(Reason(Why.HOURS))
     if not_due := unless_due(verdict, RESEND):
         return not_due
@@ -67,9 +67,10 @@ def decide(timeline: Timeline | None, facts: Facts) -> RemindingDecision:
         return Spare(verdict.reminder, reason)
     if fault := address_fault(timeline.account.email):
         return CallDead(Reason(Why.INVALID_ADDRESS, fault))
-    if facts.possible_mails >= MOST_MAILS:  # A mail that may have gone is no ground for a purge, so it only waits.
+    # Our limit for one inbox is reached only with mails that may not have arrived. That is no ground for a purge.
+    if facts.possible_mails >= MOST_MAILS:
         return Wait(Reason(Why.INBOX_MAY_BE_FULL))
-    return IN_USE if facts.is_in_use else Send(verdict.reminder)
+    return LOCKED_BY_SITE if facts.is_locked_by_site else Send(verdict.reminder)
 
 
 def _reason_to_wait(timeline: Timeline, facts: Facts, *, needs_mail: bool) -> Reason | None:
@@ -84,13 +85,14 @@ def _reason_to_wait(timeline: Timeline, facts: Facts, *, needs_mail: bool) -> Re
         return Reason(Why.MAX_REMINDERS)
     if facts.address not in (None, timeline.account.email):  # The facts about its inbox are about the old address.
         return Reason(Why.JUST_CHANGED)
-    return timeline.unreachable if needs_mail else None  # Only an operator can ask for a mail to such an account.
+    # No reminder falls due for a dead address or link, but an operator may ask for one, which must not go either.
+    return timeline.unreachable if needs_mail else None
 
 
 def _reason_to_spare(timeline: Timeline, facts: Facts) -> Reason | None:
     """Returns why the reminder should count as sent although we send no mail, or None if the mail should go."""
     if timeline.unmailable:
         return timeline.unmailable
-    if facts.is_members_address and not timeline.history.is_owed_its_link:
+    if facts.is_members_address and not timeline.history.was_trashed_during_a_click:
         return Reason(Why.MEMBERS_ADDRESS)
     return Reason(Why.INBOX_FULL) if facts.accepted_mails >= MOST_MAILS else None

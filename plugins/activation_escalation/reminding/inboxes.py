@@ -24,13 +24,19 @@ def inbox_digest(account: Account) -> str:
 
 class Inboxes:
     def __init__(self, site: Site, reader: Reader, waves: Waves | None, doubt: Doubt | None = None) -> None:
-        """Prepares to read the facts that decide a reminder. For one that an operator asks for, `waves` is None."""
+        """Prepares to look up whether an address is a member's, and how many reminders its inbox has lately had.
+
+        A run's reminders also wait for `waves`, and for a `doubt` about the ledger. One that an operator asks for has
+        neither.
+        """
         self._site = site
         self._reader = reader
         self._waves = waves
         self._doubt = doubt
         self._members: set[str] = set()
+        """These addresses belong to members."""
         self._claimed: set[str] = set()
+        """Our threads are mailing these inboxes just now."""
 
     def look_up(self, accounts: Sequence[Account]) -> None:
         """Finds out which of these accounts' addresses belong to members, who must get no reminder.
@@ -53,11 +59,12 @@ class Inboxes:
 
     def release(self, account: Account) -> None:
         """Unlocks the account's inbox, so that another thread or task may mail it."""
-        self._claimed.remove(lock := f"inbox {inbox_digest(account)}")
+        lock = f"inbox {inbox_digest(account)}"
+        self._claimed.remove(lock)
         self._site.db.unlock(lock)
 
     def facts(self, timeline: Timeline, mails_left: int) -> Facts:
-        """Gathers what else decides the account's reminder: waves, doubts, and its inbox's recent mail.
+        """Gathers the facts for deciding the account's reminder: waves, doubts, and its inbox's recent mail.
 
         `look_up` must have been called for the account.
         """
@@ -70,7 +77,7 @@ class Inboxes:
             now=now,
             why_nobody_can_activate=reader.why_nobody_can_activate,
             doubt=self._doubt.reason if self._doubt else None,
-            is_by_hand=not self._waves,
+            is_by_hand=self._waves is None,  # Only an operator's reminder ignores waves.
             is_in_wave=bool(self._waves and self._waves.includes(timeline)),
             mails_left=mails_left,
             address=account.email,

@@ -8,16 +8,17 @@ from activation_escalation.schedule.timeline import Timeline
 
 
 def renew_link(site: Site, reader: Reader, timeline: Timeline) -> Timeline:
-    """Makes a locked account's link work again, in the caller's transaction, and returns the account as it then is.
+    """Makes the account's link work again, and returns the account as it then is. The caller has locked its row.
 
-    It records the renewal, so that the new link is not taken for a sign of interest. Raises ValueError if it is dead.
+    It records the renewal, so that the new link is not taken for a sign of interest. The result notes whether the old
+    link has died, which decides the date that the mail names. Raises ValueError if renewing fails.
     """
     before = timeline.account
     new_key = site.store.renew(reader.manager, before) if site.store.renew else None
-    if not (found := site.store.finder.accounts(reader.manager, [before.id], in_full=True)):
+    if not (found := site.store.finder.accounts(reader.manager, [before.id], with_attributes=True)):
         raise ValueError("renewing its link has made it cease to be pending")
     key = new_key or found[0].key
-    # A link without a checksum is signed anew at each reading, and the earlier ones go on working.
+    # We keep no checksum of a link that is signed on the spot. Its key always differs, yet older ones go on working.
     old_link_is_dead = key != before.key and before.link_mark is not None
     account = replace(found[0], key=key, is_key_replaced=old_link_is_dead)
     site.ledger.record_renewal(reader.manager.id, account, timeline.created, timeline.asked_at)

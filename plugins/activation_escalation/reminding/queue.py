@@ -40,9 +40,10 @@ class Queue:
                 raise
 
     def _serve_one(self, work: Callable[[], None]) -> None:
-        """Runs one thread's work, under the mutex that guards the shared database session.
+        """Runs one thread's work.
 
-        Its failure stops all threads, unless only its own connection to the mail server was refused.
+        It holds the mutex of the shared database session, except while it waits for the server. Its failure stops all
+        threads, unless only its own connection to the mail server was refused.
         """
         with self._mutex:
             try:

@@ -22,6 +22,7 @@ from activation_escalation.schedule.timeline import Timeline
 
 class Recorder:
     def __init__(self, site: Site, reader: Reader, report: Report) -> None:
+        """Prepares to record one manager's reminders in the ledger, and to flag their accounts in the application."""
         self._site = site
         self._manager = reader.manager
         self._policy = reader.policy

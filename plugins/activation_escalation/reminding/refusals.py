@@ -27,6 +27,7 @@ class Refusals:
     """This keeps back the refusals that blame a recipient, until the server accepts a mail or the sending ends."""
 
     def __init__(self, ledger: Ledger, manager_id: str, report: Report) -> None:
+        """Starts with no refusals. One that blames a recipient is kept back until we know whether the server works."""
         self._ledger = ledger
         self._manager_id = manager_id
         self._report = report
@@ -44,7 +45,7 @@ class Refusals:
     def note_acceptance(self) -> None:
         """Notes that the server has accepted a mail.
 
-        That shows that it works, so its earlier refusals can now be judged.
+        So it works, and the addresses that it refused before may be dead.
         """
         self._since_acceptance = []
         self.judge_kept_back()
@@ -88,7 +89,7 @@ class Refusals:
         is_flood = not just_accepted_a_mail and new_refusals > SUSPICIOUS
         server_worked = bool(last_accepted and last_accepted.is_in_this_run and not is_flood)
         for timeline, reply in kept_back:
-            # Our own spent quota can sound like a full mailbox, but no mail is accepted after that.
+            # "Mailbox full" may really be our own spent quota, so we believe it only if a mail was accepted afterwards.
             is_credible = reply.kind is ReplyKind.DEAD or just_accepted_a_mail
             if (
                 last_accepted
@@ -173,7 +174,10 @@ class Refusals:
 
 
 def _first_of_each_day(failed_tries: list[FailedTry], reply_code: str) -> list[FailedTry]:
-    """Returns each day's first try at which the server blamed the recipient with that code, to count such days."""
+    """Returns each day's first try at which the server blamed the recipient with that code.
+
+    Three such days can prove the address dead.
+    """
     by_day: dict[object, FailedTry] = {}
     for each in failed_tries:
         if each.blames_recipient and each.reply == reply_code:
@@ -184,8 +188,8 @@ def _first_of_each_day(failed_tries: list[FailedTry], reply_code: str) -> list[F
 def _proves_address_dead(timeline: Timeline, reply: Reply, last_acceptance: datetime, *, server_worked: bool) -> bool:
     """Whether this refusal proves the address dead, so that the account may be purged without a reminder.
 
-    The server must have accepted other mail. "No such mailbox" is then enough, but any other reply must come on three
-    days with the same code.
+    The server must have accepted other mail. "No such mailbox" is then enough. Any other reply must come with the same
+    code on three days, spread over at least five.
     """
     now = timeline.circumstances.read_at
     this = FailedTry(now, timeline.address, reply.code, blames_recipient=True, server_worked=server_worked)

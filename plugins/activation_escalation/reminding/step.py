@@ -24,15 +24,15 @@ def due_pages(job: Job, waves: Waves, report: Report | None = None) -> Iterator[
 
 
 def _inboxes(job: Job, waves: Waves) -> Inboxes:
-    """Returns what reads the facts for this run's reminders.
-
-    They all wait if the database seems restored or replaced.
-    """
+    """Returns the reader of the facts that decide this run's reminders, with any wave or doubt that delays them."""
     return Inboxes(job.site, job.reader, waves, job.doubts.standing.get(Why.NOT_OUR_LEDGER))
 
 
 def _raise_if_halted(job: Job, waves: Waves) -> None:
-    """Makes the task red if reminders wait for an operator: the database seems restored, or a wave is undecided."""
+    """Makes the task red if reminders wait for an operator, either in a wave or after a backup was put back.
+
+    An old backup lacks the latest reminders, so sending would repeat them.
+    """
     if doubt := job.doubts.standing.get(Why.NOT_OUR_LEDGER):
         raise job.doubts.halted(doubt)
     if waves.waiting:
@@ -91,7 +91,7 @@ class Resend(Step):
         ReminderSender(job.site, job.reader, job.report, inboxes, pages, job.policy.max_reminders - sent_before).send()
         _raise_if_halted(job, waves)
 
-    def failure(self, job: Job, accounts: int) -> str:
+    def failure_message(self, job: Job, accounts: int) -> str:
         return f"{accounts} reminder(s) failed, as logged above."
 
     def dry_run(self, job: Job) -> None:

@@ -14,7 +14,7 @@ class Decision:
     counter: ClassVar[str | None] = None
     """This is the column of the run's report, and the metric, that counts it."""
 
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
         """Returns what the log says of the account. A dry run says what would be done."""
         raise NotImplementedError
 
@@ -26,16 +26,16 @@ class Wait(Decision):
     counter: ClassVar[str | None] = "left"
     reason: Reason
 
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
         return f"left, because {self.reason}"
 
 
 class Hold(Wait):
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
         return f"held, because {self.reason}"
 
 
-IN_USE = Wait(Reason(Why.IN_USE))
+LOCKED_BY_SITE = Wait(Reason(Why.LOCKED_BY_SITE))
 NOT_PENDING = Wait(Reason(Why.NOT_PENDING))
 
 
@@ -57,14 +57,15 @@ class Send(Decision):
     counter = "reminded"
     number: int
 
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
         return f"{'would get' if is_dry else 'got'} reminder {self.number}"
 
 
 class SetFlag(Decision):
     """The reminder went in an earlier run, which could not set the application's flag."""
 
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
+        """Says that the reminder went in an earlier run, and only the application's flag was left to set."""
         return "would be flagged for a reminder that it has already had" if is_dry else "was mailed earlier"
 
 
@@ -76,7 +77,7 @@ class Spare(Decision):
     number: int
     reason: Reason
 
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
         return f"{'would get' if is_dry else 'gets'} no reminder {self.number}, because {self.reason}"
 
 
@@ -87,7 +88,7 @@ class CallDead(Decision):
     counter = "dead_address"
     reason: Reason
 
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
         return f"{'would not be' if is_dry else 'not'} mailed, now or later: {self.reason}"
 
 
@@ -100,7 +101,7 @@ class Trash(Decision):
     ground: Ground
     kept_for: timedelta | None
 
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
         period = f" for {format_duration(self.kept_for)}" if self.kept_for else ""
         return f"{'would be ' if is_dry else ''}trashed{period}; ground: {self.ground.in_words}"
 
@@ -112,8 +113,9 @@ class AwaitOperator(Wait):
     counter = None
     then: Trash
 
-    def line(self, *, is_dry: bool) -> str:
-        return f"{self.then.line(is_dry=True)}; but {self.reason}"
+    def log_line(self, *, is_dry: bool) -> str:
+        """Says that the account would be trashed, and why the purge has halted instead."""
+        return f"{self.then.log_line(is_dry=True)}; but {self.reason}"
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,7 @@ class Stay(Decision):
     reason: Reason | None = None
     """This says why it stays, if its time there is up."""
 
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
         """Returns no line, because an account that only stays in the trash would fill the log in every run."""
         return ""
 
@@ -131,7 +133,7 @@ class Stay(Decision):
 class HoldInTrash(Wait):
     counter = "held"
 
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
         return f"held in the trash, because {self.reason}"
 
 
@@ -142,10 +144,10 @@ class Restore(Decision):
 
     @property
     def mails_again(self) -> bool:
-        """Whether the account gets its link again, because its click failed when we trashed it just then."""
+        """Whether the person must get their link again, because they clicked it just as we trashed the account."""
         return self.reason.kind is Why.CLICKED
 
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
         then = "; the next run mails the link again" if self.mails_again else ""
         return f"{'would be ' if is_dry else ''}restored, because {self.reason}{then}"
 
@@ -153,28 +155,28 @@ class Restore(Decision):
 class Delete(Decision):
     counter = "deleted"
 
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
         return "would be deleted" if is_dry else "deleted"
 
 
 class DeletedOnRequest(Decision):
     counter = "deleted"
 
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
         return "deleted by the site, at our request"
 
 
 class DeletedBySomeoneElse(Decision):
     counter = "erased"
 
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
         return "was deleted by someone else"
 
 
 class TakenOut(Decision):
     counter = "released"
 
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
         return "left for good, because it has activated, or someone took it out of our trash"
 
 
@@ -187,7 +189,7 @@ class Perform(Decision):
 
     action: str
 
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
         return f"{'would get' if is_dry else 'got'} the action {self.action}"
 
 
@@ -198,5 +200,5 @@ class Failed(Decision):
     counter = "failed"
     text: str
 
-    def line(self, *, is_dry: bool) -> str:
+    def log_line(self, *, is_dry: bool) -> str:
         return self.text

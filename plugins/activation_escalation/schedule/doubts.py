@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from activation_escalation.schedule.reasons import Reason, Why
 
-KINDS = (Why.NOT_OUR_LEDGER, Why.NOBODY_ACTIVATES, Why.NOBODY_CAN_BE_MAILED, Why.TOO_MANY_NEWCOMERS)
+KINDS = (Why.NOT_OUR_LEDGER, Why.NOBODY_ACTIVATES, Why.NOBODY_CAN_BE_MAILED, Why.TOO_MANY_FORMER_MEMBERS)
 CONFIRMATION_LASTS = timedelta(days=1)
 SETTLED_FOR = timedelta(days=30)
 """On a site full of bots it is normal that nobody activates, so that confirmation lasts longer."""
@@ -24,14 +24,14 @@ SHORTEST_STREAK = timedelta(days=2)
 """On a busy site, a few hours without an activation are chance."""
 MOST_REMINDERS_JUDGED = 3000
 REMINDERS_IN_VAIN = 50
-FEWEST_EXPECTED = 8
+FEWEST_EXPECTED_ACTIVATIONS = 8
 """With fewer activations to expect, getting only a fifth of them is chance."""
 SMALLEST_SHARE = 1 / 20
 UNREACHABLE_IN_A_ROW = 10
 SLOW_STREAK = 3
 SLOW_STREAK_LASTS = timedelta(days=14)
 """A small site would lose its first accounts long before the tenth."""
-MOST_NEWCOMERS = 10
+MOST_FORMER_MEMBERS = 10
 LONG_AGO = datetime.fromtimestamp(0, UTC)
 
 
@@ -57,9 +57,10 @@ class Answer(NamedTuple):
     doubts: Collection[Why]
 
     def is_in_force(self, moment: datetime) -> bool:
-        """Whether this confirmation of a purge still holds at that moment.
+        """Whether this confirmation of a purge is still valid at that moment.
 
-        It lasts a day. If it answered the doubt that nobody activates, it lasts 30 days, as that is normal with bots.
+        It lasts a day. One that answered the doubt that nobody activates lasts 30 days, or a site of bots would halt
+        daily.
         """
         return self.at < moment < self.at + (SETTLED_FOR if Why.NOBODY_ACTIVATES in self.doubts else CONFIRMATION_LASTS)
 
@@ -117,8 +118,9 @@ def _shortest_streak(reminders: Sequence[SentReminder]) -> int:
 def nobody_activates(reminders: Sequence[SentReminder]) -> Doubt | None:
     """Returns a doubt if the latest reminders seldom led to an activation, which suggests a dead link.
 
-    The reminders come newest first. It tries the latest 20, 30 and so on up to 200, and compares each such streak with
-    the older ones. A streak is in doubt if none of at least 50 has worked, or if it gave a fifth of the usual or less.
+    The reminders come newest first. It tries the latest 20, 30 and so on up to 200, but always at least two days'
+    worth. They raise the doubt if none of 50 or more has worked, or if they gave at most a fifth of what the older
+    reminders promise, where that is eight or more.
     """
     shortest = _shortest_streak(reminders)
     for size in sorted({max(size, shortest) for size in range(20, 201, 10) if size <= len(reminders)}):
@@ -126,7 +128,9 @@ def nobody_activates(reminders: Sequence[SentReminder]) -> Doubt | None:
         worked = _activations(reminders[:size])
         usual_share = _activations(older) / (len(older) + 10)  # The ten keep a short history from promising much.
         expected = usual_share * size
-        if (size >= REMINDERS_IN_VAIN and not worked) or (expected >= FEWEST_EXPECTED and worked <= expected / 5):
+        if (size >= REMINDERS_IN_VAIN and not worked) or (
+            expected >= FEWEST_EXPECTED_ACTIVATIONS and worked <= expected / 5
+        ):
             facts = f"{worked or 'none'} of the last {size} reminders led to an activation"
             if expected >= 1:
                 facts += f", where {expected:.0f} would be usual"
@@ -135,9 +139,10 @@ def nobody_activates(reminders: Sequence[SentReminder]) -> Doubt | None:
 
 
 def _start_of_the_streak(reminders: Sequence[SentReminder], size: int) -> datetime:
-    """Returns when the link may have died: at the first reminder after the last one that worked before the streak.
+    """Returns when the site's link may have died, so that those reminded since can get another reminder.
 
-    The reminders come newest first, and the streak is the first `size` of them.
+    The reminders come newest first, and the first `size` of them led to too few activations. We go further back from
+    there, until just after a reminder that did lead to one.
     """
     for later, earlier in pairwise(reminders[size - 1 :]):
         if earlier.has_worked:
@@ -148,7 +153,7 @@ def _start_of_the_streak(reminders: Sequence[SentReminder], size: int) -> dateti
 def do_people_activate_again(doubt: Doubt, reminders: Sequence[SentReminder]) -> bool:
     """Whether the doubt that nobody activates is over: the latest reminders work over half as often as usual.
 
-    At least one in twenty must work, so that a few accounts which support has activated by hand do not end it.
+    More than one in twenty must work, so that a few accounts which support has activated by hand do not end it.
     """
     last = [each for each in reminders if each.at >= doubt.since][: max(doubt.reminders, _shortest_streak(reminders))]
     return _activations(last) > max(doubt.usual_share / 2, SMALLEST_SHARE) * len(last)
@@ -170,10 +175,10 @@ def nobody_can_be_mailed(unreachable_at: Sequence[datetime]) -> Doubt | None:
     return Doubt(Reason(Why.NOBODY_CAN_BE_MAILED, facts), unreachable_at[0])
 
 
-def too_many_newcomers(restarted: int, now: datetime) -> Doubt | None:
+def too_many_former_members(restarted: int, now: datetime) -> Doubt | None:
     """Returns a doubt if one run has treated many former members as new sign-ups, which suggests a fault."""
     facts = f"{restarted} old accounts turned up in one run, and newcomers = restart treats them as new sign-ups"
-    return Doubt(Reason(Why.TOO_MANY_NEWCOMERS, facts), now) if restarted > MOST_NEWCOMERS else None
+    return Doubt(Reason(Why.TOO_MANY_FORMER_MEMBERS, facts), now) if restarted > MOST_FORMER_MEMBERS else None
 
 
 class Identity(NamedTuple):

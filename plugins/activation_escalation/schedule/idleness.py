@@ -40,9 +40,9 @@ def mostly_held(sign_ups: Sequence[SignUp], now: datetime) -> MostlyHeld | None:
 
 
 def silent_since(sign_ups: Sequence[SignUp], looked_at: datetime) -> datetime | None:
-    """Returns the time of the last sign-up, if none has followed for ten times the usual gap.
+    """Returns the time of the last sign-up, if none has followed for ten times the usual gap and for two weeks.
 
-    The site may then be storing its sign-ups where we do not look.
+    The site may then be storing its sign-ups where we do not look. Fewer than five sign-ups show no usual gap.
     """
     if len(sign_ups) < FEWEST_TO_JUDGE:
         return None

@@ -108,11 +108,12 @@ def _end_of_the_wait(step: Upcoming | None, now: datetime, *, is_overdue: bool) 
 
 
 def _time_to_judge_again(timeline: Timeline, due_at: datetime | None, now: datetime) -> datetime | None:
-    """Returns when the account's stored plan will be out of date, even if nothing about the account changes.
+    """Returns when the account's stored plan will be out of date, or None if only a change can outdate it.
 
-    Until then runs skip it, except that they judge any changed account, and all accounts once a day.
+    Until then runs skip the account, except that they judge any that has changed, and all of them once a day.
     """
     if trashed_at := timeline.history.trashed_at:
+        # A click that raced with the trashing may show late, so at first every run looks.
         return EVERY_RUN if now < trashed_at + _WATCHED_IN_THE_TRASH else due_at
     if timeline.held:
         return None

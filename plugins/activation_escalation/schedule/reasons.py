@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 
 class Why(StrEnum):
+    """Our tables store these values, so a value stays even if its name changes."""
+
     # It is held.
     KEPT = auto()
     SITE_HOLDS_IT = auto()
@@ -26,11 +28,11 @@ class Why(StrEnum):
     MISSED_LINK = auto()
     UNWARNED = auto()
     # It gets time to activate.
-    ROOM = auto()
+    TIME_TO_ACTIVATE = "room"
     PROMISED = auto()
     INTEREST = auto()
     CHANGED_ADDRESS = auto()
-    NEWCOMER = auto()
+    AGE_RESTARTED = "newcomer"
     REOPENED = auto()
     RELEASED = auto()
     NOTICE = auto()
@@ -38,7 +40,7 @@ class Why(StrEnum):
     # The site as a whole is in doubt.
     NOBODY_ACTIVATES = auto()
     NOBODY_CAN_BE_MAILED = auto()
-    TOO_MANY_NEWCOMERS = auto()
+    TOO_MANY_FORMER_MEMBERS = "too_many_newcomers"
     NOT_OUR_LEDGER = auto()
     # This run cannot take its step.
     HOURS = auto()
@@ -48,7 +50,7 @@ class Why(StrEnum):
     HALTED = auto()
     NOT_COUNTED = auto()
     CLOSED = auto()
-    IN_USE = auto()
+    LOCKED_BY_SITE = auto()
     JUST_CHANGED = auto()
     SENDING_HAS_STOPPED = auto()
     BAD_SETTINGS = auto()
@@ -85,18 +87,18 @@ _ENGLISH = {
         "its link expired before we could mail it; a statement renew, or resend_request, would make a new one"
     ),
     Why.UNWARNED: "min_notice asks for a reminder first",
-    Why.ROOM: "it gets time to activate after a reminder",
+    Why.TIME_TO_ACTIVATE: "it gets time to activate after a reminder",
     Why.PROMISED: "its reminder named a later date",
     Why.INTEREST: "the site has sent it a new link or a password reset, which is a sign of interest",
     Why.CHANGED_ADDRESS: "its address has changed, which is a sign of interest",
-    Why.NEWCOMER: "its age counts only from when we first saw it, or from when it was released",
+    Why.AGE_RESTARTED: "its age counts only from when we first saw it, or from when it was released",
     Why.REOPENED: "nobody could activate for a while, so it gets more time",
     Why.RELEASED: "it gets time to activate after a release",
     Why.NOTICE: "min_notice has not passed since its first reminder",
     Why.SECOND_CHANCE: "it gets one more reminder, and time to activate after that",
     Why.NOBODY_ACTIVATES: "the activation link may be dead: {}",
     Why.NOBODY_CAN_BE_MAILED: "the site's addresses or links may be broken: {}",
-    Why.TOO_MANY_NEWCOMERS: "members may have become pending by mistake: {}",
+    Why.TOO_MANY_FORMER_MEMBERS: "members may have become pending by mistake: {}",
     Why.NOT_OUR_LEDGER: "the database may have been restored from a backup, or replaced: {}",
     Why.HOURS: "reminders go only in the hours of send_between",
     Why.WAVE: "it signed up in a wave, which waits for a decision",
@@ -105,7 +107,7 @@ _ENGLISH = {
     Why.HALTED: "the purge has halted at purge_limit",
     Why.NOT_COUNTED: "it was not counted for purge_limit",
     Why.CLOSED: "nobody can activate: {}",
-    Why.IN_USE: "the site is writing to it",
+    Why.LOCKED_BY_SITE: "the site is writing to it",
     Why.JUST_CHANGED: "it has just changed",
     Why.SENDING_HAS_STOPPED: "sending has stopped",
     Why.BAD_SETTINGS: "{}",

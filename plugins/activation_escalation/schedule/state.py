@@ -48,19 +48,19 @@ class AccountState:
 
     @once
     def _earlier_memory(self) -> Memory | None:
-        """Returns what we stored about the account in earlier runs, or None if it is new to us.
+        """Returns what we stored about the account in earlier runs, such as when we first saw it, or None.
 
-        An account may move to this manager from another. It brings its memory along if it has the same address, and was
-        still there at our last run. One that was trashed or released there brings none, and so is held as a former
-        member, because the extra time that it was given is recorded only under that manager.
+        If the site has just moved it here from another manager, we use what we stored there, provided that the address
+        is the same. Otherwise an old account would seem to appear from nowhere, and be held as a former member. We do
+        want that hold if it was ever trashed or released there, because the dates of that are not carried over.
         """
         if self.history.memory or self.history.has_a_past_elsewhere:
             return self.history.memory
         last_look = self.circumstances.looked_at or self.circumstances.read_at - _BETWEEN_RUNS
         for memory, left_at in self.history.elsewhere:
             if memory.address == self.account.address_digest and (not left_at or left_at > last_look):
-                # The ground `backlog` follows an account only to a manager that is new itself.
-                return memory if self.circumstances.has_just_appeared else memory._replace(backlog_at=None)
+                # An old manager has had its own backlog, so only a new manager takes that ground over.
+                return memory if self.circumstances.is_a_new_manager else memory._replace(backlog_at=None)
         return None
 
     @once
@@ -79,7 +79,7 @@ class AccountState:
             link_mark=self._remembered.link_mark if self.account.link_mark is None else self.account.link_mark,
             asked_at=self.asked_at,
             flagged_at=self._flagged_at,
-            is_member=self._remembered.is_member if self.account.is_stand_in else self.account.is_member,
+            is_member=self._remembered.is_member if self.account.has_only_an_id else self.account.is_member,
             turned_up_at=self._former_member_here_since,
             backlog_at=self._backlog_at,
             unreachable_at=self._remembered.unreachable_at or self._unreachable_at,
@@ -93,23 +93,27 @@ class AccountState:
 
     @once
     def created(self) -> datetime:
-        """Returns when the account signed up. If nothing shows that, it is a time long ago."""
+        """Returns when the account signed up. For one whose row cannot be read, that may be the year 1970."""
         return self._known_creation or self.account.created
 
     @once
     def _known_creation(self) -> datetime | None:
         """Returns when the account really signed up, or None if nothing shows that.
 
-        Renewing a link may move the application's own date forward. In that case we go by the date in the ledger.
+        If its row cannot be read, as in some trashes, we go by our memory. And renewing a link may move the
+        application's own date forward, in which case we go by the date in the ledger.
         """
-        if self.account.is_stand_in:
+        if self.account.has_only_an_id:
             return self._remembered.created or self._latest_possible_creation
         created = self.account.created.astimezone(UTC)
         return created if self._is_after_our_renewal(created) else min(created, self.history.created or created)
 
     @property
-    def was_trashed_by_older_release(self) -> bool:
-        """Whether the account was trashed by an older release, which recorded neither its ground nor its past."""
+    def was_trashed_by_an_old_version(self) -> bool:
+        """Whether an old version of this package trashed the account, and so recorded no ground for that.
+
+        Such an account counts as backlog, or an upgrade would restore the whole trash.
+        """
         return bool(self.history.trashed_at) and not self.history.trash_ground
 
     @property
@@ -123,11 +127,12 @@ class AccountState:
     def start(self) -> datetime:
         """Returns the moment from which the account's age counts.
 
-        That is its sign-up, unless its clock has started anew: when it was restored, when it was found to be a former
-        member, or when an operator released it as a new sign-up.
+        That is its sign-up, unless its age has started anew: when we restored it, or found it to be a former member. An
+        operator's `release` starts it anew too, for a former member or an account that someone else took out of our
+        trash.
         """
         history = self.history
-        release_restarts_the_clock = self.former_member_since or history.taken_out_at
+        release_restarts_the_clock = self.former_member_since or history.taken_out_of_trash_at
         released_at = history.released_at if release_restarts_the_clock else None
         return latest(self.created, history.restored_at, self.former_member_since, released_at) or self.created
 
@@ -154,14 +159,15 @@ class AccountState:
         """
         circumstances = self.circumstances
         purge_after = self.policy.purge_after
-        if circumstances.is_backlog_marked or circumstances.has_just_appeared:  # A first run does not come twice.
+        # A manager that is added after the site's first run gets no backlog of its own.
+        if circumstances.is_backlog_marked or circumstances.is_a_new_manager:
             return self._remembered.backlog_at
         if not purge_after or self.held or self.failed_tries:
             return None
         first_purge = circumstances.backlog_at or circumstances.read_at
         overdue_at = self.start + purge_after
-        # Where an older release had put reminders off, the account is still owed its reminder.
-        was_put_off = any(self.start < moment <= overdue_at for moment in circumstances.excused_at)
+        # An old version of this package noted when it could not send mail. An account from then is still owed its mail.
+        was_put_off = any(self.start < moment <= overdue_at for moment in circumstances.old_outages)
         return first_purge if overdue_at < first_purge and not was_put_off else None
 
     @property
@@ -213,23 +219,27 @@ class AccountState:
 
     @property
     def is_former_member(self) -> bool:
-        """Whether the account was not pending before, and no operator has released it as a new sign-up since."""
+        """Whether the account was once active or was imported, and no operator has released it as a new sign-up."""
         return self._awaits_release(self.former_member_since)
 
     @once
     def releasable_hold(self) -> Reason | None:
-        """Returns the reason for a hold that an operator can end."""
+        """Returns the reason for a hold that the command `release` can end, or None.
+
+        That is an operator's keep, a move out of our trash by someone else, or being a former member. The setting
+        `newcomers` says whether former members are held.
+        """
         if self.history.kept:
             return Reason(Why.KEPT, self.history.kept)
-        if self._awaits_release(self.history.taken_out_at):
+        if self._awaits_release(self.history.taken_out_of_trash_at):
             return Reason(Why.TAKEN_OUT)
         if self.is_former_member and self.policy.newcomers == "hold":
             return Reason(Why.FORMER_MEMBER)
         return None
 
     @property
-    def held_in_trash(self) -> Reason | None:
-        """Returns why even a trashed account may not be deleted: an operator keeps it, or it shows a real user."""
+    def firm_hold(self) -> Reason | None:
+        """Returns the reason for a hold that counts everywhere, even in the trash: a keep, or a sign of a real user."""
         if self.history.kept:
             return Reason(Why.KEPT, self.history.kept)
         return Reason(Why.SITE_HOLDS_IT, self.account.held) if self.account.held else None
@@ -237,7 +247,7 @@ class AccountState:
     @once
     def held(self) -> Reason | None:
         """Returns why the account is neither mailed nor purged, or None if it is not held."""
-        return self.held_in_trash or self.releasable_hold
+        return self.firm_hold or self.releasable_hold
 
     # What its present address has had.
 
@@ -245,19 +255,16 @@ class AccountState:
     def address(self) -> str | None:
         """Returns the hash of the account's present address, by which we see whether a reminder went to that one.
 
-        The application's trash may hide the address. Then we go by the remembered one, unless we know that it has
-        changed.
+        In the application's trash we may be unable to read the address. Then we go by the remembered hash, or, if the
+        trash shows that the address has changed, by a value that matches no hash.
         """
         if self.account.has_new_address:
             return "unknown"
-        return self._remembered.address if self.account.is_stand_in else self.account.address_digest
+        return self._remembered.address if self.account.has_only_an_id else self.account.address_digest
 
     @once
     def _address_changed_at(self) -> datetime | None:
-        """Returns when we noticed a new address, which is a sign of interest.
-
-        That is now, if it is not the remembered one.
-        """
+        """Returns when we last noticed a new address, which is a sign of interest, or None if it has never changed."""
         if self._remembered.address in (None, self.address):
             return self._remembered.address_changed_at
         return self.circumstances.read_at
@@ -299,7 +306,7 @@ class AccountState:
     @once
     def _flagged_at(self) -> datetime | None:
         """Returns when the application flagged the account as reminded. In the trash, we go by what we remember."""
-        if self.history.is_in_applications_trash or self.account.is_stand_in:
+        if self.history.is_in_applications_trash or self.account.has_only_an_id:
             return self._remembered.flagged_at
         return self.account.flagged_at and self.account.flagged_at.astimezone(UTC)
 
@@ -352,10 +359,7 @@ class AccountState:
 
     @property
     def failed_tries(self) -> list[FailedTry]:
-        """Returns the failed tries at the next reminder.
-
-        Those to an earlier address or owner of the id do not count.
-        """
+        """Returns the failed tries at the account's next reminder, as far as they were made to its present address."""
         failed_tries = self.history.failed_tries
         return [
             each for each in failed_tries if self._is_present_address(each.address) and self._is_since_creation(each.at)
@@ -385,11 +389,11 @@ class AccountState:
     def has_no_way_to_be_mailed(self) -> bool:
         """Whether the link is dead or the address is invalid, which we can tell without asking a server."""
         account = self.account
-        return not account.is_stand_in and bool(account.dead_link or address_fault(account.email))
+        return not account.has_only_an_id and bool(account.dead_link or address_fault(account.email))
 
     @property
     def _unreachable_at(self) -> datetime | None:
-        """Returns when a new sign-up's first reminder fell due and could not go, for a dead address or link.
+        """Returns when a new sign-up's address proved dead, or its first reminder fell due with no working link.
 
         Many such accounts in a row suggest a fault of the site's, and halt the purge. So it is None where the cause is
         plainly another: for an old, held or reminded account, and for one that the site forbids us to mail.
@@ -435,5 +439,5 @@ class AccountState:
 
     @property
     def is_owed_a_reminder(self) -> bool:
-        """Whether the account was granted one more reminder before a purge, and has not had it yet."""
+        """Whether `remind --everyone`, or the end of a doubt, has granted one more reminder that has not gone yet."""
         return bool(self.second_chance_at) and not self.reminders_since_second_chance

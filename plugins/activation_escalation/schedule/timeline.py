@@ -82,7 +82,7 @@ class Timeline(AccountState):
             return Ground.WAIVED
         if self.is_owed_a_reminder:
             return None
-        if self.was_trashed_by_older_release and not self.address_has_changed:
+        if self.was_trashed_by_an_old_version and not self.address_has_changed:
             return Ground.BACKLOG
         if not policy.min_notice:  # With min_notice, nobody goes without a warning.
             if not policy.allowed_reminders or (self._was_too_old_when_first_seen and not self.address_has_changed):
@@ -158,7 +158,10 @@ class Timeline(AccountState):
 
     @property
     def may_get_a_second_chance(self) -> bool:
-        """Whether `remind --everyone` gives the account one more reminder. It skips those held, waived or owed one."""
+        """Whether `remind --everyone` grants the account one more reminder.
+
+        It does not if the account is held, was waived as a bot, or is already waiting for such a reminder.
+        """
         return not (self.held or self._is_waived or self.is_owed_a_reminder)
 
     def _why_it_has_no_ground(self) -> Why:
@@ -214,7 +217,7 @@ class Timeline(AccountState):
 
     def _reminder_to_send(self, now: datetime) -> Reminder | None:
         """Returns the reminder that is next, or None if all have gone. If several are due, only the latest goes."""
-        if self.history.is_owed_its_link:  # We trashed it just as it clicked, so it gets the link again at once.
+        if self.history.was_trashed_during_a_click:  # The person's click failed, so the link goes again at once.
             return Reminder(max(self.reminders_sent, 1), self.start)
         unsent = [each for each in self._reminders_after_last_mail if each.number > self.reminders_sent]
         if due := [each for each in unsent if each.at < now]:
@@ -224,7 +227,10 @@ class Timeline(AccountState):
         return unsent[0] if unsent else None
 
     def _may_remind(self, moment: datetime) -> bool:
-        """Whether a reminder may go at that moment: the account can be mailed, and is not past `remind_until`."""
+        """Whether a reminder may go at that moment. The account must be reachable, and not past `remind_until`.
+
+        But a reminder that the purge is waiting for goes at any age.
+        """
         policy = self.policy
         if self.unreachable or self.has_had_all_its_tries or self._is_waived:
             return False
@@ -255,7 +261,11 @@ class Timeline(AccountState):
         )
         past_reminders = [*self.history.past_reminders, past_reminder]
         history = replace(
-            self.history, memory=self.memory, past_reminders=past_reminders, failed_tries=[], is_owed_its_link=False
+            self.history,
+            memory=self.memory,
+            past_reminders=past_reminders,
+            failed_tries=[],
+            was_trashed_during_a_click=False,
         )
         return replace(self, history=history)
 
@@ -272,14 +282,14 @@ class Timeline(AccountState):
             return Delay(None, None)
         if not self.ground:
             return Delay(None, self._why_it_has_no_ground())
-        waits = [(self.start + policy.purge_after, Why.NEWCOMER if self.former_member_since else None)]
+        waits = [(self.start + policy.purge_after, Why.AGE_RESTARTED if self.former_member_since else None)]
         # A run does not purge on a ground that it has only just recorded, so that it does what its dry run says.
         waits += [(past_reminder.at, None) for past_reminder in self.past_reminders]
         if self.proven_dead_at:
             waits.append((self.proven_dead_at, None))
         if policy.grace:
             waits += self._times_to_activate(policy.grace, policy.purge_after)
-        if policy.min_notice and not (self._is_waived or self.was_trashed_by_older_release):
+        if policy.min_notice and not (self._is_waived or self.was_trashed_by_an_old_version):
             if not self.warned_at:
                 return Delay(None, Why.UNWARNED)
             waits.append((self.warned_at + policy.min_notice, Why.NOTICE))
@@ -290,7 +300,7 @@ class Timeline(AccountState):
         if self._last_mail:
             # The purge waits for the later reminders whether or not they go, so that the date in a mail holds.
             for reminder in (self._last_mail, *self._reminders_after_last_mail):
-                yield reminder.at + self._time_to_activate_after(reminder.number, purge_after), Why.ROOM
+                yield reminder.at + self._time_to_activate_after(reminder.number, purge_after), Why.TIME_TO_ACTIVATE
         for moment, why in (
             (self.asked_at, Why.INTEREST),
             (self.memory.address_changed_at, Why.CHANGED_ADDRESS),
@@ -305,9 +315,10 @@ class Timeline(AccountState):
 
     @property
     def _second_chance_taken_at(self) -> datetime | None:
-        """Returns when the account got the extra reminder that `remind --everyone` grants. `grace` counts from then.
+        """Returns from when `grace` counts after `remind --everyone`, or None if the account got no such grant.
 
-        If none has gone, it is when the reminder was granted, or the address was proven dead.
+        That is the latest of three times: the grant, the reminder that followed it, and any proof that the address is
+        dead.
         """
         if not self.second_chance_at:
             return None
@@ -323,15 +334,18 @@ class Timeline(AccountState):
 
     @once
     def overdue_at(self) -> datetime | None:
-        """Returns when the account is `purge_after` old. From then on the page shows why it has not been purged."""
+        """Returns when `purge_after` has passed since the sign-up or a restore.
+
+        The page then shows why it still stays.
+        """
         born = latest(self.history.restored_at, self.created) or self.created
         return born + self.policy.purge_after if self.policy.purge_after else None
 
     @property
     def groundless_since(self) -> datetime | None:
-        """Returns from when the purge has been waiting for a reminder to go first, or None if it does not wait for one.
+        """Returns from when the purge has been waiting for a reminder to go first, or None if it waits for none.
 
-        An account that waits so for long needs the operator.
+        If that lasts long, the operator is told.
         """
         period = self.policy.purge_after
         return latest(self.start + period, self.second_chance_at) if period and not self.purge_at() else None
@@ -366,7 +380,7 @@ class Timeline(AccountState):
 
         It comes back if its link was clicked just as we trashed it, or if we would not trash it today.
         """
-        if self.held_in_trash:
+        if self.firm_hold:
             return None
         if self.account.was_clicked:
             return Reason(Why.CLICKED)
@@ -376,7 +390,7 @@ class Timeline(AccountState):
 
     def deletion_at(self) -> datetime | None:
         """Returns when the account is due for deletion from the trash, or None while nothing would delete it."""
-        if not (self.history.trashed_at and self.policy.purge_after) or self.held_in_trash:
+        if not (self.history.trashed_at and self.policy.purge_after) or self.firm_hold:
             return None
         return self.history.trashed_at + (self.policy.keep_in_trash or timedelta())
 
@@ -456,7 +470,7 @@ class Timeline(AccountState):
     def reason_to_wait(self, now: datetime) -> Reason | None:
         """Returns why the account is held, or why its next step comes later than its age alone would say."""
         if self.is_trashed:
-            return self.held_in_trash or self.reason_to_restore(now)
+            return self.firm_hold or self.reason_to_restore(now)
         if reason := self.held or self.reason_for_late_purge(now):
             return reason
         reminder = self.next_reminder(now)
@@ -475,18 +489,22 @@ class Timeline(AccountState):
         return self.unreachable or self.unmailable or self._reason_to_delay_the_purge(now)
 
     def _reason_for_late_reminder(self, reminder: Reminder, now: datetime) -> Reason | None:
-        """Returns why the reminder goes later than its period in the settings says, or None if it is on time."""
+        """Returns for the page why the reminder goes later than the settings say, or None if it is on time.
+
+        It may wait for `send_between`, for time to activate after a late reminder, or for another try. Or the account's
+        age may have started anew, as a former member's does.
+        """
         if self._is_outside_hours(max(reminder.at, now)):
             return Reason(Why.HOURS)
         is_still_to_come = reminder.at >= now
-        is_a_repeat = self.history.is_owed_its_link or self.is_owed_a_reminder
+        is_a_repeat = self.history.was_trashed_during_a_click or self.is_owed_a_reminder
         if is_still_to_come and not is_a_repeat:
             usually_at = self.start + self.policy.reminder_periods[reminder.number - 1]
             if reminder.at > usually_at:  # The reminder before it went late.
-                return Reason(Why.ROOM)
+                return Reason(Why.TIME_TO_ACTIVATE)
         if self.failed_tries:
             return Reason(Why.PUT_OFF)
-        return Reason(Why.NEWCOMER) if self.former_member_since and is_still_to_come else None
+        return Reason(Why.AGE_RESTARTED) if self.former_member_since and is_still_to_come else None
 
     def upcoming(self, now: datetime) -> list[Upcoming]:
         """Returns the steps still to come, soonest first, for the page and the account's plan.

@@ -72,9 +72,9 @@ def resolve(
 
 
 def _own_periods(manager: Manager, overridden: set[str]) -> Policy:
-    """Returns the periods that the manager has in the application itself, in place of our defaults.
+    """Returns the periods that the manager has in the application itself, which replace our defaults.
 
-    It skips those that our settings override, so that a bad value there does no harm.
+    It skips those that our settings override, so that a bad value in the application does no harm then.
     """
     values: dict[str, Any] = {}
     for key, stored in manager.periods.items():

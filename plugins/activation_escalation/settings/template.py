@@ -70,6 +70,7 @@ class _FalseMarker(str):
     """A condition takes this text for an empty one, but it shows where a template prints it."""
 
     def __bool__(self) -> bool:
+        """Makes `{% if %}` take this marker for empty, so that it shows only where a template prints it unasked."""
         return False
 
 
@@ -132,7 +133,7 @@ class Template:
 
 
 def _bounded(pieces: Iterable[str]) -> str:
-    """Joins the pieces of a rendered template, but stops at the limit, so that no template can use up our memory."""
+    """Joins the pieces of a rendered template. Raises ValueError at the limit, so that none can use up our memory."""
     kept = []
     size = 0
     for piece in pieces:
@@ -144,7 +145,7 @@ def _bounded(pieces: Iterable[str]) -> str:
 
 
 def _written_dates(tree: nodes.Template) -> Iterator[str]:
-    """Yields the text that each strftime format in the template gives, so that a huge one can be refused early."""
+    """Yields each constant argument in the template as strftime would expand it, so that a huge format is refused."""
     for call in tree.find_all(nodes.Call):
         for constant in call.find_all(nodes.Const):
             yield _MOMENT.strftime(str(constant.value))

@@ -83,7 +83,10 @@ def _check_example_link(site: Site, example: ExampleLink) -> Finding:
 
 
 def _check_mail_server(site: Site, *, is_needed: bool) -> Iterator[Finding]:
-    """Logs in to the mail server, unless the site sends all mail itself. A failure only warns if no mail is to go."""
+    """Logs in to the mail server, unless the site sends all mail itself.
+
+    A failure is an error if any mail `is_needed`, and otherwise a warning.
+    """
     settings = site.settings
     if settings.resend_request and not settings.notify:
         return

@@ -42,7 +42,7 @@ def hidden_references(probe: Probe, references: References) -> list[ReferringCol
     found = []
     for column, values in samples.items():
         hits = sum(each in real_ids for each in values)
-        # A number is some user's id by chance, so most must match. For a random text, one match is proof.
+        # A number may be some user's id by chance, so most must match. For any other text, one match is enough.
         if hits > (len(values) / 2 if all(map(str.isdigit, values)) else 0):
             found.append(ReferringColumn.by_name(column.table, column.name, users))
     return found

@@ -239,9 +239,10 @@ def _link_like(example: ExampleLink, owner: Owner, given_pattern: str, recogniti
 
 
 def _add_mail(site: Site, draft: Draft, recognition: Recognition, link: str, owner: Owner | None, given: Given) -> None:
-    """Adds the sender and the activation link to the draft.
+    """Adds the sender and the activation link to the draft, and turns reminders on if that link is known.
 
-    It turns reminders on only where the link is known, because otherwise we would mail dead links.
+    `owner` is the example link's account. An application that has its own links and periods for each manager gets only
+    the link, for that account's manager.
     """
     variable = draft.variable
     host = urlsplit(link).hostname or ""
@@ -251,7 +252,7 @@ def _add_mail(site: Site, draft: Draft, recognition: Recognition, link: str, own
     elif is_a_domain and not _has_from_address(site):
         variable["sender"] = f"no-reply@{host.removeprefix('www.')}"
         draft.notes.to_do.append("We made up the sender in the draft. Give the right one with --sender.")
-    has_its_own_links = recognition.link is None
+    has_its_own_links = recognition.link is None  # Such an application has no one usual path for us to go by.
     if link and owner and has_its_own_links:  # Each manager has a page of its own, and its own periods.
         variable.setdefault("managers", {}).setdefault(owner.manager.id, {})["activation_url"] = link
     elif link:
@@ -304,8 +305,8 @@ def _learn_from_sign_ups(site: Site, draft: Draft, recognition: Recognition) -> 
 def _try_the_finished_draft(site: Site, draft: Draft) -> None:
     """Opens the site with the drafted settings, and adds what that shows to the notes that `init` prints.
 
-    Those are the number of pending accounts, any warnings, and a question if the application refuses a purge until the
-    operator answers it.
+    Those are the number of pending accounts, and any warnings. If the application refuses a purge, it adds the question
+    that the operator must answer first.
     """
     with _trial(site, draft) as trial:
         count = sum(map(trial.store.finder.count_pending, trial.active_managers))

@@ -43,7 +43,10 @@ def observe(store: Store) -> Iterable[Finding]:
 
 
 def unlisted_references(store: Store) -> Iterator[Finding]:
-    """Warns of columns whose values are users' ids, and which have appeared since `init` wrote `sign_up`."""
+    """Warns in `check` of columns whose values are users' ids, but that the setting sign_up does not list.
+
+    They have appeared since `init`. Runs do not know them, so an account that they refer to could be purged.
+    """
     application = store.application
     references = application.accounts.references if isinstance(application, SqlApplication) else None
     if not (references and references.sign_up):
@@ -62,6 +65,10 @@ class Observer:
     """This samples an application's rows, to warn of what a purge would leave behind or wrongly take."""
 
     def __init__(self, catalog: Catalog, accounts: Accounts, references: References, how_to_remove: str) -> None:
+        """Prepares to sample the site's rows for `init` and `check`, to see what a purge would leave or wrongly take.
+
+        `how_to_remove` is the advice that we give about a row which would keep a purged name taken.
+        """
         self._catalog = catalog
         self._accounts = accounts
         self._references = references
@@ -70,14 +77,14 @@ class Observer:
         self._managers = accounts.managers()
 
     def findings(self) -> Iterator[Finding]:
-        """Yields every line that the samples give for `init` and `check`, and names any unreadable table."""
+        """Yields what `init` and `check` say after sampling the site's rows, and names any unreadable table."""
         yield from self._references_without_a_key()
         yield from self._names_left_behind()
         yield from self._members_who_look_pending()
         yield from (Finding("ok", text) for text in self._probe.unread_tables_warnings)
 
     def _references_without_a_key(self) -> Iterator[Finding]:
-        """Names the columns that hold accounts only by their name, and warns of large ones that have no index."""
+        """Lists the columns without a foreign key that hold accounts, and warns of large tables that lack an index."""
         referrers = [each.last_referrer for each in self._references.holding_paths]
         owned = [each.last_referrer for each in self._references.owned_paths]
         if keyless := [each.name for each in referrers if not each.has_foreign_key and each not in owned]:
@@ -94,9 +101,9 @@ class Observer:
             )
 
     def _newest(self) -> list[Account]:
-        """Returns a few of the newest pending accounts, whose names we look for in other tables.
+        """Returns a few of the newest pending accounts, those not held first.
 
-        Those not held come first.
+        `check` looks for their names in other tables, because a name that stays there after a purge is still taken.
         """
         found = []
         for manager in self._managers[:ACCOUNTS_TRACED]:

@@ -48,7 +48,9 @@ def _first_run(job: Job, found: AccountCounts) -> Iterator[str]:
 
 def _other_site_with_the_same_accounts(job: Job) -> Iterator[str]:
     """Warns if another of our sites in this database has the same accounts, whose owners would get each mail twice."""
-    accounts = [Account.stand_in(plan.account_id, plan.username) for plan in job.planner.plans.listing(Filter(), 1000)]
+    accounts = [
+        Account.with_only_an_id(plan.account_id, plan.username) for plan in job.planner.plans.listing(Filter(), 1000)
+    ]
     for schema in sites_with_our_accounts(job.site.ledger, job.manager.id, accounts):
         yield (
             f"The ledger of {schema} has some of the same accounts. Sites do not read each other's, so these people "

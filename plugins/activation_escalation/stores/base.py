@@ -41,8 +41,8 @@ class Finder(Protocol):
     def checksums(self, manager: Manager) -> Query:
         """Returns a query of each pending account's `id` and checksum `mark`, by which a run finds changes.
 
-        The query must be cheap enough for every hour. The checksum must show each sign of a member or of interest that
-        may vanish again. Any other change may wait for a day.
+        The query must be cheap enough for every hour. The checksum must change with anything that the site may soon
+        clear again, such as a password reset. Any other change may go unseen for a day.
         """
 
     def count_pending(self, manager: Manager) -> int:
@@ -51,10 +51,10 @@ class Finder(Protocol):
     def by_age(self, manager: Manager, most: int, *, newest_first: bool) -> list[str]:
         """Returns the ids of the oldest or the newest pending accounts, as a sample for `init` and `check`."""
 
-    def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
+    def accounts(self, manager: Manager, ids: Sequence[str], *, with_attributes: bool = False) -> list[Account]:
         """Reads the accounts afresh, and returns those that are still pending, each with any reason to hold it.
 
-        Unless `in_full`, their `name` and `attributes` may be left out.
+        Unless `with_attributes`, their `name` and `attributes` may be left out.
         """
 
     def ids_named(self, manager: Manager, username: str) -> list[str]:
@@ -64,9 +64,10 @@ class Finder(Protocol):
         """
 
     def ids_matching(self, manager: Manager, text: str) -> list[str]:
-        """Returns the ids of the pending accounts with this address, for an operator's search.
+        """Returns the ids of the pending accounts that have exactly this address, for an operator's search.
 
-        It also finds the text inside a user name that is an address, because our own tables cut such names short.
+        It also returns those whose user name is an address that contains the text. We store such names masked, so only
+        the application can be searched for them.
         """
 
     def shared_addresses(self, addresses: Sequence[str]) -> set[str]:
@@ -229,7 +230,8 @@ class Application(ABC):
     def __init__(self, db: Database, settings: Any, host: Host, *, is_draft: bool = False) -> None:
         """Keeps what the application needs to open its store.
 
-        With `is_draft`, as in `init`, a missing right to write is no error yet, so that all can be named in one list.
+        With `is_draft`, as in `init`, a missing right to write is no error yet, so that `init` can list all missing
+        GRANTs.
         """
         self.is_draft = is_draft
         self.db = db

@@ -12,6 +12,7 @@ WAIT = "250ms"
 
 class TableLocks:
     def __init__(self, db: Database, tables: Sequence[str]) -> None:
+        """Names the site's tables that a purge locks against writes."""
         self._db = db
         self._tables = list(tables)
 

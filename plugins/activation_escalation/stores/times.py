@@ -20,7 +20,7 @@ def with_real_times(account: Account) -> Account:
     if account.asked_at and account.asked_at < EARLIEST:
         account.asked_at = None
     times = {
-        "creation date": None if account.is_stand_in else account.created,
+        "creation date": None if account.has_only_an_id else account.created,
         "date of its reminder": account.flagged_at,
         "date of its last link": account.asked_at,
         "expiry of its link": account.link_expires if account.dead_link else None,
@@ -28,5 +28,5 @@ def with_real_times(account: Account) -> Account:
     for name, moment in times.items():
         if moment and not EARLIEST <= moment <= LATEST:
             held = account.held or f"the {name} is in the year {moment.year}, which cannot be right"
-            return Account.stand_in(account.id, account.username, held)
+            return Account.with_only_an_id(account.id, account.username, held)
     return account

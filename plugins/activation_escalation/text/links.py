@@ -53,8 +53,12 @@ def _could_be_a_token(text: str) -> bool:
 
 
 def _comparable(url: str) -> object:
-    """Returns the parts of a URL in a form that is the same however it is escaped, or its parameters are ordered."""
+    """Returns the parts of a link in a form that ignores escapes and the order of parameters.
+
+    `check` uses it to compare the link that we would mail with the operator's example.
+    """
     parts = urlsplit(url)
+    # A "+" may be part of a token, so it must not be read as a space.
     query = sorted(parse_qsl(parts.query.replace("+", "%2B"), keep_blank_values=True))
     return parts.scheme, parts.netloc.lower(), unquote(parts.path), query, unquote(parts.fragment)
 

@@ -82,7 +82,7 @@ class Visit:
 
     @contextmanager
     def _opened(self, run_id: str, *, read_only: bool) -> Iterator[Site]:
-        """Opens the site even if the Variable is refused, because every page shows a stop and can make one."""
+        """Opens the site even if the Variable is refused, so that every page can still offer the button Stop."""
         with connections.site(self.name, run_id=run_id, read_only=read_only, despite_errors=True) as site:
             self.last_row = site.ledger.last_row()
             if stop := site.ledger.current_stop():

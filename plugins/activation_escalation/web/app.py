@@ -78,7 +78,10 @@ async def _refuse_address(request: Request, error: RequestValidationError) -> Re
 
 @app.get("/")
 def entrance(request: Request, user: User, page: PageNumber) -> Response:
-    """Answers the link in Airflow's menu with the unnamed site's overview, or leads to another site."""
+    """Answers the one link in Airflow's menu with the default site's overview.
+
+    One Airflow may serve several sites. If the user may not see the default one, it leads to another.
+    """
     sites = visible_sites(request, user)
     if sites and NAME not in sites:
         return RedirectResponse(url(sites[0]), 303)

@@ -44,7 +44,7 @@ def effects_of(site: Site, manager: Manager, proposed: ResolvedPolicy | None) ->
 
 
 def _as_counts(steps: Counter[str]) -> AccountCounts:
-    """Turns counts by step into the record that can word them for the page."""
+    """Turns the numbers of accounts that a change of settings affects, by step, into its review's counts."""
     due = {step: count for step, count in steps.items() if step not in (DELETE, RESTORE)}
     return AccountCounts(due=due, to_delete=steps[DELETE], to_restore=steps[RESTORE])
 

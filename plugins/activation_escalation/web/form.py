@@ -84,7 +84,8 @@ def _template_fields(slot: str, parts: Mapping[str, object]) -> dict[str, str]:
 
 def _template_in(fields: Mapping[str, str], slot: str) -> dict[str, str]:
     """Returns the subject, text and HTML that were typed into the fields that begin with `slot`."""
-    return {part: text for part in PARTS if trim(text := fields.get(f"{slot}_{part}", ""))}
+    texts = {part: fields.get(f"{slot}_{part}", "") for part in PARTS}
+    return {part: text for part, text in texts.items() if trim(text)}
 
 
 def translation_slots(fields: Mapping[str, str], *, spare: bool = False) -> list[str]:
@@ -92,7 +93,8 @@ def translation_slots(fields: Mapping[str, str], *, spare: bool = False) -> list
 
     With `spare` it adds an unused one, in which the operator can add a language.
     """
-    numbers = {int(found[1]) for key, text in fields.items() if (found := _SLOT.fullmatch(key)) and trim(text)}
+    matches = (_SLOT.fullmatch(key) for key, text in fields.items() if trim(text))
+    numbers = {int(found[1]) for found in matches if found}
     if spare:
         numbers.add(max(numbers, default=0) + 1)
     return [f"translation{number}" for number in sorted(numbers)]
@@ -110,6 +112,7 @@ def _fingerprint(name: str, text: str) -> str:
 
 def fingerprints(fields: Mapping[str, str]) -> str:
     """Returns a checksum of each field. The form carries them, so that we can tell later which fields were edited."""
+    # The form also shows one blank translation, for adding a language, and its fields need checksums too.
     spare = translation_slots(fields, spare=True)[-1]
     empty = {f"{spare}_language": "", **_template_fields(spare, {})}
     return " ".join(_fingerprint(name, text) for name, text in {**fields, **empty}.items())
@@ -168,7 +171,8 @@ class Proposal:
     def _own_values(self) -> Values:
         """Returns the typed values that belong in the manager's row of the settings table.
 
-        A value that is the same as the inherited one stays out, so that it goes on following the Variable.
+        A value that the row lacks, and that equals the inherited one, stays out, so that it goes on following the
+        Variable.
         """
         typed: Values = {key: trim(self.fields[key]) for key in line_fields(self._site) if trim(self.fields[key])}
         if parts := _template_in(self.fields, "template"):

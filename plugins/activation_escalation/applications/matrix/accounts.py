@@ -22,9 +22,9 @@ SQL = statements_beside(__file__, "read.sql")
 
 class Accounts:
     def __init__(self, db: Database, zone: str) -> None:
-        """Reads the ids of Matrix's root user and trash, which nearly every query needs.
+        """Reads the ids of Matrix's root user and trash, for later queries.
 
-        `zone` is that of its stored times.
+        `zone` is the time zone of Matrix's dates.
         """
         self.db = db
         self.site = db.run(SQL["installation"]).fetchall()[0]
@@ -103,14 +103,19 @@ class Accounts:
             for wanted in ("username", "email", "login_date")
         }
 
-    def under(self, parent: str, ids: Iterable[str], *, in_full: bool = False) -> list[Any]:
-        """Returns the rows of those accounts that are under the parent, which is a pending group or the trash."""
-        parameters = {"ids": array_literal(ids), "parent": parent, "in_full": in_full}
+    def under(self, parent: str, ids: Iterable[str], *, with_attributes: bool = False) -> list[Any]:
+        """Returns the rows of those users that are under the parent, which is a pending group or the trash.
+
+        Their attributes, which only a mail needs, are read only if asked for.
+        """
+        parameters = {"ids": array_literal(ids), "parent": parent, "with_attributes": with_attributes}
         return self.db.run_prepared(SQL["accounts"], **parameters, **self.common, **self.user_parameters).fetchall()
 
-    def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
+    def accounts(self, manager: Manager, ids: Sequence[str], *, with_attributes: bool = False) -> list[Account]:
         """Reads those of the accounts that are still in the manager's pending group."""
-        return list(map(self.account, self.under(self.manager_rows[manager.id].group_id, ids, in_full=in_full)))
+        return list(
+            map(self.account, self.under(self.manager_rows[manager.id].group_id, ids, with_attributes=with_attributes))
+        )
 
     def account(self, row: Any) -> Account:
         """Makes an account of a pending user's row, and notes if its activation link could not work.
@@ -153,7 +158,10 @@ class Accounts:
         return [asset_id for (asset_id,) in self.db.run(SQL["ids_named"], pattern=pattern)]
 
     def ids_matching(self, manager: Manager, text: str) -> list[str]:
-        """Finds the pending users with this address, or with the text in a user name that is an address."""
+        """Finds the pending users with this address, for an operator's search.
+
+        It also searches inside user names that are addresses, because our own tables have those only masked.
+        """
         found = self.db.run(SQL["ids_matching"], text=text, **self.parameters(manager), **self.user_parameters)
         return [asset_id for (asset_id,) in found]
 
@@ -170,7 +178,11 @@ class Accounts:
         return {asset_id for (asset_id,) in found}
 
     def only_under_reset_groups(self, ids: Iterable[str]) -> list[str]:
-        """Returns those of the users whom only a password reset keeps alive, after Matrix's trash was emptied."""
+        """Returns those of the users whose only parent in Matrix is the group for password resets.
+
+        Emptying Matrix's trash spares a user that has a second parent. Such a user has lost its key, so we hold and
+        report it.
+        """
         return [
             row.id
             for row in self.db.run(SQL["only_under_reset_groups"], ids=array_literal(ids), **self.user_parameters)
@@ -186,9 +198,9 @@ class Accounts:
 
 
 def _own_purge(seconds: str | None) -> OwnPurge | None:
-    """Returns when Matrix's own job deletes the manager's pending users, with a warning, or None if it has no period.
+    """Returns when Matrix's own cron job deletes the manager's pending users, with a warning, or None if it does not.
 
-    We assume that the job runs, because after a crash Matrix's cron calls itself running for ever.
+    We assume that the job runs, because Matrix reports it as running even after it has crashed.
     """
     if not (digits := re.fullmatch(r"\s*0*([1-9][0-9]{0,9})(\.[0-9]*)?\s*", seconds or "")):
         return None
@@ -202,7 +214,10 @@ def _own_purge(seconds: str | None) -> OwnPurge | None:
 
 
 def _manager(row: Any, *, has_own_job: bool) -> Manager:
-    """Makes a manager of an Account Manager's row, with its periods and any reason to skip it."""
+    """Makes a manager of an Account Manager's row, with its periods and any reason to skip it.
+
+    `has_own_job` says that this Matrix has a cron job that deletes pending users too, of which we must warn.
+    """
     attributes = row.attributes or {}
     skipped = None
     if attributes.get("use_email_validation") != "1":

@@ -35,7 +35,8 @@ class Matrix(Application):
             remarks=["The periods that each Account Manager has in Matrix apply. The draft turns their purges off."],
         )
         settings: dict[str, Any] = {}
-        try:  # A period that a manager holds itself beats the default.
+        try:
+            # A manager's own period in Matrix would beat our defaults, so each gets an entry.
             settings["managers"] = {each.id: {"purge_after": "off"} for each in Accounts(db, "UTC").managers()}
         except psycopg.errors.InsufficientPrivilege:
             settings["defaults"] = {"purge_limit": 0}

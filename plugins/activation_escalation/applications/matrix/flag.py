@@ -19,9 +19,14 @@ class MatrixPolicy(Policy):
 
 class Flag:
     def __init__(self, accounts: Accounts) -> None:
+        """Prepares to mark reminded users.
+
+        "Stock" is Matrix as its makers ship it, which needs the other kind of mark.
+        """
         self._accounts = accounts
         self._is_stock = accounts.site.is_stock
         self._last_notice: dict[str, int] = {}
+        """This has the id of the last NOTICE link that we added, by the manager's id."""
 
     def _retypes(self, choice: str) -> bool:
         """Whether a reminded user is marked by changing the type of its pending link, and not by adding a NOTICE link.
@@ -31,7 +36,11 @@ class Flag:
         return choice == "retype" or (choice == "auto" and not self._is_stock)
 
     def set(self, manager: Manager, account: Account, policy: Policy) -> None:
-        """Marks the account as reminded, by the type of its link or by a NOTICE link, as reminder_flag says."""
+        """Marks a user as reminded in Matrix, so that Matrix's own job does not remind them too.
+
+        An asset link is the row that ties a user to the pending group. We change its type, or add a second one of the
+        type NOTICE, as the setting reminder_flag says.
+        """
         name = "retype" if self._retypes(cast(MatrixPolicy, policy).reminder_flag) else "add_notice"
         parameters = self._accounts.parameters(manager) | {"id": account.id, "since": self._last_notice.get(manager.id)}
         cursor = self._accounts.db.run_prepared(SQL[name], **parameters)

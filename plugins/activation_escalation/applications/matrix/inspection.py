@@ -27,7 +27,10 @@ PRIVILEGES = {
 
 
 def inspect_privileges(db: Database) -> Iterator[Finding]:
-    """Raises an error with the GRANTs that the role lacks on Matrix's tables, also on those of rollback mode."""
+    """Checks the role's privileges on Matrix's tables for `check`, and raises an error with any missing GRANTs.
+
+    One that only a restore needs is just a warning. It also warns if Matrix keeps a history of deleted rows.
+    """
     tables_with_history = [table for (table,) in db.run(SQL["tables_with_history"])]
     needed = PRIVILEGES | {
         table.replace("sq_", "sq_rb_", 1): ("SELECT", "INSERT", "UPDATE", "DELETE")

@@ -33,8 +33,8 @@ def read_map(db: Database, manager_id: str, name: str) -> dict[Any, Any]:
     return unserialise(db.value(SQL["serialised"], id=manager_id, name=name, most=MAX_BYTES + 1) or b"")
 
 
-def create_locations(db: Database, manager_id: str) -> list[str]:
-    """Returns the groups that the manager puts activated users in, or none if that cannot be told."""
+def groups_of_members(db: Database, manager_id: str) -> list[str]:
+    """Returns the groups that the manager puts activated users in, where we look for members who must get no mail."""
     try:
         return list(map(str, read_map(db, manager_id, "create_location")))
     except ValueError:
@@ -61,6 +61,7 @@ def _link_pattern(db: Database, manager_id: str, chosen: str) -> str:
 
 class Mailing:
     def __init__(self, accounts: Accounts, settings: Settings) -> None:
+        """Prepares to read each Account Manager's own validation mail and link from Matrix's tables."""
         self._accounts = accounts
         self._db = accounts.db
         self._settings = settings
@@ -70,18 +71,20 @@ class Mailing:
         accounts = self._accounts
         db = self._db
         chosen = policy.activation_url or self._settings.activation_url
-        own = ApplicationMail.at(_link_pattern(db, manager.id, chosen))
+        application_mail = ApplicationMail.at(_link_pattern(db, manager.id, chosen))
         hosts = [host for (host,) in db.run(SQL["hosts"], id=manager.id)]
         if len(hosts) > 1 and not chosen:
             advice = "If the link is not on the public one, set activation_url for this manager."
-            own = replace(own, warning=f"It has URLs on several hosts ({', '.join(hosts)}). {advice}")
+            application_mail = replace(
+                application_mail, warning=f"It has URLs on several hosts ({', '.join(hosts)}). {advice}"
+            )
         names = {name for attributes in accounts.user_types.values() for _, name, _ in attributes}
         keywords = Keywords(db, names, accounts.site.root, db.now().astimezone(self._settings.timezone))
-        return _with_format(own, db, manager.id, keywords, sender, with_content=not policy.template)
+        return _with_format(application_mail, db, manager.id, keywords, sender, with_content=not policy.template)
 
     def members_addresses(self, addresses: Sequence[str], manager: Manager) -> set[str]:
         """Returns those of the addresses that a user in this manager's groups has, so that no member is reminded."""
-        locations = array_literal(create_locations(self._db, manager.id))
+        locations = array_literal(groups_of_members(self._db, manager.id))
         parameters = self._accounts.common | self._accounts.user_parameters | {"locations": locations}
         return {
             address
@@ -94,7 +97,7 @@ class Mailing:
 
 
 def _with_format(
-    own: ApplicationMail,
+    application_mail: ApplicationMail,
     db: Database,
     manager_id: str,
     keywords: Keywords,
@@ -102,7 +105,7 @@ def _with_format(
     *,
     with_content: bool,
 ) -> ApplicationMail:
-    """Adds the sender and recipients of the manager's mail in Matrix to `own`, and if asked its text too.
+    """Adds the sender and recipients of the manager's mail in Matrix to our reminder, and if asked its text.
 
     Raises SettingsError if that mail cannot be used. One that cannot even be read is no error if a template replaces
     it.
@@ -111,14 +114,14 @@ def _with_format(
         fields = read_map(db, manager_id, "validation_email_format")
     except ValueError as error:
         if not with_content:
-            return own
+            return application_mail
         raise _unusable(error) from None
     try:
         content = _content(fields, keywords) if with_content else None
     except ValueError as error:
         raise _unusable(error) from None
     try:
-        return replace(own, envelope=_envelope(db, fields, keywords, sender), content=content)
+        return replace(application_mail, envelope=_envelope(db, fields, keywords, sender), content=content)
     except ValueError as error:
         raise SettingsError(f"Its validation mail cannot be addressed: {error}; mend it in Matrix.") from None
 
@@ -132,7 +135,7 @@ def _unusable(error: ValueError) -> SettingsError:
 
 def _text(fields: Mapping[str, Any], key: str) -> str:
     """Returns one field of Matrix's mail format as text."""
-    if isinstance(fields.get(key), dict):
+    if isinstance(fields.get(key), dict):  # PHP's lists arrive as dicts.
         raise ValueError(f"its {key} is a list")
     return str(fields.get(key) or "")
 

@@ -29,6 +29,10 @@ STRANDED = "Matrix's trash was emptied, but a password reset has kept it alive w
 
 class Moves:
     def __init__(self, accounts: Accounts) -> None:
+        """Prepares to trash, restore and delete Matrix's users.
+
+        A purge locks the three tables that activating writes to.
+        """
         self._accounts = accounts
         self._db = accounts.db
         self._tree = accounts.tree
@@ -60,29 +64,34 @@ class Moves:
         }
 
     def _unlink(self, group: str, ids: Sequence[str]) -> tuple[list[Any], list[Any]]:
-        """Detaches users from all their parents in Matrix, before they move to the trash or back.
+        """Detaches users from their parents in Matrix, as the first half of a move to the trash or back.
 
-        It returns the links that it removed, and the links from the users to their own children, such as an inbox.
+        Matrix has an asset link for each parent and child, and a table that lays those out as a tree. It returns the
+        removed links, and those to the users' own children, such as an inbox, which the caller puts back in the tree's
+        new place.
         """
         children = self._run("children", ids=array_literal(ids)).fetchall()
         links = self._run("unlink", parent=group, ids=array_literal(ids)).fetchall()
-        self._tree.cut(
-            [*(link.linkid for link in links if link.link_type != NOTICE), *(each.linkid for each in children)]
-        )
+        in_the_tree = [link for link in links if link.link_type != NOTICE]  # A NOTICE link has no place there.
+        self._tree.cut([link.linkid for link in (*in_the_tree, *children)])
         self._close_gaps(links, unordered=(group, self._site.trash))
         return links, children
 
     def _close_gaps(self, removed: Sequence[Any], unordered: Collection[str]) -> None:
-        """Renumbers the children of each parent that has lost these links, as Matrix expects no gaps."""
+        """Renumbers the remaining children of each parent that has lost a user, because Matrix expects no gaps.
+
+        `removed` has the deleted asset links. Under the `unordered` parents the order means nothing, and may change.
+        """
         gaps = defaultdict(list)
         for link in sorted(removed, key=lambda link: link.sort_order):
             gaps[link.majorid].append(link.sort_order)
         self._tree.close_gaps(gaps, unordered)
 
     def _link(self, parent: str, links: Sequence[tuple[str, int, str]], updated: str | None = None) -> dict[str, int]:
-        """Ties users to a parent asset in Matrix's table of links, and returns each user's new link id.
+        """Adds asset links, the rows by which Matrix ties users to a parent such as a group or the trash.
 
-        Each link is given as the user's id, the link's type and its value.
+        Each is given as the user's id, the link's type, and a text, which for a pending user is the activation key.
+        `updated` dates them back, for a restore. It returns each user's new link id.
         """
         ids, types, values = map(array_literal, zip(*links, strict=True))
         return dict(self._run("link", under=parent, ids=ids, types=types, values=values, updated=updated).fetchall())
@@ -90,9 +99,10 @@ class Moves:
     def _link_into_tree(
         self, parent: str, links: Sequence[tuple[str, int, str]], children: Sequence[Any], updated: str | None = None
     ) -> dict[str, int]:
-        """Ties users to a parent asset, and also adds them and their children to Matrix's table of the tree.
+        """Puts users under a parent in Matrix, as the second half of a move to the trash or back.
 
-        Each link is given as the user's id, the link's type and its value. It returns each user's new link id.
+        It adds their asset links, and then their rows in Matrix's separate table of the tree, together with those of
+        their `children`, such as an inbox. It returns each user's new link id.
         """
         linkids = self._link(parent, links, updated)
         below = defaultdict(list)
@@ -104,7 +114,8 @@ class Moves:
     def put(self, manager: Manager, ids: Sequence[str]) -> Receipts:
         """Moves the users from the pending group to Matrix's trash, and returns for each what a restore will need.
 
-        It leaves no link from the pending group, or Matrix's re-send form would mail a dead activation link.
+        An asset link is the row that ties a user to a parent. None may stay from the pending group, or Matrix's re-send
+        form would mail a key that no longer works. So we note what those rows said, such as that the user was reminded.
         """
         group = self._group(manager)
         old_links, children = self._unlink(group, ids)
@@ -120,33 +131,36 @@ class Moves:
         for link in from_the_group:
             if link.value == RESENT:
                 receipts[link.minorid]["flagged"] = link.updated.isoformat()
+        # A click that races with us may use up Matrix's notes of the groups that the user chose on the form.
         for user, chosen_group, value in self._run("selected_locations", ids=array_literal(ids)):
             receipts[user].setdefault("selected", []).append([chosen_group, value])
+        # Matrix gives nothing in its trash a URL.
         self._run("delete_urls", assets=array_literal([*ids, *(child.minorid for child in children)]))
         return receipts
 
     def find(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
         """Returns the users that are still where we put them in Matrix's trash, by their ids.
 
-        If somebody has emptied the trash, a password reset may have kept a user alive. Such a user is returned as held.
+        Emptying that trash spares a user who is also in the group for password resets. It has lost its activation key,
+        so it is returned as held, and the operator is told.
         """
         rows = self._accounts.under(self._site.trash, receipts)
         # Matrix makes a new link for every move, so another link id means that someone else has moved the user.
         unmoved = [self._accounts.account(row) for row in rows if row.linkid == receipts[row.id]["link"]]
-        # These two were read from the link to the trash, which says nothing of the activation.
+        # `dead_link` and `flagged_at` come from the asset link, which for a trashed user says nothing of them.
         found = {account.id: replace(account, dead_link=None, flagged_at=None) for account in unmoved}
         missing = receipts.keys() - found
         stranded = self._accounts.only_under_reset_groups(missing) if missing else ()
-        return found | {user: Account.stand_in(user, held=STRANDED) for user in stranded}
+        return found | {user: Account.with_only_an_id(user, held=STRANDED) for user in stranded}
 
     def leftovers(self) -> list[str]:
         """Returns the ids of deleted users that a link in Matrix still points to, so that we can remove those links."""
         return [user for (user,) in self._db.read_many_rows(SQL["leftovers"])]
 
     def tidy(self, ids: Sequence[str]) -> None:
-        """Removes the links to users that no longer exist.
+        """Removes the asset links that still tie these deleted users to a parent, which would corrupt Matrix's tree.
 
-        Matrix takes no lock, so it can link a user that has just been deleted, or miss a link when it deletes.
+        Matrix takes no lock, so it can add such a link just as we delete the user.
         """
         if links := self._run("unlink_missing", ids=array_literal(ids)).fetchall():
             self._tree.cut_branches([link.linkid for link in links])
@@ -186,8 +200,8 @@ class Moves:
     def _restore_chosen_groups(self, user: str, receipt: Mapping[str, Any], joined: Collection[str]) -> None:
         """Puts back Matrix's notes of the groups that the user chose on the form, so that a new click joins them all.
 
-        A click that crossed the trashing has used up the note of each group that it `joined`, and the restore undoes
-        that.
+        A click just as we trashed the user has `joined` some groups, and deleted their notes. We have undone the
+        joining.
         """
         still_marked = {
             (each.majorid, each.value) for each in self._run("selected_locations", ids=array_literal([user]))

@@ -141,7 +141,7 @@ CROSS JOIN LATERAL (
            min(custom_val) FILTER (WHERE attrid = ANY((SELECT :email::int[])::int[])) AS email,
            bool_or(btrim(custom_val, '-: ') <> '')
                FILTER (WHERE attrid = ANY((SELECT :login_date::int[])::int[])) AS has_logged_in,
-           json_object_agg(attrid, custom_val) FILTER (WHERE (SELECT :in_full::bool)) AS attributes
+           json_object_agg(attrid, custom_val) FILTER (WHERE (SELECT :with_attributes::bool)) AS attributes
     FROM (SELECT * FROM sq_ast_attr_val WHERE assetid = wanted.id OFFSET 0) stored
     WHERE contextid = 0 AND custom_val IS NOT NULL
 ) own

@@ -29,20 +29,25 @@ class Tree:
         self._next_child: dict[bytes, int] = {}
 
     def cut(self, linkids: Sequence[int]) -> None:
-        """Removes these links from Matrix's table of the tree, and lowers their parents' counts of children."""
+        """Removes users' rows from Matrix's table of its asset tree, when we move or delete them.
+
+        A row is named by the id of its asset link, which ties it to its parent. Each parent's count of children is
+        lowered.
+        """
         for parent, lost in self._db.run(SQL["cut"], linkids=array_literal(linkids), width=self._width).fetchall():
             self._db.run(SQL["count_kids"], treeid=parent, change=-lost)
 
     def cut_branches(self, linkids: Sequence[int]) -> None:
-        """Removes these links from Matrix's table of the tree, together with all rows below them."""
+        """Removes deleted users' leftover rows from Matrix's table of its asset tree, with all rows below them."""
         self._db.run(SQL["delete_below"], linkids=array_literal(linkids))
         self.cut(linkids)
 
     def add_branches(self, parent_id: str, branches: Mapping[int, Sequence[int]]) -> None:
-        """Adds new links to Matrix's table of the tree, under every place where the parent asset stands.
+        """Adds users to Matrix's table of its asset tree, when we move them to the trash or back.
 
-        `branches` has each user's new link id, with the ids of the links to that user's children. A row's treeid is its
-        parent's, followed by its own number.
+        `branches` has the id of each user's new link to the parent, with the ids of the links to its own children, such
+        as an inbox. A parent may stand in several places, and each gets the rows. A row's treeid is its parent's plus
+        its own number.
         """
         if not (parents := self._positions(parent_id)):
             raise EscalationError(f"The asset {parent_id} has no place in Matrix's tree.")
@@ -94,9 +99,9 @@ class Tree:
         return [treeid for (treeid,) in self._db.run(SQL["positions"], id=asset_id)]
 
     def _reserve(self, parent: bytes, count: int) -> int:
-        """Finds unused numbers for that many new children of a place in Matrix's tree, and returns the first.
+        """Finds unused numbers for that many users that we move under a parent in Matrix's tree, and returns the first.
 
-        A child's treeid is its parent's, followed by its number in a fixed count of digits.
+        A row of that tree has a treeid, which is its parent's followed by its own number.
         """
         last = self._db.value(SQL["last_descendant"], treeid=parent)
         first = 0
@@ -104,7 +109,7 @@ class Tree:
             for digit in last[len(parent) : len(parent) + self._width].decode():
                 first = first * len(DIGITS) + DIGITS.index(digit)
             first += 1
-        # We never use a number twice, because Matrix's rollback mode would then write the same key to its history.
+        # We never reuse a number, because Matrix may keep a history of these rows, in which it must be unique.
         first = max(first, self._next_child.get(parent, 0))
         if first + count > len(DIGITS) ** self._width:
             raise EscalationError(f"Matrix's tree has no free id under {parent.decode()}.")
@@ -112,7 +117,10 @@ class Tree:
         return first
 
     def _digits(self, number: int) -> str:
-        """Writes a child's number in the digits that Matrix uses for one level of a treeid."""
+        """Writes a number in Matrix's base 64, to make the id of a row in its tree for a user that we move.
+
+        Such an id is the parent's id, followed by this fixed count of digits.
+        """
         digits = ""
         while number:
             number, digit = divmod(number, len(DIGITS))

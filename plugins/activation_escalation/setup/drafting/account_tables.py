@@ -6,7 +6,7 @@ from itertools import product
 
 from activation_escalation.errors import SettingsError
 from activation_escalation.setup.drafting.example import Example
-from activation_escalation.setup.drafting.user_tables import NOT_USERS, referrers_of
+from activation_escalation.setup.drafting.user_tables import NOT_USERS, referring_columns_of
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import (
     FLAG,
@@ -25,11 +25,11 @@ from activation_escalation.stores.sql.referrers import ReferringColumn, column_t
 
 @dataclass
 class AccountTables:
-    """These tables make up an account. Its id is that of `top`, whose alias is always `u`."""
+    """These tables make up an account. Its id is that of `id_table`, whose alias is always `u`."""
 
     id_table: AliasedTable
     user: AliasedTable
-    """This is the row with the password and the times. It is `top`, unless the user name is in a parent row."""
+    """This is the row with the password and the times. It is `id_table`, unless the user name is in a parent row."""
     email: Column
     joins: list[str] = field(default_factory=list)
     referrers: dict[str, ReferringColumn] = field(default_factory=dict)
@@ -42,7 +42,11 @@ class AccountTables:
 
     @property
     def users_from_clause(self) -> str:
-        """Returns a FROM clause with only the user's own tables, without those of the address and the token."""
+        """Returns a FROM clause for locking or deleting the user, without the tables of the address and the token.
+
+        On most sites that is one table. Some keep the id and name in one, such as `accounts`, and the password in
+        another.
+        """
         own_joins = self.joins[:1] if self.id_table != self.user else []
         return " ".join([f"FROM {self.id_table.table.name} u", *own_joins])
 
@@ -117,7 +121,7 @@ def _address_elsewhere(catalog: Catalog, account_tables: AccountTables) -> Colum
 
     A table that is named for addresses is tried before one of profiles. A log of mails does not count.
     """
-    referrers = referrers_of(catalog, account_tables.user.table)
+    referrers = referring_columns_of(catalog, account_tables.user.table)
     for likely_name, referrer in product(("e?mail(s|address(es)?)?$", "user|profile|contact"), referrers):
         name = folded_name(referrer.table.bare_name)
         row = referrer.table.aliased("address")

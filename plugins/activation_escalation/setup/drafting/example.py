@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from activation_escalation.database.session import array_literal
 from activation_escalation.setup.drafting.reading import Values, ages_of_times, as_texts, newest_rows
-from activation_escalation.setup.drafting.user_tables import likely_user_tables, referrers_of
+from activation_escalation.setup.drafting.user_tables import likely_user_tables, referring_columns_of
 from activation_escalation.stores.sql import names
 from activation_escalation.stores.sql.catalog import NUMBER, TEXT, Catalog, Table
 from activation_escalation.stores.sql.probe import Probe
@@ -48,10 +48,7 @@ class Example(NamedTuple):
 
     @property
     def token_row_id(self) -> str | None:
-        """Returns the id of the token's own row, if it has one.
-
-        A number in the link might be that, and not the user's.
-        """
+        """Returns the id of the token's own row, if any, lest `init` take it for the user's id in the link."""
         if not self.referrer:
             return None
         key = self.referrer.table.primary_key
@@ -106,7 +103,7 @@ class _Search:
         own_columns = [each.name for each in users.aliased("").columns_of_type(TEXT, "bytea")]
         for user, column in self._matches(list(self._newest.values()), own_columns, id_columns=users.primary_key):
             yield self._found(user, referrer=None, row=user, column=column)
-        referrers = referrers_of(self._catalog, users)
+        referrers = referring_columns_of(self._catalog, users)
         for referrer in referrers:
             yield from self._in_referring_rows(referrer)
         known = {users, *(each.table for each in referrers)}

@@ -38,12 +38,13 @@ class SignUpLearner:
         self._probe = Probe(accounts.db)
         self._recognition = found
         self._drafted = references.sign_up or UsualSignUp()
+        # Some columns have users' ids under an odd name, and their rows must hold accounts from the start.
         found_by_values = [each.name for each in hidden_references(self._probe, references)]
         self._columns_with_user_ids = (*self._drafted.references, *found_by_values)
         references = references.with_more([], replace(self._drafted, references=self._columns_with_user_ids))
         sample = self._newest_sign_ups(accounts)
         for path in (references.start, *self._users_own_rows(references)):
-            sample = sample.without(TableOfSignUps(self._probe, path, sample).learned().odd_accounts)
+            sample = sample.without(TableOfSignUps(self._probe, path, sample).usual_columns().odd_accounts)
         self._owned_tables = OwnedTableFinder(self._probe, references, sample, found.tables_read)
         self.sample = self._owned_tables.sample
 
@@ -55,34 +56,44 @@ class SignUpLearner:
         return Sample.of(is_fresh_by_id, self._recognition.example_id)
 
     def _users_own_rows(self, references: References) -> list[JoinPath]:
-        """Returns the path to the table with the password, on a site that keeps the account's id and name in another.
+        """Returns the joins to the owned tables that the first draft of sign_up already lists. Most sites have none.
 
-        That row is as much the account as the first, so it is compared with a sign-up's too. Most sites have none.
+        A site may keep the id and name in `accounts`, and the password in `users`. Both rows are then compared with a
+        sign-up's.
         """
         return [each for each in references.owned_paths if plain_name(each.table.name) in self._drafted.rows]
 
     def settings(self) -> dict[str, Any]:
-        """Returns the settings owned_tables and sign_up, which say what the sample's sign-ups have in common."""
+        """Returns the settings owned_tables and sign_up. They say what a fresh sign-up has, and more holds an account.
+
+        That is its number of rows in each owned table. Where it has just one row, it is also the columns that vary
+        between sign-ups, and those that have the same value in all.
+        """
         references = self._owned_tables.references
-        rows = [(path, RowCount(1, 1)) for path in self._users_own_rows(references)]
+        rows = [(path, RowCount(least=1, most=1)) for path in self._users_own_rows(references)]
         rows += [
             (path, self._usual_number(path)) for path in reversed(references.owned_paths) if self._is_counted(path)
         ]
         ignored = list[str]()
         constants = dict[str, str | None]()
         for path in (references.start, *(path for path, count in rows if count.most == 1)):
-            learned = TableOfSignUps(self._probe, path, self.sample).learned()
-            ignored += [column.full_name for column in learned.ignored]
-            constants |= {column.full_name: value for column, value in learned.constants.items()}
-        counts = {plain_name(path.table.name): count for path, count in rows}
-        sign_up = UsualSignUp(tuple(ignored), constants, counts, self._columns_with_user_ids)
+            usual_columns = TableOfSignUps(self._probe, path, self.sample).usual_columns()
+            ignored += [column.full_name for column in usual_columns.ignored]
+            constants |= {column.full_name: value for column, value in usual_columns.constants.items()}
+        sign_up = UsualSignUp(
+            ignore=tuple(ignored),
+            constants=constants,
+            rows={plain_name(path.table.name): count for path, count in rows},
+            references=self._columns_with_user_ids,
+        )
         owned = [each.as_json for each in references.listed]
         return ({"owned_tables": owned} if owned else {}) | {"sign_up": sign_up.as_json}
 
     def _is_counted(self, path: JoinPath) -> bool:
-        """Whether `sign_up` should say how many rows a sign-up has in this owned table, so that having more holds it.
+        """Whether the setting sign_up should limit the number of rows in this owned table, so that having more holds.
 
-        It should, unless their number varies between sign-ups, as with tokens, or with choices such as languages.
+        We limit it only where `init` has added the table, and a unique key or fresh sign-ups show the number. Tokens
+        vary in number, and so do choices such as languages.
         """
         table = path.table
         referrer = path.last_referrer
@@ -99,17 +110,17 @@ class SignUpLearner:
         return not (has_choices and max(self._numbers_of_rows(path)) > 1)
 
     def _numbers_of_rows(self, path: JoinPath) -> Collection[int]:
-        """Returns how many rows each sign-up has in the path's last table, leaving out those with none.
+        """Returns how many rows each sampled sign-up has in an owned table, from which `init` sets the limit for it.
 
-        If no sign-up has any, it assumes one.
+        Sign-ups with no row are left out. If none has any, the limit is one.
         """
         rows = self._probe.rows(path.table, path.without_conditions.select(), ids=array_literal(self.sample.ids))
         return Counter(each for (each,) in rows).values() or [1]
 
     def _usual_number(self, path: JoinPath) -> RowCount:
-        """Returns how many rows a sign-up has in the path's last table, so that an account with more or fewer is held.
+        """Returns the fewest and the most rows that a sign-up has in an owned table. Any other number holds an account.
 
-        A sign-up has at least one, unless they are sessions, which end.
+        The fewest is one, except in a table of sessions, because those expire.
         """
         return RowCount(0 if has_sessions(path.table) else 1, median_high(self._numbers_of_rows(path)))
 

@@ -49,7 +49,7 @@ class OwnedTableFinder:
     """This finds the tables for the setting owned_tables: those in which nearly every fresh sign-up has a row."""
 
     def __init__(self, probe: Probe, references: References, sample: Sample, tables_read: Collection[str]) -> None:
-        """Finds the tables for owned_tables level by level, because a row such as a profile may have its own.
+        """Finds the tables for owned_tables: first those that refer to the user, then those that refer to these.
 
         `tables_read` are those from which the draft reads the address or the token.
         """
@@ -66,10 +66,11 @@ class OwnedTableFinder:
             self.references = self.references.with_more(more)
 
     def _next_level(self) -> list[Owned]:
-        """Finds more tables in which nearly every sign-up has a row, and returns their entries for owned_tables.
+        """Finds the tables one join further from the user in which nearly every sign-up has a row, for owned_tables.
 
-        Unless such rows are owned, they would hold every account. A table that might also show a real user is not
-        listed, but noted for the operator to decide.
+        Unless such rows are owned, they would hold every account. Rows are told apart by "kinds", which are SQL
+        conditions such as `role = 'member'`. A table that might also show a real user is left for the operator to
+        decide, but the one with the address or the token is always owned.
         """
         owned_tables = {each.table for each in self.references.owned_paths} | {self.references.users}
         paths = [each for each in self.references.holding_paths if each.table not in owned_tables]
@@ -98,7 +99,8 @@ class OwnedTableFinder:
     def _usual_kinds(self, kinds: AccountsByKind, *, is_read_by_the_draft: bool) -> list[str]:
         """Returns the SQL conditions, such as `role = 'member'`, of the rows that nearly every sign-up has in a table.
 
-        In the table of tokens, the example's own row is enough, because the site may have deleted the expired ones.
+        Those rows become owned. If the draft reads the token or the address from this table, the example's own row is
+        enough, because the site may have deleted the others' expired tokens.
         """
         return [
             kind
@@ -109,13 +111,15 @@ class OwnedTableFinder:
     def _may_be_owned(self, holding_path: JoinPath, kinds: list[str]) -> bool:
         """Whether `init` may list these rows under owned_tables, so that they are deleted with the account.
 
-        `kinds` are the rows' SQL conditions. It never lists orders, social logins or an administrator's role.
+        `kinds` are SQL conditions that pick the rows, such as `role = 'member'`. It refuses orders, social logins, and
+        a role with power over others. The sample is conclusive if it has three fresh sign-ups and the operator's own
+        example.
         """
         where = " OR ".join(kinds)
         name = snake_case(holding_path.table.bare_name)
         if _WORTH_KEEPING.search(name) or re.search(f"(?i){_OUTSIDE_PROVIDER}", where):
             return False
-        # To be "owner" of a workspace that nobody else uses gives no power.
+        # To be "owner" of a private workspace gives no power. A row under another owned row is private too.
         is_private = self.sample.is_conclusive and (len(holding_path.referrers) > 1 or all(map(is_private_kind, kinds)))
         quoted_values = " ".join(re.findall("'[^']*'", where))
         if not is_private and (re.search(f"(?i){_POWER}", quoted_values) or self._gives_power(holding_path)):
@@ -127,18 +131,19 @@ class OwnedTableFinder:
     def _is_plainly_part_of_an_account(self, referrer: ReferringColumn, *, has_a_kind: bool) -> bool:
         """Whether the table's name and keys alone show that its rows may go with the account, as a profile's may.
 
-        This decides where there are too few fresh sign-ups, or no example, to prove what signing up makes.
+        This decides where too few sign-ups prove what signing up makes. `has_a_kind` says that only rows which meet a
+        condition, such as `role = 'member'`, would go.
         """
         table = referrer.table
         name = snake_case(table.bare_name)
         user_refers_back = table.oid in referrer.parent.parents.values()
         if has_sessions(table) or _WORKSPACE.search(name) or not (user_refers_back or _is_about_the_user(referrer)):
             return False
-        # With no limit to their number, a member's many rows would pass for a sign-up's one.
+        # If a user could have many such rows, a real user's would all be deleted unnoticed.
         user_and_kind = {*referrer.columns, *(each.name for each in kind_columns(referrer, alias=""))}
         is_one_for_each_user = any(map(user_and_kind.issuperset, table.unique_keys))
         is_named_as_a_part = _PART_OF_AN_ACCOUNT.search(name)
-        if self.sample.is_fresh:  # Then the setting sign_up limits their number.
+        if self.sample.is_fresh:  # Recent sign-ups show the usual number, and any more will hold an account.
             return bool(is_one_for_each_user or has_a_kind or is_named_as_a_part or user_refers_back)
         return bool(is_one_for_each_user and is_named_as_a_part)
 

@@ -43,7 +43,7 @@ def find_pending(catalog: Catalog, probe: Probe, account_tables: AccountTables, 
 
 
 def _is_true_of(example: Example, condition: str, probe: Probe, account_tables: AccountTables) -> bool:
-    """Whether the operator's example account meets that SQL condition, which tests a guess of `init`'s."""
+    """Whether the operator's example account meets that SQL condition, by which `init` tests its guesses."""
     query = f"SELECT true {account_tables.from_clause} WHERE {account_tables.is_user(example.user_id)} AND {condition}"
     return bool(probe.rows(account_tables.user.table, escape_percents(query)))
 
@@ -80,7 +80,7 @@ def _is_unconfirmed(confirmed: Column, account_tables: AccountTables) -> str:
     if confirmed.alias == account_tables.user.alias:
         return confirmed.is_unset
     # In a table of addresses, NULL may stand for "not yet", but a user without a row there is not pending.
-    return f"{account_tables.email} IS NOT NULL AND {confirmed.is_not_set}"
+    return f"{account_tables.email} IS NOT NULL AND {confirmed.is_unset_or_null}"
 
 
 def _waiting_statuses(

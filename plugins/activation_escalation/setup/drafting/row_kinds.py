@@ -12,7 +12,7 @@ from activation_escalation.stores.sql.probe import ROWS_SCANNED, Probe
 from activation_escalation.stores.sql.references import JoinPath, escape_percents
 from activation_escalation.stores.sql.referrers import ReferringColumn
 
-_NOBODY_ELSE = "NOT EXISTS (SELECT FROM"
+_NOBODY_ELSE = "NOT EXISTS"
 _KIND = (".*(type|kind|category|action|event|role|group|scope|provider|purpose|context)(id)?",)
 _PERSONAL = (".*(token|code|hash|secret|mail|address|value)", "key")
 
@@ -81,7 +81,7 @@ def accounts_by_kind(probe: Probe, holding_path: JoinPath, ids: Sequence[str]) -
                 tests.append(is_value(column._replace(alias=""), value))
         if confirmed:
             bare = confirmed._replace(alias="")
-            tests.append(bare.is_set if is_confirmed else bare.is_not_set)
+            tests.append(bare.is_set if is_confirmed else bare.is_unset_or_null)
         found[" AND ".join(tests)].add(account_id)
     return found
 
@@ -89,7 +89,8 @@ def accounts_by_kind(probe: Probe, holding_path: JoinPath, ids: Sequence[str]) -
 def _private_ids(probe: Probe, referrer: ReferringColumn, column: Column, values: set[str | None]) -> set[str]:
     """Returns those of the column's ids that only one user has, as with a group that is made for each sign-up.
 
-    Such ids differ for every user, yet `init` must see their rows as being of one kind.
+    No condition such as `group_id = 7` would fit all sign-ups, so `init` then describes the rows as "shared with
+    nobody".
     """
     is_an_id = column.name in column.table.parents or column.name.lower().endswith("id")
     ids = set(filter(None, values))
@@ -112,10 +113,13 @@ def is_private_kind(kind: str) -> bool:
 
 
 def _nobody_else_has_it(referrer: ReferringColumn, column: Column) -> str:
-    """Returns SQL that is true if no other user's row has this value, as with the id of a user's private group."""
+    """Returns an SQL condition that no other user's row has the same value in the column, as with a private group.
+
+    It becomes the `where` in owned_tables, so that such a row is deleted with the account, but a shared group holds it.
+    """
     table = referrer.table
     user = referrer.table.quoted[referrer.columns[0]]
     return (
-        f"{_NOBODY_ELSE} {table.name} other WHERE other.{column.bare} = {table.own_name}.{column.bare}"
+        f"{_NOBODY_ELSE} (SELECT FROM {table.name} other WHERE other.{column.bare} = {table.own_name}.{column.bare}"
         f" AND other.{user} <> {table.own_name}.{user})"
     )

@@ -15,10 +15,10 @@ class Sample(NamedTuple):
 
     @classmethod
     def of(cls, newest: Sequence[tuple[str, bool]], example_id: str | None) -> "Sample":
-        """Chooses the accounts that `init` learns from.
+        """Chooses the accounts that `init` learns from. `newest` has each id, and whether it is under a month old.
 
-        `newest` has each pending account's id, and whether it is fresh. Three fresh sign-ups are best. Failing that, it
-        takes the operator's example alone, or else the old accounts.
+        It takes all that are, if there are at least three. Otherwise it takes the operator's example alone, or the old
+        ones.
         """
         fresh = [account_id for account_id, is_fresh in newest if is_fresh]
         if len(fresh) >= FEWEST_SIGN_UPS:

@@ -81,7 +81,10 @@ class StatementsDraft:
         )
 
     def _example_id(self) -> str | None:
-        """Returns the example account's id as the drafted statements give it, which may be the id of a parent row."""
+        """Returns the example account's id as the drafted statements give it.
+
+        That is not the user row's own id if the site keeps the user name in another table, such as `accounts`.
+        """
         account_tables = self._account_tables
         if not self._example:
             return None
@@ -95,14 +98,19 @@ class StatementsDraft:
         id_table = account_tables.id_table.table
         sign_up = dict[str, Any]()
         settings: dict[str, Any] = {"user_table": id_table.name}
-        # Where the account's id is a parent row's, the row with the password must be deleted with that one.
+        # If `accounts` has the id and name, and `users` the password, each account owns exactly one row of `users`.
         if to_the_parent := account_tables.referrers.get(self._user.alias):
             settings["owned_tables"] = [Owned(plain_name(to_the_parent.table.name), to_the_parent.columns[0]).as_json]
             sign_up["rows"] = {plain_name(to_the_parent.table.name): 1}
         # If the token's row has the user's id without a foreign key, only this setting can tell a run so.
         from_the_token = self._example.referrer if self._example else None
-        if from_the_token and not from_the_token.has_foreign_key and from_the_token.targets == id_table.primary_key:
-            sign_up["references"] = [from_the_token.name] if from_the_token.parent is id_table else []
+        if (
+            from_the_token
+            and not from_the_token.has_foreign_key
+            and from_the_token.parent is id_table
+            and from_the_token.targets == id_table.primary_key
+        ):
+            sign_up["references"] = [from_the_token.name]
         return settings | {"sign_up": sign_up}
 
     def _time_zone(self) -> dict[str, str]:
@@ -207,19 +215,14 @@ class StatementsDraft:
         ]
 
     def _username(self) -> Column | None:
-        """Finds the column with the user name, or None.
-
-        A unique one wins, and one that new users leave empty does not count.
-        """
+        """Finds the column with the user name, or None if the site has only addresses."""
         id_table = self._account_tables.id_table
         name = user_name_column(id_table)
-        if id_table != self._user and name:
+        if id_table != self._user and name:  # This table was chosen for the account's id because it has the name.
             return id_table.column(name)
-        unique = [
-            each
-            for each in id_table.columns_named(names.USERNAME + names.NAME[:2], TEXT)
-            if id_table.table.is_unique(each.name)
-        ]
+        # A column such as `name` is the user name only if it is unique. One that new users leave empty is none.
+        candidates = id_table.columns_named(names.USERNAME + names.WHOLE_NAME, TEXT)
+        unique = [each for each in candidates if id_table.table.is_unique(each.name)]
         for column in dict.fromkeys([*unique, *id_table.columns_named(names.USERNAME, TEXT)]):
             query = f"SELECT {column.is_set} FROM {id_table.table.name} u ORDER BY {id_table.key} DESC LIMIT {NEWEST}"
             filled = [each for (each,) in self._probe.rows(id_table.table, escape_percents(query))]
@@ -228,7 +231,7 @@ class StatementsDraft:
         return None
 
     def _lock(self) -> list[str]:
-        """Drafts the statement 'lock', which keeps an activation from crossing a purge.
+        """Drafts the statement 'lock', which keeps an account from activating while we purge it.
 
         Where activating writes to another table than the user's, it locks that table's rows too.
         """

@@ -59,7 +59,10 @@ class Token:
 
     @property
     def can_be_made_anew(self) -> bool:
-        """Whether we may make a new key of the same length. That needs an example, which is too long to be guessed."""
+        """Whether we may make a new key as long as the example link's.
+
+        A short one could be guessed, so we make none.
+        """
         return bool(self.example and len(self.example.token) >= SHORTEST_FRESH_KEY)
 
     @property
@@ -89,7 +92,7 @@ def token_by_name(account_tables: AccountTables) -> Token | None:
 def token_of(example: Example, account_tables: AccountTables, now: datetime) -> Token:
     """Describes the example link's token for `init`: its column, and the columns for when it was made and expires.
 
-    Where names do not tell, a recent time in its row is taken for the first, and a future one for the second. If the
+    Where names do not tell, a recent time in its row is taken for its making, and a future one for its expiry. If the
     token has a table of its own, that is joined to the drafted query.
     """
     row = _join(account_tables, example.referrer, example.token_row) if example.referrer else account_tables.user
@@ -111,8 +114,8 @@ def token_of(example: Example, account_tables: AccountTables, now: datetime) -> 
 def _is_about_the_token(column: Column, age: timedelta, token: Token, account_tables: AccountTables) -> bool:
     """Whether a time in the token's row belongs to the token, so that renewing a link may move it.
 
-    `confirmation_expires_at` does, but `trial_ends_at` must not count. We go by the words that the two columns' names
-    share.
+    `confirmation_expires_at` belongs to `confirmation_token`, as they share a word, but `trial_ends_at` must not count.
+    `age` is how long ago the time is in the example's row, so it is negative for an expiry.
     """
     if token.is_in_a_table_of_tokens:
         return True

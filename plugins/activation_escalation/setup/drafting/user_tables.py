@@ -48,7 +48,7 @@ def _likeness(table: Table) -> int:
     return score - 3 if re.search(NOT_USERS, name) else score
 
 
-def referrers_of(catalog: Catalog, users: Table) -> list[ReferringColumn]:
-    """Returns the columns of other tables that refer to a user, by a foreign key or by their name."""
+def referring_columns_of(catalog: Catalog, users: Table) -> list[ReferringColumn]:
+    """Returns the other tables' columns that refer to a user: by a foreign key, or by a name such as `user_id`."""
     with_a_key = [each for each in foreign_keys(catalog, users) if each.table is not users]
-    return with_a_key + guess_referring_columns(catalog, users, holds_users=True)
+    return with_a_key + guess_referring_columns(catalog, users, is_user_table=True)

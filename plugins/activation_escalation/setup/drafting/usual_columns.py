@@ -41,9 +41,9 @@ class TableOfSignUps:
     """This reads the sample's rows in one table, and learns what a sign-up has there."""
 
     def __init__(self, probe: Probe, path: JoinPath, sample: Sample) -> None:
-        """Reads the sample's rows in the path's last table: their values, and any sign of a real user in them.
+        """Reads the newest sign-ups' rows in one table, from which `init` learns what a sign-up has in each column.
 
-        With too few rows, it also reads the newest rows of any user, to tell shared values from personal ones.
+        With too few of them, it also reads the newest rows of any user, which show whether a value is everybody's.
         """
         self._row = path.last_table
         self._sample = sample
@@ -55,31 +55,31 @@ class TableOfSignUps:
         self._rows = probe.rows(self._row.table, query, ids=array_literal(sample.ids))
         self._recent_rows = newest_rows(probe, self._row) if len(self._rows) < FEWEST_SIGN_UPS else []
 
-    def learned(self) -> UsualColumns:
+    def usual_columns(self) -> UsualColumns:
         """Learns what a fresh sign-up has in each column of this table, for the setting sign_up.
 
         It also notes the accounts that differ from the rest, so that `init` does not learn from real users.
         """
         learned = UsualColumns()
         for place, column in enumerate(self._columns):
-            with_a_sign = self._accounts_with_a_sign(column)
-            values = {key: filled[place] for key, filled, _ in self._rows if key not in with_a_sign}
-            learned.odd_accounts |= with_a_sign
+            real_users = self._real_users_by(column)
+            values = {key: filled[place] for key, filled, _ in self._rows if key not in real_users}
+            learned.odd_accounts |= real_users
             if values:
                 self._learn(column, values, learned)
             elif column in self._row.columns_named(names.USERNAME + names.PASSWORD_ITSELF + _NAME):
                 learned.ignored.append(column)  # Even with nothing to learn from, every sign-up has its own here.
         return learned
 
-    def _accounts_with_a_sign(self, column: Column) -> set[str]:
-        """Returns the accounts whose value in the column shows a real user, such as a login.
+    def _real_users_by(self, column: Column) -> set[str]:
+        """Returns the accounts that this column shows to be real users, as a login does, to leave them out.
 
-        If nearly all fresh sign-ups have that sign, signing up itself sets it, and it shows nobody.
+        But if nearly all fresh sign-ups have the same sign, then signing up itself sets it, and it returns none.
         """
         places = [place for place, sign in enumerate(self._signs) if sign.column == column]
         accounts = {key for key, _, signs in self._rows if any(signs[place] for place in places)}
         sample = self._sample
-        # One example is enough to show that signing up logs people in, but not that it makes them staff.
+        # That takes three fresh sign-ups. For a login one will do, as many sites log people in at once.
         is_proof = sample.is_enough or (sample.is_fresh and column in login_columns(self._row))
         return set() if is_proof and sample.are_nearly_all(accounts) else accounts
 
@@ -111,9 +111,10 @@ class TableOfSignUps:
         return column in self._row.columns_named(names.PASSWORD_ITSELF)
 
     def _usual_value(self, column: Column, values: ValuesByAccount) -> str | None:
-        """Returns what a sign-up has in the column, or None if it leaves the column empty.
+        """Returns the value that a sign-up has in the column, or None if it leaves it empty, for the setting sign_up.
 
-        The operator's own example sign-up decides, because the other accounts may be members who only look pending.
+        We trust the operator's example most, because the other accounts may be members who only look pending. Without
+        it we go by the majority, except that every sign-up is taken to have a password if any has one.
         """
         filled = {key: value for key, value in values.items() if value}
         if not filled:
@@ -128,15 +129,14 @@ class TableOfSignUps:
     def _is_constant(self, column: Column, usual: str, values: ValuesByAccount) -> bool:
         """Whether every sign-up gets the same value here, such as a role, and not one of its own, such as a name.
 
-        If so, an account with another value did not sign up as usual, and is kept from the purge. If not, the column is
-        ignored.
+        If so, an account with another value did not sign up as usual, and is held. If not, the column is ignored.
         """
         if column.has_type(TIME) or column in login_times(self._row) or len(usual) > _LONGEST_CONSTANT:
             return False
         if column in self._row.columns_named(_KIND_OF_USER):
             return True
         others = sum(value != usual for value in values.values())
-        # It takes half of them to show that values vary. Fewer may be real users, whom this very column shows.
+        # Values vary only if half of the sign-ups differ. A few that differ may be real users, who must stay held.
         if others >= max(2, len(values) / 2) and not _is_the_default(column, usual):
             return False
         if column.has_type(FLAG) or column in login_columns(self._row):

@@ -62,9 +62,11 @@ class Accounts:
         self.refusal = checker.refusal
         self._mails_stored_link = mails_stored_link
         self._needs_proof = False
+        """If true, an account is held unless the user with its id has its name or address."""
         self.statements = checker.try_all()
         self.columns = checker.columns["pending"]
         self.extras = list(filter(EXTRA.fullmatch, self.columns))
+        """These further columns of 'pending' are for the operator's templates."""
         self._pending = f"({self.statements['pending'][0]}) pending WHERE pending.id IS NOT NULL"
         account_fields = self._account_fields()
         self.link_is_volatile = is_volatile(db, f"SELECT {self._link} FROM {self._pending}")
@@ -107,9 +109,10 @@ class Accounts:
         ]
 
     def _unlike_a_sign_up(self) -> str:
-        """Returns SQL for the reason to hold an account that has more than a fresh sign-up, or for NULL.
+        """Returns an SQL expression that gives the reason to hold an account whose rows differ from a fresh sign-up's.
 
-        The columns that our own statements 'flag' and 'renew' set are not compared.
+        It is NULL without the setting sign_up. The columns that our own statements 'flag' and 'renew' set are not
+        compared.
         """
         if not (self.references and self.references.sign_up):
             return "NULL::text"
@@ -212,7 +215,7 @@ class Accounts:
 
     def rows(self, manager: Manager, ids: Sequence[str]) -> list[Any]:
         """Returns the rows of those accounts that are pending now."""
-        # An account is read again before each mail, so the plan for so few is worth keeping.
+        # An account is read again before each mail, so a prepared query saves time there.
         run = self.db.run_prepared if len(ids) <= 2 else self.db.run
         return run(self._query_by_ids, ids=array_literal(ids), **self._parameters(manager)).fetchall()
 
@@ -260,8 +263,11 @@ class Accounts:
             if users.get(row.id, set()).isdisjoint(text.strip().lower() for text in (row.username, row.email) if text)
         ]
 
-    def accounts(self, manager: Manager, ids: Sequence[str], *, in_full: bool = False) -> list[Account]:
-        """Reads those of the accounts that are still pending, each with any reason to hold it."""
+    def accounts(self, manager: Manager, ids: Sequence[str], *, with_attributes: bool = False) -> list[Account]:
+        """Reads those of the accounts that are still pending, each with any reason to hold it.
+
+        Names and attributes cost nothing more here, so they are always read.
+        """
         holds = self.holds(ids)
         rows = self.rows(manager, ids)
         holds |= dict.fromkeys(
@@ -270,7 +276,7 @@ class Accounts:
         accounts: dict[str, Account] = {}
         for row in rows:
             if not row.created:
-                accounts[row.id] = Account.stand_in(row.id, row.username or "", "it has no creation date")
+                accounts[row.id] = Account.with_only_an_id(row.id, row.username or "", "it has no creation date")
                 continue
             twice = "the statement 'pending' returns it more than once" if row.id in accounts else None
             accounts[row.id] = Account(
@@ -286,6 +292,7 @@ class Accounts:
                 link_expires=row.link_expires,
                 link_mark=row.link_mark,
                 asked_at=row.asked_at,
+                # Only sites with the setting sign_up hold an account whose link is far younger than its sign-up.
                 late_link_shows_a_member=bool(self.references and self.references.sign_up),
                 unmailable=reason_in(row.unmailable),
                 locale=row.locale or "",
@@ -300,7 +307,10 @@ class Accounts:
         return [account_id for (account_id,) in found]
 
     def ids_matching(self, manager: Manager, text: str) -> list[str]:
-        """Finds the pending accounts with this address, or with the text in a user name that is an address."""
+        """Finds the pending accounts with this address, for an operator's search.
+
+        It also searches inside user names that are addresses, because our own tables have those only masked.
+        """
         by_name = "strpos(username::text, '@') > 0 AND strpos(lower(username::text), lower(%(text)s)) > 0"
         query = f"SELECT id::text FROM {self._pending} AND ({by_name} OR lower(btrim(email::text)) = lower(%(text)s))"
         return [account_id for (account_id,) in self.db.run(query, text=text, **self._parameters(manager))]

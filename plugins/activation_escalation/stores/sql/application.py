@@ -64,10 +64,7 @@ class SqlApplication(Application):
         return False
 
     def tables_to_lock(self) -> list[str]:
-        """Returns the tables that a purge must lock whole, because a row lock would miss a write there.
-
-        Most have none.
-        """
+        """Returns the tables that a purge must lock whole, because a row lock would miss a write. By default none."""
         return []
 
     def purge_refusal(self) -> str | None:
@@ -136,7 +133,11 @@ class SqlApplication(Application):
 
     @property
     def _named_zone(self) -> ZoneInfo | None:
-        """Returns the zone of stored times, but only if the operator has named one. A default would be a guess."""
+        """Returns the zone in which to read the site's timestamps that have none: stored_timezone, or else timezone.
+
+        If the operator has set neither, it returns None, and such a timestamp is refused, because a guess could purge
+        early.
+        """
         if self.settings.stored_timezone or "timezone" in self.settings.model_fields_set:
             return self.settings.stored_zone
         return None

@@ -67,10 +67,7 @@ class Table:
         return [index["columns"] for index in self.indexes if index["is_unique"]]
 
     def is_unique(self, column: str) -> bool:
-        """Whether no two rows share a value in the column.
-
-        An index on an expression such as `lower(name)` counts too.
-        """
+        """Whether the column has a unique index, also one on an expression such as `lower(name)`."""
         expressions = [
             index["expression"] or "" for index in self.indexes if index["is_unique"] and not index["columns"][1:]
         ]
@@ -142,7 +139,10 @@ class Column(NamedTuple):
 
     @property
     def is_unset(self) -> str:
-        """Returns an SQL condition that the column is empty, zero or false."""
+        """Returns an SQL condition that the column is NULL, empty or zero.
+
+        A flag must be false, as NULL says nothing.
+        """
         if self.has_type(TEXT):
             return f"coalesce({self}::text, '') = ''"
         if self.has_type(NUMBER):
@@ -150,11 +150,8 @@ class Column(NamedTuple):
         return f"NOT {self}" if self.has_type(FLAG) else f"{self} IS NULL"
 
     @property
-    def is_not_set(self) -> str:
-        """Returns an SQL condition that the column is empty, zero or false.
-
-        Unlike in `is_unset`, a NULL flag counts.
-        """
+    def is_unset_or_null(self) -> str:
+        """Returns an SQL condition that the column is NULL, empty, zero or false."""
         return f"{self} IS NOT TRUE" if self.has_type(FLAG) else self.is_unset
 
     @property

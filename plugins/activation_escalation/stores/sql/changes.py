@@ -18,6 +18,7 @@ class Trash:
     """This is the trash of a site that has the statements 'trash', 'in_trash' and 'restore'."""
 
     def __init__(self, accounts: Accounts) -> None:
+        """Prepares to trash and restore accounts by the site's own statements for a soft delete."""
         self._accounts = accounts
 
     def put(self, manager: Manager, ids: Sequence[str]) -> Receipts:
@@ -42,7 +43,9 @@ class Trash:
         addresses = self._addresses(ids)
         found = {}
         for account_id, row in self._rows(manager, ids).items():
-            account = Account.stand_in(account_id, held=reason_in(getattr(row, "held", None)) or holds.get(account_id))
+            account = Account.with_only_an_id(
+                account_id, held=reason_in(getattr(row, "held", None)) or holds.get(account_id)
+            )
             before = receipts[account_id] or {}
             now = self._receipt(row, addresses.get(account_id))
             account.has_new_address = bool(now["address"]) and before.get("address") not in (None, now["address"])
@@ -57,7 +60,10 @@ class Trash:
         return {each: rows[each] for each in ids if each in rows}
 
     def _addresses(self, ids: Sequence[str]) -> dict[str, str]:
-        """Returns the accounts' addresses from the user table, for a trash that does not show them itself."""
+        """Returns the trashed accounts' addresses from the user table, in case the statement 'in_trash' has none.
+
+        A corrected address is a sign of interest, which brings the account back.
+        """
         references = self._accounts.references
         return references.addresses_of(ids) if references else {}
 
@@ -94,6 +100,7 @@ class Trash:
 
 class Remover:
     def __init__(self, accounts: Accounts, tables_to_lock: Sequence[str]) -> None:
+        """Prepares to lock and delete accounts by the site's statements. A purge also locks `tables_to_lock` whole."""
         self._accounts = accounts
         self.shut_out_writers = TableLocks(accounts.db, tables_to_lock).take
 
@@ -117,6 +124,7 @@ class Remover:
 
 class Flag:
     def __init__(self, accounts: Accounts) -> None:
+        """Prepares to mark reminded accounts by the site's statement 'flag'."""
         self._accounts = accounts
 
     def set(self, manager: Manager, account: Account, policy: Policy) -> None:
@@ -149,7 +157,7 @@ def renew(accounts: Accounts, manager: Manager, account: Account) -> str | None:
         if not key:
             raise ValueError("the statement 'renew' returned no key for it")
     for row in accounts.rows(manager, [account.id]):
-        # Some sites' links last only an hour, so ten minutes are enough for one that has just been renewed.
+        # A stored link must last another hour, but some sites' links never do. So a renewed one has a lower bar.
         if problem := dead_link(row._replace(key=key or row.key, is_expiring=row.is_too_brief)):
             raise ValueError(f"even after the statement 'renew', {problem}")
     return str(key) if key else None

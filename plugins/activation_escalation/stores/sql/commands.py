@@ -26,17 +26,17 @@ def last_to_write(commands: Sequence[str], users: str) -> int:
 
 
 def with_owned_rows(commands: Sequence[str], users_place: int, references: References) -> list[str]:
-    """Returns the commands of the statement 'delete', together with commands that delete the account's owned rows.
+    """Adds the commands that delete an account's owned rows to those of the operator's statement 'delete'.
 
-    Ours usually come first, so that no foreign key blocks the user's row. But one of the operator's commands may read
-    an owned table, for example to find the user's workspace. Then ours go into that command, as a WITH clause, so that
-    it still sees the rows. They also go there if the account's rows refer to each other.
+    Ours usually come first, so that no foreign key blocks the user's row, which the command at `users_place` deletes.
+    But a command of the operator's may read an owned table, for example to find the user's workspace. Then ours become
+    a WITH clause of that command or of the user's, whichever is first, so that it still sees the rows.
     """
     owned = references.owned_paths
     deletes = [each.delete for each in owned]
     names = "|".join(re.escape(each.table.bare_name) for each in owned)
     readers = [place for place, each in enumerate(commands) if re.search(rf"(?i)\b({names})\b", each)]
-    if references.are_tangled:
+    if references.are_tangled:  # The rows refer to each other, so one command must delete them all.
         readers.append(users_place)
     if not owned or not readers:
         return [*deletes, *commands]

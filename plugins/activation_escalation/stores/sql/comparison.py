@@ -51,15 +51,20 @@ class Comparison:
     """This writes the SQL that holds an account if it has anything that a fresh sign-up lacks."""
 
     def __init__(self, sign_up: UsualSignUp, references: References, written_by_us: Collection[str] = ()) -> None:
+        """Prepares to compare accounts with what the setting sign_up says a fresh sign-up has.
+
+        `written_by_us` names the columns that our own statements set, which must hold nobody.
+        """
         self._sign_up = sign_up
         self._references = references
         self._written_by_us = written_by_us
 
     @property
     def reason(self) -> str:
-        """Returns SQL for why the account in the row `pending` is unlike a fresh sign-up, which holds it, or for NULL.
+        """Returns an SQL expression that gives the reason to hold an account that is unlike a fresh sign-up, or NULL.
 
-        It looks at the user's own row first, and then at the rows that go with the account.
+        It is used in a query that has the account as the row `pending`. It looks at the user's own row, then at owned
+        rows.
         """
         references = self._references
         reasons = [_first_reason(self._row_signs(references.start))]
@@ -94,7 +99,7 @@ class Comparison:
         known = [
             sign.only_if(is_unusual[sign.column]) for sign in signs_by_filled_column(row) if sign.column in is_unusual
         ]
-        # These hold even in an ignored column: a role may be a choice on the form, but never an administrator's.
+        # A role such as "admin" counts even in an ignored column, because no sign-up form offers that choice.
         known += [
             sign.only_if(is_unusual[sign.column]) if sign.column in is_unusual else sign for sign in signs_by_value(row)
         ]
@@ -122,6 +127,7 @@ class Comparison:
         """
         for column in login_times(row):
             yield SignOfARealUser(f"{column.as_time} > {_SIGNED_UP} + interval '1 hour'", HAS_SIGNED_IN, column)
+        # The setting sign_up ignores a column if each sign-up has its own value there, so then each has a password.
         passwords = [
             each for each in row.columns_named(names.PASSWORD_ITSELF, TEXT, "bytea") if self._sign_up.ignores(each)
         ]
@@ -131,6 +137,7 @@ class Comparison:
                 f"({column.is_filled}) IS NOT TRUE", "it has no password, so it did not sign up", column
             )
         for sign in signs_of_a_late_change(row, _SIGNED_UP):
+            # An operator turns this sign off by adding its column, such as `updated_at`, to those ignored.
             if not (sign.column and self._sign_up.ignores(sign.column)):
                 yield sign
 

@@ -7,7 +7,8 @@ _CONFIRMATION = "(e?mail)?(confirm|confirmation|verify|verification|activation|v
 
 EMAIL = ("e?mail(address)?", "(primary|login|contact)e?mail(address)?")
 USERNAME = ("(user|login|screen|nick)name", "login|handle|nick")
-NAME = ("(full|display|real)name", "name", "(first|given)name")
+WHOLE_NAME = ("(full|display|real)name", "name")
+NAME = (*WHOLE_NAME, "(first|given)name")
 LOCALE = ("(preferred)?(locale|language|lang)",)
 PASSWORD = (".*(password|passwd|pwd|passcrypt).*", "pass")
 PASSWORD_ITSELF = ("(hashed|encrypted|crypted)?(password|passwd|pwd|pass)(hash|digest|crypt|encrypted)?",)

@@ -45,9 +45,9 @@ class ReadyMade(SqlApplication):
 
     @classmethod
     def own_tables(cls, users: Table) -> Sequence[str]:
-        """Returns the application's tables whose rows are deleted with the user.
+        """Returns the application's tables whose rows are deleted with the user. By default there are none.
 
-        The first must exist. By default there are none.
+        We recognise the application by the first, so a site without it is refused. The others are optional.
         """
         return ()
 
@@ -88,17 +88,17 @@ class ReadyMade(SqlApplication):
                 f"If the sign-ups are not in {users.name}, name their table with --user-table."
             )
         if example:
-            found.settings |= cls.shown_by(example, db, users)
+            found.settings |= cls.settings_from_example(example, db, users)
         return found
 
     @classmethod
-    def shown_by(cls, example: ExampleLink, db: Database, users: Table) -> dict[str, Any]:
+    def settings_from_example(cls, example: ExampleLink, db: Database, users: Table) -> dict[str, Any]:
         """Returns the settings that `init` can learn only from an example link. Most applications have none."""
         return {}
 
     @classmethod
     def _missing_columns(cls, table: Table) -> list[str]:
-        """Returns the columns that this application's user table always has, and that table lacks."""
+        """Returns the columns that the given table lacks for being this application's user table."""
         return [column for column in cls.required_columns if not table.column_like(column)]
 
     @cached_property
@@ -138,7 +138,7 @@ class ReadyMade(SqlApplication):
             "unmailable": f"CASE {SignOfARealUser(self._condition('unmailable_when'), 'unmailable_when says so')} END",
         }
 
-    def looks_like_a_member(self) -> str | None:
+    def why_members_look_pending(self) -> str | None:
         """Returns why this site's tables cannot tell a member from an abandoned sign-up. By default they can."""
         return None
 
@@ -146,7 +146,7 @@ class ReadyMade(SqlApplication):
         """Returns why nobody may be purged, if members may look pending and the operator has not ruled that out."""
         if getattr(self.settings, "verification_required", False):
             return None
-        if not (reason := self.looks_like_a_member()):
+        if not (reason := self.why_members_look_pending()):
             return None
         return (
             f"{reason}, so a member who has not verified looks like an abandoned sign-up; if nobody can sign in "
@@ -185,7 +185,7 @@ class ReadyMade(SqlApplication):
         return f"({given})"
 
     def references(self, checker: StatementChecker) -> References:
-        """Returns what follows the rows that refer to a user, also where only a column's name shows the reference."""
+        """Returns the finder of the rows that refer to a user, which hold the account or are deleted with it."""
         settings = self.settings
         built_in = self.own_tables(self.users)
         return References(

@@ -49,7 +49,10 @@ class JoinPath(NamedTuple):
 
     @classmethod
     def of(cls, users: Table, id_column: str = "") -> "JoinPath":
-        """Returns the path to the user's own row. The id is its primary key, unless another column is named."""
+        """Starts a chain of joins at the user table, from which we reach the rows that refer to a user.
+
+        The account's id is the table's primary key, unless another column is named.
+        """
         return cls(users, users.aliased("u").column(id_column or users.primary_key[0]))
 
     @property
@@ -78,7 +81,10 @@ class JoinPath(NamedTuple):
         return f"t{len(self.referrers) + 1}"
 
     def then(self, referrer: ReferringColumn, *conditions: str) -> "JoinPath":
-        """Returns this path with one more join, to the rows that refer to its last table through that column."""
+        """Extends the chain of joins to the rows that refer to its last table through that column.
+
+        That is how we reach a user's rows in other tables, to delete them or to hold the account.
+        """
         join = referrer.join(self.next_alias, self.last_table.alias)
         return JoinPath(self.users, self.key, (*self.referrers, referrer), (*self.conditions, join, *conditions))
 
@@ -89,7 +95,7 @@ class JoinPath(NamedTuple):
 
     @property
     def rows(self) -> str:
-        """Returns the FROM and WHERE of a subquery that finds the rows at the end of the path for one user `u`."""
+        """Returns the FROM and WHERE of a subquery for one user's rows in the last table, to count or compare them."""
         return f"FROM {', '.join(self.tables)} WHERE {' AND '.join(self.conditions)}"
 
     def select(self, *columns: str) -> str:
@@ -160,7 +166,7 @@ class References:
             )
 
     def with_more(self, owned: Sequence[Owned], sign_up: UsualSignUp | None = None) -> "References":
-        """Returns a copy with more owned tables, or another sign_up. `init` uses it to try what it is drafting."""
+        """Returns a copy with more owned tables, or another value of the setting sign_up, for `init` to try."""
         return References(
             self.catalog,
             self.users,
@@ -174,7 +180,7 @@ class References:
     def _follow_all(self, *, with_guesses: bool) -> None:
         """Finds the rows that are deleted with an account, and those that hold it, starting from the user table.
 
-        With `with_guesses`, it also follows columns that refer to a user only by their name.
+        With `with_guesses`, it also follows columns that have no foreign key, but a name such as `user_id`.
         """
         self.holding_paths: list[JoinPath] = []
         self.owned_paths: list[JoinPath] = []
@@ -184,7 +190,7 @@ class References:
         self.are_tangled = False
         """The account's rows refer to each other in several ways, so one command must delete them all."""
         self._follow(self.start, with_guesses)
-        if self.sign_up:
+        if self.sign_up:  # An account's own rows may refer to each other, which must not hold it.
             self.holding_paths = list(map(self._without_own_rows, self.holding_paths))
 
     def _follow(self, path: JoinPath, with_guesses: bool) -> None:
@@ -192,7 +198,7 @@ class References:
 
         It then does the same for the rows that refer to the owned ones.
         """
-        # Guessing reads all tables in one query, so going first it saves a query for each foreign key.
+        # The guessing comes first, because it loads all tables at once, which the foreign keys then need too.
         keyless = self._without_a_key(path) if with_guesses else []
         referrers = foreign_keys(self.catalog, path.table) + keyless
         on_the_way = {self.users, *(each.table for each in path.referrers)}
@@ -211,10 +217,10 @@ class References:
     def _paths_that_hold(
         self, path: JoinPath, referring_columns: list[ReferringColumn], owning: list[tuple[ReferringColumn, list[str]]]
     ) -> Iterator[JoinPath]:
-        """Yields the paths to those rows of one table that hold the account: they refer to it, and are not owned.
+        """Yields the joins to those rows of one table that hold the account: they refer to it, and are not owned.
 
-        `ways` are the table's columns that refer to the end of the path. Those in `owning` make a row the account's
-        own.
+        `owning` has those of the table's `referring_columns` that the setting owned_tables lists, each with its
+        condition.
         """
         is_owned = " OR ".join(
             " AND ".join([referrer.join(path.next_alias, path.last_table.alias), *conditions])
@@ -230,15 +236,17 @@ class References:
     def _can_hold(self, referrer: ReferringColumn) -> bool:
         """Whether a row that refers to a user through this column holds the account.
 
-        A foreign key always does. A column that we only guess at does if guesses count, and sign_up does not ignore it.
+        With a foreign key it always does. Without one, it does if we go by columns' names and sign_up does not ignore
+        it.
         """
         is_ignored = self.sign_up and referrer.name in self.sign_up.ignore
         return referrer.has_foreign_key or (self._by_name and not is_ignored)
 
     def _without_own_rows(self, holding_path: JoinPath) -> JoinPath:
-        """Narrows a path of rows that hold the account, so that it leaves out the account's own rows.
+        """Narrows the joins to rows that hold the account, so that they leave out the account's own rows.
 
-        Those may refer to each other, as a user and the user's private workspace do, and that must hold nobody.
+        Those may refer to each other, as a user and the user's private workspace do, and that must hold nobody. If they
+        do, it sets `are_tangled`, so that one command deletes them all.
         """
         table = holding_path.table
         alias = holding_path.last_table.alias
@@ -258,19 +266,21 @@ class References:
         return holding_path._replace(conditions=(*holding_path.conditions, *is_not_own))
 
     def _without_a_key(self, path: JoinPath) -> list[ReferringColumn]:
-        """Returns the columns that refer to the path's last table without a foreign key, whose rows we must see too.
+        """Returns the columns that refer to the path's last table without a foreign key.
 
-        We guess them from their names. For the user table, the settings owned_tables and sign_up may name more.
+        Their rows too must hold the account or be deleted with it. We guess them from names such as `user_id`. For the
+        user table, the settings owned_tables and sign_up may name more.
         """
         ends_at_the_user = not path.referrers
         if not ends_at_the_user:
-            return guess_referring_columns(self.catalog, path.table, holds_users=False)
-        found = guess_referring_columns(self.catalog, self.users, holds_users=True)
+            return guess_referring_columns(self.catalog, path.table, is_user_table=False)
+        found = guess_referring_columns(self.catalog, self.users, is_user_table=True)
         for entry in self._entries:
             column = self.catalog.column(str(entry))
             if not column or column.name in column.table.parents:
                 continue
             referrer = ReferringColumn.by_name(column.table, column.name, self.users)
+            # An owned table's `profile_id` refers to the profile, and not to the user.
             if referrer not in found and not self._is_named_for_an_owned_table(column.table, column.name):
                 found.append(referrer)
         found += [each for each in self._listed_in_sign_up() if each not in found]
@@ -279,7 +289,10 @@ class References:
         return [each._replace(targets=[id_column]) if each.columns == [id_column] else each for each in found]
 
     def _listed_in_sign_up(self) -> Iterator[ReferringColumn]:
-        """Yields the columns that the setting sign_up lists as having users' ids. It refuses one that has gone."""
+        """Yields the columns that the setting sign_up lists as having users' ids, unless a foreign key covers them.
+
+        It refuses one that has gone, because its rows would silently stop holding accounts.
+        """
         if not self.sign_up:
             return
         for name in self.sign_up.references:
@@ -302,7 +315,7 @@ class References:
             (referrer.table, referrer.columns) == (table, [column])
             for parent in owned
             if parent.singular != self.users.singular
-            for referrer in guess_referring_columns(self.catalog, parent, holds_users=False)
+            for referrer in guess_referring_columns(self.catalog, parent, is_user_table=False)
         )
 
     def _owning(self, referring_columns: list[ReferringColumn], alias: str) -> list[tuple[ReferringColumn, list[str]]]:
@@ -399,7 +412,7 @@ class References:
         return {key: address for key, address in self._db.run(query, addresses=array_literal(addresses)) if key}
 
     def addresses_of(self, ids: Sequence[str]) -> dict[str, str]:
-        """Returns these users' addresses by their ids, or none if the user table has no column `email`."""
+        """Returns these users' addresses by id, for trashed accounts, which the statement 'pending' no longer shows."""
         if "email" not in self.users.columns:
             return {}
         return dict(self._db.run(self.start.select("u.email::text"), ids=array_literal(ids)).fetchall())
@@ -409,7 +422,10 @@ class References:
         return {account_id for (account_id,) in self._db.run(self.start.select(), ids=array_literal(ids))}
 
     def values_of(self, ids: Sequence[str]) -> dict[str, set[str]]:
-        """Returns, by id, all texts in each user's row. The account's name or address there proves its id right."""
+        """Returns, by id, all texts in each user's row, to check that an id from 'pending' means the same person here.
+
+        If the account's name or address is not among them, we would delete somebody else.
+        """
         texts = "ARRAY(SELECT lower(btrim(value)) FROM jsonb_each_text(to_jsonb(u)) WHERE value <> '')"
         return {key: set(values) for key, values in self._db.run(self.start.select(texts), ids=array_literal(ids))}
 
@@ -420,7 +436,8 @@ class References:
     def uncovered(self, oids: Iterable[int]) -> list[str]:
         """Returns the names of those tables that are neither the user table nor an owned one.
 
-        `check` warns if 'delete' reaches such a table, because a row that refers to it holds nobody.
+        `check` warns if 'delete' reaches one. We do not look for rows that refer to it, so a real user's data might go
+        too.
         """
         covered = {self.users.oid, *(each.table.oid for each in self.owned_paths)}
         return [self.catalog.table(oid).name for oid in set(oids) - covered]

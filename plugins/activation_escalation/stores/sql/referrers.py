@@ -83,10 +83,10 @@ def foreign_keys(catalog: Catalog, parent: Table) -> list[ReferringColumn]:
     ]
 
 
-def guess_referring_columns(catalog: Catalog, parent: Table, *, holds_users: bool) -> list[ReferringColumn]:
-    """Returns the columns that seem by their names to refer to the table, although they have no foreign key.
+def guess_referring_columns(catalog: Catalog, parent: Table, *, is_user_table: bool) -> list[ReferringColumn]:
+    """Returns the columns whose names suggest that they refer to the table, although they have no foreign key.
 
-    Their rows hold an account too. If the table `holds_users`, more names count, such as `owner_id`.
+    Their rows hold an account too. For the user table more names count, such as `owner_id`.
     """
     if len(parent.primary_key) != 1:
         return []
@@ -106,7 +106,7 @@ def guess_referring_columns(catalog: Catalog, parent: Table, *, holds_users: boo
         for column in table.columns.keys() - table.parents.keys():
             referrer = ReferringColumn.by_name(table, column, parent)
             name = snake_case(column)
-            may_be_a_user = holds_users and (re.fullmatch(named_for_a_person, name) or referrer.type_column)
+            may_be_a_user = is_user_table and (re.fullmatch(named_for_a_person, name) or referrer.type_column)
             if (re.fullmatch(named_for_the_parent, name) or may_be_a_user) and _could_have_the_parents_ids(referrer):
                 found.append(referrer)
     return sorted(found, key=lambda referrer: referrer.name)

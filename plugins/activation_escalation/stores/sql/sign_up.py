@@ -25,7 +25,7 @@ class RowCount(NamedTuple):
 
 @dataclass(frozen=True)
 class UsualSignUp:
-    """What a fresh sign-up has. Columns are named as `table.column`, in the form that `plain` gives."""
+    """What a fresh sign-up has. Columns are named as `table.column`, in the form that `plain_name` gives."""
 
     ignore: tuple[str, ...] = ()
     """These columns show nothing, mostly because each sign-up has a value of its own there."""
@@ -42,9 +42,10 @@ class UsualSignUp:
 
     @property
     def as_json(self) -> dict[str, Any]:
-        """Returns the setting as `init` writes it.
+        """Returns the setting sign_up, which says what a fresh sign-up has, as `init` writes it into the draft.
 
-        `ignore` is there even if empty, because our advice is often to add to it.
+        `ignore` is there even if it is empty, because operators often have to add a column that holds too many
+        accounts.
         """
         rows = {table: count.as_json for table, count in self.rows.items()}
         parts = {"constants": dict(self.constants), "rows": rows, "references": list(self.references)}
@@ -52,7 +53,7 @@ class UsualSignUp:
 
 
 def read_sign_up(value: object) -> UsualSignUp | None:
-    """Reads the setting sign_up as an operator has typed it. Raises ValueError with the reason."""
+    """Reads the setting sign_up, which says what a fresh sign-up has, so that an account with more is held."""
     if value is None:
         return None
     given = with_clean_keys(value)
@@ -77,7 +78,7 @@ def _column_name(value: object) -> str:
 
 
 def _row_count(value: object) -> RowCount:
-    """Reads how many rows a sign-up has in a table: a number, or a range such as "0 to 2"."""
+    """Reads how many rows the setting sign_up allows in a table, such as 1 or "0 to 2". Any other number holds."""
     numbers = re.fullmatch(r"([0-9]{1,6})(?: ?(?:to|-|\u2013) ?([0-9]{1,6}))?", normalise(value).removesuffix(".0"))
     if not numbers or int(numbers[1]) > int(numbers[2] or numbers[1]):
         raise ValueError('a number of rows must be a whole number, or a range such as "0 to 2"')
@@ -85,7 +86,10 @@ def _row_count(value: object) -> RowCount:
 
 
 def _constant(value: object) -> str | None:
-    """Reads a value that every sign-up has, as the text that PostgreSQL would give for it. None means empty."""
+    """Reads a value that the setting sign_up says every sign-up has. An account with another value is held.
+
+    It returns the value as text, or None if the column must be empty, which includes false and 0.
+    """
     if isinstance(value, list | Mapping):
         raise ValueError("a constant must be one value; to allow several, move its column to ignore")
     if value in (None, False, ""):

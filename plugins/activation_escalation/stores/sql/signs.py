@@ -50,7 +50,7 @@ class SignOfARealUser(NamedTuple):
 
     @property
     def with_its_column(self) -> "SignOfARealUser":
-        """Returns this sign with its column named in the reason, so that the operator can tell what holds."""
+        """Returns this sign with its column's name added to the reason, which tells the operator where to look."""
         return self._replace(reason=f"{self.reason} ({self.column.full_name})") if self.column else self
 
 
@@ -88,7 +88,7 @@ def signs_by_filled_column(user: AliasedTable) -> list[SignOfARealUser]:
 
 
 def signs_by_value(user: AliasedTable) -> list[SignOfARealUser]:
-    """Returns a reason to hold an account for each column where some values show a real user, as role = admin."""
+    """Returns a reason to hold an account for each column with telling values, such as a role of "admin"."""
     return [
         SignOfARealUser(f"{column}::text {test}", reason, column)
         for pattern, test, reason in _REASONS_BY_VALUE

@@ -115,7 +115,8 @@ def held(visit: Visitor, search: Searched) -> Response:
 def history(visit: Visitor, search: Searched) -> Response:
     """Shows the page History: the ledger's rows that match the search, newest first."""
     with visit.reading() as site:
-        total = records.count(site.ledger, "entries", search := _by_address_too(site, search))
+        search = _by_address_too(site, search)
+        total = records.count(site.ledger, "entries", search)
         return _listing(visit, site, "history", search, views.history(site, search), total=total)
 
 
@@ -123,7 +124,8 @@ def history(visit: Visitor, search: Searched) -> Response:
 def trash(visit: Visitor, search: Searched) -> Response:
     """Shows the page Trash: the accounts on our trash list, and when each will be deleted."""
     with visit.reading() as site:
-        total = records.count(site.ledger, "trash", search := _by_address_too(site, search))
+        search = _by_address_too(site, search)
+        total = records.count(site.ledger, "trash", search)
         return _listing(visit, site, "trash", search, views.trash(site, search), total=total)
 
 
@@ -173,7 +175,10 @@ def _change_account(
 
 @router.post("/keep")
 def keep(visit: Visitor, editor: Editor, form: Form) -> Response:
-    """Answers the button Keep. It works from a form of any age, because keeping can only save an account."""
+    """Answers the button Keep.
+
+    Unlike other buttons it is never refused as out of date, because keeping does no harm.
+    """
     return _change_account(visit, editor, form, partial(by_hand.keep, reason=form.get("reason", "")))
 
 

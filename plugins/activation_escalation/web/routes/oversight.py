@@ -82,7 +82,10 @@ def the_dag(visit: Visitor) -> Response:
 
 @router.post("/stop")
 def stop(visit: Visitor, editor: Editor, form: Form) -> Response:
-    """Answers the button Stop. It works from a form of any age, because stopping can do no harm."""
+    """Answers the button Stop.
+
+    Unlike other buttons it is never refused as out of date, because stopping does no harm.
+    """
     return change(visit, editor, form, partial(stopping.stop, reason=form.get("reason", "")), back=visit.url())
 
 
