@@ -109,7 +109,7 @@ class Allauth(Django):
         return LinkLife(self.settings.link_lifetime or timedelta(days=3), is_renewed=True)
 
     def placeholders(self) -> dict[str, str]:
-        """Returns the SQL for each word in braces in our statements, fitted to this site's tables and links."""
+        """Returns the SQL for each {placeholder} in our statements, fitted to this site's tables and links."""
         placeholders = super().placeholders()
         social = f"EXISTS (SELECT FROM {_SOCIAL} WHERE user_id = u.{placeholders['id']})"
         return placeholders | {

@@ -44,7 +44,7 @@ class BetterAuth(ReadyMade):
         return _beside(users, "account"), _beside(users, "session")
 
     def placeholders(self) -> dict[str, str]:
-        """Returns the SQL for each word in braces in our statements, fitted to this site's tables and columns."""
+        """Returns the SQL for each {placeholder} in our statements, fitted to this site's tables and columns."""
         accounts, sessions, verifications = (
             _beside(self.users, name) for name in ("account", "session", "verification")
         )
@@ -108,7 +108,10 @@ class BetterAuth(ReadyMade):
         return self.host.find_credentials(self.settings.secret_conn_id).secret("better-auth's secret")
 
     def why_members_look_pending(self) -> str:
-        """Returns why an unverified member looks like an abandoned sign-up here, which bars the purge at first."""
+        """Says why somebody who uses the site unverified would look like an abandoned sign-up here.
+
+        The purge is therefore refused until the operator sets verification_required.
+        """
         return "better-auth keeps no last login"
 
     def link_life(self, manager: Manager | None = None) -> LinkLife:

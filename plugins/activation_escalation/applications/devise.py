@@ -29,7 +29,7 @@ class Devise(ReadyMade):
     settings: Options
 
     def placeholders(self) -> dict[str, str]:
-        """Returns the SQL for each word in braces in our statements, fitted to this site's columns."""
+        """Returns the SQL for each {placeholder} in our statements, fitted to this site's columns."""
         has_zone = "without" not in self.users.columns["confirmation_sent_at"]
         # Completing a password reset clears its time, and only updated_at is left to show it.
         signs_of_interest = self.present("confirmation_sent_at", "reset_password_sent_at", "updated_at")

@@ -38,7 +38,7 @@ class Django(ReadyMade):
         return column
 
     def placeholders(self) -> dict[str, str]:
-        """Returns the SQL for each word in braces in our statements, with Django's user name and full name added."""
+        """Returns the SQL for each {placeholder} in our statements, with Django's user name and full name added."""
         return super().placeholders() | {
             "username": f"u.{self.users.quoted.get(self.username, self.username)}",
             "name": f"concat_ws(' ', {', '.join(self.present('first_name', 'last_name')) or 'NULL'})",

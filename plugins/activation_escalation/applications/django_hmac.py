@@ -89,7 +89,7 @@ class DjangoHmac(Django):
         verify_signature(token, self.settings.signing_salt, self.host.find_credentials(self.settings.secret_conn_id))
 
     def placeholders(self) -> dict[str, str]:
-        """Returns the SQL for each word in braces in our statements.
+        """Returns the SQL for each {placeholder} in our statements.
 
         It adds the link's lifetime, and two reasons to hold a user: having no password, and being edited in Django's
         admin.

@@ -27,7 +27,7 @@ class Redux(Django):
         return "registration_registrationprofile", "registration_supervisedregistrationprofile"
 
     def placeholders(self) -> dict[str, str]:
-        """Adds the link's lifetime to the words in braces in the statements."""
+        """Adds the link's lifetime to the {placeholders} of our SQL statements."""
         return super().placeholders() | {"link_lifetime": interval(self.settings.link_lifetime)}
 
     def renews(self) -> bool:

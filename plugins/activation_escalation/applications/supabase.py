@@ -84,7 +84,7 @@ class Supabase(ReadyMade):
         return bool(tokens and column in tokens.columns)
 
     def placeholders(self) -> dict[str, str]:
-        """Returns the SQL for each word in braces in our statements, fitted to this version of Supabase."""
+        """Returns the SQL for each {placeholder} in our statements, fitted to this version of Supabase."""
         rows = [
             f"EXISTS (SELECT FROM auth.{table} WHERE user_id = u.id)"
             for table in _SIGNS_OF_USE

@@ -38,7 +38,7 @@ def own_session(connection: Connection, connect: Callable[[], Connection], conn_
 
 
 def _server_process(connection: Connection) -> int:
-    """Returns the id of the PostgreSQL process that serves the connection just now."""
+    """Returns the id of the PostgreSQL process behind the connection. If it changes, a pooler is sharing sessions."""
     return int(connection.execute("SELECT pg_backend_pid()", prepare=False).fetchall()[0][0])
 
 

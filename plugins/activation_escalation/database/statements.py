@@ -52,12 +52,12 @@ def statements_beside(module_file: str, name: str) -> dict[str, str]:
 
 
 def identifier(*parts: str) -> str:
-    """Quotes a table or column name for use in a translated command."""
+    """Quotes a table's or column's name for SQL, and doubles any percent sign, which psycopg would misread."""
     return ".".join('"' + part.replace('"', '""').replace("%", "%%") + '"' for part in parts)
 
 
 def interval(duration: timedelta | None) -> str:
-    """Returns the duration as an SQL literal."""
+    """Returns the duration as an SQL literal, or NULL for a period that is off."""
     return f"interval '{duration.total_seconds()} seconds'" if duration else "NULL::interval"
 
 

@@ -69,7 +69,7 @@ class ApiPace:
         self._pauses_in_a_row = 0
 
     def seconds_to_wait(self) -> float:
-        """Returns how long to wait before the next request, for `send_rate` or for a pause that the site asked for.
+        """Books the next request's moment, and returns how long to wait for it: for `send_rate`, or as the site asked.
 
         Raises EscalationError if that is too long for this run.
         """

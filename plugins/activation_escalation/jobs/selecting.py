@@ -59,6 +59,7 @@ def log_who_is_left(job: Job, found: AccountCounts, most_young: int) -> None:
 
 
 def _is_held_or_waits(plan: Plan) -> bool:
+    """Whether the log must say why the account is left: it is held, is past its purge, or waits for send_between."""
     return plan.is_held or plan.is_overdue or plan.waits_for_hours
 
 

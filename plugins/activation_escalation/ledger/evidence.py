@@ -36,12 +36,15 @@ class _Row(NamedTuple):
 
 
 def ledger_identity(ledger: Ledger) -> Identity:
-    """Returns the ledger's id and its number of runs, which we compare with what Airflow remembers."""
+    """Returns the ledger's id and number of runs. If Airflow remembers others, a backup was restored, and we halt."""
     return ledger.rows(Identity, SQL["identity"])[0]
 
 
 def count_run(ledger: Ledger, manager_ids: Collection[str]) -> Identity:
-    """Adds one to the ledger's number of runs, notes which managers took part, and returns its new identity."""
+    """Adds one to the ledger's number of runs, and returns its id and that number for Airflow to remember.
+
+    A restored backup then shows as a lower number. The first run also notes which managers the site began with.
+    """
     return ledger.rows(Identity, SQL["count_run"], managers=array_literal(manager_ids))[0]
 
 
@@ -122,12 +125,15 @@ class Evidence:
         return self._first_column("unreachable", since=since)
 
     def most_restarted_in_a_run(self, since: datetime) -> int:
-        """Returns the most former members that one run has treated as new sign-ups. Many raise a doubt."""
+        """Returns the most former members whose age one run has started anew, as `newcomers: restart` asks.
+
+        Many at once suggest that a fault has made members pending, so that halts their purge.
+        """
         return max(self._first_column("most_restarted", since=since), default=0)
 
     def has_former_members(self) -> bool:
-        """Whether any former member is still pending, so that a doubt about them has something to halt."""
-        return bool(self._first_column("any_newcomer"))
+        """Whether any former member is still pending. If none is, the doubt that too many have turned up is over."""
+        return bool(self._first_column("any_former_member"))
 
     def reminded_between(self, since: datetime, before: datetime) -> list[str]:
         """Returns the ids of the accounts that were reminded in that time, whose links may have been dead."""

@@ -34,7 +34,7 @@ ORDER BY 1;
 SELECT count(*) FROM activation_escalation.ledger l WHERE detail ? 'restarted' AND manager_id = :manager_id AND at > :since
 GROUP BY run_id ORDER BY 1 DESC LIMIT 1;
 
--- name: any_newcomer
+-- name: any_former_member
 SELECT 1 FROM activation_escalation.memories m WHERE manager_id = :manager_id AND turned_up_at IS NOT NULL AND left_at IS NULL LIMIT 1;
 
 -- name: reminded_between

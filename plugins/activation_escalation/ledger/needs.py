@@ -29,7 +29,7 @@ class News(NamedTuple):
 
 
 def open_items(ledger: Ledger) -> dict[str, OpenItem]:
-    """Returns when each item that still needs the operator first appeared, by the item's key."""
+    """Returns, by key, the problems that still need the operator, each with the time when a run first saw it."""
     return {row.key: row for row in ledger.rows(OpenItem, SQL["beginnings"])}
 
 
@@ -44,15 +44,21 @@ def note(ledger: Ledger, present: Mapping[str, Any], looked_at: Collection[str])
 
 
 def untold(ledger: Ledger, listener: str) -> list[News]:
-    """Returns the items that this address or notifier has yet to hear of: new, ended, or open for another week."""
+    """Returns the problems of which this operator's mailbox or notifier must be told now.
+
+    Those are the new ones, those that have ended, and those that it last heard of a week ago.
+    """
     return ledger.rows(News, SQL["untold"], listener=listener, calm=CALM, again=TELL_AGAIN_AFTER)
 
 
 def note_told(ledger: Ledger, listener: str, keys: Collection[str]) -> None:
-    """Records that this address or notifier has heard of these items, so that it is not told again in the next run."""
+    """Records that an operator's mailbox or notifier has been told of these problems, so that no run repeats that."""
     ledger.run(SQL["note_told"], listener=listener, keys=array_literal(keys))
 
 
 def forget_gone(ledger: Ledger, listeners: Collection[str]) -> None:
-    """Deletes the items that are over, once every address and notifier has been told that."""
+    """Deletes the problems that have ended, once every operator's mailbox and notifier has been told so.
+
+    Each stays for a calm day first, so that one that comes and goes is not announced as new every time.
+    """
     ledger.run(SQL["forget_gone"], listeners=array_literal(listeners), calm=CALM)

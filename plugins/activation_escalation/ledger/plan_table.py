@@ -83,7 +83,7 @@ class PlanTable:
         self._run("mark_backlog", at=at)
 
     def note_that_nobody_can_activate(self) -> None:
-        """Records that nobody can activate. The next run that finds the manager open starts everybody's grace."""
+        """Records that nobody can activate, so that everybody gets `grace` once a run finds that mended."""
         self._run("mark_closed")
 
     def everyone(self, pending: Query) -> Iterator[list[str]]:

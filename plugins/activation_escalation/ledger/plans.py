@@ -132,7 +132,10 @@ class Plans:
         return Counts(*self._read("counts")[0])
 
     def groups(self, moment: datetime) -> list[Group]:
-        """Counts the accounts that are held, wait, or are due at that moment, grouped by those very facts."""
+        """Counts the accounts that are held, waiting or due, for a run's log and the page.
+
+        Each row is one combination of state and due steps, with its number of accounts.
+        """
         return list(map(Group._make, self._read("groups", moment=moment)))
 
     def count_due(self, step: str, moment: datetime) -> int:
@@ -203,11 +206,14 @@ class Plans:
         return next(map(ReasonCount._make, self._read("unseen_former_members", why=Why.FORMER_MEMBER.value)), None)
 
     def last_sign_ups(self, most: int) -> list[SignUp]:
-        """Returns the latest sign-ups, newest first, also those no longer pending, to judge whether runs do nothing."""
+        """Returns the latest sign-ups, newest first, so that `status` can warn if all are held or none is new."""
         return list(map(SignUp._make, self._read("last_sign_ups", most=most)))
 
     def count_waiting_for_hours(self, created_before: datetime) -> int:
-        """Counts the accounts from before that time whose reminder waits only for the hours of `send_between`."""
+        """Counts the accounts from before that time whose reminder waits only for the hours of `send_between`.
+
+        If such accounts have waited for days, no run falls within those hours, and `status` warns of it.
+        """
         return int(self._read("waiting_for_hours", before=created_before)[0][0])
 
 

@@ -10,7 +10,7 @@ MIGRATIONS = sorted(Path(__file__).with_name("migrations").glob("[0-9]*.sql"))
 
 
 def for_site(db: Database, text: str) -> str:
-    """Puts the site's own schema into SQL that is written for the site without a name."""
+    """Replaces the default schema's name in our SQL by this site's, because each site keeps our tables apart."""
     return text.replace(NAME, db.schema)
 
 

@@ -48,7 +48,8 @@ def restore(site: Site, manager_id: str, account_id: str) -> None:
 def _renew_the_same_link(site: Site, reader: Reader, account_id: str) -> None:
     """Makes the link that a restored account already has work again, if renewing keeps the same key.
 
-    A renewal that makes another key is undone, because nobody has that key, and the old one may still work.
+    A renewal that changes the key or its checksum is undone, because nobody has the new key, and the old one may still
+    work. If the link cannot be renewed, the restore goes on without that.
     """
     for timeline in reader.recheck([account_id]):
         with suppress(ValueError), site.db.transaction():

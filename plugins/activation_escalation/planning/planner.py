@@ -135,7 +135,10 @@ class Planner:
             self.table.mark_waves(waves.waiting)
 
     def _to_judge(self, now: datetime, *, everyone: bool) -> Iterator[dict[str, int | None]]:
-        """Yields pages of the accounts that need a new plan, each id with the account's present checksum."""
+        """Yields pages of the accounts that need a new plan, each id with the checksum of the account's present row.
+
+        If the site may clear a trashed account's sign of interest again, all trashed accounts are among them.
+        """
         finder = self._site.store.finder
         try:
             yield from self.table.to_judge(

@@ -68,7 +68,7 @@ class PurgeLimit:
 
 
 def purge_limit_of(job: Job) -> PurgeLimit:
-    """Returns what counts the manager's due purges against `purge_limit`."""
+    """Returns the object that checks the manager's due purges against `purge_limit`."""
     return PurgeLimit(job.site, job.planner.plans, job.reader)
 
 

@@ -24,7 +24,10 @@ def due_pages(job: Job, waves: Waves, report: Report | None = None) -> Iterator[
 
 
 def _inboxes(job: Job, waves: Waves) -> Inboxes:
-    """Returns the reader of the facts that decide this run's reminders, with any wave or doubt that delays them."""
+    """Returns the object that looks up, for each reminder, whether a member has its address or it has had enough mail.
+
+    It also knows the waves, and the one doubt that delays reminders: that the database is an old backup.
+    """
     return Inboxes(job.site, job.reader, waves, job.doubts.standing.get(Why.NOT_OUR_LEDGER))
 
 

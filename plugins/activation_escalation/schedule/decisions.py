@@ -65,7 +65,7 @@ class SetFlag(Decision):
     """The reminder went in an earlier run, which could not set the application's flag."""
 
     def log_line(self, *, is_dry: bool) -> str:
-        """Says that the reminder went in an earlier run, and only the application's flag was left to set."""
+        """Says that the reminder went in an earlier run, which could not set the application's flag."""
         return "would be flagged for a reminder that it has already had" if is_dry else "was mailed earlier"
 
 

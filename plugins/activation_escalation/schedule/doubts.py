@@ -88,7 +88,10 @@ class DoubtHistory:
         self.confirmations.append(answer)
 
     def has_answered_that_nobody_activates(self, now: datetime) -> bool:
-        """Whether the doubt that nobody activates has ended in the last 30 days, so that we need not warn."""
+        """Whether a doubt that nobody activates has ended in the last 30 days, by an operator's answer or by itself.
+
+        `status` then leaves out its own warning of a dead link, which would say the same again.
+        """
         return now < self.counted_from[Why.NOBODY_ACTIVATES] + SETTLED_FOR
 
     def is_settled_that_nobody_activates(self, now: datetime) -> bool:
@@ -111,7 +114,10 @@ def _activations(reminders: Sequence[SentReminder]) -> int:
 
 
 def _shortest_streak(reminders: Sequence[SentReminder]) -> int:
-    """Counts the reminders of the latest two days. Fewer are not judged, as a few quiet hours may be chance."""
+    """Returns how many of the newest reminders it takes to cover two days.
+
+    The doubt that nobody activates must judge at least so many, because a few hours without an activation are chance.
+    """
     return sum(each.at > reminders[0].at - SHORTEST_STREAK for each in reminders)
 
 

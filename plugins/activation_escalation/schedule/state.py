@@ -88,7 +88,11 @@ class AccountState:
     # The clock.
 
     def _is_after_our_renewal(self, moment: datetime) -> bool:
-        """Whether the site itself has written that time, and not we, when we renewed the account's link."""
+        """Whether a time in the account's row is later than our last renewal of its expired link.
+
+        Renewing overwrites such times, and our own writing must pass neither for a sign of interest nor for a new
+        sign-up.
+        """
         return not self.history.renewed_at or moment > self.history.renewed_at + _ROUNDING
 
     @once

@@ -70,7 +70,7 @@ class _FalseMarker(str):
     """A condition takes this text for an empty one, but it shows where a template prints it."""
 
     def __bool__(self) -> bool:
-        """Makes `{% if %}` take this marker for empty, so that it shows only where a template prints it unasked."""
+        """Makes this stand-in for a missing date false, so that we spot a template that prints it without an `if`."""
         return False
 
 

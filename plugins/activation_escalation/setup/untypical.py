@@ -30,7 +30,7 @@ Oddities = dict[str, list[str]]
 
 
 def unheld_plans(job: Job) -> Iterator[Plan]:
-    """Yields the plans of the accounts that a run may remind or purge, because they are neither held nor trashed."""
+    """Yields the plans of the accounts that are neither held nor trashed, for `check` to show whom a purge takes."""
     return (plan for plan in job.planner.plans.listing(Filter()) if not (plan.is_held or plan.is_trashed))
 
 
@@ -58,7 +58,7 @@ def least_typical(job: Job) -> Iterator[str]:
 
 
 def _signed_up(plan: Plan) -> float:
-    """Returns the key that sorts plans by the time of the sign-up."""
+    """Returns the key by which `check` sorts plans by sign-up, to compare the old accounts with the newest."""
     return plan.created.timestamp() if plan.created else 0
 
 

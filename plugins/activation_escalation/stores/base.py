@@ -85,7 +85,7 @@ class Finder(Protocol):
 
 class Mailing(Protocol):
     def application_mail(self, manager: Manager, policy: Policy, sender: Mailbox | None) -> ApplicationMail:
-        """Returns what the application brings to the manager's reminders: the link, and perhaps its own text."""
+        """Returns how this application makes a reminder's link, and any sender or text of its own."""
 
     def members_addresses(self, addresses: Sequence[str], manager: Manager) -> set[str]:
         """Returns those of the addresses that a member under this manager has, so that no member is reminded."""
@@ -110,7 +110,7 @@ class Remover(Protocol):
 
 class Flag(Protocol):
     def set(self, manager: Manager, account: Account, policy: Policy) -> None:
-        """Sets the application's own "reminded" flag on the account.
+        """Sets the application's own "reminded" flag, so that its staff and its own jobs see that a reminder has gone.
 
         If the site has the account locked, it raises LockedBySite or LockNotAvailable at once.
         """
@@ -124,7 +124,7 @@ class Trash(Protocol):
         """Moves the accounts to the application's trash, and returns for each the notes that a restore will need."""
 
     def find(self, manager: Manager, receipts: Receipts) -> dict[str, Account]:
-        """Returns, by id, the accounts that are still where we put them in the trash, with any reason to hold."""
+        """Returns, by id, the accounts that are still where we put them in the trash. Each says whether it is held."""
 
     def restore(self, manager: Manager, receipts: Receipts) -> None:
         """Makes the accounts pending again, from the notes that `put` returned."""

@@ -48,7 +48,10 @@ def stored_forms(token: str) -> dict[str, str]:
 
 
 def _could_be_a_token(text: str) -> bool:
-    """Whether the text could be a token. An address is none, although many sites keep its hash for an avatar."""
+    """Whether a part of a link is long enough to be its secret token.
+
+    An address never counts, or we would take the hash that many sites keep for an avatar for a stored token.
+    """
     return "@" not in text and len(text) >= (6 if re.search(r"\d", text) else 16)
 
 

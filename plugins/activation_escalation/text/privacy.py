@@ -52,5 +52,5 @@ def digest(*parts: str) -> str:
 
 
 def name_digest(username: str) -> str | None:
-    """Returns a digest of a user name that is an address, by which it is found although we do not keep it."""
+    """Returns a hash of a user name that is an address. We store only that hash, and a search can still find it."""
     return digest(username.strip().lower()) if "@" in username else None

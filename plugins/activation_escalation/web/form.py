@@ -101,7 +101,10 @@ def translation_slots(fields: Mapping[str, str], *, spare: bool = False) -> list
 
 
 def _as_a_browser_returns(value: object) -> str:
-    """Returns a value in a form that is the same before and after a browser has changed its line endings."""
+    """Returns a setting as text with plain line endings, so that a typed value can be compared with the inherited one.
+
+    A browser changes line endings, which would make an untouched template look like the manager's own.
+    """
     return json.dumps(value, sort_keys=True).replace("\\r\\n", "\\n")
 
 

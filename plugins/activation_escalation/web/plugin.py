@@ -25,6 +25,7 @@ class _ClosingSlash:
     """This adds the closing slash to our page's address. Without it, Airflow's own UI would answer the request."""
 
     def __init__(self, app: Any) -> None:
+        """Wraps Airflow's web app, so that our page's address also works without its closing slash."""
         self._app = app
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:

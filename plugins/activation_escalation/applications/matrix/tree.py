@@ -91,11 +91,14 @@ class Tree:
             self._db.run(SQL["shift_into_gaps"], parents=json.dumps(shifted))
 
     def _count_later_links(self, parent: str, gap: int) -> int:
-        """Counts the parent's links after that gap in their order, up to the most that we would renumber."""
+        """Counts the children that follow a deleted user in the parent's order, and so would have to move up.
+
+        It stops counting just past the most that we would move, because with more we fill the gap in a cheaper way.
+        """
         return int(self._db.value(SQL["count_later_links"], parent=parent, gap=gap, most=MOST_LINKS_SHIFTED + 1))
 
     def _positions(self, asset_id: str) -> list[bytes]:
-        """Returns the treeid of each place in Matrix's tree where the asset stands."""
+        """Returns the id of each row that the asset has in Matrix's tree, under which we add the users that we move."""
         return [treeid for (treeid,) in self._db.run(SQL["positions"], id=asset_id)]
 
     def _reserve(self, parent: bytes, count: int) -> int:

@@ -176,5 +176,8 @@ def _token_columns(table: Table) -> list[str]:
 
 
 def is_a_table_of_tokens(table: Table) -> bool:
-    """Whether the table's name suggests that each row is just a token, and not a profile or an address that has one."""
+    """Whether the table's name suggests that each row is just a token, and not a profile that has one.
+
+    Only there may the drafted SQL move all of a row's times, or add a row, to renew a link.
+    """
     return bool(re.search(_TABLE_OF_TOKENS, table.bare_name))

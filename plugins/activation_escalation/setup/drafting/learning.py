@@ -64,10 +64,10 @@ class SignUpLearner:
         return [each for each in references.owned_paths if plain_name(each.table.name) in self._drafted.rows]
 
     def settings(self) -> dict[str, Any]:
-        """Returns the settings owned_tables and sign_up. They say what a fresh sign-up has, and more holds an account.
+        """Returns the settings owned_tables and sign_up, by which an account with more than a fresh sign-up is held.
 
-        That is its number of rows in each owned table. Where it has just one row, it is also the columns that vary
-        between sign-ups, and those that have the same value in all.
+        They give a sign-up's number of rows in each owned table. For a table with just one such row, they also say
+        which columns vary between sign-ups, and which have the same value in all.
         """
         references = self._owned_tables.references
         rows = [(path, RowCount(least=1, most=1)) for path in self._users_own_rows(references)]

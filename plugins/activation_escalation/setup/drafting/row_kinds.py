@@ -42,7 +42,7 @@ def kind_columns(referrer: ReferringColumn, alias: str) -> list[Column]:
 
 
 def is_a_choice(column: Column) -> bool:
-    """Whether the column seems to have what people choose on the form, such as a language, which shows no real user."""
+    """Whether the column seems to have a choice from the sign-up form, such as a language. No value there holds."""
     return bool(names.CHOICE.search(snake_case(column.name)))
 
 
@@ -108,7 +108,10 @@ def _private_ids(probe: Probe, referrer: ReferringColumn, column: Column, values
 
 
 def is_private_kind(kind: str) -> bool:
-    """Whether that SQL condition describes a row about something that is the user's alone, such as a private group."""
+    """Whether an SQL condition that `init` has drafted picks rows that no other user shares, as in a private group.
+
+    Such rows may be deleted with the account, even if they call their user "owner".
+    """
     return _NOBODY_ELSE in kind
 
 

@@ -359,9 +359,9 @@ class Accounts:
         )
 
     def shortest_link_life(self, manager: Manager) -> Any:
-        """Estimates how long the site's links work, so that `check` can warn if they die before a reminder.
+        """Estimates how long the site's links work: the shortest time from a sign-up to its link's expiry, or None.
 
-        It returns the shortest time from a sign-up to its link's expiry, or None if no link expires.
+        `check` warns if that is too short for a reminder to go, or to last until the purge. A sample mail shows it too.
         """
         expires = self._time("link_expires")
         created = self._time("created")

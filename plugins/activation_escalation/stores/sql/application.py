@@ -57,10 +57,16 @@ class SqlApplication(Application):
 
     @abstractmethod
     def references(self, checker: StatementChecker) -> References | None:
-        """Returns what follows the rows that refer to a user, or None if we do not know the user table."""
+        """Returns the finder of the rows that refer to a user, which hold the account or are deleted with it.
+
+        It is None if no setting names the user table.
+        """
 
     def may_have_wrong_ids(self, checker: StatementChecker) -> bool:
-        """Whether the statements' ids might not be the user table's, so that each account must prove its identity."""
+        """Whether hand-written SQL might return another table's ids, by which we would delete the wrong users.
+
+        If so, each id's user must have the account's name or address. A ready-made application's ids are always right.
+        """
         return False
 
     def tables_to_lock(self) -> list[str]:

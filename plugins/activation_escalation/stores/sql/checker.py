@@ -197,5 +197,5 @@ class StatementChecker:
 
 
 def is_set_or_lock(command: str) -> bool:
-    """Whether the command is a SET or a LOCK, which only prepares for others and cannot be explained."""
+    """Whether the command is a SET or a LOCK, which touches no account and which EXPLAIN cannot check."""
     return command.split(maxsplit=1)[0].upper() in ("SET", "LOCK")

@@ -123,7 +123,7 @@ class ReadyMade(SqlApplication):
         return f"coalesce({', '.join(texts) or 'NULL::text'})"
 
     def placeholders(self) -> dict[str, str]:
-        """Returns the SQL for each word in braces in the application's statements, fitted to this site's tables.
+        """Returns the SQL for each {placeholder} in the application's statements, fitted to this site's tables.
 
         These are the ones that all applications share, such as the reasons to hold an account.
         """

@@ -37,7 +37,7 @@ class UsualSignUp:
     """These columns have users' ids, although neither a foreign key nor their name says so."""
 
     def ignores(self, column: Column) -> bool:
-        """Whether the setting says that this column's value shows nothing about a user."""
+        """Whether the setting sign_up lists the column under `ignore`, so that no value there holds an account."""
         return plain_name(column.full_name) in self.ignore
 
     @property

@@ -60,7 +60,7 @@ def login_columns(user: AliasedTable) -> list[Column]:
 
 
 def login_times(user: AliasedTable) -> list[Column]:
-    """Returns the columns that seem by their names to have the time of a login."""
+    """Returns the columns that seem to have the time of a login. One long after the sign-up shows a real user."""
     return user.columns_named(names.LOGIN_TIME, TIME, NUMBER)
 
 
