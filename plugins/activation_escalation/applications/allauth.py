@@ -41,7 +41,7 @@ _NO_LINK = {
 
 
 def _mode_of(token: str) -> str:
-    """Returns the link_mode that an example link's token shows: "signed" or "stored"."""
+    """Tells from an example link's token whether the site signs its links or stores them, as ours must match."""
     return "signed" if signed_value(token) else "stored"
 
 

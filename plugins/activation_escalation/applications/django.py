@@ -53,12 +53,12 @@ SECRET_NOTE = "Links are signed: add a Connection django_secret_key, of any type
 
 
 def _base64(data: bytes) -> str:
-    """Encodes as Django's signed tokens do: in base64 that is safe in a URL, without padding."""
+    """Encodes in URL-safe base64 without padding, as Django does, so that the site accepts the links that we sign."""
     return base64.urlsafe_b64encode(data).rstrip(b"=").decode()
 
 
 def _signature(text: str, salt: str, secret: str) -> str:
-    """Returns the signature that Django's `Signer` would give the text."""
+    """Returns the signature that Django's `Signer` would give the text, so that we can sign a link without Django."""
     key = hashlib.sha256(f"{salt}signer{secret}".encode()).digest()
     return _base64(hmac.digest(key, text.encode(), "sha256"))
 

@@ -20,7 +20,7 @@ _ALWAYS_SHOWN = COLUMNS[:5]
 
 
 def task_ids_of(actions: Iterable[Action]) -> dict[str, str]:
-    """Returns the id of each step's task, by the step's name."""
+    """Returns the id of each step's Airflow task by the step's name, since the built-in steps' ids differ from it."""
     return STEP_TASKS | {action.name: action.task_id for action in actions}
 
 

@@ -105,7 +105,7 @@ class Database:
         return [row.name for row in self._for_each("pg_try_advisory_lock", names) if row.answer]
 
     def lock(self, name: str) -> None:
-        """Waits for one of our advisory locks, and keeps it until `unlock` or the session's end."""
+        """Waits for one of the advisory locks by which our tasks take turns, and keeps it until `unlock`."""
         self._for_each("pg_advisory_lock", [name])
 
     @contextmanager
@@ -121,7 +121,7 @@ class Database:
             self.unlock(name)
 
     def lock_until_commit(self, name: str) -> None:
-        """Waits for one of our advisory locks, and keeps it until the present transaction ends."""
+        """Waits for an advisory lock, so that only one task runs this transaction at a time. The commit frees it."""
         self._for_each("pg_advisory_xact_lock", [name])
 
     def unlock(self, *names: str) -> None:

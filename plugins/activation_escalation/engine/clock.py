@@ -23,7 +23,7 @@ class Clock:
         self.start_work()
 
     def now(self) -> datetime:
-        """Returns the database's clock, without asking it each time."""
+        """Returns the time by the database's clock, on which all workers agree, without asking it each time."""
         return self._began + timedelta(seconds=time.monotonic() - self._began_tick)
 
     def start_work(self) -> None:

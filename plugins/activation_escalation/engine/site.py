@@ -188,7 +188,7 @@ class Site:
         return SiteApi(request, self.host.find_credentials(request.conn_id))
 
     def channels(self, manager: Manager, policy: Policy) -> Callable[[], Channel]:
-        """Returns a function that opens one way to send reminders: the site's API, or else the mail server."""
+        """Returns a function that opens one way to send reminders, for each thread: the site's API, or else SMTP."""
         if request := self.settings.resend_request:
             # Airflow's look-up is not safe in threads, so it happens here.
             credentials = self.host.find_credentials(request.conn_id)

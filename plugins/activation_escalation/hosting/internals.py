@@ -63,7 +63,7 @@ def workers_secrets_backend() -> Any:
 
 
 def _session() -> Any:
-    """Opens a session with Airflow's own database."""
+    """Opens a session with Airflow's own database, in which the page reads about the DAG and writes the audit log."""
     from airflow.utils.session import create_session
 
     return create_session()
@@ -124,7 +124,7 @@ def save_variable(name: str, text: str) -> None:
 
 @_may_be_missing
 def audit(dag_id: str, user: str, event: str, facts: Mapping[str, object]) -> None:
-    """Adds a line to Airflow's audit log."""
+    """Adds a change that somebody made on our page to Airflow's audit log."""
     from airflow.models import Log
 
     with _session() as session:
@@ -144,7 +144,7 @@ def user_dependency() -> Callable[..., Any]:
 
 @_may_be_missing
 def may_use_dag(method: Literal["GET", "PUT"], dag_id: str, request: Any, user: Any) -> bool:
-    """Whether the user may read the DAG (GET), or edit it (PUT)."""
+    """Whether the user may read the DAG (GET) or edit it (PUT), which are our rights to see and to use the page."""
     from airflow.api_fastapi.core_api.security import requires_access_dag
     from fastapi import HTTPException
 

@@ -104,7 +104,7 @@ class Evidence:
         )
 
     def seen_items(self) -> dict[str, datetime]:
-        """Returns when an operator last marked each item of `status` as seen, by the item's key."""
+        """Returns when an operator last dismissed each warning, by its key, so that `status` does not show it again."""
         return {row.detail["item"]: row.at for row in self._rows(Event.ITEM_SEEN)}
 
     def reminders(self, since: datetime, before: datetime) -> list[SentReminder]:

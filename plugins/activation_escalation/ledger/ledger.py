@@ -197,7 +197,7 @@ class Ledger:
         return self.row(Confirmation, SQL["confirmation"], manager_id=manager_id, lasts=lasts)
 
     def current_stop(self) -> Stop | None:
-        """Returns the stop that is in force, if there is one."""
+        """Returns the operator's stop that is in force, if any. No run mails or changes an account during it."""
         row = self.run_prepared(SQL["last_stop_or_resume"]).fetchone()
         return Stop(row.at, row.run_id, row.reason or "") if row and row.event == Event.STOPPED else None
 

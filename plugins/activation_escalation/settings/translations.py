@@ -17,7 +17,10 @@ class BadTranslation(ValueError):
 
 
 def language_tag(text: str) -> str:
-    """Returns `pt_BR` for pt-br, pt_BR.UTF-8 and "pt-BR,pt;q=0.9", and "" for what is no language tag."""
+    """Normalises an account's locale, such as pt-br or pt_BR.UTF-8, to `pt_BR`, by which we choose its translation.
+
+    It returns "" for a text that is no language tag.
+    """
     found = re.fullmatch(
         r"([a-z]{2,3})(?:[-_ ]([a-z]{4}))?(?:[-_ ]([a-z]{2}|[0-9]{3}))?(?:[-_.@,;].*)?", normalise(text[:100])
     )

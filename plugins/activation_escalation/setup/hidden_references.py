@@ -78,7 +78,7 @@ def _some_values(probe: Probe, table: Table, columns: list[Column]) -> dict[Colu
 
 
 def _ids_among(probe: Probe, key: Column, values: set[str]) -> set[str]:
-    """Returns those of the sampled values that are some user's id. `key` is the user table's id column."""
+    """Returns those of the sampled values that are some user's id, which shows that their column refers to users."""
     if key.has_type("uuid"):
         values = set(filter(_UUID.fullmatch, values))
     cast = "::bigint[]" if key.has_type(NUMBER) else ""

@@ -33,7 +33,7 @@ class LinkLife(NamedTuple):
 
 class Finder(Protocol):
     def managers(self) -> list[Manager]:
-        """Returns the managers as they are now."""
+        """Returns the site's sign-up forms as they are now."""
 
     def pending(self, manager: Manager) -> Query:
         """Returns a query of the id, as text, of each pending account. Our own queries join it with our tables."""
@@ -74,10 +74,10 @@ class Finder(Protocol):
         """Returns the addresses that several accounts have, for which a request to delete would be ambiguous."""
 
     def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]:
-        """Returns those of the accounts that have activated."""
+        """Returns those of the accounts that have activated, so that the ledger can record that a reminder worked."""
 
     def erased(self, ids: Sequence[str]) -> set[str]:
-        """Returns the ids of those accounts that are known not to exist any more."""
+        """Returns the ids of the accounts that surely exist no more, so that we can record them as deleted."""
 
     def is_gone(self, manager: Manager, account_id: str) -> bool:
         """Whether the account has gone, after the site was asked to delete it."""
@@ -91,7 +91,10 @@ class Mailing(Protocol):
         """Returns those of the addresses that a member under this manager has, so that no member is reminded."""
 
     def link_life(self, manager: Manager) -> LinkLife | None:
-        """Returns how long a link works, or None if links do not expire."""
+        """Returns how long a link works, so that `check` can warn of a short life.
+
+        It is None if links do not expire.
+        """
 
 
 class Remover(Protocol):

@@ -55,7 +55,7 @@ def address_fault(text: str) -> str | None:
 
 
 def split_mailbox(text: str) -> Mailbox:
-    """Takes `Name <address>` or a bare address apart, without checking it."""
+    """Takes `Name <address>` or a bare address apart. It checks nothing, as the address may still have keywords."""
     if named := _NAMED.fullmatch(trim(text)):
         return Mailbox(named[1].strip().strip('"'), named[2])
     return Mailbox("", text)

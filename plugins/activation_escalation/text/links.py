@@ -106,7 +106,7 @@ class ExampleLink:
         return sorted(filter(_could_be_a_token, pieces), key=len, reverse=True)
 
     def has_whole(self, token: str) -> bool:
-        """Whether the token is a whole parameter or path segment of the link, and not just a part of one."""
+        """Whether the token is a whole parameter or path segment of the link, as a signed token always is."""
         return any(each.text == token for each in self._pieces)
 
     def _parts(self, piece: Piece) -> Iterator[Piece]:
@@ -118,7 +118,7 @@ class ExampleLink:
             start += len(raw)
 
     def is_same_as(self, url: str) -> bool:
-        """Whether that URL is the example link, apart from escapes and the order of parameters."""
+        """Whether that URL is the example link, apart from escapes and order, which proves that our links work."""
         return _comparable(url) == _comparable(self._url)
 
     def pattern(self, values: Mapping[str, str]) -> str:

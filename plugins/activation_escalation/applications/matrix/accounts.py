@@ -171,7 +171,7 @@ class Accounts:
         return {address for (address,) in found}
 
     def activated(self, manager: Manager, ids: Sequence[str]) -> set[str]:
-        """Returns those of the users who have activated."""
+        """Returns those of the users who have activated, so that the ledger can record that a reminder worked."""
         found = self.db.run(
             SQL["activated"], ids=array_literal(ids), **self.parameters(manager), **self.user_parameters
         )
@@ -189,7 +189,7 @@ class Accounts:
         ]
 
     def erased(self, ids: Sequence[str]) -> set[str]:
-        """Returns those of the ids that Matrix no longer has an asset for."""
+        """Returns the ids that Matrix no longer has an asset for, so that we can record those as deleted."""
         return set(ids) - {asset_id for (asset_id,) in self.db.run(SQL["existing"], ids=array_literal(ids))}
 
     def is_gone(self, manager: Manager, account_id: str) -> bool:

@@ -134,7 +134,7 @@ def _unusable(error: ValueError) -> SettingsError:
 
 
 def _text(fields: Mapping[str, Any], key: str) -> str:
-    """Returns one field of Matrix's mail format as text."""
+    """Returns one field of the manager's mail in Matrix, such as its subject, for our reminder."""
     if isinstance(fields.get(key), dict):  # PHP's lists arrive as dicts.
         raise ValueError(f"its {key} is a list")
     return str(fields.get(key) or "")

@@ -20,7 +20,10 @@ class Tree:
     """
 
     def __init__(self, db: Database, trash_id: str) -> None:
-        """Finds the trash in Matrix's tree, and from its treeid how many digits each level has."""
+        """Finds the trash in Matrix's table of its asset tree, which we must keep right whenever we move a user.
+
+        A row's treeid has a fixed count of digits for each level, and the trash's own treeid shows that count.
+        """
         self._db = db
         if not (positions := self._positions(trash_id)):
             raise EscalationError("This Matrix database has no trash folder.")

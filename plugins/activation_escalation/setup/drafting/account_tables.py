@@ -51,7 +51,7 @@ class AccountTables:
         return " ".join([f"FROM {self.id_table.table.name} u", *own_joins])
 
     def is_user(self, user_id: str) -> str:
-        """Returns the SQL condition that picks the user with that id."""
+        """Returns the SQL condition that picks one user, by which `init` tries its guesses on the example account."""
         return f"{self.user.key} = {literal(user_id)}"
 
     def join_one(self, referrer: ReferringColumn, alias: str, conditions: list[str], order: list[str]) -> AliasedTable:

@@ -57,7 +57,7 @@ class Example(NamedTuple):
 
     @property
     def has_no_address_yet(self) -> bool:
-        """Whether the site leaves `email` empty until it is verified, and keeps the address in another column."""
+        """Whether the site leaves `email` empty until it is verified, in which case no ready-made application fits."""
         email_is_empty = "email" in self.user and not self.user["email"]
         return email_is_empty and any(
             "@" in (value or "") for name, value in self.user.items() if "mail" in name.lower()

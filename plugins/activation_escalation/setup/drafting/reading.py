@@ -22,7 +22,7 @@ def as_texts(columns: Sequence[object]) -> str:
 
 
 def read_rows(probe: Probe, row: AliasedTable, source: str) -> list[Values]:
-    """Reads whole rows of a table as text, by column name. `source` is the rest of the query, from FROM on."""
+    """Reads whole rows as text, so that `init` can compare values of any type. `source` is the query from FROM on."""
     found = probe.rows(row.table, escape_percents(f"SELECT {as_texts(row.columns)} {source}"))
     return [dict(zip(row.table.columns, values, strict=True)) for (values,) in found]
 
@@ -50,7 +50,10 @@ def ages_of_times(row: AliasedTable, values: Values, now: datetime) -> dict[Colu
 
 
 def _moment(column: Column, value: str | None) -> datetime | None:
-    """Reads a column's text as a time, if it is a timestamp or a plausible count of seconds or milliseconds."""
+    """Reads a column's text as a time, so that `init` can find the time of a sign-up or a token's expiry.
+
+    A number counts if it is a plausible count of seconds or milliseconds.
+    """
     try:
         if column.has_type(TIME):
             moment = datetime.fromisoformat(value or "")

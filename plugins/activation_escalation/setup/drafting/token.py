@@ -41,7 +41,7 @@ class Token:
 
     @property
     def has_own_row(self) -> bool:
-        """Whether the token is in another table than the user's own."""
+        """Whether the token is in another table than the user's, which the drafted SQL must then join."""
         return self.column.alias == "token"
 
     @property
@@ -77,7 +77,10 @@ class Token:
 
     @property
     def made_at(self) -> str | None:
-        """Returns SQL for when the site made the token: its own column, or else its expiry less its lifetime."""
+        """Returns SQL for when the site made the token, since a new link is a sign of interest.
+
+        Without a column for that, it is the token's expiry less its lifetime.
+        """
         if self.times:
             return self.times[0].as_time
         return f"{self.expiry.as_time} - {self.lifetime_in_sql}" if self.expiry else None
@@ -166,7 +169,10 @@ def _is_still_valid(row: AliasedTable, example_row: Values) -> list[str]:
 
 
 def is_a_shared_value(value: str | None) -> bool:
-    """Whether a value looks like one that many rows share, such as "signup" or 1, and not like a token."""
+    """Whether a value looks like one that many rows share, such as "signup" or 1, and not like a token.
+
+    Only such a value of the example's may be copied into the drafted SQL.
+    """
     return value is None or bool(re.fullmatch(r"[A-Za-z_\\:. -]{1,40}|\d{1,3}", value))
 
 

@@ -149,5 +149,5 @@ class TableOfSignUps:
 
 
 def _is_the_default(column: Column, value: str) -> bool:
-    """Whether the column has that value without anybody setting it."""
+    """Whether the value is the column's default, and so what signing up gives, even if other accounts differ."""
     return column.table.defaults.get(column.name, "").startswith((f"({literal(value)}", f"({value})"))

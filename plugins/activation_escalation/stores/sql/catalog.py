@@ -67,7 +67,7 @@ class Table:
         return [index["columns"] for index in self.indexes if index["is_unique"]]
 
     def is_unique(self, column: str) -> bool:
-        """Whether the column has a unique index, also one on an expression such as `lower(name)`."""
+        """Whether the column has a unique index, as a user name or a token has. One on `lower(name)` counts too."""
         expressions = [
             index["expression"] or "" for index in self.indexes if index["is_unique"] and not index["columns"][1:]
         ]
@@ -114,7 +114,7 @@ class Column(NamedTuple):
 
     @property
     def bare(self) -> str:
-        """Returns the column's name in SQL, without the alias."""
+        """Returns the column's quoted name without the alias, as an UPDATE, an INSERT or a setting needs it."""
         return self.table.quoted[self.name]
 
     @property
@@ -156,7 +156,10 @@ class Column(NamedTuple):
 
     @property
     def is_filled(self) -> str:
-        """Returns SQL that is true if the column has a real value, of any type. `{}`, 0 and the year 1970 are none."""
+        """Returns SQL that is true if the column has a real value, which may show a real user.
+
+        It works for any type. Placeholders such as `{}`, 0 and the year 1970 count as empty.
+        """
         if self.has_type(FLAG):
             return str(self)
         if self.has_type(NUMBER, "real|double precision"):

@@ -51,14 +51,14 @@ def missing_grants(db: Database, commands: Iterable[str]) -> list[str]:
 
 
 def _find(db: Database, name: str) -> Any:
-    """Returns the table of that name, or None if the name is no table's or the role may not see its schema."""
+    """Returns the table that a command names, for a GRANT, or None if there is none that the role can see."""
     with suppress(psycopg.errors.InsufficientPrivilege, psycopg.errors.InvalidName):
         return Catalog(db).look_up(name)
     return None
 
 
 def _writes(command: str) -> Iterator[tuple[str, str]]:
-    """Yields each table that the command's text writes to or locks, with the privilege that this takes."""
+    """Yields each table that the command writes to or locks, with the privilege that this takes, to list the GRANTs."""
     for verb, table in _WRITE.findall(command):
         yield table, "UPDATE" if verb.upper() == "LOCK" else verb.upper()
         if verb.upper() == "INSERT" and re.search(r"(?i)\bdo\s+update\b", command):

@@ -42,7 +42,7 @@ class Owned(NamedTuple):
         return plain_name(f"{self.table}.{self.column}" if self.column else self.table)
 
     def names(self, referrer: ReferringColumn) -> bool:
-        """Whether this entry of owned_tables names that referring column, or its whole table."""
+        """Whether this entry of owned_tables is for that referring column, so that its rows go with the account."""
         return str(self) in (referrer.name, plain_name(referrer.table.name))
 
     @property

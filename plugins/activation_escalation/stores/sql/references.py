@@ -418,7 +418,7 @@ class References:
         return dict(self._db.run(self.start.select("u.email::text"), ids=array_literal(ids)).fetchall())
 
     def existing(self, ids: Sequence[str]) -> set[str]:
-        """Returns those of the ids that the user table still has."""
+        """Returns those of the ids that the user table still has, by which we see whether a deletion has worked."""
         return {account_id for (account_id,) in self._db.run(self.start.select(), ids=array_literal(ids))}
 
     def values_of(self, ids: Sequence[str]) -> dict[str, set[str]]:

@@ -76,7 +76,7 @@ def _type_family(table: Table, column: str) -> str:
 
 
 def foreign_keys(catalog: Catalog, parent: Table) -> list[ReferringColumn]:
-    """Returns the columns that refer to the table by a foreign key."""
+    """Returns the columns that refer to the table by a foreign key. Their rows hold an account, or go with it."""
     keys = catalog.foreign_keys(parent)
     return [
         ReferringColumn(catalog.table(key.oid), key.columns, parent, key.targets, has_foreign_key=True) for key in keys

@@ -45,7 +45,7 @@ class SignOfARealUser(NamedTuple):
         return f"WHEN {self.condition} THEN {literal(self.reason)}"
 
     def only_if(self, condition: str) -> "SignOfARealUser":
-        """Returns this sign, narrowed to the rows that also meet that SQL condition."""
+        """Returns this reason to hold an account, narrowed to the rows that also meet that SQL condition."""
         return self._replace(condition=f"{self.condition} AND {condition}")
 
     @property
