@@ -104,7 +104,9 @@ def test_the_dry_run_due_and_the_real_run_agree(make_app, seed, log):
                 )
         with app.site() as site:
             planner = Job(site, site.active_managers[0], Run()).planner
-            if planner.as_of:  # Stored plans know the accounts as of the last run, which is seldom an hour old.
+            if (
+                planner.stored_plans_as_of
+            ):  # Stored plans know the accounts as of the last run, which is seldom an hour old.
                 planner.update_plans(is_run=False)
         log.clear()
         listed = named_by_due(app)

@@ -87,7 +87,7 @@ class Account:
 
     @property
     def is_nameless(self) -> bool:
-        """Whether not even the user name could be read, so that the caller must take it from our own tables."""
+        """Whether the user name is unknown, as a trash may hide it, so that logs and the page need our stored one."""
         return self.has_only_an_id and self.username == _NO_NAME
 
     @property

@@ -89,6 +89,7 @@ def _apply_from_elsewhere(history: History, manager_id: str, event: str, detail:
     if event in (Event.RELEASED, Event.DELETED):
         history.keeps.pop(manager_id, None)
         history.former_member_since.pop(manager_id, None)
+    # We do not carry these two dates over, so the account's age would be wrong here. It is held as a former member.
     history.has_a_past_elsewhere |= event in (Event.TRASHED, Event.RELEASED)
     _note_promise(history, detail)
 

@@ -91,7 +91,7 @@ class _ManagersList:
             wanted.name, {*found, *by_address}, wanted.step, wanted.only_held, waiting, wanted.day, self._zone
         )
         self._sources = [self.job.planner.plans]
-        if found and self.job.planner.as_of:
+        if found and self.job.planner.stored_plans_as_of:
             self._sources.append(self.job.planner.plans_of_unseen(found))
 
     def _look_up(self, name: str) -> set[str]:
@@ -180,7 +180,7 @@ class NextUp:
             _ManagersList(site, manager, wanted, [each for owner, each in with_that_address if owner == manager.id])
             for manager in managers
         ]
-        self.as_of = earliest(*(each.job.planner.as_of for each in self._lists))
+        self.as_of = earliest(*(each.job.planner.stored_plans_as_of for each in self._lists))
         """This is the time of the oldest plans, or None where all are made on the fly."""
 
     def count(self) -> int:

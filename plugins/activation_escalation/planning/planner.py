@@ -52,7 +52,7 @@ class Planner:
         return digest(self._site.settings.digest, *facts, *map(policy.describe, type(policy).model_fields))
 
     @cached_property
-    def as_of(self) -> datetime | None:
+    def stored_plans_as_of(self) -> datetime | None:
         """Returns when the stored plans were made, or None if they must not be used.
 
         They must not be used in a dry run, or if they were made by other settings than the present ones.
@@ -62,8 +62,11 @@ class Planner:
 
     @cached_property
     def plans(self) -> Plans:
-        """Returns the stored plans if the present settings made them, or else makes one now for every account."""
-        if self.as_of:
+        """Returns the manager's plans, from which runs and the page learn who is due.
+
+        They are the stored ones, except in a dry run or after a change of settings. Then every account is judged now.
+        """
+        if self.stored_plans_as_of:
             return Plans(self._ledger, self._manager.id)
         just_made = (plan_of(timeline, self._reader.clock.now()) for timeline in self.everyone())
         return Plans(self._ledger, self._manager.id, just_made)

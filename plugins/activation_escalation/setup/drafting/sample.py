@@ -43,7 +43,10 @@ class Sample(NamedTuple):
 
     @property
     def is_conclusive(self) -> bool:
-        """Whether the sample is large enough and has the example, which is known to have done nothing but sign up."""
+        """Whether the sample proves which rows signing up makes, so that `init` may have them deleted with an account.
+
+        That takes enough fresh sign-ups, and among them the operator's example, which has surely done nothing else.
+        """
         return self.is_enough and self.example_id in self.ids
 
     def are_nearly_all(self, ids: Collection[str]) -> bool:

@@ -246,7 +246,7 @@ class Catalog:
         return found
 
     def look_up(self, name: str) -> Table | None:
-        """Returns the table that an operator has named, or None if there is none."""
+        """Returns the table of that name, or None, by which we recognise an application or find a configured table."""
         if not (oid := self.oid(name)):
             return None
         return self._known.get(oid) or next(iter(self._read(oid)), None)

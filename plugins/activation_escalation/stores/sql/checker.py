@@ -100,7 +100,7 @@ class StatementChecker:
 
     @cached_property
     def origin_of_ids(self) -> Origin | None:
-        """Returns the column that the ids in 'pending' come from.
+        """Returns the column that the ids in 'pending' come from, by which we find an account's row in the user table.
 
         Raises SettingsError if another statement uses a different column, because it would then act on other accounts.
         """
