@@ -6,6 +6,7 @@ import re
 import pytest
 
 from activation_escalation.errors import SettingsError
+from activation_escalation.operations.restore import restore
 from support.apps import Sql, drafted
 from support.own_sites import USERS, purged, sign_up
 
@@ -181,6 +182,25 @@ def test_renew_moves_the_time_of_a_token_without_an_expiry_and_check_says_that_i
     assert app.column(age, app.sink.to("bot1")[0].link) == [True]
 
 
+def test_check_takes_only_the_users_own_request_for_a_sign_of_interest_and_not_our_renewal(app):
+    keep_tokens_apart(app, "created_at AS published")
+    set_up(app)
+    assert app.run()["reminded"] >= len(BOTS)
+    assert "later asked" not in app.findings()
+    app.sql("UPDATE tokens SET published = now() + interval '1 minute' FROM users WHERE user_id = id AND id = 6")
+    assert re.findall(r"(\w+) \(id .*later asked", app.findings()) == ["bot2"]
+
+
+def test_check_does_not_call_a_restored_account_old_enough_for_the_purge(app):
+    set_up(app)
+    app.set(purge_after="14 days", min_notice="off")
+    app.run()
+    assert app.story("bot1")["state"] == "trashed"
+    with app.site() as site:
+        restore(site, "default", app.story("bot1")["id"])
+    assert "old enough for the purge" not in app.findings()
+
+
 def test_the_links_lifetime_comes_from_the_example(app):
     keep_tokens_apart(app, "created_at + interval '1 day' AS expires_at")
     app.sql("INSERT INTO tokens SELECT id, md5(email), created_at + interval '20 days' FROM users WHERE id = 1")
@@ -280,7 +300,7 @@ def test_check_shows_the_least_typical_accounts_first_with_what_is_unusual(app):
     app.sql(f"UPDATE users SET token = {TOKEN}, password = md5(email) WHERE username ~ 'old'")
     app.sql("ALTER TABLE users ADD locale text DEFAULT 'en'; UPDATE users SET locale = 'de' WHERE username = 'bot3'")
     set_up(app)
-    first = app.findings().partition("least typical is a member:\n")[2].splitlines()[0]
+    first = app.findings().partition("none of them is a member:\n")[2].splitlines()[0]
     assert re.search(r"bot3 \(id 7, .*users.locale has a rare value", first)
 
 

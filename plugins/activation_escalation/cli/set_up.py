@@ -57,7 +57,7 @@ def init(arguments: Namespace) -> int:
     elif arguments.task:
         _tell(
             f"Next: copy the draft. Under Admin > Variables, add a Variable with the key {name}, and paste the draft "
-            "as its value. Then trigger this DAG again, with the command check."
+            "as its value. Then trigger this DAG again, with the command check --send-to YOUR_ADDRESS."
         )
     elif arguments.save:
         _save(name, text, overwrite=arguments.overwrite)

@@ -112,7 +112,9 @@ class Policy(Section):
     grace: Duration = Field(
         default=DEFAULT_GRACE, title="Grace", description="Time to activate after a reminder or a new link."
     )
-    remind_until: Duration = Field(default=None, title="Remind until", description="Older accounts get no reminder.")
+    remind_until: Duration = Field(
+        default=None, title="Remind until", description="Older accounts get no reminder, unless their purge needs one."
+    )
     send_between: Annotated[Hours | None, PlainValidator(parse_hours)] = Field(
         default=None, title="Send between", description="As in “08:00-20:00”, in the site's time zone."
     )

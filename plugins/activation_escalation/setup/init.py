@@ -298,7 +298,7 @@ def _learn_from_sign_ups(site: Site, draft: Draft, recognition: Recognition) -> 
     if draft.notes.questions:
         variable["verification_required"] = False
         draft.notes.questions[-1] += (
-            " Only if the answer is no, set verification_required to true. Until then nobody is purged."
+            " If your answer is no, set verification_required to true. Until then nobody is purged."
         )
 
 

@@ -138,8 +138,8 @@ class Observer:
                 )
         yield Finding(
             "ok",
-            f"To see whether a purge frees a name, we looked for {len(accounts)} pending account(s) in {len(others)} "
-            f"other table(s). Any that has one is named above. "
+            f"We looked for the names and addresses of {len(accounts)} pending account(s) in {len(others)} other "
+            "table(s). A purge frees them, unless a line above says otherwise. "
             f"Without an index, we read the first {ROWS_SCANNED:,} rows.",
         )
 

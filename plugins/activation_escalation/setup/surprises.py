@@ -43,7 +43,10 @@ def _first_run(job: Job, found: AccountCounts) -> Iterator[str]:
         and not job.site.ledger.has_rows(job.manager.id)
     ):
         later = f", of which {reminders - policy.max_reminders} wait" if reminders > policy.max_reminders else ""
-        yield f"The first run finds {purges} account(s) due for the purge, and {reminders} for a reminder{later}."
+        yield (
+            f"The first run finds {purges} account(s) due for the purge, and {reminders} for a reminder{later}. "
+            "To see who they are, make a dry run before you enable the DAG."
+        )
 
 
 def _other_site_with_the_same_accounts(job: Job) -> Iterator[str]:

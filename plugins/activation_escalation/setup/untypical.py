@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
-from itertools import islice
 
 from activation_escalation.database.session import array_literal
 from activation_escalation.jobs.job import Job
 from activation_escalation.ledger.plans import Filter
 from activation_escalation.schedule.plan import Plan
+from activation_escalation.schedule.timeline import Timeline
 from activation_escalation.setup.drafting.reading import as_texts
 from activation_escalation.setup.drafting.sample import FEWEST_SIGN_UPS
 from activation_escalation.stores.base import NEWEST
@@ -38,7 +38,8 @@ def least_typical(job: Job) -> Iterator[str]:
     """Yields, for `check`, the accounts due for a purge that least resemble a sign-up, since those may be members."""
     before = job.clock.as_of - (job.policy.purge_after or _USUAL_PERIOD)
     unheld = [each for each in unheld_plans(job) if each.created]
-    old = sorted((each for each in unheld if each.created and each.created < before), key=_signed_up)
+    old_ids = [each.account_id for each in sorted(unheld, key=_signed_up) if each.created and each.created < before]
+    old = [each for each in job.reader.load(old_ids) if each.start < before]  # A restore starts the age anew.
     if not old:
         return
     newest = sorted(unheld, key=_signed_up, reverse=True)[:NEWEST]
@@ -46,15 +47,17 @@ def least_typical(job: Job) -> Iterator[str]:
     oddities = _oddities(job, old, fresh if len(fresh) >= FEWEST_SIGN_UPS else newest)
     # What nearly all old accounts have, such as an empty column that came later, says little about one of them.
     counts = Counter(each for found in oddities.values() for each in found)
-    old.sort(key=lambda plan: -sum(1 / counts[each] for each in oddities[plan.account_id]))
+    old.sort(key=lambda timeline: -sum(1 / counts[each] for each in oddities[timeline.account.id]))
     condition = "" if job.policy.purge_after else f"With purge_after = {_USUAL_PERIOD.days} days, "
     yield (
         f"{condition}{len(old):,} account(s) are old enough for the purge, and are not held. "
-        "The command due lists them all. Make sure that none of the least typical is a member:"
+        "These are the least like a fresh sign-up. Make sure that none of them is a member:"
     )
-    for plan in islice(old, NAMED):
-        unusual = some_of(sorted(oddities[plan.account_id], key=counts.__getitem__), 4) or "nothing is unusual"
-        yield f"  {plan.username} (id {masked_name(plan.account_id)}, from {plan.created:%Y-%m-%d}): {unusual}."
+    for timeline in old[:NAMED]:
+        account = timeline.account
+        unusual = some_of(sorted(oddities[account.id], key=counts.__getitem__), 4) or "nothing is unusual"
+        facts = f"id {masked_name(account.id)}, from {timeline.created:%Y-%m-%d}"
+        yield f"  {masked_name(account.username)} ({facts}): {unusual}."
 
 
 def _signed_up(plan: Plan) -> float:
@@ -62,11 +65,12 @@ def _signed_up(plan: Plan) -> float:
     return plan.created.timestamp() if plan.created else 0
 
 
-def _oddities(job: Job, old: Sequence[Plan], usual: Sequence[Plan]) -> Oddities:
+def _oddities(job: Job, old: Sequence[Timeline], usual: Sequence[Plan]) -> Oddities:
     """Says how each old account differs from the usual sign-ups, so that `check` can show the least typical."""
-    oddities: Oddities = {each.account_id: [] for each in old}
-    for account in job.site.store.finder.accounts(job.manager, list(oddities)):
-        if account.asked_at and account.asked_at > account.created + _SHORTLY:
+    oddities: Oddities = {each.account.id: [] for each in old}
+    for timeline in old:
+        account = timeline.account
+        if timeline.asked_at and timeline.asked_at > timeline.created + _SHORTLY:  # Our own renewals do not count.
             oddities[account.id].append("it later asked for a link or a password")
         if not account.email.strip():
             oddities[account.id].append("it has no address")

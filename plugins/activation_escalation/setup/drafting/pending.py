@@ -162,6 +162,7 @@ def question_about_members(
     if pending.may_be_deactivated and pending.column:
         return (
             f"Only {pending.column.full_name} shows who is pending, and it may look the same for a member who was "
-            "deactivated, awaits approval or is changing address. Could such a member never have signed in?"
+            "deactivated, awaits approval or is changing address. "
+            "We purge nobody who has signed in. Can somebody be in such a state before their first login?"
         )
     return None
