@@ -1,5 +1,6 @@
 """Mail that people are glad to get."""
 
+import json
 import re
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
@@ -8,6 +9,7 @@ import pytest
 
 from activation_escalation.jobs.job import Job, Run
 from activation_escalation.reminding.step import Resend
+from activation_escalation.settings.policy import MAX_REMINDERS_IN_A_LIST
 from support.apps import Sql
 from support.django_apps import Allauth, Registration
 from support.kinds import on_each_store
@@ -98,6 +100,40 @@ def test_check_warns_of_a_purge_with_no_reminder_before_it(matrix):
     assert "purged with no reminder before it" in warnings(matrix)
     matrix.set(min_notice="1 day")
     assert "no reminder" not in warnings(matrix)
+
+
+def test_check_does_not_count_an_old_account_that_was_reminded_among_those_purged_without_a_mail(matrix):
+    matrix.sign_up("ann", days=400)
+    assert "1 pending account(s) are more than a year old. They are purged without a mail" in warnings(matrix)
+    matrix.set(purge_after="off")
+    assert matrix.run() == {"reminded": 1}
+    matrix.set(purge_after="14 days")
+    assert "more than a year old" not in warnings(matrix)
+
+
+@pytest.mark.parametrize(("lasts", "advised"), [("3 days", "11 days"), ("1 hour", "13 days")])
+def test_the_advice_on_a_link_that_dies_before_the_purge_ends_the_warning(make_app, lasts, advised):
+    app = make_app(Allauth)
+    app.settings["link_lifetime"] = lasts
+    ages = json.loads(re.search(r'link dies .* set "resend_after": (\[.*\])', warnings(app))[1])
+    assert ages == ["3 days", advised]
+    app.set(resend_after=ages)
+    assert "link dies" not in warnings(app)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"remind_until": "10 days"},
+        {"min_notice": "20 days"},
+        {"resend_after": [f"{hours} hours" for hours in range(1, MAX_REMINDERS_IN_A_LIST + 1)]},
+    ],
+)
+def test_check_advises_no_further_reminder_that_could_not_go(make_app, settings):
+    app = make_app(Allauth)
+    app.set(**settings)
+    assert "link dies" in warnings(app)
+    assert "one more reminder" not in warnings(app)
 
 
 @pytest.mark.parametrize(("kind", "days"), [(Allauth, 3), (Registration, 7)])

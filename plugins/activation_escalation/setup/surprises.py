@@ -1,5 +1,6 @@
 """What a valid set-up would do that its operator may not expect."""
 
+import json
 from collections.abc import Iterator
 from datetime import timedelta
 
@@ -12,9 +13,11 @@ from activation_escalation.operations.needs import warn_if_nobody_activates
 from activation_escalation.planning.counts import AccountCounts
 from activation_escalation.schedule.timeline import PURGE, RESEND
 from activation_escalation.settings.durations import format_duration
+from activation_escalation.settings.policy import MAX_REMINDERS_IN_A_LIST, Policy
 from activation_escalation.setup.untypical import unheld_plans
 
 GENTLE_MAX_REMINDERS = 50
+_DAY = timedelta(days=1)
 _YEAR = timedelta(days=365)
 
 
@@ -73,7 +76,7 @@ def _backlog(job: Job) -> Iterator[str]:
     else:
         return
     a_year_ago = job.clock.now() - _YEAR
-    if count := sum(plan.created < a_year_ago for plan in unheld_plans(job) if plan.created):
+    if count := sum(plan.created < a_year_ago for plan in unheld_plans(job) if plan.created and not plan.was_reminded):
         yield f"{count} pending account(s) are more than a year old. {advice}"
 
 
@@ -91,7 +94,7 @@ def _silent_purge(job: Job, found: AccountCounts) -> Iterator[str]:
 
 
 def _short_link(job: Job) -> Iterator[str]:
-    """Warns if a reminder's link would stop working before the purge, or if nobody knows when it does."""
+    """Warns if the last reminder's link would stop working before the purge, or if nobody knows when it does."""
     policy = job.policy
     life = job.site.store.mailing.link_life(job.manager)
     if job.site.settings.resend_request or not (life and policy.reminder_periods and policy.purge_after):
@@ -101,20 +104,34 @@ def _short_link(job: Job) -> Iterator[str]:
         yield f"The mail cannot say how long its link works: set link_lifetime{renewal}."
         return
     first = policy.reminder_periods[0]
-    dies = life.lasts + first if life.is_renewed else life.lasts
+    last = max(policy.allowed_reminders, default=first)
+    dies = last + life.lasts if life.is_renewed else life.lasts
     purge = max(policy.purge_after, first + (policy.min_notice or timedelta()))
     if dies <= first:
         yield (
             f"A link lasts {format_duration(life.lasts)}, so it is dead before the first reminder, and none goes. "
             "Remind earlier, or have links renewed: by a statement 'renew', by renew_links or by resend_request."
         )
-    elif dies < purge:
-        later = " For a fresh link nearer the purge, add a later age to resend_after." if life.is_renewed else ""
-        mail = "Your template should show link_expiry_date." if policy.template else "Our own mail says when it dies."
-        yield (
-            f"The first reminder's link dies when the account is {format_duration(dies)} old, but the purge comes only "
-            f"at {format_duration(purge)}. {mail}{later}"
-        )
+        return
+    # A link that lasts only hours cannot reach the purge, so a reminder on the last day is the best that can be done.
+    best_last_age = purge - max(life.lasts, _DAY)
+    if dies >= purge or (life.is_renewed and last >= best_last_age):
+        return
+    mail = "Your template should show link_expiry_date." if policy.template else "Our own mail says when it dies."
+    advice = _advice_to_remind_again(policy, best_last_age) if life.is_renewed else ""
+    yield (
+        f"The last reminder's link dies when the account is {format_duration(dies)} old, but the purge comes only "
+        f"at {format_duration(purge)}. {mail}{advice}"
+    )
+
+
+def _advice_to_remind_again(policy: Policy, age: timedelta) -> str:
+    """Returns the edit that adds a reminder at that age, or nothing if the settings have no room for it."""
+    is_too_late = any(limit and age >= limit for limit in (policy.purge_after, policy.remind_until))
+    if is_too_late or len(policy.allowed_reminders) >= MAX_REMINDERS_IN_A_LIST:
+        return ""
+    ages = json.dumps([format_duration(each) for each in (*policy.allowed_reminders, age)])
+    return f' For one more reminder, with a fresh link, set "resend_after": {ages}.'
 
 
 def _missing_purge_date(job: Job) -> Iterator[str]:
