@@ -50,6 +50,7 @@ def init(arguments: Namespace) -> int:
     else:
         print(text, flush=True)
     _tell_about(draft)
+    check = command_line(name, "check --send-to YOUR_ADDRESS")
     if draft.cannot_read_accounts:
         if arguments.save:
             raise EscalationError("Nothing is saved. Give the role those privileges, and run init again.")
@@ -61,11 +62,9 @@ def init(arguments: Namespace) -> int:
         )
     elif arguments.save:
         _save(name, text, overwrite=arguments.overwrite)
-        _tell(f"Saved as {source_of(name)}. Next: {command_line(name, 'check')}")
+        _tell(f"Saved as {source_of(name)}. Next: {check}")
     else:
-        _tell(
-            f"Next: add --save, or edit this and store it as {source_of(name)}. Then run {command_line(name, 'check')}."
-        )
+        _tell(f"Next: add --save, or edit this and store it as {source_of(name)}. Then run {check}")
     return DONE
 
 
