@@ -116,6 +116,11 @@ def test_three_real_applications_lose_only_their_abandoned_sign_ups(app, schema)
     assert [name[:2] for name in purged(app)] == ["ab", "ab"]
 
 
+def test_init_states_the_whole_rule_for_being_pending(app):
+    app.sql(UNKNOWN["flags and epochs in odd names"])
+    assert re.search(r"pending while .*isVerified.* AND .*last_login_unix", drafted(app).finding)
+
+
 def test_each_sign_of_a_real_user_holds(app):
     app.sql(USERS)
     sign_up(app, *(f"bot{number}" for number in range(9)))

@@ -50,7 +50,8 @@ def init(arguments: Namespace) -> int:
     else:
         print(text, flush=True)
     _tell_about(draft)
-    check = command_line(name, "check --send-to YOUR_ADDRESS")
+    link_option = " --example-link 'THE SAME LINK'" if arguments.example_link else ""
+    check = f"check --send-to YOUR_ADDRESS{link_option}"
     if draft.cannot_read_accounts:
         if arguments.save:
             raise EscalationError("Nothing is saved. Give the role those privileges, and run init again.")
@@ -58,13 +59,13 @@ def init(arguments: Namespace) -> int:
     elif arguments.task:
         _tell(
             f"Next: copy the draft. Under Admin > Variables, add a Variable with the key {name}, and paste the draft "
-            "as its value. Then trigger this DAG again, with the command check --send-to YOUR_ADDRESS."
+            f"as its value. Then trigger this DAG again, with the command {check}"
         )
     elif arguments.save:
         _save(name, text, overwrite=arguments.overwrite)
-        _tell(f"Saved as {source_of(name)}. Next: {check}")
+        _tell(f"Saved as {source_of(name)}. Next: {command_line(name, check)}")
     else:
-        _tell(f"Next: add --save, or edit this and store it as {source_of(name)}. Then run {check}")
+        _tell(f"Next: add --save, or edit this and store it as {source_of(name)}. Then run {command_line(name, check)}")
     return DONE
 
 

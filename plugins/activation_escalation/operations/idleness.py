@@ -12,7 +12,7 @@ from activation_escalation.text.privacy import digest
 ALL_HELD, NO_SIGN_UPS, NO_HOURS = KINDS = ("all_held", "no_sign_ups", "outside_hours")
 
 ADVICE_ON_HOLDS = (
-    "If a reason holds people who have only signed up, make one edit. "
+    "Leave a reason alone if it can show a real person. If signing up alone causes it, make one edit. "
     "If it names a table, add that table to owned_tables. "
     "If it names a column, add that column to ignore in sign_up. "
     "Otherwise it comes from the column 'held' in your statement 'pending'."

@@ -53,7 +53,9 @@ class AccountCounts:
         parts = self.due_work
         parts += [f"{self.outside_hours} waiting for send_between"] if self.outside_hours else []
         parts += [f"{self.to_delete} to delete from the trash"] if self.to_delete else []
-        parts += ["a second look at the trash"] if self.trash_needs_second_look and not self.to_restore else []
+        parts += (
+            ["a check for late clicks in the trash"] if self.trash_needs_second_look and not self.to_restore else []
+        )
         parts += [f"{name} for deleted accounts" for name in self.follow_ups]
         return ", ".join(parts) or "nothing due"
 

@@ -177,7 +177,7 @@ class TakenOut(Decision):
     counter = "released"
 
     def log_line(self, *, is_dry: bool) -> str:
-        return "left for good, because it has activated, or someone took it out of our trash"
+        return "not deleted, because it has activated, or someone took it out of our trash"
 
 
 # Actions.

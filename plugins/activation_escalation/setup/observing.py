@@ -139,8 +139,8 @@ class Observer:
         yield Finding(
             "ok",
             f"We looked for the names and addresses of {len(accounts)} pending account(s) in {len(others)} other "
-            "table(s). A purge frees them, unless a line above says otherwise. "
-            f"Without an index, we read the first {ROWS_SCANNED:,} rows.",
+            "table(s). The lines above name each one that has any. "
+            f"Of a table without an index, we read only the first {ROWS_SCANNED:,} rows.",
         )
 
     def _columns_with(self, table: Table, values: set[str]) -> list[Column]:

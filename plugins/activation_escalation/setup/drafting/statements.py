@@ -67,8 +67,9 @@ class StatementsDraft:
         self._note_what_is_missing(link_was_given)
         self._note_the_token(is_renewed="renew" in statements)
         self._notes.to_do += self._probe.unread_tables_warnings
+        pending = " AND ".join([self._pending.condition, *(each.is_unset for each in self._logins)])
         return Recognition(
-            f"the sign-ups are in the table {self._user.table.name}, and are pending while {self._pending.condition}",
+            f"the sign-ups are in the table {self._user.table.name}, and are pending while {pending}",
             settings,
             link="",
             notes=self._notes,
