@@ -164,7 +164,7 @@ def test_three_commands_set_a_site_up_and_nothing_is_overwritten_unasked(make_ap
     airflow.env["AIRFLOW_VAR_ACTIVATION_ESCALATION"] = "not even JSON"
     saved = airflow.cli("init", "--site", "Shop", "--save", "--url", "https://example.org")
     assert (saved.returncode, json.loads(saved.stdout)["defaults"]["purge_after"]) == (0, "off"), saved.stderr
-    assert all(words in saved.stderr for words in ("Found supabase", "BYPASSRLS;", "check --site shop"))
+    assert all(words in saved.stderr for words in ("Found supabase", "BYPASSRLS;", "YOUR_ADDRESS --site shop"))
     assert airflow.cli("check", "--site", "shop").returncode == 0
     refused = airflow.cli("init", "--site", "shop", "--save")
     assert (refused.returncode, "--overwrite" in refused.stderr) == (3, True)
