@@ -34,7 +34,7 @@ def test_a_table_that_holds_every_sign_up_is_named_with_its_edit(site):
         assert list(found) == expected
         site.activate_by_hand("of17_0")
     assert "18 of the last 20 sign-ups are held" in items(site)["all_held"].what
-    assert "the table profiles refers to it. If a reason holds people" in site.findings()
+    assert "the table profiles refers to it. Leave a reason alone if" in site.findings()
     site.settings["owned_tables"] = ["profiles"]
     assert items(site) == {}
     del site.settings["owned_tables"]
