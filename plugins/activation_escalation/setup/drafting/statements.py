@@ -67,7 +67,7 @@ class StatementsDraft:
         self._note_what_is_missing(link_was_given)
         self._note_the_token(is_renewed="renew" in statements)
         self._notes.to_do += self._probe.unread_tables_warnings
-        pending = " AND ".join([self._pending.condition, *(each.is_unset for each in self._logins)])
+        pending = " AND ".join(self._conditions_for_pending)
         return Recognition(
             f"the sign-ups are in the table {self._user.table.name}, and are pending while {pending}",
             settings,
@@ -205,15 +205,21 @@ class StatementsDraft:
         # An account without a token was made in another way, unless the site deletes expired tokens.
         if token and token.column != self._pending.column and not self._site_deletes_expired_tokens:
             columns["held"] = f"CASE {SignOfARealUser(token.column.is_unset, NO_KEY)} END"
+        first_condition, *other_conditions = self._conditions_for_pending
         return [
             f"SELECT {account_tables.id_table.key} AS id,",
             *(f"  {source} AS {name}," for name, source in columns.items() if source),
             f"  {self._signed_up} AS created",
             f"FROM {account_tables.id_table.table.name} u",
             *account_tables.joins,
-            f"WHERE {self._pending.condition}",
-            *(f"  AND {each.is_unset}" for each in self._logins),
+            f"WHERE {first_condition}",
+            *(f"  AND {each}" for each in other_conditions),
         ]
+
+    @property
+    def _conditions_for_pending(self) -> list[str]:
+        """Returns the SQL conditions that a pending account meets: it has not activated, and has never logged in."""
+        return [self._pending.condition, *(each.is_unset for each in self._logins)]
 
     def _username(self) -> Column | None:
         """Finds the column with the user name, or None if the site has only addresses."""
